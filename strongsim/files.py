@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 from urllib.parse import unquote
@@ -38,6 +39,15 @@ class Files(Protocol):
 
     def remove(self, path: str) -> None:
         """Removes a folder with all it holds, if it is there."""
+
+    def prune(self, folder: str) -> None:
+        """Removes a folder only if it is empty."""
+
+    def is_vacant(self, path: str) -> bool:
+        """Whether there is nothing here, or a folder without any entry, even a hidden one."""
+
+    def count_rows(self, folder: str) -> int:
+        """The rows of all Parquet files that `list` finds."""
 
     def absolute(self, path: str) -> str:
         """The path as Spark's writers take it. Its readers take `literal` of that."""
@@ -78,6 +88,18 @@ class LocalFiles:
 
     def remove(self, path: str) -> None:
         shutil.rmtree(local_path(path), ignore_errors=True)
+
+    def prune(self, folder: str) -> None:
+        with suppress(OSError):
+            local_path(folder).rmdir()
+
+    def is_vacant(self, path: str) -> bool:
+        return not self.names(path) if self.is_folder(path) else not self.exists(path)
+
+    def count_rows(self, folder: str) -> int:
+        from strongsim.parquet import count_rows
+
+        return sum(count_rows(Path(file)) for file in self.list(folder))
 
     def absolute(self, path: str) -> str:
         return f"file:{local_path(path)}"

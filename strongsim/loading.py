@@ -158,7 +158,8 @@ class Loader:
         files = self.places.files_for(self._output)
         with self.places.failures_explained(), publishing(files, self._output, "store", overwrite) as draft:
             store = self._import(draft.folder)
-            draft.finish(store.manifest())
+            manifest = store.manifest()
+            draft.finish(manifest, rows=manifest["counts"])
         return store
 
     @cached_property

@@ -20,3 +20,8 @@ def open_parquet(path: Path) -> Iterator[pq.ParquetFile]:
         raise InputError(
             f"Cannot read {printable(path)}: {printable(error)} Restore the file, or write the folder again."
         ) from None
+
+
+def count_rows(path: Path) -> int:
+    with open_parquet(path) as file:
+        return int(file.metadata.num_rows)

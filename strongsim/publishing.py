@@ -1,22 +1,31 @@
 """Stores and results are written whole or not at all, and read only when whole.
 
-A folder's manifest comes last, and lists every file with its size. `kind` is "store" or "result".
+A folder's manifest comes last, and lists every file with its size. `kind` is a key of TABLES.
 """
 
 import json
 import os
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from strongsim.errors import InputError, listing, printable
 from strongsim.files import Files, LocalFiles, is_local, local_path
-from strongsim.staging import Stage, stage_for
+from strongsim.staging import CLAIMS, Stage, not_shared, stage_for
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
+TABLES = {
+    "store": ("nodes", "edges"),
+    "graph": ("nodes", "edges"),
+    "result": ("matches", "nodes", "edges", "properties"),
+}
+
+# What Spark's writers leave beside a table's files.
+_MARKER = re.compile(r"_SUCCESS|_temporary|_(common_)?metadata|_(started|committed)_\d+")
 
 
 def check_output(files: Files, path: str, kind: str, overwrite: bool, inputs: Sequence[str] = ()) -> None:
@@ -41,17 +50,20 @@ class Draft:
     _overwrite: bool
     _stage: Stage
 
-    def finish(self, manifest: dict[str, Any]) -> dict[str, Any]:
-        """Adds the manifest and makes the folder the output. Returns the manifest as written."""
+    def finish(self, manifest: dict[str, Any], rows: Mapping[str, int]) -> None:
+        """Adds the manifest and makes the folder the output, if each table's files have its number of `rows`."""
+        for table, expected in rows.items():
+            if (found := self._files.count_rows(f"{self.folder}/{table}")) != expected:
+                raise rows_lost(self._path, table, expected, found)
         header = {"format": f"strongsim-{self._kind}", "format_version": FORMAT_VERSION}
         whole = header | manifest | header | {"files": _contents(self._files, self.folder)}
         self._files.write(f"{self.folder}/{MANIFEST}", json.dumps(whole, indent=1).encode())
-        kept = None
-        if self._stage.can_replace:  # much may have happened to the output while the tables were written
-            kept = _check_vacant(self._files, self._path, self._kind, self._overwrite, self._stage)
-            kept = kept and [name for name in kept if name not in self._files.names(self.folder)]
-        self._stage.commit(kept)
-        return whole
+        # Much may have happened to the output while the tables were written.
+        self._stage.commit(lambda: _check_vacant(self._files, self._path, self._kind, self._overwrite, self._stage))
+
+
+def rows_lost(path: str, table: str, written: int, found: int) -> InputError:
+    return not_shared(path, f"{written:,} rows of {table} were written, but the files there hold {found:,}")
 
 
 @contextmanager
@@ -59,7 +71,7 @@ def publishing(files: Files, path: str, kind: str, overwrite: bool) -> Iterator[
     """Gives a draft to write the tables in. Unless its `finish` is reached, the output stays as it was."""
     check_output(files, path, kind, overwrite)
     stage = stage_for(files, path)
-    folder = stage.open()
+    folder = stage.open([*TABLES[kind], MANIFEST])
     try:
         yield Draft(folder, files, path, kind, overwrite, stage)
     finally:
@@ -90,7 +102,7 @@ def read_manifest(files: Files, path: str, kind: str) -> dict[str, Any]:
     for name, size in listed.items():
         if found[name] != size:
             raise InputError(f"{damaged}: {printable(name)} has {found[name]} bytes instead of {size}. {remedy}")
-    _check_no_strays(path, found, listed)
+    _check_no_strays(path, kind, found, listed)
     return manifest
 
 
@@ -127,10 +139,9 @@ def _top(name: str) -> str:
     return name.partition("/")[0]
 
 
-def _check_no_strays(path: str, found: dict[str, int], listed: dict[str, int]) -> None:
+def _check_no_strays(path: str, kind: str, found: dict[str, int], listed: dict[str, int]) -> None:
     """A stranger's file inside a table would be read as part of it."""
-    tables = {_top(name) for name in listed}
-    if strays := [name for name in found if name not in listed and _top(name) in tables]:
+    if strays := [name for name in found if name not in listed and _top(name) in TABLES[kind]]:
         raise InputError(
             f"{printable(path)} has files among its tables that strongsim did not write: {listing(strays, 3)}. "
             "Move them away."
@@ -138,13 +149,13 @@ def _check_no_strays(path: str, found: dict[str, int], listed: dict[str, int]) -
 
 
 def _check_vacant(files: Files, path: str, kind: str, overwrite: bool, stage: Stage) -> list[str] | None:
-    """None if the place is free. If it is ours to replace, the names that the user has added there."""
+    """None if the place is free. If it is ours to replace, the paths that the user has added there."""
     shown = printable(path)
     if not files.exists(path):
         return None
     if not files.is_folder(path):
         raise InputError(f"The output {shown} is a file. Name a new folder.")
-    if not (names := files.names(path)):
+    if not files.names(path):
         return None
     if not stage.can_replace:
         raise InputError(
@@ -159,9 +170,24 @@ def _check_vacant(files: Files, path: str, kind: str, overwrite: bool, stage: St
         )
     if not overwrite:
         raise InputError(f"The output {shown} already exists. Pass --overwrite to replace it, or name a new folder.")
-    _check_no_strays(path, _contents(files, path), listed)
-    ours = {MANIFEST, f".{MANIFEST}.crc", "_strongsim", *map(_top, listed)}
-    return [name for name in names if name not in ours]
+    _check_no_strays(path, kind, _contents(files, path), listed)
+    return _added(files, path, kind, listed)
+
+
+def _added(files: Files, path: str, kind: str, listed: dict[str, int]) -> list[str]:
+    """What a folder of ours holds that we did not write, at any depth, hidden or not."""
+    folders = {*TABLES[kind], *(str(parent) for name in listed for parent in PurePosixPath(name).parents)}
+    ours = {MANIFEST, CLAIMS, *listed}
+
+    def within(folder: str) -> Iterator[str]:
+        for name in files.names(f"{path}/{folder}"):
+            subject = re.sub(r"^\.(.+)\.crc$", r"\1", name)  # Hadoop's checksum of a file belongs to that file
+            if folder + name in folders and files.is_folder(f"{path}/{folder}{name}"):
+                yield from within(f"{folder}{name}/")
+            elif folder + subject not in ours and not (folder and _MARKER.fullmatch(subject)):
+                yield folder + name
+
+    return list(within(""))
 
 
 def _check_apart(files: Files, output: str, source: str) -> None:

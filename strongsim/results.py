@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TABLES = ("matches", "nodes", "edges", "properties")
+_ROWS = {"matches": "matches", "nodes": "node_rows", "edges": "edge_rows", "properties": "matched_nodes"}
 Where = Mapping[str, Sequence[Any]]  # for each column, the values to keep
 
 
@@ -121,7 +122,7 @@ class Result:
         check_output(files, path, "result", overwrite, self._places.inputs)
         with self._places.failures_explained(), publishing(files, path, "result", overwrite) as draft:
             self._tables.write(draft.folder)
-            draft.finish(self.manifest)
+            draft.finish(self.manifest, {table: self.manifest["counts"][count] for table, count in _ROWS.items()})
 
     def __len__(self) -> int:
         return int(self.manifest["counts"]["matches"])

@@ -1,24 +1,28 @@
-"""Three ways to make a folder appear whole or not at all, one for each kind of file system."""
+"""Three ways to make a folder appear whole or not at all, one for each kind of file system.
+
+Each removes only what it can prove that a run made.
+"""
 
 import ctypes
 import errno
 import hashlib
 import os
-import re
 import shutil
 import sys
-import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Protocol, runtime_checkable
 
-from strongsim.errors import InputError, printable
+from strongsim.errors import InputError, listing, printable, warn
 from strongsim.files import Files, LocalFiles, is_uri, local_path
-from strongsim.leases import Lease, sweep
+from strongsim.leases import Lease, dated_folder, mark_dated, sweep, sweep_dated
 
-_ABANDONED_SECONDS = 7 * 24 * 3600
+CLAIMS = "_strongsim"
+
+# Looks at the output: None if the place is free, or else the paths within it that are the user's and must live on.
+Survey = Callable[[], Sequence[str] | None]
 
 
 @runtime_checkable
@@ -35,11 +39,11 @@ class Stage(Protocol):
     def recover(self) -> None:
         """Undoes what killed runs left half done."""
 
-    def open(self) -> str:
-        """The folder to write in."""
+    def open(self, entries: Sequence[str]) -> str:
+        """The folder in which to write these entries, and no others. They may be there as empty folders."""
 
-    def commit(self, kept: Sequence[str] | None) -> None:
-        """Makes that folder the output. Unless `kept` is None it replaces one, of which these names live on."""
+    def commit(self, survey: Survey) -> None:
+        """Makes that folder the output. `survey` is asked at the last moment."""
 
     def close(self) -> None: ...
 
@@ -63,17 +67,19 @@ class LocalStage:
     def recover(self) -> None:
         sweep(self._output.parent, self._prefix, self._restore)
 
-    def open(self) -> str:
+    def open(self, entries: Sequence[str]) -> str:
         self._lease = Lease(self._output.parent, self._prefix)
         self._new = self._lease.folder / "new"
         self._new.mkdir()
         return f"file:{self._new}" if is_uri(self._path) else str(self._new)
 
-    def commit(self, kept: Sequence[str] | None) -> None:
+    def commit(self, survey: Survey) -> None:
         for folder, _, names in os.walk(self._new):
             for name in [*names, ""]:
                 _flush(Path(folder, name))
+        kept = survey()
         for name in kept or ():
+            (self._new / name).parent.mkdir(parents=True, exist_ok=True)
             _duplicate(self._output / name, self._new / name)
         if self._output.is_dir():
             shutil.copymode(self._output, self._new)
@@ -82,8 +88,7 @@ class LocalStage:
         _flush(self._output.parent)
 
     def close(self) -> None:
-        self._restore(self._lease.folder)
-        self._lease.release()
+        self._lease.release(remove=self._restore(self._lease.folder))
 
     def _rename(self, replace: bool) -> None:
         try:
@@ -95,10 +100,15 @@ class LocalStage:
                 raise _taken(self._path) from None
             raise
 
-    def _restore(self, staging: Path) -> None:
-        """Puts the earlier output back if a run ended between its two renames."""
-        if (staging / "old").exists() and not self._output.exists():
-            (staging / "old").rename(self._output)
+    def _restore(self, staging: Path) -> bool:
+        """Puts the earlier output back if a run ended between its two renames. False if it has to stay."""
+        if (staging / "old").exists() and (staging / "new").exists():
+            try:
+                (staging / "old").rename(self._output)
+            except OSError:
+                _warn_of_stranded(str(staging), self._path)
+                return False
+        return True
 
 
 class MovedStage:
@@ -110,35 +120,43 @@ class MovedStage:
         self._files, self._output = files, files.absolute(path)
         self._parent, name = self._output.rsplit("/", 1)
         self._prefix = _prefix(name)
-        self._staging = f"{self._parent}/{self._prefix}{dated_name()}"
+        self._staging = dated_folder(self._parent, self._prefix)
 
     def recover(self) -> None:
-        for name in self._files.names(self._parent):
-            if name.startswith(self._prefix):
-                self._restore(f"{self._parent}/{name}")
-        sweep_dated(self._files, self._parent, self._prefix)
+        sweep_dated(self._files, self._parent, self._prefix, self._restore)
 
-    def open(self) -> str:
+    def open(self, entries: Sequence[str]) -> str:
+        mark_dated(self._files, self._staging)
         return f"{self._staging}/new"
 
-    def commit(self, kept: Sequence[str] | None) -> None:
+    def commit(self, survey: Survey) -> None:
         files = self._files
-        if kept is not None:
+        if (kept := survey()) is not None:
             files.write(f"{self._staging}/kept", "\0".join(kept).encode())
             files.move(self._output, f"{self._staging}/old")
         if not files.move(f"{self._staging}/new", self._output):
             raise _taken(self._output)
 
     def close(self) -> None:
-        self._restore(self._staging)
-        self._files.remove(self._staging)
+        if self._restore(self._staging):
+            self._files.remove(self._staging)
 
-    def _restore(self, staging: str) -> None:
-        """Puts the earlier output back or, if it has been replaced, the user's own files from it."""
+    def _restore(self, staging: str) -> bool:
+        """Puts back the earlier output or, if this run replaced it, the user's files from it. False if any stays."""
         files, old = self._files, f"{staging}/old"
-        if files.exists(old) and not files.move(old, self._output):
-            for name in filter(None, files.read(f"{staging}/kept").decode().split("\0")):
-                files.move(f"{old}/{name}", f"{self._output}/{name}")
+        if not files.exists(old):
+            return True
+        if files.exists(f"{staging}/new"):
+            moves = {old: self._output}
+        else:
+            kept = filter(None, files.read(f"{staging}/kept").decode().split("\0"))
+            moves = {f"{old}/{name}": f"{self._output}/{name}" for name in kept}
+        for source, target in moves.items():
+            if files.exists(source) and files.is_vacant(target):
+                files.move(source, target)
+        if stranded := any(map(files.exists, moves)):
+            _warn_of_stranded(staging, self._output)
+        return not stranded
 
 
 class ClaimedStage:
@@ -148,39 +166,61 @@ class ClaimedStage:
 
     def __init__(self, files: Files, path: str) -> None:
         self._files, self._output = files, files.absolute(path)
-        self._whole = False
+        self._made: list[str] = []  # paths that were seen to be vacant, so that all they now hold is this run's
+        self._parents = [f"{self._output}/{CLAIMS}/claims", f"{self._output}/{CLAIMS}"]
 
     def recover(self) -> None:
         """Nothing here tells a killed run from a slow one, so its folder stays, and readers refuse it."""
 
-    def open(self) -> str:
-        # Each run signs before it looks, so of two runs at least one sees the other.
-        claims, mine = f"{self._output}/_strongsim/claims", uuid.uuid4().hex
-        self._files.write(f"{claims}/{mine}", b"claimed")
-        if self._files.names(claims) != [mine]:
-            raise _taken(self._output)
+    def open(self, entries: Sequence[str]) -> str:
+        if not self._files.exists(self._output):
+            self._parents.append(self._output)
+        try:
+            self._claim()
+            if taken := [name for name in entries if not self._files.is_vacant(f"{self._output}/{name}")]:
+                raise InputError(
+                    f"The output {printable(self._output)} already holds {listing(taken)}. Name a new folder."
+                )
+        except BaseException:
+            self.close()
+            raise
+        self._made += [f"{self._output}/{name}" for name in entries]
         return self._output
 
-    def commit(self, kept: Sequence[str] | None) -> None:
-        self._whole = True
+    def commit(self, survey: Survey) -> None:
+        self._made, self._parents = [], []
 
     def close(self) -> None:
-        if not self._whole:
-            with suppress(Exception):  # the fault that ended the run is the one to report
-                self._files.remove(self._output)
+        with suppress(Exception):  # the fault that ended the run is the one to report
+            for path in reversed(self._made):  # the manifest first, and the claim last
+                if self._files.exists(path):
+                    self._files.remove(path)
+            for folder in self._parents:
+                self._files.prune(folder)
+
+    def _claim(self) -> None:
+        """Each run signs before it looks, so of two runs at least one sees the other."""
+        claims, mine = self._parents[0], uuid.uuid4().hex
+        self._made.append(f"{claims}/{mine}")
+        self._files.write(f"{claims}/{mine}", b"claimed")
+        signed = self._files.names(claims)
+        if mine not in signed:
+            raise not_shared(self._output)
+        if len(signed) > 1:
+            raise _taken(self._output)
 
 
-def dated_name() -> str:
-    return f"{int(time.time())}-{uuid.uuid4().hex[:12]}"
+def not_shared(path: str, sign: str = "What the executors write there does not reach the driver") -> InputError:
+    return InputError(
+        f"Cannot use {printable(path)}. {sign}. Put the output and --scratch on a file system that all machines share."
+    )
 
 
-def sweep_dated(files: Files, parent: str, prefix: str) -> None:
-    """Remote file systems have no locks, so there a temporary folder counts as abandoned after a week."""
-    for name in files.names(parent):
-        dated = re.fullmatch(re.escape(prefix) + r"(\d{10})-[0-9a-f]{12}", name)
-        if dated and time.time() - int(dated[1]) > _ABANDONED_SECONDS:
-            with suppress(Exception):  # it may be another user's
-                files.remove(f"{parent}/{name}")
+def _warn_of_stranded(staging: str, output: str) -> None:
+    warn(
+        f"Files of the earlier {printable(output)} cannot go back, since others have taken their place. "
+        f"They are in {printable(staging)}/old: move or remove them."
+    )
 
 
 def _prefix(name: str) -> str:

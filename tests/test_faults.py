@@ -11,9 +11,11 @@ from pathlib import Path
 
 import faults
 import pytest
-from worlds import found_in
+from worlds import World, found_in
 
-from strongsim.files import LocalFiles
+import strongsim
+from strongsim.cli import main
+from strongsim.files import LocalFiles, local_path
 from strongsim.publishing import check_output, read_manifest
 
 # Replaces a result, and gets a signal just before its n-th call on the file system.
@@ -36,7 +38,7 @@ def count(event, arguments):
 sys.addaudithook(count)
 with publishing(LocalFiles(), output, "result", True) as draft:
     LocalFiles().write(f"{draft.folder}/nodes/{run}.parquet", run.encode())
-    draft.finish({"run": run})
+    draft.finish({"run": run}, rows={})
 """
 
 
@@ -101,3 +103,39 @@ def test_a_task_that_runs_again_gives_the_same_result(spark, monkeypatch, tmp_pa
         faults.sabotage(monkeypatch, spark, fault, tmp_path / "marks")
         assert found_in(graph.match(pattern)) == expected
     assert os.listdir(tmp_path / "marks")
+
+
+@pytest.fixture
+def lose(spark, monkeypatch):
+    """Makes the files of a table vanish as Spark writes them, as they do onto an executor's own disk."""
+    writer = type(spark.range(0).write)
+
+    def losing(method, table):
+        write = getattr(writer, method)
+
+        def write_and_lose(self, path, **options):
+            write(self, path, **options)
+            if table in path.rpartition("/")[2]:
+                max(local_path(path).rglob("part-*"), key=lambda file: file.stat().st_size).unlink()
+
+        monkeypatch.setattr(writer, method, write_and_lose)
+
+    return losing
+
+
+def test_a_result_whose_rows_do_not_reach_the_driver_is_not_published(spark, lose, tmp_path):
+    World.of("a b", "a>b").load().match("(a)-->(b)").write(tmp_path / "first")
+    lose("parquet", "edges")
+    with pytest.raises(strongsim.InputError, match=r"rows of edges were written.*all machines share"):
+        strongsim.read_result(tmp_path / "first", spark=spark).write(tmp_path / "second")
+    assert os.listdir(tmp_path) == ["first"]
+
+
+@pytest.mark.parametrize("table", ["nodes", "edges"])
+def test_a_store_that_loses_a_fragment_on_the_way_is_not_published(spark, lose, tmp_path, capsys, table):
+    (tmp_path / "edges.csv").write_text("src,dst\n" + "".join(f"{n},{n + 1}\n" for n in range(20)))
+    lose("parquet", table)
+    given = ["--edges", str(tmp_path / "edges.csv"), "--gather-limit", "0", "--engine", "spark"]
+    assert main(["import", *given, "--output", str(tmp_path / "store")]) == 2
+    assert f"rows of {table} were written" in capsys.readouterr().err
+    assert os.listdir(tmp_path) == ["edges.csv"]

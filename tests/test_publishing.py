@@ -4,10 +4,12 @@ import json
 import os
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from strongsim import staging
-from strongsim.errors import InputError
+from strongsim.errors import InputError, InputWarning
 from strongsim.files import LocalFiles, local_path
 from strongsim.publishing import check_output, holds, publishing, read_manifest
 from strongsim.spark.files import ConnectFiles, HadoopFiles, MovingHadoopFiles
@@ -42,7 +44,7 @@ def fill(draft, run):
 def publish(files, output, run, overwrite=False, kind="result"):
     with publishing(files, str(output), kind, overwrite) as draft:
         fill(draft, run)
-        draft.finish({"run": run})
+        draft.finish({"run": run}, rows={})
 
 
 def run_in(files, output):
@@ -80,6 +82,89 @@ def test_overwrite_must_be_asked_for_and_keeps_what_the_user_added(files, output
 
 
 @replacing
+def test_overwrite_keeps_hidden_files_within_the_tables_but_not_sparks_markers(files, output):
+    publish(files, output, "first")
+    theirs = ["nodes/.notes", "nodes/_backup/old.parquet", "edges/.keep", ".git/HEAD"]
+    for name in [*theirs, "nodes/_SUCCESS"]:
+        LOCAL.write(str(output / name), b"mine")
+    publish(files, output, "second", overwrite=True)
+    assert run_in(files, output) == "second"
+    assert [(output / name).read_text() for name in theirs] == ["mine"] * len(theirs)
+    assert not (output / "nodes/_SUCCESS").exists()
+
+
+@pytest.mark.parametrize("files", ["renaming", "like-hdfs"], indirect=True)
+def test_an_earlier_output_that_cannot_go_back_is_kept(files, output, monkeypatch):
+    publish(files, output, "first")
+    local = isinstance(files, LocalFiles)
+    owner, name = (Path, "rename") if local else (type(files), "move")
+    move = getattr(owner, name)
+
+    def move_and_intrude(*arguments):
+        moved = move(*arguments)
+        if str(arguments[-1]).endswith("/old"):
+            LOCAL.write(str(output / "other.txt"), b"theirs")
+        return moved
+
+    monkeypatch.setattr(owner, name, move_and_intrude)
+    with pytest.warns(InputWarning, match="cannot go back"), pytest.raises(InputError, match="Another run"):
+        publish(files, output, "second", overwrite=True)
+    with pytest.warns(InputWarning, match="cannot go back"):
+        staging.stage_for(files, str(output)).recover()
+    assert os.listdir(output) == ["other.txt"]
+    assert run_in(LOCAL, next(output.parent.glob(".strongsim-*/old"))) == "first"
+
+
+@pytest.fixture
+def connect_files(spark):
+    """They use only DataFrames, so any session serves."""
+    return ConnectFiles(spark)
+
+
+def test_a_failed_run_through_connect_leaves_the_hidden_entries_that_it_could_not_see(connect_files, output):
+    theirs = [".git/HEAD", "_backup/nodes.csv", ".env"]
+    for name in theirs:
+        LOCAL.write(str(output / name), b"mine")
+    with pytest.raises(KeyboardInterrupt), publishing(connect_files, str(output), "result", False) as draft:
+        fill(draft, "failed")
+        raise KeyboardInterrupt
+    assert [(output / name).read_text() for name in theirs] == ["mine"] * len(theirs)
+    publish(connect_files, output, "second")
+    assert run_in(LOCAL, output) == "second"
+
+
+@pytest.mark.parametrize("hidden", ["nodes/.keep", "manifest.json/_backup/old.json"])
+def test_through_connect_a_table_is_not_written_among_hidden_entries(connect_files, output, hidden):
+    LOCAL.write(str(output / hidden), b"mine")
+    with pytest.raises(InputError, match=f"already holds {hidden.partition('/')[0]}"):
+        publish(connect_files, output, "first")
+    assert (output / hidden).read_text() == "mine"
+
+
+@in_place
+def test_a_failed_run_leaves_what_was_added_while_it_wrote(files, output):
+    with pytest.raises(KeyboardInterrupt), publishing(files, str(output), "result", False) as draft:
+        fill(draft, "failed")
+        LOCAL.write(str(output / "notes.txt"), b"mine")
+        raise KeyboardInterrupt
+    assert list(LOCAL.list(str(output))) == [str(output / "notes.txt")]
+
+
+def test_a_folder_whose_files_lack_rows_is_not_published(files, output):
+    def publish_two_rows(counted):
+        with publishing(files, str(output), "result", False) as draft:
+            (local_path(draft.folder) / "nodes").mkdir(parents=True, exist_ok=True)
+            pq.write_table(pa.table({"id": [1, 2]}), local_path(draft.folder) / "nodes/part.parquet")
+            draft.finish({}, rows={"nodes": counted, "edges": 0})
+
+    with pytest.raises(InputError, match="3 rows of nodes were written, but the files there hold 2"):
+        publish_two_rows(counted=3)
+    assert not LOCAL.list(str(output))
+    publish_two_rows(counted=2)
+    assert list(read_manifest(files, str(output), "result")["files"]) == ["nodes/part.parquet"]
+
+
+@replacing
 def test_overwrite_replaces_only_the_same_kind_of_strongsim_folder(files, tmp_path):
     publish(files, tmp_path / "store", "first", kind="store")
     LOCAL.write(str(tmp_path / "theirs/manifest.json"), b'{"name": "a web app"}')
@@ -95,20 +180,20 @@ def test_two_runs_to_one_output_never_mix(files, output, overwrite):
         fill(slow, "slow")
         publish(files, output, "quick", overwrite)
         if overwrite:
-            slow.finish({"run": "slow"})
+            slow.finish({"run": "slow"}, rows={})
         else:
             with pytest.raises(InputError, match="already exists"):
-                slow.finish({"run": "slow"})
+                slow.finish({"run": "slow"}, rows={})
     assert run_in(files, output) == ("slow" if overwrite else "quick")
 
 
 @replacing
 def test_the_move_itself_refuses_an_output_that_appears_after_the_last_check(files, output):
     stage = staging.stage_for(files, str(output))
-    LOCAL.write(f"{stage.open()}/late", b"")
+    LOCAL.write(f"{stage.open([])}/late", b"")
     publish(files, output, "quick")
     with pytest.raises(InputError, match="Another run"):
-        stage.commit(None)
+        stage.commit(lambda: None)
     stage.close()
     assert run_in(files, output) == "quick"
 
@@ -121,7 +206,7 @@ def test_without_moves_a_folder_is_claimed_unreadable_until_whole_and_never_repl
         fill(draft, "first")
         with pytest.raises(InputError, match=r"no manifest\.json"):
             run_in(files, output)
-        draft.finish({"run": "first"})
+        draft.finish({"run": "first"}, rows={})
     with pytest.raises(InputError, match="--overwrite is not safe"):
         publish(files, output, "third", overwrite=True)
     assert run_in(files, output) == "first"

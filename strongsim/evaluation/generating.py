@@ -45,7 +45,7 @@ def write_on_spark(graph: Synthetic, path: str, master: str | None = None) -> No
             for table, rows, count, schema in _tables(graph):
                 starts = spark.range(0, count, FILE_ROWS, numPartitions=len(range(0, count, FILE_ROWS)))
                 frame = starts.mapInArrow(partial(_expand, rows, count), schema)
-                frame.write.parquet(files.absolute(f"{folder}/{table}"))
+                frame.write.mode("append").parquet(files.absolute(f"{folder}/{table}"))
     finally:
         if ours:
             spark.stop()
@@ -58,7 +58,7 @@ def _new_folder(files: Files, path: str, graph: Synthetic) -> Iterator[str]:
         raise InputError(f"The output {printable(path)} already exists. Name a new folder.")
     with publishing(files, path, "graph", overwrite=False) as draft:
         yield draft.folder
-        draft.finish(asdict(graph))
+        draft.finish(asdict(graph), {"nodes": graph.node_count, "edges": graph.edge_count})
 
 
 def _tables(graph: Synthetic) -> list[tuple[str, Rows, int, str]]:

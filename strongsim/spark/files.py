@@ -34,6 +34,7 @@ def files_for(spark: SparkSession, path: str) -> Files:
 
 class HadoopFiles:
     def __init__(self, spark: SparkSession) -> None:
+        self._spark = spark
         self._jvm: Any = spark._jvm
         self._conf = spark._jsparkSession.sessionState().newHadoopConf()
 
@@ -84,6 +85,17 @@ class HadoopFiles:
         system, place = self._open(path)
         system.delete(place, True)
 
+    def prune(self, folder: str) -> None:
+        if self.is_folder(folder) and self.is_vacant(folder):
+            system, place = self._open(folder)
+            system.delete(place, False)
+
+    def is_vacant(self, path: str) -> bool:
+        return not self.names(path) if self.is_folder(path) else not self.exists(path)
+
+    def count_rows(self, folder: str) -> int:
+        return _count_rows(self._spark, self, folder)
+
     def absolute(self, path: str) -> str:
         system, place = self._open(path)
         return system.makeQualified(place).toString()
@@ -116,6 +128,7 @@ class MovingHadoopFiles(HadoopFiles):
         option = getattr(fs, "Options$Rename")
         options = self._jvm.java.lang.reflect.Array.newInstance(option._java_lang_class, 1)
         options[0] = option.OVERWRITE
+        system.mkdirs(new.getParent())
         try:
             fs.FileContext.getFileContext(system.getUri(), self._conf).rename(old, new, options)
         except Exception:
@@ -156,15 +169,27 @@ class ConnectFiles:
         return b"".join(row.content for row in frame.select("content").collect())
 
     def write(self, path: str, data: bytes) -> None:
-        """Writes text, as a folder with one part."""
+        """Writes text to a vacant path, as a folder with one part."""
         row = self._spark.createDataFrame([(data.decode(),)], "value string")
-        row.coalesce(1).write.mode("error").text(self.absolute(path), compression="none")
+        row.coalesce(1).write.mode("append").text(self.absolute(path), compression="none")
 
     def remove(self, path: str) -> None:
         """Overwrites the folder with no partitions, which leaves it empty."""
         nothing = self._spark.range(0).selectExpr("id", "id AS part").write.partitionBy("part").mode("overwrite")
         options = {"partitionOverwriteMode": "static", "mapreduce.fileoutputcommitter.marksuccessfuljobs": "false"}
         nothing.options(**options).parquet(self.absolute(path))
+
+    def prune(self, folder: str) -> None:
+        """A client has no way to. `names` does not show empty folders either."""
+
+    def is_vacant(self, path: str) -> bool:
+        if not self.exists(path):
+            return True
+        # Spark's listing skips hidden entries, but a glob that finds only those is still not reported as missing.
+        return self._scan(f"{literal(self.absolute(path))}/*") is None and self.is_folder(path)
+
+    def count_rows(self, folder: str) -> int:
+        return _count_rows(self._spark, self, folder)
 
     def absolute(self, path: str) -> str:
         """Spelled as the server spells the files that it lists."""
@@ -192,8 +217,8 @@ class ConnectFiles:
         return self._working_folder
 
     def _scan(self, pattern: str) -> DataFrame | None:
-        frame = self._spark.read.format("binaryFile").option("recursiveFileLookup", "true").load(pattern)
         try:
+            frame = self._spark.read.format("binaryFile").option("recursiveFileLookup", "true").load(pattern)
             frame.schema  # noqa: B018
         except Exception as error:
             if "PATH_NOT_FOUND" in str(error):
@@ -209,3 +234,11 @@ class ConnectFiles:
         if sizes:
             sizes |= {row.path: row.length for row in frame.select("path", "length").collect()}
         return dict(sorted(sizes.items()))
+
+
+def _count_rows(spark: SparkSession, files: Files, folder: str) -> int:
+    if not files.exists(folder):
+        return 0
+    # With a schema that names no column of theirs, only the files' footers are read.
+    reader = spark.read.schema("_none int").options(ignoreMissingFiles=False, ignoreCorruptFiles=False)
+    return reader.parquet(literal(files.absolute(folder))).count()

@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, Observation
 from pyspark.sql import functions as F
 
 from partitioners import Partitioner, default_fragments
@@ -18,6 +18,7 @@ from strongsim.inputs.pieces import Profile
 from strongsim.inputs.schema import Schema
 from strongsim.kernels.sorting import order_by
 from strongsim.local import importing as local
+from strongsim.publishing import rows_lost
 from strongsim.spark.ends import Batches, Ends, mapped
 from strongsim.spark.numbering import distinct_nodes, numbered, tasks_for
 from strongsim.spark.reading import in_tables, read_pieces
@@ -61,10 +62,16 @@ def _in_parallel(
     tasks = max(tasks_for(sum(sizes.values()), profile, "nodes"), min(fragments, work.parallelism))
     nodes = _written(nodes.repartition(tasks, "fragment"), f"{folder}/nodes", ("node",))
     node_sizes = _node_sizes(dict(map(tuple, nodes.groupBy("fragment").count().collect())), partitioner, fragments)
+    if sum(node_sizes) != sum(sizes.values()):
+        raise rows_lost(folder, "nodes", sum(sizes.values()), sum(node_sizes))
 
     edges = _sorted_edges(ends, ends.numbering(nodes), profile, len(node_sizes))
-    edges = _written(edges, f"{folder}/edges", merging.EDGE_ORDER)
+    # The catalog counts the edges in the files, so lost ones would pass for repeats unless counted on the way there.
+    sent = Observation()
+    edges = _written(edges.observe(sent, F.count("*").alias("rows")), f"{folder}/edges", merging.EDGE_ORDER)
     layout, type_sizes = _measured(edges, node_sizes, len(schema.types))
+    if edge_rows and sent.get["rows"] != sum(layout.edges):
+        raise rows_lost(folder, "edges", sent.get["rows"], sum(layout.edges))
     if "reversed edges" not in profile.facts:
         profile.tally.add("repeated_edges", edge_rows - sum(layout.edges))
     pair = ["src_label_set", "dst_label_set"]
@@ -82,6 +89,8 @@ def _from_driver(
     links = from_arrow(work.spark, edges.select(["src", "dst"]))
     split = partitioner.split_frames(from_arrow(work.spark, nodes), links, fragments)
     placed = to_arrow(_written(split.repartition(1), f"{folder}/nodes", ("node",)).select("node", "fragment"))
+    if len(placed) != len(nodes):
+        raise rows_lost(folder, "nodes", len(nodes), len(placed))
     fragment = placed.sort_by("node")["fragment"].to_numpy()
     node_sizes = _node_sizes(dict(enumerate(np.bincount(fragment).tolist())), partitioner, fragments)
 
@@ -100,7 +109,8 @@ def _node_sizes(sizes: dict[int, int], partitioner: Partitioner, asked: int) -> 
 
 
 def _written(rows: DataFrame, folder: str, order: tuple[str, ...]) -> DataFrame:
-    rows.sortWithinPartitions("fragment", *order).write.options(**_FOR_QUERIES).partitionBy("fragment").parquet(folder)
+    writer = rows.sortWithinPartitions("fragment", *order).write.options(**_FOR_QUERIES)
+    writer.mode("append").partitionBy("fragment").parquet(folder)
     return rows.sparkSession.read.schema(rows.schema).parquet(literal(folder))
 
 

@@ -89,7 +89,7 @@ class FrameTables:
 
     def write(self, folder: str) -> None:
         for name, frame in self._frames.items():
-            frame.write.parquet(f"{folder}/{name}")
+            frame.write.mode("append").parquet(f"{folder}/{name}")
 
 
 class GatheredTables:

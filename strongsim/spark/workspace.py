@@ -6,20 +6,20 @@ import atexit
 import copy
 import itertools
 import os
+import re
 import tempfile
 import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from strongsim.errors import InputError, printable
 from strongsim.files import LocalFiles, literal, local_path
-from strongsim.leases import Lease, sweep
+from strongsim.leases import Lease, dated_folder, mark_dated, sweep, sweep_dated
 from strongsim.spark.files import files_for
 from strongsim.spark.session import is_connect, is_local, master_of
-from strongsim.staging import dated_name, sweep_dated
+from strongsim.staging import not_shared
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -46,13 +46,15 @@ class Workspace:
             if is_local(spark):
                 lease.folder.chmod(0o700)  # on a cluster the executors may run as another user
             self._own(self.files.absolute(str(lease.folder)), lease.release)
-            _check_shared(spark, lease.folder)
         else:
             root = self.files.absolute(root).rstrip("/")
-            if not is_connect(spark):
-                sweep_dated(self.files, root, _PREFIX)
-            folder = f"{root}/{_PREFIX}{dated_name()}"
+            folder = dated_folder(root, _PREFIX)
             self._own(folder, partial(self.files.remove, folder))
+            if not is_connect(spark):  # whose clients cannot see hidden folders
+                sweep_dated(self.files, root, _PREFIX)
+                mark_dated(self.files, folder)
+        if self.folder.startswith("file:") and not is_local(spark):
+            self._check_shared(root)
 
     @property
     def parallelism(self) -> int:
@@ -87,6 +89,20 @@ class Workspace:
     def close(self) -> None:
         _retained.discard(self)
         _remove(self.folder)
+
+    def _check_shared(self, root: str) -> None:
+        """Executors that wrote to disks of their own would leave the driver empty tables, and no error."""
+        probe, tasks = self.new_folder("probe"), self.parallelism
+        try:  # without Python, which may be what is wrong
+            self.spark.range(tasks, numPartitions=tasks).selectExpr("string(id)").write.text(probe)
+            arrived = len(self.files.list(probe))
+        except Exception as error:
+            if not re.search("Mkdirs failed|FileNotFoundException", str(error)):
+                raise
+            arrived = 0
+        if arrived < tasks:
+            self.close()
+            raise not_shared(root)
 
     def _own(self, folder: str, removal: Callable[[], None]) -> None:
         while _unreferenced:
@@ -133,24 +149,6 @@ def _lease(root: str) -> Lease:
     except (PermissionError, NotADirectoryError, FileExistsError) as error:
         raise InputError(
             f"Cannot use {printable(root)} for scratch files: {error.strerror}. Name another folder with --scratch."
-        ) from None
-
-
-def _check_shared(spark: SparkSession, folder: Path) -> None:
-    """Executors that wrote to disks of their own would leave the driver an empty table, and no error."""
-    if is_local(spark):
-        return
-    probe = folder / "probe"
-    probe.write_bytes(b"\n" * 1024)
-    try:  # split among all cores, and without Python, which may be what is wrong
-        context: Any = spark.sparkContext
-        context._jsc.textFile(literal(f"file:{probe}"), context.defaultParallelism).count()
-    except Exception as error:
-        if "FileNotFoundException" not in str(error):
-            raise
-        raise InputError(
-            f"The executors cannot see {printable(folder.parent)}, a folder on the driver's machine. "
-            "Put the output and --scratch on a file system that all machines share."
         ) from None
 
 

@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from partitioners.interface import MAX_FRAGMENTS, PartitionError
+from partitioners.interface import MAX_FRAGMENTS, Partitioner, PartitionError
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 
-class Column:
+class Column(Partitioner):
     """Each distinct value is a fragment, numbered in the values' order, whatever number of fragments is asked for.
 
     Nodes without a value make one more fragment, the last.
@@ -30,8 +30,6 @@ class Column:
 
     def split(self, nodes: pa.Table, edges: pa.Table, fragments: int) -> np.ndarray:
         values = nodes[self.column]
-        if pa.types.is_nested(values.type):
-            raise self._not_plain()
         if pa.types.is_dictionary(values.type):
             values = values.cast(values.type.value_type)
         distinct = pc.unique(values).drop_null().sort()
@@ -42,8 +40,6 @@ class Column:
         from pyspark.sql import Window
         from pyspark.sql import functions as F
 
-        if nodes.schema[self.column].dataType.typeName() in ("array", "map", "struct"):
-            raise self._not_plain()
         value = nodes["`" + self.column.replace("`", "``") + "`"]
         sizes = nodes.groupBy(value.alias("value")).count()
         found = sizes.select(F.isnull("value").alias("missing"), "count").limit(MAX_FRAGMENTS + 1).collect()
@@ -54,6 +50,9 @@ class Column:
         numbered = sizes.select(F.struct("value", (F.row_number().over(order) - 1).alias("number")).alias("fragment"))
         joined = nodes.join(F.broadcast(numbered), value.eqNullSafe(numbered["fragment"]["value"]))
         return joined.select(nodes["*"], numbered["fragment"]["number"].alias("fragment"))
+
+    def fragment_count(self, asked: int, highest: int) -> int:
+        return highest + 1
 
     def _check(self, distinct: int, missing: int) -> None:
         if distinct + bool(missing) > MAX_FRAGMENTS:
@@ -66,6 +65,3 @@ class Column:
                 f"{missing:,} nodes have no value in the column {self.called!r}. They make a fragment of their own.",
                 stacklevel=3,
             )
-
-    def _not_plain(self) -> PartitionError:
-        return PartitionError(f"The column {self.called!r} holds lists or records. Fragments need numbers or text.")

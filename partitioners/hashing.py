@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from partitioners.interface import Partitioner
+
 if TYPE_CHECKING:
     import pyarrow as pa
     from pyspark.sql import Column, DataFrame
@@ -14,7 +16,7 @@ if TYPE_CHECKING:
 _GOLDEN = 2_654_435_761
 
 
-class Hash:
+class Hash(Partitioner):
     name = "hash"
     needs_spark = False
 

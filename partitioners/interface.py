@@ -31,3 +31,7 @@ class Partitioner(Protocol):
 
     def split_frames(self, nodes: DataFrame, edges: DataFrame, fragments: int) -> DataFrame:
         """`nodes` with an int column `fragment`. It may be costly to compute: write it once and read it back."""
+
+    def fragment_count(self, asked: int, highest: int) -> int:
+        """How many fragments a split has made, given the highest number that it used."""
+        return asked

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from partitioners.interface import PartitionError
+from partitioners.interface import Partitioner, PartitionError
 from partitioners.jars import graph_frame
 from partitioners.ranges import equal_runs
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 ROUNDS = 5
 
 
-class LabelPropagation:
+class LabelPropagation(Partitioner):
     name = "label-propagation"
     needs_spark = True
 

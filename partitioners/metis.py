@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from partitioners.hashing import scatter
-from partitioners.interface import PartitionError
+from partitioners.interface import Partitioner, PartitionError
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 MAX_SIZE = 25_000_000  # nodes and edges together
 
 
-class Metis:
+class Metis(Partitioner):
     name = "metis"
     needs_spark = False
 

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow.compute as pc
 
+from partitioners.interface import Partitioner
+
 if TYPE_CHECKING:
     import pyarrow as pa
     from pyspark.sql import Column, DataFrame
@@ -16,7 +18,7 @@ _LEAST_SAMPLE = 50_000
 _SAMPLE_PER_FRAGMENT = 200
 
 
-class Range:
+class Range(Partitioner):
     name = "range"
     needs_spark = False
 

@@ -7,25 +7,25 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from strongsim.api.graph import Graph
+    from strongsim.api.loading import load
+    from strongsim.api.pattern import Pattern, parse
+    from strongsim.api.result import Result, read_result
     from strongsim.errors import InputError, InputWarning
-    from strongsim.graph import Graph
-    from strongsim.loading import load
-    from strongsim.pattern import Pattern, parse
-    from strongsim.results import Result, read_result
 
 __version__ = "0.1.0"
 __all__ = ["Graph", "InputError", "InputWarning", "Pattern", "Result", "load", "parse", "read_result"]
 
 # Imported on first use, so that the command line starts at once and executors load only what they run.
 _HOMES = {
-    "Graph": "graph",
+    "Graph": "api.graph",
     "InputError": "errors",
     "InputWarning": "errors",
-    "Pattern": "pattern",
-    "Result": "results",
-    "load": "loading",
-    "parse": "pattern",
-    "read_result": "results",
+    "Pattern": "api.pattern",
+    "Result": "api.result",
+    "load": "api.loading",
+    "parse": "api.pattern",
+    "read_result": "api.result",
 }
 
 

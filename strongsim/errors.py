@@ -44,6 +44,14 @@ def printable(text: object) -> str:
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), str(text))
 
 
+def counted(count: int, noun: str) -> str:
+    """
+    >>> counted(1, "node"), counted(1200, "match")
+    ('1 node', '1,200 matches')
+    """
+    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("ch") else "s")
+
+
 def listing(names: Iterable[object], most: int = 20) -> str:
     """Names for a message, cut off where there are many."""
     shown = [printable(name) for name in names]

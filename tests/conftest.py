@@ -21,7 +21,7 @@ TINY_DATA = {
 
 @pytest.fixture(scope="session")
 def spark():
-    from strongsim.spark import session
+    from strongsim.spark.runtime import session
 
     options = [word for setting in TINY_DATA.items() for word in ("--conf", "=".join(setting))]
     with pytest.MonkeyPatch.context() as patch:

@@ -8,9 +8,13 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 import strongsim
+from strongsim.api.choosing import EngineChoice
+from strongsim.api.importing import write_store
+from strongsim.api.origin import Origin
+from strongsim.api.settings import Settings
+from strongsim.checks.reference import Match, PlainGraph, Reference
 from strongsim.pattern import parse
 from strongsim.pattern.conditions import Comparison, In, IsNull, Junction, Not
-from strongsim.reference import Match, PlainGraph, Reference
 
 ORDERS = {"=": operator.eq, "<>": operator.ne, "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 CONDITIONS = ["{}.w > 0", "{}.w IN [0, 2, null]", "NOT {}.w = 1", "({0}.w IS NULL OR {0}.w <= 1)", "NOT {}.w IN [1]"]
@@ -60,6 +64,12 @@ class World:
                 found[match].add(center)
         inner = {match for match in found if keep == "maximal" and any(match.nodes < other.nodes for other in found)}
         return {match: centers for match, centers in found.items() if match not in inner}
+
+
+def import_store(folder, nodes, edges, reading=None, **settings):
+    """What `strongsim import` does, for tables in memory too."""
+    choice = EngineChoice(Origin.of(nodes, edges, **reading or {}), Settings.of(**settings), str(folder))
+    return write_store(choice, overwrite=True)
 
 
 def truth(condition, value):

@@ -10,11 +10,14 @@ import pyarrow.parquet as pq
 from benchmarks.harness import Bench, check, median_seconds, patterns, table
 
 import strongsim
+from strongsim.api.choosing import EngineChoice
+from strongsim.api.importing import write_store
+from strongsim.api.origin import Origin
+from strongsim.api.settings import Settings
 from strongsim.kernels.jit import kernel
 from strongsim.kernels.sorting import neighbour_lists
-from strongsim.loading import Loader
-from strongsim.matches import numbers
-from strongsim.spark.session import start
+from strongsim.matching.arrays import numbers
+from strongsim.spark.runtime.session import start
 
 FRAGMENTS = 4
 QUERIES = {"wordnet": "crafts", "youtube": "cliques"}
@@ -42,8 +45,8 @@ def _rows(bench: Bench) -> Iterator[list[Any]]:
         expected = strongsim.load(*files, engine="local").match(text).manifest["counts"]
         for method in ("hash", "range", "label-propagation", "metis"):
             began = time.perf_counter()
-            loader = Loader(*files, None, {}, spark=spark, partitioner=method, fragments=FRAGMENTS, output=str(folder))
-            store = loader.write_store(overwrite=True)
+            settings = Settings.of(spark=spark, partitioner=method, fragments=FRAGMENTS)
+            store = write_store(EngineChoice(Origin(*files), settings, str(folder)), overwrite=True)
             layout = [f"{time.perf_counter() - began:.1f}", f"{store.layout.balance:.2f}"]
             layout.append(f"{store.layout.cut_edges / store.catalog.edge_count:.0%}")
             with strongsim.load(folder, spark=spark) as graph:

@@ -11,8 +11,8 @@ from py4j.protocol import Py4JJavaError
 import strongsim
 from strongsim.evaluation.limits import TimedOut
 from strongsim.evaluation.vf2 import count_embeddings
-from strongsim.spark.graphframes import graph_frame
-from strongsim.spark.session import start
+from strongsim.spark.runtime.graphframes import graph_frame
+from strongsim.spark.runtime.session import start
 
 TIME_LIMIT = 20
 # Four plants of one family: its members to the fourth power, as embeddings.

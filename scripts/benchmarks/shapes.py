@@ -9,7 +9,7 @@ import pyarrow as pa
 from benchmarks.harness import Bench, check, table
 
 import strongsim
-from strongsim.spark.session import start
+from strongsim.spark.runtime.session import start
 
 NODES = 1_000_000
 GATHER_LIMIT = 500_000

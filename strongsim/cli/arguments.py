@@ -9,16 +9,16 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import partitioners
+from strongsim.api.access import Access
 from strongsim.cli.console import progress_done
 from strongsim.cli.reading import add_reading, reading_options
 from strongsim.errors import InputError, printable
-from strongsim.files import is_uri
-from strongsim.options import ENGINES, GATHER_LIMIT, MODELS
-from strongsim.places import Places
+from strongsim.folders.files import is_uri
+from strongsim.matching.options import ENGINES, GATHER_LIMIT, MODELS
 
 if TYPE_CHECKING:
-    from strongsim.graph import Graph
-    from strongsim.loading import Loader
+    from strongsim.api.choosing import EngineChoice
+    from strongsim.api.graph import Graph
     from strongsim.pattern import Pattern
 
 _ENGINE_FLAGS = ("engine", "master", "partitioner", "fragments", "fragment_column", "scratch", "gather_limit")
@@ -49,7 +49,7 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--radius", type=int, metavar="R", help="of a ball; default: the pattern's diameter")
 
 
-def loader_for(args: argparse.Namespace, output: str | None = None) -> "Loader":
+def choose_engine(args: argparse.Namespace, output: str | None = None) -> "EngineChoice":
     """A pattern that can be read without Spark is checked first, since Spark takes seconds to start."""
     if args.graph is not None and (args.nodes or args.edges):
         raise InputError("Give either --graph, or --nodes and --edges, and not both.")
@@ -59,18 +59,22 @@ def loader_for(args: argparse.Namespace, output: str | None = None) -> "Loader":
     if pattern is not None and not is_uri(pattern):
         read_pattern(args)
 
-    from strongsim.loading import Loader
+    from strongsim.api.choosing import EngineChoice
+    from strongsim.api.origin import Origin
+    from strongsim.api.settings import Settings
 
-    settings = {flag: getattr(args, flag) for flag in _ENGINE_FLAGS}
-    others = (pattern,) if pattern and _is_file(pattern) else ()
-    return Loader(
-        args.nodes, args.edges, args.graph, reading_options(args), **settings, output=output, other_paths=others
-    )
+    origin = Origin.of(args.nodes, args.edges, args.graph, **reading_options(args))
+    settings = Settings.of(**{flag: getattr(args, flag) for flag in _ENGINE_FLAGS})
+    return EngineChoice(origin, settings, output, others=[pattern] if pattern and _is_file(pattern) else [])
 
 
 @contextmanager
 def opened_graph(args: argparse.Namespace) -> Iterator["Graph"]:
-    with loader_for(args).graph() as graph:
+    choice = choose_engine(args)
+
+    from strongsim.api.loading import open_graph
+
+    with open_graph(choice) as graph:
         progress_done()
         yield graph
 
@@ -78,13 +82,13 @@ def opened_graph(args: argparse.Namespace) -> Iterator["Graph"]:
 def read_pattern(args: argparse.Namespace, graph: "Graph | None" = None) -> "Pattern":
     from strongsim.pattern import parse
 
-    return parse(pattern_text(args, graph._places if graph else Places()))
+    return parse(pattern_text(args, graph._access if graph else Access()))
 
 
-def pattern_text(args: argparse.Namespace, places: Places) -> str:
+def pattern_text(args: argparse.Namespace, access: Access) -> str:
     """Reads a file once, since it may be a pipe."""
     if not hasattr(args, "pattern_text"):
-        args.pattern_text = _read(args.pattern, places) if _is_file(args.pattern) else args.pattern
+        args.pattern_text = _read(args.pattern, access) if _is_file(args.pattern) else args.pattern
     return str(args.pattern_text)
 
 
@@ -92,10 +96,10 @@ def _is_file(pattern: str) -> bool:
     return is_uri(pattern) or os.path.exists(pattern) or bool(re.fullmatch(r"[^()\n>]*[^()\s>]", pattern))
 
 
-def _read(path: str, places: Places) -> str:
+def _read(path: str, access: Access) -> str:
     from strongsim.pattern.syntax import MAX_CHARACTERS
 
-    files = places.files_for(path) if is_uri(path) else Places().files_for(path)
+    files = access.files_for(path) if is_uri(path) else Access().files_for(path)
     if not files.exists(path) or files.is_folder(path):
         raise InputError(f"{printable(path)} is neither a file, nor a pattern such as (a:Person)-->(b:City).")
     if sum(files.list(path).values()) > 4 * MAX_CHARACTERS:

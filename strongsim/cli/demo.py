@@ -9,7 +9,7 @@ from importlib import resources
 from strongsim.cli.console import progress_done
 from strongsim.cli.match import summary
 from strongsim.errors import log, printable
-from strongsim.options import ENGINES
+from strongsim.matching.options import ENGINES
 
 PATTERN = "(food:`noun.food`)-[:part_of]->(animal:`noun.animal`)-[:member_of|is_a]->(group:`noun.animal`)"
 _NEXT = "(maker:noun.person)-[:derived]->(does:verb.creation)-[:derived]->(what:noun.artifact)"
@@ -21,7 +21,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from strongsim.loading import Loader
+    from strongsim.api.choosing import EngineChoice
+    from strongsim.api.loading import open_graph
+    from strongsim.api.origin import Origin
+    from strongsim.api.settings import Settings
     from strongsim.report.page import write_report
     from strongsim.report.terminal import print_matches
 
@@ -31,9 +34,9 @@ def run(args: argparse.Namespace) -> None:
     folder, report = os.path.join(args.output, "result"), os.path.join(args.output, "report.html")
     print(f"Which foods come from which animals, and what kind of animal is each?\n\n  {PATTERN}\n", flush=True)
 
-    loader = Loader(nodes, edges, None, {}, engine=args.engine, fragments=3, output=folder)
-    loader.check_output("result", overwrite=True)
-    with loader.graph() as graph:
+    choice = EngineChoice(Origin(nodes, edges), Settings.of(args.engine, fragments=3), folder)
+    choice.access.check_output(folder, "result", overwrite=True)
+    with open_graph(choice) as graph:
         result = graph.match(PATTERN, keep="maximal")
         log.debug("write")
         result.write(folder, overwrite=True)

@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING
 
 from strongsim.cli.arguments import add_graph, add_model, add_pattern, opened_graph, read_pattern
 from strongsim.cli.console import progress_done
-from strongsim.errors import printable
-from strongsim.options import Options
-from strongsim.report.wording import counted
+from strongsim.errors import counted, printable
+from strongsim.matching.options import Options
 
 if TYPE_CHECKING:
-    from strongsim.plan import Plan
+    from strongsim.matching.plan import Plan
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,13 +19,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from strongsim.explaining import why_empty
+    from strongsim.checks.explaining import why_empty
+    from strongsim.matching.plan import make_plan
     from strongsim.pattern import to_text
     from strongsim.pattern.printing import node_text
-    from strongsim.plan import make_plan
 
     options = Options(args.model, args.radius)
-    with opened_graph(args) as graph, graph._places.failures_explained():
+    with opened_graph(args) as graph, graph._access.failures_explained():
         plan, engine = make_plan(read_pattern(args, graph), options, graph.catalog), graph._engine
         before, after = engine.role_counts(plan, filtered=False), engine.role_counts(plan, filtered=True)
         if 0 in after:

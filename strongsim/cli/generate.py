@@ -7,7 +7,7 @@ import sys
 from strongsim.cli.arguments import add_graph, opened_graph
 from strongsim.errors import InputError, log, printable
 from strongsim.evaluation import in_one_process
-from strongsim.options import ENGINES
+from strongsim.matching.options import ENGINES
 
 SPARK_EDGES = 10**9  # one machine writes fewer than this in a few minutes, in constant memory
 
@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _write_graph(args: argparse.Namespace) -> None:
-    from strongsim.choosing import reason_for_spark
+    from strongsim.api.choosing import reason_for_spark
     from strongsim.evaluation.generating import write_locally, write_on_spark
     from strongsim.evaluation.synthetic import Synthetic
 

@@ -2,7 +2,7 @@
 
 import argparse
 
-from strongsim.cli.arguments import add_graph, loader_for
+from strongsim.cli.arguments import add_graph, choose_engine
 from strongsim.cli.console import progress_done
 from strongsim.errors import printable
 
@@ -14,7 +14,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    store = loader_for(args, args.output).write_store(args.overwrite)
+    from strongsim.api.importing import write_store
+
+    store = write_store(choose_engine(args, args.output), args.overwrite)
     progress_done()
     catalog, layout = store.catalog, store.layout
     print(f"Wrote {printable(args.output)}: {catalog.node_count:,} nodes and {catalog.edge_count:,} edges")

@@ -4,12 +4,12 @@ import argparse
 from collections import Counter
 from typing import TYPE_CHECKING
 
-from strongsim.cli.arguments import add_graph, loader_for
+from strongsim.cli.arguments import add_graph, choose_engine
 from strongsim.cli.console import progress_done
 from strongsim.errors import printable
 
 if TYPE_CHECKING:
-    from strongsim.catalog import Catalog
+    from strongsim.store.catalog import Catalog
 
 _NAMES, _PAIRS = 50, 15
 
@@ -19,7 +19,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    catalog = loader_for(args).catalog()
+    from strongsim.api.loading import read_catalog
+
+    catalog = read_catalog(choose_engine(args))
     progress_done()
     print(f"{catalog.node_count:,} nodes and {catalog.edge_count:,} edges")
 

@@ -3,10 +3,10 @@
 import argparse
 import time
 
-from strongsim.cli.arguments import add_graph, add_model, add_pattern, loader_for, pattern_text
+from strongsim.cli.arguments import add_graph, add_model, add_pattern, choose_engine, pattern_text
 from strongsim.cli.console import progress_done
-from strongsim.errors import log, printable
-from strongsim.options import KEEPS, MAX_ROWS, Options, whole_number
+from strongsim.errors import counted, log, printable
+from strongsim.matching.options import KEEPS, MAX_ROWS, Options, whole_number
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -27,14 +27,15 @@ def run(args: argparse.Namespace) -> None:
     began = time.perf_counter()
     options = Options(args.model, args.radius, args.keep, args.top, args.rank_by, args.max_rows)
     whole_number("verify", args.verify, 0)
-    loader = loader_for(args, args.output)
+    choice = choose_engine(args, args.output)
     if args.output is not None:
-        loader.check_output("result", args.overwrite)
-    pattern = pattern_text(args, loader.places)
+        choice.access.check_output(args.output, "result", args.overwrite)
+    pattern = pattern_text(args, choice.access)
 
+    from strongsim.api.loading import open_graph
     from strongsim.report.terminal import print_matches
 
-    with loader.graph() as graph:
+    with open_graph(choice) as graph:
         result = graph.match(pattern, **vars(options), verify=args.verify)
         if args.output is not None:
             log.debug("write")
@@ -50,6 +51,6 @@ def run(args: argparse.Namespace) -> None:
 
 def summary(manifest: dict, seconds: float) -> str:
     counts = manifest["counts"]
-    found = f"{counts['matches']:,} match{'' if counts['matches'] == 1 else 'es'}"
+    found = f"{counted(counts['matches'], 'match')} over {counted(counts['matched_nodes'], 'node')}"
     sites = f" on {len(manifest['sites'])} sites" if len(manifest["sites"]) > 1 else ""
-    return f"{found} over {counts['matched_nodes']:,} nodes ({manifest['engine']} engine{sites}, {seconds:.1f} s)"
+    return f"{found} ({manifest['engine']} engine{sites}, {seconds:.1f} s)"

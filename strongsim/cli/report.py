@@ -12,7 +12,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from strongsim import read_result
+    from strongsim.api.result import read_result
     from strongsim.report.page import write_report
 
     write_report(read_result(args.result), args.output, args.overwrite)

@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _print(args: argparse.Namespace) -> None:
-    from strongsim import read_result
+    from strongsim.api.result import read_result
     from strongsim.report import terminal
 
     result, limit = read_result(args.result), args.limit or LISTED
@@ -48,11 +48,11 @@ def _print(args: argparse.Namespace) -> None:
 
 
 def _export(args: argparse.Namespace) -> None:
-    from strongsim import read_result
+    from strongsim.api.result import read_result
+    from strongsim.errors import counted
     from strongsim.report import exporting
     from strongsim.report.matches import find_match
     from strongsim.report.saving import save
-    from strongsim.report.wording import counted
 
     kind = args.format or PurePath(args.output).suffix.lower().lstrip(".")
     if kind not in FORMATS:

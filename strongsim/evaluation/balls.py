@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongsim.catalog import Tables
 from strongsim.evaluation.problem import Adjacency, Problem, pose
 from strongsim.kernels.jit import kernel
 from strongsim.pattern import Pattern, minimise
+from strongsim.store.catalog import Tables
 
 
 class Variant(NamedTuple):

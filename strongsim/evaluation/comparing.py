@@ -6,18 +6,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import strongsim
+from strongsim.api.loading import load
 from strongsim.errors import InputError, InputWarning, require
 from strongsim.evaluation import ALGORITHMS, mcs, tale, vf2
 from strongsim.evaluation.limits import Died, TimedOut, run_limited
 from strongsim.evaluation.problem import Adjacency, Found, Problem, Unsupported, adjacency_of, pose
 from strongsim.evaluation.synthetic import Synthetic
-from strongsim.options import Options
+from strongsim.matching.options import Options
+from strongsim.matching.plan import make_plan
 from strongsim.pattern import Pattern, parse
-from strongsim.plan import make_plan
 
 if TYPE_CHECKING:
-    from strongsim.graph import Graph
+    from strongsim.api.graph import Graph
 
 _BASELINES: dict[str, Callable[[Problem], Found]] = {"vf2": vf2.find, "tale": tale.find, "mcs": mcs.find}
 
@@ -74,7 +74,7 @@ class Comparison:
 def warm_up(algorithms: Iterable[str] = ALGORITHMS, paths: bool = False) -> Comparison:
     """Compiles the kernels, or loads them, on a toy graph, so that this counts towards no time limit."""
     toy = Synthetic(node_count=200, alpha=1.2, label_count=2)
-    comparison = Comparison(strongsim.load(toy.nodes(), toy.edges(), engine="local"))
+    comparison = Comparison(load(toy.nodes(), toy.edges(), engine="local"))
     for algorithm in algorithms:
         if algorithm == "vf2":
             require("igraph", "evaluation")

@@ -8,12 +8,12 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from strongsim.api.access import Access
 from strongsim.errors import InputError, printable
 from strongsim.evaluation.synthetic import Synthetic
-from strongsim.files import Files, local_path
-from strongsim.places import Places
-from strongsim.publishing import publishing
-from strongsim.threads import side_by_side
+from strongsim.folders.files import Files, local_path
+from strongsim.folders.publishing import publishing
+from strongsim.machine import side_by_side
 
 BATCH_ROWS = 2**19
 FILE_ROWS = 16 * BATCH_ROWS
@@ -29,19 +29,19 @@ def write_locally(graph: Synthetic, path: str) -> None:
             for batch in _batches(rows, start, count):
                 writer.write_batch(batch)
 
-    with _new_folder(Places().files_for(path), path, graph) as folder:
+    with _new_folder(Access().files_for(path), path, graph) as folder:
         for table, rows, count, _ in _tables(graph):
             side_by_side(partial(write_file, table, rows, count), range(0, count, FILE_ROWS))
 
 
 def write_on_spark(graph: Synthetic, path: str, master: str | None = None) -> None:
-    from strongsim.spark.session import start
+    from strongsim.spark.runtime.session import start
 
     spark, ours = start(master, quiet=True)
     try:
-        places = Places(spark)
-        files = places.files_for(path)
-        with places.failures_explained(), _new_folder(files, path, graph) as folder:
+        access = Access(spark)
+        files = access.files_for(path)
+        with access.failures_explained(), _new_folder(files, path, graph) as folder:
             for table, rows, count, schema in _tables(graph):
                 starts = spark.range(0, count, FILE_ROWS, numPartitions=len(range(0, count, FILE_ROWS)))
                 frame = starts.mapInArrow(partial(_expand, rows, count), schema)

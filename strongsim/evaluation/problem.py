@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from strongsim.catalog import Property, Tables
 from strongsim.kernels.jit import kernel
 from strongsim.pattern.conditions import Condition, fields
 from strongsim.pattern.evaluating import holds
 from strongsim.pattern.model import Kind, Node, Pattern
+from strongsim.store.catalog import Property, Tables
 
 MAX_KINDS = 32
 ALONG = np.uint64(0x5555555555555555)  # kind k is way 2k along its direction, and way 2k + 1 against it

@@ -5,10 +5,10 @@ import random
 
 import numpy as np
 
-from strongsim.catalog import Catalog, Tables
 from strongsim.errors import InputError, warn
 from strongsim.kernels.sorting import neighbour_lists
 from strongsim.pattern.model import MAX_EDGES, MAX_NODES, Edge, Node, Pattern
+from strongsim.store.catalog import Catalog, Tables
 
 TRIES = 200
 

@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-import strongsim
-from strongsim.catalog import Tables
+from strongsim.api.loading import load
 from strongsim.errors import InputError, InputWarning
 from strongsim.evaluation import ALGORITHMS, balls
 from strongsim.evaluation.balls import MATCH, MATCH_PLUS, Variant
@@ -23,6 +22,7 @@ from strongsim.evaluation.problem import adjacency_of
 from strongsim.evaluation.sampling import sample_pattern
 from strongsim.evaluation.synthetic import Synthetic
 from strongsim.pattern import Pattern, minimise, parse
+from strongsim.store.catalog import Tables
 
 PATTERN_SIZES = (2, 4, 6, 10, 14, 20)
 USUAL_SIZE = 10
@@ -56,7 +56,7 @@ class Scale:
 
 def synthetic(nodes: int, alpha: float = 1.2) -> Comparison:
     graph = Synthetic(nodes, alpha)
-    return Comparison(strongsim.load(graph.nodes(), graph.edges(), engine="local"))
+    return Comparison(load(graph.nodes(), graph.edges(), engine="local"))
 
 
 def parts_of(tables: Tables) -> Family:
@@ -80,7 +80,7 @@ def parts_of(tables: Tables) -> Family:
     def part(nodes: int) -> Comparison:
         src, dst = rank[ends[(rank[ends] < nodes).all(axis=1)]].T
         edges = pa.table({"src": src, "dst": dst}).group_by(["src", "dst"]).aggregate([])
-        return Comparison(strongsim.load(nodes_table.filter(rank < nodes), edges, engine="local"))
+        return Comparison(load(nodes_table.filter(rank < nodes), edges, engine="local"))
 
     return part
 

@@ -13,8 +13,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.catalog import MAX_LABEL_SETS, MAX_NODES
 from strongsim.errors import InputError
+from strongsim.store.catalog import MAX_LABEL_SETS, MAX_NODES
 
 _ROUNDS = 6
 

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from strongsim.catalog import Tables
 from strongsim.errors import require
 from strongsim.evaluation.limits import run_limited
 from strongsim.evaluation.problem import ALONG, Found, Problem, adjacency_of, bit, one_to_one, owners, pose
 from strongsim.pattern.model import Pattern
+from strongsim.store.catalog import Tables
 
 
 def find(problem: Problem) -> Found:

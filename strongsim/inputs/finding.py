@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from strongsim.errors import InputError, listing, printable
-from strongsim.files import Files, LocalFiles
+from strongsim.folders.files import Files, LocalFiles
 from strongsim.inputs import objects
 from strongsim.inputs.options import Reading
 

@@ -6,12 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.catalog import MAX_LABEL_SETS, MAX_NODES
 from strongsim.errors import InputError, listing, printable
 from strongsim.inputs.pieces import BETWEEN_LABELS, tidy_labels
 from strongsim.inputs.schema import Schema
 from strongsim.inputs.tally import Tally
 from strongsim.kernels.sorting import order_by
+from strongsim.store.catalog import MAX_LABEL_SETS, MAX_NODES
 
 EDGE_ORDER = ("src_label_set", "dst_label_set", "src", "dst", "type")
 

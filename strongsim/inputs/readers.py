@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from strongsim.errors import InputError, log, printable
-from strongsim.files import local_path
+from strongsim.folders.files import local_path
 from strongsim.inputs.columns import Columns, choose_columns, distinct_names
 from strongsim.inputs.delimited import Dialect, delimited_tables
 from strongsim.inputs.finding import Source, Sources

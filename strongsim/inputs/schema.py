@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim import catalog
-from strongsim.catalog import NO_TYPE, Property
 from strongsim.errors import InputError, printable
 from strongsim.inputs import values
 from strongsim.inputs.pieces import PROPERTY, Profile
+from strongsim.store import catalog
+from strongsim.store.catalog import NO_TYPE, Property
 
 # The columns of the store and of results, and those that importing works with.
 _TAKEN = {*catalog.NODE_COLUMNS, *catalog.EDGE_COLUMNS, "fragment", "dst_fragment", "node_id"}

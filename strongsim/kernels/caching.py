@@ -23,6 +23,8 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from numba.misc.appdirs import user_cache_dir
 
+_CONFIG: Any = numba.config  # filled from the environment as numba is imported
+
 
 class KernelCache(NullCache):
     """One file for each signature, named by all that its code depends on. A bad one costs a compilation, no more."""
@@ -55,13 +57,13 @@ class KernelCache(NullCache):
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         module, name = self._function.__module__, self._function.__name__
-        versions = sys.implementation.cache_tag, numba.__version__, np.__version__, numba.config.BOUNDSCHECK
+        versions = sys.implementation.cache_tag, numba.__version__, np.__version__, _CONFIG.BOUNDSCHECK
         key = repr((module, self._sources, versions, str(signature), codegen.magic_tuple()))
         return f"{name}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.nbc"
 
     def _folders(self) -> Iterator[Path]:
         """The places to look, up to the first that can be written."""
-        named = [Path(numba.config.CACHE_DIR)] if numba.config.CACHE_DIR else []
+        named = [Path(_CONFIG.CACHE_DIR)] if _CONFIG.CACHE_DIR else []
         beside = Path(self._function.__code__.co_filename).parent / "__pycache__"
         for folder in (*named, beside, Path(user_cache_dir("strongsim", False))):
             yield folder

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strongsim.catalog import NO_TYPE
 from strongsim.kernels.candidates import add_ranges, edges_between, roles_of, sweep, walks
 from strongsim.kernels.match_graph import NO_LINKS, Links
 from strongsim.local.index import Index
+from strongsim.matching.plan import Plan
 from strongsim.pattern import Edge
-from strongsim.plan import Plan
+from strongsim.store.catalog import NO_TYPE
 
 
 @dataclass

@@ -7,20 +7,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.catalog import Tables
-from strongsim.centers import Centers, each_balls, in_batches, no_space, settle, strict_space
-from strongsim.engine import Record, count_roles
-from strongsim.filtering import match_graph
-from strongsim.held import HeldTables
 from strongsim.kernels.balls import Space, scratch_for
 from strongsim.kernels.candidates import roles_of
 from strongsim.kernels.match_graph import MatchGraph
 from strongsim.kernels.simulation import match_balls
 from strongsim.local.candidates import candidate_sets, candidates
 from strongsim.local.index import Index
-from strongsim.matches import Collector, from_balls, relation_of, weights
-from strongsim.plan import Plan
-from strongsim.threads import CORES, side_by_side
+from strongsim.machine import CORES, side_by_side
+from strongsim.matching.centers import Centers, each_balls, in_batches, no_space, settle, strict_space
+from strongsim.matching.engine import Record, count_roles
+from strongsim.matching.filtering import match_graph
+from strongsim.matching.memory_tables import MemoryTables
+from strongsim.matching.plan import Plan
+from strongsim.matching.union import Collector, from_balls, relation_of, weights
+from strongsim.store.catalog import Tables
 
 _BATCHES_A_PIECE = 4  # fewer are not worth a thread
 
@@ -32,7 +32,7 @@ class LocalEngine:
         self.catalog = tables.catalog
         self.index = Index(tables)
 
-    def match(self, plan: Plan, record: Record) -> HeldTables:
+    def match(self, plan: Plan, record: Record) -> MemoryTables:
         found = Collector(plan)
         with record.step("filter"):
             graph = match_graph(*candidates(self.index, plan), plan)
@@ -44,7 +44,7 @@ class LocalEngine:
         else:
             found.add(relation_of(graph, plan))
         with record.step("union"):
-            tables = HeldTables(found.final(), self.index.nodes, plan, self.catalog)
+            tables = MemoryTables(found.final(), self.index.nodes, plan, self.catalog)
             record.counts = tables.counts()
         return tables
 

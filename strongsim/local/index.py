@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from strongsim.catalog import Tables
 from strongsim.kernels.balls import Scratch
 from strongsim.kernels.candidates import EdgeIndex
 from strongsim.kernels.sorting import neighbour_lists
-from strongsim.matches import numbers
+from strongsim.matching.arrays import numbers
+from strongsim.store.catalog import Tables
 
 
 class Index:

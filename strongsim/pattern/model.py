@@ -57,10 +57,9 @@ class Pattern:
     def diameter(self) -> int:
         return max(max(self.distances(u).values()) for u in range(len(self.nodes)))
 
-    def _repr_html_(self) -> str:
-        from strongsim.report.notebook import pattern_html
-
-        return pattern_html(self)
+    def __eq__(self, other: object) -> bool:
+        """Also across subclasses, which a dataclass's own would tell apart."""
+        return isinstance(other, Pattern) and (self.nodes, self.edges) == (other.nodes, other.edges)
 
     @cached_property
     def _neighbours(self) -> list[list[tuple[int, int]]]:

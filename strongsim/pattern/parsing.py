@@ -22,12 +22,7 @@ _ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "\\": "\\", "'": "'", '"': '"'}
 
 
 def parse(text: str) -> Pattern:
-    """The pattern that `text` describes. Raises InputError, with a caret under the place, if there is none.
-
-    >>> pattern = parse("(a:Person)-[:knows*1..2]->(b:Person)<--(c)")
-    >>> [node.name for node in pattern.nodes], pattern.diameter
-    (['a', 'b', 'c'], 3)
-    """
+    """Raises PatternError, with a caret under the place, unless the text describes a pattern."""
     return _Reader(text).pattern()
 
 

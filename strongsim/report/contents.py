@@ -6,20 +6,18 @@ Ids travel as text, because JavaScript would round a 64-bit number.
 import json
 from dataclasses import dataclass
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from strongsim.matching.tables import ReadableResult
 from strongsim.pattern import Edge, Pattern, parse
 from strongsim.pattern.printing import edge_text, node_text
 from strongsim.report.matches import BATCH_ROWS, Match, read_matches, rows
 from strongsim.report.sampling import sample
 from strongsim.report.wording import settings, shortened
-
-if TYPE_CHECKING:
-    from strongsim.results import Result
 
 DRAWN_NODES = 150
 DRAWN_EDGES = 400
@@ -35,7 +33,7 @@ class Budget:
     rows: int = 4 * BATCH_ROWS  # of nodes and edges to read
 
 
-def result_contents(result: "Result", budget: Budget) -> dict[str, Any]:
+def result_contents(result: ReadableResult, budget: Budget) -> dict[str, Any]:
     manifest, pattern = result.manifest, parse(result.manifest["pattern"])
     listing = _Listing(result, [node.name for node in pattern.nodes], budget)
     return {
@@ -94,9 +92,9 @@ def _pattern_edge(pattern: Pattern, edge: Edge) -> dict[str, Any]:
     }
 
 
-def _size_counts(result: "Result") -> tuple[np.ndarray, np.ndarray]:
+def _size_counts(result: ReadableResult) -> tuple[np.ndarray, np.ndarray]:
     """The distinct sizes of all matches and how often each occurs. Many are counted where they are."""
-    matches = result.read("matches") if len(result) <= BATCH_ROWS else result.matches
+    matches = result.read("matches") if len(result) <= BATCH_ROWS else result._tables.table("matches")
     if isinstance(matches, pa.Table):
         return np.unique(matches["node_count"].to_numpy(), return_counts=True)
     counted = np.array(matches.groupBy("node_count").count().collect(), np.int64)
@@ -106,7 +104,7 @@ def _size_counts(result: "Result") -> tuple[np.ndarray, np.ndarray]:
 class _Listing:
     """The first matches, until they have cost enough to read or fill the page. They share one list of nodes."""
 
-    def __init__(self, result: "Result", roles: list[str], budget: Budget) -> None:
+    def __init__(self, result: ReadableResult, roles: list[str], budget: Budget) -> None:
         self.matches: list[dict[str, Any]] = []
         self.nodes: list[dict[str, Any]] = []
         self._numbers: dict[tuple[object, object], int] = {}

@@ -6,19 +6,16 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from strongsim.errors import warn
+from strongsim.errors import counted, warn
+from strongsim.matching.tables import ReadableResult
 from strongsim.report.matches import BATCH_ROWS, read_batches, rows
-from strongsim.report.wording import counted
-
-if TYPE_CHECKING:
-    from strongsim.results import Result
 
 Row = dict[str, Any]
 
@@ -28,7 +25,7 @@ _NEGATIVE_NUMBER = r"^-[0-9]+(\.[0-9]+)?$"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-def to_csv(result: "Result", chosen: pa.Table) -> Iterator[str]:
+def to_csv(result: ReadableResult, chosen: pa.Table) -> Iterator[str]:
     """One row for each match, role and node, with the node's properties."""
     header = ["match_id", "pattern_node", "node_id", "label", "is_center", *_property_fields(result).names]
     formulas = 0
@@ -55,7 +52,7 @@ def to_csv(result: "Result", chosen: pa.Table) -> Iterator[str]:
     _tell(formulas, "would run as a formula in a spreadsheet, so each got a ' in front")
 
 
-def to_json(result: "Result", chosen: pa.Table) -> Iterator[str]:
+def to_json(result: ReadableResult, chosen: pa.Table) -> Iterator[str]:
     """A list with an object for each match, one to a line."""
     encode = json.JSONEncoder(default=_text).encode
 
@@ -74,7 +71,7 @@ def to_json(result: "Result", chosen: pa.Table) -> Iterator[str]:
     yield "\n]\n"
 
 
-def to_graphml(result: "Result", chosen: pa.Table) -> Iterator[str]:
+def to_graphml(result: ReadableResult, chosen: pa.Table) -> Iterator[str]:
     """One graph, since most tools read only a file's first. Matches may overlap, so each has its own copy of a node."""
     own = {"match_id": "long", "node_id": "string", "label": "string", "roles": "string", "is_center": "boolean"}
     properties = [(each.name + "_" * (each.name in own), _graphml_type(each.type)) for each in _property_fields(result)]
@@ -114,7 +111,7 @@ def to_graphml(result: "Result", chosen: pa.Table) -> Iterator[str]:
 FORMATS = {"csv": to_csv, "json": to_json, "graphml": to_graphml}
 
 
-def _match_rows(result: "Result", chosen: pa.Table) -> Iterator[tuple[int, Iterator[Row], Iterator[Row]]]:
+def _match_rows(result: ReadableResult, chosen: pa.Table) -> Iterator[tuple[int, Iterator[Row], Iterator[Row]]]:
     """Each match's id, nodes and edges. They must be used up before the next match is asked for."""
     for batch in read_batches(result, chosen):
         nodes, edges = rows(batch.nodes), rows(batch.edges.drop_columns("place"))
@@ -134,7 +131,7 @@ def _as_cells(column: pa.Array) -> pa.Array:
     return pa.array([None if value is None else _text(value) for value in column.to_pylist()], pa.string())
 
 
-def _property_fields(result: "Result") -> pa.Schema:
+def _property_fields(result: ReadableResult) -> pa.Schema:
     return result.read("properties", []).drop_columns("node_id").schema
 
 

@@ -3,17 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import InputError
+from strongsim.matching.tables import ReadableResult
 from strongsim.pattern import parse
-
-if TYPE_CHECKING:
-    from strongsim.results import Result
 
 BATCH_ROWS = 250_000  # nodes and edges that are read at a time
 PART_ROWS = 20_000  # what a view reads of a match that is too large for a batch
@@ -48,25 +46,25 @@ class Match:
         return roles.value_parent_indices().filter(pc.equal(roles.flatten(), role)).to_numpy()
 
 
-def role_names(result: "Result") -> list[str]:
+def role_names(result: ReadableResult) -> list[str]:
     return [node.name for node in parse(result.manifest["pattern"]).nodes]
 
 
-def find_match(result: "Result", match_id: int) -> pa.Table:
+def find_match(result: ReadableResult, match_id: int) -> pa.Table:
     """One row of the `matches` table."""
     if abs(match_id) < 2**63 and len(found := result.read("matches", [match_id])):
         return found
     raise InputError(f"The result has no match with the id {match_id}. Leave out --match to list the ids.")
 
 
-def read_batches(result: "Result", chosen: pa.Table) -> Iterator[Batch]:
+def read_batches(result: ReadableResult, chosen: pa.Table) -> Iterator[Batch]:
     """Every row of the matches that some rows of the `matches` table name."""
     for matches in _runs(chosen):
         ids = matches["match_id"].to_pylist()
         yield _batch(result, matches, result.read("nodes", ids), result.read("edges", ids))
 
 
-def read_matches(result: "Result", chosen: pa.Table, with_edges: bool = True) -> Iterator[Match]:
+def read_matches(result: ReadableResult, chosen: pa.Table, with_edges: bool = True) -> Iterator[Match]:
     """Those matches one by one, for a view. Of one that is too large for a batch, only a part is read."""
     for matches in _runs(chosen):
         ids = matches["match_id"].to_pylist()
@@ -100,11 +98,11 @@ def _runs(matches: pa.Table) -> Iterator[pa.Table]:
         start = stop
 
 
-def _select(result: "Result", table: str, limit: int | None = None, **where: list[Any]) -> pa.Table:
+def _select(result: ReadableResult, table: str, limit: int | None = None, **where: list[Any]) -> pa.Table:
     return result._tables.select(table, where, limit)
 
 
-def _some_nodes(result: "Result", ids: list[int], edges: pa.Table) -> pa.Table:
+def _some_nodes(result: ReadableResult, ids: list[int], edges: pa.Table) -> pa.Table:
     """The ends of these edges and the first nodes of each role, each with all its roles."""
     roles = role_names(result)
     firsts = (_select(result, "nodes", PART_ROWS // len(roles), match_id=ids, pattern_node=[role]) for role in roles)
@@ -113,7 +111,7 @@ def _some_nodes(result: "Result", ids: list[int], edges: pa.Table) -> pa.Table:
     return _select(result, "nodes", match_id=ids, node_id=list(wanted))
 
 
-def _batch(result: "Result", matches: pa.Table, nodes: pa.Table, edges: pa.Table) -> Batch:
+def _batch(result: ReadableResult, matches: pa.Table, nodes: pa.Table, edges: pa.Table) -> Batch:
     ids = matches["match_id"].combine_chunks()
     nodes = _merge_roles(_in_order(nodes, ids, "node_id"), role_names(result))
     properties = _select(result, "properties", node_id=nodes["node_id"].unique().to_pylist())

@@ -6,17 +6,14 @@ The frame keeps our styles and scripts apart from the notebook's. The text remai
 from collections import Counter
 from html import escape
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from strongsim.catalog import Catalog
-from strongsim.errors import listing
+from strongsim.errors import counted, listing
+from strongsim.matching.tables import ReadableResult
 from strongsim.pattern import Pattern, to_text
 from strongsim.report.contents import Budget, pattern_contents, result_contents
 from strongsim.report.page import page
-from strongsim.report.wording import counted
-
-if TYPE_CHECKING:
-    from strongsim.results import Result
+from strongsim.store.catalog import Catalog
 
 # Every output is saved with the notebook, so it gets less than a report does.
 NOTEBOOK_BUDGET = Budget(matches=200, characters=500_000)
@@ -25,7 +22,7 @@ DRAWN_PAIRS = 24
 NO_LABEL = "(no label)"
 
 
-def result_html(result: "Result") -> str:
+def result_html(result: ReadableResult) -> str:
     caption = f"{counted(len(result), 'match')} over {counted(result.manifest['counts']['matched_nodes'], 'node')}"
     return _framed([caption], page("report", result_contents(result, NOTEBOOK_BUDGET)), 720 if len(result) else 480)
 

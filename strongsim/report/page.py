@@ -5,13 +5,11 @@ import os
 from collections.abc import Iterator
 from importlib import resources
 from string import Template
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from strongsim.matching.tables import ReadableResult
 from strongsim.report.contents import Budget, result_contents
 from strongsim.report.saving import save
-
-if TYPE_CHECKING:
-    from strongsim.results import Result
 
 REPORT_BUDGET = Budget(matches=5_000, characters=6_000_000)
 
@@ -23,7 +21,7 @@ _SCRIPTS = {
 }
 
 
-def write_report(result: "Result", path: str | os.PathLike[str], overwrite: bool = False) -> None:
+def write_report(result: ReadableResult, path: str | os.PathLike[str], overwrite: bool = False) -> None:
     """Writes the report, whole or not at all. An existing file is refused without `overwrite`."""
 
     def lazily() -> Iterator[str]:

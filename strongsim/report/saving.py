@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from strongsim.errors import InputError, printable
-from strongsim.files import LocalFiles, is_uri, local_path
-from strongsim.publishing import holds
+from strongsim.folders.files import LocalFiles, is_uri, local_path
+from strongsim.folders.publishing import holds
 
 
 def save(pieces: Iterable[str], path: str | os.PathLike[str], overwrite: bool, encoding: str = "utf-8") -> None:

@@ -1,7 +1,7 @@
 """Prints matches by role and by name. Users' text goes through `printable` and `Text`, so it is never markup."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,20 +11,18 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from strongsim.errors import printable
+from strongsim.errors import counted, printable
+from strongsim.matching.tables import ReadableResult
 from strongsim.pattern import parse, to_text
 from strongsim.report.matches import Match, find_match, read_matches, role_names, rows
-from strongsim.report.wording import counted, settings, shortened
-
-if TYPE_CHECKING:
-    from strongsim.results import Result
+from strongsim.report.wording import settings, shortened
 
 NAMES_IN_A_LINE = 6
 LONGEST_NAME = 40
 _COLOURS = ("blue", "yellow", "green", "magenta", "cyan", "red")
 
 
-def print_summary(result: "Result") -> None:
+def print_summary(result: ReadableResult) -> None:
     manifest, console = result.manifest, _console()
     nodes = counted(manifest["counts"]["matched_nodes"], "node")
     options = printable(settings(manifest))
@@ -32,7 +30,7 @@ def print_summary(result: "Result") -> None:
     console.print(Text.assemble((counted(len(result), "match"), "bold"), f" over {nodes} ({options})"))
 
 
-def print_matches(result: "Result", limit: int = 5) -> None:
+def print_matches(result: ReadableResult, limit: int = 5) -> None:
     """The first matches, a line for each role."""
     console, roles = _console(), role_names(result)
     width = max(cell_len(printable(role)) for role in roles)
@@ -47,7 +45,7 @@ def print_matches(result: "Result", limit: int = 5) -> None:
         console.print()
 
 
-def print_match(result: "Result", match_id: int, limit: int) -> None:
+def print_match(result: ReadableResult, match_id: int, limit: int) -> None:
     """One match: a table for each role and one of edges, each of at most `limit` rows."""
     console = _console()
     [match] = read_matches(result, find_match(result, match_id))

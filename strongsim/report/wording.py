@@ -10,14 +10,6 @@ _MODELS = {
 }
 
 
-def counted(count: int, noun: str) -> str:
-    """
-    >>> counted(1, "node"), counted(1200, "match")
-    ('1 node', '1,200 matches')
-    """
-    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("ch") else "s")
-
-
 def shortened(value: object, most: int) -> str:
     text = str(value)
     return text if len(text) <= most else text[: most - 1] + "…"

@@ -1,9 +1,13 @@
 """Runs commands as an operator would."""
 
 import os
+import socket
 import subprocess
 import sys
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+import pytest
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 
@@ -22,3 +26,28 @@ def environment_with(folder, *requirements):
     run(sys.executable, "-m", "venv", "--without-pip", folder)
     run(sys.executable, "-m", "uv", "pip", "install", "--python", folder / "bin/python", *requirements)
     return folder / "bin"
+
+
+@contextmanager
+def connect_server(folder, master="local[2]"):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = free.getsockname()
+    settings = {
+        "spark.connect.grpc.binding.address": address[0],
+        "spark.connect.grpc.binding.port": address[1],
+        "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m",
+        "spark.sql.shuffle.partitions": 2,
+        "spark.ui.enabled": "false",
+    }
+    command = ["spark-submit", "--master", master, *(f"--conf={key}={value}" for key, value in settings.items())]
+    command += ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"]
+    with (folder / "log").open("w") as log, subprocess.Popen(command, cwd=folder, stdout=log, stderr=log) as server:
+        try:
+            for _ in range(600):
+                with suppress(ConnectionRefusedError), socket.create_connection(address):
+                    break
+                with pytest.raises(subprocess.TimeoutExpired):
+                    server.wait(0.5)
+            yield "sc://{}:{}".format(*address)
+        finally:
+            server.terminate()

@@ -1,10 +1,7 @@
 """Runs the tests that touch Spark's API again: on older Sparks, and through a real Spark Connect server."""
 
 import random
-import socket
-import subprocess
 import sys
-from contextlib import contextmanager, suppress
 
 import pyarrow.csv as csv
 import pytest
@@ -13,11 +10,15 @@ from worlds import found_in, query_with_matches, random_world
 import strongsim
 from strongsim.cli import main
 
-from .running import CHECKOUT, environment_with, run
+from .running import CHECKOUT, connect_server, environment_with, run
 
 pytestmark = pytest.mark.slow
 
-PLATFORM = ["tests/test_spark_session.py", "tests/test_publishing.py", f"{__file__}::test_files_to_store_to_result"]
+PLATFORM = [
+    "tests/spark/test_runtime.py",
+    "tests/folders/test_publishing.py",
+    f"{__file__}::test_files_to_store_to_result",
+]
 
 
 def rerun(python, *tests, **environment):
@@ -31,40 +32,13 @@ def test_an_older_spark(tmp_path, version, graphframes_version):
     requirements = *pinned, "pytest", "setuptools", "--editable", f"{CHECKOUT}[graphframes]"
     python = environment_with(tmp_path, *requirements) / "python"
     assert run(python, "-c", "import pyspark; print(pyspark.__version__)").startswith(version)
-    graphframes = (
-        "tests/test_partitioners.py::test_label_propagation_keeps_stars_whole_spreads_a_giant_and_frees_its_cache"
-    )
-    rerun(python, *PLATFORM, graphframes)
+    graphframes = "test_label_propagation_keeps_stars_whole_spreads_a_giant_and_frees_its_cache"
+    rerun(python, *PLATFORM, f"tests/partitioning/test_partitioners.py::{graphframes}")
 
 
 def test_spark_connect(tmp_path):
     with connect_server(tmp_path) as url:
         rerun(sys.executable, *PLATFORM, STRONGSIM_TEST_MASTER=url)
-
-
-@contextmanager
-def connect_server(folder):
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        address = free.getsockname()
-    settings = {
-        "spark.connect.grpc.binding.address": address[0],
-        "spark.connect.grpc.binding.port": address[1],
-        "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m",
-        "spark.sql.shuffle.partitions": 2,
-        "spark.ui.enabled": "false",
-    }
-    command = ["spark-submit", "--master", "local[2]", *(f"--conf={key}={value}" for key, value in settings.items())]
-    command += ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"]
-    with (folder / "log").open("w") as log, subprocess.Popen(command, cwd=folder, stdout=log, stderr=log) as server:
-        try:
-            for _ in range(600):
-                with suppress(ConnectionRefusedError), socket.create_connection(address):
-                    break
-                with pytest.raises(subprocess.TimeoutExpired):
-                    server.wait(0.5)
-            yield "sc://{}:{}".format(*address)
-        finally:
-            server.terminate()
 
 
 def test_files_to_store_to_result(spark, tmp_path):

@@ -10,7 +10,7 @@ import pytest
 from strongsim.evaluation import ALGORITHMS, generating
 from strongsim.evaluation.synthetic import Synthetic
 
-STUDY = (sys.executable, "-m", "strongsim.evaluation")
+STUDY = (sys.executable, "-m", "strongsim.cli.study")
 
 
 def command(*arguments, program=("strongsim",)):

@@ -1,0 +1,51 @@
+"""How a run reaches its paths: directly, or through the file systems of its Spark session."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from strongsim.errors import InputError, printable
+from strongsim.folders import publishing
+from strongsim.folders.files import Files, LocalFiles, is_local
+
+
+@dataclass(frozen=True)
+class Access:
+    spark: Any = None
+    inputs: tuple[str, ...] = ()  # what the graph was read from, which no output may replace
+
+    @classmethod
+    def reaching(cls, path: str, spark: Any = None) -> "Access":
+        """Starts Spark only if `path` cannot be reached without it."""
+        if spark is None and not is_local(path):
+            from strongsim.spark.runtime.session import start
+
+            spark = start(quiet=True)[0]
+        return cls(spark, (path,))
+
+    def files_for(self, path: str) -> Files:
+        if self.spark is not None:
+            from strongsim.spark.runtime.files import files_for
+
+            return files_for(self.spark, path)
+        if not is_local(path):
+            raise InputError(f"The local engine cannot reach {printable(path)}. Use --engine spark.")
+        return LocalFiles()
+
+    def check_output(self, path: str, kind: str, overwrite: bool) -> None:
+        publishing.check_output(self.files_for(path), path, kind, overwrite, self.inputs)
+
+    @contextmanager
+    def failures_explained(self) -> Iterator[None]:
+        """A refusal that was raised on an executor comes out as itself, and not wrapped in Spark's trace."""
+        try:
+            yield
+        except Exception as error:
+            if self.spark is None or isinstance(error, InputError):
+                raise
+            from strongsim.spark.runtime.failures import explain_failure
+
+            if (plain := explain_failure(error)) is error:
+                raise
+            raise plain from None

@@ -1,0 +1,106 @@
+"""A loaded graph, ready for queries."""
+
+from dataclasses import asdict
+from typing import Any
+
+from strongsim.api.access import Access
+from strongsim.api.result import Result
+from strongsim.checks.verifying import verify_result
+from strongsim.errors import InputError
+from strongsim.local.engine import LocalEngine
+from strongsim.matching.engine import Engine, Record
+from strongsim.matching.options import MAX_ROWS, Options, whole_number
+from strongsim.matching.plan import make_plan
+from strongsim.pattern import Pattern, parse, to_text
+from strongsim.pattern.drawn import from_networkx
+from strongsim.store.catalog import Catalog, Tables
+
+
+class Graph:
+    """What `strongsim.load` returns.
+
+    On Spark it has scratch files, as its large results do. `close`, a `with` block or the exit removes them all.
+    """
+
+    def __init__(self, engine: Engine, access: Access) -> None:
+        self._engine, self._access = engine, access
+
+    @property
+    def engine(self) -> str:
+        return self._engine.name
+
+    @property
+    def catalog(self) -> Catalog:
+        return self._engine.catalog
+
+    def match(
+        self,
+        pattern: Any,
+        *,
+        model: str = "strong",
+        radius: int | None = None,
+        keep: str = "all",
+        top: int | None = None,
+        rank_by: str | None = None,
+        max_rows: int = MAX_ROWS,
+        verify: int = 0,
+    ) -> Result:
+        """Finds a pattern, given as text, as a Pattern or as a NetworkX graph. Keywords mirror the flags of `match`.
+
+        >>> import networkx as nx, strongsim
+        >>> payments = nx.DiGraph([("ann", "bob"), ("bob", "ann"), ("bob", "cat")])
+        >>> graph = strongsim.load(payments, engine="local")
+        >>> graph.match("(a)-->(b)-->(a)").edges.select(["src", "dst"]).to_pylist()
+        [{'src': 'ann', 'dst': 'bob'}, {'src': 'bob', 'dst': 'ann'}]
+        """
+        options, record = Options(model, radius, keep, top, rank_by, max_rows), Record()
+        whole_number("verify", verify, 0)
+        with record.step("plan"):
+            plan = make_plan(as_pattern(pattern), options, self.catalog)
+        with self._access.failures_explained():
+            tables = self._engine.match(plan, record)
+            manifest = {
+                "pattern": pattern if isinstance(pattern, str) else to_text(plan.pattern),
+                "options": {**asdict(options), "radius": plan.radius if options.has_balls else None},
+                "engine": self.engine,
+                **vars(record),
+                "reading": self.catalog.reading,
+            }
+            if verify:
+                with record.step("verify"):
+                    manifest["verified"] = verify_result(self._engine, plan, tables, verify)
+        return Result(tables, manifest, self._access)
+
+    def tables(self) -> Tables:
+        """The numbered tables of a graph in memory."""
+        if not isinstance(self._engine, LocalEngine):
+            raise InputError("This needs the whole graph in one process. Use --engine local.")
+        return Tables(self._engine.index.nodes, self._engine.index.edges, self.catalog)
+
+    def close(self) -> None:
+        self._engine.close()
+
+    def __enter__(self) -> "Graph":
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        size = f"{self.catalog.node_count:,} nodes, {self.catalog.edge_count:,} edges"
+        return f"<strongsim.Graph: {size}, on the {self.engine} engine>"
+
+    def _repr_html_(self) -> str:
+        from strongsim.report.notebook import graph_html
+
+        return graph_html(self.catalog)
+
+
+def as_pattern(pattern: Any) -> Pattern:
+    if isinstance(pattern, Pattern):
+        return pattern
+    if isinstance(pattern, str):
+        return parse(pattern)
+    if hasattr(pattern, "is_multigraph"):
+        return from_networkx(pattern)
+    raise InputError(f"A pattern is text or a NetworkX graph, not {type(pattern).__name__}.")

@@ -1,0 +1,93 @@
+"""From what a user has to a Graph."""
+
+import os
+from typing import Any
+
+from strongsim.api.choosing import EngineChoice
+from strongsim.api.graph import Graph
+from strongsim.api.importing import import_into
+from strongsim.api.origin import Origin
+from strongsim.api.settings import Settings
+from strongsim.errors import log, warn
+from strongsim.inputs import Sources, building
+from strongsim.local.engine import LocalEngine
+from strongsim.matching.engine import Engine
+from strongsim.store.catalog import Catalog
+from strongsim.store.fragments import Store, read_tables
+
+
+def load(
+    nodes: Any = None,
+    edges: Any = None,
+    *,
+    engine: str = "auto",
+    master: str | None = None,
+    spark: Any = None,
+    partitioner: str | None = None,
+    fragments: int | None = None,
+    fragment_column: str | None = None,
+    scratch: str | os.PathLike[str] | None = None,
+    gather_limit: int | None = None,
+    **reading: Any,
+) -> Graph:
+    """Opens a graph, and builds what all queries on it share.
+
+    Give two tables, as paths or as pandas, Polars, Arrow or Spark tables. Or give one thing: a store, a GraphML
+    or GML file, a NetworkX or igraph graph, a GraphFrame or an edge table. Keywords mirror the flags, and `spark`
+    is the session to use.
+
+    >>> import pyarrow as pa, strongsim
+    >>> nodes = pa.table({"id": [1, 2], "label": ["A", "B"]})
+    >>> strongsim.load(nodes, pa.table({"src": [1], "dst": [2]}), engine="local")
+    <strongsim.Graph: 2 nodes, 1 edges, on the local engine>
+    """
+    origin = Origin.of(*((None, None, nodes) if edges is None else (nodes, edges)), **reading)
+    settings = Settings.of(engine, master, spark, partitioner, fragments, fragment_column, scratch, gather_limit)
+    return open_graph(EngineChoice(origin, settings), ready=True)
+
+
+def open_graph(choice: EngineChoice, ready: bool = False) -> Graph:
+    """With `ready`, also builds what only some queries need."""
+    return _open(choice, _look(choice), ready)
+
+
+def read_catalog(choice: EngineChoice) -> Catalog:
+    """A store's tables stay unread."""
+    found = _look(choice)
+    if isinstance(found, Store):
+        return found.catalog
+    with _open(choice, found, ready=False) as graph:
+        return graph.catalog
+
+
+def _look(choice: EngineChoice) -> Store | Sources:
+    found, splitting = choice.origin.look(choice.access), choice.settings.splitting
+    if isinstance(found, Store):
+        method, fragments = found.partitioner, len(found.layout.nodes)
+        if splitting.asked_method not in (None, method) or splitting.asked_fragments not in (None, fragments):
+            warn(f"The store keeps its {fragments} fragments by {method}. Import again to change them.")
+    return found
+
+
+def _open(choice: EngineChoice, found: Store | Sources, ready: bool) -> Graph:
+    choice.settle(found)
+    return Graph(_spark_engine(choice, found) if choice.on_spark else _local_engine(found, ready), choice.access)
+
+
+def _local_engine(found: Store | Sources, ready: bool) -> Engine:
+    log.debug("load")
+    engine = LocalEngine(read_tables(found) if isinstance(found, Store) else building.build(found))
+    if ready:
+        _ = engine.index.undirected
+    return engine
+
+
+def _spark_engine(choice: EngineChoice, found: Store | Sources) -> Engine:
+    from strongsim.spark.query.engine import SparkEngine
+
+    with choice.access.failures_explained():
+        work = choice.workspace()
+        store = (
+            found if isinstance(found, Store) else import_into(work.new_folder("graph"), found, choice, lambda: work)
+        )
+        return SparkEngine(work, store)

@@ -1,0 +1,71 @@
+"""What a graph is to be made from: a store, or files and objects with the way to read them."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from strongsim import inputs
+from strongsim.api.access import Access
+from strongsim.errors import InputError, listing, nearest, printable
+from strongsim.folders.publishing import MANIFEST, read_manifest
+from strongsim.inputs.options import Reading
+from strongsim.store.fragments import Store
+
+_READING = [each.name for each in fields(Reading)]
+
+
+@dataclass(frozen=True)
+class Origin:
+    nodes: Any = None
+    edges: Any = None
+    whole: Any = None  # in place of the two: a store, a graph's file or a graph object
+    reading: Reading = field(default_factory=Reading)
+
+    @classmethod
+    def of(cls, nodes: Any = None, edges: Any = None, whole: Any = None, /, **reading: Any) -> "Origin":
+        if edges is None and whole is None:
+            raise InputError("There is no graph. Give a store or a graph file, or a table of edges.")
+        if unknown := [name for name in reading if name not in _READING]:
+            hint = listing(nearest(unknown[0], _READING))
+            raise InputError(f"There is no option {unknown[0]}. The nearest are: {hint}.")
+        return cls(nodes, edges, whole, Reading(**reading))
+
+    @property
+    def paths(self) -> list[str]:
+        return _paths_in([self.nodes, self.edges, self.whole])
+
+    @property
+    def session(self) -> Any:
+        """The Spark session of the DataFrames or the GraphFrame that were given, if any."""
+        frames = (getattr(each, "vertices", each) for each in (self.nodes, self.edges, self.whole))
+        return next((each.sparkSession for each in frames if hasattr(type(each), "sparkSession")), None)
+
+    def look(self, access: Access) -> Store | inputs.Sources:
+        """Finds out what is there, without reading its tables."""
+        return self._store(access) or inputs.sources(self.nodes, self.edges, self.whole, self.reading, access.files_for)
+
+    def _store(self, access: Access) -> Store | None:
+        if not isinstance(self.whole, str | os.PathLike):
+            return None
+        path = os.fspath(self.whole)
+        files = access.files_for(path)
+        if not files.is_folder(path) or not {MANIFEST, "nodes", "edges"} & set(files.names(path)):
+            return None
+        store = Store.from_manifest(files.absolute(path), read_manifest(files, path, "store"))
+        if self.reading != Reading():
+            raise InputError(f"{printable(path)} is a store, so options for reading files belong to its import.")
+        return store
+
+
+def _paths_in(source: Any) -> list[str]:
+    """The paths among what `load` was given, without any `Type=` before them."""
+    if isinstance(source, Mapping):
+        return _paths_in(list(source.values()))
+    if isinstance(source, list | tuple):
+        return [path for each in source for path in _paths_in(each)]
+    if not isinstance(source, str | os.PathLike):
+        return []
+    text = os.fspath(source)
+    typed, _, rest = text.partition("=")
+    return [rest if rest and "/" not in typed and not os.path.exists(text) else text]

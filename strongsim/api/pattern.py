@@ -1,0 +1,21 @@
+"""The Pattern that users hold. It is the language's own, and also draws itself in a notebook."""
+
+import strongsim.pattern as language
+
+
+class Pattern(language.Pattern):
+    def _repr_html_(self) -> str:
+        from strongsim.report.notebook import pattern_html
+
+        return pattern_html(self)
+
+
+def parse(text: str) -> Pattern:
+    """The pattern that `text` describes. Raises InputError, with a caret under the place, if there is none.
+
+    >>> pattern = parse("(a:Person)-[:knows*1..2]->(b:Person)<--(c)")
+    >>> [node.name for node in pattern.nodes], pattern.diameter
+    (['a', 'b', 'c'], 3)
+    """
+    parsed = language.parse(text)
+    return Pattern(parsed.nodes, parsed.edges)

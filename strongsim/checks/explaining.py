@@ -1,0 +1,52 @@
+"""What a query would do and, where it finds nothing, which part of the pattern is to blame."""
+
+from bisect import bisect_left
+from dataclasses import replace
+
+from strongsim.errors import printable
+from strongsim.matching.engine import Engine
+from strongsim.matching.plan import Plan, make_plan
+from strongsim.pattern import Edge, Pattern
+from strongsim.pattern.printing import edge_text, node_text
+
+
+def why_empty(engine: Engine, plan: Plan, candidates: list[int]) -> str:
+    """For a pattern that the filter leaves without a match. `candidates` are the counts for each role before it."""
+    minimal = plan.minimal
+    if 0 in candidates:
+        role = candidates.index(0)
+        lack = "meets the condition" if len(plan.label_sets[role]) else "has the label"
+        return f"{printable(node_text(minimal.nodes[role]))} has no candidate: no node {lack}."
+
+    def fails(edges: list[Edge]) -> bool:
+        return 0 in engine.role_counts(make_plan(_part(minimal, edges), options, engine.catalog), filtered=True)
+
+    options, edges = replace(plan.options, radius=None), _growing_order(minimal)
+    # Each further edge can only take candidates away, so the first fatal one can be found by halving.
+    fatal = bisect_left(range(len(edges)), True, key=lambda last: fails(edges[: last + 1]))
+    edge, text = edges[fatal], printable(edge_text(minimal, edges[fatal]))
+    if fatal and not fails([edge]):
+        earlier = {end for each in edges[:fatal] for end in (each.src, each.dst)}
+        loser = printable(minimal.nodes[edge.src if edge.src in earlier else edge.dst].name)
+        rest = "; ".join(printable(edge_text(minimal, each)) for each in edges[:fatal])
+        return f"{text} takes the last candidate of ({loser}): it occurs in the graph, but never together with {rest}."
+    turned = not edge.kind.either and edge.src != edge.dst and not fails([Edge(edge.dst, edge.src, edge.kind)])
+    hint = " It does occur the other way round." if turned else ""
+    return f"{text} has no candidate: the graph has no such {'path' if edge.kind.hops else 'edge'}.{hint}"
+
+
+def _growing_order(pattern: Pattern) -> list[Edge]:
+    """The edges, so that each touches an earlier one."""
+    rest, ordered, touched = list(pattern.edges), [], {pattern.edges[0].src}
+    while rest:
+        edge = next(edge for edge in rest if {edge.src, edge.dst} & touched)
+        rest.remove(edge)
+        ordered.append(edge)
+        touched |= {edge.src, edge.dst}
+    return ordered
+
+
+def _part(pattern: Pattern, edges: list[Edge]) -> Pattern:
+    ends = sorted({end for edge in edges for end in (edge.src, edge.dst)})
+    moved = tuple(Edge(ends.index(edge.src), ends.index(edge.dst), edge.kind) for edge in edges)
+    return Pattern(tuple(pattern.nodes[u] for u in ends), moved)

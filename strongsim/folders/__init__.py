@@ -1,0 +1,1 @@
+"""Paths and file systems, and how a folder is published whole or not at all."""

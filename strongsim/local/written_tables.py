@@ -1,0 +1,48 @@
+"""The tables of a result that was written to this machine, read a row group at a time."""
+
+import shutil
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from strongsim.folders.files import local_path
+from strongsim.folders.parquet import open_parquet
+from strongsim.matching.tables import Where, selected
+
+
+class WrittenTables:
+    def __init__(self, folder: Path, manifest: dict[str, Any]) -> None:
+        self._folder = folder
+        self._parts = [Path(name) for name in sorted(manifest["files"]) if name.endswith(".parquet")]
+
+    def table(self, name: str) -> pa.Table:
+        return self.select(name, {}, None)
+
+    def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
+        return selected(self._row_groups(name, where.get("match_id")), where, limit)
+
+    def write(self, folder: str) -> None:
+        for part in self._parts:
+            copy = local_path(folder) / part
+            copy.parent.mkdir(exist_ok=True)
+            shutil.copyfile(self._folder / part, copy)
+
+    def _row_groups(self, name: str, ids: Sequence[int] | None) -> Iterator[pa.Table]:
+        for path in (self._folder / part for part in self._parts if part.parent.name == name):
+            with open_parquet(path) as file:
+                yield _nullable(file.schema_arrow.empty_table())
+                for group in range(file.num_row_groups):
+                    known = file.metadata.row_group(group).column(0).statistics
+                    if (
+                        ids is None
+                        or not (known and known.has_min_max)
+                        or any(known.min <= i <= known.max for i in ids)
+                    ):
+                        yield _nullable(file.read_row_group(group))
+
+
+def _nullable(table: pa.Table) -> pa.Table:
+    """Without what the writing engine said of its columns, so that results of both look the same."""
+    return pa.table(table.columns, table.column_names)

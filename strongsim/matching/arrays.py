@@ -1,0 +1,20 @@
+"""Arrow columns as the plain arrays that kernels take."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+
+def distinct(nodes: np.ndarray) -> np.ndarray:
+    return np.sort(pc.unique(pa.array(nodes)).to_numpy())
+
+
+def numbers(column: pa.ChunkedArray | pa.Array) -> np.ndarray:
+    """A column for the kernels. It is writable, since a read-only array would make numba compile them again."""
+    return np.require(column.to_numpy(zero_copy_only=False), requirements=["C", "W"])
+
+
+def ragged(column: pa.ChunkedArray | pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    start = np.zeros(len(column) + 1, np.int64)
+    np.cumsum(pc.list_value_length(column).to_numpy(), out=start[1:])
+    return start, numbers(pc.list_flatten(column))

@@ -1,0 +1,70 @@
+"""A result that is held in memory as matches, and spelled out in batches when a table is asked for."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from strongsim.folders.files import local_path
+from strongsim.kernels.sorting import positions
+from strongsim.machine import side_by_side
+from strongsim.matching.arrays import distinct, numbers
+from strongsim.matching.plan import Plan
+from strongsim.matching.rows import Speller, in_slices, property_columns
+from strongsim.matching.tables import TABLES, Where, selected
+from strongsim.matching.union import totals
+from strongsim.store.catalog import Catalog
+
+
+class MemoryTables:
+    """`nodes` is the graph's node table in one chunk, or a part of it that has every matched node, in order."""
+
+    def __init__(self, matches: pa.Table, nodes: pa.Table, plan: Plan, catalog: Catalog) -> None:
+        self._matches, self._nodes, self._catalog = matches, nodes, catalog
+        self._present = None if len(nodes) == catalog.node_count else numbers(nodes["node"])
+        self._speller = Speller(plan, catalog, lambda node: nodes["id"].take(self._rows(node)))
+
+    def table(self, name: str) -> pa.Table:
+        if name == "properties":
+            columns = property_columns(self._catalog)
+            rows = self._nodes.select(list(columns)).take(self._rows(self._matched))
+            return rows.rename_columns(list(columns.values()))
+        parts = side_by_side(lambda part: self._speller.spell(name, part), in_slices(name, self._matches))
+        return pa.concat_tables(parts)
+
+    def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
+        matches = self._matches
+        if "match_id" in where:
+            matches = selected([matches], {"match_id": where["match_id"]}, None)
+        return selected(self._parts(name, matches), where, limit)
+
+    def write(self, folder: str) -> None:
+        def write_table(name: str) -> None:
+            path = local_path(folder) / name / "part-0.parquet"
+            path.parent.mkdir()
+            parts = self._parts(name, self._matches)
+            first = next(parts)
+            with open(path, "wb") as out, pq.ParquetWriter(out, first.schema) as writer:
+                writer.write_table(first)
+                for part in parts:
+                    writer.write_table(part)
+
+        side_by_side(write_table, TABLES)
+
+    def counts(self) -> dict[str, int]:
+        return totals(self._matches) | {"matched_nodes": len(self._matched)}
+
+    @cached_property
+    def _matched(self) -> np.ndarray:
+        return distinct(pc.list_flatten(self._matches["node"]).to_numpy())
+
+    def _rows(self, node: np.ndarray) -> np.ndarray:
+        return node if self._present is None else positions(self._present, node)
+
+    def _parts(self, name: str, matches: pa.Table) -> Iterator[pa.Table]:
+        if name == "properties":
+            return iter([self.table(name)])
+        return (self._speller.spell(name, part) for part in in_slices(name, matches))

@@ -1,0 +1,87 @@
+"""Spells matches out as the rows of the result tables."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from strongsim.kernels.ragged import node_rows
+from strongsim.matching.arrays import numbers, ragged
+from strongsim.matching.plan import Plan
+from strongsim.store.catalog import NO_TYPE, Catalog
+
+BATCH_ROWS = 1 << 17
+_NODE_COLUMNS = ("match_id", "pattern_node", "node_id", "label", "is_center")
+
+
+@dataclass(frozen=True)
+class Speller:
+    plan: Plan
+    catalog: Catalog
+    ids: Callable[[np.ndarray], pa.Array] = pa.array  # from node numbers; Spark leaves them, and joins afterwards
+
+    def spell(self, table: str, matches: pa.Table) -> pa.Table:
+        return {"matches": self._matches, "nodes": self._nodes, "edges": self._edges}[table](matches)
+
+    def _matches(self, matches: pa.Table) -> pa.Table:
+        nodes, centers = (pc.list_value_length(matches[name]).cast(pa.int64()) for name in ("node", "center"))
+        columns = [matches["match_id"], nodes, matches["edge_rows"], centers]
+        return pa.table(columns, ["match_id", "node_count", "edge_count", "center_count"])
+
+    def _nodes(self, matches: pa.Table) -> pa.Table:
+        counts = numbers(matches["node_rows"])
+        roles, centers = ragged(matches["roles"])[1], ragged(matches["center"])
+        u, node, is_center = node_rows(*ragged(matches["node"]), roles, *centers, self.plan.role_of, counts.sum())
+        names = _texts([each.name for each in self.plan.pattern.nodes], u)
+        match = np.repeat(numbers(matches["match_id"]), counts)
+        return pa.table([match, names, self.ids(node), self._labels(u, node), is_center], list(_NODE_COLUMNS))
+
+    def _edges(self, matches: pa.Table) -> pa.Table:
+        src, dst, code = np.ascontiguousarray(numbers(pc.list_flatten(matches["edge"])).reshape(-1, 3).T)
+        if self.catalog.types:
+            types = _texts([None, *self.catalog.types], code - NO_TYPE)
+        else:
+            types = pa.nulls(len(code), pa.string())
+        match = np.repeat(numbers(matches["match_id"]), numbers(matches["edge_rows"]))
+        return pa.table([match, self.ids(src), self.ids(dst), types], ["match_id", "src", "dst", "type"])
+
+    def _labels(self, u: np.ndarray, node: np.ndarray) -> pa.Array:
+        """The label that the pattern node asked for, or else the node's first."""
+        asked = [each.labels[0] if each.labels else () for each in self.plan.pattern.nodes]
+        if all(len(choices) == 1 for choices in asked):
+            return _texts([choices[0] for choices in asked], u)
+        label_set = np.searchsorted(self.catalog.first_node, node, side="right") - 1
+        pairs = pa.array(label_set * len(asked) + u).dictionary_encode()
+
+        def label(label_set: int, u: int) -> str | None:
+            held = self.catalog.label_sets[label_set]
+            return next((name for name in asked[u] or held if name in held), None)
+
+        return _texts([label(*divmod(pair, len(asked))) for pair in pairs.dictionary.to_pylist()], pairs.indices)
+
+
+def in_slices(table: str, matches: pa.Table) -> Iterator[pa.Table]:
+    """Runs of matches that each spell out as about BATCH_ROWS rows of a table. There is always one."""
+    sizes = {"nodes": "node_rows", "edges": "edge_rows"}
+    rows = matches[sizes[table]].to_numpy() if table in sizes else np.ones(len(matches), np.int64)
+    cuts = np.flatnonzero(np.diff((np.cumsum(rows) - rows) // BATCH_ROWS)) + 1
+    for first, last in zip([0, *cuts], [*cuts, len(matches)], strict=True):
+        yield matches.slice(first, last - first)
+
+
+def property_columns(catalog: Catalog) -> dict[str, str]:
+    """The properties table's columns, by where they are stored. A name that is taken gains an underscore."""
+    taken, columns = set(_NODE_COLUMNS), {"id": "node_id"}
+    for each in catalog.node_properties:
+        name = each.name
+        while name.lower() in taken:
+            name += "_"
+        taken.add(name.lower())
+        columns[each.column] = name
+    return columns
+
+
+def _texts(names: list[str] | list[str | None], codes: np.ndarray | pa.Array) -> pa.Array:
+    return pa.array(names, pa.string()).take(codes)

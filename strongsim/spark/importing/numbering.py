@@ -1,0 +1,107 @@
+"""Merges, completes and numbers the nodes on Spark. The driver sees only counts and the label sets."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from strongsim.inputs import Sources, merging
+from strongsim.inputs.pieces import Profile
+from strongsim.inputs.schema import Schema
+from strongsim.inputs.tally import EXAMPLES
+from strongsim.spark.importing.ends import Batches, Ends, mapped
+from strongsim.spark.runtime.transfer import from_arrow, unpack
+from strongsim.spark.runtime.workspace import Workspace
+from strongsim.store.catalog import MAX_LABEL_SETS
+
+TASK_ROWS = 4_000_000  # what one task holds in memory, if rows are narrow
+_ROW_BYTES = 32
+_LOOKUP_BYTES = 20  # for each node, beside the letters of an id that is text
+
+
+def tasks_to_hold(rows: float, profile: Profile, table: str) -> int:
+    width = max(1.0, profile.bytes[table] / max(profile.rows[table], 1) / _ROW_BYTES)
+    return int(rows * width // TASK_ROWS) + 1
+
+
+def distinct_nodes(
+    work: Workspace, pieces: DataFrame, sources: Sources, schema: Schema, profile: Profile
+) -> tuple[DataFrame, Ends, int]:
+    """The nodes, with those that --dangling adds; the way to look up ends among them; and how many edges remain."""
+    nodes = work.keep(_merged(pieces, schema, profile))
+    letters = F.sum(F.octet_length("id") if schema.key == pa.string() else F.lit(0))
+    totals = nodes.agg(F.count("*"), letters, F.sum(F.greatest(F.col("_listed") - 1, F.lit(0))))
+    known, known_letters, repeats = (total or 0 for total in totals.collect()[0])
+    if repeats:
+        profile.tally.add("repeated_nodes", repeats, _least(nodes.where(F.col("_listed") > 1)))
+
+    def ends_among(count: int, letters: int) -> Ends:
+        fit = count * _LOOKUP_BYTES + letters < 2 * _ROW_BYTES * work.gather_limit
+        return Ends(pieces.where("is_edges"), schema, fit)
+
+    ends, edge_rows = ends_among(known, known_letters), profile.rows["edges"]
+    missing = work.keep(ends.missing(nodes))
+    totals = missing.agg(F.count("*"), letters, F.sum("count"))
+    unknown, unknown_letters, uses = (total or 0 for total in totals.collect()[0])
+    if unknown and sources.has_nodes:
+        if known and uses == 2 * edge_rows:
+            raise merging.no_edge_finds_a_node(_least(nodes)[0], _least(missing)[0])
+        if sources.reading.dangling == "drop":
+            unnumbered = nodes.select("id", *(F.lit(0).alias(name) for name in ("node", "label_set", "fragment")))
+            edge_rows = ends.numbering(unnumbered)().count()
+        dropped = profile.rows["edges"] - edge_rows
+        merging.note_dangling(profile.tally, sources.reading.dangling, unknown, dropped, _least(missing))
+    if unknown and sources.keeps_dangling:
+        nodes = nodes.unionByName(missing.select("id", F.lit("").alias("_labels")), allowMissingColumns=True)
+        ends = ends_among(known + unknown, known_letters + unknown_letters)
+    return nodes, ends, edge_rows
+
+
+def numbered(work: Workspace, nodes: DataFrame, schema: Schema, profile: Profile) -> tuple[DataFrame, dict[str, int]]:
+    """The nodes with their numbers and label sets, and how many there are for each set."""
+    sizes = dict(sorted(map(tuple, nodes.groupBy("_labels").count().limit(MAX_LABEL_SETS + 1).collect())))
+    merging.check_size(sum(sizes.values()), len(sizes))
+    codes = pa.table({"_labels": pa.array(sizes, pa.string()), "label_set": np.arange(len(sizes), dtype=np.int32)})
+    nodes = nodes.join(F.broadcast(from_arrow(work.spark, codes)), "_labels").drop("_labels", "_listed")
+    order = [F.col("label_set"), F.col("id").cast("long") if schema.ids_are_numbers else F.col("id")]
+    tasks = tasks_to_hold(sum(sizes.values()), profile, "nodes")
+    ranked = nodes.repartitionByRange(tasks, *order).sortWithinPartitions(*order)
+    nodes = work.keep(ranked.withColumn("_rank", F.monotonically_increasing_id()))
+
+    # A rank is a partition's number above a row's place in it. Each partition starts where the last ended.
+    partition = F.shiftright("_rank", 33).cast("int")
+    counts = dict(map(tuple, nodes.groupBy(partition).count().collect())) if tasks > 1 else {}
+    starts = np.cumsum([0, *(counts.get(task, 0) for task in range(tasks))]).tolist()
+    node = F.lit(starts)[partition] + F.col("_rank") % 2**33
+    ids = F.col("id").cast("string" if schema.id == pa.string() else "long")
+    return nodes.select(node.cast("int").alias("node"), ids, "label_set", *schema.columns("nodes")), sizes
+
+
+def _merged(pieces: DataFrame, schema: Schema, profile: Profile) -> DataFrame:
+    most = profile.rows["nodes"]
+    if "labelled ends" in profile.facts:
+        most += 2 * profile.rows["edges"]
+    else:
+        pieces = pieces.where(~F.col("is_edges"))
+    rows = mapped(pieces, partial(_node_rows, schema), schema.no_nodes().schema)
+    rows = rows.repartition(tasks_to_hold(most, profile, "nodes"), "id")
+    return mapped(rows, partial(_merge, schema), merging.merge_nodes(schema.no_nodes(), schema).schema)
+
+
+def _node_rows(schema: Schema, batches: Batches) -> Iterator[pa.RecordBatch]:
+    for batch in batches:
+        for part, first_row, piece in zip(batch["part"], batch["first_row"], batch["piece"], strict=True):
+            yield from schema.node_rows(unpack(piece.as_buffer()), part.as_py(), first_row.as_py()).to_batches()
+
+
+def _merge(schema: Schema, batches: Batches) -> Iterator[pa.RecordBatch]:
+    if held := list(batches):
+        rows = pa.Table.from_batches(held).cast(schema.no_nodes().schema)
+        yield from merging.merge_nodes(rows, schema).to_batches(1 << 16)
+
+
+def _least(nodes: DataFrame) -> list[object]:
+    return [row.id for row in nodes.select("id").orderBy("id").limit(EXAMPLES).collect()]

@@ -1,0 +1,1 @@
+"""Working with Spark at all: the session, its files, scratch space, and tables on the move."""

@@ -1,0 +1,158 @@
+"""A session, and a scratch folder that the driver and all executors can reach."""
+
+from __future__ import annotations
+
+import atexit
+import copy
+import itertools
+import os
+import re
+import tempfile
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
+from typing import TYPE_CHECKING
+
+from strongsim.errors import InputError, printable
+from strongsim.folders.files import LocalFiles, literal, local_path
+from strongsim.folders.leases import Lease, dated_folder, mark_dated, sweep, sweep_dated
+from strongsim.folders.staging import not_shared
+from strongsim.spark.runtime.files import files_for
+from strongsim.spark.runtime.session import is_connect, is_local, master_of
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
+_PREFIX = ".strongsim-scratch-"
+
+_removals: dict[str, Callable[[], None]] = {}  # for each folder that is still there
+_unreferenced: list[str] = []
+_retained: set[Workspace] = set()
+
+
+class Workspace:
+    """Its folder is removed by `close`, when nothing refers to the workspace any more, or at exit."""
+
+    def __init__(self, spark: SparkSession, scratch: str | None, gather_limit: int, near: str | None = None) -> None:
+        self.spark = spark
+        self.gather_limit = gather_limit
+        self._parent: Workspace | None = None
+        self._numbers = itertools.count()
+        root = os.fspath(scratch or _default_root(spark, near))
+        self.files = files_for(spark, root)
+        if isinstance(self.files, LocalFiles):
+            lease = _lease(root)
+            if is_local(spark):
+                lease.folder.chmod(0o700)  # on a cluster the executors may run as another user
+            self._own(self.files.absolute(str(lease.folder)), lease.release)
+        else:
+            root = self.files.absolute(root).rstrip("/")
+            folder = dated_folder(root, _PREFIX)
+            self._own(folder, partial(self.files.remove, folder))
+            if not is_connect(spark):  # whose clients cannot see hidden folders
+                sweep_dated(self.files, root, _PREFIX)
+                mark_dated(self.files, folder)
+        if self.folder.startswith("file:") and not is_local(spark):
+            self._check_shared(root)
+
+    @property
+    def parallelism(self) -> int:
+        """How many tasks run at once."""
+        if is_connect(self.spark):
+            return _server_parallelism(self.spark)
+        return self.spark.sparkContext.defaultParallelism
+
+    def new_folder(self, name: str) -> str:
+        """A path that is not there yet. Spark's readers take `files.literal` of it."""
+        return f"{self.folder}/{name}-{next(self._numbers)}"
+
+    def keep(self, frame: DataFrame) -> DataFrame:
+        """Computes the frame now, and cuts its lineage. Unlike a cache, the files outlive a lost executor."""
+        folder = self.new_folder("kept")
+        frame.write.option("mapreduce.fileoutputcommitter.marksuccessfuljobs", "false").parquet(folder)
+        reader = self.spark.read.schema(frame.schema).options(ignoreMissingFiles=False, ignoreCorruptFiles=False)
+        return reader.parquet(literal(folder))
+
+    def child(self) -> Workspace:
+        """A workspace in a sub-folder, which can be closed earlier. It keeps this one from being collected."""
+        child = copy.copy(self)
+        child._parent = self
+        folder = self.new_folder("work")
+        child._own(folder, partial(self.files.remove, folder))
+        return child
+
+    def retain(self) -> None:
+        """Keeps the folder until `close` or exit. For frames that a user gets: those made from them hold no owner."""
+        _retained.add(self)
+
+    def close(self) -> None:
+        _retained.discard(self)
+        _remove(self.folder)
+
+    def _check_shared(self, root: str) -> None:
+        """Executors that wrote to disks of their own would leave the driver empty tables, and no error."""
+        probe, tasks = self.new_folder("probe"), self.parallelism
+        try:  # without Python, which may be what is wrong
+            self.spark.range(tasks, numPartitions=tasks).selectExpr("string(id)").write.text(probe)
+            arrived = len(self.files.list(probe))
+        except Exception as error:
+            if not re.search("Mkdirs failed|FileNotFoundException", str(error)):
+                raise
+            arrived = 0
+        if arrived < tasks:
+            self.close()
+            raise not_shared(root)
+
+    def _own(self, folder: str, removal: Callable[[], None]) -> None:
+        while _unreferenced:
+            _remove(_unreferenced.pop())
+        self.folder = folder
+        _removals[folder] = removal
+        # The collector may run in the middle of a call to the JVM, so a removal that needs one has to wait.
+        collected = _remove if isinstance(self.files, LocalFiles) else _unreferenced.append
+        weakref.finalize(self, collected, folder).atexit = False
+
+
+def _remove(folder: str) -> None:
+    for inner in [each for each in list(_removals) if each.startswith(f"{folder}/")]:
+        _removals.pop(inner, None)
+    if removal := _removals.pop(folder, None):
+        with suppress(Exception):  # the session may have been stopped; a later run sweeps what stays
+            removal()
+
+
+@atexit.register
+def _remove_all() -> None:
+    for folder in list(_removals):
+        _remove(folder)
+
+
+def _default_root(spark: SparkSession, near: str | None) -> str:
+    if not is_connect(spark) and (checkpoints := spark.sparkContext.getCheckpointDir()):
+        return checkpoints
+    if is_local(spark) or master_of(spark).startswith("local-cluster"):
+        return "file:/tmp" if is_connect(spark) else f"file:{tempfile.gettempdir()}"
+    if near:
+        parent = files_for(spark, near).absolute(near).rstrip("/").rpartition("/")[0]
+        return f"{parent}/"
+    with suppress(Exception):
+        if warehouse := spark.conf.get("spark.sql.warehouse.dir"):
+            return warehouse
+    raise InputError("Spark needs a folder that all executors can write to. Name one with --scratch.")
+
+
+def _lease(root: str) -> Lease:
+    try:
+        sweep(local_path(root), _PREFIX)
+        return Lease(local_path(root), _PREFIX)
+    except (PermissionError, NotADirectoryError, FileExistsError) as error:
+        raise InputError(
+            f"Cannot use {printable(root)} for scratch files: {error.strerror}. Name another folder with --scratch."
+        ) from None
+
+
+@cache
+def _server_parallelism(spark: SparkSession) -> int:
+    """Connect has no call for this, but splits a range into that many parts."""
+    return spark.range(100_000).selectExpr("spark_partition_id()").distinct().count()

@@ -1,0 +1,107 @@
+"""The store: a graph's two tables as Parquet, partitioned by fragment, with its catalog in the manifest."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from strongsim.folders.files import local_path
+from strongsim.folders.parquet import open_parquet
+from strongsim.machine import side_by_side
+from strongsim.store.catalog import Catalog, Tables
+from strongsim.store.splitting import Splitting
+
+# Small groups, so that the statistics of the sorted label columns let a query skip most of a file.
+ROW_GROUP = 1 << 17
+
+
+@dataclass(frozen=True)
+class Layout:
+    nodes: list[int]  # for each fragment
+    edges: list[int]
+    cut_edges: int
+    boundary_nodes: int
+
+    @property
+    def balance(self) -> float:
+        """The nodes of the largest fragment, over those of the average one."""
+        return max(self.nodes) * len(self.nodes) / sum(self.nodes) if sum(self.nodes) else 1.0
+
+
+@dataclass(frozen=True)
+class Store:
+    folder: str
+    catalog: Catalog
+    partitioner: str
+    layout: Layout
+    files: tuple[str, ...] = ()  # within the folder, once it is published
+
+    @classmethod
+    def from_manifest(cls, folder: str, manifest: dict[str, Any]) -> "Store":
+        catalog, layout = Catalog.from_json(manifest["catalog"]), Layout(**manifest["layout"])
+        return cls(folder, catalog, manifest["partitioner"], layout, tuple(manifest["files"]))
+
+    def manifest(self) -> dict[str, Any]:
+        return {
+            "counts": {"nodes": self.catalog.node_count, "edges": self.catalog.edge_count},
+            "partitioner": self.partitioner,
+            "fragments": len(self.layout.nodes),
+            "layout": asdict(self.layout),
+            "catalog": self.catalog.to_json(),
+        }
+
+
+def write_tables(folder: str, tables: Tables, splitting: Splitting) -> Store:
+    """Splits the graph, and writes it on this machine. An edge is stored with its source."""
+    partitioner, asked = splitting.partitioner(tables.catalog.node_properties), splitting.fragments(len(tables.edges))
+    fragment = partitioner.split(tables.nodes, tables.edges, asked)
+    fragments = partitioner.fragment_count(asked, int(fragment.max(initial=0)))
+    src, dst = tables.edges["src"].to_numpy(), tables.edges["dst"].to_numpy()
+    here, there = fragment[src], fragment[dst]
+    cut = here != there
+    on_boundary = np.zeros(len(fragment), bool)
+    on_boundary[src[cut]] = on_boundary[dst[cut]] = True
+    edges = tables.edges.add_column(5, "dst_fragment", pa.array(there, pa.int32()))
+    node_sizes = _write_fragments(local_path(folder) / "nodes", tables.nodes, fragment, fragments)
+    edge_sizes = _write_fragments(local_path(folder) / "edges", edges, here, fragments)
+    layout = Layout(node_sizes, edge_sizes, int(cut.sum()), int(on_boundary.sum()))
+    return Store(folder, tables.catalog, splitting.method, layout)
+
+
+def read_tables(store: Store) -> Tables:
+    folder, catalog = local_path(store.folder), store.catalog
+
+    def read(name: str) -> pa.Table:
+        empty = catalog.empty_table(name)
+        paths = [folder / part for part in store.files if part.startswith(name) and part.endswith(".parquet")]
+        parts = side_by_side(lambda path: _read_file(path, empty.column_names), paths)
+        return pa.concat_tables(parts or [empty], promote_options="permissive")
+
+    nodes = read("nodes")
+    row_of = np.empty(len(nodes), np.int64)
+    row_of[nodes["node"].to_numpy()] = np.arange(len(nodes))
+    return Tables(nodes.take(row_of), read("edges"), catalog)
+
+
+def _read_file(path: Path, columns: list[str]) -> pa.Table:
+    with open_parquet(path) as file:
+        return file.read(columns)
+
+
+def _write_fragments(folder: Path, table: pa.Table, fragment: np.ndarray, fragments: int) -> list[int]:
+    sizes = np.bincount(fragment, minlength=fragments)
+    rows = np.split(np.argsort(fragment.astype(np.min_scalar_type(fragments)), kind="stable"), np.cumsum(sizes)[:-1])
+    table = table.combine_chunks()
+    repetitive = [name for name in table.column_names if name not in ("node", "id", "src", "dst")]
+
+    def write(k: int) -> None:
+        (folder / f"fragment={k}").mkdir(parents=True)
+        with open(folder / f"fragment={k}" / "part-0.parquet", "wb") as out:
+            options = {"use_dictionary": repetitive, "write_page_index": True, "write_page_checksum": True}
+            pq.write_table(table.take(rows[k]), out, ROW_GROUP, **options)
+
+    side_by_side(write, range(fragments))
+    return sizes.tolist()

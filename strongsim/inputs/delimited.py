@@ -45,7 +45,7 @@ def delimited_tables(lines: Lines, dialect: Dialect, names: list[str], tally: Ta
 def _columns(rows: fields.Rows, text: bytes, lines: Lines, dialect: Dialect, tally: Tally) -> list[pa.Array]:
     values, offsets = rows.fields.values, rows.fields.offsets.to_numpy()
     firsts, widths, ends = offsets[:-1], np.diff(offsets), offsets[1:]
-    kept = np.ones(len(firsts), bool)
+    kept: np.ndarray = np.ones(len(firsts), bool)
 
     def note(kind: str, which: np.ndarray) -> None:
         tally.add(kind, len(which), (dialect.delimiter.join(rows.fields[row].as_py()) for row in which))

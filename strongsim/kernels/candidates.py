@@ -110,7 +110,8 @@ def walks(
     count = len(start) - 1
     stamp, visit = np.zeros(count, np.int64), 0
     level, following = np.empty(count, np.int32), np.empty(count, np.int32)
-    found, rows = np.empty((count, 3), np.int32), 0
+    found: np.ndarray = np.empty((count, 3), np.int32)
+    rows = 0
     for source in range(count):
         if rows > limit or not _has(sources, source):
             continue

@@ -166,7 +166,7 @@ def _taken(column: pa.ChunkedArray, rows: np.ndarray) -> pa.Array | pa.ChunkedAr
     if not pa.types.is_list(column.type):
         return column.take(rows)
     start = np.append(0, np.cumsum(pc.list_value_length(column).to_numpy()[rows], dtype=np.int64))
-    target = np.full(len(column), -1)
+    target: np.ndarray = np.full(len(column), -1)
     target[rows] = start[:-1]
     kind = np.dtype(column.type.value_type.to_pandas_dtype())
     values = np.frombuffer(pa.allocate_buffer(start[-1] * kind.itemsize), kind)  # Arrow reuses its pages

@@ -69,6 +69,7 @@ def size_bars(sizes: np.ndarray, counts: np.ndarray) -> list[dict[str, int]]:
     if not len(sizes):
         return []
     low, stop = int(sizes.min()), int(sizes.max()) + 1
+    bounds: np.ndarray
     if stop - low <= SIZE_BARS:
         bounds = np.arange(low, stop + 1)
     else:

@@ -36,7 +36,8 @@ def gather_space(
     if plan.options.model == "strict":
         return strict_space(graph)
     known = frontier = graph.node[np.isin(centers.parts.of, centers.parts.of[~centers.settled])]
-    src = dst = np.empty(0, np.int32)
+    src: np.ndarray = np.empty(0, np.int32)
+    dst = src
     for hop in range((plan.radius + 1) // 2):
         edges = stored.edges_at(frontier, ["src", "dst"], limit - len(src), both_ends=hop == plan.radius // 2)
         if edges is None:

@@ -24,8 +24,9 @@ TABLES = {
     "result": ("matches", "nodes", "edges", "properties"),
 }
 
-# What Spark's writers leave beside a table's files.
-_MARKER = re.compile(r"_SUCCESS|_temporary|_(common_)?metadata|_(started|committed)_\d+")
+# Ours in any store or result, though no manifest lists them: Spark's mark on a whole table, and a run's claim.
+_MARKS = re.compile(rf"[^/]+/_SUCCESS|{CLAIMS}/claims/[0-9a-f]{{32}}")
+_FOLDERS = re.compile(rf"(nodes|edges)/fragment=\d+|{CLAIMS}(/claims)?")
 
 
 def check_output(files: Files, path: str, kind: str, overwrite: bool, inputs: Sequence[str] = ()) -> None:
@@ -177,14 +178,15 @@ def _check_vacant(files: Files, path: str, kind: str, overwrite: bool, stage: St
 def _added(files: Files, path: str, kind: str, listed: dict[str, int]) -> list[str]:
     """What a folder of ours holds that we did not write, at any depth, hidden or not."""
     folders = {*TABLES[kind], *(str(parent) for name in listed for parent in PurePosixPath(name).parents)}
-    ours = {MANIFEST, CLAIMS, *listed}
+    ours = {MANIFEST, *listed}
 
     def within(folder: str) -> Iterator[str]:
         for name in files.names(f"{path}/{folder}"):
             subject = re.sub(r"^\.(.+)\.crc$", r"\1", name)  # Hadoop's checksum of a file belongs to that file
-            if folder + name in folders and files.is_folder(f"{path}/{folder}{name}"):
+            is_ours = folder + name in folders or _FOLDERS.fullmatch(folder + name)
+            if is_ours and files.is_folder(f"{path}/{folder}{name}"):
                 yield from within(f"{folder}{name}/")
-            elif folder + subject not in ours and not (folder and _MARKER.fullmatch(subject)):
+            elif folder + subject not in ours and not _MARKS.fullmatch(folder + subject):
                 yield folder + name
 
     return list(within(""))

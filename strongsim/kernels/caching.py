@@ -46,7 +46,9 @@ class KernelCache(NullCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:  # addresses within this process
             return
-        *_, folder = self._folders()
+        folder = next(filter(_is_writable, self._places()), None)
+        if folder is None:
+            return
         draft, data = folder / f"{uuid.uuid4().hex}.draft", dumps(compiled._reduce())
         with suppress(OSError):
             try:
@@ -61,16 +63,21 @@ class KernelCache(NullCache):
         key = repr((module, self._sources, versions, str(signature), codegen.magic_tuple()))
         return f"{name}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.nbc"
 
-    def _folders(self) -> Iterator[Path]:
-        """The places to look, up to the first that can be written."""
+    def _places(self) -> list[Path]:
         named = [Path(_CONFIG.CACHE_DIR)] if _CONFIG.CACHE_DIR else []
         beside = Path(self._function.__code__.co_filename).parent / "__pycache__"
-        for folder in (*named, beside, Path(user_cache_dir("strongsim", False))):
-            yield folder
-            with suppress(OSError):
-                folder.mkdir(parents=True, exist_ok=True)
-                if os.access(folder, os.W_OK):
-                    return
+        return [*named, beside, Path(user_cache_dir("strongsim", False))]
+
+    def _folders(self) -> Iterator[Path]:
+        """Where to look: in the first place that can be written, and in all that cannot."""
+        own = next(filter(_is_writable, self._places()), None)
+        return (folder for folder in self._places() if folder == own or not os.access(folder, os.W_OK))
+
+
+def _is_writable(folder: Path) -> bool:
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    return os.access(folder, os.W_OK)
 
 
 @cache

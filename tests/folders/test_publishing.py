@@ -85,12 +85,23 @@ def test_overwrite_must_be_asked_for_and_keeps_what_the_user_added(files, output
 def test_overwrite_keeps_hidden_files_within_the_tables_but_not_sparks_markers(files, output):
     publish(files, output, "first")
     theirs = ["nodes/.notes", "nodes/_backup/old.parquet", "edges/.keep", ".git/HEAD"]
+    theirs += ["nodes/_metadata", "nodes/_temporary/mine.txt", "_strongsim/notes.txt"]
     for name in [*theirs, "nodes/_SUCCESS"]:
         LOCAL.write(str(output / name), b"mine")
     publish(files, output, "second", overwrite=True)
     assert run_in(files, output) == "second"
     assert [(output / name).read_text() for name in theirs] == ["mine"] * len(theirs)
     assert not (output / "nodes/_SUCCESS").exists()
+
+
+@replacing
+def test_a_hidden_file_outlives_its_fragment_and_lets_it_come_back(files, output):
+    publish(files, output, "fragment=3/first")
+    LOCAL.write(str(output / "nodes/fragment=3/.DS_Store"), b"mine")
+    for run in ("fragment=0/second", "fragment=3/third"):
+        publish(files, output, run, overwrite=True)
+        assert run_in(files, output) == run
+        assert (output / "nodes/fragment=3/.DS_Store").read_text() == "mine"
 
 
 @pytest.mark.parametrize("files", ["renaming", "like-hdfs"], indirect=True)

@@ -73,6 +73,8 @@ def test_a_cache_is_read_after_it_has_moved_to_a_read_only_folder(kernels, tmp_p
     if subprocess.run([*as_a_user, "sh", "-c", 'test -r "$0" -a ! -w "$0"', image]).returncode:
         pytest.skip("cannot make a folder read-only here")
     assert call(image, *as_a_user) == "-6 cached"
+    (tmp_path / "writable").mkdir()
+    assert call(image, *as_a_user, NUMBA_CACHE_DIR=str(tmp_path / "writable")) == "-6 cached"
 
 
 def test_kernels_run_where_no_cache_can_be_written(kernels, tmp_path):

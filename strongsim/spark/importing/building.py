@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame, Observation
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from partitioners import Partitioner
@@ -20,6 +20,7 @@ from strongsim.kernels.sorting import order_by
 from strongsim.spark.importing.ends import Batches, Ends, mapped
 from strongsim.spark.importing.numbering import distinct_nodes, numbered, tasks_to_hold
 from strongsim.spark.importing.reading import in_tables, read_pieces
+from strongsim.spark.runtime.frames import counting
 from strongsim.spark.runtime.transfer import from_arrow, pack, to_arrow, unpack
 from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.catalog import EDGE_COLUMNS, LISTED_PAIRS, Catalog
@@ -62,11 +63,11 @@ def _in_parallel(work: Workspace, sources: Sources, folder: str, splitting: Spli
 
     edges = _sorted_edges(ends, ends.numbering(nodes), profile, len(node_sizes))
     # The catalog counts the edges in the files, so lost ones would pass for repeats unless counted on the way there.
-    sent = Observation()
-    edges = _written(edges.observe(sent, F.count("*").alias("rows")), f"{folder}/edges", merging.EDGE_ORDER)
+    edges, sent = counting(edges)
+    edges = _written(edges, f"{folder}/edges", merging.EDGE_ORDER)
     layout, type_sizes = _measured(edges, node_sizes, len(schema.types))
-    if edge_rows and sent.get["rows"] != sum(layout.edges):
-        raise rows_lost(folder, "edges", sent.get["rows"], sum(layout.edges))
+    if edge_rows and sent() != sum(layout.edges):
+        raise rows_lost(folder, "edges", sent(), sum(layout.edges))
     if "reversed edges" not in profile.facts:
         profile.tally.add("repeated_edges", edge_rows - sum(layout.edges))
     pair = ["src_label_set", "dst_label_set"]

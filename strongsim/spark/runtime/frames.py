@@ -1,12 +1,14 @@
 """Small moves on DataFrames."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import reduce
 from typing import NamedTuple
 
-from pyspark.sql import DataFrame
+import pyspark
+from pyspark.sql import DataFrame, Observation
 from pyspark.sql import functions as F
 
+from strongsim.spark.runtime.session import is_connect
 from strongsim.spark.runtime.workspace import Workspace
 
 
@@ -24,3 +26,11 @@ def kept(work: Workspace, frame: DataFrame) -> Counted:
 
 def stacked(frames: Iterable[DataFrame]) -> DataFrame:
     return reduce(lambda above, below: above.unionByName(below), frames)
+
+
+def counting(frame: DataFrame) -> tuple[DataFrame, Callable[[], int]]:
+    """The frame, and a way to ask for its rows once it has been written."""
+    if is_connect(frame.sparkSession) and pyspark.__version__.startswith("3."):  # whose client cannot observe
+        return frame, frame.count
+    seen = Observation()
+    return frame.observe(seen, F.count("*").alias("rows")), lambda: seen.get["rows"]

@@ -1,8 +1,9 @@
 """This machine's memory and cores. Kernels and Arrow release the GIL, so threads are enough to use every core."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import TypeVar
 
@@ -10,6 +11,9 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_GRACE = 0.5  # seconds for threads to see that they are to stop; a longer kernel is left to end by itself
+
+_thread = threading.local()  # `stops` has a flag for each call of `_in_threads` that this thread works for
 
 
 def memory() -> int:
@@ -26,10 +30,38 @@ def memory() -> int:
 def side_by_side(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
     """Like map. After a failure or Ctrl-C, the items that have not started never do."""
     items = list(items)
-    if len(items) < 2:
-        return [work(item) for item in items]
-    pool = ThreadPoolExecutor(CORES)
+    return _in_threads(work, items) if len(items) > 1 else [work(item) for item in items]
+
+
+def interruptibly(work: Callable[[], Answer]) -> Answer:
+    """For work on memory alone. Python sees Ctrl-C only between calls, so the main thread waits and another works."""
+    if threading.current_thread() is not threading.main_thread():
+        return work()
+    return _in_threads(lambda _: work(), [None])[0]
+
+
+def checkpoint() -> None:
+    """Ends this thread's work if nobody waits for it any more."""
+    if any(stop.is_set() for stop in getattr(_thread, "stops", ())):
+        raise KeyboardInterrupt
+
+
+def _in_threads(work: Callable[[Item], Answer], items: list[Item]) -> list[Answer]:
+    stop = threading.Event()
+    stops = (*getattr(_thread, "stops", ()), stop)
+
+    def run(item: Item) -> Answer:
+        _thread.stops = stops
+        checkpoint()
+        return work(item)
+
+    pool, futures = ThreadPoolExecutor(CORES), list[Future[Answer]]()
     try:
-        return list(pool.map(work, items))
+        futures.extend(pool.submit(run, item) for item in items)
+        return [future.result() for future in futures]
+    except BaseException as failure:
+        stop.set()
+        wait(futures, _GRACE if isinstance(failure, KeyboardInterrupt) else None)
+        raise
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False)

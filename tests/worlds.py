@@ -5,7 +5,9 @@ import random
 from collections import defaultdict
 from dataclasses import dataclass
 
+import networkx as nx
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 import strongsim
 from strongsim.api.choosing import EngineChoice
@@ -14,10 +16,11 @@ from strongsim.api.origin import Origin
 from strongsim.api.settings import Settings
 from strongsim.checks.reference import Match, PlainGraph, Reference
 from strongsim.pattern import parse
-from strongsim.pattern.conditions import Comparison, In, IsNull, Junction, Not
+from strongsim.pattern.conditions import Comparison, HasLabel, In, IsNull, Junction, Not
 
 ORDERS = {"=": operator.eq, "<>": operator.ne, "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 CONDITIONS = ["{}.w > 0", "{}.w IN [0, 2, null]", "NOT {}.w = 1", "({0}.w IS NULL OR {0}.w <= 1)", "NOT {}.w IN [1]"]
+NODE_CONDITIONS = [*CONDITIONS, "NOT {}:A", "({0}:B OR {0}.w = 1)"]
 
 
 @dataclass
@@ -40,6 +43,10 @@ class World:
             for schema, rows in ((nodes, node_rows), (edges, self.edges))
         ]
 
+    def save(self, folder):
+        for name, table in zip(("nodes", "edges"), self.tables(), strict=True):
+            pq.write_table(table, folder / f"{name}.parquet")
+
     def load(self, engine="local", **settings):
         return strongsim.load(*self.tables(), engine=engine, **settings)
 
@@ -47,23 +54,37 @@ class World:
         graph = PlainGraph(
             {node: labels for node, (labels, _) in self.nodes.items()},
             [edge[:3] for edge in self.edges],
-            lambda condition, node: truth(condition, self.nodes[node][1]) is True,
+            lambda condition, node: truth(condition, self.nodes[node][1], self.nodes[node][0]) is True,
             lambda condition, position: truth(condition, self.edges[position][3]) is True,
         )
         return Reference(graph, parse(pattern))
 
-    def expected(self, pattern, model="strong", radius=None, keep="all"):
+    def expected(self, pattern, model="strong", radius=None, keep="all", center=None):
         """Each match, with its centers."""
         reference = self.reference(pattern)
         if model in ("dual", "simulation"):
             match = reference.whole(dual=model == "dual")
             return {match: set()} if match else {}
+        role, reach = center_and_reach(parse(pattern), model, center)
         found = defaultdict(set)
-        for center in self.nodes:
-            if match := reference.at(center, parse(pattern).diameter if radius is None else radius, model == "strict"):
-                found[match].add(center)
+        for node in self.nodes:
+            if match := reference.at(node, reach if radius is None else radius, model != "strong", role):
+                found[match].add(node)
         inner = {match for match in found if keep == "maximal" and any(match.nodes < other.nodes for other in found)}
         return {match: centers for match, centers in found.items() if match not in inner}
+
+
+def center_and_reach(pattern, model, name):
+    """The pattern node that a center must stand for, if any, and the hops from it to the farthest other."""
+    drawn = nx.MultiGraph()
+    drawn.add_nodes_from(range(len(pattern.nodes)))
+    drawn.add_weighted_edges_from((edge.src, edge.dst, edge.kind.length) for edge in pattern.edges)
+    reach = nx.eccentricity(drawn, weight="weight")
+    if name is not None:
+        role = [node.name for node in pattern.nodes].index(name)
+    else:
+        role = min(drawn, key=reach.get) if model == "tight" else None
+    return role, reach.get(role, max(reach.values()))
 
 
 def import_store(folder, nodes, edges, reading=None, **settings):
@@ -72,15 +93,17 @@ def import_store(folder, nodes, edges, reading=None, **settings):
     return write_store(choice, overwrite=True)
 
 
-def truth(condition, value):
+def truth(condition, value, labels=()):
     """True, False or None, for a condition on the one property of these worlds."""
     match condition:
+        case HasLabel():
+            return not set(condition.labels).isdisjoint(labels)
         case IsNull():
             return value is None
         case Not(part):
-            return None if (inner := truth(part, value)) is None else not inner
+            return None if (inner := truth(part, value, labels)) is None else not inner
         case Junction(name, parts):
-            decisive, truths = name == "OR", [truth(part, value) for part in parts]
+            decisive, truths = name == "OR", [truth(part, value, labels) for part in parts]
             return decisive if decisive in truths else None if None in truths else not decisive
         case In(_, literals) if value is not None:
             values = [each.value for each in literals]
@@ -127,6 +150,14 @@ def random_world(rng: random.Random, size=None):
     return World(nodes, [edge() for _ in range(int(size * rng.uniform(0.8, 2.6)))])
 
 
+def sparse_world(seed, size, hub_degree=0):
+    """Long cycles everywhere, so that the filter keeps most nodes, and few short ones."""
+    rng = random.Random(seed)
+    pairs = [(rng.randrange(size), rng.randrange(size)) for _ in range(2 * size)]
+    pairs += [(0, size + leaf) for leaf in range(hub_degree)] + [(rng.randrange(size), 0) for _ in range(3)]
+    return World({str(i): (["A"], None) for i in range(size + hub_degree)}, [(*map(str, p), None, None) for p in pairs])
+
+
 def random_pattern(rng: random.Random, plain=False):
     """With `plain`, only what the paper has: labels and directed edges."""
     size, conditions = rng.choice([1, 2, 2, 3, 3, 3, 4, 5]), []
@@ -142,14 +173,18 @@ def random_pattern(rng: random.Random, plain=False):
             conditions.append(rng.choice(CONDITIONS).format(f"e{e}"))
         arrow = rng.choice(["-[{}]->", "<-[{}]-"] * 2 + ["-[{}]-"] * (not plain))
         terms.append(f"(u{u}){arrow.format(f'e{e}{detail}')}(u{v})")
-    conditions += [rng.choice(CONDITIONS).format(f"u{u}") for u in range(size) if not plain and rng.random() < 0.12]
+    conditions += [
+        rng.choice(NODE_CONDITIONS).format(f"u{u}") for u in range(size) if not plain and rng.random() < 0.12
+    ]
     return "; ".join(terms) + (" WHERE " + " AND ".join(conditions) if conditions else "")
 
 
 def random_options(rng: random.Random):
-    model = rng.choice(["strong"] * 4 + ["strict", "strict", "dual", "simulation"])
-    radius = rng.choice([None, None, None, 0, 1, 2, 3, 5]) if model.startswith("str") else None
-    return {"model": model, "radius": radius, "keep": rng.choice(["all", "all", "maximal"])}
+    model = rng.choice(["strong"] * 4 + ["strict", "tight", "dual", "simulation"])
+    options = {"model": model, "keep": rng.choice(["all", "all", "maximal"])}
+    if model in ("dual", "simulation"):
+        return options
+    return options | {"radius": rng.choice([None, None, None, 0, 1, 2, 3, 5]), "center": rng.choice([None, None, "u0"])}
 
 
 def query_with_matches(rng, world, at_least=2, plain=False, **options):

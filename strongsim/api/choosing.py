@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from strongsim import machine
+from strongsim import machine, progress
 from strongsim.api.access import Access
 from strongsim.api.origin import Origin
 from strongsim.api.settings import Settings
@@ -67,7 +67,7 @@ class EngineChoice:
     def _start_spark(self, reason: str | None) -> None:
         if self.settings.engine == "auto":
             log.info(f"Engine: spark, since {reason}.")
-        log.debug("start")
+        progress.begin("start")
         spark = self.settings.spark or self.origin.session or session.start(self.settings.master, quiet=True)[0]
         self.access = replace(self.access, spark=spark)
 

@@ -1,5 +1,6 @@
 """A loaded graph, ready for queries."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -10,9 +11,11 @@ from strongsim.errors import InputError
 from strongsim.local.engine import LocalEngine
 from strongsim.matching.engine import Engine, Record
 from strongsim.matching.options import MAX_ROWS, Options, whole_number
+from strongsim.matching.overlap import review
 from strongsim.matching.plan import make_plan
 from strongsim.pattern import Pattern, parse, to_text
 from strongsim.pattern.drawn import from_networkx
+from strongsim.pattern.parameters import Parameters, plain_parameters
 from strongsim.store.catalog import Catalog, Tables
 
 
@@ -38,11 +41,13 @@ class Graph:
         pattern: Any,
         *,
         model: str = "strong",
+        center: str | None = None,
         radius: int | None = None,
         keep: str = "all",
         top: int | None = None,
         rank_by: str | None = None,
         max_rows: int = MAX_ROWS,
+        params: Mapping[str, Any] | None = None,
         verify: int = 0,
     ) -> Result:
         """Finds a pattern, given as text, as a Pattern or as a NetworkX graph. Keywords mirror the flags of `match`.
@@ -53,15 +58,19 @@ class Graph:
         >>> graph.match("(a)-->(b)-->(a)").edges.select(["src", "dst"]).to_pylist()
         [{'src': 'ann', 'dst': 'bob'}, {'src': 'bob', 'dst': 'ann'}]
         """
-        options, record = Options(model, radius, keep, top, rank_by, max_rows), Record()
+        options, record = Options(model, radius, keep, top, rank_by, max_rows, center), Record()
         whole_number("verify", verify, 0)
         with record.step("plan"):
-            plan = make_plan(as_pattern(pattern), options, self.catalog)
+            parameters = plain_parameters(params)
+            plan = make_plan(as_pattern(pattern, parameters), options, self.catalog)
         with self._access.failures_explained():
             tables = self._engine.match(plan, record)
+            review(tables, plan, record)
+            radius = plan.radius if options.has_balls else None
             manifest = {
                 "pattern": pattern if isinstance(pattern, str) else to_text(plan.pattern),
-                "options": {**asdict(options), "radius": plan.radius if options.has_balls else None},
+                "params": parameters,
+                "options": {**asdict(options), "center": plan.center_name, "radius": radius},
                 "engine": self.engine,
                 **vars(record),
                 "reading": self.catalog.reading,
@@ -96,11 +105,13 @@ class Graph:
         return graph_html(self.catalog)
 
 
-def as_pattern(pattern: Any) -> Pattern:
+def as_pattern(pattern: Any, parameters: Parameters) -> Pattern:
+    if isinstance(pattern, str):
+        return parse(pattern, parameters)
+    if parameters:
+        raise InputError("params goes with a pattern's text. For a Pattern, give them to strongsim.parse.")
     if isinstance(pattern, Pattern):
         return pattern
-    if isinstance(pattern, str):
-        return parse(pattern)
     if hasattr(pattern, "is_multigraph"):
         return from_networkx(pattern)
     raise InputError(f"A pattern is text or a NetworkX graph, not {type(pattern).__name__}.")

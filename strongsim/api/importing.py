@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from strongsim import progress
 from strongsim.api.choosing import EngineChoice
-from strongsim.errors import InputError, log, printable
+from strongsim.errors import InputError, printable
 from strongsim.folders.files import LocalFiles
 from strongsim.folders.publishing import publishing
 from strongsim.inputs import Sources, building
+from strongsim.machine import interruptibly
 from strongsim.store.fragments import Store, write_tables
 
 if TYPE_CHECKING:
@@ -37,12 +39,12 @@ def write_store(choice: EngineChoice, overwrite: bool) -> Store:
 
 def import_into(folder: str, sources: Sources, choice: EngineChoice, workspace: Callable[[], "Workspace"]) -> Store:
     """Writes a store's tables. Even on Spark, this process does it where the input is small and the folder is here."""
-    log.debug("import")
+    progress.begin("import")
     splitting = choice.settings.splitting
     small = sources.size < _INPUT_BYTES_A_ROW * choice.settings.gather_limit and not sources.needs_spark
     here = isinstance(choice.access.files_for(folder), LocalFiles)
     if not choice.on_spark or (small and here and not splitting.needs_spark):
-        return write_tables(folder, building.build(sources), splitting)
+        return write_tables(folder, interruptibly(lambda: building.build(sources)), splitting)
 
     from strongsim.spark.importing.building import build
 

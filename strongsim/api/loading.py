@@ -3,17 +3,22 @@
 import os
 from typing import Any
 
+from strongsim import progress
 from strongsim.api.choosing import EngineChoice
 from strongsim.api.graph import Graph
 from strongsim.api.importing import import_into
 from strongsim.api.origin import Origin
 from strongsim.api.settings import Settings
-from strongsim.errors import log, warn
+from strongsim.errors import warn
 from strongsim.inputs import Sources, building
+from strongsim.kernels.jit import always_compile
 from strongsim.local.engine import LocalEngine
+from strongsim.machine import interruptibly
 from strongsim.matching.engine import Engine
 from strongsim.store.catalog import Catalog
 from strongsim.store.fragments import Store, read_tables
+
+_SMALL_EDGES = 20_000  # a program that holds a larger graph is better served by compiled kernels for all its queries
 
 
 def load(
@@ -71,13 +76,16 @@ def _look(choice: EngineChoice) -> Store | Sources:
 
 def _open(choice: EngineChoice, found: Store | Sources, ready: bool) -> Graph:
     choice.settle(found)
-    return Graph(_spark_engine(choice, found) if choice.on_spark else _local_engine(found, ready), choice.access)
+    engine = _spark_engine(choice, found) if choice.on_spark else interruptibly(lambda: _local_engine(found, ready))
+    return Graph(engine, choice.access)
 
 
 def _local_engine(found: Store | Sources, ready: bool) -> Engine:
-    log.debug("load")
+    progress.begin("load")
     engine = LocalEngine(read_tables(found) if isinstance(found, Store) else building.build(found))
     if ready:
+        if engine.catalog.edge_count > _SMALL_EDGES:
+            always_compile()
         _ = engine.index.undirected
     return engine
 

@@ -1,6 +1,10 @@
 """The Pattern that users hold. It is the language's own, and also draws itself in a notebook."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import strongsim.pattern as language
+from strongsim.pattern.parameters import plain_parameters
 
 
 class Pattern(language.Pattern):
@@ -10,12 +14,12 @@ class Pattern(language.Pattern):
         return pattern_html(self)
 
 
-def parse(text: str) -> Pattern:
+def parse(text: str, params: Mapping[str, Any] | None = None) -> Pattern:
     """The pattern that `text` describes. Raises InputError, with a caret under the place, if there is none.
 
     >>> pattern = parse("(a:Person)-[:knows*1..2]->(b:Person)<--(c)")
     >>> [node.name for node in pattern.nodes], pattern.diameter
     (['a', 'b', 'c'], 3)
     """
-    parsed = language.parse(text)
+    parsed = language.parse(text, plain_parameters(params))
     return Pattern(parsed.nodes, parsed.edges)

@@ -4,10 +4,16 @@ from bisect import bisect_left
 from dataclasses import replace
 
 from strongsim.errors import printable
-from strongsim.matching.engine import Engine
+from strongsim.matching.engine import Engine, Record
 from strongsim.matching.plan import Plan, make_plan
 from strongsim.pattern import Edge, Pattern
 from strongsim.pattern.printing import edge_text, node_text
+
+
+def has_match(engine: Engine, plan: Plan) -> bool:
+    record = Record()
+    engine.match(replace(plan, options=replace(plan.options, top=1)), record)
+    return record.counts["matches"] > 0
 
 
 def why_empty(engine: Engine, plan: Plan, candidates: list[int]) -> str:
@@ -21,7 +27,7 @@ def why_empty(engine: Engine, plan: Plan, candidates: list[int]) -> str:
     def fails(edges: list[Edge]) -> bool:
         return 0 in engine.role_counts(make_plan(_part(minimal, edges), options, engine.catalog), filtered=True)
 
-    options, edges = replace(plan.options, radius=None), _growing_order(minimal)
+    options, edges = replace(plan.options, radius=None, center=None), _growing_order(minimal)
     # Each further edge can only take candidates away, so the first fatal one can be found by halving.
     fatal = bisect_left(range(len(edges)), True, key=lambda last: fails(edges[: last + 1]))
     edge, text = edges[fatal], printable(edge_text(minimal, edges[fatal]))

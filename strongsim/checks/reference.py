@@ -55,11 +55,11 @@ class Reference:
         relation = self.simulate(self.graph.labels, dual)
         return self.match_of(relation, set().union(*relation)) if all(relation) else None
 
-    def at(self, center: Any, radius: int, strict: bool) -> Match | None:
-        """The match in one center's ball."""
+    def at(self, center: Any, radius: int, strict: bool, role: int | None = None) -> Match | None:
+        """The match in one center's ball. With `role`, the center must stand for that pattern node."""
         ball = _within(center, radius, self.global_match_graph.__getitem__ if strict else self.neighbours)
         relation = self.simulate(ball, dual=True)
-        if not all(relation) or not any(center in nodes for nodes in relation):
+        if not all(relation) or not any(center in nodes for nodes in (relation if role is None else [relation[role]])):
             return None
         return self.match_of(relation, _within(center, float("inf"), self.match_graph(relation).__getitem__))
 

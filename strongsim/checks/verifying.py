@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from strongsim import progress
 from strongsim.checks.reference import Match, PlainGraph, Reference
 from strongsim.errors import log, printable, warn
 from strongsim.matching.arrays import numbers
@@ -26,9 +27,12 @@ def verify_result(engine: Engine, plan: Plan, tables: ResultTables, count: int) 
     tally = {"matched": 0, "unmatched": 0, "too_large": 0}
     whole = _reference(engine, plan, np.arange(engine.catalog.node_count)) if _is_small(engine) else None
     if plan.options.has_balls:
-        for node, center in _sample(engine, plan, tables, count):
+        sample = _sample(engine, plan, tables, count)
+        progress.expect(len(sample))
+        for node, center in sample:
             reference = whole or (_ball_reference(engine, plan, node) if plan.options.model == "strong" else None)
             tally[_check_center(reference, plan, tables, center) if reference else "too_large"] += 1
+            progress.advance()
     elif whole:
         expected = whole.whole(dual=plan.options.model == "dual")
         _agree(expected == _reported(tables, 0), "the whole relation")
@@ -49,14 +53,18 @@ def _is_small(engine: Engine) -> bool:
 
 
 def _sample(engine: Engine, plan: Plan, tables: ResultTables, count: int) -> list[tuple[int, Any]]:
-    """Numbers and ids: half are centers of the result, and the rest any nodes with one of the pattern's labels."""
+    """Numbers and ids: half are centers of the result, and the rest any nodes with a label that a center may have."""
     random, first_node = np.random.default_rng(0), engine.catalog.first_node
     ids = numbers(tables.select("matches", {}, _SAMPLED_MATCHES)["match_id"])
     some = random.permutation(ids)[: (count + 1) // 2].tolist()
     centers = tables.select("nodes", {"match_id": some, "is_center": [True]}, None)["node_id"].unique()
     chosen = engine.nodes_where("id", centers.take(random.permutation(len(centers))[: (count + 1) // 2]).to_pylist())
 
-    sets = np.unique(np.concatenate(plan.label_sets))
+    sets = (
+        np.unique(np.concatenate(plan.label_sets))
+        if plan.center is None
+        else plan.label_sets[plan.role_of[plan.center]]
+    )
     ends = np.cumsum(np.append(0, first_node[sets + 1] - first_node[sets]))
     drawn = random.choice(ends[-1], min(count, ends[-1]), replace=False)
     which = np.searchsorted(ends, drawn, side="right") - 1
@@ -67,7 +75,7 @@ def _sample(engine: Engine, plan: Plan, tables: ResultTables, count: int) -> lis
 
 
 def _check_center(reference: Reference, plan: Plan, tables: ResultTables, center: Any) -> str:
-    expected = reference.at(center, plan.radius, strict=plan.options.model == "strict")
+    expected = reference.at(center, plan.radius, plan.options.is_strict, plan.center)
     rows = tables.select("nodes", {"node_id": [center]}, None).to_pylist()
     own, place = {row["match_id"] for row in rows if row["is_center"]}, f"the center {printable(center)}"
     if own or not expected:

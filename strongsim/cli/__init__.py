@@ -1,10 +1,12 @@
 """Find where a small pattern occurs in a large labelled graph, by strong simulation."""
 
 import argparse
+import atexit
 import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
@@ -32,7 +34,13 @@ def run(*command: str) -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a polite kill cleans up as Ctrl-C does
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    sys.exit(main([*command, *sys.argv[1:]]))
+    status = main([*command, *sys.argv[1:]])
+    if status == 1:  # Python would wait for any thread that is still within a kernel
+        atexit._run_exitfuncs()
+        with suppress(OSError):
+            sys.stdout.flush()
+        os._exit(status)
+    sys.exit(status)
 
 
 def main(argv: Sequence[str]) -> int:

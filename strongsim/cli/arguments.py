@@ -2,15 +2,17 @@
 
 import argparse
 import codecs
+import json
 import os
 import re
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import partitioners
+from strongsim import progress
 from strongsim.api.access import Access
-from strongsim.cli.console import progress_done
 from strongsim.cli.reading import add_reading, reading_options
 from strongsim.errors import InputError, printable
 from strongsim.folders.files import is_uri
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from strongsim.api.choosing import EngineChoice
     from strongsim.api.graph import Graph
     from strongsim.pattern import Pattern
+    from strongsim.pattern.parameters import Parameters
 
 _ENGINE_FLAGS = ("engine", "master", "partitioner", "fragments", "fragment_column", "scratch", "gather_limit")
 
@@ -42,11 +45,17 @@ def add_graph(parser: argparse.ArgumentParser) -> None:
 
 def add_pattern(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--pattern", required=True, metavar="TEXT_OR_FILE", help="such as '(a:Person)-->(b:City)'")
+    parser.add_argument("--param", action="append", metavar="NAME=JSON", help="the value of $NAME; repeatable")
+
+
+def add_center(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--center", metavar="NAME", help="only nodes that stand for this pattern node are centers")
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", choices=MODELS, default="strong", help="default: strong")
-    parser.add_argument("--radius", type=int, metavar="R", help="of a ball; default: the pattern's diameter")
+    add_center(parser)
+    parser.add_argument("--radius", type=int, metavar="R", help="of a ball; default: as far as the pattern reaches")
 
 
 def choose_engine(args: argparse.Namespace, output: str | None = None) -> "EngineChoice":
@@ -75,14 +84,34 @@ def opened_graph(args: argparse.Namespace) -> Iterator["Graph"]:
     from strongsim.api.loading import open_graph
 
     with open_graph(choice) as graph:
-        progress_done()
+        progress.end()
         yield graph
 
 
 def read_pattern(args: argparse.Namespace, graph: "Graph | None" = None) -> "Pattern":
     from strongsim.pattern import parse
 
-    return parse(pattern_text(args, graph._access if graph else Access()))
+    return parse(pattern_text(args, graph._access if graph else Access()), parameters(args))
+
+
+def parameters(args: argparse.Namespace) -> "Parameters":
+    from strongsim.pattern.parameters import plain_parameters
+
+    values: dict[str, Any] = {}
+    for given in args.param or ():
+        name, equals, text = given.removeprefix("$").partition("=")
+        if not name or not equals:
+            raise InputError(f"--param takes NAME=JSON, such as least=100, and not {printable(given)}.")
+        if name in values:
+            raise InputError(f"--param {printable(name)} is given twice. For several values, give one list: [1, 2].")
+        try:
+            values[name] = json.loads(text)
+        except (ValueError, RecursionError):
+            quoted = shlex.quote(f"{name}={json.dumps(text[:80], ensure_ascii=False)}")
+            raise InputError(
+                f"--param {printable(name)} is not JSON. Text needs double quotes, as in --param {printable(quoted)}."
+            ) from None
+    return plain_parameters(values)
 
 
 def pattern_text(args: argparse.Namespace, access: Access) -> str:

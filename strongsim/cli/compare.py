@@ -1,4 +1,4 @@
-"""Run the four models, VF2, TALE and MCS on one pattern, and compare what they find."""
+"""Run the five models, VF2, TALE and MCS on one pattern, and compare what they find."""
 
 import argparse
 import json
@@ -7,9 +7,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from strongsim.cli.arguments import add_graph, add_pattern, opened_graph, read_pattern
+from strongsim import progress
+from strongsim.cli.arguments import add_center, add_graph, add_pattern, opened_graph, read_pattern
 from strongsim.errors import InputError, log, printable, require
 from strongsim.evaluation import ALGORITHMS, in_one_process
+from strongsim.matching.options import MODELS
 
 TIME_LIMIT = 30
 LONGEST_LIMIT = 10**6
@@ -18,6 +20,7 @@ LONGEST_LIMIT = 10**6
 def configure(parser: argparse.ArgumentParser) -> None:
     add_graph(parser)
     add_pattern(parser)
+    add_center(parser)
     parser.add_argument(
         "--time-limit",
         type=float,
@@ -36,7 +39,7 @@ def run(args: argparse.Namespace) -> None:
     require("igraph", "evaluation")
     args = in_one_process(args)
     with opened_graph(args) as graph:
-        pattern, comparison = read_pattern(args, graph), Comparison(graph)
+        pattern, comparison = read_pattern(args, graph), Comparison(graph, args.center)
         comparison.check(pattern)
         log.info("Preparing the kernels")
         with _quiet():
@@ -49,16 +52,19 @@ def run(args: argparse.Namespace) -> None:
     if args.json:
         print(json.dumps(records(outcomes), indent=2))
     else:
-        _print_table(records(outcomes))
+        _print_table(sorted(records(outcomes), key=lambda row: row["algorithm"] not in MODELS))
 
 
 @contextmanager
 def _quiet() -> Iterator[None]:
+    """Without the notes and the steps of each query, which a forked process could not draw anyway."""
+    watcher, progress.watcher = progress.watcher, None
     logging.disable(logging.INFO)
     try:
         yield
     finally:
         logging.disable(logging.NOTSET)
+        progress.watcher = watcher
 
 
 def _print_table(rows: list[dict[str, Any]]) -> None:

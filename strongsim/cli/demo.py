@@ -6,9 +6,9 @@ import shlex
 import time
 from importlib import resources
 
-from strongsim.cli.console import progress_done
+from strongsim import progress
 from strongsim.cli.match import summary
-from strongsim.errors import log, printable
+from strongsim.errors import printable
 from strongsim.matching.options import ENGINES
 
 PATTERN = "(food:`noun.food`)-[:part_of]->(animal:`noun.animal`)-[:member_of|is_a]->(group:`noun.animal`)"
@@ -38,10 +38,10 @@ def run(args: argparse.Namespace) -> None:
     choice.access.check_output(folder, "result", overwrite=True)
     with open_graph(choice) as graph:
         result = graph.match(PATTERN, keep="maximal")
-        log.debug("write")
+        progress.begin("write")
         result.write(folder, overwrite=True)
         write_report(result, report, overwrite=True)
-        progress_done()
+        progress.end()
         print(summary(result.manifest, time.perf_counter() - began))
         print_matches(result)
 

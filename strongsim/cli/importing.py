@@ -2,8 +2,8 @@
 
 import argparse
 
+from strongsim import progress
 from strongsim.cli.arguments import add_graph, choose_engine
-from strongsim.cli.console import progress_done
 from strongsim.errors import printable
 
 
@@ -17,7 +17,7 @@ def run(args: argparse.Namespace) -> None:
     from strongsim.api.importing import write_store
 
     store = write_store(choose_engine(args, args.output), args.overwrite)
-    progress_done()
+    progress.end()
     catalog, layout = store.catalog, store.layout
     print(f"Wrote {printable(args.output)}: {catalog.node_count:,} nodes and {catalog.edge_count:,} edges")
     print(f"  fragments       {len(layout.nodes):,}, by {store.partitioner}")

@@ -4,8 +4,8 @@ import argparse
 from collections import Counter
 from typing import TYPE_CHECKING
 
+from strongsim import progress
 from strongsim.cli.arguments import add_graph, choose_engine
-from strongsim.cli.console import progress_done
 from strongsim.errors import printable
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ def run(args: argparse.Namespace) -> None:
     from strongsim.api.loading import read_catalog
 
     catalog = read_catalog(choose_engine(args))
-    progress_done()
+    progress.end()
     print(f"{catalog.node_count:,} nodes and {catalog.edge_count:,} edges")
 
     labels: Counter[str] = Counter()

@@ -3,9 +3,9 @@
 import argparse
 import time
 
-from strongsim.cli.arguments import add_graph, add_model, add_pattern, choose_engine, pattern_text
-from strongsim.cli.console import progress_done
-from strongsim.errors import counted, log, printable
+from strongsim import progress
+from strongsim.cli.arguments import add_graph, add_model, add_pattern, choose_engine, parameters, pattern_text
+from strongsim.errors import counted, printable
 from strongsim.matching.options import KEEPS, MAX_ROWS, Options, whole_number
 
 
@@ -17,7 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_model(parser)
     add("--keep", choices=KEEPS, default="all", help="maximal drops matches that lie within others; default: all")
     add("--top", type=int, metavar="K", help="keep only the best K matches")
-    add("--rank-by", metavar="HOW", help="tightest (the default), largest, or a numeric node property to sum")
+    add("--rank-by", metavar="HOW", help="tightest (the default), largest, or a numeric node or edge property to sum")
     add("--max-rows", type=int, default=MAX_ROWS, metavar="N", help=f"stop above this; default: {MAX_ROWS:,}")
     add("--verify", type=int, default=0, metavar="N", help="check N sampled centers against the paper's algorithm")
     add_graph(parser)
@@ -25,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     began = time.perf_counter()
-    options = Options(args.model, args.radius, args.keep, args.top, args.rank_by, args.max_rows)
+    options = Options(args.model, args.radius, args.keep, args.top, args.rank_by, args.max_rows, args.center)
     whole_number("verify", args.verify, 0)
     choice = choose_engine(args, args.output)
     if args.output is not None:
@@ -36,11 +36,11 @@ def run(args: argparse.Namespace) -> None:
     from strongsim.report.terminal import print_matches
 
     with open_graph(choice) as graph:
-        result = graph.match(pattern, **vars(options), verify=args.verify)
+        result = graph.match(pattern, **vars(options), params=parameters(args), verify=args.verify)
         if args.output is not None:
-            log.debug("write")
+            progress.begin("write")
             result.write(args.output, args.overwrite)
-        progress_done()
+        progress.end()
         print(summary(result.manifest, time.perf_counter() - began))
         if len(result):
             print_matches(result)

@@ -7,7 +7,8 @@ from argparse import Namespace
 
 from strongsim.errors import log
 
-ALGORITHMS = ("simulation", "dual", "strict", "strong", "vf2", "tale", "mcs")
+STUDIED = ("simulation", "dual", "strict", "strong", "vf2", "tale", "mcs")
+ALGORITHMS = (*STUDIED, "tight")  # what `compare` runs, in its order
 
 
 def in_one_process(args: Namespace) -> Namespace:

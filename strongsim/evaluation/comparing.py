@@ -1,4 +1,4 @@
-"""Runs the four models and the three baselines on one graph, each under a time limit."""
+"""Runs the models and the three baselines on one graph, each under a time limit."""
 
 import warnings
 from collections.abc import Callable, Iterable
@@ -12,6 +12,7 @@ from strongsim.evaluation import ALGORITHMS, mcs, tale, vf2
 from strongsim.evaluation.limits import Died, TimedOut, run_limited
 from strongsim.evaluation.problem import Adjacency, Found, Problem, Unsupported, adjacency_of, pose
 from strongsim.evaluation.synthetic import Synthetic
+from strongsim.kernels.jit import always_compile
 from strongsim.matching.options import Options
 from strongsim.matching.plan import make_plan
 from strongsim.pattern import Pattern, parse
@@ -34,8 +35,8 @@ class Outcome:
 class Comparison:
     """A graph on the local engine, with what the algorithms share. Building that counts towards no one's time."""
 
-    def __init__(self, graph: "Graph") -> None:
-        self.graph = graph
+    def __init__(self, graph: "Graph", center: str | None = None) -> None:
+        self.graph, self.center = graph, center
         self.tables = graph.tables()
 
     @cached_property
@@ -63,24 +64,29 @@ class Comparison:
             return _BASELINES[algorithm](self.pose(pattern))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InputWarning)  # `check` gives each warning once
-            result = self.graph.match(pattern, model=algorithm)
+            result = self.graph.match(
+                pattern, model=algorithm, center=self.center if Options(algorithm).has_balls else None
+            )
         return Found.of(result.manifest["counts"]["matched_nodes"], result.matches["node_count"].to_numpy())
 
     def check(self, pattern: Pattern) -> None:
         """Refuses and warns as `match` would."""
-        make_plan(pattern, Options(), self.tables.catalog)
+        make_plan(pattern, Options(center=self.center), self.tables.catalog)
 
 
 def warm_up(algorithms: Iterable[str] = ALGORITHMS, paths: bool = False) -> Comparison:
     """Compiles the kernels, or loads them, on a toy graph, so that this counts towards no time limit."""
-    toy = Synthetic(node_count=200, alpha=1.2, label_count=2)
+    always_compile()
+    toy = Synthetic(node_count=600, alpha=1.2, label_count=2)
     comparison = Comparison(load(toy.nodes(), toy.edges(), engine="local"))
     for algorithm in algorithms:
         if algorithm == "vf2":
             require("igraph", "evaluation")
         comparison.find(algorithm, parse("(a:L0)-->(b:L0)-->(c:L1)"))
-        if paths and algorithm not in _BASELINES:
-            comparison.find(algorithm, parse("(a:L0)-[*1..2]->(b:L1)"))
+        if algorithm not in _BASELINES:
+            comparison.find(algorithm, parse("(a)-->(b)-->(a)"))  # only a cycle is screened
+            if paths:
+                comparison.find(algorithm, parse("(a:L0)-[*1..2]->(b:L1)"))
     return comparison
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from strongsim.evaluation import ALGORITHMS
+from strongsim.evaluation import STUDIED
 
 _STYLES = {
     "simulation": ("#e69f00", "v"),
@@ -47,7 +47,7 @@ def summary(runs: pd.DataFrame, timings: pd.DataFrame) -> str:
 
     def by_graph(values: pd.Series) -> pd.DataFrame:
         """Not unstack(sort=False), which puts values under the wrong names in pandas 2."""
-        return values.unstack().reindex(index=list(ALGORITHMS), columns=runs.graph.unique())
+        return values.unstack().reindex(index=list(STUDIED), columns=runs.graph.unique())
 
     tables = {
         "Closeness, median": by_graph(groups.closeness.median().map("{:.0%}".format)),
@@ -80,7 +80,7 @@ def _lines(runs: pd.DataFrame, measure: str) -> Figure:
                 axes.set_yscale("log")
     for axes in grid[:, 0]:
         axes.set_ylabel(measure)
-    shown = [name for name in ALGORITHMS if name in set(runs.algorithm)]
+    shown = [name for name in STUDIED if name in set(runs.algorithm)]
     handles = [Line2D([], [], color=_STYLES[name][0], marker=_STYLES[name][1], label=name) for name in shown]
     handles.append(Line2D([], [], color="grey", marker="o", fillstyle="none", linestyle="", label="some timed out"))
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False, columnspacing=1)
@@ -118,7 +118,7 @@ def _against_vf2(runs: pd.DataFrame) -> pd.DataFrame:
     columns: dict[str, pd.Series] = {}
     for measure in ("matches", "seconds"):
         values = finished.pivot_table(measure, ["graph", "sweep", "x", "seed"], "algorithm", sort=False)
-        values = values.reindex(columns=ALGORITHMS).where(lambda each: each > 0)
+        values = values.reindex(columns=STUDIED).where(lambda each: each > 0)
         means = np.exp(np.log(values.div(values.vf2, axis=0)).groupby("graph", sort=False).mean())
         columns |= {f"{graph}: {measure}": row for graph, row in means.iterrows()}
     return pd.DataFrame(columns).map("{:.2f}".format)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from strongsim.kernels.jit import kernel
+from strongsim.kernels.jit import compiled_kernel
 from strongsim.pattern.conditions import Condition, fields
 from strongsim.pattern.evaluating import holds
 from strongsim.pattern.model import Kind, Node, Pattern
@@ -132,7 +132,7 @@ def bit(position: int | np.integer) -> np.uint64:
     return np.uint64(1 << int(position))
 
 
-@kernel
+@compiled_kernel
 def links(problem: Problem, image: np.ndarray, x: int, y: int) -> tuple[int, int]:
     """Were pattern node x mapped to data node y: how many of its links to mapped nodes would hold, and how many not."""
     held = broken = 0

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from strongsim.api.loading import load
 from strongsim.errors import InputError, InputWarning
-from strongsim.evaluation import ALGORITHMS, balls
+from strongsim.evaluation import STUDIED, balls
 from strongsim.evaluation.balls import MATCH, MATCH_PLUS, Variant
 from strongsim.evaluation.comparing import Comparison, closeness, warm_up
 from strongsim.evaluation.embedded import embedded_nodes
@@ -140,7 +140,7 @@ def _measure(graph: Comparison, pattern: Pattern, scale: Scale) -> Iterator[dict
         embedded = run_limited(lambda: len(embedded_nodes(problem)), 2 * scale.time_limit)[0]
     except TimedOut:
         embedded = None
-    for algorithm in ALGORITHMS:
+    for algorithm in STUDIED:
         outcome = graph.run(algorithm, pattern, scale.time_limit)
         row: dict[str, Any] = {"algorithm": algorithm, "status": outcome.status, "seconds": outcome.seconds}
         row |= {"pattern_edges": len(pattern.edges), "embedded_nodes": embedded}

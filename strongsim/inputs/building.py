@@ -1,11 +1,15 @@
 """Builds a graph's numbered tables in one process."""
 
+from collections import deque
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from strongsim import progress
 from strongsim.errors import InputError
 from strongsim.inputs import Sources, merging
+from strongsim.inputs.merging import Columns
 from strongsim.inputs.pieces import Profile
 from strongsim.inputs.readers import readers
 from strongsim.inputs.schema import Schema
@@ -14,39 +18,52 @@ from strongsim.store.catalog import EDGE_COLUMNS, LISTED_PAIRS, Tables
 
 
 def build(sources: Sources) -> Tables:
+    """The edges are most of the memory. So each step replaces them a column at a time, and none holds them twice."""
     if sources.needs_spark:
         raise InputError("Only Spark can read a Spark DataFrame or a remote path. Use the Spark engine.")
     nodes, edges, schema, profile = _read(sources)
+    progress.begin("number", 3)
     tally = profile.tally
     nodes = merging.merge_nodes(nodes, schema)
     repeated = nodes.filter(pc.greater(nodes["_listed"], 1))
     tally.add("repeated_nodes", np.sum(repeated["_listed"].to_numpy() - 1), _least(repeated["id"]))
-    nodes, edges = _join_ends(nodes, edges, sources, tally)
-    nodes, edges, sizes = _numbered(nodes, edges, schema)
+    progress.advance()
+    nodes = _join_ends(nodes, edges, sources, tally)
+    progress.advance()
+    nodes, sizes = _number(nodes, edges, schema)
 
-    distinct = merging.distinct_edges(edges, schema.columns("edges"))
+    progress.begin("sort")
+    listed, distinct = len(edges["src"]), merging.distinct_edges(edges, schema.columns("edges"))
+    distinct = distinct.select([*EDGE_COLUMNS, *schema.columns("edges")])
     if "reversed edges" not in profile.facts:
-        tally.add("repeated_edges", len(edges) - len(distinct))
-    type_sizes = np.bincount(distinct["type"].to_numpy() + 1, minlength=len(schema.types) + 1)
+        tally.add("repeated_edges", listed - len(distinct))
+    type_sizes = np.zeros(len(schema.types) + 1, np.int64)
+    types, counts = pc.value_counts(distinct["type"]).flatten()
+    type_sizes[types.to_numpy() + 1] = counts
     return Tables(nodes, distinct, schema.catalog(sizes, type_sizes, _commonest_pairs(distinct), tally.report()))
 
 
-def _read(sources: Sources) -> tuple[pa.Table, pa.Table, Schema, Profile]:
-    profile, pieces = Profile(), list[pa.Table]()
+def _read(sources: Sources) -> tuple[pa.Table, Columns, Schema, Profile]:
+    profile, pieces = Profile(), deque[pa.Table]()
+    progress.expect(sources.size)
     for reader in readers(sources):
         profile.update(reader.outline())
         pieces += reader.pieces(profile)
     schema = Schema.of(profile, sources.keeps_dangling)
-    nodes = [schema.node_rows(piece, part) for part, piece in enumerate(pieces)]
-    edges = [schema.edge_rows(piece) for piece in pieces if "src" in piece.column_names]
-    return pa.concat_tables([schema.no_nodes(), *nodes]), pa.concat_tables([schema.no_edges(), *edges]), schema, profile
+    nodes, edges = [schema.no_nodes()], [schema.no_edges()]
+    for part in range(len(pieces)):
+        piece = pieces.popleft()
+        nodes.append(schema.node_rows(piece, part))
+        if "src" in piece.column_names:
+            edges.append(schema.edge_rows(piece))
+    return pa.concat_tables(nodes), merging.columns_of(pa.concat_tables(edges)), schema, profile
 
 
-def _join_ends(nodes: pa.Table, edges: pa.Table, sources: Sources, tally: Tally) -> tuple[pa.Table, pa.Table]:
+def _join_ends(nodes: pa.Table, edges: Columns, sources: Sources, tally: Tally) -> pa.Table:
     """Replaces each end's id by its row among the nodes, which gain or lose as --dangling says."""
-    rows = merging.rows_of_ends(edges, nodes["id"].combine_chunks())
-    is_missing = rows < 0
-    if is_missing.any():
+    rows = merging.rows_of_ends(pa.table(edges), nodes["id"].combine_chunks())
+    if rows.min(initial=0) < 0:
+        is_missing = rows < 0
         ends = pa.chunked_array([*edges["src"].chunks, *edges["dst"].chunks])
         missing = ends.filter(is_missing.ravel()).combine_chunks().dictionary_encode()
         dangles = is_missing.any(axis=0)
@@ -60,28 +77,28 @@ def _join_ends(nodes: pa.Table, edges: pa.Table, sources: Sources, tally: Tally)
             added = pa.table({"id": missing.dictionary, "_labels": pa.repeat("", len(missing.dictionary))})
             nodes = pa.concat_tables([nodes, added], promote_options="default")
         else:
-            edges, rows = edges.filter(~dangles), rows[:, ~dangles]
-    src, dst = rows
-    return nodes, edges.set_column(0, "src", pa.array(src)).set_column(1, "dst", pa.array(dst))
+            merging.keep_rows(edges, np.flatnonzero(~dangles))
+            rows = rows[:, ~dangles]
+    edges["src"], edges["dst"] = map(pa.array, rows)
+    return nodes
 
 
-def _numbered(nodes: pa.Table, edges: pa.Table, schema: Schema) -> tuple[pa.Table, pa.Table, dict[str, int]]:
+def _number(nodes: pa.Table, edges: Columns, schema: Schema) -> tuple[pa.Table, dict[str, int]]:
+    """The nodes in their final order, and the sizes of the label sets. The edges get their ends' numbers and sets."""
+    merging.release_memory()
     label_sets = pc.unique(nodes["_labels"]).sort()
     merging.check_size(len(nodes), len(label_sets))
-    label_set = pc.index_in(nodes["_labels"], label_sets).to_numpy()
+    label_set = pc.index_in(nodes["_labels"], label_sets).combine_chunks()
     keys = pa.table({"set": label_set, "id": nodes["id"].cast(pa.int64()) if schema.ids_are_numbers else nodes["id"]})
     order = pc.sort_indices(keys, [("set", "ascending"), ("id", "ascending")]).to_numpy()
     number = np.empty(len(nodes), np.int32)
     number[order] = np.arange(len(nodes))
 
-    src, dst = edges["src"].to_numpy(), edges["dst"].to_numpy()
-    fixed = (number[src], number[dst], label_set[src], label_set[dst], edges["type"])
-    edges = pa.table(
-        dict(zip(EDGE_COLUMNS, fixed, strict=True)) | {name: edges[name] for name in schema.columns("edges")}
-    )
+    for end in ("src", "dst"):
+        edges[f"{end}_label_set"], edges[end] = label_set.take(edges[end]), pc.take(number, edges[end])
     columns = {"node": number, "id": nodes["id"].cast(schema.id), "label_set": label_set}
     nodes = pa.table(columns | {name: nodes[name] for name in schema.columns("nodes")}).take(order)
-    return nodes, edges, dict(zip(label_sets.to_pylist(), np.bincount(label_set).tolist(), strict=True))
+    return nodes, dict(zip(label_sets.to_pylist(), np.bincount(label_set).tolist(), strict=True))
 
 
 def _commonest_pairs(edges: pa.Table) -> list[list[int]]:

@@ -7,21 +7,23 @@ import lzma
 import re
 import zlib
 from collections.abc import Iterable, Iterator
+from io import BufferedReader
 from pathlib import Path
 from typing import IO, Any
 
 import pyarrow as pa
 
+from strongsim import progress
 from strongsim.errors import InputError, printable
 from strongsim.inputs.fields import MAX_LINE
 
-BLOCK = 8 << 20
+BLOCK = 1 << 20
 
 _OPENERS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ\x00": lzma.open,
-    b"\x28\xb5\x2f\xfd": lambda path, _: pa.input_stream(str(path), "zstd"),
+    b"\x28\xb5\x2f\xfd": lambda file: pa.input_stream(file, "zstd"),
 }
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -35,19 +37,21 @@ _UTF8_LINE = re.compile("^[\0-\t\v-\x7f]*[^\0-\x7f\udc80-\udcff][^\n\udc80-\udcf
 _BREAK = re.compile(rb"\r\n?|\n")
 
 
-def file_blocks(path: Path, size: int | None = None) -> Iterator[bytes]:
+def file_blocks(path: Path, size: int | None = None, work: float = 0) -> Iterator[bytes]:
+    """The whole file counts as that much `work` towards the running step."""
     try:
-        with _opened(path) as stream:
+        with path.open("rb") as file, _unpacked(file) as stream:
+            at, end = 0, max(path.stat().st_size, 1)
             while block := stream.read(size or BLOCK):
                 yield block
+                progress.advance(work * (file.tell() - at) / end)
+                at = file.tell()
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise InputError(f"Cannot read {printable(path)}: {printable(error)}") from None
 
 
-def _opened(path: Path) -> IO[bytes]:
-    with path.open("rb") as stream:
-        start = stream.read(10)
-    return next((opener for magic, opener in _OPENERS.items() if start.startswith(magic)), open)(path, "rb")
+def _unpacked(file: BufferedReader) -> IO[bytes]:
+    return next((opener(file) for magic, opener in _OPENERS.items() if file.peek(10).startswith(magic)), file)
 
 
 def marked_encoding(head: bytes) -> str | None:

@@ -1,11 +1,13 @@
 """Rows to distinct nodes and distinct edges. The local engine does this once, and Spark once in each task."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from strongsim import progress
 from strongsim.errors import InputError, listing, printable
 from strongsim.inputs.pieces import BETWEEN_LABELS, tidy_labels
 from strongsim.inputs.schema import Schema
@@ -14,6 +16,8 @@ from strongsim.kernels.sorting import order_by
 from strongsim.store.catalog import MAX_LABEL_SETS, MAX_NODES
 
 EDGE_ORDER = ("src_label_set", "dst_label_set", "src", "dst", "type")
+
+Columns = dict[str, Any]  # a table whose columns can be let go one by one
 
 
 def merge_nodes(rows: pa.Table, schema: Schema) -> pa.Table:
@@ -49,23 +53,45 @@ def rows_of_ends(edges: pa.Table, ids: pa.Array) -> np.ndarray:
         if min(extremes) >= 0 and max(extremes) < 8 * len(ids):  # an array is several times quicker than hashing
             row = np.full(max(extremes) + 1, -1, np.int32)
             row[ids.to_numpy()] = np.arange(len(ids))
-            return np.concatenate([row[chunk.to_numpy()] for chunk in ends.chunks]).reshape(2, len(edges))
+            rows, at = np.empty(len(ends), np.int32), 0
+            for chunk in ends.chunks:
+                rows[at : at + len(chunk)], at = row[chunk.to_numpy()], at + len(chunk)
+            return rows.reshape(2, len(edges))
     return pc.index_in(ends, ids).fill_null(-1).to_numpy().copy().reshape(2, len(edges))
 
 
-def distinct_edges(edges: pa.Table, properties: Sequence[str]) -> pa.Table:
-    """Numbered edges in EDGE_ORDER and then that of their properties, without identical rows."""
-    edges = edges.take(order_by(*(edges[key].to_numpy() for key in EDGE_ORDER)))
-    repeats = _repeats(edges, EDGE_ORDER)
+def release_memory() -> None:
+    """Arrow keeps the pages of what it has freed, which numpy and the kernels then cannot use."""
+    pa.default_memory_pool().release_unused()
+
+
+def columns_of(table: pa.Table) -> Columns:
+    return dict(zip(table.column_names, table.columns, strict=True))
+
+
+def keep_rows(columns: Columns, rows: np.ndarray) -> None:
+    for name in columns:
+        columns[name] = columns[name].take(rows)
+        release_memory()
+
+
+def distinct_edges(edges: Columns, properties: Sequence[str]) -> pa.Table:
+    """Numbered edges in EDGE_ORDER and then that of their properties, without identical rows. It changes `edges`."""
+    progress.expect(len(EDGE_ORDER) + 2)
+    keep_rows(edges, order_by(*(edges[key].to_numpy() for key in EDGE_ORDER), after_each=progress.advance))
+    progress.advance()
+    repeats = _repeats(pa.table(edges), EDGE_ORDER)
     if properties and repeats.any():
         # Only parallel edges need the slow sort by their properties.
         parallel = np.flatnonzero(repeats | np.append(repeats[1:], False))
-        order = np.arange(len(edges))
+        order = np.arange(len(repeats))
         ascending = [(name, "ascending") for name in (*EDGE_ORDER, *properties)]
-        order[parallel] = parallel[np.asarray(pc.sort_indices(edges.take(parallel), ascending))]
-        edges = edges.take(order)
-        repeats[parallel] = _repeats(edges.take(parallel), [*EDGE_ORDER, *properties])
-    return edges.filter(~repeats) if repeats.any() else edges
+        order[parallel] = parallel[np.asarray(pc.sort_indices(pa.table(edges).take(parallel), ascending))]
+        keep_rows(edges, order)
+        repeats[parallel] = _repeats(pa.table(edges).take(parallel), [*EDGE_ORDER, *properties])
+    if repeats.any():
+        keep_rows(edges, np.flatnonzero(~repeats))
+    return pa.table(edges)
 
 
 def note_dangling(tally: Tally, dangling: str, nodes: int, edges: int, examples: list[object]) -> None:

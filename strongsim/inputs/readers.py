@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from strongsim import progress
 from strongsim.errors import InputError, log, printable
 from strongsim.folders.files import local_path
 from strongsim.inputs.columns import Columns, choose_columns, distinct_names
@@ -45,9 +46,9 @@ class Reader:
         return self.source.format in ("csv", "jsonl")
 
     def pieces(self, profile: Profile) -> Iterator[pa.Table]:
-        """The whole source, read by this process."""
+        """The whole source, read by this process. It counts as its size towards the running step."""
         if self.is_text:
-            return self.text_pieces(file_blocks(local_path(self.source.path or "")), profile)
+            return self.text_pieces(file_blocks(local_path(self.source.path or ""), work=self.source.size), profile)
         return self.table_pieces(_batches(self.source), profile)
 
     def text_pieces(self, blocks: Iterable[bytes], profile: Profile, is_start: bool = True) -> Iterator[pa.Table]:
@@ -181,16 +182,18 @@ def _batches(source: Source, rows: int = PIECE_ROWS) -> Iterator[pa.RecordBatch]
     """A table in memory, or a local Parquet or ORC file. There is always one batch, if only to name the columns."""
     with _refusing_damage(source):
         if source.rows is not None:
-            schema, batches = source.rows.schema, source.rows.to_batches(rows)
+            schema, count, batches = source.rows.schema, len(source.rows), source.rows.to_batches(rows)
         elif source.format == "parquet":
             file = pq.ParquetFile(local_path(source.path or ""), coerce_int96_timestamp_unit="us")
-            schema, batches = file.schema_arrow, file.iter_batches(rows)
+            schema, count, batches = file.schema_arrow, file.metadata.num_rows, file.iter_batches(rows)
         else:
             from pyarrow import orc
 
             file = orc.ORCFile(local_path(source.path or ""))
-            schema, batches = file.schema, map(file.read_stripe, range(file.nstripes))
-        yield from batches
+            schema, count, batches = file.schema, file.nrows, map(file.read_stripe, range(file.nstripes))
+        for batch in batches:
+            yield batch
+            progress.advance(source.size * len(batch) / max(count, 1))
         yield pa.RecordBatch.from_pylist([], schema)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.jit import bit_count, inline, kernel
+from strongsim.kernels.jit import bit, bit_count, inline, kernel
 
 BATCH = 64
 
@@ -119,8 +119,8 @@ def _search(space: Space, centers: np.ndarray, nodes: np.ndarray, behind: int, r
     ahead, everyone = 0, 0
     for i, center in enumerate(centers):
         x = reached[i] = frontier[i] = place[center]
-        bits[x, 0] = carried[i] = 1 << i
-        everyone |= 1 << i
+        bits[x, 0] = carried[i] = bit(i)
+        everyone |= bit(i)
         ahead += start[x + 1] - start[x]
 
     layer_end = [0]  # layers[:layer_end[j + 1]] are the nodes within j hops of the component

@@ -23,6 +23,8 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from numba.misc.appdirs import user_cache_dir
 
+from strongsim.errors import log
+
 _CONFIG: Any = numba.config  # filled from the environment as numba is imported
 
 
@@ -33,6 +35,10 @@ class KernelCache(NullCache):
         self._function = function
         self._sources = [_source_digest(module) for module in (__name__, function.__module__)]
 
+    def holds(self, signature: Any, context: Any) -> bool:
+        name = self._file_name(signature, context.codegen())
+        return any(os.path.exists(folder / name) for folder in self._folders())
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         name = self._file_name(signature, context.codegen())
@@ -41,6 +47,7 @@ class KernelCache(NullCache):
                 data = (folder / name).read_bytes()
                 if hashlib.sha256(data[32:]).digest() == data[:32]:
                     return CompileResult._rebuild(context, *pickle.loads(data[32:]))
+        _announce(kept=any(map(_is_writable, self._places())))
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -72,6 +79,12 @@ class KernelCache(NullCache):
         """Where to look: in the first place that can be written, and in all that cannot."""
         own = next(filter(_is_writable, self._places()), None)
         return (folder for folder in self._places() if folder == own or not os.access(folder, os.W_OK))
+
+
+@cache
+def _announce(kept: bool) -> None:
+    once = "This happens once." if kept else "For this to happen only once, name a writable folder in NUMBA_CACHE_DIR."
+    log.warning(f"Compiling kernels for this machine, which can take half a minute. {once}")
 
 
 def _is_writable(folder: Path) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.jit import bit_count, inline, kernel, trailing_zeros
+from strongsim.kernels.jit import bit, bit_count, has, kernel, trailing_zeros
 
 
 class EdgeIndex(NamedTuple):
@@ -21,11 +21,6 @@ class EdgeIndex(NamedTuple):
     run_dst_set: np.ndarray
     run_first: np.ndarray
     run_last: np.ndarray
-
-
-@inline
-def _has(members: np.ndarray, node: int) -> int:
-    return (members[node >> 6] >> (node & 63)) & 1
 
 
 @kernel
@@ -59,7 +54,7 @@ def edges_between(
             if dst_wanted[index.run_dst_set[run]]:
                 for row in range(index.run_first[run], index.run_last[run]):
                     rows[count] = row
-                    count += _has(sources, src[row]) & _has(targets, dst[row]) & type_wanted[types[row] + 1]
+                    count += has(sources, src[row]) & has(targets, dst[row]) & type_wanted[types[row] + 1]
     return rows[:count]
 
 
@@ -69,11 +64,11 @@ def sweep(src: np.ndarray, dst: np.ndarray, sources: np.ndarray, targets: np.nda
     kept, count = np.empty(len(src), np.int64), 0
     for i in range(len(src)):
         kept[count] = i
-        count += _has(sources, src[i]) & _has(targets, dst[i])
+        count += has(sources, src[i]) & has(targets, dst[i])
     parents, children = np.zeros_like(sources), np.zeros_like(targets)
     for i in kept[:count]:
-        parents[src[i] >> 6] |= 1 << (src[i] & 63)
-        children[dst[i] >> 6] |= 1 << (dst[i] & 63)
+        parents[src[i] >> 6] |= bit(src[i])
+        children[dst[i] >> 6] |= bit(dst[i])
     for word in range(len(sources)):
         sources[word] &= parents[word]
         targets[word] &= children[word] if dual else -1
@@ -93,10 +88,9 @@ def roles_of(candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     nodes, roles, count = np.empty(count, np.int32), np.zeros(count, np.int64), 0
     for word, bits in enumerate(anywhere):
         while bits:
-            bit = trailing_zeros(bits)
-            nodes[count] = word * 64 + bit
+            nodes[count] = word * 64 + trailing_zeros(bits)
             for role in range(len(candidates)):
-                roles[count] |= ((candidates[role, word] >> bit) & 1) << role
+                roles[count] |= bit(role) if candidates[role, word] & bits & -bits else 0
             bits &= bits - 1
             count += 1
     return nodes, roles
@@ -113,7 +107,7 @@ def walks(
     found: np.ndarray = np.empty((count, 3), np.int32)
     rows = 0
     for source in range(count):
-        if rows > limit or not _has(sources, source):
+        if rows > limit or not has(sources, source):
             continue
         if rows + count > len(found):
             found = np.concatenate((found, np.empty_like(found)))
@@ -127,7 +121,7 @@ def walks(
                         stamp[y] = visit
                         following[reached] = y
                         reached += 1
-                        if hops >= low and _has(targets, y):
+                        if hops >= low and has(targets, y):
                             found[rows, 0], found[rows, 1], found[rows, 2] = source, y, hops
                             rows += 1
             level, following, size = following, level, reached

@@ -5,21 +5,26 @@ Its *relation* tells which kind of pattern edge, and which way round: 2 * kind s
 and that plus one seen from its target.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.jit import kernel
-from strongsim.kernels.sorting import order_by, positions
+from strongsim.errors import InputError
+from strongsim.kernels.jit import bit, kernel
+from strongsim.kernels.sorting import positions
+from strongsim.kernels.uncompiled import LARGEST
+from strongsim.machine import CORES, side_by_side
 
 INWARD = -2  # in place of a type: this entry is the far end of its link
 
 
 class Rules(NamedTuple):
-    """Bit masks of roles, by [relation, role]."""
+    """Bit masks of roles. The tables go by [relation, role]."""
 
     joins: np.ndarray  # what a neighbour may be for the link between them to stand for a pattern edge
     needs: np.ndarray  # what the neighbours must supply between them
+    central: int  # a center must keep one of these roles within its ball
 
 
 class Links(NamedTuple):
@@ -53,33 +58,90 @@ class MatchGraph(NamedTuple):
     def links(self) -> Links:
         out = self.type != INWARD
         ends = self.node[self.owner()[out]], self.node[self.neighbour[out]]
-        return Links(*ends, self.relation[out], self.hops[out], self.type[out])
+        return Links(*ends, self.relation[out].astype(np.int32), self.hops[out].astype(np.int32), self.type[out])
 
 
 def assemble(node: np.ndarray, roles: np.ndarray, links: Links) -> MatchGraph:
     """Leaves out repeated links, and those with an end that is not in `node`."""
     src, dst = positions(node, links.src), positions(node, links.dst)
-    owner, neighbour = np.concatenate([src, dst]), np.concatenate([dst, src])
-    relation = np.concatenate([links.relation, links.relation ^ 1])
-    types = np.concatenate([links.type, np.full_like(links.type, INWARD)])
-    order = order_by(owner, neighbour, types, relation)
-    start, kept = _distinct(len(node), order, owner, neighbour, types, relation)
-    return MatchGraph(node, roles, start, neighbour[kept], relation[kept], np.tile(links.hops, 2)[kept], types[kept])
+    # An entry is packed into one word, so that it reaches its owner in one write and sorts as a number.
+    widths = [int(column.max(initial=0)).bit_length() + 1 for column in (links.hops, links.relation, links.type)]
+    shifts = tuple(np.cumsum([0, *widths[:2], widths[2] + 1]).tolist()[1:])
+    if shifts[-1] + len(node).bit_length() > 63:
+        raise InputError("The pattern's edges have too many types among them. Give each edge of the pattern a type.")
+    start = _entry_starts(len(node), src, dst)
+    packed, cursor = np.empty(start[-1], np.int64), start[:-1].copy()
+    pieces = in_pieces(start, CORES)
+    side_by_side(lambda own: _pack(links._replace(src=src, dst=dst), shifts, *own, cursor, packed), pieces)
+    side_by_side(lambda own: _sort_entries(start, packed, *own), pieces)
+    return MatchGraph(node, roles, *_unpack(start, packed, shifts))
+
+
+def in_pieces(start: np.ndarray, pieces: int) -> list[tuple[int, int]]:
+    """Runs of nodes with as many entries each. A small graph stays whole, and only that may run uncompiled."""
+    pieces = pieces if start[-1] > LARGEST else 1
+    cuts = [0, *np.searchsorted(start, np.arange(1, pieces) * start[-1] // pieces).tolist(), len(start) - 1]
+    return list(pairwise(cuts))
 
 
 @kernel
-def _distinct(
-    count: int, order: np.ndarray, owner: np.ndarray, neighbour: np.ndarray, types: np.ndarray, relation: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _entry_starts(count: int, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
+    degree = np.zeros(count, np.int32)
+    for i in range(len(src)):
+        if src[i] >= 0 and dst[i] >= 0:
+            degree[src[i]] += 1
+            degree[dst[i]] += 1
     start = np.zeros(count + 1, np.int64)
-    none = np.int64(-1)
-    kept, size, last = np.empty_like(order), 0, (none, none, none, none)
-    for e in order:
-        entry = (np.int64(owner[e]), np.int64(neighbour[e]), np.int64(types[e]), np.int64(relation[e]))
-        if owner[e] >= 0 and neighbour[e] >= 0 and entry != last:
-            kept[size], last = e, entry
-            size += 1
-            start[owner[e] + 1] += 1
     for v in range(count):
-        start[v + 1] += start[v]
-    return start, kept[:size]
+        start[v + 1] = start[v] + degree[v]
+    return start
+
+
+@kernel
+def _pack(links: Links, shifts: tuple[int, ...], first: int, last: int, cursor: np.ndarray, packed: np.ndarray) -> None:
+    """Writes the entries of the nodes from `first` up to `last`: neighbour, type, relation and hops."""
+    for i in range(len(links.src)):
+        src, dst = np.int64(links.src[i]), np.int64(links.dst[i])
+        if src >= 0 and dst >= 0:
+            rest = np.int64(links.relation[i]) << shifts[0] | links.hops[i]
+            if first <= src < last:
+                packed[cursor[src]] = dst << shifts[2] | (np.int64(links.type[i]) - INWARD) << shifts[1] | rest
+                cursor[src] += 1
+            if first <= dst < last:
+                packed[cursor[dst]] = src << shifts[2] | (rest ^ bit(shifts[0]))
+                cursor[dst] += 1
+
+
+@kernel
+def _sort_entries(start: np.ndarray, packed: np.ndarray, first: int, last: int) -> None:
+    """Shell's sort, which for the few entries of most nodes is insertion."""
+    for v in range(first, last):
+        low, high, gap = start[v], start[v + 1], 1
+        while 9 * gap < high - low:
+            gap = 3 * gap + 1
+        while gap:
+            for e in range(low + gap, high):
+                entry, at = packed[e], e
+                while at - gap >= low and packed[at - gap] > entry:
+                    packed[at] = packed[at - gap]
+                    at -= gap
+                packed[at] = entry
+            gap //= 3
+
+
+@kernel
+def _unpack(start: np.ndarray, packed: np.ndarray, shifts: tuple[int, ...]) -> tuple:
+    room, size = len(packed), 0
+    neighbour, types = np.empty(room, np.int32), np.empty(room, np.int32)
+    relation, hops = np.empty(room, np.int16), np.empty(room, np.int8)
+    kept_start = np.zeros_like(start)
+    for v in range(len(start) - 1):
+        last = -1
+        for e in range(start[v], start[v + 1]):
+            entry = packed[e]
+            neighbour[size], types[size] = entry >> shifts[2], ((entry & ~-bit(shifts[2])) >> shifts[1]) + INWARD
+            relation[size], hops[size] = (entry & ~-bit(shifts[1])) >> shifts[0], entry & ~-bit(shifts[0])
+            size += entry != last
+            last = entry
+        kept_start[v + 1] = size
+    return kept_start, neighbour[:size], relation[:size], hops[:size], types[:size]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from strongsim.kernels.balls import Balls
-from strongsim.kernels.jit import inline, kernel, leading_zeros, trailing_zeros
+from strongsim.kernels.jit import bit, inline, kernel, leading_zeros, trailing_zeros
 from strongsim.kernels.match_graph import INWARD, MatchGraph, Rules
 
 _IDLE, _LAST = -2, -1  # in Queue.after: not waiting; waiting, with nobody behind
@@ -83,7 +83,7 @@ def match_balls(graph: MatchGraph, clipped: np.ndarray, rules: Rules, balls: Bal
             if done[c]:
                 continue
             part[0] = slot[centers[c]]
-            count, twins = _prune(around, bits, 1 << ((c - first) & 63), on_rim, part, in_part, c, queue)
+            count, twins = _prune(around, bits, bit(c - first), on_rim, part, in_part, c, queue)
             for v in part[:count]:
                 roles[v], match_at[v] = graph.roles[members[v]], -1
             _refine(around, rules.needs, roles, queue, supplied)
@@ -92,7 +92,8 @@ def match_balls(graph: MatchGraph, clipped: np.ndarray, rules: Rules, balls: Bal
                 w = slot[centers[twin]]
                 if in_part[w] != c or not (twins >> ((twin - first) & 63)) & 1:
                     continue
-                if roles[w] and match_at[w] < 0:
+                is_center = (roles[w] & rules.central) != 0
+                if is_center and match_at[w] < 0:
                     flood[0] = w
                     nodes, entries = _extract(around, rules.joins, roles, flood, match_at, matches)
                     key[matches, 0], key[matches, 1] = _hash(graph.node, members, flood[:nodes])
@@ -112,7 +113,7 @@ def match_balls(graph: MatchGraph, clipped: np.ndarray, rules: Rules, balls: Bal
                         edges = _write_edges(around, types, rules.joins, roles, ends, out_edge[3 * edge_at :])
                         matches += 1
                         node_start[matches], edge_start[matches] = at + nodes, edge_at + edges
-                done[twin], match_of[twin] = True, match_at[w]
+                done[twin], match_of[twin] = True, match_at[w] if is_center else -1
             for v in part[:count]:
                 roles[v] = 0
         for v in members:
@@ -163,7 +164,7 @@ def _induce(
 def _prune(
     around: Adjacency,
     bits: np.ndarray,
-    bit: int,
+    own: int,
     on_rim: np.ndarray,
     part: np.ndarray,
     in_part: np.ndarray,
@@ -184,7 +185,7 @@ def _prune(
         on_border = on_rim[v]
         for e in _entries(start, v):
             x = neighbour[e]
-            if not bits[x] & bit:
+            if not bits[x] & own:
                 on_border = True
                 twins &= ~bits[x]
             elif in_part[x] != stamp:
@@ -216,7 +217,7 @@ def _refine(around: Adjacency, needs: np.ndarray, roles: np.ndarray, queue: Queu
                 role = trailing_zeros(rest)
                 rest &= rest - 1
                 if needs[r, role] & ~supplied[r]:
-                    kept &= ~(1 << role)
+                    kept &= ~bit(role)
             supplied[r] = 0
 
         if kept != roles[v]:
@@ -276,7 +277,7 @@ def _write_edges(
 def _refine_all(around: Adjacency, needs: np.ndarray, roles: np.ndarray, fixed: np.ndarray) -> np.ndarray:
     queue = _queue(len(roles))
     for v in range(len(roles)):
-        if fixed[v]:
+        if fixed[v] or not roles[v]:
             queue.after[v] = _LAST  # it seems to be waiting, so it is never queued
         else:
             _push(queue.after, queue.head, queue.tail, v, around.start[v + 1] - around.start[v])
@@ -333,7 +334,7 @@ def _push(after: np.ndarray, head: np.ndarray, tail: np.ndarray, v: int, degree:
 @inline
 def _sort(slots: np.ndarray, chosen: np.ndarray, bound: int) -> None:
     for v in slots:
-        chosen[v >> 6] |= 1 << (v & 63)
+        chosen[v >> 6] |= bit(v)
     at = 0
     for word in range((bound + 63) >> 6):
         while chosen[word]:
@@ -347,8 +348,8 @@ def _hash(node: np.ndarray, members: np.ndarray, slots: np.ndarray) -> tuple[int
     """Two sums of scrambled node numbers, so that the order does not matter."""
     high = low = np.uint64(0)
     for v in slots:
-        high += _scramble(np.uint64(2 * node[members[v]] + 1))
-        low += _scramble(np.uint64(2 * node[members[v]] + 2))
+        high += _scramble(np.uint64(2 * np.int64(node[members[v]]) + 1))
+        low += _scramble(np.uint64(2 * np.int64(node[members[v]]) + 2))
     return np.int64(high), np.int64(low)  # type: ignore[return-value]
 
 

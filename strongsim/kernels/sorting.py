@@ -1,15 +1,18 @@
 """Sorting and numbering in linear time, for keys that are small integers."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from strongsim.kernels.jit import bit_count, kernel
+from strongsim.kernels.jit import bit, bit_count, kernel
 
 
-def order_by(*keys: np.ndarray) -> np.ndarray:
+def order_by(*keys: np.ndarray, after_each: Callable[[], None] = lambda: None) -> np.ndarray:
     """The stable order that sorts rows by int32 keys, the first being the most significant."""
-    order = np.arange(len(keys[0]))
+    order = np.arange(len(keys[0]), dtype=np.int32 if len(keys[0]) < 2**31 else np.int64)
     for key in reversed(keys):
         order = _reorder(np.require(key, np.int32, ["C", "W"]), order)
+        after_each()
     return order
 
 
@@ -37,13 +40,13 @@ def positions(ascending: np.ndarray, values: np.ndarray) -> np.ndarray:
     present = np.zeros(words, np.int64)
     before = np.empty(words, np.int32)
     for i in range(len(ascending) - 1, -1, -1):
-        present[ascending[i] >> 6] |= 1 << (ascending[i] & 63)
+        present[ascending[i] >> 6] |= bit(ascending[i])
         before[ascending[i] >> 6] = i
     result = np.full(len(values), -1, np.int32)
     for i, value in enumerate(values):
-        word, bit = value >> 6, 1 << (value & 63)
-        if word < words and present[word] & bit:
-            result[i] = before[word] + bit_count(present[word] & ~(-bit))
+        word = value >> 6
+        if word < words and present[word] & bit(value):
+            result[i] = before[word] + bit_count(present[word] & ~-bit(value))
     return result
 
 

@@ -30,7 +30,7 @@ def candidate_sets(index: Index, plan: Plan) -> np.ndarray:
         if node.condition:
             members = np.unpackbits(sets[role].view(np.uint8), bitorder="little")
             labelled = np.flatnonzero(members)
-            rows = index.nodes.select(list(plan.node_columns.values())).take(labelled)
+            rows = index.nodes.select(plan.condition_columns).take(labelled)
             members[labelled] = plan.nodes_meeting(node.condition, rows)
             sets[role] = np.packbits(members, bitorder="little").view(np.int64)
     return sets

@@ -7,19 +7,24 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.kernels.balls import Space, scratch_for
+from strongsim import progress
+from strongsim.kernels.balls import Batches, Space
 from strongsim.kernels.candidates import roles_of
 from strongsim.kernels.match_graph import MatchGraph
-from strongsim.kernels.simulation import match_balls
 from strongsim.local.candidates import candidate_sets, candidates
 from strongsim.local.index import Index
-from strongsim.machine import CORES, side_by_side
-from strongsim.matching.centers import Centers, each_balls, in_batches, no_space, settle, strict_space
+from strongsim.machine import CORES, interruptibly, side_by_side
+from strongsim.matching.centers import in_batches, no_space, only, settle, strict_space
 from strongsim.matching.engine import Record, count_roles
 from strongsim.matching.filtering import match_graph
+from strongsim.matching.forecasting import THOROUGH, Forecast, draws_worth, forecast
+from strongsim.matching.matcher import Matcher
 from strongsim.matching.memory_tables import MemoryTables
+from strongsim.matching.overlap import foresee
 from strongsim.matching.plan import Plan
-from strongsim.matching.union import Collector, from_balls, relation_of, weights
+from strongsim.matching.ranking import Ranking, weight_rows, weight_source
+from strongsim.matching.screening import may_gain, narrowed, possible_centers, screened
+from strongsim.matching.union import Collector, relation_of
 from strongsim.store.catalog import Tables
 
 _BATCHES_A_PIECE = 4  # fewer are not worth a thread
@@ -33,61 +38,93 @@ class LocalEngine:
         self.index = Index(tables)
 
     def match(self, plan: Plan, record: Record) -> MemoryTables:
+        return interruptibly(lambda: self._match(plan, record))
+
+    def _match(self, plan: Plan, record: Record) -> MemoryTables:
         found = Collector(plan)
-        with record.step("filter"):
-            graph = match_graph(*candidates(self.index, plan), plan)
         if plan.options.has_balls:
-            with record.step("settle"):
-                centers = settle(graph, plan.radius)
-            with record.step("match"):
-                self._measure_and_match(graph, centers, plan, found)
+            self._match_balls(*self._prepare(plan, record), found, record)
         else:
-            found.add(relation_of(graph, plan))
+            found.add(relation_of(self._filter(plan, record), plan))
         with record.step("union"):
             tables = MemoryTables(found.final(), self.index.nodes, plan, self.catalog)
             record.counts = tables.counts()
         return tables
 
-    def _measure_and_match(self, graph: MatchGraph, centers: Centers, plan: Plan, found: Collector) -> None:
-        space, batches = self._space(graph, centers, plan), in_batches(centers)
-        spare = self.index.spare_scratch if len(space.start) == self.catalog.node_count + 1 else []
-        weight = weights(self.index.nodes[plan.weight_column].take(graph.node)) if plan.weight_column else None
-        clipped = np.zeros(len(graph.node), np.bool_)
+    def _filter(self, plan: Plan, record: Record) -> MatchGraph:
+        with record.step("filter"):
+            return match_graph(*candidates(self.index, plan), plan)
+
+    def _prepare(self, plan: Plan, record: Record) -> tuple[Matcher, Batches]:
+        graph = self._filter(plan, record)
+        wanted, space = possible_centers(graph, plan), None
+        if may_gain(wanted, plan):
+            with record.step("screen"):
+                space = self._space(graph, plan)
+                if (passed := screened(graph, space, wanted, plan)) is not wanted:
+                    graph, space, wanted = narrowed(graph, space, passed, plan)
+        with record.step("settle"):
+            centers = settle(graph, wanted, plan.radius)
+            space = (space or self._space(graph, plan)) if centers.open.any() else no_space(graph)
+            spare = self.index.spare_scratch if len(space.start) == self.catalog.node_count + 1 else []
+            return Matcher(graph, space, plan, self._ranking(graph, plan), spare), in_batches(centers)
+
+    def _match_balls(self, matcher: Matcher, batches: Batches, found: Collector, record: Record) -> None:
+        if draws := draws_worth(matcher, batches):
+            with record.step("sample"):
+                ahead = forecast(matcher, batches, draws)
+                foresee(self, matcher.plan, ahead, record)
+                found.add(ahead.matches)
+                batches = only(batches, ~ahead.sampled)
 
         def work(which: range) -> None:
-            try:
-                scratch = spare.pop()
-            except IndexError:
-                scratch = scratch_for(len(space.start) - 1)
-            for balls in each_balls(space, batches, which, plan.radius, scratch):
-                found.add(
-                    from_balls(match_balls(graph, clipped, plan.rules, balls), balls.centers, graph, weight, plan)
-                )
-            spare.append(scratch)
+            for matches in matcher.matches(batches, which):
+                found.add(matches)
 
-        pieces = min(4 * CORES, int(np.count_nonzero(~batches.settled)) // _BATCHES_A_PIECE) or 1
-        cuts = np.linspace(0, len(batches.settled), pieces + 1).astype(int).tolist()
-        side_by_side(work, map(range, cuts, cuts[1:]))
+        with record.step("match"):
+            progress.expect(len(batches.centers))
+            pieces = min(4 * CORES, int(np.count_nonzero(~batches.settled)) // _BATCHES_A_PIECE) or 1
+            cuts = np.linspace(0, len(batches.settled), pieces + 1).astype(int).tolist()
+            side_by_side(work, map(range, cuts, cuts[1:]))
 
-    def _space(self, graph: MatchGraph, centers: Centers, plan: Plan) -> Space:
-        if centers.settled.all():
-            return no_space(graph)
-        return strict_space(graph) if plan.options.model == "strict" else Space(*self.index.undirected, graph.node)
+    def _space(self, graph: MatchGraph, plan: Plan) -> Space:
+        return strict_space(graph) if plan.options.is_strict else Space(*self.index.undirected, graph.node)
+
+    def _ranking(self, graph: MatchGraph, plan: Plan) -> Ranking:
+        if plan.weight is None:
+            return Ranking(plan)
+        if plan.weight.table == "nodes":
+            return Ranking(plan, weight_rows(self.index.nodes.select(weight_source(plan)).take(graph.node), plan))
+        rows = self.index.edges.select(weight_source(plan)).filter(np.logical_and(*self._ends_among(graph.node)))
+        return Ranking(plan, weight_rows(rows, plan))
+
+    def forecast(self, plan: Plan) -> Forecast:
+        def estimate() -> Forecast:
+            prepared = self._prepare(plan, Record())
+            progress.begin("sample")
+            return forecast(*prepared, THOROUGH)
+
+        return interruptibly(estimate)
 
     def role_counts(self, plan: Plan, filtered: bool) -> list[int]:
         if filtered:
-            return count_roles(match_graph(*candidates(self.index, plan), plan).roles, plan)
+            return count_roles(interruptibly(lambda: self._filter(plan, Record())).roles, plan)
         return count_roles(roles_of(candidate_sets(self.index, plan))[1], plan)
 
     def nodes_where(self, column: str, values: Sequence[Any] | np.ndarray) -> pa.Table:
         nodes = self.index.nodes
+        if column == "node":
+            return nodes.take(np.unique(np.asarray(values, np.int64)))
         return nodes.filter(pc.is_in(nodes[column], pa.array(values, nodes[column].type)))
 
     def edges_at(self, nodes: np.ndarray, limit: int) -> pa.Table | None:
+        touching = np.logical_or(*self._ends_among(nodes))
+        return self.index.edges.filter(touching) if np.count_nonzero(touching) <= limit else None
+
+    def _ends_among(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         wanted, edges = np.zeros(self.catalog.node_count, bool), self.index.by_label_pair
         wanted[nodes] = True
-        touching = wanted[edges.src] | wanted[edges.dst]
-        return self.index.edges.filter(touching) if np.count_nonzero(touching) <= limit else None
+        return wanted[edges.src], wanted[edges.dst]
 
     def close(self) -> None:
         self.index.spare_scratch.clear()

@@ -7,7 +7,7 @@ import numpy as np
 from strongsim.kernels.balls import Scratch
 from strongsim.kernels.candidates import EdgeIndex
 from strongsim.kernels.sorting import neighbour_lists
-from strongsim.matching.arrays import numbers
+from strongsim.matching.arrays import shared_numbers
 from strongsim.store.catalog import Tables
 
 
@@ -24,7 +24,7 @@ class Index:
         last = np.append(first[1:], len(src_set))
         order = np.argsort(src_set[first], kind="stable")
         runs_of = np.searchsorted(src_set[first[order]], np.arange(len(self.catalog.label_sets) + 1))
-        src, dst, types = (numbers(self.edges[name]) for name in ("src", "dst", "type"))
+        src, dst, types = (shared_numbers(self.edges[name]) for name in ("src", "dst", "type"))
         return EdgeIndex(src, dst, types, runs_of, dst_set[first[order]], first[order], last[order])
 
     @cached_property

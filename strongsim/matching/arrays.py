@@ -14,6 +14,14 @@ def numbers(column: pa.ChunkedArray | pa.Array) -> np.ndarray:
     return np.require(column.to_numpy(zero_copy_only=False), requirements=["C", "W"])
 
 
+def shared_numbers(column: pa.ChunkedArray) -> np.ndarray:
+    """The same for a column without nulls that kernels will only read. Where it can, it is Arrow's own memory."""
+    if column.num_chunks != 1 or not len(column) or not (buffer := column.chunk(0).buffers()[1]).is_mutable:
+        return numbers(column)
+    values = column.to_numpy()
+    return np.frombuffer(buffer, values.dtype, len(values), column.chunk(0).offset * values.itemsize)
+
+
 def ragged(column: pa.ChunkedArray | pa.Array) -> tuple[np.ndarray, np.ndarray]:
     start = np.zeros(len(column) + 1, np.int64)
     np.cumsum(pc.list_value_length(column).to_numpy(), out=start[1:])

@@ -14,26 +14,43 @@ _BALL_NODES = 1 << 19  # how many are measured before they are matched; it bound
 
 
 class Centers(NamedTuple):
-    """Every node of M is a center."""
-
     parts: Components
-    settled: np.ndarray
+    settled: np.ndarray  # for each node of M
+    wanted: np.ndarray  # whether it is a center
+
+    @property
+    def open(self) -> np.ndarray:
+        """The centers whose balls must be measured."""
+        return self.wanted & ~self.settled
 
 
-def settle(graph: MatchGraph, radius: int) -> Centers:
+def settle(graph: MatchGraph, wanted: np.ndarray, radius: int) -> Centers:
     parts = components(graph.start, graph.neighbour)
-    return Centers(parts, settled_centers(graph, parts, radius))
+    return Centers(parts, settled_centers(graph, parts, radius), wanted)
 
 
 def in_batches(centers: Centers, site: np.ndarray | None = None) -> Batches:
     """The batches come by site, and none spans two."""
     of, start, walk = centers.parts
-    site = np.zeros_like(of) if site is None else site
+    site, walk = np.zeros_like(of) if site is None else site, walk[centers.wanted[walk]]
     order = walk[order_by(site[walk], of[walk], centers.settled[walk].astype(np.int32))]
     settled = centers.settled[order]
     starts = batch_starts(site[order].astype(np.int64) << 32 | of[order], settled)
     part = of[order[starts[:-1]]]
     return Batches(order, starts, settled[starts[:-1]], start[part], start[part + 1], order_by(of).astype(np.int32))
+
+
+def only(batches: Batches, kept: np.ndarray) -> Batches:
+    """The batches that a mask keeps."""
+    sizes = np.diff(batches.start)
+    centers, start = batches.centers[np.repeat(kept, sizes)], np.append(0, np.cumsum(sizes[kept]))
+    return Batches(centers, start, batches.settled[kept], batches.first[kept], batches.last[kept], batches.nodes)
+
+
+def most_work(graph: MatchGraph, batches: Batches) -> np.ndarray:
+    """For each batch, its balls' nodes and entries if every ball held its whole component."""
+    size = np.append(0, np.cumsum(1 + np.diff(graph.start)[batches.nodes]))
+    return (size[batches.last] - size[batches.first]) * np.where(batches.settled, 1.0, np.diff(batches.start))
 
 
 def each_balls(space: Space, batches: Batches, which: range, radius: int, scratch: Scratch) -> Iterator[Balls]:
@@ -52,7 +69,7 @@ def no_space(graph: MatchGraph) -> Space:
 def strict_space(graph: MatchGraph) -> Space:
     """M itself, with each path drawn out into as many edges as it has hops."""
     out, size = graph.type != INWARD, len(graph.node)
-    hops = graph.hops[out]
+    hops = graph.hops[out].astype(np.int32)
     last = np.cumsum(hops, dtype=np.int64) - 1
     dst = (size + np.arange(hops.sum()) - np.repeat(np.arange(len(hops)), hops)).astype(np.int32)
     src = dst - np.int32(1)

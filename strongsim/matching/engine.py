@@ -9,7 +9,8 @@ from typing import Any, Protocol
 import numpy as np
 import pyarrow as pa
 
-from strongsim.errors import log
+from strongsim import progress
+from strongsim.matching.forecasting import Forecast
 from strongsim.matching.plan import Plan
 from strongsim.matching.tables import ResultTables
 from strongsim.store.catalog import Catalog
@@ -24,10 +25,11 @@ class Record:
     sites: list[dict[str, int]] = field(default_factory=list)
     traffic: dict[str, int] = field(default_factory=dict)  # rows that the filter and the measuring moved
     rounds: int = 0  # of the distributed filter
+    hubs: list[Any] = field(default_factory=list)  # those that a warning of overlap named
 
     @contextmanager
     def step(self, name: str) -> Iterator[None]:
-        log.debug(name)
+        progress.begin(name)
         began = time.perf_counter()
         yield
         self.seconds[name] = round(self.seconds.get(name, 0) + time.perf_counter() - began, 6)
@@ -42,6 +44,9 @@ class Engine(Protocol):
 
     def match(self, plan: Plan, record: Record) -> ResultTables:
         """Steps 2 to 7."""
+
+    def forecast(self, plan: Plan) -> Forecast | None:
+        """None if no process can hold the match graph and its balls."""
 
     def role_counts(self, plan: Plan, filtered: bool) -> list[int]:
         """The nodes that may play each role, before the filter or after it."""

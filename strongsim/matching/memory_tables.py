@@ -2,19 +2,21 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from strongsim import progress
 from strongsim.folders.files import local_path
 from strongsim.kernels.sorting import positions
 from strongsim.machine import side_by_side
 from strongsim.matching.arrays import distinct, numbers
 from strongsim.matching.plan import Plan
 from strongsim.matching.rows import Speller, in_slices, property_columns
-from strongsim.matching.tables import TABLES, Where, selected
+from strongsim.matching.tables import TABLES, Where, counted_rows, selected
 from strongsim.matching.union import totals
 from strongsim.store.catalog import Catalog
 
@@ -48,10 +50,11 @@ class MemoryTables:
             parts = self._parts(name, self._matches)
             first = next(parts)
             with open(path, "wb") as out, pq.ParquetWriter(out, first.schema) as writer:
-                writer.write_table(first)
-                for part in parts:
+                for part in chain([first], parts):
                     writer.write_table(part)
+                    progress.advance(len(part))
 
+        progress.expect(sum(counted_rows(self.counts()).values()))
         side_by_side(write_table, TABLES)
 
     def counts(self) -> dict[str, int]:

@@ -5,7 +5,7 @@ from numbers import Integral
 
 from strongsim.errors import InputError, listing, printable
 
-MODELS = ("strong", "strict", "dual", "simulation")
+MODELS = ("strong", "strict", "tight", "dual", "simulation")
 KEEPS = ("all", "maximal")
 ENGINES = ("auto", "spark", "local")
 SIZE_RANKINGS = ("tightest", "largest")
@@ -21,6 +21,7 @@ class Options:
     top: int | None = None
     rank_by: str | None = None
     max_rows: int = MAX_ROWS
+    center: str | None = None
 
     def __post_init__(self) -> None:
         check_choice("model", self.model, MODELS)
@@ -29,10 +30,17 @@ class Options:
             object.__setattr__(self, name, whole_number(name, getattr(self, name), least))
         if self.rank_by is not None and self.top is None:
             raise InputError("--rank-by chooses the matches that --top keeps. Add --top K.")
+        if self.center is not None and not self.has_balls:
+            raise InputError(f"The {self.model} model has no centers. Leave out --center, or choose another --model.")
 
     @property
     def has_balls(self) -> bool:
-        return self.model in ("strong", "strict")
+        return self.model in ("strong", "strict", "tight")
+
+    @property
+    def is_strict(self) -> bool:
+        """Whether balls are measured in the match graph."""
+        return self.model in ("strict", "tight")
 
 
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:

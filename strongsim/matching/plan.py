@@ -1,25 +1,37 @@
 """Step 1, plan: a pattern, minimised and put in the terms of one graph's catalog."""
 
+import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from strongsim.errors import InputError, listing, nearest, printable, warn
+from strongsim.errors import InputError, counted, listing, nearest, printable, warn
 from strongsim.kernels.match_graph import Rules
 from strongsim.matching.options import MAX_ROWS, SIZE_RANKINGS, Options
-from strongsim.pattern import Edge, Kind, Node, Pattern, minimise
-from strongsim.pattern.conditions import Condition, fields
+from strongsim.pattern import Edge, Kind, Pattern, minimise
+from strongsim.pattern.conditions import Condition, HasLabel, fields, label_tests
 from strongsim.pattern.evaluating import holds, reads_text_as_numbers
 from strongsim.pattern.printing import edge_text
 from strongsim.store.catalog import Catalog, Property
+
+
+class Weight(NamedTuple):
+    """The property whose sum ranks matches."""
+
+    table: str  # nodes or edges
+    column: str
 
 
 @dataclass(frozen=True)
 class Plan:
     pattern: Pattern
     options: Options
+    center: int | None  # the pattern node that a center must stand for, if only one will do
+    reach: int  # from a center to the farthest pattern node: the usual radius
     radius: int
     minimal: Pattern  # its nodes are the roles
     role_of: np.ndarray  # for each node of the pattern
@@ -29,11 +41,32 @@ class Plan:
     rules: Rules
     node_columns: dict[str, str]  # the properties that conditions read, and where they are stored
     edge_columns: dict[str, str]
-    weight_column: str | None  # the node property that ranks matches
+    labelled: dict[HasLabel, np.ndarray]  # the label sets that pass each test of a label in a condition
+    weight: Weight | None
+
+    @property
+    def center_name(self) -> str | None:
+        return None if self.center is None else self.pattern.nodes[self.center].name
+
+    @property
+    def tighter(self) -> str | None:
+        """The flags that give smaller balls, each with a whole match still, if there are any."""
+        radius = min(self.pattern.eccentricities)
+        if radius >= self.radius:
+            return None
+        name = printable(self.pattern.nodes[self.pattern.eccentricities.index(radius)].name)
+        flags = f"--center {shlex.quote(name)}" + ("" if self.options.radius is None else f" --radius {radius}")
+        tight = " or --model tight" if self.options.radius is None and self.options.center is None else ""
+        return f"{flags}{tight}, for one match around each {name}, within {counted(radius, 'hop')}"
 
     @property
     def all_roles(self) -> int:
         return _mask(range(len(self.minimal.nodes)))
+
+    @property
+    def condition_columns(self) -> list[str]:
+        """All that `nodes_meeting` reads."""
+        return [*self.node_columns.values(), *["label_set"] * bool(self.labelled)]
 
     @property
     def interim_rows(self) -> int:
@@ -55,7 +88,8 @@ class Plan:
             )
 
     def nodes_meeting(self, condition: Condition, rows: pa.Table | pa.RecordBatch) -> np.ndarray:
-        return holds(condition, {name: rows[self.node_columns[name]] for name in fields(condition)})
+        labels = {test: pc.is_in(rows["label_set"], pa.array(self.labelled[test])) for test in label_tests(condition)}
+        return holds(condition, {**labels, **{name: rows[self.node_columns[name]] for name in fields(condition)}})
 
     def edges_meeting(self, condition: Condition, rows: pa.Table | pa.RecordBatch) -> np.ndarray:
         return holds(condition, {name: rows[self.edge_columns[name]] for name in fields(condition)})
@@ -65,29 +99,43 @@ def make_plan(pattern: Pattern, options: Options, catalog: Catalog) -> Plan:
     """Refuses what the graph cannot answer, and warns of what cannot match."""
     if options.radius is not None and not options.has_balls:
         warn(f"--radius has no effect on the {options.model} model, which has no balls.")
-    _warn_of_unknown(
-        "label", (label for n in pattern.nodes for group in n.labels for label in group), catalog.sets_with
-    )
+    center = _center(pattern, options)
+    tested = [test for node in pattern.nodes for test in label_tests(node.condition)]
+    groups = [*(group for node in pattern.nodes for group in node.labels), *(test.labels for test in tested)]
+    _warn_of_unknown("label", (label for group in groups for label in group), catalog.sets_with)
     _warn_of_unknown("edge type", (name for edge in pattern.edges for name in edge.kind.types), catalog.types)
 
     minimal, role_of = minimise(pattern)
     kinds = list(dict.fromkeys(edge.kind for edge in minimal.edges))
-    radius = pattern.diameter if options.radius is None else options.radius
+    reach = pattern.diameter if center is None else pattern.eccentricities[center]
+    central = _mask(range(len(minimal.nodes)) if center is None else [role_of[center]])
     node_properties = [*catalog.node_properties, Property("id", "id", catalog.id_kind)]
     return Plan(
         pattern=pattern,
         options=options,
-        radius=radius,
+        center=center,
+        reach=reach,
+        radius=reach if options.radius is None else options.radius,
         minimal=minimal,
         role_of=np.array(role_of),
-        label_sets=[_label_sets(node, catalog) for node in minimal.nodes],
+        label_sets=[_label_sets(node.labels, catalog) for node in minimal.nodes],
         kinds=kinds,
         type_wanted=[_type_wanted(kind, catalog) for kind in kinds],
-        rules=_rules(minimal, kinds, dual=options.model != "simulation"),
+        rules=_rules(minimal, kinds, central, dual=options.model != "simulation"),
         node_columns=_bind("node", [node.condition for node in minimal.nodes], node_properties),
         edge_columns=_bind("edge", [kind.condition for kind in kinds], catalog.edge_properties),
-        weight_column=_weight_column(options.rank_by, catalog),
+        labelled={test: _label_sets((test.labels,), catalog) for test in tested},
+        weight=_weight(options.rank_by, kinds, catalog),
     )
+
+
+def _center(pattern: Pattern, options: Options) -> int | None:
+    if options.center is None:
+        return pattern.eccentricities.index(min(pattern.eccentricities)) if options.model == "tight" else None
+    names = [node.name for node in pattern.nodes]
+    if options.center not in names:
+        raise InputError(f"--center {printable(options.center)} is no node of the pattern. It has: {listing(names)}.")
+    return names.index(options.center)
 
 
 def _warn_of_unknown(what: str, names: Iterable[str], known: list[str] | dict[str, list[int]]) -> None:
@@ -97,10 +145,10 @@ def _warn_of_unknown(what: str, names: Iterable[str], known: list[str] | dict[st
             warn(f"The {what} {printable(name)} is not in the graph. {hint}")
 
 
-def _label_sets(node: Node, catalog: Catalog) -> np.ndarray:
-    if not node.labels:
+def _label_sets(groups: tuple[tuple[str, ...], ...], catalog: Catalog) -> np.ndarray:
+    if not groups:
         return np.arange(len(catalog.label_sets), dtype=np.int32)
-    choices = [{code for label in group for code in catalog.sets_with.get(label, ())} for group in node.labels]
+    choices = [{code for label in group for code in catalog.sets_with.get(label, ())} for group in groups]
     return np.array(sorted(set.intersection(*choices)), np.int32)
 
 
@@ -108,7 +156,7 @@ def _type_wanted(kind: Kind, catalog: Catalog) -> np.ndarray:
     return np.array([not kind.types or name in kind.types for name in (None, *catalog.types)])
 
 
-def _rules(minimal: Pattern, kinds: list[Kind], dual: bool) -> Rules:
+def _rules(minimal: Pattern, kinds: list[Kind], central: int, dual: bool) -> Rules:
     joins = np.zeros((2 * len(kinds), len(minimal.nodes)), np.int64)
     for edge in minimal.edges:
         relation = 2 * kinds.index(edge.kind)
@@ -118,7 +166,7 @@ def _rules(minimal: Pattern, kinds: list[Kind], dual: bool) -> Rules:
     for k, kind in enumerate(kinds):
         if not dual and not kind.either:
             needs[2 * k + 1] = 0  # plain simulation asks nothing of parents
-    return Rules(joins, needs)
+    return Rules(joins, needs, central)
 
 
 def _mask(roles: Iterable[int]) -> int:
@@ -138,7 +186,8 @@ def _bind(owner: str, conditions: list[Condition | None], properties: list[Prope
                 )
             columns[name] = known[name].column
         empty = {name: pa.array([], known[name].arrow_type) for name in fields(condition)}
-        holds(condition, empty)  # a comparison that makes no sense is refused before any work is done
+        untested = dict.fromkeys(label_tests(condition), pa.array([], pa.bool_()))
+        holds(condition, {**empty, **untested})  # a comparison that makes no sense is refused before any work is done
         for name in dict.fromkeys(reads_text_as_numbers(condition, empty)):
             warn(
                 f"{printable(name)} holds text and is compared with a number. Values that are no numbers count as null."
@@ -146,13 +195,20 @@ def _bind(owner: str, conditions: list[Condition | None], properties: list[Prope
     return columns
 
 
-def _weight_column(rank_by: str | None, catalog: Catalog) -> str | None:
+def _weight(rank_by: str | None, kinds: list[Kind], catalog: Catalog) -> Weight | None:
     if rank_by is None or rank_by in SIZE_RANKINGS:
         return None
-    numeric = {p.name: p.column for p in catalog.node_properties if p.kind in ("integer", "float", "decimal")}
-    if rank_by not in numeric:
+    of_nodes, of_edges = (
+        {each.name: Weight(table, each.column) for each in properties if each.kind in ("integer", "float", "decimal")}
+        for table, properties in (("nodes", catalog.node_properties), ("edges", catalog.edge_properties))
+    )
+    weights = of_edges | {f"edge.{name}": weight for name, weight in of_edges.items()} | of_nodes
+    if rank_by not in weights:
+        names = [*SIZE_RANKINGS, *of_nodes, *(f"edge.{name}" if name in of_nodes else name for name in of_edges)]
         raise InputError(
-            f"Cannot rank by {printable(rank_by)}, which is no numeric property of the nodes. "
-            f"Choose from: {listing([*SIZE_RANKINGS, *numeric])}."
+            f"Cannot rank by {printable(rank_by)}, which is no numeric property of the nodes or the edges. "
+            f"Choose from: {listing(names)}."
         )
-    return numeric[rank_by]
+    if weights[rank_by].table == "edges" and all(kind.hops for kind in kinds):
+        raise InputError(f"Cannot rank by {printable(rank_by)}: the pattern has no single edge, and paths have no sum.")
+    return weights[rank_by]

@@ -16,6 +16,7 @@ from strongsim.kernels.simulation import Found
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import distinct, numbers, ragged
 from strongsim.matching.plan import Plan
+from strongsim.matching.ranking import Ranking
 
 SCHEMA = pa.schema(
     [
@@ -68,16 +69,11 @@ class Collector:
         return best(self.matches(), top) if top else self.matches()
 
 
-def from_balls(found: Found, centers: np.ndarray, graph: MatchGraph, weight: np.ndarray | None, plan: Plan) -> pa.Table:
-    """`centers` are the positions in `graph` that were evaluated, and `weight` goes by position too."""
+def from_balls(found: Found, centers: np.ndarray, ranking: Ranking, plan: Plan) -> pa.Table:
+    """`centers` are the nodes that were evaluated."""
     matched = found.match_of >= 0
-    center_start, center = _grouped(found.match_of[matched], graph.node[centers[matched]], len(found.key))
-    sizes = np.diff(found.node_start)
-    if weight is not None and len(sizes):
-        score = -np.add.reduceat(weight[positions(graph.node, found.node)], found.node_start[:-1])
-    else:
-        score = -sizes if plan.options.rank_by == "largest" else abs(sizes - len(plan.pattern.nodes))
-    return _table(center[center_start[:-1]], found, score, _lists(center_start, center), plan)
+    center_start, center = _grouped(found.match_of[matched], centers[matched], len(found.key))
+    return _table(center[center_start[:-1]], found, ranking.scores(found), _lists(center_start, center), plan)
 
 
 def relation_of(graph: MatchGraph, plan: Plan) -> pa.Table:
@@ -95,12 +91,6 @@ def whole_relation(node: np.ndarray, roles: np.ndarray, edge: np.ndarray, plan: 
     key, zero = np.zeros((1, 2), np.int64), np.zeros(1, np.int64)
     found = Found(key, np.array([0, len(node)]), node, roles, np.array([0, len(edge)]), edge.ravel(), zero)
     return _table(zero, found, zero, pa.array([[]], SCHEMA.field("center").type), plan)
-
-
-def weights(column: pa.ChunkedArray | pa.Array) -> np.ndarray:
-    """A property's values for ranking. A node without one adds nothing."""
-    values = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-    return np.where(np.isnan(values), 0.0, values)
 
 
 def union(matches: pa.Table) -> pa.Table:
@@ -151,6 +141,7 @@ def check_rows(rows: int, plan: Plan) -> None:
         raise InputError(
             f"The result would have more than {plan.options.max_rows:,} rows. Ways out: {ways}"
             "more labels or conditions in the pattern, or a higher --max-rows."
+            + (f" First try {plan.tighter}." if plan.options.has_balls and plan.tighter else "")
         )
 
 

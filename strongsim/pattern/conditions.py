@@ -39,6 +39,13 @@ class IsNull:
 
 
 @dataclass(frozen=True)
+class HasLabel:
+    """Under NOT or OR. Anywhere else it is one of the node's own labels."""
+
+    labels: tuple[str, ...]  # any of these
+
+
+@dataclass(frozen=True)
 class Not:
     part: "Condition"
 
@@ -49,18 +56,30 @@ class Junction:
     parts: tuple["Condition", ...]
 
 
-Condition = Comparison | In | IsNull | Not | Junction
+Condition = Comparison | In | IsNull | HasLabel | Not | Junction
+
+
+def tests(condition: Condition | None) -> Iterator[Condition]:
+    """What NOT, AND and OR are applied to."""
+    match condition:
+        case Not(part):
+            yield from tests(part)
+        case Junction(_, parts):
+            for part in parts:
+                yield from tests(part)
+        case Comparison() | In() | IsNull() | HasLabel():
+            yield condition
+
+
+def label_tests(condition: Condition | None) -> list[HasLabel]:
+    return [test for test in tests(condition) if isinstance(test, HasLabel)]
 
 
 def fields(condition: Condition | None) -> Iterator[str]:
     """The names of the properties that a condition reads."""
-    match condition:
-        case Not(part):
-            yield from fields(part)
-        case Junction(_, parts):
-            for part in parts:
-                yield from fields(part)
-        case Comparison(field, _, Field(other)):
-            yield from (field.name, other)
-        case Comparison(field) | In(field) | IsNull(field):
-            yield field.name
+    for test in tests(condition):
+        match test:
+            case Comparison(field, _, Field(other)):
+                yield from (field.name, other)
+            case Comparison(field) | In(field) | IsNull(field):
+                yield field.name

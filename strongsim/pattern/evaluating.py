@@ -10,9 +10,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import InputError, printable
-from strongsim.pattern.conditions import Comparison, Condition, Field, In, IsNull, Junction, Literal, Not
+from strongsim.pattern.conditions import (
+    Comparison,
+    Condition,
+    Field,
+    HasLabel,
+    In,
+    IsNull,
+    Junction,
+    Literal,
+    Not,
+    tests,
+)
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
+Columns: TypeAlias = Mapping[Any, Column]  # properties by name, and the truth of each HasLabel
 
 _ORDERS = {"=": "equal", "<>": "not_equal", "<": "less", "<=": "less_equal", ">": "greater", ">=": "greater_equal"}
 _SEARCHES = {"STARTS WITH": "starts_with", "ENDS WITH": "ends_with", "CONTAINS": "match_substring"}
@@ -20,37 +32,35 @@ _NUMBER = r"^[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?$"
 _INSTANT = pa.timestamp("us", "UTC")
 
 
-def holds(condition: Condition, columns: Mapping[str, Column]) -> np.ndarray:
-    """For each row, whether the condition is true: neither false nor null. `columns` goes by property name."""
+def holds(condition: Condition, columns: Columns) -> np.ndarray:
+    """For each row, whether the condition is true: neither false nor null."""
     return np.asarray(pc.fill_null(_truth(condition, columns), False), dtype=bool)
 
 
-def reads_text_as_numbers(condition: Condition, columns: Mapping[str, Column]) -> Iterator[str]:
+def reads_text_as_numbers(condition: Condition, columns: Columns) -> Iterator[str]:
     """The text properties that the condition compares with numbers."""
-    match condition:
-        case Not(part):
-            yield from reads_text_as_numbers(part, columns)
-        case Junction(_, parts):
-            for part in parts:
-                yield from reads_text_as_numbers(part, columns)
-        case Comparison(field, _, Field(other)) if _sort(columns[field.name]) != _sort(columns[other]):
-            yield field.name if _sort(columns[field.name]) == "text" else other
-        case Comparison(field, operator, Literal(value) as other) if operator in _ORDERS and value is not None:
-            column = columns[field.name]
-            if _sort(column) == "text" and _reading(field, column, other, operator)[0] != pa.string():
-                yield field.name
-        case In(field, values):
-            for each in values:
-                yield from reads_text_as_numbers(Comparison(field, "=", each), columns)
+    for test in tests(condition):
+        match test:
+            case Comparison(field, _, Field(other)) if _sort(columns[field.name]) != _sort(columns[other]):
+                yield field.name if _sort(columns[field.name]) == "text" else other
+            case Comparison(field, operator, Literal(value) as other) if operator in _ORDERS and value is not None:
+                column = columns[field.name]
+                if _sort(column) == "text" and _reading(field, column, other, operator)[0] != pa.string():
+                    yield field.name
+            case In(field, values):
+                for each in values:
+                    yield from reads_text_as_numbers(Comparison(field, "=", each), columns)
 
 
-def _truth(condition: Condition, columns: Mapping[str, Column]) -> Column:
+def _truth(condition: Condition, columns: Columns) -> Column:
     match condition:
         case Not(part):
             return pc.invert(_truth(part, columns))
         case Junction(operator, parts):
             join = pc.and_kleene if operator == "AND" else pc.or_kleene
             return reduce(join, (_truth(part, columns) for part in parts))
+        case HasLabel():
+            return columns[condition]
         case IsNull(field):
             return pc.is_null(columns[field.name], nan_is_null=True)
         case In(field, values):

@@ -54,8 +54,12 @@ class Pattern:
         return hops
 
     @cached_property
+    def eccentricities(self) -> list[int]:
+        return [max(self.distances(u).values()) for u in range(len(self.nodes))]
+
+    @property
     def diameter(self) -> int:
-        return max(max(self.distances(u).values()) for u in range(len(self.nodes)))
+        return max(self.eccentricities)
 
     def __eq__(self, other: object) -> bool:
         """Also across subclasses, which a dataclass's own would tell apart."""

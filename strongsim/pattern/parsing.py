@@ -9,9 +9,21 @@ from typing import Any
 
 from lark import Token, Tree
 
-from strongsim.errors import InputError, listing, printable
-from strongsim.pattern.conditions import Comparison, Condition, Field, In, IsNull, Junction, Literal, Not, literal
+from strongsim.errors import InputError, listing, printable, warn
+from strongsim.pattern.conditions import (
+    Comparison,
+    Condition,
+    Field,
+    HasLabel,
+    In,
+    IsNull,
+    Junction,
+    Literal,
+    Not,
+    literal,
+)
 from strongsim.pattern.model import MAX_EDGES, MAX_HOPS, MAX_NODES, Edge, Kind, Node, Pattern
+from strongsim.pattern.parameters import Parameters, as_literal
 from strongsim.pattern.syntax import PatternError, fault, parse_tree
 
 MAX_NESTING = 100
@@ -21,14 +33,15 @@ _MIRRORED = {"=": "=", "<>": "<>", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "\\": "\\", "'": "'", '"': '"'}
 
 
-def parse(text: str) -> Pattern:
+def parse(text: str, parameters: Parameters | None = None) -> Pattern:
     """Raises PatternError, with a caret under the place, unless the text describes a pattern."""
-    return _Reader(text).pattern()
+    return _Reader(text, parameters or {}).pattern()
 
 
 class _Reader:
-    def __init__(self, text: str) -> None:
-        self.text = text
+    def __init__(self, text: str, parameters: Parameters) -> None:
+        self.text, self.parameters = text, parameters
+        self.unused = dict.fromkeys(parameters)
         self.nodes: list[Node] = []
         self.places: list[Token] = []
         self.edges: list[Edge] = []
@@ -69,6 +82,8 @@ class _Reader:
                 f"The pattern is not connected: nothing joins {ends[0]} and {ends[1]}. "
                 "Add an edge, or match the parts one by one",
             )
+        if self.unused:
+            warn(f"The pattern does not use these parameters: {listing(self.unused)}.")
         return pattern
 
     def chain(self, parts: list[Any]) -> None:
@@ -88,32 +103,39 @@ class _Reader:
             self.places.append(place)
         if name:
             self.variables[name] = ("node", u)
-        groups = (*self.nodes[u].labels, *map(_choice, labels.children))
-        self.nodes[u] = Node(name, tuple(dict.fromkeys(groups)))
-        self.conditions["node", u] += _equalities(entries)
+        self.label(u, labels.children)
+        self.conditions["node", u] += self.equalities(entries)
         self.wheres += where
         return u
 
-    def edge(self, left: int, right: int, back: Token | None, place: Token, detail: Any, _: Token, on: Any) -> None:
+    def label(self, u: int, choices: list[Any]) -> None:
+        groups = (*self.nodes[u].labels, *map(_choice, choices))
+        self.nodes[u] = replace(self.nodes[u], labels=tuple(dict.fromkeys(groups)))
+
+    def edge(self, left: int, right: int, *parts: Any) -> None:
+        back, place, detail, _, on, quantifier = parts
         variable, types, hops, entries, *where = detail.children if detail else [None] * 4
         e = len(self.edges)
         if e == MAX_EDGES:
             raise self.fault(place, f"The pattern has more edges than the limit of {MAX_EDGES}. Split it")
         if variable and self.variables.setdefault(_unquoted(variable), ("edge", e)) != ("edge", e):
             raise self.fault(variable, f"The name {printable(variable)} is taken. Each edge needs its own, or none")
+        if hops and quantifier:
+            raise self.fault(quantifier, "This path has its bounds twice. Keep either the * or the braces")
+        hops = hops or quantifier
         if hops and entries:
             raise self.fault(hops, "A condition on a path is not supported, only on a single edge")
         either = bool(back) == bool(on)
         kind = Kind(tuple(sorted(_choice(types))) if types else (), self.bounds(hops) if hops else None, either)
         self.edges.append(Edge(right, left, kind) if back and not on else Edge(left, right, kind))
-        self.conditions["edge", e] += _equalities(entries)
+        self.conditions["edge", e] += self.equalities(entries)
         self.wheres += filter(None, where)
 
     def bounds(self, hops: Token) -> tuple[int, int]:
-        least, dots, most = "".join(hops[1:].split()).partition("..")
+        least, dots, most = "".join(hops.strip("*+{}").split()).replace(",", "..").partition("..")
         if not (most if dots else least):
-            raise self.fault(hops, "An unbounded path is not supported. Give an upper bound, as in *1..3")
-        low, high = float(least or 1), float(most or least)
+            raise self.fault(hops, "An unbounded path is not supported. Give an upper bound, as in *1..3 or {1,3}")
+        low, high = float(least or hops.type == "HOPS"), float(most or least)  # {,3} starts at 0
         if high > MAX_HOPS:
             raise self.fault(hops, f"This path is longer than the limit of {MAX_HOPS} edges. Lower its upper bound")
         if low == 0:
@@ -138,7 +160,10 @@ class _Reader:
         sort, position = self.variables[_unquoted(named[0])]
         if sort == "edge" and self.edges[position].kind.hops:
             raise self.fault(named[0], "A condition on a path is not supported, only on a single edge")
-        self.conditions[sort, position].append(condition)
+        if tree.data == "has_labels":
+            self.label(position, tree.children[1:])
+        else:
+            self.conditions[sort, position].append(condition)
 
     def condition(self, tree: Any, named: list[Token], depth: int) -> Condition:
         if depth > MAX_NESTING:
@@ -149,7 +174,7 @@ class _Reader:
 
         def operand(part: Any) -> Any:
             if _is_token(part):
-                return _literal(part)
+                return self.literal(part)
             named.append(part.children[0])
             return Field(_unquoted(part.children[1]))
 
@@ -163,8 +188,14 @@ class _Reader:
                 return Junction(operator, tuple(self.condition(part, named, depth + 1) for part in parts))
             case "comparison", [left, sign, right]:
                 return self.comparison(operand(left), sign, operand(right))
-            case "in_", [field, negated, *values]:
-                test: Condition = In(operand(field), tuple(map(_literal, values)))
+            case "has_labels", [variable, *choices]:
+                if self.variables.get(_unquoted(variable), ("node",))[0] == "edge":
+                    raise self.fault(variable, "An edge's type goes between its brackets, as in -[e:pays]->")
+                named.append(variable)
+                tests = tuple(HasLabel(_choice(choice)) for choice in choices)
+                return Junction("AND", tests) if len(tests) > 1 else tests[0]
+            case "in_", [field, negated, values]:
+                test: Condition = In(operand(field), self.literals(values))
             case "is_null", [field, negated, _]:
                 test = IsNull(operand(field))
             case _:
@@ -180,6 +211,32 @@ class _Reader:
         if isinstance(right, Field):
             return Comparison(right, _MIRRORED[operator], left)
         raise self.fault(sign, "A comparison needs a property on one side, as in a.age > 30")
+
+    def equalities(self, entries: Any) -> list[Condition]:
+        pairs = [entry.children for entry in entries.children] if entries else []
+        return [Comparison(Field(_unquoted(name)), "=", self.literal(value)) for name, value in pairs]
+
+    def literal(self, token: Token) -> Literal:
+        if token.type != "PARAMETER":
+            return _literal(token)
+        if isinstance(value := self.parameter(token), list):
+            raise self.fault(token, f"{printable(token)} is a list. Give it one value, or put it after IN")
+        return as_literal(value)
+
+    def literals(self, values: Any) -> tuple[Literal, ...]:
+        if not _is_token(values):
+            return tuple(map(self.literal, values.children))
+        if not isinstance(listed := self.parameter(values), list):
+            raise self.fault(values, f"IN needs a list, and {printable(values)} is one value. Compare it with =")
+        return tuple(map(as_literal, listed))
+
+    def parameter(self, token: Token) -> Any:
+        name = _unquoted(token[1:])
+        if name not in self.parameters:
+            advice = f"Give it with --param '{printable(name)}=JSON', or in params="
+            raise self.fault(token, f"{printable(token)} has no value. {advice}")
+        self.unused.pop(name, None)
+        return self.parameters[name]
 
     def joined(self, sort: str, position: int) -> Condition | None:
         parts = tuple(dict.fromkeys(self.conditions[sort, position]))
@@ -209,12 +266,7 @@ def _choice(tree: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(map(_unquoted, tree.children)))
 
 
-def _equalities(entries: Any) -> list[Condition]:
-    pairs = [entry.children for entry in entries.children] if entries else []
-    return [Comparison(Field(_unquoted(name)), "=", _literal(value)) for name, value in pairs]
-
-
-def _unquoted(token: Token) -> str:
+def _unquoted(token: str) -> str:
     quote = token[0]
     return token[1:-1].replace(quote * 2, quote) if quote in "`'\"" else str(token)
 

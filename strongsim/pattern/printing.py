@@ -3,7 +3,7 @@
 import re
 from itertools import count
 
-from strongsim.pattern.conditions import Comparison, Condition, Field, In, IsNull, Junction, Literal, Not
+from strongsim.pattern.conditions import Comparison, Condition, Field, HasLabel, In, IsNull, Junction, Literal, Not
 from strongsim.pattern.model import Edge, Kind, Node, Pattern
 
 
@@ -75,6 +75,8 @@ def _condition(condition: Condition, variable: str, nested: bool = False) -> str
             return f"{operand(field)} IN [{', '.join(map(operand, values))}]"
         case IsNull(field):
             return f"{operand(field)} IS NULL"
+        case HasLabel(labels):
+            return variable + _choice(labels)
         case Not(part):
             return f"NOT {_condition(part, variable, nested=True)}"
         case Junction(operator, parts):

@@ -22,8 +22,8 @@ _HINTS = {
     r"=~|like\b": "Regular expressions and LIKE are not supported. Use STARTS WITH, ENDS WITH or CONTAINS",
     r"between\b": "BETWEEN is not supported. Use >= and <= joined by AND",
     r"xor\b": "XOR is not supported. Use AND, OR and NOT",
-    r"\$": "Parameters are not supported. Write the value itself",
-    r"\{\s*[0-9,]": "Quantifiers are not supported. Write a path as -[*1..3]->",
+    r"\$": "A parameter, such as $name, can stand only for a value or for the list after IN",
+    r"\{\s*[0-9,]": "A quantifier goes straight after one edge, as in -->{1,3}",
     r"['\"][^'\"]*$|`[^`]*$": "This quote is never closed",
     "[\u2018\u2019\u201c\u201d\u2013\u2014\u2192]": "This is a typographic quote, dash or arrow. Type ' \" and -->",
 }
@@ -74,7 +74,7 @@ def parse_tree(text: str) -> Tree:
     if len(text) > MAX_CHARACTERS:
         raise InputError(
             f"The pattern has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}. "
-            "Turn a long list of values into a property of the graph."
+            "Give a long list of values as a parameter: IN $name, with --param."
         )
     if broken := re.search("[\ud800-\udfff]", text):
         raise fault(text, broken.start(), "This is not valid Unicode. Save the pattern as UTF-8")

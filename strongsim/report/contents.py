@@ -13,9 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.matching.tables import ReadableResult
-from strongsim.pattern import Edge, Pattern, parse
+from strongsim.pattern import Edge, Pattern, to_text
 from strongsim.pattern.printing import edge_text, node_text
-from strongsim.report.matches import BATCH_ROWS, Match, read_matches, rows
+from strongsim.report.matches import BATCH_ROWS, Match, pattern_of, read_matches, rows
 from strongsim.report.sampling import sample
 from strongsim.report.wording import settings, shortened
 
@@ -34,10 +34,10 @@ class Budget:
 
 
 def result_contents(result: ReadableResult, budget: Budget) -> dict[str, Any]:
-    manifest, pattern = result.manifest, parse(result.manifest["pattern"])
+    manifest, pattern = result.manifest, pattern_of(result)
     listing = _Listing(result, [node.name for node in pattern.nodes], budget)
     return {
-        "text": manifest["pattern"].strip(),
+        "text": to_text(pattern) if manifest.get("params") else manifest["pattern"].strip(),
         "settings": settings(manifest),
         "pattern": pattern_contents(pattern),
         "matches": listing.matches,

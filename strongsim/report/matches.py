@@ -1,5 +1,6 @@
 """Reads chosen matches in the shape that every view wants: one row a node, with its roles, name and properties."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -9,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.errors import InputError
+from strongsim.errors import InputError, InputWarning
 from strongsim.matching.tables import ReadableResult
-from strongsim.pattern import parse
+from strongsim.pattern import Pattern, parse
 
 BATCH_ROWS = 250_000  # nodes and edges that are read at a time
 PART_ROWS = 20_000  # what a view reads of a match that is too large for a batch
@@ -45,9 +46,22 @@ class Match:
         roles = self.nodes["roles"].combine_chunks()
         return roles.value_parent_indices().filter(pc.equal(roles.flatten(), role)).to_numpy()
 
+    def alike(self, roles: list[str]) -> list[list[str]]:
+        """The roles, in groups that have the same nodes. Of a match that was read in part, that is unknown."""
+        groups: dict[object, list[str]] = {}
+        for role in roles:
+            groups.setdefault(self.playing(role).tobytes() if self.has_every_node else role, []).append(role)
+        return list(groups.values())
+
+
+def pattern_of(result: ReadableResult) -> Pattern:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)  # the query gave them
+        return parse(result.manifest["pattern"], result.manifest.get("params"))
+
 
 def role_names(result: ReadableResult) -> list[str]:
-    return [node.name for node in parse(result.manifest["pattern"]).nodes]
+    return [node.name for node in pattern_of(result).nodes]
 
 
 def find_match(result: ReadableResult, match_id: int) -> pa.Table:

@@ -13,8 +13,8 @@ from rich.text import Text
 
 from strongsim.errors import counted, printable
 from strongsim.matching.tables import ReadableResult
-from strongsim.pattern import parse, to_text
-from strongsim.report.matches import Match, find_match, read_matches, role_names, rows
+from strongsim.pattern import to_text
+from strongsim.report.matches import Match, find_match, pattern_of, read_matches, role_names, rows
 from strongsim.report.wording import settings, shortened
 
 NAMES_IN_A_LINE = 6
@@ -26,19 +26,20 @@ def print_summary(result: ReadableResult) -> None:
     manifest, console = result.manifest, _console()
     nodes = counted(manifest["counts"]["matched_nodes"], "node")
     options = printable(settings(manifest))
-    console.print(Text(printable(to_text(parse(manifest["pattern"])))), soft_wrap=True)
+    console.print(Text(printable(to_text(pattern_of(result)))), soft_wrap=True)
     console.print(Text.assemble((counted(len(result), "match"), "bold"), f" over {nodes} ({options})"))
 
 
 def print_matches(result: ReadableResult, limit: int = 5) -> None:
-    """The first matches, a line for each role."""
+    """The first matches, a line for each role, or for several that have the same nodes."""
     console, roles = _console(), role_names(result)
-    width = max(cell_len(printable(role)) for role in roles)
     for match in read_matches(result, result.read("matches", limit=limit), with_edges=False):
         console.print(Text.assemble("\n", _heading(match)), soft_wrap=True)
-        for number, role in enumerate(roles):
-            title = Text(set_cell_size(printable(role), width), _colour(number))
-            console.print(Text.assemble("  ", title, "  ", _names(match, role)), soft_wrap=True)
+        groups = match.alike(roles)
+        width = max(cell_len(_title(group)) for group in groups)
+        for group in groups:
+            title = Text(set_cell_size(_title(group), width), _colour(roles.index(group[0])))
+            console.print(Text.assemble("  ", title, "  ", _names(match, group)), soft_wrap=True)
     if len(result) > limit:
         console.print(Text(f"\n… and {counted(len(result) - limit, 'more match')}", "dim"))
     if len(result):
@@ -47,14 +48,16 @@ def print_matches(result: ReadableResult, limit: int = 5) -> None:
 
 def print_match(result: ReadableResult, match_id: int, limit: int) -> None:
     """One match: a table for each role and one of edges, each of at most `limit` rows."""
-    console = _console()
+    console, roles = _console(), role_names(result)
     [match] = read_matches(result, find_match(result, match_id))
     console.print(_heading(match), soft_wrap=True)
-    for number, role in enumerate(role_names(result)):
-        players = match.playing(role)
+    for group in match.alike(roles):
+        players = match.playing(group[0])
         size = f": {_at_least(match)}{counted(len(players), 'node')}"
-        console.print(Text.assemble("\n", (printable(role), "bold " + _colour(number)), size))
-        _print_table(console, (_node_row(node, role) for node in rows(match.nodes.take(players[:limit]))), len(players))
+        console.print(Text.assemble("\n", (_title(group), "bold " + _colour(roles.index(group[0]))), size))
+        _print_table(
+            console, (_node_row(node, group) for node in rows(match.nodes.take(players[:limit]))), len(players)
+        )
     if match.edge_count:
         console.print(Text.assemble("\n", ("edges", "bold"), f": {match.edge_count:,}"))
         edges = match.edges.slice(0, limit)
@@ -83,10 +86,14 @@ def _at_least(match: Match) -> str:
     return "" if match.has_every_node else "at least "
 
 
-def _names(match: Match, role: str) -> Text:
-    players, names = match.playing(role), []
+def _title(group: list[str]) -> str:
+    return printable(", ".join(group))
+
+
+def _names(match: Match, group: list[str]) -> Text:
+    players, names = match.playing(group[0]), []
     for node in rows(match.nodes.select(["name", "roles"]).take(players[:NAMES_IN_A_LINE])):
-        also = _other_roles(node, role)
+        also = _other_roles(node, group)
         name = printable(shortened(node["name"], LONGEST_NAME))
         names.append(Text.assemble(name, (f" (also {printable(also)})" if also else "", "dim")))
     line = Text(", ").join(names)
@@ -95,11 +102,11 @@ def _names(match: Match, role: str) -> Text:
     return line
 
 
-def _other_roles(node: dict[str, Any], role: str) -> str:
-    return ", ".join(other for other in node["roles"] if other != role)
+def _other_roles(node: dict[str, Any], group: list[str]) -> str:
+    return ", ".join(other for other in node["roles"] if other not in group)
 
 
-def _node_row(node: dict[str, Any], role: str) -> dict[str, Any]:
+def _node_row(node: dict[str, Any], group: list[str]) -> dict[str, Any]:
     name = node["name"] if node["name"] != str(node["node_id"]) else None
     others = {key: value for key, value in node["properties"].items() if value is not None and value != node["name"]}
     return {
@@ -107,7 +114,7 @@ def _node_row(node: dict[str, Any], role: str) -> dict[str, Any]:
         "name": name,
         "label": node["label"],
         "center": "yes" if node["is_center"] else None,
-        "also plays": _other_roles(node, role) or None,
+        "also plays": _other_roles(node, group) or None,
         "properties": ", ".join(f"{key}={shortened(value, LONGEST_NAME)}" for key, value in others.items()) or None,
     }
 

@@ -5,6 +5,7 @@ from typing import Any
 _MODELS = {
     "strong": "strong simulation",
     "strict": "strict simulation",
+    "tight": "tight simulation",
     "dual": "dual simulation",
     "simulation": "simulation",
 }
@@ -23,6 +24,8 @@ def settings(manifest: dict[str, Any]) -> str:
     """
     options = manifest["options"]
     parts = [_MODELS[options["model"]]]
+    if options.get("center") is not None:  # earlier results have no such key
+        parts.append(f"centered on {options['center']}")
     if options["radius"] is not None:
         parts.append(f"radius {options['radius']}")
     if options["keep"] == "maximal":

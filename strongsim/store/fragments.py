@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from strongsim import progress
 from strongsim.folders.files import local_path
 from strongsim.folders.parquet import open_parquet
 from strongsim.machine import side_by_side
@@ -56,6 +57,7 @@ class Store:
 
 def write_tables(folder: str, tables: Tables, splitting: Splitting) -> Store:
     """Splits the graph, and writes it on this machine. An edge is stored with its source."""
+    progress.begin("split")
     partitioner, asked = splitting.partitioner(tables.catalog.node_properties), splitting.fragments(len(tables.edges))
     fragment = partitioner.split(tables.nodes, tables.edges, asked)
     fragments = partitioner.fragment_count(asked, int(fragment.max(initial=0)))
@@ -65,6 +67,7 @@ def write_tables(folder: str, tables: Tables, splitting: Splitting) -> Store:
     on_boundary = np.zeros(len(fragment), bool)
     on_boundary[src[cut]] = on_boundary[dst[cut]] = True
     edges = tables.edges.add_column(5, "dst_fragment", pa.array(there, pa.int32()))
+    progress.begin("store", len(tables.nodes) + len(edges))
     node_sizes = _write_fragments(local_path(folder) / "nodes", tables.nodes, fragment, fragments)
     edge_sizes = _write_fragments(local_path(folder) / "edges", edges, here, fragments)
     layout = Layout(node_sizes, edge_sizes, int(cut.sum()), int(on_boundary.sum()))
@@ -80,6 +83,7 @@ def read_tables(store: Store) -> Tables:
         parts = side_by_side(lambda path: _read_file(path, empty.column_names), paths)
         return pa.concat_tables(parts or [empty], promote_options="permissive")
 
+    progress.expect(catalog.node_count + catalog.edge_count)
     nodes = read("nodes")
     row_of = np.empty(len(nodes), np.int64)
     row_of[nodes["node"].to_numpy()] = np.arange(len(nodes))
@@ -88,7 +92,9 @@ def read_tables(store: Store) -> Tables:
 
 def _read_file(path: Path, columns: list[str]) -> pa.Table:
     with open_parquet(path) as file:
-        return file.read(columns)
+        table = file.read(columns)
+    progress.advance(len(table))
+    return table
 
 
 def _write_fragments(folder: Path, table: pa.Table, fragment: np.ndarray, fragments: int) -> list[int]:
@@ -101,7 +107,11 @@ def _write_fragments(folder: Path, table: pa.Table, fragment: np.ndarray, fragme
         (folder / f"fragment={k}").mkdir(parents=True)
         with open(folder / f"fragment={k}" / "part-0.parquet", "wb") as out:
             options = {"use_dictionary": repetitive, "write_page_index": True, "write_page_checksum": True}
-            pq.write_table(table.take(rows[k]), out, ROW_GROUP, **options)
+            with pq.ParquetWriter(out, table.schema, **options) as writer:
+                for first in range(0, max(sizes[k], 1), ROW_GROUP):
+                    group = rows[k][first : first + ROW_GROUP]
+                    writer.write_table(table.take(group))
+                    progress.advance(len(group))
 
     side_by_side(write, range(fragments))
     return sizes.tolist()

@@ -37,6 +37,15 @@ def test_match_prints_matches_by_name_and_writes_parquet(capsys):
     assert (manifest["format_version"], manifest["options"]["radius"]) == (1, 1)
 
 
+def test_the_manifest_keeps_the_center_and_the_parameters_and_verify_uses_them(capsys):
+    query = ["--pattern", "(p)-->(c)<--(q) WHERE p.age > $age AND NOT c:Land", "--param", "age=35", "--model", "tight"]
+    assert main(["match", *FILES, *query, "--verify", "5", "--output", "out"]) == 0
+    manifest = json.loads(Path("out/manifest.json").read_text())
+    assert (manifest["params"], manifest["options"]["center"], manifest["options"]["radius"]) == ({"age": 35}, "c", 1)
+    assert pd.read_parquet("out/nodes").query("is_center")["node_id"].tolist() == ["3"]
+    assert main(["report", "out"]) == 0
+
+
 def test_an_unknown_label_gives_a_warning_and_empty_tables(capsys):
     assert main(["match", *FILES, "--pattern", "(p:person)-->(c)", "--output", "out"]) == 0
     assert "The label person is not in the graph. The nearest are: Person" in capsys.readouterr().err
@@ -60,6 +69,10 @@ def test_a_pattern_may_be_a_file(capsys, encoding):
         (["--fragments", "0"], "--fragments"),
         (["--rank-by", "age"], "--top"),
         (["--top", "1", "--rank-by", "name"], "tightest, largest, age"),
+        (["--center", "c"], "It has: a, b"),
+        (["--center", "a", "--model", "dual"], "no centers"),
+        (["--param", "name=Ann"], """--param 'name="Ann"'"""),
+        (["--param", "age"], "NAME=JSON"),
         (["--max-rows", "2"], "--max-rows"),
         (["--edges", "missing.csv"], "missing.csv"),
         (["--graph", "store"], "not both"),

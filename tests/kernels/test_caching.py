@@ -20,7 +20,10 @@ from strongsim.kernels.match_graph import INWARD
 def probe(word):
     return INWARD * bit_count(word)
 """
-CALL = "from strongsim.kernels.probe import probe; print(probe(7), 'cached' if probe.stats.cache_hits else 'compiled')"
+CALL = """
+from strongsim.kernels.probe import probe
+print(probe(7), "cached" if probe.compiled.stats.cache_hits else "compiled" if probe.compiled.signatures else "plain")
+"""
 
 
 @pytest.fixture
@@ -75,6 +78,12 @@ def test_a_cache_is_read_after_it_has_moved_to_a_read_only_folder(kernels, tmp_p
     assert call(image, *as_a_user) == "-6 cached"
     (tmp_path / "writable").mkdir()
     assert call(image, *as_a_user, NUMBA_CACHE_DIR=str(tmp_path / "writable")) == "-6 cached"
+
+
+def test_small_work_is_not_worth_compiling_for_but_takes_what_is_cached(kernels):
+    assert call(kernels.parents[1], STRONGSIM_COMPILE="") == "-6 plain"
+    assert call(kernels.parents[1]) == "-6 compiled"
+    assert call(kernels.parents[1], STRONGSIM_COMPILE="") == "-6 cached"
 
 
 def test_kernels_run_where_no_cache_can_be_written(kernels, tmp_path):

@@ -57,6 +57,15 @@ def test_a_pattern_of_64_different_nodes_uses_every_role():
     expected = world.expected(pattern)
     assert len(expected) == 1
     assert found_in(world.load().match(pattern)) == expected
+    assert found_in(world.load().match(pattern, center="u63")) == {match: {"n63"} for match in expected}
+
+
+def test_a_center_must_keep_its_role_inside_its_own_ball():
+    world = World.of("a b c d", "a>b b>c c>d")
+    pattern = "(x)-->(y)-->(z)"
+    centers = found_in(world.load().match(pattern, center="y"))
+    assert sorted(map(sorted, centers.values())) == [["b"], ["c"]]
+    assert not found_in(world.load().match(pattern, center="x", radius=1))
 
 
 def test_match_ids_do_not_depend_on_the_order_of_rows():
@@ -73,24 +82,6 @@ def test_the_label_is_the_one_asked_for_or_else_the_first():
     nodes = world.load().match("(asked:A)-->(any); (either:X|A)-->(any)").nodes
     labels = {(row["pattern_node"], row["node_id"]): row["label"] for row in nodes.to_pylist()}
     assert labels == {("asked", "p"): "A", ("either", "p"): "A", ("any", "p"): "B", ("any", "q"): None}
-
-
-@pytest.mark.parametrize("keep", ["all", "maximal"])
-@pytest.mark.parametrize("rank_by", [None, "tightest", "largest", "w"])
-def test_top_keeps_the_best_matches_in_order(rank_by, keep):
-    world, pattern = random_world(random.Random(2), size=80), "(a)-->(b)-->(c)"
-    scores = {
-        "largest": lambda nodes: -len(nodes),
-        "w": lambda nodes: -sum(world.nodes[v][1] or 0 for v in nodes),
-    }
-    score = scores.get(rank_by, lambda nodes: abs(len(nodes) - 3))
-    everything = world.expected(pattern, keep=keep)
-    result = world.load().match(pattern, top=5, rank_by=rank_by, keep=keep)
-    assert found_in(result).items() <= everything.items()
-    ranked = [
-        set(result.read("nodes", [match])["node_id"].to_pylist()) for match in result.matches["match_id"].to_pylist()
-    ]
-    assert [score(nodes) for nodes in ranked] == sorted(score(match.nodes) for match in everything)[:5]
 
 
 def test_too_many_rows_stop_the_query_and_the_ways_out_work():

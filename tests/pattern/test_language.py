@@ -2,6 +2,7 @@ import random
 import re
 
 import networkx as nx
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -36,6 +37,8 @@ def test_cypher_and_graphframes_spellings_give_one_pattern(text):
         ("-[:b|:a]->", Kind(("a", "b"))),
         ("-[:IN*2]->", Kind(("IN",), (2, 2))),
         ("-[* .. 3]-", Kind(hops=(1, 3), either=True)),
+        ("-->{2,3}", Kind(hops=(2, 3))),
+        ("-[:t]-{ 2 }", Kind(("t",), (2, 2), either=True)),
     ],
 )
 def test_edges_take_types_bounds_and_either_direction(arrow, kind):
@@ -46,6 +49,31 @@ def test_conditions_go_to_their_node_or_edge_however_they_are_written():
     spelled = parse("(a)-[e]->(b) WHERE a.x = 1 AND (e.y = 'k' AND b.z > 2)")
     assert parse('(a {x: 1})-[e {y: "k"}]->(b WHERE 2 < b.z)') == spelled
     assert all(each.condition for each in (*spelled.nodes, spelled.edges[0].kind))
+
+
+def test_a_label_in_where_is_the_nodes_label():
+    assert parse("(a)-->(b)<--(c) WHERE b:B AND a:A") == CHAIN
+
+
+def test_a_parameter_is_a_value_and_never_text_of_the_pattern():
+    text = "x' OR a.w = 1 //"
+    given = parse("(a {w: $w}) WHERE a.name = $name AND a.id IN $ids", {"w": 2, "name": text, "ids": np.arange(2)})
+    assert given == parse(f'(a {{w: 2}}) WHERE a.name = "{text}" AND a.id IN [0, 1]')
+    assert parse(to_text(given)) == given
+
+
+@pytest.mark.parametrize(
+    ("condition", "value", "cause"),
+    [
+        ("= $x", [1], "is a list"),
+        ("IN $x", 1, "needs a list"),
+        ("= $y", 1, "has no value"),
+        ("= $x", {}, "cannot hold"),
+    ],
+)
+def test_a_parameter_that_does_not_fit_is_refused(condition, value, cause):
+    with pytest.raises(InputError, match=cause):
+        parse(f"(a) WHERE a.w {condition}", {"x": value})
 
 
 def test_a_path_counts_as_its_upper_bound_in_the_diameter():
@@ -62,6 +90,11 @@ def test_a_path_counts_as_its_upper_bound_in_the_diameter():
         ("(a)-->(b) WHERE NOT (b^)-->(a)", "Negation"),
         ("(a)-[^*]->(b)", "unbounded"),
         ("(a)-[:x^*2..]->(b)", "unbounded"),
+        ("(a)-->^{2,}(b)", "unbounded"),
+        ("(a)-->^+(b)", "unbounded"),
+        ("(a)-[*2]->^{2}(b)", "twice"),
+        ("(a)-[e]->(b) WHERE ^e:pays", "between its brackets"),
+        ("(a)-->(b) WHERE a:A OR ^b:B", "across two"),
         ("(a)-[^*3..2]->(b)", "lower bound"),
         ("(a)-[^*1..33]->(b)", "limit of 32"),
         ("(a)-->(b) WHERE a.x > ^b.x", "across two"),

@@ -5,7 +5,16 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from pyspark.sql import DataFrame
-from worlds import World, found_in, import_store, query_with_matches, random_options, random_pattern, random_world
+from worlds import (
+    World,
+    found_in,
+    import_store,
+    query_with_matches,
+    random_options,
+    random_pattern,
+    random_world,
+    sparse_world,
+)
 
 import strongsim
 from strongsim.matching.options import GATHER_LIMIT
@@ -39,6 +48,8 @@ SPREAD = [
     (25, {"keep": "maximal"}),
     (25, {"model": "dual"}),
     (130, {"radius": 3}),
+    (0, {"center": "u0"}),
+    (25, {"model": "tight"}),
 ]
 
 
@@ -71,14 +82,23 @@ def test_the_distributed_steps_agree_on_more_worlds(spark, tmp_path, seed):
     agrees_when_spread(spark, tmp_path / "store", seed, rng.choice([0, 10, 30, 60, 150]), options)
 
 
-def test_top_picks_the_same_matches_when_executors_measure_and_union(spark, tmp_path):
+@pytest.mark.parametrize(("rank_by", "limit"), [("w", 1500), ("edge.w", 1500), ("edge.w", 0)])
+def test_top_picks_the_same_matches_when_executors_measure_and_union(spark, tmp_path, rank_by, limit):
     world = random_world(random.Random(2), size=80)
-    options = {"top": 7, "rank_by": "w", "keep": "maximal"}
-    with on_spark(spark, world, tmp_path / "store", gather_limit=1500) as graph:
+    options = {"top": 7, "rank_by": rank_by, "keep": "maximal"}
+    with on_spark(spark, world, tmp_path / "store", gather_limit=limit) as graph:
         result = graph.match("(a)-->(b)-->(c)", **options)
         assert isinstance(result.nodes, DataFrame)
         assert result.read("matches") == world.load().match("(a)-->(b)-->(c)", **options).matches
         assert result.nodes_with_properties().columns == [*result.nodes.columns, "w"]
+
+
+def test_screening_changes_no_match(spark, tmp_path):
+    world, ring = sparse_world(3, 900), "(a)-->(b)-->(c)-->(a)"
+    with on_spark(spark, world, tmp_path / "store") as graph:
+        result = graph.match(ring)
+        assert found_in(result) == world.expected(ring) != {}
+    assert sum(site["centers"] for site in result.manifest["sites"]) < 50
 
 
 def test_a_refusal_on_an_executor_reaches_the_user_as_itself(spark, tmp_path):

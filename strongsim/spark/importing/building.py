@@ -139,7 +139,7 @@ def _distinct_edges(properties: list[str], batches: Batches) -> Iterator[pa.Reco
     cells = (each for batch in batches for each in zip(batch["bucket"].to_pylist(), batch["cell"], strict=True))
     for _, bucket in groupby(cells, key=lambda each: each[0]):
         edges = pa.concat_tables(unpack(cell.as_buffer()) for _, cell in bucket)
-        yield from merging.distinct_edges(edges, properties).to_batches(1 << 16)
+        yield from merging.distinct_edges(merging.columns_of(edges), properties).to_batches(1 << 16)
 
 
 def _measured(edges: DataFrame, node_sizes: list[int], types: int) -> tuple[Layout, np.ndarray]:

@@ -18,7 +18,7 @@ from strongsim.errors import InputError
 from strongsim.folders.files import is_hidden, literal, local_path
 from strongsim.inputs import Sources
 from strongsim.inputs.finding import Source
-from strongsim.inputs.lines import BLOCK, MAX_LINE
+from strongsim.inputs.lines import MAX_LINE
 from strongsim.inputs.pieces import Profile
 from strongsim.inputs.readers import HEAD, SAMPLE_ROWS, Reader, head_of, peek, readers
 from strongsim.spark.runtime.transfer import from_arrow, pack, to_arrow
@@ -32,6 +32,7 @@ _ARROW_CELLS = pa.schema(
 )
 _SPLIT_BITS = 44
 _CELL_BYTES = 1 << 20
+_PIECE_BYTES = 8 << 20
 _UPLOAD_BYTES = 64 << 20
 _BYTES_A_ROW = 8  # to compare a file's size with the gather limit
 _FRAMES_A_JOB = 200
@@ -148,7 +149,7 @@ def _cells(spark: SparkSession, number: int, reader: Reader, in_order: bool) -> 
 
 def _read_splits(number: int, reader: Reader, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     for split, runs in groupby(_by_split(batches), key=lambda run: run[0]):
-        tables = in_tables((rows for _, rows in runs), BLOCK)
+        tables = in_tables((rows for _, rows in runs), _PIECE_BYTES)
         if reader.is_text:
             pieces = partial(reader.text_pieces, map(_text, tables), is_start=split == 0)
         else:

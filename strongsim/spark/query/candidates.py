@@ -10,7 +10,6 @@ from strongsim.kernels.match_graph import Links
 from strongsim.matching.arrays import numbers
 from strongsim.matching.engine import Record
 from strongsim.matching.plan import Plan
-from strongsim.matching.union import weights
 from strongsim.pattern import Edge
 from strongsim.spark.query.scans import StoreScans, one_of
 from strongsim.spark.query.spread import LINKS, Spread, both_ways
@@ -35,7 +34,7 @@ def candidate_nodes(stored: StoreScans, plan: Plan) -> DataFrame:
     tests = [stored.has_label_set("label_set", sets) for sets in plan.label_sets]
     roles = " | ".join(f"IF({test}, shiftleft(1L, {role}), 0L)" for role, test in enumerate(tests))
     labelled = stored.nodes.where(stored.has_label_set("label_set", np.unique(np.concatenate(plan.label_sets))))
-    read = dict.fromkeys(filter(None, [*plan.node_columns.values(), plan.weight_column]))
+    read = dict.fromkeys(plan.condition_columns)
     nodes = labelled.selectExpr("node", "fragment", f"{roles} AS _roles", *(f"`{column}`" for column in read))
     if not read:
         return nodes.withColumnRenamed("_roles", "roles")
@@ -47,11 +46,9 @@ def candidate_nodes(stored: StoreScans, plan: Plan) -> DataFrame:
                 if node.condition:
                     roles[~plan.nodes_meeting(node.condition, batch)] &= ~(np.int64(1) << role)
             columns = {"node": batch["node"], "fragment": batch["fragment"], "roles": roles}
-            if plan.weight_column:
-                columns["weight"] = weights(batch[plan.weight_column])
             yield pa.record_batch(columns).filter(pa.array(roles != 0))
 
-    return nodes.mapInArrow(narrow, "node int, fragment int, roles long" + ", weight double" * bool(plan.weight_column))
+    return nodes.mapInArrow(narrow, "node int, fragment int, roles long")
 
 
 def _ways(plan: Plan) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:

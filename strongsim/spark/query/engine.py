@@ -14,23 +14,32 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 
+from strongsim import progress
+from strongsim.kernels.balls import Space
+from strongsim.machine import interruptibly
 from strongsim.matching.arrays import distinct
-from strongsim.matching.centers import settle
+from strongsim.matching.centers import Centers, in_batches, settle
 from strongsim.matching.engine import Record, count_roles
+from strongsim.matching.forecasting import THOROUGH, Forecast, draws_worth, forecast
+from strongsim.matching.matcher import Matcher
 from strongsim.matching.memory_tables import MemoryTables
+from strongsim.matching.overlap import foresee
 from strongsim.matching.plan import Plan
+from strongsim.matching.ranking import Ranking
+from strongsim.matching.screening import may_gain, possible_centers, screened
 from strongsim.matching.tables import ResultTables
 from strongsim.matching.union import Collector, check_rows, relation_of
 from strongsim.spark.query import spread_steps
 from strongsim.spark.query.candidates import candidate_nodes, candidates
 from strongsim.spark.query.filtering import Gathered, refine
 from strongsim.spark.query.frontiers import open_balls
-from strongsim.spark.query.gathered import Shipment, as_tables, gather_space
+from strongsim.spark.query.gathered import Shipment, as_spread, gather_space
 from strongsim.spark.query.result_tables import FrameTables, GatheredTables
 from strongsim.spark.query.scans import StoreScans
 from strongsim.spark.query.sites import run_site, site_figures
 from strongsim.spark.query.spread import Spread, tasks_for
 from strongsim.spark.query.union import spread_counts, union_spread, whole_relation_spread
+from strongsim.spark.query.weights import weights_of
 from strongsim.spark.runtime import mail
 from strongsim.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.spark.runtime.workspace import Workspace
@@ -47,8 +56,7 @@ class SparkEngine:
     def match(self, plan: Plan, record: Record) -> ResultTables:
         record.sites = site_figures(None, self._stored.fragments)
         with self._interim() as work:
-            with record.step("filter"):
-                graph = refine(work, candidates(work, self._stored, plan, record), self._stored.fragments, plan, record)
+            graph = self._filter(work, plan, record)
             if isinstance(graph, Gathered):
                 return self._match_gathered(work, graph, plan, record)
             if not plan.options.has_balls:
@@ -57,19 +65,38 @@ class SparkEngine:
                 settled = work.keep(spread_steps.settle_spread(work, graph, plan.radius))
             return self._match_spread(work, graph, settled, plan, record)
 
+    def _filter(self, work: Workspace, plan: Plan, record: Record) -> Gathered | Spread:
+        with record.step("filter"):
+            return refine(work, candidates(work, self._stored, plan, record), self._stored.fragments, plan, record)
+
+    def _prepare(self, held: Gathered, plan: Plan, record: Record) -> tuple[Centers, Space | None]:
+        graph = held.graph
+        with record.step("settle"):
+            centers = interruptibly(lambda: settle(graph, possible_centers(graph, plan), plan.radius))
+        with record.step("measure"):
+            space = gather_space(self._stored, held, centers, plan, self._work.gather_limit, record)
+        if space is not None and may_gain(centers.open, plan):
+            with record.step("screen"):
+                passed = interruptibly(partial(screened, graph, space, centers.open, plan))
+                return centers._replace(wanted=centers.wanted & (centers.settled | passed)), space
+        return centers, space
+
     def _match_gathered(self, work: Workspace, held: Gathered, plan: Plan, record: Record) -> ResultTables:
         if not plan.options.has_balls or not len(held.graph.node):
             return self._union_gathered(relation_of(held.graph, plan), plan, record)
-        with record.step("settle"):
-            centers = settle(held.graph, plan.radius)
-        with record.step("measure"):
-            space = gather_space(self._stored, held, centers, plan, work.gather_limit, record)
+        centers, space = self._prepare(held, plan, record)
         if space is None:
-            tables = *as_tables(held), spread_steps.settled_table(held.graph, centers)
-            nodes, links, settled = (work.keep(from_arrow(work.spark, table)) for table in tables)
-            return self._match_spread(work, Spread(nodes, links, sum(map(len, tables[:2]))), settled, plan, record)
+            settled = work.keep(from_arrow(work.spark, spread_steps.settled_table(held.graph, centers)))
+            return self._match_spread(work, as_spread(work, held), settled, plan, record)
+        if not centers.wanted.any():
+            return self._union_gathered(None, plan, record)
+        matcher, batches = Matcher(held.graph, space, plan, Ranking(plan)), in_batches(centers)
+        if draws := draws_worth(matcher, batches):
+            with record.step("sample"):
+                foresee(self, plan, interruptibly(lambda: forecast(matcher, batches, draws)), record)
         with record.step("ship"):
-            shipment = Shipment.of(held, centers, space, plan, work.parallelism)
+            weights = to_arrow(weights_of(self._stored, as_spread(work, held), plan)) if plan.weight else None
+            shipment = Shipment.of(held, centers, space, plan, weights, work.parallelism)
             balls, tasks = shipment.posted(work), len(shipment.tasks)
         if shipment.work > work.gather_limit:
             return self._run_sites(work, balls, tasks, plan, record)
@@ -82,13 +109,14 @@ class SparkEngine:
         self, work: Workspace, graph: Spread, settled: DataFrame, plan: Plan, record: Record
     ) -> ResultTables:
         with record.step("measure"):
-            centers = work.keep(spread_steps.in_batches(graph, settled))
+            centers = work.keep(spread_steps.in_batches(graph, settled, plan.rules.central))
             balls = spread_steps.settled_balls(centers)
-            if not centers.where("NOT settled").isEmpty():
+            if not centers.where("wanted AND NOT settled").isEmpty():
                 balls = balls.unionByName(open_balls(work, self._stored, graph, centers, plan, record))
             balls = work.keep(balls)
         with record.step("ship"):
-            shipped, tasks = spread_steps.ship(work, graph, centers, balls)
+            weights = weights_of(self._stored, graph, plan) if plan.weight else None
+            shipped, tasks = spread_steps.ship(work, graph, centers, balls, weights)
         return self._run_sites(work, shipped, tasks, plan, record)
 
     def _run_sites(self, work: Workspace, balls: DataFrame, tasks: int, plan: Plan, record: Record) -> ResultTables:
@@ -121,13 +149,23 @@ class SparkEngine:
             lasting.retain()
         return tables
 
+    def forecast(self, plan: Plan) -> Forecast | None:
+        with self._interim() as work:
+            held = self._filter(work, plan, Record())
+        if not isinstance(held, Gathered):
+            return None
+        centers, space = self._prepare(held, plan, Record())
+        if space is None:
+            return None
+        progress.begin("sample")
+        matcher = Matcher(held.graph, space, plan, Ranking(plan))
+        return interruptibly(lambda: forecast(matcher, in_batches(centers), THOROUGH))
+
     def role_counts(self, plan: Plan, filtered: bool) -> list[int]:
         with self._interim() as work:
             nodes = candidate_nodes(self._stored, plan)
             if filtered:
-                graph = refine(
-                    work, candidates(work, self._stored, plan, Record()), self._stored.fragments, plan, Record()
-                )
+                graph = self._filter(work, plan, Record())
                 if isinstance(graph, Gathered):
                     return count_roles(graph.graph.roles, plan)
                 nodes = graph.nodes

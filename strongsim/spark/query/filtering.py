@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame
 from strongsim.kernels.match_graph import Links, MatchGraph, Rules, assemble
 from strongsim.kernels.simulation import simulate
 from strongsim.kernels.sorting import positions
-from strongsim.machine import side_by_side
+from strongsim.machine import interruptibly, side_by_side
 from strongsim.matching.arrays import distinct, numbers
 from strongsim.matching.engine import Record
 from strongsim.matching.filtering import match_graph
@@ -28,11 +28,10 @@ _ROUNDS_BY_FRAGMENT = 6
 
 
 class Gathered(NamedTuple):
-    """A match graph on the driver. The arrays go by position in it."""
+    """A match graph on the driver. `fragment` goes by position in it."""
 
     graph: MatchGraph
     fragment: np.ndarray
-    weight: np.ndarray | None
 
 
 def refine(work: Workspace, found: Spread, fragments: int, plan: Plan, record: Record) -> Gathered | Spread:
@@ -47,11 +46,8 @@ def refine(work: Workspace, found: Spread, fragments: int, plan: Plan, record: R
     nodes, links = side_by_side(to_arrow, [found.nodes, found.links])
     record.moved("filter", len(nodes) + len(links))
     nodes = nodes.sort_by("node")
-    graph = match_graph(numbers(nodes["node"]), numbers(nodes["roles"]), links_of(links), plan)
-    rows = positions(numbers(nodes["node"]), graph.node)
-    return Gathered(
-        graph, numbers(nodes["fragment"])[rows], numbers(nodes["weight"])[rows] if plan.weight_column else None
-    )
+    graph = interruptibly(lambda: match_graph(numbers(nodes["node"]), numbers(nodes["roles"]), links_of(links), plan))
+    return Gathered(graph, numbers(nodes["fragment"])[positions(numbers(nodes["node"]), graph.node)])
 
 
 def _rounds(work: Workspace, found: Spread, sites: int, rules: Rules, record: Record) -> Spread:

@@ -16,9 +16,9 @@ def open_balls(
     work: Workspace, stored: StoreScans, graph: Spread, centers: DataFrame, plan: Plan, record: Record
 ) -> DataFrame:
     """Columns batch, node and bits, for the centers that are not settled."""
-    open_centers = centers.where("NOT settled")
+    open_centers = centers.where("wanted AND NOT settled")
     members = centers.join(open_centers, "component", "semi").selectExpr("component", "node AS a")
-    if plan.options.model == "strict":
+    if plan.options.is_strict:
         steps = both_ways(graph.links, "hops").join(members, "a").withColumn("away", F.lit(0))
         longest = max((kind.length for kind in plan.kinds), default=1)
     else:

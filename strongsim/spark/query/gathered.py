@@ -9,12 +9,14 @@ from pyspark.sql import DataFrame
 from strongsim.kernels.balls import Batches, Space, scratch_for
 from strongsim.kernels.match_graph import Links
 from strongsim.kernels.sorting import neighbour_lists, positions
+from strongsim.machine import interruptibly
 from strongsim.matching.arrays import distinct, numbers
-from strongsim.matching.centers import Centers, each_balls, in_batches, no_space, strict_space
+from strongsim.matching.centers import Centers, each_balls, in_batches, most_work, no_space, strict_space
 from strongsim.matching.engine import Record
 from strongsim.matching.plan import Plan
 from strongsim.spark.query.filtering import Gathered
 from strongsim.spark.query.scans import StoreScans
+from strongsim.spark.query.spread import Spread
 from strongsim.spark.runtime import mail
 from strongsim.spark.runtime.transfer import from_arrow
 from strongsim.spark.runtime.workspace import Workspace
@@ -31,11 +33,11 @@ def gather_space(
     edges at the nodes less than d // 2 away and, if d is odd, those among the nodes that are d // 2 away.
     """
     graph = held.graph
-    if centers.settled.all():
+    if not centers.open.any():
         return no_space(graph)
-    if plan.options.model == "strict":
+    if plan.options.is_strict:
         return strict_space(graph)
-    known = frontier = graph.node[np.isin(centers.parts.of, centers.parts.of[~centers.settled])]
+    known = frontier = graph.node[np.isin(centers.parts.of, centers.parts.of[centers.open])]
     src: np.ndarray = np.empty(0, np.int32)
     dst = src
     for hop in range((plan.radius + 1) // 2):
@@ -66,26 +68,28 @@ class Shipment:
     held: Gathered
     space: Space
     plan: Plan
+    weights: pa.Table | None
     site: np.ndarray
     batches: Batches
     tasks: list[range]
     work: float  # bounds the balls and their matches: every ball might hold its whole component
 
     @classmethod
-    def of(cls, held: Gathered, centers: Centers, space: Space, plan: Plan, cores: int) -> "Shipment":
+    def of(
+        cls, held: Gathered, centers: Centers, space: Space, plan: Plan, weights: pa.Table | None, cores: int
+    ) -> "Shipment":
         site = sites_of(held)
         batches = in_batches(centers, site)
-        size = np.append(0, np.cumsum(1 + np.diff(held.graph.start)[batches.nodes]))
-        work = (size[batches.last] - size[batches.first]) * np.where(batches.settled, 1.0, np.diff(batches.start))
+        work = most_work(held.graph, batches)
         share = (np.cumsum(work) - work) // max(work.sum() / (4 * cores), _LEAST_TASK_WORK)
         ends = (np.diff(share) != 0) | (np.diff(site[batches.centers[batches.start[:-1]]]) != 0)
         cuts = [0, *(np.flatnonzero(ends) + 1).tolist(), len(work)]
-        return cls(held, space, plan, site, batches, list(map(range, cuts, cuts[1:])), work.sum())
+        return cls(held, space, plan, weights, site, batches, list(map(range, cuts, cuts[1:])), work.sum())
 
     def posted(self, work: Workspace) -> DataFrame:
         """The driver measures what it could also hold the matches of. Executors measure anything more."""
         if self.work <= work.gather_limit:
-            letters = [letter for task in range(len(self.tasks)) for letter in self.letters(task)]
+            letters = interruptibly(lambda: [each for task in range(len(self.tasks)) for each in self.letters(task)])
             return from_arrow(work.spark, pa.Table.from_batches(letters).combine_chunks())
 
         def measure(batches: mail.Batches) -> mail.Batches:
@@ -112,16 +116,22 @@ class Shipment:
             members = {"batch": np.repeat(batch, np.diff(balls.member_start)), "node": graph.node[balls.members]}
             yield from mail.letters(task, "balls", pa.table(members | {"bits": balls.bits}))
 
-        nodes, links = as_tables(self.held)
+        nodes, links = _as_tables(self.held)
         src, dst = (positions(graph.node, numbers(links[end])) for end in ("src", "dst"))
         nodes = nodes.append_column("degree", pa.array(np.bincount(np.append(src, dst), minlength=len(nodes))))
         yield from mail.letters(task, "nodes", nodes.filter(pa.array(covered)))
         yield from mail.letters(task, "links", links.filter(pa.array(covered[src] & covered[dst])))
+        if self.weights is not None:
+            own = covered[positions(graph.node, numbers(self.weights.column(0)))]
+            yield from mail.letters(task, "weights", self.weights.filter(pa.array(own)))
 
 
-def as_tables(held: Gathered) -> tuple[pa.Table, pa.Table]:
-    """The nodes and links of a Spread."""
+def as_spread(work: Workspace, held: Gathered) -> Spread:
+    tables = _as_tables(held)
+    nodes, links = (work.keep(from_arrow(work.spark, table)) for table in tables)
+    return Spread(nodes, links, sum(map(len, tables)))
+
+
+def _as_tables(held: Gathered) -> tuple[pa.Table, pa.Table]:
     nodes = {"node": held.graph.node, "fragment": held.fragment, "roles": held.graph.roles}
-    if held.weight is not None:
-        nodes["weight"] = held.weight
     return pa.table(nodes), pa.table(list(held.graph.links()), list(Links._fields))

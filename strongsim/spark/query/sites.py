@@ -1,7 +1,7 @@
 """Step 6: what a site does with the balls that it holds or was sent (section 4.3 of the paper).
 
-A task's mail has four tables: `centers` (batch, rank, node, site), `balls` (batch, node, bits), and the part of
-the match graph that they cover, as `nodes` (node, fragment, roles, degree, perhaps weight) and `links`.
+A task's mail has the tables `centers` (batch, rank, node, site), `balls` (batch, node, bits), and the part of the
+match graph that they cover, as `nodes` (node, fragment, roles, degree), `links` and, to rank by, `weights`.
 """
 
 from itertools import pairwise
@@ -15,6 +15,7 @@ from strongsim.kernels.simulation import match_balls
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import numbers
 from strongsim.matching.plan import Plan
+from strongsim.matching.ranking import Ranking
 from strongsim.matching.union import Collector, from_balls
 from strongsim.spark.query.spread import links_of
 from strongsim.spark.runtime import mail
@@ -30,11 +31,11 @@ def run_site(plan: Plan, buckets: int, task: int, inbox: Inbox) -> Batches:
     graph = assemble(numbers(nodes["node"]), numbers(nodes["roles"]), links)
     held = np.bincount(positions(graph.node, np.append(links.src, links.dst)), minlength=len(nodes))
     clipped = held < numbers(nodes["degree"])
-    weight = numbers(nodes["weight"]) if plan.weight_column else None
+    ranking = Ranking(plan, inbox.get("weights"))
 
     found = Collector(plan)
     for balls in _in_portions(inbox, graph.node):
-        found.add(from_balls(match_balls(graph, clipped, plan.rules, balls), balls.centers, graph, weight, plan))
+        found.add(from_balls(match_balls(graph, clipped, plan.rules, balls), graph.node[balls.centers], ranking, plan))
     matches = found.matches()
     yield from mail.scatter(numbers(matches["high"]) % buckets, "matches", matches)
     yield from mail.letters(task, "report", _report(inbox, nodes))

@@ -16,7 +16,7 @@ _LEAST_TASK_ROWS = 100_000
 class Spread(NamedTuple):
     """Candidates or a match graph, spread over the cluster."""
 
-    nodes: DataFrame  # node, fragment, roles, and weight if matches are ranked by a property
+    nodes: DataFrame  # node, fragment, roles
     links: DataFrame  # the columns of Links
     rows: int  # of both, at most
 

@@ -47,8 +47,8 @@ def settled_table(graph: MatchGraph, centers: Centers) -> pa.Table:
     return pa.table({"node": graph.node, "component": graph.node[walk[start[of]]], "settled": centers.settled})
 
 
-def in_batches(graph: Spread, settled: DataFrame) -> DataFrame:
-    """M's nodes, each with its degree and, as a center, its site, its batch and its rank in that."""
+def in_batches(graph: Spread, settled: DataFrame, central: int) -> DataFrame:
+    """M's nodes, each with its degree, whether it is `wanted` as a center, and if so its site, batch and rank."""
     neighbours = both_ways(graph.links).join(graph.nodes.selectExpr("node AS b", "fragment"), "b")
     around = neighbours.groupBy(F.col("a").alias("node")).agg(
         F.expr("min(fragment) AS lowest"), F.expr("count(*) AS ends")
@@ -57,21 +57,24 @@ def in_batches(graph: Spread, settled: DataFrame) -> DataFrame:
     centers = centers.selectExpr("*", "least(fragment, lowest) AS site", "coalesce(ends, 0) AS degree").drop(
         "lowest", "ends"
     )
-    # The last key splits the sorting of a giant component.
-    alike = Window.partitionBy("site", "component", "settled", F.expr("IF(settled, 0, node DIV 65536)")).orderBy("node")
+    centers = centers.withColumn("wanted", F.col("roles").bitwiseAND(F.lit(central).cast("long")) != 0)
+    stretch = F.expr("IF(settled, 0, node DIV 65536)")  # splits the sorting of a giant component
+    alike = Window.partitionBy("site", "component", "settled", "wanted", stretch).orderBy("node")
     centers = centers.withColumn("rank", F.row_number().over(alike) - 1).withColumn("lead", F.min("node").over(alike))
     return centers.withColumn("batch", F.expr(f"lead * 65536L + IF(settled, 0, rank DIV {BATCH})")).drop("lead")
 
 
 def settled_balls(centers: DataFrame) -> DataFrame:
     """Every bit is set: each of these centers has its whole component."""
-    batches = centers.where("settled").select("batch", "component").distinct()
+    batches = centers.where("wanted AND settled").select("batch", "component").distinct()
     return batches.join(centers.select("component", "node"), "component").selectExpr("batch", "node", "-1L AS bits")
 
 
-def ship(work: Workspace, graph: Spread, centers: DataFrame, balls: DataFrame) -> tuple[DataFrame, int]:
+def ship(
+    work: Workspace, graph: Spread, centers: DataFrame, balls: DataFrame, weights: DataFrame | None
+) -> tuple[DataFrame, int]:
     """The mail for the sites' tasks, and their number. A site has tasks in proportion to its balls."""
-    batches = centers.select("batch", "site").distinct()
+    batches = centers.where("wanted").select("batch", "site").distinct()
     load = {row[0]: row[1] for row in balls.join(batches, "batch").groupBy("site").count().collect()}
     total = sum(load.values())
     shares = {site: -(-rows * tasks_for(work, total + graph.rows) // total) for site, rows in sorted(load.items())}
@@ -84,15 +87,19 @@ def ship(work: Workspace, graph: Spread, centers: DataFrame, balls: DataFrame) -
     balls = balls.join(routes, "batch")
     covered = work.keep(balls.select("to", "node").distinct())
     links = graph.links.join(covered.withColumnRenamed("node", "src"), "src")
+    extras = {}
+    if weights is not None:
+        extras["weights"] = covered.withColumnRenamed("node", weights.columns[0]).join(weights, weights.columns[0])
     return mail.post(
         centers=centers.select("batch", "rank", "node", "site").join(routes, "batch"),
         balls=balls,
         nodes=covered.join(centers.select(*graph.nodes.columns, "degree"), "node"),
         links=links.join(covered.withColumnRenamed("node", "dst"), ["to", "dst"], "semi"),
+        **extras,
     ), firsts[-1]
 
 
 def _settle_blocks(radius: int, _: int, inbox: Inbox) -> Batches:
     node = np.sort(numbers(inbox["nodes"]["node"]))
     graph = assemble(node, np.ones(len(node), np.int64), links_of(inbox.get("links")))
-    yield from settled_table(graph, settle(graph, radius)).to_batches()
+    yield from settled_table(graph, settle(graph, np.ones(len(node), bool), radius)).to_batches()

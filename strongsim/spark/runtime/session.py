@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from strongsim.errors import InputError, printable, require, warn
-from strongsim.spark.runtime import java
+from strongsim.spark.runtime import java, jobs
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -41,9 +41,12 @@ def start(master: str | None = None, *, quiet: bool = False) -> tuple[SparkSessi
             f"'{printable(master)}' is not a Spark master. "
             "Try local[*], spark://HOST:7077, yarn, k8s://URL or, for Spark Connect, sc://HOST:15002."
         )
-    if master and master.startswith("sc://"):
-        return _connect(master), True
-    return _launch(master, quiet)
+    spark, is_new = (_connect(master), True) if master and master.startswith("sc://") else _launch(master, quiet)
+    if is_new:
+        jobs.cancel_when_stopped(spark)
+        if not is_connect(spark):
+            jobs.watch(spark.sparkContext)
+    return spark, is_new
 
 
 def is_expected() -> bool:

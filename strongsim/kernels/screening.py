@@ -1,0 +1,148 @@
+"""A cheap test that rules out centers before their balls are built.
+
+With few labels nearly every node survives the filter, and nearly every one then fails inside its ball. The test walks
+the pattern along M from the center, and fails it at the first pattern edge without a witness in the ball. Whatever
+lies beyond its depth or its budget counts as true, so it may pass a center that has no match, and never the reverse.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from strongsim.kernels.balls import Space
+from strongsim.kernels.jit import bit, has, inline, kernel, trailing_zeros
+from strongsim.kernels.match_graph import MatchGraph, Rules
+
+_BUDGET = 1 << 14  # edges that one center's walk may look at, and again for marking its ball
+_LAST_LAYER = 1 << 10  # a larger one is not marked: it is quicker to look back from the few nodes that matter
+_DEEPEST = 12
+
+
+class Needs(NamedTuple):
+    """The pattern's edges as seen from each end. Role u has those from start[u] up to start[u + 1]."""
+
+    start: np.ndarray
+    relation: np.ndarray
+    role: np.ndarray
+    back: np.ndarray  # the same edge from its other end, which the node that a walk came from has met already
+
+    @classmethod
+    def of(cls, rules: Rules) -> "Needs":
+        roles = np.arange(rules.needs.shape[1])
+        wanted = (rules.needs.T[:, :, None] >> roles) & 1
+        owner, relation, role = map(np.ascontiguousarray, np.nonzero(wanted))
+        number = np.cumsum(wanted).reshape(wanted.shape) - 1
+        return cls(
+            np.searchsorted(owner, np.append(roles, len(roles))), relation, role, number[role, relation ^ 1, owner]
+        )
+
+
+@kernel
+def may_match(
+    graph: MatchGraph, space: Space, needs: Needs, central: int, centers: np.ndarray, radius: int
+) -> np.ndarray:
+    start, neighbour, relation, hops, roles = graph.start, graph.neighbour, graph.relation, graph.hops, graph.roles
+    passed = np.zeros(len(centers), np.bool_)
+    marks, marked = np.zeros(len(space.start) // 64 + 1, np.int64), np.empty(_BUDGET + 2, np.int32)
+    deepest = min(radius + 2, _DEEPEST)
+    stack = np.empty((deepest, 6), np.int64)
+    for i, center in enumerate(centers):
+        untried, budget, count, known = roles[center] & central, _BUDGET, 0, 0
+        while untried and not passed[i]:
+            role = trailing_zeros(untried)
+            untried &= untried - 1
+            # The walk stands at v, `walked` hops from the center, and looks from entry e on for a witness of `need`.
+            v, walked, need, last_need, met = np.int64(center), 0, needs.start[role], needs.start[role + 1], -1
+            e, depth = start[v], 0
+            while True:
+                need += need == met
+                holds = need >= last_need or budget < 0
+                if not holds:
+                    end, wanted, role = start[v + 1], needs.relation[need], needs.role[need]
+                    budget -= end - e
+                    while e < end:
+                        if relation[e] == wanted:
+                            inside = walked + hops[e] <= radius
+                            if not inside:
+                                if not count:
+                                    count, known = _mark_ball(space, space.place[center], radius, marks, marked)
+                                x = space.place[neighbour[e]]
+                                inside = known < radius - 1 or has(marks, x) != 0
+                                if not inside and known < radius:
+                                    budget -= space.start[x + 1] - space.start[x]
+                                    inside = budget < 0 or _touches(space.start, space.neighbour, x, marks)
+                            if inside and roles[neighbour[e]] & bit(role):
+                                break
+                        e += 1
+                    budget += end - e - 1
+                    if e < end:
+                        if depth + 1 == deepest:
+                            need, e = need + 1, start[v]
+                        else:
+                            stack[depth, 0], stack[depth, 1], stack[depth, 2] = v, walked, need
+                            stack[depth, 3], stack[depth, 4], stack[depth, 5] = last_need, met, e
+                            v, walked, met = np.int64(neighbour[e]), walked + np.int64(hops[e]), needs.back[need]
+                            need, last_need, e, depth = needs.start[role], needs.start[role + 1], start[v], depth + 1
+                        continue
+                if not depth:
+                    passed[i] = holds
+                    break
+                depth -= 1
+                v, walked, need = stack[depth, 0], stack[depth, 1], stack[depth, 2] + holds
+                last_need, met, e = stack[depth, 3], stack[depth, 4], start[v] if holds else stack[depth, 5] + 1
+        for j in range(count):
+            marks[marked[j] >> 6] = 0
+    return passed
+
+
+@kernel
+def within(space: Space, centers: np.ndarray, radius: int) -> np.ndarray:
+    """For each node of M, whether it lies in the ball of any of these centers."""
+    start, neighbour, place = space
+    seen, reached = np.zeros(len(start) - 1, np.bool_), np.empty(len(start), np.int32)
+    for i, center in enumerate(centers):
+        reached[i], seen[place[center]] = place[center], True
+    at, count, hops = 0, len(centers), 0
+    while at < count and hops < radius:
+        layer, at, hops = range(at, count), count, hops + 1
+        for i in layer:
+            for e in range(start[reached[i]], start[reached[i] + 1]):
+                reached[count] = neighbour[e]
+                count += not seen[neighbour[e]]
+                seen[neighbour[e]] = True
+    inside = np.empty(len(place), np.bool_)
+    for v in range(len(place)):
+        inside[v] = seen[place[v]]
+    return inside
+
+
+@inline
+def _mark_ball(space: Space, center: int, radius: int, marks: np.ndarray, marked: np.ndarray) -> tuple[int, int]:
+    """Marks whole layers while they are cheap. Returns how many nodes, and up to which distance."""
+    start, neighbour, _ = space
+    marked[0] = center
+    marks[center >> 6] |= bit(center)
+    at, count = 0, 1
+    for known in range(radius):
+        edges = 0
+        for i in range(at, count):
+            edges += start[marked[i] + 1] - start[marked[i]]
+        if count + edges > _BUDGET or (edges > _LAST_LAYER and known + 1 == radius):
+            return count, known
+        layer, at = range(at, count), count
+        for i in layer:
+            for e in range(start[marked[i]], start[marked[i] + 1]):
+                x = marked[count] = neighbour[e]
+                count += 1 - has(marks, x)
+                marks[x >> 6] |= bit(x)
+        if at == count:
+            break
+    return count, radius
+
+
+@inline
+def _touches(start: np.ndarray, neighbour: np.ndarray, x: int, marks: np.ndarray) -> bool:
+    found = 0
+    for e in range(start[x], start[x + 1]):
+        found |= has(marks, neighbour[e])
+    return found != 0

@@ -1,0 +1,69 @@
+"""Estimates a result's rows from a few batches of its centers, before the long work."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from strongsim import progress
+from strongsim.kernels.balls import Batches
+from strongsim.kernels.ragged import first_equal
+from strongsim.machine import side_by_side
+from strongsim.matching.arrays import numbers
+from strongsim.matching.centers import most_work
+from strongsim.matching.matcher import Matcher
+from strongsim.matching.union import SCHEMA, row_count
+
+FEWEST_ROWS = 50_000  # a smaller result is no trouble, however it overlaps
+THOROUGH = 64  # draws, when the estimate is all that is asked for
+_ENOUGH_ROWS = 2_000_000  # a sample of more says that the result is huge, and soon costs as much as the work
+_LONG_WORK = 32  # batches that need measuring
+
+
+@dataclass(frozen=True)
+class Forecast:
+    rows: int
+    nodes: int  # at most, since they are those of M
+    centers: int
+    sampled_centers: int
+    sampled: np.ndarray  # for each batch
+    matches: pa.Table  # of the sampled batches, perhaps with copies
+
+
+def draws_worth(matcher: Matcher, batches: Batches) -> int:
+    """How large a sample a query should take first. None, if it is quick or its result is small whatever happens."""
+    options, long = matcher.plan.options, np.count_nonzero(~batches.settled)
+    if options.top or options.keep == "maximal":
+        return 0
+    most = most_work(matcher.graph, batches).sum() * len(matcher.plan.pattern.nodes)
+    is_worth = (long >= _LONG_WORK and most > FEWEST_ROWS) or most > options.max_rows
+    return 0 if not is_worth else 4 if long < 8 * _LONG_WORK else 16
+
+
+def forecast(matcher: Matcher, batches: Batches, draws: int) -> Forecast:
+    """Draws evenly spaced centers, ever more densely, and matches the batch of each.
+
+    Neighbouring centers share a batch and often a match, so most copies meet within one. A batch's matches are scaled
+    by its chance of being drawn, but one that two batches found is taken to be common, and counts once.
+    """
+    sizes, centers = np.diff(batches.start), len(batches.centers)
+    found: dict[int, pa.Table] = {}
+
+    def match(batch: int) -> pa.Table:
+        return pa.concat_tables(matcher.matches(batches, range(batch, batch + 1)))
+
+    drawn = 1
+    while drawn < draws and len(found) < len(sizes) and sum(map(row_count, found.values())) < _ENOUGH_ROWS:
+        drawn *= 2
+        chosen = np.searchsorted(batches.start, (np.arange(drawn) / drawn + 1 / 3) % 1 * centers, side="right") - 1
+        fresh = sorted(set(range(len(sizes)) if len(sizes) <= drawn else chosen.tolist()) - set(found))
+        progress.expect(sizes[fresh].sum())
+        found.update(zip(fresh, side_by_side(match, fresh), strict=True))
+
+    matches = pa.concat_tables([SCHEMA.empty_table(), *found.values()])
+    sampled = np.isin(np.arange(len(sizes)), list(found))
+    scale = np.ones(len(found)) if sampled.all() else np.maximum(1, centers / (drawn * sizes[list(found)]))
+    copies = np.bincount(first_equal(numbers(matches["high"]), numbers(matches["low"])), minlength=len(matches))
+    weight = np.where(copies == 1, np.repeat(scale, [len(each) for each in found.values()]), copies > 0)
+    rows = weight @ (numbers(matches["node_rows"]) + numbers(matches["edge_rows"]))
+    return Forecast(int(rows), len(matcher.graph.node), centers, int(sizes[sampled].sum()), sampled, matches)

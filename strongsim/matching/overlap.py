@@ -1,0 +1,80 @@
+"""Tells the user when hubs make matches overlap so much that the result is hard to read, or to hold."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from strongsim.errors import listing, warn
+from strongsim.matching.arrays import numbers
+from strongsim.matching.engine import Engine, Record
+from strongsim.matching.forecasting import FEWEST_ROWS, Forecast
+from strongsim.matching.plan import Plan
+from strongsim.matching.tables import ResultTables
+
+ROWS_A_NODE = 100
+_SAMPLED_MATCHES = 16
+_SAMPLED_EDGES = 100_000
+_HUBS = 3
+
+
+def foresee(engine: Engine, plan: Plan, ahead: Forecast, record: Record) -> None:
+    if message := foreseen(engine, plan, ahead, record):
+        warn(message)
+
+
+def foreseen(engine: Engine, plan: Plan, ahead: Forecast, record: Record) -> str | None:
+    """The warning for a result that is yet to be made, if it calls for one."""
+    too_many = ahead.rows > plan.options.max_rows
+    if not too_many and not (len(ahead.matches) > 2 and _overlaps(ahead.rows, ahead.nodes)):
+        return None
+    chosen = ahead.matches["edge"].take(_typical(numbers(ahead.matches["edge_rows"])))
+    hubs = _busiest(pa.array(numbers(pc.list_flatten(chosen)).reshape(-1, 3)[:_SAMPLED_EDGES, :2].ravel()))
+    rows = engine.nodes_where("node", hubs).select(["node", "id"]).to_pylist()
+    record.hubs = [row["id"] for row in sorted(rows, key=lambda row: hubs.index(row["node"]))]
+    size = f"about {roughly(ahead.rows)} rows" + (", which is above --max-rows," if too_many else "")
+    return _message(f"will have {size} for at most {ahead.nodes:,} nodes", record, plan)
+
+
+def review(tables: ResultTables, plan: Plan, record: Record) -> None:
+    """Warns of a finished result, unless its forecast did."""
+    counts = record.counts
+    rows = counts["node_rows"] + counts["edge_rows"]
+    if record.hubs or counts["matches"] <= 2 or plan.options.top or not _overlaps(rows, counts["matched_nodes"]):
+        return
+    matches = tables.select("matches", {}, _SAMPLED_EDGES)
+    if pc.sum(matches["node_count"]).as_py() < 3 * counts["matched_nodes"] and len(matches) == counts["matches"]:
+        return  # a dense graph, and no overlap
+    ids = numbers(matches["match_id"])[_typical(numbers(matches["edge_count"]))]
+    edges = tables.select("edges", {"match_id": ids.tolist()}, _SAMPLED_EDGES)
+    record.hubs = _busiest(pa.chunked_array([*edges["src"].chunks, *edges["dst"].chunks], edges["src"].type))
+    warn(_message(f"has {rows:,} rows for {counts['matched_nodes']:,} nodes", record, plan))
+
+
+def roughly(count: int) -> str:
+    """
+    >>> roughly(5_432_100), roughly(87)
+    ('5,400,000', '87')
+    """
+    return f"{round(count, min(0, 2 - len(str(count)))):,}"
+
+
+def _overlaps(rows: int, nodes: int) -> bool:
+    return rows >= max(FEWEST_ROWS, ROWS_A_NODE * nodes)
+
+
+def _typical(sizes: np.ndarray) -> np.ndarray:
+    """The matches that hold evenly spaced rows."""
+    rows = (np.arange(_SAMPLED_MATCHES) + 0.5) / _SAMPLED_MATCHES * sizes.sum()
+    return np.unique(np.searchsorted(np.cumsum(sizes), rows))
+
+
+def _busiest(ends: pa.Array | pa.ChunkedArray) -> list:
+    counted = pa.Table.from_struct_array(pc.value_counts(ends))
+    top = counted.sort_by([("counts", "descending"), ("values", "ascending")]).slice(0, _HUBS).to_pylist()
+    return [each["values"] for each in top if 10 * each["counts"] >= top[0]["counts"]]
+
+
+def _message(size: str, record: Record, plan: Plan) -> str:
+    hubs = f": matches overlap at {'hubs such as' if len(record.hubs) > 1 else 'the hub'} {listing(record.hubs)}"
+    others = "--top 20, or a condition that leaves out the hubs"
+    return f"The result {size}{hubs if record.hubs else ''}.\nTry {plan.tighter or others}."

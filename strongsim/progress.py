@@ -1,0 +1,57 @@
+"""Which step is running, and how far it has come. The work says so here, and the command line draws it."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from strongsim.machine import checkpoint
+
+
+@dataclass
+class Step:
+    name: str
+    total: float = 0  # in any unit; 0 where nothing is known
+    done: float = 0
+    began: float = field(default_factory=time.monotonic)
+
+    def seconds_left(self, now: float) -> float | None:
+        """
+        >>> Step("match", total=100, done=25, began=0).seconds_left(now=10)
+        30.0
+        """
+        return (now - self.began) * (self.total - self.done) / self.done if 0 < self.done <= self.total else None
+
+
+watcher: Callable[[Step | None], None] | None = None  # is told when a step begins, and when the last has ended
+spark_job: Callable[[], Step | None] | None = None  # while there is a session: the tasks of its running job
+
+_step = Step("")
+_lock = threading.Lock()
+
+
+def begin(name: str, total: float = 0) -> None:
+    global _step
+    checkpoint()
+    _step = Step(name, total)
+    if watcher:
+        watcher(_step)
+
+
+def expect(work: float) -> None:
+    """Adds to what the step has to do."""
+    with _lock:
+        _step.total += work
+
+
+def advance(work: float = 1) -> None:
+    """Also the place at which a run that is stopped ends."""
+    checkpoint()
+    with _lock:
+        _step.done += work
+
+
+def end() -> None:
+    """Takes the display away, before anything goes to standard output."""
+    if watcher:
+        watcher(None)

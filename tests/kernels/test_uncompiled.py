@@ -1,0 +1,51 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from strongsim.kernels import uncompiled
+
+WORLDS = """
+import gc, random, warnings
+from worlds import World, found_in, random_options, random_pattern, random_world
+from strongsim.kernels import jit
+from strongsim.matching import screening
+
+warnings.simplefilter("ignore")
+warnings.simplefilter("error", RuntimeWarning)
+screening.FEWEST = screening.LEAST_GAIN = 0
+kernels = [each for each in gc.get_objects() if isinstance(each, jit._Kernel)]
+
+def check(world, pattern, **options):
+    assert found_in(world.load().match(pattern, **options)) == world.expected(pattern, **options), (pattern, options)
+
+for seed in range(300):
+    rng = random.Random(seed)
+    check(random_world(rng, 150 if seed % 30 == 0 else None), random_pattern(rng), **random_options(rng))
+chain = World({f"n{i}": ([f"L{i}"], None) for i in range(64)}, [(f"n{i}", f"n{i + 1}", None, None) for i in range(63)])
+check(chain, "-->".join(f"(u{i}:L{i})" for i in range(64)), center="u63")
+"""
+NEVER_COMPILE = "from strongsim.kernels import jit; jit.SECONDS_A_LINE = 1e6; jit.KernelCache.holds = lambda *_: False"
+
+
+def test_kernels_give_the_same_answers_as_plain_python():
+    environment = os.environ | {"STRONGSIM_COMPILE": "", "PYTHONPATH": str(Path(__file__).parents[1])}
+    code = (
+        f"{NEVER_COMPILE}\n{WORLDS}\nassert len(kernels) > 20 and not any(each.compiled.signatures for each in kernels)"
+    )
+    subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+
+
+def test_a_kernel_that_runs_out_of_time_leaves_its_arguments_as_they_were():
+    def endless(parts):
+        while True:
+            for i in range(3):
+                parts[0][i] += 1
+
+    values = np.arange(3)
+    with pytest.raises(uncompiled.TooLong):
+        uncompiled.run(endless, ((values,),), seconds=0.01)
+    assert values.tolist() == [0, 1, 2]

@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
@@ -14,6 +15,8 @@ CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os
 _GRACE = 0.5  # seconds for threads to see that they are to stop; a longer kernel is left to end by itself
 
 _thread = threading.local()  # `stops` has a flag for each call of `_in_threads` that this thread works for
+# Starting threads takes as long as a small step. They are kept by process, since a fork leaves them behind.
+_idle_pools: defaultdict[int, list[ThreadPoolExecutor]] = defaultdict(list)
 
 
 def memory() -> int:
@@ -55,13 +58,18 @@ def _in_threads(work: Callable[[Item], Answer], items: list[Item]) -> list[Answe
         checkpoint()
         return work(item)
 
-    pool, futures = ThreadPoolExecutor(CORES), list[Future[Answer]]()
+    idle, futures = _idle_pools[os.getpid()], list[Future[Answer]]()
+    try:
+        pool = idle.pop()
+    except IndexError:
+        pool = ThreadPoolExecutor(CORES)
     try:
         futures.extend(pool.submit(run, item) for item in items)
-        return [future.result() for future in futures]
+        answers = [future.result() for future in futures]
     except BaseException as failure:
         stop.set()
         wait(futures, _GRACE if isinstance(failure, KeyboardInterrupt) else None)
-        raise
-    finally:
         pool.shutdown(wait=False)
+        raise
+    idle.append(pool)
+    return answers

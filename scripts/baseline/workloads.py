@@ -18,6 +18,7 @@ WORKLOADS = {
     "amazon-size": (548_552, 1_788_725, 8, 1),
     "youtube-size": (155_513, 3_110_120, 40, 1),
     "hubs": (10**6, 5 * 10**6, 50, 3),
+    "few-labels": (2 * 10**6, 2 * 10**7, 3, 1),
 }
 CHUNK = 10**7
 PLAIN = csv.WriteOptions(include_header=False, quoting_style="none")
@@ -53,10 +54,12 @@ def write(name: str, folder: Path) -> None:
 
 def renumber(source: Path, folder: Path) -> None:
     """A real graph with its ids replaced by 0..n-1, which is all that match_plus reads."""
-    nodes, edges = (csv.read_csv(next(source.glob(f"{table}.csv*"))) for table in ("nodes", "edges"))
+    edge_file = next(file for name in ("edges", "transactions") for file in source.glob(f"{name}.csv*"))
+    nodes, edges = csv.read_csv(next(source.glob("nodes.csv*"))), csv.read_csv(edge_file)
     folder.mkdir(parents=True, exist_ok=True)
-    ends = {end: pc.index_in(edges[end], nodes["id"]) for end in ("src", "dst")}
-    for table, columns in (("nodes", {"id": np.arange(len(nodes)), "label": nodes["label"]}), ("edges", ends)):
+    labels = nodes["label"] if "label" in nodes.column_names else pa.repeat("account", len(nodes))  # AMLSim has none
+    ends = {end: pc.index_in(edges[at], nodes[0]) for at, end in enumerate(("src", "dst"))}
+    for table, columns in (("nodes", {"id": np.arange(len(nodes)), "label": labels}), ("edges", ends)):
         with open(folder / f"{table}.csv", "wb") as out:
             out.write(",".join(columns).encode() + b"\n")
             csv.write_csv(pa.table(columns), out, PLAIN)

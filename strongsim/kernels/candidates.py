@@ -59,20 +59,27 @@ def edges_between(
 
 
 @kernel
-def sweep(src: np.ndarray, dst: np.ndarray, sources: np.ndarray, targets: np.ndarray, dual: bool) -> np.ndarray:
-    """Finds the pairs whose ends are both still candidates, and strikes out the candidates that are in none."""
-    kept, count = np.empty(len(src), np.int64), 0
+def sweep(
+    src: np.ndarray, dst: np.ndarray, detail: np.ndarray, sources: np.ndarray, targets: np.ndarray, dual: bool
+) -> int:
+    """Moves to the front the pairs whose ends are both still candidates, and counts them.
+
+    It then strikes out the candidates that are in none.
+    """
+    count = np.uint64(0)
     for i in range(len(src)):
-        kept[count] = i
-        count += has(sources, src[i]) & has(targets, dst[i])
+        a, b = np.uint32(src[i]), np.uint32(dst[i])
+        src[count], dst[count], detail[count] = a, b, detail[i]
+        count += np.uint64(has(sources, a) & has(targets, b))
     parents, children = np.zeros_like(sources), np.zeros_like(targets)
-    for i in kept[:count]:
-        parents[src[i] >> 6] |= bit(src[i])
-        children[dst[i] >> 6] |= bit(dst[i])
+    for i in range(np.int64(count)):
+        a, b = np.uint32(src[i]), np.uint32(dst[i])
+        parents[a >> 6] |= bit(a)
+        children[b >> 6] |= bit(b)
     for word in range(len(sources)):
         sources[word] &= parents[word]
         targets[word] &= children[word] if dual else -1
-    return kept[:count]
+    return int(count)
 
 
 @kernel

@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
 from numba.cpython.unsafe import numbers
 from numba.extending import intrinsic
 
@@ -20,6 +22,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # How long a process may run a kernel uncompiled, for each of its lines. It is about half of what compiling takes.
 SECONDS_A_LINE = 0.015
 
+AHEAD = 24  # how many steps early a loop asks for an item
+
 _always_compile = os.environ.get("STRONGSIM_COMPILE") == "1"
 
 
@@ -29,16 +33,16 @@ def always_compile() -> None:
     _always_compile = True
 
 
-def compiled_kernel(function: Function) -> Function:
-    compiled: Any = numba.njit(nogil=True)(function)
+def compiled_kernel(function: Function, **options: bool) -> Function:
+    compiled: Any = numba.njit(nogil=True, **options)(function)
     compiled._cache = KernelCache(function)
     return compiled
 
 
 class _Kernel:
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, **options: bool) -> None:
         update_wrapper(self, function)
-        self.compiled: Any = compiled_kernel(function)
+        self.compiled: Any = compiled_kernel(function, **options)
         self._numba_type_ = numba.typeof(self.compiled)  # what other kernels see
         self._allowance = SECONDS_A_LINE * len({line for *_, line in function.__code__.co_lines()})
         uncompiled.register(self, function)
@@ -62,6 +66,11 @@ def kernel(function: Function) -> Function:
     return _Kernel(function)  # type: ignore[return-value]
 
 
+def bare_kernel(function: Function) -> Function:
+    """One that makes no array. It then need not count references, which is atomic and so makes threads wait."""
+    return _Kernel(function, _nrt=False)  # type: ignore[return-value]
+
+
 def inline(function: Function) -> Function:
     """A small helper that becomes part of the kernels that call it."""
     return _both(numba.njit(inline="always")(function), function)
@@ -76,10 +85,29 @@ def _population_count(_: Any, word: Any) -> Any:
     return word(word), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
 
 
-# One machine instruction each, on 64-bit words, for use within kernels.
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        instruction = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(instruction, [address, *map(cgutils.int32_t, (0, 3, 1))])  # to read, to keep, as data
+
+    return numba.void(array, numba.intp), emit
+
+
+# One machine instruction each, for use within kernels. `prefetch(array, index)` asks for an item before it is needed,
+# since on a large graph most of the time goes in waiting for memory. Any index will do. The rest take a 64-bit word.
+prefetch: Any = _both(intrinsic(_prefetch), lambda array, index: None)
 bit_count: Any = _both(intrinsic(_population_count), lambda word: (int(word) % 2**64).bit_count())
 leading_zeros: Any = _both(numbers.leading_zeros, lambda word: 64 - (int(word) % 2**64).bit_length())
 trailing_zeros: Any = _both(numbers.trailing_zeros, lambda word: (int(word) & -int(word)).bit_length() - 1)
+
+
+@inline
+def coming(array: np.ndarray, at: Any, steps: int) -> Any:
+    """The item that a loop will reach in so many steps, or else the last."""
+    return array[min(np.uint64(at) + np.uint64(steps), np.uint64(len(array) - 1))]
 
 
 @inline

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from strongsim.errors import InputError
-from strongsim.kernels.jit import bit, kernel
+from strongsim.kernels.jit import AHEAD, bare_kernel, bit, coming, kernel, prefetch
 from strongsim.kernels.sorting import positions
 from strongsim.kernels.uncompiled import LARGEST
 from strongsim.machine import CORES, side_by_side
@@ -74,7 +74,9 @@ def assemble(node: np.ndarray, roles: np.ndarray, links: Links) -> MatchGraph:
     pieces = in_pieces(start, CORES)
     side_by_side(lambda own: _pack(links._replace(src=src, dst=dst), shifts, *own, cursor, packed), pieces)
     side_by_side(lambda own: _sort_entries(start, packed, *own), pieces)
-    return MatchGraph(node, roles, *_unpack(start, packed, shifts))
+    columns = tuple(np.empty(len(packed), kind) for kind in (np.int32, np.int16, np.int8, np.int32))
+    _unpack(start, packed, shifts, columns)
+    return MatchGraph(node, roles, start, *(column[: start[-1]] for column in columns))
 
 
 def in_pieces(start: np.ndarray, pieces: int) -> list[tuple[int, int]]:
@@ -97,10 +99,14 @@ def _entry_starts(count: int, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
     return start
 
 
-@kernel
+@bare_kernel
 def _pack(links: Links, shifts: tuple[int, ...], first: int, last: int, cursor: np.ndarray, packed: np.ndarray) -> None:
     """Writes the entries of the nodes from `first` up to `last`: neighbour, type, relation and hops."""
     for i in range(len(links.src)):
+        soon, later = coming(links.dst, i, AHEAD), coming(links.dst, i, 2 * AHEAD)
+        if first <= soon < last:
+            prefetch(cursor, later)
+            prefetch(packed, cursor[soon])
         src, dst = np.int64(links.src[i]), np.int64(links.dst[i])
         if src >= 0 and dst >= 0:
             rest = np.int64(links.relation[i]) << shifts[0] | links.hops[i]
@@ -112,7 +118,7 @@ def _pack(links: Links, shifts: tuple[int, ...], first: int, last: int, cursor: 
                 cursor[dst] += 1
 
 
-@kernel
+@bare_kernel
 def _sort_entries(start: np.ndarray, packed: np.ndarray, first: int, last: int) -> None:
     """Shell's sort, which for the few entries of most nodes is insertion."""
     for v in range(first, last):
@@ -129,19 +135,17 @@ def _sort_entries(start: np.ndarray, packed: np.ndarray, first: int, last: int) 
             gap //= 3
 
 
-@kernel
-def _unpack(start: np.ndarray, packed: np.ndarray, shifts: tuple[int, ...]) -> tuple:
-    room, size = len(packed), 0
-    neighbour, types = np.empty(room, np.int32), np.empty(room, np.int32)
-    relation, hops = np.empty(room, np.int16), np.empty(room, np.int8)
-    kept_start = np.zeros_like(start)
+@bare_kernel
+def _unpack(start: np.ndarray, packed: np.ndarray, shifts: tuple[int, ...], columns: tuple) -> None:
+    """Leaves out repeated entries, and moves `start` to suit."""
+    neighbour, relation, hops, types = columns
+    size = first = 0
     for v in range(len(start) - 1):
         last = -1
-        for e in range(start[v], start[v + 1]):
+        for e in range(first, start[v + 1]):
             entry = packed[e]
             neighbour[size], types[size] = entry >> shifts[2], ((entry & ~-bit(shifts[2])) >> shifts[1]) + INWARD
             relation[size], hops[size] = (entry & ~-bit(shifts[1])) >> shifts[0], entry & ~-bit(shifts[0])
             size += entry != last
             last = entry
-        kept_start[v + 1] = size
-    return kept_start, neighbour[:size], relation[:size], hops[:size], types[:size]
+        first, start[v + 1] = start[v + 1], size

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strongsim.kernels.jit import inline, kernel
+from strongsim.kernels.jit import bare_kernel, inline, kernel
 
 
 @kernel
@@ -22,7 +22,7 @@ def first_equal(high: np.ndarray, low: np.ndarray) -> np.ndarray:
     return first
 
 
-@kernel
+@bare_kernel
 def copy_lists(start: np.ndarray, items: np.ndarray, target: np.ndarray, out: np.ndarray) -> None:
     """Copies each match's items to its `target` in `out`, unless that is negative."""
     for match in range(len(start) - 1):

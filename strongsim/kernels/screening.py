@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from strongsim.kernels.balls import Space
-from strongsim.kernels.jit import bit, has, inline, kernel, trailing_zeros
+from strongsim.kernels.jit import AHEAD, bare_kernel, bit, coming, has, inline, kernel, prefetch, trailing_zeros
 from strongsim.kernels.match_graph import MatchGraph, Rules
 
 _BUDGET = 1 << 14  # edges that one center's walk may look at, and again for marking its ball
 _LAST_LAYER = 1 << 10  # a larger one is not marked: it is quicker to look back from the few nodes that matter
 _DEEPEST = 12
+_CACHED = 1 << 19  # entries of a graph that stays in the processor's cache
 
 
 class Needs(NamedTuple):
@@ -37,15 +38,35 @@ class Needs(NamedTuple):
         )
 
 
-@kernel
+class _Room(NamedTuple):
+    marks: np.ndarray  # a bit set of the ball's nodes, as far as it is known
+    marked: np.ndarray  # the same nodes, layer by layer
+    stack: np.ndarray
+
+
 def may_match(
     graph: MatchGraph, space: Space, needs: Needs, central: int, centers: np.ndarray, radius: int
 ) -> np.ndarray:
+    stack, passed = np.empty((min(radius + 2, _DEEPEST), 6), np.int64), np.zeros(len(centers), np.bool_)
+    room = _Room(np.zeros(len(space.start) // 64 + 1, np.int64), np.empty(_BUDGET + 2, np.int32), stack)
+    _walk(graph, space, needs, central, centers, radius, room, passed)
+    return passed
+
+
+@bare_kernel
+def _walk(
+    graph: MatchGraph,
+    space: Space,
+    needs: Needs,
+    central: int,
+    centers: np.ndarray,
+    radius: int,
+    room: _Room,
+    passed: np.ndarray,
+) -> None:
     start, neighbour, relation, hops, roles = graph.start, graph.neighbour, graph.relation, graph.hops, graph.roles
-    passed = np.zeros(len(centers), np.bool_)
-    marks, marked = np.zeros(len(space.start) // 64 + 1, np.int64), np.empty(_BUDGET + 2, np.int32)
-    deepest = min(radius + 2, _DEEPEST)
-    stack = np.empty((deepest, 6), np.int64)
+    marks, marked, stack = room
+    place, is_large = space.place, len(neighbour) > _CACHED
     for i, center in enumerate(centers):
         untried, budget, count, known = roles[center] & central, _BUDGET, 0, 0
         while untried and not passed[i]:
@@ -60,13 +81,21 @@ def may_match(
                 if not holds:
                     end, wanted, role = start[v + 1], needs.relation[need], needs.role[need]
                     budget -= end - e
+                    if walked >= radius:
+                        if not count:
+                            count, known = _mark_ball(space, place[center], radius, marks, marked)
+                        if known == radius:
+                            e = _next_marked(neighbour, relation, place, marks, wanted, e, end)
+                    elif is_large and e == start[v]:
+                        lead = 0 if depth else AHEAD  # the next centers' entries follow this one's
+                        _fetch_ahead(graph, wanted, e + lead, min(end + lead, e + lead + AHEAD, len(neighbour)))
                     while e < end:
                         if relation[e] == wanted:
                             inside = walked + hops[e] <= radius
                             if not inside:
                                 if not count:
-                                    count, known = _mark_ball(space, space.place[center], radius, marks, marked)
-                                x = space.place[neighbour[e]]
+                                    count, known = _mark_ball(space, place[center], radius, marks, marked)
+                                x = place[neighbour[e]]
                                 inside = known < radius - 1 or has(marks, x) != 0
                                 if not inside and known < radius:
                                     budget -= space.start[x + 1] - space.start[x]
@@ -76,7 +105,7 @@ def may_match(
                         e += 1
                     budget += end - e - 1
                     if e < end:
-                        if depth + 1 == deepest:
+                        if depth + 1 == len(stack):
                             need, e = need + 1, start[v]
                         else:
                             stack[depth, 0], stack[depth, 1], stack[depth, 2] = v, walked, need
@@ -91,8 +120,7 @@ def may_match(
                 v, walked, need = stack[depth, 0], stack[depth, 1], stack[depth, 2] + holds
                 last_need, met, e = stack[depth, 3], stack[depth, 4], start[v] if holds else stack[depth, 5] + 1
         for j in range(count):
-            marks[marked[j] >> 6] = 0
-    return passed
+            marks[np.uint32(marked[j]) >> 6] = 0
 
 
 @kernel
@@ -126,18 +154,46 @@ def _mark_ball(space: Space, center: int, radius: int, marks: np.ndarray, marked
     for known in range(radius):
         edges = 0
         for i in range(at, count):
+            prefetch(neighbour, start[marked[i]])
+            prefetch(neighbour, start[marked[i] + 1] - 1)
             edges += start[marked[i] + 1] - start[marked[i]]
         if count + edges > _BUDGET or (edges > _LAST_LAYER and known + 1 == radius):
             return count, known
-        layer, at = range(at, count), count
+        layer, at, is_last = range(at, count), count, known + 1 == radius
         for i in layer:
-            for e in range(start[marked[i]], start[marked[i] + 1]):
-                x = marked[count] = neighbour[e]
-                count += 1 - has(marks, x)
-                marks[x >> 6] |= bit(x)
+            for e in range(np.uint64(start[marked[i]]), np.uint64(start[marked[i] + 1])):
+                x = np.uint32(neighbour[e])
+                if is_last or not has(marks, x):  # a repeat in the last layer costs less than looking for it
+                    marked[count] = x
+                    marks[x >> 6] |= bit(x)
+                    count += 1
         if at == count:
             break
     return count, radius
+
+
+@inline
+def _next_marked(
+    neighbour: np.ndarray, relation: np.ndarray, place: np.ndarray, marks: np.ndarray, wanted: int, e: int, end: int
+) -> int:
+    """The next entry of a relation that leads to a marked node. It has no branch that is hard to predict."""
+    for at in range(np.uint64(e), np.uint64(end)):
+        fits = relation[at] == wanted
+        if has(marks, np.uint32(place[np.uint32(neighbour[at] * fits)])) & fits:
+            return np.int64(at)  # type: ignore[return-value]
+    return end
+
+
+@inline
+def _fetch_ahead(graph: MatchGraph, wanted: int, first: int, last: int) -> None:
+    """So that the walk waits for memory once for all these neighbours, and not once for each."""
+    for e in range(first, last):
+        x = graph.neighbour[e] * (graph.relation[e] == wanted)
+        prefetch(graph.roles, x)
+        prefetch(graph.start, coming(graph.neighbour, e, AHEAD))
+        prefetch(graph.neighbour, graph.start[x])
+        prefetch(graph.relation, graph.start[x])
+        prefetch(graph.hops, graph.start[x])
 
 
 @inline

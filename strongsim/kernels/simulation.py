@@ -9,8 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from strongsim.kernels.balls import Balls
-from strongsim.kernels.jit import bit, inline, kernel, leading_zeros, trailing_zeros
-from strongsim.kernels.match_graph import INWARD, MatchGraph, Rules
+from strongsim.kernels.jit import (
+    AHEAD,
+    bare_kernel,
+    bit,
+    coming,
+    inline,
+    kernel,
+    leading_zeros,
+    prefetch,
+    trailing_zeros,
+)
+from strongsim.kernels.match_graph import INWARD, MatchGraph, Rules, in_pieces
+from strongsim.kernels.sorting import positions
+from strongsim.machine import CORES, side_by_side
 
 _IDLE, _LAST = -2, -1  # in Queue.after: not waiting; waiting, with nobody behind
 
@@ -48,12 +60,15 @@ def simulate(graph: MatchGraph, rules: Rules, fixed: np.ndarray | None = None) -
     """The match graph of the largest relation within the given roles. `fixed` nodes are another site's to judge."""
     fixed = np.zeros(len(graph.node), np.bool_) if fixed is None else fixed
     around = Adjacency(graph.start, graph.neighbour, graph.relation)
-    roles = _refine_all(around, rules.needs, graph.roles.copy(), fixed)
-    start, entries = _joined_entries(around, rules.joins, roles)
+    roles, doubtful = graph.roles.copy(), np.empty(len(fixed), np.bool_)
+    side_by_side(lambda own: _doubt(around, rules.needs, roles, *own, doubtful), in_pieces(graph.start, CORES))
+    _refine_all(around, rules.needs, roles, doubtful, fixed)
     alive = roles != 0
-    position = np.cumsum(alive, dtype=np.int32) - np.int32(1)
-    columns = graph.relation[entries], graph.hops[entries], graph.type[entries]
-    return MatchGraph(graph.node[alive], roles[alive], start, position[graph.neighbour[entries]], *columns)
+    start, columns = np.zeros(np.count_nonzero(alive) + 1, np.int64), tuple(map(np.empty_like, graph[3:]))
+    _keep_joined(graph._replace(roles=roles), rules.joins, start, columns)
+    neighbour, *rest = (column[: start[-1]] for column in columns)
+    neighbour = neighbour if alive.all() else positions(np.flatnonzero(alive).astype(np.int32), neighbour)
+    return MatchGraph(graph.node[alive], roles[alive], start, neighbour, *rest)
 
 
 @kernel
@@ -126,7 +141,7 @@ def match_balls(graph: MatchGraph, clipped: np.ndarray, rules: Rules, balls: Bal
     )
 
 
-@kernel
+@bare_kernel
 def _induce(
     graph: MatchGraph,
     clipped: np.ndarray,
@@ -160,7 +175,7 @@ def _induce(
         on_rim[i] = clipped[v] or size - around.start[i] < end - start[v]
 
 
-@kernel
+@bare_kernel
 def _prune(
     around: Adjacency,
     bits: np.ndarray,
@@ -196,7 +211,7 @@ def _prune(
     return count, twins
 
 
-@kernel
+@bare_kernel
 def _refine(around: Adjacency, needs: np.ndarray, roles: np.ndarray, queue: Queue, supplied: np.ndarray) -> None:
     """Strikes out roles, from the queued nodes inwards, until all that remain are supported."""
     start, neighbour, relation = around
@@ -210,15 +225,7 @@ def _refine(around: Adjacency, needs: np.ndarray, roles: np.ndarray, queue: Queu
 
         for e in _entries(start, v):
             supplied[relation[e]] |= roles[neighbour[e]]
-        kept = roles[v]
-        for r in range(len(supplied)):
-            rest = kept
-            while rest:
-                role = trailing_zeros(rest)
-                rest &= rest - 1
-                if needs[r, role] & ~supplied[r]:
-                    kept &= ~bit(role)
-            supplied[r] = 0
+        kept = _supported(needs, roles[v], supplied)
 
         if kept != roles[v]:
             roles[v] = kept
@@ -228,7 +235,7 @@ def _refine(around: Adjacency, needs: np.ndarray, roles: np.ndarray, queue: Queu
                     _push(after, head, tail, x, start[x + 1] - start[x])
 
 
-@kernel
+@bare_kernel
 def _extract(
     around: Adjacency, joins: np.ndarray, roles: np.ndarray, flood: np.ndarray, match_at: np.ndarray, match: int
 ) -> tuple[int, int]:
@@ -248,7 +255,7 @@ def _extract(
     return count, entries
 
 
-@kernel
+@bare_kernel
 def _write_edges(
     around: Adjacency,
     types: np.ndarray,
@@ -274,29 +281,63 @@ def _write_edges(
 
 
 @kernel
-def _refine_all(around: Adjacency, needs: np.ndarray, roles: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+def _doubt(
+    around: Adjacency, needs: np.ndarray, roles: np.ndarray, first: int, last: int, doubtful: np.ndarray
+) -> None:
+    """Marks the nodes that lack support from the start. That first look at every node is most of a refinement."""
+    start, neighbour, relation = around
+    supplied = np.zeros(len(needs), np.int64)
+    for v in range(first, last):
+        if roles[v]:
+            for e in _entries(start, v):
+                prefetch(roles, coming(neighbour, e, AHEAD))
+                supplied[relation[e]] |= roles[neighbour[e]]
+            doubtful[v] = _supported(needs, roles[v], supplied) != roles[v]
+
+
+@kernel
+def _refine_all(
+    around: Adjacency, needs: np.ndarray, roles: np.ndarray, doubtful: np.ndarray, fixed: np.ndarray
+) -> None:
     queue = _queue(len(roles))
     for v in range(len(roles)):
         if fixed[v] or not roles[v]:
             queue.after[v] = _LAST  # it seems to be waiting, so it is never queued
-        else:
+        elif doubtful[v]:
             _push(queue.after, queue.head, queue.tail, v, around.start[v + 1] - around.start[v])
     _refine(around, needs, roles, queue, np.zeros(len(needs), np.int64))
-    return roles
 
 
-@kernel
-def _joined_entries(around: Adjacency, joins: np.ndarray, roles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    start, entries = np.zeros(len(roles) + 1, np.int64), np.empty(len(around.neighbour), np.int64)
+@bare_kernel
+def _keep_joined(graph: MatchGraph, joins: np.ndarray, kept_start: np.ndarray, kept: tuple) -> None:
+    """Copies the entries that stand for a pattern edge, of the nodes that have a role."""
+    _, roles, start, neighbour, relation, hops, types = graph
+    kept_neighbour, kept_relation, kept_hops, kept_types = kept
     nodes = size = 0
     for v in range(len(roles)):
         if roles[v]:
-            for e in range(around.start[v], around.start[v + 1]):
-                entries[size] = e
-                size += _joins(joins, around.relation[e], roles[v], roles[around.neighbour[e]])
+            for e in _entries(start, v):
+                prefetch(roles, coming(neighbour, e, AHEAD))
+                if _joins(joins, relation[e], roles[v], roles[neighbour[e]]):
+                    kept_neighbour[size], kept_relation[size] = neighbour[e], relation[e]
+                    kept_hops[size], kept_types[size] = hops[e], types[e]
+                    size += 1
             nodes += 1
-            start[nodes] = size
-    return start[: nodes + 1], entries[:size]
+            kept_start[nodes] = size
+
+
+@inline
+def _supported(needs: np.ndarray, roles: int, supplied: np.ndarray) -> int:
+    """Those of a node's roles whose needs are supplied. Clears `supplied` for the next node."""
+    for r in range(len(supplied)):
+        rest = roles
+        while rest:
+            role = trailing_zeros(rest)
+            rest &= rest - 1
+            if needs[r, role] & ~supplied[r]:
+                roles &= ~bit(role)
+        supplied[r] = 0
+    return roles
 
 
 @inline

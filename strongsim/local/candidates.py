@@ -81,9 +81,8 @@ def _walks(index: Index, plan: Plan, edge: Edge, sets: np.ndarray) -> _Pairs:
 
 def _sweep(pairs: _Pairs, sets: np.ndarray, plan: Plan) -> None:
     dual = plan.options.model != "simulation" or pairs.edge.kind.either
-    kept = sweep(pairs.src, pairs.dst, sets[pairs.edge.src], sets[pairs.edge.dst], dual)
-    if len(kept) < len(pairs.src):
-        pairs.src, pairs.dst, pairs.detail = pairs.src[kept], pairs.dst[kept], pairs.detail[kept]
+    kept = sweep(pairs.src, pairs.dst, pairs.detail, sets[pairs.edge.src], sets[pairs.edge.dst], dual)
+    pairs.src, pairs.dst, pairs.detail = pairs.src[:kept], pairs.dst[:kept], pairs.detail[:kept]
 
 
 def _narrow(found: list[_Pairs], sets: np.ndarray, plan: Plan) -> None:
@@ -100,6 +99,9 @@ def _links(index: Index, plan: Plan, pairs: _Pairs) -> Links:
     relation = np.full_like(pairs.src, 2 * plan.kinds.index(pairs.edge.kind))
     if pairs.edge.kind.hops:
         return Links(pairs.src, pairs.dst, relation, pairs.detail, np.full_like(pairs.src, NO_TYPE))
-    edges, back = index.by_label_pair, pairs.detail < 0
-    rows = np.where(back, ~pairs.detail, pairs.detail)
-    return Links(edges.src[rows], edges.dst[rows], relation + back, np.ones_like(pairs.src), edges.type[rows])
+    src, dst, rows = pairs.src, pairs.dst, pairs.detail
+    if pairs.edge.kind.either:
+        back = rows < 0
+        src, dst, rows = np.where(back, dst, src), np.where(back, src, dst), np.where(back, ~rows, rows)
+        relation += back
+    return Links(src, dst, relation, np.ones_like(src), index.by_label_pair.type[rows])

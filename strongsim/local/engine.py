@@ -14,7 +14,7 @@ from strongsim.kernels.match_graph import MatchGraph
 from strongsim.local.candidates import candidate_sets, candidates
 from strongsim.local.index import Index
 from strongsim.machine import CORES, interruptibly, side_by_side
-from strongsim.matching.centers import in_batches, no_space, only, settle, strict_space
+from strongsim.matching.centers import even_shares, in_batches, no_space, only, settle, strict_space
 from strongsim.matching.engine import Record, count_roles
 from strongsim.matching.filtering import match_graph
 from strongsim.matching.forecasting import THOROUGH, Forecast, draws_worth, forecast
@@ -26,8 +26,6 @@ from strongsim.matching.ranking import Ranking, weight_rows, weight_source
 from strongsim.matching.screening import may_gain, narrowed, possible_centers, screened
 from strongsim.matching.union import Collector, relation_of
 from strongsim.store.catalog import Tables
-
-_BATCHES_A_PIECE = 4  # fewer are not worth a thread
 
 
 class LocalEngine:
@@ -83,9 +81,7 @@ class LocalEngine:
 
         with record.step("match"):
             progress.expect(len(batches.centers))
-            pieces = min(4 * CORES, int(np.count_nonzero(~batches.settled)) // _BATCHES_A_PIECE) or 1
-            cuts = np.linspace(0, len(batches.settled), pieces + 1).astype(int).tolist()
-            side_by_side(work, map(range, cuts, cuts[1:]))
+            side_by_side(work, even_shares(matcher.graph, batches, 4 * CORES))
 
     def _space(self, graph: MatchGraph, plan: Plan) -> Space:
         return strict_space(graph) if plan.options.is_strict else Space(*self.index.undirected, graph.node)

@@ -11,6 +11,7 @@ from strongsim.kernels.settling import Components, components, settled_centers
 from strongsim.kernels.sorting import neighbour_lists, order_by
 
 _BALL_NODES = 1 << 19  # how many are measured before they are matched; it bounds what a step holds
+_LEAST_SHARE = 1 << 19  # less work than this is not worth a thread
 
 
 class Centers(NamedTuple):
@@ -51,6 +52,14 @@ def most_work(graph: MatchGraph, batches: Batches) -> np.ndarray:
     """For each batch, its balls' nodes and entries if every ball held its whole component."""
     size = np.append(0, np.cumsum(1 + np.diff(graph.start)[batches.nodes]))
     return (size[batches.last] - size[batches.first]) * np.where(batches.settled, 1.0, np.diff(batches.start))
+
+
+def even_shares(graph: MatchGraph, batches: Batches, most: int) -> list[range]:
+    """Runs of batches with about as much work each."""
+    work = np.append(0, np.cumsum(most_work(graph, batches)))
+    shares = min(most, 1 + int(work[-1] // _LEAST_SHARE))
+    cuts = sorted({0, *np.searchsorted(work, np.arange(1, shares) * work[-1] / shares).tolist(), len(work) - 1})
+    return list(map(range, cuts, cuts[1:]))
 
 
 def each_balls(space: Space, batches: Batches, which: range, radius: int, scratch: Scratch) -> Iterator[Balls]:

@@ -12,7 +12,7 @@ from strongsim.machine import side_by_side
 from strongsim.matching.arrays import numbers
 from strongsim.matching.centers import most_work
 from strongsim.matching.matcher import Matcher
-from strongsim.matching.union import SCHEMA, row_count
+from strongsim.matching.union import NO_MATCHES, row_count
 
 FEWEST_ROWS = 50_000  # a smaller result is no trouble, however it overlaps
 THOROUGH = 64  # draws, when the estimate is all that is asked for
@@ -60,7 +60,7 @@ def forecast(matcher: Matcher, batches: Batches, draws: int) -> Forecast:
         progress.expect(sizes[fresh].sum())
         found.update(zip(fresh, side_by_side(match, fresh), strict=True))
 
-    matches = pa.concat_tables([SCHEMA.empty_table(), *found.values()])
+    matches = pa.concat_tables([NO_MATCHES, *found.values()])
     sampled = np.isin(np.arange(len(sizes)), list(found))
     scale = np.ones(len(found)) if sampled.all() else np.maximum(1, centers / (drawn * sizes[list(found)]))
     copies = np.bincount(first_equal(numbers(matches["high"]), numbers(matches["low"])), minlength=len(matches))

@@ -27,7 +27,12 @@ class MemoryTables:
     def __init__(self, matches: pa.Table, nodes: pa.Table, plan: Plan, catalog: Catalog) -> None:
         self._matches, self._nodes, self._catalog = matches, nodes, catalog
         self._present = None if len(nodes) == catalog.node_count else numbers(nodes["node"])
-        self._speller = Speller(plan, catalog, lambda node: nodes["id"].take(self._rows(node)))
+        self._plan = plan
+
+    @property
+    def _speller(self) -> Speller:
+        """Not kept, since it refers back here, and a circle would hold a dropped result's memory."""
+        return Speller(self._plan, self._catalog, lambda node: self._nodes["id"].take(self._rows(node)))
 
     def table(self, name: str) -> pa.Table:
         if name == "properties":

@@ -8,7 +8,7 @@ from strongsim.kernels.match_graph import MatchGraph
 from strongsim.kernels.screening import Needs, may_match, within
 from strongsim.kernels.simulation import simulate
 from strongsim.kernels.sorting import positions
-from strongsim.machine import side_by_side
+from strongsim.machine import CORES, side_by_side
 from strongsim.matching.plan import Plan
 
 FEWEST = 256  # centers; the balls of fewer cost less than screening them
@@ -44,8 +44,8 @@ def screened(graph: MatchGraph, space: Space, wanted: np.ndarray, plan: Plan) ->
     progress.expect(len(trial) + len(centers))
     if not len(trial) or 1 - screen(trial).mean() < LEAST_GAIN:
         return wanted
-    passed = np.zeros_like(wanted)
-    passed[centers] = np.concatenate(side_by_side(screen, np.array_split(centers, 2 + len(centers) // _PIECE)))
+    passed, pieces = np.zeros_like(wanted), max(4 * CORES, len(centers) // _PIECE)
+    passed[centers] = np.concatenate(side_by_side(screen, np.array_split(centers, pieces)))
     return passed
 
 

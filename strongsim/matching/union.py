@@ -32,6 +32,7 @@ SCHEMA = pa.schema(
         ("center", pa.list_(pa.int32())),  # ascending
     ]
 )
+NO_MATCHES = SCHEMA.empty_table()
 
 
 class Collector:
@@ -39,7 +40,7 @@ class Collector:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._pieces = [SCHEMA.empty_table()]
+        self._pieces = [NO_MATCHES]
         self._rows = 0
         self._room = plan.options.max_rows
         self._lock = threading.Lock()
@@ -79,7 +80,7 @@ def from_balls(found: Found, centers: np.ndarray, ranking: Ranking, plan: Plan) 
 def relation_of(graph: MatchGraph, plan: Plan) -> pa.Table:
     """All of M as one match without centers: the answer of simulation and of dual simulation."""
     if not len(graph.node):
-        return SCHEMA.empty_table()
+        return NO_MATCHES
     links = graph.links()
     edge = np.column_stack([links.src, links.dst, links.type])
     new = np.diff(edge, axis=0, prepend=-1).any(axis=1)  # equal rows are neighbours

@@ -1,7 +1,7 @@
 """Turns a pattern's text into a parse tree, or says with a caret why it cannot."""
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 from importlib import resources
 
 from lark import Lark, Token, Tree, UnexpectedInput, UnexpectedToken
@@ -70,6 +70,7 @@ def fault(text: str, place: Token | int, cause: str) -> PatternError:
     )
 
 
+@lru_cache(maxsize=64)  # a program may ask one pattern with many values of its parameters
 def parse_tree(text: str) -> Tree:
     if len(text) > MAX_CHARACTERS:
         raise InputError(

@@ -8,7 +8,7 @@ from pyspark.sql import DataFrame
 
 from strongsim.matching.arrays import numbers, ragged
 from strongsim.matching.plan import Plan
-from strongsim.matching.union import SCHEMA, best, is_contained, totals, union, whole_relation
+from strongsim.matching.union import NO_MATCHES, best, is_contained, totals, union, whole_relation
 from strongsim.spark.query.spread import Spread
 from strongsim.spark.runtime import mail
 from strongsim.spark.runtime.mail import Batches, Inbox
@@ -47,7 +47,7 @@ def spread_counts(matches: DataFrame, plan: Plan) -> dict[str, int]:
     def count(_: int, table: pa.Table) -> list[pa.Table]:
         return [pa.Table.from_pylist([totals(table)])]
 
-    names = list(totals(SCHEMA.empty_table()))
+    names = list(totals(NO_MATCHES))
     counts = mail.read(matches, "matches", ", ".join(f"{name} long" for name in names), count)
     summed = counts.selectExpr(*(f"coalesce(sum({name}), 0) AS {name}" for name in names)).collect()[0].asDict()
     return summed if plan.options.has_balls else summed | {"matches": 1}

@@ -3,16 +3,22 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import commands, in_memory, partitioning, rivals, scale, shapes
+from benchmarks import commands, first_run, in_memory, partitioning, rivals, scale, shapes
 from benchmarks.harness import Bench
 
 PARTS = {
     "memory": in_memory.run,
+    "first": first_run.run,
     "commands": commands.run,
     "rivals": rivals.run,
     "partitioners": partitioning.run,
     "shapes": shapes.run,
     "scale": scale.run,
+}
+REAL_GRAPHS = {
+    "youtube": "nodes.csv and edges.csv of the YouTube crawl",
+    "debian": "nodes.csv and edges.csv of Debian's packages, labelled by section",
+    "amlsim": "nodes.csv and transactions.csv of an AMLSim sample",
 }
 
 
@@ -22,11 +28,12 @@ def main() -> None:
         "parts", nargs="*", help=f"of {', '.join(PARTS)}; default: all but scale, which needs 25 GB of disk"
     )
     parser.add_argument("--work", type=Path, default=Path("build/benchmark"), help="where graphs and stores are kept")
-    parser.add_argument("--youtube", type=Path, help="a folder with nodes.csv and edges.csv of the YouTube crawl")
+    for name, holding in REAL_GRAPHS.items():
+        parser.add_argument(f"--{name}", type=Path, metavar="DIR", help=f"a folder with {holding}")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"there is no part called {unknown.pop()}")
-    bench = Bench(args.work.resolve(), args.youtube)
+    bench = Bench(args.work.resolve(), {name: folder for name in REAL_GRAPHS if (folder := vars(args)[name])})
     for part in args.parts or list(PARTS)[:-1]:
         PARTS[part](bench)
 

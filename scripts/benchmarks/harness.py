@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import statistics
 import subprocess
 import sys
@@ -20,6 +21,7 @@ import strongsim
 ROOT = Path(__file__).resolve().parents[2]
 BASELINE = ROOT / "scripts" / "baseline"
 SYNTHETIC = ("paper-1m", "amazon-size", "youtube-size", "hubs")
+QUICK = 10  # seconds; what takes less is repeated
 
 
 class Run(NamedTuple):
@@ -31,12 +33,11 @@ class Run(NamedTuple):
 @dataclass(frozen=True)
 class Bench:
     work: Path
-    youtube: Path | None
+    given: dict[str, Path]  # the folders of the real graphs that are not included
 
     @property
     def real(self) -> dict[str, Path]:
-        wordnet = {"wordnet": Path(strongsim.__file__).parent / "data" / "wordnet"}
-        return wordnet | ({"youtube": self.youtube} if self.youtube else {})
+        return {"wordnet": Path(strongsim.__file__).parent / "data" / "wordnet", **self.given}
 
     def files(self, name: str) -> tuple[Path, Path]:
         """A graph's node and edge files, made on first use."""
@@ -61,13 +62,17 @@ class Bench:
         return store
 
     def baseline(self, name: str) -> tuple[dict[str, dict[str, Any]], Run]:
-        """What Match+ in C++ finds for each of the graph's patterns."""
+        """What Match+ in C++ finds for each of the graph's patterns. A quick one gives its median time."""
         program = self.work / "match_plus"
         files = self.files(name)
         if not program.exists():
             command("g++", "-O3", "-march=native", "-std=c++17", BASELINE / "match_plus.cpp", "-o", program)
-        run = command(program, *files, BASELINE / "patterns" / f"{name}.txt")
-        return {line["name"]: line for line in map(json.loads, run.output.splitlines())}, run
+        runs = [command(program, *files, BASELINE / "patterns" / f"{name}.txt")]
+        while len(runs) < 5 and runs[0].seconds < QUICK:
+            runs.append(command(program, *files, BASELINE / "patterns" / f"{name}.txt"))
+        each_pattern = zip(*(map(json.loads, run.output.splitlines()) for run in runs), strict=True)
+        medians = [sorted(lines, key=lambda line: line["seconds"])[len(lines) // 2] for lines in each_pattern]
+        return {line["name"]: line for line in medians}, runs[0]
 
 
 def patterns(graph: str) -> dict[str, str]:
@@ -80,18 +85,24 @@ def command(*words: Any, env: dict[str, str] | None = None) -> Run:
         began, peak, family = time.perf_counter(), 0, set()
         process = psutil.Popen([str(word) for word in words], stdout=out, stderr=errors, env=env)
         while process.poll() is None:
-            with contextlib.suppress(psutil.Error):
+            with contextlib.suppress(psutil.Error, OSError):
                 # Only those seen twice: a helper that the JVM has just forked would count the whole heap again.
                 earlier, family = family, {process, *process.children(recursive=True)}
-                peak = max(peak, sum(each.memory_info().rss for each in earlier & family))
+                peak = max(peak, sum(each.memory_info().rss for each in earlier & family), _high_water(process.pid))
             with contextlib.suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
-                process.wait(0.2)
+                process.wait(min(0.2, (time.perf_counter() - began) / 4))
         seconds = time.perf_counter() - began
         out.seek(0)
         errors.seek(0)
         if process.returncode:
             sys.exit(f"{words} failed:\n{out.read()[-3000:]}{errors.read()[-3000:]}")
         return Run(seconds, peak >> 20, out.read())
+
+
+def _high_water(pid: int) -> int:
+    """The peak that Linux has noted, which a look now and then would miss."""
+    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(found[1]) << 10 if found else 0
 
 
 def submit(job: Path, *words: Any, heap: str = "4g", env: dict[str, str] | None = None) -> Run:

@@ -6,25 +6,30 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
+import pyarrow as pa
 import pyarrow.compute as pc
-from benchmarks.harness import SYNTHETIC, Bench, check, command, median_seconds, patterns, table
+from benchmarks.harness import QUICK, SYNTHETIC, Bench, check, command, median_seconds, patterns, table
 
 import strongsim
+from strongsim.kernels.jit import always_compile
 
 
 def run(bench: Bench) -> None:
-    ratios, margins, memory = [], [], []
+    ratios, closest, memory = [], [], []
+    command(sys.executable, "-m", "benchmarks.in_memory", "wordnet", *bench.files("wordnet"))  # compiles the kernels
+    bare = command(sys.executable, "-m", "benchmarks.in_memory").mebibytes
 
     def rows() -> Iterator[list[Any]]:
-        for graph in (*SYNTHETIC, *bench.real):
+        for graph in (*SYNTHETIC, "few-labels", *bench.real):
             theirs, their_run = bench.baseline(graph)
             our_run = command(sys.executable, "-m", "benchmarks.in_memory", graph, *bench.files(graph))
-            memory.append([graph, their_run.mebibytes, our_run.mebibytes])
+            beyond = (our_run.mebibytes - bare) / their_run.mebibytes
+            memory.append([graph, their_run.mebibytes, our_run.mebibytes, f"{beyond:.1f}"])
             for name, ours in json.loads(our_run.output).items():
                 seconds, baseline = ours.pop("seconds"), theirs[name]["seconds"]
                 check(f"{graph} {name}", ours, {key: theirs[name][key] for key in ours})
                 ratios.extend([baseline / seconds] if graph in SYNTHETIC else [])
-                margins.append((seconds - baseline, f"{graph} {name}"))
+                closest.extend([(baseline / seconds, f"{graph} {name}")] if max(baseline, seconds) >= 0.01 else [])
                 yield [
                     graph,
                     name,
@@ -36,8 +41,9 @@ def run(bench: Bench) -> None:
 
     table("In memory", ["Graph", "Pattern", "Matches", "Match+ ms", "strongsim ms", "Times faster"], rows())
     print(f"\nGeometric mean over the {len(ratios)} synthetic patterns: {statistics.geometric_mean(ratios):.0f} times")
-    print(f"Least lead over the baseline: {-1e3 * max(margins)[0]:.1f} ms, on {max(margins)[1]}")
-    table("Peak memory, loading included", ["Graph", "Match+ MiB", "strongsim MiB"], memory)
+    print(f"The least among patterns of 10 ms or more: {min(closest)[0]:.2f} times, on {min(closest)[1]}")
+    heads = ["Graph", "Match+ MiB", "strongsim MiB", f"Times Match+, beyond the {bare} MiB of a query on two nodes"]
+    table("Peak memory, loading included", heads, memory)
 
 
 def _measure(graph: strongsim.Graph, pattern: str) -> dict[str, Any]:
@@ -49,13 +55,16 @@ def _measure(graph: strongsim.Graph, pattern: str) -> dict[str, Any]:
     result = query()
     counts = {key: result.manifest["counts"][key] for key in ("matches", "centers", "matched_nodes")}
     counts |= {"node_total": pc.sum(result.matches["node_count"]).as_py()}
-    return counts | {
-        "node_rows": len(result.nodes),
-        "edge_total": len(result.edges),
-        "seconds": median_seconds(query, 5),
-    }
+    counts |= {"node_rows": len(result.nodes), "edge_total": len(result.edges)}
+    times = 5 if sum(result.manifest["seconds"].values()) < QUICK else 1
+    del result
+    return counts | {"seconds": median_seconds(query, times)}
 
 
 if __name__ == "__main__":  # a process for each graph, so that its memory can be measured
-    loaded = strongsim.load(*sys.argv[2:], engine="local")
-    print(json.dumps({name: _measure(loaded, text) for name, text in patterns(sys.argv[1]).items()}))
+    always_compile()
+    if sys.argv[1:]:
+        loaded = strongsim.load(*sys.argv[2:], engine="local")
+        print(json.dumps({name: _measure(loaded, text) for name, text in patterns(sys.argv[1]).items()}))
+    else:
+        _measure(strongsim.load(pa.table({"src": [1], "dst": [2]}), engine="local"), "(a)-->(b)")

@@ -41,6 +41,8 @@ def run(bench: Bench) -> None:
 def _rows(bench: Bench) -> Iterator[list[Any]]:
     spark, folder = start(quiet=True)[0], bench.work / "partitioned"
     for name, source in bench.real.items():
+        if name not in QUERIES:
+            continue
         files, text = [next(source.glob(f"{part}.csv*")) for part in ("nodes", "edges")], patterns(name)[QUERIES[name]]
         expected = strongsim.load(*files, engine="local").match(text).manifest["counts"]
         for method in ("hash", "range", "label-propagation", "metis"):

@@ -24,6 +24,7 @@ def build(sources: Sources) -> Tables:
     nodes, edges, schema, profile = _read(sources)
     progress.begin("number", 3)
     tally = profile.tally
+    merging.release_memory()
     nodes = merging.merge_nodes(nodes, schema)
     repeated = nodes.filter(pc.greater(nodes["_listed"], 1))
     tally.add("repeated_nodes", np.sum(repeated["_listed"].to_numpy() - 1), _least(repeated["id"]))
@@ -61,6 +62,7 @@ def _read(sources: Sources) -> tuple[pa.Table, Columns, Schema, Profile]:
 
 def _join_ends(nodes: pa.Table, edges: Columns, sources: Sources, tally: Tally) -> pa.Table:
     """Replaces each end's id by its row among the nodes, which gain or lose as --dangling says."""
+    merging.release_memory()
     rows = merging.rows_of_ends(pa.table(edges), nodes["id"].combine_chunks())
     if rows.min(initial=0) < 0:
         is_missing = rows < 0

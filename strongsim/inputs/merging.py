@@ -78,6 +78,7 @@ def keep_rows(columns: Columns, rows: np.ndarray) -> None:
 def distinct_edges(edges: Columns, properties: Sequence[str]) -> pa.Table:
     """Numbered edges in EDGE_ORDER and then that of their properties, without identical rows. It changes `edges`."""
     progress.expect(len(EDGE_ORDER) + 2)
+    release_memory()
     keep_rows(edges, order_by(*(edges[key].to_numpy() for key in EDGE_ORDER), after_each=progress.advance))
     progress.advance()
     repeats = _repeats(pa.table(edges), EDGE_ORDER)

@@ -33,7 +33,7 @@ def always_compile() -> None:
     _always_compile = True
 
 
-def compiled_kernel(function: Function, **options: bool) -> Function:
+def compiled_kernel(function: Function, **options: Any) -> Function:
     compiled: Any = numba.njit(nogil=True, **options)(function)
     compiled._cache = KernelCache(function)
     return compiled

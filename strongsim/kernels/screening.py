@@ -110,7 +110,7 @@ def _walk(
                         else:
                             stack[depth, 0], stack[depth, 1], stack[depth, 2] = v, walked, need
                             stack[depth, 3], stack[depth, 4], stack[depth, 5] = last_need, met, e
-                            v, walked, met = np.int64(neighbour[e]), walked + np.int64(hops[e]), needs.back[need]
+                            v, walked, met = np.int64(neighbour[e]), walked + int(hops[e]), needs.back[need]
                             need, last_need, e, depth = needs.start[role], needs.start[role + 1], start[v], depth + 1
                         continue
                 if not depth:

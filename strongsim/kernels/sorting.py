@@ -4,33 +4,34 @@ from collections.abc import Callable
 
 import numpy as np
 
-from strongsim.kernels.jit import bit, bit_count, kernel
+from strongsim.kernels.jit import AHEAD, bare_kernel, bit, bit_count, coming, kernel, prefetch
 
 
 def order_by(*keys: np.ndarray, after_each: Callable[[], None] = lambda: None) -> np.ndarray:
     """The stable order that sorts rows by int32 keys, the first being the most significant."""
     order = np.arange(len(keys[0]), dtype=np.int32 if len(keys[0]) < 2**31 else np.int64)
     for key in reversed(keys):
-        order = _reorder(np.require(key, np.int32, ["C", "W"]), order)
+        key = np.require(key, np.int32, ["C", "W"])
+        if len(key) and (low := int(key.min())) < (high := int(key.max())):
+            earlier, order = order, np.empty_like(order)
+            _reorder(key, low, np.zeros(high - low + 2, np.int64), earlier, order)
+            del earlier
         after_each()
     return order
 
 
-@kernel
-def _reorder(key: np.ndarray, order: np.ndarray) -> np.ndarray:
-    low, high = (key.min(), key.max()) if len(key) else (0, 0)
-    if low == high:
-        return order
-    place = np.zeros(high - low + 2, np.int64)
-    for value in key:
-        place[value - low + 1] += 1
+@bare_kernel
+def _reorder(key: np.ndarray, low: int, place: np.ndarray, earlier: np.ndarray, order: np.ndarray) -> None:
+    for i in range(len(key)):
+        place[key[i] - low + 1] += 1
     for i in range(1, len(place)):
         place[i] += place[i - 1]
-    result = np.empty_like(order)
-    for row in order:
-        result[place[key[row] - low]] = row
+    for i in range(len(earlier)):
+        row, soon, later = earlier[i], coming(earlier, i, AHEAD), coming(earlier, i, 2 * AHEAD)
+        prefetch(key, later)
+        prefetch(place, key[soon] - low)
+        order[place[key[row] - low]] = row
         place[key[row] - low] += 1
-    return result
 
 
 @kernel

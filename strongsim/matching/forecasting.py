@@ -37,7 +37,7 @@ def draws_worth(matcher: Matcher, batches: Batches) -> int:
         return 0
     most = most_work(matcher.graph, batches).sum() * len(matcher.plan.pattern.nodes)
     is_worth = (long >= _LONG_WORK and most > FEWEST_ROWS) or most > options.max_rows
-    return 0 if not is_worth else 4 if long < 8 * _LONG_WORK else 16
+    return int(np.clip(long // 4, 4, 16)) if is_worth else 0
 
 
 def forecast(matcher: Matcher, batches: Batches, draws: int) -> Forecast:

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import os
+import pickle
+import subprocess
+import sys
 from collections.abc import Iterable, Iterator
 from functools import partial
 from importlib.util import find_spec
@@ -17,6 +21,7 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 MAX_SIZE = 25_000_000  # nodes and edges together
+QUICK_EDGES = 250_000  # METIS takes about a second for these
 
 
 class Metis(Partitioner):
@@ -31,7 +36,7 @@ class Metis(Partitioner):
 
     def split(self, nodes: pa.Table, edges: pa.Table, fragments: int) -> np.ndarray:
         _check_size(len(nodes), len(edges))
-        return _partition(len(nodes), edges, fragments)
+        return (_partition_apart if len(edges) > QUICK_EDGES else _partition)(len(nodes), edges, fragments)
 
     def split_frames(self, nodes: DataFrame, edges: DataFrame, fragments: int) -> DataFrame:
         """Runs METIS in one task."""
@@ -55,6 +60,29 @@ def _check_size(node_count: int, edge_count: int) -> None:
 def _partition_batches(node_count: int, fragments: int, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     fragment = _partition(node_count, pa.Table.from_batches(batches), fragments)
     yield from pa.table({"node": np.arange(node_count, dtype=np.int32), "fragment": fragment}).to_batches(100_000)
+
+
+def _partition_apart(node_count: int, edges: pa.Table, fragments: int) -> np.ndarray:
+    """In a child process, which can be stopped: METIS holds the interpreter, and takes SIGTERM for a fault of its own."""
+    child = subprocess.run(
+        [sys.executable, "-c", "from partitioners.metis import _serve; _serve()"],
+        input=pickle.dumps((node_count, edges.select(["src", "dst"]), fragments)),
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        capture_output=True,
+        check=False,
+    )
+    if child.returncode:
+        said = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise OSError(
+            f"METIS failed ({said or 'perhaps for lack of memory'}). Choose label-propagation, range or hash."
+        )
+    return np.frombuffer(child.stdout, np.int32).copy()
+
+
+def _serve() -> None:
+    with os.fdopen(os.dup(1), "wb") as answer:
+        os.dup2(2, 1)  # METIS may print
+        answer.write(_partition(*pickle.load(sys.stdin.buffer)).tobytes())
 
 
 def _partition(node_count: int, edges: pa.Table, fragments: int) -> np.ndarray:

@@ -84,7 +84,7 @@ class KernelCache(NullCache):
 @cache
 def _announce(kept: bool) -> None:
     once = "This happens once." if kept else "For this to happen only once, name a writable folder in NUMBA_CACHE_DIR."
-    log.warning(f"Compiling kernels for this machine, which can take half a minute. {once}")
+    log.warning(f"Compiling kernels for this machine, which can take up to a minute. {once}")
 
 
 def _is_writable(folder: Path) -> bool:

@@ -14,6 +14,7 @@ from numba.core import cgutils
 from numba.cpython.unsafe import numbers
 from numba.extending import intrinsic
 
+from strongsim import progress
 from strongsim.kernels import uncompiled
 from strongsim.kernels.caching import KernelCache
 
@@ -58,7 +59,11 @@ class _Kernel:
                     self._allowance -= time.monotonic() - began
                     return answer
             self._allowance = 0
-        return self.compiled(*arguments)
+        began, known = time.monotonic(), len(self.compiled.overloads)
+        answer = self.compiled(*arguments)
+        if len(self.compiled.overloads) > known:
+            progress.discount(began)
+        return answer
 
 
 def kernel(function: Function) -> Function:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from strongsim import progress
 from strongsim.kernels.candidates import add_ranges, edges_between, roles_of, sweep, walks
 from strongsim.kernels.match_graph import NO_LINKS, Links
 from strongsim.local.index import Index
@@ -45,6 +46,7 @@ def candidates(index: Index, plan: Plan) -> tuple[np.ndarray, np.ndarray, Links]
             _narrow(found, sets, plan)  # walks are dear, so they start from as few nodes as can be
         found.append((_walks if edge.kind.hops else _edges)(index, plan, edge, sets))
         _sweep(found[-1], sets, plan)
+        progress.advance(1 / len(plan.minimal.edges))
     _narrow(found, sets, plan)
     pieces = [NO_LINKS, *(_links(index, plan, pairs) for pairs in found)]
     return *roles_of(sets), Links(*map(np.concatenate, zip(*pieces, strict=True)))

@@ -51,6 +51,7 @@ class LocalEngine:
 
     def _filter(self, plan: Plan, record: Record) -> MatchGraph:
         with record.step("filter"):
+            progress.expect(3)  # candidates, their graph and its refinement take about as long each
             return match_graph(*candidates(self.index, plan), plan)
 
     def _prepare(self, plan: Plan, record: Record) -> tuple[Matcher, Batches]:

@@ -23,7 +23,7 @@ def launch(quiet: bool) -> None:
     if SparkContext._gateway is None and "PYSPARK_GATEWAY_PORT" not in os.environ:
         _executable()
         # The JVM prints a few lines before it can be told not to, so a quiet one writes to a file that nobody reads.
-        with tempfile.TemporaryFile() as noise, explaining(noise):
+        with tempfile.TemporaryFile() as noise, explaining(noise), _leaving_no_orphan():
             streams = {"stdout": noise, "stderr": noise} if quiet and not _logging_is_configured() else {"stdout": 2}
             SparkContext._ensure_initialized(gateway=launch_gateway(popen_kwargs=streams))
     SparkContext._ensure_initialized()
@@ -47,6 +47,22 @@ def explaining(output: IO[bytes] | None = None) -> Iterator[None]:
         if output and output.seek(0, os.SEEK_END):
             output.seek(0)
             raise RuntimeError(f"Spark did not start:\n{output.read(2000).decode(errors='replace')}") from None
+        raise
+
+
+@contextmanager
+def _leaving_no_orphan() -> Iterator[None]:
+    """A JVM that is abandoned before it has said where it listens would run for ever."""
+    import psutil
+
+    earlier = set(psutil.Process().children(recursive=True))
+    try:
+        yield
+    except KeyboardInterrupt:
+        for process in set(psutil.Process().children(recursive=True)) - earlier:
+            with suppress(psutil.Error):
+                if any("spark" in word for word in process.cmdline()):
+                    process.terminate()
         raise
 
 

@@ -63,7 +63,7 @@ def _partition_batches(node_count: int, fragments: int, batches: Iterable[pa.Rec
 
 
 def _partition_apart(node_count: int, edges: pa.Table, fragments: int) -> np.ndarray:
-    """In a child process, which can be stopped: METIS holds the interpreter, and takes SIGTERM for a fault of its own."""
+    """In a child process, which can be stopped. METIS holds the interpreter, and takes SIGTERM for its own fault."""
     child = subprocess.run(
         [sys.executable, "-c", "from partitioners.metis import _serve; _serve()"],
         input=pickle.dumps((node_count, edges.select(["src", "dst"]), fragments)),
@@ -73,9 +73,7 @@ def _partition_apart(node_count: int, edges: pa.Table, fragments: int) -> np.nda
     )
     if child.returncode:
         said = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-        raise OSError(
-            f"METIS failed ({said or 'perhaps for lack of memory'}). Choose label-propagation, range or hash."
-        )
+        raise OSError(f"METIS failed ({said or 'out of memory?'}). Choose label-propagation, range or hash.")
     return np.frombuffer(child.stdout, np.int32).copy()
 
 

@@ -37,6 +37,15 @@ def test_match_prints_matches_by_name_and_writes_parquet(capsys):
     assert (manifest["format_version"], manifest["options"]["radius"]) == (1, 1)
 
 
+def test_roles_with_the_same_nodes_are_shown_once(capsys):
+    Path("ring.csv").write_text("src,dst\nx,y\ny,z\nz,x\nw,x\n")
+    query = ["match", "--edges", "ring.csv", "--engine", "local", "--keep", "maximal", "--radius", "2", "--pattern"]
+    assert main([*query, "(a)-->(b)-->(c)-->(a)"]) == 0
+    assert "\n  a, b, c  x, y, z\n" in capsys.readouterr().out
+    assert main([*query, "(a)-->(b)-->(a), (d)-->(a)"]) == 0
+    assert "\n  a, b  x (also d), y (also d), z (also d)\n  d     w, x (also a, b)" in capsys.readouterr().out
+
+
 def test_the_manifest_keeps_the_center_and_the_parameters_and_verify_uses_them(capsys):
     query = ["--pattern", "(p)-->(c)<--(q) WHERE p.age > $age AND NOT c:Land", "--param", "age=35", "--model", "tight"]
     assert main(["match", *FILES, *query, "--verify", "5", "--output", "out"]) == 0

@@ -65,10 +65,17 @@ def test_closeness_falls_as_the_model_loosens(tmp_path):
     arguments = *files(tmp_path, "ABABABABA", edges), "--pattern", "(a:A)-->(b:B)-->(a)"
     rows = compare(*arguments)
     measured = {name: (row["matches"], row["matched_nodes"], row["closeness"]) for name, row in rows.items()}
-    tight = dict.fromkeys(["strict", "strong", "vf2", "tale", "mcs"], (1, 2, 1.0))
+    tight = dict.fromkeys(["tight", "strict", "strong", "vf2", "tale", "mcs"], (1, 2, 1.0))
     assert measured == {"simulation": (1, 9, 2 / 9), "dual": (1, 8, 2 / 8), **tight}
     assert rows["dual"]["sizes"] == {"min": 8, "median": 8, "max": 8}
     assert "22.2%" in command("compare", *arguments).stdout
+
+
+def test_compare_gives_the_center_to_the_models_that_have_balls(tmp_path):
+    arguments = *files(tmp_path, "AAABC", [(0, 3), (1, 3), (2, 3), (3, 4)]), "--pattern", "(a:A)-->(b:B)", "--center"
+    for center, matches in (("a", 3), ("b", 1)):
+        rows = compare(*arguments, center)
+        assert [rows[model]["matches"] for model in ("strong", "strict", "tight", "dual")] == [matches] * 3 + [1]
 
 
 def test_an_algorithm_that_runs_out_of_time_is_reported_and_the_others_go_on(tmp_path):

@@ -101,6 +101,12 @@ def test_column_refuses_a_value_for_every_node(split):
         split("column", *tables(ids, [], site=ids), 2)
 
 
+def test_metis_splits_alike_in_a_child_process(monkeypatch):
+    here = metis.Metis().split(*cliques(), 3)
+    monkeypatch.setattr(metis, "QUICK_EDGES", 0)
+    assert metis.Metis().split(*cliques(), 3).tolist() == here.tolist()
+
+
 def test_metis_states_its_limit(split, monkeypatch):
     monkeypatch.setattr(metis, "MAX_SIZE", 100)
     with pytest.raises(PartitionError, match="at most 100 nodes and edges"):

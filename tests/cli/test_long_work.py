@@ -42,17 +42,6 @@ def stop(command, engine, folder, when, ending):
     World.of("a1 b1", "a1>b1").save(folder)
     (folder / "temporary").mkdir()
     before = set(folder.rglob("*"))
-    query = [
-        "match",
-        "--nodes",
-        "nodes.parquet",
-        "--edges",
-        "edges.parquet",
-        "--pattern",
-        "(a)-->(b)",
-        "--output",
-        "out",
-    ]
     with psutil.Popen(
         [*command, *QUERY, "--engine", engine],
         cwd=folder,

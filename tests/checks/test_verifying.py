@@ -5,7 +5,7 @@ from worlds import World, random_options, random_pattern, random_world
 
 import strongsim
 from strongsim.checks import verifying
-from strongsim.local import engine
+from strongsim.matching import matcher
 
 
 @pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
@@ -29,8 +29,8 @@ def test_balls_are_fetched_from_spark_too(spark, monkeypatch):
 
 @pytest.mark.parametrize("wrong_radius", [1, 3])
 def test_a_wrong_result_fails(monkeypatch, wrong_radius):
-    right = engine.each_balls
-    monkeypatch.setattr(engine, "each_balls", lambda *given: right(*given[:3], wrong_radius, given[4]))
+    right = matcher.each_balls
+    monkeypatch.setattr(matcher, "each_balls", lambda *given: right(*given[:3], wrong_radius, given[4]))
     graph = World.of("a1 a2 a3 b1 b2", "a1>b1 a2>b1 a2>b2 a3>b2").load()
     with pytest.raises(verifying.VerificationError, match="center"):
         graph.match("(a:A)-->(b:B)<--(c:A)", verify=10)

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 MAX_SIZE = 25_000_000  # nodes and edges together
 QUICK_EDGES = 250_000  # METIS takes about a second for these
+# It takes its parent's path before it imports anything, or it would look in the working folder first.
+_CHILD = "import sys; sys.path[:] = sys.argv[1:]; from partitioners.metis import _serve; _serve()"
 
 
 class Metis(Partitioner):
@@ -65,9 +67,8 @@ def _partition_batches(node_count: int, fragments: int, batches: Iterable[pa.Rec
 def _partition_apart(node_count: int, edges: pa.Table, fragments: int) -> np.ndarray:
     """In a child process, which can be stopped. METIS holds the interpreter, and takes SIGTERM for its own fault."""
     child = subprocess.run(
-        [sys.executable, "-c", "from partitioners.metis import _serve; _serve()"],
+        [sys.executable, "-c", _CHILD, *(each for each in sys.path if isinstance(each, str))],
         input=pickle.dumps((node_count, edges.select(["src", "dst"]), fragments)),
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
         capture_output=True,
         check=False,
     )

@@ -16,7 +16,7 @@ from strongsim.api.access import Access
 from strongsim.cli.reading import add_reading, reading_options
 from strongsim.errors import InputError, printable
 from strongsim.folders.files import is_uri
-from strongsim.matching.options import ENGINES, GATHER_LIMIT, MODELS
+from strongsim.matching.options import ENGINES, GATHER_LIMIT, MAX_ROWS, MODELS
 
 if TYPE_CHECKING:
     from strongsim.api.choosing import EngineChoice
@@ -56,6 +56,9 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", choices=MODELS, default="strong", help="default: strong")
     add_center(parser)
     parser.add_argument("--radius", type=int, metavar="R", help="of a ball; default: as far as the pattern reaches")
+    parser.add_argument(
+        "--max-rows", type=int, default=MAX_ROWS, metavar="N", help=f"the most in a result; default: {MAX_ROWS:,}"
+    )
 
 
 def choose_engine(args: argparse.Namespace, output: str | None = None) -> "EngineChoice":

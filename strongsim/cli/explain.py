@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> None:
     from strongsim.pattern import to_text
     from strongsim.pattern.printing import node_text
 
-    options = Options(args.model, args.radius, center=args.center)
+    options = Options(args.model, args.radius, max_rows=args.max_rows, center=args.center)
     with opened_graph(args) as graph, graph._access.failures_explained():
         plan, engine = make_plan(read_pattern(args, graph), options, graph.catalog), graph._engine
         before, after = engine.role_counts(plan, filtered=False), engine.role_counts(plan, filtered=True)

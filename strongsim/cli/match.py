@@ -6,7 +6,7 @@ import time
 from strongsim import progress
 from strongsim.cli.arguments import add_graph, add_model, add_pattern, choose_engine, parameters, pattern_text
 from strongsim.errors import counted, printable
-from strongsim.matching.options import KEEPS, MAX_ROWS, Options, whole_number
+from strongsim.matching.options import KEEPS, Options, whole_number
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,7 +18,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--keep", choices=KEEPS, default="all", help="maximal drops matches that lie within others; default: all")
     add("--top", type=int, metavar="K", help="keep only the best K matches")
     add("--rank-by", metavar="HOW", help="tightest (the default), largest, or a numeric node or edge property to sum")
-    add("--max-rows", type=int, default=MAX_ROWS, metavar="N", help=f"stop above this; default: {MAX_ROWS:,}")
     add("--verify", type=int, default=0, metavar="N", help="check N sampled centers against the paper's algorithm")
     add_graph(parser)
 

@@ -73,8 +73,8 @@ def _walk(
             role = trailing_zeros(untried)
             untried &= untried - 1
             # The walk stands at v, `walked` hops from the center, and looks from entry e on for a witness of `need`.
-            v, walked, need, last_need, met = np.int64(center), 0, needs.start[role], needs.start[role + 1], -1
-            e, depth = start[v], 0
+            v, walked, need, last_need = np.int64(center), np.int64(0), needs.start[role], needs.start[role + 1]
+            e, depth, met = start[v], 0, -1
             while True:
                 need += need == met
                 holds = need >= last_need or budget < 0
@@ -91,7 +91,7 @@ def _walk(
                         _fetch_ahead(graph, wanted, e + lead, min(end + lead, e + lead + AHEAD, len(neighbour)))
                     while e < end:
                         if relation[e] == wanted:
-                            inside = walked + hops[e] <= radius
+                            inside = bool(walked + hops[e] <= radius)
                             if not inside:
                                 if not count:
                                     count, known = _mark_ball(space, place[center], radius, marks, marked)
@@ -110,7 +110,7 @@ def _walk(
                         else:
                             stack[depth, 0], stack[depth, 1], stack[depth, 2] = v, walked, need
                             stack[depth, 3], stack[depth, 4], stack[depth, 5] = last_need, met, e
-                            v, walked, met = np.int64(neighbour[e]), walked + int(hops[e]), needs.back[need]
+                            v, walked, met = np.int64(neighbour[e]), walked + hops[e], needs.back[need]
                             need, last_need, e, depth = needs.start[role], needs.start[role + 1], start[v], depth + 1
                         continue
                 if not depth:
@@ -178,8 +178,8 @@ def _next_marked(
 ) -> int:
     """The next entry of a relation that leads to a marked node. It has no branch that is hard to predict."""
     for at in range(np.uint64(e), np.uint64(end)):
-        fits = relation[at] == wanted
-        if has(marks, np.uint32(place[np.uint32(neighbour[at] * fits)])) & fits:
+        fits = relation[at] == wanted  # if not, node 0 stands in, which may have no place
+        if has(marks, np.uint32(place[np.uint32(neighbour[at] * fits)] * fits)) & fits:
             return np.int64(at)  # type: ignore[return-value]
     return end
 

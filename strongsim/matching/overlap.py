@@ -25,13 +25,14 @@ def foresee(engine: Engine, plan: Plan, ahead: Forecast, record: Record) -> None
 def foreseen(engine: Engine, plan: Plan, ahead: Forecast, record: Record) -> str | None:
     """The warning for a result that is yet to be made, if it calls for one."""
     too_many = ahead.rows > plan.options.max_rows
-    if not too_many and not (len(ahead.matches) > 2 and _overlaps(ahead.rows, ahead.nodes)):
-        return None
-    chosen = ahead.matches["edge"].take(_typical(numbers(ahead.matches["edge_rows"])))
-    hubs = _busiest(pa.array(numbers(pc.list_flatten(chosen)).reshape(-1, 3)[:_SAMPLED_EDGES, :2].ravel()))
-    rows = engine.nodes_where("node", hubs).select(["node", "id"]).to_pylist()
-    record.hubs = [row["id"] for row in sorted(rows, key=lambda row: hubs.index(row["node"]))]
     size = f"about {roughly(ahead.rows)} rows" + (", which is above --max-rows," if too_many else "")
+    if len(ahead.matches) > 2 and _overlaps(ahead.rows, ahead.nodes):
+        chosen = ahead.matches["edge"].take(_typical(numbers(ahead.matches["edge_rows"])))
+        hubs = _busiest(pa.array(numbers(pc.list_flatten(chosen)).reshape(-1, 3)[:_SAMPLED_EDGES, :2].ravel()))
+        rows = engine.nodes_where("node", hubs).select(["node", "id"]).to_pylist()
+        record.hubs = [row["id"] for row in sorted(rows, key=lambda row: hubs.index(row["node"]))]
+    elif not too_many:
+        return None
     return _message(f"will have {size} for at most {ahead.nodes:,} nodes", record, plan)
 
 
@@ -76,5 +77,5 @@ def _busiest(ends: pa.Array | pa.ChunkedArray) -> list:
 
 def _message(size: str, record: Record, plan: Plan) -> str:
     hubs = f": matches overlap at {'hubs such as' if len(record.hubs) > 1 else 'the hub'} {listing(record.hubs)}"
-    others = "--top 20, or a condition that leaves out the hubs"
+    others = "--top 20, or a label or condition that fewer nodes or edges meet"
     return f"The result {size}{hubs if record.hubs else ''}.\nTry {plan.tighter or others}."

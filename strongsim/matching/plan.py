@@ -211,4 +211,6 @@ def _weight(rank_by: str | None, kinds: list[Kind], catalog: Catalog) -> Weight 
         )
     if weights[rank_by].table == "edges" and all(kind.hops for kind in kinds):
         raise InputError(f"Cannot rank by {printable(rank_by)}: the pattern has no single edge, and paths have no sum.")
+    if weights[rank_by].table == "edges" and len(kinds) > 63:  # they are the bits of a word
+        raise InputError(f"Cannot rank by {printable(rank_by)}: the pattern has over 63 different kinds of edge.")
     return weights[rank_by]

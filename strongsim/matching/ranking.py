@@ -8,6 +8,7 @@ from strongsim.matching.arrays import numbers
 from strongsim.matching.plan import Plan
 
 KEYS = {"nodes": ["node"], "edges": ["src", "dst", "type"]}
+KINDS = "kinds"  # a further column for edges: a bit for each kind of pattern edge whose type and condition it meets
 
 
 def weight_source(plan: Plan) -> list[str]:
@@ -18,51 +19,68 @@ def weight_source(plan: Plan) -> list[str]:
 
 
 def weight_rows(rows: pa.Table | pa.RecordBatch, plan: Plan) -> pa.Table:
-    """From rows of the graph to their KEYS and `weight`. An edge counts if some pattern edge would take it."""
+    """From rows of the graph to their KEYS, KINDS and `weight`, without those that can add nothing."""
     assert plan.weight
     weight = rows[plan.weight.column].cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-    counts = ~np.isnan(weight)
+    columns, counts = {key: rows[key] for key in KEYS[plan.weight.table]}, ~np.isnan(weight)
     if plan.weight.table == "edges":
-        taken = np.zeros(len(rows), bool)
-        for kind, type_wanted in zip(plan.kinds, plan.type_wanted, strict=True):
+        kinds = columns[KINDS] = np.zeros(len(rows), np.int64)
+        for k, (kind, type_wanted) in enumerate(zip(plan.kinds, plan.type_wanted, strict=True)):
             if not kind.hops:
                 meets = plan.edges_meeting(kind.condition, rows) if kind.condition else True
-                taken |= type_wanted[numbers(rows["type"]) + 1] & meets
-        counts &= taken
-    return pa.table({key: rows[key] for key in KEYS[plan.weight.table]} | {"weight": weight}).filter(pa.array(counts))
+                kinds[type_wanted[numbers(rows["type"]) + 1] & meets] |= 1 << k
+        counts &= kinds != 0
+    return pa.table(columns | {"weight": weight}).filter(pa.array(counts))
 
 
 class Ranking:
     def __init__(self, plan: Plan, weights: pa.Table | None = None) -> None:
         """`weights` are the `weight_rows` of the match graph, in any order, if there are any."""
         self._plan = plan
-        self._weights = weights if weights is not None and len(weights) else None
-        if self._weights is not None:
+        self._sums: dict[int, np.ndarray] = {}  # by KINDS, and then by place among the keys
+        if plan.weight and weights is not None and len(weights):
             # In one order wherever they were read, since that of a sum of floats shows in its last digit.
-            rows = self._weights.sort_by([(name, "ascending") for name in self._weights.column_names])
-            keys = [numbers(column) for column in rows.columns[:-1]]
+            rows = weights.sort_by([(name, "ascending") for name in weights.column_names])
+            keys, weight = [numbers(rows[key]) for key in KEYS[plan.weight.table]], numbers(rows["weight"])
             self._pairs = np.unique(_pair(*keys[:2])) if len(keys) > 1 else None
             self._keys, which = np.unique(self._key(keys), return_inverse=True)
-            self._sums = np.append(np.bincount(which, numbers(rows["weight"])), 0.0)
+            kinds = numbers(rows[KINDS]) if KINDS in rows.column_names else np.ones(len(rows), np.int64)
+            for each in np.unique(kinds).tolist():
+                self._sums[each] = np.bincount(which[kinds == each], weight[kinds == each], len(self._keys) + 1)
 
     def scores(self, found: Found) -> np.ndarray:
         sizes, weight = np.diff(found.node_start), self._plan.weight
         if weight is None:
             return -sizes if self._plan.options.rank_by == "largest" else abs(sizes - len(self._plan.pattern.nodes))
-        if self._weights is None:
+        if not self._sums:
             return np.zeros(len(sizes))
         if weight.table == "edges":
-            rows, sizes = list(found.edge.reshape(-1, 3).T), np.diff(found.edge_start)
+            rows, sizes, used = list(found.edge.reshape(-1, 3).T), np.diff(found.edge_start), self._joining(found)
         else:
-            rows = [found.node]
-        values = self._sums[_places(self._keys, self._key(rows))]
-        return 0.0 - np.bincount(np.repeat(np.arange(len(sizes)), sizes), values, len(sizes))
+            rows, used = [found.node], np.ones(len(found.node), np.int64)
+        places = _places(self._keys, self._key(rows))
+        values = np.sum([np.where(used & kinds, sums[places], 0) for kinds, sums in self._sums.items()], axis=0)
+        return 0.0 - np.bincount(_owners(sizes), values, len(sizes))
+
+    def _joining(self, found: Found) -> np.ndarray:
+        """For each edge of a match, the kinds of the pattern edges between the roles that its ends play there."""
+        members, match = _pair(_owners(np.diff(found.node_start)), found.node), _owners(np.diff(found.edge_start))
+        src, dst = (found.roles[np.searchsorted(members, _pair(match, found.edge[end::3]))] for end in (0, 1))
+        kinds = np.zeros(len(match), np.int64)
+        for edge in self._plan.minimal.edges:
+            for a, b in [(src, dst), (dst, src)] if edge.kind.either else [(src, dst)]:
+                kinds |= (a >> edge.src & b >> edge.dst & 1) << self._plan.kinds.index(edge.kind)
+        return kinds
 
     def _key(self, rows: list[np.ndarray]) -> np.ndarray:
         if self._pairs is None:
             return rows[0]
         src, dst, code = rows
         return _pair(_places(self._pairs, _pair(src, dst)), code + 1)
+
+
+def _owners(sizes: np.ndarray) -> np.ndarray:
+    return np.repeat(np.arange(len(sizes)), sizes)
 
 
 def _pair(high: np.ndarray, low: np.ndarray) -> np.ndarray:

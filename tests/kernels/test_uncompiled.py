@@ -11,7 +11,7 @@ from strongsim.kernels import uncompiled
 WORLDS = """
 import gc, random, warnings
 from worlds import World, found_in, random_options, random_pattern, random_world
-from strongsim.kernels import jit
+from strongsim.kernels import jit, screening as walks, uncompiled
 from strongsim.matching import screening
 
 warnings.simplefilter("ignore")
@@ -24,7 +24,12 @@ def check(world, pattern, **options):
 
 for seed in range(300):
     rng = random.Random(seed)
+    if seed % 10 == 0:  # limits that only large graphs would reach
+        walks._BUDGET, walks._LAST_LAYER, walks._CACHED = rng.choice([3, 10, 40, 9999]), rng.choice([0, 3, 999]), 0
+        uncompiled._twin.cache_clear()
     check(random_world(rng, 150 if seed % 30 == 0 else None), random_pattern(rng), **random_options(rng))
+ring = World.of(" ".join(f"n{i}" for i in range(330)), " ".join(f"n{i}>n{(i + 1) % 330}" for i in range(330)))
+assert len(ring.load().match("(a)-[*12]->(b)-[*12]->(a)", radius=150)) == 0  # hops add up to more than a byte holds
 chain = World({f"n{i}": ([f"L{i}"], None) for i in range(64)}, [(f"n{i}", f"n{i + 1}", None, None) for i in range(63)])
 check(chain, "-->".join(f"(u{i}:L{i})" for i in range(64)), center="u63")
 """

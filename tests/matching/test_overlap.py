@@ -49,6 +49,13 @@ def test_a_result_that_will_pass_the_limit_is_foreseen():
         graph.match(SHARING, max_rows=200_000)
 
 
+def test_hubs_are_not_blamed_for_a_low_limit_and_explain_takes_the_limit_too(tmp_path, capsys):
+    World.of("a1 b1 c1", "a1>b1 b1>a1 b1>c1").save(tmp_path)
+    query = ["explain", "--edges", str(tmp_path / "edges.parquet"), "--engine", "local", "--pattern", "(a)-->(b)-->(c)"]
+    assert main([*query, "--max-rows", "2"]) == 0
+    assert "above --max-rows, for at most 3 nodes.\nTry" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize("options", [{"top": 5}, {"keep": "maximal", "radius": 4}, {"model": "dual"}, {"radius": 1}])
 def test_a_result_of_few_rows_a_node_gets_no_warning(options):
     assert with_warnings(shared_libraries(3000).load(), SHARING, **options)[2] == []

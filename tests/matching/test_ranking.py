@@ -24,11 +24,21 @@ def test_top_keeps_the_best_matches_in_order(rank_by, keep):
     assert [score(by_nodes[nodes]) for nodes in ranked] == sorted(map(score, everything))[:5]
 
 
-def test_of_parallel_edges_only_those_that_meet_the_condition_add_to_the_rank():
-    world = World.of("a1 b1 a2 b2", "")
-    world.edges = [("a1", "b1", None, 5), ("a1", "b1", None, 100), ("a2", "b2", None, 4), ("a2", "b2", None, 3)]
-    best = world.load().match("(a)-[e]->(b) WHERE e.w < 10", top=1, rank_by="edge.w")
-    assert best.nodes["node_id"].to_pylist() == ["a2", "b2"]
+@pytest.mark.parametrize(
+    ("pattern", "best"),
+    [
+        ("(a:A)-[e]->(b:B) WHERE e.w < 10", "b2"),
+        ("(a:A)-[e]->(b:B)-->(c:C) WHERE e.w < 10", "b2"),
+        ("(b:B)-[e]-(a:A), (b)-->(c:C) WHERE e.w < 10", "b2"),
+        ("(a:A)-[*1..2]->(b:B)-->(c:C)", "b2"),
+        ("(a:A)-->(b:B)-->(c:C)", "b1"),
+    ],
+)
+def test_an_edge_adds_to_the_rank_only_where_a_single_pattern_edge_takes_it(pattern, best):
+    world = World.of("a1 b1 c1 a2 b2 c2", "")
+    weights = {"a1 b1": [5, 100], "b1 c1": [1], "a2 b2": [4, 3], "b2 c2": [2]}
+    world.edges = [(*ends.split(), None, weight) for ends, parallel in weights.items() for weight in parallel]
+    assert best in world.load().match(pattern, top=1, rank_by="edge.w").nodes["node_id"].to_pylist()
 
 
 def test_paths_have_no_edge_to_rank_by():

@@ -95,6 +95,8 @@ def test_top_picks_the_same_matches_when_executors_measure_and_union(spark, tmp_
 
 def test_screening_changes_no_match(spark, tmp_path):
     world, ring = sparse_world(3, 900), "(a)-->(b)-->(c)-->(a)"
+    world.nodes["!"] = (["A"], None)  # the first node is settled, so that distances leave it out
+    world.edges.append(("!", "!", None, None))
     with on_spark(spark, world, tmp_path / "store") as graph:
         result = graph.match(ring)
         assert found_in(result) == world.expected(ring) != {}

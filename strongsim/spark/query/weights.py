@@ -4,7 +4,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from strongsim.matching.plan import Plan
-from strongsim.matching.ranking import KEYS, weight_rows, weight_source
+from strongsim.matching.ranking import KEYS, KINDS, weight_rows, weight_source
 from strongsim.spark.query.scans import StoreScans
 from strongsim.spark.query.spread import Spread
 from strongsim.spark.runtime.mail import Batches
@@ -14,7 +14,7 @@ _SUM = "aggregate(array_sort(collect_list(weight)), 0D, (sum, each) -> sum + eac
 
 
 def weights_of(stored: StoreScans, graph: Spread, plan: Plan) -> DataFrame:
-    """What Ranking takes, with at most one row for each node or link."""
+    """What Ranking takes, with the parallel edges that meet the same conditions as one row."""
     assert plan.weight
     keys = KEYS[plan.weight.table]
     table, own = (stored.nodes, graph.nodes) if plan.weight.table == "nodes" else (stored.edges, graph.links)
@@ -24,5 +24,7 @@ def weights_of(stored: StoreScans, graph: Spread, plan: Plan) -> DataFrame:
             yield from weight_rows(batch, plan).to_batches()
 
     rows = table.selectExpr(*(f"`{column}`" for column in weight_source(plan))).join(own.select(*keys), keys, "semi")
-    weights = rows.mapInArrow(read, "".join(f"{key} int, " for key in keys) + "weight double")
-    return weights if plan.weight.table == "nodes" else weights.groupBy(*keys).agg(F.expr(_SUM))
+    if plan.weight.table == "nodes":
+        return rows.mapInArrow(read, "node int, weight double")
+    weights = rows.mapInArrow(read, f"src int, dst int, type int, {KINDS} long, weight double")
+    return weights.groupBy(*keys, KINDS).agg(F.expr(_SUM))

@@ -82,7 +82,7 @@ class LocalEngine:
 
         with record.step("match"):
             progress.expect(len(batches.centers))
-            side_by_side(work, even_shares(matcher.graph, batches, 4 * CORES))
+            side_by_side(work, even_shares(matcher.graph, matcher.space, batches, matcher.plan.radius, 4 * CORES))
 
     def _space(self, graph: MatchGraph, plan: Plan) -> Space:
         return strict_space(graph) if plan.options.is_strict else Space(*self.index.undirected, graph.node)

@@ -54,9 +54,12 @@ def most_work(graph: MatchGraph, batches: Batches) -> np.ndarray:
     return (size[batches.last] - size[batches.first]) * np.where(batches.settled, 1.0, np.diff(batches.start))
 
 
-def even_shares(graph: MatchGraph, batches: Batches, most: int) -> list[range]:
-    """Runs of batches with about as much work each."""
-    work = np.append(0, np.cumsum(most_work(graph, batches)))
+def even_shares(graph: MatchGraph, space: Space, batches: Batches, radius: int, most: int) -> list[range]:
+    """Runs of batches with about as much work each, in matching and in searching half the radius from each center."""
+    ends = space.neighbour[:: len(space.neighbour) // 256 + 1]
+    branching = float(np.mean(space.start[ends + 1] - space.start[ends])) if len(ends) else 0.0
+    search = np.minimum(np.diff(batches.start) * branching ** min((radius + 1) // 2, 16), len(space.neighbour))
+    work = np.append(0, np.cumsum(most_work(graph, batches) + search * ~batches.settled))
     shares = min(most, 1 + int(work[-1] // _LEAST_SHARE))
     cuts = sorted({0, *np.searchsorted(work, np.arange(1, shares) * work[-1] / shares).tolist(), len(work) - 1})
     return list(map(range, cuts, cuts[1:]))

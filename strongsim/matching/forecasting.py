@@ -15,6 +15,7 @@ from strongsim.matching.matcher import Matcher
 from strongsim.matching.union import NO_MATCHES, row_count
 
 FEWEST_ROWS = 50_000  # a smaller result is no trouble, however it overlaps
+ROWS_A_NODE = 100  # nor is one with fewer
 THOROUGH = 64  # draws, when the estimate is all that is asked for
 _ENOUGH_ROWS = 2_000_000  # a sample of more says that the result is huge, and soon costs as much as the work
 _LONG_WORK = 32  # batches that need measuring
@@ -30,13 +31,17 @@ class Forecast:
     matches: pa.Table  # of the sampled batches, perhaps with copies
 
 
+def overlaps(rows: float, nodes: int) -> bool:
+    return rows >= max(FEWEST_ROWS, ROWS_A_NODE * nodes)
+
+
 def draws_worth(matcher: Matcher, batches: Batches) -> int:
     """How large a sample a query should take first. None, if it is quick or its result is small whatever happens."""
     options, long = matcher.plan.options, np.count_nonzero(~batches.settled)
     if options.top or options.keep == "maximal":
         return 0
     most = most_work(matcher.graph, batches).sum() * len(matcher.plan.pattern.nodes)
-    is_worth = (long >= _LONG_WORK and most > FEWEST_ROWS) or most > options.max_rows
+    is_worth = (long >= _LONG_WORK and overlaps(most, len(matcher.graph.node))) or most > options.max_rows
     return int(np.clip(long // 4, 4, 16)) if is_worth else 0
 
 
@@ -46,7 +51,7 @@ def forecast(matcher: Matcher, batches: Batches, draws: int) -> Forecast:
     Neighbouring centers share a batch and often a match, so most copies meet within one. A batch's matches are scaled
     by its chance of being drawn, but one that two batches found is taken to be common, and counts once.
     """
-    sizes, centers = np.diff(batches.start), len(batches.centers)
+    sizes, centers, nodes = np.diff(batches.start), len(batches.centers), len(matcher.graph.node)
     found: dict[int, pa.Table] = {}
 
     def match(batch: int) -> pa.Table:
@@ -59,6 +64,9 @@ def forecast(matcher: Matcher, batches: Batches, draws: int) -> Forecast:
         fresh = sorted(set(range(len(sizes)) if len(sizes) <= drawn else chosen.tolist()) - set(found))
         progress.expect(sizes[fresh].sum())
         found.update(zip(fresh, side_by_side(match, fresh), strict=True))
+        tenfold = 10 * sum(map(row_count, found.values())) * centers / max(1, sizes[list(found)].sum())
+        if draws < THOROUGH and not overlaps(tenfold, nodes) and tenfold < matcher.plan.options.max_rows:
+            break  # it is far from any trouble
 
     matches = pa.concat_tables([NO_MATCHES, *found.values()])
     sampled = np.isin(np.arange(len(sizes)), list(found))
@@ -66,4 +74,4 @@ def forecast(matcher: Matcher, batches: Batches, draws: int) -> Forecast:
     copies = np.bincount(first_equal(numbers(matches["high"]), numbers(matches["low"])), minlength=len(matches))
     weight = np.where(copies == 1, np.repeat(scale, [len(each) for each in found.values()]), copies > 0)
     rows = weight @ (numbers(matches["node_rows"]) + numbers(matches["edge_rows"]))
-    return Forecast(int(rows), len(matcher.graph.node), centers, int(sizes[sampled].sum()), sampled, matches)
+    return Forecast(int(rows), nodes, centers, int(sizes[sampled].sum()), sampled, matches)

@@ -7,11 +7,10 @@ import pyarrow.compute as pc
 from strongsim.errors import listing, warn
 from strongsim.matching.arrays import numbers
 from strongsim.matching.engine import Engine, Record
-from strongsim.matching.forecasting import FEWEST_ROWS, Forecast
+from strongsim.matching.forecasting import Forecast, overlaps
 from strongsim.matching.plan import Plan
 from strongsim.matching.tables import ResultTables
 
-ROWS_A_NODE = 100
 _SAMPLED_MATCHES = 16
 _SAMPLED_EDGES = 100_000
 _HUBS = 3
@@ -26,7 +25,7 @@ def foreseen(engine: Engine, plan: Plan, ahead: Forecast, record: Record) -> str
     """The warning for a result that is yet to be made, if it calls for one."""
     too_many = ahead.rows > plan.options.max_rows
     size = f"about {roughly(ahead.rows)} rows" + (", which is above --max-rows," if too_many else "")
-    if len(ahead.matches) > 2 and _overlaps(ahead.rows, ahead.nodes):
+    if len(ahead.matches) > 2 and overlaps(ahead.rows, ahead.nodes):
         chosen = ahead.matches["edge"].take(_typical(numbers(ahead.matches["edge_rows"])))
         hubs = _busiest(pa.array(numbers(pc.list_flatten(chosen)).reshape(-1, 3)[:_SAMPLED_EDGES, :2].ravel()))
         rows = engine.nodes_where("node", hubs).select(["node", "id"]).to_pylist()
@@ -40,7 +39,7 @@ def review(tables: ResultTables, plan: Plan, record: Record) -> None:
     """Warns of a finished result, unless its forecast did."""
     counts = record.counts
     rows = counts["node_rows"] + counts["edge_rows"]
-    if record.hubs or counts["matches"] <= 2 or plan.options.top or not _overlaps(rows, counts["matched_nodes"]):
+    if record.hubs or counts["matches"] <= 2 or plan.options.top or not overlaps(rows, counts["matched_nodes"]):
         return
     matches = tables.select("matches", {}, _SAMPLED_EDGES)
     if pc.sum(matches["node_count"]).as_py() < 3 * counts["matched_nodes"] and len(matches) == counts["matches"]:
@@ -57,10 +56,6 @@ def roughly(count: int) -> str:
     ('5,400,000', '87')
     """
     return f"{round(count, min(0, 2 - len(str(count)))):,}"
-
-
-def _overlaps(rows: int, nodes: int) -> bool:
-    return rows >= max(FEWEST_ROWS, ROWS_A_NODE * nodes)
 
 
 def _typical(sizes: np.ndarray) -> np.ndarray:

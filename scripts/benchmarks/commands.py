@@ -1,7 +1,6 @@
 """Whole commands and warm sessions, against the cheapest possible Spark job."""
 
 import json
-import os
 import statistics
 import sys
 import tempfile
@@ -46,11 +45,6 @@ def _cold(bench: Bench) -> Iterator[list[Any]]:
         if graph == "paper-1m":
             local = partial(command, "strongsim", "match", *query, "--engine", "local")
             yield row(f"local engine, {graph} {name}", floors[graph], [local() for _ in range(_TURNS)])
-            for title, first in (("spark-submit", job), ("local engine", local)):
-                with tempfile.TemporaryDirectory() as cache:
-                    yield row(
-                        f"{title}, first run", floors[graph], [first(env=os.environ | {"NUMBA_CACHE_DIR": cache})]
-                    )
 
     importing = [*bench.flags("paper-1m"), "--output", bench.work / "imported", "--overwrite"]
     yield row("import paper-1m, Spark", floors["paper-1m"], [submit(ROOT / "jobs" / "partition.py", *importing)])

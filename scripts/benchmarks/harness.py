@@ -105,8 +105,8 @@ def _high_water(pid: int) -> int:
     return int(found[1]) << 10 if found else 0
 
 
-def submit(job: Path, *words: Any, heap: str = "4g", env: dict[str, str] | None = None) -> Run:
-    return command("spark-submit", "--master", "local[*]", "--driver-memory", heap, job, *words, env=env)
+def submit(job: Path, *words: Any, heap: str = "4g") -> Run:
+    return command("spark-submit", "--master", "local[*]", "--driver-memory", heap, job, *words)
 
 
 def median_seconds(work: Callable[[], object], times: int) -> float:

@@ -69,7 +69,7 @@ def agrees_when_spread(spark, folder, seed, limit, options):
         assert result.manifest["rounds"] or limit
 
 
-@pytest.mark.parametrize(("limit", "options"), SPREAD[:-1])  # each is dear; the slow tests take them all
+@pytest.mark.parametrize(("limit", "options"), [*SPREAD[:-1], pytest.param(*SPREAD[-1], marks=pytest.mark.slow)])
 def test_the_distributed_steps_agree_with_figure_3(spark, tmp_path, limit, options):
     agrees_when_spread(spark, tmp_path / "store", SPREAD.index((limit, options)), limit, options)
 

@@ -33,6 +33,7 @@ def load(
     fragment_column: str | None = None,
     scratch: str | os.PathLike[str] | None = None,
     gather_limit: int | None = None,
+    task_limit: int | None = None,
     **reading: Any,
 ) -> Graph:
     """Opens a graph, and builds what all queries on it share.
@@ -47,7 +48,9 @@ def load(
     <strongsim.Graph: 2 nodes, 1 edges, on the local engine>
     """
     origin = Origin.of(*((None, None, nodes) if edges is None else (nodes, edges)), **reading)
-    settings = Settings.of(engine, master, spark, partitioner, fragments, fragment_column, scratch, gather_limit)
+    settings = Settings.of(
+        engine, master, spark, partitioner, fragments, fragment_column, scratch, gather_limit, task_limit
+    )
     return open_graph(EngineChoice(origin, settings), ready=True)
 
 
@@ -98,4 +101,4 @@ def _spark_engine(choice: EngineChoice, found: Store | Sources) -> Engine:
         store = (
             found if isinstance(found, Store) else import_into(work.new_folder("graph"), found, choice, lambda: work)
         )
-        return SparkEngine(work, store)
+        return SparkEngine(work, store, choice.settings.task_limit)

@@ -6,7 +6,7 @@ from typing import Any
 
 import partitioners
 from strongsim.errors import InputError, printable
-from strongsim.matching.options import ENGINES, GATHER_LIMIT, check_choice, whole_number
+from strongsim.matching.options import ENGINES, GATHER_LIMIT, TASK_LIMIT, check_choice, whole_number
 from strongsim.store.splitting import Splitting
 
 
@@ -18,6 +18,7 @@ class Settings:
     splitting: Splitting
     scratch: str | None
     gather_limit: int
+    task_limit: int
 
     @classmethod
     def of(
@@ -30,14 +31,16 @@ class Settings:
         fragment_column: str | None = None,
         scratch: str | os.PathLike[str] | None = None,
         gather_limit: int | None = None,
+        task_limit: int | None = None,
     ) -> "Settings":
         check_choice("engine", engine, ENGINES)
         if engine == "local" and (master or spark):
             raise InputError("The local engine takes no master or session. Leave one of the two out.")
         splitting = _splitting(partitioner, fragments, fragment_column)
         limit = whole_number("gather_limit", gather_limit, 0)
+        task_limit = whole_number("task_limit", task_limit, 1) or TASK_LIMIT
         folder = os.fspath(scratch) if scratch else None
-        return cls(engine, master, spark, splitting, folder, GATHER_LIMIT if limit is None else limit)
+        return cls(engine, master, spark, splitting, folder, GATHER_LIMIT if limit is None else limit, task_limit)
 
 
 def _splitting(method: str | None, fragments: int | None, column: str | None) -> Splitting:

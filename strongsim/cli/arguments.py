@@ -16,7 +16,7 @@ from strongsim.api.access import Access
 from strongsim.cli.reading import add_reading, reading_options
 from strongsim.errors import InputError, printable
 from strongsim.folders.files import is_uri
-from strongsim.matching.options import ENGINES, GATHER_LIMIT, MAX_ROWS, MODELS
+from strongsim.matching.options import ENGINES, GATHER_LIMIT, MAX_ROWS, MODELS, TASK_LIMIT
 
 if TYPE_CHECKING:
     from strongsim.api.choosing import EngineChoice
@@ -24,7 +24,16 @@ if TYPE_CHECKING:
     from strongsim.pattern import Pattern
     from strongsim.pattern.parameters import Parameters
 
-_ENGINE_FLAGS = ("engine", "master", "partitioner", "fragments", "fragment_column", "scratch", "gather_limit")
+_ENGINE_FLAGS = (
+    "engine",
+    "master",
+    "partitioner",
+    "fragments",
+    "fragment_column",
+    "scratch",
+    "gather_limit",
+    "task_limit",
+)
 
 
 def add_graph(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +48,8 @@ def add_graph(parser: argparse.ArgumentParser) -> None:
     add("--fragments", type=int, metavar="K", help="how many sites share the graph; default: by its size")
     add("--fragment-column", metavar="NAME", help="the node column that gives the fragments")
     add("--scratch", metavar="DIR", help="a folder for Spark's interim tables, which all executors can reach")
-    add("--gather-limit", type=int, metavar="ROWS", help=f"most rows for one process; default: {GATHER_LIMIT:,}")
+    add("--gather-limit", type=int, metavar="ROWS", help=f"most rows for the driver; default: {GATHER_LIMIT:,}")
+    add("--task-limit", type=int, metavar="ROWS", help=f"most rows for one task of a query; default: {TASK_LIMIT:,}")
     add_reading(parser)
 
 

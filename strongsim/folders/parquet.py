@@ -1,12 +1,14 @@
 """Reads the Parquet files of a local store or result, and names the one that is damaged."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from strongsim import progress
 from strongsim.errors import InputError, printable
 
 
@@ -20,6 +22,15 @@ def open_parquet(path: Path) -> Iterator[pq.ParquetFile]:
         raise InputError(
             f"Cannot read {printable(path)}: {printable(error)} Restore the file, or write the folder again."
         ) from None
+
+
+def write_parquet(path: Path, parts: Iterable[pa.Table]) -> None:
+    """There must be one part at least."""
+    first = next(parts := iter(parts))
+    with open(path, "wb") as out, pq.ParquetWriter(out, first.schema) as writer:
+        for part in chain([first], parts):
+            writer.write_table(part)
+            progress.advance(len(part))
 
 
 def count_rows(path: Path) -> int:

@@ -48,6 +48,10 @@ class _Kernel:
         self._allowance = SECONDS_A_LINE * len({line for *_, line in function.__code__.co_lines()})
         uncompiled.register(self, function)
 
+    def __reduce__(self) -> str:
+        """By name, as a function is, when a task's closure holds one."""
+        return self.compiled.py_func.__name__
+
     def __call__(self, *arguments: Any) -> Any:
         if self._allowance > 0 and not _always_compile:
             if not self.compiled._cache.holds(

@@ -55,10 +55,12 @@ class MatchGraph(NamedTuple):
         """For each entry, the node that holds it."""
         return np.repeat(np.arange(len(self.node), dtype=np.int32), np.diff(self.start))
 
-    def links(self) -> Links:
-        out = self.type != INWARD
-        ends = self.node[self.owner()[out]], self.node[self.neighbour[out]]
-        return Links(*ends, self.relation[out].astype(np.int32), self.hops[out].astype(np.int32), self.type[out])
+    def links_from(self, sources: np.ndarray) -> tuple[Links, np.ndarray, np.ndarray]:
+        """The links from the nodes that a mask keeps, and the positions of their two ends."""
+        out = np.flatnonzero((self.type != INWARD) & np.repeat(sources, np.diff(self.start)))
+        src, dst = self.owner()[out], self.neighbour[out]
+        details = (column[out].astype(np.int32, copy=False) for column in (self.relation, self.hops, self.type))
+        return Links(self.node[src], self.node[dst], *details), src, dst
 
 
 def assemble(node: np.ndarray, roles: np.ndarray, links: Links) -> MatchGraph:

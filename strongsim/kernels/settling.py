@@ -81,23 +81,3 @@ def settled_centers(graph: MatchGraph, parts: Components, radius: int) -> np.nda
                 if settled[v] or max(distance[v], farthest - distance[v]) > radius:
                     undecided[v] = False
     return settled
-
-
-@kernel
-def merge_up_to(weight: np.ndarray, a: np.ndarray, b: np.ndarray, most: int) -> np.ndarray:
-    """Union-find along the pairs (a, b), but never into a group that outweighs `most`. Gives each item's root."""
-    root, weight = np.arange(len(weight)), weight.copy()
-    for i in range(len(a)):
-        x, y = np.int64(a[i]), np.int64(b[i])
-        while root[x] != x:
-            root[x] = root[root[x]]
-            x = root[x]
-        while root[y] != y:
-            root[y] = root[root[y]]
-            y = root[y]
-        if x != y and weight[x] + weight[y] <= most:
-            root[max(x, y)] = min(x, y)
-            weight[min(x, y)] = weight[x] + weight[y]
-    for item in range(len(root)):
-        root[item] = root[root[item]]
-    return root

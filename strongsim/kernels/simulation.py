@@ -72,8 +72,8 @@ def simulate(graph: MatchGraph, rules: Rules, fixed: np.ndarray | None = None) -
 
 
 @kernel
-def match_balls(graph: MatchGraph, clipped: np.ndarray, rules: Rules, balls: Balls) -> Found:
-    """Match+ for each center. `clipped` marks the nodes with a neighbour in M that `graph` leaves out."""
+def match_balls(graph: MatchGraph, rules: Rules, balls: Balls) -> Found:
+    """Match+ for each center."""
     size, centers = len(graph.node), balls.centers
     slot, on_rim = np.full(size, -1, np.int32), np.zeros(size, np.bool_)
     room = len(graph.neighbour)
@@ -93,7 +93,7 @@ def match_balls(graph: MatchGraph, clipped: np.ndarray, rules: Rules, balls: Bal
         first, last, earliest = balls.center_start[batch], balls.center_start[batch + 1], matches
         members = balls.members[balls.member_start[batch] : balls.member_start[batch + 1]]
         bits = balls.bits[balls.member_start[batch] : balls.member_start[batch + 1]]
-        _induce(graph, clipped, members, slot, around, types, on_rim)
+        _induce(graph, members, slot, around, types, on_rim)
         for c in range(first, last):
             if done[c]:
                 continue
@@ -144,7 +144,6 @@ def match_balls(graph: MatchGraph, clipped: np.ndarray, rules: Rules, balls: Bal
 @bare_kernel
 def _induce(
     graph: MatchGraph,
-    clipped: np.ndarray,
     members: np.ndarray,
     slot: np.ndarray,
     around: Adjacency,
@@ -172,7 +171,7 @@ def _induce(
                 e += np.searchsorted(neighbour[e:end], members[ahead]) - 1
             e += 1
         around.start[i + 1] = size
-        on_rim[i] = clipped[v] or size - around.start[i] < end - start[v]
+        on_rim[i] = size - around.start[i] < end - start[v]
 
 
 @bare_kernel

@@ -13,14 +13,14 @@ from strongsim.kernels.candidates import roles_of
 from strongsim.kernels.match_graph import MatchGraph
 from strongsim.local.candidates import candidate_sets, candidates
 from strongsim.local.index import Index
-from strongsim.machine import CORES, interruptibly, side_by_side
-from strongsim.matching.centers import even_shares, in_batches, no_space, only, settle, strict_space
+from strongsim.machine import interruptibly
+from strongsim.matching.centers import in_batches, no_space, settle, strict_space
 from strongsim.matching.engine import Record, count_roles
 from strongsim.matching.filtering import match_graph
-from strongsim.matching.forecasting import THOROUGH, Forecast, draws_worth, forecast
+from strongsim.matching.forecasting import THOROUGH, Forecast, forecast
 from strongsim.matching.matcher import Matcher
 from strongsim.matching.memory_tables import MemoryTables
-from strongsim.matching.overlap import foresee
+from strongsim.matching.overlap import match_with_warning
 from strongsim.matching.plan import Plan
 from strongsim.matching.ranking import Ranking, weight_rows, weight_source
 from strongsim.matching.screening import may_gain, narrowed, possible_centers, screened
@@ -41,7 +41,7 @@ class LocalEngine:
     def _match(self, plan: Plan, record: Record) -> MemoryTables:
         found = Collector(plan)
         if plan.options.has_balls:
-            self._match_balls(*self._prepare(plan, record), found, record)
+            match_with_warning(self, *self._prepare(plan, record), found, record)
         else:
             found.add(relation_of(self._filter(plan, record), plan))
         with record.step("union"):
@@ -67,22 +67,6 @@ class LocalEngine:
             space = (space or self._space(graph, plan)) if centers.open.any() else no_space(graph)
             spare = self.index.spare_scratch if len(space.start) == self.catalog.node_count + 1 else []
             return Matcher(graph, space, plan, self._ranking(graph, plan), spare), in_batches(centers)
-
-    def _match_balls(self, matcher: Matcher, batches: Batches, found: Collector, record: Record) -> None:
-        if draws := draws_worth(matcher, batches):
-            with record.step("sample"):
-                ahead = forecast(matcher, batches, draws)
-                foresee(self, matcher.plan, ahead, record)
-                found.add(ahead.matches)
-                batches = only(batches, ~ahead.sampled)
-
-        def work(which: range) -> None:
-            for matches in matcher.matches(batches, which):
-                found.add(matches)
-
-        with record.step("match"):
-            progress.expect(len(batches.centers))
-            side_by_side(work, even_shares(matcher.graph, matcher.space, batches, matcher.plan.radius, 4 * CORES))
 
     def _space(self, graph: MatchGraph, plan: Plan) -> Space:
         return strict_space(graph) if plan.options.is_strict else Space(*self.index.undirected, graph.node)

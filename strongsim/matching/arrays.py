@@ -6,6 +6,11 @@ import pyarrow.compute as pc
 
 
 def distinct(nodes: np.ndarray) -> np.ndarray:
+    """Ascending."""
+    if len(nodes) and nodes.max() < 16 * len(nodes):  # a table is several times quicker than hashing
+        present = np.zeros(int(nodes.max()) + 1, bool)
+        present[nodes] = True
+        return np.flatnonzero(present).astype(nodes.dtype)
     return np.sort(pc.unique(pa.array(nodes)).to_numpy())
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from strongsim.kernels.balls import Balls, Batches, Scratch, Space, batch_starts, measure
 from strongsim.kernels.match_graph import INWARD, MatchGraph
 from strongsim.kernels.settling import Components, components, settled_centers
-from strongsim.kernels.sorting import neighbour_lists, order_by
+from strongsim.kernels.sorting import neighbour_lists, order_by, positions
+from strongsim.matching.arrays import distinct
 
 _BALL_NODES = 1 << 19  # how many are measured before they are matched; it bounds what a step holds
 _LEAST_SHARE = 1 << 19  # less work than this is not worth a thread
@@ -30,13 +31,12 @@ def settle(graph: MatchGraph, wanted: np.ndarray, radius: int) -> Centers:
     return Centers(parts, settled_centers(graph, parts, radius), wanted)
 
 
-def in_batches(centers: Centers, site: np.ndarray | None = None) -> Batches:
-    """The batches come by site, and none spans two."""
+def in_batches(centers: Centers) -> Batches:
     of, start, walk = centers.parts
-    site, walk = np.zeros_like(of) if site is None else site, walk[centers.wanted[walk]]
-    order = walk[order_by(site[walk], of[walk], centers.settled[walk].astype(np.int32))]
+    walk = walk[centers.wanted[walk]]
+    order = walk[order_by(of[walk], centers.settled[walk].astype(np.int32))]
     settled = centers.settled[order]
-    starts = batch_starts(site[order].astype(np.int64) << 32 | of[order], settled)
+    starts = batch_starts(of[order], settled)
     part = of[order[starts[:-1]]]
     return Batches(order, starts, settled[starts[:-1]], start[part], start[part + 1], order_by(of).astype(np.int32))
 
@@ -76,6 +76,13 @@ def each_balls(space: Space, batches: Batches, which: range, radius: int, scratc
 def no_space(graph: MatchGraph) -> Space:
     """For when every center is settled, and nothing is measured."""
     return Space(np.zeros(1, np.int64), np.empty(0, np.int32), graph.node)
+
+
+def space_of(graph: MatchGraph, src: np.ndarray, dst: np.ndarray) -> Space:
+    """Some of G's edges, among which are all that matter."""
+    known = distinct(np.concatenate([graph.node, src, dst]))
+    lists = neighbour_lists(len(known), positions(known, src), positions(known, dst), True)
+    return Space(*lists, positions(known, graph.node))
 
 
 def strict_space(graph: MatchGraph) -> Space:

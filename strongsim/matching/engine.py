@@ -22,7 +22,9 @@ class Record:
 
     counts: dict[str, int] = field(default_factory=dict)
     seconds: dict[str, float] = field(default_factory=dict)
+    route: str | None = None  # on Spark: gathered or sites
     sites: list[dict[str, int]] = field(default_factory=list)
+    exchanges: list[dict[str, Any]] = field(default_factory=list)  # for each round, what left and reached each site
     traffic: dict[str, int] = field(default_factory=dict)  # rows that the filter and the measuring moved
     rounds: int = 0  # of the distributed filter
     hubs: list[Any] = field(default_factory=list)  # those that a warning of overlap named

@@ -12,7 +12,7 @@ from strongsim.machine import side_by_side
 from strongsim.matching.arrays import numbers
 from strongsim.matching.centers import most_work
 from strongsim.matching.matcher import Matcher
-from strongsim.matching.union import NO_MATCHES, row_count
+from strongsim.matching.union import no_matches, row_count
 
 FEWEST_ROWS = 50_000  # a smaller result is no trouble, however it overlaps
 ROWS_A_NODE = 100  # nor is one with fewer
@@ -68,7 +68,7 @@ def forecast(matcher: Matcher, batches: Batches, draws: int) -> Forecast:
         if draws < THOROUGH and not overlaps(tenfold, nodes) and tenfold < matcher.plan.options.max_rows:
             break  # it is far from any trouble
 
-    matches = pa.concat_tables([NO_MATCHES, *found.values()])
+    matches = pa.concat_tables([no_matches(), *found.values()])
     sampled = np.isin(np.arange(len(sizes)), list(found))
     scale = np.ones(len(found)) if sampled.all() else np.maximum(1, centers / (drawn * sizes[list(found)]))
     copies = np.bincount(first_equal(numbers(matches["high"]), numbers(matches["low"])), minlength=len(matches))

@@ -3,17 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-import numpy as np
 import pyarrow as pa
 
 from strongsim import progress
 from strongsim.kernels.balls import Batches, Scratch, Space, scratch_for
 from strongsim.kernels.match_graph import MatchGraph
 from strongsim.kernels.simulation import match_balls
-from strongsim.matching.centers import each_balls
+from strongsim.machine import CORES, side_by_side
+from strongsim.matching.centers import each_balls, even_shares
 from strongsim.matching.plan import Plan
 from strongsim.matching.ranking import Ranking
-from strongsim.matching.union import from_balls
+from strongsim.matching.union import Collector, from_balls
 
 
 @dataclass(frozen=True)
@@ -26,14 +26,23 @@ class Matcher:
     ranking: Ranking
     spare: list[Scratch] = field(default_factory=list)  # of the size of `space`
 
+    def collect(self, batches: Batches, found: Collector) -> None:
+        """On every core."""
+
+        def work(which: range) -> None:
+            for matches in self.matches(batches, which):
+                found.add(matches)
+
+        progress.expect(len(batches.centers))
+        side_by_side(work, even_shares(self.graph, self.space, batches, self.plan.radius, 4 * CORES))
+
     def matches(self, batches: Batches, which: range) -> Iterator[pa.Table]:
         try:
             scratch = self.spare.pop()
         except IndexError:
             scratch = scratch_for(len(self.space.start) - 1)
-        clipped = np.zeros(len(self.graph.node), np.bool_)
         for balls in each_balls(self.space, batches, which, self.plan.radius, scratch):
-            found = match_balls(self.graph, clipped, self.plan.rules, balls)
+            found = match_balls(self.graph, self.plan.rules, balls)
             yield from_balls(found, self.graph.node[balls.centers], self.ranking, self.plan)
             progress.advance(len(balls.centers))
         self.spare.append(scratch)

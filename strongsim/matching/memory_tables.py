@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from strongsim import progress
 from strongsim.folders.files import local_path
+from strongsim.folders.parquet import write_parquet
 from strongsim.kernels.sorting import positions
 from strongsim.machine import side_by_side
 from strongsim.matching.arrays import distinct, numbers
@@ -52,12 +51,7 @@ class MemoryTables:
         def write_table(name: str) -> None:
             path = local_path(folder) / name / "part-0.parquet"
             path.parent.mkdir()
-            parts = self._parts(name, self._matches)
-            first = next(parts)
-            with open(path, "wb") as out, pq.ParquetWriter(out, first.schema) as writer:
-                for part in chain([first], parts):
-                    writer.write_table(part)
-                    progress.advance(len(part))
+            write_parquet(path, self._parts(name, self._matches))
 
         progress.expect(sum(counted_rows(self.counts()).values()))
         side_by_side(write_table, TABLES)

@@ -11,6 +11,7 @@ ENGINES = ("auto", "spark", "local")
 SIZE_RANKINGS = ("tightest", "largest")
 MAX_ROWS = 50_000_000
 GATHER_LIMIT = 5_000_000
+TASK_LIMIT = 16_000_000
 
 
 @dataclass(frozen=True)

@@ -5,20 +5,32 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import listing, warn
+from strongsim.kernels.balls import Batches
 from strongsim.matching.arrays import numbers
+from strongsim.matching.centers import only
 from strongsim.matching.engine import Engine, Record
-from strongsim.matching.forecasting import Forecast, overlaps
+from strongsim.matching.forecasting import Forecast, draws_worth, forecast, overlaps
+from strongsim.matching.matcher import Matcher
 from strongsim.matching.plan import Plan
 from strongsim.matching.tables import ResultTables
+from strongsim.matching.union import Collector
 
 _SAMPLED_MATCHES = 16
 _SAMPLED_EDGES = 100_000
 _HUBS = 3
 
 
-def foresee(engine: Engine, plan: Plan, ahead: Forecast, record: Record) -> None:
-    if message := foreseen(engine, plan, ahead, record):
-        warn(message)
+def match_with_warning(engine: Engine, matcher: Matcher, batches: Batches, found: Collector, record: Record) -> None:
+    """Matches a sample of the batches first, where the result may call for a warning before the long work."""
+    if draws := draws_worth(matcher, batches):
+        with record.step("sample"):
+            ahead = forecast(matcher, batches, draws)
+            if message := foreseen(engine, matcher.plan, ahead, record):
+                warn(message)
+            found.add(ahead.matches)
+            batches = only(batches, ~ahead.sampled)
+    with record.step("match"):
+        matcher.collect(batches, found)
 
 
 def foreseen(engine: Engine, plan: Plan, ahead: Forecast, record: Record) -> str | None:

@@ -80,13 +80,6 @@ class Plan:
                 "Shorten the path, give it a type or its ends labels, or raise --max-rows."
             )
 
-    def check_balls(self, rows: int) -> None:
-        if rows > self.interim_rows:
-            raise InputError(
-                f"The balls of one task take more than {self.interim_rows:,} rows. Ways out: a smaller --radius, "
-                "--model strict, more labels or conditions in the pattern, or a higher --max-rows."
-            )
-
     def nodes_meeting(self, condition: Condition, rows: pa.Table | pa.RecordBatch) -> np.ndarray:
         labels = {test: pc.is_in(rows["label_set"], pa.array(self.labelled[test])) for test in label_tests(condition)}
         return holds(condition, {**labels, **{name: rows[self.node_columns[name]] for name in fields(condition)}})

@@ -20,15 +20,10 @@ _NODE_COLUMNS = ("match_id", "pattern_node", "node_id", "label", "is_center")
 class Speller:
     plan: Plan
     catalog: Catalog
-    ids: Callable[[np.ndarray], pa.Array] = pa.array  # from node numbers; Spark leaves them, and joins afterwards
+    ids: Callable[[np.ndarray], pa.Array]  # from node numbers
 
     def spell(self, table: str, matches: pa.Table) -> pa.Table:
-        return {"matches": self._matches, "nodes": self._nodes, "edges": self._edges}[table](matches)
-
-    def _matches(self, matches: pa.Table) -> pa.Table:
-        nodes, centers = (pc.list_value_length(matches[name]).cast(pa.int64()) for name in ("node", "center"))
-        columns = [matches["match_id"], nodes, matches["edge_rows"], centers]
-        return pa.table(columns, ["match_id", "node_count", "edge_count", "center_count"])
+        return {"matches": heads, "nodes": self._nodes, "edges": self._edges}[table](matches)
 
     def _nodes(self, matches: pa.Table) -> pa.Table:
         counts = numbers(matches["node_rows"])
@@ -60,6 +55,13 @@ class Speller:
             return next((name for name in asked[u] or held if name in held), None)
 
         return _texts([label(*divmod(pair, len(asked))) for pair in pairs.dictionary.to_pylist()], pairs.indices)
+
+
+def heads(matches: pa.Table) -> pa.Table:
+    """The rows of the `matches` table, which need no ids."""
+    nodes, centers = (pc.list_value_length(matches[name]).cast(pa.int64()) for name in ("node", "center"))
+    columns = [matches["match_id"], nodes, matches["edge_rows"], centers]
+    return pa.table(columns, ["match_id", "node_count", "edge_count", "center_count"])
 
 
 def in_slices(table: str, matches: pa.Table) -> Iterator[pa.Table]:

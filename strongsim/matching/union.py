@@ -3,6 +3,7 @@
 The rows speak in node numbers, which makes them far smaller than the tables that users get.
 """
 
+import math
 import threading
 
 import numpy as np
@@ -10,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import InputError
-from strongsim.kernels.match_graph import MatchGraph
+from strongsim.kernels.match_graph import Links, MatchGraph
 from strongsim.kernels.ragged import contained, copy_lists, first_equal, row_counts
 from strongsim.kernels.simulation import Found
 from strongsim.kernels.sorting import positions
@@ -32,17 +33,24 @@ SCHEMA = pa.schema(
         ("center", pa.list_(pa.int32())),  # ascending
     ]
 )
-NO_MATCHES = SCHEMA.empty_table()
+
+
+class Overflow(Exception):
+    """The matches are too many for this process, though not for the user."""
+
+
+def no_matches() -> pa.Table:
+    return pa.Table.from_batches([], SCHEMA)  # `empty_table` would import pandas
 
 
 class Collector:
     """Takes matches from any number of threads, and stops the work when they outgrow the limit on rows."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
-        self._pieces = [NO_MATCHES]
+    def __init__(self, plan: Plan, capacity: float = math.inf) -> None:
+        self._plan, self._capacity = plan, capacity
+        self._pieces = [no_matches()]
         self._rows = 0
-        self._room = plan.options.max_rows
+        self._room = min(plan.options.max_rows, capacity)
         self._lock = threading.Lock()
 
     def add(self, matches: pa.Table) -> None:
@@ -52,6 +60,8 @@ class Collector:
             if self._rows > self._room:
                 self._pieces = [self.matches()]
                 self._rows = row_count(self._pieces[0])
+                if self._rows > self._capacity:
+                    raise Overflow
                 self._room = max(self._room, self._rows * 5 // 4)
 
     def matches(self) -> pa.Table:
@@ -80,15 +90,14 @@ def from_balls(found: Found, centers: np.ndarray, ranking: Ranking, plan: Plan) 
 def relation_of(graph: MatchGraph, plan: Plan) -> pa.Table:
     """All of M as one match without centers: the answer of simulation and of dual simulation."""
     if not len(graph.node):
-        return NO_MATCHES
-    links = graph.links()
-    edge = np.column_stack([links.src, links.dst, links.type])
-    new = np.diff(edge, axis=0, prepend=-1).any(axis=1)  # equal rows are neighbours
-    return whole_relation(graph.node, graph.roles, edge[new], plan)
+        return no_matches()
+    return whole_relation(graph.node, graph.roles, graph.links_from(np.ones(len(graph.node), bool))[0], plan)
 
 
-def whole_relation(node: np.ndarray, roles: np.ndarray, edge: np.ndarray, plan: Plan) -> pa.Table:
+def whole_relation(node: np.ndarray, roles: np.ndarray, links: Links, plan: Plan) -> pa.Table:
     """That match's row, or one for a piece of it."""
+    edge = np.column_stack([links.src, links.dst, links.type])
+    edge = edge[np.diff(edge, axis=0, prepend=-1).any(axis=1)]  # equal rows are neighbours
     key, zero = np.zeros((1, 2), np.int64), np.zeros(1, np.int64)
     found = Found(key, np.array([0, len(node)]), node, roles, np.array([0, len(edge)]), edge.ravel(), zero)
     return _table(zero, found, zero, pa.array([[]], SCHEMA.field("center").type), plan)

@@ -58,13 +58,15 @@ def test_the_documented_line_imports_and_matches(cluster, archive, query, tmp_pa
     names = "nodes.parquet", "edges.parquet", "pattern.txt", "store", "result"
     nodes, edges, pattern, store, result = ((tmp_path / name).as_uri() for name in names)
     submit("partition.py", "--nodes", nodes, "--edges", edges, "--fragments", 3, "--gather-limit", 0, "--output", store)
-    assert "spark engine on 3 sites" in submit("match.py", "--graph", store, "--pattern", pattern, "--output", result)
+    query_flags = "--pattern", pattern, "--gather-limit", 0, "--output", result
+    assert "spark engine on 3 sites" in submit("match.py", "--graph", store, *query_flags)
     assert found_in(strongsim.read_result(result)) == query[1]
     assert sorted(os.listdir(tmp_path)) == sorted(names)
 
 
 def test_workers_without_the_environment_are_named_as_the_cause(cluster, query, tmp_path):
     arguments = "--nodes", "nodes.parquet", "--edges", "edges.parquet", "--pattern", query[0], "--output", "result"
+    arguments += "--gather-limit", 0
     output = run("spark-submit", "--master", cluster, CHECKOUT / "jobs/match.py", *arguments, status=2, cwd=tmp_path)
     assert "scripts/pack" in output
     assert "Traceback" not in output

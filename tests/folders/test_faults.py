@@ -11,7 +11,7 @@ from pathlib import Path
 
 import faults
 import pytest
-from worlds import World, found_in
+from worlds import World, found_in, import_store
 
 import strongsim
 from strongsim.cli import main
@@ -99,10 +99,14 @@ def test_a_full_disk_leaves_the_earlier_store_whole(tmp_path):
 @pytest.mark.parametrize("fault", [faults.kill_python_worker, faults.fail])
 def test_a_task_that_runs_again_gives_the_same_result(spark, monkeypatch, tmp_path, fault):
     world, pattern, expected = faults.world_and_query()
-    with world.load("spark", spark=spark, fragments=3) as graph:
-        faults.sabotage(monkeypatch, spark, fault, tmp_path / "marks")
-        assert found_in(graph.match(pattern)) == expected
-    assert os.listdir(tmp_path / "marks")
+    import_store(tmp_path / "store", *world.tables(), engine="local", fragments=3)
+    with strongsim.load(tmp_path / "store", spark=spark, gather_limit=0) as graph:
+        # A new worker takes seconds to start, so only two are killed.
+        faults.sabotage(monkeypatch, spark, fault, tmp_path / "marks", None if fault is faults.fail else {1, 9})
+        graph.match(pattern).write(tmp_path / "result")
+    assert found_in(strongsim.read_result(tmp_path / "result")) == expected
+    assert sorted(os.listdir(tmp_path / "result")) == ["edges", "manifest.json", "matches", "nodes", "properties"]
+    assert len(os.listdir(tmp_path / "marks")) >= 2
 
 
 @pytest.fixture

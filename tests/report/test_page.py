@@ -98,7 +98,7 @@ def test_a_million_matches_are_counted_and_the_first_are_listed(report, million_
 
 
 def test_a_spark_run_shows_work_and_shipment_per_site(report, spark, staff, small):
-    with strongsim.load(*staff, spark=spark, fragments=3) as graph:
+    with strongsim.load(*staff, spark=spark, fragments=3, gather_limit=0) as graph:
         result = graph.match(CHAIN, keep="maximal")
         tab = report(result)
         ours, local = (result_contents(each, REPORT_BUDGET) for each in (result, small))
@@ -106,6 +106,11 @@ def test_a_spark_run_shows_work_and_shipment_per_site(report, spark, staff, smal
     keys = ("site", "centers", "tasks", "nodes_shipped", "edges_shipped")
     shown = [row.split()[:5] for row in tab.locator("#sites tr").all_inner_texts()[1:]]
     assert shown == [[str(site[key]) for key in keys] for site in result.manifest["sites"]] and len(shown) == 3
+    assert tab.inner_text("#engine") == "on Spark, at the sites"
+    for choice, of_sites in (("All sites", sum), ("Site 0", lambda rows: rows[0])):
+        tab.select_option("#round-site", label=choice)
+        shown = [row.split()[1:3] for row in tab.locator("#rounds tr").all_inner_texts()[1:]]
+        assert shown == [[each["step"], str(of_sites(each["rows_sent"]))] for each in result.manifest["exchanges"]]
 
 
 def test_graphs_patterns_and_results_draw_themselves_in_a_notebook(tab, tmp_path, staff, awkward):

@@ -51,6 +51,23 @@ function siteChart(sites) {
   );
 }
 
+/** For one site, or with null for all of them together. */
+function roundChart(exchanges, site) {
+  const column = (heading, key, written) => [
+    heading,
+    ([, round]) => (site === null ? round[key].reduce((sum, each) => sum + each, 0) : round[key][site]),
+    written,
+  ];
+  return barTable(
+    [...exchanges.entries()],
+    ["Round", ([index, round]) => `${index + 1} ${round.step}`],
+    column("Rows sent", "rows_sent"),
+    column("Bytes sent", "bytes_sent", bytes),
+    column("Rows received", "rows_received"),
+    column("Bytes received", "bytes_received", bytes),
+  );
+}
+
 function stepChart(seconds) {
   const written = (time) => (time < 1 ? `${(1000 * time).toFixed(time < 0.01 ? 1 : 0)} ms` : `${time.toFixed(1)} s`);
   return barTable(Object.entries(seconds), ["Step", ([step]) => step], ["Time", ([, time]) => time, written]);

@@ -8,13 +8,23 @@ function showHeader({ counts, settings, text }) {
   byId("pattern-text").textContent = text;
 }
 
-function showCharts({ sizes, seconds, engine, sites, traffic }) {
+function showCharts({ sizes, seconds, engine, route, sites, traffic }) {
   byId("sizes").append(sizeChart(sizes));
   byId("steps").append(stepChart(seconds));
-  byId("engine").textContent = engine === "spark" ? "on Spark" : "in one process";
+  const where = { gathered: ", gathered on the driver", sites: ", at the sites" }[route] ?? "";
+  byId("engine").textContent = engine === "spark" ? `on Spark${where}` : "in one process";
+  if (route === "gathered") byId("sites-note").textContent = "the driver evaluated their centers, so no ball was shipped";
   byId("sites").append(siteChart(sites));
   const moved = Object.entries(traffic).map(([step, rows]) => `${step} ${number(rows)}`);
   if (moved.length) byId("traffic").textContent = `Rows moved apart from shipment: ${moved.join(", ")}.`;
+}
+
+function showRounds({ exchanges, sites }) {
+  const choice = byId("round-site");
+  choice.append(...sites.map(({ site }) => element("option", { value: site }, `Site ${site}`)));
+  const show = () => byId("rounds").replaceChildren(roundChart(exchanges, choice.value ? Number(choice.value) : null));
+  choice.addEventListener("change", show);
+  show();
 }
 
 for (const match of contents.matches) {
@@ -26,10 +36,12 @@ document.body.classList.toggle("empty", isEmpty);
 byId("nothing").hidden = !isEmpty;
 for (const id of ["list-card", "match-card", "sizes-card"]) byId(id).hidden = isEmpty;
 byId("sites-card").hidden = contents.sites.length === 0;
+byId("rounds-card").hidden = contents.exchanges.length === 0;
 byId("pattern").classList.toggle("tall", contents.pattern.nodes.length > 3);
 
 showHeader(contents);
 showCharts(contents);
+showRounds(contents);
 const patternDrawing = drawPattern(byId("pattern"), contents.pattern);
 const matchView = isEmpty ? null : new MatchView();
 if (matchView) {

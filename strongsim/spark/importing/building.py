@@ -17,10 +17,10 @@ from strongsim.inputs import Sources, building, merging
 from strongsim.inputs.pieces import Profile
 from strongsim.inputs.schema import Schema
 from strongsim.kernels.sorting import order_by
-from strongsim.spark.importing.ends import Batches, Ends, mapped
+from strongsim.spark.importing.ends import Ends, mapped
 from strongsim.spark.importing.numbering import distinct_nodes, numbered, tasks_to_hold
-from strongsim.spark.importing.reading import in_tables, read_pieces
-from strongsim.spark.runtime.frames import counting
+from strongsim.spark.importing.reading import read_pieces
+from strongsim.spark.runtime.frames import Batches, counting, in_tables
 from strongsim.spark.runtime.transfer import from_arrow, pack, to_arrow, unpack
 from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.catalog import EDGE_COLUMNS, LISTED_PAIRS, Catalog

@@ -1,6 +1,6 @@
 """Looks up the ends of the edges among the nodes: in Arrow while their ids fit every task, or else by joins."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,11 +13,10 @@ from pyspark.sql.pandas.types import from_arrow_schema
 
 from strongsim.inputs.merging import rows_of_ends
 from strongsim.inputs.schema import Schema
-from strongsim.spark.importing.reading import in_tables
+from strongsim.spark.runtime.frames import Batches, in_tables
 from strongsim.spark.runtime.transfer import to_arrow, unpack
 from strongsim.store.catalog import EDGE_COLUMNS
 
-Batches = Iterable[pa.RecordBatch]
 Step = Callable[[Batches], Iterator[pa.RecordBatch]]
 
 _RUN_BYTES = 32 << 20

@@ -12,7 +12,8 @@ from strongsim.inputs import Sources, merging
 from strongsim.inputs.pieces import Profile
 from strongsim.inputs.schema import Schema
 from strongsim.inputs.tally import EXAMPLES
-from strongsim.spark.importing.ends import Batches, Ends, mapped
+from strongsim.spark.importing.ends import Ends, mapped
+from strongsim.spark.runtime.frames import Batches
 from strongsim.spark.runtime.transfer import from_arrow, unpack
 from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.catalog import MAX_LABEL_SETS

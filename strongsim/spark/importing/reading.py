@@ -21,8 +21,9 @@ from strongsim.inputs.finding import Source
 from strongsim.inputs.lines import MAX_LINE
 from strongsim.inputs.pieces import Profile
 from strongsim.inputs.readers import HEAD, SAMPLE_ROWS, Reader, head_of, peek, readers
+from strongsim.spark.runtime.frames import in_tables
 from strongsim.spark.runtime.transfer import from_arrow, pack, to_arrow
-from strongsim.spark.runtime.workspace import Workspace
+from strongsim.spark.runtime.workspace import FOR_LARGE_CELLS, Workspace
 
 # A row holds a piece, or else the report on a split: its pickled Profile or InputError.
 # `part` is the source's number above the split's start, so that parts and rows give the order of the input.
@@ -36,13 +37,6 @@ _PIECE_BYTES = 8 << 20
 _UPLOAD_BYTES = 64 << 20
 _BYTES_A_ROW = 8  # to compare a file's size with the gather limit
 _FRAMES_A_JOB = 200
-# By default Parquet buffers a hundred rows before it looks at their size.
-_FOR_LARGE_CELLS = {
-    "parquet.block.size": str(16 << 20),
-    "parquet.page.size.row.check.min": "1",
-    "parquet.page.size.row.check.max": "4",
-    "parquet.enable.dictionary": "false",
-}
 _NO_SKIPPING = {"ignoreMissingFiles": "false", "ignoreCorruptFiles": "false"}
 
 
@@ -166,19 +160,6 @@ def _by_split(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, pa.Recor
             yield int(splits[start]), batch.remove_column(batch.num_columns - 1)[start:stop]
 
 
-def in_tables(batches: Iterable[pa.RecordBatch], size: int) -> Iterator[pa.Table]:
-    """Spark's small batches, joined into tables of about `size` bytes."""
-    held, total = [], 0
-    for batch in batches:
-        held.append(batch)
-        total += batch.nbytes
-        if total >= size:
-            yield pa.Table.from_batches(held)
-            held, total = [], 0
-    if held:
-        yield pa.Table.from_batches(held)
-
-
 def _text(table: pa.Table) -> bytes:
     lines = table["line"].combine_chunks().cast(pa.large_binary())
     _, offsets, letters = lines.buffers()
@@ -214,7 +195,7 @@ def _kept(work: Workspace, frames: Sequence[DataFrame], uploads: Iterable[DataFr
     folder = work.new_folder("pieces")
 
     def append(frame: DataFrame) -> None:
-        frame.write.options(**_FOR_LARGE_CELLS).mode("append").parquet(folder)
+        frame.write.options(**FOR_LARGE_CELLS).mode("append").parquet(folder)
 
     for frame in uploads:
         append(frame)

@@ -1,140 +1,100 @@
-"""The start of step 2 on Spark: scans for the nodes that may play a role, and the links that may join them."""
+"""The start of step 2 on Spark: which rows of the store to read, and the roles and links that they offer."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
 
-from strongsim.kernels.match_graph import Links
+from strongsim.kernels.match_graph import NO_LINKS, Links
 from strongsim.matching.arrays import numbers
-from strongsim.matching.engine import Record
 from strongsim.matching.plan import Plan
-from strongsim.pattern import Edge
-from strongsim.spark.query.scans import StoreScans, one_of
-from strongsim.spark.query.spread import LINKS, Spread, both_ways
-from strongsim.spark.runtime.frames import kept, stacked
-from strongsim.spark.runtime.mail import Batches
-from strongsim.spark.runtime.workspace import Workspace
-from strongsim.store.catalog import LISTED_PAIRS, NO_TYPE, Catalog
+from strongsim.store.catalog import LISTED_PAIRS, Catalog
+from strongsim.store.scanning import Choice, Scan, codes
 
 
-def candidates(work: Workspace, stored: StoreScans, plan: Plan, record: Record) -> Spread:
-    nodes = candidate_nodes(stored, plan)
-    links = _single_links(stored, plan)
-    paths = [edge for edge in plan.minimal.edges if edge.kind.hops]
-    if not paths and (bound := _bound(stored.catalog, plan)) <= work.gather_limit:
-        return Spread(nodes, links, bound)
-    nodes = work.keep(nodes)
-    links = work.keep(stacked([links, *(_path_links(work, stored, plan, edge, nodes, record) for edge in paths)]))
-    return Spread(nodes, links, nodes.count() + links.count())
+class Candidates:
+    """The driver and the sites use the same one."""
 
+    def __init__(self, plan: Plan, catalog: Catalog) -> None:
+        self.plan, self._catalog = plan, catalog
+        self.paths = [edge for edge in plan.minimal.edges if edge.kind.hops]
+        self._roles = np.zeros(len(catalog.label_sets), np.int64)  # by label set
+        for role, label_sets in enumerate(plan.label_sets):
+            self._roles[label_sets] |= np.int64(1) << role
 
-def candidate_nodes(stored: StoreScans, plan: Plan) -> DataFrame:
-    tests = [stored.has_label_set("label_set", sets) for sets in plan.label_sets]
-    roles = " | ".join(f"IF({test}, shiftleft(1L, {role}), 0L)" for role, test in enumerate(tests))
-    labelled = stored.nodes.where(stored.has_label_set("label_set", np.unique(np.concatenate(plan.label_sets))))
-    read = dict.fromkeys(plan.condition_columns)
-    nodes = labelled.selectExpr("node", "fragment", f"{roles} AS _roles", *(f"`{column}`" for column in read))
-    if not read:
-        return nodes.withColumnRenamed("_roles", "roles")
+    def nodes(self, *columns: str) -> Scan:
+        """The nodes with a label that the pattern asks for, with these columns and all that `roles` reads."""
+        read = dict.fromkeys(["node", "fragment", *self.plan.condition_columns, *columns])
+        return Scan("nodes", list(read), [self._labelled(label_set=np.flatnonzero(self._roles))])
 
-    def narrow(batches: Batches) -> Batches:
-        for batch in batches:
-            roles = numbers(batch["_roles"])
-            for role, node in enumerate(plan.minimal.nodes):
-                if node.condition:
-                    roles[~plan.nodes_meeting(node.condition, batch)] &= ~(np.int64(1) << role)
-            columns = {"node": batch["node"], "fragment": batch["fragment"], "roles": roles}
-            yield pa.record_batch(columns).filter(pa.array(roles != 0))
+    def edges(self, *columns: str) -> Scan:
+        """The edges of the pattern's label pairs and types, with these columns and all that `links` reads."""
+        own = ["src", "dst", "src_label_set", "dst_label_set", "type", *self.plan.edge_columns.values()]
+        choices = [
+            {**self._labelled(src_label_set=sources, dst_label_set=targets), **self.typed(kind)}
+            for kind, sources, targets in self._ways()
+        ]
+        return Scan("edges", list(dict.fromkeys([*own, *columns])), choices)
 
-    return nodes.mapInArrow(narrow, "node int, fragment int, roles long")
+    def typed(self, kind: int) -> Choice:
+        wanted = self.plan.type_wanted[kind]
+        return {} if wanted.all() else {"type": codes(np.flatnonzero(wanted) - 1)}
 
+    def roles_by_label(self, node: np.ndarray) -> np.ndarray:
+        """What any site can tell of any node, since a label set is a range of numbers."""
+        return self._roles[np.searchsorted(self._catalog.first_node, node, side="right") - 1]
 
-def _ways(plan: Plan) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """For each way that a data edge may stand for a pattern edge: the relation, and the label sets of its ends."""
-    for edge in plan.minimal.edges:
-        if not edge.kind.hops:
-            relation = 2 * plan.kinds.index(edge.kind)
-            yield relation, plan.label_sets[edge.src], plan.label_sets[edge.dst]
-            if edge.kind.either:
-                yield relation + 1, plan.label_sets[edge.dst], plan.label_sets[edge.src]
+    def roles(self, nodes: pa.Table) -> np.ndarray:
+        roles = self.roles_by_label(numbers(nodes["node"]))
+        for role, node in enumerate(self.plan.minimal.nodes):
+            if node.condition:
+                roles[~self.plan.nodes_meeting(node.condition, nodes)] &= ~(np.int64(1) << role)
+        return roles
 
+    def links(self, edges: pa.Table) -> tuple[Links, np.ndarray]:
+        """The links that single edges offer, and the row that each came from."""
+        plan, found = self.plan, [(NO_LINKS.src, NO_LINKS.relation)]
+        src_set, dst_set, types = (edges[name].to_numpy() for name in ("src_label_set", "dst_label_set", "type"))
+        for k, kind in enumerate(plan.kinds):
+            if kind.hops:
+                continue
+            meets = plan.type_wanted[k][types + 1]
+            if kind.condition:
+                meets &= plan.edges_meeting(kind.condition, edges)
+            for relation in range(2 * k, 2 * k + 1 + kind.either):
+                rows = np.flatnonzero(meets & (self._partners(relation)[src_set] & self._roles[dst_set] != 0))
+                found.append((rows, np.full(len(rows), relation, np.int32)))
+        rows, relations = map(np.concatenate, zip(*found, strict=True))
+        src, dst = (edges[end].to_numpy()[rows] for end in ("src", "dst"))
+        return Links(src, dst, relations, np.ones_like(src), types[rows]), rows
 
-def _has_type(plan: Plan, kind: int) -> str:
-    wanted = plan.type_wanted[kind]
-    return "true" if wanted.all() else one_of("type", np.flatnonzero(wanted) - 1)
+    @property
+    def most_rows(self) -> int:
+        """At least as many as the two scans give, from the catalog alone."""
+        src, dst, edges = np.array(self._catalog.label_pairs, np.int64).reshape(-1, 3).T
+        unlisted = int(edges[-1]) if len(edges) == LISTED_PAIRS else 0
+        rows = int(np.diff(self._catalog.first_node)[self._roles != 0].sum())
+        for _, sources, targets in self._ways():
+            listed = edges[np.isin(src, sources) & np.isin(dst, targets)]
+            others = len(sources) * len(targets) - len(listed)
+            rows += min(self._catalog.edge_count, int(listed.sum()) + unlisted * others)
+        return rows
 
+    def _ways(self) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """For each way that a data edge may stand for a pattern edge: the kind, and the label sets of its ends."""
+        for edge in self.plan.minimal.edges:
+            if not edge.kind.hops:
+                kind, sets = self.plan.kinds.index(edge.kind), self.plan.label_sets
+                yield kind, sets[edge.src], sets[edge.dst]
+                if edge.kind.either:
+                    yield kind, sets[edge.dst], sets[edge.src]
 
-def _single_links(stored: StoreScans, plan: Plan) -> DataFrame:
-    pairs: dict[int, dict[str, None]] = {}
-    for relation, sources, targets in _ways(plan):
-        ends = stored.has_label_set("src_label_set", sources), stored.has_label_set("dst_label_set", targets)
-        pairs.setdefault(relation, {})[" AND ".join(ends)] = None
-    tests = {r: f"({_any(list(ends))} AND {_has_type(plan, r // 2)})" for r, ends in pairs.items()}
-    if len(tests) > 1:
-        which = f"explode(array({', '.join(f'IF({test}, {r}, -1)' for r, test in tests.items())}))"
-    else:
-        which = str(next(iter(tests), -1))
-    read = (f"`{column}`" for column in plan.edge_columns.values())
-    edges = stored.edges.where(_any(list(tests.values())))
-    links = edges.selectExpr("src", "dst", f"{which} AS _relation", "1 AS _hops", "type", *read)
-    links = links.where("_relation >= 0")
-    if not plan.edge_columns:
-        return links.toDF(*Links._fields)
+    def _labelled(self, **label_sets: np.ndarray) -> Choice:
+        return {column: codes(sets) for column, sets in label_sets.items() if len(sets) < len(self._roles)}
 
-    def narrow(batches: Batches) -> Batches:
-        for batch in batches:
-            kinds, keep = numbers(batch["_relation"]) // 2, np.ones(len(batch), bool)
-            for k, kind in enumerate(plan.kinds):
-                if kind.condition:
-                    keep &= (kinds != k) | plan.edges_meeting(kind.condition, batch)
-            yield pa.record_batch(batch.columns[:5], list(Links._fields)).filter(pa.array(keep))
-
-    return links.mapInArrow(narrow, LINKS)
-
-
-def _any(tests: list[str]) -> str:
-    """Balanced, since Spark's optimiser recurses once for each level."""
-    if len(tests) < 2:
-        return f"({tests[0]})" if tests else "false"
-    return f"({_any(tests[: len(tests) // 2])} OR {_any(tests[len(tests) // 2 :])})"
-
-
-def _path_links(
-    work: Workspace, stored: StoreScans, plan: Plan, edge: Edge, nodes: DataFrame, record: Record
-) -> DataFrame:
-    """Extends all walks by an edge at a time. One that is long enough goes on only from nodes that are new to it."""
-    assert edge.kind.hops
-    (low, high), k = edge.kind.hops, plan.kinds.index(edge.kind)
-    typed = stored.edges.where(_has_type(plan, k))
-    steps = both_ways(typed) if edge.kind.either else typed.selectExpr("src AS a", "dst AS b")
-    sources, targets = (nodes.where(f"bit_get(roles, {role}) = 1") for role in (edge.src, edge.dst))
-    ends = kept(work, targets.selectExpr("node AS a")).frame
-    frontier = kept(work, sources.selectExpr("node AS src", "node AS a"))
-    levels = [frontier.frame.selectExpr("src", "a", "0 AS hops").limit(0)]
-    for hops in range(1, high + 1):
-        reached = steps.join(frontier.frame, "a").selectExpr("src", "b AS a")
-        reached = (reached.join(ends, "a", "semi") if hops == high else reached).distinct()
-        frontier = kept(
-            work, reached.join(stacked(levels).hint("merge"), ["src", "a"], "anti") if hops > low else reached
-        )
-        record.moved("filter", frontier.rows)
-        plan.check_pairs(frontier.rows, edge)
-        if not frontier.rows:
-            break
-        if hops >= low:
-            levels.append(frontier.frame.selectExpr("src", "a", f"{hops} AS hops"))
-    found = stacked(levels).join(ends, "a", "semi")
-    return found.selectExpr("src", "a AS dst", f"{2 * k} AS relation", "hops", f"{NO_TYPE} AS type")
-
-
-def _bound(catalog: Catalog, plan: Plan) -> int:
-    """At least as many rows as the scans will give, from the catalog alone."""
-    src, dst, edges = np.array(catalog.label_pairs, np.int64).reshape(-1, 3).T
-    unlisted = int(edges[-1]) if len(edges) == LISTED_PAIRS else 0
-    rows = int(np.diff(catalog.first_node)[np.unique(np.concatenate(plan.label_sets))].sum())
-    for _, sources, targets in _ways(plan):
-        listed = edges[np.isin(src, sources) & np.isin(dst, targets)]
-        rows += min(catalog.edge_count, int(listed.sum()) + unlisted * (len(sources) * len(targets) - len(listed)))
-    return rows
+    def _partners(self, relation: int) -> np.ndarray:
+        """By label set, the roles that the far end of a link may have."""
+        partners = np.zeros_like(self._roles)
+        for label_sets, joins in zip(self.plan.label_sets, self.plan.rules.joins[relation], strict=True):
+            partners[label_sets] |= joins
+        return partners

@@ -1,120 +1,137 @@
-"""Step 2 on Spark. Candidates that fit one process are gathered. Until they do, sites refine them in rounds."""
+"""Step 2 at the sites: each home refines to its own fixed point, and passes on the removals across cut edges."""
 
 from functools import partial
-from itertools import count
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
 
-from strongsim.kernels.match_graph import Links, MatchGraph, Rules, assemble
+from strongsim.kernels.match_graph import assemble
 from strongsim.kernels.simulation import simulate
 from strongsim.kernels.sorting import positions
-from strongsim.machine import interruptibly, side_by_side
 from strongsim.matching.arrays import distinct, numbers
-from strongsim.matching.engine import Record
-from strongsim.matching.filtering import match_graph
-from strongsim.matching.plan import Plan
-from strongsim.spark.query.blocks import connected_blocks
-from strongsim.spark.query.spread import LINKS, Spread, links_of, tasks_for
-from strongsim.spark.runtime import mail
-from strongsim.spark.runtime.mail import Batches, Inbox
-from strongsim.spark.runtime.transfer import to_arrow
-from strongsim.spark.runtime.workspace import Workspace
+from strongsim.matching.engine import count_roles
+from strongsim.spark.query import regrouping
+from strongsim.spark.query.candidates import Candidates
+from strongsim.spark.query.patches import PART, Part, links_in, to_both_ends
+from strongsim.spark.query.sites import Coordinator, Homes
+from strongsim.spark.query.walks import path_links
+from strongsim.spark.runtime.letters import DRIVER, Inbox, Letter, Letters, letter
+from strongsim.spark.runtime.mail import Mail
 
-# Removals that go on for longer than this are running along chains, which cross a cut at nearly every node.
-_ROUNDS_BY_FRAGMENT = 6
-
-
-class Gathered(NamedTuple):
-    """A match graph on the driver. `fragment` goes by position in it."""
-
-    graph: MatchGraph
-    fragment: np.ndarray
+# Removals that go on for this many rounds beyond the pattern's depth are running along chains, a node a round.
+_PATIENCE = 8
+_FEW_REMOVALS = 0.02  # of the nodes; a round that would spare the tasks less costs more than it saves
 
 
-def refine(work: Workspace, found: Spread, fragments: int, plan: Plan, record: Record) -> Gathered | Spread:
-    """The match graph of the largest relation."""
-    if found.rows > work.gather_limit:
-        found = _rounds(work, found, fragments, plan.rules, record)
-    if found.rows > work.gather_limit:
-        if found.nodes.selectExpr("bit_or(roles)").collect()[0][0] == plan.all_roles:
-            return found
-        found = Spread(found.nodes.limit(0), found.links.limit(0), 0)
+class Filter:
+    """The candidates at the sites, as far as they have been refined."""
 
-    nodes, links = side_by_side(to_arrow, [found.nodes, found.links])
-    record.moved("filter", len(nodes) + len(links))
-    nodes = nodes.sort_by("node")
-    graph = interruptibly(lambda: match_graph(numbers(nodes["node"]), numbers(nodes["roles"]), links_of(links), plan))
-    return Gathered(graph, numbers(nodes["fragment"])[positions(numbers(nodes["node"]), graph.node)])
+    def __init__(self, coordinator: Coordinator, found: Candidates) -> None:
+        self._coordinator, self._found = coordinator, found
+        self._depth = min(found.plan.pattern.diameter, len(found.plan.minimal.nodes))
+        sites = coordinator.sites
+        own = sites.own_rows("nodes", found.nodes()), sites.own_rows("edges", found.edges("dst_fragment"))
+        offered = coordinator.round("filter", partial(_offer, found, sites.homes), *own)
+        self._refine(offered, *(path_links(coordinator, found, path) for path in found.paths))
 
+    @property
+    def parts(self) -> Mail:
+        """Nothing, if some role has no node left."""
+        return self._state.only(*PART) if all(self.role_counts) else Mail()
 
-def _rounds(work: Workspace, found: Spread, sites: int, rules: Rules, record: Record) -> Spread:
-    """Goes on until nothing changes, or until what is left can be gathered."""
-    state = _hand_out(found.nodes.withColumnRenamed("fragment", "site"), found.links)
-    for done in count(1):
-        state = work.keep(mail.deliver(state, sites, partial(_refine_site, rules)))
-        sizes = mail.sizes(state)
-        record.moved("filter", sizes["removals"])
-        record.rounds = done
-        left = _remaining(found, state, sizes["nodes"] + sizes["links"])
-        if not sizes["removals"] or left.rows <= work.gather_limit:
-            break
-        if done == _ROUNDS_BY_FRAGMENT:
-            left = Spread(work.keep(left.nodes), work.keep(left.links), left.rows)
-            sites = tasks_for(work, left.rows)
-            blocks = connected_blocks(work, left).selectExpr("node", f"pmod(hash(block), {sites}) AS site")
-            state = _hand_out(left.nodes.join(blocks, "node"), left.links)
-    return Spread(work.keep(left.nodes), work.keep(left.links), left.rows)
+    @property
+    def rows(self) -> int:
+        """The nodes and links that are left."""
+        return int(self._state.notes().arrays("left", "rows")[0].sum()) if all(self.role_counts) else 0
 
+    @property
+    def role_counts(self) -> list[int]:
+        """All are 0 if one is, since the relation is then empty."""
+        notes = self._state.notes()
+        counts = [
+            int(notes.arrays("left", f"role {role}")[0].sum()) for role in range(len(self._found.plan.label_sets))
+        ]
+        return counts if all(counts) else [0] * len(counts)
 
-def _hand_out(nodes: DataFrame, links: DataFrame) -> DataFrame:
-    """A site gets its own nodes, and each link that touches one, with the site and the roles of both ends."""
-    for end in ("src", "dst"):
-        links = links.join(nodes.selectExpr(f"node AS {end}", f"site AS {end}_site", f"roles AS {end}_roles"), end)
-    return mail.post(
-        nodes=nodes.selectExpr("site AS to", "node", "roles"),
-        links=links.selectExpr("explode(array_distinct(array(src_site, dst_site))) AS to", "*"),
-    )
+    def while_it_pays(self, until_gathered: bool = False) -> None:
+        """Leaves at least M. That is enough for strong simulation, since whoever gets a halo refines it again."""
+        record, work = self._coordinator.record, self._coordinator.sites.work
+        while self._removals and record.rounds < self._depth + _PATIENCE:
+            if until_gathered and work.gathers(self.rows):
+                break
+            if record.rounds > self._depth and self._removals <= _FEW_REMOVALS * self._state.rows(PART[0]):
+                break
+            self._refine(self._state)
 
+    def to_the_end(self) -> None:
+        """Leaves exactly M."""
+        while self._removals and self._coordinator.record.rounds < self._depth + _PATIENCE:
+            self._refine(self._state)
+        if self._removals:
+            while self._removals:
+                self._refine(regrouping.closer(self._coordinator, self._state, self.rows))
+            self._refine(regrouping.back_home(self._coordinator, self._state))
 
-def _refine_site(rules: Rules, here: int, inbox: Inbox) -> Batches:
-    """Refines to the site's own fixed point, keeps what is left, and tells the sites across the cut what was lost."""
-    own, links = inbox.get("nodes"), links_of(inbox.get("links"))
-    if own is None:
-        return
-    node = distinct(np.concatenate([numbers(own["node"]), links.src, links.dst]))
-    site, roles = np.full(len(node), here, np.int32), np.zeros(len(node), np.int64)
-    src, dst = positions(node, links.src), positions(node, links.dst)
-    for end, at in (("src", src), ("dst", dst)) if len(src) else ():
-        site[at], roles[at] = inbox["links"][f"{end}_site"], inbox["links"][f"{end}_roles"]
-    roles[positions(node, numbers(own["node"]))] = own["roles"]
-    if removals := inbox.get("removals"):
-        at = positions(node, numbers(removals["node"]))
-        roles[at[at >= 0]] = numbers(removals["roles"])[at >= 0]
+    @property
+    def _removals(self) -> int:
+        return self._state.rows("removals") if all(self.role_counts) else 0
 
-    graph = simulate(assemble(node, roles, links), rules, fixed=site != here)
-    after = np.zeros_like(roles)
-    after[positions(node, graph.node)] = graph.roles
-
-    near, far = np.append(src, dst), np.append(dst, src)
-    news = (after != roles)[near] & (site[far] != here)
-    to, lost = np.divmod(np.unique(site[far[news]] * np.int64(len(node)) + near[news]), len(node))
-    yield from mail.scatter(to, "removals", pa.table({"node": node[lost], "roles": after[lost]}))
-
-    alive = (site == here) & (after != 0)
-    yield from mail.letters(here, "nodes", pa.table({"node": node[alive], "roles": after[alive]}))
-    columns = graph.links()._asdict()
-    for end in ("src", "dst"):
-        at = positions(node, columns[end])
-        columns |= {f"{end}_site": site[at], f"{end}_roles": after[at]}
-    yield from mail.letters(here, "links", pa.table(columns))
+    def _refine(self, *mail: Mail) -> None:
+        self._state = self._coordinator.round("filter", partial(_refine, self._found), *mail)
+        self._coordinator.record.rounds += 1
 
 
-def _remaining(found: Spread, state: DataFrame, rows: int) -> Spread:
-    def once(site: int, links: pa.Table) -> list[pa.Table]:
-        return [links.filter(pa.array(numbers(links["src_site"]) == site)).select(list(Links._fields))]
+def count_candidates(coordinator: Coordinator, found: Candidates) -> list[int]:
+    """For each role, before any edge is looked at."""
 
-    roles = mail.read(state, "nodes", "node int, roles long", lambda _, nodes: [nodes])
-    return Spread(found.nodes.drop("roles").join(roles, "node"), mail.read(state, "links", LINKS, once), rows)
+    def count(_: int, inbox: Inbox) -> Letters:
+        if "nodes" in inbox:
+            yield letter(DRIVER, "roles", count=count_roles(found.roles(inbox["nodes"]), found.plan))
+
+    notes = coordinator.round("filter", count, coordinator.sites.own_rows("nodes", found.nodes())).notes()
+    return notes.arrays("roles", "count")[0].reshape(-1, len(found.plan.label_sets)).sum(axis=0).tolist()
+
+
+def _offer(found: Candidates, homes: Homes, here: int, inbox: Inbox) -> Letters:
+    if "nodes" in inbox:
+        node, roles = numbers(inbox["nodes"]["node"]), found.roles(inbox["nodes"])
+        known = found.roles_by_label(node)
+        yield letter(here, "own", node=node, roles=roles, known_roles=known, origin=np.full_like(node, here))
+    if "edges" in inbox:
+        links, rows = found.links(inbox["edges"])
+        there = homes.of(links.dst, inbox.pop("edges")["dst_fragment"].to_numpy()[rows])
+        yield from to_both_ends(links, np.full_like(there, here), there)
+
+
+def _refine(found: Candidates, here: int, inbox: Inbox) -> Letters:
+    part, known = (Part.opened(here, inbox), None) if PART[0] in inbox else _assembled(found, here, inbox)
+    patch, roles = part.patch, part.graph.roles
+    known = roles.copy() if known is None else known
+    np.bitwise_and.at(roles, *patch.find(*inbox.arrays("removals", "node", "roles")))
+    inbox.clear()
+
+    graph = simulate(part.graph, found.plan.rules, fixed=~patch.own)
+    alive, after = positions(patch.node, graph.node), np.zeros_like(roles)
+    after[alive] = graph.roles
+    lost = patch.own & (after != known)
+    yield from patch.tell("removals", patch.node[lost], roles=after[lost])
+
+    part = Part(here, graph, part.home[alive], part.origin[alive])
+    yield from part.kept()
+    own = part.patch.own
+    counts = {f"role {role}": [count] for role, count in enumerate(count_roles(graph.roles[own], found.plan))}
+    rows = np.count_nonzero(own) + np.diff(graph.start)[own].sum() / 2  # a link has an entry at each end
+    yield Letter(DRIVER, "left", pa.table({"rows": [rows], **counts}))
+
+
+def _assembled(found: Candidates, here: int, inbox: Inbox) -> tuple[Part, np.ndarray]:
+    """A part from the nodes and links that were sent here, and the roles that other homes know its nodes by."""
+    (own, *facts), links = inbox.arrays("own", "node", "roles", "known_roles", "origin"), links_in(inbox)
+    node = distinct(np.concatenate([own, links.src, links.dst]))
+    home, roles = np.full_like(node, here), found.roles_by_label(node)
+    for end, there in zip(links[:2], inbox.arrays("links", "src_home", "dst_home"), strict=True):
+        home[positions(node, end)] = there
+    inbox.pop("links", None)
+    known, origin, at = roles.copy(), home.copy(), positions(node, own)
+    roles[at], known[at], origin[at] = facts
+    return Part(here, assemble(node, roles, links), home, origin), known

@@ -1,38 +1,114 @@
-"""Steps 4 and 5 for a match graph on the driver: measure the balls in a skeleton of the graph, and ship them."""
+"""The shortcut for small candidate sets: the driver fetches them, and runs the local engine's steps.
 
-from dataclasses import dataclass
+Each step gives None as soon as it would take more than the driver should hold or do. The sites then take over.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
+import pyarrow.compute as pc
 
-from strongsim.kernels.balls import Batches, Space, scratch_for
-from strongsim.kernels.match_graph import Links
-from strongsim.kernels.sorting import neighbour_lists, positions
-from strongsim.machine import interruptibly
+from strongsim.kernels.balls import Batches, Space
+from strongsim.kernels.match_graph import Links, MatchGraph
+from strongsim.kernels.sorting import positions
+from strongsim.machine import interruptibly, side_by_side
 from strongsim.matching.arrays import distinct, numbers
-from strongsim.matching.centers import Centers, each_balls, in_batches, most_work, no_space, strict_space
+from strongsim.matching.centers import Centers, in_batches, no_space, settle, space_of, strict_space
 from strongsim.matching.engine import Record
+from strongsim.matching.filtering import match_graph
+from strongsim.matching.matcher import Matcher
+from strongsim.matching.memory_tables import MemoryTables
 from strongsim.matching.plan import Plan
-from strongsim.spark.query.filtering import Gathered
+from strongsim.matching.ranking import Ranking, weight_rows, weight_source
+from strongsim.matching.screening import may_gain, possible_centers, screened
+from strongsim.spark.query.candidates import Candidates
+from strongsim.spark.query.patches import Part, links_in
 from strongsim.spark.query.scans import StoreScans
-from strongsim.spark.query.spread import Spread
-from strongsim.spark.runtime import mail
-from strongsim.spark.runtime.transfer import from_arrow
-from strongsim.spark.runtime.workspace import Workspace
+from strongsim.spark.query.shipping import evaluating_sites
+from strongsim.spark.query.sites import Coordinator, Sites
+from strongsim.spark.runtime.letters import DRIVER, Inbox, Letter, Letters, letter
+from strongsim.spark.runtime.mail import Mail
+from strongsim.store.scanning import Scan, codes
 
-_LEAST_TASK_WORK = 1_000_000  # in nodes and entries to visit; less is not worth a task's start
+_PASSES = 1000  # over as many rows as the gather limit; more work than that is worth the cluster's cores
 
 
-def gather_space(
-    stored: StoreScans, held: Gathered, centers: Centers, plan: Plan, limit: int, record: Record
+class Gathered(NamedTuple):
+    """A match graph on the driver. `site` goes by position in it."""
+
+    graph: MatchGraph
+    site: np.ndarray
+
+
+def from_store(stored: StoreScans, found: Candidates, record: Record) -> Gathered:
+    nodes, edges = side_by_side(stored.gather, [found.nodes(), found.edges()])
+    node, site = numbers(nodes["node"]), numbers(nodes["fragment"])
+    return _refined(node, found.roles(nodes), site, found.links(edges)[0], found.plan, record)
+
+
+def from_sites(coordinator: Coordinator, parts: Mail, plan: Plan) -> Gathered:
+    sites = coordinator.sites.homes.sites
+
+    def send(here: int, inbox: Inbox) -> Letters:
+        own = (part := Part.opened(here, inbox)).patch.own
+        yield letter(
+            DRIVER, "nodes", node=part.graph.node[own], roles=part.graph.roles[own], site=part.home[own] % sites
+        )
+        yield Letter(DRIVER, "links", pa.table(part.own_links()[0]._asdict()))
+
+    notes = coordinator.round("filter", send, parts).notes()
+    node, roles, site = notes.arrays("nodes", "node", "roles", "site")
+    return _refined(node, roles, site, links_in(notes), plan, coordinator.record)
+
+
+def prepared(sites: Sites, held: Gathered, plan: Plan, record: Record) -> tuple[Matcher, Batches] | None:
+    graph, limit = held.graph, sites.work.gather_limit
+    with record.step("settle"):
+        centers = interruptibly(lambda: settle(graph, possible_centers(graph, plan), plan.radius))
+    with record.step("measure"):
+        space = _skeleton(sites.stored, graph, centers, plan, limit, record)
+    if space is None:
+        return None
+    if may_gain(centers.open, plan):
+        with record.step("screen"):
+            passed = interruptibly(lambda: screened(graph, space, centers.open, plan))
+            centers = centers._replace(wanted=centers.wanted & (centers.settled | passed))
+    batches = in_batches(centers)
+    if np.count_nonzero(~batches.settled) * (len(space.neighbour) + len(graph.neighbour)) > _PASSES * limit:
+        return None
+    return Matcher(graph, space, plan, _ranking(sites.stored, graph, plan)), batches
+
+
+def count_centers(held: Gathered, batches: Batches, record: Record) -> None:
+    """Each is counted for the site that would have evaluated it."""
+    counts = np.bincount(evaluating_sites(held.graph, held.site)[batches.centers], minlength=len(record.sites))
+    for site, count in zip(record.sites, counts.tolist(), strict=True):
+        site["centers"] = count
+
+
+def named(stored: StoreScans, matches: pa.Table, plan: Plan) -> MemoryTables:
+    nodes = stored.nodes_where("node", distinct(pc.list_flatten(matches["node"]).to_numpy()))
+    return MemoryTables(matches, nodes, plan, stored.catalog)
+
+
+def _refined(
+    node: np.ndarray, roles: np.ndarray, site: np.ndarray, links: Links, plan: Plan, record: Record
+) -> Gathered:
+    record.moved("filter", len(node) + len(links.src))
+    order = np.argsort(node)
+    graph = interruptibly(lambda: match_graph(node[order], roles[order], links, plan))
+    return Gathered(graph, site[order][positions(node[order], graph.node)])
+
+
+def _skeleton(
+    stored: StoreScans, graph: MatchGraph, centers: Centers, plan: Plan, limit: int, record: Record
 ) -> Space | None:
-    """The graph in which to measure, or None if it is more than the driver should hold.
+    """The graph in which to measure.
 
     A path of at most d edges between two nodes of a component stays within d / 2 of it. So the skeleton has the
     edges at the nodes less than d // 2 away and, if d is odd, those among the nodes that are d // 2 away.
     """
-    graph = held.graph
     if not centers.open.any():
         return no_space(graph)
     if plan.options.is_strict:
@@ -50,88 +126,12 @@ def gather_space(
         known, frontier = reached, reached[positions(known, reached) < 0]
         if not len(frontier):
             break
-    lists = neighbour_lists(len(known), positions(known, src), positions(known, dst), True)
-    return Space(*lists, positions(known, graph.node))
+    return space_of(graph, src, dst)
 
 
-def sites_of(held: Gathered) -> np.ndarray:
-    """For each center, the lowest-numbered site among its own and its neighbours' in M."""
-    site = held.fragment.copy()
-    np.minimum.at(site, held.graph.owner(), held.fragment[held.graph.neighbour])
-    return site
-
-
-@dataclass(frozen=True)
-class Shipment:
-    """Which batches go to which task. A task belongs to one site, and a busy site has several."""
-
-    held: Gathered
-    space: Space
-    plan: Plan
-    weights: pa.Table | None
-    site: np.ndarray
-    batches: Batches
-    tasks: list[range]
-    work: float  # bounds the balls and their matches: every ball might hold its whole component
-
-    @classmethod
-    def of(
-        cls, held: Gathered, centers: Centers, space: Space, plan: Plan, weights: pa.Table | None, cores: int
-    ) -> "Shipment":
-        site = sites_of(held)
-        batches = in_batches(centers, site)
-        work = most_work(held.graph, batches)
-        share = (np.cumsum(work) - work) // max(work.sum() / (4 * cores), _LEAST_TASK_WORK)
-        ends = (np.diff(share) != 0) | (np.diff(site[batches.centers[batches.start[:-1]]]) != 0)
-        cuts = [0, *(np.flatnonzero(ends) + 1).tolist(), len(work)]
-        return cls(held, space, plan, weights, site, batches, list(map(range, cuts, cuts[1:])), work.sum())
-
-    def posted(self, work: Workspace) -> DataFrame:
-        """The driver measures what it could also hold the matches of. Executors measure anything more."""
-        if self.work <= work.gather_limit:
-            letters = interruptibly(lambda: [each for task in range(len(self.tasks)) for each in self.letters(task)])
-            return from_arrow(work.spark, pa.Table.from_batches(letters).combine_chunks())
-
-        def measure(batches: mail.Batches) -> mail.Batches:
-            for batch in batches:
-                for task in batch["id"].to_pylist():
-                    yield from self.letters(task)
-
-        return work.spark.range(len(self.tasks), numPartitions=len(self.tasks)).mapInArrow(measure, mail.MAIL)
-
-    def letters(self, task: int) -> mail.Batches:
-        """A task's balls, projected on M, with each node and link once."""
-        graph, which = self.held.graph, self.tasks[task]
-        covered, first, rows = np.zeros(len(graph.node), bool), which.start, 0
-        for balls in each_balls(
-            self.space, self.batches, which, self.plan.radius, scratch_for(len(self.space.start) - 1)
-        ):
-            batch = np.arange(first, first + len(balls.center_start) - 1)
-            first, rows = first + len(batch), rows + len(balls.members)
-            self.plan.check_balls(rows)
-            covered[balls.members] = True
-            centers = {"batch": np.repeat(batch, np.diff(balls.center_start)), "rank": np.arange(len(balls.centers))}
-            centers |= {"node": graph.node[balls.centers], "site": self.site[balls.centers]}
-            yield from mail.letters(task, "centers", pa.table(centers))
-            members = {"batch": np.repeat(batch, np.diff(balls.member_start)), "node": graph.node[balls.members]}
-            yield from mail.letters(task, "balls", pa.table(members | {"bits": balls.bits}))
-
-        nodes, links = _as_tables(self.held)
-        src, dst = (positions(graph.node, numbers(links[end])) for end in ("src", "dst"))
-        nodes = nodes.append_column("degree", pa.array(np.bincount(np.append(src, dst), minlength=len(nodes))))
-        yield from mail.letters(task, "nodes", nodes.filter(pa.array(covered)))
-        yield from mail.letters(task, "links", links.filter(pa.array(covered[src] & covered[dst])))
-        if self.weights is not None:
-            own = covered[positions(graph.node, numbers(self.weights.column(0)))]
-            yield from mail.letters(task, "weights", self.weights.filter(pa.array(own)))
-
-
-def as_spread(work: Workspace, held: Gathered) -> Spread:
-    tables = _as_tables(held)
-    nodes, links = (work.keep(from_arrow(work.spark, table)) for table in tables)
-    return Spread(nodes, links, sum(map(len, tables)))
-
-
-def _as_tables(held: Gathered) -> tuple[pa.Table, pa.Table]:
-    nodes = {"node": held.graph.node, "fragment": held.fragment, "roles": held.graph.roles}
-    return pa.table(nodes), pa.table(list(held.graph.links()), list(Links._fields))
+def _ranking(stored: StoreScans, graph: MatchGraph, plan: Plan) -> Ranking:
+    if plan.weight is None:
+        return Ranking(plan)
+    ends = ["node"] if plan.weight.table == "nodes" else ["src", "dst"]
+    scan = Scan(plan.weight.table, weight_source(plan), [dict.fromkeys(ends, codes(graph.node))])
+    return Ranking(plan, weight_rows(stored.gather(scan), plan))

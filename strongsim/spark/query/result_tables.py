@@ -1,84 +1,55 @@
 """A result's tables as DataFrames."""
 
-from typing import Any
+import os
+import shutil
+import uuid
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
-from strongsim.folders.files import LocalFiles, literal
+from strongsim.folders.files import LocalFiles, literal, local_path
+from strongsim.folders.parquet import write_parquet
+from strongsim.kernels.sorting import positions
+from strongsim.matching.arrays import numbers
 from strongsim.matching.memory_tables import MemoryTables
 from strongsim.matching.plan import Plan
-from strongsim.matching.rows import Speller, in_slices, property_columns
+from strongsim.matching.rows import Speller, heads, in_slices, property_columns
 from strongsim.matching.tables import TABLES, Where
-from strongsim.spark.query.scans import StoreScans
-from strongsim.spark.runtime import mail
+from strongsim.matching.union import no_matches
+from strongsim.spark.query.sites import Sites
 from strongsim.spark.runtime.files import files_for
-from strongsim.spark.runtime.frames import kept
+from strongsim.spark.runtime.frames import Batches
+from strongsim.spark.runtime.letters import Inbox, Letter
+from strongsim.spark.runtime.mail import Mail
+from strongsim.spark.runtime.post import FilePost
 from strongsim.spark.runtime.transfer import from_arrow, to_arrow
-from strongsim.spark.runtime.workspace import Workspace
+from strongsim.store.catalog import Catalog
 
-_NUMBERED = {
-    "matches": "match_id long, node_count long, edge_count long, center_count long",
-    "nodes": "match_id long, pattern_node string, node_id int, label string, is_center boolean",
-    "edges": "match_id long, src int, dst int, type string",
-}
+# The letters that each table is made of.
+_TAGS = {"matches": ["heads"], "nodes": ["matches", "ids"], "edges": ["matches", "ids"], "properties": ["properties"]}
 
 
 class FrameTables:
     """Tables of any size, which stay on the cluster."""
 
-    def __init__(self, frames: dict[str, DataFrame]) -> None:
-        self._frames = frames
+    def __init__(self, frame: Callable[[str], DataFrame]) -> None:
+        self._frame = cache(frame)
+
+    def table(self, name: str) -> DataFrame:
+        return self._frame(name)
 
     @classmethod
     def stored(cls, spark: SparkSession, folder: str) -> "FrameTables":
-        return cls({name: spark.read.parquet(literal(f"{folder}/{name}")) for name in TABLES})
-
-    @classmethod
-    def spelled(cls, work: Workspace, stored: StoreScans, matches: DataFrame, plan: Plan) -> "FrameTables":
-        """From mail that holds matches. Executors spell out the rows, and a join gives nodes their ids."""
-        speller = Speller(plan, stored.catalog)
-
-        def numbered(name: str) -> DataFrame:
-            def spell(_: int, table: pa.Table) -> Any:
-                return (speller.spell(name, part) for part in in_slices(name, table))
-
-            return mail.read(matches, "matches", _NUMBERED[name], spell)
-
-        def nodes_of(_: int, table: pa.Table) -> list[pa.Table]:
-            return [pa.table({"node": pc.unique(pc.list_flatten(table["node"]))})]
-
-        matched = kept(work, mail.read(matches, "matches", "node int", nodes_of).distinct()).frame
-        known = kept(work, stored.nodes.join(matched, "node", "semi")).frame
-
-        def with_ids(frame: DataFrame, *ends: str) -> DataFrame:
-            joined = frame
-            for end in ends:
-                joined = (
-                    joined.join(known.selectExpr(f"node AS {end}", "id"), end).drop(end).withColumnRenamed("id", end)
-                )
-            return joined.select(*frame.columns)
-
-        heads = numbered("matches")
-        if not plan.options.has_balls:
-            heads = heads.groupBy("match_id").agg(*(F.sum(name).alias(name) for name in heads.columns[1:]))
-        properties = [F.col(f"`{column}`").alias(name) for column, name in property_columns(stored.catalog).items()]
-        return cls(
-            {
-                "matches": heads.coalesce(1) if plan.options.top else work.keep(heads).orderBy("match_id"),
-                "nodes": with_ids(numbered("nodes"), "node_id"),
-                "edges": with_ids(numbered("edges"), "src", "dst"),
-                "properties": known.select(*properties),
-            }
-        )
-
-    def table(self, name: str) -> DataFrame:
-        return self._frames[name]
+        return cls(lambda name: spark.read.parquet(literal(f"{folder}/{name}")))
 
     def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
-        frame = self._frames[name]
+        frame = self.table(name)
         for column, values in where.items():
             if len(values) <= 1000:
                 frame = frame.where(frame[column].isin(list(values)))
@@ -88,8 +59,34 @@ class FrameTables:
         return to_arrow(frame if limit is None else frame.limit(limit))
 
     def write(self, folder: str) -> None:
-        for name, frame in self._frames.items():
-            frame.write.mode("append").parquet(f"{folder}/{name}")
+        for name in TABLES:
+            self.table(name).write.mode("append").parquet(f"{folder}/{name}")
+
+
+class SiteTables(FrameTables):
+    """Tables that the sites hold as letters, and spell out when they are read."""
+
+    def __init__(self, sites: Sites, result: Mail, plan: Plan) -> None:
+        self._sites, self._result, self._rows = sites, result, _Rows(plan, sites.stored.catalog)
+        super().__init__(partial(_frame, sites, result, self._rows))
+
+    def write(self, folder: str) -> None:
+        sites, rows = self._sites, self._rows
+        if not isinstance(sites.post, FilePost) or not isinstance(files_for(sites.work.spark, folder), LocalFiles):
+            return super().write(folder)
+        root = local_path(folder).absolute()
+        attempts = root / "_attempts"  # a file is moved in when whole, since its task may die or run twice
+
+        def write(here: int, inbox: Inbox) -> list[Letter]:
+            for name in (name for name in TABLES if _TAGS[name][0] in inbox):
+                for each in (attempts, root / name):
+                    each.mkdir(parents=True, exist_ok=True)
+                write_parquet(attempt := attempts / uuid.uuid4().hex, rows.of(name, inbox))
+                os.replace(attempt, root / name / f"part-{here:08}.parquet")
+            return []
+
+        sites.post.round(write, self._result)
+        shutil.rmtree(attempts, ignore_errors=True)
 
 
 class GatheredTables:
@@ -108,4 +105,42 @@ class GatheredTables:
         if isinstance(files_for(self._spark, folder), LocalFiles):
             self._held.write(folder)
         else:
-            FrameTables({name: self.table(name).coalesce(1) for name in TABLES}).write(folder)
+            FrameTables(lambda name: self.table(name).coalesce(1)).write(folder)
+
+
+@dataclass(frozen=True)
+class _Rows:
+    plan: Plan
+    catalog: Catalog
+
+    def of(self, name: str, inbox: Inbox) -> Iterator[pa.Table]:
+        """One address's share of a table."""
+        if name == "properties":
+            yield inbox["properties"].rename_columns(list(property_columns(self.catalog).values()))
+        elif name == "matches":
+            yield self._in_order(inbox["heads"])
+        else:
+            ids = inbox.get("ids", self.catalog.empty_table("nodes")).sort_by("node").combine_chunks()
+            known = numbers(ids["node"])
+            speller = Speller(self.plan, self.catalog, lambda node: ids["id"].take(positions(known, node)))
+            yield from (speller.spell(name, part) for part in in_slices(name, inbox["matches"]))
+
+    def _in_order(self, heads: pa.Table) -> pa.Table:
+        if not self.plan.options.has_balls:  # they are the pieces of one match
+            return pa.table({name: [pc.sum(heads[name], min_count=0).as_py()] for name in heads.column_names})
+        return heads if self.plan.options.top else heads.sort_by("match_id")
+
+
+def _frame(sites: Sites, result: Mail, rows: _Rows, name: str) -> DataFrame:
+    if name == "properties":
+        columns = property_columns(rows.catalog)
+        schema = sites.stored.nodes.select(*(F.col(f"`{old}`").alias(new) for old, new in columns.items())).schema
+    else:
+        schema = from_arrow_schema(next(rows.of(name, Inbox(matches=no_matches(), heads=heads(no_matches())))).schema)
+    like = to_arrow_schema(schema)
+
+    def read(_: int, inbox: Inbox) -> Batches:
+        return (batch for part in rows.of(name, inbox) for batch in part.cast(like).to_batches())
+
+    result.retain()  # a frame that a user makes of this one holds no owner
+    return sites.post.frame(read, result.only(*_TAGS[name]), schema)

@@ -1,70 +1,105 @@
-"""A store's tables as DataFrames, and the small lookups that the driver makes in them.
+"""Reads a store for a query: by Arrow where its files are within reach, and else by Spark's own scans.
 
-The SQL in this package is made of our own column names and of integers. Users' text never enters it.
+The SQL here is made of our own column names and of integers. Users' text never enters it.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from strongsim.folders.files import literal
+from strongsim.folders.files import LocalFiles, literal
+from strongsim.machine import side_by_side
+from strongsim.spark.runtime.files import files_for
 from strongsim.spark.runtime.transfer import from_arrow, to_arrow
+from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.fragments import Store
+from strongsim.store.scanning import Scan, codes, scan_fragment
 
 _FEW = 1000  # values that go into an IN list, which Parquet's statistics can use; more are joined
+_SKIMMED = 4  # a table of this many times the gather limit is read on the driver sooner than a Spark job starts
 
 
 class StoreScans:
-    def __init__(self, spark: SparkSession, store: Store) -> None:
-        self.spark, self.catalog, self.fragments = spark, store.catalog, len(store.layout.nodes)
-        self._folder = store.folder
+    def __init__(self, work: Workspace, store: Store) -> None:
+        files = files_for(work.spark, store.folder)
+        self.store, self.catalog = replace(store, folder=files.absolute(store.folder)), store.catalog
+        self._work, self._is_here = work, isinstance(files, LocalFiles)
 
     @cached_property
     def nodes(self) -> DataFrame:
-        return self._read("nodes", self.catalog.node_count, self.catalog.node_properties)
+        return self._table("nodes", self.catalog.node_count, self.catalog.node_properties)
 
     @cached_property
     def edges(self) -> DataFrame:
-        return self._read("edges", self.catalog.edge_count, self.catalog.edge_properties)
+        return self._table("edges", self.catalog.edge_count, self.catalog.edge_properties)
 
-    def has_label_set(self, column: str, label_sets: np.ndarray) -> str:
-        return "true" if len(label_sets) == len(self.catalog.label_sets) else one_of(column, label_sets)
+    def frame(self, scan: Scan) -> DataFrame:
+        """It is one scan, and no shuffle."""
+        rows, tests = self.nodes if scan.table == "nodes" else self.edges, list[str]()
+        for choice in scan.choices:
+            parts = ["true"]
+            for column, values in choice.items():
+                if values.type == pa.int32() and (len(values) <= _FEW or column not in ("node", "src", "dst")):
+                    parts.append(f"{column} IN ({', '.join(map(str, values.to_pylist()))})" if len(values) else "false")
+                else:
+                    key = f"_{column}_{len(tests)}"
+                    wanted = from_arrow(self._work.spark, pa.table({key: values.unique()}))
+                    rows = rows.join(F.broadcast(wanted), F.expr(f"{column} = {key}"), "left")
+                    parts.append(f"{key} IS NOT NULL")
+            tests.append(" AND ".join(parts))
+        return rows.where(_any(tests)).selectExpr(*(f"`{column}`" for column in scan.columns))
+
+    def gather(self, scan: Scan, limit: int | None = None) -> pa.Table:
+        """The rows, on the driver. It stops soon after `limit` of them."""
+        sizes = getattr(self.store.layout, scan.table)
+        if not self._is_here or sum(sizes) > _SKIMMED * self._work.gather_limit:
+            rows = self.frame(scan)
+            return to_arrow(rows if limit is None or sum(sizes) <= limit else rows.limit(min(limit + 1, 2**31 - 1)))
+        found: list[pa.Table] = []
+
+        def read(fragment: int) -> None:
+            for rows in scan_fragment(self.store, scan, fragment):
+                found.append(rows)
+                if limit is not None and sum(map(len, found)) > limit:
+                    break
+
+        side_by_side(read, range(len(sizes)))
+        empty = self._empty(scan.table).select(list(scan.columns))
+        return pa.concat_tables(found or [empty], promote_options="permissive")
 
     def nodes_where(self, column: str, values: Sequence[Any] | np.ndarray) -> pa.Table:
         empty = self.catalog.empty_table("nodes")
-        if column == "node" and len(values) <= _FEW:
-            rows = self.nodes.where(one_of(column, values))
-        else:
-            wanted = from_arrow(self.spark, pa.table({column: pa.array(values, empty[column].type)}))
-            rows = self.nodes.join(F.broadcast(wanted), column, "semi")
-        return to_arrow(rows.select(*empty.column_names)).sort_by("node").combine_chunks()
+        scan = Scan("nodes", empty.column_names, [{column: pa.array(values, empty[column].type)}])
+        return self.gather(scan).sort_by("node").combine_chunks()
 
     def edges_at(self, nodes: np.ndarray, columns: list[str], limit: int, both_ends: bool = False) -> pa.Table | None:
-        """The edges with an end among `nodes`, unless there are more than `limit`. It is one scan, and no shuffle."""
-        wanted = F.broadcast(from_arrow(self.spark, pa.table({"node": pa.array(nodes, pa.int32())})))
-        edges = self.edges.select(*columns)
-        for end in ("src", "dst"):
-            edges = edges.join(wanted.selectExpr(f"node AS _{end}"), F.expr(f"{end} = _{end}"), "left")
-        edges = edges.where(f"_src IS NOT NULL {'AND' if both_ends else 'OR'} _dst IS NOT NULL").select(*columns)
-        found = to_arrow(edges if self.catalog.edge_count <= limit else edges.limit(min(limit + 1, 2**31 - 1)))
+        """The edges with an end among `nodes`, unless there are more than `limit`."""
+        src, dst = {"src": codes(nodes)}, {"dst": codes(nodes)}
+        found = self.gather(Scan("edges", columns, [src | dst] if both_ends else [src, dst]), limit)
         return found if len(found) <= limit else None
 
-    def _read(self, name: str, rows: int, properties: list[Any]) -> DataFrame:
-        empty = self.catalog.empty_table(name).append_column("fragment", pa.array([], pa.int32()))
+    def _empty(self, name: str) -> pa.Table:
+        empty = self.catalog.empty_table(name).append_column("fragment", codes([]))
+        return empty.append_column("dst_fragment", codes([])) if name == "edges" else empty
+
+    def _table(self, name: str, rows: int, properties: list[Any]) -> DataFrame:
         if not rows:
-            return from_arrow(self.spark, empty)
-        reader = self.spark.read
+            return from_arrow(self._work.spark, self._empty(name))
+        reader = self._work.spark.read
         if not {each.kind for each in properties} & {"decimal", "timestamp"}:
-            reader = reader.schema(from_arrow_schema(empty.schema))  # which saves the job that would find it out
-        return reader.parquet(literal(f"{self._folder}/{name}"))
+            reader = reader.schema(from_arrow_schema(self._empty(name).schema))  # saves the job that would find it out
+        return reader.parquet(literal(f"{self.store.folder}/{name}"))
 
 
-def one_of(column: str, codes: Iterable[Any]) -> str:
-    listed = ", ".join(str(int(code)) for code in codes)
-    return f"{column} IN ({listed})" if listed else "false"
+def _any(tests: list[str]) -> str:
+    """Balanced, since Spark's optimiser recurses once for each level."""
+    if len(tests) < 2:
+        return f"({tests[0]})" if tests else "false"
+    return f"({_any(tests[: len(tests) // 2])} OR {_any(tests[len(tests) // 2 :])})"

@@ -1,78 +1,124 @@
-"""Step 6: what a site does with the balls that it holds or was sent (section 4.3 of the paper).
+"""The sites of a query, and the coordinator's part: to start rounds, and to count what moves in them.
 
-A task's mail has the tables `centers` (batch, rank, node, site), `balls` (batch, node, bits), and the part of the
-match graph that they cover, as `nodes` (node, fragment, roles, degree), `links` and, to rank by, `weights`.
+Every address belongs to the site of its remainder by the number of fragments. A node's *home* is the address that
+holds it. That is its site's own number, unless the fragment is too large for one task and has several homes.
 """
 
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from strongsim.kernels.balls import Balls
-from strongsim.kernels.match_graph import assemble
-from strongsim.kernels.simulation import match_balls
-from strongsim.kernels.sorting import positions
-from strongsim.matching.arrays import numbers
-from strongsim.matching.plan import Plan
-from strongsim.matching.ranking import Ranking
-from strongsim.matching.union import Collector, from_balls
-from strongsim.spark.query.spread import links_of
-from strongsim.spark.runtime import mail
-from strongsim.spark.runtime.mail import Batches, Inbox
+from strongsim.folders.files import is_local
+from strongsim.matching.engine import Record
+from strongsim.spark.query.scans import StoreScans
+from strongsim.spark.runtime.letters import DRIVER, Handler, Letters, scatter
+from strongsim.spark.runtime.mail import Mail
+from strongsim.spark.runtime.post import FilePost, ShufflePost
+from strongsim.spark.runtime.workspace import Workspace
+from strongsim.store.fragments import Layout, Store
+from strongsim.store.scanning import Scan, scan_fragment
 
-_BALL_ROWS = 1 << 14  # matched at a time, so that the limit on result rows can stop the work early
-_FIGURES = ("centers", "tasks", "nodes_shipped", "edges_shipped", "bytes_shipped")
+_MOST_HOMES = 256  # for one fragment, since each reads all of it; and for passing files, which go from each to each
 
 
-def run_site(plan: Plan, buckets: int, task: int, inbox: Inbox) -> Batches:
-    """Sends each match to the bucket of its hash, and a report of the work to the driver."""
-    nodes, links = inbox["nodes"].sort_by("node"), links_of(inbox.get("links"))
-    graph = assemble(numbers(nodes["node"]), numbers(nodes["roles"]), links)
-    held = np.bincount(positions(graph.node, np.append(links.src, links.dst)), minlength=len(nodes))
-    clipped = held < numbers(nodes["degree"])
-    ranking = Ranking(plan, inbox.get("weights"))
+@dataclass(frozen=True)
+class Homes:
+    shares: np.ndarray  # for each fragment, how many it has
 
-    found = Collector(plan)
-    for balls in _in_portions(inbox, graph.node):
-        found.add(from_balls(match_balls(graph, clipped, plan.rules, balls), graph.node[balls.centers], ranking, plan))
-    matches = found.matches()
-    yield from mail.scatter(numbers(matches["high"]) % buckets, "matches", matches)
-    yield from mail.letters(task, "report", _report(inbox, nodes))
+    @classmethod
+    def within(cls, limit: int, layout: Layout) -> "Homes":
+        rows = np.array(layout.nodes) + 2 * np.array(layout.edges)  # about as many edges come in as go out
+        return cls(np.clip(-(-rows // limit), 1, _MOST_HOMES).astype(np.int32))
 
+    @property
+    def sites(self) -> int:
+        return len(self.shares)
 
-def site_figures(reports: pa.Table | None, sites: int) -> list[dict[str, int]]:
-    figures = [{"site": site} | dict.fromkeys(_FIGURES, 0) for site in range(sites)]
-    for report in reports.to_pylist() if reports else ():
-        for name in _FIGURES:
-            figures[report["site"]][name] += report[name]
-    return figures
+    @property
+    def count(self) -> int:
+        return int(self.shares.sum())
+
+    def of(self, node: np.ndarray, fragment: np.ndarray) -> np.ndarray:
+        return fragment if self.count == self.sites else fragment + self.sites * (node % self.shares[fragment])
 
 
-def _in_portions(inbox: Inbox, node: np.ndarray) -> list[Balls]:
-    centers = inbox["centers"].sort_by([("batch", "ascending"), ("rank", "ascending")])
-    balls = inbox["balls"].sort_by([("batch", "ascending"), ("node", "ascending")])
-    center, member = positions(node, numbers(centers["node"])), positions(node, numbers(balls["node"]))
-    bits, batch = numbers(balls["bits"]), np.unique(centers["batch"])
-    center_start, start = (np.append(np.searchsorted(each["batch"], batch), len(each)) for each in (centers, balls))
-    cuts = [0, *(np.flatnonzero(np.diff(start[:-1] // _BALL_ROWS)) + 1), len(batch)]
-    portions = []
-    for first, last in pairwise(cuts):
-        own, rows = center_start[first : last + 1], slice(start[first], start[last])
-        starts = own - own[0], start[first : last + 1] - start[first]
-        portions.append(Balls(center[own[0] : own[-1]], starts[0], member[rows], bits[rows], starts[1]))
-    return portions
+@dataclass(frozen=True)
+class _OwnRows:
+    """What each home reads of its own fragment. An edge is stored with its source."""
+
+    tag: str
+    scan: Scan
+    store: Store
+    homes: Homes
+
+    @property
+    def sizes(self) -> dict[int, int]:
+        rows, shares = getattr(self.store.layout, self.scan.table), self.homes.shares.tolist()
+        return {
+            site + self.homes.sites * home: 8 * rows[site] // shares[site]
+            for site in np.flatnonzero(rows).tolist()
+            for home in range(shares[site])
+        }
+
+    def read(self, address: int) -> Letters:
+        for rows in scan_fragment(self.store, self.scan, address % self.homes.sites):
+            yield from (letter for letter in self.addressed(rows) if letter.to == address)
+
+    def addressed(self, rows: pa.Table) -> Letters:
+        node = rows["node" if self.scan.table == "nodes" else "src"].to_numpy()
+        return scatter(self.homes.of(node, rows["fragment"].to_numpy()), self.tag, rows)
 
 
-def _report(inbox: Inbox, nodes: pa.Table) -> pa.Table:
-    """What another site stores was shipped. An edge is stored with its source."""
-    site = inbox["centers"]["site"][0].as_py()
-    foreign = nodes.filter(pa.array(numbers(nodes["fragment"]) != site))
+class Sites:
+    """What all queries on a store share."""
 
-    def shipped(tag: str, column: str) -> pa.Table:
-        table = inbox.get(tag, foreign.slice(0, 0).rename_columns({"node": column}))
-        return table.filter(pa.array(positions(numbers(foreign["node"]), numbers(table[column])) >= 0))
+    def __init__(self, work: Workspace, store: Store, task_limit: int) -> None:
+        self.work, self.stored, self.task_limit = work, StoreScans(work, store), task_limit
+        self.homes = Homes.within(task_limit, store.layout)
+        is_mounted = is_local(work.folder) and is_local(self.stored.store.folder)
+        self.post = (FilePost if is_mounted and self.homes.count <= _MOST_HOMES else ShufflePost)(work)
+        self.ground: Mail | None = None  # each home's edges in both directions, once a query has needed them
 
-    links, balls = shipped("links", "src"), shipped("balls", "node")
-    figures = len(inbox["centers"]), 1, len(foreign), len(links), foreign.nbytes + links.nbytes + balls.nbytes
-    return pa.table({"site": [site]} | {name: [figure] for name, figure in zip(_FIGURES, figures, strict=True)})
+    def own_rows(self, tag: str, scan: Scan) -> Mail:
+        """Mail that gives each home its rows of a scan."""
+        key = "node" if scan.table == "nodes" else "src"
+        scan = replace(scan, columns=list(dict.fromkeys([key, "fragment", *scan.columns])))
+        return Mail(stored=((_OwnRows(tag, scan, self.stored.store, self.homes), partial(self.stored.frame, scan)),))
+
+
+class Coordinator:
+    """For one query."""
+
+    def __init__(self, sites: Sites, record: Record) -> None:
+        self.sites, self.record = sites, record
+        figures = dict.fromkeys(("centers", "tasks", "nodes_shipped", "edges_shipped", "bytes_shipped"), 0)
+        record.sites = [{"site": site} | figures for site in range(sites.homes.sites)]
+
+    def round(self, step: str, handle: Handler, *mail: Mail, dear: bool = False) -> Mail:
+        sent = self.sites.post.round(handle, sum(mail, Mail()), dear)
+        moved = self._moved(sent)
+        arrived, exchange = moved.filter(pc.field("to") != DRIVER), dict[str, object](step=step)
+        for unit in ("rows", "bytes"):
+            exchange[f"{unit}_sent"] = self._by_site(moved, "sender", unit)
+            exchange[f"{unit}_received"] = self._by_site(arrived, "to", unit)
+        self.record.exchanges.append(exchange)
+        if step in ("filter", "measure"):
+            self.record.moved(step, sum(self._by_site(arrived, "to", "rows")))
+        return sent
+
+    def count_shipped(self, figure: str, mail: Mail, unit: str) -> None:
+        for site, count in zip(self.record.sites, self._by_site(self._moved(mail), "to", unit), strict=True):
+            site[figure] += count
+
+    def _moved(self, mail: Mail) -> pa.Table:
+        """The envelopes of the letters that left their site."""
+        envelopes, sites = mail.envelopes, self.sites.homes.sites
+        sender, to = envelopes["sender"].to_numpy(), envelopes["to"].to_numpy()
+        return envelopes.filter(pa.array((to == DRIVER) | (sender % sites != to % sites)))
+
+    def _by_site(self, envelopes: pa.Table, end: str, unit: str) -> list[int]:
+        sites = self.sites.homes.sites
+        return np.bincount(envelopes[end].to_numpy() % sites, envelopes[unit].to_numpy(), sites).astype(int).tolist()

@@ -1,72 +1,143 @@
-"""Step 7 as Spark operations, for results that the driver need never hold."""
+"""Step 7 at the sites. The copies of a match meet in a *bucket*, to which its nodes' homes then send their ids."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
+import pyarrow.compute as pc
 
-from strongsim.matching.arrays import numbers, ragged
+from strongsim.kernels.sorting import positions
+from strongsim.matching.arrays import distinct, numbers, ragged
 from strongsim.matching.plan import Plan
-from strongsim.matching.union import NO_MATCHES, best, is_contained, totals, union, whole_relation
-from strongsim.spark.query.spread import Spread
-from strongsim.spark.runtime import mail
-from strongsim.spark.runtime.mail import Batches, Inbox
+from strongsim.matching.rows import heads, property_columns
+from strongsim.matching.union import best, check_rows, is_contained, totals, union, whole_relation
+from strongsim.spark.query.candidates import Candidates
+from strongsim.spark.query.patches import Part
+from strongsim.spark.query.sites import Coordinator, Sites
+from strongsim.spark.runtime.letters import DRIVER, Inbox, Letter, Letters, letter, scatter
+from strongsim.spark.runtime.mail import Mail
+from strongsim.store.catalog import Catalog
+
+_MOST_BUCKETS = 256  # beyond the number of homes
+_TOTALS = ("matches", "centers", "node_rows", "edge_rows")
 
 
-def union_spread(found: DataFrame, buckets: int, plan: Plan) -> DataFrame:
-    """From the sites' mail, which brings the copies of a match to one bucket, to mail that holds the result."""
-    maximal, top = plan.options.keep == "maximal", plan.options.top
+@dataclass(frozen=True)
+class Addressed:
+    """Matches, and the homes of some ascending nodes, among which are all of theirs."""
 
-    def onward(bucket: int, matches: pa.Table) -> Batches:
-        return mail.letters(0, "matches", best(matches, top)) if top else mail.letters(bucket, "matches", matches)
+    matches: pa.Table
+    node: np.ndarray
+    home: np.ndarray
 
-    def merge(bucket: int, inbox: Inbox) -> Batches:
-        matches = union(inbox["matches"])
-        return _to_possible_insiders(matches, buckets) if maximal else onward(bucket, matches)
+    @classmethod
+    def opened(cls, inbox: Inbox) -> "Addressed":
+        node, home = inbox.arrays("homes", "node", "home")
+        node, first = np.unique(node, return_index=True)
+        return cls(inbox["matches"], node, home[first])
 
-    def drop_contained(bucket: int, inbox: Inbox) -> Batches:
-        matches = inbox["matches"]
-        own = numbers(matches["match_id"]) % buckets == bucket
-        return onward(bucket, matches.filter(own & ~is_contained(matches)))
+    def to(self, bucket: int, rows: np.ndarray | None = None) -> Letters:
+        matches = self.matches if rows is None else self.matches.take(rows)
+        node, home = self.homes_of(matches)
+        yield Letter(bucket, "matches", matches)
+        yield letter(bucket, "homes", node=node, home=home)
 
-    result = mail.deliver(found.where("tag = 'matches'"), buckets, merge)
-    if maximal:
-        result = mail.deliver(result, buckets, drop_contained)
-    return mail.deliver(result, 1, lambda _, inbox: onward(0, inbox["matches"])) if top else result
+    def to_own_buckets(self, buckets: int) -> Letters:
+        return self._to_each(numbers(self.matches["high"]) % buckets, np.arange(len(self.matches)))
 
+    def to_possible_insiders(self, buckets: int) -> Letters:
+        """A match is judged in the bucket of its match_id, which is one of its nodes, and so of any match around it."""
+        (start, node), count = ragged(self.matches["node"]), np.int64(len(self.matches))
+        owner = np.repeat(np.arange(count), np.diff(start))
+        return self._to_each(*np.divmod(np.unique(node % buckets * count + owner), count))
 
-def whole_relation_spread(graph: Spread, plan: Plan) -> DataFrame:
-    """The one match of simulation or dual simulation, as pieces that share its match_id."""
-    nodes = graph.nodes.select("node", "roles").mapInArrow(partial(_pieces, plan), mail.MAIL)
-    edges = graph.links.select("src", "dst", "type").distinct().mapInArrow(partial(_pieces, plan), mail.MAIL)
-    return nodes.unionByName(edges)
+    def homes_of(self, matches: pa.Table) -> tuple[np.ndarray, np.ndarray]:
+        ends = pc.list_flatten(matches["edge"]).to_numpy()[1::3]  # a piece of a whole relation has others' nodes there
+        node = distinct(np.append(pc.list_flatten(matches["node"]).to_numpy(), ends).astype(np.int32))
+        return node, self.home[positions(self.node, node)]
 
-
-def spread_counts(matches: DataFrame, plan: Plan) -> dict[str, int]:
-    def count(_: int, table: pa.Table) -> list[pa.Table]:
-        return [pa.Table.from_pylist([totals(table)])]
-
-    names = list(totals(NO_MATCHES))
-    counts = mail.read(matches, "matches", ", ".join(f"{name} long" for name in names), count)
-    summed = counts.selectExpr(*(f"coalesce(sum({name}), 0) AS {name}" for name in names)).collect()[0].asDict()
-    return summed if plan.options.has_balls else summed | {"matches": 1}
-
-
-def _pieces(plan: Plan, batches: Batches) -> Batches:
-    for batch in batches:
-        columns = [numbers(column) for column in batch.columns]
-        if "node" in batch.column_names:
-            piece = whole_relation(columns[0], columns[1], np.empty((0, 3), np.int32), plan)
-        else:
-            piece = whole_relation(np.empty(0, np.int32), np.empty(0, np.int64), np.column_stack(columns), plan)
-        yield from mail.letters(0, "matches", piece)
+    def _to_each(self, bucket: np.ndarray, rows: np.ndarray) -> Letters:
+        for to, _, own in scatter(bucket, "", pa.table({"row": rows})):
+            yield from self.to(to, own["row"].to_numpy())
 
 
-def _to_possible_insiders(matches: pa.Table, buckets: int) -> Batches:
-    """A match is judged in the bucket of its match_id, which is one of its nodes, and so of any match around it."""
-    start, node = ragged(matches["node"])
-    owner = np.repeat(np.arange(len(matches)), np.diff(start))
-    bucket, match = np.divmod(np.unique(node % buckets * np.int64(len(matches)) + owner), len(matches))
-    for to, first, size in zip(*np.unique(bucket, return_index=True, return_counts=True), strict=True):
-        yield from mail.letters(int(to), "matches", matches.take(match[first : first + size]))
+_Choose = Callable[[int, pa.Table], pa.Table]
+_PassOn = Callable[[int, Addressed], Letters]
+
+
+def bucket_count(sites: Sites, plan: Plan) -> int:
+    """So that a bucket's share of the largest result allowed fits a task."""
+    return max(sites.homes.count, min(-(-plan.options.max_rows // sites.task_limit), _MOST_BUCKETS))
+
+
+def united(coordinator: Coordinator, found: Candidates, sent: Mail, buckets: int) -> Mail:
+    """From the tasks' matches to the result. In each round a bucket chooses among its matches, and passes them on."""
+    plan, top = found.plan, found.plan.options.top or 0
+
+    def maximal(bucket: int, matches: pa.Table) -> pa.Table:
+        return matches.filter((numbers(matches["match_id"]) % buckets == bucket) & ~is_contained(matches))
+
+    choices: list[_Choose] = [lambda _, matches: union(matches)]
+    ways_on: list[_PassOn] = []
+    if plan.options.keep == "maximal":
+        ways_on.append(lambda _, own: own.to_possible_insiders(buckets))
+        choices.append(maximal)
+    if top:
+        ways_on.append(lambda _, own: replace(own, matches=best(own.matches, top)).to(0))
+        choices.append(lambda _, matches: best(matches, top))
+    ways_on.append(partial(_keep, plan, coordinator.sites.stored.catalog, buckets))
+    for choose, pass_on in zip(choices, ways_on, strict=True):
+        sent = coordinator.round("union", partial(_pass, choose, pass_on), sent)
+    return _named(coordinator, found, sent)
+
+
+def whole(coordinator: Coordinator, found: Candidates, parts: Mail) -> Mail:
+    """The one match of simulation or dual simulation, as a piece at each home."""
+    catalog = coordinator.sites.stored.catalog
+
+    def piece(here: int, inbox: Inbox) -> Letters:
+        patch = (part := Part.opened(here, inbox)).patch
+        match = whole_relation(patch.node[patch.own], part.graph.roles[patch.own], part.own_links()[0], found.plan)
+        return _keep(found.plan, catalog, 1, here, Addressed(match, patch.node, patch.home))
+
+    return _named(coordinator, found, coordinator.round("union", piece, parts))
+
+
+def _pass(choose: _Choose, pass_on: _PassOn, here: int, inbox: Inbox) -> Letters:
+    own = Addressed.opened(inbox)
+    return pass_on(here, replace(own, matches=choose(here, own.matches)))
+
+
+def _keep(plan: Plan, catalog: Catalog, buckets: int, here: int, own: Addressed) -> Letters:
+    """Keeps these matches for the result, and asks for their nodes' ids. Their heads go by ranges of match_id."""
+    yield Letter(here, "matches", own.matches)
+    node, home = own.homes_of(own.matches)
+    yield from scatter(home, "asked", pa.table({"node": node, "bucket": np.full_like(node, here)}))
+    ranges = 1 if plan.options.top else buckets
+    yield from scatter(numbers(own.matches["match_id"]) * ranges // catalog.node_count, "heads", heads(own.matches))
+    yield Letter(DRIVER, "totals", pa.Table.from_pylist([totals(own.matches)]))
+
+
+def _named(coordinator: Coordinator, found: Candidates, kept: Mail) -> Mail:
+    """`matches` with the `ids` of their nodes, their `heads`, and `properties`. It puts the counts on record."""
+    plan, sites = found.plan, coordinator.sites
+    counts = {
+        name: int(each.sum()) for name, each in zip(_TOTALS, kept.notes().arrays("totals", *_TOTALS), strict=True)
+    }
+    check_rows(counts["node_rows"] + counts["edge_rows"], plan)
+    columns, named = property_columns(sites.stored.catalog), Mail()
+
+    def answer(here: int, inbox: Inbox) -> Letters:
+        if "asked" in inbox:
+            nodes, (node, bucket) = inbox["nodes"].sort_by("node"), inbox.arrays("asked", "node", "bucket")
+            rows = positions(numbers(nodes["node"]), node)
+            yield from scatter(bucket, "ids", nodes.select(["node", "id"]).take(rows))
+            yield Letter(here, "properties", nodes.select(list(columns)).take(distinct(rows)))
+
+    if counts["matches"]:
+        named = coordinator.round("union", answer, kept.only("asked"), sites.own_rows("nodes", found.nodes(*columns)))
+        counts |= {} if plan.options.has_balls else {"matches": 1}
+    coordinator.record.counts = counts | {"matched_nodes": named.rows("properties")}
+    return kept.only("matches", "heads") + named

@@ -1,27 +1,29 @@
 """Small moves on DataFrames."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import reduce
-from typing import NamedTuple
 
+import pyarrow as pa
 import pyspark
 from pyspark.sql import DataFrame, Observation
 from pyspark.sql import functions as F
 
 from strongsim.spark.runtime.session import is_connect
-from strongsim.spark.runtime.workspace import Workspace
+
+Batches = Iterator[pa.RecordBatch]
 
 
-class Counted(NamedTuple):
-    frame: DataFrame
-    rows: int
-
-
-def kept(work: Workspace, frame: DataFrame) -> Counted:
-    """Computes a frame once. It is marked for broadcast if it is small, so that joining it shuffles nothing."""
-    frame = work.keep(frame)
-    rows = frame.count()
-    return Counted(F.broadcast(frame) if rows <= work.gather_limit // 5 else frame, rows)
+def in_tables(batches: Iterable[pa.RecordBatch], size: int) -> Iterator[pa.Table]:
+    """Spark's small batches, joined into tables of about `size` bytes."""
+    held, total = [], 0
+    for batch in batches:
+        held.append(batch)
+        total += batch.nbytes
+        if total >= size:
+            yield pa.Table.from_batches(held)
+            held, total = [], 0
+    if held:
+        yield pa.Table.from_batches(held)
 
 
 def stacked(frames: Iterable[DataFrame]) -> DataFrame:

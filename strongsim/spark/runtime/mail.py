@@ -1,111 +1,92 @@
-"""How tables travel between tasks: as letters, each a piece of Arrow with an address and a tag.
+"""Letters between two rounds, as the driver knows them: by their envelopes."""
 
-Spark shuffles and stores the letters, and so pays for a few long cells and not for millions of rows.
-"""
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from itertools import groupby
-
-import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 
-from strongsim.spark.runtime.frames import stacked
-from strongsim.spark.runtime.transfer import pack, unpack
+from strongsim.spark.runtime.letters import DRIVER, Inbox, Letter, Letters
+from strongsim.spark.runtime.transfer import unpack
+from strongsim.spark.runtime.workspace import Workspace
 
-MAIL = "to int, tag string, size long, payload binary"
-SCHEMA = pa.schema([("to", pa.int32()), ("tag", pa.string()), ("size", pa.int64()), ("payload", pa.binary())])
-_LETTER_BYTES = 1 << 20
-
-Batches = Iterator[pa.RecordBatch]
-Inbox = dict[str, pa.Table]  # by tag; a tag under which nothing came is absent
-
-
-def letters(to: int, tag: str, table: pa.Table) -> Batches:
-    rows = max(1, len(table) * _LETTER_BYTES // max(table.nbytes, 1))
-    for first in range(0, len(table), rows):
-        part = table.slice(first, rows)
-        yield pa.record_batch([[to], [tag], [len(part)], [pack(part)]], schema=SCHEMA)
-
-
-def scatter(to: np.ndarray, tag: str, table: pa.Table) -> Batches:
-    """Letters that take each row to its own address."""
-    order = np.argsort(to, kind="stable")
-    addresses, starts = np.unique(to[order], return_index=True)
-    for address, rows in zip(addresses.tolist(), np.split(order, starts[1:]), strict=False):
-        yield from letters(address, tag, table.take(rows))
+ENVELOPES = pa.schema(
+    {
+        "sender": pa.int32(),
+        "to": pa.int32(),
+        "tag": pa.string(),
+        "rows": pa.int64(),
+        "bytes": pa.int64(),
+        "note": pa.binary(),  # the letter itself, if it is to the driver
+        "file": pa.string(),  # or where it lies, if tasks pass files
+        "offset": pa.int64(),  # in that file, or else in the rows of a letter that was cut in pieces
+    }
+)
 
 
-def post(**frames: DataFrame) -> DataFrame:
-    """Mail from DataFrames, by tag. Each has the address in a column `to`."""
+class Sack(NamedTuple):
+    """What one round sent."""
 
-    def posting(tag: str) -> Callable[[Batches], Batches]:
-        def write(batches: Batches) -> Batches:
-            for table in _in_bulk(batches):
-                yield from scatter(table["to"].to_numpy(), tag, table.drop_columns("to"))
-
-        return write
-
-    return stacked(frame.mapInArrow(posting(tag), MAIL) for tag, frame in frames.items())
+    work: Workspace  # its folder holds the letters, and goes with the last reference to it
+    envelopes: pa.Table
+    frame: DataFrame | None = None  # the letters, if Spark carries them
 
 
-def deliver(mail: DataFrame, addresses: int, handle: Callable[[int, Inbox], Batches], schema: str = MAIL) -> DataFrame:
-    """Calls `handle` on an executor, once for each address that has mail."""
+class Stored(Protocol):
+    """Rows that nobody sends, since they lie in files already. Tasks get a copy of this object."""
 
-    def receive(batches: Batches) -> Batches:
-        for to, own in groupby(_opened(batches), key=lambda letter: letter[0]):
-            yield from handle(to, inbox_of(own))
+    @property
+    def sizes(self) -> dict[int, int]:
+        """About how many bytes each address has."""
 
-    # An explicit number, since adaptive execution would merge tasks that are small but slow.
-    if hasattr(type(mail), "repartitionById"):
-        spread = mail.repartitionById(addresses, "to")
-    else:
-        spread = mail.repartition(2 * addresses, "to")  # twice as many, so that few addresses share a task
-    return spread.sortWithinPartitions("to").mapInArrow(receive, schema)
+    def read(self, address: int) -> Letters:
+        """In a task that can reach the files."""
 
-
-def read(mail: DataFrame, tag: str, schema: str, turn: Callable[[int, pa.Table], Iterable[pa.Table]]) -> DataFrame:
-    """The letters under a tag as a DataFrame, each turned into rows on the way."""
-
-    def open_all(batches: Batches) -> Batches:
-        for to, _, table in _opened(batches):
-            for rows in turn(to, table):
-                yield from rows.to_batches()
-
-    return mail.where(mail["tag"] == tag).mapInArrow(open_all, schema)
+    def addressed(self, rows: pa.Table) -> Letters:
+        """The same for some of the rows that Spark has read."""
 
 
-def collected(mail: pa.Table) -> Inbox:
-    """Mail that has come to the driver, whatever its addresses."""
-    return inbox_of(_opened(iter(mail.to_batches())))
+@dataclass(frozen=True)
+class Mail:
+    sacks: tuple[Sack, ...] = ()
+    stored: tuple[tuple[Stored, Callable[[], DataFrame]], ...] = ()  # each with the way to have Spark read it
 
+    def __add__(self, other: "Mail") -> "Mail":
+        return Mail(self.sacks + other.sacks, self.stored + other.stored)
 
-def sizes(mail: DataFrame) -> dict[str, int]:
-    """The rows under each tag."""
-    return defaultdict(int, {row[0]: row[1] for row in mail.groupBy("tag").sum("size").collect()})
+    def only(self, *tags: str) -> "Mail":
+        """The letters under these tags."""
+        kept = (sack._replace(envelopes=sack.envelopes.filter(pc.field("tag").isin(tags))) for sack in self.sacks)
+        return Mail(tuple(sack for sack in kept if len(sack.envelopes)))
 
+    @property
+    def envelopes(self) -> pa.Table:
+        return pa.concat_tables([ENVELOPES.empty_table(), *(sack.envelopes for sack in self.sacks)])
 
-def inbox_of(opened: Iterable[tuple[int, str, pa.Table]]) -> Inbox:
-    tables = defaultdict(list)
-    for _, tag, table in opened:
-        tables[tag].append(table)
-    return {tag: pa.concat_tables(parts, promote_options="default") for tag, parts in tables.items()}
+    def rows(self, *tags: str) -> int:
+        return pc.sum(self.only(*tags).envelopes["rows"], min_count=0).as_py()
 
+    def notes(self) -> Inbox:
+        """The letters to the driver."""
+        own = self.envelopes.filter(pc.field("to") == DRIVER).select(["tag", "note"]).to_pylist()
+        return Inbox.of(Letter(DRIVER, each["tag"], unpack(each["note"])) for each in own)
 
-def _opened(batches: Batches) -> Iterator[tuple[int, str, pa.Table]]:
-    for batch in batches:
-        for to, tag, payload in zip(batch["to"], batch["tag"], batch["payload"], strict=True):
-            yield to.as_py(), tag.as_py(), unpack(payload.as_py())
+    def sizes(self) -> dict[int, int]:
+        """The bytes for each address but the driver's, in the order of the addresses."""
+        sizes: dict[int, int] = {}
+        for address, size in self._each_size():
+            sizes[address] = sizes.get(address, 0) + size
+        return {address: sizes[address] for address in sorted(sizes) if address != DRIVER}
 
+    def retain(self) -> None:
+        """Keeps the letters for as long as the graph is open."""
+        for sack in self.sacks:
+            sack.work.retain()
 
-def _in_bulk(batches: Batches, rows: int = 1 << 20) -> Iterator[pa.Table]:
-    held, size = [], 0
-    for batch in batches:
-        held.append(batch)
-        size += len(batch)
-        if size >= rows:
-            yield pa.Table.from_batches(held)
-            held, size = [], 0
-    if size:
-        yield pa.Table.from_batches(held)
+    def _each_size(self) -> Iterator[tuple[int, int]]:
+        summed = self.envelopes.group_by("to").aggregate([("bytes", "sum")])
+        yield from zip(summed["to"].to_pylist(), summed["bytes_sum"].to_pylist(), strict=True)
+        for stored, _ in self.stored:
+            yield from stored.sizes.items()

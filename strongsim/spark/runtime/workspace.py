@@ -25,6 +25,13 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 _PREFIX = ".strongsim-scratch-"
+# By default Parquet buffers a hundred rows before it looks at their size.
+FOR_LARGE_CELLS = {
+    "parquet.block.size": str(16 << 20),
+    "parquet.page.size.row.check.min": "1",
+    "parquet.page.size.row.check.max": "4",
+    "parquet.enable.dictionary": "false",
+}
 
 _removals: dict[str, Callable[[], None]] = {}  # for each folder that is still there
 _unreferenced: list[str] = []
@@ -63,14 +70,19 @@ class Workspace:
             return _server_parallelism(self.spark)
         return self.spark.sparkContext.defaultParallelism
 
+    def gathers(self, rows: int) -> bool:
+        """Whether the driver may hold so many rows."""
+        return max(rows, 1) <= self.gather_limit
+
     def new_folder(self, name: str) -> str:
         """A path that is not there yet. Spark's readers take `files.literal` of it."""
         return f"{self.folder}/{name}-{next(self._numbers)}"
 
-    def keep(self, frame: DataFrame) -> DataFrame:
+    def keep(self, frame: DataFrame, large_cells: bool = False) -> DataFrame:
         """Computes the frame now, and cuts its lineage. Unlike a cache, the files outlive a lost executor."""
         folder = self.new_folder("kept")
-        frame.write.option("mapreduce.fileoutputcommitter.marksuccessfuljobs", "false").parquet(folder)
+        writer = frame.write.options(**FOR_LARGE_CELLS) if large_cells else frame.write
+        writer.option("mapreduce.fileoutputcommitter.marksuccessfuljobs", "false").parquet(folder)
         reader = self.spark.read.schema(frame.schema).options(ignoreMissingFiles=False, ignoreCorruptFiles=False)
         return reader.parquet(literal(folder))
 

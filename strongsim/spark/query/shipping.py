@@ -1,0 +1,126 @@
+"""Step 5, ship (section 4.3 of the paper): which task evaluates which center, and getting its halo to it.
+
+A center goes to the lowest-numbered site among its own and its neighbours' in M. A site's centers are split over
+tasks, by the remainders of their numbers, until each task's halo fits.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from strongsim.errors import InputError, counted, printable
+from strongsim.kernels.match_graph import MatchGraph
+from strongsim.matching.plan import Plan
+from strongsim.matching.screening import possible_centers
+from strongsim.spark.query.candidates import Candidates
+from strongsim.spark.query.halos import HALO, WAVE, Size, grow_halos, sizes
+from strongsim.spark.query.patches import Part
+from strongsim.spark.query.sites import Coordinator
+from strongsim.spark.runtime.letters import DRIVER, Inbox, Letter, Letters, letter
+from strongsim.spark.runtime.mail import Mail
+from strongsim.store.catalog import MAX_NODES
+
+
+class Task(NamedTuple):
+    """Those of a site's centers whose numbers leave a remainder."""
+
+    site: int
+    modulus: int
+    remainder: int
+    is_trial: bool = False  # its halo is only measured
+
+    def split(self, ways: int) -> list["Task"]:
+        remainders = range(self.remainder, ways * self.modulus, self.modulus)
+        return [Task(self.site, ways * self.modulus, remainder) for remainder in remainders]
+
+
+def evaluating_sites(graph: MatchGraph, site: np.ndarray) -> np.ndarray:
+    """For each node of M, the lowest among its own site and its neighbours'."""
+    lowest = site.copy()
+    np.minimum.at(lowest, graph.owner(), site[graph.neighbour])
+    return lowest
+
+
+def shipments(coordinator: Coordinator, found: Candidates, parts: Mail) -> Iterator[Mail]:
+    """Halos, each addressed to its task, a wave at a time."""
+    record, sites, plan = coordinator.record, coordinator.sites, found.plan
+    with record.step("ship"):
+        dealt = coordinator.round("ship", partial(_deal, plan, sites.homes.sites), parts)
+    waiting = _first_tasks(coordinator, dealt.notes(), parts, plan)
+    while waiting:
+        wave, waiting = waiting[:WAVE], waiting[WAVE:]
+        with record.step("measure"):
+            marked = grow_halos(coordinator, found, parts, dealt.only("centers"), partial(_centers_of, wave))
+        ready = {}
+        for bit, (task, size) in enumerate(zip(wave, sizes(marked), strict=False)):
+            if size.rows > sites.task_limit:
+                waiting = _smaller_tasks(coordinator, plan, task, size) + waiting
+            elif size.centers and not task.is_trial:
+                ready[bit] = task.site + bit * sites.homes.sites
+                record.sites[task.site]["centers"] += size.centers
+                record.sites[task.site]["tasks"] += 1
+        if ready:
+            with record.step("ship"):
+                halos = coordinator.round("ship", partial(_ship, ready), marked)
+            coordinator.count_shipped("nodes_shipped", halos.only("nodes"), "rows")
+            coordinator.count_shipped("edges_shipped", halos.only("links", "edges"), "rows")
+            coordinator.count_shipped("bytes_shipped", halos, "bytes")
+            yield halos
+
+
+def _deal(plan: Plan, sites: int, here: int, inbox: Inbox) -> Letters:
+    part = Part.opened(here, inbox)
+    is_center = part.patch.own & possible_centers(part.graph, plan)
+    site = evaluating_sites(part.graph, part.home % sites)[is_center]
+    yield letter(here, "centers", node=part.graph.node[is_center], site=site)
+    to, count = np.unique(site, return_counts=True)
+    yield letter(DRIVER, "dealt", site=to, count=count)
+
+
+def _first_tasks(coordinator: Coordinator, notes: Inbox, parts: Mail, plan: Plan) -> list[Task]:
+    """Enough to use every core, and for a halo of one hop to fit. The rule gives low sites more, in proportion."""
+    sites, centers = coordinator.sites, np.bincount(*notes.arrays("dealt", "site", "count"))
+    catalog = sites.stored.catalog
+    edges = 0 if plan.options.is_strict else 2 * centers.sum() * catalog.edge_count / max(catalog.node_count, 1)
+    tasks = max(sites.work.parallelism, 2 * (edges + parts.rows("part")) / sites.task_limit)
+    shares = {site: math.ceil(tasks * centers[site] / centers.sum()) for site in np.flatnonzero(centers).tolist()}
+    return [task for site, ways in shares.items() for task in Task(site, 1, 0).split(min(ways, int(centers[site])))]
+
+
+def _centers_of(wave: list[Task], inbox: Inbox) -> tuple[np.ndarray, np.ndarray]:
+    node, site = inbox.arrays("centers", "node", "site")
+    wide, bits = node.astype(np.int64), np.zeros(len(node), np.int64)
+    for bit, task in enumerate(wave):
+        own = np.flatnonzero(site == task.site)
+        bits[own[wide[own] % task.modulus == task.remainder]] |= np.int64(1) << bit
+    return node, bits
+
+
+def _smaller_tasks(coordinator: Coordinator, plan: Plan, task: Task, size: Size) -> list[Task]:
+    """The first tries the busiest center alone. If no splitting can help, that shows now and not after all of it."""
+    limit = coordinator.sites.task_limit
+    if size.centers == 1:
+        name = coordinator.sites.stored.nodes_where("node", [size.busiest])["id"][0].as_py()
+        smaller = "a smaller --radius, " + ("" if plan.options.is_strict else "--model strict, ")
+        raise InputError(
+            f"The ball of {printable(name)} takes {counted(size.rows, 'row')}, and a task may hold {limit:,}. "
+            f"Ways out: a higher --task-limit with more memory, {smaller}or more labels or conditions in the pattern."
+            + (f" First try {plan.tighter}." if plan.tighter else "")
+        )
+    ways = min(math.ceil(2 * size.rows / limit), size.centers, WAVE - 1)
+    return [Task(task.site, MAX_NODES, size.busiest, is_trial=True), *task.split(ways)]
+
+
+def _ship(addresses: dict[int, int], _: int, inbox: Inbox) -> Letters:
+    for tag in filter(inbox.__contains__, HALO):
+        bits, rows = inbox[tag]["bits"].to_numpy(), inbox[tag].drop_columns("bits")
+        for bit, address in addresses.items():
+            own = rows.filter(pa.array(bits >> bit & 1 != 0))
+            if tag == "nodes":
+                is_center = pa.array(own["center"].to_numpy() >> bit & 1 != 0)
+                own = own.drop_columns("center").append_column("is_center", is_center)
+            yield Letter(address, tag, own)

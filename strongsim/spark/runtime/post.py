@@ -1,0 +1,167 @@
+"""Runs a round: one Spark job, in which every address that has mail reads it and writes letters.
+
+Letters are kept in scratch space until they are read, so a lost executor costs only its running tasks.
+"""
+
+import os
+import uuid
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import chain, groupby
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import from_arrow_schema
+from pyspark.sql.types import StructType
+
+from strongsim.folders.files import local_path
+from strongsim.spark.runtime.frames import Batches, in_tables, stacked
+from strongsim.spark.runtime.letters import DRIVER, Handler, Inbox, Letter, Letters
+from strongsim.spark.runtime.mail import ENVELOPES, Mail, Sack, Stored
+from strongsim.spark.runtime.transfer import pack, to_arrow, unpack
+from strongsim.spark.runtime.workspace import Workspace
+
+Reader = Callable[[int, Inbox], Batches]
+
+_TASK_BYTES = 32 << 20  # addresses with less mail share a task, since starting one takes longer than reading that
+_CELL_BYTES = 1 << 20
+_CELLS = ENVELOPES.append(pa.field("cell", pa.binary()))
+
+
+class Post(ABC):
+    def __init__(self, work: Workspace) -> None:
+        self._work = work
+
+    def round(self, handle: Handler, mail: Mail, dear: bool = False) -> Mail:
+        """If the work is `dear`, no addresses share a task."""
+        if not (sizes := mail.sizes()):
+            return Mail()
+        tasks = len(sizes) if dear else self._tasks(sizes)
+        return Mail((self._round(self._work.child(), handle, mail, tasks),))
+
+    @abstractmethod
+    def frame(self, read: Reader, mail: Mail, schema: StructType) -> DataFrame:
+        """The rows that `read` makes of each inbox, in the order of the addresses."""
+
+    @abstractmethod
+    def _round(self, work: Workspace, handle: Handler, mail: Mail, tasks: int) -> Sack: ...
+
+    def _tasks(self, sizes: dict[int, int]) -> int:
+        return min(len(sizes), max(self._work.parallelism, sum(sizes.values()) // _TASK_BYTES))
+
+
+class FilePost(Post):
+    """For tasks that have mounted the scratch folder and the store. Letters stay out of the JVM, in files."""
+
+    def frame(self, read: Reader, mail: Mail, schema: StructType) -> DataFrame:
+        return self._delivered(read, mail, self._tasks(mail.sizes()), schema)
+
+    def _round(self, work: Workspace, handle: Handler, mail: Mail, tasks: int) -> Sack:
+        sent = self._delivered(partial(to_file, work.folder, handle), mail, tasks, from_arrow_schema(ENVELOPES))
+        return Sack(work, to_arrow(sent).cast(ENVELOPES))
+
+    def _delivered(self, read: Reader, mail: Mail, tasks: int, schema: StructType) -> DataFrame:
+        shares, inbox_at = np.array_split(list(mail.sizes()), tasks), from_files(mail)
+
+        def task(batches: Batches) -> Batches:
+            for share in chain.from_iterable(batch["id"].to_pylist() for batch in batches):
+                for here in shares[share].tolist():
+                    yield from read(here, inbox_at(here))
+
+        return self._work.spark.range(tasks, numPartitions=tasks).mapInArrow(task, schema)
+
+
+class ShufflePost(Post):
+    """For any file system that Spark has. It stores and shuffles the letters, as a few long cells."""
+
+    def frame(self, read: Reader, mail: Mail, schema: StructType) -> DataFrame:
+        return _delivered(read, _cells(mail).repartitionByRange(self._tasks(mail.sizes()), "to"), schema)
+
+    def _round(self, work: Workspace, handle: Handler, mail: Mail, tasks: int) -> Sack:
+        cells = _cells(mail)
+        # An explicit number, since adaptive execution would merge tasks that are small but slow.
+        if hasattr(type(cells), "repartitionById"):
+            cells = cells.repartitionById(tasks, F.array_position(F.lit(list(mail.sizes())), cells["to"]).cast("int"))
+        else:
+            cells = cells.repartition(2 * tasks, "to")  # twice as many, so that few addresses share a task
+
+        def send(here: int, inbox: Inbox) -> Batches:
+            return _to_cells(here, handle(here, inbox))
+
+        sent = work.keep(_delivered(send, cells, from_arrow_schema(_CELLS)), large_cells=True)
+        return Sack(work, to_arrow(sent.drop("cell")).cast(ENVELOPES), sent)
+
+
+def _envelope(sender: int, letter: Letter, size: int) -> dict[str, object]:
+    return {"sender": sender, "to": letter.to, "tag": letter.tag, "rows": len(letter.table), "bytes": size}
+
+
+def to_file(folder: str, handle: Handler, here: int, inbox: Inbox) -> Batches:
+    """Each attempt writes a file of its own, and only the one that Spark accepts is ever named to anyone."""
+    os.makedirs(local_path(folder), exist_ok=True)
+    path, envelopes = str(local_path(folder) / uuid.uuid4().hex), []
+    with pa.OSFile(path, "wb") as file:
+        for letter in filter(lambda letter: len(letter.table), handle(here, inbox)):
+            if letter.to == DRIVER:
+                note = pack(letter.table)
+                envelopes.append(_envelope(here, letter, len(note)) | {"note": note})
+            else:
+                offset = file.tell()
+                with pa.ipc.new_stream(file, letter.table.schema) as writer:
+                    writer.write_table(letter.table)
+                envelopes.append(_envelope(here, letter, file.tell() - offset) | {"file": path, "offset": offset})
+    yield pa.RecordBatch.from_pylist(envelopes, ENVELOPES)
+
+
+def from_files(mail: Mail) -> Callable[[int], Inbox]:
+    """Gives a function for tasks, from an address to its inbox."""
+    envelopes, stored = mail.envelopes.drop_columns("note"), [each for each, _ in mail.stored]
+
+    def letters(here: int) -> Letters:
+        for path, own in groupby(envelopes.filter(pc.field("to") == here).to_pylist(), key=lambda each: each["file"]):
+            with pa.OSFile(path) as file:
+                for each in own:
+                    file.seek(each["offset"])
+                    yield Letter(here, each["tag"], unpack(file.read_buffer(each["bytes"])))
+        for each in stored:
+            yield from each.read(here)
+
+    return lambda here: Inbox.of(letters(here))
+
+
+def _to_cells(sender: int, letters: Iterable[Letter]) -> Batches:
+    for to, tag, table in letters:
+        rows = max(1, len(table) * _CELL_BYTES // max(table.nbytes, 1))
+        for first in range(0, len(table), rows):
+            cell = pack(piece := table.slice(first, rows))
+            envelope = _envelope(sender, Letter(to, tag, piece), len(cell)) | {"offset": first}
+            yield pa.RecordBatch.from_pylist([envelope | {"note" if to == DRIVER else "cell": cell}], _CELLS)
+
+
+def _cells(mail: Mail) -> DataFrame:
+    def post(stored: Stored, batches: Batches) -> Batches:
+        for rows in in_tables(batches, _TASK_BYTES):
+            yield from _to_cells(DRIVER, stored.addressed(rows))
+
+    frames = [rows().mapInArrow(partial(post, stored), from_arrow_schema(_CELLS)) for stored, rows in mail.stored]
+    for _, envelopes, frame in mail.sacks:
+        assert frame is not None
+        frames.append(frame.where(frame["tag"].isin(envelopes["tag"].unique().to_pylist()) & (frame["to"] != DRIVER)))
+    return stacked(frames).select("to", "sender", "offset", "tag", "cell")
+
+
+def _delivered(read: Reader, cells: DataFrame, schema: StructType) -> DataFrame:
+    def opened(batches: Batches) -> Iterator[Letter]:
+        for batch in batches:
+            for to, tag, cell in zip(batch["to"], batch["tag"], batch["cell"], strict=True):
+                yield Letter(to.as_py(), tag.as_py(), unpack(cell.as_py()))
+
+    def task(batches: Batches) -> Batches:
+        for here, own in groupby(opened(batches), key=lambda letter: letter.to):
+            yield from read(here, Inbox.of(own))
+
+    return cells.sortWithinPartitions("to", "sender", "offset").mapInArrow(task, schema)

@@ -1,0 +1,89 @@
+"""Reads chosen rows of one fragment with Arrow, from a store on a file system that this process has mounted."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from strongsim.folders.files import LocalFiles, local_path
+from strongsim.folders.parquet import open_parquet
+from strongsim.folders.publishing import rows_lost
+from strongsim.store.fragments import Store
+
+Choice = Mapping[str, pa.Array]  # for some columns, the values that each may have
+
+_GROUPS = 8  # row groups that are read at a time
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Some columns of the rows that meet any of the choices. `fragment` is a column too."""
+
+    table: str
+    columns: Sequence[str]
+    choices: Sequence[Choice] = ({},)
+
+
+def codes(values: Sequence[int] | np.ndarray) -> pa.Array:
+    """Node numbers, label sets or types, for a Choice."""
+    return pa.array(values, pa.int32())
+
+
+def scan_fragment(store: Store, scan: Scan, fragment: int) -> Iterator[pa.Table]:
+    stored = 0
+    for path in LocalFiles().list(f"{store.folder}/{scan.table}/fragment={fragment}"):
+        with open_parquet(local_path(path)) as file:
+            stored += file.metadata.num_rows
+            for rows in _scan_file(file, scan):
+                own = pa.array(np.full(len(rows), fragment, np.int32))
+                yield rows.append_column("fragment", own).select(list(scan.columns))
+    # An executor that does not share the store's disk finds no files, and no error.
+    if stored != (expected := getattr(store.layout, scan.table)[fragment]):
+        raise rows_lost(store.folder, scan.table, expected, stored)
+
+
+def _scan_file(file: pq.ParquetFile, scan: Scan) -> Iterator[pa.Table]:
+    tested = [column for choice in scan.choices for column in choice]
+    columns = [column for column in dict.fromkeys([*scan.columns, *tested]) if column != "fragment"]
+    possible = np.array([_possible_groups(file, choice) for choice in scan.choices], bool, ndmin=2)
+    groups = np.flatnonzero(possible.any(axis=0))
+    for first in range(0, len(groups), _GROUPS):
+        some = groups[first : first + _GROUPS]
+        rows = _with_zones(file.read_row_groups(some.tolist(), columns), file)
+        taken = np.zeros(len(rows), bool)
+        for choice in np.flatnonzero(possible[:, some].any(axis=1)).tolist():
+            taken |= _meets(rows, scan.choices[choice])
+        yield rows if taken.all() else rows.filter(pa.array(taken))
+
+
+def _possible_groups(file: pq.ParquetFile, choice: Choice) -> np.ndarray:
+    """Which row groups may hold such a row, by their statistics."""
+    possible, paths = np.ones(file.num_row_groups, bool), [column.path for column in file.schema]
+    for column, values in choice.items():
+        if values.type == pa.int32():
+            ascending = np.sort(values.to_numpy())
+            for group in np.flatnonzero(possible).tolist():
+                known = file.metadata.row_group(group).column(paths.index(column)).statistics
+                if known and known.has_min_max:
+                    possible[group] = ascending.searchsorted(known.min) < ascending.searchsorted(known.max, "right")
+    return possible
+
+
+def _meets(rows: pa.Table, choice: Choice) -> np.ndarray:
+    meets = np.ones(len(rows), bool)
+    for column, values in choice.items():
+        if values.type == pa.int32():  # dense numbers, for which a table is far quicker than hashing
+            meets &= np.isin(rows[column].to_numpy(), values.to_numpy(), kind="table")
+        else:
+            meets &= pc.is_in(rows[column], values).to_numpy()
+    return meets
+
+
+def _with_zones(rows: pa.Table, file: pq.ParquetFile) -> pa.Table:
+    """Spark writes an instant as INT96, which Arrow reads as a time without a zone."""
+    instants = {column.path for column in file.schema if column.physical_type == "INT96"}
+    fields = [field.with_type(pa.timestamp("us", "UTC")) if field.name in instants else field for field in rows.schema]
+    return rows.cast(pa.schema(fields))

@@ -15,6 +15,7 @@ from benchmarks.harness import BASELINE, ROOT, Bench, Run, check, command, media
 import strongsim
 
 QUERIES = (("paper-1m", "q10"), ("hubs", "path4"))
+AT_SITES = (("hubs", "path4"), ("few-labels", "ring3"))
 _TURNS = 3
 
 
@@ -25,32 +26,32 @@ def run(bench: Bench) -> None:
 
 
 def _cold(bench: Bench) -> Iterator[list[Any]]:
-    def floor(graph: str) -> Callable[[], Run]:
-        return partial(submit, BASELINE / "spark_floor.py", bench.store(graph) / "edges")
+    def row(title: str, store: Path, job: Callable[[], Run]) -> list[Any]:
+        """The floor and the job take turns, so that they meet the same noise."""
+        turns = [(submit(BASELINE / "spark_floor.py", store / "edges"), job()) for _ in range(_TURNS)]
+        theirs, ours = (statistics.median(run.seconds for run in each) for each in zip(*turns, strict=True))
+        return [title, f"{theirs:.1f}", f"{ours:.1f}", f"{ours / theirs:.2f}", max(run.mebibytes for _, run in turns)]
 
-    def row(title: str, floors: list[Run], runs: list[Run]) -> list[Any]:
-        theirs, ours = (statistics.median(run.seconds for run in each) for each in (floors, runs))
-        return [title, f"{theirs:.1f}", f"{ours:.1f}", f"{ours / theirs:.2f}", max(run.mebibytes for run in runs)]
+    def query(graph: str, name: str, store: Path) -> list[Any]:
+        return ["--graph", store, "--pattern", patterns(graph)[name], "--output", bench.work / "result", "--overwrite"]
 
-    output = ["--output", bench.work / "result", "--overwrite"]
-    floors = {}
-    for graph, name in QUERIES:
-        query = ["--graph", bench.store(graph), "--pattern", patterns(graph)[name], *output]
-        job = partial(submit, ROOT / "jobs" / "match.py", *query)
-        command("strongsim", "match", *query, "--engine", "local")
-        expected = _counts(bench)
-        floors[graph], runs = map(list, zip(*((floor(graph)(), job()) for _ in range(_TURNS)), strict=True))
-        check(f"{graph} {name} on Spark against the local engine", _counts(bench), expected)
-        yield row(f"spark-submit, {graph} {name}", floors[graph], runs)
-        if graph == "paper-1m":
-            local = partial(command, "strongsim", "match", *query, "--engine", "local")
-            yield row(f"local engine, {graph} {name}", floors[graph], [local() for _ in range(_TURNS)])
+    for queries, fragments, flags in ((QUERIES, None, []), (AT_SITES, 4, ["--gather-limit", "0"])):
+        for graph, name in queries:
+            store = bench.store(graph, fragments)
+            command("strongsim", "match", *query(graph, name, store), "--engine", "local")
+            expected, job = (
+                _counts(bench),
+                partial(submit, ROOT / "jobs" / "match.py", *query(graph, name, store), *flags),
+            )
+            yield row(f"{' '.join(['spark-submit', *flags])}, {graph} {name}", store, job)
+            check(f"{graph} {name} on Spark against the local engine", _counts(bench), expected)
 
+    store, locally = bench.store("paper-1m"), ["--engine", "local"]
     importing = [*bench.flags("paper-1m"), "--output", bench.work / "imported", "--overwrite"]
-    yield row("import paper-1m, Spark", floors["paper-1m"], [submit(ROOT / "jobs" / "partition.py", *importing)])
-    yield row(
-        "import paper-1m, local", floors["paper-1m"], [command("strongsim", "import", *importing, "--engine", "local")]
-    )
+    yield row("import paper-1m, Spark", store, partial(submit, ROOT / "jobs" / "partition.py", *importing))
+    yield row("import paper-1m, local", store, partial(command, "strongsim", "import", *importing, *locally))
+    matching = query("paper-1m", "q10", store)
+    yield row("local engine, paper-1m q10", store, partial(command, "strongsim", "match", *matching, *locally))
 
 
 def _counts(bench: Bench) -> Any:

@@ -55,10 +55,11 @@ class Bench:
         nodes, edges = self.files(name)
         return ["--nodes", nodes, "--edges", edges]
 
-    def store(self, name: str) -> Path:
-        store = self.work / f"{name}.store"
+    def store(self, name: str, fragments: int | None = None) -> Path:
+        store = self.work / (f"{name}.{fragments}.store" if fragments else f"{name}.store")
         if not store.exists():
-            command("strongsim", "import", *self.flags(name), "--output", store, "--engine", "local")
+            splitting = ["--fragments", fragments] if fragments else []
+            command("strongsim", "import", *self.flags(name), *splitting, "--output", store, "--engine", "local")
         return store
 
     def baseline(self, name: str) -> tuple[dict[str, dict[str, Any]], Run]:

@@ -1,4 +1,4 @@
-"""Graphs of a million nodes that invite skew or endless rounds, with the distributed steps forced."""
+"""Graphs of a million nodes that invite skew or endless rounds, at the sites."""
 
 import time
 from collections.abc import Iterator
@@ -12,38 +12,40 @@ import strongsim
 from strongsim.spark.runtime.session import start
 
 NODES = 1_000_000
-GATHER_LIMIT = 500_000
 
 
 def run(bench: Bench) -> None:
-    heads = ["Shape", "Matches", "Local s", "Spark s", "Filter rounds", "Match tasks"]
-    table(f"Hard shapes, with 4 fragments and a gather limit of {GATHER_LIMIT:,}", heads, _rows())
+    heads = ["Shape", "Matches", "Local s", "Spark s", "Rounds", "Match tasks"]
+    table("Hard shapes at the sites, with 4 fragments in a warm session", heads, _rows(bench))
 
 
-def _shapes() -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray, str]]:
-    """The name, which nodes are B and not A, the edges' two ends, and the pattern."""
+def _shapes() -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray, str, str]]:
+    """The name, which nodes are B and not A, the edges' two ends, the pattern and the model."""
     node = np.arange(NODES)
-    yield "hub", node == 0, node[1:], np.zeros_like(node[1:]), "(a:A)-->(b:B)"
+    yield "hub", node == 0, node[1:], np.zeros_like(node[1:]), "(a:A)-->(b:B)", "strong"
     src, dst = 2 * np.random.default_rng(0).integers(NODES // 2, size=(2, 2 * NODES))
-    yield "giant component", node % 2 == 1, src, dst + 1, "(a:A)-->(b:B)"
-    yield "chain", node % 2 == 1, node[:-1], node[1:], "(a:A)-->(b:B)-->(a)"
+    yield "giant component", node % 2 == 1, src, dst + 1, "(a:A)-->(b:B)", "strong"
+    for model in ("strong", "dual"):
+        yield f"chain, {model}", node % 2 == 1, node[:-1], node[1:], "(a:A)-->(b:B)-->(a)", model
 
 
-def _rows() -> Iterator[list[Any]]:
+def _rows(bench: Bench) -> Iterator[list[Any]]:
     spark = start(quiet=True)[0]
-    for name, is_b, src, dst, pattern in _shapes():
+    with strongsim.load(bench.store("wordnet"), spark=spark, gather_limit=0) as graph:
+        graph.match("(a)-->(b)-->(c)-->(a)")  # starts the workers, and has them load the kernels
+    for name, is_b, src, dst, pattern, model in _shapes():
         nodes = pa.table({"id": np.arange(NODES), "label": np.where(is_b, "B", "A")})
         edges = pa.table({"src": src, "dst": dst}).group_by(["src", "dst"]).aggregate([])
-        expected, local = _timed(strongsim.load(nodes, edges, engine="local"), pattern)
+        expected, local = _timed(strongsim.load(nodes, edges, engine="local"), pattern, model)
         manifest, spread = _timed(
-            strongsim.load(nodes, edges, spark=spark, fragments=4, gather_limit=GATHER_LIMIT), pattern
+            strongsim.load(nodes, edges, spark=spark, fragments=4, gather_limit=0), pattern, model
         )
         check(f"{name} on Spark against the local engine", manifest["counts"], expected["counts"])
-        tasks = sum(site["tasks"] for site in manifest["sites"])
-        yield [name, expected["counts"]["matches"], f"{local:.1f}", f"{spread:.0f}", manifest["rounds"], tasks]
+        work = len(manifest["exchanges"]), sum(site["tasks"] for site in manifest["sites"])
+        yield [name, expected["counts"]["matches"], f"{local:.1f}", f"{spread:.1f}", *work]
 
 
-def _timed(graph: strongsim.Graph, pattern: str) -> tuple[dict[str, Any], float]:
+def _timed(graph: strongsim.Graph, pattern: str, model: str) -> tuple[dict[str, Any], float]:
     with graph:
         began = time.perf_counter()
-        return graph.match(pattern).manifest, time.perf_counter() - began
+        return graph.match(pattern, model=model).manifest, time.perf_counter() - began

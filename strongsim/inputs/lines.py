@@ -50,6 +50,29 @@ def file_blocks(path: Path, size: int | None = None, work: float = 0) -> Iterato
         raise InputError(f"Cannot read {printable(path)}: {printable(error)}") from None
 
 
+def range_blocks(path: Path, start: int, stop: int, line_end: bytes) -> Iterator[bytes]:
+    """The lines of an uncompressed file that begin from byte `start` up to `stop`."""
+
+    def line_start(at: int) -> int:
+        """The first one at or after a byte."""
+        file.seek(max(at - 1, 0))
+        while at and (block := file.read(BLOCK)):
+            if (found := block.find(line_end)) >= 0:
+                return file.tell() - len(block) + found + 1
+        return file.tell()
+
+    try:
+        with path.open("rb") as file:
+            start, stop = line_start(start), line_start(stop)
+            file.seek(start)
+            while block := file.read(min(BLOCK, stop - file.tell())):
+                yield block
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {printable(path)} on an executor: {error.strerror}. Put it on a shared disk."
+        ) from None
+
+
 def _unpacked(file: BufferedReader) -> IO[bytes]:
     return next((opener(file) for magic, opener in _OPENERS.items() if file.peek(10).startswith(magic)), file)
 

@@ -1,5 +1,6 @@
 """The store: a graph's two tables as Parquet, partitioned by fragment, with its catalog in the manifest."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -74,6 +75,16 @@ def write_tables(folder: str, tables: Tables, splitting: Splitting) -> Store:
     return Store(folder, tables.catalog, splitting.method, layout)
 
 
+def write_part(path: Path, schema: pa.Schema, rows: Iterable[pa.Table]) -> None:
+    """One file of a fragment."""
+    repetitive = [name for name in schema.names if name not in ("node", "id", "src", "dst")]
+    options = {"use_dictionary": repetitive, "write_page_index": True, "write_page_checksum": True}
+    with open(path, "wb") as out, pq.ParquetWriter(out, schema, **options) as writer:
+        for some in rows:
+            writer.write_table(some, ROW_GROUP)
+            progress.advance(len(some))
+
+
 def read_tables(store: Store) -> Tables:
     folder, catalog = local_path(store.folder), store.catalog
 
@@ -101,17 +112,11 @@ def _write_fragments(folder: Path, table: pa.Table, fragment: np.ndarray, fragme
     sizes = np.bincount(fragment, minlength=fragments)
     rows = np.split(np.argsort(fragment.astype(np.min_scalar_type(fragments)), kind="stable"), np.cumsum(sizes)[:-1])
     table = table.combine_chunks()
-    repetitive = [name for name in table.column_names if name not in ("node", "id", "src", "dst")]
 
     def write(k: int) -> None:
         (folder / f"fragment={k}").mkdir(parents=True)
-        with open(folder / f"fragment={k}" / "part-0.parquet", "wb") as out:
-            options = {"use_dictionary": repetitive, "write_page_index": True, "write_page_checksum": True}
-            with pq.ParquetWriter(out, table.schema, **options) as writer:
-                for first in range(0, max(sizes[k], 1), ROW_GROUP):
-                    group = rows[k][first : first + ROW_GROUP]
-                    writer.write_table(table.take(group))
-                    progress.advance(len(group))
+        groups = (table.take(rows[k][first : first + ROW_GROUP]) for first in range(0, max(sizes[k], 1), ROW_GROUP))
+        write_part(folder / f"fragment={k}" / "part-0.parquet", table.schema, groups)
 
     side_by_side(write, range(fragments))
     return sizes.tolist()

@@ -52,7 +52,7 @@ def _scan_file(file: pq.ParquetFile, scan: Scan) -> Iterator[pa.Table]:
     groups = np.flatnonzero(possible.any(axis=0))
     for first in range(0, len(groups), _GROUPS):
         some = groups[first : first + _GROUPS]
-        rows = _with_zones(file.read_row_groups(some.tolist(), columns), file)
+        rows = file.read_row_groups(some.tolist(), columns)
         taken = np.zeros(len(rows), bool)
         for choice in np.flatnonzero(possible[:, some].any(axis=1)).tolist():
             taken |= _meets(rows, scan.choices[choice])
@@ -80,10 +80,3 @@ def _meets(rows: pa.Table, choice: Choice) -> np.ndarray:
         else:
             meets &= pc.is_in(rows[column], values).to_numpy()
     return meets
-
-
-def _with_zones(rows: pa.Table, file: pq.ParquetFile) -> pa.Table:
-    """Spark writes an instant as INT96, which Arrow reads as a time without a zone."""
-    instants = {column.path for column in file.schema if column.physical_type == "INT96"}
-    fields = [field.with_type(pa.timestamp("us", "UTC")) if field.name in instants else field for field in rows.schema]
-    return rows.cast(pa.schema(fields))

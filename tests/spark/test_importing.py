@@ -1,21 +1,27 @@
 """Spark's tasks must make the very store that one process makes."""
 
+import os
+
 import pyarrow.parquet as pq
 import pytest
 from inputs.saving import EDGES, NODES, WAYS, save, text
 from worlds import import_store
 
 import strongsim
+from strongsim.inputs.lines import range_blocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
+
+
+def rows_of(store):
+    return [sorted(pq.read_table(store / table).to_pylist(), key=str) for table in ("nodes", "edges")]
 
 
 @pytest.fixture
 def on_both(spark, tmp_path):
     def imported(name, given, reading, **settings):
         store = import_store(tmp_path / name, *given, reading, **settings)
-        rows = [sorted(pq.read_table(tmp_path / name / table).to_pylist(), key=str) for table in ("nodes", "edges")]
-        return store.manifest(), *rows
+        return store.manifest(), *rows_of(tmp_path / name)
 
     def compare(*given, gather_limit=0, reading=None, **settings):
         here = imported("local", given, reading or {}, engine="local", **settings)
@@ -36,7 +42,8 @@ def test_every_way_of_saving_at_once(on_both, tmp_path):
 
 
 @pytest.mark.parametrize(("dangling", "gather_limit"), [("keep", 20), ("drop", 0)])
-def test_untidy_rows_and_fragments_from_a_column(on_both, tmp_path, recwarn, dangling, gather_limit):
+def test_untidy_rows_and_fragments_from_a_column(on_both, tmp_path, recwarn, monkeypatch, dangling, gather_limit):
+    monkeypatch.setattr("strongsim.spark.importing.numbering.TASK_ROWS", 25)
     nodes = "id,label,home site\n" + "".join(f"{n},L{n % 3},s{n % 2}\n" for n in [*range(30), 4]) + "4,L9,s0\n,L1,\n"
     edges = "src,dst,amount\n" + "".join(f"{n % 29},{n * 7 % 33},{n % 2}\n" for n in range(60)) + "1,,1\n0,0,0\n"
     given = save(tmp_path / "nodes.csv", nodes), save(tmp_path / "edges.csv", edges)
@@ -45,13 +52,34 @@ def test_untidy_rows_and_fragments_from_a_column(on_both, tmp_path, recwarn, dan
     assert len(manifest["catalog"]["reading"]) == 5
 
 
-def test_a_file_may_be_split_inside_quotes(on_both, spark, tmp_path):
-    rows = [["src", "dst", "note"], *([n, n + 1, "x,y,z\n" * 30] for n in range(20))]
+@pytest.mark.parametrize("note", ["x,y,z\n" * 30, "plain"])
+def test_a_file_may_be_split_anywhere(on_both, monkeypatch, tmp_path, note):
+    rows = [["src", "dst", "note"], *([n, n + 1, note] for n in range(20))]
+    edges = save(tmp_path / "edges.csv", text(rows))
+    monkeypatch.setattr("strongsim.spark.importing.reading._RANGE_BYTES", os.path.getsize(edges) // 3)
+    assert on_both(None, edges)["counts"] == {"nodes": 21, "edges": 20}
+
+
+def test_files_that_only_spark_reaches_give_the_same_store(spark, tmp_path, remote):
+    rows = [["src", "dst", "note"], *([n, n * 7 % 20, "x,y,z\n" * 30] for n in range(20))]
+    here = import_store(tmp_path / "local", None, save(tmp_path / "edges.csv", text(rows)), engine="local")
     spark.conf.set("spark.sql.files.maxPartitionBytes", 1000)
     try:
-        assert on_both(None, save(tmp_path / "edges.csv", text(rows)))["counts"] == {"nodes": 21, "edges": 20}
+        there = import_store(f"{remote}/spark", None, f"{remote}/edges.csv", spark=spark, gather_limit=0)
     finally:
         spark.conf.unset("spark.sql.files.maxPartitionBytes")
+    assert there.manifest() == here.manifest()
+    assert rows_of(tmp_path / "spark") == rows_of(tmp_path / "local")
+
+
+@pytest.mark.parametrize("line_end", [b"\n", b"\r"])
+def test_ranges_give_each_line_once(tmp_path, line_end):
+    content = line_end.join([b"a", b"", b"bcd", b"efghijk", b"l"])
+    (path := tmp_path / "lines").write_bytes(content)
+    for step in range(1, len(content) + 2):
+        parts = [b"".join(range_blocks(path, at, at + step, line_end)) for at in range(0, len(content), step)]
+        assert b"".join(parts) == content
+        assert all(part.endswith((line_end, b"l")) for part in parts if part)
 
 
 def test_a_fault_has_the_same_message(spark, tmp_path):

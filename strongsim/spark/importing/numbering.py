@@ -14,7 +14,8 @@ from strongsim.inputs.schema import Schema
 from strongsim.inputs.tally import EXAMPLES
 from strongsim.spark.importing.ends import Ends, mapped
 from strongsim.spark.runtime.frames import Batches
-from strongsim.spark.runtime.transfer import from_arrow, unpack
+from strongsim.spark.runtime.parcels import unwrap
+from strongsim.spark.runtime.transfer import from_arrow
 from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.catalog import MAX_LABEL_SETS
 
@@ -69,7 +70,7 @@ def numbered(work: Workspace, nodes: DataFrame, schema: Schema, profile: Profile
     nodes = nodes.join(F.broadcast(from_arrow(work.spark, codes)), "_labels").drop("_labels", "_listed")
     order = [F.col("label_set"), F.col("id").cast("long") if schema.ids_are_numbers else F.col("id")]
     tasks = tasks_to_hold(sum(sizes.values()), profile, "nodes")
-    ranked = nodes.repartitionByRange(tasks, *order).sortWithinPartitions(*order)
+    ranked = (nodes.repartitionByRange(tasks, *order) if tasks > 1 else nodes.coalesce(1)).sortWithinPartitions(*order)
     nodes = work.keep(ranked.withColumn("_rank", F.monotonically_increasing_id()))
 
     # A rank is a partition's number above a row's place in it. Each partition starts where the last ended.
@@ -87,15 +88,17 @@ def _merged(pieces: DataFrame, schema: Schema, profile: Profile) -> DataFrame:
         most += 2 * profile.rows["edges"]
     else:
         pieces = pieces.where(~F.col("is_edges"))
+    merged, tasks = merging.merge_nodes(schema.no_nodes(), schema).schema, tasks_to_hold(most, profile, "nodes")
+    if tasks == 1:  # then Spark need not see the rows before they are merged
+        return mapped(pieces.coalesce(1), lambda batches: _merge(schema, _node_rows(schema, batches)), merged)
     rows = mapped(pieces, partial(_node_rows, schema), schema.no_nodes().schema)
-    rows = rows.repartition(tasks_to_hold(most, profile, "nodes"), "id")
-    return mapped(rows, partial(_merge, schema), merging.merge_nodes(schema.no_nodes(), schema).schema)
+    return mapped(rows.repartition(tasks, "id"), partial(_merge, schema), merged)
 
 
 def _node_rows(schema: Schema, batches: Batches) -> Iterator[pa.RecordBatch]:
     for batch in batches:
         for part, first_row, piece in zip(batch["part"], batch["first_row"], batch["piece"], strict=True):
-            yield from schema.node_rows(unpack(piece.as_buffer()), part.as_py(), first_row.as_py()).to_batches()
+            yield from schema.node_rows(unwrap(piece.as_py()), part.as_py(), first_row.as_py()).to_batches()
 
 
 def _merge(schema: Schema, batches: Batches) -> Iterator[pa.RecordBatch]:

@@ -1,6 +1,7 @@
 """Reads every source into pieces in scratch space, in parallel where that can be done.
 
-Spark only cuts text into lines. Its tasks then run the very code that the local engine runs.
+Tasks read ranges of a plain file that they have mounted, and Spark cuts any other text into lines for them. They then
+run the very code that the local engine runs.
 """
 
 import pickle
@@ -18,11 +19,12 @@ from strongsim.errors import InputError
 from strongsim.folders.files import is_hidden, literal, local_path
 from strongsim.inputs import Sources
 from strongsim.inputs.finding import Source
-from strongsim.inputs.lines import MAX_LINE
+from strongsim.inputs.lines import MAX_LINE, range_blocks
 from strongsim.inputs.pieces import Profile
 from strongsim.inputs.readers import HEAD, SAMPLE_ROWS, Reader, head_of, peek, readers
-from strongsim.spark.runtime.frames import in_tables
-from strongsim.spark.runtime.transfer import from_arrow, pack, to_arrow
+from strongsim.spark.runtime.frames import Batches, in_tables
+from strongsim.spark.runtime.parcels import wrapping
+from strongsim.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.spark.runtime.workspace import FOR_LARGE_CELLS, Workspace
 
 # A row holds a piece, or else the report on a split: its pickled Profile or InputError.
@@ -34,6 +36,7 @@ _ARROW_CELLS = pa.schema(
 _SPLIT_BITS = 44
 _CELL_BYTES = 1 << 20
 _PIECE_BYTES = 8 << 20
+_RANGE_BYTES = 32 << 20
 _UPLOAD_BYTES = 64 << 20
 _BYTES_A_ROW = 8  # to compare a file's size with the gather limit
 _FRAMES_A_JOB = 200
@@ -51,7 +54,7 @@ def read_pieces(work: Workspace, sources: Sources) -> tuple[DataFrame, Profile]:
         if reader.source.is_local and (is_small or not _spark_can_read(reader)):
             here[number] = reader
         else:
-            frames.append(_cells(work.spark, number, reader, in_order=_is_wide(reader)))
+            frames.append(_cells(work, number, reader, in_order=_is_wide(reader)))
     cells = _kept(work, frames, _uploads(work.spark, here))
     reports = _reports(cells)
 
@@ -59,7 +62,7 @@ def read_pieces(work: Workspace, sources: Sources) -> tuple[DataFrame, Profile]:
     faulty = {part >> _SPLIT_BITS for part, report in reports.items() if isinstance(report, InputError)}
     split = {part >> _SPLIT_BITS for part in reports if part % (1 << _SPLIT_BITS)}
     if again := [number for number in faulty & split if found[number].is_text]:
-        redone = _kept(work, [_cells(work.spark, number, found[number], in_order=True) for number in again])
+        redone = _kept(work, [_cells(work, number, found[number], in_order=True) for number in again])
         cells = cells.where(~F.shiftright("part", _SPLIT_BITS).isin(again)).union(redone)
         reports = {part: each for part, each in reports.items() if part >> _SPLIT_BITS not in again} | _reports(redone)
 
@@ -123,8 +126,13 @@ def _numbered_columns(frame: DataFrame) -> DataFrame:
     return frame.toDF(*(f"c{number}" for number in range(len(frame.columns))))
 
 
-def _cells(spark: SparkSession, number: int, reader: Reader, in_order: bool) -> DataFrame:
-    source = reader.source
+def _cells(work: Workspace, number: int, reader: Reader, in_order: bool) -> DataFrame:
+    spark, source, parcels = work.spark, reader.source, work.new_folder("parcels")
+    if reader.is_text and source.is_local and not (source.path or "").endswith((".gz", ".bz2")):
+        size = max(local_path(source.path or "").stat().st_size, 1)
+        step = size if in_order else _RANGE_BYTES
+        starts = spark.range(0, size, step, numPartitions=-(-size // step))
+        return starts.mapInArrow(partial(_read_ranges, parcels, number, reader, step), _CELLS)
     if not reader.is_text:
         table = _table(spark, source)
         split = F.spark_partition_id() if source.rows is not None else F.col("_metadata.file_block_start")
@@ -138,17 +146,26 @@ def _cells(spark: SparkSession, number: int, reader: Reader, in_order: bool) -> 
         )
     else:
         rows = _lines(spark, source, reader.line_end)
-    return rows.mapInArrow(partial(_read_splits, number, replace(reader, source=replace(source, rows=None))), _CELLS)
+    return rows.mapInArrow(
+        partial(_read_splits, parcels, number, replace(reader, source=replace(source, rows=None))), _CELLS
+    )
 
 
-def _read_splits(number: int, reader: Reader, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def _read_ranges(parcels: str, number: int, reader: Reader, step: int, batches: Batches) -> Batches:
+    for start in (start for batch in batches for start in batch["id"].to_pylist()):
+        blocks = range_blocks(local_path(reader.source.path or ""), start, start + step, reader.line_end.encode())
+        pieces = partial(reader.text_pieces, blocks, is_start=start == 0)
+        yield from _as_cells((number << _SPLIT_BITS) + start, reader, pieces, parcels)
+
+
+def _read_splits(parcels: str, number: int, reader: Reader, batches: Batches) -> Batches:
     for split, runs in groupby(_by_split(batches), key=lambda run: run[0]):
         tables = in_tables((rows for _, rows in runs), _PIECE_BYTES)
         if reader.is_text:
             pieces = partial(reader.text_pieces, map(_text, tables), is_start=split == 0)
         else:
             pieces = partial(reader.table_pieces, (table.rename_columns(reader.names) for table in tables))
-        yield from _as_cells((number << _SPLIT_BITS) + split, reader, pieces)
+        yield from _as_cells((number << _SPLIT_BITS) + split, reader, pieces, parcels)
 
 
 def _by_split(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, pa.RecordBatch]]:
@@ -167,15 +184,18 @@ def _text(table: pa.Table) -> bytes:
     return letters[start:stop].to_pybytes()
 
 
-def _as_cells(part: int, reader: Reader, pieces: Callable[[Profile], Iterator[pa.Table]]) -> Iterator[pa.RecordBatch]:
+def _as_cells(
+    part: int, reader: Reader, pieces: Callable[[Profile], Iterator[pa.Table]], parcels: str | None = None
+) -> Batches:
     profile, first_row, is_edges = Profile(), 0, reader.source.table == "edges"
     try:
-        for piece in pieces(profile):
-            step = max(1, len(piece) * _CELL_BYTES // max(piece.nbytes, 1))
-            for start in range(0, len(piece), step):
-                cell = pack(piece.slice(start, step))
-                yield _row(part=part, first_row=first_row + start, is_edges=is_edges, piece=cell)
-            first_row += len(piece)
+        with wrapping(parcels) as wrap:
+            for piece in pieces(profile):
+                step = max(1, len(piece) * _CELL_BYTES // max(piece.nbytes, 1))
+                for start in range(0, len(piece), step):
+                    cell = wrap(piece.slice(start, step))
+                    yield _row(part=part, first_row=first_row + start, is_edges=is_edges, piece=cell)
+                first_row += len(piece)
     except InputError as fault:
         yield _row(part=part, report=pickle.dumps(fault))
     else:

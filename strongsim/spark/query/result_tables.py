@@ -1,8 +1,5 @@
 """A result's tables as DataFrames."""
 
-import os
-import shutil
-import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
@@ -13,7 +10,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
-from strongsim.folders.files import LocalFiles, literal, local_path
+from strongsim.folders.files import LocalFiles, literal
 from strongsim.folders.parquet import write_parquet
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import numbers
@@ -23,6 +20,7 @@ from strongsim.matching.rows import Speller, heads, in_slices, property_columns
 from strongsim.matching.tables import TABLES, Where
 from strongsim.matching.union import no_matches
 from strongsim.spark.query.sites import Sites
+from strongsim.spark.runtime.attempts import TaskFiles, task_files
 from strongsim.spark.runtime.files import files_for
 from strongsim.spark.runtime.frames import Batches
 from strongsim.spark.runtime.letters import Inbox, Letter
@@ -74,19 +72,15 @@ class SiteTables(FrameTables):
         sites, rows = self._sites, self._rows
         if not isinstance(sites.post, FilePost) or not isinstance(files_for(sites.work.spark, folder), LocalFiles):
             return super().write(folder)
-        root = local_path(folder).absolute()
-        attempts = root / "_attempts"  # a file is moved in when whole, since its task may die or run twice
 
-        def write(here: int, inbox: Inbox) -> list[Letter]:
+        def write(files: TaskFiles, here: int, inbox: Inbox) -> list[Letter]:
             for name in (name for name in TABLES if _TAGS[name][0] in inbox):
-                for each in (attempts, root / name):
-                    each.mkdir(parents=True, exist_ok=True)
-                write_parquet(attempt := attempts / uuid.uuid4().hex, rows.of(name, inbox))
-                os.replace(attempt, root / name / f"part-{here:08}.parquet")
+                with files.writing(f"{name}/part-{here:08}.parquet") as path:
+                    write_parquet(path, rows.of(name, inbox))
             return []
 
-        sites.post.round(write, self._result)
-        shutil.rmtree(attempts, ignore_errors=True)
+        with task_files(folder) as files:
+            sites.post.round(partial(write, files), self._result)
 
 
 class GatheredTables:

@@ -19,9 +19,7 @@ ENVELOPES = pa.schema(
         "tag": pa.string(),
         "rows": pa.int64(),
         "bytes": pa.int64(),
-        "note": pa.binary(),  # the letter itself, if it is to the driver
-        "file": pa.string(),  # or where it lies, if tasks pass files
-        "offset": pa.int64(),  # in that file, or else in the rows of a letter that was cut in pieces
+        "note": pa.binary(),  # the letter itself, if it is to the driver; or where it lies, if tasks pass files
     }
 )
 

@@ -3,8 +3,6 @@
 Letters are kept in scratch space until they are read, so a lost executor costs only its running tasks.
 """
 
-import os
-import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -18,10 +16,10 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StructType
 
-from strongsim.folders.files import local_path
 from strongsim.spark.runtime.frames import Batches, in_tables, stacked
 from strongsim.spark.runtime.letters import DRIVER, Handler, Inbox, Letter, Letters
 from strongsim.spark.runtime.mail import ENVELOPES, Mail, Sack, Stored
+from strongsim.spark.runtime.parcels import unwrap, wrapping
 from strongsim.spark.runtime.transfer import pack, to_arrow, unpack
 from strongsim.spark.runtime.workspace import Workspace
 
@@ -29,7 +27,7 @@ Reader = Callable[[int, Inbox], Batches]
 
 _TASK_BYTES = 32 << 20  # addresses with less mail share a task, since starting one takes longer than reading that
 _CELL_BYTES = 1 << 20
-_CELLS = ENVELOPES.append(pa.field("cell", pa.binary()))
+_CELLS = pa.schema([*ENVELOPES, ("first_row", pa.int64()), ("cell", pa.binary())])  # a letter in pieces
 
 
 class Post(ABC):
@@ -93,40 +91,32 @@ class ShufflePost(Post):
             return _to_cells(here, handle(here, inbox))
 
         sent = work.keep(_delivered(send, cells, from_arrow_schema(_CELLS)), large_cells=True)
-        return Sack(work, to_arrow(sent.drop("cell")).cast(ENVELOPES), sent)
+        return Sack(work, to_arrow(sent.select(ENVELOPES.names)).cast(ENVELOPES), sent)
 
 
-def _envelope(sender: int, letter: Letter, size: int) -> dict[str, object]:
-    return {"sender": sender, "to": letter.to, "tag": letter.tag, "rows": len(letter.table), "bytes": size}
+def _envelope(sender: int, letter: Letter, **rest: object) -> dict[str, object]:
+    to, tag, table = letter
+    return {"sender": sender, "to": to, "tag": tag, "rows": len(table), "bytes": table.nbytes} | rest
 
 
 def to_file(folder: str, handle: Handler, here: int, inbox: Inbox) -> Batches:
-    """Each attempt writes a file of its own, and only the one that Spark accepts is ever named to anyone."""
-    os.makedirs(local_path(folder), exist_ok=True)
-    path, envelopes = str(local_path(folder) / uuid.uuid4().hex), []
-    with pa.OSFile(path, "wb") as file:
-        for letter in filter(lambda letter: len(letter.table), handle(here, inbox)):
-            if letter.to == DRIVER:
-                note = pack(letter.table)
-                envelopes.append(_envelope(here, letter, len(note)) | {"note": note})
-            else:
-                offset = file.tell()
-                with pa.ipc.new_stream(file, letter.table.schema) as writer:
-                    writer.write_table(letter.table)
-                envelopes.append(_envelope(here, letter, file.tell() - offset) | {"file": path, "offset": offset})
+    with wrapping(folder) as wrap:
+        envelopes = [
+            _envelope(here, letter, note=(pack if letter.to == DRIVER else wrap)(letter.table))
+            for letter in handle(here, inbox)
+            if len(letter.table)
+        ]
     yield pa.RecordBatch.from_pylist(envelopes, ENVELOPES)
 
 
 def from_files(mail: Mail) -> Callable[[int], Inbox]:
     """Gives a function for tasks, from an address to its inbox."""
-    envelopes, stored = mail.envelopes.drop_columns("note"), [each for each, _ in mail.stored]
+    envelopes = mail.envelopes.filter(pc.field("to") != DRIVER).select(["to", "tag", "note"])
+    stored = [each for each, _ in mail.stored]
 
     def letters(here: int) -> Letters:
-        for path, own in groupby(envelopes.filter(pc.field("to") == here).to_pylist(), key=lambda each: each["file"]):
-            with pa.OSFile(path) as file:
-                for each in own:
-                    file.seek(each["offset"])
-                    yield Letter(here, each["tag"], unpack(file.read_buffer(each["bytes"])))
+        for each in envelopes.filter(pc.field("to") == here).to_pylist():
+            yield Letter(here, each["tag"], unwrap(each["note"]))
         for each in stored:
             yield from each.read(here)
 
@@ -137,9 +127,9 @@ def _to_cells(sender: int, letters: Iterable[Letter]) -> Batches:
     for to, tag, table in letters:
         rows = max(1, len(table) * _CELL_BYTES // max(table.nbytes, 1))
         for first in range(0, len(table), rows):
-            cell = pack(piece := table.slice(first, rows))
-            envelope = _envelope(sender, Letter(to, tag, piece), len(cell)) | {"offset": first}
-            yield pa.RecordBatch.from_pylist([envelope | {"note" if to == DRIVER else "cell": cell}], _CELLS)
+            piece = table.slice(first, rows)
+            contents = {"note" if to == DRIVER else "cell": pack(piece), "first_row": first}
+            yield pa.RecordBatch.from_pylist([_envelope(sender, Letter(to, tag, piece), **contents)], _CELLS)
 
 
 def _cells(mail: Mail) -> DataFrame:
@@ -151,7 +141,7 @@ def _cells(mail: Mail) -> DataFrame:
     for _, envelopes, frame in mail.sacks:
         assert frame is not None
         frames.append(frame.where(frame["tag"].isin(envelopes["tag"].unique().to_pylist()) & (frame["to"] != DRIVER)))
-    return stacked(frames).select("to", "sender", "offset", "tag", "cell")
+    return stacked(frames).select("to", "sender", "first_row", "tag", "cell")
 
 
 def _delivered(read: Reader, cells: DataFrame, schema: StructType) -> DataFrame:
@@ -164,4 +154,4 @@ def _delivered(read: Reader, cells: DataFrame, schema: StructType) -> DataFrame:
         for here, own in groupby(opened(batches), key=lambda letter: letter.to):
             yield from read(here, Inbox.of(own))
 
-    return cells.sortWithinPartitions("to", "sender", "offset").mapInArrow(task, schema)
+    return cells.sortWithinPartitions("to", "sender", "first_row").mapInArrow(task, schema)

@@ -1,0 +1,35 @@
+"""Files that tasks write by themselves, in a folder that all of them have mounted."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from strongsim.folders.files import local_path
+
+_ATTEMPTS = "_attempts"
+
+
+@dataclass(frozen=True)
+class TaskFiles:
+    folder: Path
+
+    @contextmanager
+    def writing(self, name: str) -> Iterator[Path]:
+        """Gives a place to write, and moves the file to its name when whole: its task may die, or run twice."""
+        attempt, path = self.folder / _ATTEMPTS / uuid.uuid4().hex, self.folder / name
+        for each in (attempt, path):
+            each.parent.mkdir(parents=True, exist_ok=True)
+        yield attempt
+        os.replace(attempt, path)
+
+
+@contextmanager
+def task_files(folder: str) -> Iterator[TaskFiles]:
+    """For the driver, around the job. It clears what failed attempts have left."""
+    files = TaskFiles(local_path(folder).absolute())
+    yield files
+    shutil.rmtree(files.folder / _ATTEMPTS, ignore_errors=True)

@@ -187,3 +187,17 @@ def test_regrouping_changes_no_match(on_spark, written, seed):
         result = written(graph.match(pattern, model=model))
     assert found_in(result) == world.expected(pattern, model=model)
     assert result.manifest["rounds"] > 11
+
+
+def test_settled_centers_need_nothing_of_a_large_graph(on_spark, written):
+    """The hub's other edges would not fit a task, and lie within every ball."""
+    world = star(3000)
+    world.nodes |= {name: ([name[0].upper()], None) for name in ("c", "d", "c1", "d1", "c2", "d2", "b1", "b2")}
+    world.edges += [
+        (*edge.split(">"), None, None) for edge in ["c>b", "b>d", "c1>b1", "b1>d1", "c2>b2", "b2>d1", "b2>d2"]
+    ]
+    with on_spark(world, gather_limit=0, task_limit=1000) as graph:
+        result = written(graph.match("(c:C)-->(b:B)-->(d:D)"))
+    assert found_in(result) == found_in(world.load().match("(c:C)-->(b:B)-->(d:D)"))
+    assert len(result) > 2
+    assert sum(site["edges_shipped"] for site in result.manifest["sites"]) < 100

@@ -1,7 +1,6 @@
 """The steps of a query, on Spark. The sites do them, unless the candidates are few enough to gather on the driver."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,9 +20,8 @@ from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.filtering import Filter, count_candidates
 from strongsim.spark.query.gathered import Gathered
 from strongsim.spark.query.result_tables import GatheredTables, SiteTables
-from strongsim.spark.query.shipping import shipments
 from strongsim.spark.query.sites import Coordinator, Sites
-from strongsim.spark.query.tasks import match_halo
+from strongsim.spark.query.tasks import evaluate
 from strongsim.spark.runtime.mail import Mail
 from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.fragments import Store
@@ -61,15 +59,11 @@ class SparkEngine:
 
     def _match_at_sites(self, coordinator: Coordinator, found: Candidates, parts: Mail) -> ResultTables:
         plan, record = found.plan, coordinator.record
-        buckets, matches = union.bucket_count(self._sites, plan), Mail()
-        for halos in shipments(coordinator, found, parts) if plan.options.has_balls else ():
-            with record.step("match"):
-                matches += coordinator.round("match", partial(match_halo, plan, buckets), halos, dear=True)
-        with record.step("union"):
-            if plan.options.has_balls:
-                result = union.united(coordinator, found, matches, buckets)
-            else:
-                result = union.whole(coordinator, found, parts)
+        buckets = union.bucket_count(self._sites, plan)
+        if plan.options.has_balls:
+            result = union.united(coordinator, found, evaluate(coordinator, found, parts, buckets), buckets)
+        else:
+            result = union.whole(coordinator, found, parts)
         if record.counts["matches"]:
             return SiteTables(self._sites, result, plan)
         empty = MemoryTables(no_matches(), self.catalog.empty_table("nodes"), plan, self.catalog)

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from strongsim.kernels.match_graph import MatchGraph
 from strongsim.kernels.patches import bit_counts, spread
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import numbers
@@ -23,7 +24,7 @@ from strongsim.matching.plan import Plan
 from strongsim.matching.ranking import KEYS, weight_rows, weight_source
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.patches import GROUND, PART, Part, Patch, ground
-from strongsim.spark.query.sites import Coordinator
+from strongsim.spark.query.sites import Coordinator, Sites
 from strongsim.spark.runtime.letters import DRIVER, Inbox, Letter, Letters, letter
 from strongsim.spark.runtime.mail import Mail
 
@@ -47,22 +48,31 @@ def sizes(halos: Mail) -> list[Size]:
     return [Size(*each) for each in np.column_stack(columns).tolist()]
 
 
-def grow_halos(coordinator: Coordinator, found: Candidates, parts: Mail, dealt: Mail, centers: Centers) -> Mail:
-    """Each home's own rows of the halos, with a column of `bits`, and the notes that `sizes` reads."""
+def is_dear_to_measure(sites: Sites, plan: Plan) -> bool:
+    """Whether sparing G is worth further rounds. Not for a single hop, nor in a graph that fits a task as it is."""
+    return plan.radius > 1 and 2 * sites.stored.catalog.edge_count > sites.task_limit
+
+
+def grow_halos(
+    coordinator: Coordinator, found: Candidates, parts: Mail, dealt: Mail, centers: Centers, in_ground: bool
+) -> Mail:
+    """Each home's own rows of the halos, with a column of `bits`, and the notes that `sizes` reads.
+
+    Unless it is `in_ground`, distance is measured in M, and a halo has no edges of G.
+    """
     plan, sites = found.plan, coordinator.sites
-    in_ground = plan.radius > 0 and not plan.options.is_strict
     tags, space = (GROUND, ground(coordinator).only(*GROUND)) if in_ground else (PART, Mail())
     regions, everywhere = Mail(), -1
-    # Narrower regions cost rounds, and gain little in a single hop or in a graph that fits a task as it is.
-    if in_ground and plan.radius > 1 and 2 * sites.stored.catalog.edge_count > sites.task_limit:
+    if in_ground and is_dear_to_measure(sites, plan):
         regions, everywhere = _regions(coordinator, parts, dealt, centers)
 
     run = partial(coordinator.round, "measure")
     layers = sent = run(partial(_start, tags, centers, everywhere), parts, space, dealt, regions)
-    hops, is_last = 0, False
+    longest = 1 if in_ground else max((kind.length for kind in plan.kinds), default=1)
+    hops, farthest, is_last = 0, 0, False
     while not is_last:
-        hops += 1
-        is_last = hops >= plan.radius or not sent.rows("ahead")
+        farthest, hops = hops if sent.rows("ahead") else farthest, hops + 1
+        is_last = hops >= plan.radius or hops > farthest + longest
         needed = space + parts if is_last or not in_ground else space
         sent = run(partial(_grow, tags, plan.radius, hops, is_last), needed, layers)
         layers += sent
@@ -102,9 +112,8 @@ def _start(tags: tuple[str, str], centers: Centers, everywhere: int, here: int, 
 
 
 def _grow(tags: tuple[str, str], radius: int, hops: int, is_last: bool, here: int, inbox: Inbox) -> Letters:
-    """In M a link counts as one hop, which for a path takes in more than is needed."""
     space = Patch.opened(here, inbox, tags)
-    node, bits = _next_layer(space, inbox, "ahead", hops)
+    node, bits = _next_layer(space, inbox, "ahead", hops, None if tags == GROUND else Part.opened(here, inbox).graph)
     if hops > radius:
         bits[:] = 0
     elif tags == GROUND and 2 * hops <= radius:
@@ -128,7 +137,9 @@ def _mark(plan: Plan, centers: Centers, here: int, inbox: Inbox) -> Letters:
     node, inside = part.graph.node, _reached(part.graph.node, inbox, "inside")
     center, degree = np.zeros_like(inside), np.diff(part.graph.start)
     np.put(center, *part.patch.find(*centers(inbox)))
-    nodes = pa.table({"node": node, "roles": part.graph.roles, "home": part.home, "center": center})
+    rim = np.zeros_like(inside)  # the bits of the halos that lack a neighbour in M
+    spread(part.graph.start, part.graph.neighbour, np.arange(len(node), dtype=np.int32), ~inside, rim)
+    nodes = pa.table({"node": node, "roles": part.graph.roles, "home": part.home, "is_center": center, "on_rim": rim})
     links, src, dst = part.own_links()
     halo = {
         "nodes": (nodes, np.where(part.patch.own, inside, 0)),
@@ -169,10 +180,18 @@ def _layer(patch: Patch, tag: str, hops: int, node: np.ndarray, bits: np.ndarray
     yield from patch.tell(tag, node, **columns)
 
 
-def _next_layer(patch: Patch, inbox: Inbox, tag: str, hops: int) -> tuple[np.ndarray, np.ndarray]:
-    node, at_hops, bits = inbox.arrays(tag, "node", "hops", "bits")
-    last, reached = at_hops == hops - 1, np.zeros(len(patch.node), np.int64)
-    spread(patch.start, patch.neighbour, *patch.find(node[last], bits[last]), reached)
+def _next_layer(
+    patch: Patch, inbox: Inbox, tag: str, hops: int, graph: MatchGraph | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """With the patch's `graph`, a path counts as its length."""
+    (node, at_hops, bits), reached = inbox.arrays(tag, "node", "hops", "bits"), np.zeros(len(patch.node), np.int64)
+    longest = int(graph.hops.max(initial=1)) if graph else 1
+    for length in range(1, min(longest, hops) + 1):
+        neighbour = patch.neighbour
+        if graph and longest > 1:  # an entry of another length is led back to its owner, which gains nothing by it
+            neighbour = np.where(graph.hops == length, neighbour, graph.owner())
+        behind = at_hops == hops - length
+        spread(patch.start, neighbour, *patch.find(node[behind], bits[behind]), reached)
     reached &= ~_reached(patch.node, inbox, tag)
     new = patch.own & (reached != 0)
     return patch.node[new], reached[new]

@@ -19,8 +19,8 @@ from strongsim.matching.screening import possible_centers
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.halos import HALO, WAVE, Size, grow_halos, sizes
 from strongsim.spark.query.patches import Part
-from strongsim.spark.query.sites import Coordinator
-from strongsim.spark.runtime.letters import DRIVER, Inbox, Letter, Letters, letter
+from strongsim.spark.query.sites import Coordinator, Sites
+from strongsim.spark.runtime.letters import DRIVER, Inbox, Letter, Letters, letter, scatter
 from strongsim.spark.runtime.mail import Mail
 from strongsim.store.catalog import MAX_NODES
 
@@ -45,23 +45,35 @@ def evaluating_sites(graph: MatchGraph, site: np.ndarray) -> np.ndarray:
     return lowest
 
 
-def shipments(coordinator: Coordinator, found: Candidates, parts: Mail) -> Iterator[Mail]:
+def deal(coordinator: Coordinator, plan: Plan, parts: Mail) -> Mail:
+    """Each home's centers, with the site that evaluates them."""
+    with coordinator.record.step("ship"):
+        dealt = coordinator.round("ship", partial(_deal, plan, coordinator.sites.homes.sites), parts)
+    for site, count in enumerate(_centers_by_site(dealt)):
+        coordinator.record.sites[site]["centers"] = count
+    return dealt
+
+
+def as_dealt(node: np.ndarray, home: np.ndarray, site: np.ndarray) -> Letters:
+    yield from scatter(home, "centers", pa.table({"node": node, "site": site}))
+    to, count = np.unique(site, return_counts=True)
+    yield letter(DRIVER, "dealt", site=to, count=count)
+
+
+def shipments(coordinator: Coordinator, found: Candidates, parts: Mail, dealt: Mail, in_ground: bool) -> Iterator[Mail]:
     """Halos, each addressed to its task, a wave at a time."""
     record, sites, plan = coordinator.record, coordinator.sites, found.plan
-    with record.step("ship"):
-        dealt = coordinator.round("ship", partial(_deal, plan, sites.homes.sites), parts)
-    waiting = _first_tasks(coordinator, dealt.notes(), parts, plan)
+    waiting = _first_tasks(sites, _centers_by_site(dealt), in_ground)
     while waiting:
         wave, waiting = waiting[:WAVE], waiting[WAVE:]
         with record.step("measure"):
-            marked = grow_halos(coordinator, found, parts, dealt.only("centers"), partial(_centers_of, wave))
+            marked = grow_halos(coordinator, found, parts, dealt.only("centers"), partial(_centers_of, wave), in_ground)
         ready = {}
         for bit, (task, size) in enumerate(zip(wave, sizes(marked), strict=False)):
             if size.rows > sites.task_limit:
                 waiting = _smaller_tasks(coordinator, plan, task, size) + waiting
             elif size.centers and not task.is_trial:
                 ready[bit] = task.site + bit * sites.homes.sites
-                record.sites[task.site]["centers"] += size.centers
                 record.sites[task.site]["tasks"] += 1
         if ready:
             with record.step("ship"):
@@ -76,19 +88,20 @@ def _deal(plan: Plan, sites: int, here: int, inbox: Inbox) -> Letters:
     part = Part.opened(here, inbox)
     is_center = part.patch.own & possible_centers(part.graph, plan)
     site = evaluating_sites(part.graph, part.home % sites)[is_center]
-    yield letter(here, "centers", node=part.graph.node[is_center], site=site)
-    to, count = np.unique(site, return_counts=True)
-    yield letter(DRIVER, "dealt", site=to, count=count)
+    return as_dealt(part.graph.node[is_center], part.home[is_center], site)
 
 
-def _first_tasks(coordinator: Coordinator, notes: Inbox, parts: Mail, plan: Plan) -> list[Task]:
-    """Enough to use every core, and for a halo of one hop to fit. The rule gives low sites more, in proportion."""
-    sites, centers = coordinator.sites, np.bincount(*notes.arrays("dealt", "site", "count"))
+def _centers_by_site(dealt: Mail) -> list[int]:
+    return np.bincount(*dealt.notes().arrays("dealt", "site", "count")).astype(np.int64).tolist()
+
+
+def _first_tasks(sites: Sites, centers: list[int], in_ground: bool) -> list[Task]:
+    """Enough to use every core, and for halos of one hop to fit. The rule gives low sites more, in proportion."""
     catalog = sites.stored.catalog
-    edges = 0 if plan.options.is_strict else 2 * centers.sum() * catalog.edge_count / max(catalog.node_count, 1)
-    tasks = max(sites.work.parallelism, 2 * (edges + parts.rows("part")) / sites.task_limit)
-    shares = {site: math.ceil(tasks * centers[site] / centers.sum()) for site in np.flatnonzero(centers).tolist()}
-    return [task for site, ways in shares.items() for task in Task(site, 1, 0).split(min(ways, int(centers[site])))]
+    degree = (2 if in_ground else 1) * catalog.edge_count / max(catalog.node_count, 1)
+    tasks = max(sites.work.parallelism, 2 * sum(centers) * (1 + degree) / sites.task_limit)
+    shares = {site: min(math.ceil(tasks * own / sum(centers)), own) for site, own in enumerate(centers) if own}
+    return [task for site, ways in shares.items() for task in Task(site, 1, 0).split(ways)]
 
 
 def _centers_of(wave: list[Task], inbox: Inbox) -> tuple[np.ndarray, np.ndarray]:
@@ -120,7 +133,6 @@ def _ship(addresses: dict[int, int], _: int, inbox: Inbox) -> Letters:
         bits, rows = inbox[tag]["bits"].to_numpy(), inbox[tag].drop_columns("bits")
         for bit, address in addresses.items():
             own = rows.filter(pa.array(bits >> bit & 1 != 0))
-            if tag == "nodes":
-                is_center = pa.array(own["center"].to_numpy() >> bit & 1 != 0)
-                own = own.drop_columns("center").append_column("is_center", is_center)
+            for flag in ("is_center", "on_rim") if tag == "nodes" else ():  # they have a bit for each task too
+                own = own.drop_columns(flag).append_column(flag, pa.array(own[flag].to_numpy() >> bit & 1 != 0))
             yield Letter(address, tag, own)

@@ -3,35 +3,76 @@
 Every ball of those lies whole in the halo, so the local engine's steps give the same matches there.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from strongsim.kernels.match_graph import assemble
+from strongsim.kernels.match_graph import MatchGraph, assemble
 from strongsim.matching.centers import in_batches, settle, space_of, strict_space
 from strongsim.matching.matcher import Matcher
 from strongsim.matching.plan import Plan
 from strongsim.matching.ranking import Ranking
 from strongsim.matching.screening import may_gain, narrowed, screened
 from strongsim.matching.union import Collector
+from strongsim.spark.query.candidates import Candidates
+from strongsim.spark.query.halos import is_dear_to_measure
 from strongsim.spark.query.patches import links_in
+from strongsim.spark.query.shipping import as_dealt, deal, shipments
+from strongsim.spark.query.sites import Coordinator
 from strongsim.spark.query.union import Addressed
 from strongsim.spark.runtime.letters import Inbox, Letters
+from strongsim.spark.runtime.mail import Mail
 
 
-def match_halo(plan: Plan, buckets: int, _: int, inbox: Inbox) -> Letters:
-    """Sends each match to the bucket of its hash."""
-    inbox["nodes"] = inbox["nodes"].sort_by("node")
-    node, roles, home, wanted = inbox.arrays("nodes", "node", "roles", "home", "is_center")
-    links, edges, ranking = links_in(inbox), inbox.arrays("edges", "src", "dst"), Ranking(plan, inbox.get("weights"))
-    inbox.clear()
-    graph = assemble(node, roles, links)
-    del links
-    space = strict_space(graph) if plan.options.is_strict else space_of(graph, *edges)
-    del edges
+def evaluate(coordinator: Coordinator, found: Candidates, parts: Mail, buckets: int) -> Mail:
+    """The matches of all centers, each in the bucket of its hash.
 
-    if may_gain(wanted, plan):
-        wanted = screened(graph, space, wanted, plan)
-    graph, space, wanted = narrowed(graph, space, wanted, plan)
-    found = Collector(plan)
-    if np.any(wanted):
-        Matcher(graph, space, plan, ranking).collect(in_batches(settle(graph, wanted, plan.radius)), found)
-    yield from Addressed(found.matches(), node, home).to_own_buckets(buckets)
+    In a large graph the tasks first get halos in M alone. They settle what they can, and hand back the rest.
+    """
+    plan, sites = found.plan, coordinator.sites
+    needs_ground = plan.radius > 0 and not plan.options.is_strict
+    matches, dealt = Mail(), deal(coordinator, plan, parts)
+    for in_ground in (False, True) if needs_ground and is_dear_to_measure(sites, plan) else (needs_ground,):
+        task, sent = _Task(plan, sites.homes.sites, buckets, in_ground, in_ground != needs_ground), Mail()
+        for halos in shipments(coordinator, found, parts, dealt, in_ground):
+            with coordinator.record.step("match"):
+                sent += coordinator.round("match", task.match, halos, dear=True)
+        matches, dealt = matches + sent.only("matches", "homes"), sent.only("centers", "dealt")
+    return matches
+
+
+@dataclass(frozen=True)
+class _Task:
+    plan: Plan
+    sites: int
+    buckets: int
+    in_ground: bool
+    only_settles: bool
+
+    def match(self, here: int, inbox: Inbox) -> Letters:
+        plan, inbox["nodes"] = self.plan, inbox["nodes"].sort_by("node")
+        node, roles, home, wanted, on_rim = inbox.arrays("nodes", "node", "roles", "home", "is_center", "on_rim")
+        links, edges = links_in(inbox), inbox.arrays("edges", "src", "dst")
+        ranking, found = Ranking(plan, inbox.get("weights")), Collector(plan)
+        inbox.clear()  # each of these is most of the task's memory in its turn
+        graph = assemble(node, roles, links)
+        del links
+        space = space_of(graph, *edges) if self.in_ground else strict_space(graph)
+        del edges
+
+        if self.only_settles:
+            is_open = wanted & ~_surely_settled(graph, on_rim, plan.radius)
+            yield from as_dealt(node[is_open], home[is_open], np.full_like(node[is_open], here % self.sites))
+            wanted &= ~is_open
+        elif may_gain(wanted, plan):
+            wanted = screened(graph, space, wanted, plan)
+        graph, space, wanted = narrowed(graph, space, wanted, plan)
+        if wanted.any():
+            Matcher(graph, space, plan, ranking).collect(in_batches(settle(graph, wanted, plan.radius)), found)
+        yield from Addressed(found.matches(), node, home).to_own_buckets(self.buckets)
+
+
+def _surely_settled(graph: MatchGraph, on_rim: np.ndarray, radius: int) -> np.ndarray:
+    """A component with a node on the halo's rim goes on beyond it."""
+    parts, settled, _ = settle(graph, np.ones_like(on_rim), radius)
+    return settled & (np.bincount(parts.of, on_rim) == 0)[parts.of]

@@ -88,9 +88,10 @@ def united(coordinator: Coordinator, found: Candidates, sent: Mail, buckets: int
         ways_on.append(lambda _, own: replace(own, matches=best(own.matches, top)).to(0))
         choices.append(lambda _, matches: best(matches, top))
     ways_on.append(partial(_keep, plan, coordinator.sites.stored.catalog, buckets))
-    for choose, pass_on in zip(choices, ways_on, strict=True):
-        sent = coordinator.round("union", partial(_pass, choose, pass_on), sent)
-    return _named(coordinator, found, sent)
+    with coordinator.record.step("union"):
+        for choose, pass_on in zip(choices, ways_on, strict=True):
+            sent = coordinator.round("union", partial(_pass, choose, pass_on), sent)
+        return _named(coordinator, found, sent)
 
 
 def whole(coordinator: Coordinator, found: Candidates, parts: Mail) -> Mail:
@@ -102,7 +103,8 @@ def whole(coordinator: Coordinator, found: Candidates, parts: Mail) -> Mail:
         match = whole_relation(patch.node[patch.own], part.graph.roles[patch.own], part.own_links()[0], found.plan)
         return _keep(found.plan, catalog, 1, here, Addressed(match, patch.node, patch.home))
 
-    return _named(coordinator, found, coordinator.round("union", piece, parts))
+    with coordinator.record.step("union"):
+        return _named(coordinator, found, coordinator.round("union", piece, parts))
 
 
 def _pass(choose: _Choose, pass_on: _PassOn, here: int, inbox: Inbox) -> Letters:

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import commands, first_run, in_memory, partitioning, rivals, scale, shapes
+from benchmarks import commands, first_run, in_memory, partitioning, rivals, scale, shapes, sites
 from benchmarks.harness import Bench
 
 PARTS = {
@@ -13,6 +13,7 @@ PARTS = {
     "rivals": rivals.run,
     "partitioners": partitioning.run,
     "shapes": shapes.run,
+    "sites": sites.run,
     "scale": scale.run,
 }
 REAL_GRAPHS = {

@@ -89,7 +89,7 @@ def command(*words: Any, env: dict[str, str] | None = None) -> Run:
             with contextlib.suppress(psutil.Error, OSError):
                 # Only those seen twice: a helper that the JVM has just forked would count the whole heap again.
                 earlier, family = family, {process, *process.children(recursive=True)}
-                peak = max(peak, sum(each.memory_info().rss for each in earlier & family), _high_water(process.pid))
+                peak = max(peak, sum(each.memory_info().rss for each in earlier & family), high_water(process.pid))
             with contextlib.suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
                 process.wait(min(0.2, (time.perf_counter() - began) / 4))
         seconds = time.perf_counter() - began
@@ -100,7 +100,7 @@ def command(*words: Any, env: dict[str, str] | None = None) -> Run:
         return Run(seconds, peak >> 20, out.read())
 
 
-def _high_water(pid: int) -> int:
+def high_water(pid: int) -> int:
     """The peak that Linux has noted, which a look now and then would miss."""
     found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
     return int(found[1]) << 10 if found else 0

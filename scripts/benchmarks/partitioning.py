@@ -32,10 +32,11 @@ def run(bench: Bench) -> None:
         "Cut edges",
         "Query s",
         "Nodes shipped",
-        "KiB",
+        "KiB shipped",
+        "KiB in all rounds",
         "Paper's bound",
     ]
-    table(f"Partitioners, with {FRAGMENTS} fragments", heads, _rows(bench))
+    table(f"Partitioners at the sites, with {FRAGMENTS} fragments", heads, _rows(bench))
 
 
 def _rows(bench: Bench) -> Iterator[list[Any]]:
@@ -51,13 +52,14 @@ def _rows(bench: Bench) -> Iterator[list[Any]]:
             store = write_store(EngineChoice(Origin(*files), settings, str(folder)), overwrite=True)
             layout = [f"{time.perf_counter() - began:.1f}", f"{store.layout.balance:.2f}"]
             layout.append(f"{store.layout.cut_edges / store.catalog.edge_count:.0%}")
-            with strongsim.load(folder, spark=spark) as graph:
+            with strongsim.load(folder, spark=spark, gather_limit=0) as graph:
                 manifest = graph.match(text).manifest
                 seconds = median_seconds(lambda: graph.match(text), 3)  # noqa: B023
             check(f"{name} by {method} against the local engine", manifest["counts"], expected)
             nodes, size = (sum(site[key] for site in manifest["sites"]) for key in ("nodes_shipped", "bytes_shipped"))
             bound = _paper_bound(folder, store.catalog.node_count, manifest["options"]["radius"])
-            yield [f"{name} {QUERIES[name]}", method, *layout, f"{seconds:.1f}", nodes, size >> 10, bound]
+            moved = sum(sum(exchange["bytes_received"]) for exchange in manifest["exchanges"])
+            yield [f"{name} {QUERIES[name]}", method, *layout, f"{seconds:.1f}", nodes, size >> 10, moved >> 10, bound]
 
 
 def _paper_bound(store: Path, nodes: int, radius: int) -> int:

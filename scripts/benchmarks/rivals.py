@@ -2,7 +2,9 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from benchmarks.harness import Bench, median_seconds, patterns, table
@@ -26,26 +28,30 @@ def run(bench: Bench) -> None:
 
 
 def _rows(bench: Bench) -> Iterator[list[Any]]:
-    spark = start(quiet=True)[0]
+    spark, output = start(quiet=True)[0], bench.work / "rivals"
     for name, queries in CASES.items():
         store = bench.store(name)
         local, spread = strongsim.load(store, engine="local"), strongsim.load(store, spark=spark)
-        nodes = spark.read.parquet(f"{store}/nodes").selectExpr("node AS id", "label_set")
+        nodes = spark.read.parquet(f"{store}/nodes").selectExpr("node AS id", "id AS name", "label_set")
         frame = graph_frame(nodes, spark.read.parquet(f"{store}/edges").select("src", "dst"))
         texts = patterns(name) | {"siblings": SIBLINGS}
-        _find(frame, local, texts[queries[0]]), spread.match(texts[queries[0]])  # both start warm
         for query in queries:
-            yield [f"{name} {query}", *_one_row(local, spread, frame, texts[query])]
+            yield [f"{name} {query}", *_one_row(local, spread, frame, texts[query], output)]
 
 
-def _one_row(local: strongsim.Graph, spread: strongsim.Graph, frame: Any, text: str) -> list[Any]:
+def _one_row(local: strongsim.Graph, spread: strongsim.Graph, frame: Any, text: str, output: Path) -> list[Any]:
     def spelled_out() -> int:
         result = local.match(text)
         return len(result.nodes) + len(result.edges)
 
     ours = [len(local.match(text)), spelled_out(), f"{median_seconds(spelled_out, 3):.3f}"]
-    on_spark = median_seconds(lambda: spread.match(text).nodes.count(), 1)
-    return [*ours, *_vf2(local, text), f"{on_spark:.1f}", *_find(frame, local, text)]
+    on_spark = _warm_seconds(lambda: spread.match(text).write(output / "result", overwrite=True))
+    return [*ours, *_vf2(local, text), f"{on_spark:.2f}", *_graph_frames(frame, local, text, str(output / "found"))]
+
+
+def _warm_seconds(work: Callable[[], object]) -> float:
+    work()
+    return median_seconds(work, 3)
 
 
 def _vf2(graph: strongsim.Graph, text: str) -> list[Any]:
@@ -56,8 +62,16 @@ def _vf2(graph: strongsim.Graph, text: str) -> list[Any]:
     return [rows, f"{seconds:.3f}"]
 
 
-def _find(frame: Any, graph: strongsim.Graph, text: str) -> list[Any]:
-    """`find` counts homomorphisms: two pattern nodes may take one data node."""
+def _graph_frames(frame: Any, graph: strongsim.Graph, text: str, output: str) -> list[Any]:
+    try:
+        seconds = _warm_seconds(partial(_find, frame, graph, text, output))
+    except TimedOut:
+        return ["", "limit"]
+    return [frame.vertices.sparkSession.read.parquet(output).count(), f"{seconds:.2f}"]
+
+
+def _find(frame: Any, graph: strongsim.Graph, text: str, output: str) -> None:
+    """Writes the nodes' ids for each homomorphism: two pattern nodes may take one data node."""
     pattern, context = strongsim.parse(text), frame.vertices.sparkSession.sparkContext
     timer, began = threading.Timer(TIME_LIMIT, context.cancelAllJobs), time.perf_counter()
     timer.start()
@@ -65,10 +79,10 @@ def _find(frame: Any, graph: strongsim.Graph, text: str) -> list[Any]:
         found = frame.find("; ".join(f"(u{edge.src})-[]->(u{edge.dst})" for edge in pattern.edges))
         for u, node in enumerate(pattern.nodes):
             found = found.where(found[f"u{u}"]["label_set"].isin(graph.catalog.sets_with[node.labels[0][0]]))
-        return [found.count(), f"{time.perf_counter() - began:.1f}"]
-    except Py4JJavaError:
+        found.selectExpr(*(f"u{u}.name AS u{u}" for u in range(len(pattern.nodes)))).write.parquet(output, "overwrite")
+    except Py4JJavaError as error:
         if time.perf_counter() - began < TIME_LIMIT:
             raise
-        return ["", "limit"]
+        raise TimedOut from error
     finally:
         timer.cancel()

@@ -41,8 +41,8 @@ def test_spark_connect(tmp_path):
         rerun(sys.executable, *PLATFORM, STRONGSIM_TEST_MASTER=url)
 
 
-def test_files_to_store_to_result(spark, tmp_path):
-    """Every step, gathered and distributed."""
+def test_files_to_store_to_result(spark, tmp_path, monkeypatch):
+    """Every step: gathered, at the sites, and at sites whose letters Spark carries."""
     rng = random.Random(3)
     world = random_world(rng, size=30)
     pattern, expected = query_with_matches(rng, world, at_least=5, plain=True, keep="maximal")
@@ -56,8 +56,11 @@ def test_files_to_store_to_result(spark, tmp_path):
         == 0
     )
     assert found_in(strongsim.load(store, engine="local").match(pattern, keep="maximal")) == expected
-    for name, gather_limit in (("gathered", None), ("distributed", 0)):
+    for name, gather_limit in (("gathered", None), ("sites", 0), ("shuffled", 0)):
+        if name == "shuffled":
+            monkeypatch.setattr("strongsim.spark.query.sites.is_local", lambda _: False)
         with strongsim.load(store, spark=spark, gather_limit=gather_limit) as graph:
-            graph.match(pattern, keep="maximal").write((tmp_path / name).as_uri())
+            (result := graph.match(pattern, keep="maximal")).write((tmp_path / name).as_uri())
+            assert found_in(result) == expected
         assert found_in(strongsim.read_result(tmp_path / name)) == expected
     assert found_in(strongsim.read_result(tmp_path / "gathered", spark=spark)) == expected

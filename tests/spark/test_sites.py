@@ -123,6 +123,7 @@ def test_shipping_follows_section_4_3(on_spark, sent, seed):
 def test_the_manifest_has_what_each_round_moved(on_spark, sent):
     world = random_world(rng := random.Random(4), size=60)
     with on_spark(world, gather_limit=0, task_limit=150) as graph:
+        graph.match("(a)")  # sizes the homes, once for all queries
         sent.clear()
         exchanges = graph.match(query_with_matches(rng, world, 5, plain=True)[0]).manifest["exchanges"]
     assert [*dict.fromkeys(each["step"] for each in exchanges)] == ["filter", "ship", "measure", "match", "union"]
@@ -145,17 +146,56 @@ def test_the_driver_gets_no_more_from_a_larger_graph(on_spark, sent):
     assert rows_to_driver(3000) <= rows_to_driver(300)
 
 
-@pytest.mark.parametrize("fragments", [1, 4])
-def test_no_task_gets_more_than_the_limit(on_spark, sent, written, fragments):
-    world, pattern, limit = sparse_world(1, 1500), "(a)-->(b)-->(c)", 2500
-    with on_spark(world, fragments, gather_limit=0, task_limit=limit) as graph:
+def buyers_and_products():
+    """Ranges put all the products in one fragment, which stores no edge and is the target of all."""
+    rng = random.Random(1)
+    nodes = " ".join([*(f"a{i}" for i in range(1500)), *(f"b{i}" for i in range(200))])
+    return World.of(nodes, " ".join(f"a{i % 1500}>b{rng.randrange(200)}" for i in range(6000)))
+
+
+@pytest.mark.parametrize(
+    ("world", "pattern", "fragments", "partitioner"),
+    [
+        (sparse_world(1, 1500), "(a)-->(b)-->(c)", 1, "hash"),
+        (sparse_world(1, 1500), "(a)-->(b)-->(c)", 4, "hash"),
+        (buyers_and_products(), "(a:A)-->(b:B)", 8, "range"),
+    ],
+)
+def test_no_task_gets_more_than_the_limit(on_spark, sent, written, world, pattern, fragments, partitioner):
+    limit, steps = 2500, {"_offer", "_send_cut_edges", "_ship"}
+    with on_spark(world, fragments, partitioner, gather_limit=0, task_limit=limit) as graph:
         sent.clear()
         assert written(graph.match(pattern)).matches == world.load().match(pattern).matches
+    assert steps <= {step for step, _ in sent}
     for step, letters in sent:
         rows = Counter()
-        for _, letter in letters if step in ("_ship", "_offer") else ():
+        for _, letter in letters if step in steps else ():
             rows[letter.to] += len(letter.table)
         assert max(rows.values(), default=0) <= limit
+
+
+def test_keep_maximal_sends_a_whole_match_to_one_judge(on_spark, sent):
+    with on_spark(sparse_world(1, 500), 5, gather_limit=0) as graph:
+        sent.clear()
+        graph.match("(a)-->(b)-->(c)", keep="maximal")
+    letters = next(letters for step, letters in sent if step == "_pass")
+    whole = [match for _, (_, tag, table) in letters if tag == "matches" for match in table["match_id"].to_pylist()]
+    assert len(whole) == len(set(whole)) > 100
+
+
+def test_too_many_rows_are_refused_before_all_tasks_have_run(on_spark, sent, monkeypatch):
+    monkeypatch.setattr("strongsim.spark.query.shipping.WAVE", 1)
+    world, pattern = sparse_world(1, 150), "(a)-->(b)-->(c)"
+    counts = world.load().match(pattern).manifest["counts"]
+    rows = counts["node_rows"] + counts["edge_rows"]
+    with on_spark(world, 8, gather_limit=0) as graph:
+        sent.clear()
+        assert graph.match(pattern, max_rows=rows).manifest["counts"] == counts
+        waves = [step for step, _ in sent].count("match")
+        sent.clear()
+        with pytest.raises(strongsim.InputError, match="would have more than"):
+            graph.match(pattern, max_rows=rows * 3 // 4)
+    assert 1 < [step for step, _ in sent].count("match") < waves
 
 
 def test_a_ball_that_cannot_fit_is_refused_early_and_by_name(on_spark, sent):

@@ -22,7 +22,7 @@ from strongsim.spark.importing.writing import written
 from strongsim.spark.runtime.attempts import TaskFiles, task_files
 from strongsim.spark.runtime.files import files_for
 from strongsim.spark.runtime.frames import Batches, counting, in_tables
-from strongsim.spark.runtime.letters import scatter
+from strongsim.spark.runtime.letters import rows_by_address
 from strongsim.spark.runtime.parcels import unwrap, wrapping
 from strongsim.spark.runtime.transfer import to_arrow
 from strongsim.spark.runtime.workspace import Workspace
@@ -78,15 +78,15 @@ def _in_buckets(work: Workspace, edges: Callable[..., DataFrame], profile: Profi
 def _to_buckets(parcels: str, buckets: np.ndarray, batches: Batches) -> Batches:
     """Fragment f has buckets[f] buckets. Both ends choose among them, so that a hub's edges spread."""
     first_bucket = np.cumsum(buckets) - buckets
-    for edges in in_tables(batches, _RUN_BYTES):
+    for edges in map(pa.Table.combine_chunks, in_tables(batches, _RUN_BYTES)):
         fragment, src, dst = (edges[name].to_numpy() for name in ("fragment", "src", "dst"))
         bucket = first_bucket[fragment]
         if buckets.max() > 1:
             mixed = src.view(np.uint32) * np.uint32(0x9E3779B1) + dst.view(np.uint32) * np.uint32(0x85EBCA6B)
             bucket += (mixed >> 12) % buckets[fragment]
         with wrapping(parcels) as wrap:
-            for number, _, own in scatter(bucket, "", edges):
-                yield pa.record_batch([[number], [wrap(own)]], schema=_CELLS)
+            for number, rows in rows_by_address(bucket):
+                yield pa.record_batch([[number], [wrap(edges.take(rows))]], schema=_CELLS)
 
 
 def _sorted_buckets(properties: list[str], batches: Batches) -> Iterator[tuple[int, pa.Table]]:

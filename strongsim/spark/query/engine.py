@@ -38,24 +38,27 @@ class SparkEngine:
     def match(self, plan: Plan, record: Record) -> ResultTables:
         coordinator, found = Coordinator(self._sites, record), Candidates(plan, self.catalog)
         with record.step("filter"):
-            held, spread = self._filter(coordinator, found)
+            held, at_sites = self._filter(coordinator, found)
         if held and (tables := self._match_gathered(held, plan, record)):
             record.route = "gathered"
             return GatheredTables(self._work.spark, tables)
         record.route = "sites"
         with record.step("filter"):
-            spread = spread or Filter(coordinator, found)
-            spread.while_it_pays() if plan.options.model == "strong" else spread.to_the_end()
-        return self._match_at_sites(coordinator, found, spread.parts)
+            at_sites = at_sites or Filter(coordinator, found)
+            if plan.options.model == "strong":
+                at_sites.while_it_pays()
+            else:
+                at_sites.to_the_end()
+        return self._match_at_sites(coordinator, found, at_sites.parts)
 
     def _filter(self, coordinator: Coordinator, found: Candidates) -> tuple[Gathered | None, Filter | None]:
         """M if it can be gathered, and the sites' own filter if it has begun."""
         if not found.paths and self._work.gathers(found.most_rows):
             return gathered.from_store(self._stored, found, coordinator.record), None
-        spread = Filter(coordinator, found)
-        spread.while_it_pays(until_gathered=True)
-        fits = self._work.gathers(spread.rows)
-        return gathered.from_sites(coordinator, spread.parts, found.plan) if fits else None, spread
+        at_sites = Filter(coordinator, found)
+        at_sites.while_it_pays(until_gathered=True)
+        fits = self._work.gathers(at_sites.rows)
+        return gathered.from_sites(coordinator, at_sites.parts, found.plan) if fits else None, at_sites
 
     def _match_at_sites(self, coordinator: Coordinator, found: Candidates, parts: Mail) -> ResultTables:
         plan, record = found.plan, coordinator.record
@@ -71,18 +74,18 @@ class SparkEngine:
 
     def _match_gathered(self, held: Gathered, plan: Plan, record: Record) -> MemoryTables | None:
         if not plan.options.has_balls:
-            (found := Collector(plan)).add(relation_of(held.graph, plan))
+            (collector := Collector(plan)).add(relation_of(held.graph, plan))
         elif ready := gathered.prepared(self._sites, held, plan, record):
-            found = Collector(plan, self._work.gather_limit)
+            collector = Collector(plan, self._work.gather_limit)
             try:
-                interruptibly(lambda: match_with_warning(self, *ready, found, record))
+                interruptibly(lambda: match_with_warning(self, *ready, collector, record))
             except Overflow:
                 return None
             gathered.count_centers(held, ready[1], record)
         else:
             return None
         with record.step("union"):
-            tables = gathered.named(self._stored, found.final(), plan)
+            tables = gathered.named(self._stored, collector.final(), plan)
             record.counts = tables.counts()
         return tables
 
@@ -98,12 +101,12 @@ class SparkEngine:
         coordinator, found = Coordinator(self._sites, Record()), Candidates(plan, self.catalog)
         if not filtered:
             return count_candidates(coordinator, found)
-        held, spread = self._filter(coordinator, found)
+        held, at_sites = self._filter(coordinator, found)
         if held:
             return count_roles(held.graph.roles, plan)
-        assert spread
-        spread.to_the_end()
-        return spread.role_counts
+        assert at_sites
+        at_sites.to_the_end()
+        return at_sites.role_counts
 
     def nodes_where(self, column: str, values: Sequence[Any] | np.ndarray) -> pa.Table:
         return self._stored.nodes_where(column, values)

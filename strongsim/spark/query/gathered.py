@@ -48,7 +48,7 @@ def from_store(stored: StoreScans, found: Candidates, record: Record) -> Gathere
 
 
 def from_sites(coordinator: Coordinator, parts: Mail, plan: Plan) -> Gathered:
-    sites = coordinator.sites.homes.sites
+    sites = coordinator.sites.count
 
     def send(here: int, inbox: Inbox) -> Letters:
         own = (part := Part.opened(here, inbox)).patch.own

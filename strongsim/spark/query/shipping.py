@@ -48,7 +48,7 @@ def evaluating_sites(graph: MatchGraph, site: np.ndarray) -> np.ndarray:
 def deal(coordinator: Coordinator, plan: Plan, parts: Mail) -> Mail:
     """Each home's centers, with the site that evaluates them."""
     with coordinator.record.step("ship"):
-        dealt = coordinator.round("ship", partial(_deal, plan, coordinator.sites.homes.sites), parts)
+        dealt = coordinator.round("ship", partial(_deal, plan, coordinator.sites.count), parts)
     for site, count in enumerate(_centers_by_site(dealt)):
         coordinator.record.sites[site]["centers"] = count
     return dealt
@@ -73,7 +73,7 @@ def shipments(coordinator: Coordinator, found: Candidates, parts: Mail, dealt: M
             if size.rows > sites.task_limit:
                 waiting = _smaller_tasks(coordinator, plan, task, size) + waiting
             elif size.centers and not task.is_trial:
-                ready[bit] = task.site + bit * sites.homes.sites
+                ready[bit] = task.site + bit * sites.count
                 record.sites[task.site]["tasks"] += 1
         if ready:
             with record.step("ship"):
@@ -114,7 +114,7 @@ def _centers_of(wave: list[Task], inbox: Inbox) -> tuple[np.ndarray, np.ndarray]
 
 
 def _smaller_tasks(coordinator: Coordinator, plan: Plan, task: Task, size: Size) -> list[Task]:
-    """The first tries the busiest center alone. If no splitting can help, that shows now and not after all of it."""
+    """The first tries the busiest center alone. It is the likeliest not to fit, and then the refusal comes at once."""
     limit = coordinator.sites.task_limit
     if size.centers == 1:
         name = coordinator.sites.stored.nodes_where("node", [size.busiest])["id"][0].as_py()

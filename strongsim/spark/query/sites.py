@@ -5,7 +5,7 @@ holds it. That is its site's own number, unless the fragment is too large for on
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
@@ -14,14 +14,15 @@ import pyarrow.compute as pc
 from strongsim.folders.files import is_local
 from strongsim.matching.engine import Record
 from strongsim.spark.query.scans import StoreScans
-from strongsim.spark.runtime.letters import DRIVER, Handler, Letters, scatter
+from strongsim.spark.runtime.letters import DRIVER, Handler, Inbox, Letter, Letters, scatter
 from strongsim.spark.runtime.mail import Mail
 from strongsim.spark.runtime.post import FilePost, ShufflePost
 from strongsim.spark.runtime.workspace import Workspace
-from strongsim.store.fragments import Layout, Store
+from strongsim.store.fragments import Store
 from strongsim.store.scanning import Scan, scan_fragment
 
-_MOST_HOMES = 256  # for one fragment, since each reads all of it; and for passing files, which go from each to each
+_MOST_SHARES = 256  # homes for one fragment, since each reads all of it
+_MOST_BY_FILES = 256  # homes that pass files, since every task is told where all the letters between them lie
 
 
 @dataclass(frozen=True)
@@ -29,9 +30,8 @@ class Homes:
     shares: np.ndarray  # for each fragment, how many it has
 
     @classmethod
-    def within(cls, limit: int, layout: Layout) -> "Homes":
-        rows = np.array(layout.nodes) + 2 * np.array(layout.edges)  # about as many edges come in as go out
-        return cls(np.clip(-(-rows // limit), 1, _MOST_HOMES).astype(np.int32))
+    def within(cls, limit: int, rows: np.ndarray) -> "Homes":
+        return cls(np.clip(-(-rows // limit), 1, _MOST_SHARES).astype(np.int32))
 
     @property
     def sites(self) -> int:
@@ -72,21 +72,53 @@ class _OwnRows:
         return scatter(self.homes.of(node, rows["fragment"].to_numpy()), self.tag, rows)
 
 
+class _EdgeCounts(_OwnRows):
+    """Only how many of a fragment's edges lead to each fragment."""
+
+    def addressed(self, rows: pa.Table) -> Letters:
+        counts = rows.group_by(["fragment", "dst_fragment"], use_threads=False).aggregate([([], "count_all")])
+        return scatter(counts["fragment"].to_numpy(), self.tag, counts)
+
+
 class Sites:
     """What all queries on a store share."""
 
     def __init__(self, work: Workspace, store: Store, task_limit: int) -> None:
         self.work, self.stored, self.task_limit = work, StoreScans(work, store), task_limit
-        self.homes = Homes.within(task_limit, store.layout)
+        self.count = len(store.layout.nodes)
+        about = self.count + (store.catalog.node_count + 2 * store.catalog.edge_count) // task_limit
         is_mounted = is_local(work.folder) and is_local(self.stored.store.folder)
-        self.post = (FilePost if is_mounted and self.homes.count <= _MOST_HOMES else ShufflePost)(work)
+        self.post = (FilePost if is_mounted and about <= _MOST_BY_FILES else ShufflePost)(work)
         self.ground: Mail | None = None  # each home's edges in both directions, once a query has needed them
+
+    @cached_property
+    def homes(self) -> Homes:
+        """A home holds its nodes' edges in both directions. The store counts only those that go out."""
+        layout = self.stored.store.layout
+        stored = np.array(layout.nodes) + layout.edges
+        incoming = np.array(layout.edges) + layout.cut_edges  # at most
+        if (stored + incoming).max() > self.task_limit:
+            incoming = self._incoming_edges()
+        return Homes.within(self.task_limit, stored + incoming)
 
     def own_rows(self, tag: str, scan: Scan) -> Mail:
         """Mail that gives each home its rows of a scan."""
         key = "node" if scan.table == "nodes" else "src"
         scan = replace(scan, columns=list(dict.fromkeys([key, "fragment", *scan.columns])))
-        return Mail(stored=((_OwnRows(tag, scan, self.stored.store, self.homes), partial(self.stored.frame, scan)),))
+        return self._as_mail(_OwnRows(tag, scan, self.stored.store, self.homes))
+
+    def _as_mail(self, rows: _OwnRows) -> Mail:
+        return Mail(stored=((rows, partial(self.stored.frame, rows.scan)),))
+
+    def _incoming_edges(self) -> np.ndarray:
+        scan, whole = Scan("edges", ["fragment", "dst_fragment"]), Homes(np.ones(self.count, np.int32))
+        counts = self.post.round(_sum_edges, self._as_mail(_EdgeCounts("counts", scan, self.stored.store, whole)))
+        fragment, edges = counts.notes().arrays("counts", "dst_fragment", "count_all_sum")
+        return np.bincount(fragment, edges, self.count).astype(int)
+
+
+def _sum_edges(_: int, inbox: Inbox) -> Letters:
+    yield Letter(DRIVER, "counts", inbox["counts"].group_by("dst_fragment").aggregate([("count_all", "sum")]))
 
 
 class Coordinator:
@@ -95,7 +127,7 @@ class Coordinator:
     def __init__(self, sites: Sites, record: Record) -> None:
         self.sites, self.record = sites, record
         figures = dict.fromkeys(("centers", "tasks", "nodes_shipped", "edges_shipped", "bytes_shipped"), 0)
-        record.sites = [{"site": site} | figures for site in range(sites.homes.sites)]
+        record.sites = [{"site": site} | figures for site in range(sites.count)]
 
     def round(self, step: str, handle: Handler, *mail: Mail, dear: bool = False) -> Mail:
         sent = self.sites.post.round(handle, sum(mail, Mail()), dear)
@@ -115,10 +147,10 @@ class Coordinator:
 
     def _moved(self, mail: Mail) -> pa.Table:
         """The envelopes of the letters that left their site."""
-        envelopes, sites = mail.envelopes, self.sites.homes.sites
+        envelopes, sites = mail.envelopes, self.sites.count
         sender, to = envelopes["sender"].to_numpy(), envelopes["to"].to_numpy()
         return envelopes.filter(pa.array((to == DRIVER) | (sender % sites != to % sites)))
 
     def _by_site(self, envelopes: pa.Table, end: str, unit: str) -> list[int]:
-        sites = self.sites.homes.sites
+        sites = self.sites.count
         return np.bincount(envelopes[end].to_numpy() % sites, envelopes[unit].to_numpy(), sites).astype(int).tolist()

@@ -19,7 +19,7 @@ from strongsim.spark.query.halos import is_dear_to_measure
 from strongsim.spark.query.patches import links_in
 from strongsim.spark.query.shipping import as_dealt, deal, shipments
 from strongsim.spark.query.sites import Coordinator
-from strongsim.spark.query.union import Addressed
+from strongsim.spark.query.union import Addressed, refuse_early
 from strongsim.spark.runtime.letters import Inbox, Letters
 from strongsim.spark.runtime.mail import Mail
 
@@ -33,11 +33,13 @@ def evaluate(coordinator: Coordinator, found: Candidates, parts: Mail, buckets: 
     needs_ground = plan.radius > 0 and not plan.options.is_strict
     matches, dealt = Mail(), deal(coordinator, plan, parts)
     for in_ground in (False, True) if needs_ground and is_dear_to_measure(sites, plan) else (needs_ground,):
-        task, sent = _Task(plan, sites.homes.sites, buckets, in_ground, in_ground != needs_ground), Mail()
+        task, handed_back = _Task(plan, sites.count, buckets, in_ground, in_ground != needs_ground), Mail()
         for halos in shipments(coordinator, found, parts, dealt, in_ground):
             with coordinator.record.step("match"):
-                sent += coordinator.round("match", task.match, halos, dear=True)
-        matches, dealt = matches + sent.only("matches", "homes"), sent.only("centers", "dealt")
+                sent = coordinator.round("match", task.match, halos, dear=True)
+            matches = refuse_early(coordinator, plan, matches + sent.only("matches", "homes", "totals"), buckets)
+            handed_back += sent.only("centers", "dealt")
+        dealt = handed_back
     return matches
 
 
@@ -53,7 +55,7 @@ class _Task:
         plan, inbox["nodes"] = self.plan, inbox["nodes"].sort_by("node")
         node, roles, home, wanted, on_rim = inbox.arrays("nodes", "node", "roles", "home", "is_center", "on_rim")
         links, edges = links_in(inbox), inbox.arrays("edges", "src", "dst")
-        ranking, found = Ranking(plan, inbox.get("weights")), Collector(plan)
+        ranking, collector = Ranking(plan, inbox.get("weights")), Collector(plan)
         inbox.clear()  # each of these is most of the task's memory in its turn
         graph = assemble(node, roles, links)
         del links
@@ -68,8 +70,8 @@ class _Task:
             wanted = screened(graph, space, wanted, plan)
         graph, space, wanted = narrowed(graph, space, wanted, plan)
         if wanted.any():
-            Matcher(graph, space, plan, ranking).collect(in_batches(settle(graph, wanted, plan.radius)), found)
-        yield from Addressed(found.matches(), node, home).to_own_buckets(self.buckets)
+            Matcher(graph, space, plan, ranking).collect(in_batches(settle(graph, wanted, plan.radius)), collector)
+        yield from Addressed(collector.matches(), node, home).to_own_buckets(self.buckets)
 
 
 def _surely_settled(graph: MatchGraph, on_rim: np.ndarray, radius: int) -> np.ndarray:

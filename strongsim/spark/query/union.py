@@ -16,12 +16,13 @@ from strongsim.matching.union import best, check_rows, is_contained, totals, uni
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.patches import Part
 from strongsim.spark.query.sites import Coordinator, Sites
-from strongsim.spark.runtime.letters import DRIVER, Inbox, Letter, Letters, letter, scatter
+from strongsim.spark.runtime.letters import DRIVER, Inbox, Letter, Letters, letter, rows_by_address, scatter
 from strongsim.spark.runtime.mail import Mail
 from strongsim.store.catalog import Catalog
 
 _MOST_BUCKETS = 256  # beyond the number of homes
 _TOTALS = ("matches", "centers", "node_rows", "edge_rows")
+_OUTLINE = ["match_id", "node"]
 
 
 @dataclass(frozen=True)
@@ -45,25 +46,34 @@ class Addressed:
         yield letter(bucket, "homes", node=node, home=home)
 
     def to_own_buckets(self, buckets: int) -> Letters:
-        return self._to_each(numbers(self.matches["high"]) % buckets, np.arange(len(self.matches)))
+        yield from self._by("high", buckets)
+        yield _totals(self.matches)
 
-    def to_possible_insiders(self, buckets: int) -> Letters:
-        """A match is judged in the bucket of its match_id, which is one of its nodes, and so of any match around it."""
+    def to_judges(self, buckets: int) -> Letters:
+        """A match is judged in the bucket of its match_id, which is one of its nodes, and so of any match around it.
+
+        The buckets of its other nodes get only its outline.
+        """
+        yield from self._by("match_id", buckets)
         (start, node), count = ragged(self.matches["node"]), np.int64(len(self.matches))
         owner = np.repeat(np.arange(count), np.diff(start))
-        return self._to_each(*np.divmod(np.unique(node % buckets * count + owner), count))
+        bucket, owner = np.divmod(np.unique(node % buckets * count + owner), count)
+        elsewhere = bucket != numbers(self.matches["match_id"])[owner] % buckets
+        owner, outlines = owner[elsewhere], self.matches.select(_OUTLINE)
+        for to, rows in rows_by_address(bucket[elsewhere]):
+            yield Letter(to, "outlines", outlines.take(owner[rows]))
 
     def homes_of(self, matches: pa.Table) -> tuple[np.ndarray, np.ndarray]:
         ends = pc.list_flatten(matches["edge"]).to_numpy()[1::3]  # a piece of a whole relation has others' nodes there
         node = distinct(np.append(pc.list_flatten(matches["node"]).to_numpy(), ends).astype(np.int32))
         return node, self.home[positions(self.node, node)]
 
-    def _to_each(self, bucket: np.ndarray, rows: np.ndarray) -> Letters:
-        for to, _, own in scatter(bucket, "", pa.table({"row": rows})):
-            yield from self.to(to, own["row"].to_numpy())
+    def _by(self, column: str, buckets: int) -> Letters:
+        for to, rows in rows_by_address(numbers(self.matches[column]) % buckets):
+            yield from self.to(to, rows)
 
 
-_Choose = Callable[[int, pa.Table], pa.Table]
+_Choose = Callable[[Inbox], pa.Table]
 _PassOn = Callable[[int, Addressed], Letters]
 
 
@@ -72,21 +82,28 @@ def bucket_count(sites: Sites, plan: Plan) -> int:
     return max(sites.homes.count, min(-(-plan.options.max_rows // sites.task_limit), _MOST_BUCKETS))
 
 
+def refuse_early(coordinator: Coordinator, plan: Plan, sent: Mail, buckets: int) -> Mail:
+    """Stops at too many rows, though tasks are yet to run. Copies meet first, so that each match counts once."""
+    if plan.options.keep == "all" and not plan.options.top and _rows(_counts(sent)) > plan.options.max_rows:
+        with coordinator.record.step("union"):
+            sent = coordinator.round(
+                "union", partial(_pass, _distinct, lambda _, own: own.to_own_buckets(buckets)), sent
+            )
+        check_rows(_rows(_counts(sent)), plan)
+    return sent
+
+
 def united(coordinator: Coordinator, found: Candidates, sent: Mail, buckets: int) -> Mail:
     """From the tasks' matches to the result. In each round a bucket chooses among its matches, and passes them on."""
     plan, top = found.plan, found.plan.options.top or 0
-
-    def maximal(bucket: int, matches: pa.Table) -> pa.Table:
-        return matches.filter((numbers(matches["match_id"]) % buckets == bucket) & ~is_contained(matches))
-
-    choices: list[_Choose] = [lambda _, matches: union(matches)]
+    choices: list[_Choose] = [_distinct]
     ways_on: list[_PassOn] = []
     if plan.options.keep == "maximal":
-        ways_on.append(lambda _, own: own.to_possible_insiders(buckets))
-        choices.append(maximal)
+        ways_on.append(lambda _, own: own.to_judges(buckets))
+        choices.append(_maximal)
     if top:
         ways_on.append(lambda _, own: replace(own, matches=best(own.matches, top)).to(0))
-        choices.append(lambda _, matches: best(matches, top))
+        choices.append(lambda inbox: best(inbox["matches"], top))
     ways_on.append(partial(_keep, plan, coordinator.sites.stored.catalog, buckets))
     with coordinator.record.step("union"):
         for choose, pass_on in zip(choices, ways_on, strict=True):
@@ -108,8 +125,18 @@ def whole(coordinator: Coordinator, found: Candidates, parts: Mail) -> Mail:
 
 
 def _pass(choose: _Choose, pass_on: _PassOn, here: int, inbox: Inbox) -> Letters:
-    own = Addressed.opened(inbox)
-    return pass_on(here, replace(own, matches=choose(here, own.matches)))
+    if "matches" in inbox:
+        yield from pass_on(here, replace(Addressed.opened(inbox), matches=choose(inbox)))
+
+
+def _distinct(inbox: Inbox) -> pa.Table:
+    return union(inbox["matches"])
+
+
+def _maximal(inbox: Inbox) -> pa.Table:
+    own = inbox["matches"]
+    outlines = pa.concat_tables(inbox[tag].select(_OUTLINE) for tag in ("matches", "outlines") if tag in inbox)
+    return own.filter(~is_contained(outlines)[: len(own)])
 
 
 def _keep(plan: Plan, catalog: Catalog, buckets: int, here: int, own: Addressed) -> Letters:
@@ -119,16 +146,26 @@ def _keep(plan: Plan, catalog: Catalog, buckets: int, here: int, own: Addressed)
     yield from scatter(home, "asked", pa.table({"node": node, "bucket": np.full_like(node, here)}))
     ranges = 1 if plan.options.top else buckets
     yield from scatter(numbers(own.matches["match_id"]) * ranges // catalog.node_count, "heads", heads(own.matches))
-    yield Letter(DRIVER, "totals", pa.Table.from_pylist([totals(own.matches)]))
+    yield _totals(own.matches)
+
+
+def _totals(matches: pa.Table) -> Letter:
+    return Letter(DRIVER, "totals", pa.Table.from_pylist([totals(matches)]))
+
+
+def _counts(sent: Mail) -> dict[str, int]:
+    columns = sent.notes().arrays("totals", *_TOTALS)
+    return {name: int(each.sum()) for name, each in zip(_TOTALS, columns, strict=True)}
+
+
+def _rows(counts: dict[str, int]) -> int:
+    return counts["node_rows"] + counts["edge_rows"]
 
 
 def _named(coordinator: Coordinator, found: Candidates, kept: Mail) -> Mail:
     """`matches` with the `ids` of their nodes, their `heads`, and `properties`. It puts the counts on record."""
     plan, sites = found.plan, coordinator.sites
-    counts = {
-        name: int(each.sum()) for name, each in zip(_TOTALS, kept.notes().arrays("totals", *_TOTALS), strict=True)
-    }
-    check_rows(counts["node_rows"] + counts["edge_rows"], plan)
+    check_rows(_rows(counts := _counts(kept)), plan)
     columns, named = property_columns(sites.stored.catalog), Mail()
 
     def answer(here: int, inbox: Inbox) -> Letters:

@@ -49,6 +49,12 @@ def letter(to: int, tag: str, **columns: object) -> Letter:
     return Letter(to, tag, pa.table(columns))
 
 
+def rows_by_address(to: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    sizes = np.bincount(to)
+    rows = np.split(order_by(to), np.cumsum(sizes[sizes > 0]))
+    return zip(np.flatnonzero(sizes).tolist(), rows, strict=False)
+
+
 def scatter(to: np.ndarray, tag: str, table: pa.Table) -> Letters:
     """Letters that take each row to its own address."""
     sizes = np.bincount(to)

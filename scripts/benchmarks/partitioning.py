@@ -32,9 +32,9 @@ def run(bench: Bench) -> None:
         "Cut edges",
         "Query s",
         "Nodes shipped",
+        "Paper's bound",
         "KiB shipped",
         "KiB in all rounds",
-        "Paper's bound",
     ]
     table(f"Partitioners at the sites, with {FRAGMENTS} fragments", heads, _rows(bench))
 
@@ -59,7 +59,7 @@ def _rows(bench: Bench) -> Iterator[list[Any]]:
             nodes, size = (sum(site[key] for site in manifest["sites"]) for key in ("nodes_shipped", "bytes_shipped"))
             bound = _paper_bound(folder, store.catalog.node_count, manifest["options"]["radius"])
             moved = sum(sum(exchange["bytes_received"]) for exchange in manifest["exchanges"])
-            yield [f"{name} {QUERIES[name]}", method, *layout, f"{seconds:.1f}", nodes, size >> 10, moved >> 10, bound]
+            yield [f"{name} {QUERIES[name]}", method, *layout, f"{seconds:.1f}", nodes, bound, size >> 10, moved >> 10]
 
 
 def _paper_bound(store: Path, nodes: int, radius: int) -> int:

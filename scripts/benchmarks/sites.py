@@ -12,7 +12,6 @@ from benchmarks.harness import ROOT, Bench, check, command, high_water, patterns
 
 import strongsim
 
-SPEED_UP = (("few-labels", "ring3"), ("sparse-10m", "path3"))
 FRAGMENTS = {"few-labels": 4, "sparse-1m": 4, "sparse-10m": 40}
 _TURNS = 3
 
@@ -36,10 +35,9 @@ def run(bench: Bench) -> None:
 
 
 def _speed_ups(job: partial[Job]) -> Iterator[list[Any]]:
-    for graph, name in SPEED_UP:
-        turns = [[job(graph, name, executors).steps for executors in (1, 2)] for _ in range(_TURNS)]
-        one, two = map(statistics.median, zip(*turns, strict=True))
-        yield [f"{graph} {name}", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]
+    turns = [[job("few-labels", "ring3", executors).steps for executors in (1, 2)] for _ in range(_TURNS)]
+    one, two = map(statistics.median, zip(*turns, strict=True))
+    yield ["few-labels ring3", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]
 
 
 def _peaks(job: partial[Job]) -> Iterator[list[Any]]:

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
@@ -59,10 +60,12 @@ def _leaving_no_orphan() -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        for process in set(psutil.Process().children(recursive=True)) - earlier:
-            with suppress(psutil.Error):
-                if any("spark" in word for word in process.cmdline()):
-                    process.terminate()
+        for _ in range(2):  # a child that is just becoming the launcher has no name yet, or misses the signal
+            for process in set(psutil.Process().children(recursive=True)) - earlier:
+                with suppress(psutil.Error):
+                    if any("spark" in word for word in process.cmdline()):
+                        process.terminate()
+            time.sleep(0.3)
         raise
 
 

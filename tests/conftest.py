@@ -1,4 +1,4 @@
-"""One Spark session for all tests, tuned for tiny data. With STRONGSIM_TEST_MASTER it is a cluster's or a server's."""
+"""One Spark session a process, tuned for tiny data. With STRONGSIM_TEST_MASTER it is a cluster's or a server's."""
 
 import os
 import shlex
@@ -18,6 +18,13 @@ TINY_DATA = {
     "spark.sql.ui.retainedExecutions": "1",
     "spark.shuffle.compress": "false",
 }
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One process runs the tests that name the session, while another goes through the rest a file at a time."""
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("spark" if "spark" in item.fixturenames else item.path.stem))
 
 
 @pytest.fixture(scope="session")

@@ -72,6 +72,13 @@ def test_a_store_that_only_spark_reaches(spark, tmp_path, remote, seed, gather_l
     assert found_in(strongsim.read_result(tmp_path / "result")) == expected
 
 
+def test_spark_counts_the_incoming_edges_where_only_it_reaches(spark, tmp_path, remote):
+    nodes, edges = pa.table({"id": range(40)}), pa.table({"src": range(20), "dst": range(20, 40)})
+    import_store(tmp_path / "store", nodes, edges, engine="local", fragments=2, partitioner="range")
+    with strongsim.load(f"{remote}/store", spark=spark, scratch=remote, task_limit=10) as graph:
+        assert graph._engine._sites.homes.shares.tolist() == [4, 4]
+
+
 @pytest.mark.parametrize("gather_limit", [0, 1000])
 def test_properties_keep_their_types(on_spark, tmp_path, gather_limit):
     moment = datetime.datetime(2020, 3, 29, 2, 30)

@@ -22,7 +22,8 @@ from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.fragments import Store
 from strongsim.store.scanning import Scan, codes, scan_fragment
 
-_FEW = 1000  # values that go into an IN list, which Parquet's statistics can use; more are joined
+# The most values for an IN list; more are joined. Statistics skip no edges by their ends, and a join is quicker.
+_LISTED = {"node": 1000, "src": 0, "dst": 0}
 _SKIMMED = 4  # a table of this many times the gather limit is read on the driver sooner than a Spark job starts
 
 
@@ -46,7 +47,7 @@ class StoreScans:
         for choice in scan.choices:
             parts = ["true"]
             for column, values in choice.items():
-                if values.type == pa.int32() and (len(values) <= _FEW or column not in ("node", "src", "dst")):
+                if values.type == pa.int32() and len(values) <= _LISTED.get(column, len(values)):
                     parts.append(f"{column} IN ({', '.join(map(str, values.to_pylist()))})" if len(values) else "false")
                 else:
                     key = f"_{column}_{len(tests)}"

@@ -5,17 +5,15 @@ neighbours has a bit for each *way* that joins them. A way is a kind of pattern 
 direction. Parallel edges thus merge into one pair, and a node with several labels simply has more roles.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from strongsim.kernels.jit import compiled_kernel
-from strongsim.pattern.conditions import Condition, fields
-from strongsim.pattern.evaluating import holds
-from strongsim.pattern.model import Kind, Node, Pattern
-from strongsim.store.catalog import Property, Tables
+from strongsim.matching.options import Options
+from strongsim.matching.plan import Plan, make_plan
+from strongsim.pattern.model import Node, Pattern
+from strongsim.store.catalog import Tables
 
 MAX_KINDS = 32
 ALONG = np.uint64(0x5555555555555555)  # kind k is way 2k along its direction, and way 2k + 1 against it
@@ -86,13 +84,13 @@ def pose(tables: Tables, adjacency: Adjacency, pattern: Pattern) -> Problem:
     if len(kinds) > MAX_KINDS:
         raise Unsupported(f"cannot take more than {MAX_KINDS} kinds of edge")
 
-    roles = np.zeros(tables.catalog.node_count, np.uint64)
+    plan, roles = make_plan(pattern, Options(), tables.catalog), np.zeros(tables.catalog.node_count, np.uint64)
     for u, node in enumerate(pattern.nodes):
-        roles[_fitting_nodes(tables, node)] |= bit(u)
+        roles[_fitting_nodes(tables, node, plan)] |= bit(u)
 
     offers = np.zeros(len(adjacency.neighbour), np.uint64)
     for k, kind in enumerate(kinds):
-        at_source, at_target = adjacency.slots[:, _fitting_edges(tables, kind)]
+        at_source, at_target = adjacency.slots[:, plan.edges_of_kind(kind, tables.edges)]
         along, against = bit(2 * k), bit(2 * k + 1)
         offers[at_source] |= along | against if kind.either else along
         offers[at_target] |= along | against if kind.either else against
@@ -147,21 +145,8 @@ def links(problem: Problem, image: np.ndarray, x: int, y: int) -> tuple[int, int
     return held, broken
 
 
-def _fitting_nodes(tables: Tables, node: Node) -> np.ndarray:
+def _fitting_nodes(tables: Tables, node: Node, plan: Plan) -> np.ndarray:
     catalog = tables.catalog
     fits = [all(set(choice) & set(labels) for choice in node.labels) for labels in catalog.label_sets]
     labelled = np.repeat(np.array(fits, bool), catalog.label_set_sizes)
-    return labelled & _meets(node.condition, tables.nodes, catalog.node_properties)
-
-
-def _fitting_edges(tables: Tables, kind: Kind) -> np.ndarray:
-    fits = _meets(kind.condition, tables.edges, tables.catalog.edge_properties)
-    codes = [code for code, name in enumerate(tables.catalog.types) if name in kind.types]
-    return fits & np.isin(tables.edges["type"].to_numpy(), codes) if kind.types else fits
-
-
-def _meets(condition: Condition | None, table: pa.Table, properties: Sequence[Property]) -> np.ndarray:
-    if condition is None:
-        return np.ones(len(table), bool)
-    stored = {each.name: each.column for each in properties}
-    return holds(condition, {name: table[stored.get(name, name)] for name in fields(condition)})
+    return labelled & plan.nodes_meeting(node.condition, tables.nodes) if node.condition else labelled

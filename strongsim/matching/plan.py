@@ -1,7 +1,7 @@
 """Step 1, plan: a pattern, minimised and put in the terms of one graph's catalog."""
 
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,8 +13,8 @@ from strongsim.errors import InputError, counted, listing, nearest, printable, w
 from strongsim.kernels.match_graph import Rules
 from strongsim.matching.options import MAX_ROWS, SIZE_RANKINGS, Options
 from strongsim.pattern import Edge, Kind, Pattern, minimise
-from strongsim.pattern.conditions import Condition, HasLabel, fields, label_tests
-from strongsim.pattern.evaluating import holds, reads_text_as_numbers
+from strongsim.pattern.conditions import Condition, Field, HasLabel, fields, tests
+from strongsim.pattern.evaluating import Column, holds, rehearse
 from strongsim.pattern.printing import edge_text
 from strongsim.store.catalog import Catalog, Property
 
@@ -36,8 +36,9 @@ class Plan:
     minimal: Pattern  # its nodes are the roles
     role_of: np.ndarray  # for each node of the pattern
     label_sets: list[np.ndarray]  # for each role, those that may play it
-    kinds: list[Kind]
+    kinds: list[Kind]  # of its edges, and then any that conditions ask about
     type_wanted: list[np.ndarray]  # for each kind, by type code + 1
+    type_names: pa.Array  # also by type code + 1
     rules: Rules
     node_columns: dict[str, str]  # the properties that conditions read, and where they are stored
     edge_columns: dict[str, str]
@@ -81,28 +82,39 @@ class Plan:
             )
 
     def nodes_meeting(self, condition: Condition, rows: pa.Table | pa.RecordBatch) -> np.ndarray:
-        labels = {test: pc.is_in(rows["label_set"], pa.array(self.labelled[test])) for test in label_tests(condition)}
-        return holds(condition, {**labels, **{name: rows[self.node_columns[name]] for name in fields(condition)}})
+        labels = {
+            test: pc.is_in(rows["label_set"], pa.array(self.labelled[test])) for test in tests(condition, HasLabel)
+        }
+        return holds(condition, {**labels, **{each: rows[self.node_columns[each.name]] for each in fields(condition)}})
 
     def edges_meeting(self, condition: Condition, rows: pa.Table | pa.RecordBatch) -> np.ndarray:
-        return holds(condition, {name: rows[self.edge_columns[name]] for name in fields(condition)})
+        columns = {each: self.edge_columns[each.name] for each in fields(condition)}
+        return holds(condition, {each: self.decoded(column, rows[column]) for each, column in columns.items()})
+
+    def edges_of_kind(self, kind: Kind, rows: pa.Table | pa.RecordBatch) -> np.ndarray:
+        """Which rows have its type, and meet its condition."""
+        typed = self.type_wanted[self.kinds.index(kind)][rows["type"].to_numpy() + 1]
+        return typed & self.edges_meeting(kind.condition, rows) if kind.condition else typed
+
+    def decoded(self, column: str, stored: Column) -> Column:
+        """The values of an edge column, as users know them."""
+        return self.type_names.take(pc.add(stored, 1)) if column == "type" else stored
 
 
-def make_plan(pattern: Pattern, options: Options, catalog: Catalog) -> Plan:
+def make_plan(pattern: Pattern, options: Options, catalog: Catalog, other_kinds: Sequence[Kind] = ()) -> Plan:
     """Refuses what the graph cannot answer, and warns of what cannot match."""
     if options.radius is not None and not options.has_balls:
         warn(f"--radius has no effect on the {options.model} model, which has no balls.")
     center = _center(pattern, options)
-    tested = [test for node in pattern.nodes for test in label_tests(node.condition)]
-    groups = [*(group for node in pattern.nodes for group in node.labels), *(test.labels for test in tested)]
-    _warn_of_unknown("label", (label for group in groups for label in group), catalog.sets_with)
-    _warn_of_unknown("edge type", (name for edge in pattern.edges for name in edge.kind.types), catalog.types)
-
     minimal, role_of = minimise(pattern)
-    kinds = list(dict.fromkeys(edge.kind for edge in minimal.edges))
+    kinds = list(dict.fromkeys([*(edge.kind for edge in minimal.edges), *other_kinds]))
+    label_sets = [sets_with(node.labels, catalog) for node in minimal.nodes]
+    tested = [test for node in minimal.nodes for test in tests(node.condition, HasLabel)]
+    labelled = {test: sets_with((test.labels,), catalog) for test in dict.fromkeys(tested)}
+    _warn_of_unknown("edge type", (name for kind in kinds for name in kind.types), catalog.types)
+
     reach = pattern.diameter if center is None else pattern.eccentricities[center]
     central = _mask(range(len(minimal.nodes)) if center is None else [role_of[center]])
-    node_properties = [*catalog.node_properties, Property("id", "id", catalog.id_kind)]
     return Plan(
         pattern=pattern,
         options=options,
@@ -111,15 +123,40 @@ def make_plan(pattern: Pattern, options: Options, catalog: Catalog) -> Plan:
         radius=reach if options.radius is None else options.radius,
         minimal=minimal,
         role_of=np.array(role_of),
-        label_sets=[_label_sets(node.labels, catalog) for node in minimal.nodes],
+        label_sets=label_sets,
         kinds=kinds,
         type_wanted=[_type_wanted(kind, catalog) for kind in kinds],
+        type_names=pa.array([None, *catalog.types], pa.string()),
         rules=_rules(minimal, kinds, central, dual=options.model != "simulation"),
-        node_columns=_bind("node", [node.condition for node in minimal.nodes], node_properties),
-        edge_columns=_bind("edge", [kind.condition for kind in kinds], catalog.edge_properties),
-        labelled={test: _label_sets((test.labels,), catalog) for test in tested},
+        node_columns=_bind("node", [node.condition for node in minimal.nodes], catalog),
+        edge_columns=_bind("edge", [kind.condition for kind in kinds], catalog),
+        labelled=labelled,
         weight=_weight(options.rank_by, kinds, catalog),
     )
+
+
+def sets_with(groups: tuple[tuple[str, ...], ...], catalog: Catalog) -> np.ndarray:
+    """The label sets that have a label from each group."""
+    if not groups:
+        return np.arange(len(catalog.label_sets), dtype=np.int32)
+    _warn_of_unknown("label", (label for group in groups for label in group), catalog.sets_with)
+    choices = [{code for label in group for code in catalog.sets_with.get(label, ())} for group in groups]
+    return np.array(sorted(set.intersection(*choices)), np.int32)
+
+
+def property_for(field: Field, owner: str, catalog: Catalog) -> Property:
+    """`owner` is node or edge. A node's id and an edge's type count as properties."""
+    if owner == "node":
+        properties = [*catalog.node_properties, Property("id", "id", catalog.id_kind)]
+    else:
+        properties = [Property("type", "type", "text"), *catalog.edge_properties]
+    known = {each.name: each for each in properties}
+    if field.name not in known:
+        raise InputError(
+            f"The graph has no {owner} property {printable(field.name)}. "
+            f"It has: {listing(nearest(field.name, known, len(known)))}."
+        )
+    return known[field.name]
 
 
 def _center(pattern: Pattern, options: Options) -> int | None:
@@ -136,13 +173,6 @@ def _warn_of_unknown(what: str, names: Iterable[str], known: list[str] | dict[st
         if name not in known:
             hint = f"The nearest are: {listing(nearest(name, known))}." if known else "It has none."
             warn(f"The {what} {printable(name)} is not in the graph. {hint}")
-
-
-def _label_sets(groups: tuple[tuple[str, ...], ...], catalog: Catalog) -> np.ndarray:
-    if not groups:
-        return np.arange(len(catalog.label_sets), dtype=np.int32)
-    choices = [{code for label in group for code in catalog.sets_with.get(label, ())} for group in groups]
-    return np.array(sorted(set.intersection(*choices)), np.int32)
 
 
 def _type_wanted(kind: Kind, catalog: Catalog) -> np.ndarray:
@@ -167,24 +197,12 @@ def _mask(roles: Iterable[int]) -> int:
     return sum(-(1 << role) if role == 63 else 1 << role for role in roles)
 
 
-def _bind(owner: str, conditions: list[Condition | None], properties: list[Property]) -> dict[str, str]:
-    known = {each.name: each for each in properties}
-    columns = {}
+def _bind(owner: str, conditions: list[Condition | None], catalog: Catalog) -> dict[str, str]:
+    columns: dict[str, str] = {}
     for condition in filter(None, conditions):
-        for name in fields(condition):
-            if name not in known:
-                raise InputError(
-                    f"The graph has no {owner} property {printable(name)}. "
-                    f"It has: {listing(nearest(name, known, len(known)))}."
-                )
-            columns[name] = known[name].column
-        empty = {name: pa.array([], known[name].arrow_type) for name in fields(condition)}
-        untested = dict.fromkeys(label_tests(condition), pa.array([], pa.bool_()))
-        holds(condition, {**empty, **untested})  # a comparison that makes no sense is refused before any work is done
-        for name in dict.fromkeys(reads_text_as_numbers(condition, empty)):
-            warn(
-                f"{printable(name)} holds text and is compared with a number. Values that are no numbers count as null."
-            )
+        read = {each: property_for(each, owner, catalog) for each in fields(condition)}
+        rehearse(condition, {each: pa.array([], stored.arrow_type) for each, stored in read.items()})
+        columns |= {each.name: stored.column for each, stored in read.items()}
     return columns
 
 

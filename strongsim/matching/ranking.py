@@ -25,10 +25,9 @@ def weight_rows(rows: pa.Table | pa.RecordBatch, plan: Plan) -> pa.Table:
     columns, counts = {key: rows[key] for key in KEYS[plan.weight.table]}, ~np.isnan(weight)
     if plan.weight.table == "edges":
         kinds = columns[KINDS] = np.zeros(len(rows), np.int64)
-        for k, (kind, type_wanted) in enumerate(zip(plan.kinds, plan.type_wanted, strict=True)):
+        for k, kind in enumerate(plan.kinds):
             if not kind.hops:
-                meets = plan.edges_meeting(kind.condition, rows) if kind.condition else True
-                kinds[type_wanted[numbers(rows["type"]) + 1] & meets] |= 1 << k
+                kinds[plan.edges_of_kind(kind, rows)] |= 1 << k
         counts &= kinds != 0
     return pa.table(columns | {"weight": weight}).filter(pa.array(counts))
 

@@ -1,13 +1,21 @@
-"""The tree of a WHERE condition on one node or one edge. It names properties, and no variable."""
+"""The trees of conditions and of the values that they compare.
+
+A condition that belongs to one node or one edge names no owner, so that those of two nodes can be equal.
+"""
 
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+ITSELF = ""  # in place of a property's name: the node or the edge as such
 
 
 @dataclass(frozen=True)
 class Field:
     name: str
+    owner: str = ""
 
 
 @dataclass(frozen=True)
@@ -21,21 +29,39 @@ def literal(value: str | int | float | bool | None) -> Literal:
 
 
 @dataclass(frozen=True)
+class Arithmetic:
+    """One side at least has a field in it."""
+
+    left: "Expression"
+    operator: str  # + - or *
+    right: "Expression"
+
+    @property
+    def name(self) -> str:
+        """For messages."""
+        return f"the result of {self.operator}"
+
+
+Variable = Field | Arithmetic  # what differs from row to row
+Expression = Variable | Literal
+
+
+@dataclass(frozen=True)
 class Comparison:
-    field: Field
+    field: Variable
     operator: str  # = <> < <= > >= STARTS WITH, ENDS WITH or CONTAINS
-    other: Field | Literal
+    other: Expression
 
 
 @dataclass(frozen=True)
 class In:
-    field: Field
+    field: Variable
     values: tuple[Literal, ...]
 
 
 @dataclass(frozen=True)
 class IsNull:
-    field: Field
+    field: Variable
 
 
 @dataclass(frozen=True)
@@ -43,6 +69,12 @@ class HasLabel:
     """Under NOT or OR. Anywhere else it is one of the node's own labels."""
 
     labels: tuple[str, ...]  # any of these
+    owner: str = ""
+
+
+@dataclass(frozen=True)
+class HasEdge:
+    position: int  # in Query.tested
 
 
 @dataclass(frozen=True)
@@ -56,30 +88,35 @@ class Junction:
     parts: tuple["Condition", ...]
 
 
-Condition = Comparison | In | IsNull | HasLabel | Not | Junction
+Condition = Comparison | In | IsNull | HasLabel | HasEdge | Not | Junction
 
 
-def tests(condition: Condition | None) -> Iterator[Condition]:
-    """What NOT, AND and OR are applied to."""
-    match condition:
-        case Not(part):
-            yield from tests(part)
+def joined(parts: list[Condition]) -> Condition | None:
+    """By AND."""
+    flat = (part.parts if isinstance(part, Junction) and part.operator == "AND" else [part] for part in parts)
+    distinct = tuple(dict.fromkeys(chain.from_iterable(flat)))
+    return Junction("AND", distinct) if len(distinct) > 1 else next(iter(distinct), None)
+
+
+def parts_of(tree: Condition | Expression | None) -> Iterator[Condition | Expression]:
+    """The tree, and all that it holds."""
+    if tree is not None:
+        yield tree
+    match tree:
+        case Not(part) | In(part) | IsNull(part):
+            yield from parts_of(part)
         case Junction(_, parts):
-            for part in parts:
-                yield from tests(part)
-        case Comparison() | In() | IsNull() | HasLabel():
-            yield condition
+            for each in parts:
+                yield from parts_of(each)
+        case Comparison(left, _, right) | Arithmetic(left, _, right):
+            yield from parts_of(left)
+            yield from parts_of(right)
 
 
-def label_tests(condition: Condition | None) -> list[HasLabel]:
-    return [test for test in tests(condition) if isinstance(test, HasLabel)]
+def tests(condition: Condition | None, sort: type[HasLabel | HasEdge]) -> list[Any]:
+    return [part for part in parts_of(condition) if isinstance(part, sort)]
 
 
-def fields(condition: Condition | None) -> Iterator[str]:
-    """The names of the properties that a condition reads."""
-    for test in tests(condition):
-        match test:
-            case Comparison(field, _, Field(other)):
-                yield from (field.name, other)
-            case Comparison(field) | In(field) | IsNull(field):
-                yield field.name
+def fields(tree: Condition | Expression | None) -> list[Field]:
+    """Those that it reads, once each."""
+    return list(dict.fromkeys(part for part in parts_of(tree) if isinstance(part, Field)))

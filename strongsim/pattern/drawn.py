@@ -1,9 +1,10 @@
 """A pattern given as a NetworkX graph."""
 
+from dataclasses import replace
 from typing import Any
 
 from strongsim.errors import InputError, listing
-from strongsim.pattern.conditions import Comparison, Condition, Field, Junction, literal
+from strongsim.pattern.conditions import Comparison, Condition, Field, joined, literal
 from strongsim.pattern.model import Edge, Kind, Node, Pattern
 from strongsim.pattern.parsing import parse
 from strongsim.pattern.printing import to_text
@@ -30,7 +31,8 @@ def from_networkx(graph: Any) -> Pattern:
         rest = dict(attributes)
         types = _names(rest.pop("type", None)) + _names(rest.pop("label", None))
         edges.append(Edge(position[src], position[dst], Kind(types, None, not graph.is_directed(), _equalities(rest))))
-    return parse(to_text(Pattern(tuple(nodes), tuple(edges))))  # the parser holds the limits and the checks
+    checked = parse(to_text(Pattern(tuple(nodes), tuple(edges))))  # the parser holds the limits and the checks
+    return Pattern(checked.nodes, tuple(replace(edge, name="") for edge in checked.edges))
 
 
 def _names(value: Any) -> tuple[str, ...]:
@@ -40,8 +42,8 @@ def _names(value: Any) -> tuple[str, ...]:
 
 
 def _equalities(attributes: dict[Any, Any]) -> Condition | None:
-    parts = tuple(
+    parts: list[Condition] = [
         Comparison(Field(str(name)), "=", literal(value if isinstance(value, bool | int | float) else str(value)))
         for name, value in attributes.items()
-    )
-    return Junction("AND", parts) if parts else None
+    ]
+    return joined(parts)

@@ -9,25 +9,32 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.errors import InputError, printable
+from strongsim.errors import InputError, listing, printable, warn
 from strongsim.pattern.conditions import (
+    Arithmetic,
     Comparison,
     Condition,
+    Expression,
     Field,
+    HasEdge,
     HasLabel,
     In,
     IsNull,
     Junction,
     Literal,
     Not,
+    Variable,
+    fields,
+    parts_of,
     tests,
 )
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
-Columns: TypeAlias = Mapping[Any, Column]  # properties by name, and the truth of each HasLabel
+Columns: TypeAlias = Mapping[Any, Column]  # the values of each Field, and the truth of each HasLabel and HasEdge
 
 _ORDERS = {"=": "equal", "<>": "not_equal", "<": "less", "<=": "less_equal", ">": "greater", ">=": "greater_equal"}
 _SEARCHES = {"STARTS WITH": "starts_with", "ENDS WITH": "ends_with", "CONTAINS": "match_substring"}
+_SUMS = {"+": "add_checked", "-": "subtract_checked", "*": "multiply_checked"}
 _NUMBER = r"^[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?$"
 _INSTANT = pa.timestamp("us", "UTC")
 
@@ -37,19 +44,63 @@ def holds(condition: Condition, columns: Columns) -> np.ndarray:
     return np.asarray(pc.fill_null(_truth(condition, columns), False), dtype=bool)
 
 
-def reads_text_as_numbers(condition: Condition, columns: Columns) -> Iterator[str]:
-    """The text properties that the condition compares with numbers."""
-    for test in tests(condition):
-        match test:
-            case Comparison(field, _, Field(other)) if _sort(columns[field.name]) != _sort(columns[other]):
-                yield field.name if _sort(columns[field.name]) == "text" else other
-            case Comparison(field, operator, Literal(value) as other) if operator in _ORDERS and value is not None:
-                column = columns[field.name]
-                if _sort(column) == "text" and _reading(field, column, other, operator)[0] != pa.string():
-                    yield field.name
-            case In(field, values):
-                for each in values:
-                    yield from reads_text_as_numbers(Comparison(field, "=", each), columns)
+def values(value: Variable, columns: Columns) -> Column:
+    if isinstance(value, Field):
+        return columns[value]
+    left, right = (
+        pa.scalar(side.value) if isinstance(side, Literal) else values(side, columns)
+        for side in (value.left, value.right)
+    )
+    sorts = [_sort(left), _sort(right)]
+    if sorts == ["dates", "dates"] and value.operator == "-":
+        return _time_between(right, left)
+    for side, sort in zip((value.left, value.right), sorts, strict=True):
+        if sort not in ("numbers", "text") and not isinstance(side, Literal):
+            but = " One can be taken from another, which gives days, or seconds for timestamps." * (sort == "dates")
+            raise InputError(f"{value.operator} takes numbers, but {printable(side.name)} holds {sort}.{but}")
+    reading = pa.int64() if pa.types.is_integer(left.type) and pa.types.is_integer(right.type) else pa.float64()
+    try:
+        return getattr(pc, _SUMS[value.operator])(_read_as(left, reading), _read_as(right, reading))
+    except pa.ArrowInvalid:
+        raise InputError(
+            f"{value.name.capitalize()} on {listing(each.name for each in fields(value))} is too large for a "
+            "whole number of 64 bits. Put 1.0 * before it, to compute with floats."
+        ) from None
+
+
+def rehearse(tree: Condition | Variable, empty: Columns) -> None:
+    """Refuses what makes no sense before any work is done, and warns of text that is read as numbers.
+
+    `empty` has a column without rows for each field.
+    """
+    if isinstance(tree, Variable):
+        values(tree, empty)
+    else:
+        untested = [*tests(tree, HasLabel), *tests(tree, HasEdge)]
+        holds(tree, {**empty, **dict.fromkeys(untested, pa.array([], pa.bool_()))})
+    for name in dict.fromkeys(name for part in parts_of(tree) for name in _read_as_numbers(part, empty)):
+        warn(
+            f"{printable(name)} holds text and is compared with a number, or computed with. "
+            "Values that are no numbers count as null."
+        )
+
+
+def _read_as_numbers(part: Condition | Expression, columns: Columns) -> Iterator[str]:
+    def texts(*sides: Expression) -> list[Field]:
+        return [side for side in sides if isinstance(side, Field) and _sort(columns[side]) == "text"]
+
+    match part:
+        case Arithmetic(left, _, right):
+            yield from (side.name for side in texts(left, right))
+        case Comparison(field, operator, Literal(value) as other):
+            for side in texts(field) if operator in _ORDERS and value is not None else ():
+                if _reading(side, columns[side], other, operator)[0] != pa.string():
+                    yield side.name
+        case Comparison(field, _, other) if len(text := texts(field, other)) == 1:
+            yield text[0].name
+        case In(field, literals):
+            for each in literals:
+                yield from _read_as_numbers(Comparison(field, "=", each), columns)
 
 
 def _truth(condition: Condition, columns: Columns) -> Column:
@@ -59,20 +110,26 @@ def _truth(condition: Condition, columns: Columns) -> Column:
         case Junction(operator, parts):
             join = pc.and_kleene if operator == "AND" else pc.or_kleene
             return reduce(join, (_truth(part, columns) for part in parts))
-        case HasLabel():
+        case HasLabel() | HasEdge():
             return columns[condition]
         case IsNull(field):
-            return pc.is_null(columns[field.name], nan_is_null=True)
-        case In(field, values):
-            return _is_in(field, columns[field.name], values)
-        case Comparison(field, operator, Field() as other):
-            return _compare_fields(field, columns[field.name], operator, other, columns[other.name])
+            return pc.is_null(values(field, columns), nan_is_null=True)
+        case In(field, literals):
+            return _is_in(field, values(field, columns), literals)
         case Comparison(field, operator, Literal() as other):
-            return _compare(field, columns[field.name], operator, other)
+            return _compare(field, values(field, columns), operator, other)
+        case Comparison(field, operator, Field() | Arithmetic() as other):
+            return _compare_fields(field, values(field, columns), operator, other, values(other, columns))
     raise TypeError(condition)
 
 
-def _compare(field: Field, column: Column, operator: str, other: Literal) -> Column:
+def _time_between(earlier: Column, later: Column) -> Column:
+    if pa.types.is_date(earlier.type) and pa.types.is_date(later.type):
+        return pc.days_between(earlier, later)
+    return pc.divide(pc.subtract(later.cast(_INSTANT), earlier.cast(_INSTANT)).cast(pa.int64()).cast("f8", False), 1e6)
+
+
+def _compare(field: Variable, column: Column, operator: str, other: Literal) -> Column:
     if other.value is None:
         return pa.nulls(len(column), pa.bool_())
     if operator in _SEARCHES:
@@ -83,21 +140,21 @@ def _compare(field: Field, column: Column, operator: str, other: Literal) -> Col
     return getattr(pc, _ORDERS[operator])(_read_as(column, reading), pa.scalar(value, reading))
 
 
-def _is_in(field: Field, column: Column, literals: tuple[Literal, ...]) -> Column:
-    values: dict[pa.DataType, list[Any]] = {}
+def _is_in(field: Variable, column: Column, literals: tuple[Literal, ...]) -> Column:
+    by_reading: dict[pa.DataType, list[Any]] = {}
     for each in literals:
         if each.value is not None:
             reading, value = _reading(field, column, each, "=")
-            values.setdefault(reading, []).append(value)
+            by_reading.setdefault(reading, []).append(value)
     unknown = any(each.value is None for each in literals)
     found = pa.repeat(pa.scalar(None if unknown else False, pa.bool_()), len(column))
-    for reading, wanted in values.items():
+    for reading, wanted in by_reading.items():
         read = _read_as(column, reading)
         found = pc.or_kleene(found, pc.if_else(pc.is_valid(read), pc.is_in(read, pa.array(wanted, reading)), None))
     return found
 
 
-def _compare_fields(field: Field, left: Column, operator: str, other: Field, right: Column) -> Column:
+def _compare_fields(field: Variable, left: Column, operator: str, other: Variable, right: Column) -> Column:
     sorts = {_sort(left), _sort(right)}
     if sorts == {"dates"}:
         reading = _INSTANT
@@ -113,7 +170,7 @@ def _compare_fields(field: Field, left: Column, operator: str, other: Field, rig
     return getattr(pc, _ORDERS[operator])(_read_as(left, reading), _read_as(right, reading))
 
 
-def _reading(field: Field, column: Column, other: Literal, operator: str) -> tuple[pa.DataType, Any]:
+def _reading(field: Variable, column: Column, other: Literal, operator: str) -> tuple[pa.DataType, Any]:
     """The type in which a column and a literal meet, and the literal's value in it."""
     sort, value = _sort(column), other.value
     if (field.name == "id" and operator in ("=", "<>")) or (sort == "text" and isinstance(value, str | bool)):

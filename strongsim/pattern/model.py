@@ -1,13 +1,14 @@
 """A pattern as plain, hashable values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
-from strongsim.pattern.conditions import Condition
+from strongsim.pattern.conditions import ITSELF, Condition, Field, HasEdge, HasLabel, Variable, fields, tests
 
 MAX_NODES = 64  # a data node's roles are the bits of one word
 MAX_EDGES = 512
 MAX_HOPS = 32
+MAX_LIMIT = 2**31 - 1  # Spark's own
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,12 @@ class Edge:
     src: int  # positions in Pattern.nodes
     dst: int
     kind: Kind = Kind()
+    name: str = field(default="", compare=False)  # it changes nothing in a match
+
+    @property
+    def is_bound(self) -> bool:
+        """Whether a binding says which data edge stands for it. The others only have to exist."""
+        return bool(self.name) and not self.kind.hops
 
 
 @dataclass(frozen=True)
@@ -72,3 +79,40 @@ class Pattern:
             neighbours[edge.src].append((edge.dst, edge.kind.length))
             neighbours[edge.dst].append((edge.src, edge.kind.length))
         return neighbours
+
+
+@dataclass(frozen=True)
+class Returned:
+    """An item of RETURN."""
+
+    value: Variable | None  # None for count(*)
+    alias: str = ""
+
+
+@dataclass(frozen=True)
+class Query:
+    """What `find` takes: a pattern, further conditions on its bindings, and the shape of the rows."""
+
+    pattern: Pattern
+    conditions: tuple[Condition, ...] = ()  # those that no one node or edge can hold
+    tested: tuple[Edge, ...] = ()  # the edges that they ask about, most often under NOT
+    returned: tuple[Returned, ...] = ()  # none stands for `everything`
+    distinct: bool = False
+    limit: int | None = None
+
+    @cached_property
+    def ends(self) -> dict[str, tuple[int, ...]]:
+        """For each name, the nodes that have to be bound for it to be."""
+        nodes = {node.name: (u,) for u, node in enumerate(self.pattern.nodes)}
+        return nodes | {edge.name: (edge.src, edge.dst) for edge in self.pattern.edges if edge.is_bound}
+
+    @property
+    def everything(self) -> tuple[Returned, ...]:
+        """Each node, and then each named edge."""
+        return tuple(Returned(Field(ITSELF, name)) for name in self.ends)
+
+    def needs(self, condition: Condition) -> set[int]:
+        """The same for a condition."""
+        names = [each.owner for each in (*fields(condition), *tests(condition, HasLabel))]
+        edges = [self.tested[test.position] for test in tests(condition, HasEdge)]
+        return {u for name in names for u in self.ends[name]} | {u for edge in edges for u in (edge.src, edge.dst)}

@@ -1,6 +1,5 @@
-"""Reads a parse tree as a Pattern."""
+"""Reads a parse tree as a Query, or as the Pattern that is all that `match` takes."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,126 +9,163 @@ from typing import Any
 from lark import Token, Tree
 
 from strongsim.errors import InputError, listing, printable, warn
+from strongsim.pattern import numbered
 from strongsim.pattern.conditions import (
+    Arithmetic,
     Comparison,
     Condition,
     Field,
+    HasEdge,
     HasLabel,
-    In,
-    IsNull,
     Junction,
     Literal,
     Not,
-    literal,
+    joined,
+    parts_of,
 )
-from strongsim.pattern.model import MAX_EDGES, MAX_HOPS, MAX_NODES, Edge, Kind, Node, Pattern
-from strongsim.pattern.parameters import Parameters, as_literal
-from strongsim.pattern.syntax import PatternError, fault, parse_tree
-
-MAX_NESTING = 100
-
-_SPELLINGS = {"==": "=", "!=": "<>"}
-_MIRRORED = {"=": "=", "<>": "<>", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
-_ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "\\": "\\", "'": "'", '"': '"'}
+from strongsim.pattern.expressions import Expressions
+from strongsim.pattern.literals import Literals
+from strongsim.pattern.model import (
+    MAX_EDGES,
+    MAX_HOPS,
+    MAX_LIMIT,
+    MAX_NODES,
+    Edge,
+    Kind,
+    Node,
+    Pattern,
+    Query,
+    Returned,
+)
+from strongsim.pattern.parameters import Parameters
+from strongsim.pattern.syntax import PatternError, check_connected, choice, fault, first_token, parse_tree, unquoted
 
 
 def parse(text: str, parameters: Parameters | None = None) -> Pattern:
-    """Raises PatternError, with a caret under the place, unless the text describes a pattern."""
-    return _Reader(text, parameters or {}).pattern()
+    """Raises PatternError, with a caret under the place, unless the text describes a pattern and no more."""
+    reader = _Reader(text, parameters or {})
+    query = reader.query()
+    if reader.beyond_match:
+        place, what = min(reader.beyond_match)
+        raise fault(text, place, f"{what} is not supported by match. Use find, which lists exact occurrences")
+    return query.pattern
+
+
+def parse_query(text: str, parameters: Parameters | None = None) -> Query:
+    """The same for all that `find` takes."""
+    return _Reader(text, parameters or {}).query()
+
+
+def is_for_find(text: str, parameters: Parameters | None = None) -> bool:
+    """Whether `match` would refuse a text that `find` takes."""
+    (reader := _Reader(text, parameters or {})).query()
+    return bool(reader.beyond_match)
 
 
 class _Reader:
     def __init__(self, text: str, parameters: Parameters) -> None:
-        self.text, self.parameters = text, parameters
-        self.unused = dict.fromkeys(parameters)
+        self.text, self.literals = text, Literals(text, parameters)
         self.nodes: list[Node] = []
-        self.places: list[Token] = []
+        self.places: list[int] = []
         self.edges: list[Edge] = []
-        self.variables: dict[str, tuple[str, int]] = {}  # name: ("node" or "edge", position)
+        self.tested: list[Edge] = []
+        self.sorts: dict[str, str] = {}  # for each name: node, edge or path
+        self.positions: dict[str, int] = {}
         self.conditions: dict[tuple[str, int], list[Condition]] = defaultdict(list)
+        self.across: list[Condition] = []
         self.wheres: list[Tree] = []  # read last, so that they may name what comes after them
+        self.beyond_match: list[tuple[int, str]] = []  # where, and what
+        self.expressions = Expressions(text, self.literals, self.sorts, self.edge_test)
 
-    def pattern(self) -> Pattern:
+    def query(self) -> Query:
+        query = Query(numbered.read(self.text)) if numbered.is_numbered(self.text) else self.terms()
+        if self.literals.unused:
+            warn(f"The pattern does not use these parameters: {listing(self.literals.unused)}.")
+        return query
+
+    def terms(self) -> Query:
         terms: list[Any] = parse_tree(self.text).children
         for term in terms:
-            if term.data == "negation":
-                raise self.fault(term.children[0], "Negation is not supported: a pattern says only what must be there")
-            if term.data == "where":
-                self.wheres.append(term.children[0])
-            else:
+            if term.data == "chain":
                 self.chain(term.children)
+            elif term.data in ("where", "negation"):
+                self.wheres.append(term.children[0] if term.data == "where" else Tree("not_", term.children))
         if not self.nodes:
             raise InputError("The pattern is empty. Write one such as (a:Person)-->(b:City).")
         for where in self.wheres:
             for part in _conjuncts(where):
                 self.attach(part)
+        query = Query(self.pattern(), tuple(dict.fromkeys(self.across)), tuple(self.tested))
+        for term in terms:
+            if term.data == "returning":
+                query = self.returning(query, *term.children)
+            elif term.data == "limit":
+                query = replace(query, limit=self.limit(*term.children))
+        return query
 
-        spare = (name for n in count(1) if (name := f"_{n}") not in self.variables)
+    def pattern(self) -> Pattern:
+        spare = (name for n in count(1) if (name := f"_{n}") not in self.sorts)
         pattern = Pattern(
             tuple(
-                replace(node, name=node.name or next(spare), condition=self.joined("node", u))
+                replace(node, name=node.name or next(spare), condition=joined(self.conditions["node", u]))
                 for u, node in enumerate(self.nodes)
             ),
             tuple(
-                replace(edge, kind=replace(edge.kind, condition=self.joined("edge", e)))
+                replace(edge, kind=replace(edge.kind, condition=joined(self.conditions["edge", e])))
                 for e, edge in enumerate(self.edges)
             ),
         )
-        if apart := sorted(set(range(len(self.nodes))) - set(pattern.distances(0))):
-            ends = listing([pattern.nodes[0].name]), listing([pattern.nodes[apart[0]].name])
-            raise self.fault(
-                self.places[apart[0]],
-                f"The pattern is not connected: nothing joins {ends[0]} and {ends[1]}. "
-                "Add an edge, or match the parts one by one",
-            )
-        if self.unused:
-            warn(f"The pattern does not use these parameters: {listing(self.unused)}.")
+        check_connected(self.text, pattern, self.places)
         return pattern
 
     def chain(self, parts: list[Any]) -> None:
         ends = [self.node(*part.children) for part in parts[::2]]
         for left, part, right in zip(ends, parts[1::2], ends[1:], strict=False):
-            self.edge(left, right, *part.children)
+            edge, where = self.edge(left, right, *part.children)
+            if len(self.edges) == MAX_EDGES:
+                raise self.fault(part, f"The pattern has more edges than the limit of {MAX_EDGES}. Split it")
+            if edge.name:
+                self.sorts[edge.name], self.positions[edge.name] = "path" if edge.kind.hops else "edge", len(self.edges)
+            self.conditions["edge", len(self.edges)] += filter(None, [edge.kind.condition])
+            self.edges.append(edge)
+            self.wheres += where
 
     def node(self, place: Token, variable: Token | None, labels: Tree, entries: Tree | None, *where: Tree) -> int:
-        name = _unquoted(variable) if variable else ""
-        sort, u = self.variables.get(name, ("node", len(self.nodes)))
-        if sort != "node":
+        name = unquoted(variable) if variable else ""
+        if self.sorts.get(name, "node") != "node":
             raise self.fault(place, f"{printable(name)} already names an edge. Choose another name")
+        u = self.positions.get(name, len(self.nodes))
         if u == len(self.nodes):
             if u == MAX_NODES:
                 raise self.fault(place, f"The pattern has more nodes than the limit of {MAX_NODES}. Split it")
             self.nodes.append(Node(name))
-            self.places.append(place)
+            self.places.append(place.start_pos or 0)
         if name:
-            self.variables[name] = ("node", u)
+            self.sorts[name], self.positions[name] = "node", u
         self.label(u, labels.children)
         self.conditions["node", u] += self.equalities(entries)
         self.wheres += where
         return u
 
     def label(self, u: int, choices: list[Any]) -> None:
-        groups = (*self.nodes[u].labels, *map(_choice, choices))
+        groups = (*self.nodes[u].labels, *map(choice, choices))
         self.nodes[u] = replace(self.nodes[u], labels=tuple(dict.fromkeys(groups)))
 
-    def edge(self, left: int, right: int, *parts: Any) -> None:
-        back, place, detail, _, on, quantifier = parts
+    def edge(self, left: int, right: int, *parts: Any) -> tuple[Edge, list[Tree]]:
+        """Also the WHERE between its brackets, which is not read yet."""
+        back, _, detail, _, on, quantifier = parts
         variable, types, hops, entries, *where = detail.children if detail else [None] * 4
-        e = len(self.edges)
-        if e == MAX_EDGES:
-            raise self.fault(place, f"The pattern has more edges than the limit of {MAX_EDGES}. Split it")
-        if variable and self.variables.setdefault(_unquoted(variable), ("edge", e)) != ("edge", e):
+        if variable and unquoted(variable) in self.sorts:
             raise self.fault(variable, f"The name {printable(variable)} is taken. Each edge needs its own, or none")
         if hops and quantifier:
             raise self.fault(quantifier, "This path has its bounds twice. Keep either the * or the braces")
         hops = hops or quantifier
         if hops and entries:
             raise self.fault(hops, "A condition on a path is not supported, only on a single edge")
-        either = bool(back) == bool(on)
-        kind = Kind(tuple(sorted(_choice(types))) if types else (), self.bounds(hops) if hops else None, either)
-        self.edges.append(Edge(right, left, kind) if back and not on else Edge(left, right, kind))
-        self.conditions["edge", e] += self.equalities(entries)
-        self.wheres += filter(None, where)
+        names, bounds = tuple(sorted(choice(types))) if types else (), self.bounds(hops) if hops else None
+        kind = Kind(names, bounds, bool(back) == bool(on), joined(self.equalities(entries)))
+        src, dst = (right, left) if back and not on else (left, right)
+        return Edge(src, dst, kind, unquoted(variable) if variable else ""), [each for each in where if each]
 
     def bounds(self, hops: Token) -> tuple[int, int]:
         least, dots, most = "".join(hops.strip("*+{}").split()).replace(",", "..").partition("..")
@@ -144,150 +180,98 @@ class _Reader:
             raise self.fault(hops, "This path's lower bound is above its upper bound. Write the smaller first")
         return int(low), int(high)
 
-    def attach(self, tree: Tree) -> None:
-        """Gives a condition to the one node or edge that it names."""
-        named: list[Token] = []
-        condition = self.condition(tree, named, depth=0)
-        for variable in named:
-            if _unquoted(variable) not in self.variables:
-                known = listing(self.variables)
-                raise self.fault(variable, f"{printable(variable)} is not in the pattern, which names: {known}")
-            if _unquoted(variable) != _unquoted(named[0]):
-                raise self.fault(
-                    variable,
-                    "A condition across two nodes or edges is not supported. Join conditions on one each with AND",
-                )
-        sort, position = self.variables[_unquoted(named[0])]
-        if sort == "edge" and self.edges[position].kind.hops:
-            raise self.fault(named[0], "A condition on a path is not supported, only on a single edge")
-        if tree.data == "has_labels":
-            self.label(position, tree.children[1:])
-        else:
-            self.conditions[sort, position].append(condition)
-
-    def condition(self, tree: Any, named: list[Token], depth: int) -> Condition:
-        if depth > MAX_NESTING:
-            first = next(
-                token for part in tree.iter_subtrees_topdown() for token in part.children[:1] if _is_token(token)
-            )
-            raise self.fault(first, f"This condition nests deeper than the limit of {MAX_NESTING}. Flatten it")
-
-        def operand(part: Any) -> Any:
-            if _is_token(part):
-                return self.literal(part)
-            named.append(part.children[0])
-            return Field(_unquoted(part.children[1]))
-
-        match tree.data, tree.children:
-            case "group", [_, part]:
-                return self.condition(part, named, depth + 1)
-            case "not_", [_, part]:
-                return Not(self.condition(part, named, depth + 1))
-            case "and_" | "or_", parts:
-                operator = tree.data.rstrip("_").upper()
-                return Junction(operator, tuple(self.condition(part, named, depth + 1) for part in parts))
-            case "comparison", [left, sign, right]:
-                return self.comparison(operand(left), sign, operand(right))
-            case "has_labels", [variable, *choices]:
-                if self.variables.get(_unquoted(variable), ("node",))[0] == "edge":
-                    raise self.fault(variable, "An edge's type goes between its brackets, as in -[e:pays]->")
-                named.append(variable)
-                tests = tuple(HasLabel(_choice(choice)) for choice in choices)
-                return Junction("AND", tests) if len(tests) > 1 else tests[0]
-            case "in_", [field, negated, values]:
-                test: Condition = In(operand(field), self.literals(values))
-            case "is_null", [field, negated, _]:
-                test = IsNull(operand(field))
-            case _:
-                return Comparison(operand(tree.children[0]), "=", literal(True))
-        return Not(test) if negated else test
-
-    def comparison(self, left: Field | Literal, sign: Token, right: Field | Literal) -> Comparison:
-        operator = _SPELLINGS.get(sign, " ".join(sign.upper().split()))
-        if operator not in _MIRRORED and not (isinstance(left, Field) and isinstance(right, Literal)):
-            raise self.fault(sign, f"{operator} needs a property on its left and quoted text on its right")
-        if isinstance(left, Field):
-            return Comparison(left, operator, right)
-        if isinstance(right, Field):
-            return Comparison(right, _MIRRORED[operator], left)
-        raise self.fault(sign, "A comparison needs a property on one side, as in a.age > 30")
-
-    def equalities(self, entries: Any) -> list[Condition]:
+    def equalities(self, entries: Any, owner: str = "") -> list[Condition]:
         pairs = [entry.children for entry in entries.children] if entries else []
-        return [Comparison(Field(_unquoted(name)), "=", self.literal(value)) for name, value in pairs]
+        return [Comparison(Field(unquoted(name), owner), "=", self.literals.one(value)) for name, value in pairs]
 
-    def literal(self, token: Token) -> Literal:
-        if token.type != "PARAMETER":
-            return _literal(token)
-        if isinstance(value := self.parameter(token), list):
-            raise self.fault(token, f"{printable(token)} is a list. Give it one value, or put it after IN")
-        return as_literal(value)
+    def attach(self, tree: Any) -> None:
+        """Gives a condition to the one node or edge that it names, or else to the query."""
+        condition, parts = self.expressions.condition(tree), list(tree.iter_subtrees_topdown())
+        named = [first_token(part) for part in parts if part.data in ("field", "has_labels")]
+        others = [variable for variable in named if unquoted(variable) != unquoted(named[0])]
+        others += [first_token(part) for part in parts if part.data == "variable"]
+        if any(isinstance(part, Arithmetic) for part in parts_of(condition)):
+            sums = next(part for part in parts if part.data in ("arithmetic", "negative"))
+            self.only_for_find(sums.children[-2], "Arithmetic")
+        if any(part.data == "chain" for part in parts):
+            self.only_for_find(tree, "Negation" if isinstance(condition, Not) else "An edge within a condition")
+            self.across.append(condition)
+        elif others:
+            self.only_for_find(others[0], "A condition across two nodes or edges")
+            self.across.append(condition)
+        elif tree.data == "has_labels":
+            self.label(self.positions[unquoted(named[0])], tree.children[1:])
+        else:
+            name = unquoted(named[0])
+            self.conditions[self.sorts[name], self.positions[name]].append(self.expressions.of_one(tree))
 
-    def literals(self, values: Any) -> tuple[Literal, ...]:
-        if not _is_token(values):
-            return tuple(map(self.literal, values.children))
-        if not isinstance(listed := self.parameter(values), list):
-            raise self.fault(values, f"IN needs a list, and {printable(values)} is one value. Compare it with =")
-        return tuple(map(as_literal, listed))
+    def edge_test(self, chain: Any) -> Condition:
+        """Whether all of a chain is there, between nodes that the rest of the pattern binds."""
+        tests: list[Condition] = []
+        ends = []
+        for place, variable, labels, entries, *where in (part.children for part in chain.children[::2]):
+            if not variable or self.sorts.get(name := unquoted(variable)) != "node":
+                raise self.fault(
+                    place, "A new node is not supported under negation or in WHERE. Name one of the pattern's"
+                )
+            if where:
+                raise self.fault(where[0], "WHERE is not supported within a negated node. Join it on with AND or OR")
+            tests += [*(HasLabel(choice(each), name) for each in labels.children), *self.equalities(entries, name)]
+            ends.append(self.positions[name])
+        for left, part, right in zip(ends, chain.children[1::2], ends[1:], strict=False):
+            edge = self.edge(left, right, *part.children)[0]
+            if edge.kind.hops or edge.name:
+                what, remedy = ("path", "Use single edges") if edge.kind.hops else ("named edge", "Leave out its name")
+                raise self.fault(part, f"A {what} is not supported under negation or in WHERE. {remedy}")
+            if len(self.tested) == MAX_EDGES:
+                raise self.fault(part, f"The conditions have more edges than the limit of {MAX_EDGES}")
+            tests.append(HasEdge(len(self.tested)))
+            self.tested.append(edge)
+        if len(ends) == 1:
+            raise self.fault(chain, "Negation of a node alone is not supported. Negate an edge, as in !(a)-->(b)")
+        return Junction("AND", tuple(tests)) if len(tests) > 1 else tests[0]
 
-    def parameter(self, token: Token) -> Any:
-        name = _unquoted(token[1:])
-        if name not in self.parameters:
-            advice = f"Give it with --param '{printable(name)}=JSON', or in params="
-            raise self.fault(token, f"{printable(token)} has no value. {advice}")
-        self.unused.pop(name, None)
-        return self.parameters[name]
+    def returning(self, query: Query, keyword: Token, distinct: Token | None, *items: Any) -> Query:
+        self.only_for_find(keyword, "RETURN")
+        returned: list[Returned] = []
+        for item in items:
+            for each in self.returned(query, *item.children):
+                if any(each == other or (each.alias and each.alias == other.alias) for other in returned):
+                    raise self.fault(item, "This column is returned twice. Give each its own name, with AS")
+                returned.append(each)
+        return replace(query, returned=tuple(returned), distinct=bool(distinct))
 
-    def joined(self, sort: str, position: int) -> Condition | None:
-        parts = tuple(dict.fromkeys(self.conditions[sort, position]))
-        return Junction("AND", parts) if len(parts) > 1 else next(iter(parts), None)
+    def returned(self, query: Query, tree: Any, alias: Token | None = None) -> list[Returned]:
+        name = unquoted(alias) if alias else ""
+        if isinstance(tree, Token) and tree.type in ("STAR", "COUNT"):
+            return [Returned(None, name)] if tree.type == "COUNT" else list(query.everything)
+        value = self.expressions.whole(tree) or self.expressions.value(tree)
+        if isinstance(value, Literal):
+            raise self.fault(tree, "RETURN of a fixed value is not supported. Return a node, an edge or a property")
+        if isinstance(value, Arithmetic) and not name:
+            raise self.fault(tree, "This column needs a name, as in e.amount - f.amount AS fee")
+        return [Returned(value, name)]
 
-    def fault(self, place: Token, cause: str) -> PatternError:
-        return fault(self.text, place, cause)
+    def limit(self, keyword: Token, rows: Token) -> int:
+        self.only_for_find(keyword, "LIMIT")
+        if type(value := self.literals.one(rows).value) is not int or not 0 <= value <= MAX_LIMIT:
+            raise self.fault(rows, f"LIMIT takes a whole number of rows, from 0 to {MAX_LIMIT:,}")
+        return value
+
+    def only_for_find(self, place: Tree | Token, what: str) -> None:
+        self.beyond_match.append((first_token(place).start_pos or 0, what))
+
+    def fault(self, place: Tree | Token, cause: str) -> PatternError:
+        return fault(self.text, first_token(place), cause)
 
 
-def _is_token(part: object) -> bool:
-    return isinstance(part, Token)
-
-
-def _conjuncts(tree: Tree) -> Iterator[Tree]:
+def _conjuncts(tree: Tree) -> Iterator[Tree | Token]:
     pending: list[Any] = [tree]
     while pending:
-        part = pending.pop()
-        if part.data == "and_":
-            pending += reversed(part.children)
-        elif part.data == "group":
-            pending.append(part.children[1])
-        else:
-            yield part
-
-
-def _choice(tree: Any) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(map(_unquoted, tree.children)))
-
-
-def _unquoted(token: str) -> str:
-    quote = token[0]
-    return token[1:-1].replace(quote * 2, quote) if quote in "`'\"" else str(token)
-
-
-def _literal(token: Token) -> Literal:
-    if token.type == "STRING":
-        return literal(re.sub(rf"\\u[0-9a-fA-F]{{4}}|\\.|{token[0] * 2}", _unescaped, token[1:-1], flags=re.DOTALL))
-    if token.type == "NUMBER":
-        return Literal(_number(token), str(token))
-    return literal({"true": True, "false": False, "null": None}[token.casefold()])
-
-
-def _unescaped(found: re.Match[str]) -> str:
-    escape = found[0]
-    if len(escape) > 2 and not 0xD800 <= int(escape[2:], 16) <= 0xDFFF:
-        return chr(int(escape[2:], 16))
-    return _ESCAPES.get(escape[1], escape)
-
-
-def _number(spelling: str) -> int | float | str:
-    if re.match(r"[-+]?0[0-9]", spelling):
-        return str(spelling)  # 007 is not 7, in a pattern as in a file
-    whole = re.fullmatch(r"[-+]?[0-9]{1,19}", spelling) and abs(int(spelling)) < 2**63
-    return int(spelling) if whole else float(spelling)
+        match part := pending.pop():
+            case Tree("and_", parts):
+                pending += reversed(parts)
+            case Tree("group", [_, inner]):
+                pending.append(inner)
+            case _:
+                yield part

@@ -3,22 +3,31 @@
 import re
 from functools import cache, lru_cache
 from importlib import resources
+from typing import Any
 
 from lark import Lark, Token, Tree, UnexpectedInput, UnexpectedToken
 from rich.cells import cell_len
 
-from strongsim.errors import InputError, printable
+from strongsim.errors import InputError, listing, printable
+from strongsim.pattern.model import Pattern
 
 MAX_CHARACTERS = 1_000_000
 _WINDOW = 100
 
+_EXISTS = "EXISTS is not supported. Add the edge to the pattern, write NOT (a)-->(b), or use IS NOT NULL"
+
 # What stands where parsing stopped, and what to tell a user who brings it from Cypher or SQL.
 _HINTS = {
-    r"return\b": "RETURN is not supported: every match is returned whole. Leave it out",
-    r"(order\s+by|limit|skip)\b": "ORDER BY and LIMIT are not supported. Use --top and --rank-by",
+    r"order\s+by\b": "ORDER BY is not supported. Sort the result, or give match --top and --rank-by",
+    r"(skip|offset)\b": "SKIP is not supported: the rows have no order to skip in. Leave it out",
+    r"(return|limit|where|match)\b": "The clauses come in the order MATCH and WHERE, RETURN, LIMIT",
     r"optional\b": "OPTIONAL MATCH is not supported: every pattern node must be matched",
-    r"(with|union|unwind|call|create|merge|set|delete)\b": "Only MATCH and WHERE clauses are supported",
-    r"not\s*\(|!|not\s+exists\b": "Negation of a pattern or a label is not supported",
+    r"(with|union|unwind|call|create|merge|set|delete)\b": "Only MATCH, WHERE, RETURN and LIMIT are supported",
+    r"(not\s+)?exists\b": _EXISTS,
+    r"not\s*\(": "A negated edge is written !(a)-->(b), or WHERE NOT (a)-->(b)",
+    r"!": "Negation of a label or a type is not supported here. For a label, use WHERE NOT a:Label",
+    r"(count|sum|avg|min|max|collect)\(": "The only aggregate is count(*), as a whole item of RETURN",
+    r"\w+\(": "Functions are not supported. Use a property, such as a.id, a.name or e.type",
     r"=~|like\b": "Regular expressions and LIKE are not supported. Use STARTS WITH, ENDS WITH or CONTAINS",
     r"between\b": "BETWEEN is not supported. Use >= and <= joined by AND",
     r"xor\b": "XOR is not supported. Use AND, OR and NOT",
@@ -29,14 +38,12 @@ _HINTS = {
 }
 # The same, by what stands before and after that place.
 _CONTEXT_HINTS = {
-    (r"\bnot\s*\(\s*\w*\s*$", r"[):]"): "Negation of a pattern is not supported",
-    (r"\bexists\s*$", r"[({]"): "EXISTS is not supported. Add the edge to the pattern, or use IS NOT NULL",
-    (r"\w$", r"\("): "Functions are not supported. Compare a property, such as a.id or a.name",
+    (r"\bexists\s*(\(\s*\w*)?$", r"[({.]"): _EXISTS,
     (r"\)\s*<?-\s*$", r"[>(]"): "An edge has two dashes: -->, <-- or --",
     (r":\w+ ?$", r"[-&/]\s*\w|\w"): "A label or type with spaces or punctuation needs backticks, as in :`Film & TV`",
-    (r"\.\w+\s*$", r"[-+*/%]"): "Arithmetic is not supported. Compare a property with a value",
+    (r"[\w)`]\s*$", r"[/%^]"): "Division, remainders and powers are not supported. Use +, - and *",
     (r"^\s*(match\s*)?$", r"\w+\s*="): "Named paths are not supported. Leave out the name and the =",
-    (r"[=<>]\s*\w+\s*$", r"$|(and|or)\b"): "Text needs quotes, as in a.name = 'Ann'",
+    (r"[=<>]\s*[^\W\d]\w*\s+$", r"\w"): "Text needs quotes, as in a.name = 'Ann Lee'",
 }
 _TERMINALS = {
     "NAME": "a name",
@@ -70,8 +77,32 @@ def fault(text: str, place: Token | int, cause: str) -> PatternError:
     )
 
 
-@lru_cache(maxsize=64)  # a program may ask one pattern with many values of its parameters
-def parse_tree(text: str) -> Tree:
+def unquoted(token: str) -> str:
+    quote = token[0]
+    return token[1:-1].replace(quote * 2, quote) if quote in "`'\"" else str(token)
+
+
+def choice(tree: Any) -> tuple[str, ...]:
+    """The labels or types that `|` joins."""
+    return tuple(dict.fromkeys(map(unquoted, tree.children)))
+
+
+def first_token(part: Tree | Token) -> Token:
+    """The place for a caret."""
+    while isinstance(part, Tree):
+        part = next(child for child in part.children if child is not None)
+    return part
+
+
+def check_connected(text: str, pattern: Pattern, places: list[int]) -> None:
+    """`places` says where each node first stands."""
+    if apart := sorted(set(range(len(pattern.nodes))) - set(pattern.distances(0))):
+        ends = listing([pattern.nodes[0].name]), listing([pattern.nodes[apart[0]].name])
+        cause = f"The pattern is not connected: nothing joins {ends[0]} and {ends[1]}"
+        raise fault(text, places[apart[0]], f"{cause}. Add an edge, or match the parts one by one")
+
+
+def check_text(text: str) -> None:
     if len(text) > MAX_CHARACTERS:
         raise InputError(
             f"The pattern has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}. "
@@ -79,6 +110,11 @@ def parse_tree(text: str) -> Tree:
         )
     if broken := re.search("[\ud800-\udfff]", text):
         raise fault(text, broken.start(), "This is not valid Unicode. Save the pattern as UTF-8")
+
+
+@lru_cache(maxsize=64)  # a program may ask one pattern with many values of its parameters
+def parse_tree(text: str) -> Tree:
+    check_text(text)
     try:
         return _parser().parse(text)
     except UnexpectedInput as error:

@@ -87,7 +87,7 @@ def test_a_path_counts_as_its_upper_bound_in_the_diameter():
         ("(a:A)-->(b:B^", "Expected ')'"),
         ("(a)-->(b) ^RETURN a", "RETURN is not supported"),
         ("(a)-->(b); ^!(b)-[]->(a)", "Negation"),
-        ("(a)-->(b) WHERE NOT (b^)-->(a)", "Negation"),
+        ("(a)-->(b) WHERE ^NOT (b)-->(a)", "Negation"),
         ("(a)-[^*]->(b)", "unbounded"),
         ("(a)-[:x^*2..]->(b)", "unbounded"),
         ("(a)-->^{2,}(b)", "unbounded"),

@@ -58,9 +58,7 @@ class Candidates:
         for k, kind in enumerate(plan.kinds):
             if kind.hops:
                 continue
-            meets = plan.type_wanted[k][types + 1]
-            if kind.condition:
-                meets &= plan.edges_meeting(kind.condition, edges)
+            meets = plan.edges_of_kind(kind, edges)
             for relation in range(2 * k, 2 * k + 1 + kind.either):
                 rows = np.flatnonzero(meets & (self._partners(relation)[src_set] & self._roles[dst_set] != 0))
                 found.append((rows, np.full(len(rows), relation, np.int32)))

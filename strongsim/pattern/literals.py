@@ -1,0 +1,63 @@
+"""Reads the values in a pattern: numbers, quoted text, and the parameters that stand for them."""
+
+import re
+from typing import Any
+
+from lark import Token
+
+from strongsim.errors import printable
+from strongsim.pattern.conditions import Literal, literal
+from strongsim.pattern.parameters import Parameters, as_literal
+from strongsim.pattern.syntax import fault, unquoted
+
+_ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "\\": "\\", "'": "'", '"': '"'}
+
+
+class Literals:
+    def __init__(self, text: str, parameters: Parameters) -> None:
+        self._text, self._parameters = text, parameters
+        self.unused = dict.fromkeys(parameters)
+
+    def one(self, token: Token) -> Literal:
+        if token.type != "PARAMETER":
+            return _literal(token)
+        if isinstance(value := self._parameter(token), list):
+            raise fault(self._text, token, f"{printable(token)} is a list. Give it one value, or put it after IN")
+        return as_literal(value)
+
+    def several(self, values: Any) -> tuple[Literal, ...]:
+        if not isinstance(values, Token):
+            return tuple(map(self.one, values.children))
+        if not isinstance(listed := self._parameter(values), list):
+            raise fault(self._text, values, f"IN needs a list, and {printable(values)} is one value. Compare it with =")
+        return tuple(map(as_literal, listed))
+
+    def _parameter(self, token: Token) -> Any:
+        name = unquoted(token[1:])
+        if name not in self._parameters:
+            advice = f"Give it with --param '{printable(name)}=JSON', or in params="
+            raise fault(self._text, token, f"{printable(token)} has no value. {advice}")
+        self.unused.pop(name, None)
+        return self._parameters[name]
+
+
+def _literal(token: Token) -> Literal:
+    if token.type == "STRING":
+        return literal(re.sub(rf"\\u[0-9a-fA-F]{{4}}|\\.|{token[0] * 2}", _unescaped, token[1:-1], flags=re.DOTALL))
+    if token.type == "NUMBER":
+        return Literal(_number(token), str(token))
+    return literal({"true": True, "false": False, "null": None}[token.casefold()])
+
+
+def _unescaped(found: re.Match[str]) -> str:
+    escape = found[0]
+    if len(escape) > 2 and not 0xD800 <= int(escape[2:], 16) <= 0xDFFF:
+        return chr(int(escape[2:], 16))
+    return _ESCAPES.get(escape[1], escape)
+
+
+def _number(spelling: str) -> int | float | str:
+    if re.match(r"[-+]?0[0-9]", spelling):
+        return str(spelling)  # 007 is not 7, in a pattern as in a file
+    whole = re.fullmatch(r"[-+]?[0-9]{1,19}", spelling) and abs(int(spelling)) < 2**63
+    return int(spelling) if whole else float(spelling)

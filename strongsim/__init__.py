@@ -7,17 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from strongsim.api.bindings import Bindings
     from strongsim.api.graph import Graph
     from strongsim.api.loading import load
     from strongsim.api.pattern import Pattern, parse
-    from strongsim.api.result import Result, read_result
+    from strongsim.api.reading import read_result
+    from strongsim.api.result import Result
     from strongsim.errors import InputError, InputWarning
 
 __version__ = "0.1.0"
-__all__ = ["Graph", "InputError", "InputWarning", "Pattern", "Result", "load", "parse", "read_result"]
+__all__ = ["Bindings", "Graph", "InputError", "InputWarning", "Pattern", "Result", "load", "parse", "read_result"]
 
 # Imported on first use, so that the command line starts at once and executors load only what they run.
 _HOMES = {
+    "Bindings": "api.bindings",
     "Graph": "api.graph",
     "InputError": "errors",
     "InputWarning": "errors",
@@ -25,7 +28,7 @@ _HOMES = {
     "Result": "api.result",
     "load": "api.loading",
     "parse": "api.pattern",
-    "read_result": "api.result",
+    "read_result": "api.reading",
 }
 
 

@@ -1,6 +1,6 @@
 """How a run reaches its paths: directly, or through the file systems of its Spark session."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -35,6 +35,13 @@ class Access:
 
     def check_output(self, path: str, kind: str, overwrite: bool) -> None:
         publishing.check_output(self.files_for(path), path, kind, overwrite, self.inputs)
+
+    @contextmanager
+    def publishing_result(self, path: str, overwrite: bool, tables: Sequence[str] = ()) -> Iterator[publishing.Draft]:
+        files = self.files_for(path)
+        self.check_output(path, "result", overwrite)
+        with self.failures_explained(), publishing.publishing(files, path, "result", overwrite, tables) as draft:
+            yield draft
 
     @contextmanager
     def failures_explained(self) -> Iterator[None]:

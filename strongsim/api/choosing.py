@@ -1,5 +1,6 @@
 """Which engine runs, and why. `auto` stays local until there is a reason for Spark."""
 
+import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ from strongsim.api.access import Access
 from strongsim.api.origin import Origin
 from strongsim.api.settings import Settings
 from strongsim.errors import InputError, log
-from strongsim.folders.files import is_uri
+from strongsim.folders.files import is_uri, local_path
 from strongsim.inputs import Sources
 from strongsim.spark.runtime import session
 from strongsim.store.fragments import Store
@@ -58,6 +59,13 @@ class EngineChoice:
             raise InputError(f"The local engine cannot do this, since {reason}. Use --engine spark.")
         if not self.on_spark:
             self._start_spark(reason)
+
+    @property
+    def local_scratch(self) -> str:
+        """Beside the output if there is one, since files can then be linked into it."""
+        if self.settings.scratch or self.output is None:
+            return self.settings.scratch or tempfile.gettempdir()
+        return str(next(folder for folder in local_path(self.output).resolve().parents if folder.exists()))
 
     def workspace(self) -> "Workspace":
         from strongsim.spark.runtime.workspace import Workspace

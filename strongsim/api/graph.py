@@ -5,15 +5,18 @@ from dataclasses import asdict
 from typing import Any
 
 from strongsim.api.access import Access
+from strongsim.api.bindings import Bindings
 from strongsim.api.result import Result
+from strongsim.binding.engine import FindingEngine
+from strongsim.binding.plan import make_find_plan
 from strongsim.checks.verifying import verify_result
 from strongsim.errors import InputError
 from strongsim.local.engine import LocalEngine
-from strongsim.matching.engine import Engine, Record
+from strongsim.matching.engine import Record
 from strongsim.matching.options import MAX_ROWS, Options, whole_number
 from strongsim.matching.overlap import review
 from strongsim.matching.plan import make_plan
-from strongsim.pattern import Pattern, parse, to_text
+from strongsim.pattern import Pattern, Query, parse, parse_query, to_text
 from strongsim.pattern.drawn import from_networkx
 from strongsim.pattern.parameters import Parameters, plain_parameters
 from strongsim.store.catalog import Catalog, Tables
@@ -22,10 +25,11 @@ from strongsim.store.catalog import Catalog, Tables
 class Graph:
     """What `strongsim.load` returns.
 
-    On Spark it has scratch files, as its large results do. `close`, a `with` block or the exit removes them all.
+    On Spark it has scratch files, as its bindings and its large results do. `close`, a `with` block or the exit
+    removes them all.
     """
 
-    def __init__(self, engine: Engine, access: Access) -> None:
+    def __init__(self, engine: FindingEngine, access: Access) -> None:
         self._engine, self._access = engine, access
 
     @property
@@ -79,6 +83,41 @@ class Graph:
                 with record.step("verify"):
                     manifest["verified"] = verify_result(self._engine, plan, tables, verify)
         return Result(tables, manifest, self._access)
+
+    def find(
+        self,
+        pattern: Any,
+        *,
+        repeats: bool = False,
+        max_rows: int = MAX_ROWS,
+        params: Mapping[str, Any] | None = None,
+    ) -> Bindings:
+        """Lists a pattern's exact occurrences. Keywords mirror the flags of `find`.
+
+        >>> import networkx as nx, strongsim
+        >>> payments = nx.DiGraph([("ann", "bob"), ("bob", "ann"), ("bob", "cat")])
+        >>> graph = strongsim.load(payments, engine="local")
+        >>> graph.find("(a)-->(b) WHERE NOT (b)-->(a)").bindings.to_pylist()
+        [{'a': 'bob', 'b': 'cat'}]
+        """
+        with (record := Record()).step("plan"):
+            parameters = plain_parameters(params)
+            is_text = isinstance(pattern, str)
+            query = parse_query(pattern, parameters) if is_text else Query(as_pattern(pattern, parameters))
+            plan = make_find_plan(query, bool(repeats), max_rows, self.catalog)
+        with self._access.failures_explained():
+            rows, record.counts["rows"], order = self._engine.find(plan, record)
+        manifest = {
+            "pattern": pattern if is_text else to_text(query.pattern),
+            "params": parameters,
+            "options": {"repeats": plan.repeats, "max_rows": plan.filter.options.max_rows},
+            "order": [query.pattern.nodes[u].name for u in order],
+            "columns": plan.origins,
+            "engine": self.engine,
+            **vars(record),
+            "reading": self.catalog.reading,
+        }
+        return Bindings(rows, manifest, self._access)
 
     def tables(self) -> Tables:
         """The numbered tables of a graph in memory."""

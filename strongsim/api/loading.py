@@ -9,12 +9,12 @@ from strongsim.api.graph import Graph
 from strongsim.api.importing import import_into
 from strongsim.api.origin import Origin
 from strongsim.api.settings import Settings
+from strongsim.binding.engine import FindingEngine
 from strongsim.errors import warn
 from strongsim.inputs import Sources, building
 from strongsim.kernels.jit import always_compile
 from strongsim.local.engine import LocalEngine
 from strongsim.machine import interruptibly
-from strongsim.matching.engine import Engine
 from strongsim.store.catalog import Catalog
 from strongsim.store.fragments import Store, read_tables
 
@@ -79,13 +79,14 @@ def _look(choice: EngineChoice) -> Store | Sources:
 
 def _open(choice: EngineChoice, found: Store | Sources, ready: bool) -> Graph:
     choice.settle(found)
-    engine = _spark_engine(choice, found) if choice.on_spark else interruptibly(lambda: _local_engine(found, ready))
-    return Graph(engine, choice.access)
+    if choice.on_spark:
+        return Graph(_spark_engine(choice, found), choice.access)
+    return Graph(interruptibly(lambda: _local_engine(found, choice.local_scratch, ready)), choice.access)
 
 
-def _local_engine(found: Store | Sources, ready: bool) -> Engine:
+def _local_engine(found: Store | Sources, scratch: str, ready: bool) -> FindingEngine:
     progress.begin("load")
-    engine = LocalEngine(read_tables(found) if isinstance(found, Store) else building.build(found))
+    engine = LocalEngine(read_tables(found) if isinstance(found, Store) else building.build(found), scratch)
     if ready:
         if engine.catalog.edge_count > _SMALL_EDGES:
             always_compile()
@@ -93,7 +94,7 @@ def _local_engine(found: Store | Sources, ready: bool) -> Engine:
     return engine
 
 
-def _spark_engine(choice: EngineChoice, found: Store | Sources) -> Engine:
+def _spark_engine(choice: EngineChoice, found: Store | Sources) -> FindingEngine:
     from strongsim.spark.query.engine import SparkEngine
 
     with choice.access.failures_explained():

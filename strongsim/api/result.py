@@ -10,9 +10,6 @@ import pyarrow.compute as pc
 
 from strongsim.api.access import Access
 from strongsim.errors import InputError, printable
-from strongsim.folders.files import local_path
-from strongsim.folders.publishing import publishing, read_manifest
-from strongsim.local.written_tables import WrittenTables
 from strongsim.matching.options import check_choice
 from strongsim.matching.tables import TABLES, ResultTables, counted_rows
 
@@ -104,10 +101,7 @@ class Result:
 
     def write(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
         """Writes the tables as Parquet, with the manifest. The folder appears whole or not at all."""
-        path = fspath(folder)
-        files = self._access.files_for(path)
-        self._access.check_output(path, "result", overwrite)
-        with self._access.failures_explained(), publishing(files, path, "result", overwrite) as draft:
+        with self._access.publishing_result(fspath(folder), overwrite) as draft:
             self._tables.write(draft.folder)
             draft.finish(self.manifest, counted_rows(self.manifest["counts"]))
 
@@ -134,20 +128,6 @@ class Result:
         for name in beside.column_names[1:]:
             columns[name + "_" * (name.lower() in columns)] = beside[name]
         return pa.table(columns), edges.select(["src", "dst", "type"])
-
-
-def read_result(folder: str | PathLike[str], *, spark: Any = None) -> Result:
-    """Opens a written result. A local one needs no Java; with `spark`, or a remote path, the tables are DataFrames."""
-    path = fspath(folder)
-    access = Access.reaching(path, spark)
-    files = access.files_for(path)
-    manifest = read_manifest(files, path, "result")
-    if access.spark is None:
-        return Result(WrittenTables(local_path(path), manifest), manifest, access)
-
-    from strongsim.spark.query.result_tables import FrameTables
-
-    return Result(FrameTables.stored(access.spark, files.absolute(path)), manifest, access)
 
 
 def _quoted(column: str) -> str:

@@ -20,6 +20,7 @@ _COMMANDS = {
     "demo": "demo",
     "import": "importing",
     "match": "match",
+    "find": "find",
     "explain": "explain",
     "info": "info",
     "show": "show",

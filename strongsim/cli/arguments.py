@@ -21,7 +21,7 @@ from strongsim.matching.options import ENGINES, GATHER_LIMIT, MAX_ROWS, MODELS, 
 if TYPE_CHECKING:
     from strongsim.api.choosing import EngineChoice
     from strongsim.api.graph import Graph
-    from strongsim.pattern import Pattern
+    from strongsim.pattern import Pattern, Query
     from strongsim.pattern.parameters import Parameters
 
 _ENGINE_FLAGS = (
@@ -47,7 +47,7 @@ def add_graph(parser: argparse.ArgumentParser) -> None:
     add("--partitioner", choices=partitioners.NAMES, help=f"default: {partitioners.DEFAULT}")
     add("--fragments", type=int, metavar="K", help="how many sites share the graph; default: by its size")
     add("--fragment-column", metavar="NAME", help="the node column that gives the fragments")
-    add("--scratch", metavar="DIR", help="a folder for Spark's interim tables, which all executors can reach")
+    add("--scratch", metavar="DIR", help="a folder for interim tables, which all executors can reach")
     add("--gather-limit", type=int, metavar="ROWS", help=f"most rows for the driver; default: {GATHER_LIMIT:,}")
     add("--task-limit", type=int, metavar="ROWS", help=f"most rows for one task of a query; default: {TASK_LIMIT:,}")
     add_reading(parser)
@@ -66,6 +66,19 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", choices=MODELS, default="strong", help="default: strong")
     add_center(parser)
     parser.add_argument("--radius", type=int, metavar="R", help="of a ball; default: as far as the pattern reaches")
+    add_max_rows(parser)
+
+
+def add_repeats(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--repeats", action="store_true", help="let two names of find take the same node or edge")
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--output", metavar="DIR", help="where the result's Parquet goes")
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier result")
+
+
+def add_max_rows(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--max-rows", type=int, default=MAX_ROWS, metavar="N", help=f"the most in a result; default: {MAX_ROWS:,}"
     )
@@ -79,7 +92,7 @@ def choose_engine(args: argparse.Namespace, output: str | None = None) -> "Engin
         raise InputError("There is no graph. Give --graph, or --edges with or without --nodes.")
     pattern = getattr(args, "pattern", None)
     if pattern is not None and not is_uri(pattern):
-        read_pattern(args)
+        (read_query if hasattr(args, "repeats") else read_pattern)(args)
 
     from strongsim.api.choosing import EngineChoice
     from strongsim.api.origin import Origin
@@ -105,6 +118,12 @@ def read_pattern(args: argparse.Namespace, graph: "Graph | None" = None) -> "Pat
     from strongsim.pattern import parse
 
     return parse(pattern_text(args, graph._access if graph else Access()), parameters(args))
+
+
+def read_query(args: argparse.Namespace, graph: "Graph | None" = None) -> "Query":
+    from strongsim.pattern import parse_query
+
+    return parse_query(pattern_text(args, graph._access if graph else Access()), parameters(args))
 
 
 def parameters(args: argparse.Namespace) -> "Parameters":

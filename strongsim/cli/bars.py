@@ -29,6 +29,7 @@ _STEPS = {
     "measure": "Measuring balls",
     "ship": "Shipping balls to their sites",
     "match": "Matching in each ball",
+    "find": "Finding the bindings",
     "union": "Collecting the matches",
     "verify": "Verifying",
     "write": "Writing the result",

@@ -1,48 +1,122 @@
-"""Show how a pattern would be matched, how large its result would be, or why it finds nothing."""
+"""Show how a pattern would be matched or found, how large its result would be, or why it finds nothing."""
 
 import argparse
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from strongsim import progress
-from strongsim.cli.arguments import add_graph, add_model, add_pattern, opened_graph, read_pattern
-from strongsim.errors import counted, printable
+from strongsim.cli.arguments import (
+    add_graph,
+    add_model,
+    add_pattern,
+    add_repeats,
+    opened_graph,
+    parameters,
+    pattern_text,
+    read_query,
+)
+from strongsim.errors import InputError, counted, printable
 from strongsim.matching.options import Options
 
 if TYPE_CHECKING:
+    from strongsim.binding.engine import FindingEngine
+    from strongsim.binding.plan import FindPlan
     from strongsim.matching.engine import Engine
     from strongsim.matching.plan import Plan
+    from strongsim.pattern import Query
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_pattern(parser)
-    add_model(parser)
-    add_graph(parser)
+    for add in (add_pattern, add_model, add_repeats, add_graph):
+        add(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    from strongsim.binding.plan import make_find_plan
     from strongsim.matching.plan import make_plan
-    from strongsim.pattern import to_text
-    from strongsim.pattern.printing import node_text
+    from strongsim.pattern.parsing import is_for_find
 
     options = Options(args.model, args.radius, max_rows=args.max_rows, center=args.center)
     with opened_graph(args) as graph, graph._access.failures_explained():
-        plan, engine = make_plan(read_pattern(args, graph), options, graph.catalog), graph._engine
-        before, after = engine.role_counts(plan, filtered=False), engine.role_counts(plan, filtered=True)
-        verdict = _verdict(engine, plan, before, after)
+        query, engine = read_query(args, graph), graph._engine
+        finding = make_find_plan(query, args.repeats, args.max_rows, graph.catalog)
+        if not args.repeats and not is_for_find(pattern_text(args, graph._access), parameters(args)):
+            lines = _of_match(engine, make_plan(query.pattern, options, graph.catalog), finding)
+        elif options == Options(max_rows=args.max_rows):
+            lines = _of_find(engine, finding)
+        else:
+            raise InputError("This query is one for find, which has no --model, --center or --radius. Leave them out.")
         progress.end()
+    print("\n".join(map(printable, lines)))
 
-    print(f"Pattern    {printable(to_text(plan.pattern))}")
-    print(f"Minimised  {printable(to_text(plan.minimal))}")
-    if plan.center_name is not None:
-        print(f"Center     {printable(plan.center_name)}")
-    print(f"Radius     {_radius(plan)}")
-    print(f"\n{'Candidates':>13}  {'After filter':>13}  Node")
+
+def _of_match(engine: "FindingEngine", plan: "Plan", finding: "FindPlan") -> list[str]:
+    from strongsim.pattern import to_text
+
+    before, after = engine.role_counts(plan, filtered=False), engine.role_counts(plan, filtered=True)
+    order = ", ".join(plan.pattern.nodes[u].name for u in _order(engine, finding))
+    return [
+        f"Pattern    {to_text(plan.pattern)}",
+        f"Minimised  {to_text(plan.minimal)}",
+        *([] if plan.center_name is None else [f"Center     {plan.center_name}"]),
+        f"Radius     {_radius(plan)}",
+        *_candidates(plan, before, after),
+        *_numbered(f"Plan, on the {engine.name} engine", _steps(plan, engine.name == "spark")),
+        f"  For exact occurrences, find would extend its bindings in the order {order}.",
+        "",
+        *_verdict(engine, plan, before, after).split("\n"),
+    ]
+
+
+def _of_find(engine: "FindingEngine", plan: "FindPlan") -> list[str]:
+    from strongsim.checks.explaining import why_empty
+    from strongsim.pattern.printing import query_text
+
+    before, after = (engine.role_counts(plan.filter, filtered) for filtered in (False, True))
+    if 0 in after:
+        verdict = f"No binding. {why_empty(engine, plan.filter, before)}"
+    else:
+        verdict = (
+            "The filter leaves candidates. If find gives no row, that is for a cycle that never closes, a condition "
+            "of the steps above" + ("." if plan.repeats else ", or two names that need the same node: see --repeats.")
+        )
+    return [
+        f"Query      {query_text(plan.query)}",
+        *_candidates(plan.filter, before, after),
+        *_numbered(f"Order of extension, on the {engine.name} engine", _extensions(plan.query, _order(engine, plan))),
+        "",
+        *verdict.split("\n"),
+    ]
+
+
+def _order(engine: "FindingEngine", plan: "FindPlan") -> list[int]:
+    from strongsim.matching.engine import Record
+
+    return engine.find(replace(plan, query=replace(plan.query, limit=0)), Record()).order
+
+
+def _extensions(query: "Query", order: list[int]) -> Iterator[str]:
+    from strongsim.binding.order import steps_of
+    from strongsim.pattern.printing import condition_text, edge_text, node_text
+
+    bare = replace(query.pattern, nodes=tuple(type(node)(node.name) for node in query.pattern.nodes))
+    for step in steps_of(query, order):
+        edges = " and ".join(edge_text(bare, replace(e, kind=replace(e.kind, condition=None))) for e in step.edges)
+        checks = " AND ".join(condition_text(query, condition) for condition in step.conditions)
+        yield f"Bind {node_text(bare.nodes[step.node])}{edges and f' by {edges}'}{checks and f', and check {checks}'}."
+
+
+def _candidates(plan: "Plan", before: list[int], after: list[int]) -> Iterator[str]:
+    from strongsim.pattern.printing import node_text
+
+    yield from ("", f"{'Candidates':>13}  {'After filter':>13}  Node")
     for node, role in zip(plan.pattern.nodes, plan.role_of, strict=True):
-        print(f"{before[role]:>13,}  {after[role]:>13,}  {printable(node_text(node))}")
-    print(f"\nPlan, on the {engine.name} engine")
-    for number, step in enumerate(_steps(plan, engine.name == "spark"), start=1):
-        print(f"  {number}. {step}")
-    print(f"\n{verdict}")
+        yield f"{before[role]:>13,}  {after[role]:>13,}  {node_text(node)}"
+
+
+def _numbered(title: str, steps: Iterable[str]) -> list[str]:
+    return ["", title, *(f"  {number}. {step}" for number, step in enumerate(steps, start=1))]
 
 
 def _verdict(engine: "Engine", plan: "Plan", before: list[int], after: list[int]) -> str:

@@ -1,19 +1,18 @@
-"""Find a pattern in a graph."""
+"""See where a pattern occurs in a graph, with at most one match a node."""
 
 import argparse
 import time
 
-from strongsim import progress
-from strongsim.cli.arguments import add_graph, add_model, add_pattern, choose_engine, parameters, pattern_text
-from strongsim.errors import counted, printable
+from strongsim.cli.arguments import add_graph, add_model, add_output, add_pattern, parameters
+from strongsim.cli.querying import keep, prepared, say_where, took
+from strongsim.errors import counted
 from strongsim.matching.options import KEEPS, Options, whole_number
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add_pattern(parser)
-    add("--output", metavar="DIR", help="where the result's Parquet goes")
-    add("--overwrite", action="store_true", help="replace an earlier result")
+    add_output(parser)
     add_model(parser)
     add("--keep", choices=KEEPS, default="all", help="maximal drops matches that lie within others; default: all")
     add("--top", type=int, metavar="K", help="keep only the best K matches")
@@ -26,30 +25,20 @@ def run(args: argparse.Namespace) -> None:
     began = time.perf_counter()
     options = Options(args.model, args.radius, args.keep, args.top, args.rank_by, args.max_rows, args.center)
     whole_number("verify", args.verify, 0)
-    choice = choose_engine(args, args.output)
-    if args.output is not None:
-        choice.access.check_output(args.output, "result", args.overwrite)
-    pattern = pattern_text(args, choice.access)
+    choice, pattern = prepared(args)
 
     from strongsim.api.loading import open_graph
     from strongsim.report.terminal import print_matches
 
     with open_graph(choice) as graph:
         result = graph.match(pattern, **vars(options), params=parameters(args), verify=args.verify)
-        if args.output is not None:
-            progress.begin("write")
-            result.write(args.output, args.overwrite)
-        progress.end()
+        keep(result, args)
         print(summary(result.manifest, time.perf_counter() - began))
-        if len(result):
-            print_matches(result)
-        else:
-            print("To see why, give the same graph and pattern to strongsim explain.")
-        print("Pass --output DIR to keep the result." if args.output is None else f"Wrote {printable(args.output)}")
+        print_matches(result)
+        say_where(result, args)
 
 
 def summary(manifest: dict, seconds: float) -> str:
     counts = manifest["counts"]
     found = f"{counted(counts['matches'], 'match')} over {counted(counts['matched_nodes'], 'node')}"
-    sites = f" on {len(manifest['sites'])} sites" if len(manifest["sites"]) > 1 else ""
-    return f"{found} ({manifest['engine']} engine{sites}, {seconds:.1f} s)"
+    return f"{found} {took(manifest, seconds)}"

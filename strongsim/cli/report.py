@@ -2,18 +2,25 @@
 
 import argparse
 
-from strongsim.errors import printable
+from strongsim.errors import InputError, printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("result", metavar="RESULT", help="a folder that `strongsim match --output` wrote")
+    parser.add_argument("result", metavar="RESULT", help="a folder that match or find wrote")
     parser.add_argument("--output", metavar="FILE", default="report.html", help="the page (default: %(default)s)")
+    parser.add_argument("--row", type=int, metavar="N", help="of a result of find, the row to draw (default: 0)")
     parser.add_argument("--overwrite", action="store_true", help="replace the file if it exists")
 
 
 def run(args: argparse.Namespace) -> None:
-    from strongsim.api.result import read_result
-    from strongsim.report.page import write_report
+    from strongsim.api.bindings import Bindings
+    from strongsim.api.reading import read_result
+    from strongsim.report.page import write_bindings, write_report
 
-    write_report(read_result(args.result), args.output, args.overwrite)
+    if isinstance(result := read_result(args.result), Bindings):
+        write_bindings(result, args.row or 0, args.output, args.overwrite)
+    elif args.row is None:
+        write_report(result, args.output, args.overwrite)
+    else:
+        raise InputError(f"--row is for a result of find, and {printable(args.result)} has matches. Leave it out.")
     print(f"Wrote {printable(args.output)}. Open it in a browser.")

@@ -16,8 +16,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
-from strongsim.folders.files import Files
+from strongsim.errors import InputError, printable
+from strongsim.folders.files import Files, local_path
 
+SCRATCH = ".strongsim-scratch-"  # a prefix
 _MARK = "_lock"
 _PENDING_MARK = "_lock.new"
 _UNMARKED_SECONDS = 3600  # a folder is without its mark only for a moment, as it is made or removed
@@ -40,6 +42,17 @@ class Lease:
         if remove:
             with suppress(OSError):  # a later run sweeps what stays
                 _remove(self.folder)
+
+
+def scratch_lease(root: str) -> Lease:
+    """Also clears away the scratch folders that earlier runs have left there."""
+    try:
+        sweep(local_path(root), SCRATCH)
+        return Lease(local_path(root), SCRATCH)
+    except (PermissionError, NotADirectoryError, FileExistsError) as error:
+        raise InputError(
+            f"Cannot use {printable(root)} for scratch files: {error.strerror}. Name another folder with --scratch."
+        ) from None
 
 
 def sweep(parent: Path, prefix: str, rescue: Callable[[Path], bool] = lambda folder: True) -> None:

@@ -36,3 +36,8 @@ def write_parquet(path: Path, parts: Iterable[pa.Table]) -> None:
 def count_rows(path: Path) -> int:
     with open_parquet(path) as file:
         return int(file.metadata.num_rows)
+
+
+def without_metadata(table: pa.Table) -> pa.Table:
+    """Without what the writing engine said of its columns, so that results of both look the same."""
+    return pa.table(table.columns, table.column_names)

@@ -1,6 +1,7 @@
 """Stores and results are written whole or not at all, and read only when whole.
 
-A folder's manifest comes last, and lists every file with its size. `kind` is a key of TABLES.
+A folder's manifest comes last, and lists every file with its size. `kind` is a key of TABLES, which has its
+tables unless the manifest names others.
 """
 
 import json
@@ -48,6 +49,7 @@ class Draft:
     _files: Files
     _path: str
     _kind: str
+    _tables: Sequence[str]
     _overwrite: bool
     _stage: Stage
 
@@ -56,11 +58,14 @@ class Draft:
         for table, expected in rows.items():
             if (found := self._files.count_rows(f"{self.folder}/{table}")) != expected:
                 raise rows_lost(self._path, table, expected, found)
-        header = {"format": f"strongsim-{self._kind}", "format_version": FORMAT_VERSION}
+        header: dict[str, Any] = {"format": f"strongsim-{self._kind}", "format_version": FORMAT_VERSION}
+        header |= {"tables": list(self._tables)} if self._tables else {}
         whole = header | manifest | header | {"files": _contents(self._files, self.folder)}
         self._files.write(f"{self.folder}/{MANIFEST}", json.dumps(whole, indent=1).encode())
         # Much may have happened to the output while the tables were written.
-        self._stage.commit(lambda: _check_vacant(self._files, self._path, self._kind, self._overwrite, self._stage))
+        self._stage.commit(
+            lambda: _check_vacant(self._files, self._path, self._kind, self._overwrite, self._stage, self._tables)
+        )
 
 
 def rows_lost(path: str, table: str, written: int, found: int) -> InputError:
@@ -68,13 +73,13 @@ def rows_lost(path: str, table: str, written: int, found: int) -> InputError:
 
 
 @contextmanager
-def publishing(files: Files, path: str, kind: str, overwrite: bool) -> Iterator[Draft]:
+def publishing(files: Files, path: str, kind: str, overwrite: bool, tables: Sequence[str] = ()) -> Iterator[Draft]:
     """Gives a draft to write the tables in. Unless its `finish` is reached, the output stays as it was."""
     check_output(files, path, kind, overwrite)
     stage = stage_for(files, path)
-    folder = stage.open([*TABLES[kind], MANIFEST])
+    folder = stage.open([*(tables or TABLES[kind]), MANIFEST])
     try:
-        yield Draft(folder, files, path, kind, overwrite, stage)
+        yield Draft(folder, files, path, kind, tables, overwrite, stage)
     finally:
         stage.close()
 
@@ -103,7 +108,7 @@ def read_manifest(files: Files, path: str, kind: str) -> dict[str, Any]:
     for name, size in listed.items():
         if found[name] != size:
             raise InputError(f"{damaged}: {printable(name)} has {found[name]} bytes instead of {size}. {remedy}")
-    _check_no_strays(path, kind, found, listed)
+    _check_no_strays(path, manifest.get("tables", TABLES[kind]), found, listed)
     return manifest
 
 
@@ -140,16 +145,18 @@ def _top(name: str) -> str:
     return name.partition("/")[0]
 
 
-def _check_no_strays(path: str, kind: str, found: dict[str, int], listed: dict[str, int]) -> None:
+def _check_no_strays(path: str, tables: Sequence[str], found: dict[str, int], listed: dict[str, int]) -> None:
     """A stranger's file inside a table would be read as part of it."""
-    if strays := [name for name in found if name not in listed and _top(name) in TABLES[kind]]:
+    if strays := [name for name in found if name not in listed and _top(name) in tables]:
         raise InputError(
             f"{printable(path)} has files among its tables that strongsim did not write: {listing(strays, 3)}. "
             "Move them away."
         )
 
 
-def _check_vacant(files: Files, path: str, kind: str, overwrite: bool, stage: Stage) -> list[str] | None:
+def _check_vacant(
+    files: Files, path: str, kind: str, overwrite: bool, stage: Stage, new_tables: Sequence[str] = ()
+) -> list[str] | None:
     """None if the place is free. If it is ours to replace, the paths that the user has added there."""
     shown = printable(path)
     if not files.exists(path):
@@ -171,13 +178,14 @@ def _check_vacant(files: Files, path: str, kind: str, overwrite: bool, stage: St
         )
     if not overwrite:
         raise InputError(f"The output {shown} already exists. Pass --overwrite to replace it, or name a new folder.")
-    _check_no_strays(path, kind, _contents(files, path), listed)
-    return _added(files, path, kind, listed)
+    tables = [*manifest.get("tables", TABLES[kind]), *(new_tables or TABLES[kind])]
+    _check_no_strays(path, tables, _contents(files, path), listed)
+    return _added(files, path, tables, listed)
 
 
-def _added(files: Files, path: str, kind: str, listed: dict[str, int]) -> list[str]:
+def _added(files: Files, path: str, tables: Sequence[str], listed: dict[str, int]) -> list[str]:
     """What a folder of ours holds that we did not write, at any depth, hidden or not."""
-    folders = {*TABLES[kind], *(str(parent) for name in listed for parent in PurePosixPath(name).parents)}
+    folders = {*tables, *(str(parent) for name in listed for parent in PurePosixPath(name).parents)}
     ours = {MANIFEST, *listed}
 
     def within(folder: str) -> Iterator[str]:

@@ -80,7 +80,7 @@ class LocalStage:
         kept = survey()
         for name in kept or ():
             (self._new / name).parent.mkdir(parents=True, exist_ok=True)
-            _duplicate(self._output / name, self._new / name)
+            duplicate(self._output / name, self._new / name)
         if self._output.is_dir():
             shutil.copymode(self._output, self._new)
         if kept is None or not _exchange(self._new, self._output):
@@ -254,12 +254,12 @@ def _flush(path: Path) -> None:
             raise
 
 
-def _duplicate(source: Path, target: Path) -> None:
-    """Links rather than moves, so that the earlier output is whole until the swap."""
+def duplicate(source: Path, target: Path) -> None:
+    """By links where it can. The source stays, as an earlier output must until the swap."""
     if source.is_dir() and not source.is_symlink():
         target.mkdir()
         for child in source.iterdir():
-            _duplicate(child, target / child.name)
+            duplicate(child, target / child.name)
         shutil.copystat(source, target)
         return
     try:

@@ -12,7 +12,7 @@ import numpy as np
 
 from strongsim.errors import InputError
 from strongsim.kernels.jit import AHEAD, bare_kernel, bit, coming, kernel, prefetch
-from strongsim.kernels.sorting import positions
+from strongsim.kernels.sorting import positions, sort_entries
 from strongsim.kernels.uncompiled import LARGEST
 from strongsim.machine import CORES, side_by_side
 
@@ -75,7 +75,7 @@ def assemble(node: np.ndarray, roles: np.ndarray, links: Links) -> MatchGraph:
     packed, cursor = np.empty(start[-1], np.int64), start[:-1].copy()
     pieces = in_pieces(start, CORES)
     side_by_side(lambda own: _pack(links._replace(src=src, dst=dst), shifts, *own, cursor, packed), pieces)
-    side_by_side(lambda own: _sort_entries(start, packed, *own), pieces)
+    side_by_side(lambda own: sort_entries(start, packed, *own), pieces)
     columns = tuple(np.empty(len(packed), kind) for kind in (np.int32, np.int16, np.int8, np.int32))
     _unpack(start, packed, shifts, columns)
     return MatchGraph(node, roles, start, *(column[: start[-1]] for column in columns))
@@ -118,23 +118,6 @@ def _pack(links: Links, shifts: tuple[int, ...], first: int, last: int, cursor: 
             if first <= dst < last:
                 packed[cursor[dst]] = src << shifts[2] | (rest ^ bit(shifts[0]))
                 cursor[dst] += 1
-
-
-@bare_kernel
-def _sort_entries(start: np.ndarray, packed: np.ndarray, first: int, last: int) -> None:
-    """Shell's sort, which for the few entries of most nodes is insertion."""
-    for v in range(first, last):
-        low, high, gap = start[v], start[v + 1], 1
-        while 9 * gap < high - low:
-            gap = 3 * gap + 1
-        while gap:
-            for e in range(low + gap, high):
-                entry, at = packed[e], e
-                while at - gap >= low and packed[at - gap] > entry:
-                    packed[at] = packed[at - gap]
-                    at -= gap
-                packed[at] = entry
-            gap //= 3
 
 
 @bare_kernel

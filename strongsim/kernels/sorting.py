@@ -68,3 +68,20 @@ def neighbour_lists(count: int, src: np.ndarray, dst: np.ndarray, both_ways: boo
             neighbour[start[dst[e] + 1]] = src[e]
             start[dst[e] + 1] += 1
     return start[:-1], neighbour
+
+
+@bare_kernel
+def sort_entries(start: np.ndarray, packed: np.ndarray, first: int, last: int) -> None:
+    """Shell's sort, which for the few entries of most nodes is insertion."""
+    for v in range(first, last):
+        low, high, gap = start[v], start[v + 1], 1
+        while 9 * gap < high - low:
+            gap = 3 * gap + 1
+        while gap:
+            for e in range(low + gap, high):
+                entry, at = packed[e], e
+                while at - gap >= low and packed[at - gap] > entry:
+                    packed[at] = packed[at - gap]
+                    at -= gap
+                packed[at] = entry
+            gap //= 3

@@ -8,10 +8,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim import progress
+from strongsim.binding.engine import Found
+from strongsim.binding.plan import FindPlan
 from strongsim.kernels.balls import Batches, Space
 from strongsim.kernels.candidates import roles_of
 from strongsim.kernels.match_graph import MatchGraph
 from strongsim.local.candidates import candidate_sets, candidates
+from strongsim.local.finding import find
 from strongsim.local.index import Index
 from strongsim.machine import interruptibly
 from strongsim.matching.centers import in_batches, no_space, settle, strict_space
@@ -31,8 +34,8 @@ from strongsim.store.catalog import Tables
 class LocalEngine:
     name = "local"
 
-    def __init__(self, tables: Tables) -> None:
-        self.catalog = tables.catalog
+    def __init__(self, tables: Tables, scratch: str) -> None:
+        self.catalog, self._scratch = tables.catalog, scratch
         self.index = Index(tables)
 
     def match(self, plan: Plan, record: Record) -> MemoryTables:
@@ -78,6 +81,9 @@ class LocalEngine:
             return Ranking(plan, weight_rows(self.index.nodes.select(weight_source(plan)).take(graph.node), plan))
         rows = self.index.edges.select(weight_source(plan)).filter(np.logical_and(*self._ends_among(graph.node)))
         return Ranking(plan, weight_rows(rows, plan))
+
+    def find(self, plan: FindPlan, record: Record) -> Found:
+        return interruptibly(lambda: find(self.index, plan, self._scratch, record))
 
     def forecast(self, plan: Plan) -> Forecast:
         def estimate() -> Forecast:

@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from strongsim.folders.files import local_path
-from strongsim.folders.parquet import open_parquet
+from strongsim.folders.parquet import open_parquet, without_metadata
 from strongsim.matching.tables import Where, selected
 
 
@@ -32,7 +32,7 @@ class WrittenTables:
     def _row_groups(self, name: str, ids: Sequence[int] | None) -> Iterator[pa.Table]:
         for path in (self._folder / part for part in self._parts if part.parent.name == name):
             with open_parquet(path) as file:
-                yield _nullable(file.schema_arrow.empty_table())
+                yield without_metadata(file.schema_arrow.empty_table())
                 for group in range(file.num_row_groups):
                     known = file.metadata.row_group(group).column(0).statistics
                     if (
@@ -40,9 +40,4 @@ class WrittenTables:
                         or not (known and known.has_min_max)
                         or any(known.min <= i <= known.max for i in ids)
                     ):
-                        yield _nullable(file.read_row_group(group))
-
-
-def _nullable(table: pa.Table) -> pa.Table:
-    """Without what the writing engine said of its columns, so that results of both look the same."""
-    return pa.table(table.columns, table.column_names)
+                        yield without_metadata(file.read_row_group(group))

@@ -31,3 +31,8 @@ def ragged(column: pa.ChunkedArray | pa.Array) -> tuple[np.ndarray, np.ndarray]:
     start = np.zeros(len(column) + 1, np.int64)
     np.cumsum(pc.list_value_length(column).to_numpy(), out=start[1:])
     return start, numbers(pc.list_flatten(column))
+
+
+def bit_set(members: np.ndarray) -> np.ndarray:
+    """From a mask. Bit i of word w stands for item 64 w + i."""
+    return np.packbits(np.append(members, np.zeros(-len(members) % 64, bool)), bitorder="little").view(np.int64)

@@ -97,7 +97,7 @@ class Plan:
         return typed & self.edges_meeting(kind.condition, rows) if kind.condition else typed
 
     def decoded(self, column: str, stored: Column) -> Column:
-        """The values of an edge column, as users know them."""
+        """The values of a column, as users know them."""
         return self.type_names.take(pc.add(stored, 1)) if column == "type" else stored
 
 

@@ -1,11 +1,11 @@
-"""Turns matches into CSV, JSON or GraphML, a piece of text at a time."""
+"""Turns matches or bindings into CSV, JSON or GraphML, a piece of text at a time."""
 
 import io
 import json
 import math
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from strongsim.binding.engine import ReadableBindings
 from strongsim.errors import counted, warn
 from strongsim.matching.tables import ReadableResult
 from strongsim.report.matches import BATCH_ROWS, read_batches, rows
@@ -28,28 +29,28 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 def to_csv(result: ReadableResult, chosen: pa.Table) -> Iterator[str]:
     """One row for each match, role and node, with the node's properties."""
     header = ["match_id", "pattern_node", "node_id", "label", "is_center", *_property_fields(result).names]
-    formulas = 0
 
-    def lines(columns: Iterable[pa.Array]) -> str:
-        nonlocal formulas
-        cells = []
-        for column in map(_as_cells, columns):
-            if pa.types.is_string(column.type):
-                risky = pc.and_not(*(pc.match_substring_regex(column, each) for each in (_FORMULA, _NEGATIVE_NUMBER)))
-                formulas += risky.true_count
-                column = pc.if_else(risky, pc.binary_join_element_wise("'", column, ""), column)
-            cells.append(column)
-        written = io.BytesIO()
-        csv.write_csv(pa.table(cells, header), written, csv.WriteOptions(include_header=False))
-        return written.getvalue().decode()
+    def parts() -> Iterator[list[pa.Array]]:
+        for batch in read_batches(result, chosen):
+            for part in batch.nodes.to_batches(max_chunksize=BATCH_ROWS):
+                nodes = part.take(part["roles"].value_parent_indices())
+                own = [batch.matches["match_id"].combine_chunks().take(nodes["place"]), part["roles"].flatten()]
+                yield [*own, nodes["node_id"], nodes["label"], nodes["is_center"], *nodes["properties"].flatten()]
 
-    yield lines(pa.array([name]) for name in header)
-    for batch in read_batches(result, chosen):
-        for part in batch.nodes.to_batches(max_chunksize=BATCH_ROWS):
-            nodes = part.take(part["roles"].value_parent_indices())
-            own = [batch.matches["match_id"].combine_chunks().take(nodes["place"]), part["roles"].flatten()]
-            yield lines([*own, nodes["node_id"], nodes["label"], nodes["is_center"], *nodes["properties"].flatten()])
-    _tell(formulas, "would run as a formula in a spreadsheet, so each got a ' in front")
+    return _csv(header, parts())
+
+
+def rows_to_csv(bindings: ReadableBindings, limit: int | None) -> Iterator[str]:
+    return _csv(list(bindings.manifest["columns"]), (batch.columns for batch in _batches(bindings, limit)))
+
+
+def rows_to_json(bindings: ReadableBindings, limit: int | None) -> Iterator[str]:
+    """A list with an object for each row, one to a line."""
+    encode, lines = json.JSONEncoder(default=_text).encode, (batch.to_pylist() for batch in _batches(bindings, limit))
+    yield "["
+    for number, row in enumerate(chain.from_iterable(lines)):
+        yield f"{',' if number else ''}\n{encode(_finite(row))}"
+    yield "\n]\n"
 
 
 def to_json(result: ReadableResult, chosen: pa.Table) -> Iterator[str]:
@@ -109,6 +110,28 @@ def to_graphml(result: ReadableResult, chosen: pa.Table) -> Iterator[str]:
 
 
 FORMATS = {"csv": to_csv, "json": to_json, "graphml": to_graphml}
+ROW_FORMATS = {"csv": rows_to_csv, "json": rows_to_json}
+
+
+def _csv(header: list[str], parts: Iterable[list[pa.Array]]) -> Iterator[str]:
+    formulas = 0
+    for columns in chain([[pa.array([name]) for name in header]], parts):
+        cells = []
+        for column in map(_as_cells, columns):
+            if pa.types.is_string(column.type):
+                risky = pc.and_not(*(pc.match_substring_regex(column, each) for each in (_FORMULA, _NEGATIVE_NUMBER)))
+                formulas += risky.true_count
+                column = pc.if_else(risky, pc.binary_join_element_wise("'", column, ""), column)
+            cells.append(column)
+        written = io.BytesIO()
+        csv.write_csv(pa.table(cells, header), written, csv.WriteOptions(include_header=False))
+        yield written.getvalue().decode()
+    _tell(formulas, "would run as a formula in a spreadsheet, so each got a ' in front")
+
+
+def _batches(bindings: ReadableBindings, limit: int | None) -> Iterator[pa.RecordBatch]:
+    parts = bindings._rows.parts() if limit is None else [bindings._rows.read(limit=limit)]
+    return (batch for part in parts for batch in part.to_batches(max_chunksize=BATCH_ROWS))
 
 
 def _match_rows(result: ReadableResult, chosen: pa.Table) -> Iterator[tuple[int, Iterator[Row], Iterator[Row]]]:

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from strongsim.errors import InputError, InputWarning
 from strongsim.matching.tables import ReadableResult
-from strongsim.pattern import Pattern, parse
+from strongsim.pattern import Pattern, Query, parse_query
 
 BATCH_ROWS = 250_000  # nodes and edges that are read at a time
 PART_ROWS = 20_000  # what a view reads of a match that is too large for a batch
@@ -54,10 +54,14 @@ class Match:
         return list(groups.values())
 
 
-def pattern_of(result: ReadableResult) -> Pattern:
+def query_of(manifest: dict[str, Any]) -> Query:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # the query gave them
-        return parse(result.manifest["pattern"], result.manifest.get("params"))
+        return parse_query(manifest["pattern"], manifest.get("params"))
+
+
+def pattern_of(result: ReadableResult) -> Pattern:
+    return query_of(result.manifest).pattern
 
 
 def role_names(result: ReadableResult) -> list[str]:

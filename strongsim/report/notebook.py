@@ -8,11 +8,13 @@ from html import escape
 from itertools import product
 from typing import Any
 
+from strongsim.binding.engine import ReadableBindings
 from strongsim.errors import counted, listing
 from strongsim.matching.tables import ReadableResult
 from strongsim.pattern import Pattern, to_text
 from strongsim.report.contents import Budget, pattern_contents, result_contents
 from strongsim.report.page import page
+from strongsim.report.wording import cells_of
 from strongsim.store.catalog import Catalog
 
 # Every output is saved with the notebook, so it gets less than a report does.
@@ -20,11 +22,24 @@ NOTEBOOK_BUDGET = Budget(matches=200, characters=500_000)
 DRAWN_LABELS = 12
 DRAWN_PAIRS = 24
 NO_LABEL = "(no label)"
+LISTED_ROWS = 20
+
+_NO_FORMULAS = "tex2jax_ignore mathjax_ignore"  # MathJax would read the text between two dollar signs as one
 
 
 def result_html(result: ReadableResult) -> str:
     caption = f"{counted(len(result), 'match')} over {counted(result.manifest['counts']['matched_nodes'], 'node')}"
     return _framed([caption], page("report", result_contents(result, NOTEBOOK_BUDGET)), 720 if len(result) else 480)
+
+
+def bindings_html(bindings: ReadableBindings) -> str:
+    """A bare table, which takes the notebook's own style."""
+    first = bindings._rows.read(limit=LISTED_ROWS)
+    caption = counted(len(bindings), "row") + f", of which the first {len(first)}" * (len(first) < len(bindings))
+    lines = [("th", first.column_names), *(("td", cells) for cells in cells_of(first))]
+    head, *body = ("<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in line) + "</tr>" for tag, line in lines)
+    table = f"<table><thead>{head}</thead><tbody>{''.join(body)}</tbody></table>"
+    return f'<div class="{_NO_FORMULAS}"><p>{caption}</p>{table}</div>'
 
 
 def pattern_html(pattern: Pattern) -> str:
@@ -74,5 +89,4 @@ def _label_graph(catalog: Catalog, sizes: dict[str, int]) -> dict[str, Any]:
 def _framed(lines: list[str], html: str, height: int) -> str:
     style = f"width: 100%; height: {height}px; border: 1px solid #d9dee6; border-radius: 8px"
     frame = f'<iframe title="strongsim" sandbox="allow-scripts" style="{style}" srcdoc="{escape(html)}"></iframe>'
-    # MathJax would read the text between two dollar signs as a formula.
-    return f'<div><p class="tex2jax_ignore mathjax_ignore">{"<br>".join(map(escape, lines))}</p>{frame}</div>'
+    return f'<div><p class="{_NO_FORMULAS}">{"<br>".join(map(escape, lines))}</p>{frame}</div>'

@@ -7,7 +7,9 @@ from importlib import resources
 from string import Template
 from typing import Any
 
+from strongsim.binding.engine import ReadableBindings
 from strongsim.matching.tables import ReadableResult
+from strongsim.report.bindings import bindings_contents
 from strongsim.report.contents import Budget, result_contents
 from strongsim.report.saving import save
 
@@ -17,6 +19,7 @@ _LIBRARIES = ("vendor/cytoscape.min.js", "vendor/cytoscape-dagre.min.js")
 _DRAWING = ("assets/dom.js", "assets/look.js", "assets/layout.js", "assets/drawing.js")
 _SCRIPTS = {
     "report": (*_LIBRARIES, *_DRAWING, "assets/charts.js", "assets/match.js", "assets/list.js", "assets/report.js"),
+    "bindings": (*_LIBRARIES, *_DRAWING, "assets/bindings.js"),
     "figure": (*_LIBRARIES, *_DRAWING, "assets/figure.js"),
 }
 
@@ -30,8 +33,12 @@ def write_report(result: ReadableResult, path: str | os.PathLike[str], overwrite
     save(lazily(), path, overwrite)
 
 
+def write_bindings(bindings: ReadableBindings, row: int, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+    save([page("bindings", bindings_contents(bindings, row))], path, overwrite)
+
+
 def page(kind: str, contents: dict[str, Any]) -> str:
-    """A "report" or a "figure". Users' text enters only as JSON, where no `<` is left to end the script element."""
+    """`kind` is a key of _SCRIPTS. Users' text enters only as JSON, where no `<` is left to end the script element."""
     return Template(_read("assets/page.html")).substitute(
         style=_read("assets/style.css"),
         body=_read(f"assets/{kind}.html"),

@@ -5,9 +5,10 @@ import uuid
 from collections.abc import Iterable
 from pathlib import Path
 
+from strongsim.binding.engine import TABLE
 from strongsim.errors import InputError, printable
 from strongsim.folders.files import LocalFiles, is_uri, local_path
-from strongsim.folders.publishing import holds
+from strongsim.folders.publishing import TABLES, holds
 
 
 def save(pieces: Iterable[str], path: str | os.PathLike[str], overwrite: bool, encoding: str = "utf-8") -> None:
@@ -35,7 +36,7 @@ def save(pieces: Iterable[str], path: str | os.PathLike[str], overwrite: bool, e
 def _check(target: Path, name: str, overwrite: bool) -> None:
     # A stray file among a result's or a store's tables would be read as Parquet.
     folders = [target.parent] if target.name == "manifest.json" else []
-    folders += [each.parent for each in target.parents if each.name in ("matches", "nodes", "edges", "properties")]
+    folders += [each.parent for each in target.parents if each.name in (*TABLES["result"], TABLE)]
     if any(holds(LocalFiles(), str(folder), kind) for folder in folders for kind in ("result", "store")):
         raise InputError(f"{name} is part of a strongsim result or store. Choose another --output.")
     if target.exists() and not target.is_file():

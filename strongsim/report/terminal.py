@@ -1,4 +1,4 @@
-"""Prints matches by role and by name. Users' text goes through `printable` and `Text`, so it is never markup."""
+"""Prints matches by role, and bindings as a table. Users' text goes through `printable` and `Text`: never markup."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -11,11 +11,13 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from strongsim.binding.engine import ReadableBindings
 from strongsim.errors import counted, printable
 from strongsim.matching.tables import ReadableResult
 from strongsim.pattern import to_text
-from strongsim.report.matches import Match, find_match, pattern_of, read_matches, role_names, rows
-from strongsim.report.wording import settings, shortened
+from strongsim.pattern.printing import query_text
+from strongsim.report.matches import Match, find_match, pattern_of, query_of, read_matches, role_names, rows
+from strongsim.report.wording import cells_of, settings, shortened
 
 NAMES_IN_A_LINE = 6
 LONGEST_NAME = 40
@@ -64,6 +66,26 @@ def print_match(result: ReadableResult, match_id: int, limit: int) -> None:
         sources, targets = (_names_of(match, edges[end]) for end in ("src", "dst"))
         lines = zip(sources, edges["type"].to_pylist(), targets, strict=True)
         _print_table(console, ({"from": src, "type": kind, "to": dst} for src, kind, dst in lines), match.edge_count)
+
+
+def print_query(bindings: ReadableBindings) -> None:
+    console, repeats = _console(), " (with repeats)" * bindings.manifest["options"]["repeats"]
+    console.print(Text(printable(query_text(query_of(bindings.manifest)))), soft_wrap=True)
+    console.print(Text.assemble((counted(len(bindings), "row"), "bold"), repeats))
+
+
+def print_rows(bindings: ReadableBindings, limit: int = 10) -> None:
+    """The first rows, numbered from 0."""
+    console, first = _console(), bindings._rows.read(limit=limit)
+    headers = (Column(Text(printable(name)), overflow="fold") for name in first.column_names)
+    table = Table(Column(style="dim", justify="right"), *headers, box=box.SIMPLE_HEAD, show_edge=False)
+    for number, cells in enumerate(cells_of(first)):
+        table.add_row(str(number), *(Text(printable(cell)) for cell in cells))
+    if len(first):
+        console.print("", table, sep="")
+        if len(bindings) > len(first):
+            console.print(Text(f" … and {counted(len(bindings) - len(first), 'more row')}", "dim"))
+        console.print()
 
 
 def _console() -> Console:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pyarrow as pa
+
 _MODELS = {
     "strong": "strong simulation",
     "strict": "strict simulation",
@@ -14,6 +16,14 @@ _MODELS = {
 def shortened(value: object, most: int) -> str:
     text = str(value)
     return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def cells_of(rows: pa.Table, most: int = 200) -> list[list[str]]:
+    """For a few rows, each value as text."""
+    columns = (
+        [("" if value is None else shortened(value, most)) for value in each.to_pylist()] for each in rows.columns
+    )
+    return list(map(list, zip(*columns, strict=True)))
 
 
 def settings(manifest: dict[str, Any]) -> str:

@@ -1,6 +1,6 @@
 """The start of step 2 on Spark: which rows of the store to read, and the roles and links that they offer."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -8,6 +8,7 @@ import pyarrow as pa
 from strongsim.kernels.match_graph import NO_LINKS, Links
 from strongsim.matching.arrays import numbers
 from strongsim.matching.plan import Plan
+from strongsim.pattern import Edge
 from strongsim.store.catalog import LISTED_PAIRS, Catalog
 from strongsim.store.scanning import Choice, Scan, codes
 
@@ -27,12 +28,15 @@ class Candidates:
         read = dict.fromkeys(["node", "fragment", *self.plan.condition_columns, *columns])
         return Scan("nodes", list(read), [self._labelled(label_set=np.flatnonzero(self._roles))])
 
-    def edges(self, *columns: str) -> Scan:
-        """The edges of the pattern's label pairs and types, with these columns and all that `links` reads."""
+    def edges(self, *columns: str, like: Sequence[Edge] = ()) -> Scan:
+        """The edges with the label pairs and types of the pattern's, or of others that they are to be `like`.
+
+        They have these columns, and all that `links` reads.
+        """
         own = ["src", "dst", "src_label_set", "dst_label_set", "type", *self.plan.edge_columns.values()]
         choices = [
             {**self._labelled(src_label_set=sources, dst_label_set=targets), **self.typed(kind)}
-            for kind, sources, targets in self._ways()
+            for kind, sources, targets in self._ways(like or self.plan.minimal.edges)
         ]
         return Scan("edges", list(dict.fromkeys([*own, *columns])), choices)
 
@@ -72,15 +76,15 @@ class Candidates:
         src, dst, edges = np.array(self._catalog.label_pairs, np.int64).reshape(-1, 3).T
         unlisted = int(edges[-1]) if len(edges) == LISTED_PAIRS else 0
         rows = int(np.diff(self._catalog.first_node)[self._roles != 0].sum())
-        for _, sources, targets in self._ways():
+        for _, sources, targets in self._ways(self.plan.minimal.edges):
             listed = edges[np.isin(src, sources) & np.isin(dst, targets)]
             others = len(sources) * len(targets) - len(listed)
             rows += min(self._catalog.edge_count, int(listed.sum()) + unlisted * others)
         return rows
 
-    def _ways(self) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    def _ways(self, edges: Sequence[Edge]) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """For each way that a data edge may stand for a pattern edge: the kind, and the label sets of its ends."""
-        for edge in self.plan.minimal.edges:
+        for edge in edges:
             if not edge.kind.hops:
                 kind, sets = self.plan.kinds.index(edge.kind), self.plan.label_sets
                 yield kind, sets[edge.src], sets[edge.dst]

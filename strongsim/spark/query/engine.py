@@ -7,6 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from strongsim import progress
+from strongsim.binding.engine import Found
+from strongsim.binding.plan import FindPlan
 from strongsim.machine import interruptibly
 from strongsim.matching.engine import Record, count_roles
 from strongsim.matching.forecasting import THOROUGH, Forecast, forecast
@@ -15,7 +17,7 @@ from strongsim.matching.overlap import match_with_warning
 from strongsim.matching.plan import Plan
 from strongsim.matching.tables import ResultTables
 from strongsim.matching.union import Collector, Overflow, no_matches, relation_of
-from strongsim.spark.query import gathered, union
+from strongsim.spark.query import finding, gathered, pieces, union
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.filtering import Filter, count_candidates
 from strongsim.spark.query.gathered import Gathered
@@ -88,6 +90,19 @@ class SparkEngine:
             tables = gathered.named(self._stored, collector.final(), plan)
             record.counts = tables.counts()
         return tables
+
+    def find(self, plan: FindPlan, record: Record) -> Found:
+        coordinator, found = Coordinator(self._sites, record), Candidates(plan.filter, self.catalog)
+        with record.step("filter"):
+            held, at_sites = self._filter(coordinator, found)
+            piece = pieces.gathered(self._sites, held.graph, found, plan) if held else None
+        if held and piece is not None:
+            record.route = "gathered"
+            return finding.in_shares(coordinator, plan, piece, count_roles(held.graph.roles, plan.filter))
+        record.route = "sites"
+        with record.step("filter"):
+            (at_sites := at_sites or Filter(coordinator, found)).while_it_pays()
+        return finding.in_halos(coordinator, plan, found, at_sites)
 
     def forecast(self, plan: Plan) -> Forecast | None:
         coordinator = Coordinator(self._sites, Record())

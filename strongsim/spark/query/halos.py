@@ -9,7 +9,7 @@ A *layer* is a table of nodes, the bits that first reached each, and after how m
 tells them to its neighbours' homes.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -21,18 +21,25 @@ from strongsim.kernels.patches import bit_counts, spread
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import numbers
 from strongsim.matching.plan import Plan
-from strongsim.matching.ranking import KEYS, weight_rows, weight_source
-from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.patches import GROUND, PART, Part, Patch, ground
 from strongsim.spark.query.sites import Coordinator, Sites
 from strongsim.spark.runtime.letters import DRIVER, Inbox, Letter, Letters, letter
 from strongsim.spark.runtime.mail import Mail
+from strongsim.store.scanning import Scan
 
 WAVE = 64  # tasks whose halos grow together, since a word has that many bits
-HALO = ("nodes", "links", "edges", "weights")  # the tags of its tables
 Centers = Callable[[Inbox], tuple[np.ndarray, np.ndarray]]  # a home's centers, and the bits of each one's tasks
 
 _REGION_HOPS = 24  # a task whose components are longer takes all of M as its region
+
+
+class Cargo(NamedTuple):
+    """Stored rows that go with each halo which has all of their `ends`."""
+
+    tag: str
+    scan: Scan
+    ends: Sequence[str]
+    prepare: Callable[[pa.Table], pa.Table]  # leaves out what no task needs
 
 
 class Size(NamedTuple):
@@ -54,13 +61,19 @@ def is_dear_to_measure(sites: Sites, plan: Plan) -> bool:
 
 
 def grow_halos(
-    coordinator: Coordinator, found: Candidates, parts: Mail, dealt: Mail, centers: Centers, in_ground: bool
+    coordinator: Coordinator,
+    plan: Plan,
+    parts: Mail,
+    dealt: Mail,
+    centers: Centers,
+    in_ground: bool,
+    cargo: list[Cargo],
 ) -> Mail:
     """Each home's own rows of the halos, with a column of `bits`, and the notes that `sizes` reads.
 
     Unless it is `in_ground`, distance is measured in M, and a halo has no edges of G.
     """
-    plan, sites = found.plan, coordinator.sites
+    sites = coordinator.sites
     tags, space = (GROUND, ground(coordinator).only(*GROUND)) if in_ground else (PART, Mail())
     regions, everywhere = Mail(), -1
     if in_ground and is_dear_to_measure(sites, plan):
@@ -78,10 +91,8 @@ def grow_halos(
         layers += sent
 
     rows = [ground(coordinator).only(GROUND[0], "ground edges")] if in_ground else []
-    if plan.weight:
-        scan = found.nodes if plan.weight.table == "nodes" else found.edges
-        rows.append(sites.own_rows("weights", scan(*weight_source(plan))))
-    return run(partial(_mark, plan, centers), parts, dealt, layers, *rows)
+    rows += [sites.own_rows(each.tag, each.scan) for each in cargo]
+    return run(partial(_mark, plan, centers, cargo), parts, dealt, layers, *rows)
 
 
 def _regions(coordinator: Coordinator, parts: Mail, dealt: Mail, centers: Centers) -> tuple[Mail, int]:
@@ -132,7 +143,7 @@ def _grow(tags: tuple[str, str], radius: int, hops: int, is_last: bool, here: in
     yield from _layer(part, "inside", 0, part.node[part.own], inside[part.own])
 
 
-def _mark(plan: Plan, centers: Centers, here: int, inbox: Inbox) -> Letters:
+def _mark(plan: Plan, centers: Centers, cargo: list[Cargo], here: int, inbox: Inbox) -> Letters:
     part = Part.opened(here, inbox)
     node, inside = part.graph.node, _reached(part.graph.node, inbox, "inside")
     center, degree = np.zeros_like(inside), np.diff(part.graph.start)
@@ -149,10 +160,10 @@ def _mark(plan: Plan, centers: Centers, here: int, inbox: Inbox) -> Letters:
         known, degrees = inbox.arrays(GROUND[0], "node", "degree")
         np.put(degree, *part.patch.find(known, degrees))
         halo["edges"] = _edges_on_the_way(known, plan.radius, inbox)
-    if plan.weight and "weights" in inbox:
-        weights = weight_rows(inbox["weights"], plan)
-        ends = (positions(node, numbers(weights[end])) for end in KEYS[plan.weight.table][:2])
-        halo["weights"] = weights, np.bitwise_and.reduce([np.append(inside, 0)[end] for end in ends])
+    for each in (each for each in cargo if each.tag in inbox):
+        rows = each.prepare(inbox[each.tag])
+        ends = (positions(node, numbers(rows[end])) for end in each.ends)
+        halo[each.tag] = rows, np.bitwise_and.reduce([np.append(inside, 0)[end] for end in ends])
 
     for tag, (rows, bits) in halo.items():
         yield Letter(here, tag, rows.append_column("bits", pa.array(bits)).filter(pa.array(bits != 0)))

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import from_arrow_schema
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from strongsim.folders.files import LocalFiles, literal
 from strongsim.machine import side_by_side
@@ -40,6 +40,12 @@ class StoreScans:
     @cached_property
     def edges(self) -> DataFrame:
         return self._table("edges", self.catalog.edge_count, self.catalog.edge_properties)
+
+    def schema(self, table: str) -> pa.Schema:
+        """With the types that the files have, of which the catalog knows only the kinds."""
+        if not getattr(self.catalog, f"{table.removesuffix('s')}_count"):
+            return self._empty(table).schema
+        return to_arrow_schema(getattr(self, table).schema)
 
     def frame(self, scan: Scan) -> DataFrame:
         """It is one scan, and no shuffle."""

@@ -16,8 +16,7 @@ from strongsim.errors import InputError, counted, printable
 from strongsim.kernels.match_graph import MatchGraph
 from strongsim.matching.plan import Plan
 from strongsim.matching.screening import possible_centers
-from strongsim.spark.query.candidates import Candidates
-from strongsim.spark.query.halos import HALO, WAVE, Size, grow_halos, sizes
+from strongsim.spark.query.halos import WAVE, Cargo, Size, grow_halos, sizes
 from strongsim.spark.query.patches import Part
 from strongsim.spark.query.sites import Coordinator, Sites
 from strongsim.spark.runtime.letters import DRIVER, Inbox, Letter, Letters, letter, scatter
@@ -60,18 +59,21 @@ def as_dealt(node: np.ndarray, home: np.ndarray, site: np.ndarray) -> Letters:
     yield letter(DRIVER, "dealt", site=to, count=count)
 
 
-def shipments(coordinator: Coordinator, found: Candidates, parts: Mail, dealt: Mail, in_ground: bool) -> Iterator[Mail]:
-    """Halos, each addressed to its task, a wave at a time."""
-    record, sites, plan = coordinator.record, coordinator.sites, found.plan
+def shipments(
+    coordinator: Coordinator, plan: Plan, parts: Mail, dealt: Mail, in_ground: bool, cargo: list[Cargo], ways_out: str
+) -> Iterator[Mail]:
+    """Halos, each addressed to its task, a wave at a time. `ways_out` ends the refusal of a ball that is too large."""
+    record, sites = coordinator.record, coordinator.sites
     waiting = _first_tasks(sites, _centers_by_site(dealt), in_ground)
     while waiting:
         wave, waiting = waiting[:WAVE], waiting[WAVE:]
         with record.step("measure"):
-            marked = grow_halos(coordinator, found, parts, dealt.only("centers"), partial(_centers_of, wave), in_ground)
+            centers = partial(_centers_of, wave)
+            marked = grow_halos(coordinator, plan, parts, dealt.only("centers"), centers, in_ground, cargo)
         ready = {}
         for bit, (task, size) in enumerate(zip(wave, sizes(marked), strict=False)):
             if size.rows > sites.task_limit:
-                waiting = _smaller_tasks(coordinator, plan, task, size) + waiting
+                waiting = _smaller_tasks(coordinator, task, size, ways_out) + waiting
             elif size.centers and not task.is_trial:
                 ready[bit] = task.site + bit * sites.count
                 record.sites[task.site]["tasks"] += 1
@@ -113,23 +115,21 @@ def _centers_of(wave: list[Task], inbox: Inbox) -> tuple[np.ndarray, np.ndarray]
     return node, bits
 
 
-def _smaller_tasks(coordinator: Coordinator, plan: Plan, task: Task, size: Size) -> list[Task]:
+def _smaller_tasks(coordinator: Coordinator, task: Task, size: Size, ways_out: str) -> list[Task]:
     """The first tries the busiest center alone. It is the likeliest not to fit, and then the refusal comes at once."""
     limit = coordinator.sites.task_limit
     if size.centers == 1:
         name = coordinator.sites.stored.nodes_where("node", [size.busiest])["id"][0].as_py()
-        smaller = "a smaller --radius, " + ("" if plan.options.is_strict else "--model strict, ")
         raise InputError(
             f"The ball of {printable(name)} takes {counted(size.rows, 'row')}, and a task may hold {limit:,}. "
-            f"Ways out: a higher --task-limit with more memory, {smaller}or more labels or conditions in the pattern."
-            + (f" First try {plan.tighter}." if plan.tighter else "")
+            f"Ways out: a higher --task-limit with more memory, {ways_out}"
         )
     ways = min(math.ceil(2 * size.rows / limit), size.centers, WAVE - 1)
     return [Task(task.site, MAX_NODES, size.busiest, is_trial=True), *task.split(ways)]
 
 
 def _ship(addresses: dict[int, int], _: int, inbox: Inbox) -> Letters:
-    for tag in filter(inbox.__contains__, HALO):
+    for tag in inbox:
         bits, rows = inbox[tag]["bits"].to_numpy(), inbox[tag].drop_columns("bits")
         for bit, address in addresses.items():
             own = rows.filter(pa.array(bits >> bit & 1 != 0))

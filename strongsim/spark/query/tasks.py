@@ -4,6 +4,7 @@ Every ball of those lies whole in the halo, so the local engine's steps give the
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,11 +12,11 @@ from strongsim.kernels.match_graph import MatchGraph, assemble
 from strongsim.matching.centers import in_batches, settle, space_of, strict_space
 from strongsim.matching.matcher import Matcher
 from strongsim.matching.plan import Plan
-from strongsim.matching.ranking import Ranking
+from strongsim.matching.ranking import KEYS, Ranking, weight_rows, weight_source
 from strongsim.matching.screening import may_gain, narrowed, screened
 from strongsim.matching.union import Collector
 from strongsim.spark.query.candidates import Candidates
-from strongsim.spark.query.halos import is_dear_to_measure
+from strongsim.spark.query.halos import Cargo, is_dear_to_measure
 from strongsim.spark.query.patches import links_in
 from strongsim.spark.query.shipping import as_dealt, deal, shipments
 from strongsim.spark.query.sites import Coordinator
@@ -34,13 +35,26 @@ def evaluate(coordinator: Coordinator, found: Candidates, parts: Mail, buckets: 
     matches, dealt = Mail(), deal(coordinator, plan, parts)
     for in_ground in (False, True) if needs_ground and is_dear_to_measure(sites, plan) else (needs_ground,):
         task, handed_back = _Task(plan, sites.count, buckets, in_ground, in_ground != needs_ground), Mail()
-        for halos in shipments(coordinator, found, parts, dealt, in_ground):
+        for halos in shipments(coordinator, plan, parts, dealt, in_ground, _weights(found), _ways_out(plan)):
             with coordinator.record.step("match"):
                 sent = coordinator.round("match", task.match, halos, dear=True)
             matches = refuse_early(coordinator, plan, matches + sent.only("matches", "homes", "totals"), buckets)
             handed_back += sent.only("centers", "dealt")
         dealt = handed_back
     return matches
+
+
+def _weights(found: Candidates) -> list[Cargo]:
+    if not (weight := found.plan.weight):
+        return []
+    scan = (found.nodes if weight.table == "nodes" else found.edges)(*weight_source(found.plan))
+    return [Cargo("weights", scan, KEYS[weight.table][:2], partial(weight_rows, plan=found.plan))]
+
+
+def _ways_out(plan: Plan) -> str:
+    smaller = "a smaller --radius, " + ("" if plan.options.is_strict else "--model strict, ")
+    first = f" First try {plan.tighter}." if plan.tighter else ""
+    return f"{smaller}or more labels or conditions in the pattern.{first}"
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import pyarrow as pa
 from strongsim.kernels.candidates import walks
 from strongsim.kernels.match_graph import Links
 from strongsim.kernels.sorting import neighbour_lists, positions
-from strongsim.matching.arrays import distinct, numbers
+from strongsim.matching.arrays import bit_set, distinct, numbers
 from strongsim.pattern import Edge
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.patches import edge_ends, to_both_ends
@@ -78,7 +78,7 @@ def _extended(
     lists = neighbour_lists(len(node) + len(sources), tails, np.append(far, positions(node, end)), False)
     is_source = np.arange(len(node) + len(sources)) >= len(node)
     is_target = _plays(found.roles_by_label(node), path.dst) if is_last else np.ones(len(node), bool)
-    pairs = walks(*lists, _bit_set(is_source), _bit_set(is_target), 2, 2, found.plan.interim_rows)
+    pairs = walks(*lists, bit_set(is_source), bit_set(is_target), 2, 2, found.plan.interim_rows)
     found.plan.check_pairs(len(pairs), path)
     row, reached = first[pairs[:, 0] - len(node)], pairs[:, 1]
     onward = {"source": source[row], "home": home[row], "end": node[reached]}
@@ -87,7 +87,3 @@ def _extended(
 
 def _plays(roles: np.ndarray, role: int) -> np.ndarray:
     return (roles >> role) & 1 != 0
-
-
-def _bit_set(members: np.ndarray) -> np.ndarray:
-    return np.packbits(np.append(members, np.zeros(-len(members) % 64, bool)), bitorder="little").view(np.int64)

@@ -20,7 +20,7 @@ from strongsim.spark.runtime.frames import Batches, in_tables, stacked
 from strongsim.spark.runtime.letters import DRIVER, Handler, Inbox, Letter, Letters
 from strongsim.spark.runtime.mail import ENVELOPES, Mail, Sack, Stored
 from strongsim.spark.runtime.parcels import unwrap, wrapping
-from strongsim.spark.runtime.transfer import pack, to_arrow, unpack
+from strongsim.spark.runtime.transfer import from_arrow, pack, to_arrow, unpack
 from strongsim.spark.runtime.workspace import Workspace
 
 Reader = Callable[[int, Inbox], Batches]
@@ -38,25 +38,35 @@ class Post(ABC):
         """If the work is `dear`, no addresses share a task."""
         if not (sizes := mail.sizes()):
             return Mail()
-        tasks = len(sizes) if dear else self._tasks(sizes)
-        return Mail((self._round(self._work.child(), handle, mail, tasks),))
+        return Mail((self._round(self._work.child(), handle, mail, self._tasks(sizes, dear)),))
 
     @abstractmethod
-    def frame(self, read: Reader, mail: Mail, schema: StructType) -> DataFrame:
-        """The rows that `read` makes of each inbox, in the order of the addresses."""
+    def frame(self, read: Reader, mail: Mail, schema: StructType, dear: bool = False) -> DataFrame:
+        """The rows that `read` makes of each inbox. Unless that is `dear`, they are in the order of the addresses."""
+
+    @abstractmethod
+    def to_all(self, inbox: Inbox, addresses: int) -> Mail:
+        """The same letters from the driver to each of the first so many addresses."""
 
     @abstractmethod
     def _round(self, work: Workspace, handle: Handler, mail: Mail, tasks: int) -> Sack: ...
 
-    def _tasks(self, sizes: dict[int, int]) -> int:
+    def _tasks(self, sizes: dict[int, int], dear: bool) -> int:
+        if dear:
+            return len(sizes)
         return min(len(sizes), max(self._work.parallelism, sum(sizes.values()) // _TASK_BYTES))
 
 
 class FilePost(Post):
     """For tasks that have mounted the scratch folder and the store. Letters stay out of the JVM, in files."""
 
-    def frame(self, read: Reader, mail: Mail, schema: StructType) -> DataFrame:
-        return self._delivered(read, mail, self._tasks(mail.sizes()), schema)
+    def frame(self, read: Reader, mail: Mail, schema: StructType, dear: bool = False) -> DataFrame:
+        return self._delivered(read, mail, self._tasks(mail.sizes(), dear), schema)
+
+    def to_all(self, inbox: Inbox, addresses: int) -> Mail:
+        with wrapping((work := self._work.child()).folder) as wrap:
+            notes = {tag: wrap(table) for tag, table in inbox.items()}
+        return Mail((Sack(work, _envelopes_to_all(inbox, addresses, notes)),))
 
     def _round(self, work: Workspace, handle: Handler, mail: Mail, tasks: int) -> Sack:
         sent = self._delivered(partial(to_file, work.folder, handle), mail, tasks, from_arrow_schema(ENVELOPES))
@@ -76,27 +86,32 @@ class FilePost(Post):
 class ShufflePost(Post):
     """For any file system that Spark has. It stores and shuffles the letters, as a few long cells."""
 
-    def frame(self, read: Reader, mail: Mail, schema: StructType) -> DataFrame:
-        return _delivered(read, _cells(mail).repartitionByRange(self._tasks(mail.sizes()), "to"), schema)
+    def frame(self, read: Reader, mail: Mail, schema: StructType, dear: bool = False) -> DataFrame:
+        tasks = self._tasks(mail.sizes(), dear)
+        return _delivered(read, _spread(mail, tasks) if dear else _cells(mail).repartitionByRange(tasks, "to"), schema)
+
+    def to_all(self, inbox: Inbox, addresses: int) -> Mail:
+        spark, letters = self._work.spark, (Letter(0, tag, table) for tag, table in inbox.items())
+        cells = from_arrow(spark, pa.Table.from_batches(_to_cells(DRIVER, letters), _CELLS)).drop("to")
+        copies = cells.crossJoin(F.broadcast(spark.range(addresses).selectExpr("int(id) AS to")))
+        return Mail((Sack(self._work, _envelopes_to_all(inbox, addresses, {}), copies),))
 
     def _round(self, work: Workspace, handle: Handler, mail: Mail, tasks: int) -> Sack:
-        cells = _cells(mail)
-        # An explicit number, since adaptive execution would merge tasks that are small but slow.
-        if hasattr(type(cells), "repartitionById"):
-            cells = cells.repartitionById(tasks, F.array_position(F.lit(list(mail.sizes())), cells["to"]).cast("int"))
-        else:
-            cells = cells.repartition(2 * tasks, "to")  # twice as many, so that few addresses share a task
-
         def send(here: int, inbox: Inbox) -> Batches:
             return _to_cells(here, handle(here, inbox))
 
-        sent = work.keep(_delivered(send, cells, from_arrow_schema(_CELLS)), large_cells=True)
+        sent = work.keep(_delivered(send, _spread(mail, tasks), from_arrow_schema(_CELLS)), large_cells=True)
         return Sack(work, to_arrow(sent.select(ENVELOPES.names)).cast(ENVELOPES), sent)
 
 
 def _envelope(sender: int, letter: Letter, **rest: object) -> dict[str, object]:
     to, tag, table = letter
     return {"sender": sender, "to": to, "tag": tag, "rows": len(table), "bytes": table.nbytes} | rest
+
+
+def _envelopes_to_all(inbox: Inbox, addresses: int, notes: dict[str, bytes]) -> pa.Table:
+    letters = (Letter(to, tag, table) for tag, table in inbox.items() for to in range(addresses))
+    return pa.Table.from_pylist([_envelope(DRIVER, each, note=notes.get(each.tag)) for each in letters], ENVELOPES)
 
 
 def to_file(folder: str, handle: Handler, here: int, inbox: Inbox) -> Batches:
@@ -142,6 +157,14 @@ def _cells(mail: Mail) -> DataFrame:
         assert frame is not None
         frames.append(frame.where(frame["tag"].isin(envelopes["tag"].unique().to_pylist()) & (frame["to"] != DRIVER)))
     return stacked(frames).select("to", "sender", "first_row", "tag", "cell")
+
+
+def _spread(mail: Mail, tasks: int) -> DataFrame:
+    """Over an explicit number of tasks, since adaptive execution would merge those that are small but slow."""
+    cells = _cells(mail)
+    if hasattr(type(cells), "repartitionById"):
+        return cells.repartitionById(tasks, F.array_position(F.lit(list(mail.sizes())), cells["to"]).cast("int"))
+    return cells.repartition(2 * tasks, "to")  # twice as many, so that few addresses share a task
 
 
 def _delivered(read: Reader, cells: DataFrame, schema: StructType) -> DataFrame:

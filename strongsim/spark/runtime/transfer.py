@@ -24,6 +24,11 @@ def to_arrow(frame: DataFrame) -> pa.Table:
     return pa.concat_tables(tables) if tables else to_arrow_schema(frame.schema).empty_table()
 
 
+def in_parts(frame: DataFrame) -> Iterator[pa.Table]:
+    """The same, a partition at a time."""
+    return (unpack(row.cell) for row in frame.mapInArrow(_packed, "cell binary").toLocalIterator())
+
+
 def from_arrow(spark: SparkSession, table: pa.Table) -> DataFrame:
     """A frame of the table's rows. Timestamps without a zone stay without one."""
     from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema

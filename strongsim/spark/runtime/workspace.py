@@ -14,9 +14,9 @@ from contextlib import suppress
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
-from strongsim.errors import InputError, printable
-from strongsim.folders.files import LocalFiles, literal, local_path
-from strongsim.folders.leases import Lease, dated_folder, mark_dated, sweep, sweep_dated
+from strongsim.errors import InputError
+from strongsim.folders.files import LocalFiles, literal
+from strongsim.folders.leases import SCRATCH, dated_folder, mark_dated, scratch_lease, sweep_dated
 from strongsim.folders.staging import not_shared
 from strongsim.spark.runtime.files import files_for
 from strongsim.spark.runtime.session import is_connect, is_local, master_of
@@ -24,7 +24,6 @@ from strongsim.spark.runtime.session import is_connect, is_local, master_of
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
-_PREFIX = ".strongsim-scratch-"
 # By default Parquet buffers a hundred rows before it looks at their size.
 FOR_LARGE_CELLS = {
     "parquet.block.size": str(16 << 20),
@@ -49,16 +48,16 @@ class Workspace:
         root = os.fspath(scratch or _default_root(spark, near))
         self.files = files_for(spark, root)
         if isinstance(self.files, LocalFiles):
-            lease = _lease(root)
+            lease = scratch_lease(root)
             if is_local(spark):
                 lease.folder.chmod(0o700)  # on a cluster the executors may run as another user
             self._own(self.files.absolute(str(lease.folder)), lease.release)
         else:
             root = self.files.absolute(root).rstrip("/")
-            folder = dated_folder(root, _PREFIX)
+            folder = dated_folder(root, SCRATCH)
             self._own(folder, partial(self.files.remove, folder))
             if not is_connect(spark):  # whose clients cannot see hidden folders
-                sweep_dated(self.files, root, _PREFIX)
+                sweep_dated(self.files, root, SCRATCH)
                 mark_dated(self.files, folder)
         if self.folder.startswith("file:") and not is_local(spark):
             self._check_shared(root)
@@ -69,6 +68,10 @@ class Workspace:
         if is_connect(self.spark):
             return _server_parallelism(self.spark)
         return self.spark.sparkContext.defaultParallelism
+
+    @property
+    def is_closed(self) -> bool:
+        return self.folder not in _removals
 
     def gathers(self, rows: int) -> bool:
         """Whether the driver may hold so many rows."""
@@ -152,16 +155,6 @@ def _default_root(spark: SparkSession, near: str | None) -> str:
         if warehouse := spark.conf.get("spark.sql.warehouse.dir"):
             return warehouse
     raise InputError("Spark needs a folder that all executors can write to. Name one with --scratch.")
-
-
-def _lease(root: str) -> Lease:
-    try:
-        sweep(local_path(root), _PREFIX)
-        return Lease(local_path(root), _PREFIX)
-    except (PermissionError, NotADirectoryError, FileExistsError) as error:
-        raise InputError(
-            f"Cannot use {printable(root)} for scratch files: {error.strerror}. Name another folder with --scratch."
-        ) from None
 
 
 @cache

@@ -1,0 +1,36 @@
+"""Opens a result that was written."""
+
+from os import PathLike, fspath
+from typing import Any
+
+from strongsim.api.access import Access
+from strongsim.api.bindings import Bindings
+from strongsim.api.result import Result
+from strongsim.binding.engine import TABLE
+from strongsim.binding.rows import LocalRows
+from strongsim.folders.files import local_path
+from strongsim.folders.publishing import read_manifest
+from strongsim.local.written_tables import WrittenTables
+
+
+def read_result(folder: str | PathLike[str], *, spark: Any = None) -> Any:
+    """The Result that `match` wrote, or the Bindings that `find` did.
+
+    A local folder needs no Java. With `spark`, or a remote path, the tables are DataFrames.
+    """
+    path = fspath(folder)
+    access = Access.reaching(path, spark)
+    files = access.files_for(path)
+    manifest = read_manifest(files, path, "result")
+    is_of_find = TABLE in manifest.get("tables", ())
+    if access.spark is None and is_of_find:
+        return Bindings(LocalRows.stored(f"{path}/{TABLE}"), manifest, access)
+    if access.spark is None:
+        return Result(WrittenTables(local_path(path), manifest), manifest, access)
+
+    from strongsim.spark.query.frame_rows import FrameRows
+    from strongsim.spark.query.result_tables import FrameTables
+
+    if is_of_find:
+        return Bindings(FrameRows(access.spark, f"{files.absolute(path)}/{TABLE}"), manifest, access)
+    return Result(FrameTables.stored(access.spark, files.absolute(path)), manifest, access)

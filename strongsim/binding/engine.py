@@ -1,0 +1,46 @@
+"""What an engine must do for `find`, and the rows that it gives."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Protocol
+
+import pyarrow as pa
+
+from strongsim.binding.plan import FindPlan
+from strongsim.matching.engine import Engine, Record
+
+TABLE = "bindings"
+
+
+class Rows(Protocol):
+    """Bindings, wherever they are. They keep their order."""
+
+    def table(self) -> Any:
+        """An Arrow table, or a DataFrame."""
+
+    def read(self, first: int = 0, limit: int | None = None) -> pa.Table: ...
+
+    def parts(self) -> Iterator[pa.Table]:
+        """All of them, in little memory."""
+
+    def write(self, folder: str) -> None:
+        """As Parquet files, directly in the folder."""
+
+
+class Found(NamedTuple):
+    rows: Rows
+    size: int
+    order: list[int]  # in which the pattern's nodes were bound
+
+
+class FindingEngine(Engine, Protocol):
+    def find(self, plan: FindPlan, record: Record) -> Found:
+        """With LIMIT 0 it ends once the order is known."""
+
+
+class ReadableBindings(Protocol):
+    """As much of `strongsim.Bindings` as it takes to show them."""
+
+    manifest: dict[str, Any]
+    _rows: Rows
+
+    def __len__(self) -> int: ...

@@ -1,0 +1,57 @@
+"""The order in which a search binds the pattern's nodes, and what it checks at each.
+
+A partial binding can fail only where a cycle closes or a condition is applied, since the filter has seen to the rest.
+So those places come as early as they can, and the branches that merely multiply rows come last.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from strongsim.binding.plan import FindPlan
+from strongsim.pattern import Edge, Query
+from strongsim.pattern.conditions import Condition
+
+
+class Step(NamedTuple):
+    node: int
+    edges: list[Edge]  # between it and itself or earlier nodes; the named ones first
+    conditions: list[Condition]  # those whose last name it binds
+
+
+def extension_order(plan: FindPlan, role_counts: Sequence[int], first: int | None = None) -> list[int]:
+    """The pattern's nodes, each next to an earlier one."""
+    query, counts = plan.query, [role_counts[role] for role in plan.filter.role_of]
+    around: list[set[int]] = [set() for _ in counts]
+    for edge in query.pattern.edges:
+        if edge.src != edge.dst:
+            around[edge.src].add(edge.dst)
+            around[edge.dst].add(edge.src)
+    needs = [query.needs(condition) for condition in query.conditions]
+    core, order = _core(around, set().union(*needs, [] if first is None else [first])), list[int]()
+
+    def promise(u: int) -> tuple[float, ...]:
+        bound = {*order, u}
+        completed = sum(u in nodes and nodes <= bound for nodes in needs)
+        return u in core, len(around[u] & bound), completed, -counts[u] / max(len(around[u] & core), 1)
+
+    order.append(max(range(len(counts)), key=promise) if first is None else first)
+    while frontier := set().union(*(around[u] for u in order)).difference(order):
+        order.append(max(sorted(frontier), key=promise))
+    return order
+
+
+def steps_of(query: Query, order: Sequence[int]) -> list[Step]:
+    steps, place = [Step(u, [], []) for u in order], {u: place for place, u in enumerate(order)}
+    for edge in sorted(query.pattern.edges, key=lambda edge: not edge.is_bound):
+        steps[max(place[edge.src], place[edge.dst])].edges.append(edge)
+    for condition in query.conditions:
+        steps[max(place[u] for u in query.needs(condition))].conditions.append(condition)
+    return steps
+
+
+def _core(around: list[set[int]], tested: set[int]) -> set[int]:
+    """What is left once the branches without a cycle or a tested node are cut off."""
+    core = set(range(len(around)))
+    while leaves := {u for u in core - tested if len(around[u] & core) < 2}:
+        core -= leaves
+    return core

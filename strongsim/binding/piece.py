@@ -1,0 +1,70 @@
+"""The part of a graph that one search works on, laid out as the sorted lists that it intersects."""
+
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from strongsim.errors import InputError
+from strongsim.kernels.candidates import roles_of
+from strongsim.kernels.extending import MAX_EDGE_ROWS, Lists, sorted_lists
+from strongsim.machine import side_by_side
+from strongsim.matching.pairs import Pairs
+from strongsim.pattern import Edge
+
+_ONLY_ZERO = np.ones(1, np.int64)  # a bit set
+_WORTH_THREADS = 1 << 17  # pairs
+
+
+class Way(NamedTuple):
+    """An edge between roles, as it is followed. A *loop* is a list of its own, since it leads from no bound node."""
+
+    edge: Edge
+    direction: str  # along, against or loop
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The filter's candidates. Nodes go by their row in `nodes`, and edges by theirs in `edges`."""
+
+    sets: np.ndarray  # a bit set of nodes for each role
+    pairs: dict[Edge, Pairs]  # for the edges of the minimised pattern, and the tested ones
+    nodes: pa.Table
+    edges: pa.Table
+    anchors: np.ndarray | None = None  # a bit set of what the first node of the order may take, if not all candidates
+
+    @property
+    def role_counts(self) -> list[int]:
+        return [int(np.unpackbits(words[words != 0].view(np.uint8)).sum()) for words in self.sets]
+
+    def lists(self, first_role: int, ways: list[Way]) -> tuple[np.ndarray, dict[Way | None, Lists]]:
+        """All entries, and the lists of each way. Those of a loop, and under None the anchors, have the one key 0."""
+        if len(self.edges) > MAX_EDGE_ROWS:
+            raise InputError(f"One process can search {MAX_EDGE_ROWS:,} edges at most. Use --engine spark.")
+        members = self.sets[first_role]
+        anchors = roles_of((members if self.anchors is None else members & self.anchors)[np.newaxis])[0]
+        sources: dict[Way | None, _Source] = {way: self._source(way) for way in dict.fromkeys(ways)}
+        sources[None] = _under_zero(members, anchors, np.zeros(len(anchors), np.int64))
+        offsets = list(accumulate((len(pairs[0]) for *_, pairs in sources.values()), initial=0))
+        entries = np.empty(offsets[-1] + 1, np.int64)
+        work = [(*source, entries, offset) for source, offset in zip(sources.values(), offsets, strict=False)]
+        made = (side_by_side if len(entries) > _WORTH_THREADS else map)(lambda each: sorted_lists(*each), work)
+        return entries, dict(zip(sources, made, strict=True))
+
+    def _source(self, way: Way) -> "_Source":
+        pairs, sources, targets = self.pairs[way.edge], self.sets[way.edge.src], self.sets[way.edge.dst]
+        rows = pairs.detail.astype(np.int64, copy=False)
+        if way.direction == "loop":
+            return _under_zero(sources, pairs.src[pairs.src == pairs.dst], rows[pairs.src == pairs.dst])
+        if way.direction == "along":
+            return sources, targets, (pairs.src, pairs.dst, rows)
+        return targets, sources, (pairs.dst, pairs.src, rows)
+
+
+_Source = tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]  # as `sorted_lists` takes it
+
+
+def _under_zero(members: np.ndarray, nodes: np.ndarray, rows: np.ndarray) -> _Source:
+    return _ONLY_ZERO, members, (np.zeros_like(nodes), nodes, rows)

@@ -1,0 +1,96 @@
+"""From complete bindings to rows, as RETURN, DISTINCT, count(*) and LIMIT ask. Threads may share a shaper."""
+
+import threading
+from collections.abc import Iterator
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from strongsim.binding.plan import FindPlan
+from strongsim.binding.search import SEED, Batch, Search
+
+
+def shaper_for(plan: FindPlan, search: Search) -> "Shaper":
+    if len(plan.counted) == len(plan.columns):
+        return _Count(plan, search)
+    return (_Groups if plan.is_grouped else Shaper)(plan, search)
+
+
+class Shaper:
+    """This one gives a row a binding, as they come."""
+
+    def __init__(self, plan: FindPlan, search: Search) -> None:
+        self._plan, self._search, self._lock, self._count = plan, search, threading.Lock(), 0
+
+    def rows(self, seed: Batch) -> Iterator[pa.Table]:
+        """Those that are final once the seed's bindings are known."""
+        limit = self._plan.limit
+        for batch in self._search.completions(seed):
+            with self._lock:
+                size = batch.size if limit is None else min(batch.size, limit - self._count)
+                self._count += size
+                self._plan.check_rows(self._count)
+                if self._count == limit:
+                    self._search.stop()
+            yield self._search.rows(batch)[:size]
+
+    def rest(self) -> Iterator[pa.Table]:
+        """The groups, once the search has ended. LIMIT is not applied, since other searches may add to them."""
+        return iter(())
+
+
+class _Count(Shaper):
+    def rows(self, seed: Batch) -> Iterator[pa.Table]:
+        count = sum(batch.size for batch in self._search.completions(seed))
+        with self._lock:
+            self._count += count
+        return iter(())
+
+    def rest(self) -> Iterator[pa.Table]:
+        yield pa.table(dict.fromkeys(self._plan.columns, pa.array([self._count], pa.int64())))
+
+
+class _Groups(Shaper):
+    def __init__(self, plan: FindPlan, search: Search) -> None:
+        super().__init__(plan, search)
+        self._parts: list[pa.Table] = []  # the first has the `_count` groups that are merged so far
+
+    def rows(self, seed: Batch) -> Iterator[pa.Table]:
+        for batch in self._search.completions(seed):
+            groups = self._grouped(self._search.rows(batch))
+            with self._lock:
+                self._parts.append(groups)
+                if sum(map(len, self._parts)) + SEED >= 2 * self._count:  # so that merging takes linear time in all
+                    self._merge()
+        return iter(())
+
+    def rest(self) -> Iterator[pa.Table]:
+        if len(self._parts) > 1:
+            self._merge()
+        return iter(self._parts)
+
+    def _merge(self) -> None:
+        self._parts = [self._grouped(pa.concat_tables(self._parts))]
+        self._count, limit = len(self._parts[0]), self._plan.limit
+        if limit is not None and self._count >= limit and not self._plan.counted:
+            self._search.stop()
+        else:
+            self._plan.check_rows(self._count)
+
+    def _grouped(self, rows: pa.Table) -> pa.Table:
+        """Columns go by their positions meanwhile, since Arrow reads a name that starts with a dot as a path."""
+        places = {name: str(place) for place, name in enumerate(rows.column_names)}
+        sums = [places[name] for name in self._plan.counted]
+        keys = [place for place in places.values() if place not in sums]
+        rows = pa.table(list(map(_comparable, rows.columns)), list(places.values()))
+        groups = rows.group_by(keys, use_threads=False).aggregate([(place, "sum") for place in sums])
+        return pa.table({name: groups[f"{place}_sum" if place in sums else place] for name, place in places.items()})
+
+
+def _comparable(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Arrow groups floats by their bits, where Spark has one zero and one NaN."""
+    if not pa.types.is_floating(column.type):
+        return column
+    return pc.if_else(
+        pc.is_nan(column), pa.scalar(float("nan"), column.type), pc.add(column, pa.scalar(0, column.type))
+    )

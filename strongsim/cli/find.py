@@ -1,0 +1,30 @@
+"""List a pattern's exact occurrences, with conditions across nodes and edges."""
+
+import argparse
+import time
+
+from strongsim.cli.arguments import add_graph, add_max_rows, add_output, add_pattern, add_repeats, parameters
+from strongsim.cli.querying import keep, prepared, say_where, took
+from strongsim.errors import counted
+from strongsim.matching.options import whole_number
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    for add in (add_pattern, add_output, add_repeats, add_max_rows, add_graph):
+        add(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    began = time.perf_counter()
+    whole_number("max_rows", args.max_rows, 1)
+    choice, pattern = prepared(args)
+
+    from strongsim.api.loading import open_graph
+    from strongsim.report.terminal import print_rows
+
+    with open_graph(choice) as graph:
+        rows = graph.find(pattern, repeats=args.repeats, max_rows=args.max_rows, params=parameters(args))
+        keep(rows, args)
+        print(f"{counted(len(rows), 'row')} {took(rows.manifest, time.perf_counter() - began)}")
+        print_rows(rows)
+        say_where(rows, args)

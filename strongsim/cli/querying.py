@@ -1,0 +1,39 @@
+"""What `match` and `find` do before and after their query."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from strongsim import progress
+from strongsim.cli.arguments import choose_engine, pattern_text
+from strongsim.errors import printable
+
+if TYPE_CHECKING:
+    from strongsim.api.bindings import Bindings
+    from strongsim.api.choosing import EngineChoice
+    from strongsim.api.result import Result
+
+
+def prepared(args: argparse.Namespace) -> tuple["EngineChoice", str]:
+    """The engine and the pattern's text, once the output is seen to be free."""
+    choice = choose_engine(args, args.output)
+    if args.output is not None:
+        choice.access.check_output(args.output, "result", args.overwrite)
+    return choice, pattern_text(args, choice.access)
+
+
+def keep(result: "Result | Bindings", args: argparse.Namespace) -> None:
+    if args.output is not None:
+        progress.begin("write")
+        result.write(args.output, args.overwrite)
+    progress.end()
+
+
+def took(manifest: dict[str, Any], seconds: float) -> str:
+    sites = f" on {len(manifest['sites'])} sites" if len(manifest["sites"]) > 1 else ""
+    return f"({manifest['engine']} engine{sites}, {seconds:.1f} s)"
+
+
+def say_where(result: "Result | Bindings", args: argparse.Namespace) -> None:
+    if not len(result):
+        print("To see why, give the same graph and pattern to strongsim explain.")
+    print("Pass --output DIR to keep the result." if args.output is None else f"Wrote {printable(args.output)}")

@@ -1,0 +1,154 @@
+"""Extends partial bindings by one node, by intersecting sorted lists (Veldhuizen's leapfrog join, ICDT 2014).
+
+An *entry* is a word with a neighbour in its high half, and in its low half the row of the edge that leads there.
+So entries sort by neighbour, and those of parallel edges form a run.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from strongsim.kernels.jit import AHEAD, bare_kernel, bit, bit_count, coming, has, inline, kernel, prefetch
+from strongsim.kernels.sorting import sort_entries
+
+MAX_EDGE_ROWS = 1 << 32
+_NEXT_NODE = 1 << 32
+_EFFORT = 1 << 21  # steps after which `extend` returns, so that a search which finds nothing can still be stopped
+
+
+class Lists(NamedTuple):
+    """CSR arrays for the nodes of a bit set. The k-th of them has the entries from start[k] up to start[k + 1]."""
+
+    keys: np.ndarray
+    before: np.ndarray  # for each word of `keys`, the nodes in earlier words
+    start: np.ndarray
+
+
+class Spans(NamedTuple):
+    """By [list, binding], the entries that a binding's next node must be among."""
+
+    low: np.ndarray
+    high: np.ndarray
+
+
+class Extensions(NamedTuple):
+    parent: np.ndarray  # the binding that is extended
+    node: np.ndarray
+    edge: np.ndarray  # by [list, extension], for the lists of named edges. Those come first.
+
+
+@kernel
+def sorted_lists(
+    keys: np.ndarray, targets: np.ndarray, pairs: tuple[np.ndarray, ...], entries: np.ndarray, offset: int
+) -> Lists:
+    """Writes into `entries`, from `offset` on, those of the pairs that lead from `keys` to `targets`."""
+    near, far, row = pairs
+    before, count = np.empty(len(keys), np.int64), 0
+    for word in range(len(keys)):
+        before[word] = count
+        count += bit_count(keys[word])
+    start, owner = np.zeros(count + 2, np.int64), np.empty(len(near), np.int32)
+    for i in range(len(near)):
+        owner[i] = _rank(keys, before, near[i]) if has(keys, near[i]) & has(targets, far[i]) else -1
+    for i in range(len(near)):
+        start[owner[i] + 2] += 1
+    start[1] = offset
+    for k in range(2, count + 2):
+        start[k] += start[k - 1]
+    for i in range(len(near)):
+        prefetch(start, coming(owner, i, 2 * AHEAD) + 1)
+        prefetch(entries, start[coming(owner, i, AHEAD) + 1])
+        if owner[i] >= 0:
+            entries[start[owner[i] + 1]] = np.int64(far[i]) << 32 | (row[i] if row[i] >= 0 else ~row[i])
+            start[owner[i] + 1] += 1
+    start[0] = offset
+    sort_entries(start, entries, 0, count)
+    return Lists(keys, before, start)
+
+
+@bare_kernel
+def look_up(lists: Lists, nodes: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+    """The bounds of each node's list. All the nodes must be keys."""
+    for i in range(len(nodes)):
+        low[i] = _rank(lists.keys, lists.before, nodes[i])
+    for i in range(len(nodes)):
+        low[i], high[i] = lists.start[low[i]], lists.start[low[i] + 1]
+
+
+@bare_kernel
+def listed(entries: np.ndarray, low: np.ndarray, high: np.ndarray, nodes: np.ndarray, found: np.ndarray) -> None:
+    """Whether each node is in its list."""
+    for i in range(len(nodes)):
+        at = _seek(entries, low[i], high[i], np.int64(nodes[i]) << 32)
+        found[i] = at < high[i] and entries[at] >> 32 == nodes[i]
+
+
+@bare_kernel
+def extend(
+    entries: np.ndarray, spans: Spans, taken: np.ndarray, repeats: bool, at: np.ndarray, first: int, out: Extensions
+) -> tuple[int, int]:
+    """Fills `out`, from binding `first` on. Gives the number of extensions, and the binding to go on from.
+
+    `at` is the place in each of that binding's lists, before and after. By [any, binding], `taken` has the nodes
+    that the new one must differ from.
+    """
+    low, high = spans
+    (lists, bindings), named = low.shape, len(out.edge)
+    binding, count, effort = first, 0, 0
+    while binding < bindings and count < len(out.node) and effort < _EFFORT:
+        floor, agreeing, j = np.int64(0), 0, 0
+        while agreeing < lists:
+            at[j] = _seek(entries, at[j], high[j, binding], floor)
+            effort += 1
+            if at[j] == high[j, binding]:
+                break
+            reached = entries[at[j]] & -_NEXT_NODE
+            agreeing, floor, j = agreeing + 1 if reached == floor else 1, reached, j + 1 if j + 1 < lists else 0
+        if agreeing < lists:
+            binding += 1
+            for j in range(lists):
+                at[j] = low[j, min(binding, bindings - 1)]
+                prefetch(entries, low[j, min(binding + AHEAD, bindings - 1)])
+            continue
+
+        node, is_free = floor >> 32, True
+        for k in range(len(taken)):
+            is_free &= taken[k, binding] != node
+        out.parent[count], out.node[count], is_new = binding, node, is_free
+        for j in range(named):
+            out.edge[j, count] = entries[at[j]] - floor
+            for k in range(0 if repeats else j):
+                is_new &= out.edge[k, count] != out.edge[j, count]
+        count += is_new
+
+        j = 0  # the named lists turn like the wheels of an odometer, each through its run of parallel edges
+        while j < named and (at[j] + 1 == high[j, binding] or entries[at[j] + 1] - floor >= _NEXT_NODE):
+            j += 1
+        if j < named and is_free:
+            at[j] += 1
+            for k in range(j):
+                at[k] = _seek(entries, low[k, binding], high[k, binding], floor)
+        else:
+            at[0] = _seek(entries, at[0] + 1, high[0, binding], floor + _NEXT_NODE)
+    return count, binding
+
+
+@inline
+def _seek(entries: np.ndarray, at: int, end: int, floor: Any) -> int:
+    """The first place from `at` on with an entry of at least `floor`, or else `end`. It gallops, for hubs' sake."""
+    if at < end and entries[at] < floor:
+        stride = 1
+        while at + stride < end and entries[at + stride] < floor:
+            at += stride
+            stride *= 2
+        while stride > 1:
+            stride >>= 1
+            if at + stride < end and entries[at + stride] < floor:
+                at += stride
+        at += 1
+    return at
+
+
+@inline
+def _rank(keys: np.ndarray, before: np.ndarray, node: int) -> int:
+    return before[node >> 6] + bit_count(keys[node >> 6] & ~-bit(node))

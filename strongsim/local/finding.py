@@ -1,0 +1,37 @@
+"""The steps of `find`, in one process."""
+
+from strongsim import progress
+from strongsim.binding.engine import Found
+from strongsim.binding.order import extension_order
+from strongsim.binding.piece import Piece
+from strongsim.binding.plan import FindPlan
+from strongsim.binding.search import SEED, Search
+from strongsim.binding.shaping import shaper_for
+from strongsim.local.candidates import candidate_pairs, edge_pairs
+from strongsim.local.index import Index
+from strongsim.local.spool import Spool
+from strongsim.machine import CORES, side_by_side
+from strongsim.matching.engine import Record
+
+
+def find(index: Index, plan: FindPlan, scratch: str, record: Record) -> Found:
+    with record.step("filter"):
+        progress.expect(1)
+        sets, pairs = candidate_pairs(index, plan.filter)
+        pairs += [edge_pairs(index, plan.filter, edge, sets) for edge in plan.tested]
+        piece = Piece(sets, {each.edge: each for each in pairs}, index.nodes, index.edges)
+        order = extension_order(plan, piece.role_counts)
+    with record.step("find"):
+        progress.expect(1)
+        spool = Spool(plan.schema(nodes=index.nodes.schema, edges=index.edges.schema), scratch)
+        if plan.limit != 0:
+            _search(plan, Search(plan, piece, order), spool)
+    return Found(spool.rows(), spool.count, order)
+
+
+def _search(plan: FindPlan, search: Search, spool: Spool) -> None:
+    shaper = shaper_for(plan, search)
+    for seed in search.seeds():
+        shares = 2 * CORES if seed.size >= SEED else 1
+        side_by_side(lambda own: spool.extend(shaper.rows(own)), [seed.share(k, shares) for k in range(shares)])
+    spool.extend(groups[: plan.limit] for groups in shaper.rest())

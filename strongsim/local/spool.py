@@ -1,0 +1,50 @@
+"""Holds a search's rows in memory while they are few, and else in scratch files, which the output then links to."""
+
+import threading
+import weakref
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from strongsim.binding.rows import LocalRows
+from strongsim.folders.leases import scratch_lease
+
+HELD_BYTES = 64 << 20
+
+
+class Spool:
+    """Takes rows from any number of threads. Its files go with the last reference to it, or at exit."""
+
+    def __init__(self, schema: pa.Schema, scratch: str) -> None:
+        self.count, self._schema, self._scratch, self._lock = 0, schema, scratch, threading.Lock()
+        self._files: list[Path] = []
+        self._held: list[pa.Table] = []
+        self._bytes = 0
+
+    def extend(self, parts: Iterable[pa.Table]) -> None:
+        for part in parts:
+            with self._lock:
+                self._held.append(part)
+                self.count, self._bytes = self.count + len(part), self._bytes + part.get_total_buffer_size()
+                if self._bytes < HELD_BYTES:
+                    continue
+                full, self._held, self._bytes = self._joined(), [], 0
+                self._files.append(path := self._folder / f"{len(self._files)}.parquet")
+            with open(path, "wb") as file:
+                pq.write_table(full, file)
+
+    def rows(self) -> LocalRows:
+        return LocalRows(self._files, self._joined(), self)
+
+    def _joined(self) -> pa.Table:
+        return pa.concat_tables(self._held) if self._held else self._schema.empty_table()
+
+    @cached_property
+    def _folder(self) -> Path:
+        lease = scratch_lease(self._scratch)
+        weakref.finalize(self, lease.release)
+        lease.folder.chmod(0o700)
+        return lease.folder

@@ -1,0 +1,42 @@
+"""The cheap part of the filter: for each pattern edge its pairs of data nodes, swept against a bit set a role."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from strongsim.kernels.candidates import sweep
+from strongsim.matching.plan import Plan
+from strongsim.pattern import Edge
+
+
+@dataclass
+class Pairs:
+    """The data's pairs for one edge between roles, the way that it points."""
+
+    edge: Edge
+    src: np.ndarray
+    dst: np.ndarray
+    detail: np.ndarray  # a path's hops; or an edge's row, inverted if the edge points the other way
+
+    @classmethod
+    def of_rows(cls, edge: Edge, src: np.ndarray, dst: np.ndarray, rows: np.ndarray, back: np.ndarray) -> "Pairs":
+        """From the ends of all edges, the `rows` that point along the pattern edge, and those that point `back`."""
+        if not edge.kind.either:
+            return cls(edge, src[rows], dst[rows], rows)
+        back = back[src[back] != dst[back]]  # a self-loop points both ways, and is one edge
+        return cls(edge, np.append(src[rows], dst[back]), np.append(dst[rows], src[back]), np.append(rows, ~back))
+
+    def sweep(self, sets: np.ndarray, plan: Plan) -> None:
+        dual = plan.options.model != "simulation" or self.edge.kind.either
+        kept = sweep(self.src, self.dst, self.detail, sets[self.edge.src], sets[self.edge.dst], dual)
+        self.src, self.dst, self.detail = self.src[:kept], self.dst[:kept], self.detail[:kept]
+
+
+def narrow(found: list[Pairs], sets: np.ndarray, plan: Plan) -> None:
+    """Sweeps to and fro while that pays. The exact refinement, or a search, takes over from there."""
+    before = None
+    while (size := sum(len(pairs.src) for pairs in found)) > 256 and (before is None or size < 0.9 * before):
+        before = size
+        found.reverse()
+        for pairs in found:
+            pairs.sweep(sets, plan)

@@ -1,0 +1,46 @@
+// The rows of `find` as a table, and the chosen one drawn in the pattern's shape.
+
+const { columns, rows, first, total, pattern } = contents;
+const drawing = createDrawing(byId("row"));
+
+/** A pattern's node or edge with its values in a row. `own` has the columns that belong to it. */
+function bound({ name, text, own, ...part }, cells) {
+  const known = own.filter((column) => cells[column]);
+  const facts = () => known.flatMap((n) => [element("dt", {}, columns[n]), element("dd", {}, cells[n])]);
+  const values = known.slice(0, 2).map((column) => shortened(cells[column], 24));
+  const describe = () => [text, element("dl", {}, ...facts())];
+  return { ...part, name: shortened(name, 24), values: values.join(", ") || part.caption, describe };
+}
+
+function choose(place) {
+  const cells = rows[place] ?? [];
+  const nodes = pattern.nodes.map((node) => bound(node, cells));
+  const edges = pattern.edges.map((edge) => bound(edge, cells));
+  draw(
+    drawing,
+    nodes.map((node, role) => ({ ...node, roles: [role], caption: `${node.name}\n${node.values}`.trim() })),
+    edges.map((edge) => ({ ...edge, caption: [edge.name, edge.values].filter(Boolean).join(": ") })),
+  );
+  byId("row-title").textContent = rows.length ? `Row ${number(first + place)}` : "Pattern";
+  lines.forEach((line, other) => line.toggleAttribute("aria-current", other === place));
+  lines[place]?.scrollIntoView({ block: "nearest" });
+}
+
+const lines = rows.map((cells, place) => {
+  const button = element("button", { ariaLabel: `Draw row ${first + place}` }, number(first + place));
+  const line = element("tr", {}, ...[button, ...cells].map((cell) => element("td", {}, cell)));
+  line.addEventListener("click", () => choose(place));
+  return line;
+});
+
+const heads = element("tr", {}, ...["Row", ...columns].map((name) => element("th", { scope: "col" }, name)));
+byId("rows").append(element("table", {}, element("thead", {}, heads), element("tbody", {}, ...lines)));
+byId("total").textContent = counted(total, "row");
+document.title = `${counted(total, "row")} · strongsim`;
+byId("settings").textContent = contents.settings;
+byId("pattern-text").textContent = contents.text;
+const listed = `Rows ${number(first)} to ${number(first + rows.length - 1)} are listed. For others, give report --row N. `;
+byId("rows-note").textContent = total
+  ? `${rows.length < total ? listed : ""}Choose a row to draw it.`
+  : "Nothing in the graph fits. To see why, give the same graph and pattern to strongsim explain.";
+choose(contents.chosen - first);

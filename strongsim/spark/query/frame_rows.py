@@ -1,0 +1,71 @@
+"""Bindings in Parquet files that Spark can reach."""
+
+from collections.abc import Iterator
+
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
+
+from strongsim.binding.rows import LocalRows
+from strongsim.errors import InputError
+from strongsim.folders.files import LocalFiles, literal
+from strongsim.spark.runtime.files import files_for
+from strongsim.spark.runtime.frames import counting
+from strongsim.spark.runtime.transfer import in_parts, to_arrow
+from strongsim.spark.runtime.workspace import Workspace
+
+
+class FrameRows:
+    """Files that the driver has mounted are read and linked without a Spark job."""
+
+    def __init__(self, spark: SparkSession, folder: str, owner: Workspace | None = None) -> None:
+        self._spark, self._folder, self._owner = spark, folder, owner
+
+    def table(self) -> DataFrame:
+        if self._owner:
+            self._owner.retain()  # a frame that a user makes of this one holds no owner
+        return self._frame()
+
+    def read(self, first: int = 0, limit: int | None = None) -> pa.Table:
+        if mounted := self._mounted():
+            return mounted.read(first, limit)
+        frame = self._frame().offset(first)
+        return to_arrow(frame if limit is None else frame.limit(min(limit, 2**31 - 1 - first)))
+
+    def parts(self) -> Iterator[pa.Table]:
+        return mounted.parts() if (mounted := self._mounted()) else in_parts(self._frame())
+
+    def write(self, folder: str) -> None:
+        if isinstance(files_for(self._spark, folder), LocalFiles) and (mounted := self._mounted()):
+            mounted.write(folder)
+        else:
+            self._frame().write.mode("append").parquet(folder)
+
+    def _frame(self) -> DataFrame:
+        return self._spark.read.parquet(literal(self._present()))
+
+    def _mounted(self) -> LocalRows | None:
+        is_mounted = isinstance(files_for(self._spark, self._folder), LocalFiles)
+        return LocalRows.stored(self._present()) if is_mounted else None
+
+    def _present(self) -> str:
+        if self._owner and self._owner.is_closed:
+            raise InputError("These rows were scratch files of a graph that is closed. Write or read them before that.")
+        return self._folder
+
+
+class ScratchRows:
+    """Rows as they are written, a job at a time. They go with the last reference to `work`."""
+
+    def __init__(self, work: Workspace) -> None:
+        self.work, self.count = work.child(), 0
+        self.folder = self.work.new_folder("rows")
+
+    @property
+    def frame(self) -> DataFrame:
+        return self.work.spark.read.parquet(literal(self.folder))
+
+    def add(self, frame: DataFrame) -> "ScratchRows":
+        frame, count = counting(frame)
+        frame.write.mode("append").parquet(self.folder)
+        self.count += count()
+        return self

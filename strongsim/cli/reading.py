@@ -20,7 +20,7 @@ _MEANING: dict[str, dict[str, Any]] = {
     },
 }
 _GUESSES: dict[str, dict[str, Any]] = {
-    "format": {"metavar": "NAME", "help": "csv (any delimited text), jsonl, parquet, orc, graphml or gml"},
+    "format": {"metavar": "NAME", "help": "csv (any delimited text), jsonl, parquet, orc, graphml, gml or tve"},
     "delimiter": {"metavar": "CHAR", "help": "a character, or tab, or space for runs of spaces and tabs"},
     "header": {"action": argparse.BooleanOptionalAction, "help": "whether the first row names the columns"},
     "encoding": {"metavar": "NAME", "help": "such as utf-8, utf-16 or windows-1252"},

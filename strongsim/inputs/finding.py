@@ -9,8 +9,10 @@ from typing import Any
 from urllib.parse import unquote
 
 from strongsim.errors import InputError, listing, printable
-from strongsim.folders.files import Files, LocalFiles
+from strongsim.folders.files import Files, LocalFiles, local_path
 from strongsim.inputs import objects
+from strongsim.inputs.lines import file_blocks
+from strongsim.inputs.numbered import is_numbered
 from strongsim.inputs.options import Reading
 
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zst")
@@ -79,11 +81,22 @@ def sources(nodes: Any, edges: Any, graph: Any, reading: Reading, files_for: Cal
         parts = [*_of_tables("nodes", nodes, reading, files_for), *_of_tables("edges", edges, reading, files_for)]
     if not parts:
         raise InputError("There is nothing to read. Give a graph, or edges with or without nodes.")
+    if len(parts) == 1 and _is_numbered(parts[0]):
+        whole = replace(parts[0], format="tve", undirected=True)
+        parts = [replace(whole, table="nodes"), whole]
+    elif reading.format == "tve":
+        raise InputError("A t/v/e file holds a whole graph. Give it alone, as --graph or load(file).")
     alone = all(part.table == "edges" for part in parts)
     both_ways = reading.undirected
     return Sources(
         [replace(part, names_nodes=alone, undirected=part.undirected or both_ways) for part in parts], reading
     )
+
+
+def _is_numbered(source: Source) -> bool:
+    if source.format is None and source.path and source.is_local:
+        return is_numbered(next(file_blocks(local_path(source.path), 1 << 16), b""))
+    return source.format == "tve" or (source.format is None and _ending(source.path or "") == ".graph")
 
 
 def _of_graph(graph: Any, name: str, reading: Reading) -> list[Source]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from strongsim.errors import InputError, listing, printable
 
-FORMATS = ("csv", "jsonl", "parquet", "orc", "graphml", "gml")
+FORMATS = ("csv", "jsonl", "parquet", "orc", "graphml", "gml", "tve")
 DANGLING = ("keep", "drop", "error")
 
 _SPELLED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " ", "none": ""}

@@ -16,6 +16,7 @@ from strongsim.inputs.delimited import Dialect, delimited_tables
 from strongsim.inputs.finding import Source, Sources
 from strongsim.inputs.json_lines import json_tables
 from strongsim.inputs.lines import MAX_LINE, Lines, file_blocks, marked_encoding
+from strongsim.inputs.numbered import COLUMNS, numbered_tables
 from strongsim.inputs.options import Reading
 from strongsim.inputs.pieces import Profile, piece
 from strongsim.inputs.sniffing import sniff
@@ -43,7 +44,7 @@ class Reader:
 
     @property
     def is_text(self) -> bool:
-        return self.source.format in ("csv", "jsonl")
+        return self.source.format in ("csv", "jsonl", "tve")
 
     def pieces(self, profile: Profile) -> Iterator[pa.Table]:
         """The whole source, read by this process. It counts as its size towards the running step."""
@@ -53,9 +54,12 @@ class Reader:
 
     def text_pieces(self, blocks: Iterable[bytes], profile: Profile, is_start: bool = True) -> Iterator[pa.Table]:
         lines = Lines(self.source.name, blocks, self.encoding, self.dialect.skip if self.dialect and is_start else 0)
-        tables = (
-            delimited_tables(lines, self.dialect, self.names, profile.tally) if self.dialect else json_tables(lines)
-        )
+        if self.dialect:
+            tables = delimited_tables(lines, self.dialect, self.names, profile.tally)
+        elif self.source.format == "tve":
+            tables = numbered_tables(lines, self.source.table, is_start)
+        else:
+            tables = json_tables(lines)
         yield from self.table_pieces(tables, profile)
         profile.encodings[self.source.name] = lines.encodings
 
@@ -92,6 +96,9 @@ def _reader(source: Source, reading: Reading, first: Reader | None, peek: Peek) 
     if isinstance(start, bytes) and (form := _binary_format(start, source)):
         source = replace(source, format=form)
         start = peek(source)
+    if source.format == "tve":
+        names, encoding = COLUMNS[source.table], reading.encoding or marked_encoding(bytes(start))
+        return Reader(source, Columns({name: name for name in names}, spent=frozenset(names)), names, encoding)
     if isinstance(start, pa.Table):
         sample, reader = start, Reader(source, Columns({}), distinct_names(start.column_names))
     else:

@@ -54,10 +54,14 @@ def write(name: str, folder: Path) -> None:
             csv.write_csv(pa.table(ends), out, PLAIN)
 
 
+def real_files(source: Path) -> tuple[Path, Path]:
+    edges = next(file for name in ("edges", "transactions") for file in source.glob(f"{name}.csv*"))
+    return next(source.glob("nodes.csv*")), edges
+
+
 def renumber(source: Path, folder: Path) -> None:
     """A real graph with its ids replaced by 0..n-1, which is all that match_plus reads."""
-    edge_file = next(file for name in ("edges", "transactions") for file in source.glob(f"{name}.csv*"))
-    nodes, edges = csv.read_csv(next(source.glob("nodes.csv*"))), csv.read_csv(edge_file)
+    nodes, edges = map(csv.read_csv, real_files(source))
     folder.mkdir(parents=True, exist_ok=True)
     labels = nodes["label"] if "label" in nodes.column_names else pa.repeat("account", len(nodes))  # AMLSim has none
     ends = {end: pc.index_in(edges[at], nodes[0]) for at, end in enumerate(("src", "dst"))}

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import commands, first_run, in_memory, partitioning, rivals, scale, shapes, sites
+from benchmarks import commands, finding, first_run, in_memory, partitioning, rivals, scale, shapes, sites
 from benchmarks.harness import Bench
 
 PARTS = {
@@ -11,6 +11,8 @@ PARTS = {
     "first": first_run.run,
     "commands": commands.run,
     "rivals": rivals.run,
+    "find": finding.run,
+    "find-spark": finding.run_on_spark,
     "partitioners": partitioning.run,
     "shapes": shapes.run,
     "sites": sites.run,
@@ -20,6 +22,7 @@ REAL_GRAPHS = {
     "youtube": "nodes.csv and edges.csv of the YouTube crawl",
     "debian": "nodes.csv and edges.csv of Debian's packages, labelled by section",
     "amlsim": "nodes.csv and transactions.csv of an AMLSim sample",
+    "hprd": "HPRD.graph, queries and expected_output.res, for find",
 }
 
 

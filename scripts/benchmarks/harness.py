@@ -37,7 +37,9 @@ class Bench:
 
     @property
     def real(self) -> dict[str, Path]:
-        return {"wordnet": Path(strongsim.__file__).parent / "data" / "wordnet", **self.given}
+        """Those that have patterns for `match`."""
+        given = {name: folder for name, folder in self.given.items() if name != "hprd"}
+        return {"wordnet": Path(strongsim.__file__).parent / "data" / "wordnet", **given}
 
     def files(self, name: str) -> tuple[Path, Path]:
         """A graph's node and edge files, made on first use."""

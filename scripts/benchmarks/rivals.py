@@ -1,14 +1,12 @@
 """GraphFrames' motif search and igraph's VF2, which list every embedding as a row."""
 
-import threading
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from benchmarks.harness import Bench, median_seconds, patterns, table
-from py4j.protocol import Py4JJavaError
+from benchmarks.joins import within
 
 import strongsim
 from strongsim.evaluation.limits import TimedOut
@@ -72,17 +70,9 @@ def _graph_frames(frame: Any, graph: strongsim.Graph, text: str, output: str) ->
 
 def _find(frame: Any, graph: strongsim.Graph, text: str, output: str) -> None:
     """Writes the nodes' ids for each homomorphism: two pattern nodes may take one data node."""
-    pattern, context = strongsim.parse(text), frame.vertices.sparkSession.sparkContext
-    timer, began = threading.Timer(TIME_LIMIT, context.cancelAllJobs), time.perf_counter()
-    timer.start()
-    try:
-        found = frame.find("; ".join(f"(u{edge.src})-[]->(u{edge.dst})" for edge in pattern.edges))
-        for u, node in enumerate(pattern.nodes):
-            found = found.where(found[f"u{u}"]["label_set"].isin(graph.catalog.sets_with[node.labels[0][0]]))
-        found.selectExpr(*(f"u{u}.name AS u{u}" for u in range(len(pattern.nodes)))).write.parquet(output, "overwrite")
-    except Py4JJavaError as error:
-        if time.perf_counter() - began < TIME_LIMIT:
-            raise
-        raise TimedOut from error
-    finally:
-        timer.cancel()
+    pattern = strongsim.parse(text)
+    found = frame.find("; ".join(f"(u{edge.src})-[]->(u{edge.dst})" for edge in pattern.edges))
+    for u, node in enumerate(pattern.nodes):
+        found = found.where(found[f"u{u}"]["label_set"].isin(graph.catalog.sets_with[node.labels[0][0]]))
+    ids = found.selectExpr(*(f"u{u}.name AS u{u}" for u in range(len(pattern.nodes))))
+    within(TIME_LIMIT, ids.sparkSession, lambda: ids.write.parquet(output, "overwrite"))

@@ -5,11 +5,21 @@ So those places come as early as they can, and the branches that merely multiply
 """
 
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 from strongsim.binding.plan import FindPlan
 from strongsim.pattern import Edge, Query
 from strongsim.pattern.conditions import Condition
+
+
+class Closing(NamedTuple):
+    """Two edges that are still to come, and lead from a bound node to a step's own."""
+
+    origin: int
+    first: Edge
+    middle: int
+    second: Edge
 
 
 class Step(NamedTuple):
@@ -47,6 +57,16 @@ def steps_of(query: Query, order: Sequence[int]) -> list[Step]:
     for condition in query.conditions:
         steps[max(place[u] for u in query.needs(condition))].conditions.append(condition)
     return steps
+
+
+def closing_of(query: Query, order: Sequence[int], depth: int) -> Closing | None:
+    """For a step that follows one edge. The earliest origin changes least often from binding to binding."""
+    node, edges = order[depth], query.pattern.edges
+    between = {pair: edge for edge in edges for pair in ((edge.src, edge.dst), (edge.dst, edge.src))}
+    for origin, middle in product(order[:depth], order[depth + 1 :]):
+        if (origin, node) not in between and (origin, middle) in between and (middle, node) in between:
+            return Closing(origin, between[origin, middle], middle, between[middle, node])
+    return None
 
 
 def _core(around: list[set[int]], tested: set[int]) -> set[int]:

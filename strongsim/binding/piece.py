@@ -18,8 +18,14 @@ _ONLY_ZERO = np.ones(1, np.int64)  # a bit set
 _WORTH_THREADS = 1 << 17  # pairs
 
 
+class Start(NamedTuple):
+    """The way to the first node of the order."""
+
+    role: int
+
+
 class Way(NamedTuple):
-    """An edge between roles, as it is followed. A *loop* is a list of its own, since it leads from no bound node."""
+    """An edge between roles, as it is followed. A *loop* leads from a node to itself, and so from no bound node."""
 
     edge: Edge
     direction: str  # along, against or loop
@@ -39,21 +45,22 @@ class Piece:
     def role_counts(self) -> list[int]:
         return [int(np.unpackbits(words[words != 0].view(np.uint8)).sum()) for words in self.sets]
 
-    def lists(self, first_role: int, ways: list[Way]) -> tuple[np.ndarray, dict[Way | None, Lists]]:
-        """All entries, and the lists of each way. Those of a loop, and under None the anchors, have the one key 0."""
+    def lists(self, ways: list[Way | Start]) -> tuple[np.ndarray, dict[Way | Start, Lists]]:
+        """All entries, and the lists of each way. A start and a loop have one list, under the key 0."""
         if len(self.edges) > MAX_EDGE_ROWS:
             raise InputError(f"One process can search {MAX_EDGE_ROWS:,} edges at most. Use --engine spark.")
-        members = self.sets[first_role]
-        anchors = roles_of((members if self.anchors is None else members & self.anchors)[np.newaxis])[0]
-        sources: dict[Way | None, _Source] = {way: self._source(way) for way in dict.fromkeys(ways)}
-        sources[None] = _under_zero(members, anchors, np.zeros(len(anchors), np.int64))
+        sources = {way: self._source(way) for way in dict.fromkeys(ways)}
         offsets = list(accumulate((len(pairs[0]) for *_, pairs in sources.values()), initial=0))
         entries = np.empty(offsets[-1] + 1, np.int64)
         work = [(*source, entries, offset) for source, offset in zip(sources.values(), offsets, strict=False)]
         made = (side_by_side if len(entries) > _WORTH_THREADS else map)(lambda each: sorted_lists(*each), work)
         return entries, dict(zip(sources, made, strict=True))
 
-    def _source(self, way: Way) -> "_Source":
+    def _source(self, way: Way | Start) -> "_Source":
+        if isinstance(way, Start):
+            members = self.sets[way.role] & (-1 if self.anchors is None else self.anchors)
+            anchors = roles_of(members[np.newaxis])[0]
+            return _under_zero(members, anchors, np.zeros(len(anchors), np.int64))
         pairs, sources, targets = self.pairs[way.edge], self.sets[way.edge.src], self.sets[way.edge.dst]
         rows = pairs.detail.astype(np.int64, copy=False)
         if way.direction == "loop":

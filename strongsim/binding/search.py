@@ -4,24 +4,29 @@ A kernel extends a batch by one node, and Arrow then applies the conditions whos
 batch for each depth, so memory does not grow with the result.
 """
 
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from strongsim import progress
-from strongsim.binding.order import Step, steps_of
-from strongsim.binding.piece import Piece, Way
+from strongsim.binding.order import Step, closing_of, steps_of
+from strongsim.binding.piece import Piece, Start, Way
 from strongsim.binding.plan import FindPlan, Stored
-from strongsim.kernels.extending import Extensions, Spans, extend, listed, look_up
+from strongsim.kernels.extending import NO_LOOKAHEAD, Extensions, Lookahead, Spans, extend, listed, look_up
 from strongsim.pattern import Edge
 from strongsim.pattern.conditions import ITSELF, Condition, HasEdge, HasLabel, fields, tests
 from strongsim.pattern.evaluating import Column, holds
 
-BATCH = 1 << 15  # bindings; the calls from Python then cost little, and a batch still fits the processor's cache
+BATCH = 1 << 16  # bindings; the calls from Python then cost little, and a batch still fits the processor's cache
 SEED = 1 << 11  # a batch that is worth sharing out
+_POOLED = 32  # batches
+_MARKS = 1 << 17
 
 Bound = Callable[[str], np.ndarray]  # from a name to its node or edge in each binding
 
@@ -38,25 +43,37 @@ class Batch(NamedTuple):
         return Batch(self.depth, len(range(k, self.size, of)), bound, self.work / of)
 
 
+_ROOT = Batch(0, 1, {}, 1.0)
+
+
 class Search:
     """Any number of threads may use one. It gives the same batches wherever it runs."""
 
     def __init__(self, plan: FindPlan, piece: Piece, order: list[int]) -> None:
-        self._plan, self._steps, self._is_stopped = plan, steps_of(plan.query, order), False
+        self._plan, self._order, self._steps, self._is_stopped = plan, order, steps_of(plan.query, order), False
         self._names = [node.name for node in plan.query.pattern.nodes]
         self._column = cache(partial(_whole_column, piece))
+        self._start = Start(int(plan.filter.role_of[order[0]]))
         ways = [self._way(edge, step.node) for step in self._steps for edge in step.edges]
         tested = [Way(plan.between_roles(edge), "along") for edge in plan.query.tested]
-        self._entries, self._lists = piece.lists(plan.filter.role_of[order[0]], ways + tested)
+        self._entries, self._lists = piece.lists([self._start, *ways, *tested])
+        self._further_lists, self._lock = cache(lambda *ways: piece.lists(list(ways))), threading.Lock()
         sets, role_of = piece.sets, plan.filter.role_of
         self._may_coincide = cache(lambda u, v: bool((sets[role_of[u]] & sets[role_of[v]]).any()))
 
-    def seeds(self) -> Iterator[Batch]:
+    def seeds(self, batch: Batch = _ROOT) -> Iterator[Batch]:
         """Batches whose completions are all the bindings. One that is smaller than SEED is complete."""
-        return self._descend(Batch(0, 1, {}, 1.0), SEED)
+        if batch.size >= SEED or batch.depth == len(self._steps):
+            yield batch
+        else:
+            for longer in _pooled(self._extended(batch)):
+                yield from self.seeds(longer)
 
     def completions(self, seed: Batch) -> Iterator[Batch]:
-        for batch in self._descend(seed, np.inf):
+        batches = _pooled([seed])
+        for _ in self._steps[seed.depth :]:
+            batches = _pooled(chain.from_iterable(map(self._extended, batches)))
+        for batch in batches:
             yield batch
             progress.advance(batch.work)
 
@@ -67,34 +84,37 @@ class Search:
     def rows(self, batch: Batch) -> pa.Table:
         return self._plan.rows(cache(partial(self._read, batch.bound.__getitem__)), batch.size)
 
-    def _descend(self, batch: Batch, enough: float) -> Iterator[Batch]:
-        if not batch.size:
-            progress.advance(batch.work)
-        elif batch.depth == len(self._steps) or batch.size >= enough:
-            yield batch
-        else:
-            for longer in self._extended(batch, self._steps[batch.depth]):
-                yield from self._descend(longer, enough)
-
-    def _extended(self, batch: Batch, step: Step) -> Iterator[Batch]:
+    def _extended(self, batch: Batch) -> Iterator[Batch]:
+        step = self._steps[batch.depth]
         spans, taken = self._spans(batch, step), self._taken(batch, step)
-        named = [edge.name for edge in step.edges if edge.is_bound]
+        ahead, named = self._lookahead(batch, spans), [edge.name for edge in step.edges if edge.is_bound]
         at, first, done = spans.low[:, 0].copy(), 0, 0.0
         while first < batch.size and not self._is_stopped:
             out = Extensions(np.empty(BATCH, np.intp), np.empty(BATCH, np.int32), np.empty((len(named), BATCH), "u4"))
-            count, first = extend(self._entries, spans, taken, self._plan.repeats, at, first, out)
+            count, first = extend(self._entries, spans, ahead, taken, self._plan.repeats, at, first, out)
             new = dict(zip([self._names[step.node], *named], [out.node[:count], *out.edge[:, :count]], strict=True))
             before, done = done, _position(spans, at, first)
             yield self._meeting(batch, step, out.parent[:count], new, batch.work * (done - before))
 
     def _spans(self, batch: Batch, step: Step) -> Spans:
-        nodes = [(self._way(edge, step.node), edge.src + edge.dst - step.node) for edge in step.edges]
-        lists: list[tuple[Way | None, int]] = [*nodes, (None, step.node)] if not batch.depth else [*nodes]
+        joins = [(self._way(edge, step.node), edge.src + edge.dst - step.node) for edge in step.edges]
+        lists: list[tuple[Way | Start, int]] = [*joins, *([] if batch.depth else [(self._start, step.node)])]
         spans = Spans(*np.empty((2, len(lists), batch.size), np.int64))
         for (way, near), low, high in zip(lists, *spans, strict=True):
             keys = np.zeros(batch.size, np.int32) if near == step.node else batch.bound[self._names[near]]
             look_up(self._lists[way], keys, low, high)
         return spans
+
+    def _lookahead(self, batch: Batch, spans: Spans) -> Lookahead:
+        """Only a large batch is worth the further lists, and an intersection is selective as it is."""
+        is_worth_it = len(spans.low) == 1 and (spans.high - spans.low).sum() >= BATCH
+        if not is_worth_it or not (closing := closing_of(self._plan.query, self._order, batch.depth)):
+            return NO_LOOKAHEAD
+        hops = self._way(closing.first, closing.middle), self._way(closing.second, self._order[batch.depth])
+        with self._lock:
+            entries, lists = self._further_lists(*hops)
+        origin, marks = batch.bound[self._names[closing.origin]], np.zeros(_MARKS, np.uint8)
+        return Lookahead(origin, entries, lists[hops[0]], lists[hops[1]], marks, np.zeros(2, np.int64))
 
     def _taken(self, batch: Batch, step: Step) -> np.ndarray:
         earlier = [] if self._plan.repeats else [each.node for each in self._steps[: batch.depth]]
@@ -135,16 +155,39 @@ class Search:
         rows = pa.array(bound(stored.owner))
         if stored.column == ITSELF:
             return rows
-        return self._plan.filter.decoded(stored.column, self._column(stored.table, stored.column).take(rows))
+        return self._plan.filter.decoded(
+            stored.column, pc.take(self._column(stored.table, stored.column), rows, boundscheck=False)
+        )
 
     def _way(self, edge: Edge, to: int) -> Way:
         direction = "loop" if edge.src == edge.dst else "along" if edge.dst == to else "against"
         return Way(self._plan.between_roles(edge), direction)
 
 
-def _whole_column(piece: Piece, table: str, column: str) -> pa.ChunkedArray:
-    """Arrow would join the chunks anew for each `take`."""
-    return getattr(piece, table).select([column]).combine_chunks()[0]
+def _pooled(batches: Iterable[Batch]) -> Iterator[Batch]:
+    """Joins small batches, which cost as many calls as large ones. But only a few, since a LIMIT may be waiting."""
+    pool: list[Batch] = []
+    for batch in batches:
+        progress.advance(0 if batch.size else batch.work)
+        pool += [batch] if batch.size or pool else []
+        if len(pool) == _POOLED or sum(each.size for each in pool) >= BATCH // 2:
+            yield _joined(pool)
+            pool = []
+    if pool:
+        yield _joined(pool)
+
+
+def _joined(pool: list[Batch]) -> Batch:
+    if len(filled := [batch for batch in pool if batch.size]) == 1:
+        return filled[0]
+    bound = {name: np.concatenate([batch.bound[name] for batch in filled]) for name in filled[0].bound}
+    return Batch(filled[0].depth, sum(batch.size for batch in filled), bound, sum(batch.work for batch in filled))
+
+
+def _whole_column(piece: Piece, table: str, column: str) -> Column:
+    """Arrow would join the chunks anew for each `take`. Only text of over 2 GiB stays in several."""
+    whole = getattr(piece, table).select([column]).combine_chunks()[0]
+    return whole.chunk(0) if whole.num_chunks == 1 else whole
 
 
 def _position(spans: Spans, at: np.ndarray, binding: int) -> float:

@@ -13,6 +13,7 @@ from strongsim.kernels.sorting import sort_entries
 
 MAX_EDGE_ROWS = 1 << 32
 _NEXT_NODE = 1 << 32
+_MARKS_AN_ENTRY = 8  # what looking ahead may cost, for each entry that it may spare
 _EFFORT = 1 << 21  # steps after which `extend` returns, so that a search which finds nothing can still be stopped
 
 
@@ -29,6 +30,28 @@ class Spans(NamedTuple):
 
     low: np.ndarray
     high: np.ndarray
+
+
+class Lookahead(NamedTuple):
+    """Where a cycle will close two steps on, the new node must be two edges from a bound one: its binding's origin.
+
+    Bindings come in runs with one origin. Marking the nodes two edges from it then spares most of the run's entries,
+    as meeting in the middle would. Nodes share marks, which lets a few through in vain, but loses none.
+    """
+
+    origin: np.ndarray
+    entries: np.ndarray
+    first_hop: Lists
+    second_hop: Lists
+    marks: np.ndarray  # bytes, a power of two of them
+    run: np.ndarray  # where the current one ends, and its mark; or 0 for that, if it has too many nodes to mark
+
+
+_NONE = np.empty(0, np.int64)
+_NO_LISTS = Lists(_NONE, _NONE, _NONE)
+NO_LOOKAHEAD = Lookahead(
+    np.empty(0, np.int32), _NONE, _NO_LISTS, _NO_LISTS, np.empty(0, np.uint8), np.array([2**62, 0])
+)
 
 
 class Extensions(NamedTuple):
@@ -85,7 +108,14 @@ def listed(entries: np.ndarray, low: np.ndarray, high: np.ndarray, nodes: np.nda
 
 @bare_kernel
 def extend(
-    entries: np.ndarray, spans: Spans, taken: np.ndarray, repeats: bool, at: np.ndarray, first: int, out: Extensions
+    entries: np.ndarray,
+    spans: Spans,
+    ahead: Lookahead,
+    taken: np.ndarray,
+    repeats: bool,
+    at: np.ndarray,
+    first: int,
+    out: Extensions,
 ) -> tuple[int, int]:
     """Fills `out`, from binding `first` on. Gives the number of extensions, and the binding to go on from.
 
@@ -96,6 +126,14 @@ def extend(
     (lists, bindings), named = low.shape, len(out.edge)
     binding, count, effort = first, 0, 0
     while binding < bindings and count < len(out.node) and effort < _EFFORT:
+        if binding >= ahead.run[0]:
+            effort += _mark(ahead, spans, binding)
+        if ahead.run[1]:
+            place, end, mark, mask = at[0], high[0, binding], ahead.run[1], len(ahead.marks) - 1
+            while place < end and ahead.marks[entries[place] >> 32 & mask] != mark:
+                place += 1
+            effort, at[0] = effort + place - at[0], place
+
         floor, agreeing, j = np.int64(0), 0, 0
         while agreeing < lists:
             at[j] = _seek(entries, at[j], high[j, binding], floor)
@@ -131,6 +169,27 @@ def extend(
         else:
             at[0] = _seek(entries, at[0] + 1, high[0, binding], floor + _NEXT_NODE)
     return count, binding
+
+
+@bare_kernel
+def _mark(ahead: Lookahead, spans: Spans, binding: int) -> int:
+    """Begins the run that starts at this binding, and gives the effort."""
+    origin, end, budget = ahead.origin[binding], binding, 0
+    while end < len(ahead.origin) and ahead.origin[end] == origin:
+        budget += _MARKS_AN_ENTRY * (spans.high[0, end] - spans.low[0, end])
+        end += 1
+    one, two, entries, mask = ahead.first_hop, ahead.second_hop, ahead.entries, len(ahead.marks) - 1
+    rank, mark, effort = _rank(one.keys, one.before, origin), origin % 255 + 1, 0
+    for at in range(one.start[rank], one.start[rank + 1]):
+        middle = _rank(two.keys, two.before, entries[at] >> 32)
+        effort += 1 + two.start[middle + 1] - two.start[middle]
+        if effort > budget:
+            mark = 0
+            break
+        for far in range(two.start[middle], two.start[middle + 1]):
+            ahead.marks[entries[far] >> 32 & mask] = mark
+    ahead.run[0], ahead.run[1] = end, mark
+    return min(effort, budget)
 
 
 @inline

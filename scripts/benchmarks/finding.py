@@ -123,17 +123,31 @@ def _check_rows(what: str, ours: pa.Table, theirs: pa.Table, posed: Posed) -> No
 def _against_vf2(folder: Path) -> None:
     expected = dict(line.split(":") for line in (folder / "expected_output.res").read_text().split())
     files = [folder / "queries" / f"{name}.graph" for name in expected]
-    graph, texts = strongsim.load(folder / "HPRD.graph", engine="local"), [file.read_text() for file in files]
-    ours, our_seconds = _warm(lambda: [graph.find(text).bindings for text in texts])
-    with multiprocessing.get_context("spawn").Pool(CORES, _coloured, [folder / "HPRD.graph"]) as pool:
-        theirs, their_seconds = _warm(lambda: pool.map(partial(_vf2, folder / "HPRD.graph"), files, chunksize=1))
-    for (name, count), rows, found in zip(expected.items(), ours, theirs, strict=True):
-        check(name, len(rows), int(count))
-        check(name, sorted([int(id_) for id_ in row.values()] for row in rows.to_pylist()), sorted(found))
-    assert our_seconds and their_seconds
-    row = [len(files), sum(map(len, ours)), f"{our_seconds:.2f}", f"{their_seconds:.2f}"]
-    heads = ["Queries", "Rows", "strongsim s", "VF2 s", "Times faster"]
-    table("HPRD, with VF2 in a process for each core", heads, [[*row, f"{their_seconds / our_seconds:.1f}"]])
+
+    def row(processes: int) -> list[Any]:
+        with multiprocessing.get_context("spawn").Pool(processes) as pool:
+            (ours, our_seconds), (theirs, their_seconds) = (
+                _warm(partial(pool.map, partial(search, folder / "HPRD.graph"), files, 5)) for search in (_find, _vf2)
+            )
+        for (name, count), rows, found in zip(expected.items(), ours, theirs, strict=True):
+            check(name, len(rows), int(count))
+            check(name, sorted([int(id_) for id_ in row.values()] for row in rows.to_pylist()), sorted(found))
+        assert our_seconds and their_seconds
+        seconds = [f"{our_seconds:.2f}", f"{their_seconds:.2f}", f"{their_seconds / our_seconds:.1f}"]
+        return [processes, sum(map(len, ours)), *seconds]
+
+    # A query this small keeps one core busy in either program, so both share the queries out.
+    heads = ["Processes", "Rows", "strongsim s", "VF2 s", "Times faster"]
+    table(f"The {len(files)} HPRD queries", heads, map(row, (1, CORES)))
+
+
+def _find(data: Path, query: Path) -> pa.Table:
+    return _loaded(data).find(query.read_text()).bindings
+
+
+@cache
+def _loaded(path: Path) -> strongsim.Graph:
+    return strongsim.load(path, engine="local")
 
 
 def _vf2(data: Path, query: Path) -> list[list[int]]:

@@ -24,6 +24,7 @@ class Closing(NamedTuple):
 
 class Step(NamedTuple):
     node: int
+    rivals: list[int]  # the earlier nodes that it must differ from, unless their labels see to that
     edges: list[Edge]  # between it and itself or earlier nodes; the named ones first
     conditions: list[Condition]  # those whose last name it binds
 
@@ -37,21 +38,28 @@ def extension_order(plan: FindPlan, role_counts: Sequence[int], first: int | Non
             around[edge.src].add(edge.dst)
             around[edge.dst].add(edge.src)
     needs = [query.needs(condition) for condition in query.conditions]
-    core, order = _core(around, set().union(*needs, [] if first is None else [first])), list[int]()
+    core, order, unbound = (
+        _core(around, set().union(*needs, [] if first is None else [first])),
+        [],
+        set(range(len(counts))),
+    )
+    rarity = [-count / max(len(neighbours & core), 1) for count, neighbours in zip(counts, around, strict=True)]
 
     def promise(u: int) -> tuple[float, ...]:
-        bound = {*order, u}
-        completed = sum(u in nodes and nodes <= bound for nodes in needs)
-        return u in core, len(around[u] & bound), completed, -counts[u] / max(len(around[u] & core), 1)
+        return u in core, len(around[u] - unbound), [nodes & unbound for nodes in needs].count({u}), rarity[u], -u
 
-    order.append(max(range(len(counts)), key=promise) if first is None else first)
-    while frontier := set().union(*(around[u] for u in order)).difference(order):
-        order.append(max(sorted(frontier), key=promise))
+    frontier = set(unbound) if first is None else {first}
+    while frontier:
+        order.append(u := max(frontier, key=promise))
+        unbound.remove(u)
+        frontier = (around[u] if len(order) == 1 else frontier | around[u]) & unbound
     return order
 
 
-def steps_of(query: Query, order: Sequence[int]) -> list[Step]:
-    steps, place = [Step(u, [], []) for u in order], {u: place for place, u in enumerate(order)}
+def steps_of(plan: FindPlan, order: Sequence[int]) -> list[Step]:
+    query, place = plan.query, {u: place for place, u in enumerate(order)}
+    labels = [set() if plan.repeats else set(plan.filter.label_sets[role].tolist()) for role in plan.filter.role_of]
+    steps = [Step(u, [v for v in order[: place[u]] if not labels[u].isdisjoint(labels[v])], [], []) for u in order]
     for edge in sorted(query.pattern.edges, key=lambda edge: not edge.is_bound):
         steps[max(place[edge.src], place[edge.dst])].edges.append(edge)
     for condition in query.conditions:

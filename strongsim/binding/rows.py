@@ -27,7 +27,7 @@ class LocalRows:
             return cls(files, without_metadata(file.schema_arrow.empty_table()))
 
     def table(self) -> pa.Table:
-        return self.read()
+        return self.read() if self.files else self.held
 
     def read(self, first: int = 0, limit: int | None = None) -> pa.Table:
         return selected(chain([self.held[:0]], self.parts(first)), {}, limit)

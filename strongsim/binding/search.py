@@ -50,7 +50,7 @@ class Search:
     """Any number of threads may use one. It gives the same batches wherever it runs."""
 
     def __init__(self, plan: FindPlan, piece: Piece, order: list[int]) -> None:
-        self._plan, self._order, self._steps, self._is_stopped = plan, order, steps_of(plan.query, order), False
+        self._plan, self._order, self._steps, self._is_stopped = plan, order, steps_of(plan, order), False
         self._names = [node.name for node in plan.query.pattern.nodes]
         self._column = cache(partial(_whole_column, piece))
         self._start = Start(int(plan.filter.role_of[order[0]]))
@@ -58,8 +58,6 @@ class Search:
         tested = [Way(plan.between_roles(edge), "along") for edge in plan.query.tested]
         self._entries, self._lists = piece.lists([self._start, *ways, *tested])
         self._further_lists, self._lock = cache(lambda *ways: piece.lists(list(ways))), threading.Lock()
-        sets, role_of = piece.sets, plan.filter.role_of
-        self._may_coincide = cache(lambda u, v: bool((sets[role_of[u]] & sets[role_of[v]]).any()))
 
     def seeds(self, batch: Batch = _ROOT) -> Iterator[Batch]:
         """Batches whose completions are all the bindings. One that is smaller than SEED is complete."""
@@ -82,7 +80,7 @@ class Search:
         self._is_stopped = True
 
     def rows(self, batch: Batch) -> pa.Table:
-        return self._plan.rows(cache(partial(self._read, batch.bound.__getitem__)), batch.size)
+        return self._plan.rows(partial(self._read, batch.bound.__getitem__), batch.size)
 
     def _extended(self, batch: Batch) -> Iterator[Batch]:
         step = self._steps[batch.depth]
@@ -117,8 +115,7 @@ class Search:
         return Lookahead(origin, entries, lists[hops[0]], lists[hops[1]], marks, np.zeros(2, np.int64))
 
     def _taken(self, batch: Batch, step: Step) -> np.ndarray:
-        earlier = [] if self._plan.repeats else [each.node for each in self._steps[: batch.depth]]
-        rivals = [batch.bound[self._names[u]] for u in earlier if self._may_coincide(u, step.node)]
+        rivals = [batch.bound[self._names[u]] for u in step.rivals]
         return np.array(rivals, np.int32).reshape(len(rivals), batch.size)
 
     def _meeting(self, batch: Batch, step: Step, parent: np.ndarray, new: dict[str, np.ndarray], work: float) -> Batch:

@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from strongsim.binding.plan import FindPlan
     from strongsim.matching.engine import Engine
     from strongsim.matching.plan import Plan
-    from strongsim.pattern import Query
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -84,7 +83,7 @@ def _of_find(engine: "FindingEngine", plan: "FindPlan") -> list[str]:
     return [
         f"Query      {query_text(plan.query)}",
         *_candidates(plan.filter, before, after),
-        *_numbered(f"Order of extension, on the {engine.name} engine", _extensions(plan.query, _order(engine, plan))),
+        *_numbered(f"Order of extension, on the {engine.name} engine", _extensions(plan, _order(engine, plan))),
         "",
         *verdict.split("\n"),
     ]
@@ -96,12 +95,13 @@ def _order(engine: "FindingEngine", plan: "FindPlan") -> list[int]:
     return engine.find(replace(plan, query=replace(plan.query, limit=0)), Record()).order
 
 
-def _extensions(query: "Query", order: list[int]) -> Iterator[str]:
+def _extensions(plan: "FindPlan", order: list[int]) -> Iterator[str]:
     from strongsim.binding.order import steps_of
     from strongsim.pattern.printing import condition_text, edge_text, node_text
 
+    query = plan.query
     bare = replace(query.pattern, nodes=tuple(type(node)(node.name) for node in query.pattern.nodes))
-    for step in steps_of(query, order):
+    for step in steps_of(plan, order):
         edges = " and ".join(edge_text(bare, replace(e, kind=replace(e.kind, condition=None))) for e in step.edges)
         checks = " AND ".join(condition_text(query, condition) for condition in step.conditions)
         yield f"Bind {node_text(bare.nodes[step.node])}{edges and f' by {edges}'}{checks and f', and check {checks}'}."

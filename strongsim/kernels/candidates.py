@@ -59,6 +59,19 @@ def edges_between(
 
 
 @kernel
+def both_ways(src: np.ndarray, dst: np.ndarray, rows: np.ndarray, back: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The ends of some `rows`, and of others turned `back`, with their numbers inverted. No self-loop is turned."""
+    near, far = np.empty(len(rows) + len(back), np.int32), np.empty(len(rows) + len(back), np.int32)
+    detail, count = np.empty(len(near), np.int64), len(rows)
+    for i in range(len(rows)):
+        near[i], far[i], detail[i] = src[rows[i]], dst[rows[i]], rows[i]
+    for i in range(len(back)):
+        near[count], far[count], detail[count] = dst[back[i]], src[back[i]], ~back[i]
+        count += int(src[back[i]] != dst[back[i]])
+    return near[:count], far[:count], detail[:count]
+
+
+@kernel
 def sweep(
     src: np.ndarray, dst: np.ndarray, detail: np.ndarray, sources: np.ndarray, targets: np.ndarray, dual: bool
 ) -> int:

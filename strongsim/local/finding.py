@@ -23,9 +23,11 @@ def find(index: Index, plan: FindPlan, scratch: str, record: Record) -> Found:
         order = extension_order(plan, piece.role_counts)
     with record.step("find"):
         progress.expect(1)
-        spool = Spool(plan.schema(nodes=index.nodes.schema, edges=index.edges.schema), scratch)
+        spool = Spool(scratch)
         if plan.limit != 0:
             _search(plan, Search(plan, piece, order), spool)
+        if not spool.count:
+            spool.extend([plan.schema(nodes=index.nodes.schema, edges=index.edges.schema).empty_table()])
     return Found(spool.rows(), spool.count, order)
 
 

@@ -18,8 +18,8 @@ HELD_BYTES = 64 << 20
 class Spool:
     """Takes rows from any number of threads. Its files go with the last reference to it, or at exit."""
 
-    def __init__(self, schema: pa.Schema, scratch: str) -> None:
-        self.count, self._schema, self._scratch, self._lock = 0, schema, scratch, threading.Lock()
+    def __init__(self, scratch: str) -> None:
+        self.count, self._scratch, self._lock = 0, scratch, threading.Lock()
         self._files: list[Path] = []
         self._held: list[pa.Table] = []
         self._bytes = 0
@@ -31,16 +31,14 @@ class Spool:
                 self.count, self._bytes = self.count + len(part), self._bytes + part.get_total_buffer_size()
                 if self._bytes < HELD_BYTES:
                     continue
-                full, self._held, self._bytes = self._joined(), [], 0
+                full, self._held, self._bytes = pa.concat_tables(self._held), [part.schema.empty_table()], 0
                 self._files.append(path := self._folder / f"{len(self._files)}.parquet")
             with open(path, "wb") as file:
                 pq.write_table(full, file)
 
     def rows(self) -> LocalRows:
-        return LocalRows(self._files, self._joined(), self)
-
-    def _joined(self) -> pa.Table:
-        return pa.concat_tables(self._held) if self._held else self._schema.empty_table()
+        """It must have had one part at least."""
+        return LocalRows(self._files, pa.concat_tables(self._held), self)
 
     @cached_property
     def _folder(self) -> Path:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strongsim.kernels.candidates import sweep
+from strongsim.kernels.candidates import both_ways, sweep
 from strongsim.matching.plan import Plan
 from strongsim.pattern import Edge
 
@@ -23,8 +23,7 @@ class Pairs:
         """From the ends of all edges, the `rows` that point along the pattern edge, and those that point `back`."""
         if not edge.kind.either:
             return cls(edge, src[rows], dst[rows], rows)
-        back = back[src[back] != dst[back]]  # a self-loop points both ways, and is one edge
-        return cls(edge, np.append(src[rows], dst[back]), np.append(dst[rows], src[back]), np.append(rows, ~back))
+        return cls(edge, *both_ways(src, dst, rows, back))
 
     def sweep(self, sets: np.ndarray, plan: Plan) -> None:
         dual = plan.options.model != "simulation" or self.edge.kind.either

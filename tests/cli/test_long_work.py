@@ -14,7 +14,7 @@ from worlds import World
 from strongsim import machine, progress
 from strongsim.cli import bars
 
-QUERY = ["match", "--nodes", "nodes.parquet", "--edges", "edges.parquet", "--pattern", "(a)-->(b)", "--output", "out"]
+QUERY = ["--nodes", "nodes.parquet", "--edges", "edges.parquet", "--pattern", "(a)-->(b)", "--output", "out"]
 
 # The command, with one function replaced by native code that never returns and, like a kernel, cannot be interrupted.
 STUCK = """
@@ -37,13 +37,13 @@ cli.run()
 """
 
 
-def stop(command, engine, folder, when, ending):
+def stop(command, engine, folder, when, ending, verb="match"):
     """Signals the command once `when` returns. Asserts that it ends, and leaves no file and no process."""
     World.of("a1 b1", "a1>b1").save(folder)
     (folder / "temporary").mkdir()
     before = set(folder.rglob("*"))
     with psutil.Popen(
-        [*command, *QUERY, "--engine", engine],
+        [*command, verb, *QUERY, "--engine", engine],
         cwd=folder,
         env=os.environ | {"TMPDIR": str(folder / "temporary")},
         stderr=subprocess.PIPE,
@@ -70,15 +70,16 @@ def is_stuck(process):
 
 
 @pytest.mark.parametrize(
-    ("function", "ending"),
+    ("verb", "function", "ending"),
     [
-        ("strongsim.inputs.merging.order_by", signal.SIGTERM),
-        ("strongsim.matching.matcher.match_balls", signal.SIGINT),
-        ("strongsim.matching.rows.node_rows", signal.SIGTERM),
+        ("match", "strongsim.inputs.merging.order_by", signal.SIGTERM),
+        ("match", "strongsim.matching.matcher.match_balls", signal.SIGINT),
+        ("match", "strongsim.matching.rows.node_rows", signal.SIGTERM),
+        ("find", "strongsim.binding.search.extend", signal.SIGINT),
     ],
 )
-def test_a_run_stops_within_a_kernel_and_leaves_nothing(tmp_path, function, ending):
-    stop([sys.executable, "-c", STUCK, function], "local", tmp_path, is_stuck, ending)
+def test_a_run_stops_within_a_kernel_and_leaves_nothing(tmp_path, verb, function, ending):
+    stop([sys.executable, "-c", STUCK, function], "local", tmp_path, is_stuck, ending, verb)
 
 
 def test_a_run_that_is_stopped_while_spark_starts_leaves_no_jvm(tmp_path):

@@ -9,6 +9,7 @@ from pathlib import Path
 import faults
 import pyarrow.parquet as pq
 import pytest
+from questions import rows_in
 from worlds import found_in, query_with_matches, random_world
 
 import strongsim
@@ -49,7 +50,7 @@ def query(tmp_path):
     return query_with_matches(rng, world, at_least=5, plain=True)
 
 
-def test_the_documented_line_imports_and_matches(cluster, archive, query, tmp_path):
+def test_the_documented_line_imports_matches_and_finds(cluster, archive, query, tmp_path):
     def submit(job, *arguments):
         settings = "--properties-file", CHECKOUT / "conf/cluster.conf", "--archives", f"{archive}#environment"
         return run("spark-submit", "--master", cluster, *settings, CHECKOUT / "jobs" / job, *arguments, cwd=tmp_path)
@@ -61,7 +62,11 @@ def test_the_documented_line_imports_and_matches(cluster, archive, query, tmp_pa
     query_flags = "--pattern", pattern, "--gather-limit", 0, "--output", result
     assert "spark engine on 3 sites" in submit("match.py", "--graph", store, *query_flags)
     assert found_in(strongsim.read_result(result)) == query[1]
-    assert sorted(os.listdir(tmp_path)) == sorted(names)
+    rows = rows_in(strongsim.load(store, engine="local").find(query[0], repeats=True))
+    for limit in (0, 1000):
+        submit("find.py", "--graph", store, *query_flags, "--gather-limit", limit, "--repeats", "--overwrite")
+        assert rows_in(strongsim.read_result(result)) == rows
+    assert rows and sorted(os.listdir(tmp_path)) == sorted(names)
 
 
 def test_workers_without_the_environment_are_named_as_the_cause(cluster, query, tmp_path):
@@ -91,6 +96,7 @@ def match_under_faults(cluster, folder):
         faults.sabotage(patch, spark, faults.kill_executor, kills, stages={1, 4})
         faults.sabotage(patch, spark, faults.fail, repeats)
         assert found_in(graph.match(pattern)) == expected
+        assert rows_in(graph.find("(a)-[e]->(b)-->(c)")) == rows_in(world.load().find("(a)-[e]->(b)-->(c)"))
     assert len(os.listdir(kills)) == 2
     assert len(os.listdir(repeats)) > 2
 

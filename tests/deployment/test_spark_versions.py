@@ -5,6 +5,7 @@ import sys
 
 import pyarrow.csv as csv
 import pytest
+from questions import rows_in
 from worlds import found_in, query_with_matches, random_world
 
 import strongsim
@@ -56,11 +57,15 @@ def test_files_to_store_to_result(spark, tmp_path, monkeypatch):
         == 0
     )
     assert found_in(strongsim.load(store, engine="local").match(pattern, keep="maximal")) == expected
+    paths = "(a)-[e]->(b)-[f]->(c) WHERE e.w < f.w AND NOT (c)-->(a) RETURN a, e.type, count(*)"
+    assert (rows := rows_in(world.load().find(paths)))
     for name, gather_limit in (("gathered", None), ("sites", 0), ("shuffled", 0)):
         if name == "shuffled":
             monkeypatch.setattr("strongsim.spark.query.sites.is_local", lambda _: False)
         with strongsim.load(store, spark=spark, gather_limit=gather_limit) as graph:
             (result := graph.match(pattern, keep="maximal")).write((tmp_path / name).as_uri())
             assert found_in(result) == expected
+            graph.find(paths).write((tmp_path / f"{name} rows").as_uri())
+        assert rows_in(strongsim.read_result(tmp_path / f"{name} rows")) == rows
         assert found_in(strongsim.read_result(tmp_path / name)) == expected
     assert found_in(strongsim.read_result(tmp_path / "gathered", spark=spark)) == expected

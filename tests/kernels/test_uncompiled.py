@@ -10,7 +10,9 @@ from strongsim.kernels import uncompiled
 
 WORLDS = """
 import gc, random, warnings
+from questions import question_with_rows, rows_in
 from worlds import World, found_in, random_options, random_pattern, random_world
+from strongsim.binding import search
 from strongsim.kernels import jit, screening as walks, uncompiled
 from strongsim.matching import screening
 
@@ -28,6 +30,10 @@ for seed in range(300):
         walks._BUDGET, walks._LAST_LAYER, walks._CACHED = rng.choice([3, 10, 40, 9999]), rng.choice([0, 3, 999]), 0
         uncompiled._twin.cache_clear()
     check(random_world(rng, 150 if seed % 30 == 0 else None), random_pattern(rng), **random_options(rng))
+for seed in range(100):
+    search.BATCH = (rng := random.Random(seed)).choice([3, 999])
+    question, answer = question_with_rows(rng, world := random_world(rng, 10))
+    assert rows_in(question.put_to(world.load())) == answer, str(question)
 ring = World.of(" ".join(f"n{i}" for i in range(330)), " ".join(f"n{i}>n{(i + 1) % 330}" for i in range(330)))
 assert len(ring.load().match("(a)-[*12]->(b)-[*12]->(a)", radius=150)) == 0  # hops add up to more than a byte holds
 chain = World({f"n{i}": ([f"L{i}"], None) for i in range(64)}, [(f"n{i}", f"n{i + 1}", None, None) for i in range(63)])

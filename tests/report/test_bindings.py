@@ -1,0 +1,39 @@
+import numpy as np
+import pyarrow as pa
+
+import strongsim
+from strongsim.report.page import write_bindings
+
+from .conftest import AWKWARD
+
+
+def captions(tab):
+    return tab.evaluate("drawing.elements().map((part) => part.data('caption'))")
+
+
+def test_the_page_draws_the_chosen_row_and_any_other_on_a_click(tab, tmp_path):
+    edges = pa.table({"src": np.arange(2500), "dst": np.arange(2500) + 1, "fee": np.arange(2500) * 2})
+    rows = strongsim.load(edges, engine="local").find("(a)-[e]->(b)")
+    write_bindings(rows, 1500, tmp_path / "page.html")
+    tab.goto((tmp_path / "page.html").as_uri())
+    for number in (1500, 1003):
+        a = rows.bindings["a"][number].as_py()
+        assert (tab.inner_text("#row-title"), captions(tab)) == (
+            f"Row {number:,}",
+            [f"a\n{a}", f"b\n{a + 1}", f"e: {2 * a}"],
+        )
+        tab.get_by_label("Draw row 1003").click()
+
+
+def test_users_text_stays_text_in_the_page_and_in_a_notebook(tab, tmp_path):
+    graph = strongsim.load(pa.table({"src": AWKWARD[:2], "dst": AWKWARD[2:4], "<b>": AWKWARD[:2]}), engine="local")
+    rows = graph.find("(`<u>`)-[e]->(b)")
+    write_bindings(rows, 0, tmp_path / "page.html")
+    for html in ((tmp_path / "page.html").read_text(), rows._repr_html_()):
+        (tmp_path / "page.html").write_text(html)
+        tab.goto((tmp_path / "page.html").as_uri())
+        assert {"<u>", "e_<b>", *AWKWARD[:4]} <= set(tab.locator("th, td").all_text_contents())
+        assert tab.title() != "ran"
+    write_bindings(graph.find("(a)-->(a)"), 0, tmp_path / "page.html", overwrite=True)
+    tab.goto((tmp_path / "page.html").as_uri())
+    assert (tab.inner_text("#total"), captions(tab)) == ("0 rows", ["a", ""])

@@ -1,0 +1,124 @@
+import datetime
+import decimal
+import os
+import random
+from collections import Counter
+
+import pyarrow as pa
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from questions import Link, Question, question_with_rows, rows_in
+from worlds import World, random_world
+
+import strongsim
+from strongsim.binding import search
+from strongsim.spark.query import finding, shipping
+from strongsim.spark.runtime import post
+from strongsim.spark.runtime.graphframes import graph_frame
+from strongsim.spark.runtime.transfer import from_arrow
+
+pytestmark = [pytest.mark.filterwarnings("ignore::strongsim.InputWarning"), pytest.mark.usefixtures("sent")]
+
+WORLD = random_world(random.Random(5), 30)
+ONE_WAY = Question(
+    dict.fromkeys("abc", ""),
+    [Link("a", "b", name="e"), Link("b", "c", either=True)],
+    {"NOT (c)-->(a)": lambda world, bound: all(edge[:2] != (bound["c"], bound["a"]) for edge in world.edges)},
+)
+
+
+@settings(max_examples=50, deadline=None, derandomize=True, phases=[Phase.generate])
+@given(
+    seed=st.integers(0, 2**32),
+    fragments=st.integers(1, 4),
+    gather_limit=st.sampled_from([0, 0, 0, 60, 5000]),
+    task_limit=st.sampled_from([None, 60, 150]),
+)
+def test_tasks_make_each_row_once_on_any_partitioning(on_spark, seed, fragments, gather_limit, task_limit):
+    """The tasks run in this process, and their rows are taken before Spark would write them."""
+    rng, rows = random.Random(seed), Counter()
+    world = random_world(rng, rng.choice([None, 30]))
+    question = question_with_rows(rng, world)[0]
+    question.shape, question.returned = "", {} if question.shape else question.returned
+
+    def run_tasks(coordinator, plan, order, shares, waves):
+        sites = coordinator.sites
+        task = finding._Task(
+            plan,
+            order,
+            shares,
+            plan.schema(**{t: sites.stored.catalog.empty_table(t).schema for t in ("nodes", "edges")}),
+        )
+        for mail in waves:
+            batches = (batch for here in mail.sizes() for batch in task.rows(here, post.from_files(mail)(here)))
+            rows.update(tuple(row.values()) for batch in batches for row in batch.to_pylist())
+        return None, 0, order
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(finding, "_found", run_tasks)
+        patch.setattr(search, "SEED", rng.choice([1, 20, 2000]))
+        while True:
+            try:
+                with on_spark(world, fragments, gather_limit=gather_limit, task_limit=task_limit) as graph:
+                    route = question.put_to(graph).manifest["route"]
+                break
+            except strongsim.InputError as refusal:
+                assert str(refusal).startswith("The ball of")
+                task_limit *= 2
+                rows.clear()
+    assert rows == question.answer(world), str(question)
+    assert gather_limit or route == "sites"
+
+
+def test_executors_write_the_rows_of_a_gathered_query(on_spark, tmp_path, monkeypatch):
+    monkeypatch.setattr(search.Search, "__init__", None)  # in this process only
+    with on_spark(WORLD) as graph:
+        found = ONE_WAY.put_to(graph)
+        assert (found.manifest["route"], rows_in(found)) == ("gathered", ONE_WAY.answer(WORLD))
+        assert Counter(map(tuple, found.bindings.collect())) == ONE_WAY.answer(WORLD)
+        found.write(tmp_path)
+        assert rows_in(graph.find("(a:Nobody)-->(b) RETURN count(*)")) == {(0,): 1}
+        with pytest.raises(strongsim.InputError, match="more than 5 rows"):
+            graph.find("(a)--(b)", max_rows=5)
+    assert rows_in(strongsim.read_result(tmp_path)) == ONE_WAY.answer(WORLD)
+    with pytest.raises(strongsim.InputError, match="closed"):
+        found.read()
+
+
+@pytest.mark.parametrize("ending", ["", "RETURN DISTINCT e.w, c", "RETURN a, count(*) AS `n.``x`"])
+def test_waves_add_up_and_limit_cuts_them(on_spark, ending, monkeypatch):
+    monkeypatch.setattr(shipping, "WAVE", 1)
+    query = f"{ONE_WAY} {ending}"
+    expected = rows_in(WORLD.load().find(query))
+    with on_spark(WORLD, gather_limit=0) as graph:
+        found = graph.find(f"{query} LIMIT {expected.total() - 1}")
+        assert sum(site["tasks"] for site in found.manifest["sites"]) > 1
+        assert rows_in(found) < expected and len(found) == expected.total() - 1
+
+
+def test_columns_have_the_local_engines_types_also_through_a_remote_file_system(on_spark, spark, remote):
+    values = {"at": [datetime.datetime(2024, 1, 31, 12), None], "fee": [decimal.Decimal("1.50")] * 2, "a b": [0.5, 1]}
+    tables = pa.table({"id": [1, 2], "ok": [True, None]}), pa.table({"src": [1, 2], "dst": [2, 1], **values})
+    query = "(a)-[e]->(b) RETURN *, a.ok, e.fee * 2 AS twice"
+    expected = strongsim.load(*tables, engine="local").find(query).bindings.sort_by("a")
+    with on_spark(tables, scratch=f"{remote}/scratch") as graph:
+        graph.find(query).write(f"{remote}/out")
+    read = strongsim.read_result(f"{remote}/out", spark=spark)
+    assert (whole := read.read()).sort_by("a") == expected
+    assert read._rows.read(1, 5) == whole[1:] and pa.concat_tables(read._rows.parts()) == whole
+
+
+@pytest.mark.skipif("STRONGSIM_TEST_MASTER" in os.environ, reason="a server may lack GraphFrames' jars")
+def test_repeats_gives_the_rows_of_graphframes(spark):
+    world = World(WORLD.nodes, list(set(WORLD.edges)))
+    frame, graph = graph_frame(*(from_arrow(spark, table) for table in world.tables())), world.load()
+    for seed in range(3):
+        rng, names = random.Random(seed), "abc"
+        motif = "; ".join(f"({rng.choice(names[:u])})-[e{u}]->({names[u]})" for u in (1, 2))
+        motif += ["; (c)-[e3]->(a)", "; !(c)-[]->(b)", ""][seed]
+        theirs = frame.find(motif).selectExpr("a.id", "b.id", "c.id", "e1.w", "e2.type").collect()
+        assert rows_in(graph.find(f"{motif} RETURN a, b, c, e1.w, e2.type", repeats=True)) == Counter(
+            map(tuple, theirs)
+        )
+        assert theirs

@@ -39,8 +39,8 @@ def test_any_query_gives_the_rows_of_a_plain_search_whatever_the_size_of_a_batch
             patch.setattr(module, "SEED", batch)
         graph, limit = world.load(), rng.randint(0, answer.total() + 1)
         assert rows_in(question.put_to(graph)) == answer, str(question)
-        printed = query_text(parse_query(f"{question} LIMIT {limit}"))
-        some = rows_in(graph.find(printed, repeats=question.repeats))
+        some = rows_in(graph.find(f"{question} LIMIT {limit}", repeats=question.repeats))
+    assert len(graph.find(query_text(parse_query(str(question))), repeats=question.repeats)) == answer.total()
     assert some <= answer and some.total() == min(limit, answer.total()), str(question)
 
 

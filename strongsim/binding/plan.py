@@ -107,6 +107,10 @@ class FindPlan:
 
         return self.rows(read, 0).schema
 
+    def is_enough(self, rows: int) -> bool:
+        """Whether LIMIT lets the search end. A count is right only once it is over."""
+        return self.limit is not None and rows >= self.limit and not self.counted
+
     def check_rows(self, rows: int) -> None:
         """For the rows of the result, or the groups that are held until it is known."""
         most = self.filter.options.max_rows if self.limit is None else self.filter.interim_rows

@@ -30,7 +30,7 @@ class Shaper:
                 size = batch.size if limit is None else min(batch.size, limit - self._count)
                 self._count += size
                 self._plan.check_rows(self._count)
-                if self._count == limit:
+                if self._plan.is_enough(self._count):
                     self._search.stop()
             yield self._search.rows(batch)[:size]
 
@@ -71,8 +71,8 @@ class _Groups(Shaper):
 
     def _merge(self) -> None:
         self._parts = [self._grouped(pa.concat_tables(self._parts))]
-        self._count, limit = len(self._parts[0]), self._plan.limit
-        if limit is not None and self._count >= limit and not self._plan.counted:
+        self._count = len(self._parts[0])
+        if self._plan.is_enough(self._count):
             self._search.stop()
         else:
             self._plan.check_rows(self._count)

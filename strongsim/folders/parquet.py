@@ -24,13 +24,15 @@ def open_parquet(path: Path) -> Iterator[pq.ParquetFile]:
         ) from None
 
 
-def write_parquet(path: Path, parts: Iterable[pa.Table]) -> None:
-    """There must be one part at least."""
-    first = next(parts := iter(parts))
+def write_parquet(path: Path, parts: Iterable[pa.Table]) -> int:
+    """Gives the number of rows. There must be one part at least."""
+    first, rows = next(parts := iter(parts)), 0
     with open(path, "wb") as out, pq.ParquetWriter(out, first.schema) as writer:
         for part in chain([first], parts):
             writer.write_table(part)
             progress.advance(len(part))
+            rows += len(part)
+    return rows
 
 
 def count_rows(path: Path) -> int:

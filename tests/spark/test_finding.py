@@ -13,13 +13,14 @@ from worlds import World, random_world
 
 import strongsim
 from strongsim.binding import search
-from strongsim.spark.query import finding, shipping
+from strongsim.spark.query import shipping
 from strongsim.spark.runtime import post
 from strongsim.spark.runtime.graphframes import graph_frame
 from strongsim.spark.runtime.transfer import from_arrow
 
 pytestmark = [pytest.mark.filterwarnings("ignore::strongsim.InputWarning"), pytest.mark.usefixtures("sent")]
 
+REAL_ROUND = post.FilePost._round
 WORLD = random_world(random.Random(5), 30)
 ONE_WAY = Question(
     dict.fromkeys("abc", ""),
@@ -36,42 +37,25 @@ ONE_WAY = Question(
     task_limit=st.sampled_from([None, 60, 150]),
 )
 def test_tasks_make_each_row_once_on_any_partitioning(on_spark, seed, fragments, gather_limit, task_limit):
-    """The tasks run in this process, and their rows are taken before Spark would write them."""
-    rng, rows = random.Random(seed), Counter()
+    rng = random.Random(seed)
     world = random_world(rng, rng.choice([None, 30]))
     question = question_with_rows(rng, world)[0]
-    question.shape, question.returned = "", {} if question.shape else question.returned
-
-    def run_tasks(coordinator, plan, order, shares, waves):
-        sites = coordinator.sites
-        task = finding._Task(
-            plan,
-            order,
-            shares,
-            plan.schema(**{t: sites.stored.catalog.empty_table(t).schema for t in ("nodes", "edges")}),
-        )
-        for mail in waves:
-            batches = (batch for here in mail.sizes() for batch in task.rows(here, post.from_files(mail)(here)))
-            rows.update(tuple(row.values()) for batch in batches for row in batch.to_pylist())
-        return None, 0, order
-
+    question.shape, question.returned = "", {} if question.shape else question.returned  # groups take Spark jobs
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(finding, "_found", run_tasks)
         patch.setattr(search, "SEED", rng.choice([1, 20, 2000]))
         while True:
             try:
                 with on_spark(world, fragments, gather_limit=gather_limit, task_limit=task_limit) as graph:
-                    route = question.put_to(graph).manifest["route"]
+                    assert rows_in(found := question.put_to(graph)) == question.answer(world), str(question)
                 break
             except strongsim.InputError as refusal:
                 assert str(refusal).startswith("The ball of")
                 task_limit *= 2
-                rows.clear()
-    assert rows == question.answer(world), str(question)
-    assert gather_limit or route == "sites"
+    assert gather_limit or found.manifest["route"] == "sites"
 
 
 def test_executors_write_the_rows_of_a_gathered_query(on_spark, tmp_path, monkeypatch):
+    monkeypatch.setattr(post.FilePost, "_round", REAL_ROUND)
     monkeypatch.setattr(search.Search, "__init__", None)  # in this process only
     with on_spark(WORLD) as graph:
         found = ONE_WAY.put_to(graph)

@@ -1,7 +1,8 @@
-"""`find` on Spark. On either route tasks make the rows, each once, and Spark writes them to scratch files."""
+"""`find` on Spark. On either route tasks make the rows, each once, and write them to scratch files."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
@@ -13,13 +14,14 @@ from strongsim.binding.order import extension_order
 from strongsim.binding.plan import FindPlan
 from strongsim.binding.search import Search
 from strongsim.binding.shaping import shaper_for
+from strongsim.folders.files import literal
 from strongsim.spark.query import pieces
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.filtering import Filter
-from strongsim.spark.query.frame_rows import FrameRows, ScratchRows
+from strongsim.spark.query.frame_rows import FrameRows
 from strongsim.spark.query.shipping import deal, shipments
 from strongsim.spark.query.sites import Coordinator
-from strongsim.spark.runtime.frames import Batches
+from strongsim.spark.runtime.frames import Batches, appended
 from strongsim.spark.runtime.letters import Inbox
 from strongsim.spark.runtime.mail import Mail
 
@@ -68,30 +70,32 @@ def _found(coordinator: Coordinator, plan: FindPlan, order: list[int], shares: i
     sites, record = coordinator.sites, coordinator.record
     stored = {table: sites.stored.schema(table) for table in ("nodes", "edges")}
     schema = from_arrow_schema(plan.schema(**stored), prefer_timestamp_ntz=True)
-    task, rows = _Task(plan, order, shares, to_arrow_schema(schema)), None
+    task, work = _Task(plan, order, shares, to_arrow_schema(schema)), sites.work.child()
+    folder, count = work.new_folder("rows"), 0
+
+    def rewritten(change: Callable[[DataFrame], DataFrame]) -> tuple[str, int]:
+        rows = (
+            work.spark.read.schema(schema).parquet(literal(folder)) if count else work.spark.createDataFrame([], schema)
+        )
+        return (target := work.new_folder("rows")), appended(change(rows), target)
+
     for mail in waves if plan.limit != 0 else ():
         with record.step("find"):
-            rows = _added(sites.post.frame(task.rows, mail, schema, dear=True), rows, plan, coordinator)
-        if rows.count == plan.limit and not plan.counted:
+            count += sites.post.write(task.rows, mail, schema, folder)
+            if plan.is_grouped:
+                folder, count = rewritten(partial(_merged, plan))
+        if plan.is_enough(count):
             break
+        plan.check_rows(count)
     with record.step("find"):
-        rows = rows or _added(sites.work.spark.createDataFrame([], schema), None, plan, coordinator)
-        if plan.limit is not None and rows.count > plan.limit:
-            rows = ScratchRows(sites.work).add(rows.frame.limit(plan.limit))
-    return Found(FrameRows(sites.work.spark, rows.folder, rows.work), rows.count, order)
+        if not count:  # there must still be a file with the columns, and count(*) alone has a row
+            folder, count = rewritten(partial(_merged, plan))
+        if (limit := plan.limit) is not None and count > limit:
+            folder, count = rewritten(lambda rows: rows.limit(limit))
+    return Found(FrameRows(work.spark, folder, work), count, order)
 
 
-def _added(frame: DataFrame, earlier: ScratchRows | None, plan: FindPlan, coordinator: Coordinator) -> ScratchRows:
-    """With a wave's rows. Groups are merged with the earlier ones, and those that count are cut only at the end."""
-    rows = earlier if earlier and not plan.is_grouped else ScratchRows(coordinator.sites.work)
-    if plan.is_grouped:
-        frame = _merged(frame.union(earlier.frame) if earlier else frame, plan)
-    rows.add(frame if plan.limit is None or plan.counted else frame.limit(plan.limit - rows.count))
-    plan.check_rows(rows.count)
-    return rows
-
-
-def _merged(groups: DataFrame, plan: FindPlan) -> DataFrame:
+def _merged(plan: FindPlan, groups: DataFrame) -> DataFrame:
     """Columns go by their positions meanwhile, so that users' names never enter an expression."""
     places = {f"_{place}": output is None for place, output in enumerate(plan.columns.values())}
     groups, keys = groups.toDF(*places), [place for place, counts in places.items() if not counts]

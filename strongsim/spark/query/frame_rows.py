@@ -9,7 +9,6 @@ from strongsim.binding.rows import LocalRows
 from strongsim.errors import InputError
 from strongsim.folders.files import LocalFiles, literal
 from strongsim.spark.runtime.files import files_for
-from strongsim.spark.runtime.frames import counting
 from strongsim.spark.runtime.transfer import in_parts, to_arrow
 from strongsim.spark.runtime.workspace import Workspace
 
@@ -51,21 +50,3 @@ class FrameRows:
         if self._owner and self._owner.is_closed:
             raise InputError("These rows were scratch files of a graph that is closed. Write or read them before that.")
         return self._folder
-
-
-class ScratchRows:
-    """Rows as they are written, a job at a time. They go with the last reference to `work`."""
-
-    def __init__(self, work: Workspace) -> None:
-        self.work, self.count = work.child(), 0
-        self.folder = self.work.new_folder("rows")
-
-    @property
-    def frame(self) -> DataFrame:
-        return self.work.spark.read.parquet(literal(self.folder))
-
-    def add(self, frame: DataFrame) -> "ScratchRows":
-        frame, count = counting(frame)
-        frame.write.mode("append").parquet(self.folder)
-        self.count += count()
-        return self

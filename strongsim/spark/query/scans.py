@@ -43,8 +43,9 @@ class StoreScans:
 
     def schema(self, table: str) -> pa.Schema:
         """With the types that the files have, of which the catalog knows only the kinds."""
-        if not getattr(self.catalog, f"{table.removesuffix('s')}_count"):
-            return self._empty(table).schema
+        empty = self._empty(table).schema
+        if not any(map(pa.types.is_temporal, empty.types)) and not any(map(pa.types.is_decimal, empty.types)):
+            return empty
         return to_arrow_schema(getattr(self, table).schema)
 
     def frame(self, scan: Scan) -> DataFrame:

@@ -36,3 +36,10 @@ def counting(frame: DataFrame) -> tuple[DataFrame, Callable[[], int]]:
         return frame, frame.count
     seen = Observation()
     return frame.observe(seen, F.count("*").alias("rows")), lambda: seen.get["rows"]
+
+
+def appended(frame: DataFrame, folder: str) -> int:
+    """Adds the rows to a folder of Parquet files, and counts them."""
+    frame, count = counting(frame)
+    frame.write.mode("append").parquet(folder)
+    return count()

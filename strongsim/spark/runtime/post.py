@@ -3,6 +3,7 @@
 Letters are kept in scratch space until they are read, so a lost executor costs only its running tasks.
 """
 
+import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -16,8 +17,10 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StructType
 
-from strongsim.spark.runtime.frames import Batches, in_tables, stacked
-from strongsim.spark.runtime.letters import DRIVER, Handler, Inbox, Letter, Letters
+from strongsim.folders.parquet import write_parquet
+from strongsim.spark.runtime.attempts import TaskFiles, task_files
+from strongsim.spark.runtime.frames import Batches, appended, in_tables, stacked
+from strongsim.spark.runtime.letters import DRIVER, Handler, Inbox, Letter, Letters, letter
 from strongsim.spark.runtime.mail import ENVELOPES, Mail, Sack, Stored
 from strongsim.spark.runtime.parcels import unwrap, wrapping
 from strongsim.spark.runtime.transfer import from_arrow, pack, to_arrow, unpack
@@ -38,11 +41,16 @@ class Post(ABC):
         """If the work is `dear`, no addresses share a task."""
         if not (sizes := mail.sizes()):
             return Mail()
-        return Mail((self._round(self._work.child(), handle, mail, self._tasks(sizes, dear)),))
+        tasks = len(sizes) if dear else self._tasks(sizes)
+        return Mail((self._round(self._work.child(), handle, mail, tasks),))
 
     @abstractmethod
-    def frame(self, read: Reader, mail: Mail, schema: StructType, dear: bool = False) -> DataFrame:
-        """The rows that `read` makes of each inbox. Unless that is `dear`, they are in the order of the addresses."""
+    def frame(self, read: Reader, mail: Mail, schema: StructType) -> DataFrame:
+        """The rows that `read` makes of each inbox, in the order of the addresses."""
+
+    @abstractmethod
+    def write(self, read: Reader, mail: Mail, schema: StructType, folder: str) -> int:
+        """Adds such rows to the Parquet files of a scratch folder, and counts them. No addresses share a task."""
 
     @abstractmethod
     def to_all(self, inbox: Inbox, addresses: int) -> Mail:
@@ -51,17 +59,20 @@ class Post(ABC):
     @abstractmethod
     def _round(self, work: Workspace, handle: Handler, mail: Mail, tasks: int) -> Sack: ...
 
-    def _tasks(self, sizes: dict[int, int], dear: bool) -> int:
-        if dear:
-            return len(sizes)
+    def _tasks(self, sizes: dict[int, int]) -> int:
         return min(len(sizes), max(self._work.parallelism, sum(sizes.values()) // _TASK_BYTES))
 
 
 class FilePost(Post):
     """For tasks that have mounted the scratch folder and the store. Letters stay out of the JVM, in files."""
 
-    def frame(self, read: Reader, mail: Mail, schema: StructType, dear: bool = False) -> DataFrame:
-        return self._delivered(read, mail, self._tasks(mail.sizes(), dear), schema)
+    def frame(self, read: Reader, mail: Mail, schema: StructType) -> DataFrame:
+        return self._delivered(read, mail, self._tasks(mail.sizes()), schema)
+
+    def write(self, read: Reader, mail: Mail, schema: StructType, folder: str) -> int:
+        with task_files(folder) as files:
+            sent = self.round(partial(_to_parquet, read, files, uuid.uuid4().hex), mail, dear=True)
+        return int(sent.notes().arrays("written", "rows")[0].sum())
 
     def to_all(self, inbox: Inbox, addresses: int) -> Mail:
         with wrapping((work := self._work.child()).folder) as wrap:
@@ -86,9 +97,11 @@ class FilePost(Post):
 class ShufflePost(Post):
     """For any file system that Spark has. It stores and shuffles the letters, as a few long cells."""
 
-    def frame(self, read: Reader, mail: Mail, schema: StructType, dear: bool = False) -> DataFrame:
-        tasks = self._tasks(mail.sizes(), dear)
-        return _delivered(read, _spread(mail, tasks) if dear else _cells(mail).repartitionByRange(tasks, "to"), schema)
+    def frame(self, read: Reader, mail: Mail, schema: StructType) -> DataFrame:
+        return _delivered(read, _cells(mail).repartitionByRange(self._tasks(mail.sizes()), "to"), schema)
+
+    def write(self, read: Reader, mail: Mail, schema: StructType, folder: str) -> int:
+        return appended(_delivered(read, _spread(mail, len(mail.sizes())), schema), folder)
 
     def to_all(self, inbox: Inbox, addresses: int) -> Mail:
         spark, letters = self._work.spark, (Letter(0, tag, table) for tag, table in inbox.items())
@@ -117,11 +130,18 @@ def _envelopes_to_all(inbox: Inbox, addresses: int, notes: dict[str, bytes]) -> 
 def to_file(folder: str, handle: Handler, here: int, inbox: Inbox) -> Batches:
     with wrapping(folder) as wrap:
         envelopes = [
-            _envelope(here, letter, note=(pack if letter.to == DRIVER else wrap)(letter.table))
-            for letter in handle(here, inbox)
-            if len(letter.table)
+            _envelope(here, each, note=(pack if each.to == DRIVER else wrap)(each.table))
+            for each in handle(here, inbox)
+            if len(each.table)
         ]
     yield pa.RecordBatch.from_pylist(envelopes, ENVELOPES)
+
+
+def _to_parquet(read: Reader, files: TaskFiles, job: str, here: int, inbox: Inbox) -> Letters:
+    groups = in_tables(filter(len, read(here, inbox)), _TASK_BYTES)
+    if (first := next(groups, None)) is not None:
+        with files.writing(f"part-{here:08}-{job}.parquet") as path:
+            yield letter(DRIVER, "written", rows=[write_parquet(path, chain([first], groups))])
 
 
 def from_files(mail: Mail) -> Callable[[int], Inbox]:

@@ -4,6 +4,7 @@ import difflib
 import importlib
 import logging
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable
 from types import ModuleType
@@ -42,6 +43,15 @@ def printable(text: object) -> str:
     a\x1b[2Jb
     """
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), str(text))
+
+
+def composed(name: str) -> str:
+    r"""The form in which labels and types compare.
+
+    >>> composed("Cafe\u0301") == "Caf\u00e9"
+    True
+    """
+    return unicodedata.normalize("NFC", name)
 
 
 def counted(count: int, noun: str) -> str:

@@ -38,7 +38,7 @@ _ENGINE_FLAGS = (
 
 def add_graph(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("graph").add_argument
-    add("--graph", metavar="STORE_OR_FILE", help="a store, or a GraphML, GML or t/v/e file")
+    add("--graph", metavar="STORE_OR_FILE", help="a store, or a whole graph's file, such as GraphML or a workbook")
     add("--nodes", action="append", metavar="[LABEL=]FILE", help="a node table: a file, folder or glob; repeatable")
     add("--edges", action="append", metavar="[SRC:TYPE:DST=]FILE", help="an edge table; repeatable")
     add = parser.add_argument_group("engine").add_argument

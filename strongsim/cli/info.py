@@ -1,4 +1,4 @@
-"""Show a graph's labels, types, properties and commonest label pairs."""
+"""Show how a graph's files were read, and its labels, types, properties and commonest label pairs."""
 
 import argparse
 from collections import Counter
@@ -24,6 +24,7 @@ def run(args: argparse.Namespace) -> None:
     catalog = read_catalog(choose_engine(args))
     progress.end()
     print(f"{catalog.node_count:,} nodes and {catalog.edge_count:,} edges")
+    _print_sources(catalog)
 
     labels: Counter[str] = Counter()
     for label_set, size in zip(catalog.label_sets, catalog.label_set_sizes, strict=True):
@@ -36,6 +37,18 @@ def run(args: argparse.Namespace) -> None:
         print(f"\n{title} properties")
         print("\n".join(f"  {printable(each.name)} ({each.kind})" for each in properties) or "  none")
     _print_counts("Commonest label pairs, each a pattern to try", Counter(dict(_pairs(catalog))), _PAIRS)
+
+
+def _print_sources(catalog: "Catalog") -> None:
+    for source in catalog.sources[:_NAMES]:
+        print("\n" + printable(f"The {source['table']} in {source['name']}, read as {source['form']}"))
+        print(printable(f"  {source['columns']}"))
+        for edge in source["edges"]:
+            arrow = "-->" if edge["type"] is None else f"-[{edge['type']}]->"
+            properties = ", ".join(f"{name}={value[:40]}" for name, value in edge["properties"].items())
+            print(printable(f"    ({edge['src']}){arrow}({edge['dst']})  {properties}".rstrip()))
+    if len(catalog.sources) > _NAMES:
+        print(f"\nand {len(catalog.sources) - _NAMES:,} more tables")
 
 
 def _pairs(catalog: "Catalog") -> list[tuple[str, int]]:

@@ -20,9 +20,10 @@ _MEANING: dict[str, dict[str, Any]] = {
     },
 }
 _GUESSES: dict[str, dict[str, Any]] = {
-    "format": {"metavar": "NAME", "help": "csv (any delimited text), jsonl, parquet, orc, graphml, gml or tve"},
+    "format": {"metavar": "NAME", "help": "csv for any delimited text, or another that docs/inputs.md lists"},
     "delimiter": {"metavar": "CHAR", "help": "a character, or tab, or space for runs of spaces and tabs"},
     "header": {"action": argparse.BooleanOptionalAction, "help": "whether the first row names the columns"},
+    "footer": {"action": argparse.BooleanOptionalAction, "help": "whether the last row is a total or a note"},
     "encoding": {"metavar": "NAME", "help": "such as utf-8, utf-16 or windows-1252"},
     "comment": {"metavar": "CHAR", "help": "what starts a comment line, or none"},
     "quote": {"metavar": "CHAR", "help": "what encloses a quoted value, or none"},

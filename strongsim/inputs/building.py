@@ -10,8 +10,9 @@ from strongsim import progress
 from strongsim.errors import InputError
 from strongsim.inputs import Sources, merging
 from strongsim.inputs.merging import Columns
+from strongsim.inputs.opening import opened
 from strongsim.inputs.pieces import Profile
-from strongsim.inputs.readers import readers
+from strongsim.inputs.readers import Reader
 from strongsim.inputs.schema import Schema
 from strongsim.inputs.tally import EXAMPLES, Tally
 from strongsim.store.catalog import EDGE_COLUMNS, LISTED_PAIRS, Tables
@@ -27,9 +28,9 @@ def build(sources: Sources) -> Tables:
     merging.release_memory()
     nodes = merging.merge_nodes(nodes, schema)
     repeated = nodes.filter(pc.greater(nodes["_listed"], 1))
-    tally.add("repeated_nodes", np.sum(repeated["_listed"].to_numpy() - 1), _least(repeated["id"]))
+    tally.add(schema.repeats, np.sum(repeated["_listed"].to_numpy() - 1), _least(repeated["id"]))
     progress.advance()
-    nodes = _join_ends(nodes, edges, sources, tally)
+    nodes = _join_ends(nodes, edges, schema, tally)
     progress.advance()
     nodes, sizes = _number(nodes, edges, schema)
 
@@ -41,16 +42,17 @@ def build(sources: Sources) -> Tables:
     type_sizes = np.zeros(len(schema.types) + 1, np.int64)
     types, counts = pc.value_counts(distinct["type"]).flatten()
     type_sizes[types.to_numpy() + 1] = counts
-    return Tables(nodes, distinct, schema.catalog(sizes, type_sizes, _commonest_pairs(distinct), tally.report()))
+    return Tables(nodes, distinct, schema.catalog(sizes, type_sizes, _commonest_pairs(distinct), profile))
 
 
 def _read(sources: Sources) -> tuple[pa.Table, Columns, Schema, Profile]:
-    profile, pieces = Profile(), deque[pa.Table]()
-    progress.expect(sources.size)
-    for reader in readers(sources):
+    found, pieces = opened(sources), deque[pa.Table]()
+    profile, readers = found.profile, [part for part in found.parts if isinstance(part, Reader)]  # all, being local
+    progress.expect(sum(reader.source.size for reader in readers))
+    for reader in readers:
         profile.update(reader.outline())
         pieces += reader.pieces(profile)
-    schema = Schema.of(profile, sources.keeps_dangling)
+    schema = Schema.of(profile, sources.reading.dangling)
     nodes, edges = [schema.no_nodes()], [schema.no_edges()]
     for part in range(len(pieces)):
         piece = pieces.popleft()
@@ -60,7 +62,7 @@ def _read(sources: Sources) -> tuple[pa.Table, Columns, Schema, Profile]:
     return pa.concat_tables(nodes), merging.columns_of(pa.concat_tables(edges)), schema, profile
 
 
-def _join_ends(nodes: pa.Table, edges: Columns, sources: Sources, tally: Tally) -> pa.Table:
+def _join_ends(nodes: pa.Table, edges: Columns, schema: Schema, tally: Tally) -> pa.Table:
     """Replaces each end's id by its row among the nodes, which gain or lose as --dangling says."""
     merging.release_memory()
     rows = merging.rows_of_ends(pa.table(edges), nodes["id"].combine_chunks())
@@ -69,12 +71,13 @@ def _join_ends(nodes: pa.Table, edges: Columns, sources: Sources, tally: Tally) 
         ends = pa.chunked_array([*edges["src"].chunks, *edges["dst"].chunks])
         missing = ends.filter(is_missing.ravel()).combine_chunks().dictionary_encode()
         dangles = is_missing.any(axis=0)
-        if sources.has_nodes:
-            if len(nodes) and is_missing.all():
-                raise merging.no_edge_finds_a_node(_least(nodes["id"])[0], _least(missing.dictionary)[0])
-            count, examples = len(missing.dictionary), _least(missing.dictionary)
-            merging.note_dangling(tally, sources.reading.dangling, count, dangles.sum(), examples)
-        if sources.keeps_dangling:
+        if schema.dangling != "expected":
+            count, examples, ids = len(missing.dictionary), _least(missing.dictionary), nodes["id"]
+            merging.check_ends(
+                schema, len(ids), rows.size, rows.size - len(missing), lambda: (_least(ids)[0], examples[0])
+            )
+            merging.note_dangling(tally, schema.dangling, count, dangles.sum(), examples)
+        if schema.keeps_dangling:
             rows[is_missing] = len(nodes) + missing.indices.to_numpy()
             added = pa.table({"id": missing.dictionary, "_labels": pa.repeat("", len(missing.dictionary))})
             nodes = pa.concat_tables([nodes, added], promote_options="default")

@@ -1,14 +1,14 @@
 """Which column is which: by the flags, or else by the usual names."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import pyarrow as pa
 
 from strongsim.errors import InputError, listing, printable
-from strongsim.inputs.finding import Source
 from strongsim.inputs.options import Reading
+from strongsim.inputs.source import Source
 
 ROLES = {"nodes": ("id", "label"), "edges": ("src", "dst", "type", "src_label", "dst_label")}
 
@@ -16,14 +16,15 @@ _PAIRS = [
     ("src", "dst"), ("source", "target"), ("from", "to"), ("src", "dest"), ("source", "destination"),
     ("origin", "destination"), ("origin", "dest"), ("src", "tgt"), ("src", "trg"), ("head", "tail"),
     ("subject", "object"), ("start", "end"), ("node1", "node2"), ("id1", "id2"), ("u", "v"),
+    ("vertex1", "vertex2"),
 ]  # fmt: skip
 # For each role, its names without case and punctuation. A name in an earlier group wins.
 _USUAL = {
     "id": ["id", "nodeid|vertexid|vid", "node|vertex", "key|identifier|uid|uuid", "name|nodename"],
-    "label": ["labels?", "(node|vertex)labels?", "(node)?type|kind|class|category|group"],
+    "label": ["labels?", "labelv|(node|vertex)labels?", "(node)?type|kind|class|category|group"],
     "src": [f"({'|'.join(src for src, _ in pairs)})(node|vertex)?(id)?" for pairs in (_PAIRS[:3], _PAIRS)],
     "dst": [f"({'|'.join(dst for _, dst in pairs)})(node|vertex)?(id)?" for pairs in (_PAIRS[:3], _PAIRS)],
-    "type": ["type", "(edge|rel|relation|relationship)type|edgelabel|relationship|relation|predicate", "label"],
+    "type": ["type", "(edge|rel|relation|relationship)type|edgelabel|labele|relationship|relation|predicate", "label"],
     "src_label": ["(src|source|from)label"],
     "dst_label": ["(dst|target|to)label"],
 }
@@ -54,14 +55,17 @@ class Columns:
         return ", ".join(f"{role.replace('_', ' ')} = {printable(name)}" for role, name in self.roles.items())
 
 
-def choose_columns(source: Source, sample: pa.Table, reading: Reading, has_header: bool) -> Columns:
+def choose_columns(
+    source: Source, sample: pa.Table, reading: Reading, has_header: bool, barred: Collection[str]
+) -> Columns:
+    """The `barred` columns take no role, unless a flag gives them one."""
     names = sample.column_names
     roles = dict(source.roles)
     for role in ROLES[source.table]:
         if (wanted := getattr(reading, f"{role}_column")) is not None:
             roles[role] = _flagged(source, names, role, wanted)
     direction = next((name for name in names if source.table == "edges" and _is_direction(name, sample)), None)
-    free = [name for name in names if name not in roles.values() and name != direction]
+    free = [name for name in names if name not in (*roles.values(), direction, *barred)]
     roles = _by_name(source, free, roles) if has_header else _by_position(source, sample, free, roles)
     for role in ("id",) if source.table == "nodes" else ("src", "dst"):
         if role not in roles:
@@ -72,6 +76,8 @@ def choose_columns(source: Source, sample: pa.Table, reading: Reading, has_heade
     separator = reading.label_separator
     if separator is None:
         separator = ";" if re.fullmatch(".*:label|~label|labels", roles.get("label", ""), re.IGNORECASE) else ""
+        labels = sample[roles["label"]].drop_null()[:100].to_pylist() if separator and roles["label"] in names else []
+        separator = ":" if any(labels) and all(str(each)[:1] in ":" for each in labels) else separator  # as APOC writes
     declared = {role: _DECLARED.fullmatch(name) for role, name in roles.items()}
     spent = {name for role, name in roles.items() if not has_header or not _has_own_name(role, name)}
     return Columns(
@@ -96,11 +102,11 @@ def property_name(column: str) -> tuple[str, bool]:
 
 def known_roles(cells: Sequence[str], source: Source, reading: Reading) -> set[str]:
     """The roles that these cells would name if they were a header."""
-    known = set()
+    known = set(_as_triples(cells, source))
     for role in ROLES[source.table]:
         wanted = getattr(reading, f"{role}_column")
         flagged = isinstance(wanted, str) and not wanted.isdigit() and _named(cells, wanted)
-        if flagged or _usual(cells, role) or _of_type(cells, source.types.get(role)):
+        if flagged or usual(cells, role) or _of_type(cells, source.types.get(role)):
             known.add(role)
     return known
 
@@ -134,11 +140,13 @@ def _by_position(source: Source, sample: pa.Table, free: list[str], roles: dict[
 
 
 def _by_name(source: Source, free: list[str], roles: dict[str, str]) -> dict[str, str]:
-    roles, names = dict(roles), [*roles.values(), *free]
+    names = [*roles.values(), *free]
+    roles = _as_triples(free, source) | roles
+    free = [name for name in free if name not in roles.values()]
     for role in ROLES[source.table]:
         if role in roles or (role.endswith("_label") and not source.names_nodes):
             continue
-        found = _usual(free, role)
+        found = usual(free, role)
         if role in ("label", "type") and (source.types.keys() & {"id", "type"}):
             found = _reserved(free, role)  # the argument has named it
         elif role in source.types and not _reserved(free, role) and not _matching(free, _USUAL[role][0]):
@@ -151,7 +159,13 @@ def _by_name(source: Source, free: list[str], roles: dict[str, str]) -> dict[str
     return roles
 
 
-def _usual(names: Sequence[str], role: str) -> list[str]:
+def _as_triples(names: Sequence[str], source: Source) -> dict[str, str]:
+    """Single letters name roles only as a set."""
+    is_triple = source.table == "edges" and "".join(names[:3]).lower() in ("hrt", "spo") and len(names) > 2
+    return dict(zip(("src", "type", "dst"), names, strict=False)) if is_triple else {}
+
+
+def usual(names: Sequence[str], role: str) -> list[str]:
     groups = (_matching(names, spelling) for spelling in _USUAL[role])
     return _reserved(names, role) or next(filter(None, groups), [])
 
@@ -163,7 +177,7 @@ def _reserved(names: Sequence[str], role: str) -> list[str]:
 
 def _of_type(names: Sequence[str], node_type: str | None) -> list[str]:
     """Names such as Person.id, person_id and Person1Id."""
-    return _matching(names, rf"{re.escape(_plain(node_type))}\d?(id)?\d?") if node_type else []
+    return _matching(names, rf"{re.escape(plain_name(node_type))}\d?(id)?\d?") if node_type else []
 
 
 def _named(names: Sequence[str], wanted: str) -> list[str]:
@@ -174,24 +188,24 @@ def _named(names: Sequence[str], wanted: str) -> list[str]:
 
 
 def _matching(names: Sequence[str], spelling: str) -> list[str]:
-    return [name for name in names if re.fullmatch(spelling, _plain(name))]
+    return [name for name in names if re.fullmatch(spelling, plain_name(name))]
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     return re.sub(r" \(\d+\)$|[\W_]", "", property_name(name)[0].casefold())
 
 
 def _has_partner(name: str, names: list[str]) -> bool:
-    others = {_plain(name).replace(one, other, 1) for pair in _PAIRS for one, other in (pair, pair[::-1])}
-    return any(_plain(each) in others - {_plain(name)} for each in names)
+    others = {plain_name(name).replace(one, other, 1) for pair in _PAIRS for one, other in (pair, pair[::-1])}
+    return any(plain_name(each) in others - {plain_name(name)} for each in names)
 
 
 def _has_own_name(role: str, name: str) -> bool:
-    return role in ("id", "label", "type") and _plain(name) not in (role, f"{role}s")
+    return role in ("id", "label", "type") and plain_name(name) not in (role, f"{role}s")
 
 
 def _is_direction(name: str, sample: pa.Table) -> bool:
-    if _plain(name) != "type":
+    if plain_name(name) != "type":
         return False
     values = {str(value).lower() for value in sample[name].to_pylist() if value}
     return bool(values) and values <= {"directed", "undirected"}

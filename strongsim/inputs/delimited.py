@@ -24,6 +24,8 @@ class Dialect:
     skip: int = 0  # the lines above the first row, the header among them
     titles: tuple[str, ...] = ()  # those of them that are neither blank, comments nor the header
     starts_with_number: bool = False  # as every row does, so that a line that starts with # is no row
+    is_ragged: bool = False  # the first rows have no width in common
+    footer: bool | None = None  # None leaves the last rows to be judged by what they hold
 
 
 def delimited_tables(lines: Lines, dialect: Dialect, names: list[str], tally: Tally) -> Iterator[pa.Table]:
@@ -43,8 +45,7 @@ def delimited_tables(lines: Lines, dialect: Dialect, names: list[str], tally: Ta
 
 
 def _columns(rows: fields.Rows, text: bytes, lines: Lines, dialect: Dialect, tally: Tally) -> list[pa.Array]:
-    values, offsets = rows.fields.values, rows.fields.offsets.to_numpy()
-    firsts, widths, ends = offsets[:-1], np.diff(offsets), offsets[1:]
+    values, firsts, widths = rows.fields.values, rows.firsts, rows.widths
     kept: np.ndarray = np.ones(len(firsts), bool)
 
     def note(kind: str, which: np.ndarray) -> None:
@@ -63,7 +64,7 @@ def _columns(rows: fields.Rows, text: bytes, lines: Lines, dialect: Dialect, tal
         kept[repeats] = False
     if len(long := np.flatnonzero(kept & (widths > dialect.width))):
         letters_before = np.frombuffer(values.buffers()[1], np.int32)
-        for row in long[letters_before[ends[long]] > letters_before[firsts[long] + dialect.width]][:1]:
+        for row in long[letters_before[(firsts + widths)[long]] > letters_before[firsts[long] + dialect.width]][:1]:
             raise lines.fault_in(
                 text,
                 rows.starts[row],
@@ -71,6 +72,4 @@ def _columns(rows: fields.Rows, text: bytes, lines: Lines, dialect: Dialect, tal
                 f"Quote values that hold {dialect.delimiter!r}, or give the right --delimiter.",
             )
     note("short_rows", np.flatnonzero(kept & (widths < dialect.width)))
-    if not kept.all():
-        firsts, widths = firsts[kept], widths[kept]
-    return [values.take(pa.array(firsts + place, mask=widths <= place)) for place in range(dialect.width)]
+    return [rows.column(place, kept) for place in range(dialect.width)]

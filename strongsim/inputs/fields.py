@@ -24,6 +24,20 @@ class Rows(NamedTuple):
     stop: int  # the byte at which the first unread row starts
     reason: int  # why reading stopped there
 
+    @property
+    def firsts(self) -> np.ndarray:
+        """Where each row starts among `fields.values`."""
+        return self.fields.offsets.to_numpy()[:-1]
+
+    @property
+    def widths(self) -> np.ndarray:
+        return np.diff(self.fields.offsets.to_numpy())
+
+    def column(self, place: int, kept: np.ndarray) -> pa.Array:
+        """Of the rows that a mask keeps, with null where one is too short."""
+        firsts, widths = (self.firsts, self.widths) if kept.all() else (self.firsts[kept], self.widths[kept])
+        return self.fields.values.take(pa.array(firsts + place, mask=widths <= place))
+
 
 def split_rows(text: bytes, delimiter: str, quote: str, comment: str | None) -> Rows:
     r"""The rows of UTF-8 text that ends in a line break. Unless `comment` says otherwise, "# " and "% " are comments.

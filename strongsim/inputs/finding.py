@@ -3,121 +3,35 @@
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from pathlib import PurePosixPath
+from dataclasses import replace
 from typing import Any
 from urllib.parse import unquote
 
 from strongsim.errors import InputError, listing, printable
-from strongsim.folders.files import Files, LocalFiles, local_path
+from strongsim.folders.files import Files, LocalFiles, is_hidden
 from strongsim.inputs import objects
-from strongsim.inputs.lines import file_blocks
-from strongsim.inputs.numbered import is_numbered
 from strongsim.inputs.options import Reading
+from strongsim.inputs.source import Source, Sources, ending_of
 
-_COMPRESSED = (".gz", ".bz2", ".xz", ".zst")
-_FORMATS = {
-    **{".parquet": "parquet", ".parq": "parquet", ".pq": "parquet", ".orc": "orc"},
-    **{".jsonl": "jsonl", ".ndjson": "jsonl", ".csv": "csv", ".tsv": "csv"},
-    **{".graphml": "graphml", ".xml": "graphml", ".gml": "gml"},
-}
 _SPEC = re.compile(r"(?P<types>[^=/\\]+)=(?P<path>.+)", re.DOTALL)
 
 
-@dataclass(frozen=True)
-class Source:
-    """One file or one table."""
-
-    table: str  # nodes or edges
-    name: str  # for messages
-    size: int  # roughly, in bytes, once uncompressed
-    path: str | None = None
-    is_local: bool = True
-    format: str | None = None  # None where the content must tell
-    rows: Any = None  # in place of a path: an Arrow table or a Spark DataFrame
-    types: dict[str, str] = field(default_factory=dict)  # from Type=FILE: for id, or for src, type and dst
-    roles: dict[str, str] = field(default_factory=dict)  # the columns that a graph object has fixed
-    constants: dict[str, str | None] = field(default_factory=dict)  # from folders named column=value
-    is_later_part: bool = False  # of the same folder or glob as the source before it
-    names_nodes: bool = False  # edges that come without a node table
-    undirected: bool = False
-
-
-@dataclass(frozen=True)
-class Sources:
-    parts: list[Source]
-    reading: Reading
-
-    @property
-    def size(self) -> int:
-        return sum(part.size for part in self.parts)
-
-    @property
-    def needs_spark(self) -> bool:
-        return not all(part.is_local for part in self.parts)
-
-    @property
-    def has_nodes(self) -> bool:
-        return any(part.table == "nodes" for part in self.parts)
-
-    @property
-    def keeps_dangling(self) -> bool:
-        return self.reading.dangling == "keep" or not self.has_nodes
-
-
 def sources(nodes: Any, edges: Any, graph: Any, reading: Reading, files_for: Callable[[str], Files]) -> Sources:
-    """Lists what there is to read, and refuses what is missing. Only a whole graph's file is read already."""
+    """Lists what there is to read, and refuses what is missing. A graph's file counts as one of edges until opened."""
     if graph is not None and (nodes is not None or edges is not None):
         raise InputError("Give either a graph, or nodes and edges, but not both.")
-    if isinstance(graph, str | os.PathLike) and (form := _format(os.fspath(graph), reading)) in ("graphml", "gml"):
-        path = os.fspath(graph)
-        if not files_for(path).exists(path) or files_for(path).is_folder(path):
-            raise InputError(f"There is no file {printable(path)}.")
-        parts = _of_graph(objects.read_graph(files_for(path).read(path), form, path), path, reading)
-    elif objects.is_graph(graph):
-        parts = _of_graph(graph, "the graph", reading)
+    if objects.is_graph(graph):
+        parts = objects.graph_tables(graph, Source("edges", "the graph"), reading)
     else:
         edges = edges if graph is None else graph
         parts = [*_of_tables("nodes", nodes, reading, files_for), *_of_tables("edges", edges, reading, files_for)]
     if not parts:
         raise InputError("There is nothing to read. Give a graph, or edges with or without nodes.")
-    if len(parts) == 1 and _is_numbered(parts[0]):
-        whole = replace(parts[0], format="tve", undirected=True)
-        parts = [replace(whole, table="nodes"), whole]
-    elif reading.format == "tve":
-        raise InputError("A t/v/e file holds a whole graph. Give it alone, as --graph or load(file).")
     alone = all(part.table == "edges" for part in parts)
     both_ways = reading.undirected
     return Sources(
         [replace(part, names_nodes=alone, undirected=part.undirected or both_ways) for part in parts], reading
     )
-
-
-def _is_numbered(source: Source) -> bool:
-    if source.format is None and source.path and source.is_local:
-        return is_numbered(next(file_blocks(local_path(source.path), 1 << 16), b""))
-    return source.format == "tve" or (source.format is None and _ending(source.path or "") == ".graph")
-
-
-def _of_graph(graph: Any, name: str, reading: Reading) -> list[Source]:
-    nodes, edges, is_directed = objects.graph_tables(graph, reading)
-    return [
-        replace(_of_rows("nodes", nodes), name=f"the nodes of {name}", roles={"id": "id"}),
-        replace(
-            _of_rows("edges", edges),
-            name=f"the edges of {name}",
-            roles={"src": "src", "dst": "dst"},
-            undirected=not is_directed,
-        ),
-    ]
-
-
-def _of_rows(table: str, rows: Any) -> Source:
-    name = f"the table of {table}"
-    if objects.is_spark_frame(rows):
-        return Source(table, name, 0, rows=rows, is_local=False)
-    rows = objects.arrow_table(rows, table)
-    return Source(table, name, rows.nbytes, rows=rows)
 
 
 def _of_tables(table: str, given: Any, reading: Reading, files_for: Callable[[str], Files]) -> Iterator[Source]:
@@ -136,9 +50,9 @@ def _of_tables(table: str, given: Any, reading: Reading, files_for: Callable[[st
         if spec and not os.path.exists(path):
             yield from _of_tables(table, {spec["types"]: _PlainPath(spec["path"])}, reading, files_for)
         else:
-            yield from _of_path(table, os.path.expanduser(path), reading, files_for(path))
+            yield from _of_argument(table, path, reading, files_for)
     elif given is not None:
-        yield _of_rows(table, given)
+        yield objects.of_rows(table, given, f"the table of {table}")
 
 
 class _PlainPath(os.PathLike):
@@ -160,13 +74,35 @@ def _types(table: str, text: str) -> dict[str, str]:
     return {role: name for role, name in zip(roles[len(names)], names, strict=True) if name}
 
 
+def _of_argument(table: str, text: str, reading: Reading, files_for: Callable[[str], Files]) -> list[Source]:
+    """Unless there is such a file, it may be BOOK#Sheet, or HEADER,ROWS as neo4j-admin takes them."""
+
+    def of(path: str) -> list[Source]:
+        return list(_of_path(table, os.path.expanduser(path), reading, files_for(path)))
+
+    def is_there(path: str) -> bool:
+        return bool(path and files_for(path).list(os.path.expanduser(path)))
+
+    if re.search("[#,]", text) and not is_there(text):
+        if book := next(
+            (text[: mark.start()] for mark in re.finditer("#", text) if is_there(text[: mark.start()])), None
+        ):
+            return [replace(part, sheet=text[len(book) + 1 :]) for part in of(book)]
+        if is_there((paths := text.split(","))[0]):
+            first, *later = (part for path in paths for part in of(path))
+            return [first, *(replace(part, is_later_part=True) for part in later)]
+    return of(text)
+
+
 def _of_path(table: str, path: str, reading: Reading, files: Files) -> Iterator[Source]:
     listed = files.list(path) if path else {}
     if not listed:
         problem = "holds no files" if path and files.is_folder(path) else "does not exist"
+        if is_hidden(os.path.basename(path)) and not isinstance(files, LocalFiles):
+            problem = "does not exist, or Spark passes it by for the _ or . that starts its name. Rename it"
         raise InputError(f"Cannot read the {table}: {printable(path)} {problem}.")
     is_folder = files.is_folder(path)
-    if is_folder and (files.exists(f"{path}/_delta_log") or len(endings := set(map(_ending, listed))) > 1):
+    if is_folder and (files.exists(f"{path}/_delta_log") or len(endings := set(map(ending_of, listed))) > 1):
         if files.exists(f"{path}/_delta_log"):
             raise InputError(f"{printable(path)} is a Delta table. Read it with Spark, and pass the DataFrame to load.")
         raise InputError(
@@ -176,27 +112,15 @@ def _of_path(table: str, path: str, reading: Reading, files: Files) -> Iterator[
     # Folders named column=value count below the last folder that the path names in full.
     root = re.split(r"/[^/]*[*?\[{]", files.absolute(path))[0]
     for number, (file, size) in enumerate(listed.items()):
-        form = _format(file, reading)
-        if form in ("graphml", "gml"):
-            raise InputError(f"{printable(file)} holds a whole graph. Give it alone, as --graph or load(file).")
         folders = files.absolute(file).split("/")[root.rstrip("/").count("/") + 1 : -1]
         pairs = [unquote(folder).split("=", 1) for folder in folders if "=" in folder]
         yield Source(
             table,
             name=file if is_folder or len(listed) > 1 else path,
-            size=size * (4 if file.endswith(_COMPRESSED) or form in ("parquet", "orc") else 1),
+            stored_bytes=size,
             path=files.absolute(file),
             is_local=isinstance(files, LocalFiles),
-            format=form,
+            format=reading.format,
             constants={name: None if value == "__HIVE_DEFAULT_PARTITION__" else value for name, value in pairs},
             is_later_part=number > 0,
         )
-
-
-def _format(path: str, reading: Reading) -> str | None:
-    return reading.format or _FORMATS.get(_ending(path))
-
-
-def _ending(path: str) -> str:
-    suffixes = [suffix.lower() for suffix in PurePosixPath(path).suffixes]
-    return next((suffix for suffix in reversed(suffixes) if suffix not in _COMPRESSED and suffix[1:].isalpha()), "")

@@ -1,41 +1,48 @@
 """JSON Lines as tables, with every value exactly as it was written."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.json
 
 from strongsim.inputs.fields import MAX_LINE
-from strongsim.inputs.lines import TOO_LONG, Lines
-from strongsim.inputs.values import records_table
+from strongsim.inputs.lines import TOO_LONG, Lines, split_lines
+from strongsim.inputs.values import EXACT, records_table
 
-_PLAIN = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
+_BRACKETS = 500  # in a line that Arrow is given, since it recurses for each level
 
 
 def json_tables(lines: Lines) -> Iterator[pa.Table]:
     for block in lines:
         if block.strip():
-            table = _like_first_line(block)
-            yield records_table(list(_records(block, lines))) if table is None else table
+            table = by_arrow(block)
+            yield records_table(list(records_in(block, lines))) if table is None else table
 
 
-def _like_first_line(block: bytes) -> pa.Table | None:
-    """The quick way, if all lines keep to the first one's types. Left to infer, Arrow would round and parse dates."""
-    try:
-        first = json.loads(block[: block.find(b"\n")])
-        schema = pa.schema({name: _PLAIN[type(value)] for name, value in first.items()})
-        return pyarrow.json.read_json(
-            pa.BufferReader(block),
-            pyarrow.json.ReadOptions(use_threads=False),
-            pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="error"),
-        )
-    except (ValueError, KeyError, AttributeError, RecursionError):
+def by_arrow(block: bytes, nested: Collection[str] = ()) -> pa.Table | None:
+    """The quick way, if each key keeps to one plain type. Only the `nested` keys may hold objects."""
+    text = split_lines(block)[0]
+    long = text.filter(pc.greater(pc.binary_length(text), _BRACKETS))
+    if pc.greater(pc.add(pc.count_substring(long, "["), pc.count_substring(long, "{")), _BRACKETS).true_count:
         return None
 
+    def read(schema: pa.Schema | None) -> pa.Table:
+        options = pyarrow.json.ReadOptions(use_threads=False, block_size=len(block) + 1)
+        return pyarrow.json.read_json(pa.BufferReader(block), options, pyarrow.json.ParseOptions(schema))
 
-def _records(block: bytes, lines: Lines) -> Iterator[dict[str, Any]]:
+    try:
+        table = read(None)
+        if (schema := pa.schema(_undated(pa.struct(table.schema)))) != table.schema:
+            table = read(schema)
+    except (pa.ArrowException, UnicodeError, RecursionError):
+        return None
+    return table if all(_is_exact(table[name], name in nested) for name in table.column_names) else None
+
+
+def records_in(block: bytes, lines: Lines) -> Iterator[dict[str, Any]]:
     at = 0
     for line in block.splitlines(keepends=True):
         if len(line) > MAX_LINE:
@@ -49,3 +56,22 @@ def _records(block: bytes, lines: Lines) -> Iterator[dict[str, Any]]:
                 raise lines.fault_in(block, at, "is not a whole JSON object. JSON Lines has one object on each line.")
             yield record
         at += len(line)
+
+
+def _undated(kind: pa.DataType) -> pa.DataType:
+    """Arrow takes text that looks like a date for one."""
+    if pa.types.is_struct(kind):
+        return pa.struct([field.with_type(_undated(field.type)) for field in kind])
+    if pa.types.is_list(kind):
+        return pa.list_(_undated(kind.value_type))
+    return pa.string() if pa.types.is_timestamp(kind) else kind
+
+
+def _is_exact(column: pa.ChunkedArray, may_nest: bool) -> bool:
+    """Arrow rounds a whole number that is too large, or stands among floats, and fills objects out with nulls."""
+    if pa.types.is_struct(column.type):
+        own = zip(column.type, column.flatten(), strict=True)
+        return may_nest and all(_is_exact(values, field.name == "properties") for field, values in own)
+    if pa.types.is_list(column.type):
+        return column.type.value_type in (pa.string(), pa.null())
+    return not pa.types.is_floating(column.type) or (pc.max(pc.abs(column)).as_py() or 0) < EXACT

@@ -6,12 +6,14 @@ import gzip
 import lzma
 import re
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from io import BufferedReader
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from strongsim import progress
 from strongsim.errors import InputError, printable
@@ -37,21 +39,21 @@ _UTF8_LINE = re.compile("^[\0-\t\v-\x7f]*[^\0-\x7f\udc80-\udcff][^\n\udc80-\udcf
 _BREAK = re.compile(rb"\r\n?|\n")
 
 
-def file_blocks(path: Path, size: int | None = None, work: float = 0) -> Iterator[bytes]:
-    """The whole file counts as that much `work` towards the running step."""
+def file_blocks(opened: Callable[[], BufferedReader], name: str, size: int | None, work: float) -> Iterator[bytes]:
+    """Each stored byte counts as that much `work` towards the running step."""
     try:
-        with path.open("rb") as file, _unpacked(file) as stream:
-            at, end = 0, max(path.stat().st_size, 1)
+        with opened() as file, _unpacked(file) as stream:
+            at = 0
             while block := stream.read(size or BLOCK):
                 yield block
-                progress.advance(work * (file.tell() - at) / end)
+                progress.advance(work * (file.tell() - at))
                 at = file.tell()
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        raise InputError(f"Cannot read {printable(path)}: {printable(error)}") from None
+        raise InputError(f"Cannot read {printable(name)}: {printable(error)}") from None
 
 
-def range_blocks(path: Path, start: int, stop: int, line_end: bytes) -> Iterator[bytes]:
-    """The lines of an uncompressed file that begin from byte `start` up to `stop`."""
+def range_blocks(path: Path, start: int, stop: int, line_end: bytes) -> tuple[Iterator[bytes], bool]:
+    """The lines of an uncompressed file that begin from byte `start` up to `stop`, and whether they end it."""
 
     def line_start(at: int) -> int:
         """The first one at or after a byte."""
@@ -61,16 +63,36 @@ def range_blocks(path: Path, start: int, stop: int, line_end: bytes) -> Iterator
                 return file.tell() - len(block) + found + 1
         return file.tell()
 
-    try:
-        with path.open("rb") as file:
-            start, stop = line_start(start), line_start(stop)
+    def blocks(start: int, stop: int) -> Iterator[bytes]:
+        with file:
             file.seek(start)
             while block := file.read(min(BLOCK, stop - file.tell())):
                 yield block
+
+    try:
+        file = path.open("rb")
     except OSError as error:
         raise InputError(
             f"Cannot read {printable(path)} on an executor: {error.strerror}. Put it on a shared disk."
         ) from None
+    start, stop = line_start(start), line_start(stop)
+    return blocks(start, stop), stop >= path.stat().st_size
+
+
+def split_lines(block: bytes) -> tuple[pa.Array, np.ndarray]:
+    """Those that are neither blank nor start with #, without their padding; and the byte at which each starts."""
+    letters = np.frombuffer(block, np.uint8)
+    bounds = np.append(0, np.flatnonzero((letters == 10) | (letters == 13)) + 1).astype(np.int32)
+    lines = pc.ascii_trim(
+        pa.StringArray.from_buffers(len(bounds) - 1, pa.py_buffer(bounds), pa.py_buffer(block)), " \t\r\n\x1a"
+    )
+    kept = pc.and_not(pc.not_equal(lines, ""), pc.starts_with(lines, "#"))
+    return (lines.filter(kept), bounds[:-1][np.asarray(kept)]) if kept.false_count else (lines, bounds[:-1])
+
+
+def is_compressed(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(10).startswith(tuple(_OPENERS))
 
 
 def _unpacked(file: BufferedReader) -> IO[bytes]:
@@ -110,6 +132,11 @@ class Lines:
             yield self._block[start:]
         if self._skip:
             raise InputError(f"{self.name} ends before its table starts. Check --skip-rows.")
+
+    def whole(self) -> bytes:
+        """For a text whose lines mean nothing, and may be of any length."""
+        self._block = text = b"".join(self._decoded() if self._encoding else self._blocks)
+        return (text if self._encoding or text.isascii() else self._as_utf8(text)).removeprefix(codecs.BOM_UTF8)
 
     def fault(self, at: int, problem: str) -> InputError:
         """A refusal of the line that holds byte `at` of the latest block."""

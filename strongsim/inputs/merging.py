@@ -1,6 +1,6 @@
 """Rows to distinct nodes and distinct edges. The local engine does this once, and Spark once in each task."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ from strongsim.store.catalog import MAX_LABEL_SETS, MAX_NODES
 
 EDGE_ORDER = ("src_label_set", "dst_label_set", "src", "dst", "type")
 
+_STRAY_SHARE = 0.05  # so few ends may be ids by chance
+
 Columns = dict[str, Any]  # a table whose columns can be let go one by one
 
 
@@ -25,7 +27,11 @@ def merge_nodes(rows: pa.Table, schema: Schema) -> pa.Table:
     names = ["id", "_labels", "_listed", *schema.columns("nodes")]
     if pc.count_distinct(rows["id"]).as_py() == len(rows):
         return rows.select(names)
-    ranges = [(column, "min_max") for column in schema.columns("nodes")]
+    ranges = [
+        (column, how)
+        for column in schema.columns("nodes")
+        for how in ["min_max", "first"][: 1 + schema.has_a_row_a_value]
+    ]
     groups = (
         rows.sort_by([("_part", "ascending"), ("_row", "ascending")])
         .group_by("id", use_threads=False)
@@ -35,13 +41,16 @@ def merge_nodes(rows: pa.Table, schema: Schema) -> pa.Table:
     merged = [groups["id"], labels, groups["_listed_sum"]]
     for each in schema.properties["nodes"]:
         least, most = groups[f"{each.column}_min_max"].flatten()
-        if (row := pc.index(pc.not_equal(least, most), True).as_py()) >= 0:
+        differs = pc.not_equal(least, most).fill_null(False)
+        if schema.has_a_row_a_value:
+            merged[2] = pc.if_else(differs, 2, merged[2])
+        elif (row := pc.index(differs, True).as_py()) >= 0:
             raise InputError(
                 f"Node {printable(groups['id'][row])} has rows that disagree on {printable(each.name)}: "
                 f"{printable(least[row])[:80]} and {printable(most[row])[:80]}. Keep one row a node, check "
                 "--id-column, or if ids collide between types, give each table as --nodes Type=FILE."
             )
-        merged.append(least)
+        merged.append(groups[f"{each.column}_first"] if schema.has_a_row_a_value else least)
     return pa.table(merged, names=names)
 
 
@@ -105,12 +114,19 @@ def note_dangling(tally: Tally, dangling: str, nodes: int, edges: int, examples:
     tally.add(*(("dropped_edges", edges) if dangling == "drop" else ("dangling_nodes", nodes)), examples)
 
 
-def no_edge_finds_a_node(node: object, end: object) -> InputError:
-    return InputError(
-        f"No edge finds any node: the nodes have ids such as '{printable(node)}', and the edges have ends such as "
-        f"'{printable(end)}'. Check --id-column, --src-column and --dst-column; with --nodes Type=FILE, "
-        "give --edges Type:name:Type=FILE."
-    )
+def check_ends(
+    schema: Schema, nodes: int, ends: int, found: int, examples: Callable[[], tuple[object, object]]
+) -> None:
+    """Refuses the columns if hardly any of the `ends` is `found` among the `nodes`. `examples` gives an id of each."""
+    is_guess = "guessed columns" in schema.facts and schema.dangling == "keep"
+    if nodes and ends and (not found or (is_guess and found < _STRAY_SHARE * min(nodes, ends))):
+        node, end = examples()
+        lead = f"Only {found:,} of the edges' {ends:,} ends are nodes" if found else "No edge finds any node"
+        raise InputError(
+            f"{lead}: the nodes have ids such as '{printable(node)}', and the edges have ends such as "
+            f"'{printable(end)}'. Name the right columns with --id-column, --src-column and --dst-column; with "
+            "--nodes Type=FILE, give --edges Type:name:Type=FILE."
+        )
 
 
 def check_size(nodes: int, label_sets: int) -> None:

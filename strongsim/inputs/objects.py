@@ -1,29 +1,63 @@
-"""Other libraries' tables and graphs, and the graph files that NetworkX reads, as Arrow tables."""
+"""Other libraries' tables and graphs, as sources."""
 
-import gzip
-import io
-import re
-import zlib
-from collections.abc import Sequence
-from typing import Any
-from xml.etree.ElementTree import ParseError
+from dataclasses import replace
+from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from strongsim.errors import InputError, printable
 from strongsim.inputs.options import Reading
+from strongsim.inputs.source import Source
 from strongsim.inputs.values import exact_array, records_table
+
+_ENDS = {"src": "src", "dst": "dst"}
+
+
+class GraphColumns(NamedTuple):
+    ids: pa.Array
+    nodes: dict[str, pa.Array]  # their attributes
+    src: pa.Array
+    dst: pa.Array
+    edges: dict[str, pa.Array]
+    both_ways: Any  # for all edges, or for each
+
+    def tables(self, source: Source, reading: Reading) -> list[Source]:
+        """The nodes, and the edges of each direction."""
+        ids, src, dst = self.ids, self.src, self.dst
+        if (wanted := reading.id_column) is not None:
+            if wanted not in self.nodes and wanted != "id":
+                raise InputError(f"The graph's nodes have no attribute {printable(wanted)} to take ids from.")
+            ids = _distinct_ids(self.nodes.get(str(wanted), ids))
+            src, dst = (ids.take(pc.index_in(end, self.ids)) for end in (src, dst))
+        edges, both_ways = beside({"src": src, "dst": dst}, self.edges), np.broadcast_to(self.both_ways, len(src))
+        return [
+            source.holding("nodes", beside({"id": ids}, self.nodes), roles={"id": "id"}),
+            *(
+                source.holding(
+                    "edges",
+                    edges.filter(pa.array(both_ways == each)),
+                    roles=_ENDS,
+                    undirected=each or source.undirected,
+                )
+                for each in np.unique(both_ways).tolist() or [False]
+            ),
+        ]
 
 
 def is_graph(value: Any) -> bool:
     return _is(value, "networkx", "Graph") or _is(value, "igraph", "Graph") or _is(value, "graphframes", "GraphFrame")
 
 
-def is_spark_frame(value: Any) -> bool:
-    return _is(value, "pyspark", "DataFrame") and hasattr(value, "mapInArrow")
+def of_rows(table: str, rows: Any, name: str) -> Source:
+    if _is(rows, "pyspark", "DataFrame") and hasattr(rows, "mapInArrow"):
+        return Source(table, name, rows=rows, is_local=False)
+    rows = _arrow_table(rows, table)
+    return Source(table, name, rows.nbytes, rows=rows)
 
 
-def arrow_table(rows: Any, what: str) -> pa.Table:
+def _arrow_table(rows: Any, what: str) -> pa.Table:
     if _is(rows, "pandas", "DataFrame"):
         return _from_pandas(rows)
     if _is(rows, "polars", "LazyFrame"):
@@ -38,69 +72,34 @@ def arrow_table(rows: Any, what: str) -> pa.Table:
     )
 
 
-def graph_tables(graph: Any, reading: Reading) -> tuple[Any, Any, bool]:
-    """A graph's nodes (with `id`), its edges (with `src` and `dst`), and whether it is directed."""
+def graph_tables(graph: Any, source: Source, reading: Reading) -> list[Source]:
     if _is(graph, "graphframes", "GraphFrame"):
-        return graph.vertices, graph.edges, True
+        return [
+            replace(of_rows("nodes", graph.vertices, source.name), roles={"id": "id"}),
+            replace(of_rows("edges", graph.edges, source.name), roles=_ENDS),
+        ]
     if _is(graph, "igraph", "Graph"):
         nodes = {name: exact_array(graph.vs[name]) for name in graph.vs.attributes()}
         edges = {name: exact_array(graph.es[name]) for name in graph.es.attributes()}
-        named = next((nodes[name] for name in ("name", "_nx_name", "id") if name in nodes), None)
-        ids = pa.array(range(graph.vcount()), pa.int64()) if named is None else named
-        ends: Sequence[Sequence[int]] = graph.get_edgelist()
+        named = next((nodes[name] for name in (reading.id_column, "name", "_nx_name", "id") if name in nodes), None)
+        ids, ends = pa.array(range(graph.vcount()), pa.int64()) if named is None else named, graph.get_edgelist()
     else:
-        nodes = _columns(records_table([data for _, data in graph.nodes(data=True)]))
-        edges = _columns(records_table([data for *_, data in graph.edges(data=True)]))
+        nodes = columns_of(records_table([data for _, data in graph.nodes(data=True)]))
+        edges = columns_of(records_table([data for *_, data in graph.edges(data=True)]))
         ids = exact_array(
             [node if isinstance(node, str) or hasattr(node, "__index__") else str(node) for node in graph]
         )
         position = {node: number for number, node in enumerate(graph)}
         ends = [(position[src], position[dst]) for src, dst in graph.edges()]
-    if reading.id_column is not None:
-        if reading.id_column not in nodes and reading.id_column != "id":
-            raise InputError(f"The graph's nodes have no attribute {printable(reading.id_column)} to take ids from.")
-        ids = nodes.get(reading.id_column, ids)
+    src, dst = (_distinct_ids(ids).take(pa.array([pair[end] for pair in ends], pa.int64())) for end in (0, 1))
+    tables = GraphColumns(ids, nodes, src, dst, edges, not graph.is_directed()).tables(source, reading)
+    return [each if source.path else replace(each, stored_bytes=each.rows.nbytes) for each in tables]
+
+
+def _distinct_ids(ids: pa.Array) -> pa.Array:
     if ids.null_count or len(ids.unique()) < len(ids):
         raise InputError("Some nodes of the graph have the same id, or none. Name another attribute with id_column.")
-    src, dst = (ids.take(pa.array([pair[end] for pair in ends], pa.int64())) for end in (0, 1))
-    return _beside({"id": ids}, nodes), _beside({"src": src, "dst": dst}, edges), graph.is_directed()
-
-
-def read_graph(data: bytes, form: str, name: str) -> Any:
-    import networkx as nx
-
-    try:
-        data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-        return _read_gml(data) if form == "gml" else _read_graphml(data)
-    except (nx.NetworkXError, ParseError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        raise InputError(f"Cannot read {printable(name)} as {form.upper()}: {printable(error)[:300]}") from None
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"Cannot read {printable(name)}: {printable(error)}") from None
-
-
-def _read_gml(data: bytes) -> Any:
-    import networkx as nx
-
-    try:
-        text = data.decode("utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252")
-    # Published files repeat edges without saying so, and NetworkX would refuse them.
-    if not re.search(r"^\s*multigraph\s+1", text, re.MULTILINE):
-        text = re.sub(r"^\s*multigraph\s+0", "", text, flags=re.MULTILINE)
-        text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
-    return nx.parse_gml(text.splitlines(), label=None)
-
-
-def _read_graphml(data: bytes) -> Any:
-    import networkx as nx
-
-    graph = nx.read_graphml(io.BytesIO(data), force_multigraph=True)
-    for kind, items in (("node", graph.nodes), ("edge", graph.edges)):
-        if defaults := graph.graph.get(f"{kind}_default"):
-            for attributes in items.values():
-                attributes.update(defaults | attributes)
-    return graph
+    return ids
 
 
 def _from_pandas(frame: Any) -> pa.Table:
@@ -115,11 +114,11 @@ def _from_pandas(frame: Any) -> pa.Table:
     return pa.table(columns, names=[str(name) for name in frame.columns])
 
 
-def _columns(table: pa.Table) -> dict[Any, pa.Array]:
+def columns_of(table: pa.Table) -> dict[Any, pa.Array]:
     return {name: table[name].combine_chunks() for name in table.column_names}
 
 
-def _beside(fixed: dict[str, pa.Array], attributes: dict[str, pa.Array]) -> pa.Table:
+def beside(fixed: dict[str, pa.Array], attributes: dict[str, pa.Array]) -> pa.Table:
     """An attribute that has the name of a fixed column gives way, with an underscore after it."""
     others = {name: values for name, values in attributes.items() if name not in fixed or values != fixed[name]}
     return pa.table(fixed | {name + "_" * (name in fixed): values for name, values in others.items()})

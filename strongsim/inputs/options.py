@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 from strongsim.errors import InputError, listing, printable
 
-FORMATS = ("csv", "jsonl", "parquet", "orc", "graphml", "gml", "tve")
+FORMATS = (
+    *("csv", "jsonl", "json", "parquet", "orc", "excel", "graphml", "gexf", "gml", "pajek", "mtx", "sif", "tve"),
+    *("ntriples", "networkx", "apoc-csv", "apoc-jsonl"),
+)
 DANGLING = ("keep", "drop", "error")
 
 _SPELLED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " ", "none": ""}
@@ -30,14 +33,16 @@ class Reading:
     quote: str | None = None
     label_separator: str | None = None
     skip_rows: int | None = None
+    footer: bool | None = None
 
     def __post_init__(self) -> None:
         if self.dangling not in DANGLING:
             raise self._refusal("dangling", f"one of {listing(DANGLING)}")
         if self.format not in (None, *FORMATS):
             raise self._refusal("format", f"one of {listing(FORMATS)}")
-        if self.header not in (None, True, False):
-            raise self._refusal("header", "True or False")
+        for name in ("header", "footer"):
+            if getattr(self, name) not in (None, True, False):
+                raise self._refusal(name, "True or False")
         if self.skip_rows is not None and not (isinstance(self.skip_rows, int) and self.skip_rows >= 0):
             raise self._refusal("skip_rows", "a number of lines")
         for name in ("delimiter", "comment", "quote", "label_separator"):

@@ -5,16 +5,17 @@ if it labels its ends. Properties follow, each with PROPERTY before its name.
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.errors import printable
+from strongsim.errors import composed, printable
 from strongsim.inputs import values
 from strongsim.inputs.columns import Columns, distinct_names, property_name
 from strongsim.inputs.delimited import Dialect
-from strongsim.inputs.finding import Source
+from strongsim.inputs.source import Source
 from strongsim.inputs.tally import EXAMPLES, Tally
 
 _PANDAS_INDEX = "__index_level_0__"  # row numbers, which would keep identical rows apart
@@ -33,6 +34,7 @@ class Profile:
     encodings: dict[str, set[str]] = field(default_factory=dict)
     facts: set[str] = field(default_factory=set)  # see `piece`
     tally: Tally = field(default_factory=Tally)
+    understood: list[dict[str, Any]] = field(default_factory=list)  # for Catalog.sources
 
     def update(self, later: "Profile") -> None:
         for table in self.rows:
@@ -52,6 +54,7 @@ def piece(table: pa.Table, source: Source, columns: Columns, dialect: Dialect | 
     cells = {name: table[name].combine_chunks() for name in table.column_names}
     nothing = pa.nulls(len(table), pa.string())
     given = {role: cells.get(name, nothing) for role, name in columns.roles.items()}  # JSON may leave any out
+    is_text = bool(dialect or (source.cutter and source.cutter.is_spelled))
     keys = ["id"] if source.table == "nodes" else ["src", "dst"]
     parts = {role: _ids(given[role], role, source, columns, profile) for role in keys}
 
@@ -66,11 +69,13 @@ def piece(table: pa.Table, source: Source, columns: Columns, dialect: Dialect | 
             if own_type or f"{end}_label" in given:
                 parts[f"{end}_labels"] = _labels(given.get(f"{end}_label", nothing), columns.label_separator, own_type)
                 profile.facts.add("labelled ends")
+    for name in (name for name in parts if name not in keys):
+        parts[name] = _composed(parts[name], profile)
     others = [name for name in cells if name not in columns.spent and name != _PANDAS_INDEX]
     names = distinct_names([property_name(name)[0] for name in others])
     for name, column in zip(names, others, strict=True):
         stored = values.stored(cells[column])
-        parts[PROPERTY + name] = values.without_blanks(stored) if dialect else stored
+        parts[PROPERTY + name] = values.without_blanks(stored) if is_text else stored
 
     rows = pa.table(parts)
     if any(rows[key].null_count for key in keys):
@@ -80,7 +85,7 @@ def piece(table: pa.Table, source: Source, columns: Columns, dialect: Dialect | 
         profile.tally.add(kind, len(left_out), map(_spelled_row, left_out.slice(0, EXAMPLES).to_pylist()))
         rows, table = rows.filter(whole), table.filter(whole)
     for name, column in zip(names, others, strict=True):
-        is_spelled = (bool(dialect) or column in source.constants) and not property_name(column)[1]
+        is_spelled = (is_text or column in source.constants) and not property_name(column)[1]
         found = values.evidence(rows[PROPERTY + name].combine_chunks(), is_spelled)
         if "comma" in found and dialect and dialect.delimiter == ",":
             found.add("grouped")  # whoever writes decimal commas does not part fields with them too
@@ -119,6 +124,16 @@ def _labels(column: pa.Array, separator: str, first: str | None) -> pa.Array:
     if first:
         labels = pc.binary_join_element_wise(first, labels, BETWEEN_LABELS)
     return tidy_labels(labels).take(coded.indices)
+
+
+def _composed(names: pa.Array, profile: Profile) -> pa.Array:
+    """Labels or types in Unicode's composed form, since some systems spell é as two letters."""
+    odd = pc.unique(names.filter(pc.invert(pc.string_is_ascii(names)))).to_pylist()
+    if not (changed := {name: new for name in odd if (new := composed(name)) != name}):
+        return names
+    place = pc.index_in(names, pa.array(changed, pa.string()))
+    profile.facts.add("composed accents")
+    return tidy_labels(pc.coalesce(pa.array(changed.values(), pa.string()).take(place), names))
 
 
 def tidy_labels(joined: pa.Array) -> pa.Array:

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -35,9 +34,11 @@ class Schema:
     ids_are_numbers: bool  # so they sort as numbers
     types: list[str]
     properties: dict[str, dict[Property, pa.DataType]]  # for nodes and for edges
+    facts: frozenset[str]  # the profile's
+    dangling: str  # what becomes of an end that is not in a node table; with none, that is no fault
 
     @classmethod
-    def of(cls, profile: Profile, keeps_dangling: bool) -> "Schema":
+    def of(cls, profile: Profile, dangling: str) -> "Schema":
         """Also notes in the profile's tally what only the whole input can tell."""
         for name, encodings in profile.encodings.items():
             if len(encodings) > 1:
@@ -46,12 +47,37 @@ class Schema:
                     "Save it in one encoding, or give --encoding windows-1252."
                 )
             profile.tally.add("windows_1252", "windows-1252" in encodings, [name])
+        profile.tally.add("composed_accents", "composed accents" in profile.facts)
+        dangling = dangling if "node table" in profile.facts else "expected"
+        keeps_dangling = dangling in ("keep", "expected")
         words = {table for table in profile.rows if f"words in {table}" in profile.facts}
         key = pa.string() if words else pa.int64()
         is_text = words or "spelled integers" in profile.facts or not any(profile.rows.values())
         wordy_nodes = "nodes" in words or ("edges" in words and (keeps_dangling or "labelled ends" in profile.facts))
         properties = {table: _properties(evidence, profile) for table, evidence in profile.evidence.items()}
-        return cls(key, pa.string() if is_text else key, not wordy_nodes, sorted(profile.types), properties)
+        return cls(
+            key,
+            pa.string() if is_text else key,
+            not wordy_nodes,
+            sorted(profile.types),
+            properties,
+            frozenset(profile.facts),
+            dangling,
+        )
+
+    @property
+    def keeps_dangling(self) -> bool:
+        return self.dangling in ("keep", "expected")
+
+    @property
+    def has_a_row_a_value(self) -> bool:
+        """As RDF has. Several rows for a node are then usual, and its first value of a property is kept."""
+        return "a row a value" in self.facts
+
+    @property
+    def repeats(self) -> str:
+        """What a `_listed` above 1 is told as."""
+        return "several_values" if self.has_a_row_a_value else "repeated_nodes"
 
     def columns(self, table: str) -> list[str]:
         return [each.column for each in self.properties[table]]
@@ -67,7 +93,7 @@ class Schema:
             "_labels": labels,
             "_part": np.full(len(ids), part),
             "_row": rows + 2 * first_row,
-            "_listed": np.full(len(ids), is_listed, np.int64),
+            "_listed": np.full(len(ids), is_listed and not self.has_a_row_a_value, np.int64),
         }
         return pa.table(fixed | self._values("nodes", piece if is_listed else pa.table({"id": ids})))
 
@@ -83,7 +109,7 @@ class Schema:
         return self.edge_rows(pa.table(dict.fromkeys(("src", "dst", "type"), pa.nulls(0, pa.string()))))
 
     def catalog(
-        self, sizes: dict[str, int], type_sizes: np.ndarray, pairs: list[list[int]], reading: dict[str, Any]
+        self, sizes: dict[str, int], type_sizes: np.ndarray, pairs: list[list[int]], profile: Profile
     ) -> catalog.Catalog:
         """`sizes` counts the nodes by their joined labels, in order; `type_sizes` starts with the untyped edges."""
         return catalog.Catalog(
@@ -96,7 +122,8 @@ class Schema:
             label_pairs=pairs,
             node_properties=list(self.properties["nodes"]),
             edge_properties=list(self.properties["edges"]),
-            reading=reading,
+            reading=profile.tally.report(),
+            sources=profile.understood,
         )
 
     def _keys(self, ids: pa.ChunkedArray) -> pa.ChunkedArray:

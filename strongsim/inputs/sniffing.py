@@ -7,8 +7,8 @@ from typing import NamedTuple
 from strongsim.inputs.columns import known_roles
 from strongsim.inputs.delimited import Dialect
 from strongsim.inputs.fields import split_rows
-from strongsim.inputs.finding import Source
 from strongsim.inputs.options import Reading
+from strongsim.inputs.source import Source
 
 _DELIMITERS = "\t,;| "  # the first wins a tie
 _MOST_TITLES = 20
@@ -77,6 +77,7 @@ def sniff(head: bytes, source: Source, reading: Reading, first: Dialect | None =
         skip=skip,
         titles=tuple(guess.delimiter.join(filter(None, row.cells)) for row in titles),
         starts_with_number=bool(firsts) and all(cell.isdigit() for cell in firsts if cell),
+        is_ragged=guess.agreement < 2 / 3 and len({len(row.cells) for row in body if not row.is_marked}) > 2,
     )
 
 

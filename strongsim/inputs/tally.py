@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
-from strongsim.errors import listing, warn
+from strongsim.errors import listing, printable, warn
 
 EXAMPLES = 5
 
@@ -17,6 +17,26 @@ _WARNINGS = {
     "repeated_nodes": "Merged {count} node row(s) into an earlier row with the same id",
     "repeated_edges": "Collapsed {count} edge row(s) identical to another",
     "short_rows": "Filled {count} row(s) that have too few fields with empty values",
+    "footer_lines": "Skipped {count} row(s) below the table as totals or notes (--no-footer keeps them)",
+    "other_ends": "The usual columns do not hold the edges' ends, so others do (--src-column and --dst-column choose)",
+    "other_ids": "Took the node column that holds the edges' ends for the ids (--id-column chooses)",
+    "doubtful_ends": "These columns may not be the edges' ends (--src-column and --dst-column settle it)",
+    "triples": "Read rows as source, type and target (if the target is second, give --dst-column 2)",
+    "maybe_triples": "Took the second column for the target (if rows are source, type and target, give --dst-column 3)",
+    "size_lines": "Read the first row as an edge, though it may give the graph's size (--skip-rows 1 skips it)",
+    "several_values": "Kept only the first of several values of a property, for {count} node(s)",
+    "composed_accents": "Composed the accents of some labels or types, so that both ways to spell them are one",
+    "graph_names": "Left out the graph name of {count} quad(s)",
+    "joined_graphs": "Read a file's several graphs as one",
+    "further_sections": "Read only the first network of a file, and not what follows",
+    "other_sheets": "Left out {count} sheet(s) with neither the nodes nor the edges (FILE#Sheet reads one)",
+    "shared_names": "Took the vertices' numbers for ids, since their names repeat",
+    "changing_values": "Ignored the spells, and kept only the last of changing values, of {count} node(s) or edge(s)",
+    "ends_by_position": "Read the edges' ends as positions in the list of nodes, since they are not its ids",
+    "unsaid_direction": "Read the links as directed, since the file does not say (--undirected reads them both ways)",
+    "two_sided_matrices": "Read a matrix that is not square as edges from row:1, ... to column:1, ...",
+    "unlisted_nodes": "Left out any nodes without an entry, since the matrix is so large",
+    "entry_counts": "A matrix has more or fewer entries than its size line says, so it may be cut off",
     "title_lines": "Skipped {count} line(s) above the table (--skip-rows changes that)",
     "repeated_headers": "Skipped {count} row(s) that repeat the header",
     "marked_comments": "Skipped {count} line(s) as comments (--comment none reads them as rows)",
@@ -32,6 +52,7 @@ _WARNINGS = {
 class Tally:
     counts: dict[str, int] = field(default_factory=dict)
     examples: dict[str, list[str]] = field(default_factory=dict)
+    missing: dict[str, int] = field(default_factory=dict)
 
     def add(self, kind: str, count: int, examples: Iterable[object] = ()) -> None:
         if count:
@@ -39,12 +60,20 @@ class Tally:
             known = self.examples.setdefault(kind, [])
             known += (str(example)[:200] for example in islice(examples, EXAMPLES - len(known)))
 
+    def expect(self, name: str, rows: int) -> None:
+        """Adds the rows that a file says it has, or takes off those that were found."""
+        self.missing[printable(name)] = self.missing.get(printable(name), 0) + rows
+
     def update(self, later: "Tally") -> None:
+        for name, rows in later.missing.items():
+            self.expect(name, rows)
         for kind, count in later.counts.items():
             self.add(kind, count, later.examples[kind])
 
     def report(self) -> dict[str, Any]:
         """Warns of each kind, and returns them all for the manifest."""
+        wrong = [name for name, rows in self.missing.items() if rows]
+        self.add("entry_counts", len(wrong), wrong)
         kinds = [kind for kind in _WARNINGS if kind in self.counts]
         for kind in kinds:
             examples = self.examples[kind]

@@ -15,7 +15,7 @@ from strongsim.errors import InputError, printable
 
 Evidence = set[str | pa.DataType]
 
-_EXACT = 2**53  # a float holds every integer below this
+EXACT = 2**53  # a float holds every integer below this
 _WHOLE = r"[-+]?(0|[1-9][0-9]{0,14})"
 _SPELLINGS = {
     "integer": _WHOLE,
@@ -95,7 +95,7 @@ def evidence(column: pa.Array, is_spelled: bool) -> Evidence:
     if column.null_count == len(column):
         return set()
     if pa.types.is_integer(column.type):
-        return {"integer" if pc.max(column).as_py() < _EXACT and pc.min(column).as_py() > -_EXACT else "long"}
+        return {"integer" if pc.max(column).as_py() < EXACT and pc.min(column).as_py() > -EXACT else "long"}
     if not pa.types.is_string(column.type):
         return {{pa.float64(): "float", pa.bool_(): "boolean"}.get(column.type, column.type)}
     found: Evidence = set()
@@ -174,4 +174,4 @@ def _spelled(value: Any) -> str | None:
 
 
 def _are_whole(column: pa.Array) -> bool:
-    return pc.and_(pc.equal(pc.floor(column), column), pc.less(pc.abs(column), _EXACT)).false_count == 0
+    return pc.and_(pc.equal(pc.floor(column), column), pc.less(pc.abs(column), EXACT)).false_count == 0

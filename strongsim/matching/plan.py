@@ -147,10 +147,9 @@ def sets_with(groups: tuple[tuple[str, ...], ...], catalog: Catalog) -> np.ndarr
 def property_for(field: Field, owner: str, catalog: Catalog) -> Property:
     """`owner` is node or edge. A node's id and an edge's type count as properties."""
     if owner == "node":
-        properties = [*catalog.node_properties, Property("id", "id", catalog.id_kind)]
+        known = catalog.properties_by_name("nodes") | {"id": Property("id", "id", catalog.id_kind)}
     else:
-        properties = [Property("type", "type", "text"), *catalog.edge_properties]
-    known = {each.name: each for each in properties}
+        known = {"type": Property("type", "type", "text")} | catalog.properties_by_name("edges")
     if field.name not in known:
         raise InputError(
             f"The graph has no {owner} property {printable(field.name)}. "
@@ -210,8 +209,12 @@ def _weight(rank_by: str | None, kinds: list[Kind], catalog: Catalog) -> Weight 
     if rank_by is None or rank_by in SIZE_RANKINGS:
         return None
     of_nodes, of_edges = (
-        {each.name: Weight(table, each.column) for each in properties if each.kind in ("integer", "float", "decimal")}
-        for table, properties in (("nodes", catalog.node_properties), ("edges", catalog.edge_properties))
+        {
+            name: Weight(table, each.column)
+            for name, each in catalog.properties_by_name(table).items()
+            if each.kind in ("integer", "float", "decimal")
+        }
+        for table in ("nodes", "edges")
     )
     weights = of_edges | {f"edge.{name}": weight for name, weight in of_edges.items()} | of_nodes
     if rank_by not in weights:

@@ -8,7 +8,7 @@ from typing import Any
 from lark import Lark, Token, Tree, UnexpectedInput, UnexpectedToken
 from rich.cells import cell_len
 
-from strongsim.errors import InputError, listing, printable
+from strongsim.errors import InputError, composed, listing, printable
 from strongsim.pattern.model import Pattern
 
 MAX_CHARACTERS = 1_000_000
@@ -84,7 +84,7 @@ def unquoted(token: str) -> str:
 
 def choice(tree: Any) -> tuple[str, ...]:
     """The labels or types that `|` joins."""
-    return tuple(dict.fromkeys(map(unquoted, tree.children)))
+    return tuple(dict.fromkeys(composed(unquoted(name)) for name in tree.children))
 
 
 def first_token(part: Tree | Token) -> Token:

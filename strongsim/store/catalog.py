@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from strongsim.errors import composed
+
 NO_TYPE = -1
 LISTED_PAIRS = 1000
 MAX_NODES = 2**31 - 1
@@ -56,6 +58,7 @@ class Catalog:
     node_properties: list[Property]
     edge_properties: list[Property]
     reading: dict[str, Any] = field(default_factory=dict)  # what was left out or filled in, with examples
+    sources: list[dict[str, Any]] = field(default_factory=list)  # how each was understood; older stores have none
 
     @cached_property
     def first_node(self) -> np.ndarray:
@@ -75,6 +78,12 @@ class Catalog:
                 sets[label].append(code)
         return dict(sets)
 
+    def properties_by_name(self, table: str) -> dict[str, Property]:
+        known = {each.name: each for each in (self.node_properties if table == "nodes" else self.edge_properties)}
+        if "weight" in known and any(each["form"] == "Matrix Market" for each in self.sources):
+            known.setdefault("column3", known["weight"])  # its name in any other file without a header
+        return known
+
     def empty_table(self, name: str) -> pa.Table:
         """The `nodes` or `edges` table, without rows."""
         columns, properties = (
@@ -89,7 +98,12 @@ class Catalog:
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> "Catalog":
         properties = {key: [Property(**each) for each in saved[key]] for key in ("node_properties", "edge_properties")}
-        return cls(**{**saved, **properties})
+        # An older store has its labels and types as they were spelled.
+        names = {
+            "label_sets": [list(map(composed, each)) for each in saved["label_sets"]],
+            "types": list(map(composed, saved["types"])),
+        }
+        return cls(**{**saved, **properties, **names})
 
 
 class Tables(NamedTuple):

@@ -106,7 +106,7 @@ def test_flags_override_the_guesses(files):
         ("id,label\na,A\n", "src,dst\na,a\na,a,extra\n", "line 3, has 3 fields"),
         ("id,label\na,A\n", 'src,dst\na,"a\n', "line 2, opens a quote"),
         ("id,label,age\na,A,1\na,A,2\n", "src,dst\na,a\n", "disagree on age"),
-        ("id,label\na,A\n", b"PK\x03\x04", "workbook"),
+        ("id,label\na,A\n", b"PK\x03\x04", "zip archive"),
         pytest.param("id,label\na,A\n", "src,dst\na," + "a" * (17 << 20), "line 2, is longer", id="a long line"),
     ],
 )

@@ -77,7 +77,7 @@ def test_ranges_give_each_line_once(tmp_path, line_end):
     content = line_end.join([b"a", b"", b"bcd", b"efghijk", b"l"])
     (path := tmp_path / "lines").write_bytes(content)
     for step in range(1, len(content) + 2):
-        parts = [b"".join(range_blocks(path, at, at + step, line_end)) for at in range(0, len(content), step)]
+        parts = [b"".join(range_blocks(path, at, at + step, line_end)[0]) for at in range(0, len(content), step)]
         assert b"".join(parts) == content
         assert all(part.endswith((line_end, b"l")) for part in parts if part)
 

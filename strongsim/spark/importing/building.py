@@ -32,9 +32,9 @@ def build(work: Workspace, sources: Sources, folder: str, splitting: Splitting) 
 
 def _in_parallel(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> tuple[Catalog, Layout]:
     pieces, profile = read_pieces(work, sources)
-    schema = Schema.of(profile, sources.keeps_dangling)
+    schema = Schema.of(profile, sources.reading.dangling)
     partitioner = splitting.partitioner(list(schema.properties["nodes"]))
-    nodes, ends, edge_rows = distinct_nodes(work, pieces, sources, schema, profile)
+    nodes, ends, edge_rows = distinct_nodes(work, pieces, schema, profile)
     nodes, sizes = numbered(work, nodes, schema, profile)
 
     # Not every partitioner looks at the edges, so this frame is one that costs nothing until it is used.
@@ -51,7 +51,7 @@ def _in_parallel(work: Workspace, sources: Sources, folder: str, splitting: Spli
     if "reversed edges" not in profile.facts:
         profile.tally.add("repeated_edges", edge_rows - sum(edges.by_fragment))
     layout = Layout(node_sizes, edges.by_fragment, edges.cut, edges.boundary_nodes)
-    return schema.catalog(sizes, edges.by_type, edges.label_pairs, profile.tally.report()), layout
+    return schema.catalog(sizes, edges.by_type, edges.label_pairs, profile), layout
 
 
 def _from_driver(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> tuple[Catalog, Layout]:

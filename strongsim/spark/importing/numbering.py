@@ -8,7 +8,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from strongsim.inputs import Sources, merging
+from strongsim.inputs import merging
 from strongsim.inputs.pieces import Profile
 from strongsim.inputs.schema import Schema
 from strongsim.inputs.tally import EXAMPLES
@@ -29,16 +29,14 @@ def tasks_to_hold(rows: float, profile: Profile, table: str) -> int:
     return int(rows * width // TASK_ROWS) + 1
 
 
-def distinct_nodes(
-    work: Workspace, pieces: DataFrame, sources: Sources, schema: Schema, profile: Profile
-) -> tuple[DataFrame, Ends, int]:
+def distinct_nodes(work: Workspace, pieces: DataFrame, schema: Schema, profile: Profile) -> tuple[DataFrame, Ends, int]:
     """The nodes, with those that --dangling adds; the way to look up ends among them; and how many edges remain."""
     nodes = work.keep(_merged(pieces, schema, profile))
     letters = F.sum(F.octet_length("id") if schema.key == pa.string() else F.lit(0))
     totals = nodes.agg(F.count("*"), letters, F.sum(F.greatest(F.col("_listed") - 1, F.lit(0))))
     known, known_letters, repeats = (total or 0 for total in totals.collect()[0])
     if repeats:
-        profile.tally.add("repeated_nodes", repeats, _least(nodes.where(F.col("_listed") > 1)))
+        profile.tally.add(schema.repeats, repeats, _least(nodes.where(F.col("_listed") > 1)))
 
     def ends_among(count: int, letters: int) -> Ends:
         fit = count * _LOOKUP_BYTES + letters < 2 * _ROW_BYTES * work.gather_limit
@@ -48,15 +46,16 @@ def distinct_nodes(
     missing = work.keep(ends.missing(nodes))
     totals = missing.agg(F.count("*"), letters, F.sum("count"))
     unknown, unknown_letters, uses = (total or 0 for total in totals.collect()[0])
-    if unknown and sources.has_nodes:
-        if known and uses == 2 * edge_rows:
-            raise merging.no_edge_finds_a_node(_least(nodes)[0], _least(missing)[0])
-        if sources.reading.dangling == "drop":
+    if unknown and schema.dangling != "expected":
+        merging.check_ends(
+            schema, known, 2 * edge_rows, 2 * edge_rows - uses, lambda: (_least(nodes)[0], _least(missing)[0])
+        )
+        if schema.dangling == "drop":
             unnumbered = nodes.select("id", *(F.lit(0).alias(name) for name in ("node", "label_set", "fragment")))
             edge_rows = ends.numbering(unnumbered)().count()
         dropped = profile.rows["edges"] - edge_rows
-        merging.note_dangling(profile.tally, sources.reading.dangling, unknown, dropped, _least(missing))
-    if unknown and sources.keeps_dangling:
+        merging.note_dangling(profile.tally, schema.dangling, unknown, dropped, _least(missing))
+    if unknown and schema.keeps_dangling:
         nodes = nodes.unionByName(missing.select("id", F.lit("").alias("_labels")), allowMissingColumns=True)
         ends = ends_among(known + unknown, known_letters + unknown_letters)
     return nodes, ends, edge_rows

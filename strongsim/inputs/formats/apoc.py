@@ -1,0 +1,89 @@
+"""Neo4j's APOC exports that hold nodes and relationships together: one CSV table, or JSON Lines."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from strongsim.errors import InputError, printable
+from strongsim.inputs.columns import distinct_names
+from strongsim.inputs.delimited import Dialect, delimited_tables
+from strongsim.inputs.fields import split_rows
+from strongsim.inputs.json_lines import by_arrow, records_in
+from strongsim.inputs.lines import Lines
+from strongsim.inputs.objects import beside, columns_of
+from strongsim.inputs.options import Reading
+from strongsim.inputs.source import Cutter, Source
+from strongsim.inputs.tally import Tally
+from strongsim.inputs.values import records_table
+
+_ROLES = {"nodes": ("id", "labels"), "edges": ("src", "dst", "type")}
+_KINDS = {"nodes": "node", "edges": "relationship"}
+
+
+def csv_tables(source: Source, head: bytes, reading: Reading, tally: Tally) -> list[Source]:
+    """The columns are _id, _labels, the nodes' properties, _start, _end, _type, and the relationships' properties."""
+    delimiter = reading.delimiter or head.replace(b'"', b"")[3:4].decode(errors="replace") or ","
+    header = tuple(next(iter(split_rows(head, delimiter, '"', "").fields.to_pylist()), ()))
+    if header[:2] != ("_id", "_labels") or "_start" not in header:
+        raise InputError(f"{printable(source.name)} lacks APOC's columns _id, _labels and _start. Leave out --format.")
+    dialect = Dialect(delimiter, '"', "", header, len(header))
+    return _both(source, lambda table: Cutter(partial(_csv_rows, table, dialect), skip=1))
+
+
+def json_lines_tables(source: Source, head: bytes, reading: Reading, tally: Tally) -> list[Source]:
+    return _both(source, lambda table: Cutter(partial(_json_rows, table), is_spelled=False))
+
+
+def of_records(table: str, records: list[dict[str, Any]]) -> pa.Table:
+    """The nodes or the relationships among APOC's JSON objects."""
+    own = [record for record in records if record.get("type") == _KINDS[table]]
+    fixed = [
+        {"id": each.get("id"), "labels": each.get("labels"), "type": each.get("label")}
+        | {end: (each.get(key) or {}).get("id") for end, key in (("src", "start"), ("dst", "end"))}
+        for each in own
+    ]
+    columns, properties = columns_of(records_table(fixed)), [each.get("properties") or {} for each in own]
+    roles = {role: columns.get(role, pa.nulls(0)) for role in _ROLES[table]}
+    return beside(roles, columns_of(records_table(properties)))
+
+
+def roles_of(table: str) -> dict[str, str]:
+    return {name.removesuffix("s"): name for name in _ROLES[table]}
+
+
+def _both(source: Source, cutter: Callable[[str], Cutter]) -> list[Source]:
+    return [replace(source, table=table, cutter=cutter(table), roles=roles_of(table)) for table in _ROLES]
+
+
+def _csv_rows(table: str, dialect: Dialect, lines: Lines, tally: Tally) -> Iterator[pa.Table]:
+    header = dialect.header or ()
+    start, places = header.index("_start"), list(map(str, range(len(header))))
+    own = slice(0, start) if table == "nodes" else slice(start, None)
+    for rows in delimited_tables(lines, dialect, places, tally if table == "edges" else Tally()):
+        is_edge = pc.not_equal(rows[start], "").fill_null(False)
+        rows = rows.filter(is_edge if table == "edges" else pc.invert(is_edge))
+        columns, fixed = [each.combine_chunks() for each in rows.columns[own]], len(_ROLES[table])
+        properties = dict(zip(distinct_names(header[own][fixed:]), columns[fixed:], strict=True))
+        yield beside(dict(zip(_ROLES[table], columns, strict=False)), properties)
+
+
+def _json_rows(table: str, lines: Lines, _: Tally) -> Iterator[pa.Table]:
+    for block in lines:
+        rows = by_arrow(block, nested=("properties", "start", "end")) if _KINDS[table].encode() in block else None
+        if rows is None or "type" not in rows.column_names:
+            records = list(records_in(block, lines)) if _KINDS[table].encode() in block else []
+            yield of_records(table, records)
+            continue
+        columns = columns_of(rows.filter(pc.field("type") == _KINDS[table]).flatten())
+        names = {"id": "id", "labels": "labels", "src": "start.id", "dst": "end.id", "type": "label"}
+        roles = {role: columns.get(names[role], pa.nulls(len(columns["type"]))) for role in _ROLES[table]}
+        properties = {
+            name.removeprefix("properties."): column
+            for name, column in columns.items()
+            if name.startswith("properties.") and column.null_count < len(column)
+        }
+        yield beside(roles, properties)

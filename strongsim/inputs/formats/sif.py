@@ -1,0 +1,40 @@
+"""Cytoscape's simple interaction format: a source, a type and any number of targets, or a node alone.
+
+If a file has tabs, only they part the fields, and names may hold spaces.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from strongsim.inputs.fields import split_rows
+from strongsim.inputs.lines import Lines
+from strongsim.inputs.options import Reading
+from strongsim.inputs.source import Cutter, Source
+from strongsim.inputs.tally import Tally
+
+
+def tables(source: Source, head: bytes, reading: Reading, tally: Tally) -> list[Source]:
+    delimiter = reading.delimiter or ("\t" if b"\t" in head else " ")
+    return [
+        source.cut("nodes", Cutter(partial(_rows, "nodes", delimiter)), "id", facts=frozenset({"some nodes"})),
+        source.cut("edges", Cutter(partial(_rows, "edges", delimiter)), "src", "type", "dst"),
+    ]
+
+
+def _rows(table: str, delimiter: str, lines: Lines, _: Tally) -> Iterator[pa.Table]:
+    for block in lines:
+        rows = split_rows(block, delimiter, "", None)
+        values, owner = rows.fields.values, np.asarray(rows.fields.value_parent_indices())
+        is_filled = np.diff(np.frombuffer(values.buffers()[1], np.int32, len(values) + 1)) > 0
+        filled = np.bincount(owner[is_filled], minlength=len(rows.fields))
+        for row in np.flatnonzero(filled == 2)[:1]:
+            raise lines.fault_in(block, rows.starts[row], "has a type but no target. SIF has 'source type target'.")
+        if table == "nodes":
+            yield pa.table({"id": rows.column(0, filled == 1)})
+        else:
+            targets = np.flatnonzero(is_filled & (np.arange(len(values)) >= rows.firsts[owner] + 2))
+            firsts = rows.firsts[owner[targets]]
+            yield pa.table({"src": values.take(firsts), "type": values.take(firsts + 1), "dst": values.take(targets)})

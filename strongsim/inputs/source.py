@@ -1,0 +1,109 @@
+"""One file or table of a graph, and all of them together."""
+
+import io
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import PurePosixPath
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from strongsim.folders.files import local_path
+from strongsim.inputs.lines import Lines, file_blocks
+from strongsim.inputs.options import Reading
+from strongsim.inputs.tally import Tally
+
+COMPRESSED = (".gz", ".bz2", ".xz", ".zst")
+WHOLE_BYTES = 256 << 20  # a task takes a remote file of this size whole, and reads it as the local engine would
+PACKING = 4  # about how much larger a compressed or columnar file is as text
+
+
+class Cutter(NamedTuple):
+    """How the lines of a format become tables. Any run of whole lines will do, so tasks can share a file."""
+
+    tables: Callable[[Lines, Tally], Iterator[pa.Table]]
+    skip: int = 0  # lines at the top
+    is_spelled: bool = True  # whether text may stand for numbers
+
+
+@dataclass(frozen=True)
+class Source:
+    table: str  # nodes or edges
+    name: str  # for messages
+    stored_bytes: int = 0
+    path: str | None = None
+    is_local: bool = True
+    format: str | None = None  # None where the content must tell
+    data: bytes | None = field(default=None, repr=False)  # the file's contents, if they are at hand
+    rows: Any = None  # in place of a file: an Arrow table or a Spark DataFrame
+    sheet: str | None = None  # from FILE#Sheet
+    types: dict[str, str] = field(default_factory=dict)  # from Type=FILE: for id, or for src, type and dst
+    constants: dict[str, str | None] = field(default_factory=dict)  # from folders named column=value
+    is_later_part: bool = False  # of the same folder, glob or list as the source before it
+    names_nodes: bool = False  # edges that come without a node table
+    undirected: bool = False
+    # What a format has settled:
+    roles: dict[str, str] = field(default_factory=dict)
+    cutter: Cutter | None = None
+    facts: frozenset[str] = frozenset()  # for the graph's Profile
+
+    @property
+    def ending(self) -> str:
+        return ending_of(self.path or "")
+
+    @property
+    def size(self) -> int:
+        """Roughly, in bytes, once unpacked."""
+        is_packed = (self.path or "").endswith(COMPRESSED) or self.ending in (
+            ".parquet",
+            ".parq",
+            ".pq",
+            ".orc",
+            ".xlsx",
+        )
+        return self.stored_bytes * (PACKING if is_packed else 1)
+
+    @property
+    def is_fetched_whole(self) -> bool:
+        """Spark has no way to cut xz or Zstandard into lines, whatever the size."""
+        is_small = self.stored_bytes <= WHOLE_BYTES or (self.path or "").endswith((".xz", ".zst"))
+        return not self.is_local and self.rows is None and is_small
+
+    def open(self) -> Any:
+        return (
+            open(local_path(self.path or ""), "rb") if self.data is None else io.BufferedReader(io.BytesIO(self.data))
+        )
+
+    def blocks(self, size: int | None = None, work: float = 0) -> Iterator[bytes]:
+        return file_blocks(self.open, self.name, size, work / max(self.stored_bytes, 1))
+
+    def holding(self, table: str, rows: pa.Table, **settled: Any) -> "Source":
+        """One of the tables that were made of this file."""
+        return replace(self, table=table, rows=rows, data=None, sheet=None, is_local=True, **settled)
+
+    def cut(self, table: str, cutter: Cutter, *roles: str, **settled: Any) -> "Source":
+        """One of the tables that its lines hold. The columns of `roles` are named after them."""
+        return replace(self, table=table, cutter=cutter, roles={role: role for role in roles}, **settled)
+
+
+@dataclass(frozen=True)
+class Sources:
+    parts: list[Source]
+    reading: Reading
+
+    @property
+    def size(self) -> int:
+        return sum(part.size for part in self.parts)
+
+    @property
+    def needs_spark(self) -> bool:
+        return not all(part.is_local for part in self.parts)
+
+
+def ending_of(path: str) -> str:
+    """
+    >>> ending_of("data/edges.v2.CSV.gz")
+    '.csv'
+    """
+    suffixes = [suffix.lower() for suffix in PurePosixPath(path).suffixes]
+    return next((suffix for suffix in reversed(suffixes) if suffix not in COMPRESSED and suffix[1:].isalpha()), "")

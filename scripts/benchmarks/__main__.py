@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import commands, finding, first_run, in_memory, partitioning, rivals, scale, shapes, sites
+from benchmarks import commands, finding, first_run, formats, in_memory, partitioning, rivals, scale, shapes, sites
 from benchmarks.harness import Bench
 
 PARTS = {
@@ -13,6 +13,7 @@ PARTS = {
     "rivals": rivals.run,
     "find": finding.run,
     "find-spark": finding.run_on_spark,
+    "formats": formats.run,
     "partitioners": partitioning.run,
     "shapes": shapes.run,
     "sites": sites.run,

@@ -49,6 +49,8 @@ class Access:
         try:
             yield
         except Exception as error:
+            if _was_interrupted(error):
+                raise KeyboardInterrupt from None
             if self.spark is None or isinstance(error, InputError):
                 raise
             from strongsim.spark.runtime.failures import explain_failure
@@ -56,3 +58,10 @@ class Access:
             if (plain := explain_failure(error)) is error:
                 raise
             raise plain from None
+
+
+def _was_interrupted(error: BaseException | None) -> bool:
+    """After Ctrl-C, pyspark raises the failure of the job that was cancelled in its place."""
+    while error and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is not None

@@ -45,6 +45,10 @@ class FindPlan:
         return None if limit is None or limit > self.filter.options.max_rows else limit
 
     @property
+    def most_rows(self) -> int:
+        return self.filter.options.max_rows if self.limit is None else self.filter.interim_rows
+
+    @property
     def counted(self) -> list[str]:
         """The columns of count(*)."""
         return [name for name, output in self.columns.items() if output is None]
@@ -113,12 +117,12 @@ class FindPlan:
 
     def check_rows(self, rows: int) -> None:
         """For the rows of the result, or the groups that are held until it is known."""
-        most = self.filter.options.max_rows if self.limit is None else self.filter.interim_rows
-        if rows > most:
-            ways = "fewer columns beside count(*)" if self.counted else "RETURN count(*), a LIMIT"
+        if rows > self.most_rows:
+            limit = "a LIMIT" if self.query.limit is None else "a lower LIMIT"
+            ways = "fewer columns beside count(*)" if self.counted else f"RETURN count(*), {limit}"
             raise InputError(
-                f"The result would have more than {most:,} rows. Ways out: {ways}, more labels or conditions in the "
-                "pattern, a higher --max-rows, or match, which gives at most one match a node."
+                f"The result would have more than {self.most_rows:,} rows. Ways out: {ways}, more labels or "
+                "conditions in the pattern, a higher --max-rows, or match, which gives at most one match a node."
             )
 
 

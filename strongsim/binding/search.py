@@ -25,6 +25,7 @@ from strongsim.pattern.evaluating import Column, holds
 
 BATCH = 1 << 16  # bindings; the calls from Python then cost little, and a batch still fits the processor's cache
 SEED = 1 << 11  # a batch that is worth sharing out
+_BATCH_BYTES = 32 << 20
 _POOLED = 32  # batches
 _MARKS = 1 << 17
 
@@ -36,6 +37,9 @@ class Batch(NamedTuple):
     size: int
     bound: dict[str, np.ndarray]
     work: float  # its share of the whole search, by a guess
+
+    def first(self, size: int) -> "Batch":
+        return self._replace(size=size, bound={name: column[:size] for name, column in self.bound.items()})
 
     def share(self, k: int, of: int) -> "Batch":
         """Every so many, since neighbouring bindings tend to cost the same."""
@@ -53,6 +57,7 @@ class Search:
         self._plan, self._order, self._steps, self._is_stopped = plan, order, steps_of(plan, order), False
         self._names = [node.name for node in plan.query.pattern.nodes]
         self._column = cache(partial(_whole_column, piece))
+        self._widest = cache(partial(_widest, piece))
         self._start = Start(int(plan.filter.role_of[order[0]]))
         ways = [self._way(edge, step.node) for step in self._steps for edge in step.edges]
         tested = [Way(plan.between_roles(edge), "along") for edge in plan.query.tested]
@@ -64,13 +69,13 @@ class Search:
         if batch.size >= SEED or batch.depth == len(self._steps):
             yield batch
         else:
-            for longer in _pooled(self._extended(batch)):
+            for longer in _pooled(self._extended(batch), self._room):
                 yield from self.seeds(longer)
 
     def completions(self, seed: Batch) -> Iterator[Batch]:
-        batches = _pooled([seed])
+        batches = _pooled([seed], self._room)
         for _ in self._steps[seed.depth :]:
-            batches = _pooled(chain.from_iterable(map(self._extended, batches)))
+            batches = _pooled(chain.from_iterable(map(self._extended, batches)), self._room)
         for batch in batches:
             yield batch
             progress.advance(batch.work)
@@ -85,14 +90,24 @@ class Search:
     def _extended(self, batch: Batch) -> Iterator[Batch]:
         step = self._steps[batch.depth]
         spans, taken = self._spans(batch, step), self._taken(batch, step)
-        ahead, named = self._lookahead(batch, spans), [edge.name for edge in step.edges if edge.is_bound]
+        entries = int((spans.high - spans.low).sum())
+        room, ahead = self._room(entries), self._lookahead(batch, len(spans.low) == 1 and entries >= BATCH)
+        named = [edge.name for edge in step.edges if edge.is_bound]
         at, first, done = spans.low[:, 0].copy(), 0, 0.0
         while first < batch.size and not self._is_stopped:
-            out = Extensions(np.empty(BATCH, np.intp), np.empty(BATCH, np.int32), np.empty((len(named), BATCH), "u4"))
+            out = Extensions(np.empty(room, np.intp), np.empty(room, np.int32), np.empty((len(named), room), "u4"))
             count, first = extend(self._entries, spans, ahead, taken, self._plan.repeats, at, first, out)
             new = dict(zip([self._names[step.node], *named], [out.node[:count], *out.edge[:, :count]], strict=True))
             before, done = done, _position(spans, at, first)
             yield self._meeting(batch, step, out.parent[:count], new, batch.work * (done - before))
+
+    def _room(self, wanted: int) -> int:
+        """How many bindings a batch may have. Arrow copies a text for each, so long ones make batches small."""
+        if wanted <= SEED:
+            return min(SEED, BATCH)
+        read = dict.fromkeys((*self._plan.stored.values(), *self._plan.returned))
+        widest = sum(self._widest(each.table, each.column) for each in read if each.column != ITSELF)
+        return max(1, min(BATCH, _BATCH_BYTES // max(widest, 1)))
 
     def _spans(self, batch: Batch, step: Step) -> Spans:
         joins = [(self._way(edge, step.node), edge.src + edge.dst - step.node) for edge in step.edges]
@@ -103,9 +118,8 @@ class Search:
             look_up(self._lists[way], keys, low, high)
         return spans
 
-    def _lookahead(self, batch: Batch, spans: Spans) -> Lookahead:
+    def _lookahead(self, batch: Batch, is_worth_it: bool) -> Lookahead:
         """Only a large batch is worth the further lists, and an intersection is selective as it is."""
-        is_worth_it = len(spans.low) == 1 and (spans.high - spans.low).sum() >= BATCH
         if not is_worth_it or not (closing := closing_of(self._plan.query, self._order, batch.depth)):
             return NO_LOOKAHEAD
         hops = self._way(closing.first, closing.middle), self._way(closing.second, self._order[batch.depth])
@@ -161,13 +175,14 @@ class Search:
         return Way(self._plan.between_roles(edge), direction)
 
 
-def _pooled(batches: Iterable[Batch]) -> Iterator[Batch]:
+def _pooled(batches: Iterable[Batch], room: Callable[[int], int]) -> Iterator[Batch]:
     """Joins small batches, which cost as many calls as large ones. But only a few, since a LIMIT may be waiting."""
     pool: list[Batch] = []
     for batch in batches:
         progress.advance(0 if batch.size else batch.work)
         pool += [batch] if batch.size or pool else []
-        if len(pool) == _POOLED or sum(each.size for each in pool) >= BATCH // 2:
+        size = sum(each.size for each in pool)
+        if pool and (len(pool) == _POOLED or 2 * size >= room(2 * size)):
             yield _joined(pool)
             pool = []
     if pool:
@@ -185,6 +200,12 @@ def _whole_column(piece: Piece, table: str, column: str) -> Column:
     """Arrow would join the chunks anew for each `take`. Only text of over 2 GiB stays in several."""
     whole = getattr(piece, table).select([column]).combine_chunks()[0]
     return whole.chunk(0) if whole.num_chunks == 1 else whole
+
+
+def _widest(piece: Piece, table: str, column: str) -> int:
+    """In bytes."""
+    values = getattr(piece, table)[column] if column in getattr(piece, table).column_names else pa.array([])
+    return (pc.max(pc.binary_length(values)).as_py() or 0) if pa.types.is_string(values.type) else 8
 
 
 def _position(spans: Spans, at: np.ndarray, binding: int) -> float:

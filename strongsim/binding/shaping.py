@@ -32,7 +32,7 @@ class Shaper:
                 self._plan.check_rows(self._count)
                 if self._plan.is_enough(self._count):
                     self._search.stop()
-            yield self._search.rows(batch)[:size]
+            yield self._search.rows(batch.first(size))
 
     def rest(self) -> Iterator[pa.Table]:
         """The groups, once the search has ended. LIMIT is not applied, since other searches may add to them."""

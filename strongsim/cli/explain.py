@@ -34,12 +34,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from strongsim.binding.plan import make_find_plan
     from strongsim.matching.plan import make_plan
+    from strongsim.pattern.model import Returned
     from strongsim.pattern.parsing import is_for_find
 
     options = Options(args.model, args.radius, max_rows=args.max_rows, center=args.center)
     with opened_graph(args) as graph, graph._access.failures_explained():
         query, engine = read_query(args, graph), graph._engine
-        finding = make_find_plan(query, args.repeats, args.max_rows, graph.catalog)
+        counting = replace(query, returned=query.returned or (Returned(None),))  # so no warning speaks of columns
+        finding = replace(make_find_plan(counting, args.repeats, args.max_rows, graph.catalog), query=query)
         if not args.repeats and not is_for_find(pattern_text(args, graph._access), parameters(args)):
             lines = _of_match(engine, make_plan(query.pattern, options, graph.catalog), finding)
         elif options == Options(max_rows=args.max_rows):

@@ -29,6 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.limit is not None and args.limit < 1:
         raise InputError(f"--limit must be at least 1, not {args.limit}.")
+    args.limit = args.limit and min(args.limit, 2**31 - 1)  # Spark's own limit
     kind = args.format or (PurePath(args.output).suffix.lower().lstrip(".") if args.output else None)
     if kind not in (*FORMATS, None):
         raise InputError(f"The name {printable(args.output)} does not tell a format. Add --format {'|'.join(FORMATS)}.")

@@ -202,8 +202,8 @@ def _check_shape(sample: Sample, reading: Reading, tally: Tally) -> None:
         return
     sizes = [int(cell) for cell in grid[0] if cell.isdecimal()] if sample.is_whole and len(grid) > 3 else []
     is_metis = sample.source.ending == ".graph" and sizes[:1] == [len(grid) - 1]
-    if is_metis or (sample.is_ragged and sample.source.ending not in (".csv", ".tsv")):
-        remedy = "Save it with one edge on each line, or give --format csv if it has that."
+    if is_metis or sample.rows.num_columns == 1 or (sample.is_ragged and sample.source.ending not in (".csv", ".tsv")):
+        remedy = "Save it with one edge on each line, or if it has that, give --format csv and its --delimiter."
         raise unknown(sample.source, "an adjacency list, or other text that is no table", remedy)
     ends = [int(cell) for row in grid[1:] for cell in row[:2] if cell.isdecimal()]
     tally.add(
@@ -222,14 +222,17 @@ def _is_matrix(grid: list[list[str]], is_whole: bool) -> bool:
         width > 3 or not _NUMBER.fullmatch(grid[0][0])
     ):
         return True
-    body = grid if all(_NUMBER.fullmatch(cell or "0") for cell in grid[0][1:]) else grid[1:]
-    body = [row[1:] for row in body] if not _NUMBER.fullmatch(body[-1][0]) else body
-    cells = [cell for row in body for cell in row]
-    zeros = sum(not cell.strip("0.,") for cell in cells)
-    if len(body) == len(body[0]) >= 3:
-        has_empty_diagonal = not any(row[place].strip("0.,") for place, row in enumerate(body))
-        return has_empty_diagonal or (len(body) > 3 and 2 * zeros > len(cells))
-    return not is_whole and len(body) < len(body[0]) and 2 * zeros > len(cells)
+    bodies = ([row[left:] for row in grid[top:]] for top in (0, 1) for left in (0, 1))
+    return any(_is_sparse_square(body, is_whole) for body in bodies)
+
+
+def _is_sparse_square(body: list[list[str]], is_whole: bool) -> bool:
+    cells, size = [cell for row in body for cell in row], len(body[0])
+    if size < 3 or len(body) > size or not all(_NUMBER.fullmatch(cell or "0") for cell in cells):
+        return False
+    is_sparse = size > 3 and 2 * sum(not cell.strip("0.,") for cell in cells) > len(cells)
+    has_no_loops = not any(row[place].strip("0.,") for place, row in enumerate(body))
+    return (len(body) == size or not is_whole) and (is_sparse or has_no_loops)
 
 
 def _shapes(cells: set[str]) -> set[str]:

@@ -114,10 +114,13 @@ def _of_path(table: str, path: str, reading: Reading, files: Files) -> Iterator[
     for number, (file, size) in enumerate(listed.items()):
         folders = files.absolute(file).split("/")[root.rstrip("/").count("/") + 1 : -1]
         pairs = [unquote(folder).split("=", 1) for folder in folders if "=" in folder]
+        is_pipe = isinstance(files, LocalFiles) and not os.path.isfile(file)
+        data = files.read(file) if is_pipe else None  # since it can be read only once
         yield Source(
             table,
             name=file if is_folder or len(listed) > 1 else path,
-            stored_bytes=size,
+            stored_bytes=size if data is None else len(data),
+            data=data,
             path=files.absolute(file),
             is_local=isinstance(files, LocalFiles),
             format=reading.format,

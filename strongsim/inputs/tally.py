@@ -36,7 +36,7 @@ _WARNINGS = {
     "unsaid_direction": "Read the links as directed, since the file does not say (--undirected reads them both ways)",
     "two_sided_matrices": "Read a matrix that is not square as edges from row:1, ... to column:1, ...",
     "unlisted_nodes": "Left out any nodes without an entry, since the matrix is so large",
-    "entry_counts": "A matrix has more or fewer entries than its size line says, so it may be cut off",
+    "wrong_counts": "A file has more or fewer edges than its first lines say, so it may be cut off",
     "title_lines": "Skipped {count} line(s) above the table (--skip-rows changes that)",
     "repeated_headers": "Skipped {count} row(s) that repeat the header",
     "marked_comments": "Skipped {count} line(s) as comments (--comment none reads them as rows)",
@@ -73,7 +73,7 @@ class Tally:
     def report(self) -> dict[str, Any]:
         """Warns of each kind, and returns them all for the manifest."""
         wrong = [name for name, rows in self.missing.items() if rows]
-        self.add("entry_counts", len(wrong), wrong)
+        self.add("wrong_counts", len(wrong), wrong)
         kinds = [kind for kind in _WARNINGS if kind in self.counts]
         for kind in kinds:
             examples = self.examples[kind]

@@ -54,6 +54,8 @@ def values(value: Variable, columns: Columns) -> Column:
     sorts = [_sort(left), _sort(right)]
     if sorts == ["dates", "dates"] and value.operator == "-":
         return _time_between(right, left)
+    if sorts == ["text", "text"] and value.operator == "+":
+        raise InputError("+ does not join text. Return both columns; or, if they hold numbers, write 1 * before one.")
     for side, sort in zip((value.left, value.right), sorts, strict=True):
         if sort not in ("numbers", "text") and not isinstance(side, Literal):
             but = " One can be taken from another, which gives days, or seconds for timestamps." * (sort == "dates")

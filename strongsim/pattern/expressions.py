@@ -25,7 +25,6 @@ from strongsim.pattern.conditions import (
     literal,
 )
 from strongsim.pattern.literals import Literals
-from strongsim.pattern.parameters import as_literal
 from strongsim.pattern.syntax import PatternError, choice, fault, first_token, unquoted
 
 MAX_NESTING = 100
@@ -138,7 +137,11 @@ class Expressions:
         values = [side.value for side in (left, right) if isinstance(side, Literal)]
         if any(type(value) not in (int, float) for value in values):
             raise self._fault(sign, f"{sign} takes numbers, and not text, true, false or null")
-        return as_literal(_SUMS[sign](*values)) if len(values) == 2 else Arithmetic(left, str(sign), right)
+        if len(values) < 2:
+            return Arithmetic(left, str(sign), right)
+        if type(value := _SUMS[sign](*values)) is int and abs(value) >= 2**63:
+            raise self._fault(sign, "This is too large for a whole number of 64 bits. Put 1.0 * before it")
+        return literal(value)
 
     def _variable(self, tree: Any, depth: int) -> Variable:
         if isinstance(value := self.value(tree, depth), Literal):

@@ -42,6 +42,9 @@ _CONTEXT_HINTS = {
     (r"\)\s*<?-\s*$", r"[>(]"): "An edge has two dashes: -->, <-- or --",
     (r":\w+ ?$", r"[-&/]\s*\w|\w"): "A label or type with spaces or punctuation needs backticks, as in :`Film & TV`",
     (r"[\w)`]\s*$", r"[/%^]"): "Division, remainders and powers are not supported. Use +, - and *",
+    (r"count\s*\(\s*\*\s*\)\s*$", r"[-+*<>=]"): "count(*) must be a whole item of RETURN",
+    (r"\breturn\b.*$", r"[<>=]"): "RETURN of a comparison is not supported. Return both sides, or put it under WHERE",
+    (r"[^-<][<>=]\s*[^<>=]*[\w)'`]\s*$", r"[<>](?!-)|="): "Comparisons do not chain. Write a.x < b.x AND b.x < c.x",
     (r"^\s*(match\s*)?$", r"\w+\s*="): "Named paths are not supported. Leave out the name and the =",
     (r"[=<>]\s*[^\W\d]\w*\s+$", r"\w"): "Text needs quotes, as in a.name = 'Ann Lee'",
 }

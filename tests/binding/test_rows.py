@@ -11,6 +11,7 @@ from questions import rows_in
 from worlds import World
 
 import strongsim
+from strongsim.binding import search
 from strongsim.local import spool
 
 
@@ -55,6 +56,7 @@ def test_dates_subtract_to_days_and_the_two_zeros_are_one(payments):
         ("RETURN e.weight", "no edge property weight"),
         ("WHERE e.`paid on` > a.name", "cannot be compared"),
         ("RETURN e.`paid on` * 2 AS twice", "takes numbers"),
+        ("RETURN a.name + b.name AS both", "does not join text"),
         ("WHERE a.id * 9223372036854775807 > b.id", "too large"),
     ],
 )
@@ -77,6 +79,15 @@ def test_many_rows_go_through_scratch_files_that_leave_with_them(tmp_path, monke
     read = strongsim.read_result(tmp_path / "out")
     assert read.bindings == pq.read_table(tmp_path / "out/bindings") == whole
     assert read._rows.read(50_000, 30_000) == whole[50_000:80_000]
+
+
+def test_long_texts_make_batches_small(monkeypatch):
+    nodes = pa.table({"id": np.arange(301), "text": ["x" * 10_000, *[""] * 300]})
+    graph = strongsim.load(nodes, pa.table({"src": np.zeros(300, int), "dst": np.arange(1, 301)}), engine="local")
+    sizes, rows = [], search.Search.rows
+    monkeypatch.setattr(search.Search, "rows", lambda self, batch: sizes.append(batch.size) or rows(self, batch))
+    assert len(graph.find("(b)<--(a)-->(c) RETURN DISTINCT a.text")) == 1
+    assert sum(sizes) == 300 * 299 and max(sizes) * 10_000 < 2 * search._BATCH_BYTES
 
 
 def test_bindings_and_matches_replace_each_other_and_spare_the_users_files(tmp_path):

@@ -35,6 +35,10 @@ def test_spellings_give_one_query(one, other):
         ("WHERE a ^= e", "cannot be compared"),
         ("RETURN ^a.x + 1", "needs a name"),
         ("RETURN a, ^a", "twice"),
+        ("WHERE a.x < b.x ^< 45", "do not chain"),
+        ("RETURN a.x ^> 3 AS old", "comparison"),
+        ("RETURN count(*) ^+ 1", "whole item"),
+        ("WHERE a.x > 4611686018427387904 ^* 2", "too large"),
         ("LIMIT ^1.5", "whole number"),
     ],
 )

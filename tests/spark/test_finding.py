@@ -4,6 +4,7 @@ import os
 import random
 from collections import Counter
 
+import numpy as np
 import pyarrow as pa
 import pytest
 from hypothesis import Phase, given, settings
@@ -13,7 +14,7 @@ from worlds import World, random_world
 
 import strongsim
 from strongsim.binding import search
-from strongsim.spark.query import shipping
+from strongsim.spark.query import finding, shipping
 from strongsim.spark.runtime import post
 from strongsim.spark.runtime.graphframes import graph_frame
 from strongsim.spark.runtime.transfer import from_arrow
@@ -81,12 +82,28 @@ def test_waves_add_up_and_limit_cuts_them(on_spark, ending, monkeypatch):
         assert rows_in(found) < expected and len(found) == expected.total() - 1
 
 
+def test_a_task_that_finds_nothing_stops_once_another_has_filled_the_limit(on_spark, monkeypatch):
+    monkeypatch.setattr(post.FilePost, "_round", REAL_ROUND)
+    src, dst = np.nonzero(~np.eye(2100, 40, dtype=bool))
+    nodes = pa.table({"id": np.arange(2100), "label": ["B"] * 40 + ["A"] * 2060, "bits": np.arange(2100) == 40})
+    path = "(a:A)-->" + "-->".join(f"({name}:B)" for name in "bcdefghij")
+    with on_spark((nodes, pa.table({"src": src, "dst": dst})), fragments=1) as graph:
+        rare = " OR ".join(["a.bits", *(f"{name}.bits" for name in "bcdefghij")])
+        monkeypatch.setattr(finding, "extension_order", lambda *_: list(range(10)))
+        assert len(graph.find(f"{path} WHERE {rare} LIMIT 1")) == 1
+
+
 def test_columns_have_the_local_engines_types_also_through_a_remote_file_system(on_spark, spark, remote):
-    values = {"at": [datetime.datetime(2024, 1, 31, 12), None], "fee": [decimal.Decimal("1.50")] * 2, "a b": [0.5, 1]}
+    values = {
+        "at": [datetime.datetime(2024, 1, 31, 12), None],
+        "fee": [decimal.Decimal("1.50")] * 2,
+        "a b": [0.5, 1],
+        "bits": [1, 2],
+    }
     tables = pa.table({"id": [1, 2], "ok": [True, None]}), pa.table({"src": [1, 2], "dst": [2, 1], **values})
     query = "(a)-[e]->(b) RETURN *, a.ok, e.fee * 2 AS twice"
     expected = strongsim.load(*tables, engine="local").find(query).bindings.sort_by("a")
-    with on_spark(tables, scratch=f"{remote}/scratch") as graph:
+    with on_spark(tables, scratch=f"{remote}/scratch", gather_limit=0) as graph:
         graph.find(query).write(f"{remote}/out")
     read = strongsim.read_result(f"{remote}/out", spark=spark)
     assert (whole := read.read()).sort_by("a") == expected

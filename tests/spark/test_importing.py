@@ -1,14 +1,25 @@
 """Spark's tasks must make the very store that one process makes."""
 
+import json
+import lzma
 import os
+from contextlib import closing
+from functools import partial
 
+import pandas as pd
 import pyarrow.parquet as pq
 import pytest
+from inputs.formats import FORMATS
 from inputs.saving import EDGES, NODES, WAYS, save, text
 from worlds import import_store
 
 import strongsim
+from strongsim import inputs
 from strongsim.inputs.lines import range_blocks
+from strongsim.inputs.options import Reading
+from strongsim.spark.importing.reading import read_pieces
+from strongsim.spark.runtime.files import files_for
+from strongsim.spark.runtime.workspace import Workspace
 
 pytestmark = pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
 
@@ -60,7 +71,51 @@ def test_a_file_may_be_split_anywhere(on_both, monkeypatch, tmp_path, note):
     assert on_both(None, edges)["counts"] == {"nodes": 21, "edges": 20}
 
 
-def test_files_that_only_spark_reaches_give_the_same_store(spark, tmp_path, remote):
+@pytest.fixture
+def odd_files(tmp_path):
+    """Files that Spark's own readers would take otherwise, or not at all, and the formats of whole graphs."""
+    times = pd.DataFrame({"src": ["t"], "dst": ["u"], "at": pd.to_datetime(["2024-01-31"]).as_unit("ns")})
+    files = {
+        "times.parquet": times.to_parquet(),
+        "packed.csv.xz": lzma.compress(b"src,dst,fee\nx,y,1\nx,z,2\nTotal,2,3\n"),
+        "array.json": '[{"src": "j", "dst": "k"}]',
+        "_hidden.csv": "src,dst\nh,i\n",
+        "m.mtx": "%%MatrixMarket matrix coordinate real symmetric\n9 9 2\n8 7 .5\n",
+        "more.nt": '<r> <name> "one" .\n<r> <name> "two" .\n',
+        **{name: FORMATS[name]() for name in ("apoc.json", "g.graphml")},
+    }
+    return [save(tmp_path / "files" / name, contents).name for name, contents in files.items()]
+
+
+def test_odd_files_give_the_same_store_from_a_path_and_from_a_uri(spark, tmp_path, remote, odd_files):
+    def imported(name, folder, **settings):
+        store = import_store(tmp_path / name, None, [f"{folder}/files/{each}" for each in odd_files], **settings)
+        return json.dumps(store.manifest()).replace(f"{folder}/", ""), rows_of(tmp_path / name)
+
+    here = imported("local", tmp_path, engine="local")
+    assert imported("remote", remote, spark=spark, gather_limit=0) == here
+    assert all(kind in here[0] for kind in ("footer_lines", "several_values", "wrong_counts", '"timestamp"'))
+
+
+@pytest.mark.parametrize("way", ["plain.csv", "table.parquet"])
+@pytest.mark.parametrize("is_remote", [False, True])
+def test_more_parts_take_no_more_jobs(spark, tmp_path, remote, way, is_remote):
+    def jobs(parts):
+        for part in range(parts):
+            save(tmp_path / f"{parts}/day={part}/{way}", WAYS[way](EDGES))
+        folder = f"{remote if is_remote else tmp_path}/{parts}"
+        sources = inputs.sources(None, folder, None, Reading(), partial(files_for, spark))
+        spark.sparkContext.setJobGroup(folder, "")
+        with closing(Workspace(spark, str(tmp_path / "scratch"), 0)) as work:
+            profile = read_pieces(work, sources)[1]
+        assert (profile.rows["edges"], list(profile.evidence["edges"])) == (4 * parts, ["day"])
+        return len(spark.sparkContext.statusTracker().getJobIdsForGroup(folder))
+
+    assert 0 < jobs(2) == jobs(12)
+
+
+def test_a_remote_file_too_large_for_a_task_gives_the_same_store(spark, tmp_path, remote, monkeypatch):
+    monkeypatch.setattr("strongsim.inputs.source.WHOLE_BYTES", 0)
     rows = [["src", "dst", "note"], *([n, n * 7 % 20, "x,y,z\n" * 30] for n in range(20))]
     here = import_store(tmp_path / "local", None, save(tmp_path / "edges.csv", text(rows)), engine="local")
     spark.conf.set("spark.sql.files.maxPartitionBytes", 1000)

@@ -22,15 +22,19 @@ _END = ["t", "#", "-1"]  # how some writers end a file
 
 
 def tables(source: Source, head: bytes, reading: Reading, tally: Tally) -> list[Source]:
-    title = re.match(rb"(\s*[#%][^\r\n]*[\r\n])*\s*t", head)
+    title = re.match(rb"(\s*[#%][^\r\n]*[\r\n])*\s*t([ \t]+(?P<nodes>\d+)[ \t]+(?P<edges>\d+))?", head)
+    # Other writers put the graph's number first, and that is 0 or 1.
+    is_counted = bool(title and int(title["nodes"] or 0) > 1)
+    if title and is_counted:
+        tally.expect(source.name, int(title["edges"]))
     skip = len(title[0].splitlines()) if title else 0
     return [
-        source.cut(table, Cutter(partial(_rows, table), skip), *columns, undirected=True)
+        source.cut(table, Cutter(partial(_rows, table, is_counted), skip), *columns, undirected=True)
         for table, columns in _COLUMNS.items()
     ]
 
 
-def _rows(table: str, lines: Lines, _: Tally) -> Iterator[pa.Table]:
+def _rows(table: str, is_counted: bool, lines: Lines, tally: Tally) -> Iterator[pa.Table]:
     """Reading the edges checks every line."""
     for block in lines:
         rows = split_rows(block if table == "edges" or b"v" in block else b"", " ", "", None)
@@ -42,4 +46,6 @@ def _rows(table: str, lines: Lines, _: Tally) -> Iterator[pa.Table]:
                 second = "starts a second graph. Give each a file of its own."
                 raise lines.fault_in(block, rows.starts[row], second if cells[0] == "t" else other)
         own = kind == (table == "edges")
+        if is_counted and table == "edges":
+            tally.expect(lines.name, -int(own.sum()))
         yield pa.table({name: rows.column(place, own) for place, name in enumerate(_COLUMNS[table], 1)})

@@ -1,8 +1,9 @@
 """`find` on Spark. On either route tasks make the rows, each once, and write them to scratch files."""
 
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
@@ -14,7 +15,8 @@ from strongsim.binding.order import extension_order
 from strongsim.binding.plan import FindPlan
 from strongsim.binding.search import Search
 from strongsim.binding.shaping import shaper_for
-from strongsim.folders.files import literal
+from strongsim.folders.files import literal, local_path
+from strongsim.folders.parquet import count_rows
 from strongsim.spark.query import pieces
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.filtering import Filter
@@ -24,8 +26,10 @@ from strongsim.spark.query.sites import Coordinator
 from strongsim.spark.runtime.frames import Batches, appended
 from strongsim.spark.runtime.letters import Inbox
 from strongsim.spark.runtime.mail import Mail
+from strongsim.spark.runtime.post import FilePost
 
 _COPIED_BYTES = 8 << 30  # what the copies of a gathered piece may add up to
+_GLANCE = 0.5  # seconds between a task's looks at the others' rows
 _WAYS_OUT = "or more labels or conditions in the pattern."
 
 
@@ -54,13 +58,27 @@ class _Task:
     order: list[int]
     shares: int
     schema: pa.Schema
+    folder: str | None = None  # of the rows so far, if tasks write their own files there
 
     def rows(self, here: int, inbox: Inbox) -> Batches:
         search = Search(self.plan, pieces.opened(self.plan, inbox), self.order)
         shaper = shaper_for(self.plan, search)
-        for seed in search.seeds():
-            yield from self._batches(shaper.rows(seed.share(here % self.shares, self.shares)))
+        threading.Thread(target=self._watch, args=(search, over := threading.Event()), daemon=True).start()
+        try:
+            for seed in search.seeds():
+                yield from self._batches(shaper.rows(seed.share(here % self.shares, self.shares)))
+        finally:
+            over.set()
         yield from self._batches(shaper.rest())
+
+    def _watch(self, search: Search, over: threading.Event) -> None:
+        """Stops the search once the tasks that have finished fill the LIMIT, or have too many rows."""
+        plan, count = self.plan, cache(count_rows)
+        while self.folder and not plan.counted and not over.wait(_GLANCE):
+            counts = [count(path) for path in local_path(self.folder).glob("*.parquet")]
+            rows = max(counts, default=0) if plan.is_grouped else sum(counts)
+            if plan.is_enough(rows) or rows > plan.most_rows:
+                search.stop()
 
     def _batches(self, parts: Iterable[pa.Table]) -> Batches:
         return (batch for part in parts for batch in part.cast(self.schema).to_batches())
@@ -81,7 +99,8 @@ def _found(coordinator: Coordinator, plan: FindPlan, order: list[int], shares: i
 
     for mail in waves if plan.limit != 0 else ():
         with record.step("find"):
-            count += sites.post.write(task.rows, mail, schema, folder)
+            own = replace(task, folder=folder if isinstance(sites.post, FilePost) else None)
+            count += sites.post.write(own.rows, mail, schema, folder)
             if plan.is_grouped:
                 folder, count = rewritten(partial(_merged, plan))
         if plan.is_enough(count):

@@ -28,6 +28,7 @@ from strongsim.spark.runtime.mail import Mail
 from strongsim.store.scanning import Scan
 
 WAVE = 64  # tasks whose halos grow together, since a word has that many bits
+TASKS = "_tasks"  # the column with a bit for each; no stored property starts that way
 Centers = Callable[[Inbox], tuple[np.ndarray, np.ndarray]]  # a home's centers, and the bits of each one's tasks
 
 _REGION_HOPS = 24  # a task whose components are longer takes all of M as its region
@@ -69,7 +70,7 @@ def grow_halos(
     in_ground: bool,
     cargo: list[Cargo],
 ) -> Mail:
-    """Each home's own rows of the halos, with a column of `bits`, and the notes that `sizes` reads.
+    """Each home's own rows of the halos, with the column TASKS, and the notes that `sizes` reads.
 
     Unless it is `in_ground`, distance is measured in M, and a halo has no edges of G.
     """
@@ -166,7 +167,7 @@ def _mark(plan: Plan, centers: Centers, cargo: list[Cargo], here: int, inbox: In
         halo[each.tag] = rows, np.bitwise_and.reduce([np.append(inside, 0)[end] for end in ends])
 
     for tag, (rows, bits) in halo.items():
-        yield Letter(here, tag, rows.append_column("bits", pa.array(bits)).filter(pa.array(bits != 0)))
+        yield Letter(here, tag, rows.append_column(TASKS, pa.array(bits)).filter(pa.array(bits != 0)))
     center, busyness = center[center != 0], (degree << 32 | node)[center != 0]
     busiest = [busyness[center >> bit & 1 != 0].max(initial=0) for bit in range(WAVE)]
     counts = sum(bit_counts(bits) for _, bits in halo.values())

@@ -16,7 +16,7 @@ from strongsim.errors import InputError, counted, printable
 from strongsim.kernels.match_graph import MatchGraph
 from strongsim.matching.plan import Plan
 from strongsim.matching.screening import possible_centers
-from strongsim.spark.query.halos import WAVE, Cargo, Size, grow_halos, sizes
+from strongsim.spark.query.halos import TASKS, WAVE, Cargo, Size, grow_halos, sizes
 from strongsim.spark.query.patches import Part
 from strongsim.spark.query.sites import Coordinator, Sites
 from strongsim.spark.runtime.letters import DRIVER, Inbox, Letter, Letters, letter, scatter
@@ -130,7 +130,7 @@ def _smaller_tasks(coordinator: Coordinator, task: Task, size: Size, ways_out: s
 
 def _ship(addresses: dict[int, int], _: int, inbox: Inbox) -> Letters:
     for tag in inbox:
-        bits, rows = inbox[tag]["bits"].to_numpy(), inbox[tag].drop_columns("bits")
+        bits, rows = inbox[tag][TASKS].to_numpy(), inbox[tag].drop_columns(TASKS)
         for bit, address in addresses.items():
             own = rows.filter(pa.array(bits >> bit & 1 != 0))
             for flag in ("is_center", "on_rim") if tag == "nodes" else ():  # they have a bit for each task too

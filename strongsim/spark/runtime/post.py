@@ -17,7 +17,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StructType
 
-from strongsim.folders.parquet import write_parquet
+from strongsim.folders.parquet import count_rows, write_parquet
 from strongsim.spark.runtime.attempts import TaskFiles, task_files
 from strongsim.spark.runtime.frames import Batches, appended, in_tables, stacked
 from strongsim.spark.runtime.letters import DRIVER, Handler, Inbox, Letter, Letters, letter
@@ -138,9 +138,12 @@ def to_file(folder: str, handle: Handler, here: int, inbox: Inbox) -> Batches:
 
 
 def _to_parquet(read: Reader, files: TaskFiles, job: str, here: int, inbox: Inbox) -> Letters:
-    groups = in_tables(filter(len, read(here, inbox)), _TASK_BYTES)
-    if (first := next(groups, None)) is not None:
-        with files.writing(f"part-{here:08}-{job}.parquet") as path:
+    """A file that an earlier attempt has finished stays, since other tasks may have counted on its rows."""
+    name, groups = f"part-{here:08}-{job}.parquet", in_tables(filter(len, read(here, inbox)), _TASK_BYTES)
+    if (files.folder / name).exists():
+        yield letter(DRIVER, "written", rows=[count_rows(files.folder / name)])
+    elif (first := next(groups, None)) is not None:
+        with files.writing(name) as path:
             yield letter(DRIVER, "written", rows=[write_parquet(path, chain([first], groups))])
 
 

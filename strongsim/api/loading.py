@@ -38,9 +38,9 @@ def load(
 ) -> Graph:
     """Opens a graph, and builds what all queries on it share.
 
-    Give two tables, as paths or as pandas, Polars, Arrow or Spark tables. Or give one thing: a store, a GraphML
-    or GML file, a NetworkX or igraph graph, a GraphFrame or an edge table. Keywords mirror the flags, and `spark`
-    is the session to use.
+    Give two tables, as paths or as pandas, Polars, Arrow or Spark tables. Or give one thing: a store, a whole
+    graph's file (such as GraphML or a workbook), a NetworkX or igraph graph, a GraphFrame or an edge table. Keywords
+    mirror the flags, and `spark` is the session to use.
 
     >>> import pyarrow as pa, strongsim
     >>> nodes = pa.table({"id": [1, 2], "label": ["A", "B"]})

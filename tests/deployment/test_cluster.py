@@ -1,53 +1,28 @@
 """A standalone master and two workers whose own Python has no packages at all."""
 
 import os
-import random
 import subprocess
 import sys
 from pathlib import Path
 
 import faults
-import pyarrow.parquet as pq
 import pytest
 from questions import rows_in
-from worlds import found_in, query_with_matches, random_world
+from worlds import found_in
 
 import strongsim
 
-from .running import CHECKOUT, run
+from .running import CHECKOUT, run, started_cluster
 
 pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("cluster")
-    script = sys.executable, CHECKOUT / "scripts/cluster"
-    url = run(*script, "start", "--bare", "--port", 0, "--folder", folder).split()[-1]
-    try:
+    with started_cluster(folder := tmp_path_factory.mktemp("cluster"), "--bare") as url:
         for package in ("strongsim", "numba"):
             run(folder / "python/bin/python3", "-c", f"import {package}", status=1, cwd=folder)
         yield url
-    finally:
-        run(*script, "stop", "--folder", folder)
-    assert str(folder) not in run("ps", "-eww", "-o", "args")
-
-
-@pytest.fixture(scope="module")
-def archive(tmp_path_factory):
-    path = tmp_path_factory.mktemp("packed") / "environment.tar.gz"
-    run(sys.executable, CHECKOUT / "scripts/pack", path)
-    return path
-
-
-@pytest.fixture
-def query(tmp_path):
-    """Writes nodes.parquet and edges.parquet, and gives a pattern with its answer."""
-    rng = random.Random(3)
-    world = random_world(rng, size=40)
-    for name, table in zip(("nodes", "edges"), world.tables(), strict=True):
-        pq.write_table(table, tmp_path / f"{name}.parquet")
-    return query_with_matches(rng, world, at_least=5, plain=True)
 
 
 def test_the_documented_line_imports_matches_and_finds(cluster, archive, query, tmp_path):

@@ -204,7 +204,7 @@ def test_the_move_itself_refuses_an_output_that_appears_after_the_last_check(fil
     LOCAL.write(f"{stage.open([])}/late", b"")
     publish(files, output, "quick")
     with pytest.raises(InputError, match="Another run"):
-        stage.commit(lambda: None)
+        stage.commit(lambda: None, lambda: None)
     stage.close()
     assert run_in(files, output) == "quick"
 
@@ -221,6 +221,18 @@ def test_without_moves_a_folder_is_claimed_unreadable_until_whole_and_never_repl
     with pytest.raises(InputError, match="--overwrite is not safe"):
         publish(files, output, "third", overwrite=True)
     assert run_in(files, output) == "first"
+
+
+@in_place
+def test_without_moves_overwrite_takes_over_from_a_run_that_has_not_finished(files, output):
+    with publishing(files, str(output), "result", False) as slow:
+        fill(slow, "slow")
+        LOCAL.write(str(output / "notes.txt"), b"mine")
+        publish(files, output, "again", overwrite=True)
+        with pytest.raises(InputError, match="Another run"):
+            slow.finish({"run": "slow"}, rows={})
+    assert read_manifest(files, str(output), "result")["run"] == "again"
+    assert sorted(read_manifest(files, str(output), "result")["files"]) == ["nodes/again.parquet", "notes.txt"]
 
 
 def test_an_empty_folder_is_free(files, output):

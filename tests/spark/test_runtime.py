@@ -24,6 +24,7 @@ TABLE = pa.table(
         "name": ["é", None],
         "roles": pa.array([[1, 2], []], pa.list_(pa.int32())),
         "seen": [datetime.datetime(2020, 3, 29, 2, 30), None],
+        "born": [datetime.date(1452, 4, 15), None],
     }
 )
 

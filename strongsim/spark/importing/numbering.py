@@ -39,7 +39,8 @@ def distinct_nodes(work: Workspace, pieces: DataFrame, schema: Schema, profile: 
         profile.tally.add(schema.repeats, repeats, _least(nodes.where(F.col("_listed") > 1)))
 
     def ends_among(count: int, letters: int) -> Ends:
-        fit = count * _LOOKUP_BYTES + letters < 2 * _ROW_BYTES * work.gather_limit
+        size = count * _LOOKUP_BYTES + letters
+        fit = size < 2 * _ROW_BYTES * work.gather_limit and work.hands_out(size)
         return Ends(pieces.where("is_edges"), schema, fit)
 
     ends, edge_rows = ends_among(known, known_letters), profile.rows["edges"]

@@ -17,17 +17,18 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from strongsim.errors import InputError, printable
-from strongsim.folders.files import literal, local_path
+from strongsim.folders.files import local_path
 from strongsim.inputs import Sources
 from strongsim.inputs.lines import is_compressed, range_blocks
 from strongsim.inputs.opening import Later, opened
 from strongsim.inputs.pieces import Profile
 from strongsim.inputs.readers import Reader, batches
-from strongsim.spark.importing.remote import NO_SKIPPING, Remote, contents, numbered_columns
+from strongsim.spark.importing.remote import Remote, contents, numbered_columns
 from strongsim.spark.runtime.frames import Batches, in_tables
 from strongsim.spark.runtime.parcels import wrapping
+from strongsim.spark.runtime.parquet import FOR_LARGE_CELLS, read_frame, write_frame
 from strongsim.spark.runtime.transfer import from_arrow
-from strongsim.spark.runtime.workspace import FOR_LARGE_CELLS, Workspace
+from strongsim.spark.runtime.workspace import Workspace
 
 # A row holds a piece, or else the report on a split: its pickled Profile or InputError.
 # `part` is the source's number above the split's start, so that parts and rows give the order of the input.
@@ -221,17 +222,13 @@ def _uploads(spark: SparkSession, here: dict[int, Reader]) -> Iterator[DataFrame
 
 def _kept(work: Workspace, frames: Sequence[DataFrame], uploads: Iterable[DataFrame] = ()) -> DataFrame:
     folder = work.new_folder("pieces")
-
-    def append(frame: DataFrame) -> None:
-        frame.write.options(**FOR_LARGE_CELLS).mode("append").parquet(folder)
-
     for frame in uploads:
-        append(frame)
+        write_frame(frame, folder, FOR_LARGE_CELLS)
     for start in range(0, len(frames), _FRAMES_A_JOB):
-        append(_union(frames[start : start + _FRAMES_A_JOB]))
+        write_frame(_union(frames[start : start + _FRAMES_A_JOB]), folder, FOR_LARGE_CELLS)
     if not work.files.exists(folder):
         return work.spark.createDataFrame([], _CELLS)
-    return work.spark.read.schema(_CELLS).options(**NO_SKIPPING).parquet(literal(folder))
+    return read_frame(work.spark, folder, _CELLS)
 
 
 def _union(frames: Sequence[DataFrame]) -> DataFrame:

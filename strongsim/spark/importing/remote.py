@@ -18,9 +18,9 @@ from strongsim.inputs.sampling import HEAD, SAMPLE_ROWS, head_of, peek
 from strongsim.inputs.source import Source
 from strongsim.spark.runtime.files import files_for
 from strongsim.spark.runtime.frames import Batches
+from strongsim.spark.runtime.parquet import NO_SKIPPING, READING
 from strongsim.spark.runtime.transfer import to_arrow
 
-NO_SKIPPING = {"ignoreMissingFiles": "false", "ignoreCorruptFiles": "false"}
 _MOST_BYTES = 2**31 - 1024  # in one of Spark's cells
 
 
@@ -72,7 +72,7 @@ class Remote:
     def table(self, source: Source) -> DataFrame:
         if source.rows is not None:
             return source.rows
-        return self._spark.read.options(**NO_SKIPPING).load(literal(source.path or ""), source.format)
+        return self._spark.read.options(**READING).load(literal(source.path or ""), source.format)
 
 
 def contents(batches: Batches) -> Iterator[tuple[str, bytes]]:

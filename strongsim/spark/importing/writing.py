@@ -2,7 +2,7 @@
 
 from pyspark.sql import DataFrame
 
-from strongsim.folders.files import literal
+from strongsim.spark.runtime.parquet import read_frame, write_frame
 
 # Small groups, so that the statistics of the sorted label columns let a query skip most of a file.
 _FOR_QUERIES = {
@@ -13,6 +13,5 @@ _FOR_QUERIES = {
 
 def written(rows: DataFrame, folder: str, order: tuple[str, ...]) -> DataFrame:
     """The rows as they read back."""
-    writer = rows.sortWithinPartitions("fragment", *order).write.options(**_FOR_QUERIES)
-    writer.mode("append").partitionBy("fragment").parquet(folder)
-    return rows.sparkSession.read.schema(rows.schema).parquet(literal(folder))
+    write_frame(rows.sortWithinPartitions("fragment", *order), folder, _FOR_QUERIES, by=["fragment"])
+    return read_frame(rows.sparkSession, folder, rows.schema)

@@ -15,7 +15,7 @@ from strongsim.binding.order import extension_order
 from strongsim.binding.plan import FindPlan
 from strongsim.binding.search import Search
 from strongsim.binding.shaping import shaper_for
-from strongsim.folders.files import literal, local_path
+from strongsim.folders.files import local_path
 from strongsim.folders.parquet import count_rows
 from strongsim.spark.query import pieces
 from strongsim.spark.query.candidates import Candidates
@@ -26,6 +26,7 @@ from strongsim.spark.query.sites import Coordinator
 from strongsim.spark.runtime.frames import Batches, appended
 from strongsim.spark.runtime.letters import Inbox
 from strongsim.spark.runtime.mail import Mail
+from strongsim.spark.runtime.parquet import read_frame
 from strongsim.spark.runtime.post import FilePost
 
 _COPIED_BYTES = 8 << 30  # what the copies of a gathered piece may add up to
@@ -92,9 +93,7 @@ def _found(coordinator: Coordinator, plan: FindPlan, order: list[int], shares: i
     folder, count = work.new_folder("rows"), 0
 
     def rewritten(change: Callable[[DataFrame], DataFrame]) -> tuple[str, int]:
-        rows = (
-            work.spark.read.schema(schema).parquet(literal(folder)) if count else work.spark.createDataFrame([], schema)
-        )
+        rows = read_frame(work.spark, folder, schema) if count else work.spark.createDataFrame([], schema)
         return (target := work.new_folder("rows")), appended(change(rows), target)
 
     for mail in waves if plan.limit != 0 else ():

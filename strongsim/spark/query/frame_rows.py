@@ -7,8 +7,9 @@ from pyspark.sql import DataFrame, SparkSession
 
 from strongsim.binding.rows import LocalRows
 from strongsim.errors import InputError
-from strongsim.folders.files import LocalFiles, literal
+from strongsim.folders.files import LocalFiles
 from strongsim.spark.runtime.files import files_for
+from strongsim.spark.runtime.parquet import read_frame, write_frame
 from strongsim.spark.runtime.transfer import in_parts, to_arrow
 from strongsim.spark.runtime.workspace import Workspace
 
@@ -37,10 +38,10 @@ class FrameRows:
         if isinstance(files_for(self._spark, folder), LocalFiles) and (mounted := self._mounted()):
             mounted.write(folder)
         else:
-            self._frame().write.mode("append").parquet(folder)
+            write_frame(self._frame(), folder)
 
     def _frame(self) -> DataFrame:
-        return self._spark.read.parquet(literal(self._present()))
+        return read_frame(self._spark, self._present())
 
     def _mounted(self) -> LocalRows | None:
         is_mounted = isinstance(files_for(self._spark, self._folder), LocalFiles)

@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
-from strongsim.folders.files import LocalFiles, literal
+from strongsim.folders.files import LocalFiles
 from strongsim.folders.parquet import write_parquet
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import numbers
@@ -25,6 +25,7 @@ from strongsim.spark.runtime.files import files_for
 from strongsim.spark.runtime.frames import Batches
 from strongsim.spark.runtime.letters import Inbox, Letter
 from strongsim.spark.runtime.mail import Mail
+from strongsim.spark.runtime.parquet import read_frame, write_frame
 from strongsim.spark.runtime.post import FilePost
 from strongsim.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.store.catalog import Catalog
@@ -44,7 +45,7 @@ class FrameTables:
 
     @classmethod
     def stored(cls, spark: SparkSession, folder: str) -> "FrameTables":
-        return cls(lambda name: spark.read.parquet(literal(f"{folder}/{name}")))
+        return cls(lambda name: read_frame(spark, f"{folder}/{name}"))
 
     def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
         frame = self.table(name)
@@ -58,7 +59,7 @@ class FrameTables:
 
     def write(self, folder: str) -> None:
         for name in TABLES:
-            self.table(name).write.mode("append").parquet(f"{folder}/{name}")
+            write_frame(self.table(name), f"{folder}/{name}")
 
 
 class SiteTables(FrameTables):

@@ -14,9 +14,10 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
-from strongsim.folders.files import LocalFiles, literal
+from strongsim.folders.files import LocalFiles
 from strongsim.machine import side_by_side
 from strongsim.spark.runtime.files import files_for
+from strongsim.spark.runtime.parquet import read_frame
 from strongsim.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.fragments import Store
@@ -100,10 +101,9 @@ class StoreScans:
     def _table(self, name: str, rows: int, properties: list[Any]) -> DataFrame:
         if not rows:
             return from_arrow(self._work.spark, self._empty(name))
-        reader = self._work.spark.read
-        if not {each.kind for each in properties} & {"decimal", "timestamp"}:
-            reader = reader.schema(from_arrow_schema(self._empty(name).schema))  # saves the job that would find it out
-        return reader.parquet(literal(f"{self.store.folder}/{name}"))
+        is_known = not {each.kind for each in properties} & {"decimal", "timestamp"}
+        schema = from_arrow_schema(self._empty(name).schema) if is_known else None
+        return read_frame(self._work.spark, f"{self.store.folder}/{name}", schema)
 
 
 def _any(tests: list[str]) -> str:

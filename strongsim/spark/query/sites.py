@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.folders.files import is_local
+from strongsim.folders.files import LocalFiles, is_local
 from strongsim.matching.engine import Record
 from strongsim.spark.query.scans import StoreScans
 from strongsim.spark.runtime.letters import DRIVER, Handler, Inbox, Letter, Letters, scatter
@@ -87,7 +87,7 @@ class Sites:
         self.work, self.stored, self.task_limit = work, StoreScans(work, store), task_limit
         self.count = len(store.layout.nodes)
         about = self.count + (store.catalog.node_count + 2 * store.catalog.edge_count) // task_limit
-        is_mounted = is_local(work.folder) and is_local(self.stored.store.folder)
+        is_mounted = isinstance(work.files, LocalFiles) and is_local(self.stored.store.folder)
         self.post = (FilePost if is_mounted and about <= _MOST_BY_FILES else ShufflePost)(work)
         self.ground: Mail | None = None  # each home's edges in both directions, once a query has needed them
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 import posixpath
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
 from strongsim.errors import InputError, printable
 from strongsim.folders.files import Files, LocalFiles, is_hidden, is_local, is_uri, literal
+from strongsim.spark.runtime.parquet import read_frame
 from strongsim.spark.runtime.session import is_connect
 
 if TYPE_CHECKING:
@@ -17,6 +19,9 @@ if TYPE_CHECKING:
 
 # Object stores imitate a move by copying file after file, so only these are trusted with one.
 _MOVING_SCHEMES = {"hdfs", "viewfs", "webhdfs", "swebhdfs"}
+_URI = re.compile(r"([^:/]+:)(?:(//[^/]+)|//)?(.*)", re.DOTALL)  # scheme, host and path
+_NO_FILE = "strongsim-no-such-file"
+_CHUNK = 16 << 20  # bytes in a row that Connect sends
 
 
 def files_for(spark: SparkSession, path: str) -> Files:
@@ -101,8 +106,9 @@ class HadoopFiles:
         return system.makeQualified(place).toString()
 
     def _open(self, path: str) -> tuple[Any, Any]:
+        """Hadoop takes a root only with its slash."""
         try:
-            place = self._jvm.org.apache.hadoop.fs.Path(os.fspath(path))
+            place = self._jvm.org.apache.hadoop.fs.Path(re.sub(r"^[\w+.-]+:(//[^/]*)?$", r"\g<0>/", os.fspath(path)))
             return place.getFileSystem(self._conf), place
         except Exception as error:
             reason = error.java_exception.getMessage() if hasattr(error, "java_exception") else error
@@ -143,7 +149,7 @@ class ConnectFiles:
 
     def __init__(self, spark: SparkSession) -> None:
         self._spark = spark
-        self._working_folder: str | None = None
+        self._homes: dict[str, str] = {}
 
     def exists(self, path: str) -> bool:
         return self._scan(literal(self.absolute(path))) is not None
@@ -153,7 +159,7 @@ class ConnectFiles:
         return found is not None and self.absolute(path) not in found
 
     def names(self, folder: str) -> list[str]:
-        start = len(self.absolute(folder)) + 1
+        start = len(self.absolute(folder).rstrip("/")) + 1
         found = self._sizes(literal(self.absolute(folder))) or {}
         return sorted({file[start:].partition("/")[0] for file in found} - {""})
 
@@ -166,7 +172,9 @@ class ConnectFiles:
         frame = self._scan(literal(self.absolute(path)))
         if frame is None:
             raise InputError(f"Cannot read {printable(path)}: the Spark Connect server has no such file.")
-        return b"".join(row.content for row in frame.select("content").collect())
+        starts = f"sequence(1, greatest(int(length), 1), {_CHUNK})"
+        chunks = frame.selectExpr(f"explode(transform({starts}, start -> substring(content, start, {_CHUNK})))")
+        return b"".join(chunk for (chunk,) in chunks.collect())
 
     def write(self, path: str, data: bytes) -> None:
         """Writes text to a vacant path, as a folder with one part."""
@@ -196,25 +204,26 @@ class ConnectFiles:
         path = os.fspath(path)
         if is_uri(path) and is_local(path):
             return posixpath.normpath(LocalFiles().absolute(path))
-        if is_uri(path):
-            return path.rstrip("/")
-        scheme, _, rest = self._home().partition(":")
-        authority = "/".join(rest.split("/")[:3]) if rest.startswith("//") else ""
-        return f"{scheme}:{authority}{posixpath.normpath(posixpath.join(rest.removeprefix(authority), path))}"
+        scheme, host, rest = _parts(path) if is_uri(path) else ("", "", path)
+        if not host:
+            is_rooted = rest.startswith("/")
+            if (kind := scheme + "/" * is_rooted) not in self._homes:
+                self._homes[kind] = self._spelled(re.split(r"[\\*?\[{]", path)[0] if is_rooted else "", path)
+            scheme, host, working_folder = _parts(self._homes[kind])
+            rest = posixpath.join(working_folder, rest)
+        return f"{scheme}{host}{posixpath.normpath('/' + rest.lstrip('/'))}"
 
-    def _home(self) -> str:
-        """The server's working folder, which it names in full when it misses a file there."""
-        if self._working_folder is None:
-            name = "strongsim-no-such-file"
-            try:
-                self._spark.read.format("binaryFile").load(name).schema  # noqa: B018
-            except Exception as error:
-                if "PATH_NOT_FOUND" not in str(error):
-                    raise
-                self._working_folder = str(error).partition("exist: ")[2].partition(name)[0]
-        if not self._working_folder:
-            raise InputError("This Spark Connect server does not tell where plain paths lead. Give full URIs.")
-        return self._working_folder
+    def _spelled(self, start: str, path: str) -> str:
+        """The start of a path in full, as the server names it when it misses a file there."""
+        answer = ""
+        try:
+            self._spark.read.format("binaryFile").load(start + _NO_FILE).schema  # noqa: B018
+        except Exception as error:
+            answer = str(error)
+        if found := re.search(rf"PATH_NOT_FOUND.*? exist: (\w[\w+.-]*:/.*?){_NO_FILE}", answer):
+            return found[1]
+        cause = printable(answer.partition("\n")[0][:200].rstrip("."))
+        raise InputError(f"The Spark Connect server cannot tell where {printable(path)} is ({cause}). Give a full URI.")
 
     def _scan(self, pattern: str) -> DataFrame | None:
         try:
@@ -236,9 +245,18 @@ class ConnectFiles:
         return dict(sorted(sizes.items()))
 
 
+def _parts(uri: str) -> tuple[str, ...]:
+    """
+    >>> _parts("hdfs://name:8020/a"), _parts("hdfs:///a"), _parts("s3a://bucket")
+    (('hdfs:', '//name:8020', '/a'), ('hdfs:', '', '/a'), ('s3a:', '//bucket', ''))
+    """
+    found = _URI.fullmatch(uri)
+    assert found
+    return found.groups("")
+
+
 def _count_rows(spark: SparkSession, files: Files, folder: str) -> int:
     if not files.exists(folder):
         return 0
     # With a schema that names no column of theirs, only the files' footers are read.
-    reader = spark.read.schema("_none int").options(ignoreMissingFiles=False, ignoreCorruptFiles=False)
-    return reader.parquet(literal(files.absolute(folder))).count()
+    return read_frame(spark, files.absolute(folder), "_none int").count()

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import reduce
 
 import pyarrow as pa
-import pyspark
 from pyspark.sql import DataFrame, Observation
 from pyspark.sql import functions as F
 
-from strongsim.spark.runtime.session import is_connect
+from strongsim.spark.runtime.parquet import write_frame
+from strongsim.spark.runtime.session import is_connect, version
 
 Batches = Iterator[pa.RecordBatch]
 
@@ -32,7 +32,7 @@ def stacked(frames: Iterable[DataFrame]) -> DataFrame:
 
 def counting(frame: DataFrame) -> tuple[DataFrame, Callable[[], int]]:
     """The frame, and a way to ask for its rows once it has been written."""
-    if is_connect(frame.sparkSession) and pyspark.__version__.startswith("3."):  # whose client cannot observe
+    if is_connect(spark := frame.sparkSession) and version(spark) < (4, 0):  # which cannot observe a write
         return frame, frame.count
     seen = Observation()
     return frame.observe(seen, F.count("*").alias("rows")), lambda: seen.get["rows"]
@@ -41,5 +41,5 @@ def counting(frame: DataFrame) -> tuple[DataFrame, Callable[[], int]]:
 def appended(frame: DataFrame, folder: str) -> int:
     """Adds the rows to a folder of Parquet files, and counts them."""
     frame, count = counting(frame)
-    frame.write.mode("append").parquet(folder)
+    write_frame(frame, folder)
     return count()

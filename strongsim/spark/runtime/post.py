@@ -23,6 +23,7 @@ from strongsim.spark.runtime.frames import Batches, appended, in_tables, stacked
 from strongsim.spark.runtime.letters import DRIVER, Handler, Inbox, Letter, Letters, letter
 from strongsim.spark.runtime.mail import ENVELOPES, Mail, Sack, Stored
 from strongsim.spark.runtime.parcels import unwrap, wrapping
+from strongsim.spark.runtime.session import version
 from strongsim.spark.runtime.transfer import from_arrow, pack, to_arrow, unpack
 from strongsim.spark.runtime.workspace import Workspace
 
@@ -185,7 +186,7 @@ def _cells(mail: Mail) -> DataFrame:
 def _spread(mail: Mail, tasks: int) -> DataFrame:
     """Over an explicit number of tasks, since adaptive execution would merge those that are small but slow."""
     cells = _cells(mail)
-    if hasattr(type(cells), "repartitionById"):
+    if version(cells.sparkSession) >= (4, 1):
         return cells.repartitionById(tasks, F.array_position(F.lit(list(mail.sizes())), cells["to"]).cast("int"))
     return cells.repartition(2 * tasks, "to")  # twice as many, so that few addresses share a task
 

@@ -58,6 +58,13 @@ def is_connect(spark: SparkSession) -> bool:
     return any(each.__module__.startswith("pyspark.sql.connect") for each in type(spark).__mro__)
 
 
+def version(spark: SparkSession) -> tuple[int, ...]:
+    """Major and minor. Through Connect, the lower of the client's and the server's."""
+    import pyspark
+
+    return min(tuple(map(int, each.split(".")[:2])) for each in (pyspark.__version__, spark.version))
+
+
 def master_of(spark: SparkSession) -> str:
     """Empty if a Connect server does not tell."""
     with suppress(Exception):

@@ -15,22 +15,17 @@ from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from strongsim.errors import InputError
-from strongsim.folders.files import LocalFiles, literal
+from strongsim.folders.files import LocalFiles
 from strongsim.folders.leases import SCRATCH, dated_folder, mark_dated, scratch_lease, sweep_dated
 from strongsim.folders.staging import not_shared
 from strongsim.spark.runtime.files import files_for
+from strongsim.spark.runtime.parquet import FOR_LARGE_CELLS, read_frame, write_frame
 from strongsim.spark.runtime.session import is_connect, is_local, master_of
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
-# By default Parquet buffers a hundred rows before it looks at their size.
-FOR_LARGE_CELLS = {
-    "parquet.block.size": str(16 << 20),
-    "parquet.page.size.row.check.min": "1",
-    "parquet.page.size.row.check.max": "4",
-    "parquet.enable.dictionary": "false",
-}
+_CONNECT_CODE_BYTES = 32 << 20  # a message may have 128 MiB
 
 _removals: dict[str, Callable[[], None]] = {}  # for each folder that is still there
 _unreferenced: list[str] = []
@@ -77,6 +72,10 @@ class Workspace:
         """Whether the driver may hold so many rows."""
         return max(rows, 1) <= self.gather_limit
 
+    def hands_out(self, size: int) -> bool:
+        """Whether so many bytes may go to all tasks as part of their code, which Connect sends in one message."""
+        return size <= _CONNECT_CODE_BYTES or not is_connect(self.spark)
+
     def new_folder(self, name: str) -> str:
         """A path that is not there yet. Spark's readers take `files.literal` of it."""
         return f"{self.folder}/{name}-{next(self._numbers)}"
@@ -84,10 +83,9 @@ class Workspace:
     def keep(self, frame: DataFrame, large_cells: bool = False) -> DataFrame:
         """Computes the frame now, and cuts its lineage. Unlike a cache, the files outlive a lost executor."""
         folder = self.new_folder("kept")
-        writer = frame.write.options(**FOR_LARGE_CELLS) if large_cells else frame.write
-        writer.option("mapreduce.fileoutputcommitter.marksuccessfuljobs", "false").parquet(folder)
-        reader = self.spark.read.schema(frame.schema).options(ignoreMissingFiles=False, ignoreCorruptFiles=False)
-        return reader.parquet(literal(folder))
+        unmarked = {"mapreduce.fileoutputcommitter.marksuccessfuljobs": "false"}
+        write_frame(frame, folder, unmarked | (FOR_LARGE_CELLS if large_cells else {}))
+        return read_frame(self.spark, folder, frame.schema)
 
     def child(self) -> Workspace:
         """A workspace in a sub-folder, which can be closed earlier. It keeps this one from being collected."""

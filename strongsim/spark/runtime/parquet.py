@@ -1,0 +1,54 @@
+"""Parquet through Spark, so that it means the same whatever the version of Spark and the session's settings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from strongsim.folders.files import literal
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql.types import StructType
+
+NO_SKIPPING = {"ignoreMissingFiles": "false", "ignoreCorruptFiles": "false"}
+# Dates before 1582 and times before 1900 stay as Arrow has them. Spark 3.5 would refuse them.
+READING = NO_SKIPPING | {"datetimeRebaseMode": "CORRECTED", "int96RebaseMode": "CORRECTED"}
+_WRITING = ("spark.sql.parquet.datetimeRebaseModeInWrite", "spark.sql.parquet.int96RebaseModeInWrite")
+
+# By default Parquet buffers a hundred rows before it looks at their size.
+FOR_LARGE_CELLS = {
+    "parquet.block.size": str(16 << 20),
+    "parquet.page.size.row.check.min": "1",
+    "parquet.page.size.row.check.max": "4",
+    "parquet.enable.dictionary": "false",
+}
+
+
+def read_frame(spark: SparkSession, folder: str, schema: StructType | str | None = None) -> DataFrame:
+    """A schema saves the job that would find it out."""
+    reader = spark.read.options(**READING)
+    return (reader if schema is None else reader.schema(schema)).parquet(literal(folder))
+
+
+def write_frame(frame: DataFrame, folder: str, options: Mapping[str, str] = {}, by: Sequence[str] = ()) -> None:
+    """Adds files to the folder, in a sub-folder for each value of the columns `by`."""
+    writer = frame.write.options(**options).mode("append")
+    with _plain_calendar(frame):
+        (writer.partitionBy(*by) if by else writer).parquet(folder)
+
+
+@contextmanager
+def _plain_calendar(frame: DataFrame) -> Iterator[None]:
+    """A writer has no option for this, so the session's settings change while it runs."""
+    conf = frame.sparkSession.conf
+    has_dates = any(kind.startswith(("date", "timestamp")) for _, kind in frame.dtypes)
+    earlier = {key: conf.get(key, None) for key in _WRITING if has_dates and conf.get(key) != "CORRECTED"}
+    try:
+        for key in earlier:
+            conf.set(key, "CORRECTED")
+        yield
+    finally:
+        for key, value in earlier.items():
+            conf.unset(key) if value is None else conf.set(key, value)

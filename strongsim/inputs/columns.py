@@ -18,6 +18,10 @@ _PAIRS = [
     ("subject", "object"), ("start", "end"), ("node1", "node2"), ("id1", "id2"), ("u", "v"),
     ("vertex1", "vertex2"),
 ]  # fmt: skip
+_LONE_PAIRS = {
+    "sender receiver", "sender recipient", "payer payee", "caller callee", "citing cited", "parent child",
+    "follower followee", "follower followed", "user item", "user friend", "package dependency",
+}  # fmt: skip
 # For each role, its names without case and punctuation. A name in an earlier group wins.
 _USUAL = {
     "id": ["id", "nodeid|vertexid|vid", "node|vertex", "key|identifier|uid|uuid", "name|nodename"],
@@ -65,6 +69,8 @@ def choose_columns(
         if (wanted := getattr(reading, f"{role}_column")) is not None:
             roles[role] = _flagged(source, names, role, wanted)
     direction = next((name for name in names if source.table == "edges" and _is_direction(name, sample)), None)
+    if has_header and {*roles.values(), *barred}.isdisjoint((together := _as_a_set(names, source)).values()):
+        roles = together | roles
     free = [name for name in names if name not in (*roles.values(), direction, *barred)]
     roles = _by_name(source, free, roles) if has_header else _by_position(source, sample, free, roles)
     for role in ("id",) if source.table == "nodes" else ("src", "dst"):
@@ -102,7 +108,7 @@ def property_name(column: str) -> tuple[str, bool]:
 
 def known_roles(cells: Sequence[str], source: Source, reading: Reading) -> set[str]:
     """The roles that these cells would name if they were a header."""
-    known = set(_as_triples(cells, source))
+    known = set(_as_a_set(cells, source))
     for role in ROLES[source.table]:
         wanted = getattr(reading, f"{role}_column")
         flagged = isinstance(wanted, str) and not wanted.isdigit() and _named(cells, wanted)
@@ -141,8 +147,6 @@ def _by_position(source: Source, sample: pa.Table, free: list[str], roles: dict[
 
 def _by_name(source: Source, free: list[str], roles: dict[str, str]) -> dict[str, str]:
     names = [*roles.values(), *free]
-    roles = _as_triples(free, source) | roles
-    free = [name for name in free if name not in roles.values()]
     for role in ROLES[source.table]:
         if role in roles or (role.endswith("_label") and not source.names_nodes):
             continue
@@ -151,18 +155,31 @@ def _by_name(source: Source, free: list[str], roles: dict[str, str]) -> dict[str
             found = _reserved(free, role)  # the argument has named it
         elif role in source.types and not _reserved(free, role) and not _matching(free, _USUAL[role][0]):
             found = _of_type(free, source.types[role])[:1] or (found if role != "id" else []) or free[:1]
-        elif role in ("src", "dst") and len(found) > 1:
-            found = [name for name in found if _has_partner(name, names)] or found
+        elif role in ("src", "dst") and not _reserved(free, role):
+            found = _with_partner(role, found, free, names, roles)
         if found:
             roles[role] = _only(source, names, role, found)
             free = [name for name in free if name != roles[role]]
     return roles
 
 
-def _as_triples(names: Sequence[str], source: Source) -> dict[str, str]:
-    """Single letters name roles only as a set."""
-    is_triple = source.table == "edges" and "".join(names[:3]).lower() in ("hrt", "spo") and len(names) > 2
-    return dict(zip(("src", "type", "dst"), names, strict=False)) if is_triple else {}
+def _with_partner(role: str, found: list[str], free: list[str], names: list[str], roles: dict[str, str]) -> list[str]:
+    """Beside `head` and `tail`, a lone `source` says where a row comes from."""
+    if paired := [name for name in found if _has_partner(name, names)]:
+        return paired
+    other = "dst" if role == "src" else "src"
+    others = [roles[other]] if other in roles else usual(free, other)
+    return [name for name in _matching(free, _USUAL[role][-1]) if _has_partner(name, others)] or found
+
+
+def _as_a_set(names: Sequence[str], source: Source) -> dict[str, str]:
+    """Names that tell roles only together: three letters, or two words that are the whole header."""
+    if source.table != "edges":
+        return {}
+    if len(names) > 2 and "".join(names[:3]).lower() in ("hrt", "spo"):
+        return dict(zip(("src", "type", "dst"), names, strict=False))
+    is_pair = " ".join(map(plain_name, names)) in _LONE_PAIRS
+    return dict(zip(("src", "dst"), names, strict=True)) if is_pair else {}
 
 
 def usual(names: Sequence[str], role: str) -> list[str]:

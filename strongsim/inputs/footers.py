@@ -40,24 +40,34 @@ def without_footer(tables: Iterable[pa.Table], is_certain: bool, tally: Tally) -
 
 
 def _is_footer(rows: list[list[str]]) -> bool:
-    """The last row must be unlike the others too, since a firm may be called Total."""
+    """The last row starts with its only words. It must be unlike the others too, since a firm may be called Total."""
     *above, row = rows
-    words = [place for place, cell in enumerate(row) if cell and not _NUMBER.fullmatch(cell)]
-    if len(words) != 1 or not above:
+    filled = list(filter(None, row))
+    if not above or not filled or _NUMBER.fullmatch(filled[0]) or not all(map(_NUMBER.fullmatch, filled[1:])):
         return False
-    if _NOTE.fullmatch(row[words[0]]):
-        return sum(map(bool, row)) == 1
-    return bool(_TOTAL.fullmatch(row[words[0]])) and any(map(_stands_out, row, zip(*above, strict=True)))
+    if _NOTE.fullmatch(filled[0]):
+        return len(filled) == 1
+    columns = list(zip(row, zip(*above, strict=True), strict=True))
+    if _TOTAL.fullmatch(filled[0]):
+        return any(_is_sum(*column) or _is_of_another_kind(*column) for column in columns)
+    return bool(_TOTAL.match(filled[0])) and any(_is_sum(*column) for column in columns)  # such as Total revenue
 
 
-def _stands_out(cell: str, above: tuple[str, ...]) -> bool:
+def _is_sum(cell: str, above: tuple[str, ...]) -> bool:
+    """Or more, since the rows above may not be all."""
     numbers = [each for each in above if _NUMBER.fullmatch(each)]
+    if len(numbers) < 2 or not _NUMBER.fullmatch(cell):
+        return False
+    try:
+        total = sum(map(float, numbers))
+        return float(cell) >= total - 1e-6 * abs(total)
+    except ValueError:  # they have currency signs or grouped thousands
+        return len(cell) >= max(map(len, numbers))
+
+
+def _is_of_another_kind(cell: str, above: tuple[str, ...]) -> bool:
+    """A gap in a full column, a number among words, or a word among numbers."""
     if not cell:
         return all(above)
-    if bool(_NUMBER.fullmatch(cell)) != (2 * len(numbers) > sum(map(bool, above))):
-        return True
-    try:
-        values = list(map(float, numbers))
-        return len(values) > 1 and float(cell) >= sum(values) - 1e-6 * abs(sum(values))
-    except ValueError:
-        return cell.endswith(":") or (len(numbers) > 1 and len(cell) >= max(map(len, numbers)))
+    are_numbers = 2 * sum(bool(_NUMBER.fullmatch(each)) for each in above) > sum(map(bool, above))
+    return cell.endswith(":") or bool(_NUMBER.fullmatch(cell)) != are_numbers

@@ -91,6 +91,8 @@ def _groups(sources: Sources, profile: Profile, remote: Remote | None) -> Iterat
             later.append(waiting.pop())
         if tables:
             yield tables, later
+        elif not (waiting and waiting[-1].is_later_part):
+            profile.tally.add("empty_files", 1, [source.name])
 
 
 def _with_id_spaces(parts: list[Reader | Later]) -> list[Reader | Later]:

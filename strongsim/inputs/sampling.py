@@ -1,7 +1,6 @@
 """Looks into one source: which format it has, which tables it holds, how each is written, and its first rows."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import NamedTuple, Protocol
@@ -118,9 +117,11 @@ def _of_text(reader: Reader, head: bytes, is_whole: bool, reading: Reading, like
 
     lines = Lines(source.name, [b"\n" * skipped + head], None, reader.skip)
     rows = pa.table({name: pa.nulls(0) for name in reader.names or source.roles.values()})
-    # Where the columns are known, reading the file proper will tell of any fault.
-    with suppress(*[InputError] * bool(rows.num_columns)):
+    try:
         rows = next(reader.tables(lines, Tally(), is_whole), rows)
+    except InputError:
+        if not rows.num_columns:  # where they are known, reading the file proper will tell of any fault
+            raise
     has_header = not reader.dialect or reader.dialect.header is not None
     is_ragged = bool(reader.dialect and reader.dialect.is_ragged)
     sample = Sample(

@@ -40,7 +40,7 @@ def sniff(head: bytes, source: Source, reading: Reading, first: Dialect | None =
     if hint := _EXCEL_HINT.match(head):
         delimiters, head, skip = reading.delimiter or hint[1].decode(), head.split(hint[0][-1:], 1)[1], skip + 1
         head = head.removeprefix(b"\n") if hint[0].endswith(b"\r") else head
-    elif _NETWORKX_LINE.match(head):
+    elif _NETWORKX_LINE.match(head):  # like Matrix Market below, this comes here only under --format csv
         delimiters = reading.delimiter or " "
     guess = max((_try(head, mark, quote, source, reading) for mark in delimiters), key=_merit)
     if first and guess.header is None:

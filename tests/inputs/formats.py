@@ -46,7 +46,7 @@ def lines(*parts):
 RDF = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#type>"
 FORMATS = {
     "g.graphml": lambda: written(nx.write_graphml),
-    "g.gexf": lambda: written(nx.write_gexf, nx.DiGraph(_kinds(drawn()))),
+    "g.gexf": lambda: written(nx.write_gexf),
     "links.json": lambda: json.dumps(nx.node_link_data(drawn(), edges="links"), indent=1),
     "edges.json": lambda: json.dumps(nx.node_link_data(nx.MultiDiGraph(drawn()), edges="edges")),
     "adjacency.json": lambda: json.dumps(nx.adjacency_data(drawn())),
@@ -59,23 +59,24 @@ FORMATS = {
         (f'"{node}",":{label}","{node}",,,,' for node, label in LABELS.items()),
         (f',,,"{src}","{dst}","{kind}","2020"' for src, dst, kind in EDGES),
     ),
+    "apoc-resaved.csv": lambda: lines(
+        "Export of 3 May\n\nsince;_Start;_End;_Type;_Id;_Labels;age",
+        (f";;;;{node};:{label};{node}" for node, label in LABELS.items()),
+        (f"2020;{src};{dst};{kind};;;" for src, dst, kind in EDGES),
+    ),
+    "own-key.json": lambda: json.dumps(nx.node_link_data(nx.DiGraph(drawn()), name="account", edges="edges")),
+    "numbers.cyjs": lambda: json.dumps(nx.cytoscape_data(nx.relabel_nodes(drawn(), int))),
     "g.nt": lambda: lines(
         (f'<{node}> {RDF} <{label}> .\n<{node}> <age> "{node}"^^<int> .' for node, label in LABELS.items()),
         (f"<{src}> <{kind}> <{dst}> ." for src, dst, kind in EDGES),
     ),
     "g.xlsx": lambda: workbook(
         About=[["Made for the audit"]],
+        Log=[["Name", "Date"], ["Kim", "May"]],
         People=[["Staff and firms"], [], ["Id", "Label", "age"], *([int(n), LABELS[n], int(n)] for n in LABELS)],
         Links=[["From", "To", "Type"], *([int(src), int(dst), kind] for src, dst, kind in EDGES)],
     ),
 }
-
-
-def _kinds(graph):
-    """GEXF's own `type` is the direction."""
-    for *_, attributes in graph.edges(data=True):
-        attributes["relation"] = attributes.pop("type")
-    return graph
 
 
 def _as_text(graph):

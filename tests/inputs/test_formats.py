@@ -6,6 +6,7 @@ import zipfile
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
 import strongsim
@@ -137,6 +138,22 @@ def test_links_may_point_at_positions(file):
     assert read(file(json.dumps(d3))) == ({"x": ("1",), "y": ("2",)}, [("y", "x", None)])
 
 
+@pytest.mark.parametrize("orient", ["columns", "split", "records"])
+def test_a_table_that_pandas_wrote_as_json(file, orient):
+    frame = pd.DataFrame({"src": ["a", "b"], "dst": ["b", "c"]})
+    assert read(file(frame.to_json(orient=orient)))[1] == [("a", "b", None), ("b", "c", None)]
+
+
+def test_a_header_in_sif_is_no_edge_and_t_v_e_needs_no_title(file):
+    assert read(file("source\tmetaedge\ttarget\na\tGpBP\tb\n", "edges.sif"))[1] == [("a", "b", "GpBP")]
+    assert read(file("v 0 7\nv 1 8\ne 0 1\n"))[0] == {"0": ("7",), "1": ("8",)}
+
+
+def test_an_empty_file_and_ids_that_excel_has_rounded_get_a_warning(file):
+    assert set(notes(file(""))) == {"empty_files"}
+    assert set(notes(file(workbook(edges=[["src", "dst"], [1234567890123456789, 2]])))) == {"rounded_numbers"}
+
+
 def test_a_networkx_edge_list_gives_its_attributes(file):
     graph = nx.DiGraph([("a", "b", {"weight": np.float64(0.5), "type": "it's"}), ("b", "c", {})])
     assert rows(file(written(nx.write_edgelist, graph))) == [("a", "b", "it's", 0.5), ("b", "c", None, None)]
@@ -192,6 +209,9 @@ def far_cell():
         ("<html><body>Not found</body></html>", "neither GraphML nor GEXF"),
         ("1 2 3 4\n2 1\n3 1 4\n4 1 3 5 6\n5 4\n6\n", "adjacency list"),
         ('{"status": "ok",\n "items": []}', "keys status, items"),
+        ('// exported\n{\n "nodes": [],\n "links": []}', "JSON below other text"),
+        ('{"source": {"id": 1}, "target": {"id": 2}}\n' * 2, "hold records"),
+        ("New York Boston {}\n", "If ids hold spaces"),
         ("%%MatrixMarket matrix array real general\n2 2\n1\n2\n3\n4\n", "dense"),
         ("*Vertices 2\n*Arcs\n1 3\n", "line 3"),
         ("<a> <p> <b> .\n<a> <p> .\n", "line 2, is not a triple"),

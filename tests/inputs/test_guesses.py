@@ -34,6 +34,16 @@ def notes(*given, **options):
         ("ann likes tea\nbob likes gin\ncat likes rum\n", ("ann", "tea", "likes")),
         ("ann tea 5\nbob tea 3\ncat tea 4\n", ("ann", "tea", None)),
         ("1 2 3\n2 3 1\n", ("1", "2", None)),
+        ("1,Abba,12\n2,Blur,340\n3,Abba,7\n", ("1", "Abba", None)),
+        ("1,abba,1704067200\n2,abba,1704067260\n", ("1", "abba", None)),
+        ("1 knows 2\n2 knows 3\n", ("1", "2", "knows")),
+        ("Alien|made_by|Scott\nAlien|made_in|1979\nHeat|made_by|Mann\n", ("Alien", "1979", "made_in")),
+        ("ann,paris,lives_in\nbob,paris,born_in\n", ("ann", "paris", "lives_in")),
+        ("".join(f"{100 + n * 20} {n % 7} {n % 5}\n" for n in range(60)), ("0", "0", None)),
+        ("head,relation,tail,source\na,r,b,wiki\n", ("a", "b", "r")),
+        ("source,to,start,end\na,b,5,3\n", ("a", "b", None)),
+        ("sender,receiver\nzed,yan\n", ("zed", "yan", None)),
+        ("from,to,n\n250.01,401.9,3\n272.4,414.01,5\n", ("250.01", "401.9", None)),
         ("h,r,t\na,likes,b\n", ("a", "b", "likes")),
         ("1353303380 7 8\n1353303400 8 9\n", ("7", "8", None)),
         ("from,to,origin,destination\n2024-01-01,2024-01-03,OSL,ROM\n", ("OSL", "ROM", None)),
@@ -49,6 +59,10 @@ def test_the_ends_are_the_columns_that_look_like_ends(files, text, first):
         ("1,1", "2,2"),
         ("2024-01-01 10:00,2024-01-01 10:05",) * 2,
         ("1704067200,1704067260",) * 2,
+        ("Jan 5 2020,6 March 2020", "2020-01,2020-02"),
+        ("2020-01-01 10:00:00 CET,2020-01-02", "2020-01-03,NULL\nb,c,NULL,2020-01-04"),
+        ("1999,2004", "2001,2001"),
+        ("0.5,1.125", "1.125,2.5"),
         ("10.50,99.95", "1.25,7"),
     ],
 )
@@ -56,7 +70,7 @@ def test_times_and_amounts_are_refused_as_ends_and_the_advice_works(files, value
     given = files(None, "payer,payee,start,end\na,b,{}\nb,c,{}\n".format(*values))
     with pytest.raises(strongsim.InputError, match=r"cannot be the edges' ends.*--src-column"):
         read(*given)
-    assert read(*given, src_column="payer", dst_column="payee")[1] == [("a", "b", None), ("b", "c", None)]
+    assert read(*given, src_column="payer", dst_column="payee")[1][:2] == [("a", "b", None), ("b", "c", None)]
     assert read(*given, src_column="start", dst_column="end")[1]
 
 
@@ -101,7 +115,7 @@ def test_ends_that_miss_nearly_every_node_are_refused_unless_flags_name_them(fil
 
 
 @pytest.mark.parametrize(
-    "foot", ["Total,,30", "Grand Total:,2,30", ",TOTAL,30", "Total,,30\n(2 rows)", "Source: the bank"]
+    "foot", ["Total,,30", "Grand Total:,2,30", ",TOTAL,30", "Total fees,,30", "Total,,30\n(2 rows)", "Source: the bank"]
 )
 def test_a_total_at_the_foot_is_no_node(files, foot):
     given = files(f"id,label,amount\na,A,10\nb,B,20\n{foot}\n", "src,dst\na,b\n")
@@ -111,6 +125,7 @@ def test_a_total_at_the_foot_is_no_node(files, foot):
 def test_a_firm_called_total_stays_and_a_flag_settles_it(files):
     given = files("id,label,amount\nShell,Oil,10\nTotal,Oil,20\n", "src,dst\nShell,Total\n")
     assert (read(*given)[0]["Total"], notes(*given)) == (("Oil",), set())
+    assert len(read(*files("id,name\n1,Shell\n2,BP\n3,Total\n", "src,dst\n1,2\n"))[0]) == 3
     given = files("id,label\nShell,Oil\nTotal,\n", "src,dst\nShell,Shell\n")
     assert "Total" in read(*given, footer=False)[0]
 

@@ -8,30 +8,31 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.errors import InputError, printable
+from strongsim.errors import InputError, listing, printable
 from strongsim.inputs.columns import distinct_names
 from strongsim.inputs.delimited import Dialect, delimited_tables
-from strongsim.inputs.fields import split_rows
 from strongsim.inputs.json_lines import by_arrow, records_in
 from strongsim.inputs.lines import Lines
 from strongsim.inputs.objects import beside, columns_of
 from strongsim.inputs.options import Reading
+from strongsim.inputs.sniffing import sniff
 from strongsim.inputs.source import Cutter, Source
 from strongsim.inputs.tally import Tally
 from strongsim.inputs.values import records_table
 
+COLUMNS = ("_id", "_labels", "_start", "_end", "_type")
 _ROLES = {"nodes": ("id", "labels"), "edges": ("src", "dst", "type")}
 _KINDS = {"nodes": "node", "edges": "relationship"}
 
 
 def csv_tables(source: Source, head: bytes, reading: Reading, tally: Tally) -> list[Source]:
     """The columns are _id, _labels, the nodes' properties, _start, _end, _type, and the relationships' properties."""
-    delimiter = reading.delimiter or head.replace(b'"', b"")[3:4].decode(errors="replace") or ","
-    header = tuple(next(iter(split_rows(head, delimiter, '"', "").fields.to_pylist()), ()))
-    if header[:2] != ("_id", "_labels") or "_start" not in header:
-        raise InputError(f"{printable(source.name)} lacks APOC's columns _id, _labels and _start. Leave out --format.")
-    dialect = Dialect(delimiter, '"', "", header, len(header))
-    return _both(source, lambda table: Cutter(partial(_csv_rows, table, dialect), skip=1))
+    dialect = sniff(head, source, replace(reading, comment=""))
+    if not set(COLUMNS) <= {name.lower() for name in dialect.header or ()}:
+        raise InputError(f"{printable(source.name)} lacks APOC's columns {listing(COLUMNS)}. Give --format csv.")
+    tally.add("title_lines", len(dialect.titles), dialect.titles)
+    skip = dialect.skip - (reading.skip_rows or 0)
+    return _both(source, lambda table: Cutter(partial(_csv_rows, table, dialect), skip))
 
 
 def json_lines_tables(source: Source, head: bytes, reading: Reading, tally: Tally) -> list[Source]:
@@ -60,15 +61,17 @@ def _both(source: Source, cutter: Callable[[str], Cutter]) -> list[Source]:
 
 
 def _csv_rows(table: str, dialect: Dialect, lines: Lines, tally: Tally) -> Iterator[pa.Table]:
+    """A node's property and a relationship's may have one name, so each table takes the columns that it fills."""
     header = dialect.header or ()
-    start, places = header.index("_start"), list(map(str, range(len(header))))
-    own = slice(0, start) if table == "nodes" else slice(start, None)
-    for rows in delimited_tables(lines, dialect, places, tally if table == "edges" else Tally()):
-        is_edge = pc.not_equal(rows[start], "").fill_null(False)
-        rows = rows.filter(is_edge if table == "edges" else pc.invert(is_edge))
-        columns, fixed = [each.combine_chunks() for each in rows.columns[own]], len(_ROLES[table])
-        properties = dict(zip(distinct_names(header[own][fixed:]), columns[fixed:], strict=True))
-        yield beside(dict(zip(_ROLES[table], columns, strict=False)), properties)
+    fixed = [[name.lower() for name in header].index(name) for name in COLUMNS]
+    roles = dict(zip(_ROLES[table], fixed[:2] if table == "nodes" else fixed[2:], strict=True))
+    for rows in delimited_tables(lines, dialect, distinct_names(header), tally if table == "edges" else Tally()):
+        is_edge = pc.not_equal(rows[fixed[2]], "").fill_null(False)
+        columns = [each.combine_chunks() for each in rows.filter(is_edge if table == "edges" else pc.invert(is_edge))]
+        filled = [place for place, each in enumerate(columns) if pc.any(pc.not_equal(each, "")).as_py()]
+        places = [place for place in filled if place not in fixed]
+        properties = zip(distinct_names([header[place] for place in places]), (columns[p] for p in places), strict=True)
+        yield beside({role: columns[place] for role, place in roles.items()}, dict(properties))
 
 
 def _json_rows(table: str, lines: Lines, _: Tally) -> Iterator[pa.Table]:

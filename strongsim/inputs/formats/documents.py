@@ -49,7 +49,7 @@ class Document:
         own, *others = GraphColumns(ids[: len(self.ids)], nodes, src, dst, edges, self.both_ways).tables(
             source, reading
         )
-        labels = dict(zip(["label"], filter(nodes.__contains__, label), strict=False))
+        labels = next(({"label": name} for name in label if name in nodes), {})
         types = {"type": type_} if type_ in edges else {}
         return [replace(own, roles=own.roles | labels), *(replace(each, roles=each.roles | types) for each in others)]
 

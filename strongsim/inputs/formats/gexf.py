@@ -10,6 +10,7 @@ from strongsim.inputs.options import Reading
 from strongsim.inputs.source import Source
 from strongsim.inputs.tally import Tally
 
+_DIRECTIONS = ("directed", "undirected", "mutual")
 _Declared = dict[str, tuple[str, Callable[[str], Any]]]  # by id: the title, and how to read a value
 
 
@@ -21,8 +22,11 @@ def tables(source: Source, data: bytes, reading: Reading, tally: Tally) -> list[
             for node in graph.iter("node"):
                 document.add_node(node.attrib["id"], node_defaults | _attributes(node, of_nodes, tally))
             for edge in graph.iter("edge"):
-                both_ways = edge.get("type", graph.get("defaultedgetype")) != "directed"
-                attributes = edge_defaults | _attributes(edge, of_edges, tally)
+                attributes, direction = edge_defaults | _attributes(edge, of_edges, tally), edge.get("type")
+                if direction not in _DIRECTIONS:  # NetworkX writes an attribute called `type` in its place
+                    attributes |= {"type": direction} if direction else {}
+                    direction = graph.get("defaultedgetype")
+                both_ways = direction != "directed"
                 document.add_edge(edge.attrib["source"], edge.attrib["target"], attributes, both_ways)
     _set_captions_aside(document)
     has_type = any(usual([name for name in edge if name != "kind"], "type") for edge in document.edges)
@@ -59,10 +63,11 @@ def _attributes(element: Element, declared: _Declared, tally: Tally) -> Record:
 
 
 def _set_captions_aside(document: Document) -> None:
-    """GEXF's `label` is a caption. It stays our label only if it says more than the id, and nothing else would be."""
+    """GEXF's `label` is a caption. It stays our label unless it repeats the id, or an attribute has fewer values."""
     captions = [node.get("label") for node in document.nodes]
     others = list(dict.fromkeys(name for node in document.nodes for name in node if name != "label"))
-    if captions == document.ids or (usual(others, "label") and len(set(captions)) == len(captions)):
+    kinds = [{str(node.get(name)) for node in document.nodes} for name in usual(others, "label")]
+    if captions == document.ids or any(len(each) <= len(set(captions)) for each in kinds):
         for id_, node in zip(document.ids, document.nodes, strict=True):
             if (caption := node.pop("label", id_)) != id_:
                 node["caption" if "name" in others else "name"] = caption

@@ -27,6 +27,6 @@ def _respelled(value: re.Match[str]) -> str:
     """NetworkX would take 1e-05 for the number 1 and a key, and knows NaN and the infinities only in capitals."""
     if value[1]:
         return f"{value[1]}.0{value[2]}"
-    return (
-        value[0] if value[0].startswith('"') else "NAN" if "a" in value[0].lower() else value[0].upper()[:4].rstrip("I")
-    )
+    if value[0].startswith('"'):
+        return value[0]
+    return "NAN" if "nan" in value[0].lower() else value[0].upper().removesuffix("INITY")

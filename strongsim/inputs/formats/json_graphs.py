@@ -4,9 +4,11 @@ That form is NetworkX's and D3's. Cytoscape, graphology, vis.js, JGF and APOC di
 """
 
 import json
+from dataclasses import replace
 from typing import Any
 
 from strongsim.errors import InputError, listing, printable
+from strongsim.inputs.columns import usual
 from strongsim.inputs.formats import apoc
 from strongsim.inputs.formats.documents import Document, Record, refusing, text_of
 from strongsim.inputs.options import Reading
@@ -14,6 +16,7 @@ from strongsim.inputs.source import Source
 from strongsim.inputs.tally import Tally
 from strongsim.inputs.values import records_table
 
+_NODES = ("nodes", "vertices")
 _EDGES = ("links", "edges", "rels", "relationships")
 _WRAPPERS = ("data", "attributes", "properties", "metadata")
 _IDS = ("id", "key", "name")
@@ -27,16 +30,28 @@ def tables(source: Source, data: bytes, reading: Reading, tally: Tally) -> list[
             return _of_list(source, top)
         if "@context" in top or "@graph" in top:
             raise InputError(f"{printable(source.name)} is JSON-LD. Convert it to N-Triples, as rdfpipe -o nt does.")
-        graph = top if "nodes" in top else next(filter(None, map(top.get, ("elements", "graph", "graphs"))), top)
+        graph = top if top.keys() & _NODES else next(filter(None, map(top.get, ("elements", "graph", "graphs"))), top)
         if isinstance(graph, list):
             tally.add("further_sections", "graphs" in top and len(graph) > 1, ["graphs"])
             graph = graph[0] if "graphs" in top else _of_elements(graph)
-        if not ("nodes" in graph or "adjacency" in graph or set(_EDGES) & graph.keys()):
-            raise InputError(
-                f"{printable(source.name)} is JSON with the keys {listing(top, 6)}, which is no known graph. "
-                'Give it "nodes" and "links", or save it as a list of objects, one a row.'
-            )
-        return _node_link(source, top | graph, tally).tables(source, reading)
+        if {*_NODES, *_EDGES, "adjacency"} & graph.keys():
+            return _node_link(source, top | graph, reading, tally)
+        if (rows := _of_pandas(top)) is not None:
+            return _of_list(source, rows)
+        raise InputError(
+            f"{printable(source.name)} is JSON with the keys {listing(top, 6)}, which is no known graph. "
+            'Give it "nodes" and "links", or save it as a list of objects, one a row.'
+        )
+
+
+def _of_pandas(top: Record) -> list[Record] | None:
+    """The rows of what `to_json` writes by default, or with orient="split"."""
+    if {"columns", "data"} <= top.keys():
+        return [dict(zip(top["columns"], row, strict=True)) for row in top["data"]]
+    index = next(iter(top.values()), None)
+    if isinstance(index, dict) and all(isinstance(each, dict) and each.keys() == index.keys() for each in top.values()):
+        return [{name: column[row] for name, column in top.items()} for row in index]
+    return None
 
 
 def _of_list(source: Source, records: list[Any]) -> list[Source]:
@@ -54,20 +69,19 @@ def _of_elements(elements: list[Record]) -> Record:
     return {"nodes": [each for each in elements if "source" not in each["data"]], "edges": edges}
 
 
-def _node_link(source: Source, graph: Record, tally: Tally) -> Document:
-    nodes, document = _records(graph.get("nodes", [])), Document()
-    key = next((name for name in _IDS if nodes and all(name in node for node in nodes)), None)
-    ids = [_id(node[key]) if key else place for place, node in enumerate(nodes)]
-    for id_, node in zip(ids, nodes, strict=True):
-        document.add_node(id_, {name: value for name, value in node.items() if name != key or key == "name"})
-
-    links = _records(next((graph[name] for name in _EDGES if name in graph), []))
-    for id_, around in zip(ids, graph.get("adjacency", []), strict=False):
-        links += [{"source": id_, "target": each.pop("id"), **each} for each in around]
+def _node_link(source: Source, graph: Record, reading: Reading, tally: Tally) -> list[Source]:
+    nodes, links = (_records(next((graph[name] for name in names if name in graph), [])) for names in (_NODES, _EDGES))
+    for node, around in zip(nodes, graph.get("adjacency", []), strict=False):
+        links += [{"source": node["id"], "target": each.pop("id"), **each} for each in around]
     names = next((pair for pair in _ENDS if links and set(pair) <= links[0].keys()), _ENDS[0])
     ends = [[_id(link.pop(name)) for name in names] for link in links]
     flat = {end for pair in ends for end in pair}
-    if not flat <= set(ids) and all(type(end) is int and 0 <= end < len(ids) for end in flat):
+    key, document = _id_key(nodes, set(map(str, flat)), reading), Document()
+    ids = [_id(node[key]) if key else place for place, node in enumerate(nodes)]
+    for id_, node in zip(ids, nodes, strict=True):
+        document.add_node(id_, {name: value for name, value in node.items() if name != key or name.lower() != "id"})
+    are_ids = set(map(str, flat)) <= set(map(str, ids))
+    if not are_ids and all(type(end) is int and 0 <= end < len(ids) for end in flat):
         tally.add("ends_by_position", 1, [source.name])  # as D3 3 and NetworkX 1 have them
         ends = [[ids[end] for end in pair] for pair in ends]
 
@@ -77,7 +91,19 @@ def _node_link(source: Source, graph: Record, tally: Tally) -> Document:
     for (src, dst), link in zip(ends, links, strict=True):
         both_ways = link.pop("undirected", False) or not link.pop("directed", is_directed)
         document.add_edge(src, dst, link, bool(both_ways))
-    return document
+    return document.tables(source, replace(reading, id_column=None) if reading.id_column == key else reading)
+
+
+def _id_key(nodes: list[Record], ends: set[str], reading: Reading) -> str | None:
+    """The attribute that holds the ends, or else the one with the most usual name."""
+    shared = [name for name in (nodes[0] if nodes else ()) if all(name in node for node in nodes)]
+    named = [*(name for name in (reading.id_column, *_IDS) if name in shared), *usual(shared, "id")]
+    may_be_positions = bool(named) and all(map(str.isdigit, ends))  # which any number might hold by chance
+    for name in map(str, (*named, *(name for name in shared if not may_be_positions or name.lower().endswith("id")))):
+        values = {str(_id(node[name])) for node in nodes}
+        if ends and ends <= values and (name in named or len(values) == len(nodes)):
+            return name
+    return next(iter(usual(shared, "id")), None)
 
 
 def _records(items: Any) -> list[Record]:
@@ -85,13 +111,10 @@ def _records(items: Any) -> list[Record]:
     records = [{"id": id_, **each} for id_, each in items.items()] if isinstance(items, dict) else items
     flat = []
     for record in records:
-        record = (
-            record
-            if isinstance(record, dict)
-            else dict(zip(_ENDS[0], record, strict=True))
-            if isinstance(record, list)
-            else {"id": record}
-        )
+        if isinstance(record, list):
+            record = dict(zip(_ENDS[0], record, strict=True))
+        elif not isinstance(record, dict):
+            record = {"id": record}
         if record.get("type") in ("node", "relationship") and {"labels", "properties", "start"} & record.keys():
             del record["type"]  # APOC's word for what the record is
         for name in (name for name in _WRAPPERS if isinstance(record.get(name), dict)):

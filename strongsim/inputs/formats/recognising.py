@@ -4,13 +4,15 @@ import json
 import re
 
 from strongsim.errors import InputError, printable
+from strongsim.inputs.formats import apoc
 from strongsim.inputs.lines import marked_encoding
 from strongsim.inputs.source import Source
 
 _NOTES = r"(?:\s*[#%][^\r\n]*[\r\n])*\s*"  # comments at the top
 _XML = r"\s*(?:(?:<\?[^>]*>|<!--(?:[^-]|-[^-])*-->|<!DOCTYPE[^>\[]*(?:\[[^\]]*\]\s*)?>)\s*)*<(?:\w+:)?"
 _TERM = r"(?:<[^<>\s]*>|_:\S+)[ \t]*"
-_OF_A_DOCUMENT = {"nodes", "edges", "links", "elements", "graph", "graphs", "@context", "@graph"}
+_TWO_VERTICES = r"v (?:0 \S.*\s+v 1|1 \S.*\s+v 2) \S"
+_OF_A_DOCUMENT = {"nodes", "vertices", "edges", "links", "elements", "graph", "graphs", "@context", "@graph"}
 _WORKBOOK = (b"xl/", b"[Content_Types].xml", b"_rels/", b"docProps/", b"opendocument.spreadsheet")
 
 _SIGNS = {
@@ -18,11 +20,12 @@ _SIGNS = {
     "gexf": _XML + r"gexf\b",
     "mtx": r"(?i)\s*%+\s*MatrixMarket\s+matrix",
     "pajek": "(?i)" + _NOTES + r"\*(?:vertices\s+\d|network\b)",
-    "tve": _NOTES + r"t(?:[ \t]+[#\d][ \t\d]*)?[\r\n]" + _NOTES + r"v[ \t]+\S+[ \t]+\S",
+    "tve": _NOTES + rf"(?:t(?:[ \t]+[#\d][ \t\d]*)?[\r\n]{_NOTES}v[ \t]+\S+[ \t]+\S|{_TWO_VERTICES})",
     "gml": _NOTES + r"(?:(?:Creator|Version)\s[^\r\n]*[\r\n]\s*)*graph\s*\[",
     "ntriples": _NOTES + rf"{_TERM}<[^<>\s]*>[ \t]*(?:{_TERM}|\"[^\r\n]*)(?:{_TERM})?\.[ \t]*(?:#.*)?(?:[\r\n]|$)",
-    "apoc-csv": r'"?_id"?[,;\t|]"?_labels"?[^\r\n]*_start"?[,;\t|]"?_end"?[,;\t|]"?_type\b',
-    "networkx": _NOTES + r"(?:(?:[^\s,]+[ ,]){2}|(?:[^\t\r\n]+\t){2})\{(?:'[^\r\n]*)?\}[ \t]*(?:[\r\n]|$)",
+    "apoc-csv": r"(?i)(?:.*\n){0,20}?" + "".join(rf"(?=.*(?<![^\s,;|\"]){name}\b)" for name in apoc.COLUMNS),
+    "networkx": _NOTES
+    + r"(?:(?:[^\s,]+,){2}|(?:[^\s,]+ ){2,}|(?:[^\t\r\n]+\t){2})\{(?:'[^\r\n]*)?\}[ \t]*(?:[\r\n]|$)",
     "json": r"\s*\[\s*[{\[\]]",
 }
 _ENDINGS = {
@@ -61,7 +64,7 @@ _FOREIGN = [
     ("XML or HTML, but neither GraphML nor GEXF", _OTHER_XML, ".xml", _CONVERT),
     ("Turtle", "(?i)" + _NOTES + r"@?(?:prefix\s+[\w.-]*:|base\s)\s*<", ".ttl .n3 .trig", _RDF),
     ("Graphviz's DOT", _DOT, ".dot .gv", _CONVERT),
-    ("a DIMACS file", r"(?:c(?:[ \t\r].*)?\n\s*)*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+\s", ".dimacs", _CONVERT),
+    ("a DIMACS file", r"(?:c(?:[ \t\r].*)?\n\s*)*p[ \t]+[a-z]{2,}[ \t]+\d+[ \t]+\d+\s", ".dimacs", _CONVERT),
     ("a GDF file", r"(?i)\s*nodedef>", ".gdf", _CONVERT),
     ("a UCINET file", r"(?i)\s*(?:dl[\s,]+n[rcm]?\s*=?\s*\d|\*node data)", ".vna", _CONVERT),
     ("a LEDA file", _NOTES + r"LEDA\.GRAPH", "", _CONVERT),
@@ -69,6 +72,7 @@ _FOREIGN = [
     ("a graph6 file", r">>(?:graph|sparse|digraph)6<<", ".g6 .s6", _CONVERT),
     ("a Mermaid diagram", r"\s*(?:flowchart|graph)\s+(?:T[BD]|BT|LR|RL)\b;?\s[^\0]*?--", ".mmd", _CONVERT),
     ("a script in Cypher or SQL", _SCRIPT, ".cypher .cql .sql", _TABLES),
+    ("JSON below other text", r'(?:\s*(?://|#|```).*\n)+\s*(?:\[\s*)?\{\s*"', "", "Remove all that is not JSON."),
     ("in Trivial Graph Format", _NO_SIGN, ".tgf", _CONVERT),
     ("an adjacency list", _NO_SIGN, ".adjlist .lgl .metis", "Save it with one edge on each line."),
     ("YAML", r"%YAML|---[ \t]*\r?\n\s*(?:- )?\w+:|(?:nodes|edges|graph):[ \t]*\r?\n\s*-", ".yaml .yml", _TABLES),
@@ -91,9 +95,8 @@ def recognised(start: bytes, source: Source, encoding: str | None) -> str:
         raise unknown(source, "a tar archive", "Unpack it first.")
 
     text = start[: 1 << 18].decode(encoding or marked_encoding(start) or "utf-8", "replace").lstrip("\ufeff")
-    if found := next((name for name, sign in _SIGNS.items() if re.match(sign, text)), None) or _of_objects(
-        text, source
-    ):
+    signed = next((name for name, sign in _SIGNS.items() if re.match(sign, text)), None)
+    if found := signed or _of_objects(text, source):
         return found
     for what, sign, endings, remedy in _FOREIGN:
         if re.match(sign, text) or source.ending in endings.split():
@@ -117,4 +120,5 @@ def _of_objects(text: str, source: Source) -> str | None:
     if first.get("type") in ("node", "relationship") and {"labels", "properties", "start"} & first.keys():
         return "apoc-jsonl"
     keys = {key for key, value in first.items() if isinstance(value, list | dict) or key == "@context"}
-    return "json" if "\n" not in text.strip() and keys & _OF_A_DOCUMENT else "jsonl"
+    is_document = keys & _OF_A_DOCUMENT or keys == first.keys()  # pandas writes a table as an object of columns
+    return "json" if is_document and "\n" not in text.strip() else "jsonl"

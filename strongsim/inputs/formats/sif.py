@@ -15,12 +15,17 @@ from strongsim.inputs.options import Reading
 from strongsim.inputs.source import Cutter, Source
 from strongsim.inputs.tally import Tally
 
+_HEADERS = {("source", "target"), ("src", "dst"), ("from", "to"), ("node1", "node2")}  # which some files have
+
 
 def tables(source: Source, head: bytes, reading: Reading, tally: Tally) -> list[Source]:
     delimiter = reading.delimiter or ("\t" if b"\t" in head else " ")
+    top = head.decode(errors="replace").partition("\n")[0].strip().split(delimiter)
+    skip = int(len(top) == 3 and (top[0].lower(), top[2].lower()) in _HEADERS)
+    nodes, edges = (Cutter(partial(_rows, table, delimiter), skip) for table in ("nodes", "edges"))
     return [
-        source.cut("nodes", Cutter(partial(_rows, "nodes", delimiter)), "id", facts=frozenset({"some nodes"})),
-        source.cut("edges", Cutter(partial(_rows, "edges", delimiter)), "src", "type", "dst"),
+        source.cut("nodes", nodes, "id", facts=frozenset({"some nodes"})),
+        source.cut("edges", edges, "src", "type", "dst"),
     ]
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from strongsim.errors import InputError, listing, printable, require
-from strongsim.inputs.columns import known_roles
+from strongsim.inputs.columns import known_roles, usual
 from strongsim.inputs.formats.documents import MAX_BYTES, refusing, too_large
 from strongsim.inputs.options import Reading
 from strongsim.inputs.source import Source
@@ -33,6 +33,9 @@ def tables(source: Source, data: bytes, reading: Reading, tally: Tally) -> list[
                 known = listing(book.sheet_names)
                 raise InputError(f"{printable(source.name)} has no sheet {printable(source.sheet)}. It has: {known}.")
         sheets = {name: book.get_sheet_by_name(name).to_python() for name in names}
+    cells = (cell for rows in sheets.values() for row in rows for cell in row)
+    rounded = [_spelled(cell) for cell in cells if isinstance(cell, int | float) and 1e15 <= abs(cell) < 1e21]
+    tally.add("rounded_numbers", len(rounded), rounded)
     filled = {name: [list(map(_spelled, row)) for row in rows] for name, rows in sheets.items() if rows}
     chosen = dict.fromkeys(filled, source.table) if len(filled) < 2 else _chosen(source, filled, reading)
     others = [name for name in filled if name not in chosen and source.names_nodes]
@@ -51,6 +54,9 @@ def _chosen(source: Source, sheets: dict[str, list[list[str]]], reading: Reading
         fitting = named or [
             name for name in free if any(roles <= known_roles(row, like, reading) for row in sheets[name][:_TOP_ROWS])
         ]
+        if chosen and not named:  # any sheet may have a column Name, but that of the nodes has the edges' ends
+            ends = {cell for name in chosen for row in sheets[name] for cell in row}
+            fitting = [name for name in fitting if _has_ids_among(sheets[name], ends) or reading.id_column]
         if len(fitting) > 1 or (not fitting and table == source.table):
             book = printable(source.name)
             raise InputError(
@@ -60,6 +66,11 @@ def _chosen(source: Source, sheets: dict[str, list[list[str]]], reading: Reading
             )
         chosen |= dict.fromkeys(fitting, table)
     return dict(reversed(chosen.items()))
+
+
+def _has_ids_among(rows: list[list[str]], ends: set[str]) -> bool:
+    headed = ((top, row.index(name)) for top, row in enumerate(rows[:_TOP_ROWS]) for name in usual(row, "id"))
+    return any(row[place] and row[place] in ends for top, place in headed for row in rows[top + 1 :])
 
 
 def _as_text(source: Source, sheet: str, table: str, rows: list[list[str]]) -> Source:

@@ -211,6 +211,7 @@ def far_cell():
         ('{"status": "ok",\n "items": []}', "keys status, items"),
         ('// exported\n{\n "nodes": [],\n "links": []}', "JSON below other text"),
         ('{"source": {"id": 1}, "target": {"id": 2}}\n' * 2, "hold records"),
+        ('{"vertices": [{"id": 1, "outE": {"knows": [{"inV": 2}]}}]}', "GraphSON"),
         ("New York Boston {}\n", "If ids hold spaces"),
         ("%%MatrixMarket matrix array real general\n2 2\n1\n2\n3\n4\n", "dense"),
         ("*Vertices 2\n*Arcs\n1 3\n", "line 3"),

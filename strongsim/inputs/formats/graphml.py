@@ -41,7 +41,7 @@ def tables(source: Source, data: bytes, reading: Reading, tally: Tally) -> list[
 def _keys(root: Element, owner: str) -> tuple[dict[str, _Key], Record]:
     """By id, and the defaults by name. TinkerPop uses one id for a key of nodes and one of edges."""
     keys, defaults = dict[str, _Key](), Record()
-    for key in sorted(root.iterfind("key"), key=lambda key: key.get("for") == owner):
+    for key in sorted(root.iter("key"), key=lambda key: key.get("for") == owner):
         id_ = key.attrib["id"]
         kind = "string" if "attr.list" in key.attrib else key.get("attr.type", "string")
         keys[id_] = own = _Key(key.get("attr.name") or key.get("yfiles.type") or id_, converter(kind))

@@ -57,6 +57,7 @@ _C_NOTES = r"(?://.*\n\s*|/\*(?:[^*]|\*[^/])*\*/\s*)*"
 _OTHER_XML = r"(?i)\s*<(?:\?xml|!doctype|!--|html)|\s*<\w+(?:\s+\w+=|>\s*<)"
 _DOT = _NOTES + _C_NOTES + r'(?i:(?:strict\s+)?(?:di)?graph\s*(?:\w+|"[^"]*")?\s*\{)'
 _SCRIPT = r"(?i)(?:\s*(?://|--).*\n)*\s*(?::begin\s|(?:create|merge)\s*\(\w*\s*:|(?:create|insert)\s+\w+\s.*\()"
+_GRAPHSON = r'(?s)\s*\{.*?"(?:outE|inE)"\s*:\s*\{\s*"[^"]*"\s*:\s*\['
 _NO_SIGN = "(?!)"
 # What each is, how it starts, the endings that give it away, and the remedy.
 _FOREIGN = [
@@ -96,6 +97,8 @@ def recognised(start: bytes, source: Source, encoding: str | None) -> str:
 
     text = start[: 1 << 18].decode(encoding or marked_encoding(start) or "utf-8", "replace").lstrip("\ufeff")
     signed = next((name for name, sign in _SIGNS.items() if re.match(sign, text)), None)
+    if re.match(_GRAPHSON, text):
+        raise unknown(source, "TinkerPop's GraphSON", "Have Gremlin write GraphML instead.")
     if found := signed or _of_objects(text, source):
         return found
     for what, sign, endings, remedy in _FOREIGN:

@@ -1,5 +1,6 @@
 """Runs the tests that touch Spark's API again: on older Sparks, and through a real Spark Connect server."""
 
+import os
 import random
 import sys
 
@@ -30,8 +31,7 @@ def rerun(python, *tests, **environment):
 @pytest.mark.parametrize(("version", "graphframes_version"), [("3.5", "0.11.0"), ("4.0", "0.12.3")])
 def test_an_older_spark(tmp_path, version, graphframes_version):
     pinned = f"pyspark=={version}.*", f"graphframes-py=={graphframes_version}"
-    requirements = *pinned, "pytest", "setuptools", "--editable", f"{CHECKOUT}[graphframes]"
-    python = environment_with(tmp_path, *requirements) / "python"
+    python = environment_with(tmp_path, *pinned, "pytest", "--editable", f"{CHECKOUT}[graphframes]") / "python"
     assert run(python, "-c", "import pyspark; print(pyspark.__version__)").startswith(version)
     graphframes = "test_label_propagation_keeps_stars_whole_spreads_a_giant_and_frees_its_cache"
     rerun(python, *PLATFORM, f"tests/partitioning/test_partitioners.py::{graphframes}")
@@ -40,6 +40,17 @@ def test_an_older_spark(tmp_path, version, graphframes_version):
 def test_spark_connect(tmp_path):
     with connect_server(tmp_path) as url:
         rerun(sys.executable, *PLATFORM, STRONGSIM_TEST_MASTER=url)
+
+
+def test_a_bare_client_on_an_older_connect_server(tmp_path):
+    """Installed as docs/cluster.md says for Databricks."""
+    server = environment_with(tmp_path / "server", "pyspark[connect]==4.0.*", "--editable", CHECKOUT)
+    client = environment_with(tmp_path / "client", "pyspark-client", "pytest", "-r", CHECKOUT / "conf/client.txt")
+    run(sys.executable, "-m", "uv", "pip", "install", "--python", client / "python", "--no-deps", CHECKOUT)
+    assert "only a client" in run(client / "strongsim", "demo", "--engine", "spark", status=2, cwd=tmp_path)
+    its_own = {"PATH": f"{server}{os.pathsep}{os.environ['PATH']}", "PYSPARK_PYTHON": str(server / "python")}
+    with connect_server(tmp_path, submit=[server / "spark-submit"], **its_own) as url:
+        rerun(client / "python", PLATFORM[-1], STRONGSIM_TEST_MASTER=url)
 
 
 def test_files_to_store_to_result(spark, tmp_path, monkeypatch):

@@ -178,8 +178,10 @@ class ConnectFiles:
 
     def write(self, path: str, data: bytes) -> None:
         """Writes text to a vacant path, as a folder with one part."""
-        row = self._spark.createDataFrame([(data.decode(),)], "value string")
-        row.coalesce(1).write.mode("append").text(self.absolute(path), compression="none")
+        from pyspark.sql.functions import lit
+
+        row = self._spark.range(1, numPartitions=1).select(lit(data.decode()).alias("value"))
+        row.write.mode("append").text(self.absolute(path), compression="none")
 
     def remove(self, path: str) -> None:
         """Overwrites the folder with no partitions, which leaves it empty."""

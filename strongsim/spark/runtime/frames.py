@@ -35,7 +35,8 @@ def counting(frame: DataFrame) -> tuple[DataFrame, Callable[[], int]]:
     if is_connect(spark := frame.sparkSession) and version(spark) < (4, 0):  # which cannot observe a write
         return frame, frame.count
     seen = Observation()
-    return frame.observe(seen, F.count("*").alias("rows")), lambda: seen.get["rows"]
+    # What an older server has observed does not reach a newer client.
+    return frame.observe(seen, F.count("*").alias("rows")), lambda: seen.get["rows"] if seen.get else frame.count()
 
 
 def appended(frame: DataFrame, folder: str) -> int:

@@ -109,7 +109,10 @@ def _connect(url: str) -> SparkSession:
 
 
 def _launch(master: str | None, quiet: bool) -> tuple[SparkSession, bool]:
-    from pyspark import SparkConf, SparkContext
+    try:
+        from pyspark import SparkConf, SparkContext
+    except ImportError:
+        raise InputError("This pyspark is only a client, and cannot start Spark. Give --master sc://HOST.") from None
     from pyspark.sql import SparkSession
 
     if SparkContext._active_spark_context:

@@ -7,10 +7,14 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
+from strongsim.errors import InputError
+from strongsim.spark.runtime.session import version
+
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 _ROWS_PER_CELL = 100_000
+_LITERAL_BYTES = 96 << 20  # a plan is one message, of 128 MiB at most
 
 
 def to_arrow(frame: DataFrame) -> pa.Table:
@@ -34,13 +38,13 @@ def from_arrow(spark: SparkSession, table: pa.Table) -> DataFrame:
     from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
     schema = from_arrow_schema(table.schema, prefer_timestamp_ntz=True)
-    if _speaks_arrow() and table.num_rows:
-        return spark.createDataFrame(table, schema)
     if not table.num_rows:
         return spark.createDataFrame([], schema)
+    if _speaks_arrow() and _takes_tables(spark):
+        return spark.createDataFrame(table, schema)
     table = table.cast(to_arrow_schema(schema))
-    cells = [(pack(table.slice(start, _ROWS_PER_CELL)),) for start in range(0, table.num_rows, _ROWS_PER_CELL)]
-    return spark.createDataFrame(cells, "cell binary").mapInArrow(_unpacked, schema)
+    cells = [pack(table.slice(start, _ROWS_PER_CELL)) for start in range(0, table.num_rows, _ROWS_PER_CELL)]
+    return _of_cells(spark, cells).mapInArrow(_unpacked, schema)
 
 
 def pack(table: pa.Table) -> bytes:
@@ -64,6 +68,26 @@ def _speaks_arrow() -> bool:
     from pyspark.sql import DataFrame
 
     return hasattr(DataFrame, "toArrow")
+
+
+def _takes_tables(spark: SparkSession) -> bool:
+    """From 4.1 a Connect client sends rows in a way that older servers refuse."""
+    from pyspark import __version__ as client
+
+    return client.startswith(("3.", "4.0.")) or version(spark) >= (4, 1)
+
+
+def _of_cells(spark: SparkSession, cells: list[bytes]) -> DataFrame:
+    from pyspark.sql import functions as F
+
+    if _takes_tables(spark):
+        return spark.createDataFrame([(cell,) for cell in cells], "cell binary")
+    if sum(map(len, cells)) > _LITERAL_BYTES:
+        raise InputError(
+            f"This pyspark cannot send a large table to the older Spark {spark.version}. "
+            "Run: pip install 'pyspark[connect]=={}.{}.*', or give --gather-limit 0.".format(*version(spark))
+        )
+    return spark.range(1, numPartitions=1).select(F.explode(F.array(*map(F.lit, cells))).alias("cell"))
 
 
 def _packed(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

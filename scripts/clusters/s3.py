@@ -22,7 +22,8 @@ def start(daemons: Daemons, spark_home: Path) -> Path:
     }
     write_site(conf, "core", {f"fs.s3a.{key}": value for key, value in settings.items()})
     daemons.launch("s3", [sys.executable, "-m", "moto.server", "--host", HOST, "--port", port])
-    daemons.wait_until(lambda: b"CreateBucketResponse" in ask(port, f"/{BUCKET}", "PUT"))
+    daemons.wait_until(lambda: ask(port, "/"))
+    ask(port, f"/{BUCKET}", "PUT")
     package = f"org.apache.hadoop:hadoop-aws:{version_in(spark_home / 'jars')}"
     print(f"s3a://{BUCKET} is up at http://{HOST}:{port}. Submit with --packages {package}", file=sys.stderr)
     return conf

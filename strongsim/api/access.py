@@ -8,6 +8,7 @@ from typing import Any
 from strongsim.errors import InputError, printable
 from strongsim.folders import publishing
 from strongsim.folders.files import Files, LocalFiles, is_local
+from strongsim.spark.runtime.failures import failures_explained
 
 
 @dataclass(frozen=True)
@@ -40,28 +41,5 @@ class Access:
     def publishing_result(self, path: str, overwrite: bool, tables: Sequence[str] = ()) -> Iterator[publishing.Draft]:
         files = self.files_for(path)
         self.check_output(path, "result", overwrite)
-        with self.failures_explained(), publishing.publishing(files, path, "result", overwrite, tables) as draft:
+        with failures_explained(), publishing.publishing(files, path, "result", overwrite, tables) as draft:
             yield draft
-
-    @contextmanager
-    def failures_explained(self) -> Iterator[None]:
-        """A refusal that was raised on an executor comes out as itself, and not wrapped in Spark's trace."""
-        try:
-            yield
-        except Exception as error:
-            if _was_interrupted(error):
-                raise KeyboardInterrupt from None
-            if self.spark is None or isinstance(error, InputError):
-                raise
-            from strongsim.spark.runtime.failures import explain_failure
-
-            if (plain := explain_failure(error)) is error:
-                raise
-            raise plain from None
-
-
-def _was_interrupted(error: BaseException | None) -> bool:
-    """After Ctrl-C, pyspark raises the failure of the job that was cancelled in its place."""
-    while error and not isinstance(error, KeyboardInterrupt):
-        error = error.__context__
-    return error is not None

@@ -19,6 +19,7 @@ from strongsim.matching.plan import make_plan
 from strongsim.pattern import Pattern, Query, parse, parse_query, to_text
 from strongsim.pattern.drawn import from_networkx
 from strongsim.pattern.parameters import Parameters, plain_parameters
+from strongsim.spark.runtime.failures import failures_explained
 from strongsim.store.catalog import Catalog, Tables
 
 
@@ -67,7 +68,7 @@ class Graph:
         with record.step("plan"):
             parameters = plain_parameters(params)
             plan = make_plan(as_pattern(pattern, parameters), options, self.catalog)
-        with self._access.failures_explained():
+        with failures_explained():
             tables = self._engine.match(plan, record)
             review(tables, plan, record)
             radius = plan.radius if options.has_balls else None
@@ -105,7 +106,7 @@ class Graph:
             is_text = isinstance(pattern, str)
             query = parse_query(pattern, parameters) if is_text else Query(as_pattern(pattern, parameters))
             plan = make_find_plan(query, bool(repeats), max_rows, self.catalog)
-        with self._access.failures_explained():
+        with failures_explained():
             rows, record.counts["rows"], order = self._engine.find(plan, record)
         manifest = {
             "pattern": pattern if is_text else to_text(query.pattern),

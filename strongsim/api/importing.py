@@ -10,6 +10,7 @@ from strongsim.folders.files import LocalFiles
 from strongsim.folders.publishing import publishing
 from strongsim.inputs import Sources, building
 from strongsim.machine import interruptibly
+from strongsim.spark.runtime.failures import failures_explained
 from strongsim.store.fragments import Store, write_tables
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ def write_store(choice: EngineChoice, overwrite: bool) -> Store:
         choice.require_spark(f"{splitting.method.replace('-', ' ')} runs on Spark")
     choice.settle(sources)
     files = choice.access.files_for(output)
-    with choice.access.failures_explained(), publishing(files, output, "store", overwrite) as draft:
+    with failures_explained(), publishing(files, output, "store", overwrite) as draft:
         store = import_into(draft.folder, sources, choice, choice.workspace)
         manifest = store.manifest()
         draft.finish(manifest, rows=manifest["counts"])

@@ -15,6 +15,7 @@ from strongsim.inputs import Sources, building
 from strongsim.kernels.jit import always_compile
 from strongsim.local.engine import LocalEngine
 from strongsim.machine import interruptibly
+from strongsim.spark.runtime.failures import failures_explained
 from strongsim.store.catalog import Catalog
 from strongsim.store.fragments import Store, read_tables
 
@@ -97,7 +98,7 @@ def _local_engine(found: Store | Sources, scratch: str, ready: bool) -> FindingE
 def _spark_engine(choice: EngineChoice, found: Store | Sources) -> FindingEngine:
     from strongsim.spark.query.engine import SparkEngine
 
-    with choice.access.failures_explained():
+    with failures_explained():
         work = choice.workspace()
         store = (
             found if isinstance(found, Store) else import_into(work.new_folder("graph"), found, choice, lambda: work)

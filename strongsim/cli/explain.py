@@ -18,6 +18,7 @@ from strongsim.cli.arguments import (
 )
 from strongsim.errors import InputError, counted, printable
 from strongsim.matching.options import Options
+from strongsim.spark.runtime.failures import failures_explained
 
 if TYPE_CHECKING:
     from strongsim.binding.engine import FindingEngine
@@ -38,7 +39,7 @@ def run(args: argparse.Namespace) -> None:
     from strongsim.pattern.parsing import is_for_find
 
     options = Options(args.model, args.radius, max_rows=args.max_rows, center=args.center)
-    with opened_graph(args) as graph, graph._access.failures_explained():
+    with opened_graph(args) as graph, failures_explained():
         query, engine = read_query(args, graph), graph._engine
         counting = replace(query, returned=query.returned or (Returned(None),))  # so no warning speaks of columns
         finding = replace(make_find_plan(counting, args.repeats, args.max_rows, graph.catalog), query=query)

@@ -14,6 +14,7 @@ from strongsim.evaluation.synthetic import Synthetic
 from strongsim.folders.files import Files, local_path
 from strongsim.folders.publishing import publishing
 from strongsim.machine import side_by_side
+from strongsim.spark.runtime.failures import failures_explained
 
 BATCH_ROWS = 2**19
 FILE_ROWS = 16 * BATCH_ROWS
@@ -41,7 +42,7 @@ def write_on_spark(graph: Synthetic, path: str, master: str | None = None) -> No
     try:
         access = Access(spark)
         files = access.files_for(path)
-        with access.failures_explained(), _new_folder(files, path, graph) as folder:
+        with failures_explained(), _new_folder(files, path, graph) as folder:
             for table, rows, count, schema in _tables(graph):
                 starts = spark.range(0, count, FILE_ROWS, numPartitions=len(range(0, count, FILE_ROWS)))
                 frame = starts.mapInArrow(partial(_expand, rows, count), schema)

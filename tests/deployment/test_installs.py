@@ -2,8 +2,10 @@
 
 import os
 import sys
+from importlib.metadata import requires
 
 import pytest
+from packaging.requirements import Requirement
 
 import strongsim
 
@@ -41,3 +43,9 @@ def test_the_demo_runs_and_a_missing_extra_gives_its_install_line(tmp_path, sour
     (here / "edges.csv").write_text("src,dst\na,b\n")
     importing = "import", "--edges", "edges.csv", "--output", "store", "--partitioner", "metis"
     assert "pip install '.[metis]'" in run(command, *importing, status=2, **not_activated)
+
+
+def test_the_list_for_a_bare_client_is_what_a_plain_install_takes():
+    plain = {each for each in map(Requirement, requires("strongsim")) if not each.marker and each.name != "pyspark"}
+    listed = (CHECKOUT / "conf/client.txt").read_text().splitlines()
+    assert {Requirement(line) for line in listed if not line.startswith("#")} == plain

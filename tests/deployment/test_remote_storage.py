@@ -1,17 +1,20 @@
 """Real HDFS and YARN, and an S3 server, as scripts/cluster starts them."""
 
 import os
+import re
 import signal
 import uuid
 from dataclasses import dataclass
 from pathlib import Path
 
+import boto3
 import pyspark
 import pytest
 from questions import rows_in
 from worlds import found_in
 
 import strongsim
+from strongsim.folders.files import LocalFiles
 
 from .running import CHECKOUT, connect_server, run, started_cluster
 
@@ -38,16 +41,13 @@ class Platform:
         command = "spark-submit", *SMALL, *self.flags, *words
         return run(*command, status=status, cwd=self.folder, HADOOP_CONF_DIR=self.conf)
 
-    def shell(self, *words):
-        return self.submit("--class", "org.apache.hadoop.fs.FsShell", "spark-internal", *words)
-
     def upload(self):
         for name in TABLES:
-            self.shell("-put", name, self / name)
+            self.put(self.folder / name, self / name)
         return "--nodes", self / TABLES[0], "--edges", self / TABLES[1], "--fragments", 3
 
     def fetched(self, name):
-        self.shell("-get", self / name, copy := self.folder / uuid.uuid4().hex)
+        self.get(self / name, copy := self.folder / uuid.uuid4().hex)
         return copy
 
     def result(self, name):
@@ -55,6 +55,29 @@ class Platform:
 
     def __truediv__(self, name):
         return self.prefix + name
+
+
+class Hdfs(Platform):
+    def put(self, file, uri):
+        self.submit("--class", "org.apache.hadoop.fs.FsShell", "spark-internal", "-put", file, uri)
+
+    def get(self, uri, folder):
+        self.submit("--class", "org.apache.hadoop.fs.FsShell", "spark-internal", "-get", uri, folder)
+
+
+class S3(Platform):
+    def put(self, file, uri):
+        self.bucket().upload_file(str(file), uri.removeprefix(self.prefix))
+
+    def get(self, uri, folder):
+        for each in self.bucket().objects.filter(Prefix=(start := f"{uri.removeprefix(self.prefix)}/")):
+            if not each.key.endswith("/"):
+                LocalFiles().write(str(folder / each.key.removeprefix(start)), each.get()["Body"].read())
+
+    def bucket(self):
+        endpoint = re.search(r"http://127\.0\.0\.1:\d+", Path(self.conf, "core-site.xml").read_text())[0]
+        keys = {"aws_access_key_id": "made-up", "aws_secret_access_key": "made-up", "region_name": "us-east-1"}
+        return boto3.resource("s3", endpoint_url=endpoint, **keys).Bucket("graphs")
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +88,7 @@ def hadoop(tmp_path_factory):
 
 @pytest.fixture
 def hdfs(hadoop, tmp_path):
-    return Platform(hadoop, f"hdfs:///{tmp_path.name}-", tmp_path)
+    return Hdfs(hadoop, f"hdfs:///{tmp_path.name}-", tmp_path)
 
 
 @pytest.fixture
@@ -73,13 +96,13 @@ def s3(tmp_path_factory, tmp_path):
     jar = next(JARS.glob("hadoop-client-api-*.jar"))
     package = "--packages", f"org.apache.hadoop:hadoop-aws:{jar.stem.rpartition('-')[2]}"
     with started_cluster(tmp_path_factory.mktemp("s3"), "s3") as conf:
-        yield Platform(conf, "s3a://graphs/", tmp_path, package)
+        yield S3(conf, "s3a://graphs/", tmp_path, package)
 
 
 @pytest.fixture(scope="module")
 def on_yarn(hadoop, archive):
     """The flags of a job. Spark's jars are installed, and the archive is unpacked once, as on most clusters."""
-    Platform(hadoop, "", archive.parent).shell("-put", archive, "/")
+    Hdfs(hadoop, "", archive.parent).put(archive, "/")
     flags = ["--master", "yarn", "--num-executors", 1, "--properties-file", CHECKOUT / "conf/cluster.conf"]
     return [*flags, "--archives", f"hdfs:///{archive.name}#environment", f"--conf=spark.yarn.jars=local:{JARS}/*"]
 
@@ -121,6 +144,7 @@ def test_on_s3_a_result_outlives_a_killed_driver_and_a_job_its_executors(s3, que
     matching = "match", *s3.upload(), "--pattern", query[0], "--output"
     s3.submit(JOBS / "match.py", *matching[1:], s3 / "monday")
     assert "not safe" in s3.submit(JOBS / "match.py", *matching[1:], s3 / "monday", "--overwrite", status=2)
+    assert "does not exist" in s3.submit(JOBS / "match.py", *matching[1:], "s3a://no-bucket/monday", status=2)
     s3.submit(FAULTY, "driver", *matching, s3 / "tuesday", status=-signal.SIGKILL)
     with pytest.raises(strongsim.InputError, match="has not finished"):
         s3.result("tuesday")

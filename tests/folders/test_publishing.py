@@ -12,7 +12,8 @@ from strongsim.errors import InputError, InputWarning
 from strongsim.folders import staging
 from strongsim.folders.files import LocalFiles, local_path
 from strongsim.folders.publishing import check_output, holds, publishing, read_manifest
-from strongsim.spark.runtime.files import ConnectFiles, HadoopFiles, MovingHadoopFiles
+from strongsim.spark.runtime.connect_files import ConnectFiles
+from strongsim.spark.runtime.files import HadoopFiles, MovingHadoopFiles
 from strongsim.spark.runtime.session import is_connect
 
 LOCAL = LocalFiles()
@@ -142,6 +143,21 @@ def test_a_failed_run_through_connect_leaves_the_hidden_entries_that_it_could_no
     assert [(output / name).read_text() for name in theirs] == ["mine"] * len(theirs)
     publish(connect_files, output, "second")
     assert run_in(LOCAL, output) == "second"
+
+
+def test_a_server_that_refuses_relative_paths_still_takes_absolute_ones(connect_files, spark, output, monkeypatch):
+    """As Databricks does."""
+    load = type(spark.read).load
+
+    def strict(reader, path):
+        if not path.startswith(("/", "file:")):
+            raise ValueError(f"Path must be absolute: {path}")
+        return load(reader, path)
+
+    monkeypatch.setattr(type(spark.read), "load", strict)
+    assert connect_files.absolute(f"{output}/a/../b/") == f"file:{output}/b"
+    with pytest.raises(InputError, match=r"where result is \(Path must be absolute.*Give a full URI"):
+        connect_files.absolute("result")
 
 
 @pytest.mark.parametrize("hidden", ["nodes/.keep", "manifest.json/_backup/old.json"])

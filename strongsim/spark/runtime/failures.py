@@ -2,11 +2,27 @@
 
 import errno
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from strongsim.errors import InputError
+from strongsim.errors import InputError, printable
 
 _SHIP = "Ship the environment: build it with scripts/pack and submit it with --archives (see docs/cluster.md)."
 _NEEDED = "strongsim|partitioners|numba|llvmlite|numpy|pyarrow|pandas|lark|pymetis"
+_OF_STORAGE = "AccessControl|AccessDenied|UnknownStore|NoAuthWithAWS|UnsupportedFileSystem|ParentNotDirectory"
+
+
+@contextmanager
+def failures_explained() -> Iterator[None]:
+    """A refusal that was raised on an executor comes out as itself, and not wrapped in Spark's trace."""
+    try:
+        yield
+    except Exception as error:
+        if _was_interrupted(error):
+            raise KeyboardInterrupt from None
+        if (plain := explain_failure(error)) is error:
+            raise
+        raise plain from None
 
 
 def explain_failure(error: Exception) -> Exception:
@@ -36,6 +52,9 @@ def explain_failure(error: Exception) -> Exception:
         )
     if "java.nio.DirectByteBuffer.<init>(long, int) not available" in text:
         return InputError("Spark 3.5 cannot pass Arrow on Java 21 or later. Run it on Java 17, or use Spark 4.")
+    if found := re.search(rf"(?:{_OF_STORAGE})Exception\)?:? (.+)|(Call From .+ failed on connection exception)", text):
+        cause = printable((found[1] or found[2]).partition(" (Service: ")[0])[:300].rstrip(".")
+        return InputError(f"Spark cannot use a path: {cause}. Check the address, and the job's rights there.")
     if found := re.search(r"No space left on device|Disk quota exceeded|File too large", text):
         return OSError(errno.ENOSPC, f"{found[0]}. Free some space for the output, --scratch and spark.local.dir")
     if "java.lang.OutOfMemoryError" in text:
@@ -43,3 +62,10 @@ def explain_failure(error: Exception) -> Exception:
     if "Answer from Java side is empty" in text or type(error).__name__ == "Py4JNetworkError":
         return ConnectionError("Spark's JVM has ended. The system may have killed it for want of memory.")
     return error
+
+
+def _was_interrupted(error: BaseException | None) -> bool:
+    """After Ctrl-C, pyspark raises the failure of the job that was cancelled in its place."""
+    while error and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is not None

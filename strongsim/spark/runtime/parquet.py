@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from strongsim.folders.files import literal
+from strongsim.folders.files import Files, literal
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -37,6 +37,11 @@ def write_frame(frame: DataFrame, folder: str, options: Mapping[str, str] = {}, 
     writer = frame.write.options(**options).mode("append")
     with _plain_calendar(frame):
         (writer.partitionBy(*by) if by else writer).parquet(folder)
+
+
+def count_rows(spark: SparkSession, files: Files, folder: str) -> int:
+    """With a schema that names no column of theirs, only the files' footers are read."""
+    return read_frame(spark, files.absolute(folder), "_none int").count() if files.exists(folder) else 0
 
 
 @contextmanager

@@ -10,15 +10,15 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from strongsim.errors import InputError, listing, printable
 from strongsim.folders.files import Files, LocalFiles, is_local, local_path
-from strongsim.folders.staging import CLAIMS, MANIFEST, ClaimedStage, Stage, not_shared, stage_for
+from strongsim.folders.staging import CLAIMS, Stage, not_shared, stage_for
 
 FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
 TABLES = {
     "store": ("nodes", "edges"),
     "graph": ("nodes", "edges"),
@@ -61,10 +61,10 @@ class Draft:
         header: dict[str, Any] = {"format": f"strongsim-{self._kind}", "format_version": FORMAT_VERSION}
         header |= {"tables": list(self._tables)} if self._tables else {}
         whole = header | manifest | header | {"files": _contents(self._files, self.folder)}
+        self._files.write(f"{self.folder}/{MANIFEST}", json.dumps(whole, indent=1).encode())
         # Much may have happened to the output while the tables were written.
         self._stage.commit(
-            partial(self._files.write, f"{self.folder}/{MANIFEST}", json.dumps(whole, indent=1).encode()),
-            partial(_check_vacant, self._files, self._path, self._kind, self._overwrite, self._stage, self._tables),
+            lambda: _check_vacant(self._files, self._path, self._kind, self._overwrite, self._stage, self._tables)
         )
 
 
@@ -77,8 +77,6 @@ def publishing(files: Files, path: str, kind: str, overwrite: bool, tables: Sequ
     """Gives a draft to write the tables in. Unless its `finish` is reached, the output stays as it was."""
     check_output(files, path, kind, overwrite)
     stage = stage_for(files, path)
-    if overwrite and isinstance(stage, ClaimedStage):
-        stage.take_over()
     folder = stage.open([*(tables or TABLES[kind]), MANIFEST])
     try:
         yield Draft(folder, files, path, kind, tables, overwrite, stage)
@@ -167,18 +165,11 @@ def _check_vacant(
         raise InputError(f"The output {shown} is a file. Name a new folder.")
     if not files.names(path):
         return None
-    if isinstance(stage, ClaimedStage):
-        if not stage.is_unfinished:
-            raise InputError(
-                f"The output {shown} already exists, and --overwrite is not safe where a folder cannot be moved in one "
-                "step, as on an object store or through Spark Connect. Name a new folder, such as one for each day."
-            )
-        if not overwrite:
-            raise InputError(
-                f"The output {shown} already exists, from a run that has not finished. If that run has ended, "
-                "--overwrite clears what it left."
-            )
-        return None
+    if not stage.can_replace:
+        raise InputError(
+            f"The output {shown} already exists, and --overwrite is not safe where a folder cannot be moved in one "
+            "step, as on an object store or through Spark Connect. Give each run a folder of its own, named by its time."
+        )
     manifest = _manifest(files, path)
     if manifest.get("format") != f"strongsim-{kind}" or not isinstance(listed := manifest.get("files"), dict):
         raise InputError(

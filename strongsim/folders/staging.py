@@ -7,7 +7,6 @@ import ctypes
 import errno
 import hashlib
 import os
-import re
 import shutil
 import sys
 import uuid
@@ -21,9 +20,7 @@ from strongsim.folders.files import Files, LocalFiles, is_uri, local_path
 from strongsim.folders.leases import Lease, dated_folder, mark_dated, sweep, sweep_dated
 
 CLAIMS = "_strongsim"
-MANIFEST = "manifest.json"
 
-Seal = Callable[[], None]  # writes the manifest
 # Looks at the output: None if the place is free, or else the paths within it that are the user's and must live on.
 Survey = Callable[[], Sequence[str] | None]
 
@@ -37,14 +34,16 @@ class MovingFiles(Files, Protocol):
 
 
 class Stage(Protocol):
+    can_replace: bool
+
     def recover(self) -> None:
         """Undoes what killed runs left half done."""
 
     def open(self, entries: Sequence[str]) -> str:
         """The folder in which to write these entries, and no others. They may be there as empty folders."""
 
-    def commit(self, seal: Seal, survey: Survey) -> None:
-        """Seals that folder and makes it the output. `survey` is asked at the last moment."""
+    def commit(self, survey: Survey) -> None:
+        """Makes that folder the output. `survey` is asked at the last moment."""
 
     def close(self) -> None: ...
 
@@ -57,6 +56,8 @@ def stage_for(files: Files, path: str) -> Stage:
 
 class LocalStage:
     """Writes beside the output, and swaps the two folders."""
+
+    can_replace = True
 
     def __init__(self, path: str) -> None:
         self._path = path
@@ -72,8 +73,7 @@ class LocalStage:
         self._new.mkdir()
         return f"file:{self._new}" if is_uri(self._path) else str(self._new)
 
-    def commit(self, seal: Seal, survey: Survey) -> None:
-        seal()
+    def commit(self, survey: Survey) -> None:
         for folder, _, names in os.walk(self._new):
             for name in [*names, ""]:
                 _flush(Path(folder, name))
@@ -114,6 +114,8 @@ class LocalStage:
 class MovedStage:
     """Writes beside the output, moves the earlier one aside and the new one in. For HDFS and its like."""
 
+    can_replace = True
+
     def __init__(self, files: MovingFiles, path: str) -> None:
         self._files, self._output = files, files.absolute(path)
         self._parent, name = self._output.rsplit("/", 1)
@@ -129,8 +131,7 @@ class MovedStage:
         mark_dated(self._files, self._staging)
         return f"{self._staging}/new"
 
-    def commit(self, seal: Seal, survey: Survey) -> None:
-        seal()
+    def commit(self, survey: Survey) -> None:
         files = self._files
         if (kept := survey()) is not None:
             files.write(f"{self._staging}/kept", "\0".join(kept).encode())
@@ -161,69 +162,54 @@ class MovedStage:
 
 
 class ClaimedStage:
-    """Writes in the output itself, which is whole once it has a manifest. For object stores and Spark Connect.
+    """Writes in the output itself, which is whole once it has a manifest. For object stores and Spark Connect."""
 
-    A run's *claim* lists the entries that it saw vacant, so all that they later hold is its own.
-    """
+    can_replace = False
 
     def __init__(self, files: Files, path: str) -> None:
         self._files, self._output = files, files.absolute(path).rstrip("/")
-        self._claims = f"{self._output}/{CLAIMS}/claims"
-        self._claim = f"{self._claims}/{uuid.uuid4().hex}"
-        self._parents = [self._claims, f"{self._output}/{CLAIMS}"]
-        self._made: Sequence[str] = ()
-
-    @property
-    def is_unfinished(self) -> bool:
-        return bool(self._files.names(self._claims)) and not self._files.list(f"{self._output}/{MANIFEST}")
+        self._made: list[str] = []  # paths that were seen to be vacant, so that all they now hold is this run's
+        self._parents = [f"{self._output}/{CLAIMS}/claims", f"{self._output}/{CLAIMS}"]
 
     def recover(self) -> None:
-        """Nothing here tells a killed run from a slow one, so its folder stays until the user says `take_over`."""
-
-    def take_over(self) -> None:
-        """Each claim goes first, so that a run that is only slow fails, and leaves the folder alone."""
-        for claim in (f"{self._claims}/{name}" for name in self._files.names(self._claims)):
-            entries = re.findall(r"^entry (\w+)$", self._files.read(claim).decode(errors="replace"), re.MULTILINE)
-            self._files.remove(claim)
-            if self._files.list(f"{self._output}/{MANIFEST}"):
-                raise _taken(self._output)
-            self._remove(entries)
+        """Nothing here tells a killed run from a slow one, so its folder stays, and readers refuse it."""
 
     def open(self, entries: Sequence[str]) -> str:
         if not self._files.exists(self._output):
             self._parents.append(self._output)
-        if taken := [name for name in entries if not self._files.is_vacant(f"{self._output}/{name}")]:
-            raise InputError(f"The output {printable(self._output)} already holds {listing(taken)}. Name a new folder.")
         try:
-            self._files.write(self._claim, "".join(f"entry {name}\n" for name in entries).encode())
-            # Each run signs before it looks, so of two runs at least one sees the other.
-            signed = [f"{self._claims}/{name}" for name in self._files.names(self._claims)]
-            if signed != [self._claim]:
-                raise _taken(self._output) if self._claim in signed else not_shared(self._output)
+            self._claim()
+            if taken := [name for name in entries if not self._files.is_vacant(f"{self._output}/{name}")]:
+                raise InputError(
+                    f"The output {printable(self._output)} already holds {listing(taken)}. Name a new folder."
+                )
         except BaseException:
             self.close()
             raise
-        self._made = entries
+        self._made += [f"{self._output}/{name}" for name in entries]
         return self._output
 
-    def commit(self, seal: Seal, survey: Survey) -> None:
-        if not self._files.list(self._claim):
-            raise _taken(self._output)
-        seal()
-        self._parents = []
+    def commit(self, survey: Survey) -> None:
+        self._made, self._parents = [], []
 
     def close(self) -> None:
         with suppress(Exception):  # the fault that ended the run is the one to report
-            if self._parents and self._files.list(self._claim):
-                self._remove(self._made)
-                self._files.remove(self._claim)
+            for path in reversed(self._made):  # the manifest first, and the claim last
+                if self._files.exists(path):
+                    self._files.remove(path)
             for folder in self._parents:
                 self._files.prune(folder)
 
-    def _remove(self, entries: Sequence[str]) -> None:
-        for name in reversed(entries):  # the manifest first
-            if self._files.exists(path := f"{self._output}/{name}"):
-                self._files.remove(path)
+    def _claim(self) -> None:
+        """Each run signs before it looks, so of two runs at least one sees the other."""
+        claims, mine = self._parents[0], uuid.uuid4().hex
+        self._made.append(f"{claims}/{mine}")
+        self._files.write(f"{claims}/{mine}", b"claimed")
+        signed = self._files.names(claims)
+        if mine not in signed:
+            raise not_shared(self._output)
+        if len(signed) > 1:
+            raise _taken(self._output)
 
 
 def not_shared(path: str, sign: str = "What the executors write there does not reach the driver") -> InputError:

@@ -140,18 +140,24 @@ def test_on_yarn_and_hdfs_a_result_outlives_a_killed_driver_and_a_job_its_execut
     assert found_in(hdfs.result("result")) == query[1]
 
 
-def test_on_s3_a_result_outlives_a_killed_driver_and_a_job_its_executors(s3, query):
+def test_on_s3_a_killed_driver_leaves_the_newest_whole_result_and_a_job_outlives_its_executors(s3, query):
+    def newest():
+        """As docs/cluster.md has readers find it."""
+        keys = (each.key for each in s3.bucket().objects.all())
+        return max(key for key in keys if key.endswith("/manifest.json")).removesuffix("/manifest.json")
+
     matching = "match", *s3.upload(), "--pattern", query[0], "--output"
-    s3.submit(JOBS / "match.py", *matching[1:], s3 / "monday")
-    assert "not safe" in s3.submit(JOBS / "match.py", *matching[1:], s3 / "monday", "--overwrite", status=2)
-    assert "does not exist" in s3.submit(JOBS / "match.py", *matching[1:], "s3a://no-bucket/monday", status=2)
-    s3.submit(FAULTY, "driver", *matching, s3 / "tuesday", status=-signal.SIGKILL)
+    s3.submit(JOBS / "match.py", *matching[1:], s3 / "run-1")
+    assert "not safe" in s3.submit(JOBS / "match.py", *matching[1:], s3 / "run-1", "--overwrite", status=2)
+    assert "does not exist" in s3.submit(JOBS / "match.py", *matching[1:], "s3a://no-bucket/run", status=2)
+    s3.submit(FAULTY, "driver", *matching, s3 / "run-2", status=-signal.SIGKILL)
     with pytest.raises(strongsim.InputError, match="has not finished"):
-        s3.result("tuesday")
-    again = *matching, s3 / "tuesday", "--overwrite", "--gather-limit", 0
+        s3.result("run-2")
+    assert (newest(), found_in(s3.result("run-1"))) == ("run-1", query[1])
+    again = *matching, s3 / "run-3", "--gather-limit", 0, "--scratch", s3.folder.as_uri()
     s3.submit("--master", "local-cluster[1,2,1024]", FAULTY, "executor", *again)
     assert len(os.listdir(s3.folder / "kills")) == 2
-    assert found_in(s3.result("monday")) == found_in(s3.result("tuesday")) == query[1]
+    assert (newest(), found_in(s3.result("run-3"))) == ("run-3", query[1])
 
 
 def test_connect_reaches_hdfs_without_a_host(hdfs, query, tmp_path):

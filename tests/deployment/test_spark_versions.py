@@ -4,7 +4,10 @@ import os
 import random
 import sys
 
+import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv as csv
+import pyarrow.parquet as pq
 import pytest
 from questions import rows_in
 from worlds import found_in, query_with_matches, random_world
@@ -40,6 +43,16 @@ def test_an_older_spark(tmp_path, version, graphframes_version):
 def test_spark_connect(tmp_path):
     with connect_server(tmp_path) as url:
         rerun(sys.executable, *PLATFORM, STRONGSIM_TEST_MASTER=url)
+
+
+def test_ids_that_pass_the_size_of_a_connect_message_are_imported(tmp_path):
+    ids = pc.utf8_lpad(pa.array(range(200_000)).cast(pa.string()), 800, "n")  # 160 MB
+    pq.write_table(pa.table({"id": ids}), tmp_path / "nodes.parquet")
+    pq.write_table(pa.table({"src": ids[:9], "dst": ids[1:10]}), tmp_path / "edges.parquet")
+    given = "--nodes", tmp_path / "nodes.parquet", "--edges", tmp_path / "edges.parquet"
+    with connect_server(tmp_path, submit=["spark-submit", "--driver-memory", "3g"]) as url:
+        said = run("strongsim", "import", *given, "--master", url, "--output", tmp_path / "store")
+    assert "200,000 nodes and 9 edges" in said
 
 
 def test_a_bare_client_on_an_older_connect_server(tmp_path):

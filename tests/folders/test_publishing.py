@@ -158,6 +158,8 @@ def test_a_server_that_refuses_relative_paths_still_takes_absolute_ones(connect_
     assert connect_files.absolute(f"{output}/a/../b/") == f"file:{output}/b"
     with pytest.raises(InputError, match=r"where result is \(Path must be absolute.*Give a full URI"):
         connect_files.absolute("result")
+    with pytest.raises(InputError, match="neither a host nor a path"):
+        connect_files.absolute("s3a://")
 
 
 @pytest.mark.parametrize("hidden", ["nodes/.keep", "manifest.json/_backup/old.json"])
@@ -220,7 +222,7 @@ def test_the_move_itself_refuses_an_output_that_appears_after_the_last_check(fil
     LOCAL.write(f"{stage.open([])}/late", b"")
     publish(files, output, "quick")
     with pytest.raises(InputError, match="Another run"):
-        stage.commit(lambda: None, lambda: None)
+        stage.commit(lambda: None)
     stage.close()
     assert run_in(files, output) == "quick"
 
@@ -239,16 +241,11 @@ def test_without_moves_a_folder_is_claimed_unreadable_until_whole_and_never_repl
     assert run_in(files, output) == "first"
 
 
-@in_place
-def test_without_moves_overwrite_takes_over_from_a_run_that_has_not_finished(files, output):
-    with publishing(files, str(output), "result", False) as slow:
-        fill(slow, "slow")
-        LOCAL.write(str(output / "notes.txt"), b"mine")
-        publish(files, output, "again", overwrite=True)
-        with pytest.raises(InputError, match="Another run"):
-            slow.finish({"run": "slow"}, rows={})
-    assert read_manifest(files, str(output), "result")["run"] == "again"
-    assert sorted(read_manifest(files, str(output), "result")["files"]) == ["nodes/again.parquet", "notes.txt"]
+@pytest.mark.parametrize("files", ["like-hdfs"], indirect=True)
+def test_an_output_may_lie_directly_under_a_root_but_not_be_one(files):
+    check_output(files, "file:/strongsim-test-result", "result", False)
+    with pytest.raises(InputError, match="is a root"):
+        check_output(files, "file:/", "result", False)
 
 
 def test_an_empty_folder_is_free(files, output):

@@ -24,7 +24,8 @@ _CHUNK = 16 << 20  # bytes in a row that Connect sends
 class ConnectFiles:
     def __init__(self, spark: SparkSession) -> None:
         self._spark = spark
-        self._homes: dict[str, str] = {}
+        self._working_folder = ""
+        self._systems: dict[str, tuple[str, ...]] = {}  # the scheme and host that a path without a host stands for
 
     def exists(self, path: str) -> bool:
         return self._scan(literal(self.absolute(path))) is not None
@@ -82,12 +83,16 @@ class ConnectFiles:
         if is_uri(path) and is_local(path):
             return posixpath.normpath(LocalFiles().absolute(path))
         scheme, host, rest = _parts(path) if is_uri(path) else ("", "", path)
-        if not host:
-            is_rooted = rest.startswith("/")
-            if (kind := scheme + "/" * is_rooted) not in self._homes:
-                self._homes[kind] = self._spelled(re.split(r"[\\*?\[{]", path)[0] if is_rooted else "", path)
-            scheme, host, working_folder = _parts(self._homes[kind])
-            rest = posixpath.join(working_folder, rest)
+        if not host and not rest.startswith("/"):
+            if scheme:
+                raise InputError(f"{printable(path)} has neither a host nor a path. Give a full URI.")
+            self._working_folder = self._working_folder or self._spelled("", path)
+            scheme, host, folder = _parts(self._working_folder)
+            rest = posixpath.join(folder, rest)
+        elif not host:
+            if scheme not in self._systems:  # asked beside the path, since a root may be closed to us
+                self._systems[scheme] = _parts(self._spelled(re.split(r"[\\*?\[{]", path)[0], path))[:2]
+            scheme, host = self._systems[scheme]
         return f"{scheme}{host}{posixpath.normpath('/' + rest.lstrip('/'))}"
 
     def _spelled(self, start: str, path: str) -> str:

@@ -146,9 +146,8 @@ def _default_root(spark: SparkSession, near: str | None) -> str:
         return checkpoints
     if is_local(spark) or master_of(spark).startswith("local-cluster"):
         return "file:/tmp" if is_connect(spark) else f"file:{tempfile.gettempdir()}"
-    if near:
-        parent = files_for(spark, near).absolute(near).rstrip("/").rpartition("/")[0]
-        return f"{parent}/"
+    if near and not (output := files_for(spark, near).absolute(near)).endswith("/"):  # nothing lies beside a root
+        return f"{output.rpartition('/')[0]}/"
     with suppress(Exception):
         if warehouse := spark.conf.get("spark.sql.warehouse.dir"):
             return warehouse

@@ -168,7 +168,7 @@ def _check_vacant(
     if not stage.can_replace:
         raise InputError(
             f"The output {shown} already exists, and --overwrite is not safe where a folder cannot be moved in one "
-            "step, as on an object store or through Spark Connect. Give each run a folder of its own, named by its time."
+            "step, as on an object store or through Spark Connect. Name a new folder for each run."
         )
     manifest = _manifest(files, path)
     if manifest.get("format") != f"strongsim-{kind}" or not isinstance(listed := manifest.get("files"), dict):

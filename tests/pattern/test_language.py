@@ -1,5 +1,6 @@
 import random
 import re
+import unicodedata
 
 import networkx as nx
 import numpy as np
@@ -169,7 +170,11 @@ def test_any_name_and_any_text_survive_printing(name, value):
     drawn = nx.DiGraph()
     drawn.add_node(name, label=name, note=value)
     (node,) = parse(to_text(from_networkx(drawn))).nodes
-    assert (node.name, node.labels, node.condition.other.value) == (name, ((name,),), value)
+    assert (node.name, node.labels, node.condition.other.value) == (
+        name,
+        ((unicodedata.normalize("NFC", name),),),
+        value,
+    )
 
 
 @pytest.mark.parametrize(

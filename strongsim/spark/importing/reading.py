@@ -99,7 +99,8 @@ def _frames(
         elif part.source.is_local:
             mounted[number] = part
         else:
-            bare = replace(part, source=replace(part.source, rows=None))
+            no_rows = None if part.source.rows is None else pa.table({})  # a DataFrame cannot go to a task
+            bare = replace(part, source=replace(part.source, rows=no_rows))
             rows = _cut_by_spark(remote, part, in_order or _is_wide(part))
             frames.append(rows.mapInArrow(partial(_read_splits, parcels, number, bare), _CELLS))
     if whole:

@@ -7,7 +7,7 @@ from typing import Any
 
 from lark import Token, Tree
 
-from strongsim.errors import listing, printable
+from strongsim.errors import composed, listing, printable
 from strongsim.pattern.conditions import (
     ITSELF,
     Arithmetic,
@@ -68,7 +68,8 @@ class Expressions:
             case "field", _:
                 return Comparison(self._variable(tree, depth), "=", literal(True))
             case "in_", [left, negated, values]:
-                test: Condition = In(self._variable(left, depth), self.literals.several(values))
+                listed = tuple(self._beside(left, each) for each in self.literals.several(values))
+                test: Condition = In(self._variable(left, depth), listed)
             case "is_null", [left, negated, _]:
                 test = IsNull(self._variable(left, depth))
             case _:
@@ -119,10 +120,17 @@ class Expressions:
         if name not in _MIRRORED and not (isinstance(left, Field) and isinstance(right, Literal)):
             raise self._fault(sign, f"{name} needs a property on its left and quoted text on its right")
         if not isinstance(left, Literal):
-            return Comparison(left, name, right)
+            return Comparison(left, name, self._beside(before, right) if isinstance(right, Literal) else right)
         if not isinstance(right, Literal):
-            return Comparison(right, _MIRRORED[name], left)
+            return Comparison(right, _MIRRORED[name], self._beside(after, left))
         raise self._fault(sign, "A comparison needs a property on one side, as in a.age > 30")
+
+    def _beside(self, tree: Any, value: Literal) -> Literal:
+        """A graph has its edge types in Unicode's composed form, so text that is compared with one must be too."""
+        match _parts(tree):
+            case "field", [variable, name] if unquoted(name) == "type" and self.sort(variable) == "edge":
+                return literal(composed(value.value)) if isinstance(value.value, str) else value
+        return value
 
     def _identity(self, one: Field, sign: Token, name: str, other: Field) -> Comparison:
         if self.sorts[one.owner] != self.sorts[other.owner]:

@@ -134,6 +134,7 @@ def test_both_spellings_of_an_accent_are_one_label_and_one_type(files):
     one, other = (unicodedata.normalize(form, "Café") for form in ("NFC", "NFD"))
     graph = strongsim.load(*files(f"id,label\n1,{one}\n2,{other}\n", f"src,dst,type\n1,2,{other}\n"), engine="local")
     assert [len(graph.find(f"(a:`{name}`)-[:`{name}`]->(b:`{name}`)")) for name in (one, other)] == [1, 1]
+    assert len(graph.find(f"(a)-[e]->(b) WHERE e.type = '{other}' AND e.type IN ['{other}']")) == 1
 
 
 def test_info_says_how_each_file_was_understood_also_from_a_store(files, tmp_path, capsys):

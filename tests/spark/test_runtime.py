@@ -6,6 +6,7 @@ import os
 import socket
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pyarrow as pa
 import pytest
@@ -52,6 +53,14 @@ def test_a_wrong_master_is_refused_at_once():
         unanswered.bind(("127.0.0.1", 0))
         for scheme in ("spark", "sc"):
             assert "No Spark server answers" in refusal_of_start(f"{scheme}://127.0.0.1:{unanswered.getsockname()[1]}")
+
+
+def test_a_connect_server_of_spark_3_is_refused_to_a_newer_client(monkeypatch):
+    monkeypatch.setattr(session, "is_connect", lambda _: True)
+    monkeypatch.setattr("pyspark.__version__", "4.3.0")
+    session.check_server(SimpleNamespace(version="4.0.1"))
+    with pytest.raises(InputError, match=r"pyspark\[connect\]==3\.5\.\*"):
+        session.check_server(SimpleNamespace(version="3.5.2"))
 
 
 def test_a_users_session_is_used_and_left_as_it_was(spark, tmp_path):

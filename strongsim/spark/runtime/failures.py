@@ -45,11 +45,6 @@ def explain_failure(error: Exception) -> Exception:
         return InputError(f"The workers run another version of Python than the driver. {_SHIP}")
     if found := re.search(r'Cannot run program "([^"]*python[^"]*)"', text):
         return InputError(f"The workers cannot run {found[1]}. Set PYSPARK_PYTHON to a Python that they have. {_SHIP}")
-    if re.search(r"Can't get attribute '\w+' on <module 'pyspark\.", text):
-        return InputError(
-            "The workers' Spark is too old for this pyspark. Install the server's version, "
-            "as in: pip install 'pyspark[connect]==3.5.*'"
-        )
     if "java.nio.DirectByteBuffer.<init>(long, int) not available" in text:
         return InputError("Spark 3.5 cannot pass Arrow on Java 21 or later. Run it on Java 17, or use Spark 4.")
     if found := re.search(rf"(?:{_OF_STORAGE})Exception\)?:? (.+)|(Call From .+ failed on connection exception)", text):

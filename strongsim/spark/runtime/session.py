@@ -65,6 +65,17 @@ def version(spark: SparkSession) -> tuple[int, ...]:
     return min(tuple(map(int, each.split(".")[:2])) for each in (pyspark.__version__, spark.version))
 
 
+def check_server(spark: SparkSession) -> None:
+    """The workers of a Spark 3 server cannot unpickle the code that a newer client sends."""
+    import pyspark
+
+    if is_connect(spark) and not pyspark.__version__.startswith("3.") and (lowest := version(spark)) < (4, 0):
+        raise InputError(
+            f"The server has Spark {spark.version}, which cannot run the tasks of pyspark {pyspark.__version__}. "
+            "Run: pip install 'pyspark[connect]=={}.{}.*'".format(*lowest)
+        )
+
+
 def master_of(spark: SparkSession) -> str:
     """Empty if a Connect server does not tell."""
     with suppress(Exception):

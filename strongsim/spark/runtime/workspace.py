@@ -20,7 +20,7 @@ from strongsim.folders.leases import SCRATCH, dated_folder, mark_dated, scratch_
 from strongsim.folders.staging import not_shared
 from strongsim.spark.runtime.files import files_for
 from strongsim.spark.runtime.parquet import FOR_LARGE_CELLS, read_frame, write_frame
-from strongsim.spark.runtime.session import is_connect, is_local, master_of
+from strongsim.spark.runtime.session import check_server, is_connect, is_local, master_of
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -36,6 +36,7 @@ class Workspace:
     """Its folder is removed by `close`, when nothing refers to the workspace any more, or at exit."""
 
     def __init__(self, spark: SparkSession, scratch: str | None, gather_limit: int, near: str | None = None) -> None:
+        check_server(spark)
         self.spark = spark
         self.gather_limit = gather_limit
         self._parent: Workspace | None = None

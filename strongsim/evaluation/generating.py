@@ -15,6 +15,7 @@ from strongsim.folders.files import Files, local_path
 from strongsim.folders.publishing import publishing
 from strongsim.machine import side_by_side
 from strongsim.spark.runtime.failures import failures_explained
+from strongsim.spark.runtime.parquet import write_frame
 
 BATCH_ROWS = 2**19
 FILE_ROWS = 16 * BATCH_ROWS
@@ -46,7 +47,7 @@ def write_on_spark(graph: Synthetic, path: str, master: str | None = None) -> No
             for table, rows, count, schema in _tables(graph):
                 starts = spark.range(0, count, FILE_ROWS, numPartitions=len(range(0, count, FILE_ROWS)))
                 frame = starts.mapInArrow(partial(_expand, rows, count), schema)
-                frame.write.mode("append").parquet(files.absolute(f"{folder}/{table}"))
+                write_frame(frame, files.absolute(f"{folder}/{table}"))
     finally:
         if ours:
             spark.stop()

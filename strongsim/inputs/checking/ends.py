@@ -60,7 +60,8 @@ def _objection(sample: Sample, src: str, dst: str, ids: set[str]) -> _Objection 
     is_span = plain_name(src) == "start"
     # Codes such as 250.01 look like amounts, but come at both ends.
     are_apart = is_span or not sample.distinct(src) & sample.distinct(dst)
-    for what, spelling in (("times", TIME), *[("amounts", AMOUNT)] * (are_apart and not is_sure)):
+    suspects = {"times": TIME, "amounts": AMOUNT} if are_apart and not is_sure else {"times": TIME}
+    for what, spelling in suspects.items():
         if holding := [name for name in (src, dst) if mostly(spelling, sample.distinct(name))]:
             return _Objection(f"{holding[0]} holds {what}", not is_sure and width - len(holding) >= 2)
     if is_open and (span := _span(pairs, is_span)):

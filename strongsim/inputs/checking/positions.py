@@ -63,8 +63,8 @@ def _are_triples(nodes: set[str], second: set[str], third: set[str], rows: int) 
         return Triples.LIKELY if are_nodes or are_verbs else Triples.UNLIKELY
     if far:
         return Triples.YES
-    if alike(second, nodes) != alike(third, nodes):
-        return Triples.YES if alike(third, nodes) else Triples.NO
+    if alike(second, nodes) != (is_third_alike := alike(third, nodes)):
+        return Triples.YES if is_third_alike else Triples.NO
     fewer, more = sorted([len(second), len(third)])
     if is_spelled_so != _are_relations(third, nodes) and not (rows >= ENOUGH and 3 * fewer < more):
         return Triples.LIKELY if is_spelled_so else Triples.NO

@@ -11,11 +11,11 @@ from strongsim.inputs.tally import Tally
 
 
 def check_shape(sample: Sample, reading: Reading, tally: Tally) -> None:
-    grid = [list(row) for row in zip(*sample.texts.values(), strict=True)]
     if sample.has_header:
         with suppress(InputError):
             sample.guess(reading)
             return
+    grid = [list(row) for row in zip(*sample.texts.values(), strict=True)]
     if _is_matrix([sample.rows.column_names, *grid] if sample.has_header else grid, sample.is_whole):
         raise InputError(
             f"{printable(sample.source.name)} is an adjacency matrix, and not a list of edges. With NetworkX: "

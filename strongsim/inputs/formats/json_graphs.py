@@ -76,11 +76,12 @@ def _node_link(source: Source, graph: Record, reading: Reading, tally: Tally) ->
     names = next((pair for pair in _ENDS if links and set(pair) <= links[0].keys()), _ENDS[0])
     ends = [[_id(link.pop(name)) for name in names] for link in links]
     flat = {end for pair in ends for end in pair}
-    key, document = _id_key(nodes, set(map(str, flat)), reading), Document()
+    spelled = set(map(str, flat))
+    key, document = _id_key(nodes, spelled, reading), Document()
     ids = [_id(node[key]) if key else place for place, node in enumerate(nodes)]
     for id_, node in zip(ids, nodes, strict=True):
         document.add_node(id_, {name: value for name, value in node.items() if name != key or name.lower() != "id"})
-    are_ids = set(map(str, flat)) <= set(map(str, ids))
+    are_ids = spelled <= set(map(str, ids))
     if not are_ids and all(type(end) is int and 0 <= end < len(ids) for end in flat):
         tally.add("ends_by_position", 1, [source.name])  # as D3 3 and NetworkX 1 have them
         ends = [[ids[end] for end in pair] for pair in ends]

@@ -96,9 +96,9 @@ def recognised(start: bytes, source: Source, encoding: str | None) -> str:
         raise unknown(source, "a tar archive", "Unpack it first.")
 
     text = start[: 1 << 18].decode(encoding or marked_encoding(start) or "utf-8", "replace").lstrip("\ufeff")
-    signed = next((name for name, sign in _SIGNS.items() if re.match(sign, text)), None)
-    if re.match(_GRAPHSON, text):
+    if re.match(_GRAPHSON, text):  # unlike the other foreign files, it would pass for JSON
         raise unknown(source, "TinkerPop's GraphSON", "Have Gremlin write GraphML instead.")
+    signed = next((name for name, sign in _SIGNS.items() if re.match(sign, text)), None)
     if found := signed or _of_objects(text, source):
         return found
     for what, sign, endings, remedy in _FOREIGN:

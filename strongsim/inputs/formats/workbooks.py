@@ -54,9 +54,10 @@ def _chosen(source: Source, sheets: dict[str, list[list[str]]], reading: Reading
         fitting = named or [
             name for name in free if any(roles <= known_roles(row, like, reading) for row in sheets[name][:_TOP_ROWS])
         ]
-        if chosen and not named:  # any sheet may have a column Name, but that of the nodes has the edges' ends
+        # Any sheet may have a column Name, but that of the nodes has the edges' ends.
+        if fitting and chosen and not named and not reading.id_column:
             ends = {cell for name in chosen for row in sheets[name] for cell in row}
-            fitting = [name for name in fitting if _has_ids_among(sheets[name], ends) or reading.id_column]
+            fitting = [name for name in fitting if _has_ids_among(sheets[name], ends)]
         if len(fitting) > 1 or (not fitting and table == source.table):
             book = printable(source.name)
             raise InputError(

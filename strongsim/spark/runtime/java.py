@@ -40,9 +40,9 @@ def explaining(output: IO[bytes] | None = None) -> Iterator[None]:
 
         found, least = _version(), 8 if spark_version.startswith("3.") else 17
         if found is None:
-            raise InputError(f"Spark needs Java, and {_executable()} does not run. {way_out()}") from None
+            raise InputError(f"Spark needs Java, and {_executable()} does not run. {_way_out()}") from None
         if found < least or "getSubject is not supported" in str(error):
-            raise InputError(f"Spark {spark_version} does not run on Java {found}. {way_out()}") from None
+            raise InputError(f"Spark {spark_version} does not run on Java {found}. {_way_out()}") from None
         if output and output.seek(0, os.SEEK_END):
             output.seek(0)
             raise RuntimeError(f"Spark did not start:\n{output.read(2000).decode(errors='replace')}") from None
@@ -67,7 +67,7 @@ def _leaving_no_orphan() -> Iterator[None]:
         raise
 
 
-def way_out() -> str:
+def _way_out() -> str:
     from pyspark import __version__ as spark_version
 
     fitting = "17" if spark_version.startswith("3.") else "17 or 21"
@@ -84,7 +84,7 @@ def _executable() -> str:
     if found := shutil.which("java", path=os.path.join(home, "bin") if home else None):
         return found
     place = f"in JAVA_HOME ({home})" if home else "on the PATH"
-    raise InputError(f"Spark needs Java, and there is none {place}. {way_out()}")
+    raise InputError(f"Spark needs Java, and there is none {place}. {_way_out()}")
 
 
 def _version() -> int | None:

@@ -26,6 +26,12 @@ def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=2)
 
 
+def check_count(what: str, found: int, expected: int) -> None:
+    """Ends the run if two counts of one thing differ, since its result could then be wrong in any way."""
+    if found != expected:
+        raise RuntimeError(f"There are {found:,} {what}, and there must be {expected:,}. This is a fault in strongsim.")
+
+
 def require(module: str, extra: str) -> ModuleType:
     """Imports an optional dependency, or says how to install it."""
     try:

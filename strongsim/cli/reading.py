@@ -14,6 +14,7 @@ _COLUMNS = {
 }
 _MEANING: dict[str, dict[str, Any]] = {
     "undirected": {"action": "store_const", "const": True, "help": "read each edge as going both ways"},
+    "keep_duplicates": {"action": "store_const", "const": True, "help": "keep identical edge rows as parallel edges"},
     "dangling": {
         "choices": ("keep", "drop", "error"),
         "help": "for an edge end without a node row: keep it as an unlabelled node (default), drop the edge, or stop",

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from strongsim import progress
 from strongsim.errors import InputError
 from strongsim.inputs import Sources, merging
+from strongsim.inputs.duplicates import sorted_edges
 from strongsim.inputs.merging import Columns
 from strongsim.inputs.opening import opened
 from strongsim.inputs.pieces import Profile
@@ -35,10 +36,9 @@ def build(sources: Sources) -> Tables:
     nodes, sizes = _number(nodes, edges, schema)
 
     progress.begin("sort")
-    listed, distinct = len(edges["src"]), merging.distinct_edges(edges, schema.columns("edges"))
+    distinct, duplicates = sorted_edges(edges, schema)
     distinct = distinct.select([*EDGE_COLUMNS, *schema.columns("edges")])
-    if "reversed edges" not in profile.facts:
-        tally.add("repeated_edges", listed - len(distinct))
+    duplicates.note(tally, lambda ends: {end: nodes["id"][end].as_py() for end in ends})
     type_sizes = np.zeros(len(schema.types) + 1, np.int64)
     types, counts = pc.value_counts(distinct["type"]).flatten()
     type_sizes[types.to_numpy() + 1] = counts
@@ -52,7 +52,7 @@ def _read(sources: Sources) -> tuple[pa.Table, Columns, Schema, Profile]:
     for reader in readers:
         profile.update(reader.outline())
         pieces += reader.pieces(profile)
-    schema = Schema.of(profile, sources.reading.dangling)
+    schema = Schema.of(profile, sources.reading)
     nodes, edges = [schema.no_nodes()], [schema.no_edges()]
     for part in range(len(pieces)):
         piece = pieces.popleft()

@@ -1,21 +1,20 @@
-"""Rows to distinct nodes and distinct edges. The local engine does this once, and Spark once in each task."""
+"""Merges rows into distinct nodes, and finds the edges' ends among them.
 
-from collections.abc import Callable, Sequence
+The local engine does this once, and Spark once in each task.
+"""
+
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim import progress
 from strongsim.errors import InputError, listing, printable
 from strongsim.inputs.pieces import BETWEEN_LABELS, tidy_labels
 from strongsim.inputs.schema import Schema
 from strongsim.inputs.tally import Tally
-from strongsim.kernels.sorting import order_by
 from strongsim.store.catalog import MAX_LABEL_SETS, MAX_NODES
-
-EDGE_ORDER = ("src_label_set", "dst_label_set", "src", "dst", "type")
 
 _STRAY_SHARE = 0.05  # so few ends may be ids by chance
 
@@ -84,26 +83,6 @@ def keep_rows(columns: Columns, rows: np.ndarray) -> None:
         release_memory()
 
 
-def distinct_edges(edges: Columns, properties: Sequence[str]) -> pa.Table:
-    """Numbered edges in EDGE_ORDER and then that of their properties, without identical rows. It changes `edges`."""
-    progress.expect(len(EDGE_ORDER) + 2)
-    release_memory()
-    keep_rows(edges, order_by(*(edges[key].to_numpy() for key in EDGE_ORDER), after_each=progress.advance))
-    progress.advance()
-    repeats = _repeats(pa.table(edges), EDGE_ORDER)
-    if properties and repeats.any():
-        # Only parallel edges need the slow sort by their properties.
-        parallel = np.flatnonzero(repeats | np.append(repeats[1:], False))
-        order = np.arange(len(repeats))
-        ascending = [(name, "ascending") for name in (*EDGE_ORDER, *properties)]
-        order[parallel] = parallel[np.asarray(pc.sort_indices(pa.table(edges).take(parallel), ascending))]
-        keep_rows(edges, order)
-        repeats[parallel] = _repeats(pa.table(edges).take(parallel), [*EDGE_ORDER, *properties])
-    if repeats.any():
-        keep_rows(edges, np.flatnonzero(~repeats))
-    return pa.table(edges)
-
-
 def note_dangling(tally: Tally, dangling: str, nodes: int, edges: int, examples: list[object]) -> None:
     """Tells of, or refuses, `nodes` ids without a node row, which are ends of `edges` edges."""
     if nodes and dangling == "error":
@@ -137,15 +116,3 @@ def check_size(nodes: int, label_sets: int) -> None:
             f"The nodes have more than {MAX_LABEL_SETS:,} different labels or sets of labels. "
             "If that column holds names, choose another with --label-column."
         )
-
-
-def _repeats(rows: pa.Table, columns: Sequence[str]) -> np.ndarray:
-    """For each row, whether it equals the one before in these columns."""
-    same = np.arange(len(rows)) > 0
-    for name in columns if len(rows) else ():
-        this, before = rows[name][1:], rows[name][:-1]
-        equal = pc.equal(this, before)
-        same[1:] &= np.asarray(
-            pc.coalesce(equal, pc.and_(this.is_null(), before.is_null())) if equal.null_count else equal
-        )
-    return same

@@ -34,13 +34,14 @@ class Reading:
     label_separator: str | None = None
     skip_rows: int | None = None
     footer: bool | None = None
+    keep_duplicates: bool = False
 
     def __post_init__(self) -> None:
         if self.dangling not in DANGLING:
             raise self._refusal("dangling", f"one of {listing(DANGLING)}")
         if self.format not in (None, *FORMATS):
             raise self._refusal("format", f"one of {listing(FORMATS)}")
-        for name in ("header", "footer"):
+        for name in ("header", "footer", "keep_duplicates"):
             if getattr(self, name) not in (None, True, False):
                 raise self._refusal(name, "True or False")
         if self.skip_rows is not None and not (isinstance(self.skip_rows, int) and self.skip_rows >= 0):

@@ -1,7 +1,8 @@
 """Any run of rows in one canonical form, whatever it was read from.
 
 A piece of nodes has `id` and `labels`. A piece of edges has `src`, `dst`, `type`, and `src_labels` and `dst_labels`
-if it labels its ends. Properties follow, each with PROPERTY before its name.
+if it labels its ends. Properties follow, each with PROPERTY before its name. If any edges are undirected, their
+reverses are rows too, which the column IS_REVERSE marks.
 """
 
 from dataclasses import dataclass, field
@@ -20,6 +21,7 @@ from strongsim.inputs.tally import EXAMPLES, Tally
 
 _PANDAS_INDEX = "__index_level_0__"  # row numbers, which would keep identical rows apart
 PROPERTY = "."
+IS_REVERSE = "_is_reverse"
 BETWEEN_LABELS = "\0"  # sorts before every letter, so that joined labels sort as their lists do
 
 
@@ -152,13 +154,14 @@ def _with_reverses(rows: pa.Table, table: pa.Table, source: Source, columns: Col
         both_ways = rows.filter(pc.equal(pc.utf8_lower(table[columns.direction].cast(pa.string())), "undirected"))
     else:
         return rows
-    if len(both_ways):
-        profile.facts.add("reversed edges")
     if rows["src"].type != rows["dst"].type:
         as_text = pa.schema(
             each.with_type(pa.string()) if each.name in ("src", "dst") else each for each in rows.schema
         )
         rows, both_ways = rows.cast(as_text), both_ways.cast(as_text)
+    both_ways = both_ways.filter(pc.not_equal(both_ways["src"], both_ways["dst"]))  # a self-loop is its own reverse
+    if len(both_ways):
+        profile.facts.add("reversed edges")
     other = {"src": "dst", "dst": "src"}
     reverses = [
         pa.nulls(len(both_ways), pa.string())
@@ -166,7 +169,8 @@ def _with_reverses(rows: pa.Table, table: pa.Table, source: Source, columns: Col
         else both_ways[other.get(name, name)]
         for name in rows.column_names
     ]
-    return pa.concat_tables([rows, pa.table(reverses, schema=rows.schema)])
+    both = pa.concat_tables([rows, pa.table(reverses, schema=rows.schema)])
+    return both.append_column(IS_REVERSE, pa.array(np.arange(len(both)) >= len(rows)))
 
 
 def _spelled_row(row: dict[str, object]) -> str:

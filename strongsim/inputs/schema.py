@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 
 from strongsim.errors import InputError, printable
 from strongsim.inputs import values
-from strongsim.inputs.pieces import PROPERTY, Profile
+from strongsim.inputs.options import Reading
+from strongsim.inputs.pieces import IS_REVERSE, PROPERTY, Profile
 from strongsim.store import catalog
 from strongsim.store.catalog import NO_TYPE, Property
 
@@ -36,9 +37,10 @@ class Schema:
     properties: dict[str, dict[Property, pa.DataType]]  # for nodes and for edges
     facts: frozenset[str]  # the profile's
     dangling: str  # what becomes of an end that is not in a node table; with none, that is no fault
+    keeps_duplicates: bool
 
     @classmethod
-    def of(cls, profile: Profile, dangling: str) -> "Schema":
+    def of(cls, profile: Profile, reading: Reading) -> "Schema":
         """Also notes in the profile's tally what only the whole input can tell."""
         for name, encodings in profile.encodings.items():
             if len(encodings) > 1:
@@ -48,7 +50,7 @@ class Schema:
                 )
             profile.tally.add("windows_1252", "windows-1252" in encodings, [name])
         profile.tally.add("composed_accents", "composed accents" in profile.facts)
-        dangling = dangling if "node table" in profile.facts else "expected"
+        dangling = reading.dangling if "node table" in profile.facts else "expected"
         keeps_dangling = dangling in ("keep", "expected")
         words = {table for table in profile.rows if f"words in {table}" in profile.facts}
         key = pa.string() if words else pa.int64()
@@ -63,6 +65,7 @@ class Schema:
             properties,
             frozenset(profile.facts),
             dangling,
+            bool(reading.keep_duplicates),
         )
 
     @property
@@ -100,7 +103,10 @@ class Schema:
     def edge_rows(self, piece: pa.Table) -> pa.Table:
         types = pc.index_in(piece["type"], pa.array(self.types, pa.string())).fill_null(NO_TYPE)
         fixed = {"src": self._keys(piece["src"]), "dst": self._keys(piece["dst"]), "type": types}
-        return pa.table(fixed | self._values("edges", piece))
+        columns = fixed | self._values("edges", piece)
+        if "reversed edges" in self.facts:
+            columns[IS_REVERSE] = piece[IS_REVERSE] if IS_REVERSE in piece.column_names else np.zeros(len(piece), bool)
+        return pa.table(columns)
 
     def no_nodes(self) -> pa.Table:
         return self.node_rows(pa.table(dict.fromkeys(("id", "labels"), pa.nulls(0, pa.string()))))

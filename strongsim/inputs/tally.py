@@ -15,7 +15,7 @@ _WARNINGS = {
     "dangling_nodes": "Kept {count} edge end(s) without a node row as unlabelled nodes (--dangling changes that)",
     "dropped_edges": "Left out {count} edge(s) with an end that has no node row",
     "repeated_nodes": "Merged {count} node row(s) into an earlier row with the same id",
-    "repeated_edges": "Collapsed {count} edge row(s) identical to another",
+    "repeated_edges": "Collapsed {count} edge row(s) identical to another (--keep-duplicates keeps them apart)",
     "short_rows": "Filled {count} row(s) that have too few fields with empty values",
     "footer_lines": "Skipped {count} row(s) below the table as totals or notes (--no-footer keeps them)",
     "other_ends": "The usual columns do not hold the edges' ends, so others do (--src-column and --dst-column choose)",
@@ -57,6 +57,8 @@ class Tally:
     missing: dict[str, int] = field(default_factory=dict)
 
     def add(self, kind: str, count: int, examples: Iterable[object] = ()) -> None:
+        if count < 0:
+            raise RuntimeError(f"The count of {kind} is {count:,}. This is a fault in strongsim.")
         if count:
             self.counts[kind] = self.counts.get(kind, 0) + int(count)
             known = self.examples.setdefault(kind, [])

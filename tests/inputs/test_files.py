@@ -66,6 +66,15 @@ def test_identical_rows_collapse_and_parallel_edges_stay(files):
     assert read(*given)[1] == [("a", "b", None), ("a", "b", None), ("b", "b", None)]
 
 
+@pytest.mark.parametrize(("undirected", "collapsed", "kept"), [(False, 4, 6), (True, 5, 10)])
+def test_duplicates_are_shown_or_kept(files, undirected, collapsed, kept):
+    _, edges = files(None, "src,dst,type,fee\nb,a,x,1\na,b,x,1\nc,d,x,\nc,d,x,\ne,e,x,2\ne,e,x,2\n")
+    with pytest.warns(strongsim.InputWarning, match="Collapsed 2 .*--keep-duplicates.*'c,d,x,'"):
+        assert strongsim.load(edges, engine="local", undirected=undirected).catalog.edge_count == collapsed
+    graph = strongsim.load(edges, engine="local", undirected=undirected, keep_duplicates=True)
+    assert (len(graph.find("(a)-[e]->(b)", repeats=True)), graph.catalog.reading) == (kept, {})
+
+
 def test_what_is_left_out_or_added_is_told_and_recorded(files):
     given = files("id,label\na,A\nb,B\n", "src,dst\na,b\na,ghost\na,\n\\N,b\n")
     with pytest.warns(strongsim.InputWarning) as warned:

@@ -63,6 +63,15 @@ def test_untidy_rows_and_fragments_from_a_column(on_both, tmp_path, recwarn, mon
     assert len(manifest["catalog"]["reading"]) == 5
 
 
+@pytest.mark.parametrize("reading", [{"undirected": True}, {"keep_duplicates": True}])
+def test_duplicates_are_told_or_kept_as_in_one_process(spark, tmp_path, remote, reading):
+    edges = save(tmp_path / "edges.csv", "src,dst,fee\n" + "".join(f"{n % 5},{n % 3},1\n" for n in range(20)))
+    here = import_store(tmp_path / "local", None, edges, reading, engine="local")
+    there = import_store(f"{remote}/spark", None, edges, reading, spark=spark, gather_limit=0)
+    assert (there.manifest(), rows_of(tmp_path / "spark")) == (here.manifest(), rows_of(tmp_path / "local"))
+    assert here.catalog.reading.get("repeated_edges", {}).get("count") == (5 if "undirected" in reading else None)
+
+
 @pytest.mark.parametrize("note", ["x,y,z\n" * 30, "plain"])
 def test_a_file_may_be_split_anywhere(on_both, monkeypatch, tmp_path, note):
     rows = [["src", "dst", "note"], *([n, n + 1, note] for n in range(20))]

@@ -37,12 +37,11 @@ def tables(source: Source, head: bytes, reading: Reading, tally: Tally) -> list[
     names = ["src", "dst", "weight", "imaginary"][: max(len(first), 2)]  # many a "pattern" has values all the same
     symmetry = next((word for word in banner if word in ("symmetric", *_NEGATED)), None)
     cutter = Cutter(partial(_entries, names, symmetry), len(top[0].splitlines()))
-    facts = frozenset({"reversed edges"} if symmetry else ())
     tally.expect(source.name, int(top["entries"]))
     if rows != columns and source.names_nodes:
         tally.add("two_sided_matrices", 1, [source.name])
         return [source.cut("edges", cutter, "src", "dst", types={"src": "row", "dst": "column", **source.types})]
-    edges = source.cut("edges", cutter, "src", "dst", facts=facts)
+    edges = source.cut("edges", cutter, "src", "dst")
     if not source.names_nodes or source.types.keys() - {"type"}:
         return [edges]
     if rows > _LISTED_NODES:

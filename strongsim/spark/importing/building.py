@@ -1,14 +1,18 @@
 """Builds a graph's numbered tables on Spark, just as `inputs.building` would, and writes them in fragments."""
 
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from partitioners import Partitioner
+from strongsim.errors import check_count
 from strongsim.folders.publishing import rows_lost
-from strongsim.inputs import Sources, building, merging
+from strongsim.inputs import Sources, building
+from strongsim.inputs.duplicates import EDGE_ORDER
 from strongsim.inputs.schema import Schema
 from strongsim.spark.importing.edges import write_edges
 from strongsim.spark.importing.ends import Ends
@@ -32,7 +36,7 @@ def build(work: Workspace, sources: Sources, folder: str, splitting: Splitting) 
 
 def _in_parallel(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> tuple[Catalog, Layout]:
     pieces, profile = read_pieces(work, sources)
-    schema = Schema.of(profile, sources.reading.dangling)
+    schema = Schema.of(profile, sources.reading)
     partitioner = splitting.partitioner(list(schema.properties["nodes"]))
     nodes, ends, edge_rows = distinct_nodes(work, pieces, schema, profile)
     nodes, sizes = numbered(work, nodes, schema, profile)
@@ -48,8 +52,8 @@ def _in_parallel(work: Workspace, sources: Sources, folder: str, splitting: Spli
         raise rows_lost(folder, "nodes", sum(sizes.values()), sum(node_sizes))
 
     edges = write_edges(work, ends, nodes, profile, len(node_sizes), folder)
-    if "reversed edges" not in profile.facts:
-        profile.tally.add("repeated_edges", edge_rows - sum(edges.by_fragment))
+    check_count("edges and collapsed rows", sum(edges.by_fragment) + edges.duplicates.collapsed, edge_rows)
+    edges.duplicates.note(profile.tally, partial(_ids, nodes))
     layout = Layout(node_sizes, edges.by_fragment, edges.cut, edges.boundary_nodes)
     return schema.catalog(sizes, edges.by_type, edges.label_pairs, profile), layout
 
@@ -70,10 +74,14 @@ def _from_driver(work: Workspace, sources: Sources, folder: str, splitting: Spli
     src, dst = edges["src"].to_numpy(), edges["dst"].to_numpy()
     edges = edges.add_column(len(EDGE_COLUMNS), "dst_fragment", pa.array(fragment[dst]))
     edges = edges.append_column("fragment", pa.array(fragment[src]))
-    written(from_arrow(work.spark, edges).coalesce(1), f"{folder}/edges", merging.EDGE_ORDER)
+    written(from_arrow(work.spark, edges).coalesce(1), f"{folder}/edges", EDGE_ORDER)
     is_cut = fragment[src] != fragment[dst]
     edge_sizes = np.bincount(fragment[src], minlength=len(node_sizes)).tolist()
     return catalog, Layout(node_sizes, edge_sizes, int(is_cut.sum()), len(np.union1d(src[is_cut], dst[is_cut])))
+
+
+def _ids(nodes: DataFrame, numbers: list[int]) -> dict[int, object]:
+    return dict(map(tuple, nodes.where(F.col("node").isin(numbers)).select("node", "id").collect()))
 
 
 def _node_sizes(sizes: dict[int, int], partitioner: Partitioner, asked: int) -> list[int]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,14 +14,16 @@ from pyspark.sql import functions as F
 from strongsim.folders.files import LocalFiles
 from strongsim.folders.publishing import rows_lost
 from strongsim.inputs import merging
-from strongsim.inputs.pieces import Profile
+from strongsim.inputs.duplicates import EDGE_ORDER, Duplicates, sorted_edges
+from strongsim.inputs.pieces import IS_REVERSE, Profile
+from strongsim.inputs.schema import Schema
 from strongsim.matching.arrays import distinct
-from strongsim.spark.importing.ends import Ends, mapped
+from strongsim.spark.importing.ends import Ends, Step, mapped
 from strongsim.spark.importing.numbering import tasks_to_hold
 from strongsim.spark.importing.writing import written
 from strongsim.spark.runtime.attempts import TaskFiles, task_files
 from strongsim.spark.runtime.files import files_for
-from strongsim.spark.runtime.frames import Batches, counting, in_tables
+from strongsim.spark.runtime.frames import Batches, in_tables, observing
 from strongsim.spark.runtime.letters import rows_by_address
 from strongsim.spark.runtime.parcels import unwrap, wrapping
 from strongsim.spark.runtime.transfer import to_arrow
@@ -34,6 +36,9 @@ _RUN_BYTES = 32 << 20
 _CELLS = pa.schema({"bucket": pa.int32(), "cell": pa.binary()})
 # How many edges have a key, for each thing that is counted. Boundary nodes are bits instead, 64 nodes to a key.
 _TALLIES = pa.schema({"of": pa.string(), "key": pa.int64(), "edges": pa.int64(), "bits": pa.int64()})
+# Further columns of a task's output, which one row of each bucket fills with its Duplicates.
+_DUPLICATES = pa.schema({"_collapsed": pa.int64(), "_in_input": pa.int64(), "_example": pa.string()})
+_ALL_DUPLICATES = ("coalesce(sum(_collapsed), 0)", "coalesce(sum(_in_input), 0)", "min(_example)")
 
 
 class EdgeCounts(NamedTuple):
@@ -42,6 +47,7 @@ class EdgeCounts(NamedTuple):
     label_pairs: list[list[int]]
     cut: int
     boundary_nodes: int
+    duplicates: Duplicates
 
 
 def write_edges(
@@ -49,16 +55,25 @@ def write_edges(
 ) -> EdgeCounts:
     """Into `folder`/edges. Tasks write the files where they have mounted it, since the JVM takes a row at a time."""
     cells, files = _in_buckets(work, ends.numbering(nodes), profile, fragments), files_for(work.spark, folder)
-    properties, counted = ends.schema.columns("edges"), partial(_counted, fragments, len(ends.schema.types))
+    schema = ends.schema
+
+    def observed(step: Step, like: pa.Schema) -> tuple[DataFrame, Callable[[], list[Any]]]:
+        rows, seen = observing(mapped(cells, step, pa.schema([*like, *_DUPLICATES])), "count(*)", *_ALL_DUPLICATES)
+        return rows.drop(*_DUPLICATES.names), seen if profile.rows["edges"] else lambda: [0]
+
+    def counted(tallies: DataFrame, seen: Callable[[], list[Any]]) -> EdgeCounts:
+        return _counted(fragments, len(schema.types), work.keep(tallies), Duplicates(*seen()[1:]))
+
     if isinstance(files, LocalFiles):
         with task_files(folder) as targets:
-            counts = counted(work.keep(mapped(cells, partial(_write_buckets, targets, properties), _TALLIES)))
+            counts = counted(*observed(partial(_write_buckets, targets, schema), _TALLIES))
         sent, found = sum(counts.by_fragment), files.count_rows(f"{folder}/edges")
     else:
-        edges, seen = counting(mapped(cells, partial(_bucket_rows, properties), ends.numbered_schema))
-        counts = counted(work.keep(mapped(written(edges, f"{folder}/edges", merging.EDGE_ORDER), _tally, _TALLIES)))
-        sent, found = seen() if profile.rows["edges"] else 0, sum(counts.by_fragment)
-    if sent != found:  # or lost edges would pass for repeats
+        stored = pa.schema(each for each in ends.numbered_schema if each.name != IS_REVERSE)
+        edges, seen = observed(partial(_bucket_rows, schema), stored)
+        counts = counted(mapped(written(edges, f"{folder}/edges", EDGE_ORDER), _tally, _TALLIES), seen)
+        sent, found = seen()[0], sum(counts.by_fragment)
+    if sent != found:
         raise rows_lost(folder, "edges", sent, found)
     return counts
 
@@ -89,24 +104,32 @@ def _to_buckets(parcels: str, buckets: np.ndarray, batches: Batches) -> Batches:
                 yield pa.record_batch([[number], [wrap(edges.take(rows))]], schema=_CELLS)
 
 
-def _sorted_buckets(properties: list[str], batches: Batches) -> Iterator[tuple[int, pa.Table]]:
+def _sorted_buckets(schema: Schema, batches: Batches) -> Iterator[tuple[int, pa.Table, Duplicates]]:
     cells = (each for batch in batches for each in zip(batch["bucket"].to_pylist(), batch["cell"], strict=True))
     for bucket, own in groupby(cells, key=lambda each: each[0]):
         columns = merging.columns_of(pa.concat_tables(unwrap(cell.as_py()) for _, cell in own))
-        yield bucket, merging.distinct_edges(columns, properties)
+        yield bucket, *sorted_edges(columns, schema)
 
 
-def _bucket_rows(properties: list[str], batches: Batches) -> Batches:
-    for _, edges in _sorted_buckets(properties, batches):
-        yield from edges.to_batches(1 << 16)
+def _bucket_rows(schema: Schema, batches: Batches) -> Batches:
+    for _, edges, duplicates in _sorted_buckets(schema, batches):
+        yield from _beside(edges, duplicates)
 
 
-def _write_buckets(files: TaskFiles, properties: list[str], batches: Batches) -> Batches:
-    for bucket, edges in _sorted_buckets(properties, batches):
+def _write_buckets(files: TaskFiles, schema: Schema, batches: Batches) -> Batches:
+    for bucket, edges, duplicates in _sorted_buckets(schema, batches):
         stored = edges.drop_columns("fragment")
         with files.writing(f"edges/fragment={edges['fragment'][0]}/part-{bucket}.parquet") as path:
             write_part(path, stored.schema, [stored])
-        yield from _tallies(edges)
+        yield from _beside(pa.Table.from_batches(_tallies(edges)), duplicates)
+
+
+def _beside(rows: pa.Table, duplicates: Duplicates) -> Batches:
+    """Adds the columns of _DUPLICATES, which are null but for the first row."""
+    for field, value in zip(_DUPLICATES, duplicates, strict=True):
+        column = pa.concat_arrays([pa.array([value], field.type), pa.nulls(len(rows) - 1, field.type)])
+        rows = rows.append_column(field, column)
+    return iter(rows.to_batches(1 << 16))
 
 
 def _tally(batches: Batches) -> Batches:
@@ -132,7 +155,7 @@ def _tallies(edges: pa.Table) -> Batches:
     yield rows("boundary", word, np.zeros_like(bits), bits)
 
 
-def _counted(fragments: int, types: int, tallies: DataFrame) -> EdgeCounts:
+def _counted(fragments: int, types: int, tallies: DataFrame, duplicates: Duplicates) -> EdgeCounts:
     summed = tallies.groupBy("of", "key").agg(F.expr("sum(edges) AS count"), F.expr("bit_or(bits) AS bits"))
     few = summed.where("of IN ('fragment', 'type', 'cut')").drop("bits")
     pairs = summed.where("of = 'pair'").drop("bits").orderBy(F.desc("count"), "key").limit(LISTED_PAIRS)
@@ -150,5 +173,5 @@ def _counted(fragments: int, types: int, tallies: DataFrame) -> EdgeCounts:
     label_pairs = np.column_stack([*np.divmod(pair, 2**32), count]).tolist()
     cut, boundary_nodes = int(by_key("cut", 2)[1]), int(by_key("boundary", 1)[0])
     return EdgeCounts(
-        by_key("fragment", fragments).tolist(), by_key("type", types + 1), label_pairs, cut, boundary_nodes
+        by_key("fragment", fragments).tolist(), by_key("type", types + 1), label_pairs, cut, boundary_nodes, duplicates
     )

@@ -13,10 +13,11 @@ from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
+from pyspark import TaskContext
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from strongsim.errors import InputError, printable
+from strongsim.errors import InputError, check_count, printable
 from strongsim.folders.files import local_path
 from strongsim.inputs import Sources
 from strongsim.inputs.lines import is_compressed, range_blocks
@@ -128,11 +129,12 @@ def _is_wide(reader: Reader) -> bool:
 
 
 def _cut_by_spark(remote: Remote, reader: Reader, in_order: bool) -> DataFrame:
-    """Rows or lines, with their split as the last column."""
+    """A DataFrame's rows as they are; or a file's rows or lines, with their split as the last column."""
     source = reader.source
+    if source.rows is not None:
+        return numbered_columns(source.rows)
     if not reader.is_text:
-        split = F.spark_partition_id() if source.rows is not None else F.col("_metadata.file_block_start")
-        return numbered_columns(remote.table(source).select("*", split.cast("long")))
+        return numbered_columns(remote.table(source).select("*", "_metadata.file_block_start"))
     lines = remote.lines(source, reader.line_end)
     if not in_order:
         return lines
@@ -170,13 +172,24 @@ def _read_whole(parcels: str, parts: dict[str | None, dict[int, Reader | Later]]
 
 
 def _read_splits(parcels: str, number: int, reader: Reader, cut: Batches) -> Batches:
-    for split, runs in groupby(_by_split(cut), key=lambda run: run[0]):
+    by_split = _by_split if reader.source.rows is None else _by_partition
+    for split, runs in groupby(by_split(cut), key=lambda run: run[0]):
         tables = in_tables((rows for _, rows in runs), _PIECE_BYTES)
         if reader.is_text:
             pieces = partial(reader.text_pieces, map(_text, tables), is_start=split == 0, is_end=False)
         else:
             pieces = partial(reader.table_pieces, (table.rename_columns(reader.names) for table in tables))
         yield from _as_cells((number << _SPLIT_BITS) + split, pieces, parcels)
+
+
+def _by_partition(rows: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, pa.RecordBatch]]:
+    """A DataFrame's split is its partition, which only the task knows.
+
+    For a frame made from pandas, Arrow or VALUES, the optimizer evaluates spark_partition_id() once, as 0.
+    """
+    task = TaskContext.get()
+    assert task
+    return ((task.partitionId(), batch) for batch in filter(len, rows))
 
 
 def _by_split(cut: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, pa.RecordBatch]]:
@@ -240,4 +253,6 @@ def _union(frames: Sequence[DataFrame]) -> DataFrame:
 
 def _reports(cells: DataFrame) -> dict[int, Profile | InputError]:
     rows = cells.where(F.col("report").isNotNull()).select("part", "report").collect()
-    return {part: pickle.loads(report) for part, report in rows}
+    reports = {part: pickle.loads(report) for part, report in rows}
+    check_count("reports on splits", len(reports), len(rows))
+    return reports

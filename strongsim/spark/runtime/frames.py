@@ -1,7 +1,8 @@
 """Small moves on DataFrames."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import reduce
+from functools import cache, reduce
+from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, Observation
@@ -30,17 +31,23 @@ def stacked(frames: Iterable[DataFrame]) -> DataFrame:
     return reduce(lambda above, below: above.unionByName(below), frames)
 
 
-def counting(frame: DataFrame) -> tuple[DataFrame, Callable[[], int]]:
-    """The frame, and a way to ask for its rows once it has been written."""
+def observing(frame: DataFrame, *aggregates: str) -> tuple[DataFrame, Callable[[], list[Any]]]:
+    """The frame, and a way to ask for the values of some SQL aggregates once it has been written."""
+    columns = {f"value{place}": F.expr(f"{each} AS value{place}") for place, each in enumerate(aggregates)}
+
+    @cache
+    def computed() -> list[Any]:
+        return list(frame.agg(*columns.values()).collect()[0])
+
     if is_connect(spark := frame.sparkSession) and version(spark) < (4, 0):  # which cannot observe a write
-        return frame, frame.count
+        return frame, computed
     seen = Observation()
     # What an older server has observed does not reach a newer client.
-    return frame.observe(seen, F.count("*").alias("rows")), lambda: seen.get["rows"] if seen.get else frame.count()
+    return frame.observe(seen, *columns.values()), lambda: list(map(seen.get.get, columns)) if seen.get else computed()
 
 
 def appended(frame: DataFrame, folder: str) -> int:
     """Adds the rows to a folder of Parquet files, and counts them."""
-    frame, count = counting(frame)
+    frame, seen = observing(frame, "count(*)")
     write_frame(frame, folder)
-    return count()
+    return int(seen()[0])

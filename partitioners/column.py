@@ -32,6 +32,7 @@ class Column(Partitioner):
         values = nodes[self.column]
         if pa.types.is_dictionary(values.type):
             values = values.cast(values.type.value_type)
+        self._check_kind(pa.types.is_nested(values.type))
         distinct = pc.unique(values).drop_null().sort()
         self._check(len(distinct), values.null_count)
         return pc.index_in(values, distinct).fill_null(len(distinct)).to_numpy().astype(np.int32)
@@ -41,6 +42,7 @@ class Column(Partitioner):
         from pyspark.sql import functions as F
 
         value = nodes["`" + self.column.replace("`", "``") + "`"]
+        self._check_kind(nodes.select(value).dtypes[0][1].startswith(("array", "map", "struct")))
         sizes = nodes.groupBy(value.alias("value")).count()
         found = sizes.select(F.isnull("value").alias("missing"), "count").limit(MAX_FRAGMENTS + 1).collect()
         self._check(sum(not row.missing for row in found), sum(row["count"] for row in found if row.missing))
@@ -53,6 +55,13 @@ class Column(Partitioner):
 
     def fragment_count(self, asked: int, highest: int) -> int:
         return highest + 1
+
+    def _check_kind(self, is_nested: bool) -> None:
+        if is_nested:
+            raise PartitionError(
+                f"The column {self.called!r} holds lists or records, and a node can be in only one fragment. "
+                "Name a column with one plain value for each node."
+            )
 
     def _check(self, distinct: int, missing: int) -> None:
         if distinct + bool(missing) > MAX_FRAGMENTS:

@@ -1,12 +1,14 @@
 """How strongsim speaks to its user: refusals, warnings and notes."""
 
 import difflib
+import errno
 import importlib
 import logging
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 log = logging.getLogger("strongsim")
@@ -20,6 +22,40 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """Something in the input was left out, filled in or cannot match."""
+
+
+class WriteError(InputError, OSError):
+    """The system refused a write, as on a full disk."""
+
+
+@contextmanager
+def writing_to(path: object) -> Iterator[None]:
+    """Names the path in the message of a write that fails. The system's own names none, or one of our drafts."""
+    try:
+        yield
+    except OSError as error:
+        if isinstance(error, (WriteError, ConnectionError)):
+            raise
+        cause = printable(error.strerror or error).rstrip(".")
+        remedy = "Free some space there, or choose" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Choose"
+        raise write_error(f"Cannot write {printable(path)}: {cause}. {remedy} another place.", error.errno) from None
+
+
+def write_error(message: str, number: int | None) -> WriteError:
+    """Keeps the system's error number, without the prefix that OSError would put before the message."""
+    refusal = WriteError(message)
+    refusal.errno = number
+    return refusal
+
+
+def file_gone(path: object) -> InputError:
+    return InputError(
+        f"{printable(path)} is gone, so its store or result was replaced or removed after it was opened. Open it again."
+    )
+
+
+def file_damaged(path: object, cause: object) -> InputError:
+    return InputError(f"Cannot read {printable(path)}: {printable(cause)} Restore the file, or write the folder again.")
 
 
 def warn(message: str) -> None:

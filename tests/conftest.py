@@ -37,3 +37,12 @@ def spark():
         spark, _ = session.start(os.environ.get("STRONGSIM_TEST_MASTER", "local[2]"), quiet=True)
     yield spark
     spark.stop()
+
+
+@pytest.fixture
+def remote(spark, tmp_path):
+    """A URI of tmp_path on a Hadoop file system, which Python cannot open."""
+    key = f"fs.viewfs.mounttable.{(name := f'mount{abs(hash(tmp_path))}')}.link./data"
+    spark.conf.set(key, tmp_path.as_uri())
+    yield f"viewfs://{name}/data"
+    spark.conf.unset(key)

@@ -41,5 +41,5 @@ class Access:
     def publishing_result(self, path: str, overwrite: bool, tables: Sequence[str] = ()) -> Iterator[publishing.Draft]:
         files = self.files_for(path)
         self.check_output(path, "result", overwrite)
-        with failures_explained(), publishing.publishing(files, path, "result", overwrite, tables) as draft:
+        with failures_explained(path), publishing.publishing(files, path, "result", overwrite, tables) as draft:
             yield draft

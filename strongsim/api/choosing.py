@@ -9,7 +9,7 @@ from strongsim import machine, progress
 from strongsim.api.access import Access
 from strongsim.api.origin import Origin
 from strongsim.api.settings import Settings
-from strongsim.errors import InputError, log
+from strongsim.errors import InputError, log, printable
 from strongsim.folders.files import is_uri, local_path
 from strongsim.inputs import Sources
 from strongsim.spark.runtime import session
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 # The most that the local engine was seen to need, with room to spare: see docs/performance.md.
 BYTES_PER_INPUT_BYTE = 16
 BYTES_PER_STORED_ROW = 80
+_SUSPECT_PACKING = 100
 
 
 class EngineChoice:
@@ -48,6 +49,8 @@ class EngineChoice:
             need = BYTES_PER_INPUT_BYTE * found.size
             if found.needs_spark:
                 self.require_spark("the graph is in Spark")
+            if not self.on_spark:
+                _check_packing(found)
         if self.settings.engine == "auto" and not self.on_spark:
             if need > machine.memory():
                 self._start_spark("the graph may not fit this machine's memory")
@@ -78,6 +81,17 @@ class EngineChoice:
         progress.begin("start")
         spark = self.settings.spark or self.origin.session or session.start(self.settings.master, quiet=True)[0]
         self.access = replace(self.access, spark=spark)
+
+
+def _check_packing(sources: Sources) -> None:
+    """A small file that unpacks to a huge one is more likely a fault than a graph, and Spark would take hours on it."""
+    packed = [part for part in sources.parts if part.packing > _SUSPECT_PACKING]
+    if 4 * (size := sum(part.size for part in packed)) > machine.memory():
+        raise InputError(
+            f"{printable(packed[0].name)} unpacks to {packed[0].packing:,.0f} times its size, about "
+            f"{size / 2**30:,.0f} GiB in all, and its rows do not fit this machine's memory. Check the file; "
+            "to load it all the same, give --engine spark."
+        )
 
 
 def reason_for_spark(master: str | None, spark: Any, paths: list[str]) -> str | None:

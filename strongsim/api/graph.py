@@ -65,10 +65,10 @@ class Graph:
         """
         options, record = Options(model, radius, keep, top, rank_by, max_rows, center), Record()
         whole_number("verify", verify, 0)
-        with record.step("plan"):
-            parameters = plain_parameters(params)
-            plan = make_plan(as_pattern(pattern, parameters), options, self.catalog)
         with failures_explained():
+            with record.step("plan"):
+                parameters = plain_parameters(params)
+                plan = make_plan(as_pattern(pattern, parameters), options, self._engine.properties)
             tables = self._engine.match(plan, record)
             review(tables, plan, record)
             radius = plan.radius if options.has_balls else None
@@ -101,11 +101,11 @@ class Graph:
         >>> graph.find("(a)-->(b) WHERE NOT (b)-->(a)").bindings.to_pylist()
         [{'a': 'bob', 'b': 'cat'}]
         """
-        with (record := Record()).step("plan"):
+        with failures_explained(), (record := Record()).step("plan"):
             parameters = plain_parameters(params)
             is_text = isinstance(pattern, str)
             query = parse_query(pattern, parameters) if is_text else Query(as_pattern(pattern, parameters))
-            plan = make_find_plan(query, bool(repeats), max_rows, self.catalog)
+            plan = make_find_plan(query, bool(repeats), max_rows, self._engine.properties)
         with failures_explained():
             rows, record.counts["rows"], order = self._engine.find(plan, record)
         manifest = {

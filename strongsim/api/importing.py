@@ -31,7 +31,7 @@ def write_store(choice: EngineChoice, overwrite: bool) -> Store:
         choice.require_spark(f"{splitting.method.replace('-', ' ')} runs on Spark")
     choice.settle(sources)
     files = choice.access.files_for(output)
-    with failures_explained(), publishing(files, output, "store", overwrite) as draft:
+    with failures_explained(output), publishing(files, output, "store", overwrite) as draft:
         store = import_into(draft.folder, sources, choice, choice.workspace)
         manifest = store.manifest()
         draft.finish(manifest, rows=manifest["counts"])

@@ -1,6 +1,10 @@
 """From what a user has to a Graph."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from strongsim import progress
@@ -11,13 +15,15 @@ from strongsim.api.origin import Origin
 from strongsim.api.settings import Settings
 from strongsim.binding.engine import FindingEngine
 from strongsim.errors import warn
+from strongsim.folders.publishing import contents
 from strongsim.inputs import Sources, building
 from strongsim.kernels.jit import always_compile
 from strongsim.local.engine import LocalEngine
 from strongsim.machine import interruptibly
+from strongsim.matching.properties import Properties
 from strongsim.spark.runtime.failures import failures_explained
-from strongsim.store.catalog import Catalog
 from strongsim.store.fragments import Store, read_tables
+from strongsim.store.scanning import survey_store
 
 _SMALL_EDGES = 20_000  # a program that holds a larger graph is better served by compiled kernels for all its queries
 
@@ -60,13 +66,15 @@ def open_graph(choice: EngineChoice, ready: bool = False) -> Graph:
     return _open(choice, _look(choice), ready)
 
 
-def read_catalog(choice: EngineChoice) -> Catalog:
-    """A store's tables stay unread."""
+@contextmanager
+def opened_properties(choice: EngineChoice) -> Iterator[Properties]:
+    """The catalog and the meanings. Of a store on this machine, only the columns that are asked about are read."""
     found = _look(choice)
-    if isinstance(found, Store):
-        return found.catalog
-    with _open(choice, found, ready=False) as graph:
-        return graph.catalog
+    if isinstance(found, Store) and not choice.on_spark:
+        yield Properties(found.catalog, partial(survey_store, found))
+    else:
+        with _open(choice, found, ready=False) as graph, failures_explained():
+            yield graph._engine.properties
 
 
 def _look(choice: EngineChoice) -> Store | Sources:
@@ -100,7 +108,7 @@ def _spark_engine(choice: EngineChoice, found: Store | Sources) -> FindingEngine
 
     with failures_explained():
         work = choice.workspace()
-        store = (
-            found if isinstance(found, Store) else import_into(work.new_folder("graph"), found, choice, lambda: work)
-        )
+        if isinstance(store := found, Sources):
+            store = import_into(folder := work.new_folder("graph"), store, choice, lambda: work)
+            store = replace(store, files=tuple(contents(work.files, folder)))
         return SparkEngine(work, store, choice.settings.task_limit)

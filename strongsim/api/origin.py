@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from strongsim import inputs
@@ -53,9 +53,12 @@ class Origin:
         if not files.is_folder(path) or not {MANIFEST, "nodes", "edges"} & set(files.names(path)):
             return None
         store = Store.from_manifest(files.absolute(path), read_manifest(files, path, "store"))
-        if self.reading != Reading():
+        if self.reading != Reading(date_format=(date_format := self.reading.date_format)):
             raise InputError(f"{printable(path)} is a store, so options for reading files belong to its import.")
-        return store
+        if date_format is None:
+            return store
+        hints = replace(store.catalog.hints, date_format=date_format)
+        return replace(store, catalog=replace(store.catalog, hints=hints))
 
 
 def _paths_in(source: Any) -> list[str]:

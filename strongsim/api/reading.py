@@ -9,7 +9,7 @@ from strongsim.api.result import Result
 from strongsim.binding.engine import TABLE
 from strongsim.binding.rows import LocalRows
 from strongsim.folders.files import local_path
-from strongsim.folders.publishing import read_manifest
+from strongsim.folders.publishing import parts_of, read_manifest
 from strongsim.local.written_tables import WrittenTables
 
 
@@ -24,13 +24,14 @@ def read_result(folder: str | PathLike[str], *, spark: Any = None) -> Any:
     manifest = read_manifest(files, path, "result")
     is_of_find = TABLE in manifest.get("tables", ())
     if access.spark is None and is_of_find:
-        return Bindings(LocalRows.stored(f"{path}/{TABLE}"), manifest, access)
+        return Bindings(LocalRows.stored(path, parts_of(manifest["files"], TABLE)), manifest, access)
     if access.spark is None:
         return Result(WrittenTables(local_path(path), manifest), manifest, access)
 
     from strongsim.spark.query.frame_rows import FrameRows
     from strongsim.spark.query.result_tables import FrameTables
 
+    folder = files.absolute(path)
     if is_of_find:
-        return Bindings(FrameRows(access.spark, f"{files.absolute(path)}/{TABLE}"), manifest, access)
-    return Result(FrameTables.stored(access.spark, files.absolute(path)), manifest, access)
+        return Bindings(FrameRows(access.spark, folder, parts_of(manifest["files"], TABLE)), manifest, access)
+    return Result(FrameTables.stored(access.spark, folder, manifest["files"]), manifest, access)

@@ -10,10 +10,13 @@ import pyarrow as pa
 
 from strongsim.errors import InputError, printable, warn
 from strongsim.matching.options import Options
-from strongsim.matching.plan import Plan, make_plan, property_for, sets_with
+from strongsim.matching.plan import Plan, make_plan, sets_with
+from strongsim.matching.properties import Operand, Properties
+from strongsim.meaning.values import Column, Values
 from strongsim.pattern import Edge, Query
 from strongsim.pattern.conditions import ITSELF, Arithmetic, Field, HasLabel, fields, tests
-from strongsim.pattern.evaluating import Column, rehearse, values
+from strongsim.pattern.contradictions import warn_of_query
+from strongsim.pattern.evaluating import values
 from strongsim.pattern.model import Returned
 from strongsim.store.catalog import Catalog
 
@@ -36,6 +39,7 @@ class FindPlan:
     repeats: bool
     columns: dict[str, Output]
     stored: dict[Field, Stored]  # for all that conditions and arithmetic read
+    operands: dict[Field, Operand]  # for the same
     labelled: dict[HasLabel, np.ndarray]  # for each test of a label, whether each label set passes
 
     @property
@@ -93,12 +97,12 @@ class FindPlan:
         edges = dict.fromkeys(map(self.between_roles, self.query.tested))
         return [edge for edge in edges if edge not in self.filter.minimal.edges]
 
-    def rows(self, read: Callable[[Stored], Column], size: int) -> pa.Table:
-        """The result's columns for so many bindings, each of which counts 1."""
+    def rows(self, read: Callable[[Stored], Column], meant: Callable[[Field], Values], size: int) -> pa.Table:
+        """The result's columns for so many bindings, each of which counts 1. Arithmetic takes the `meant` values."""
         columns = {}
         for name, output in self.columns.items():
             if isinstance(output, Arithmetic):
-                columns[name] = values(output, {field: read(self.stored[field]) for field in fields(output)})
+                columns[name] = values(output, {field: meant(field) for field in fields(output)}).stored
             else:
                 columns[name] = read(output) if output else np.ones(size, np.int64)
         return pa.table(columns)
@@ -109,7 +113,7 @@ class FindPlan:
         def read(stored: Stored) -> Column:
             return self.filter.decoded(stored.column, pa.array([], tables[stored.table].field(stored.column).type))
 
-        return self.rows(read, 0).schema
+        return self.rows(read, lambda field: self.operands[field].values(read(self.stored[field])), 0).schema
 
     def is_enough(self, rows: int) -> bool:
         """Whether LIMIT lets the search end. A count is right only once it is over."""
@@ -126,19 +130,15 @@ class FindPlan:
             )
 
 
-def make_find_plan(query: Query, repeats: bool, max_rows: int, catalog: Catalog) -> FindPlan:
+def make_find_plan(query: Query, repeats: bool, max_rows: int, properties: Properties) -> FindPlan:
     """Refuses what the graph cannot answer, and warns of what cannot match."""
-    filtering = make_plan(query.pattern, Options("tight", max_rows=max_rows), catalog, [e.kind for e in query.tested])
+    catalog, options = properties.catalog, Options("tight", max_rows=max_rows)
+    filtering = make_plan(query.pattern, options, properties, [edge.kind for edge in query.tested])
+    warn_of_query(query, repeats)
     tables = dict.fromkeys(query.ends, "edges") | {node.name: "nodes" for node in query.pattern.nodes}
-    stored: dict[Field, Stored] = {}
-    empty: dict[Field, pa.Array] = {}
-    for tree in (*query.conditions, *filter(None, (item.value for item in query.returned))):
-        for field in fields(tree):
-            table = tables[field.owner]
-            known = None if field.name == ITSELF else property_for(field, table.removesuffix("s"), catalog)
-            stored[field] = Stored(field.owner, table, known.column if known else ITSELF)
-            empty[field] = pa.array([], known.arrow_type if known else pa.int64())
-        rehearse(tree, empty)
+    trees = (*query.conditions, *filter(None, (item.value for item in query.returned)))
+    operands = properties.bind(trees, lambda field: tables[field.owner])
+    stored = {field: Stored(field.owner, tables[field.owner], each.column) for field, each in operands.items()}
 
     columns = (each for item in query.returned or query.everything for each in _columns(item, tables, stored, catalog))
     labelled = {
@@ -146,7 +146,7 @@ def make_find_plan(query: Query, repeats: bool, max_rows: int, catalog: Catalog)
         for condition in query.conditions
         for test in tests(condition, HasLabel)
     }
-    return FindPlan(query, filtering, repeats, _named_apart(list(columns)), stored, labelled)
+    return FindPlan(query, filtering, repeats, _named_apart(list(columns)), stored, operands, labelled)
 
 
 def _columns(

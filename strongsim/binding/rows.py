@@ -1,6 +1,6 @@
 """Bindings that this process can read by itself: in Parquet files, in memory, or both."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -8,9 +8,9 @@ from pathlib import Path
 import pyarrow as pa
 
 from strongsim import progress
-from strongsim.folders.files import LocalFiles, local_path
-from strongsim.folders.parquet import open_parquet, without_metadata, write_parquet
-from strongsim.folders.staging import duplicate
+from strongsim.folders.files import local_path
+from strongsim.folders.parquet import open_parquet, part_name, without_metadata, write_parquet
+from strongsim.folders.publishing import copy_part
 from strongsim.matching.tables import selected
 
 
@@ -21,8 +21,8 @@ class LocalRows:
     owner: object = None  # of the files, if they are scratch
 
     @classmethod
-    def stored(cls, folder: str) -> "LocalRows":
-        files = list(map(Path, LocalFiles().list(folder)))
+    def stored(cls, folder: str, parts: Iterable[str]) -> "LocalRows":
+        files = [local_path(folder) / part for part in parts]
         with open_parquet(files[0]) as file:
             return cls(files, without_metadata(file.schema_arrow.empty_table()))
 
@@ -44,11 +44,7 @@ class LocalRows:
     def write(self, folder: str) -> None:
         (target := local_path(folder)).mkdir(exist_ok=True)
         for number, path in enumerate(self.files):
-            duplicate(path.resolve(), target / _name(number))
+            copy_part(path, target, number)
         if len(self.held) or not self.files:
             progress.expect(len(self.held))
-            write_parquet(target / _name(len(self.files)), [self.held])
-
-
-def _name(number: int) -> str:
-    return f"part-{number:08}.parquet"
+            write_parquet(target / part_name(len(self.files)), [self.held])

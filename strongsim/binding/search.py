@@ -19,9 +19,12 @@ from strongsim.binding.order import Step, closing_of, steps_of
 from strongsim.binding.piece import Piece, Start, Way
 from strongsim.binding.plan import FindPlan, Stored
 from strongsim.kernels.extending import NO_LOOKAHEAD, Extensions, Lookahead, Spans, extend, listed, look_up
+from strongsim.matching.properties import Operand
+from strongsim.meaning.values import Column, Values
 from strongsim.pattern import Edge
-from strongsim.pattern.conditions import ITSELF, Condition, HasEdge, HasLabel, fields, tests
-from strongsim.pattern.evaluating import Column, holds
+from strongsim.pattern.conditions import ITSELF, Condition, Field, HasEdge, HasLabel, fields, tests
+from strongsim.pattern.evaluating import holds
+from strongsim.store.long_text import widened
 
 BATCH = 1 << 16  # bindings; the calls from Python then cost little, and a batch still fits the processor's cache
 SEED = 1 << 11  # a batch that is worth sharing out
@@ -57,6 +60,7 @@ class Search:
         self._plan, self._order, self._steps, self._is_stopped = plan, order, steps_of(plan, order), False
         self._names = [node.name for node in plan.query.pattern.nodes]
         self._column = cache(partial(_whole_column, piece))
+        self._whole_values = cache(partial(_whole_values, self._column))
         self._widest = cache(partial(_widest, piece))
         self._start = Start(int(plan.filter.role_of[order[0]]))
         ways = [self._way(edge, step.node) for step in self._steps for edge in step.edges]
@@ -85,7 +89,8 @@ class Search:
         self._is_stopped = True
 
     def rows(self, batch: Batch) -> pa.Table:
-        return self._plan.rows(partial(self._read, batch.bound.__getitem__), batch.size)
+        bound = batch.bound.__getitem__
+        return self._plan.rows(partial(self._read, bound), partial(self._values, bound), batch.size)
 
     def _extended(self, batch: Batch) -> Iterator[Batch]:
         step = self._steps[batch.depth]
@@ -147,9 +152,9 @@ class Search:
 
     def _holds(self, condition: Condition, bound: Bound) -> np.ndarray:
         plan, bound = self._plan, cache(bound)
-        columns: dict[object, Column] = {field: self._read(bound, plan.stored[field]) for field in fields(condition)}
+        columns: dict[object, object] = {field: self._values(bound, field) for field in fields(condition)}
         for test in tests(condition, HasLabel):
-            label_set = self._read(bound, Stored(test.owner, "nodes", "label_set"))
+            label_set = self._column("nodes", "label_set").take(bound(test.owner))
             columns[test] = pa.array(plan.labelled[test][np.asarray(label_set)])
         for test in tests(condition, HasEdge):
             columns[test] = pa.array(self._has_edge(plan.query.tested[test.position], bound))
@@ -169,6 +174,12 @@ class Search:
         return self._plan.filter.decoded(
             stored.column, pc.take(self._column(stored.table, stored.column), rows, boundscheck=False)
         )
+
+    def _values(self, bound: Bound, field: Field) -> Values:
+        stored, operand = self._plan.stored[field], self._plan.operands[field]
+        if stored.column in (ITSELF, "type", "label_set"):  # which hold numbers of our own
+            return operand.values(self._read(bound, stored))
+        return self._whole_values(stored.table, operand).take(pa.array(bound(stored.owner)))
 
     def _way(self, edge: Edge, to: int) -> Way:
         direction = "loop" if edge.src == edge.dst else "along" if edge.dst == to else "against"
@@ -197,15 +208,19 @@ def _joined(pool: list[Batch]) -> Batch:
 
 
 def _whole_column(piece: Piece, table: str, column: str) -> Column:
-    """Arrow would join the chunks anew for each `take`. Only text of over 2 GiB stays in several."""
-    whole = getattr(piece, table).select([column]).combine_chunks()[0]
-    return whole.chunk(0) if whole.num_chunks == 1 else whole
+    """Arrow would join the chunks anew for each `take`."""
+    whole = widened(getattr(piece, table).select([column]))[0]
+    return whole.chunk(0) if whole.num_chunks == 1 else whole.combine_chunks()
+
+
+def _whole_values(column: Callable[[str, str], Column], table: str, operand: Operand) -> Values:
+    return operand.values(column(table, operand.column))
 
 
 def _widest(piece: Piece, table: str, column: str) -> int:
     """In bytes."""
     values = getattr(piece, table)[column] if column in getattr(piece, table).column_names else pa.array([])
-    return (pc.max(pc.binary_length(values)).as_py() or 0) if pa.types.is_string(values.type) else 8
+    return (pc.max(pc.binary_length(values)).as_py() or 0) if values.type in (pa.string(), pa.large_string()) else 8
 
 
 def _position(spans: Spans, at: np.ndarray, binding: int) -> float:

@@ -25,7 +25,7 @@ def why_empty(engine: Engine, plan: Plan, candidates: list[int]) -> str:
         return f"{printable(node_text(minimal.nodes[role]))} has no candidate: no node {lack}."
 
     def fails(edges: list[Edge]) -> bool:
-        return 0 in engine.role_counts(make_plan(_part(minimal, edges), options, engine.catalog), filtered=True)
+        return 0 in engine.role_counts(make_plan(_part(minimal, edges), options, engine.properties), filtered=True)
 
     options, edges = replace(plan.options, radius=None, center=None), _growing_order(minimal)
     # Each further edge can only take candidates away, so the first fatal one can be found by halving.

@@ -42,9 +42,9 @@ def run(args: argparse.Namespace) -> None:
     with opened_graph(args) as graph, failures_explained():
         query, engine = read_query(args, graph), graph._engine
         counting = replace(query, returned=query.returned or (Returned(None),))  # so no warning speaks of columns
-        finding = replace(make_find_plan(counting, args.repeats, args.max_rows, graph.catalog), query=query)
+        finding = replace(make_find_plan(counting, args.repeats, args.max_rows, engine.properties), query=query)
         if not args.repeats and not is_for_find(pattern_text(args, graph._access), parameters(args)):
-            lines = _of_match(engine, make_plan(query.pattern, options, graph.catalog), finding)
+            lines = _of_match(engine, make_plan(query.pattern, options, engine.properties), finding)
         elif options == Options(max_rows=args.max_rows):
             lines = _of_find(engine, finding)
         else:

@@ -9,7 +9,8 @@ from strongsim.cli.arguments import add_graph, choose_engine
 from strongsim.errors import printable
 
 if TYPE_CHECKING:
-    from strongsim.store.catalog import Catalog
+    from strongsim.matching.properties import Properties
+    from strongsim.store.catalog import Catalog, Property
 
 _NAMES, _PAIRS = 50, 15
 
@@ -19,9 +20,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from strongsim.api.loading import read_catalog
+    from strongsim.api.loading import opened_properties
 
-    catalog = read_catalog(choose_engine(args))
+    with opened_properties(choose_engine(args)) as properties:
+        catalog = properties.catalog
+        described = {
+            "Node": [_described(properties, "nodes", each) for each in catalog.node_properties],
+            "Edge": [_described(properties, "edges", each) for each in catalog.edge_properties],
+        }
     progress.end()
     print(f"{catalog.node_count:,} nodes and {catalog.edge_count:,} edges")
     _print_sources(catalog)
@@ -33,10 +39,21 @@ def run(args: argparse.Namespace) -> None:
     types = Counter(dict(zip(catalog.types, catalog.type_sizes, strict=True)))
     types["(no type)"] += catalog.edge_count - sum(catalog.type_sizes)
     _print_counts("Edge types", +types, _NAMES)
-    for title, properties in (("Node", catalog.node_properties), ("Edge", catalog.edge_properties)):
+    for title, lines in described.items():
         print(f"\n{title} properties")
-        print("\n".join(f"  {printable(each.name)} ({each.kind})" for each in properties) or "  none")
+        print("\n".join(lines) or "  none")
     _print_counts("Commonest label pairs, each a pattern to try", Counter(dict(_pairs(catalog))), _PAIRS)
+
+
+def _described(properties: "Properties", table: str, stored: "Property") -> str:
+    """The stored type, and what a condition takes the values for if that says more."""
+    kind = stored.kind
+    if kind == "text":
+        meaning = str(properties.meaning(table, stored))
+        kind = meaning if meaning.startswith("text") else f"text, read as {meaning}"
+    elif properties.may_be_dates(stored) and properties.meaning(table, stored).date_format:
+        kind += f", read as {properties.meaning(table, stored)}"
+    return f"  {printable(stored.name)} ({kind})"
 
 
 def _print_sources(catalog: "Catalog") -> None:

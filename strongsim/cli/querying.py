@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 from strongsim import progress
 from strongsim.cli.arguments import choose_engine, pattern_text
-from strongsim.errors import printable
+from strongsim.errors import printable, warn
 
 if TYPE_CHECKING:
     from strongsim.api.bindings import Bindings
     from strongsim.api.choosing import EngineChoice
     from strongsim.api.result import Result
+
+_FILE_ENDINGS = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".xlsx", ".graphml", ".html", ".gz")
 
 
 def prepared(args: argparse.Namespace) -> tuple["EngineChoice", str]:
@@ -18,6 +20,11 @@ def prepared(args: argparse.Namespace) -> tuple["EngineChoice", str]:
     choice = choose_engine(args, args.output)
     if args.output is not None:
         choice.access.check_output(args.output, "result", args.overwrite)
+        if args.output.lower().endswith(_FILE_ENDINGS):
+            warn(
+                f"{printable(args.output)} will be a folder of Parquet files, whatever its name. For a CSV or JSON "
+                "file, run strongsim show --output FILE on that folder; for a page, strongsim report."
+            )
     return choice, pattern_text(args, choice.access)
 
 

@@ -29,6 +29,7 @@ _GUESSES: dict[str, dict[str, Any]] = {
     "comment": {"metavar": "CHAR", "help": "what starts a comment line, or none"},
     "quote": {"metavar": "CHAR", "help": "what encloses a quoted value, or none"},
     "label_separator": {"metavar": "CHAR", "help": "what stands between a node's labels, or none"},
+    "date_format": {"metavar": "FORMAT", "help": "how dates are spelled, as strptime takes it: %%d/%%m/%%Y"},
     "skip_rows": {"metavar": "N", "type": int, "help": "how many lines stand above the table"},
 }
 _GROUPS: dict[str, dict[str, dict[str, Any]]] = {

@@ -15,6 +15,7 @@ from strongsim.evaluation.synthetic import Synthetic
 from strongsim.kernels.jit import always_compile
 from strongsim.matching.options import Options
 from strongsim.matching.plan import make_plan
+from strongsim.matching.properties import Properties
 from strongsim.pattern import Pattern, parse
 
 if TYPE_CHECKING:
@@ -71,7 +72,7 @@ class Comparison:
 
     def check(self, pattern: Pattern) -> None:
         """Refuses and warns as `match` would."""
-        make_plan(pattern, Options(center=self.center), self.tables.catalog)
+        make_plan(pattern, Options(center=self.center), Properties.in_memory(self.tables))
 
 
 def warm_up(algorithms: Iterable[str] = ALGORITHMS, paths: bool = False) -> Comparison:

@@ -12,6 +12,7 @@ import numpy as np
 from strongsim.kernels.jit import compiled_kernel
 from strongsim.matching.options import Options
 from strongsim.matching.plan import Plan, make_plan
+from strongsim.matching.properties import Properties
 from strongsim.pattern.model import Node, Pattern
 from strongsim.store.catalog import Tables
 
@@ -84,7 +85,8 @@ def pose(tables: Tables, adjacency: Adjacency, pattern: Pattern) -> Problem:
     if len(kinds) > MAX_KINDS:
         raise Unsupported(f"cannot take more than {MAX_KINDS} kinds of edge")
 
-    plan, roles = make_plan(pattern, Options(), tables.catalog), np.zeros(tables.catalog.node_count, np.uint64)
+    plan = make_plan(pattern, Options(), Properties.in_memory(tables))
+    roles = np.zeros(tables.catalog.node_count, np.uint64)
     for u, node in enumerate(pattern.nodes):
         roles[_fitting_nodes(tables, node, plan)] |= bit(u)
 

@@ -1,5 +1,6 @@
-"""Reads the Parquet files of a local store or result, and names the one that is damaged."""
+"""Reads and writes the Parquet files of a local store or result, and names the one that is damaged or gone."""
 
+import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
@@ -9,7 +10,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from strongsim import progress
-from strongsim.errors import InputError, printable
+from strongsim.errors import file_damaged, file_gone
+
+
+def part_name(number: int, write: str | None = None) -> str:
+    """A file name that no other write uses, so that whoever has opened a folder never reads its successor's rows.
+
+    Files sort by their numbers. Tasks that may run twice pass the id of their `write`, and so agree on a name.
+    """
+    return f"part-{number:08}-{write or uuid.uuid4().hex}.parquet"
 
 
 @contextmanager
@@ -18,16 +27,16 @@ def open_parquet(path: Path) -> Iterator[pq.ParquetFile]:
         with pa.OSFile(str(path)) as source:
             # Spark writes timestamps as INT96, which in nanoseconds would overflow after the year 2262.
             yield pq.ParquetFile(source, coerce_int96_timestamp_unit="us", page_checksum_verification=True)
-    except (pa.ArrowInvalid, OSError) as error:
-        raise InputError(
-            f"Cannot read {printable(path)}: {printable(error)} Restore the file, or write the folder again."
-        ) from None
+    except FileNotFoundError:
+        raise file_gone(path) from None
+    except (pa.ArrowException, UnicodeError, OSError) as error:
+        raise file_damaged(path, error) from None
 
 
 def write_parquet(path: Path, parts: Iterable[pa.Table]) -> int:
     """Gives the number of rows. There must be one part at least."""
     first, rows = next(parts := iter(parts)), 0
-    with open(path, "wb") as out, pq.ParquetWriter(out, first.schema) as writer:
+    with open(path, "wb") as out, pq.ParquetWriter(out, first.schema, write_page_checksum=True) as writer:
         for part in chain([first], parts):
             writer.write_table(part)
             progress.advance(len(part))

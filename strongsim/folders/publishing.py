@@ -7,15 +7,15 @@ tables unless the manifest names others.
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from strongsim.errors import InputError, listing, printable
+from strongsim.errors import InputError, file_gone, listing, printable, writing_to
 from strongsim.folders.files import Files, LocalFiles, is_local, local_path
-from strongsim.folders.staging import CLAIMS, Stage, not_shared, stage_for
+from strongsim.folders.staging import CLAIMS, Stage, duplicate, not_shared, stage_for
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -25,6 +25,7 @@ TABLES = {
     "result": ("matches", "nodes", "edges", "properties"),
 }
 
+_LOOKS = 5  # at a folder that is being replaced
 # Ours in any store or result, though no manifest lists them: Spark's mark on a whole table, and a run's claim.
 _MARKS = re.compile(rf"[^/]+/_SUCCESS|{CLAIMS}/claims/[0-9a-f]{{32}}")
 _FOLDERS = re.compile(rf"(nodes|edges)/fragment=\d+|{CLAIMS}(/claims)?")
@@ -60,7 +61,7 @@ class Draft:
                 raise rows_lost(self._path, table, expected, found)
         header: dict[str, Any] = {"format": f"strongsim-{self._kind}", "format_version": FORMAT_VERSION}
         header |= {"tables": list(self._tables)} if self._tables else {}
-        whole = header | manifest | header | {"files": _contents(self._files, self.folder)}
+        whole = header | manifest | header | {"files": contents(self._files, self.folder)}
         self._files.write(f"{self.folder}/{MANIFEST}", json.dumps(whole, indent=1).encode())
         # Much may have happened to the output while the tables were written.
         self._stage.commit(
@@ -77,11 +78,12 @@ def publishing(files: Files, path: str, kind: str, overwrite: bool, tables: Sequ
     """Gives a draft to write the tables in. Unless its `finish` is reached, the output stays as it was."""
     check_output(files, path, kind, overwrite)
     stage = stage_for(files, path)
-    folder = stage.open([*(tables or TABLES[kind]), MANIFEST])
-    try:
-        yield Draft(folder, files, path, kind, tables, overwrite, stage)
-    finally:
-        stage.close()
+    with writing_to(path):
+        folder = stage.open([*(tables or TABLES[kind]), MANIFEST])
+        try:
+            yield Draft(folder, files, path, kind, tables, overwrite, stage)
+        finally:
+            stage.close()
 
 
 def holds(files: Files, path: str, kind: str) -> bool:
@@ -90,8 +92,38 @@ def holds(files: Files, path: str, kind: str) -> bool:
 
 
 def read_manifest(files: Files, path: str, kind: str) -> dict[str, Any]:
-    """The manifest of a folder that has every file it was written with, and no others among its tables."""
-    manifest, shown = _manifest(files, path), printable(path)
+    """The manifest of a folder that has every file it was written with, and no others among its tables.
+
+    Readers take only the files that it lists. No later write uses their names, so none can be mistaken for them.
+    """
+    manifest = _manifest(files, path)
+    for _ in range(_LOOKS):
+        try:
+            return _checked(files, path, kind, manifest)
+        except (InputError, FileNotFoundError):
+            if manifest == (manifest := _manifest(files, path)):
+                raise
+    raise InputError(f"{printable(path)} was replaced again and again while it was opened. Open it once it is at rest.")
+
+
+def parts_of(listed: Iterable[str], table: str) -> list[str]:
+    """Picks the Parquet files of a table, or of one of its sub-folders, from the names that a manifest lists."""
+    return [name for name in sorted(listed) if name.startswith(f"{table}/") and name.endswith(".parquet")]
+
+
+def copy_part(path: Path, folder: Path, number: int) -> None:
+    """Gives a file a new name in another folder, by a link where it can."""
+    from strongsim.folders.parquet import part_name  # with Arrow, which checking an output does without
+
+    folder.mkdir(exist_ok=True)
+    try:
+        duplicate(path.resolve(), folder / part_name(number))
+    except FileNotFoundError:
+        raise file_gone(path) from None
+
+
+def _checked(files: Files, path: str, kind: str, manifest: dict[str, Any]) -> dict[str, Any]:
+    shown = printable(path)
     if manifest.get("format") != f"strongsim-{kind}":
         raise InputError(f"{shown} is not a strongsim {kind}: {_what_else(files, path, manifest)}.")
     version, listed = manifest.get("format_version"), manifest.get("files")
@@ -102,7 +134,7 @@ def read_manifest(files: Files, path: str, kind: str) -> dict[str, Any]:
     damaged, remedy = f"The {kind} {shown} is damaged", "Restore it or write it again."
     if not isinstance(version, int) or not isinstance(listed, dict):
         raise InputError(f"{damaged}: its {MANIFEST} lacks the format version or the list of files. {remedy}")
-    found = _contents(files, path)
+    found = contents(files, path)
     if missing := [name for name in listed if name not in found]:
         raise InputError(f"{damaged}: missing {listing(missing, 3)}. {remedy}")
     for name, size in listed.items():
@@ -135,7 +167,8 @@ def _what_else(files: Files, path: str, manifest: dict[str, Any]) -> str:
     return f"it has no {MANIFEST}. If a run was writing it, that run has not finished"
 
 
-def _contents(files: Files, folder: str) -> dict[str, int]:
+def contents(files: Files, folder: str) -> dict[str, int]:
+    """The size of each file but the manifest, by its path within the folder."""
     start = len(files.absolute(folder).rstrip("/")) + 1
     sizes = {files.absolute(file)[start:]: size for file, size in files.list(folder).items()}
     return {name: size for name, size in sizes.items() if _top(name) != MANIFEST}
@@ -179,7 +212,7 @@ def _check_vacant(
     if not overwrite:
         raise InputError(f"The output {shown} already exists. Pass --overwrite to replace it, or name a new folder.")
     tables = [*manifest.get("tables", TABLES[kind]), *(new_tables or TABLES[kind])]
-    _check_no_strays(path, tables, _contents(files, path), listed)
+    _check_no_strays(path, tables, contents(files, path), listed)
     return _added(files, path, tables, listed)
 
 

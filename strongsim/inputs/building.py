@@ -6,24 +6,39 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim import progress
-from strongsim.errors import InputError
+from strongsim import machine, progress
+from strongsim.errors import InputError, printable
 from strongsim.inputs import Sources, merging
 from strongsim.inputs.duplicates import sorted_edges
 from strongsim.inputs.merging import Columns
+from strongsim.inputs.missing_ids import SUSPECT, read_rightly
 from strongsim.inputs.opening import opened
 from strongsim.inputs.pieces import Profile
 from strongsim.inputs.readers import Reader
 from strongsim.inputs.schema import Schema
 from strongsim.inputs.tally import EXAMPLES, Tally
+from strongsim.store import long_text
 from strongsim.store.catalog import EDGE_COLUMNS, LISTED_PAIRS, Tables
+from strongsim.store.long_text import widened
+
+_LEAST_BYTES_A_ROW = 24  # that numbering and sorting take, beside the rows as they were read
 
 
 def build(sources: Sources) -> Tables:
     """The edges are most of the memory. So each step replaces them a column at a time, and none holds them twice."""
     if sources.needs_spark:
         raise InputError("Only Spark can read a Spark DataFrame or a remote path. Use the Spark engine.")
-    nodes, edges, schema, profile = _read(sources)
+    try:
+        return _built(*_read(sources))
+    except MemoryError:
+        raise _too_large("while it was loaded") from None
+
+
+def _too_large(when: str) -> InputError:
+    return InputError(f"The graph outgrew this machine's memory {when}. Use --engine spark, or a larger machine.")
+
+
+def _built(nodes: pa.Table, edges: Columns, schema: Schema, profile: Profile) -> Tables:
     progress.begin("number", 3)
     tally = profile.tally
     merging.release_memory()
@@ -45,13 +60,21 @@ def build(sources: Sources) -> Tables:
     return Tables(nodes, distinct, schema.catalog(sizes, type_sizes, _commonest_pairs(distinct), profile))
 
 
-def _read(sources: Sources) -> tuple[pa.Table, Columns, Schema, Profile]:
-    found, pieces = opened(sources), deque[pa.Table]()
+def _pieces(sources: Sources) -> tuple[deque[pa.Table], Profile]:
+    found, pieces, memory = opened(sources), deque[pa.Table](), machine.memory()
     profile, readers = found.profile, [part for part in found.parts if isinstance(part, Reader)]  # all, being local
     progress.expect(sum(reader.source.size for reader in readers))
     for reader in readers:
         profile.update(reader.outline())
-        pieces += reader.pieces(profile)
+        for piece in reader.pieces(profile):
+            pieces.append(piece)
+            if sum(profile.bytes.values()) + _LEAST_BYTES_A_ROW * sum(profile.rows.values()) > memory:
+                raise _too_large(f"after {sum(profile.rows.values()):,} rows, in {printable(reader.source.name)}")
+    return pieces, profile
+
+
+def _read(sources: Sources) -> tuple[pa.Table, Columns, Schema, Profile]:
+    pieces, profile = read_rightly(sources, _pieces)
     schema = Schema.of(profile, sources.reading)
     nodes, edges = [schema.no_nodes()], [schema.no_edges()]
     for part in range(len(pieces)):
@@ -59,7 +82,10 @@ def _read(sources: Sources) -> tuple[pa.Table, Columns, Schema, Profile]:
         nodes.append(schema.node_rows(piece, part))
         if "src" in piece.column_names:
             edges.append(schema.edge_rows(piece))
-    return pa.concat_tables(nodes), merging.columns_of(pa.concat_tables(edges)), schema, profile
+    all_nodes, all_edges = widened(pa.concat_tables(nodes)), widened(pa.concat_tables(edges), together=("src", "dst"))
+    if pa.large_string() in (all_nodes["id"].type, all_edges["src"].type):
+        all_nodes = all_nodes.set_column(0, "id", all_nodes["id"].cast(pa.large_string()))
+    return all_nodes, merging.columns_of(all_edges), schema, profile
 
 
 def _join_ends(nodes: pa.Table, edges: Columns, schema: Schema, tally: Tally) -> pa.Table:
@@ -77,10 +103,13 @@ def _join_ends(nodes: pa.Table, edges: Columns, schema: Schema, tally: Tally) ->
                 schema, len(ids), rows.size, rows.size - len(missing), lambda: (_least(ids)[0], examples[0])
             )
             merging.note_dangling(tally, schema.dangling, count, dangles.sum(), examples)
+        if schema.keeps_dangling and schema.key == pa.string():
+            marks = missing.dictionary.filter(pc.is_in(missing.dictionary, pa.array(SUSPECT)))
+            tally.add("marks_as_ids", len(marks), _least(marks))
         if schema.keeps_dangling:
             rows[is_missing] = len(nodes) + missing.indices.to_numpy()
             added = pa.table({"id": missing.dictionary, "_labels": pa.repeat("", len(missing.dictionary))})
-            nodes = pa.concat_tables([nodes, added], promote_options="default")
+            nodes = widened(pa.concat_tables([nodes, added], promote_options="permissive"))
         else:
             merging.keep_rows(edges, np.flatnonzero(~dangles))
             rows = rows[:, ~dangles]
@@ -101,7 +130,8 @@ def _number(nodes: pa.Table, edges: Columns, schema: Schema) -> tuple[pa.Table, 
 
     for end in ("src", "dst"):
         edges[f"{end}_label_set"], edges[end] = label_set.take(edges[end]), pc.take(number, edges[end])
-    columns = {"node": number, "id": nodes["id"].cast(schema.id), "label_set": label_set}
+    ids = nodes["id"] if nodes["id"].nbytes > long_text.MOST_BYTES else nodes["id"].cast(schema.id)
+    columns = {"node": number, "id": ids, "label_set": label_set}
     nodes = pa.table(columns | {name: nodes[name] for name in schema.columns("nodes")}).take(order)
     return nodes, dict(zip(label_sets.to_pylist(), np.bincount(label_set).tolist(), strict=True))
 

@@ -9,9 +9,11 @@ import pyarrow as pa
 from strongsim.errors import InputError, listing, printable
 from strongsim.inputs.options import Reading
 from strongsim.inputs.source import Source
+from strongsim.meaning.deciding import NUMBER, STRING, TIME
 
 ROLES = {"nodes": ("id", "label"), "edges": ("src", "dst", "type", "src_label", "dst_label")}
 
+_LONGEST_NAME = 1000  # any cell may be taken for a name, and one of megabytes is slow to look at
 _PAIRS = [
     ("src", "dst"), ("source", "target"), ("from", "to"), ("src", "dest"), ("source", "destination"),
     ("origin", "destination"), ("origin", "dest"), ("src", "tgt"), ("src", "trg"), ("head", "tail"),
@@ -42,9 +44,17 @@ _RESERVED = {
 }
 _DECLARED = re.compile(
     r"(?P<name>.*?)(?P<kind>:(id|start_id|end_id|label|type|ignore|string|char|int|long|short|byte|float|double|bool"
-    r"|boolean|date|datetime|localdatetime|time|localtime|duration|point))(\((?P<space>.*)\))?(?P<many>\[\])?(\{.*\})?",
+    r"|boolean|date|datetime|localdatetime|time|localtime|duration|point|rdf-string))(\((?P<space>.*)\))?(?P<many>\[\])?(\{.*\})?",
     re.IGNORECASE,
 )
+TEXT = "text"  # which keeps a column from being stored as numbers, but not from meaning them
+# Neo4j's types. Other formats that declare types put these after their columns' names too.
+_DECLARATIONS = {
+    **dict.fromkeys(("string", "char", "id"), TEXT),
+    **dict.fromkeys(("int", "long", "short", "byte", "float", "double"), NUMBER),
+    **dict.fromkeys(("date", "datetime", "localdatetime", "time", "localtime"), TIME),
+    "rdf-string": STRING,
+}
 
 
 @dataclass(frozen=True)
@@ -84,7 +94,10 @@ def choose_columns(
         separator = ";" if re.fullmatch(".*:label|~label|labels", roles.get("label", ""), re.IGNORECASE) else ""
         labels = sample[roles["label"]].drop_null()[:100].to_pylist() if separator and roles["label"] in names else []
         separator = ":" if any(labels) and all(str(each)[:1] in ":" for each in labels) else separator  # as APOC writes
-    declared = {role: _DECLARED.fullmatch(name) for role, name in roles.items()}
+        if roles.get("label") == "category" and "category" in names:  # as KGX writes them
+            categories = sample["category"].drop_null()[:100].to_pylist()
+            separator = "|" if any(str(each).startswith("biolink:") for each in categories) else separator
+    declared = {role: _declared(name) for role, name in roles.items()}
     spent = {name for role, name in roles.items() if not has_header or not _has_own_name(role, name)}
     return Columns(
         {role: roles[role] for role in ROLES[source.table] if role in roles},
@@ -95,15 +108,15 @@ def choose_columns(
     )
 
 
-def property_name(column: str) -> tuple[str, bool]:
-    """A column's name without its declared type, and whether that type says text.
+def property_name(column: str) -> tuple[str, str | None]:
+    """A column's name without the type that follows it, and what that type declares: text, or a hint.
 
-    >>> property_name("runways:int"), property_name("zip:String")
-    (('runways', False), ('zip', True))
+    >>> property_name("runways:int"), property_name("zip:String"), property_name("city")
+    (('runways', 'number'), ('zip', 'text'), ('city', None))
     """
-    if not (found := _DECLARED.fullmatch(column)) or not found["name"]:
-        return column.removeprefix("~"), False
-    return found["name"], bool(found["many"]) or found["kind"].lower() in (":string", ":char", ":id")
+    if not (found := _declared(column)) or not found["name"]:
+        return column.removeprefix("~"), None
+    return found["name"], TEXT if found["many"] else _DECLARATIONS.get(found["kind"].lower()[1:])
 
 
 def known_roles(cells: Sequence[str], source: Source, reading: Reading) -> set[str]:
@@ -126,6 +139,10 @@ def distinct_names(names: Sequence[str]) -> list[str]:
             name += f" ({position})"
         distinct[name] = None
     return list(distinct)
+
+
+def _declared(name: str) -> re.Match[str] | None:
+    return _DECLARED.fullmatch(name) if len(name) <= _LONGEST_NAME else None
 
 
 def _flagged(source: Source, names: list[str], role: str, wanted: str | int) -> str:
@@ -157,6 +174,8 @@ def _by_name(source: Source, free: list[str], roles: dict[str, str]) -> dict[str
             found = _of_type(free, source.types[role])[:1] or (found if role != "id" else []) or free[:1]
         elif role in ("src", "dst") and not _reserved(free, role):
             found = _with_partner(role, found, free, names, roles)
+        elif role == "type" and "predicate" in found and roles.get("src") == "subject":
+            found = ["predicate"]  # KGX keeps the source's own word for it in `relation`
         if found:
             roles[role] = _only(source, names, role, found)
             free = [name for name in free if name != roles[role]]
@@ -169,7 +188,10 @@ def _with_partner(role: str, found: list[str], free: list[str], names: list[str]
         return paired
     other = "dst" if role == "src" else "src"
     others = [roles[other]] if other in roles else usual(free, other)
-    return [name for name in _matching(free, _USUAL[role][-1]) if _has_partner(name, others)] or found
+    # The other end may have a name that only a flag could give, such as node_id_end.
+    is_sure = other not in roles or [role] == list(map(plain_name, found))
+    groups = (_matching(free, _USUAL[role][-1]), [] if is_sure else free)
+    return next(filter(None, ([name for name in group if _has_partner(name, others)] for group in groups)), found)
 
 
 def _as_a_set(names: Sequence[str], source: Source) -> dict[str, str]:
@@ -188,7 +210,7 @@ def usual(names: Sequence[str], role: str) -> list[str]:
 
 
 def _reserved(names: Sequence[str], role: str) -> list[str]:
-    kinds = {name: found["kind"] if (found := _DECLARED.fullmatch(name)) else name for name in names}
+    kinds = {name: found["kind"] if (found := _declared(name)) else name for name in names}
     return [name for name in names if kinds[name].lower() in _RESERVED.get(role, "?").split("|")]
 
 
@@ -209,7 +231,7 @@ def _matching(names: Sequence[str], spelling: str) -> list[str]:
 
 
 def plain_name(name: str) -> str:
-    return re.sub(r" \(\d+\)$|[\W_]", "", property_name(name)[0].casefold())
+    return re.sub(r" \(\d+\)$|[\W_]", "", property_name(name)[0][:_LONGEST_NAME].casefold())
 
 
 def _has_partner(name: str, names: list[str]) -> bool:

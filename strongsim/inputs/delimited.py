@@ -11,6 +11,8 @@ from strongsim.inputs import fields
 from strongsim.inputs.lines import TOO_LONG, Lines
 from strongsim.inputs.tally import Tally
 
+BARE_MARKS = ("NA", "NULL", "null", "None", "NaN", "nan")
+
 _UNCLOSED = "opens a quote that does not close at the end of a field. Mend it, or give --quote none."
 
 
@@ -24,6 +26,7 @@ class Dialect:
     skip: int = 0  # the lines above the first row, the header among them
     titles: tuple[str, ...] = ()  # those of them that are neither blank, comments nor the header
     starts_with_number: bool = False  # as every row does, so that a line that starts with # is no row
+    quoted: tuple[int, ...] = ()  # the columns in which all first values are quoted, so that a bare NA is none
     is_ragged: bool = False  # the first rows have no width in common
     footer: bool | None = None  # None leaves the last rows to be judged by what they hold
 
@@ -72,4 +75,15 @@ def _columns(rows: fields.Rows, text: bytes, lines: Lines, dialect: Dialect, tal
                 f"Quote values that hold {dialect.delimiter!r}, or give the right --delimiter.",
             )
     note("short_rows", np.flatnonzero(kept & (widths < dialect.width)))
-    return [rows.column(place, kept) for place in range(dialect.width)]
+    columns = [rows.column(place, kept) for place in range(dialect.width)]
+    for place in dialect.quoted:
+        is_bare = ~rows.is_quoted[(firsts + np.minimum(place, widths - 1))[kept]]
+        columns[place] = _without_marks(columns[place], is_bare, tally) if is_bare.any() else columns[place]
+    return columns
+
+
+def _without_marks(column: pa.Array, is_bare: np.ndarray, tally: Tally) -> pa.Array:
+    """R quotes all text and writes a missing value as NA, and database shells do the same with NULL."""
+    is_mark = pc.and_(pc.is_in(column, pa.array(BARE_MARKS)), is_bare)
+    tally.add("bare_marks", is_mark.true_count, pc.unique(column.filter(is_mark)).to_pylist())
+    return pc.if_else(is_mark, None, column)

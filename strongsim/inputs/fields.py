@@ -21,6 +21,7 @@ _TAB, _LF, _CR, _SPACE, _BACKSLASH, _BRACE, _END_OF_FILE = b"\t\n\r \\{\x1a"
 class Rows(NamedTuple):
     fields: pa.ListArray  # one list of texts a row; blank rows and plain comments are gone
     starts: np.ndarray  # the byte at which each row starts
+    is_quoted: np.ndarray  # for each of `fields.values`
     stop: int  # the byte at which the first unread row starts
     reason: int  # why reading stopped there
 
@@ -48,17 +49,17 @@ def split_rows(text: bytes, delimiter: str, quote: str, comment: str | None) -> 
     marks = np.zeros(256, np.uint8)
     marks[list(b"#%" if comment is None else comment.encode())] = _MAYBE if comment is None else _SURELY
     marks[_END_OF_FILE] = _SURELY
-    letters, ends, firsts, starts, stop, reason = _split(
+    letters, ends, firsts, starts, is_quoted, stop, reason = _split(
         np.frombuffer(text, np.uint8), ord(delimiter), ord(quote) if quote else -1, marks
     )
     values = pa.StringArray.from_buffers(len(ends) - 1, pa.py_buffer(ends), pa.py_buffer(letters))
-    return Rows(pa.ListArray.from_arrays(firsts, values), starts, stop, reason)
+    return Rows(pa.ListArray.from_arrays(firsts, values), starts, is_quoted, stop, reason)
 
 
 @kernel
 def _split(data: np.ndarray, delimiter: int, quote: int, marks: np.ndarray) -> tuple:
     size = len(data)
-    letters = np.empty(size, np.uint8)
+    letters, is_quoted = np.empty(size, np.uint8), np.empty(size + 1, np.bool_)
     ends, firsts, starts = np.empty(size + 1, np.int32), np.empty(size + 1, np.int32), np.empty(size, np.int32)
     ends[0] = firsts[0] = at = used = fields = rows = 0
     reason = DONE
@@ -74,6 +75,7 @@ def _split(data: np.ndarray, delimiter: int, quote: int, marks: np.ndarray) -> t
             close, escape = -1, quote
             if data[at] == quote:
                 close, escape, reason = _quoted(data, at, delimiter, mark != 0)
+            is_quoted[fields] = close >= 0
             if close >= 0:
                 at += 1
                 while at < close:
@@ -108,7 +110,15 @@ def _split(data: np.ndarray, delimiter: int, quote: int, marks: np.ndarray) -> t
             firsts[rows] = fields
         fields = firsts[rows]
         at = at + 1 if reason == DONE else start
-    return letters[: ends[fields]], ends[: fields + 1], firsts[: rows + 1], starts[:rows], at, reason
+    return (
+        letters[: ends[fields]],
+        ends[: fields + 1],
+        firsts[: rows + 1],
+        starts[:rows],
+        is_quoted[:fields],
+        at,
+        reason,
+    )
 
 
 @kernel

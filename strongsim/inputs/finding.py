@@ -4,12 +4,14 @@ import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
 from strongsim.errors import InputError, listing, printable
 from strongsim.folders.files import Files, LocalFiles, is_hidden
 from strongsim.inputs import objects
+from strongsim.inputs.lines import packing
 from strongsim.inputs.options import Reading
 from strongsim.inputs.source import Source, Sources, ending_of
 
@@ -28,10 +30,9 @@ def sources(nodes: Any, edges: Any, graph: Any, reading: Reading, files_for: Cal
     if not parts:
         raise InputError("There is nothing to read. Give a graph, or edges with or without nodes.")
     alone = all(part.table == "edges" for part in parts)
-    both_ways = reading.undirected
-    return Sources(
-        [replace(part, names_nodes=alone, undirected=part.undirected or both_ways) for part in parts], reading
-    )
+    numbers = {path: number for number, path in enumerate(dict.fromkeys(part.path for part in parts))}
+    common = (replace(part, names_nodes=alone, undirected=part.undirected or reading.undirected) for part in parts)
+    return Sources([replace(part, file_number=numbers[part.path]) for part in common], reading)
 
 
 def _of_tables(table: str, given: Any, reading: Reading, files_for: Callable[[str], Files]) -> Iterator[Source]:
@@ -111,18 +112,23 @@ def _of_path(table: str, path: str, reading: Reading, files: Files) -> Iterator[
         )
     # Folders named column=value count below the last folder that the path names in full.
     root = re.split(r"/[^/]*[*?\[{]", files.absolute(path))[0]
+    # The largest part stands for all.
+    largest = max(listed, key=listed.__getitem__)
+    is_here = isinstance(files, LocalFiles)
+    ratio = packing(Path(largest)) if is_here and os.path.isfile(largest) else 1
     for number, (file, size) in enumerate(listed.items()):
         folders = files.absolute(file).split("/")[root.rstrip("/").count("/") + 1 : -1]
         pairs = [unquote(folder).split("=", 1) for folder in folders if "=" in folder]
-        is_pipe = isinstance(files, LocalFiles) and not os.path.isfile(file)
+        is_pipe = is_here and not os.path.isfile(file)
         data = files.read(file) if is_pipe else None  # since it can be read only once
         yield Source(
             table,
             name=file if is_folder or len(listed) > 1 else path,
             stored_bytes=size if data is None else len(data),
+            packing=ratio,
             data=data,
             path=files.absolute(file),
-            is_local=isinstance(files, LocalFiles),
+            is_local=is_here,
             format=reading.format,
             constants={name: None if value == "__HIVE_DEFAULT_PARTITION__" else value for name, value in pairs},
             is_later_part=number > 0,

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 import pyarrow as pa
 
 from strongsim.inputs.tally import Tally
+from strongsim.inputs.values import clipped
 
 _TOTAL = re.compile(
     r"(grand |sub-?)?(total(s|e|t)?|totaal|sum(me)?|gesamt\w*|итого|合计|合計)( général)?\b[\s\d:=().,]*"
@@ -31,7 +32,8 @@ def without_footer(tables: Iterable[pa.Table], is_certain: bool, tally: Tally) -
             yield held.pop(0)
     if held:
         last = pa.concat_tables(held)
-        rows = [[cell or "" for cell in row.values()] for row in last[-_ABOVE - _MOST :].to_pylist()]
+        columns = (clipped(column).fill_null("").to_pylist() for column in last[-_ABOVE - _MOST :].columns)
+        rows = list(map(list, zip(*columns, strict=True)))
         count = 0
         while count < min(_MOST, len(rows)) and ((is_certain and not count) or _is_footer(rows[: len(rows) - count])):
             count += 1

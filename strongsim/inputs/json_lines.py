@@ -10,7 +10,8 @@ import pyarrow.json
 
 from strongsim.inputs.fields import MAX_LINE
 from strongsim.inputs.lines import TOO_LONG, Lines, split_lines
-from strongsim.inputs.values import EXACT, records_table
+from strongsim.inputs.values import records_table
+from strongsim.meaning.numbers import EXACT
 
 _BRACKETS = 500  # in a line that Arrow is given, since it recurses for each level
 

@@ -7,6 +7,7 @@ import lzma
 import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from io import BufferedReader
 from pathlib import Path
 from typing import IO, Any
@@ -21,6 +22,8 @@ from strongsim.inputs.fields import MAX_LINE
 
 BLOCK = 1 << 20
 
+_TRIED_BYTES = 256 << 20
+_FAULTS = (OSError, EOFError, zlib.error, lzma.LZMAError)
 _OPENERS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
@@ -48,7 +51,7 @@ def file_blocks(opened: Callable[[], BufferedReader], name: str, size: int | Non
                 yield block
                 progress.advance(work * (file.tell() - at))
                 at = file.tell()
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+    except _FAULTS as error:
         raise InputError(f"Cannot read {printable(name)}: {printable(error)}") from None
 
 
@@ -93,6 +96,17 @@ def split_lines(block: bytes) -> tuple[pa.Array, np.ndarray]:
 def is_compressed(path: Path) -> bool:
     with path.open("rb") as file:
         return file.read(10).startswith(tuple(_OPENERS))
+
+
+def packing(path: Path) -> float:
+    """How many times larger a file is once unpacked, judging by its start. Any fault shows when it is read."""
+    size = 0
+    with suppress(*_FAULTS), path.open("rb") as file, _unpacked(file) as stream:
+        if stream is not file:
+            while size < _TRIED_BYTES and file.tell() < BLOCK // 4 and (block := stream.read(BLOCK)):
+                size += len(block)
+            return size / max(file.tell(), 1)
+    return 1
 
 
 def _unpacked(file: BufferedReader) -> IO[bytes]:

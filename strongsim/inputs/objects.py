@@ -1,5 +1,6 @@
 """Other libraries' tables and graphs, as sources."""
 
+from collections.abc import Container
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -120,8 +121,15 @@ def columns_of(table: pa.Table) -> dict[Any, pa.Array]:
 
 def beside(fixed: dict[str, pa.Array], attributes: dict[str, pa.Array]) -> pa.Table:
     """An attribute that has the name of a fixed column gives way, with an underscore after it."""
-    others = {name: values for name, values in attributes.items() if name not in fixed or values != fixed[name]}
-    return pa.table(fixed | {name + "_" * (name in fixed): values for name, values in others.items()})
+    kept = {name: values for name, values in attributes.items() if name not in fixed or values != fixed[name]}
+    taken = {*fixed, *kept}
+    return pa.table(fixed | {free_name(name, taken) if name in fixed else name: kept[name] for name in kept})
+
+
+def free_name(name: str, taken: Container[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
 
 
 def _is(value: Any, package: str, name: str) -> bool:

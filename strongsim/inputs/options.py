@@ -4,6 +4,7 @@ import codecs
 from dataclasses import dataclass
 
 from strongsim.errors import InputError, listing, printable
+from strongsim.meaning.times import check_format
 
 FORMATS = (
     *("csv", "jsonl", "json", "parquet", "orc", "excel", "graphml", "gexf", "gml", "pajek", "mtx", "sif", "tve"),
@@ -35,6 +36,7 @@ class Reading:
     skip_rows: int | None = None
     footer: bool | None = None
     keep_duplicates: bool = False
+    date_format: str | None = None  # of strptime
 
     def __post_init__(self) -> None:
         if self.dangling not in DANGLING:
@@ -52,6 +54,8 @@ class Reading:
                 if len(mark) > 1 or not mark.isascii() or mark in ("\r", "\n") or (name == "delimiter" and not mark):
                     raise self._refusal(name, "one ASCII character, or tab, comma, semicolon, pipe or space")
                 object.__setattr__(self, name, mark)
+        if self.date_format is not None:
+            check_format(self.date_format)
         if self.encoding is not None:
             try:
                 "a".encode(self.encoding)

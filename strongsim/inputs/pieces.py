@@ -5,6 +5,7 @@ if it labels its ends. Properties follow, each with PROPERTY before its name. If
 reverses are rows too, which the column IS_REVERSE marks.
 """
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,10 +15,13 @@ import pyarrow.compute as pc
 
 from strongsim.errors import composed, printable
 from strongsim.inputs import values
-from strongsim.inputs.columns import Columns, distinct_names, property_name
+from strongsim.inputs.columns import TEXT, Columns, distinct_names, property_name
 from strongsim.inputs.delimited import Dialect
-from strongsim.inputs.source import Source
+from strongsim.inputs.missing_ids import IdKinds, without_marks
+from strongsim.inputs.source import IdColumn, Source
 from strongsim.inputs.tally import EXAMPLES, Tally
+from strongsim.meaning import words
+from strongsim.meaning.deciding import NUMBER, SEMICOLONS, STRING
 
 _PANDAS_INDEX = "__index_level_0__"  # row numbers, which would keep identical rows apart
 PROPERTY = "."
@@ -32,6 +36,10 @@ class Profile:
     rows: dict[str, int] = field(default_factory=lambda: {"nodes": 0, "edges": 0})
     bytes: dict[str, int] = field(default_factory=lambda: {"nodes": 0, "edges": 0})
     evidence: dict[str, dict[str, values.Evidence]] = field(default_factory=lambda: {"nodes": {}, "edges": {}})
+    hints: dict[tuple[str, str], set[str | None]] = field(default_factory=dict)  # by table and property
+    id_kinds: IdKinds = field(default_factory=dict)
+    id_prefixes: set[str] = field(default_factory=set)
+    renamed: set[str] = field(default_factory=set)  # properties whose own names were taken
     types: set[str] = field(default_factory=set)
     encodings: dict[str, set[str]] = field(default_factory=dict)
     facts: set[str] = field(default_factory=set)  # see `piece`
@@ -46,9 +54,20 @@ class Profile:
                 self.evidence[table].setdefault(name, set()).update(found)
         for name, encodings in later.encodings.items():
             self.encodings.setdefault(name, set()).update(encodings)
+        for column, hints in later.hints.items():
+            self.hints.setdefault(column, set()).update(hints)
+        for ids, kinds in later.id_kinds.items():
+            self.id_kinds.setdefault(ids, set()).update(kinds)
+        self.renamed |= later.renamed
+        self.id_prefixes |= later.id_prefixes
         self.types |= later.types
         self.facts |= later.facts
         self.tally.update(later.tally)
+
+    def hint(self, table: str, name: str) -> str | None:
+        """What all sources of a property's values say about them."""
+        hints = self.hints.get((table, name), set())
+        return next(iter(hints)) if len(hints) == 1 else None
 
 
 def piece(table: pa.Table, source: Source, columns: Columns, dialect: Dialect | None, profile: Profile) -> pa.Table:
@@ -57,6 +76,8 @@ def piece(table: pa.Table, source: Source, columns: Columns, dialect: Dialect | 
     nothing = pa.nulls(len(table), pa.string())
     given = {role: cells.get(name, nothing) for role, name in columns.roles.items()}  # JSON may leave any out
     is_text = bool(dialect or (source.cutter and source.cutter.is_spelled))
+    if dialect and dialect.delimiter != "," and source.sheet is None:
+        profile.facts.add(f"commas are free in {source.table}")  # to be decimal marks
     keys = ["id"] if source.table == "nodes" else ["src", "dst"]
     parts = {role: _ids(given[role], role, source, columns, profile) for role in keys}
 
@@ -75,8 +96,12 @@ def piece(table: pa.Table, source: Source, columns: Columns, dialect: Dialect | 
         parts[name] = _composed(parts[name], profile)
     others = [name for name in cells if name not in columns.spent and name != _PANDAS_INDEX]
     names = distinct_names([property_name(name)[0] for name in others])
+    taken = {*names, *cells}
+    profile.renamed.update(name for name in names if _is_renamed(name, taken, source))
     for name, column in zip(names, others, strict=True):
         stored = values.stored(cells[column])
+        if property_name(column)[1] == NUMBER and pa.types.is_string(stored.type):
+            stored = pc.if_else(words.is_missing(stored), None, stored)
         parts[PROPERTY + name] = values.without_blanks(stored) if is_text else stored
 
     rows = pa.table(parts)
@@ -87,11 +112,10 @@ def piece(table: pa.Table, source: Source, columns: Columns, dialect: Dialect | 
         profile.tally.add(kind, len(left_out), map(_spelled_row, left_out.slice(0, EXAMPLES).to_pylist()))
         rows, table = rows.filter(whole), table.filter(whole)
     for name, column in zip(names, others, strict=True):
-        is_spelled = (is_text or column in source.constants) and not property_name(column)[1]
-        found = values.evidence(rows[PROPERTY + name].combine_chunks(), is_spelled)
-        if "comma" in found and dialect and dialect.delimiter == ",":
-            found.add("grouped")  # whoever writes decimal commas does not part fields with them too
-        profile.evidence[source.table].setdefault(name, set()).update(found)
+        is_spelled = is_text or column in source.constants
+        _note_values(
+            rows[PROPERTY + name], (source.table, name), property_name(column)[1], is_spelled, dialect, profile
+        )
     if source.table == "edges":
         profile.types.update(pc.unique(rows["type"].drop_null()).to_pylist())
         rows = _with_reverses(rows, table, source, columns, profile)
@@ -100,10 +124,40 @@ def piece(table: pa.Table, source: Source, columns: Columns, dialect: Dialect | 
     return rows
 
 
+def _is_renamed(name: str, names: set[str], source: Source) -> bool:
+    """A header's repeated name gets its position after it, and in a graph's file or object a taken one gets _."""
+    original = re.sub(r" \(\d+\)$|_$" if source.roles else r" \(\d+\)$", "", name)
+    return original != name and original in names
+
+
+def _note_values(
+    cells: pa.ChunkedArray,
+    column: tuple[str, str],
+    declared: str | None,
+    is_spelled: bool,
+    dialect: Dialect | None,
+    profile: Profile,
+) -> None:
+    """Adds to the profile what these cells of a table's property tell of its type and its meaning."""
+    delimiter = dialect.delimiter if dialect else None
+    hint = declared if declared not in (None, TEXT) else SEMICOLONS if delimiter == ";" else None
+    is_spelled = declared == NUMBER or (is_spelled and declared not in (TEXT, STRING))
+    found = values.evidence(cells.combine_chunks(), is_spelled, hint)
+    if "comma" in found and delimiter == ",":
+        found.add("text")  # whoever writes decimal commas does not part fields with them too, so it may be a list
+    profile.evidence[column[0]].setdefault(column[1], set()).update(found)
+    if found:
+        profile.hints.setdefault(column, set()).add(hint)
+
+
 def _ids(column: pa.Array, role: str, source: Source, columns: Columns, profile: Profile) -> pa.Array:
-    ids = values.ids(column, f"Column {printable(columns.roles[role])} of {printable(source.name)}")
+    place = f"Column {printable(columns.roles[role])} of {printable(source.name)}"
+    ids, own = values.ids(column, place), IdColumn(role, columns.spaces.get(role))
+    if (unmarked := without_marks(ids, own, source, profile.id_kinds)) is not None:
+        ids = values.ids(unmarked, place)
     if role in columns.spaces:
         ids = pc.binary_join_element_wise(columns.spaces[role], ids.cast(pa.string()), ":")
+        profile.id_prefixes.add(columns.spaces[role])
     if ids.null_count < len(ids):
         if not pa.types.is_integer(ids.type):
             profile.facts.add(f"words in {source.table}")

@@ -19,8 +19,10 @@ from strongsim.inputs.lines import Lines
 from strongsim.inputs.pieces import Profile, piece
 from strongsim.inputs.source import Source
 from strongsim.inputs.tally import Tally
+from strongsim.store.long_text import rows_within
 
 PIECE_ROWS = 1 << 20
+_PIECE_BYTES = 256 << 20
 COLUMNAR = ("parquet", "orc")
 
 
@@ -102,7 +104,8 @@ def named(table: pa.Table | pa.RecordBatch, source: Source) -> pa.Table:
 
 def _counted(source: Source, schema: pa.Schema, rows: int, own: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     for batch in own:
-        yield batch
+        step = rows_within(batch, _PIECE_BYTES)
+        yield from (batch.slice(first, step) for first in range(0, len(batch), step))
         progress.advance(source.size * len(batch) / max(rows, 1))
     yield pa.RecordBatch.from_pylist([], schema)
 

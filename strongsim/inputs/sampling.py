@@ -11,7 +11,7 @@ from strongsim.errors import InputError, printable
 from strongsim.folders.files import is_hidden
 from strongsim.inputs.checking import Sample
 from strongsim.inputs.columns import distinct_names
-from strongsim.inputs.formats import FORMATS, documents
+from strongsim.inputs.formats import FORMATS, documents, konect
 from strongsim.inputs.formats.recognising import recognised
 from strongsim.inputs.lines import MAX_LINE, Lines, marked_encoding
 from strongsim.inputs.options import Reading
@@ -69,7 +69,7 @@ def sampled(
         encoding = reading.encoding or marked_encoding(start)
         lines = Lines(source.name, [start], encoding, reading.skip_rows or 0)
         head = next(iter(lines)) if len(start) >= HEAD else b"".join(lines)  # a long one is cut off in its last line
-        parts = form.tables(source, head, reading, tally) if form.tables else [source]
+        parts = form.tables(source, head, reading, tally) if form.tables else [konect.as_declared(source, head, tally)]
         reader = Reader(source, [], encoding=encoding, line_end="\r" if b"\n" not in start and b"\r" in start else "\n")
         found = [_of_text(replace(reader, source=part), head, len(start) < HEAD, reading, like) for part in parts]
         if len(start) >= HEAD and not found[0].reader.names:
@@ -88,12 +88,12 @@ def peek(source: Source) -> bytes | pa.Table:
 
 def head_of(blocks: Iterable[bytes]) -> bytes:
     """Enough of a text to hold its header and some rows, however long its lines or its comments are."""
-    head = b""
+    head = bytearray()
     for block in blocks:
         head += block
-        if len(head) > MAX_LINE + HEAD or (len(head) >= HEAD and _has_rows(head[-4 * HEAD :])):
+        if len(head) > MAX_LINE + HEAD or (len(head) >= HEAD and _has_rows(bytes(head[-4 * HEAD :]))):
             break
-    return head
+    return bytes(head)
 
 
 def _has_rows(text: bytes) -> bool:

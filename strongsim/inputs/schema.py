@@ -11,8 +11,9 @@ from strongsim.errors import InputError, printable
 from strongsim.inputs import values
 from strongsim.inputs.options import Reading
 from strongsim.inputs.pieces import IS_REVERSE, PROPERTY, Profile
+from strongsim.meaning.deciding import NUMBER, usual_decimal_mark
 from strongsim.store import catalog
-from strongsim.store.catalog import NO_TYPE, Property
+from strongsim.store.catalog import NO_TYPE, Hints, Property
 
 # The columns of the store and of results, and those that importing works with.
 _TAKEN = {*catalog.NODE_COLUMNS, *catalog.EDGE_COLUMNS, "fragment", "dst_fragment", "node_id"}
@@ -25,7 +26,6 @@ _KINDS = {
     "timestamp": pa.types.is_timestamp,
     "text": pa.types.is_string,
 }
-_NUMBERS_WITH_COMMAS = {"comma", "grouped", "comma or grouped"}
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ class Schema:
     facts: frozenset[str]  # the profile's
     dangling: str  # what becomes of an end that is not in a node table; with none, that is no fault
     keeps_duplicates: bool
+    hints: Hints
+    grouped: frozenset[tuple[str, str]]  # by table and name, the properties whose points group thousands
 
     @classmethod
     def of(cls, profile: Profile, reading: Reading) -> "Schema":
@@ -50,13 +52,18 @@ class Schema:
                 )
             profile.tally.add("windows_1252", "windows-1252" in encodings, [name])
         profile.tally.add("composed_accents", "composed accents" in profile.facts)
+        profile.tally.add("renamed_properties", len(profile.renamed), sorted(profile.renamed))
         dangling = reading.dangling if "node table" in profile.facts else "expected"
         keeps_dangling = dangling in ("keep", "expected")
         words = {table for table in profile.rows if f"words in {table}" in profile.facts}
         key = pa.string() if words else pa.int64()
         is_text = words or "spelled integers" in profile.facts or not any(profile.rows.values())
         wordy_nodes = "nodes" in words or ("edges" in words and (keeps_dangling or "labelled ends" in profile.facts))
-        properties = {table: _properties(evidence, profile) for table, evidence in profile.evidence.items()}
+        properties = {table: _properties(table, profile) for table in profile.evidence}
+        hints = {
+            table: {name: hint for name in evidence if (hint := profile.hint(table, name))}
+            for table, evidence in profile.evidence.items()
+        }
         return cls(
             key,
             pa.string() if is_text else key,
@@ -66,6 +73,8 @@ class Schema:
             frozenset(profile.facts),
             dangling,
             bool(reading.keep_duplicates),
+            Hints(hints, reading.date_format, sorted(profile.id_prefixes)),
+            _grouped(profile),
         )
 
     @property
@@ -130,6 +139,7 @@ class Schema:
             edge_properties=list(self.properties["edges"]),
             reading=profile.tally.report(),
             sources=profile.understood,
+            hints=self.hints,
         )
 
     def _keys(self, ids: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -137,8 +147,9 @@ class Schema:
 
     def _values(self, table: str, piece: pa.Table) -> dict[str, pa.Array]:
         given = {name: piece[name].combine_chunks() for name in piece.column_names if name.startswith(PROPERTY)}
+        nothing, grouped = pa.nulls(len(piece)), {name for own, name in self.grouped if own == table}
         return {
-            each.column: values.converted(given.get(PROPERTY + each.name, pa.nulls(len(piece))), kind)
+            each.column: values.converted(given.get(PROPERTY + each.name, nothing), kind, each.name in grouped)
             for each, kind in self.properties[table].items()
         }
 
@@ -152,10 +163,9 @@ class Schema:
         return firsts["id"], firsts["labels"], firsts["row_min"].to_numpy()
 
 
-def _properties(evidence: dict[str, values.Evidence], profile: Profile) -> dict[Property, pa.DataType]:
-    properties, taken = {}, set(_TAKEN)
+def _properties(table: str, profile: Profile) -> dict[Property, pa.DataType]:
+    properties, taken, evidence = {}, set(_TAKEN), profile.evidence[table]
     lowered = [name.lower() for name in evidence]
-    has_decimal_commas = any("comma" in found and "text" not in found for found in evidence.values())
     for number, (name, found) in enumerate(evidence.items(), 1):
         column = name
         if (
@@ -168,9 +178,24 @@ def _properties(evidence: dict[str, values.Evidence], profile: Profile) -> dict[
                 column += "_"
         taken.add(column)
         kind = values.common_type(found)
-        if found & _NUMBERS_WITH_COMMAS and "text" not in found:
-            profile.tally.add("numbers_as_text" if kind == pa.string() else "decimal_commas", 1, [name])
-        elif has_decimal_commas and found - {"integer"} == {"point or grouped"}:
-            profile.tally.add("decimal_points", 1, [name])
         properties[Property(name, column, next(word for word, fits in _KINDS.items() if fits(kind)))] = kind
     return properties
+
+
+def _grouped(profile: Profile) -> frozenset[tuple[str, str]]:
+    """The columns of floats whose points group thousands. It warns wherever a mark could have been read otherwise."""
+    grouped = set()
+    for table, evidence in profile.evidence.items():
+        floats = {name: found for name, found in evidence.items() if values.common_type(found) == pa.float64()}
+        has_decimal_commas = any("comma" in found for found in floats.values())
+        for name, found in floats.items():
+            hint = profile.hint(table, name)
+            if "comma" in found:
+                profile.tally.add("decimal_commas", 1, [name])
+            elif found - {"integer"} == {"point or grouped"} and hint != NUMBER:
+                if usual_decimal_mark(hint) == ",":
+                    grouped.add((table, name))
+                    profile.tally.add("grouping_points", 1, [name])
+                elif has_decimal_commas or f"commas are free in {table}" in profile.facts:
+                    profile.tally.add("decimal_points", 1, [name])
+    return frozenset(grouped)

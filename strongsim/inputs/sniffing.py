@@ -4,14 +4,17 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
+import numpy as np
+
 from strongsim.inputs.columns import known_roles
-from strongsim.inputs.delimited import Dialect
+from strongsim.inputs.delimited import BARE_MARKS, Dialect
 from strongsim.inputs.fields import split_rows
 from strongsim.inputs.options import Reading
 from strongsim.inputs.source import Source
 
 _DELIMITERS = "\t,;| "  # the first wins a tie
 _MOST_TITLES = 20
+_MOST_NAMES = 2000  # that are looked at in one row; a long text that is cut at its spaces has millions
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
 _EXCEL_HINT = re.compile(rb'"?sep=(.)"?[\r\n]', re.IGNORECASE)
 _NETWORKX_LINE = re.compile(rb"\S+ \S+ \{.*\}[\r\n]")
@@ -21,6 +24,7 @@ class _Row(NamedTuple):
     cells: list[str]
     start: int
     is_marked: bool
+    is_quoted: np.ndarray  # for each cell
 
 
 class _Guess(NamedTuple):
@@ -68,15 +72,17 @@ def sniff(head: bytes, source: Source, reading: Reading, first: Dialect | None =
         last = rows[top + has_header - 1]
         skip += len(head[: last.start].splitlines()) + len(re.split(r"\r\n?|\n", " ".join(last.cells)))
     firsts = [row.cells[0] for row in body if not row.is_marked]
+    width = len(header) if header else first.width if first else guess.width
     return Dialect(
         guess.delimiter,
         quote,
         reading.comment,
         header,
-        width=len(header) if header else first.width if first else guess.width,
+        width=width,
         skip=skip,
         titles=tuple(guess.delimiter.join(filter(None, row.cells)) for row in titles),
         starts_with_number=bool(firsts) and all(cell.isdigit() for cell in firsts if cell),
+        quoted=tuple(place for place in range(width) if _is_quoted(place, body)),
         is_ragged=guess.agreement < 2 / 3 and len({len(row.cells) for row in body if not row.is_marked}) > 2,
     )
 
@@ -85,8 +91,8 @@ def _try(head: bytes, delimiter: str, quote: str, source: Source, reading: Readi
     split = split_rows(head, delimiter, quote, reading.comment)
     marks = b"#%" if reading.comment is None else b""
     rows = [
-        _Row(cells, start, head[start] in marks)
-        for cells, start in zip(split.fields.to_pylist(), split.starts.tolist(), strict=True)
+        _Row(cells, start, head[start] in marks, split.is_quoted[first : first + len(cells)])
+        for cells, start, first in zip(split.fields.to_pylist(), split.starts.tolist(), split.firsts, strict=True)
     ]
     header, named = _known_header(rows, source, reading) if reading.header is not False else (None, 0)
     table = rows[header or 0 :]
@@ -110,7 +116,7 @@ def _known_header(rows: list[_Row], source: Source, reading: Reading) -> tuple[i
     candidates = [number for number, row in enumerate(rows) if not row.is_marked or len(row.cells) > 1]
     for number in candidates[: _MOST_TITLES if reading.skip_rows is None else 1]:
         cells = rows[number].cells
-        roles = known_roles(cells, source, reading)
+        roles = known_roles(cells[:_MOST_NAMES], source, reading)
         below = rows[number + 1 : number + 20]
         is_wider = len(cells) > max((len(row.cells) for row in below), default=len(cells))
         if is_wider and (len(roles) < len(cells) / 2 or rows[number].is_marked):
@@ -143,7 +149,7 @@ def _stands_out(top: _Row, below: list[_Row], source: Source) -> bool:
     """Whether a row of unknown names is a header: it has words where the rows below have numbers."""
     if any(map(_NUMBER.fullmatch, top.cells)):
         return False
-    if sum(bool(re.search(r"([\W_](?i:id)|[a-z]I[dD])\d?$", cell)) for cell in top.cells) >= 1 + (
+    if sum(bool(re.search(r"([\W_](?i:id)|[a-z]I[dD])\d?$", cell[-4:])) for cell in top.cells) >= 1 + (
         source.table == "edges"
     ):
         return True
@@ -164,6 +170,13 @@ def _commented_header(above: bytes, guess: _Guess, quote: str, source: Source, r
                 if len(cells) == guess.width and needed <= known_roles(cells, source, reading):
                     return tuple(cells)
     return None
+
+
+def _is_quoted(place: int, body: list[_Row]) -> bool:
+    """Whether a column has values, and all are quoted but the missing ones."""
+    cells = ((row.cells[place], row.is_quoted[place]) for row in body if place < len(row.cells) and not row.is_marked)
+    quoted = (is_quoted for cell, is_quoted in cells if is_quoted or cell not in ("", "\\N", *BARE_MARKS))
+    return bool(next(quoted, False)) and all(quoted)
 
 
 def _header(cells: list[str]) -> tuple[str, ...]:

@@ -26,11 +26,19 @@ class Cutter(NamedTuple):
     is_spelled: bool = True  # whether text may stand for numbers
 
 
+class IdColumn(NamedTuple):
+    """All columns that have one role for one kind of node."""
+
+    role: str  # id, src or dst
+    space: str | None  # the type or the id space of its nodes
+
+
 @dataclass(frozen=True)
 class Source:
     table: str  # nodes or edges
     name: str  # for messages
     stored_bytes: int = 0
+    packing: float = 1  # how much larger it was seen to be once unpacked
     path: str | None = None
     is_local: bool = True
     format: str | None = None  # None where the content must tell
@@ -42,6 +50,8 @@ class Source:
     is_later_part: bool = False  # of the same folder, glob or list as the source before it
     names_nodes: bool = False  # edges that come without a node table
     undirected: bool = False
+    worded_ids: frozenset[IdColumn] = frozenset()  # where a mark such as NA is known to be an id
+    file_number: int = 0  # among the different files of the graph
     # What a format has settled:
     roles: dict[str, str] = field(default_factory=dict)
     cutter: Cutter | None = None
@@ -61,7 +71,7 @@ class Source:
             ".orc",
             ".xlsx",
         )
-        return self.stored_bytes * (PACKING if is_packed else 1)
+        return int(self.stored_bytes * max(PACKING if is_packed else 1, self.packing))
 
     @property
     def is_fetched_whole(self) -> bool:

@@ -10,8 +10,17 @@ from strongsim.errors import listing, printable, warn
 EXAMPLES = 5
 
 _WARNINGS = {
-    "rows_without_id": "Left out {count} node row(s) whose id is empty or \\N",
-    "rows_without_end": "Left out {count} edge row(s) with an end that is empty or \\N",
+    "rows_without_id": "Left out {count} node row(s) whose id is empty or marked as missing",
+    "rows_without_end": "Left out {count} edge row(s) with an end that is empty or marked as missing",
+    "bare_marks": "Read {count} unquoted mark(s) among quoted values as missing",
+    "marks_as_ids": "Took {count} mark(s) for a node, since other ids are words; empty the cells of missing ends",
+    "error_cells": "Read {count} cell(s) that hold a spreadsheet's error as empty",
+    "renamed_properties": "Gave {count} property name(s) a suffix, since another column or attribute has the name",
+    "captions": "Kept GEXF's labels as a property, since another attribute gives the nodes' kinds",
+    "nested_data": "Left out {count} value(s) that are nested XML",
+    "other_lists": "Read only one list of nodes and one of edges, and left out {count} more",
+    "repeated_vertices": "Kept the later line of {count} vertex number(s) given twice, and left out the earlier",
+    "blank_nodes": "Kept each file's blank nodes apart, with #N after them (join the files if they are one document)",
     "dangling_nodes": "Kept {count} edge end(s) without a node row as unlabelled nodes (--dangling changes that)",
     "dropped_edges": "Left out {count} edge(s) with an end that has no node row",
     "repeated_nodes": "Merged {count} node row(s) into an earlier row with the same id",
@@ -30,13 +39,13 @@ _WARNINGS = {
     "composed_accents": "Composed the accents of some labels or types, so that both ways to spell them are one",
     "graph_names": "Left out the graph name of {count} quad(s)",
     "joined_graphs": "Read a file's several graphs as one",
-    "further_sections": "Read only the first network of a file, and not what follows",
+    "further_sections": "Read only the first network of a file, and left out its other parts",
     "other_sheets": "Left out {count} sheet(s) with neither the nodes nor the edges (FILE#Sheet reads one)",
-    "shared_names": "Took the vertices' numbers for ids, since their names repeat",
+    "shared_names": "Took the nodes' numbers for ids, since their names repeat",
     "changing_values": "Ignored the spells, and kept only the last of changing values, of {count} node(s) or edge(s)",
     "ends_by_position": "Read the edges' ends as positions in the list of nodes, since they are not its ids",
     "unsaid_direction": "Read the links as directed, since the file does not say (--undirected reads them both ways)",
-    "two_sided_matrices": "Read a matrix that is not square as edges from row:1, ... to column:1, ...",
+    "two_sided_matrices": "Read a bipartite graph or an oblong matrix as edges from row:1, ... to column:1, ...",
     "unlisted_nodes": "Left out any nodes without an entry, since the matrix is so large",
     "wrong_counts": "A file has more or fewer edges than its first lines say, so it may be cut off",
     "title_lines": "Skipped {count} line(s) above the table (--skip-rows changes that)",
@@ -46,7 +55,7 @@ _WARNINGS = {
     "windows_1252": "Read {count} file(s) that are not UTF-8 as Windows-1252 (--encoding changes that)",
     "decimal_commas": "Read the commas in {count} column(s) as decimal points",
     "decimal_points": "Read the points in {count} column(s) as decimal points; remove them if they group thousands",
-    "numbers_as_text": "Kept {count} column(s) of numbers with commas as text; write 1234.5 to compare them as numbers",
+    "grouping_points": "Read 1.234 as 1234 in {count} column(s), as semicolons part the fields (commas would not)",
 }
 
 
@@ -62,7 +71,8 @@ class Tally:
         if count:
             self.counts[kind] = self.counts.get(kind, 0) + int(count)
             known = self.examples.setdefault(kind, [])
-            known += (str(example)[:200] for example in islice(examples, EXAMPLES - len(known)))
+            spelled = (str(example)[:200] for example in islice(examples, 2 * EXAMPLES))
+            known += islice((example for example in spelled if example not in known), EXAMPLES - len(known))
 
     def expect(self, name: str, rows: int) -> None:
         """Adds the rows that a file says it has, or takes off those that were found."""

@@ -12,21 +12,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import InputError, printable
+from strongsim.meaning import numbers
+from strongsim.meaning.deciding import NUMBER
+from strongsim.meaning.numbers import EXACT
 
 Evidence = set[str | pa.DataType]
 
-EXACT = 2**53  # a float holds every integer below this
-_WHOLE = r"[-+]?(0|[1-9][0-9]{0,14})"
-_SPELLINGS = {
-    "integer": _WHOLE,
-    "long": r"-?([1-9][0-9]{15,17}|[1-8][0-9]{18}|9[01][0-9]{17})",  # fits 64 bits, but perhaps no float
-    "point or grouped": r"-?[1-9][0-9]{0,2}\.[0-9]{3}",
-    "float": rf"({_WHOLE}(\.[0-9]*)?|[-+]?\.[0-9]+)([eE][-+]?[0-9]{{1,2}})?",
-    "boolean": r"(?i:true|false)",
-    "comma or grouped": r"-?[1-9][0-9]{0,2},[0-9]{3}",
-    "comma": rf"{_WHOLE},[0-9]+",
-    "grouped": r"-?[1-9][0-9]{0,2}((,[0-9]{3})+(\.[0-9]+)?|(\.[0-9]{3})+,[0-9]+)",
-}
+_ENDS = 200  # the letters that are kept at the start of a clipped text
+_SPELLINGS = {**numbers.STORABLE, "boolean": "(?i:true|false)"}
+_SPELLINGS_IF_DECLARED = [*numbers.STORABLE.items(), *numbers.STORABLE_IF_DECLARED.items()]
 
 
 def stored(column: pa.Array) -> pa.Array:
@@ -34,7 +28,9 @@ def stored(column: pa.Array) -> pa.Array:
     kind, types = column.type, pa.types
     if types.is_dictionary(kind):
         return stored(column.dictionary).take(column.indices)
-    if types.is_string(kind) or types.is_large_string(kind) or types.is_string_view(kind) or types.is_null(kind):
+    if types.is_large_string(kind):
+        return pa.concat_arrays([column]).cast(pa.string())  # a slice's own offsets may be too large for the cast
+    if types.is_string(kind) or types.is_string_view(kind) or types.is_null(kind):
         return column.cast(pa.string())
     if types.is_integer(kind) or (types.is_decimal(kind) and kind.scale == 0):
         try:
@@ -78,11 +74,19 @@ def ids(column: pa.Array, place: str) -> pa.Array:
     column = texts(column)
     try:
         column[:64].cast(pa.int64())  # a cast that fails is slow
-        numbers = column.cast(pa.int64())
+        integers = column.cast(pa.int64())
     except pa.ArrowInvalid:
         return column
     doubtful = pc.less(column, "1")  # 007, -0 and 0x7 cast too
-    return numbers if numbers.filter(doubtful).cast(pa.string()).equals(column.filter(doubtful)) else column
+    return integers if integers.filter(doubtful).cast(pa.string()).equals(column.filter(doubtful)) else column
+
+
+def clipped(column: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    """Long text without its middle, for guesses that go by what it looks like."""
+    is_long = pc.greater(pc.binary_length(column), 2 * _ENDS)
+    if not pc.any(is_long).as_py():
+        return column
+    return pc.if_else(is_long, pc.utf8_replace_slice(column, _ENDS, -_ENDS // 4, ""), column)
 
 
 def without_blanks(column: pa.Array) -> pa.Array:
@@ -90,7 +94,7 @@ def without_blanks(column: pa.Array) -> pa.Array:
     return pc.if_else(blank, None, column) if blank.true_count else column
 
 
-def evidence(column: pa.Array, is_spelled: bool) -> Evidence:
+def evidence(column: pa.Array, is_spelled: bool, hint: str | None = None) -> Evidence:
     """The kinds of value in a stored column. `is_spelled` is for text that may spell numbers or booleans."""
     if column.null_count == len(column):
         return set()
@@ -100,10 +104,11 @@ def evidence(column: pa.Array, is_spelled: bool) -> Evidence:
         return {{pa.float64(): "float", pa.bool_(): "boolean"}.get(column.type, column.type)}
     found: Evidence = set()
     rest = column.drop_null()
-    if not is_spelled or not pc.match_substring_regex(rest[0], f"^({'|'.join(_SPELLINGS.values())})$").as_py():
+    spellings = _SPELLINGS_IF_DECLARED if hint == NUMBER else _SPELLINGS.items()
+    if not is_spelled or numbers.fits(rest[:1], "|".join(spelling for _, spelling in spellings)).false_count:
         return {"text"}
-    for kind, spelling in _SPELLINGS.items():
-        if (fits := pc.match_substring_regex(rest, f"^({spelling})$")).true_count:
+    for kind, spelling in spellings:
+        if len(rest) and (fits := numbers.fits(rest, spelling)).true_count:
             found.add(kind)
             rest = rest.filter(pc.invert(fits))
     return {"text"} if len(rest) else found
@@ -127,10 +132,16 @@ def common_type(found: Evidence) -> pa.DataType:
     return only if isinstance(only, pa.DataType) else pa.string()
 
 
-def converted(column: pa.Array, kind: pa.DataType) -> pa.Array:
+def typed(column: pa.Array) -> pa.Array:
+    """A whole column of text, in the narrowest type that holds it."""
+    return converted(column, common_type(evidence(column, is_spelled=True)))
+
+
+def converted(column: pa.Array, kind: pa.DataType, drops_points: bool = False) -> pa.Array:
     if column.null_count == len(column):
         return pa.nulls(len(column), kind)
     if pa.types.is_string(column.type) and kind != column.type:
+        column = pc.replace_substring(column, ".", "") if drops_points else column
         column = pc.replace_substring(pc.ascii_ltrim(column, "+"), ",", ".")
     return column.cast(kind)
 

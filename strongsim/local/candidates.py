@@ -57,7 +57,7 @@ def edge_pairs(index: Index, plan: Plan, edge: Edge, sets: np.ndarray) -> Pairs:
         types = plan.type_wanted[plan.kinds.index(edge.kind)]
         rows = edges_between(edges, plan.label_sets[u], dst_wanted, types, sets[u], sets[v])
         if edge.kind.condition:
-            values = index.edges.select(list(plan.edge_columns.values())).take(rows)
+            values = index.edges.select(plan.edge_columns).take(rows)
             return rows[plan.edges_meeting(edge.kind.condition, values)]
         return rows
 

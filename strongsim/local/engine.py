@@ -25,6 +25,7 @@ from strongsim.matching.matcher import Matcher
 from strongsim.matching.memory_tables import MemoryTables
 from strongsim.matching.overlap import match_with_warning
 from strongsim.matching.plan import Plan
+from strongsim.matching.properties import Properties
 from strongsim.matching.ranking import Ranking, weight_rows, weight_source
 from strongsim.matching.screening import may_gain, narrowed, possible_centers, screened
 from strongsim.matching.union import Collector, relation_of
@@ -37,6 +38,7 @@ class LocalEngine:
     def __init__(self, tables: Tables, scratch: str) -> None:
         self.catalog, self._scratch = tables.catalog, scratch
         self.index = Index(tables)
+        self.properties = Properties.in_memory(Tables(self.index.nodes, self.index.edges, self.catalog))
 
     def match(self, plan: Plan, record: Record) -> MemoryTables:
         return interruptibly(lambda: self._match(plan, record))

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from strongsim.binding.rows import LocalRows
+from strongsim.errors import writing_to
 from strongsim.folders.leases import scratch_lease
 
 HELD_BYTES = 64 << 20
@@ -33,8 +34,8 @@ class Spool:
                     continue
                 full, self._held, self._bytes = pa.concat_tables(self._held), [part.schema.empty_table()], 0
                 self._files.append(path := self._folder / f"{len(self._files)}.parquet")
-            with open(path, "wb") as file:
-                pq.write_table(full, file)
+            with writing_to(self._scratch), open(path, "wb") as file:
+                pq.write_table(full, file, write_page_checksum=True)
 
     def rows(self) -> LocalRows:
         """It must have had one part at least."""
@@ -42,7 +43,8 @@ class Spool:
 
     @cached_property
     def _folder(self) -> Path:
-        lease = scratch_lease(self._scratch)
+        with writing_to(self._scratch):
+            lease = scratch_lease(self._scratch)
         weakref.finalize(self, lease.release)
         lease.folder.chmod(0o700)
         return lease.folder

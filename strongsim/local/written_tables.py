@@ -1,6 +1,5 @@
 """The tables of a result that was written to this machine, read a row group at a time."""
 
-import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ import pyarrow as pa
 
 from strongsim.folders.files import local_path
 from strongsim.folders.parquet import open_parquet, without_metadata
+from strongsim.folders.publishing import copy_part
 from strongsim.matching.tables import Where, selected
 
 
@@ -24,10 +24,8 @@ class WrittenTables:
         return selected(self._row_groups(name, where.get("match_id")), where, limit)
 
     def write(self, folder: str) -> None:
-        for part in self._parts:
-            copy = local_path(folder) / part
-            copy.parent.mkdir(exist_ok=True)
-            shutil.copyfile(self._folder / part, copy)
+        for number, part in enumerate(self._parts):
+            copy_part(self._folder / part, local_path(folder) / part.parent, number)
 
     def _row_groups(self, name: str, ids: Sequence[int] | None) -> Iterator[pa.Table]:
         for path in (self._folder / part for part in self._parts if part.parent.name == name):

@@ -12,6 +12,7 @@ import pyarrow as pa
 from strongsim import progress
 from strongsim.matching.forecasting import Forecast
 from strongsim.matching.plan import Plan
+from strongsim.matching.properties import Properties
 from strongsim.matching.tables import ResultTables
 from strongsim.store.catalog import Catalog
 
@@ -43,6 +44,7 @@ class Record:
 class Engine(Protocol):
     name: str
     catalog: Catalog
+    properties: Properties
 
     def match(self, plan: Plan, record: Record) -> ResultTables:
         """Steps 2 to 7."""

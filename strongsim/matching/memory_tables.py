@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from strongsim import progress
 from strongsim.folders.files import local_path
-from strongsim.folders.parquet import write_parquet
+from strongsim.folders.parquet import part_name, write_parquet
 from strongsim.kernels.sorting import positions
 from strongsim.machine import side_by_side
 from strongsim.matching.arrays import distinct, numbers
@@ -49,7 +49,7 @@ class MemoryTables:
 
     def write(self, folder: str) -> None:
         def write_table(name: str) -> None:
-            path = local_path(folder) / name / "part-0.parquet"
+            path = local_path(folder) / name / part_name(0)
             path.parent.mkdir()
             write_parquet(path, self._parts(name, self._matches))
 

@@ -12,18 +12,23 @@ import pyarrow.compute as pc
 from strongsim.errors import InputError, counted, listing, nearest, printable, warn
 from strongsim.kernels.match_graph import Rules
 from strongsim.matching.options import MAX_ROWS, SIZE_RANKINGS, Options
+from strongsim.matching.properties import Operand, Properties
+from strongsim.meaning.values import Column, Values
 from strongsim.pattern import Edge, Kind, Pattern, minimise
 from strongsim.pattern.conditions import Condition, Field, HasLabel, fields, tests
-from strongsim.pattern.evaluating import Column, holds, rehearse
+from strongsim.pattern.contradictions import warn_of_pattern
+from strongsim.pattern.evaluating import holds
 from strongsim.pattern.printing import edge_text
-from strongsim.store.catalog import Catalog, Property
+from strongsim.store.catalog import Catalog
+
+_NUMERIC = ("integer", "float", "decimal")
 
 
 class Weight(NamedTuple):
     """The property whose sum ranks matches."""
 
     table: str  # nodes or edges
-    column: str
+    operand: Operand
 
 
 @dataclass(frozen=True)
@@ -39,9 +44,10 @@ class Plan:
     kinds: list[Kind]  # of its edges, and then any that conditions ask about
     type_wanted: list[np.ndarray]  # for each kind, by type code + 1
     type_names: pa.Array  # also by type code + 1
+    first_labels: pa.Array  # by label set
     rules: Rules
-    node_columns: dict[str, str]  # the properties that conditions read, and where they are stored
-    edge_columns: dict[str, str]
+    node_operands: dict[Field, Operand]  # the properties that conditions read
+    edge_operands: dict[Field, Operand]
     labelled: dict[HasLabel, np.ndarray]  # the label sets that pass each test of a label in a condition
     weight: Weight | None
 
@@ -67,7 +73,13 @@ class Plan:
     @property
     def condition_columns(self) -> list[str]:
         """All that `nodes_meeting` reads."""
-        return [*self.node_columns.values(), *["label_set"] * bool(self.labelled)]
+        columns = [*(each.column for each in self.node_operands.values()), *["label_set"] * bool(self.labelled)]
+        return list(dict.fromkeys(columns))
+
+    @property
+    def edge_columns(self) -> list[str]:
+        """All that `edges_meeting` reads."""
+        return list(dict.fromkeys(each.column for each in self.edge_operands.values()))
 
     @property
     def interim_rows(self) -> int:
@@ -85,11 +97,10 @@ class Plan:
         labels = {
             test: pc.is_in(rows["label_set"], pa.array(self.labelled[test])) for test in tests(condition, HasLabel)
         }
-        return holds(condition, {**labels, **{each: rows[self.node_columns[each.name]] for each in fields(condition)}})
+        return holds(condition, {**labels, **self._values(condition, self.node_operands, rows)})
 
     def edges_meeting(self, condition: Condition, rows: pa.Table | pa.RecordBatch) -> np.ndarray:
-        columns = {each: self.edge_columns[each.name] for each in fields(condition)}
-        return holds(condition, {each: self.decoded(column, rows[column]) for each, column in columns.items()})
+        return holds(condition, self._values(condition, self.edge_operands, rows))
 
     def edges_of_kind(self, kind: Kind, rows: pa.Table | pa.RecordBatch) -> np.ndarray:
         """Which rows have its type, and meet its condition."""
@@ -98,14 +109,23 @@ class Plan:
 
     def decoded(self, column: str, stored: Column) -> Column:
         """The values of a column, as users know them."""
-        return self.type_names.take(pc.add(stored, 1)) if column == "type" else stored
+        if column == "type":
+            return self.type_names.take(pc.add(stored, 1))
+        return self.first_labels.take(stored) if column == "label_set" else stored
+
+    def _values(
+        self, condition: Condition, operands: dict[Field, Operand], rows: pa.Table | pa.RecordBatch
+    ) -> dict[Field, Values]:
+        own = {field: operands[field] for field in fields(condition)}
+        return {field: each.values(self.decoded(each.column, rows[each.column])) for field, each in own.items()}
 
 
-def make_plan(pattern: Pattern, options: Options, catalog: Catalog, other_kinds: Sequence[Kind] = ()) -> Plan:
+def make_plan(pattern: Pattern, options: Options, properties: Properties, other_kinds: Sequence[Kind] = ()) -> Plan:
     """Refuses what the graph cannot answer, and warns of what cannot match."""
     if options.radius is not None and not options.has_balls:
         warn(f"--radius has no effect on the {options.model} model, which has no balls.")
-    center = _center(pattern, options)
+    catalog, center = properties.catalog, _center(pattern, options)
+    warn_of_pattern(pattern)
     minimal, role_of = minimise(pattern)
     kinds = list(dict.fromkeys([*(edge.kind for edge in minimal.edges), *other_kinds]))
     label_sets = [sets_with(node.labels, catalog) for node in minimal.nodes]
@@ -127,11 +147,12 @@ def make_plan(pattern: Pattern, options: Options, catalog: Catalog, other_kinds:
         kinds=kinds,
         type_wanted=[_type_wanted(kind, catalog) for kind in kinds],
         type_names=pa.array([None, *catalog.types], pa.string()),
+        first_labels=catalog.first_labels,
         rules=_rules(minimal, kinds, central, dual=options.model != "simulation"),
-        node_columns=_bind("node", [node.condition for node in minimal.nodes], catalog),
-        edge_columns=_bind("edge", [kind.condition for kind in kinds], catalog),
+        node_operands=properties.bind(filter(None, (node.condition for node in minimal.nodes)), lambda _: "nodes"),
+        edge_operands=properties.bind(filter(None, (kind.condition for kind in kinds)), lambda _: "edges"),
         labelled=labelled,
-        weight=_weight(options.rank_by, kinds, catalog),
+        weight=_weight(options.rank_by, kinds, properties),
     )
 
 
@@ -142,20 +163,6 @@ def sets_with(groups: tuple[tuple[str, ...], ...], catalog: Catalog) -> np.ndarr
     _warn_of_unknown("label", (label for group in groups for label in group), catalog.sets_with)
     choices = [{code for label in group for code in catalog.sets_with.get(label, ())} for group in groups]
     return np.array(sorted(set.intersection(*choices)), np.int32)
-
-
-def property_for(field: Field, owner: str, catalog: Catalog) -> Property:
-    """`owner` is node or edge. A node's id and an edge's type count as properties."""
-    if owner == "node":
-        known = catalog.properties_by_name("nodes") | {"id": Property("id", "id", catalog.id_kind)}
-    else:
-        known = {"type": Property("type", "type", "text")} | catalog.properties_by_name("edges")
-    if field.name not in known:
-        raise InputError(
-            f"The graph has no {owner} property {printable(field.name)}. "
-            f"It has: {listing(nearest(field.name, known, len(known)))}."
-        )
-    return known[field.name]
 
 
 def _center(pattern: Pattern, options: Options) -> int | None:
@@ -196,35 +203,24 @@ def _mask(roles: Iterable[int]) -> int:
     return sum(-(1 << role) if role == 63 else 1 << role for role in roles)
 
 
-def _bind(owner: str, conditions: list[Condition | None], catalog: Catalog) -> dict[str, str]:
-    columns: dict[str, str] = {}
-    for condition in filter(None, conditions):
-        read = {each: property_for(each, owner, catalog) for each in fields(condition)}
-        rehearse(condition, {each: pa.array([], stored.arrow_type) for each, stored in read.items()})
-        columns |= {each.name: stored.column for each, stored in read.items()}
-    return columns
-
-
-def _weight(rank_by: str | None, kinds: list[Kind], catalog: Catalog) -> Weight | None:
+def _weight(rank_by: str | None, kinds: list[Kind], properties: Properties) -> Weight | None:
     if rank_by is None or rank_by in SIZE_RANKINGS:
         return None
-    of_nodes, of_edges = (
-        {
-            name: Weight(table, each.column)
-            for name, each in catalog.properties_by_name(table).items()
-            if each.kind in ("integer", "float", "decimal")
-        }
-        for table in ("nodes", "edges")
-    )
-    weights = of_edges | {f"edge.{name}": weight for name, weight in of_edges.items()} | of_nodes
-    if rank_by not in weights:
+    places = [("nodes", rank_by), ("edges", rank_by.removeprefix("edge.")), ("edges", rank_by)]
+    places.sort(key=lambda place: place[1] not in properties.catalog.properties_by_name(place[0]))  # exact names first
+    weights = (Weight(table, found) for table, name in places if (found := properties.numeric(name, table)))
+    if not (weight := next(weights, None)):
+        of_nodes, of_edges = (
+            [name for name, each in properties.catalog.properties_by_name(table).items() if each.kind in _NUMERIC]
+            for table in ("nodes", "edges")
+        )
         names = [*SIZE_RANKINGS, *of_nodes, *(f"edge.{name}" if name in of_nodes else name for name in of_edges)]
         raise InputError(
             f"Cannot rank by {printable(rank_by)}, which is no numeric property of the nodes or the edges. "
             f"Choose from: {listing(names)}."
         )
-    if weights[rank_by].table == "edges" and all(kind.hops for kind in kinds):
+    if weight.table == "edges" and all(kind.hops for kind in kinds):
         raise InputError(f"Cannot rank by {printable(rank_by)}: the pattern has no single edge, and paths have no sum.")
-    if weights[rank_by].table == "edges" and len(kinds) > 63:  # they are the bits of a word
+    if weight.table == "edges" and len(kinds) > 63:  # they are the bits of a word
         raise InputError(f"Cannot rank by {printable(rank_by)}: the pattern has over 63 different kinds of edge.")
-    return weights[rank_by]
+    return weight

@@ -14,14 +14,15 @@ KINDS = "kinds"  # a further column for edges: a bit for each kind of pattern ed
 def weight_source(plan: Plan) -> list[str]:
     """The columns that `weight_rows` reads."""
     assert plan.weight
-    conditions = plan.edge_columns.values() if plan.weight.table == "edges" else ()
-    return list(dict.fromkeys([*KEYS[plan.weight.table], plan.weight.column, *conditions]))
+    conditions = plan.edge_columns if plan.weight.table == "edges" else ()
+    return list(dict.fromkeys([*KEYS[plan.weight.table], plan.weight.operand.column, *conditions]))
 
 
 def weight_rows(rows: pa.Table | pa.RecordBatch, plan: Plan) -> pa.Table:
     """From rows of the graph to their KEYS, KINDS and `weight`, without those that can add nothing."""
     assert plan.weight
-    weight = rows[plan.weight.column].cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    operand = plan.weight.operand
+    weight = operand.values(rows[operand.column]).floats().to_numpy(zero_copy_only=False)
     columns, counts = {key: rows[key] for key in KEYS[plan.weight.table]}, ~np.isnan(weight)
     if plan.weight.table == "edges":
         kinds = columns[KINDS] = np.zeros(len(rows), np.int64)

@@ -24,10 +24,9 @@ from strongsim.pattern.conditions import (
     Variable,
     literal,
 )
+from strongsim.pattern.labels import MAX_NESTING, label_choices
 from strongsim.pattern.literals import Literals
-from strongsim.pattern.syntax import PatternError, choice, fault, first_token, unquoted
-
-MAX_NESTING = 100
+from strongsim.pattern.syntax import PatternError, fault, first_token, unquoted
 
 _SPELLINGS = {"==": "=", "!=": "<>"}
 _MIRRORED = {"=": "=", "<>": "<>", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
@@ -61,7 +60,7 @@ class Expressions:
             case "has_labels", [variable, *choices]:
                 if self.sort(variable) != "node":
                     raise self._fault(variable, "An edge's type goes between its brackets, as in -[e:pays]->")
-                tests = tuple(HasLabel(choice(each), self._owner(variable)) for each in choices)
+                tests = tuple(HasLabel(each, self._owner(variable)) for each in label_choices(self.text, choices))
                 return Junction("AND", tests) if len(tests) > 1 else tests[0]
             case "chain", _:
                 return self.edge_test(tree)

@@ -1,6 +1,7 @@
 """Reads the values in a pattern: numbers, quoted text, and the parameters that stand for them."""
 
 import re
+from functools import partial
 from typing import Any
 
 from lark import Token
@@ -10,7 +11,8 @@ from strongsim.pattern.conditions import Literal, literal
 from strongsim.pattern.parameters import Parameters, as_literal
 from strongsim.pattern.syntax import fault, unquoted
 
-_ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "\\": "\\", "'": "'", '"': '"'}
+_ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "f": "\f", "b": "\b", "\\": "\\", "'": "'", '"': '"'}
+_CODE_POINT = r"\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}"
 
 
 class Literals:
@@ -20,7 +22,7 @@ class Literals:
 
     def one(self, token: Token) -> Literal:
         if token.type != "PARAMETER":
-            return _literal(token)
+            return _literal(self._text, token)
         if isinstance(value := self._parameter(token), list):
             raise fault(self._text, token, f"{printable(token)} is a list. Give it one value, or put it after IN")
         return as_literal(value)
@@ -41,19 +43,24 @@ class Literals:
         return self._parameters[name]
 
 
-def _literal(token: Token) -> Literal:
+def _literal(text: str, token: Token) -> Literal:
     if token.type == "STRING":
-        return literal(re.sub(rf"\\u[0-9a-fA-F]{{4}}|\\.|{token[0] * 2}", _unescaped, token[1:-1], flags=re.DOTALL))
+        escapes = re.compile(rf"{_CODE_POINT}|\\.|{token[0] * 2}", re.DOTALL)
+        return literal(escapes.sub(partial(_unescaped, text, token), token[1:-1]))
     if token.type == "NUMBER":
         return Literal(_number(token), str(token))
     return literal({"true": True, "false": False, "null": None}[token.casefold()])
 
 
-def _unescaped(found: re.Match[str]) -> str:
-    escape = found[0]
-    if len(escape) > 2 and not 0xD800 <= int(escape[2:], 16) <= 0xDFFF:
-        return chr(int(escape[2:], 16))
-    return _ESCAPES.get(escape[1], escape)
+def _unescaped(text: str, token: Token, found: re.Match[str]) -> str:
+    """An unknown escape stays as it was typed."""
+    if len(escape := found[0]) == 2:
+        return _ESCAPES.get(escape[1], escape)
+    try:
+        return bytes.fromhex(re.sub(r"\\[uU]", "", escape)).decode("utf-32-be" if escape[1] == "U" else "utf-16-be")
+    except UnicodeError:
+        place = (token.start_pos or 0) + 1 + found.start()
+        raise fault(text, place, f"{escape} is no character. Write a whole surrogate pair, or \\U0001F600") from None
 
 
 def _number(spelling: str) -> int | float | str:

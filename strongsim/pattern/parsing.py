@@ -24,6 +24,7 @@ from strongsim.pattern.conditions import (
     parts_of,
 )
 from strongsim.pattern.expressions import Expressions
+from strongsim.pattern.labels import label_choices
 from strongsim.pattern.literals import Literals
 from strongsim.pattern.model import (
     MAX_EDGES,
@@ -148,7 +149,7 @@ class _Reader:
         return u
 
     def label(self, u: int, choices: list[Any]) -> None:
-        groups = (*self.nodes[u].labels, *map(choice, choices))
+        groups = (*self.nodes[u].labels, *label_choices(self.text, choices))
         self.nodes[u] = replace(self.nodes[u], labels=tuple(dict.fromkeys(groups)))
 
     def edge(self, left: int, right: int, *parts: Any) -> tuple[Edge, list[Tree]]:
@@ -216,7 +217,8 @@ class _Reader:
                 )
             if where:
                 raise self.fault(where[0], "WHERE is not supported within a negated node. Join it on with AND or OR")
-            tests += [*(HasLabel(choice(each), name) for each in labels.children), *self.equalities(entries, name)]
+            tests += [HasLabel(each, name) for each in label_choices(self.text, labels.children)]
+            tests += self.equalities(entries, name)
             ends.append(self.positions[name])
         for left, part, right in zip(ends, chain.children[1::2], ends[1:], strict=False):
             edge = self.edge(left, right, *part.children)[0]

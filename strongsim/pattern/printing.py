@@ -70,12 +70,14 @@ def query_text(query: Query) -> str:
     )
 
 
-def condition_text(query: Query, condition: Condition) -> str:
+def condition_text(query: Query, condition: Condition, owner: str = "") -> str:
+    """`owner` names the node or the edge, if the condition belongs to one."""
+
     def tested(edge: Edge) -> str:
         src, dst = (_name(query.pattern.nodes[u].name) for u in (edge.src, edge.dst))
         return f"({src}){_line(edge.kind, '', _map(edge.kind.condition))}{'' if edge.kind.either else '>'}({dst})"
 
-    return _condition(condition, "", list(map(tested, query.tested)))
+    return _condition(condition, _name(owner) if owner else "", list(map(tested, query.tested)))
 
 
 def node_text(node: Node) -> str:

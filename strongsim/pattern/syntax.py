@@ -86,7 +86,7 @@ def unquoted(token: str) -> str:
 
 
 def choice(tree: Any) -> tuple[str, ...]:
-    """The labels or types that `|` joins."""
+    """The types that `|` joins."""
     return tuple(dict.fromkeys(composed(unquoted(name)) for name in tree.children))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from strongsim.binding.engine import TABLE
-from strongsim.errors import InputError, printable
+from strongsim.errors import InputError, printable, writing_to
 from strongsim.folders.files import LocalFiles, is_uri, local_path
 from strongsim.folders.publishing import TABLES, holds
 
@@ -25,7 +25,7 @@ def save(pieces: Iterable[str], path: str | os.PathLike[str], overwrite: bool, e
     except OSError as error:
         raise InputError(f"Cannot write {printable(given)}: {error.strerror}. Choose another --output.") from None
     try:
-        with file:
+        with writing_to(given), file:
             file.writelines(pieces)
         _check(target, printable(given), overwrite)  # it may have appeared while we wrote
         draft.replace(target)

@@ -5,7 +5,7 @@ numbers depend on the graph alone. Ids sort as numbers if every one is a plain i
 """
 
 from collections import defaultdict
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,11 +13,13 @@ import numpy as np
 import pyarrow as pa
 
 from strongsim.errors import composed
+from strongsim.meaning.deciding import SEMICOLONS
 
 NO_TYPE = -1
 LISTED_PAIRS = 1000
 MAX_NODES = 2**31 - 1
 MAX_LABEL_SETS = 1_000_000
+_MOST_PREFIXES = 100  # a graph with more labels was hardly given as one table for each
 
 # Property columns follow these. All but `id` are int32.
 NODE_COLUMNS = ("node", "id", "label_set")
@@ -47,6 +49,18 @@ class Property:
 
 
 @dataclass(frozen=True)
+class Hints:
+    """What the input said about its values, beyond the values themselves."""
+
+    columns: dict[str, dict[str, str]] = field(default_factory=dict)  # by table and property: see meaning.deciding
+    date_format: str | None = None
+    id_prefixes: list[str] = field(default_factory=list)  # the labels and id spaces that were put before ids
+
+    def of(self, table: str, name: str) -> str | None:
+        return self.columns.get(table, {}).get(name)
+
+
+@dataclass(frozen=True)
 class Catalog:
     id_kind: str  # integer or text
     label_sets: list[list[str]]  # sorted; each keeps the order in which its nodes list their labels
@@ -59,6 +73,7 @@ class Catalog:
     edge_properties: list[Property]
     reading: dict[str, Any] = field(default_factory=dict)  # what was left out or filled in, with examples
     sources: list[dict[str, Any]] = field(default_factory=list)  # how each was understood; older stores have none
+    hints: Hints = field(default_factory=Hints)
 
     @cached_property
     def first_node(self) -> np.ndarray:
@@ -78,6 +93,11 @@ class Catalog:
                 sets[label].append(code)
         return dict(sets)
 
+    @cached_property
+    def first_labels(self) -> pa.Array:
+        """For each label set, its first label or null."""
+        return pa.array([labels[0] if labels else None for labels in self.label_sets], pa.string())
+
     def properties_by_name(self, table: str) -> dict[str, Property]:
         known = {each.name: each for each in (self.node_properties if table == "nodes" else self.edge_properties)}
         if "weight" in known and any(each["form"] == "Matrix Market" for each in self.sources):
@@ -93,17 +113,26 @@ class Catalog:
         return pa.schema(own + [(each.column, each.arrow_type) for each in properties]).empty_table()
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        """Without the hints. They stand beside it in a manifest, where a release that has none passes them by."""
+        return {key: value for key, value in asdict(self).items() if key != "hints"}
 
     @classmethod
-    def from_json(cls, saved: dict[str, Any]) -> "Catalog":
+    def from_json(cls, saved: dict[str, Any], hints: dict[str, Any] | None) -> "Catalog":
         properties = {key: [Property(**each) for each in saved[key]] for key in ("node_properties", "edge_properties")}
         # An older store has its labels and types as they were spelled.
         names = {
             "label_sets": [list(map(composed, each)) for each in saved["label_sets"]],
             "types": list(map(composed, saved["types"])),
         }
-        return cls(**{**saved, **properties, **names})
+        catalog = cls(**{**saved, **properties, **names})
+        return replace(catalog, hints=catalog._likely_hints() if hints is None else Hints(**hints))
+
+    def _likely_hints(self) -> Hints:
+        """For a store that recorded none. A label that went before the ids is its nodes' first."""
+        tables = {each["table"] for each in self.sources if "(semicolons" in each["form"]}
+        columns = {table: dict.fromkeys(self.properties_by_name(table), SEMICOLONS) for table in tables}
+        firsts = sorted({labels[0] for labels in self.label_sets if labels}) if self.id_kind == "text" else []
+        return Hints(columns, id_prefixes=firsts if len(firsts) <= _MOST_PREFIXES else [])
 
 
 class Tables(NamedTuple):

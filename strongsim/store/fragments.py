@@ -11,13 +11,16 @@ import pyarrow.parquet as pq
 
 from strongsim import progress
 from strongsim.folders.files import local_path
-from strongsim.folders.parquet import open_parquet
+from strongsim.folders.parquet import open_parquet, part_name
+from strongsim.folders.publishing import parts_of
 from strongsim.machine import side_by_side
 from strongsim.store.catalog import Catalog, Tables
+from strongsim.store.long_text import rows_within, widened
 from strongsim.store.splitting import Splitting
 
 # Small groups, so that the statistics of the sorted label columns let a query skip most of a file.
 ROW_GROUP = 1 << 17
+_GROUP_BYTES = 32 << 20  # where rows are wide, since a Spark task holds a whole group in memory
 
 
 @dataclass(frozen=True)
@@ -39,12 +42,16 @@ class Store:
     catalog: Catalog
     partitioner: str
     layout: Layout
-    files: tuple[str, ...] = ()  # within the folder, once it is published
+    files: tuple[str, ...] = ()  # within the folder; no others are read
 
     @classmethod
     def from_manifest(cls, folder: str, manifest: dict[str, Any]) -> "Store":
-        catalog, layout = Catalog.from_json(manifest["catalog"]), Layout(**manifest["layout"])
+        catalog, layout = Catalog.from_json(manifest["catalog"], manifest.get("hints")), Layout(**manifest["layout"])
         return cls(folder, catalog, manifest["partitioner"], layout, tuple(manifest["files"]))
+
+    def parts(self, table: str, fragment: int | None = None) -> list[str]:
+        """A table's files, or one fragment's, by their paths within the folder."""
+        return parts_of(self.files, table if fragment is None else f"{table}/fragment={fragment}")
 
     def manifest(self) -> dict[str, Any]:
         return {
@@ -53,6 +60,7 @@ class Store:
             "fragments": len(self.layout.nodes),
             "layout": asdict(self.layout),
             "catalog": self.catalog.to_json(),
+            "hints": asdict(self.catalog.hints),
         }
 
 
@@ -81,18 +89,18 @@ def write_part(path: Path, schema: pa.Schema, rows: Iterable[pa.Table]) -> None:
     options = {"use_dictionary": repetitive, "write_page_index": True, "write_page_checksum": True}
     with open(path, "wb") as out, pq.ParquetWriter(out, schema, **options) as writer:
         for some in rows:
-            writer.write_table(some, ROW_GROUP)
+            writer.write_table(some, min(ROW_GROUP, rows_within(some, _GROUP_BYTES)))
             progress.advance(len(some))
 
 
 def read_tables(store: Store) -> Tables:
-    folder, catalog = local_path(store.folder), store.catalog
+    catalog = store.catalog
 
     def read(name: str) -> pa.Table:
         empty = catalog.empty_table(name)
-        paths = [folder / part for part in store.files if part.startswith(name) and part.endswith(".parquet")]
+        paths = [local_path(store.folder) / part for part in store.parts(name)]
         parts = side_by_side(lambda path: _read_file(path, empty.column_names), paths)
-        return pa.concat_tables(parts or [empty], promote_options="permissive")
+        return widened(pa.concat_tables(parts or [empty], promote_options="permissive"))
 
     progress.expect(catalog.node_count + catalog.edge_count)
     nodes = read("nodes")
@@ -111,12 +119,12 @@ def _read_file(path: Path, columns: list[str]) -> pa.Table:
 def _write_fragments(folder: Path, table: pa.Table, fragment: np.ndarray, fragments: int) -> list[int]:
     sizes = np.bincount(fragment, minlength=fragments)
     rows = np.split(np.argsort(fragment.astype(np.min_scalar_type(fragments)), kind="stable"), np.cumsum(sizes)[:-1])
-    table = table.combine_chunks()
+    table, step = table.combine_chunks(), min(ROW_GROUP, rows_within(table, _GROUP_BYTES))
 
     def write(k: int) -> None:
         (folder / f"fragment={k}").mkdir(parents=True)
-        groups = (table.take(rows[k][first : first + ROW_GROUP]) for first in range(0, max(sizes[k], 1), ROW_GROUP))
-        write_part(folder / f"fragment={k}" / "part-0.parquet", table.schema, groups)
+        groups = (table.take(rows[k][first : first + step]) for first in range(0, max(sizes[k], 1), step))
+        write_part(folder / f"fragment={k}" / part_name(0), table.schema, groups)
 
     side_by_side(write, range(fragments))
     return sizes.tolist()

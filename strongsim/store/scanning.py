@@ -8,9 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from strongsim.folders.files import LocalFiles, local_path
+from strongsim.folders.files import local_path
 from strongsim.folders.parquet import open_parquet
-from strongsim.folders.publishing import rows_lost
+from strongsim.folders.staging import not_shared
+from strongsim.meaning.surveying import survey
 from strongsim.store.fragments import Store
 
 Choice = Mapping[str, pa.Array]  # for some columns, the values that each may have
@@ -33,16 +34,20 @@ def codes(values: Sequence[int] | np.ndarray) -> pa.Array:
 
 
 def scan_fragment(store: Store, scan: Scan, fragment: int) -> Iterator[pa.Table]:
-    stored = 0
-    for path in LocalFiles().list(f"{store.folder}/{scan.table}/fragment={fragment}"):
-        with open_parquet(local_path(path)) as file:
-            stored += file.metadata.num_rows
+    folder = local_path(store.folder)
+    if not folder.exists():
+        raise not_shared(store.folder, "It was removed after it was opened, or this machine does not see it")
+    for part in store.parts(scan.table, fragment):
+        with open_parquet(folder / part) as file:
             for rows in _scan_file(file, scan):
                 own = pa.array(np.full(len(rows), fragment, np.int32))
                 yield rows.append_column("fragment", own).select(list(scan.columns))
-    # An executor that does not share the store's disk finds no files, and no error.
-    if stored != (expected := getattr(store.layout, scan.table)[fragment]):
-        raise rows_lost(store.folder, scan.table, expected, stored)
+
+
+def survey_store(store: Store, table: str, column: str, date_format: str | None) -> pa.Table:
+    """Surveys one column, and reads no other."""
+    parts = (rows for k in range(len(store.layout.nodes)) for rows in scan_fragment(store, Scan(table, [column]), k))
+    return survey((rows[column] for rows in parts), date_format)
 
 
 def _scan_file(file: pq.ParquetFile, scan: Scan) -> Iterator[pa.Table]:

@@ -26,6 +26,11 @@ def test_find_prints_a_table_and_writes_parquet(capsys):
     assert (manifest["format_version"], manifest["counts"], sorted(manifest["order"])) == (1, {"rows": 1}, list("abc"))
 
 
+def test_an_output_that_is_named_like_a_file_gets_a_warning(capsys):
+    assert main(["find", *GRAPH, "--pattern", "(a)-->(b)", "--output", "pairs.csv"]) == 0
+    assert "strongsim show --output" in capsys.readouterr().err
+
+
 def test_show_lists_and_exports_rows(capsys):
     assert main(["find", *GRAPH, "--pattern", "(a)-[e]->(b) RETURN b, e.day", "--output", "out"]) == 0
     capsys.readouterr()

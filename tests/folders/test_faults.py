@@ -90,8 +90,8 @@ def test_a_full_disk_leaves_the_earlier_store_whole(tmp_path):
         strongsim import --engine local --edges large.csv --output disk/store --overwrite 2> errors || echo $? > status
         cp -r disk after"""
     subprocess.run([*private, script], cwd=tmp_path, check=True, capture_output=True)
-    assert (tmp_path / "status").read_text() == "1\n"
-    assert os.strerror(errno.ENOSPC) in (tmp_path / "errors").read_text()
+    assert (tmp_path / "status").read_text() == "2\n"
+    assert f"Cannot write disk/store: {os.strerror(errno.ENOSPC)}" in (tmp_path / "errors").read_text()
     assert "Traceback" not in (tmp_path / "errors").read_text()
     assert os.listdir(tmp_path / "after") == ["store"]
     before, after = (read_manifest(LocalFiles(), str(tmp_path / each), "store") for each in ("before", "after/store"))

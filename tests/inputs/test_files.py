@@ -96,8 +96,14 @@ def test_a_column_gets_the_narrowest_type_that_loses_nothing(files):
 
 def test_a_point_that_may_group_thousands_is_not_read_in_silence(files):
     given = files("id;rate;people;share\na;1,5;2.777;0.5\nb;2;34;1.125\n", "src,dst\na,b\n")
-    reading = strongsim.load(*given, engine="local").catalog.reading
-    assert (reading["decimal_commas"]["examples"], reading["decimal_points"]["examples"]) == (["rate"], ["people"])
+    nodes, _, catalog = strongsim.load(*given, engine="local").tables()
+    assert [catalog.reading[kind]["examples"] for kind in ("decimal_commas", "grouping_points")] == [
+        ["rate"],
+        ["people"],
+    ]
+    assert (nodes["people"].to_pylist(), nodes["share"].to_pylist()) == ([2777, 34], [0.5, 1.125])
+    nodes, _, catalog = strongsim.load(*files("id\tpeople\na\t2.777\n", "src,dst\na,a\n"), engine="local").tables()
+    assert (nodes["people"].to_pylist(), catalog.reading["decimal_points"]["examples"]) == ([2.777], ["people"])
 
 
 def test_flags_override_the_guesses(files):

@@ -101,6 +101,11 @@ def test_column_refuses_a_value_for_every_node(split):
         split("column", *tables(ids, [], site=ids), 2)
 
 
+def test_column_refuses_lists(split):
+    with pytest.raises(PartitionError, match="holds lists"):
+        split("column", *tables([1, 2], [], site=[[1], [2]]), 2)
+
+
 def test_metis_splits_alike_in_a_child_process_whatever_the_working_folder_holds(monkeypatch, tmp_path):
     (tmp_path / "pickle.py").write_text("raise SystemExit(3)")
     monkeypatch.chdir(tmp_path)

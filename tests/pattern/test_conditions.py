@@ -14,7 +14,7 @@ NODES = pa.table(
         "rate": [4.5, float("nan"), 2.0],
         "price": [Decimal("0.10"), Decimal("19.99"), None],
         "name": ["O'Neil 100%", "Zoë", None],
-        "mixed": ["12", "N/A", "3.5"],
+        "mixed": ["12", "many", "3.5"],
         "ok": [True, False, None],
         "day": [date(2024, 1, 31), date(2023, 1, 1), None],
         "seen at": [datetime(2024, 1, 31, 12), datetime(2024, 1, 31, 13), None],
@@ -42,6 +42,7 @@ CASES = {
     "a.name STARTS WITH 'O\\'N'": "007",
     "a.name CONTAINS '%' OR a.name ENDS WITH 'ë'": "007 7",
     "a.name CONTAINS '.'": "",
+    "a.NAME = 'Zoë'": "7",
     'a.name = "x\' OR 1=1 --"': "",
     "a.mixed > 4": "007",
     "a.ok": "007",
@@ -72,7 +73,7 @@ def test_a_condition_means_the_same_on_both_engines(graph, condition):
 @pytest.mark.parametrize(
     ("condition", "message"),
     [
-        ("a.Name = 'x'", "no node property Name. It has: name"),
+        ("a.Nmae = 'x'", "no node property Nmae. It has: name"),
         ("a.n > 'many'", "n holds numbers"),
         ("a.day > 3", "day holds dates"),
         ("a.rate STARTS WITH '4'", "needs text"),

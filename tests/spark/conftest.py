@@ -43,12 +43,3 @@ def sent():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(post.FilePost, "_round", deliver)
         yield rounds
-
-
-@pytest.fixture
-def remote(spark, tmp_path):
-    """A URI of tmp_path on a Hadoop file system, which Python cannot open."""
-    key = f"fs.viewfs.mounttable.{(name := f'mount{abs(hash(tmp_path))}')}.link./data"
-    spark.conf.set(key, tmp_path.as_uri())
-    yield f"viewfs://{name}/data"
-    spark.conf.unset(key)

@@ -7,7 +7,7 @@ warning. What a flag or a format has settled is no guess.
 from contextlib import suppress
 
 from strongsim.errors import InputError
-from strongsim.inputs.checking.ends import checked_ends
+from strongsim.inputs.checking.ends import checked_ends, checked_other_end
 from strongsim.inputs.checking.looks import alike
 from strongsim.inputs.checking.positions import by_contents
 from strongsim.inputs.checking.sample import Sample
@@ -37,7 +37,7 @@ def checked_columns(samples: list[Sample], reading: Reading, tally: Tally) -> li
 
 def _of_edges(sample: Sample, ids: set[str], reading: Reading, tally: Tally) -> Columns:
     if sample.is_settled(reading, "src", "dst"):
-        return sample.guess(reading)
+        return checked_other_end(sample, sample.guess(reading), ids, reading, tally)
     check_shape(sample, reading, tally)
     columns = sample.guess(reading)
     if not sample.has_header and not sample.source.types and not sample.is_settled(reading, "type"):

@@ -44,6 +44,15 @@ def checked_ends(sample: Sample, columns: Columns, ids: set[str], reading: Readi
     return columns
 
 
+def checked_other_end(sample: Sample, columns: Columns, ids: set[str], reading: Reading, tally: Tally) -> Columns:
+    """Where a flag names only one end, the other is still a guess."""
+    for guessed, named in (("src", "dst"), ("dst", "src")):
+        column, other = columns.roles[guessed], columns.roles[named]
+        if not sample.is_settled(reading, guessed) and (objection := _few_words(sample, column, other, ids)):
+            tally.add("doubtful_ends", 1, [f"{column} in {sample.source.name}: {objection.reason}"])
+    return columns
+
+
 def _objection(sample: Sample, src: str, dst: str, ids: set[str]) -> _Objection | None:
     """It is fatal only if the table has other columns that could be the ends."""
     pairs = [pair for pair in zip(sample.texts[src], sample.texts[dst], strict=True) if all(pair)]

@@ -25,7 +25,7 @@ class Sample:
     @cached_property
     def texts(self) -> dict[str, list[str]]:
         columns = {name: values.texts(self.rows[name].combine_chunks()) for name in self.rows.column_names}
-        return {name: column.fill_null("").to_pylist() for name, column in columns.items()}
+        return {name: values.clipped(column).fill_null("").to_pylist() for name, column in columns.items()}
 
     def distinct(self, *columns: str) -> set[str]:
         return {value for name in columns for value in self.texts.get(name, ())} - {""}

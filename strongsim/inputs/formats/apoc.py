@@ -49,7 +49,7 @@ def of_records(table: str, records: list[dict[str, Any]]) -> pa.Table:
     ]
     columns, properties = columns_of(records_table(fixed)), [each.get("properties") or {} for each in own]
     roles = {role: columns.get(role, pa.nulls(0)) for role in _ROLES[table]}
-    return beside(roles, columns_of(records_table(properties)))
+    return beside(roles, columns_of(records_table(properties)) | _own_ids(table, columns))
 
 
 def roles_of(table: str) -> dict[str, str]:
@@ -89,4 +89,10 @@ def _json_rows(table: str, lines: Lines, _: Tally) -> Iterator[pa.Table]:
             for name, column in columns.items()
             if name.startswith("properties.") and column.null_count < len(column)
         }
-        yield beside(roles, properties)
+        yield beside(roles, properties | _own_ids(table, columns))
+
+
+def _own_ids(table: str, columns: dict[str, pa.Array]) -> dict[str, pa.Array]:
+    """A relationship's id keeps it apart from an equal one. It is named as in APOC's CSV, since `id` may be taken."""
+    ids = columns.get("id", pa.nulls(0))
+    return {"_id": ids} if table == "edges" and ids.null_count < len(ids) else {}

@@ -3,23 +3,30 @@
 import io
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 from xml.parsers import expat
 
+import pyarrow as pa
+
 from strongsim.errors import InputError, printable
 from strongsim.inputs.lines import Lines, marked_encoding
-from strongsim.inputs.objects import GraphColumns, columns_of
+from strongsim.inputs.objects import GraphColumns, columns_of, free_name
 from strongsim.inputs.options import Reading
 from strongsim.inputs.source import Source
 from strongsim.inputs.tally import Tally
-from strongsim.inputs.values import exact_array, records_table
+from strongsim.inputs.values import exact_array, records_table, typed
+from strongsim.meaning.words import MISSING, TRUTHS
 
 MAX_BYTES = 1 << 30
 MAX_DEPTH = 200
+SPELLED = "spelled"  # in place of a declared type: text that may spell numbers, as in a CSV file
+
+_WHOLE = ("int", "integer", "long", "short", "byte", "biginteger")
+_FRACTIONAL = ("float", "double", "bigdecimal")
 
 Record = dict[str, Any]
 
@@ -31,19 +38,27 @@ class Document:
     ends: list[tuple[Any, Any]] = field(default_factory=list)
     edges: list[Record] = field(default_factory=list)
     both_ways: list[bool] = field(default_factory=list)
+    edge_ids: list[str | None] = field(default_factory=list)
+    declared: dict[tuple[str, str], str] = field(default_factory=dict)  # attributes' types, by node or edge and name
 
     def add_node(self, id_: Any, attributes: Record) -> None:
         self.ids.append(id_)
         self.nodes.append(attributes)
 
-    def add_edge(self, src: Any, dst: Any, attributes: Record, both_ways: bool) -> None:
+    def add_edge(self, src: Any, dst: Any, attributes: Record, both_ways: bool, id_: str | None = None) -> None:
         self.ends.append((src, dst))
         self.edges.append(attributes)
         self.both_ways.append(both_ways)
+        self.edge_ids.append(id_)
+
+    def default_weight(self) -> None:
+        """In a weighted graph of GEXF or Pajek, an edge that gives no weight has 1."""
+        if any("weight" in edge for edge in self.edges):
+            self.edges = [edge if "weight" in edge else edge | {"weight": 1} for edge in self.edges]
 
     def tables(self, source: Source, reading: Reading, label: tuple[str, ...] = (), type_: str = "") -> list[Source]:
         """`label` and `type_` are attributes that have those roles in this format, if the file has them."""
-        nodes, edges = (columns_of(records_table(records)) for records in (self.nodes, self.edges))
+        nodes, edges = self._columns("node", self.nodes), self._columns("edge", self._edges_with_ids())
         ids = exact_array([*self.ids, *(pair[end] for end in (0, 1) for pair in self.ends)])  # in one type
         src, dst = ids[len(self.ids) :][: len(self.ends)], ids[len(self.ids) + len(self.ends) :]
         own, *others = GraphColumns(ids[: len(self.ids)], nodes, src, dst, edges, self.both_ways).tables(
@@ -52,6 +67,38 @@ class Document:
         labels = next(({"label": name} for name in label if name in nodes), {})
         types = {"type": type_} if type_ in edges else {}
         return [replace(own, roles=own.roles | labels), *(replace(each, roles=each.roles | types) for each in others)]
+
+    def _columns(self, owner: str, records: list[Record]) -> dict[str, pa.Array]:
+        """A column that is text, though it was declared otherwise, says so after its name."""
+        columns = {}
+        for name, column in columns_of(records_table(records)).items():
+            kind = self.declared.get((owner, name), "") if pa.types.is_string(column.type) else ""
+            suffix = ":double" if kind in _WHOLE + _FRACTIONAL else ":datetime" if kind.startswith("date") else ""
+            columns[name + suffix] = typed(column) if kind == SPELLED else column
+        return columns
+
+    def _edges_with_ids(self) -> list[Record]:
+        """Ids become a property, unless they only count the edges and no two edges need them to differ."""
+        counting = (re.fullmatch(r"e?([0-9]{1,18})", id_) for id_ in filter(None, self.edge_ids))
+        if all(found and int(found[1]) <= len(self.edges) for found in counting) and not self._has_twins():
+            return self.edges
+        own = ({"id": id_} if id_ else {} for id_ in self.edge_ids)
+        return list(map(combined, own, self.edges))
+
+    def _has_twins(self) -> bool:
+        if not any(self.edge_ids):
+            return False
+        ends = (frozenset(pair) if both else pair for pair, both in zip(self.ends, self.both_ways, strict=True))
+        return len(set(zip(ends, (repr(sorted(edge.items())) for edge in self.edges), strict=True))) < len(self.edges)
+
+
+def combined(lesser: Record, attributes: Record) -> Record:
+    """Both sets of attributes. Where one name has two values, the lesser one gets an underscore after it."""
+    both = lesser | attributes
+    if len(both) < len(lesser) + len(attributes):
+        for name in [name for name in lesser if str(lesser[name]) != str(both[name])]:
+            both[free_name(name, both)] = lesser[name]
+    return both
 
 
 def too_large(source: Source) -> InputError:
@@ -118,20 +165,25 @@ def xml_root(source: Source, data: bytes, title: str) -> Element:
 
 
 def converter(kind: str) -> Callable[[str], Any]:
-    """For the declared type of an XML attribute. A blank is null, and what does not fit its type stays text."""
+    """For the declared type of an XML attribute. A missing value is null, and what does not fit its type stays text."""
 
     def convert(text: str) -> Any:
+        word = text.strip().lower()
         if kind == "boolean":
-            return {"true": True, "1": True, "false": False, "0": False, "": None}.get(text.strip().lower(), text)
-        numbers = (int, float) if kind in ("int", "integer", "long", "short", "byte") else ()
-        for number in (float,) if kind in ("float", "double") else numbers:
-            try:
-                return number(text) if text.strip() else None
-            except ValueError:
-                continue
-        return text
+            return TRUTHS.get(word, None if word in MISSING else text)
+        if kind not in _WHOLE + _FRACTIONAL:
+            return text
+        for number in (int, _float) if kind in _WHOLE else (_float,):
+            with suppress(ValueError, OverflowError):
+                return number(word)
+        return None if word in MISSING else text
 
     return convert
+
+
+def _float(word: str) -> float:
+    """graph-tool writes floats in hexadecimal, and Gephi with the decimal comma of its user's language."""
+    return float.fromhex(word) if "0x" in word else float(word.replace(",", "."))
 
 
 def _too_deep(source: Source) -> InputError:

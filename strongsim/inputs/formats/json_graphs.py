@@ -4,13 +4,14 @@ That form is NetworkX's and D3's. Cytoscape, graphology, vis.js, JGF and APOC di
 """
 
 import json
+import re
 from dataclasses import replace
 from typing import Any
 
 from strongsim.errors import InputError, listing, printable
 from strongsim.inputs.columns import usual
 from strongsim.inputs.formats import apoc
-from strongsim.inputs.formats.documents import Document, Record, refusing, text_of
+from strongsim.inputs.formats.documents import Document, Record, combined, refusing, text_of
 from strongsim.inputs.options import Reading
 from strongsim.inputs.source import Source
 from strongsim.inputs.tally import Tally
@@ -26,6 +27,8 @@ _ENDS = (("source", "target"), ("from", "to"), ("src", "dst"), ("start", "end"),
 def tables(source: Source, data: bytes, reading: Reading, tally: Tally) -> list[Source]:
     with refusing(source, "JSON"):
         top = json.loads(text_of(source, data, reading, tally))
+        if isinstance(top, list) and top and source.table == "edges" and all(map(_is_element, top)):
+            top = {"elements": top}
         if isinstance(top, list):
             return _of_list(source, top)
         if "@context" in top or "@graph" in top:
@@ -63,14 +66,26 @@ def _of_list(source: Source, records: list[Any]) -> list[Source]:
     return [source.holding(source.table, records_table(records))]
 
 
+def _is_element(record: Any) -> bool:
+    """Whether it is a node or an edge as Cytoscape writes them, with all that matters under `data`."""
+    data = record.get("data") if isinstance(record, dict) else None
+    return isinstance(data, dict) and bool(data.keys() & {"id", "source"}) and not usual(list(record), "src")
+
+
 def _of_elements(elements: list[Record]) -> Record:
     """Cytoscape's one list of both."""
-    edges = [each for each in elements if "source" in each["data"]]
-    return {"nodes": [each for each in elements if "source" not in each["data"]], "edges": edges}
+    groups: Record = {"nodes": [], "edges": []}
+    for each in elements:
+        is_edge = each.get("group") != "nodes" and {"source", "target"} <= each["data"].keys()
+        groups["edges" if is_edge else "nodes"].append(each)
+    return groups
 
 
 def _node_link(source: Source, graph: Record, reading: Reading, tally: Tally) -> list[Source]:
-    nodes, links = (_records(next((graph[name] for name in names if name in graph), [])) for names in (_NODES, _EDGES))
+    filled = [[name for name in names if graph.get(name)] for names in (_NODES, _EDGES)]
+    unread = [*filled[0][1:], *filled[1][1:], *["hyperedges"] * bool(graph.get("hyperedges"))]
+    tally.add("other_lists", len(unread), unread)
+    nodes, links = (_records(graph[names[0]] if names else []) for names in filled)
     for node, around in zip(nodes, graph.get("adjacency", []), strict=False):
         links += [{"source": node["id"], "target": each.pop("id"), **each} for each in around]
     names = next((pair for pair in _ENDS if links and set(pair) <= links[0].keys()), _ENDS[0])
@@ -79,12 +94,14 @@ def _node_link(source: Source, graph: Record, reading: Reading, tally: Tally) ->
     spelled = set(map(str, flat))
     key, document = _id_key(nodes, spelled, reading), Document()
     ids = [_id(node[key]) if key else place for place, node in enumerate(nodes)]
+    if _are_positions(flat, ids, key, reading):
+        tally.add("ends_by_position", 1, [source.name])  # as D3 3 and NetworkX 1 have them
+        if len(set(map(str, ids))) < len(ids):
+            tally.add("shared_names", 1, [source.name])
+            key, ids = None, list(range(len(nodes)))
+        ends = [[ids[end] for end in pair] for pair in ends]
     for id_, node in zip(ids, nodes, strict=True):
         document.add_node(id_, {name: value for name, value in node.items() if name != key or name.lower() != "id"})
-    are_ids = spelled <= set(map(str, ids))
-    if not are_ids and all(type(end) is int and 0 <= end < len(ids) for end in flat):
-        tally.add("ends_by_position", 1, [source.name])  # as D3 3 and NetworkX 1 have them
-        ends = [[ids[end] for end in pair] for pair in ends]
 
     kind = (graph.get("options") or {}).get("type")
     tally.add("unsaid_direction", "directed" not in graph and not kind and "links" in graph, [source.name])
@@ -93,6 +110,14 @@ def _node_link(source: Source, graph: Record, reading: Reading, tally: Tally) ->
         both_ways = link.pop("undirected", False) or not link.pop("directed", is_directed)
         document.add_edge(src, dst, link, bool(both_ways))
     return document.tables(source, replace(reading, id_column=None) if reading.id_column == key else reading)
+
+
+def _are_positions(ends: set[Any], ids: list[Any], key: str | None, reading: Reading) -> bool:
+    """Whole numbers are positions if they are not all ids, or if they only resemble names that are text."""
+    if key is None or not ends or not all(type(end) is int and 0 <= end < len(ids) for end in ends):
+        return False
+    are_names = key != reading.id_column and not re.search("(?i)id$|^key$", key) and str in set(map(type, ids))
+    return are_names or not set(map(str, ends)) <= set(map(str, ids))
 
 
 def _id_key(nodes: list[Record], ends: set[str], reading: Reading) -> str | None:
@@ -118,8 +143,10 @@ def _records(items: Any) -> list[Record]:
             record = {"id": record}
         if record.get("type") in ("node", "relationship") and {"labels", "properties", "start"} & record.keys():
             del record["type"]  # APOC's word for what the record is
-        for name in (name for name in _WRAPPERS if isinstance(record.get(name), dict)):
-            record = record.pop(name) | record
+        if record.get("group") in ("nodes", "edges") and isinstance(record.get("data"), dict):
+            del record["group"]  # and Cytoscape's
+        for name in _WRAPPERS:
+            record = combined(record.pop(name), record) if isinstance(record.get(name), dict) else record
         flat.append(record)
     return flat
 

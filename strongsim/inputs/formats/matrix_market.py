@@ -19,7 +19,8 @@ from strongsim.inputs.source import Cutter, Source
 from strongsim.inputs.tally import Tally
 
 _TOP = re.compile(rb"(\s*%[^\r\n]*[\r\n])*\s*(?P<rows>\d+)[ \t]+(?P<columns>\d+)[ \t]+(?P<entries>\d+)[ \t]*(?=[\r\n])")
-_NEGATED = {"skew-symmetric": ["weight", "imaginary"], "hermitian": ["imaginary"]}  # in an entry's mirror image
+_VALUES = ["weight:double", "imaginary:double"]
+_NEGATED = {"skew-symmetric": _VALUES, "hermitian": _VALUES[1:]}  # in an entry's mirror image
 _LISTED_NODES = 1 << 24
 
 
@@ -34,7 +35,7 @@ def tables(source: Source, head: bytes, reading: Reading, tally: Tally) -> list[
         raise InputError(f"{printable(source.name)} lacks Matrix Market's line of rows, columns and entries. Add it.")
     rows, columns = int(top["rows"]), int(top["columns"])
     first = next((line.split() for line in head[top.end() :].splitlines() if line.strip()[:1] not in b"%"), [])
-    names = ["src", "dst", "weight", "imaginary"][: max(len(first), 2)]  # many a "pattern" has values all the same
+    names = ["src", "dst", *_VALUES][: max(len(first), 2)]  # many a "pattern" has values all the same
     symmetry = next((word for word in banner if word in ("symmetric", *_NEGATED)), None)
     cutter = Cutter(partial(_entries, names, symmetry), len(top[0].splitlines()))
     tally.expect(source.name, int(top["entries"]))

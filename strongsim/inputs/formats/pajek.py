@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from strongsim.errors import InputError, printable
-from strongsim.inputs.formats.documents import Document, Record, text_of
+from strongsim.inputs.formats.documents import SPELLED, Document, Record, combined, text_of
 from strongsim.inputs.options import Reading
 from strongsim.inputs.source import Source
 from strongsim.inputs.tally import Tally
@@ -13,6 +13,7 @@ from strongsim.inputs.tally import Tally
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
+_NO_NETWORK = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")  # a project's other parts
 _SHAPES = ("ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man", "woman")
 _MOST_UNLISTED = 1 << 22  # vertices that the file counts, and gives no line
 
@@ -44,6 +45,10 @@ def tables(source: Source, data: bytes, reading: Reading, tally: Tally) -> list[
         document.add_node(id_, {key: value for key, value in attributes.items() if key != "name" or not is_by_name})
     for src, dst, attributes, both_ways in network.links:
         document.add_edge(ids[src - 1], ids[dst - 1], attributes, both_ways)
+    document.default_weight()
+    for owner, records in (("node", document.nodes), ("edge", document.edges)):
+        keys = {key for record in records for key in record} - {"name", "label", "type"}
+        document.declared |= {(owner, key): SPELLED for key in keys}
     return document.tables(source, reading)
 
 
@@ -53,17 +58,23 @@ def _read(source: Source, text: str, tally: Tally) -> _Network:
         if not (words := [quoted or plain for quoted, plain in _WORD.findall(line)]) or line.lstrip().startswith("%"):
             continue
         try:
+            if section in _NO_NETWORK and words[0].lower() not in ("*network", *_NO_NETWORK):
+                continue
             if line.lstrip().startswith("*"):
                 section, row, relation = words[0].lower(), 0, _relation(network, words[1:])
                 if section == "*vertices" and not network.count:
                     network.count, network.first_mode = int(words[1]), int(words[2]) if words[2:] else 0
                     if network.count > len(text) + _MOST_UNLISTED:
                         raise ValueError
-                elif network.count and section not in _LINKS:
+                elif section in _NO_NETWORK or (network.count and section not in _LINKS):
                     tally.add("further_sections", 1, [line.strip()])
-                    break
+                    if network.count:
+                        break
             elif section == "*vertices":
-                network.vertices[network.vertex(words[0])] = _vertex(words[1:])
+                vertex, attributes = network.vertex(words[0]), _vertex(words[1:])
+                if (earlier := network.vertices.get(vertex, attributes)) != attributes:
+                    tally.add("repeated_vertices", 1, [f"{vertex} {earlier['name'] or ''}".strip()])
+                network.vertices[vertex] = attributes
             elif section in _LINKS:
                 own, words = (words[0][:-1], words[1:]) if words[0].endswith(":") else (relation, words)
                 kind = {"type": network.relations.get(own, own)} if own else {}
@@ -74,6 +85,8 @@ def _read(source: Source, text: str, tally: Tally) -> _Network:
                 f"{printable(source.name)}, line {number}, does not fit Pajek's {printable(section)}, with vertices "
                 f"numbered from 1 to {network.count:,}. Mend it."
             ) from None
+    if section in _NO_NETWORK and not network.count:
+        raise InputError(f"{printable(source.name)} has Pajek's {section}, but no network. Give the .net file.")
     return network
 
 
@@ -91,7 +104,10 @@ def _vertex(words: list[str]) -> Record:
     for axis in "xyz":
         if rest and _NUMBER.fullmatch(rest[0]):
             attributes[axis] = float(rest.pop(0))
-    return attributes | _pairs(rest[1:] if rest and rest[0] in _SHAPES else rest)
+    # NetworkX writes any word for a shape.
+    if rest and (rest[0] in _SHAPES or ("x" in attributes and _is_unpaired(rest))):
+        attributes["shape"] = rest.pop(0)
+    return combined(_pairs(rest), attributes)
 
 
 def _links(network: _Network, section: str, words: list[str], row: int) -> Iterator[tuple[int, int, Record]]:
@@ -102,11 +118,21 @@ def _links(network: _Network, section: str, words: list[str], row: int) -> Itera
     elif section.endswith("list"):
         yield from ((network.vertex(words[0]), network.vertex(word), {}) for word in words[1:])
     else:
-        given = {"weight": float(words[2])} if words[2:] and _NUMBER.fullmatch(words[2]) else {}
-        yield network.vertex(words[0]), network.vertex(words[1]), given | _pairs(words[2 + len(given) :])
+        given, rest = Record(), words[2:]
+        if rest and _NUMBER.fullmatch(rest[0]):
+            given["weight"] = float(rest.pop(0))
+        elif _is_unpaired(rest) and not rest[0].startswith("["):  # as Orange writes a word in the weight's place
+            given["weight"] = rest.pop(0)
+        yield network.vertex(words[0]), network.vertex(words[1]), combined(given, _pairs(rest))
+
+
+def _is_unpaired(words: list[str]) -> bool:
+    return sum(not word.startswith("[") for word in words) % 2 == 1
 
 
 def _pairs(words: list[str]) -> Record:
+    """Keys and their values. Intervals in brackets become `times`, and a last word without a key `value`."""
     times = {"times": " ".join(spans)} if (spans := [word for word in words if word.startswith("[")]) else {}
     words = [word for word in words if not word.startswith("[")]
-    return {"label" if key == "l" else key: value for key, value in zip(words[::2], words[1::2], strict=False)} | times
+    pairs = {"label" if key == "l" else key: value for key, value in zip(words[::2], words[1::2], strict=False)}
+    return combined({"value": words[-1]} if len(words) % 2 else {}, pairs) | times

@@ -19,7 +19,7 @@ _SIGNS = {
     "graphml": _XML + r"graphml\b",
     "gexf": _XML + r"gexf\b",
     "mtx": r"(?i)\s*%+\s*MatrixMarket\s+matrix",
-    "pajek": "(?i)" + _NOTES + r"\*(?:vertices\s+\d|network\b)",
+    "pajek": "(?i)" + _NOTES + r"\*(?:vertices\s+\d|(?:network|partition|vector|permutation|cluster|hierarchy)\b)",
     "tve": _NOTES + rf"(?:t(?:[ \t]+[#\d][ \t\d]*)?[\r\n]{_NOTES}v[ \t]+\S+[ \t]+\S|{_TWO_VERTICES})",
     "gml": _NOTES + r"(?:(?:Creator|Version)\s[^\r\n]*[\r\n]\s*)*graph\s*\[",
     "ntriples": _NOTES + rf"{_TERM}<[^<>\s]*>[ \t]*(?:{_TERM}|\"[^\r\n]*)(?:{_TERM})?\.[ \t]*(?:#.*)?(?:[\r\n]|$)",

@@ -2,9 +2,11 @@
 
 import csv
 import datetime
+import html
 import io
 import re
 import zipfile
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +21,7 @@ MAX_CELLS = 100_000_000  # between a sheet's first and its last, since the reade
 
 _NAMES = {"nodes": r"nodes?|vertex|vertices", "edges": r"edges?|links?|relations?(hips?)?|arcs?|connections?"}
 _TOP_ROWS = 20
+_ERROR_CELL = re.compile(r'<(?:\w+:)?c(\s[^<>]*\bt="e"[^<>]*)>(?:<[^<>]*>[^<]*){0,2}?<(?:\w+:)?v>([^<]*)')
 
 
 def tables(source: Source, data: bytes, reading: Reading, tally: Tally) -> list[Source]:
@@ -32,12 +35,15 @@ def tables(source: Source, data: bytes, reading: Reading, tally: Tally) -> list[
             if not (names := wanted or [name for name in names if name.lower() == source.sheet.lower()]):
                 known = listing(book.sheet_names)
                 raise InputError(f"{printable(source.name)} has no sheet {printable(source.sheet)}. It has: {known}.")
+        faulty = list(_error_cells(data))
         sheets = {name: book.get_sheet_by_name(name).to_python() for name in names}
     cells = (cell for rows in sheets.values() for row in rows for cell in row)
     rounded = [_spelled(cell) for cell in cells if isinstance(cell, int | float) and 1e15 <= abs(cell) < 1e21]
     tally.add("rounded_numbers", len(rounded), rounded)
     filled = {name: [list(map(_spelled, row)) for row in rows] for name, rows in sheets.items() if rows}
     chosen = dict.fromkeys(filled, source.table) if len(filled) < 2 else _chosen(source, filled, reading)
+    errors = [f"{error} in {sheet}{'!' * bool(cell)}{cell}" for sheet, cell, error in faulty if sheet in chosen]
+    tally.add("error_cells", len(errors), errors)
     others = [name for name in filled if name not in chosen and source.names_nodes]
     tally.add("other_sheets", len(others), others)
     return [_as_text(source, name, table, filled[name]) for name, table in chosen.items()]
@@ -113,3 +119,31 @@ def _check_size(source: Source, data: bytes) -> None:
                     f"A sheet of {printable(source.name)} reaches to {letters.decode()}{int(places[-1][1])}, "
                     f"which passes the limit of {MAX_CELLS:,} cells. Delete stray cells, or save it as CSV."
                 )
+
+
+def _error_cells(data: bytes) -> Iterator[tuple[str, str, str]]:
+    """The sheet, the place and the text of each error, which the reader gives as an empty cell.
+
+    Only workbooks in XML show them, and OpenDocument gives no place.
+    """
+    if not data.startswith(b"PK"):
+        return
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+
+        def text(name: str) -> str:
+            return archive.read(name).decode(errors="replace") if name in archive.namelist() else ""
+
+        for sheet in text("content.xml").split("<table:table ")[1:]:
+            errors = re.findall(r'value-type="error"[^<>]*>\s*<text:p>([^<]*)', sheet)
+            yield from ((_attribute(sheet[: sheet.find(">")], "name"), "", error) for error in errors)
+        links = re.findall(r"<(?:\w+:)?Relationship\s[^<>]*>", text("xl/_rels/workbook.xml.rels"))
+        parts = {_attribute(link, "Id"): _attribute(link, "Target").removeprefix("/xl/") for link in links}
+        for sheet in re.findall(r"<(?:\w+:)?sheet\s[^<>]*>", text("xl/workbook.xml")):
+            cells = text(f"xl/{parts.get(_attribute(sheet, 'id'))}")
+            for cell, error in _ERROR_CELL.findall(cells) if 't="e"' in cells else ():
+                yield _attribute(sheet, "name"), _attribute(cell, "r"), error
+
+
+def _attribute(tag: str, name: str) -> str:
+    found = re.search(rf'(?:^|[\s:]){name}="([^"]*)"', tag)
+    return html.unescape(found[1]) if found else ""

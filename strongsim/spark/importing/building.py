@@ -13,6 +13,7 @@ from strongsim.errors import check_count
 from strongsim.folders.publishing import rows_lost
 from strongsim.inputs import Sources, building
 from strongsim.inputs.duplicates import EDGE_ORDER
+from strongsim.inputs.missing_ids import read_rightly
 from strongsim.inputs.schema import Schema
 from strongsim.spark.importing.edges import write_edges
 from strongsim.spark.importing.ends import Ends
@@ -35,7 +36,7 @@ def build(work: Workspace, sources: Sources, folder: str, splitting: Splitting) 
 
 
 def _in_parallel(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> tuple[Catalog, Layout]:
-    pieces, profile = read_pieces(work, sources)
+    pieces, profile = read_rightly(sources, partial(read_pieces, work))
     schema = Schema.of(profile, sources.reading)
     partitioner = splitting.partitioner(list(schema.properties["nodes"]))
     nodes, ends, edge_rows = distinct_nodes(work, pieces, schema, profile)

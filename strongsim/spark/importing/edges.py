@@ -119,7 +119,7 @@ def _bucket_rows(schema: Schema, batches: Batches) -> Batches:
 def _write_buckets(files: TaskFiles, schema: Schema, batches: Batches) -> Batches:
     for bucket, edges, duplicates in _sorted_buckets(schema, batches):
         stored = edges.drop_columns("fragment")
-        with files.writing(f"edges/fragment={edges['fragment'][0]}/part-{bucket}.parquet") as path:
+        with files.writing(f"edges/fragment={edges['fragment'][0]}", bucket) as path:
             write_part(path, stored.schema, [stored])
         yield from _beside(pa.Table.from_batches(_tallies(edges)), duplicates)
 

@@ -9,6 +9,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from strongsim.inputs import merging
+from strongsim.inputs.missing_ids import SUSPECT
 from strongsim.inputs.pieces import Profile
 from strongsim.inputs.schema import Schema
 from strongsim.inputs.tally import EXAMPLES
@@ -45,8 +46,11 @@ def distinct_nodes(work: Workspace, pieces: DataFrame, schema: Schema, profile: 
 
     ends, edge_rows = ends_among(known, known_letters), profile.rows["edges"]
     missing = work.keep(ends.missing(nodes))
-    totals = missing.agg(F.count("*"), letters, F.sum("count"))
-    unknown, unknown_letters, uses = (total or 0 for total in totals.collect()[0])
+    suspect = F.collect_set(F.when(F.col("id").cast("string").isin(*SUSPECT), F.col("id")))
+    *sums, marks = missing.agg(F.count("*"), letters, F.sum("count"), suspect).collect()[0]
+    unknown, unknown_letters, uses = (total or 0 for total in sums)
+    if schema.keeps_dangling:
+        profile.tally.add("marks_as_ids", len(marks), sorted(marks))
     if unknown and schema.dangling != "expected":
         merging.check_ends(
             schema, known, 2 * edge_rows, 2 * edge_rows - uses, lambda: (_least(nodes)[0], _least(missing)[0])

@@ -30,6 +30,7 @@ from strongsim.spark.runtime.parcels import wrapping
 from strongsim.spark.runtime.parquet import FOR_LARGE_CELLS, read_frame, write_frame
 from strongsim.spark.runtime.transfer import from_arrow
 from strongsim.spark.runtime.workspace import Workspace
+from strongsim.store.long_text import rows_within
 
 # A row holds a piece, or else the report on a split: its pickled Profile or InputError.
 # `part` is the source's number above the split's start, so that parts and rows give the order of the input.
@@ -214,7 +215,7 @@ def _as_cells(part: int, pieces: Callable[[Profile], Iterator[pa.Table]], parcel
         with wrapping(parcels) as wrap:
             for piece in pieces(profile):
                 is_edges = "src" in piece.column_names
-                step = max(1, len(piece) * _CELL_BYTES // max(piece.nbytes, 1))
+                step = rows_within(piece, _CELL_BYTES)
                 for start in range(0, len(piece), step):
                     cell = wrap(piece.slice(start, step))
                     yield _row(part=part, first_row=first_row + start, is_edges=is_edges, piece=cell)

@@ -33,7 +33,7 @@ class Candidates:
 
         They have these columns, and all that `links` reads.
         """
-        own = ["src", "dst", "src_label_set", "dst_label_set", "type", *self.plan.edge_columns.values()]
+        own = ["src", "dst", "src_label_set", "dst_label_set", "type", *self.plan.edge_columns]
         choices = [
             {**self._labelled(src_label_set=sources, dst_label_set=targets), **self.typed(kind)}
             for kind, sources, targets in self._ways(like or self.plan.minimal.edges)

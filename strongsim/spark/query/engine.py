@@ -15,6 +15,7 @@ from strongsim.matching.forecasting import THOROUGH, Forecast, forecast
 from strongsim.matching.memory_tables import MemoryTables
 from strongsim.matching.overlap import match_with_warning
 from strongsim.matching.plan import Plan
+from strongsim.matching.properties import Properties
 from strongsim.matching.tables import ResultTables
 from strongsim.matching.union import Collector, Overflow, no_matches, relation_of
 from strongsim.spark.query import finding, gathered, pieces, union
@@ -36,6 +37,7 @@ class SparkEngine:
         self.catalog = store.catalog
         self._work, self._sites = work, Sites(work, store, task_limit)
         self._stored = self._sites.stored
+        self.properties = Properties(self.catalog, self._stored.survey)
 
     def match(self, plan: Plan, record: Record) -> ResultTables:
         coordinator, found = Coordinator(self._sites, record), Candidates(plan, self.catalog)

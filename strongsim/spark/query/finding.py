@@ -17,6 +17,7 @@ from strongsim.binding.search import Search
 from strongsim.binding.shaping import shaper_for
 from strongsim.folders.files import local_path
 from strongsim.folders.parquet import count_rows
+from strongsim.folders.publishing import contents, parts_of
 from strongsim.spark.query import pieces
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.filtering import Filter
@@ -110,7 +111,8 @@ def _found(coordinator: Coordinator, plan: FindPlan, order: list[int], shares: i
             folder, count = rewritten(partial(_merged, plan))
         if (limit := plan.limit) is not None and count > limit:
             folder, count = rewritten(lambda rows: rows.limit(limit))
-    return Found(FrameRows(work.spark, folder, work), count, order)
+    parts = parts_of(contents(work.files, work.folder), folder.rpartition("/")[2])
+    return Found(FrameRows(work.spark, work.folder, parts, work), count, order)
 
 
 def _merged(plan: FindPlan, groups: DataFrame) -> DataFrame:

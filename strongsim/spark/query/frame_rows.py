@@ -8,8 +8,9 @@ from pyspark.sql import DataFrame, SparkSession
 from strongsim.binding.rows import LocalRows
 from strongsim.errors import InputError
 from strongsim.folders.files import LocalFiles
+from strongsim.spark.runtime.failures import failures_explained
 from strongsim.spark.runtime.files import files_for
-from strongsim.spark.runtime.parquet import read_frame, write_frame
+from strongsim.spark.runtime.parquet import read_parts, write_frame
 from strongsim.spark.runtime.transfer import in_parts, to_arrow
 from strongsim.spark.runtime.workspace import Workspace
 
@@ -17,14 +18,17 @@ from strongsim.spark.runtime.workspace import Workspace
 class FrameRows:
     """Files that the driver has mounted are read and linked without a Spark job."""
 
-    def __init__(self, spark: SparkSession, folder: str, owner: Workspace | None = None) -> None:
-        self._spark, self._folder, self._owner = spark, folder, owner
+    def __init__(self, spark: SparkSession, folder: str, parts: list[str], owner: Workspace | None = None) -> None:
+        """`parts` are the files, by their paths within the folder."""
+        self._spark, self._folder, self._parts, self._owner = spark, folder, parts, owner
 
+    @failures_explained()
     def table(self) -> DataFrame:
         if self._owner:
             self._owner.retain()  # a frame that a user makes of this one holds no owner
         return self._frame()
 
+    @failures_explained()
     def read(self, first: int = 0, limit: int | None = None) -> pa.Table:
         if mounted := self._mounted():
             return mounted.read(first, limit)
@@ -32,7 +36,8 @@ class FrameRows:
         return to_arrow(frame if limit is None else frame.limit(min(limit, 2**31 - 1 - first)))
 
     def parts(self) -> Iterator[pa.Table]:
-        return mounted.parts() if (mounted := self._mounted()) else in_parts(self._frame())
+        with failures_explained():
+            yield from mounted.parts() if (mounted := self._mounted()) else in_parts(self._frame())
 
     def write(self, folder: str) -> None:
         if isinstance(files_for(self._spark, folder), LocalFiles) and (mounted := self._mounted()):
@@ -41,11 +46,11 @@ class FrameRows:
             write_frame(self._frame(), folder)
 
     def _frame(self) -> DataFrame:
-        return read_frame(self._spark, self._present())
+        return read_parts(self._spark, self._present(), self._parts)
 
     def _mounted(self) -> LocalRows | None:
         is_mounted = isinstance(files_for(self._spark, self._folder), LocalFiles)
-        return LocalRows.stored(self._present()) if is_mounted else None
+        return LocalRows.stored(self._present(), self._parts) if is_mounted else None
 
     def _present(self) -> str:
         if self._owner and self._owner.is_closed:

@@ -36,7 +36,7 @@ def cargo_for(plan: FindPlan, found: Candidates) -> list[Cargo]:
                 "src",
                 "dst",
                 "type",
-                *plan.filter.edge_columns.values(),
+                *plan.filter.edge_columns,
                 *plan.reads("edges") * (tag == "named"),
             ]
             prepare = partial(_of_kinds, plan.filter, like, list(dict.fromkeys(columns)))

@@ -1,6 +1,6 @@
 """A result's tables as DataFrames."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -12,6 +12,7 @@ from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from strongsim.folders.files import LocalFiles
 from strongsim.folders.parquet import write_parquet
+from strongsim.folders.publishing import parts_of
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import numbers
 from strongsim.matching.memory_tables import MemoryTables
@@ -21,11 +22,12 @@ from strongsim.matching.tables import TABLES, Where
 from strongsim.matching.union import no_matches
 from strongsim.spark.query.sites import Sites
 from strongsim.spark.runtime.attempts import TaskFiles, task_files
+from strongsim.spark.runtime.failures import failures_explained
 from strongsim.spark.runtime.files import files_for
 from strongsim.spark.runtime.frames import Batches
 from strongsim.spark.runtime.letters import Inbox, Letter
 from strongsim.spark.runtime.mail import Mail
-from strongsim.spark.runtime.parquet import read_frame, write_frame
+from strongsim.spark.runtime.parquet import read_parts, write_frame
 from strongsim.spark.runtime.post import FilePost
 from strongsim.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.store.catalog import Catalog
@@ -40,13 +42,15 @@ class FrameTables:
     def __init__(self, frame: Callable[[str], DataFrame]) -> None:
         self._frame = cache(frame)
 
+    @failures_explained()
     def table(self, name: str) -> DataFrame:
         return self._frame(name)
 
     @classmethod
-    def stored(cls, spark: SparkSession, folder: str) -> "FrameTables":
-        return cls(lambda name: read_frame(spark, f"{folder}/{name}"))
+    def stored(cls, spark: SparkSession, folder: str, listed: Collection[str]) -> "FrameTables":
+        return cls(lambda name: read_parts(spark, folder, parts_of(listed, name)))
 
+    @failures_explained()
     def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
         frame = self.table(name)
         for column, values in where.items():
@@ -76,7 +80,7 @@ class SiteTables(FrameTables):
 
         def write(files: TaskFiles, here: int, inbox: Inbox) -> list[Letter]:
             for name in (name for name in TABLES if _TAGS[name][0] in inbox):
-                with files.writing(f"{name}/part-{here:08}.parquet") as path:
+                with files.writing(name, here) as path:
                     write_parquet(path, rows.of(name, inbox))
             return []
 

@@ -16,16 +16,20 @@ from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from strongsim.folders.files import LocalFiles
 from strongsim.machine import side_by_side
+from strongsim.meaning.surveying import LISTED, SURVEY, survey
 from strongsim.spark.runtime.files import files_for
-from strongsim.spark.runtime.parquet import read_frame
+from strongsim.spark.runtime.frames import Batches, in_tables
+from strongsim.spark.runtime.parquet import read_parts
 from strongsim.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.fragments import Store
-from strongsim.store.scanning import Scan, codes, scan_fragment
+from strongsim.store.long_text import widened
+from strongsim.store.scanning import Scan, codes, scan_fragment, survey_store
 
 # The most values for an IN list; more are joined. Statistics skip no edges by their ends, and a join is quicker.
 _LISTED = {"node": 1000, "src": 0, "dst": 0}
 _SKIMMED = 4  # a table of this many times the gather limit is read on the driver sooner than a Spark job starts
+_SURVEYED_BYTES = 8 << 20
 
 
 class StoreScans:
@@ -68,9 +72,10 @@ class StoreScans:
     def gather(self, scan: Scan, limit: int | None = None) -> pa.Table:
         """The rows, on the driver. It stops soon after `limit` of them."""
         sizes = getattr(self.store.layout, scan.table)
-        if not self._is_here or sum(sizes) > _SKIMMED * self._work.gather_limit:
+        if not self._is_skimmed(scan.table):
             rows = self.frame(scan)
-            return to_arrow(rows if limit is None or sum(sizes) <= limit else rows.limit(min(limit + 1, 2**31 - 1)))
+            is_whole = limit is None or sum(sizes) <= limit
+            return widened(to_arrow(rows if is_whole else rows.limit(min((limit or 0) + 1, 2**31 - 1))))
         found: list[pa.Table] = []
 
         def read(fragment: int) -> None:
@@ -81,7 +86,19 @@ class StoreScans:
 
         side_by_side(read, range(len(sizes)))
         empty = self._empty(scan.table).select(list(scan.columns))
-        return pa.concat_tables(found or [empty], promote_options="permissive")
+        return widened(pa.concat_tables(found or [empty], promote_options="permissive"))
+
+    def survey(self, table: str, column: str, date_format: str | None) -> pa.Table:
+        """Tasks survey the column, and Spark adds their counts up."""
+        if self._is_skimmed(table):
+            return survey_store(self.store, table, column, date_format)
+
+        def surveyed(batches: Batches) -> Batches:
+            return iter(survey((rows[0] for rows in in_tables(batches, _SURVEYED_BYTES)), date_format).to_batches())
+
+        counts = self.frame(Scan(table, [column])).mapInArrow(surveyed, from_arrow_schema(SURVEY))
+        summed = counts.groupBy("traits", "unit").agg(F.sum("count").alias("count"), F.min("example").alias("example"))
+        return to_arrow(summed.orderBy(F.desc("count"), "traits", "unit").limit(LISTED))
 
     def nodes_where(self, column: str, values: Sequence[Any] | np.ndarray) -> pa.Table:
         empty = self.catalog.empty_table("nodes")
@@ -94,6 +111,9 @@ class StoreScans:
         found = self.gather(Scan("edges", columns, [src | dst] if both_ends else [src, dst]), limit)
         return found if len(found) <= limit else None
 
+    def _is_skimmed(self, table: str) -> bool:
+        return self._is_here and sum(getattr(self.store.layout, table)) <= _SKIMMED * self._work.gather_limit
+
     def _empty(self, name: str) -> pa.Table:
         empty = self.catalog.empty_table(name).append_column("fragment", codes([]))
         return empty.append_column("dst_fragment", codes([])) if name == "edges" else empty
@@ -103,7 +123,7 @@ class StoreScans:
             return from_arrow(self._work.spark, self._empty(name))
         is_known = not {each.kind for each in properties} & {"decimal", "timestamp"}
         schema = from_arrow_schema(self._empty(name).schema) if is_known else None
-        return read_frame(self._work.spark, f"{self.store.folder}/{name}", schema)
+        return read_parts(self._work.spark, self.store.folder, self.store.parts(name), schema)
 
 
 def _any(tests: list[str]) -> str:

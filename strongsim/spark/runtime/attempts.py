@@ -5,10 +5,11 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from strongsim.folders.files import local_path
+from strongsim.folders.parquet import part_name
 
 _ATTEMPTS = "_attempts"
 
@@ -16,11 +17,15 @@ _ATTEMPTS = "_attempts"
 @dataclass(frozen=True)
 class TaskFiles:
     folder: Path
+    write: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def path(self, table: str, number: int) -> Path:
+        return self.folder / table / part_name(number, self.write)
 
     @contextmanager
-    def writing(self, name: str) -> Iterator[Path]:
+    def writing(self, table: str, number: int) -> Iterator[Path]:
         """Gives a place to write, and moves the file to its name when whole: its task may die, or run twice."""
-        attempt, path = self.folder / _ATTEMPTS / uuid.uuid4().hex, self.folder / name
+        attempt, path = self.folder / _ATTEMPTS / uuid.uuid4().hex, self.path(table, number)
         for each in (attempt, path):
             each.parent.mkdir(parents=True, exist_ok=True)
         yield attempt

@@ -5,27 +5,31 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from strongsim.errors import InputError, printable
+from strongsim.errors import InputError, file_damaged, file_gone, printable, write_error
 
 _SHIP = "Ship the environment: build it with scripts/pack and submit it with --archives (see docs/cluster.md)."
 _NEEDED = "strongsim|partitioners|numba|llvmlite|numpy|pyarrow|pandas|lark|pymetis"
+_PART = r"[^\s'\"]*/part-[^\s/]*\.parquet"
 _OF_STORAGE = "AccessControl|AccessDenied|UnknownStore|NoAuthWithAWS|UnsupportedFileSystem|ParentNotDirectory"
 
 
 @contextmanager
-def failures_explained() -> Iterator[None]:
-    """A refusal that was raised on an executor comes out as itself, and not wrapped in Spark's trace."""
+def failures_explained(output: str | None = None) -> Iterator[None]:
+    """A refusal that was raised on an executor comes out as itself, and not wrapped in Spark's trace.
+
+    `output` is the folder that is being written, if any.
+    """
     try:
         yield
     except Exception as error:
         if _was_interrupted(error):
             raise KeyboardInterrupt from None
-        if (plain := explain_failure(error)) is error:
+        if (plain := explain_failure(error, output)) is error:
             raise
         raise plain from None
 
 
-def explain_failure(error: Exception) -> Exception:
+def explain_failure(error: Exception, output: str | None = None) -> Exception:
     """A short exception for a Spark failure whose cause is known, or else the same one."""
     if not type(error).__module__.startswith(("pyspark", "py4j")):
         return error
@@ -34,7 +38,7 @@ def explain_failure(error: Exception) -> Exception:
     except Exception:  # py4j asks the JVM for the text
         text = "Answer from Java side is empty"
 
-    refusal = r"(?:strongsim\.errors\.InputError|partitioners\.interface\.PartitionError): "
+    refusal = r"(?:strongsim\.errors\.(?:Input|Write)Error|partitioners\.interface\.PartitionError): "
     if found := re.search(refusal + r"(.*?)(?:\n\s*\n|\n\s+at |\s+SQLSTATE: |\s*\Z)", text, re.DOTALL):
         return InputError(found[1])
     if found := re.search(rf"No module named '({_NEEDED})['.]", text):
@@ -51,7 +55,13 @@ def explain_failure(error: Exception) -> Exception:
         cause = printable((found[1] or found[2]).partition(" (Service: ")[0])[:300].rstrip(".")
         return InputError(f"Spark cannot use a path: {cause}. Check the address, and the job's rights there.")
     if found := re.search(r"No space left on device|Disk quota exceeded|File too large", text):
-        return OSError(errno.ENOSPC, f"{found[0]}. Free some space for the output, --scratch and spark.local.dir")
+        places = f"{printable(output)}, --scratch" if output else "--scratch"
+        message = f"Spark cannot write: {found[0]}. Free some space for {places} and spark.local.dir."
+        return write_error(message, errno.ENOSPC)
+    if re.search("FILE_NOT_EXIST|PATH_NOT_FOUND|FileNotFoundException", text) and (found := re.search(_PART, text)):
+        return file_gone(found[0])
+    if "could not verify page integrity" in text or "could not verify dictionary page integrity" in text:
+        return file_damaged(found[0] if (found := re.search(_PART, text)) else "a file", "a page fails its checksum.")
     if "java.lang.OutOfMemoryError" in text:
         return MemoryError("Spark ran out of memory. Raise --driver-memory or --executor-memory, or --fragments.")
     if "Answer from Java side is empty" in text or type(error).__name__ == "Py4JNetworkError":

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 NO_SKIPPING = {"ignoreMissingFiles": "false", "ignoreCorruptFiles": "false"}
 # Dates before 1582 and times before 1900 stay as Arrow has them. Spark 3.5 would refuse them.
 READING = NO_SKIPPING | {"datetimeRebaseMode": "CORRECTED", "int96RebaseMode": "CORRECTED"}
+_VERIFYING = {"parquet.page.verify-checksum.enabled": "true"}
 _WRITING = ("spark.sql.parquet.datetimeRebaseModeInWrite", "spark.sql.parquet.int96RebaseModeInWrite")
 
 # By default Parquet buffers a hundred rows before it looks at their size.
@@ -30,6 +31,16 @@ def read_frame(spark: SparkSession, folder: str, schema: StructType | str | None
     """A schema saves the job that would find it out."""
     reader = spark.read.options(**READING)
     return (reader if schema is None else reader.schema(schema)).parquet(literal(folder))
+
+
+def read_parts(
+    spark: SparkSession, folder: str, parts: Sequence[str], schema: StructType | str | None = None
+) -> DataFrame:
+    """Reads these files of one table, by their paths within `folder`, and never others that have taken their place."""
+    table = f"{folder}/{parts[0].partition('/')[0]}"
+    reader = spark.read.options(**READING, **_VERIFYING, basePath=table)
+    paths = [literal(f"{folder}/{part}") for part in parts]
+    return (reader if schema is None else reader.schema(schema)).parquet(*paths)
 
 
 def write_frame(frame: DataFrame, folder: str, options: Mapping[str, str] = {}, by: Sequence[str] = ()) -> None:

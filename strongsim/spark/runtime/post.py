@@ -3,7 +3,6 @@
 Letters are kept in scratch space until they are read, so a lost executor costs only its running tasks.
 """
 
-import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -72,7 +71,7 @@ class FilePost(Post):
 
     def write(self, read: Reader, mail: Mail, schema: StructType, folder: str) -> int:
         with task_files(folder) as files:
-            sent = self.round(partial(_to_parquet, read, files, uuid.uuid4().hex), mail, dear=True)
+            sent = self.round(partial(_to_parquet, read, files), mail, dear=True)
         return int(sent.notes().arrays("written", "rows")[0].sum())
 
     def to_all(self, inbox: Inbox, addresses: int) -> Mail:
@@ -138,13 +137,13 @@ def to_file(folder: str, handle: Handler, here: int, inbox: Inbox) -> Batches:
     yield pa.RecordBatch.from_pylist(envelopes, ENVELOPES)
 
 
-def _to_parquet(read: Reader, files: TaskFiles, job: str, here: int, inbox: Inbox) -> Letters:
+def _to_parquet(read: Reader, files: TaskFiles, here: int, inbox: Inbox) -> Letters:
     """A file that an earlier attempt has finished stays, since other tasks may have counted on its rows."""
-    name, groups = f"part-{here:08}-{job}.parquet", in_tables(filter(len, read(here, inbox)), _TASK_BYTES)
-    if (files.folder / name).exists():
-        yield letter(DRIVER, "written", rows=[count_rows(files.folder / name)])
+    groups = in_tables(filter(len, read(here, inbox)), _TASK_BYTES)
+    if (earlier := files.path("", here)).exists():
+        yield letter(DRIVER, "written", rows=[count_rows(earlier)])
     elif (first := next(groups, None)) is not None:
-        with files.writing(name) as path:
+        with files.writing("", here) as path:
             yield letter(DRIVER, "written", rows=[write_parquet(path, chain([first], groups))])
 
 

@@ -1,0 +1,132 @@
+"""A graph's properties as queries read them: found by name, and with the meaning of their values.
+
+A column's meaning is decided from its stored values when a query first needs it. So an import pays nothing for it,
+and a store of any age has it.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from strongsim.errors import InputError, listing, nearest, printable, warn
+from strongsim.meaning.deciding import Meaning, decide
+from strongsim.meaning.surveying import survey
+from strongsim.meaning.times import is_all_digits
+from strongsim.meaning.values import TEXT, Column, Values
+from strongsim.pattern.conditions import ITSELF, Condition, Field, Variable, fields
+from strongsim.pattern.evaluating import trial_run
+from strongsim.store.catalog import Catalog, Property, Tables
+
+Surveyor = Callable[[str, str, str | None], pa.Table]  # surveys a table's column, with a date format
+
+
+@dataclass(frozen=True)
+class Operand:
+    """All that a task must know to read one property."""
+
+    name: str
+    column: str
+    meaning: Meaning = TEXT
+    id_prefixes: tuple[str, ...] | None = None
+
+    def values(self, stored: Column) -> Values:
+        return Values(self.name, stored, self.meaning, self.id_prefixes)
+
+
+class _Found(NamedTuple):
+    table: str
+    stored: Property
+    is_own: bool  # one of the user's columns, and not an id, a label or a type
+
+
+class Properties:
+    def __init__(self, catalog: Catalog, surveyor: Surveyor) -> None:
+        self.catalog, self._surveyor = catalog, surveyor
+        self._meanings: dict[tuple[str, str], Meaning] = {}
+
+    @classmethod
+    def in_memory(cls, tables: Tables) -> "Properties":
+        return cls(tables.catalog, lambda table, column, dates: survey([getattr(tables, table)[column]], dates))
+
+    def meaning(self, table: str, stored: Property) -> Meaning:
+        if (table, stored.column) not in self._meanings:
+            hints = self.catalog.hints
+            found = self._surveyor(table, stored.column, hints.date_format)
+            self._meanings[table, stored.column] = decide(found, hints.of(table, stored.name), hints.date_format)
+        return self._meanings[table, stored.column]
+
+    def may_be_dates(self, stored: Property) -> bool:
+        """Whether a column of whole numbers may hold dates such as 20240131."""
+        return stored.kind == "integer" and is_all_digits(self.catalog.hints.date_format)
+
+    def bind(self, trees: Iterable[Condition | Variable], table_of: Callable[[Field], str]) -> dict[Field, Operand]:
+        """Finds the properties that some conditions or values read. A trial run tells whose meaning they need."""
+        found: dict[Field, _Found] = {}
+        for tree in trees:
+            found |= (own := {field: self._find(field.name, table_of(field)) for field in fields(tree)})
+            trial_run(tree, {field: self._without_rows(each) for field, each in own.items()})
+        return {field: self._operand(each) for field, each in found.items()}
+
+    def numeric(self, name: str, table: str) -> Operand | None:
+        """The property of this name, if the table has one that holds numbers."""
+        if not (stored := _named(name, self.catalog.properties_by_name(table))):
+            return None
+        if not (empty := self._without_rows(found := _Found(table, stored, True))).is_number:
+            return None
+        empty.numbers()  # which warns of stray words
+        return self._operand(found)
+
+    def _find(self, name: str, table: str) -> _Found:
+        """A node's id and first label, and an edge's type, count as properties."""
+        if name == ITSELF:
+            return _Found(table, Property(ITSELF, ITSELF, "integer"), False)
+        own = self.catalog.properties_by_name(table)
+        if table == "nodes":
+            label = {} if _named("label", own) else {"label": Property("label", "label_set", "text")}
+            known = label | own | {"id": Property("id", "id", self.catalog.id_kind)}
+        else:
+            known = {"type": Property("type", "type", "text")} | own
+        if not (stored := _named(name, own if name not in known else known) or _named(name, known)):
+            raise InputError(
+                f"The graph has no {table.removesuffix('s')} property {printable(name)}. "
+                f"It has: {listing(nearest(name, known, len(known)))}."
+            )
+        return _Found(table, stored, stored in own.values())
+
+    def _operand(self, found: _Found) -> Operand:
+        table, stored, _ = found
+        prefixes = tuple(self.catalog.hints.id_prefixes) if (table, stored.column) == ("nodes", "id") else None
+        return Operand(stored.name, stored.column, self._meanings.get((table, stored.column), TEXT), prefixes)
+
+    def _without_rows(self, found: _Found) -> Values:
+        def meaning() -> Meaning:
+            return self.meaning(found.table, found.stored) if found.is_own else TEXT
+
+        if self.may_be_dates(found.stored):
+            meaning()
+        return _Trial(self._operand(found), pa.array([], found.stored.arrow_type), meaning)
+
+
+class _Trial(Values):
+    """A column without rows, which warns, and has its meaning decided only if that is asked for."""
+
+    def __init__(self, operand: Operand, stored: Column, decided: Callable[[], Meaning]) -> None:
+        super().__init__(operand.name, stored, operand.meaning, operand.id_prefixes)
+        self._decided, self._warned = decided, set[str]()
+
+    @property
+    def meaning(self) -> Meaning:
+        return self._decided()
+
+    def warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            warn(message)
+
+
+def _named(name: str, known: dict[str, Property]) -> Property | None:
+    """The name may differ in letter case, if only one property then fits."""
+    alike = [each for other, each in known.items() if other.casefold() == name.casefold()]
+    return known.get(name) or (alike[0] if len(alike) == 1 else None)

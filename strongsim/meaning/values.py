@@ -1,0 +1,211 @@
+"""Some rows of a column, read as what the whole column means."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime, timezone
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from strongsim.errors import InputError, printable
+from strongsim.meaning import numbers, times, words
+from strongsim.meaning.deciding import Meaning, Sort
+from strongsim.meaning.surveying import text_slices
+from strongsim.meaning.times import NO_TIME
+
+Column: TypeAlias = pa.Array | pa.ChunkedArray
+_Parser: TypeAlias = Callable[[pa.Array, Meaning], pa.Array]
+
+TEXT = Meaning()
+
+
+class Values:
+    """The rows as they are stored, and their readings as numbers, dates or truth values.
+
+    `id_prefixes` is for the nodes' ids alone: the labels that an import has put before them, if any.
+    """
+
+    def __init__(
+        self, name: str, stored: Column, meaning: Meaning = TEXT, id_prefixes: tuple[str, ...] | None = None
+    ) -> None:
+        self.name, self.stored, self.id_prefixes, self._meaning = name, stored, id_prefixes, meaning
+        self._taken_from: tuple[Values, pa.Array] | None = None
+        self._readings: dict[_Parser, pa.Array] = {}
+        self._rows_parsed = 0
+
+    @property
+    def meaning(self) -> Meaning:
+        return self._meaning
+
+    def warn(self, message: str) -> None:
+        """Does nothing, since the trial run of a query has given every warning before any row is read."""
+
+    def take(self, rows: pa.Array) -> "Values":
+        """Some of the rows. Where a search comes back to them often, all rows are parsed once instead."""
+        taken = Values(self.name, pc.take(self.stored, rows, boundscheck=False), self._meaning, self.id_prefixes)
+        taken._taken_from = self, rows
+        return taken
+
+    @property
+    def is_text(self) -> bool:
+        """Whether it is stored as text."""
+        return bool(pa.types.is_string(self.stored.type) or pa.types.is_large_string(self.stored.type))
+
+    @property
+    def sorts(self) -> list[Sort]:
+        """The preferred one comes first. Only whole numbers that --date-format reads have two."""
+        kind = self.stored.type
+        if self.is_text:
+            return [self.meaning.sort]
+        if pa.types.is_temporal(kind):
+            return [Sort.DATES]
+        if pa.types.is_boolean(kind):
+            return [Sort.TRUTHS]
+        return [Sort.DATES, Sort.NUMBERS] if self._meaning.date_format else [Sort.NUMBERS]
+
+    @property
+    def is_truth(self) -> bool:
+        return self.sorts == [Sort.TRUTHS] or (self.sorts == [Sort.NUMBERS] and self.meaning.is_truth)
+
+    @property
+    def is_number(self) -> bool:
+        return Sort.NUMBERS in self.sorts
+
+    @property
+    def is_integer(self) -> bool:
+        """Whether `numbers` gives integers."""
+        return self.is_number and self.meaning.is_whole if self.is_text else pa.types.is_integer(self.stored.type)
+
+    def is_null(self) -> Column:
+        """Among numbers, times and truth values, a mark such as NA is null too."""
+        if self.is_text and self.meaning.missing is not None:
+            return self._parsed(_is_missing).fill_null(True)
+        return pc.is_null(self.stored, nan_is_null=True)
+
+    def numbers(self) -> Column:
+        """As integers, decimals or floats. Text that means something else gives its plain numbers, and nulls."""
+        if not self.is_text:
+            return self.stored
+        if self.meaning.sort is Sort.NUMBERS:
+            self._warn_of_doubts()
+        else:
+            self.warn(
+                f"{printable(self.name)} holds text and is compared with a number, or computed with. "
+                "Values that are no numbers count as null."
+            )
+        return self._without_prefixes()._parsed(_numbers)
+
+    def floats(self) -> Column:
+        column = self.numbers()
+        if pa.types.is_decimal(column.type):
+            column = column.cast(pa.string())  # so that it rounds as a literal does
+        column = column.cast(pa.float64(), safe=False)
+        return pc.if_else(pc.is_nan(column), None, pc.add(column, 0.0))  # adding turns -0.0 into 0.0
+
+    def digits(self) -> Column:
+        """Whole numbers as text, which is exact at any length. Floats and all other values give null."""
+        if pa.types.is_floating(self.stored.type):
+            return pa.nulls(len(self.stored), pa.string())
+        if not self.is_text:
+            return _each_once(_digits, self.stored, TEXT)
+        return self._without_prefixes()._parsed(_digits)
+
+    def times(self) -> Column:
+        """As dates if none has a clock, and else as instants."""
+        if pa.types.is_temporal(self.stored.type):
+            return self.stored
+        if example := self.meaning.two_dates:
+            raise InputError(
+                f"{printable(self.name)} holds dates such as '{printable(example)}', which could be day first or "
+                "month first. Say which with --date-format, such as %d/%m/%Y or %m/%d/%Y."
+            )
+        self._warn_of_doubts()
+        return self._parsed(_times)
+
+    def typed_time(self, text: str) -> int | None:
+        """A date or time that a query compares with the column, in microseconds."""
+        return _typed_time(text, self.meaning if self.is_text or self.sorts[1:] else Meaning(Sort.DATES))
+
+    def truths(self) -> Column:
+        return self.stored if pa.types.is_boolean(self.stored.type) else self._parsed(_truths)
+
+    def _warn_of_doubts(self) -> None:
+        name, meaning = printable(self.name), self.meaning
+        if meaning.stray:
+            stray = printable(meaning.stray)
+            self.warn(f"{name} holds {meaning.sort.value}, and others such as '{stray}', which count as null.")
+        if meaning.guess:
+            self.warn(f"In {name}, {printable(meaning.guess)}.")
+
+    def _without_prefixes(self) -> "Values":
+        if not self.id_prefixes:
+            return self
+        return Values(self.name, pc.replace_substring_regex(self.stored, "^[^:]*:", ""))
+
+    def _parsed(self, parser: _Parser) -> Column:
+        if self._taken_from:
+            whole, rows = self._taken_from
+            whole._rows_parsed += len(rows)
+            if whole._rows_parsed > len(whole.stored):
+                return pc.take(whole._parsed(parser), rows, boundscheck=False)
+        if parser not in self._readings:
+            self._readings[parser] = _each_once(parser, self.stored, self.meaning)
+        return self._readings[parser]
+
+
+@lru_cache(maxsize=1 << 16)
+def _typed_time(text: str, meaning: Meaning) -> int | None:
+    """Reads one date or time in ISO form, or as a column of this meaning would. None if it is neither."""
+    if meaning.sort is Sort.DATES:
+        with suppress(ValueError):  # far quicker, for a long list
+            moment = datetime.fromisoformat(text.replace("Z", "+00:00"))
+            return pa.scalar(moment if moment.tzinfo else moment.replace(tzinfo=timezone.utc), times.INSTANT).value
+    orders = (True, False) if meaning.day_first is None else (meaning.day_first,)
+    readings = (_times(pa.array([text]), replace(meaning, day_first=each, is_whole=False)) for each in orders)
+    if len(found := {each[0].value for each in readings} - {None}) > 1:
+        raise InputError(f"'{printable(text)}' could be day first or month first. Write it as in '2024-01-31'.")
+    return next(iter(found), None)
+
+
+def _each_once(parse: _Parser, column: Column, meaning: Meaning) -> pa.Array:
+    """Parses only the distinct values."""
+    coded = pc.dictionary_encode(column)
+    coded = coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
+    return pa.concat_arrays([parse(some, meaning) for some in text_slices(coded.dictionary)]).take(coded.indices)
+
+
+def _plain_numbers(text: pa.Array, meaning: Meaning) -> pa.Array:
+    if meaning.sort is Sort.NUMBERS:
+        return numbers.plain(text, meaning.decimal_mark, meaning.units)
+    return numbers.only_plain(text)
+
+
+def _numbers(text: pa.Array, meaning: Meaning) -> pa.Array:
+    return _plain_numbers(text, meaning).cast("i8" if meaning.sort is Sort.NUMBERS and meaning.is_whole else "f8")
+
+
+def _digits(text: pa.Array, meaning: Meaning) -> pa.Array:
+    return numbers.whole_digits(_plain_numbers(text, meaning))
+
+
+def _times(text: pa.Array, meaning: Meaning) -> pa.Array:
+    found = times.times_in(text := numbers.in_ascii(text))
+    if meaning.sort is Sort.TIMES_OF_DAY:
+        return times.as_instants(found.of_day)
+    moments = found.month_first if meaning.day_first is False else found.day_first
+    if meaning.date_format:
+        by_format = times.by_format(text, meaning.date_format)
+        moments = np.where(by_format == NO_TIME, moments, by_format)
+    return times.as_instants(moments).cast(pa.date32() if meaning.is_whole else times.INSTANT)
+
+
+def _truths(text: pa.Array, meaning: Meaning) -> pa.Array:
+    return words.truths(numbers.in_ascii(text))
+
+
+def _is_missing(text: pa.Array, meaning: Meaning) -> pa.Array:
+    return words.is_missing(numbers.in_ascii(text))

@@ -1,0 +1,242 @@
+"""Compares a column with a literal or with another column, by what their values mean."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from functools import lru_cache, reduce
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from strongsim.errors import InputError, printable
+from strongsim.meaning import numbers, times, words
+from strongsim.meaning.deciding import Sort
+from strongsim.meaning.values import Column, Values
+from strongsim.pattern.conditions import Literal
+
+Reader: TypeAlias = Callable[[Values], Column]  # gives a column in the type in which it meets the other side
+
+_ORDERS = {"=": "equal", "<>": "not_equal", "<": "less", "<=": "less_equal", ">": "greater", ">=": "greater_equal"}
+_EQUALITIES = ("=", "<>")
+_SEARCHES = {"STARTS WITH": "starts_with", "ENDS WITH": "ends_with", "CONTAINS": "match_substring"}
+_TIMES = (Sort.DATES, Sort.TIMES_OF_DAY)
+_EXAMPLES = {Sort.NUMBERS: "30", Sort.TRUTHS: "true", Sort.DATES: "'2024-01-31'"}
+_PERIOD = re.compile(r"[0-9]{4}(-[0-9]{2})?")  # a year or a month
+_MOST_DIGITS = 1_000_000  # that an exponent may stand for
+
+
+def compare_with_literal(left: Values, operator: str, other: Literal) -> Column:
+    if other.value is None:
+        return pa.nulls(len(left.stored), pa.bool_())
+    if operator in _SEARCHES:
+        if not left.is_text and not left.is_integer:
+            raise InputError(f"{operator} needs text, but {printable(left.name)} holds {left.sorts[0].value}.")
+        return getattr(pc, _SEARCHES[operator])(_text(left), other.spelling)
+    if operator in _EQUALITIES:
+        return is_among(left, [other]) if operator == "=" else pc.invert(is_among(left, [other]))
+    read, value = _ordered_text(left, other) if left.is_text and isinstance(other.value, str) else _meeting(left, other)
+    if read is Values.digits:
+        return _compare_numbers(left, operator, Values("", pa.repeat(value, len(left.stored))))
+    if read is _instants and left.is_text and _PERIOD.fullmatch(other.spelling):
+        operator = {">": ">=", "<=": "<"}.get(operator, operator)  # as text, '2024' stands before all of that year
+    return getattr(pc, _ORDERS[operator])(column := read(left), pa.scalar(value, column.type))
+
+
+def is_among(left: Values, literals: Sequence[Literal]) -> Column:
+    """Whether each value equals one of the literals."""
+    given, by_reader = [each for each in literals if each.value is not None], defaultdict[Reader, list[Any]](list)
+    quoted = tuple(each.spelling for each in given if isinstance(each.value, str))
+    if left.id_prefixes is not None:
+        prefixes = ["", *(f"{prefix}:" for prefix in left.id_prefixes)]
+        by_reader[_text] = [prefix + each.spelling for each in given for prefix in prefixes]
+    else:
+        # Quoted text equals the same text, so '1.10' is not '1.1'. But a time can be written in no other way.
+        moments = _times_among(quoted) if left.is_text else frozenset()
+        for each in given:
+            if not left.is_text or not isinstance(each.value, str):
+                read, value = _meeting(left, each)
+            elif each.spelling in moments and _is_time_for(left, each.spelling):
+                read, value = _instants, left.typed_time(each.spelling)
+            else:
+                read, value = _text, each.spelling
+            by_reader[read].append(value)
+    found = [_is_in(left, read, wanted) for read, wanted in by_reader.items() if wanted]
+    if len(given) < len(literals) or not found:
+        found.append(pa.repeat(pa.scalar(None if literals else False, pa.bool_()), len(left.stored)))
+    return reduce(pc.or_kleene, found)
+
+
+def compare_columns(left: Values, operator: str, right: Values) -> Column:
+    compare, are_text = getattr(pc, _ORDERS[operator]), left.is_text and right.is_text
+    sort = _common_sort(left, right, operator in _EQUALITIES)
+    if sort is Sort.TEXT:
+        if operator not in _EQUALITIES:
+            _warn_of_text_order(left, right)
+        return compare(left.stored, right.stored)
+    if sort is Sort.NUMBERS:
+        result = _compare_numbers(left, operator, right)
+    else:
+        read = Values.truths if sort is Sort.TRUTHS else _instants
+        result = compare(read(left), read(right))
+    if are_text and operator in _EQUALITIES and (left.meaning.stray or right.meaning.stray):
+        as_text = pc.if_else(pc.or_(left.is_null(), right.is_null()), None, compare(left.stored, right.stored))
+        return pc.coalesce(result, as_text)  # stray words are null only where they are ordered
+    return result
+
+
+def _text(column: Values) -> Column:
+    return column.stored if column.is_text else column.stored.cast(pa.string())
+
+
+def _instants(column: Values) -> Column:
+    return column.times().cast(times.INSTANT)
+
+
+def _is_in(left: Values, read: Reader, wanted: list[Any]) -> Column:
+    column = read(left)
+    if len(wanted) == 1:
+        found = pc.equal(column, pa.scalar(wanted[0], column.type))
+    else:
+        found = pc.if_else(pc.is_valid(column), pc.is_in(column, pa.array(wanted, column.type)), None)
+    if read in (Values.digits, _instants) and found.null_count:  # a fraction or a stray word is simply unequal
+        return pc.if_else(left.is_null(), None, found.fill_null(False))
+    return found
+
+
+def _meeting(left: Values, other: Literal) -> tuple[Reader, Any]:
+    """How to read a column for a literal, unless both are text, and the literal's value in that reading."""
+    value = other.value
+    truth = words.TRUTHS.get(other.spelling.lower())
+    if truth is not None and (left.is_truth if isinstance(value, bool) else left.sorts == [Sort.TRUTHS]):
+        return Values.truths, truth
+    if isinstance(value, bool):
+        if left.is_text:
+            left.warn(f"{printable(left.name)} holds more than truth values, so {other.spelling} finds only that text.")
+            return _text, other.spelling
+    elif isinstance(value, str) and Sort.DATES in left.sorts and (moment := left.typed_time(value)) is not None:
+        return _instants, moment
+    elif (left.is_text or left.is_number) and (number := _number(other.spelling)):
+        return _meeting_number(left, number)
+    raise InputError(
+        f"{printable(left.name)} holds {left.sorts[0].value}, and cannot be compared with {printable(repr(value))}. "
+        f"Use a value such as {_EXAMPLES.get(left.sorts[0], repr('text'))}."
+    )
+
+
+def _meeting_number(left: Values, spelling: str) -> tuple[Reader, Any]:
+    rounded = float(spelling)
+    if abs(rounded) < numbers.EXACT:
+        is_integer = left.is_integer and rounded.is_integer()
+        return (Values.numbers, int(rounded)) if is_integer else (Values.floats, rounded + 0.0)
+    exact = Decimal(spelling) if len(spelling.lower().partition("e")[2]) < 9 else Decimal("Infinity")
+    is_whole = exact.is_finite() and exact.adjusted() < _MOST_DIGITS and exact == exact.to_integral_value()
+    if not is_whole or pa.types.is_floating(left.stored.type):
+        return Values.floats, rounded
+    if left.is_integer and -(2**63) <= exact < 2**63:
+        return Values.numbers, int(exact)
+    return Values.digits, format(exact.to_integral_value(), "f")
+
+
+def _ordered_text(left: Values, other: Literal) -> tuple[Reader, Any]:
+    """As `_meeting`, for text on both sides of <, <=, > or >=."""
+    meaning, text = left.meaning, other.spelling
+    if meaning.sort is Sort.NUMBERS and (number := _number(text, meaning.decimal_mark, meaning.units) or _number(text)):
+        return _meeting_number(left, number)
+    if meaning.sort in _TIMES:
+        left.times()  # which refuses dates that could be read both ways, whatever the literal is
+        if (moment := left.typed_time(f"{text}-01" if len(text) == 4 and text.isdigit() else text)) is not None:
+            return _instants, moment
+    if meaning.sort in (Sort.NUMBERS, *_TIMES):
+        left.warn(
+            f"{printable(left.name)} holds {meaning.sort.value}, and '{printable(text)}' is none, "
+            "so the two are ordered as text."
+        )
+    elif _number(text) or _times_among((text,)):
+        _warn_of_text_order(left)
+    return _text, text
+
+
+@lru_cache(maxsize=1024)
+def _number(text: str, decimal_mark: str | None = None, units: tuple[str, ...] = ()) -> str | None:
+    """The plain spelling of a literal: as it stands, or from the decimal mark and the units of a column."""
+    if decimal_mark is None:
+        return text if re.fullmatch(numbers.PLAIN, text) else None
+    return numbers.plain(pa.array([text]), decimal_mark, ("", *units))[0].as_py()
+
+
+@lru_cache(maxsize=64)
+def _times_among(texts: tuple[str, ...]) -> frozenset[str]:
+    """Those that spell a day or a time. Only for them does the meaning of a column of text matter."""
+    if not (some := [text for text in texts if re.search(r"\d", text) and not _PERIOD.fullmatch(text)]):
+        return frozenset()
+    found = times.times_in(pa.array(some))
+    latest = np.max([found.day_first, found.month_first, found.of_day], axis=0)
+    return frozenset(some[row] for row in np.flatnonzero(latest != times.NO_TIME))
+
+
+def _is_time_for(left: Values, text: str) -> bool:
+    """Whether the column has times to which this one can be equal. A date in their own open order equals as text."""
+    meaning = left.meaning
+    if meaning.sort not in _TIMES or (meaning.day_first is None and re.match(r"\d\d?[-/.]\d", text)):
+        return False
+    return left.typed_time(text) is not None
+
+
+def _common_sort(left: Values, right: Values, is_equality: bool) -> Sort:
+    are_text = left.is_text and right.is_text
+    if are_text and is_equality and (left.meaning.two_dates or right.meaning.two_dates):
+        return Sort.TEXT
+    if common := [sort for sort in left.sorts if sort in right.sorts]:
+        return common[0]
+    sorts = {left.sorts[-1], right.sorts[-1]}
+    if Sort.TRUTHS in sorts and left.is_truth and right.is_truth:
+        return Sort.TRUTHS
+    if are_text and is_equality:
+        return Sort.TEXT
+    if sorts == {Sort.NUMBERS, Sort.TEXT}:
+        return Sort.NUMBERS
+    if are_text and Sort.TEXT in sorts:
+        return Sort.TEXT
+    raise InputError(
+        f"{printable(left.name)} holds {left.sorts[0].value} and {printable(right.name)} holds "
+        f"{right.sorts[0].value}, which cannot be compared. Compare each with a value."
+    )
+
+
+def _warn_of_text_order(*sides: Values) -> None:
+    for side in sides:
+        if (meaning := side.meaning).word or meaning.sort in _TIMES:
+            cause = f"values such as '{printable(meaning.word)}'" if meaning.word else "the other side"
+            side.warn(
+                f"{printable(side.name)} holds many numbers or times, but is ordered as text because of {cause}. "
+                "As text, 1500 comes before 900."
+            )
+
+
+def _compare_numbers(left: Values, operator: str, right: Values) -> Column:
+    compare = getattr(pc, _ORDERS[operator])
+    if left.is_text and right.is_text:
+        _warn_of_units(left, right)
+    if (left.is_integer and right.is_integer) or (left.stored.type == right.stored.type and not left.is_text):
+        return compare(left.numbers(), right.numbers())
+    one, other = left.floats(), right.floats()
+    # Rounding keeps the order of whole numbers, but may make long ones equal. Their digits then decide.
+    ties = pc.and_(pc.equal(one, other), pc.greater_equal(pc.abs(one), float(numbers.EXACT)))
+    if not pc.any(ties).as_py():
+        return compare(one, other)
+    digits = [pc.if_else(ties, side.digits(), None) for side in (left, right)]
+    width = max(pc.max(pc.binary_length(each)).as_py() or 0 for each in digits)
+    first, second = (pc.ascii_lpad(pc.ascii_ltrim(each, "-"), width, "0") for each in digits)
+    exactly = pc.if_else(pc.less(one, 0.0), compare(second, first), compare(first, second))
+    return pc.coalesce(exactly, compare(one, other))
+
+
+def _warn_of_units(left: Values, right: Values) -> None:
+    if (own := "".join(left.meaning.units)) and (others := "".join(right.meaning.units)) and own != others:
+        left.warn(
+            f"{printable(left.name)} is in {printable(own)} and {printable(right.name)} is in {printable(others)}. "
+            "Their numbers are compared as they stand."
+        )

@@ -1,0 +1,120 @@
+"""Finds conditions that can never hold, whatever the graph is, so that an empty result comes with its reason."""
+
+import operator
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import combinations
+
+from strongsim.errors import printable, warn
+from strongsim.pattern.conditions import (
+    ITSELF,
+    Comparison,
+    Condition,
+    Field,
+    HasEdge,
+    In,
+    Junction,
+    Literal,
+    Not,
+    Variable,
+    joined,
+    parts_of,
+)
+from strongsim.pattern.model import Edge, Pattern, Query
+from strongsim.pattern.printing import condition_text
+
+# Where the left side stands beside the right one, for each operator: below it, at it or above it.
+_SIDES = {"<": {-1}, "<=": {-1, 0}, "=": {0}, "<>": {-1, 1}, ">=": {0, 1}, ">": {1}}
+_MOST_PAIRED = 100  # conditions on one property
+
+
+def warn_of_pattern(pattern: Pattern) -> None:
+    """Warns of the conditions on single nodes and edges."""
+    query = Query(pattern)
+    owned = [(node.name, node.condition) for node in pattern.nodes]
+    for name, condition in [*owned, *((edge.name or "e", edge.kind.condition) for edge in pattern.edges)]:
+        for parts, reason in _contradictions(condition):
+            _warn(condition_text(query, parts, name), reason)
+
+
+def warn_of_query(query: Query, repeats: bool) -> None:
+    """Warns of the conditions across nodes and edges, which only `find` has."""
+    condition = joined(list(query.conditions))
+    for parts, reason in _contradictions(condition):
+        _warn(condition_text(query, parts), reason)
+    for part in _positive(condition):
+        match part:
+            case Comparison(Field(name, one), "=", Field(same, other)) if name == same and one != other:
+                are_nodes = len(query.ends[one]) == len(query.ends[other]) == 1
+                if not repeats and (name == ITSELF or (name == "id" and are_nodes)):
+                    reason = f"different names take different {'nodes' if are_nodes else 'edges'} without --repeats"
+                    _warn(condition_text(query, part), reason)
+            case Not(HasEdge(position)) if any(_implies(edge, query.tested[position]) for edge in query.pattern.edges):
+                _warn(condition_text(query, part), "the pattern has that very edge")
+
+
+def _warn(text: str, reason: str) -> None:
+    warn(f"{printable(text)[:200]} can never hold: {reason}.")
+
+
+def _positive(condition: Condition | None) -> Iterator[Condition]:
+    """The parts that AND and OR join, without looking under NOT."""
+    if isinstance(condition, Junction):
+        for part in condition.parts:
+            yield from _positive(part)
+    elif condition:
+        yield condition
+
+
+def _contradictions(condition: Condition | None) -> Iterator[tuple[Condition, str]]:
+    for part in parts_of(condition):
+        match part:
+            case Comparison(_, _, Literal(None)):
+                yield part, "a comparison with null is unknown. Write IS NULL or IS NOT NULL"
+            case Not(In(_, values)) if any(each.value is None for each in values):
+                yield part, "the list holds null, with which every comparison is unknown"
+    for part in _positive(condition):
+        match part:
+            case In(_, values) if all(each.value is None for each in values):
+                yield part, "the list has no values"
+            case Comparison(left, "<" | ">" | "<>", right) if left == right:
+                yield part, "both sides are the same"
+    conjuncts = condition.parts if isinstance(condition, Junction) and condition.operator == "AND" else ()
+    by_sides: dict[frozenset[Variable], list[Comparison]] = defaultdict(list)
+    for each in conjuncts:
+        if isinstance(each, Comparison) and each.operator in _SIDES:
+            by_sides[frozenset(side for side in (each.field, each.other) if isinstance(side, Variable))].append(each)
+    for alike in by_sides.values():
+        for pair in (pair for pair in combinations(alike[:_MOST_PAIRED], 2) if _exclude_each_other(*pair)):
+            yield Junction("AND", pair), "the two exclude each other"
+            break
+
+
+def _exclude_each_other(one: Comparison, other: Comparison) -> bool:
+    """The two compare the same properties."""
+    own, others = _SIDES[one.operator], _SIDES[other.operator]
+    if (one.field, one.other) == (other.field, other.other):
+        return not own & others
+    if (one.field, one.other) == (other.other, other.field):
+        return not own & set(map(operator.neg, others))
+    if not isinstance(one.other, Literal) or not isinstance(other.other, Literal):
+        return False
+    first, second = one.other.value, other.other.value
+    if isinstance(first, str) and isinstance(second, str):  # those with digits may be two spellings of one value
+        is_plain = not any(map(str.isdigit, first + second)) and first.lower() != second.lower()
+        return is_plain and one.operator == other.operator == "="
+    if not isinstance(first, int | float) or not isinstance(second, int | float) or first == second:
+        return False
+    low, high = (own, others) if first < second else (others, own)
+    return 1 not in low and -1 not in high
+
+
+def _implies(edge: Edge, tested: Edge) -> bool:
+    """Whether each data edge that stands for `edge` is also one that the test asks about."""
+    own, asked = edge.kind, tested.kind
+    if asked.either:
+        has_ends = {edge.src, edge.dst} == {tested.src, tested.dst}
+    else:
+        has_ends = (edge.src, edge.dst) == (tested.src, tested.dst) and not own.either
+    has_type = not asked.types or bool(own.types and set(own.types) <= set(asked.types))
+    return has_ends and has_type and not own.hops and asked.condition in (None, own.condition)

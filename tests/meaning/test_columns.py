@@ -1,0 +1,142 @@
+"""What a column is taken for, and what a query then gives, says or refuses."""
+
+import json
+import warnings
+
+import pyarrow as pa
+import pytest
+from inputs.saving import save
+from worlds import import_store
+
+import strongsim
+from strongsim.cli import main
+
+from .test_spellings import found, star
+
+NINE = [str(10**power) for power in range(9)]
+
+
+def asked(cells, condition, **options):
+    """The cells that meet a condition, and all that was said about it."""
+    graph = star(cells, **options)
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always", strongsim.InputWarning)
+        rows = found(graph, f"(a)-->(b {{id: 0}}) WHERE {condition} RETURN a")
+    return [cells[row] for (row,) in rows], " ".join(str(each.message) for each in said)
+
+
+@pytest.mark.parametrize(
+    ("cells", "condition", "expected", "warning"),
+    [
+        (["ZA", "NA"], "a.x = 'NA'", ["NA"], ""),
+        (["ZA", "NA"], "a.x IS NULL", [], ""),
+        (["5", "NA"], "a.x = 'NA'", ["NA"], ""),
+        (["1.1", "1.10", "NA"], "a.x = '1.10'", ["1.10"], ""),
+        (["900", "1,500.5", "inf"], "a.x > '1000'", ["1,500.5", "inf"], ""),
+        (["$900", "0", "$1500"], "a.x < '$1,000'", ["$900", "0"], ""),
+        (["12,34,567", "99,999"], "a.x > 1e6", ["12,34,567"], ""),
+        (["1,234", "95"], "a.x > 100", ["1,234"], "'1,234' is read as 1234"),
+        (["pending", *NINE], "a.x < 10", ["1"], "'pending', which count as null"),
+        (["pending", *NINE], "a.x = b.x", ["pending"], "'pending'"),
+        (["pending", *NINE], "a.x IS NULL", [], ""),
+        (["20", "pending", *NINE[2:]], "a.x > b.x", ["pending"], "ordered as text because of values such as 'pending'"),
+        (["2", "01234", *NINE], "a.x > b.x", [], "'01234'"),
+        (["5 kg", "20 t"], "a.x > b.x", [], "ordered as text"),
+        (["5", "20%"], "a.x > 1", ["5"], "holds text and is compared with a number"),
+        (["Q9", "Q10"], "a.x < b.x", ["Q10"], ""),
+        (["YES", "no", "NA"], "a.x", ["YES"], ""),
+        (["YES", "no", "NA"], "NOT a.x", ["no"], ""),
+        (["True", "true", "False"], "a.x = b.x", ["True", "true"], ""),
+        ([1.0, 0.0, None], "a.x = false", [0.0], ""),
+        ([True, False], "a.x = 1", [True], ""),
+        (["Y", "true"], "a.x", ["true"], "more than truth values"),
+        (["2023-12-31", "2024-01-01"], "a.x > '2024'", ["2024-01-01"], ""),
+        (["12/31/2023", "03/01/2024"], "a.x < '2024-03'", ["12/31/2023"], ""),
+        (["12/31/2023", "03/01/2024"], "a.x > '02/04/2024'", ["03/01/2024"], ""),
+        (["12/31/2023", "03/01/2024"], "a.x IN ['2024-03-01', 'x']", ["03/01/2024"], ""),
+        (["2024-03-01", "2023-03-01"], "a.x STARTS WITH '2024'", ["2024-03-01"], ""),
+        (["2024-03-01", "2025-03-01"], "a.x < '2024-13'", ["2024-03-01"], "ordered as text"),
+        (["03/04/2024", "04/03/2024"], "a.x = '03/04/2024' AND a.x = b.x", ["03/04/2024"], ""),
+        (["9:05 AM", "12:30 am", "1:00 PM"], "a.x > '10:00'", ["1:00 PM"], ""),
+        (["2024-02-30", *(f"2024-03-0{day}" for day in range(1, 10))], "a.x < '2024-03-02'", ["2024-03-01"], "02-30"),
+    ],
+)
+def test_a_condition_goes_by_the_meaning_of_the_whole_column(cells, condition, expected, warning):
+    kept, said = asked(cells, condition)
+    assert kept == expected
+    assert warning in said if warning else not said
+
+
+@pytest.mark.parametrize(
+    ("cells", "condition", "cause"),
+    [
+        (["03/04/2024", "04/03/2024"], "a.x < b.x", "--date-format"),
+        (["03/04/2024", "04/03/2024"], "a.x - b.x > 1", "--date-format"),
+        (["03/04/2024", "04/03/2024"], "a.x = '2024-04-03'", "--date-format"),
+        (["2024-03-04"], "a.x > '03/04/2024'", "day first or month first"),
+        ([0, 1, 2], "a.x", "holds numbers"),
+        (["2024-03-04"], "a.x * 2 > 1", "holds dates"),
+    ],
+)
+def test_what_has_no_one_meaning_is_refused(cells, condition, cause):
+    with pytest.raises(strongsim.InputError, match=cause):
+        asked(cells, condition)
+
+
+@pytest.mark.parametrize(
+    ("cells", "date_format"),
+    [
+        (["03/04/2024 10:00", "04/03/2024 10:00"], "%d/%m/%Y"),
+        (["04/03/2024", "03/04/2024"], "%m/%d/%Y"),
+        (["24/04/03", "24/03/04"], "%y/%m/%d"),
+        (["day 094 of 2024", "day 064 of 2024"], "day %j of %Y"),
+        ([20240403, 20240304], "%Y%m%d"),
+    ],
+)
+def test_a_date_format_settles_the_reading(cells, date_format):
+    days = 30 * (86_400 if ":" in str(cells[0]) else 1)
+    assert asked(cells, f"a.x < '2024-03-15' AND b.x - a.x = {days}", date_format=date_format) == ([cells[1]], "")
+
+
+def test_a_date_format_must_be_one_of_strptime():
+    with pytest.raises(strongsim.InputError, match="format of strptime"):
+        star(["x"], date_format="dd/MM/yyyy")
+
+
+@pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
+@pytest.mark.parametrize("is_older", [False, True])
+def test_a_store_of_any_age_has_meanings(tmp_path, capsys, is_older):
+    people = save(tmp_path / "p.csv", "id;fee;Day\n17;1,234;03/04/2024\n18;2;04/03/2024\n19;NA;\n")
+    edges = save(tmp_path / "e.csv", "src,dst\n17,18\n")
+    import_store(store := tmp_path / "store", {"Person": people}, edges, engine="local")
+    if is_older:
+        manifest = json.loads((store / "manifest.json").read_text())
+        del manifest["hints"]
+        (store / "manifest.json").write_text(json.dumps(manifest))
+    graph = strongsim.load(store, engine="local", date_format="%d/%m/%Y")
+    query = "(a {id: 17})-->(b) WHERE a.fee < b.fee AND a.day > b.day AND b.id > 17 RETURN a, a.label, a.fee"
+    assert found(graph, query) == [("Person:17", "Person", "1,234")]
+    assert main(["info", "--graph", str(store)]) == 0
+    shown = capsys.readouterr().out
+    assert "fee (text, read as numbers, with a decimal comma, 'NA' is null)" in shown
+    assert "Day (text, read as dates, day first or month first" in shown
+
+
+def test_a_store_keeps_its_date_format(tmp_path):
+    edges = pa.table({"src": [1, 2], "dst": [2, 3], "on": ["04/03/2024", "03/04/2024"]})
+    import_store(tmp_path / "store", None, edges, {"date_format": "%d/%m/%Y"}, engine="local")
+    assert len(strongsim.load(tmp_path / "store", engine="local").find("()-[e]->()-[f]->() WHERE e.on < f.on")) == 1
+
+
+def test_matches_rank_by_what_amounts_mean():
+    edges = pa.table({"src": list("ace"), "dst": list("bdf"), "amount": ["$900", "$1,500.00", "NA"]})
+    best = strongsim.load(edges, engine="local").match("(a)-->(b)", top=1, rank_by="amount")
+    assert best.edges["src"].to_pylist() == ["c"]
+
+
+def test_a_label_is_a_property_unless_one_has_its_name():
+    nodes, edges = {"id": [1, 2, 3], "labels": ["B;A", "A", None]}, pa.table({"src": [1], "dst": [2]})
+    graph = strongsim.load(pa.table(nodes), edges, engine="local")
+    assert found(graph, "(a) WHERE a.label = 'B' OR a.label IS NULL RETURN a, a.label") == [(1, "B"), (3, None)]
+    graph = strongsim.load(pa.table(nodes | {"Label": list("xyz")}), edges, engine="local", label_column="labels")
+    assert found(graph, "(a:A) RETURN a.label") == [("x",), ("y",)]

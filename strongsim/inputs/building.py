@@ -21,6 +21,7 @@ from strongsim.store import long_text
 from strongsim.store.catalog import EDGE_COLUMNS, LISTED_PAIRS, Tables
 from strongsim.store.long_text import widened
 
+_FEW_ROWS = 100_000  # take less memory than the interpreter does
 _LEAST_BYTES_A_ROW = 24  # that numbering and sorting take, beside the rows as they were read
 
 
@@ -68,8 +69,9 @@ def _pieces(sources: Sources) -> tuple[deque[pa.Table], Profile]:
         profile.update(reader.outline())
         for piece in reader.pieces(profile):
             pieces.append(piece)
-            if sum(profile.bytes.values()) + _LEAST_BYTES_A_ROW * sum(profile.rows.values()) > memory:
-                raise _too_large(f"after {sum(profile.rows.values()):,} rows, in {printable(reader.source.name)}")
+            rows = sum(profile.rows.values())
+            if rows > _FEW_ROWS and sum(profile.bytes.values()) + _LEAST_BYTES_A_ROW * rows > memory:
+                raise _too_large(f"after {rows:,} rows, in {printable(reader.source.name)}")
     return pieces, profile
 
 

@@ -1,7 +1,7 @@
-"""Marks such as NULL or NA in a column of ids: a missing id among numbers, and an id like any other among words.
+"""What missing values do to a column of ids that are numbers: marks such as NULL, and from pandas 2.0 for 2.
 
-Only a whole column can tell which. A piece without words leaves its marks out. If words turn up elsewhere in that
-column, or a node has such an id, which is rare, the input is read once more.
+Among words both are ids like any other, and only a whole column can tell which. A piece without words tidies its ids.
+If words turn up elsewhere in that column, or a node has such an id, which is rare, the input is read once more.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from strongsim.meaning import numbers, words
 # Among words these stay ids, with a warning. NA and None get none, since they are real names too.
 SUSPECT = ("NULL", "null", "N/A", "n/a", "NaN", "nan", "<NA>", *words.SPREADSHEET_ERRORS)
 
-IdKinds = dict[IdColumn, set[str]]  # which each column holds of numbers, words, marks and kept marks
+IdKinds = dict[IdColumn, set[str]]  # which each column holds of numbers, decimals, words, marks and kept marks
 
 _NUMBER = r"-?[0-9]+(?:\.0)?"
 _PLAIN_NUMBER = r"-?(?:0|[1-9][0-9]*)(?:\.0)?"
@@ -32,8 +32,8 @@ Pieces = TypeVar("Pieces")
 Profile = TypeVar("Profile", bound=_HasKinds)
 
 
-def without_marks(ids: pa.Array, column: IdColumn, source: Source, kinds: IdKinds) -> pa.Array | None:
-    """The ids with null for each mark, or None if they stay as they are. It notes in `kinds` what they are."""
+def tidied(ids: pa.Array, column: IdColumn, source: Source, kinds: IdKinds) -> pa.Array | None:
+    """The ids with null for each mark and without .0, or None if they stay. It notes in `kinds` what they are."""
     if ids.null_count == len(ids):
         return None
     own = kinds.setdefault(column, set())
@@ -47,23 +47,30 @@ def without_marks(ids: pa.Array, column: IdColumn, source: Source, kinds: IdKind
     if has_words or column.role in source.roles or column in source.worded_ids:
         own.update(["words"], ["kept marks"] * bool(is_listed and words.is_missing(ids).true_count))
         return None
-    is_mark = words.is_missing(ids)
-    own.update(["marks"] * bool(is_mark.true_count), ["numbers"] * (is_mark.true_count + ids.null_count < len(ids)))
-    return pc.if_else(is_mark, None, ids) if is_mark.true_count else None
+    is_mark, is_decimal = words.is_missing(ids), pc.ends_with(ids, ".0")
+    counts = {"marks": is_mark.true_count, "decimals": is_decimal.true_count}
+    counts["numbers"] = len(ids) - ids.null_count - sum(counts.values())
+    own.update(kind for kind, count in counts.items() if count)
+    if not counts["marks"] and not counts["decimals"]:
+        return None
+    return pc.if_else(is_mark, None, pc.if_else(is_decimal, pc.utf8_slice_codeunits(ids, 0, -2), ids))
 
 
 def read_rightly(sources: Sources, read: Callable[[Sources], tuple[Pieces, Profile]]) -> tuple[Pieces, Profile]:
-    """Reads the sources, and reads them again if marks were left out that prove to be ids."""
+    """Reads the sources, and reads them again if what was tidied proves to be ids."""
     pieces, profile = read(sources)
     kinds = profile.id_kinds
     anywhere = {kind for own in kinds.values() for kind in own}
 
     def are_ids(column: IdColumn) -> bool:
         own, listed = kinds[column], kinds.get(column._replace(role="id"), set())
+        if "decimals" in own and (own & {"words", "numbers"} or "numbers" not in anywhere or "words" in listed):
+            return True
         around = anywhere if own == {"marks"} else own
-        return "words" in around or "numbers" not in around or "kept marks" in listed or {"marks", "words"} <= listed
+        is_listed = "kept marks" in listed or {"marks", "words"} <= listed
+        return "marks" in own and ("words" in around or not around & {"numbers", "decimals"} or is_listed)
 
-    worded = frozenset(column for column, own in kinds.items() if "marks" in own and are_ids(column))
+    worded = frozenset(filter(are_ids, kinds))
     if not worded:
         return pieces, profile
     del pieces

@@ -17,7 +17,7 @@ from strongsim.errors import composed, printable
 from strongsim.inputs import values
 from strongsim.inputs.columns import TEXT, Columns, distinct_names, property_name
 from strongsim.inputs.delimited import Dialect
-from strongsim.inputs.missing_ids import IdKinds, without_marks
+from strongsim.inputs.missing_ids import IdKinds, tidied
 from strongsim.inputs.source import IdColumn, Source
 from strongsim.inputs.tally import EXAMPLES, Tally
 from strongsim.meaning import words
@@ -153,8 +153,8 @@ def _note_values(
 def _ids(column: pa.Array, role: str, source: Source, columns: Columns, profile: Profile) -> pa.Array:
     place = f"Column {printable(columns.roles[role])} of {printable(source.name)}"
     ids, own = values.ids(column, place), IdColumn(role, columns.spaces.get(role))
-    if (unmarked := without_marks(ids, own, source, profile.id_kinds)) is not None:
-        ids = values.ids(unmarked, place)
+    if (tidy := tidied(ids, own, source, profile.id_kinds)) is not None:
+        ids = values.ids(tidy, place)
     if role in columns.spaces:
         ids = pc.binary_join_element_wise(columns.spaces[role], ids.cast(pa.string()), ":")
         profile.id_prefixes.add(columns.spaces[role])

@@ -53,6 +53,8 @@ class Schema:
             profile.tally.add("windows_1252", "windows-1252" in encodings, [name])
         profile.tally.add("composed_accents", "composed accents" in profile.facts)
         profile.tally.add("renamed_properties", len(profile.renamed), sorted(profile.renamed))
+        decimal_ids = sorted(column.role for column, kinds in profile.id_kinds.items() if "decimals" in kinds)
+        profile.tally.add("decimal_ids", len(set(decimal_ids)), decimal_ids)
         dangling = reading.dangling if "node table" in profile.facts else "expected"
         keeps_dangling = dangling in ("keep", "expected")
         words = {table for table in profile.rows if f"words in {table}" in profile.facts}

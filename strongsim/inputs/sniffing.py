@@ -82,7 +82,9 @@ def sniff(head: bytes, source: Source, reading: Reading, first: Dialect | None =
         skip=skip,
         titles=tuple(guess.delimiter.join(filter(None, row.cells)) for row in titles),
         starts_with_number=bool(firsts) and all(cell.isdigit() for cell in firsts if cell),
-        quoted=tuple(place for place in range(width) if _is_quoted(place, body)),
+        quoted=tuple(
+            place for place in range(width) if _is_quoted(place, rows[top:], has_header, guess.delimiter + quote)
+        ),
         is_ragged=guess.agreement < 2 / 3 and len({len(row.cells) for row in body if not row.is_marked}) > 2,
     )
 
@@ -172,11 +174,12 @@ def _commented_header(above: bytes, guess: _Guess, quote: str, source: Source, r
     return None
 
 
-def _is_quoted(place: int, body: list[_Row]) -> bool:
-    """Whether a column has values, and all are quoted but the missing ones."""
-    cells = ((row.cells[place], row.is_quoted[place]) for row in body if place < len(row.cells) and not row.is_marked)
-    quoted = (is_quoted for cell, is_quoted in cells if is_quoted or cell not in ("", "\\N", *BARE_MARKS))
-    return bool(next(quoted, False)) and all(quoted)
+def _is_quoted(place: int, rows: list[_Row], has_header: bool, marks: str) -> bool:
+    """Whether a column's writer quotes all text: some has needless quotes, and only missing values have none."""
+    cells = [(row.cells[place], row.is_quoted[place]) for row in rows if place < len(row.cells) and not row.is_marked]
+    if any(not is_quoted and cell not in ("", "\\N", *BARE_MARKS) for cell, is_quoted in cells[has_header:]):
+        return False
+    return any(is_quoted and not any(mark in cell for mark in f"{marks}\r\n") for cell, is_quoted in cells)
 
 
 def _header(cells: list[str]) -> tuple[str, ...]:

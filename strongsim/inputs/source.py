@@ -50,7 +50,7 @@ class Source:
     is_later_part: bool = False  # of the same folder, glob or list as the source before it
     names_nodes: bool = False  # edges that come without a node table
     undirected: bool = False
-    worded_ids: frozenset[IdColumn] = frozenset()  # where a mark such as NA is known to be an id
+    worded_ids: frozenset[IdColumn] = frozenset()  # where NA or 2.0 is known to be an id
     file_number: int = 0  # among the different files of the graph
     # What a format has settled:
     roles: dict[str, str] = field(default_factory=dict)

@@ -12,6 +12,7 @@ EXAMPLES = 5
 _WARNINGS = {
     "rows_without_id": "Left out {count} node row(s) whose id is empty or marked as missing",
     "rows_without_end": "Left out {count} edge row(s) with an end that is empty or marked as missing",
+    "decimal_ids": "Read ids such as 2.0 as 2, as pandas writes a column of integers that has gaps",
     "bare_marks": "Read {count} unquoted mark(s) among quoted values as missing",
     "marks_as_ids": "Took {count} mark(s) for a node, since other ids are words; empty the cells of missing ends",
     "error_cells": "Read {count} cell(s) that hold a spreadsheet's error as empty",
@@ -55,7 +56,7 @@ _WARNINGS = {
     "windows_1252": "Read {count} file(s) that are not UTF-8 as Windows-1252 (--encoding changes that)",
     "decimal_commas": "Read the commas in {count} column(s) as decimal points",
     "decimal_points": "Read the points in {count} column(s) as decimal points; remove them if they group thousands",
-    "grouping_points": "Read 1.234 as 1234 in {count} column(s), as semicolons part the fields (commas would not)",
+    "grouping_points": "Read 1.234 as 1234 in {count} column(s), as ; parts the fields (a header x:double stops that)",
 }
 
 

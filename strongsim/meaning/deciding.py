@@ -17,7 +17,7 @@ NUMBER, TIME, STRING, SEMICOLONS = "number", "time", "RDF string", "semicolons"
 _ENOUGH = 0.9  # the share of numbers or times among which other words are strays
 _MANY = 0.25  # the share of them that makes an order as text suspect
 _ANY_NUMBER = Trait.POINT | Trait.COMMA
-_ANY_TIME = Trait.DAY_FIRST | Trait.MONTH_FIRST | Trait.FORMAT | Trait.TIME_OF_DAY
+_ANY_TIME = Trait.LIKE_TIME | Trait.FORMAT
 
 
 class Sort(str, Enum):
@@ -38,6 +38,8 @@ class Meaning:
     units: tuple[str, ...] = ("",)
     day_first: bool | None = None  # None if no date settles it
     date_format: str | None = None
+    has_months: bool = False  # dates without a day
+    has_nanoseconds: bool = False
     is_truth: bool = False  # as numbers are too, if all are 1 or 0
     # Each of these is a value that shows something, if there is one:
     missing: str | None = None  # a mark that counts as null
@@ -93,7 +95,7 @@ def decide(survey: pa.Table, hint: str | None = None, date_format: str | None = 
     total = _size(_having(groups, Trait.TOTAL)) - _size(marks := _having(groups, Trait.MISSING))
     groups = [group for group in groups if not group.traits & (Trait.TOTAL | Trait.MISSING)]
     if not total:
-        return Meaning()
+        return Meaning(missing=_example(marks))
     least = 1 if hint in (NUMBER, TIME) else _ENOUGH * total
     of_day = _Reading(Meaning(Sort.TIMES_OF_DAY), _having(groups, Trait.TIME_OF_DAY))
     readings = [] if hint == NUMBER else [_dates(groups, date_format, least), of_day]
@@ -104,7 +106,14 @@ def decide(survey: pa.Table, hint: str | None = None, date_format: str | None = 
     is_truth = _size(_having(groups, Trait.TRUTH)) == total and hint != STRING
 
     if best.size >= least and not codes and hint != STRING:
-        return replace(best.meaning, is_truth=is_truth, missing=_example(marks), stray=_example(others))
+        return replace(
+            best.meaning,
+            has_months=bool(_having(best.groups, Trait.LACKS_DAY)),
+            has_nanoseconds=bool(_having(best.groups, Trait.NANOSECONDS)),
+            is_truth=is_truth,
+            missing=_example(marks),
+            stray=_example(others),
+        )
     if is_truth:
         return Meaning(Sort.TRUTHS, is_truth=True, missing=_example(marks))
     has_many = _size(_having(groups, _ANY_NUMBER | _ANY_TIME | Trait.PADDED)) >= _MANY * total

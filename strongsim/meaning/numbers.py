@@ -33,7 +33,7 @@ STORABLE = {
 # Further ones, for a column that its file declares to hold numbers.
 STORABLE_IF_DECLARED = {
     "integer": r"[-+]?0+[0-9]{1,15}",
-    "float": rf"[-+]?(?:(?:[0-9]+\.[0-9]*|\.[0-9]+){_EXPONENT}?|[0-9]+{_EXPONENT}|{_INFINITY})",
+    "float": rf"[-+]?(?:(?:[0-9]{{1,15}}\.[0-9]*|\.[0-9]+){_EXPONENT}?|[0-9]+{_EXPONENT}|{_INFINITY})",
 }
 
 # Letters before a number are mostly part of a code, as in Q42, so only known currencies may stand there.

@@ -41,6 +41,9 @@ class Trait(IntFlag):
     TIME_OF_DAY = auto()
     HAS_CLOCK = auto()
     SHORT_YEAR = auto()
+    LACKS_DAY = auto()
+    NANOSECONDS = auto()
+    LIKE_TIME = auto()
 
 
 def survey(parts: Iterable[pa.Array | pa.ChunkedArray], date_format: str | None) -> pa.Table:
@@ -90,6 +93,10 @@ def _survey(date_format: str | None, column: pa.Array) -> pa.Table:
     mark(Trait.TIME_OF_DAY, found.of_day != NO_TIME, rows)
     mark(Trait.HAS_CLOCK, found.has_clock, rows)
     mark(Trait.SHORT_YEAR, found.has_short_year, rows)
+    mark(Trait.LACKS_DAY, found.lacks_day, rows)
+    mark(Trait.LIKE_TIME, found.resembles, rows)
+    rows = rows[found.has_clock]
+    mark(Trait.NANOSECONDS, pc.not_equal(times.further_nanoseconds(text.take(rows)), 0), rows)
     if date_format:
         mark(Trait.FORMAT, times.by_format(text, date_format) != NO_TIME)
 

@@ -37,12 +37,16 @@ _CLEAR_DATES = [
 _UNCLEAR_DATES = [
     rf"(?P<day>\d\d?)[-/.](?P<month>\d\d?)[-/.](?P<year>\d{{4}}){_THEN_CLOCK}",
     rf"(?P<day>\d\d?)/(?P<month>\d\d?)/(?P<year>\d\d){_THEN_CLOCK}",
-    rf"(?P<day>\d\d)[-.](?P<month>\d\d)[-.](?P<year>\d\d){_THEN_CLOCK}",
+    rf"(?P<day>\d\d)\.(?P<month>\d\d)\.(?P<year>\d\d){_THEN_CLOCK}",
 ]
+_UNREAD_DATE = rf"\d\d-\d\d-\d\d{_THEN_CLOCK}"  # whose year is as often first as last
+# Hours from UTC, for the zones of RFC 5322 and a few more whose names mean one thing.
+_ZONES = {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_ZONES |= {"cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9, "utc": 0, "gmt": 0, "z": 0, "": 0}
 _CLOCK_ALONE = r"(?P<clock>\d\d?(?::\d\d| ?[ap]\.?m).*)"
 _CLOCK = (
     r"^(?P<hour>\d\d?)(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?)?"
-    r"(?: ?(?P<half>[ap])\.?m\.?)?(?: ?(?:z|utc|gmt))?"
+    rf"(?: ?(?P<half>[ap])\.?m\.?)?(?: ?(?P<zone>{'|'.join(filter(None, _ZONES))}))?"
     r"(?: ?(?P<sign>[-+])(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?)?(?: utc|\[[\w/+-]+\])?$"
 )
 # Arrow casts these ten times sooner than a regular expression takes them apart.
@@ -59,6 +63,8 @@ class Times:
     of_day: np.ndarray  # for a clock without a date
     has_clock: np.ndarray
     has_short_year: np.ndarray  # which might also be the day, with the year first
+    lacks_day: np.ndarray
+    resembles: np.ndarray  # a date, whether or not it can be read
 
 
 def times_in(text: pa.Array) -> Times:
@@ -67,7 +73,7 @@ def times_in(text: pa.Array) -> Times:
     >>> as_instants(times_in(pa.array(["Aug 17, 2021 3:05 PM +02:00"])).day_first)[0].as_py().isoformat()
     '2021-08-17T13:05:00+00:00'
     """
-    times = Times(*np.full((3, len(text)), NO_TIME), *np.zeros((2, len(text)), bool))
+    times = Times(*np.full((3, len(text)), NO_TIME), *np.zeros((4, len(text)), bool))
     is_left = np.ones(len(text), bool)
     for spelling, kind in _ISO.items():
         rows = np.flatnonzero(fits(text, spelling))
@@ -80,6 +86,8 @@ def times_in(text: pa.Array) -> Times:
         if (is_own := fits(text, _WEEKDAY + form)).true_count:
             _read_form(form, text.filter(is_own), left[np.asarray(is_own)], times)
             text, left = text.filter(pc.invert(is_own)), left[~np.asarray(is_own)]
+    times.resembles[:] = True
+    times.resembles[left] = fits(text, _UNREAD_DATE)
     return times
 
 
@@ -90,6 +98,12 @@ def by_format(text: pa.Array, date_format: str) -> np.ndarray:
     moments = pd.to_datetime(text.to_pandas(), format=date_format, errors="coerce", utc=True)
     found = np.asarray(moments.dt.tz_localize(None), "datetime64[us]").view(np.int64)
     return np.where(np.asarray(pc.match_substring_regex(text, r"\d")), found, NO_TIME)  # pandas also takes "now"
+
+
+def further_nanoseconds(text: pa.Array) -> pa.Array:
+    """What the fraction of a second has beyond its microseconds."""
+    digits = pc.extract_regex(text, r":\d\d[.,]\d{6}(?P<digits>\d{1,3})").flatten()[0]
+    return pc.ascii_rpad(digits.fill_null(""), 3, "0").cast(pa.int64())
 
 
 def as_instants(microseconds: np.ndarray) -> pa.Array:
@@ -120,7 +134,7 @@ def has_clock(date_format: str) -> bool:
 
 def is_all_digits(date_format: str | None) -> bool:
     """Whether dates in this format look like whole numbers, as those of %Y%m%d do."""
-    return bool(date_format and _spelled(date_format).isdigit())
+    return bool(date_format and re.fullmatch(r"\d{6,}", _spelled(date_format)))
 
 
 def _spelled(date_format: str) -> str:
@@ -138,6 +152,7 @@ def _read_form(form: str, text: pa.Array, rows: np.ndarray, times: Times) -> Non
         times.of_day[rows] = since_midnight
         return
     year, day = _integers(parts["year"]), _integers(parts["day"]) if "day" in parts else np.ones(len(text), np.int64)
+    times.lacks_day[rows] = "day" not in parts
     is_short = np.asarray(pc.equal(pc.binary_length(parts["year"]), 2))
     year = np.where(is_short, year + np.where(year < 69, 2000, 1900), year)  # as strptime has it
     named = pc.add(pc.index_in(pc.utf8_slice_codeunits(parts["month"], 0, 3), pa.array(_MONTHS)), 1)
@@ -157,6 +172,7 @@ def _since_midnight(clocks: pa.Array) -> np.ndarray:
     is_valid = np.asarray(is_clock) & (hour <= np.where(has_half, 12, 24)) & (minute < 60) & (second <= 60)
     hour = np.where(has_half, hour % 12 + 12 * is_afternoon, hour)
     zone = (60 * zone_hour + zone_minute) * np.where(pc.equal(parts["sign"], "-"), -1, 1)
+    zone += 60 * np.array(list(_ZONES.values()))[np.asarray(pc.index_in(parts["zone"], pa.array(list(_ZONES))))]
     fraction = _integers(pc.utf8_slice_codeunits(pc.ascii_rpad(parts["fraction"], 6, "0"), 0, 6))
     return np.where(is_valid, (60 * (60 * hour + minute - zone) + second) * _SECOND + fraction, NO_TIME)
 

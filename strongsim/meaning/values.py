@@ -1,9 +1,11 @@
 """Some rows of a column, read as what the whole column means."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timezone
+from decimal import Decimal
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -80,6 +82,11 @@ class Values:
         """Whether `numbers` gives integers."""
         return self.is_number and self.meaning.is_whole if self.is_text else pa.types.is_integer(self.stored.type)
 
+    @property
+    def is_all_missing(self) -> bool:
+        """Whether the whole column has nothing but marks such as NA, so that it could be of any sort."""
+        return self.is_text and self.meaning.sort is Sort.TEXT and self.meaning.missing is not None
+
     def is_null(self) -> Column:
         """Among numbers, times and truth values, a mark such as NA is null too."""
         if self.is_text and self.meaning.missing is not None:
@@ -126,6 +133,11 @@ class Values:
         self._warn_of_doubts()
         return self._parsed(_times)
 
+    def nanoseconds(self) -> Column:
+        """The times as exact counts since 1970, which for some centuries pass 64 bits."""
+        counts = pc.multiply(self.times().cast(times.INSTANT).cast(pa.int64()).cast(pa.decimal128(19)), Decimal(1000))
+        return pc.add(counts, self._parsed(_further_nanoseconds).cast(pa.decimal128(19))) if self.is_text else counts
+
     def typed_time(self, text: str) -> int | None:
         """A date or time that a query compares with the column, in microseconds."""
         return _typed_time(text, self.meaning if self.is_text or self.sorts[1:] else Meaning(Sort.DATES))
@@ -144,7 +156,8 @@ class Values:
     def _without_prefixes(self) -> "Values":
         if not self.id_prefixes:
             return self
-        return Values(self.name, pc.replace_substring_regex(self.stored, "^[^:]*:", ""))
+        prefixes = "|".join(re.sub(r"[^\w\x80-\U0010ffff]", r"\\\g<0>", each) for each in self.id_prefixes)
+        return Values(self.name, pc.replace_substring_regex(self.stored, f"^(?:{prefixes}):", "", max_replacements=1))
 
     def _parsed(self, parser: _Parser) -> Column:
         if self._taken_from:
@@ -201,6 +214,10 @@ def _times(text: pa.Array, meaning: Meaning) -> pa.Array:
         by_format = times.by_format(text, meaning.date_format)
         moments = np.where(by_format == NO_TIME, moments, by_format)
     return times.as_instants(moments).cast(pa.date32() if meaning.is_whole else times.INSTANT)
+
+
+def _further_nanoseconds(text: pa.Array, meaning: Meaning) -> pa.Array:
+    return times.further_nanoseconds(text)
 
 
 def _truths(text: pa.Array, meaning: Meaning) -> pa.Array:

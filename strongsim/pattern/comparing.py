@@ -37,10 +37,13 @@ def compare_with_literal(left: Values, operator: str, other: Literal) -> Column:
         return getattr(pc, _SEARCHES[operator])(_text(left), other.spelling)
     if operator in _EQUALITIES:
         return is_among(left, [other]) if operator == "=" else pc.invert(is_among(left, [other]))
+    if left.is_all_missing:
+        return pa.nulls(len(left.stored), pa.bool_())
     read, value = _ordered_text(left, other) if left.is_text and isinstance(other.value, str) else _meeting(left, other)
     if read is Values.digits:
         return _compare_numbers(left, operator, Values("", pa.repeat(value, len(left.stored))))
-    if read is _instants and left.is_text and _PERIOD.fullmatch(other.spelling):
+    is_period = read in _TIME_READERS and left.is_text and _PERIOD.fullmatch(other.spelling)
+    if is_period and not (left.meaning.has_months and "-" in other.spelling):
         operator = {">": ">=", "<=": "<"}.get(operator, operator)  # as text, '2024' stands before all of that year
     return getattr(pc, _ORDERS[operator])(column := read(left), pa.scalar(value, column.type))
 
@@ -59,7 +62,7 @@ def is_among(left: Values, literals: Sequence[Literal]) -> Column:
             if not left.is_text or not isinstance(each.value, str):
                 read, value = _meeting(left, each)
             elif each.spelling in moments and _is_time_for(left, each.spelling):
-                read, value = _instants, left.typed_time(each.spelling)
+                read, value = _meeting_time(left, each.spelling)
             else:
                 read, value = _text, each.spelling
             by_reader[read].append(value)
@@ -71,6 +74,8 @@ def is_among(left: Values, literals: Sequence[Literal]) -> Column:
 
 def compare_columns(left: Values, operator: str, right: Values) -> Column:
     compare, are_text = getattr(pc, _ORDERS[operator]), left.is_text and right.is_text
+    if (left.is_all_missing or right.is_all_missing) and not (are_text and operator in _EQUALITIES):
+        return pa.nulls(len(left.stored), pa.bool_())
     sort = _common_sort(left, right, operator in _EQUALITIES)
     if sort is Sort.TEXT:
         if operator not in _EQUALITIES:
@@ -79,7 +84,8 @@ def compare_columns(left: Values, operator: str, right: Values) -> Column:
     if sort is Sort.NUMBERS:
         result = _compare_numbers(left, operator, right)
     else:
-        read = Values.truths if sort is Sort.TRUTHS else _instants
+        is_fine = any(side.is_text and side.meaning.has_nanoseconds for side in (left, right))
+        read: Reader = Values.truths if sort is Sort.TRUTHS else Values.nanoseconds if is_fine else _instants
         result = compare(read(left), read(right))
     if are_text and operator in _EQUALITIES and (left.meaning.stray or right.meaning.stray):
         as_text = pc.if_else(pc.or_(left.is_null(), right.is_null()), None, compare(left.stored, right.stored))
@@ -95,13 +101,16 @@ def _instants(column: Values) -> Column:
     return column.times().cast(times.INSTANT)
 
 
+_TIME_READERS = (_instants, Values.nanoseconds)
+
+
 def _is_in(left: Values, read: Reader, wanted: list[Any]) -> Column:
     column = read(left)
     if len(wanted) == 1:
         found = pc.equal(column, pa.scalar(wanted[0], column.type))
     else:
         found = pc.if_else(pc.is_valid(column), pc.is_in(column, pa.array(wanted, column.type)), None)
-    if read in (Values.digits, _instants) and found.null_count:  # a fraction or a stray word is simply unequal
+    if read in (Values.digits, *_TIME_READERS) and found.null_count:  # a fraction or a stray word is simply unequal
         return pc.if_else(left.is_null(), None, found.fill_null(False))
     return found
 
@@ -140,6 +149,13 @@ def _meeting_number(left: Values, spelling: str) -> tuple[Reader, Any]:
     return Values.digits, format(exact.to_integral_value(), "f")
 
 
+def _meeting_time(left: Values, text: str) -> tuple[Reader, Any]:
+    """For a column of text. The value is None if the literal is no time."""
+    if (moment := left.typed_time(text)) is None or not left.meaning.has_nanoseconds:
+        return _instants, moment
+    return Values.nanoseconds, Decimal(1000 * moment + times.further_nanoseconds(pa.array([text]))[0].as_py())
+
+
 def _ordered_text(left: Values, other: Literal) -> tuple[Reader, Any]:
     """As `_meeting`, for text on both sides of <, <=, > or >=."""
     meaning, text = left.meaning, other.spelling
@@ -147,8 +163,8 @@ def _ordered_text(left: Values, other: Literal) -> tuple[Reader, Any]:
         return _meeting_number(left, number)
     if meaning.sort in _TIMES:
         left.times()  # which refuses dates that could be read both ways, whatever the literal is
-        if (moment := left.typed_time(f"{text}-01" if len(text) == 4 and text.isdigit() else text)) is not None:
-            return _instants, moment
+        if (found := _meeting_time(left, f"{text}-01" if len(text) == 4 and text.isdigit() else text))[1] is not None:
+            return found
     if meaning.sort in (Sort.NUMBERS, *_TIMES):
         left.warn(
             f"{printable(left.name)} holds {meaning.sort.value}, and '{printable(text)}' is none, "
@@ -187,7 +203,7 @@ def _is_time_for(left: Values, text: str) -> bool:
 
 def _common_sort(left: Values, right: Values, is_equality: bool) -> Sort:
     are_text = left.is_text and right.is_text
-    if are_text and is_equality and (left.meaning.two_dates or right.meaning.two_dates):
+    if are_text and is_equality and (left.meaning.two_dates or right.meaning.two_dates or _units(left, right)):
         return Sort.TEXT
     if common := [sort for sort in left.sorts if sort in right.sorts]:
         return common[0]
@@ -212,14 +228,17 @@ def _warn_of_text_order(*sides: Values) -> None:
             cause = f"values such as '{printable(meaning.word)}'" if meaning.word else "the other side"
             side.warn(
                 f"{printable(side.name)} holds many numbers or times, but is ordered as text because of {cause}. "
-                "As text, 1500 comes before 900."
+                "As text, 1500 comes before 900. If they are dates, give their --date-format."
             )
 
 
 def _compare_numbers(left: Values, operator: str, right: Values) -> Column:
     compare = getattr(pc, _ORDERS[operator])
-    if left.is_text and right.is_text:
-        _warn_of_units(left, right)
+    if left.is_text and right.is_text and (units := _units(left, right)):
+        left.warn(
+            f"{printable(left.name)} is in {printable(units[0])} and {printable(right.name)} is in "
+            f"{printable(units[1])}. Their numbers are compared as they stand."
+        )
     if (left.is_integer and right.is_integer) or (left.stored.type == right.stored.type and not left.is_text):
         return compare(left.numbers(), right.numbers())
     one, other = left.floats(), right.floats()
@@ -234,9 +253,7 @@ def _compare_numbers(left: Values, operator: str, right: Values) -> Column:
     return pc.coalesce(exactly, compare(one, other))
 
 
-def _warn_of_units(left: Values, right: Values) -> None:
-    if (own := "".join(left.meaning.units)) and (others := "".join(right.meaning.units)) and own != others:
-        left.warn(
-            f"{printable(left.name)} is in {printable(own)} and {printable(right.name)} is in {printable(others)}. "
-            "Their numbers are compared as they stand."
-        )
+def _units(left: Values, right: Values) -> tuple[str, str] | None:
+    """The units of two columns, if both have one and they differ."""
+    own, others = ("".join(side.meaning.units) for side in (left, right))
+    return (own, others) if own and others and own != others else None

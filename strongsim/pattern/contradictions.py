@@ -3,9 +3,10 @@
 import operator
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, islice, product
 
 from strongsim.errors import printable, warn
+from strongsim.meaning.words import TRUTHS
 from strongsim.pattern.conditions import (
     ITSELF,
     Comparison,
@@ -13,6 +14,7 @@ from strongsim.pattern.conditions import (
     Field,
     HasEdge,
     In,
+    IsNull,
     Junction,
     Literal,
     Not,
@@ -26,6 +28,8 @@ from strongsim.pattern.printing import condition_text
 # Where the left side stands beside the right one, for each operator: below it, at it or above it.
 _SIDES = {"<": {-1}, "<=": {-1, 0}, "=": {0}, "<>": {-1, 1}, ">=": {0, 1}, ">": {1}}
 _MOST_PAIRED = 100  # conditions on one property
+
+_Test = Comparison | In | IsNull
 
 
 def warn_of_pattern(pattern: Pattern) -> None:
@@ -80,18 +84,36 @@ def _contradictions(condition: Condition | None) -> Iterator[tuple[Condition, st
             case Comparison(left, "<" | ">" | "<>", right) if left == right:
                 yield part, "both sides are the same"
     conjuncts = condition.parts if isinstance(condition, Junction) and condition.operator == "AND" else ()
-    by_sides: dict[frozenset[Variable], list[Comparison]] = defaultdict(list)
+    by_sides: dict[frozenset[Variable], list[_Test]] = defaultdict(list)
     for each in conjuncts:
-        if isinstance(each, Comparison) and each.operator in _SIDES:
-            by_sides[frozenset(side for side in (each.field, each.other) if isinstance(side, Variable))].append(each)
+        if isinstance(each, In | IsNull) or (isinstance(each, Comparison) and each.operator in _SIDES):
+            sides = each.field, getattr(each, "other", None)
+            by_sides[frozenset(side for side in sides if isinstance(side, Variable))].append(each)
     for alike in by_sides.values():
-        for pair in (pair for pair in combinations(alike[:_MOST_PAIRED], 2) if _exclude_each_other(*pair)):
+        if pair := next((pair for pair in combinations(alike[:_MOST_PAIRED], 2) if _are_at_odds(*pair)), None):
             yield Junction("AND", pair), "the two exclude each other"
-            break
+
+
+def _are_at_odds(one: _Test, other: _Test) -> bool:
+    """The two test the same properties."""
+    if isinstance(one, IsNull) or isinstance(other, IsNull):
+        return all(not _is_text(each) for test in (one, other) for each in _alternatives(test))  # 'NA' can be null
+    pairs = product(_alternatives(one), _alternatives(other))
+    return all(_exclude_each_other(*pair) for pair in islice(pairs, _MOST_PAIRED)) and next(pairs, None) is None
+
+
+def _alternatives(test: _Test) -> list[Comparison]:
+    """The comparisons of which one must hold."""
+    if isinstance(test, In):
+        return [Comparison(test.field, "=", each) for each in test.values]
+    return [test] if isinstance(test, Comparison) else []
+
+
+def _is_text(comparison: Comparison) -> bool:
+    return isinstance(comparison.other, Literal) and isinstance(comparison.other.value, str)
 
 
 def _exclude_each_other(one: Comparison, other: Comparison) -> bool:
-    """The two compare the same properties."""
     own, others = _SIDES[one.operator], _SIDES[other.operator]
     if (one.field, one.other) == (other.field, other.other):
         return not own & others
@@ -100,8 +122,9 @@ def _exclude_each_other(one: Comparison, other: Comparison) -> bool:
     if not isinstance(one.other, Literal) or not isinstance(other.other, Literal):
         return False
     first, second = one.other.value, other.other.value
-    if isinstance(first, str) and isinstance(second, str):  # those with digits may be two spellings of one value
-        is_plain = not any(map(str.isdigit, first + second)) and first.lower() != second.lower()
+    if isinstance(first, str) and isinstance(second, str):
+        # Numbers, dates and truth values have several spellings.
+        is_plain = not any(map(str.isdigit, first + second)) and first.lower() not in TRUTHS
         return is_plain and one.operator == other.operator == "="
     if not isinstance(first, int | float) or not isinstance(second, int | float) or first == second:
         return False

@@ -76,6 +76,8 @@ def _truth(condition: Condition, columns: Columns) -> Column:
 def _computed(value: Arithmetic, columns: Columns) -> Column:
     sides = [side if isinstance(side, Literal) else values(side, columns) for side in (value.left, value.right)]
     read = [side for side in sides if isinstance(side, Values)]
+    if any(side.is_all_missing for side in read):
+        return pa.nulls(len(read[0].stored), pa.float64())
     sorts = [side.sorts[0] for side in read]
     if value.operator == "-" and sorts in ([Sort.DATES] * 2, [Sort.TIMES_OF_DAY] * 2):
         return _time_between(read[1].times(), read[0].times())

@@ -132,7 +132,11 @@ class Catalog:
         tables = {each["table"] for each in self.sources if "(semicolons" in each["form"]}
         columns = {table: dict.fromkeys(self.properties_by_name(table), SEMICOLONS) for table in tables}
         firsts = sorted({labels[0] for labels in self.label_sets if labels}) if self.id_kind == "text" else []
-        return Hints(columns, id_prefixes=firsts if len(firsts) <= _MOST_PREFIXES else [])
+        # Labels that no column gave came from the arguments, as in Person=FILE.
+        roles = [each["columns"] for each in self.sources if each["table"] == "nodes"]
+        roles = roles or [" ".join(each["columns"] for each in self.sources)]
+        is_typed = any("label = " not in each and "no labels" not in each for each in roles)
+        return Hints(columns, id_prefixes=firsts if is_typed and len(firsts) <= _MOST_PREFIXES else [])
 
 
 class Tables(NamedTuple):

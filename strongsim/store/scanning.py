@@ -35,9 +35,9 @@ def codes(values: Sequence[int] | np.ndarray) -> pa.Array:
 
 def scan_fragment(store: Store, scan: Scan, fragment: int) -> Iterator[pa.Table]:
     folder = local_path(store.folder)
-    if not folder.exists():
-        raise not_shared(store.folder, "It was removed after it was opened, or this machine does not see it")
     for part in store.parts(scan.table, fragment):
+        if not (folder / scan.table).exists():
+            raise not_shared(store.folder, "It was removed after it was opened, or this machine does not see it")
         with open_parquet(folder / part) as file:
             for rows in _scan_file(file, scan):
                 own = pa.array(np.full(len(rows), fragment, np.int32))

@@ -72,7 +72,7 @@ def is_stuck(process):
 @pytest.mark.parametrize(
     ("verb", "function", "ending"),
     [
-        ("match", "strongsim.inputs.merging.order_by", signal.SIGTERM),
+        ("match", "strongsim.inputs.duplicates.order_by", signal.SIGTERM),
         ("match", "strongsim.matching.matcher.match_balls", signal.SIGINT),
         ("match", "strongsim.matching.rows.node_rows", signal.SIGTERM),
         ("find", "strongsim.binding.search.extend", signal.SIGINT),

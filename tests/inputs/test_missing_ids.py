@@ -39,3 +39,17 @@ def test_a_mark_is_a_missing_id_only_among_numbers_or_quoted_ids(
 def test_r_quotes_a_country_and_not_a_missing_value(tmp_path):
     edges = save(tmp_path / "e.csv", '"from","to","fee"\n"ZA","NA",NA\n"ZA",NA,2\n')
     assert read(edges)[1] == [("ZA", "NA", None)]
+
+
+@pytest.mark.parametrize(
+    ("contents", "expected"),
+    [
+        ('"src","dst"\n"a",NA\n', []),
+        ('src,dst\nx,"Korea, Rep."\ny,NA\n', [("x", "Korea, Rep."), ("y", "NA")]),
+        ("src,dst\n1,2.0\n2,\n3,1.0\n", [("1", "2"), ("3", "1")]),
+        ("src,dst\n1.0,2.0\n", [("1.0", "2.0")]),
+        ("src,dst\n1,1.0\n2,1.1\n", [("1", "1.0"), ("2", "1.1")]),
+    ],
+)
+def test_ends_are_tidied_only_where_their_writer_shows_what_they_are(tmp_path, contents, expected):
+    assert [edge[:2] for edge in read(save(tmp_path / "e.csv", contents))[1]] == expected

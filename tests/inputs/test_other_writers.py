@@ -13,6 +13,9 @@ from .test_formats import GRAPHML, notes, rows
 pytestmark = pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
 
 GEXF = '<gexf xmlns:viz="v"><graph defaultedgetype="directed" timeformat="double">{}</graph></gexf>'
+DECLARED_X = (
+    '<attributes class="node"><attribute id="0" title="x" type="integer"><default>7</default></attribute></attributes>'
+)
 XSD = "^^<http://www.w3.org/2001/XMLSchema#{}>"
 
 
@@ -30,6 +33,8 @@ def graphml(kind, values):
     ("contents", "expected"),
     [
         (graphml("double", ["0x1.8p+1", "1,5", "NA"]), [3.0, 1.5, None]),
+        (graphml("double", ["1,500", "950"]), ["1,500", "950"]),
+        (GEXF.format(f'{DECLARED_X}<nodes><node id="a"><viz:position x="1.5"/></node></nodes>'), [7]),
         (graphml("Long", ["007", "12"]), [7, 12]),
         ("*Vertices 2\n1 a 0 0 blob x 1 size 9\n2 b 5 0 box\n", [0.0, 5.0]),
         (f'<a> <x> "01"{XSD.format("int")} .\n<b> <x> "INF"{XSD.format("double")} .\n', [1.0, float("inf")]),
@@ -78,6 +83,12 @@ def test_gexf_has_weights_by_default_and_as_attvalues(file):
 )
 def test_edges_that_differ_only_in_an_id_or_a_word_stay_apart(file, contents):
     assert len(rows(file(contents))) == 2
+
+
+def test_an_edges_own_id_gives_way_to_an_attribute_in_all_rows(file):
+    edges = '<edge id="x0" source="a" target="b"><data key="id">5</data></edge><edge id="x1" source="b" target="a"/>'
+    path = file(GRAPHML.format(f'<graph edgedefault="directed">{edges}</graph>'))
+    assert rows(path, "(a)-[e]->(b) RETURN e.id_, e.id") == [("x0", "5"), ("x1", None)]
 
 
 def test_pajek_types_its_extra_values_and_passes_other_parts_by(file):

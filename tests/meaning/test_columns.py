@@ -14,6 +14,7 @@ from strongsim.cli import main
 from .test_spellings import found, star
 
 NINE = [str(10**power) for power in range(9)]
+NANOSECONDS = [f"2024-01-31T00:00:00.00000000{last}Z" for last in "12"]
 
 
 def asked(cells, condition, **options):
@@ -57,6 +58,14 @@ def asked(cells, condition, **options):
         (["2024-03-01", "2023-03-01"], "a.x STARTS WITH '2024'", ["2024-03-01"], ""),
         (["2024-03-01", "2025-03-01"], "a.x < '2024-13'", ["2024-03-01"], "ordered as text"),
         (["03/04/2024", "04/03/2024"], "a.x = '03/04/2024' AND a.x = b.x", ["03/04/2024"], ""),
+        (["2024-01", "2024-02", "2024-03"], "a.x > '2024-02' OR a.x <= '2024-01'", ["2024-01", "2024-03"], ""),
+        (NANOSECONDS, "a.x > b.x", NANOSECONDS[1:], ""),
+        (NANOSECONDS, f"a.x = '{NANOSECONDS[0]}' AND a.x < '{NANOSECONDS[1]}'", NANOSECONDS[:1], ""),
+        (["12/30/2023 9:00 AM PST", "12/30/2023 11:00 AM EST"], "a.x < b.x", ["12/30/2023 11:00 AM EST"], ""),
+        (["12/30/2023 9:00 XYZ", "1/15/2024 9:00 XYZ"], "a.x > b.x", [], "ordered as text"),
+        (["20-12-30", "21-01-15"], "a.x > b.x", ["21-01-15"], "--date-format"),
+        (["NA", "NA"], "a.x IS NULL AND a.x = 'NA' AND (a.x < b.x OR a.x - b.x > 0 OR a.id = 0)", ["NA"], ""),
+        (["1.0", "0.0", "NA"], "a.x", ["1.0"], ""),
         (["9:05 AM", "12:30 am", "1:00 PM"], "a.x > '10:00'", ["1:00 PM"], ""),
         (["2024-02-30", *(f"2024-03-0{day}" for day in range(1, 10))], "a.x < '2024-03-02'", ["2024-03-01"], "02-30"),
     ],
@@ -120,6 +129,19 @@ def test_a_store_of_any_age_has_meanings(tmp_path, capsys, is_older):
     shown = capsys.readouterr().out
     assert "fee (text, read as numbers, with a decimal comma, 'NA' is null)" in shown
     assert "Day (text, read as dates, day first or month first" in shown
+
+
+def test_values_in_different_units_are_not_equal():
+    graph = strongsim.load(pa.table({"src": [1], "dst": [2], "x": ["12A"], "y": ["12B"]}), engine="local")
+    assert len(graph.find("()-[e]->() WHERE e.x <> e.y")) == 1
+
+
+def test_an_older_store_invents_no_prefixes(tmp_path):
+    nodes = pa.table({"id": ["HGNC:17", "17", "Gene:17"], "label": ["Gene", "Doc", "Doc"]})
+    import_store(tmp_path, nodes, pa.table({"src": ["HGNC:17"], "dst": ["17"]}), engine="local")
+    manifest = json.loads((tmp_path / "manifest.json").read_text())
+    (tmp_path / "manifest.json").write_text(json.dumps({key: manifest[key] for key in manifest if key != "hints"}))
+    assert found(strongsim.load(tmp_path, engine="local"), "(a {id: 17})") == [("17",)]
 
 
 def test_a_store_keeps_its_date_format(tmp_path):

@@ -111,7 +111,7 @@ def test_odd_files_give_the_same_store_from_a_path_and_from_a_uri(spark, tmp_pat
 def test_more_parts_take_no_more_jobs(spark, tmp_path, remote, way, is_remote):
     def jobs(parts):
         for part in range(parts):
-            save(tmp_path / f"{parts}/day={part}/{way}", WAYS[way](EDGES))
+            save(tmp_path / f"{parts}/day={part}/{way}", WAYS[way]([EDGES[0], *[["a", "b", "x"]] * 4]))
         folder = f"{remote if is_remote else tmp_path}/{parts}"
         sources = inputs.sources(None, folder, None, Reading(), partial(files_for, spark))
         spark.sparkContext.setJobGroup(folder, "")

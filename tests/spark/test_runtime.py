@@ -121,7 +121,7 @@ def test_scratch_goes_with_its_owner_even_if_that_is_killed(spark, tmp_path):
         (
             OSError(28, "No space left on device"),
             OSError,
-            "Free some space for the output, --scratch and spark.local.dir",
+            "Free some space for results/x, --scratch and spark.local.dir.",
         ),
     ],
     ids=["refusal", "full-disk"],
@@ -132,6 +132,6 @@ def test_a_workers_failure_comes_out_short(spark, error, kind, message):
 
     with pytest.raises(Exception, match="Traceback") as failure:
         spark.range(0, 1, 1, 1).mapInArrow(task, "id long").collect()
-    explained = explain_failure(failure.value)
+    explained = explain_failure(failure.value, "results/x")
     assert isinstance(explained, kind)
     assert str(explained).endswith(message)

@@ -11,6 +11,7 @@ from xml.etree.ElementTree import Element
 from xml.parsers import expat
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from strongsim.errors import InputError, printable
 from strongsim.inputs.lines import Lines, marked_encoding
@@ -74,6 +75,8 @@ class Document:
         for name, column in columns_of(records_table(records)).items():
             kind = self.declared.get((owner, name), "") if pa.types.is_string(column.type) else ""
             suffix = ":double" if kind in _WHOLE + _FRACTIONAL else ":datetime" if kind.startswith("date") else ""
+            if suffix == ":double":  # 2.0 would say that the decimal mark is a point, though the file had 2
+                column = pc.replace_substring_regex(column, r"^(-?[0-9]+)\.0$", r"\1")
             columns[name + suffix] = typed(column) if kind == SPELLED else column
         return columns
 
@@ -82,8 +85,11 @@ class Document:
         counting = (re.fullmatch(r"e?([0-9]{1,18})", id_) for id_ in filter(None, self.edge_ids))
         if all(found and int(found[1]) <= len(self.edges) for found in counting) and not self._has_twins():
             return self.edges
-        own = ({"id": id_} if id_ else {} for id_ in self.edge_ids)
-        return list(map(combined, own, self.edges))
+        pairs = list(zip(self.edge_ids, self.edges, strict=True))
+        if all(id_ is None or id_ == str(edge.get("id")) for id_, edge in pairs):
+            return self.edges
+        name = free_name("id", {name for edge in self.edges for name in edge})
+        return [edge | {name: id_} for id_, edge in pairs]
 
     def _has_twins(self) -> bool:
         if not any(self.edge_ids):
@@ -182,8 +188,8 @@ def converter(kind: str) -> Callable[[str], Any]:
 
 
 def _float(word: str) -> float:
-    """graph-tool writes floats in hexadecimal, and Gephi with the decimal comma of its user's language."""
-    return float.fromhex(word) if "0x" in word else float(word.replace(",", "."))
+    """graph-tool writes floats in hexadecimal."""
+    return float.fromhex(word) if "0x" in word else float(word)
 
 
 def _too_deep(source: Source) -> InputError:

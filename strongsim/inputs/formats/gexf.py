@@ -68,7 +68,10 @@ def _attributes(element: Element, graph: Element, declared: _Declared, tally: Ta
         title, convert = declared.get(key, (key, str))
         attributes = combined(attributes, {title: convert(value)})
     attributes.pop("networkx_key", None)
-    return combined(_drawn(element), combined(own, attributes))
+    drawn = {
+        free_name(name, [title for title, _ in declared.values()]): value for name, value in _drawn(element).items()
+    }
+    return combined(drawn, combined(own, attributes))
 
 
 def _drawn(element: Element) -> Record:

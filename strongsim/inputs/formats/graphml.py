@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element
 
 from strongsim.errors import InputError, printable
 from strongsim.inputs.formats.documents import Document, Record, combined, converter, refusing, xml_root
+from strongsim.inputs.objects import free_name
 from strongsim.inputs.options import Reading
 from strongsim.inputs.source import Source
 from strongsim.inputs.tally import Tally
@@ -59,7 +60,9 @@ def _attributes(element: Element, keys: dict[str, _Key], of_apoc: str, tally: Ta
     attributes: Record = {of_apoc: element.attrib[of_apoc]} if of_apoc in element.attrib else {}
     for data in element.iterfind("data"):
         if len(data):
-            attributes = combined(drawn := _drawn(data), attributes)
+            declared = {key.name for key in keys.values()} - {"label"}  # a caption stands in for a missing label
+            drawn = {free_name(name, declared): value for name, value in _drawn(data).items()}
+            attributes = combined(drawn, attributes)
             tally.add("nested_data", not drawn and any(map(str.strip, data.itertext())), [data.get("key")])
         else:
             name, convert = keys.get(data.attrib["key"]) or (data.attrib["key"], str)

@@ -16,7 +16,7 @@ def coordinates(spark_version: str, graphframes_version: str) -> str:
     >>> coordinates("3.5.7", "0.11.0")
     'io.graphframes:graphframes-spark3_2.12:0.11.0'
     """
-    flavour = "spark3_2.12" if spark_version.startswith("3.") else "spark4_2.13"
+    flavour = "spark3_2.12" if _is_spark_3(spark_version) else "spark4_2.13"
     return f"io.graphframes:graphframes-{flavour}:{graphframes_version}"
 
 
@@ -49,8 +49,12 @@ def _fetch(spark: SparkSession, artifact: str) -> None:
     try:
         spark.sql(f"ADD JAR 'ivy://{artifact}?transitive=true'")
     except Exception as error:
-        hint = " On Spark 3, first try: pip install graphframes-py==0.11.0" if spark.version.startswith("3.") else ""
+        hint = " On Spark 3, first try: pip install graphframes-py==0.11.0" if _is_spark_3(spark.version) else ""
         raise PartitionError(
             f"Spark could not fetch GraphFrames' jars. Start it with --packages {artifact} where Maven Central or a "
             f"mirror (spark.jars.ivySettings) can be reached, or hand it the jars with --jars.{hint}"
         ) from error
+
+
+def _is_spark_3(version: str) -> bool:
+    return int(version.partition(".")[0]) == 3

@@ -29,9 +29,9 @@ def read_result(folder: str | PathLike[str], *, spark: Any = None) -> Any:
         return Result(WrittenTables(local_path(path), manifest), manifest, access)
 
     from strongsim.spark.query.frame_rows import FrameRows
-    from strongsim.spark.query.result_tables import FrameTables
+    from strongsim.spark.query.result_tables import StoredTables
 
     folder = files.absolute(path)
     if is_of_find:
         return Bindings(FrameRows(access.spark, folder, parts_of(manifest["files"], TABLE)), manifest, access)
-    return Result(FrameTables.stored(access.spark, folder, manifest["files"]), manifest, access)
+    return Result(StoredTables(access.spark, folder, manifest["files"]), manifest, access)

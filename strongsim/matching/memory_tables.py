@@ -14,7 +14,7 @@ from strongsim.kernels.sorting import positions
 from strongsim.machine import side_by_side
 from strongsim.matching.arrays import distinct, numbers
 from strongsim.matching.plan import Plan
-from strongsim.matching.rows import Speller, in_slices, property_columns
+from strongsim.matching.rows import RowBuilder, in_slices, property_columns
 from strongsim.matching.tables import TABLES, Where, counted_rows, selected
 from strongsim.matching.union import totals
 from strongsim.store.catalog import Catalog
@@ -29,16 +29,16 @@ class MemoryTables:
         self._plan = plan
 
     @property
-    def _speller(self) -> Speller:
+    def _builder(self) -> RowBuilder:
         """Not kept, since it refers back here, and a circle would hold a dropped result's memory."""
-        return Speller(self._plan, self._catalog, lambda node: self._nodes["id"].take(self._rows(node)))
+        return RowBuilder(self._plan, self._catalog, lambda node: self._nodes["id"].take(self._rows(node)))
 
     def table(self, name: str) -> pa.Table:
         if name == "properties":
             columns = property_columns(self._catalog)
             rows = self._nodes.select(list(columns)).take(self._rows(self._matched))
             return rows.rename_columns(list(columns.values()))
-        parts = side_by_side(lambda part: self._speller.spell(name, part), in_slices(name, self._matches))
+        parts = side_by_side(lambda part: self._builder.rows(name, part), in_slices(name, self._matches))
         return pa.concat_tables(parts)
 
     def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
@@ -69,4 +69,4 @@ class MemoryTables:
     def _parts(self, name: str, matches: pa.Table) -> Iterator[pa.Table]:
         if name == "properties":
             return iter([self.table(name)])
-        return (self._speller.spell(name, part) for part in in_slices(name, matches))
+        return (self._builder.rows(name, part) for part in in_slices(name, matches))

@@ -17,13 +17,13 @@ _NODE_COLUMNS = ("match_id", "pattern_node", "node_id", "label", "is_center")
 
 
 @dataclass(frozen=True)
-class Speller:
+class RowBuilder:
     plan: Plan
     catalog: Catalog
     ids: Callable[[np.ndarray], pa.Array]  # from node numbers
 
-    def spell(self, table: str, matches: pa.Table) -> pa.Table:
-        return {"matches": heads, "nodes": self._nodes, "edges": self._edges}[table](matches)
+    def rows(self, table: str, matches: pa.Table) -> pa.Table:
+        return {"matches": summaries, "nodes": self._nodes, "edges": self._edges}[table](matches)
 
     def _nodes(self, matches: pa.Table) -> pa.Table:
         counts = numbers(matches["node_rows"])
@@ -57,7 +57,7 @@ class Speller:
         return _texts([label(*divmod(pair, len(asked))) for pair in pairs.dictionary.to_pylist()], pairs.indices)
 
 
-def heads(matches: pa.Table) -> pa.Table:
+def summaries(matches: pa.Table) -> pa.Table:
     """The rows of the `matches` table, which need no ids."""
     nodes, centers = (pc.list_value_length(matches[name]).cast(pa.int64()) for name in ("node", "center"))
     columns = [matches["match_id"], nodes, matches["edge_rows"], centers]

@@ -1,9 +1,14 @@
-import pyarrow as pa
+from collections import defaultdict
+
 import pytest
 from worlds import import_store
 
 import strongsim
-from strongsim.spark.runtime import post
+from strongsim.spark.query import coordinator
+from strongsim.spark.runtime.exchange import Messages
+from strongsim.spark.runtime.supersteps import Superstep
+
+from .in_process import InProcessExchange, only
 
 
 @pytest.fixture(scope="session")
@@ -21,25 +26,19 @@ def on_spark(spark, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def sent():
-    """Runs each round's tasks in this process, a hundred times sooner than Spark would, and lists their letters.
+    """Runs the tasks of each superstep in this process, a hundred times sooner than Spark would.
 
-    An item is a round: its handler's name, and each letter with its sender.
+    It lists what they send: for each scan or superstep, the messages with their senders.
     """
-    rounds = []
+    supersteps, send = defaultdict(list), Superstep.send
 
-    def deliver(_, work, handle, mail, tasks):
-        letters = []
-
-        def watched(here, inbox):
-            for letter in handle(here, inbox):
-                letters.append((here, letter))
-                yield letter
-
-        inboxes = post.from_files(mail)
-        batches = [batch for here in mail.sizes() for batch in post.to_file(work.folder, watched, here, inboxes(here))]
-        rounds.append((getattr(handle, "func", handle).__name__, letters))
-        return post.Sack(work, pa.Table.from_batches(batches))
+    def watched(superstep, here, messages):
+        messages = list(messages)
+        supersteps[superstep.number] += [(here, each) for each in messages if len(each.rows)]
+        return send(superstep, here, messages)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(post.FilePost, "_round", deliver)
-        yield rounds
+        patch.setattr(Superstep, "send", watched)
+        patch.setattr(coordinator, "Exchange", InProcessExchange)
+        patch.setattr(Messages, "only", only)
+        yield supersteps

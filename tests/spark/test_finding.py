@@ -14,14 +14,11 @@ from worlds import World, random_world
 
 import strongsim
 from strongsim.binding import search
-from strongsim.spark.query import finding, shipping
-from strongsim.spark.runtime import post
 from strongsim.spark.runtime.graphframes import graph_frame
 from strongsim.spark.runtime.transfer import from_arrow
 
 pytestmark = [pytest.mark.filterwarnings("ignore::strongsim.InputWarning"), pytest.mark.usefixtures("sent")]
 
-REAL_ROUND = post.FilePost._round
 WORLD = random_world(random.Random(5), 30)
 ONE_WAY = Question(
     dict.fromkeys("abc", ""),
@@ -56,7 +53,6 @@ def test_tasks_make_each_row_once_on_any_partitioning(on_spark, seed, fragments,
 
 
 def test_executors_write_the_rows_of_a_gathered_query(on_spark, tmp_path, monkeypatch):
-    monkeypatch.setattr(post.FilePost, "_round", REAL_ROUND)
     monkeypatch.setattr(search.Search, "__init__", None)  # in this process only
     with on_spark(WORLD) as graph:
         found = ONE_WAY.put_to(graph)
@@ -72,8 +68,7 @@ def test_executors_write_the_rows_of_a_gathered_query(on_spark, tmp_path, monkey
 
 
 @pytest.mark.parametrize("ending", ["", "RETURN DISTINCT e.w, c", "RETURN a, count(*) AS `n.``x`"])
-def test_waves_add_up_and_limit_cuts_them(on_spark, ending, monkeypatch):
-    monkeypatch.setattr(shipping, "WAVE", 1)
+def test_the_tasks_rows_add_up_and_limit_cuts_them(on_spark, ending):
     query = f"{ONE_WAY} {ending}"
     expected = rows_in(WORLD.load().find(query))
     with on_spark(WORLD, gather_limit=0) as graph:

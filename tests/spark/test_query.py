@@ -76,7 +76,7 @@ def test_spark_counts_the_incoming_edges_where_only_it_reaches(spark, tmp_path, 
     nodes, edges = pa.table({"id": range(40)}), pa.table({"src": range(20), "dst": range(20, 40)})
     import_store(tmp_path / "store", nodes, edges, engine="local", fragments=2, partitioner="range")
     with strongsim.load(f"{remote}/store", spark=spark, scratch=remote, task_limit=10) as graph:
-        assert graph._engine._sites.homes.shares.tolist() == [4, 4]
+        assert graph._engine._sites.partitioning.shares.tolist() == [4, 4]
 
 
 @pytest.mark.parametrize("gather_limit", [0, 1000])

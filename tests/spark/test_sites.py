@@ -4,6 +4,7 @@ import random
 from collections import Counter, defaultdict
 
 import networkx as nx
+import numpy as np
 import pyarrow.parquet as pq
 import pytest
 from hypothesis import Phase, given, settings
@@ -11,6 +12,10 @@ from hypothesis import strategies as st
 from worlds import World, found_in, query_with_matches, random_options, random_pattern, random_world, sparse_world
 
 import strongsim
+from strongsim.spark.query import assigning
+from strongsim.spark.runtime.workspace import Workspace
+
+HALO = ("halo nodes", "halo links", "halo edges")
 
 pytestmark = [pytest.mark.filterwarnings("ignore::strongsim.InputWarning"), pytest.mark.usefixtures("sent")]
 
@@ -80,7 +85,21 @@ def test_screening_in_a_halo_changes_no_match(on_spark, written):
         assert found_in(written(graph.match(ring))) == found_in(world.load().match(ring)) != {}
 
 
-def homes_and_names(graph):
+def rows_of(sent, *types):
+    """The sender, the address, the type's name and the row, for all that was sent of some types or of any."""
+    for sender, (kind, to, rows) in (each for messages in sent.values() for each in messages):
+        if not types or kind.name in types:
+            addresses = np.broadcast_to(to, len(rows)).tolist()
+            yield from (
+                (sender, address, kind.name, row) for address, row in zip(addresses, rows.to_pylist(), strict=True)
+            )
+
+
+def supersteps_with(sent, name):
+    return [messages for messages in sent.values() if any(each.type.name == name for _, each in messages)]
+
+
+def sites_and_names(graph):
     nodes = pq.read_table(f"{graph._engine._stored.store.folder.removeprefix('file:')}/nodes").to_pylist()
     return {row["id"]: row["fragment"] for row in nodes}, {row["node"]: row["id"] for row in nodes}
 
@@ -93,25 +112,25 @@ def test_shipping_follows_section_4_3(on_spark, sent, seed):
     world = World(nodes, [(f"{a:03}", f"{b:03}", None, None) for a, b in pairs])
     with on_spark(world, 3, "range" if seed % 3 else "hash", gather_limit=0) as graph:
         sent.clear()
-        manifest, (site_of, name) = graph.match(pattern).manifest, homes_and_names(graph)
+        manifest, (site_of, name) = graph.match(pattern).manifest, sites_and_names(graph)
 
     whole = nx.Graph(edge[:2] for edge in world.edges)
     balls = {v: set(nx.ego_graph(whole, v, 2)) for v in whole}
     boundary = {v for v in whole if any(site_of[x] != site_of[v] for x in whole[v])}
+    site_of_task = [each["site"] for each in manifest["sites"] for _ in range(each["tasks"])]
     centers, halos, shipped = defaultdict(list), defaultdict(set), Counter()
-    for sender, (task, tag, table) in (each for step, letters in sent if step == "_ship" for each in letters):
-        rows = table.to_pylist()
-        halos[task] |= {name[row[end]] for row in rows for end in ("node", "src", "dst") if end in row}
-        centers[task] += [name[row["node"]] for row in rows if row.get("is_center")]
-        shipped[task % 3, "nodes" if tag == "nodes" else "edges"] += len(rows) * (sender != task % 3)
+    for sender, task, kind, row in rows_of(sent, *HALO):
+        halos[task] |= {name[row[end]] for end in ("node", "src", "dst") if end in row}
+        centers[task] += [name[row["node"]]] if row.get("is_center") else []
+        shipped[site_of_task[task], "nodes" if kind == "halo nodes" else "edges"] += sender != site_of_task[task]
 
-    evaluated = sorted((v, task % 3) for task in centers for v in centers[task])
+    evaluated = sorted((v, site_of_task[task]) for task in centers for v in centers[task])
     around = world.reference(pattern).global_match_graph
     assert evaluated == sorted((v, min([site_of[v]] + [site_of[x] for x, _ in around[v]])) for v in around)
     moved = [(v, site) for v, site in evaluated if site != site_of[v]]
     assert moved and all(v in boundary and site < site_of[v] for v, site in moved)
 
-    foreign = [[v for v in halos[task] if site_of[v] != task % 3] for task in halos]
+    foreign = [[v for v in halos[task] if site_of[v] != site_of_task[task]] for task in halos]
     assert all(halos[task] <= set().union(*(balls[v] for v in centers[task])) for task in halos)
     assert set().union(*foreign) <= set().union(*(balls[v] for v in boundary))
     assert 0 < sum(map(len, foreign)) <= sum(len(balls[v]) for v in boundary)
@@ -120,20 +139,42 @@ def test_shipping_follows_section_4_3(on_spark, sent, seed):
     assert reported == [(counts[site], shipped[site, "nodes"], shipped[site, "edges"]) for site in range(3)]
 
 
-def test_the_manifest_has_what_each_round_moved(on_spark, sent):
+def test_the_manifest_has_what_each_superstep_moved(on_spark, sent):
     world = random_world(rng := random.Random(4), size=60)
-    with on_spark(world, gather_limit=0, task_limit=150) as graph:
-        graph.match("(a)")  # sizes the homes, once for all queries
+    with on_spark(world, gather_limit=0) as graph:
         sent.clear()
-        exchanges = graph.match(query_with_matches(rng, world, 5, plain=True)[0]).manifest["exchanges"]
+        manifest = graph.match(query_with_matches(rng, world, 5, plain=True)[0]).manifest
+    exchanges, site_of_task = (
+        manifest["exchanges"],
+        [each["site"] for each in manifest["sites"] for _ in range(each["tasks"])],
+    )
     assert [*dict.fromkeys(each["step"] for each in exchanges)] == ["filter", "ship", "measure", "match", "union"]
-    for exchange, (_, letters) in zip(exchanges, sent, strict=True):
-        left, came = [0] * 3, [0] * 3
-        for sender, (to, _, table) in letters:
-            left[sender % 3] += len(table) * (to < 0 or to % 3 != sender % 3)
-            came[to % 3] += len(table) * (to >= 0 and to % 3 != sender % 3)
-        assert (exchange["rows_sent"], exchange["rows_received"]) == (left, came)
-        assert [size > 0 for size in exchange["bytes_sent"]] == [rows > 0 for rows in left]
+    for number, exchange in enumerate(exchanges):
+        left, came, rows = [0] * 3, [0] * 3, list(rows_of({number: sent[number]}))
+        for sender, to, kind, _ in rows:
+            here = site_of_task[sender] if exchange["step"] == "match" else sender % 3
+            there = None if to < 0 else site_of_task[to] if kind in HALO else to % 3
+            left[here] += here != there
+            # The result's rows are read only after the query.
+            if there not in (None, here) and kind not in ("summaries", "ids"):
+                came[there] += 1
+        assert (exchange["rows_sent"], exchange["rows_received"], exchange["rows_shuffled"]) == (left, came, len(rows))
+        assert [size > 0 for size in exchange["bytes_sent"]] == [count > 0 for count in left]
+        assert exchange["bytes_shuffled"] >= sum(exchange["bytes_sent"])
+
+
+def test_supersteps_do_not_grow_with_the_graph_the_fragments_or_the_tasks(on_spark, written, monkeypatch):
+    def supersteps(size, fragments, cores):
+        monkeypatch.setattr(Workspace, "parallelism", cores)
+        with on_spark(world := sparse_world(1, size), fragments, gather_limit=0) as graph:
+            result = written(graph.match("(a)-->(b)-->(c)"))
+        assert result.matches == world.load().match("(a)-->(b)-->(c)").matches
+        return len(result.manifest["exchanges"]), sum(each["tasks"] for each in result.manifest["sites"])
+
+    monkeypatch.setattr(assigning, "_FEWEST_CENTERS", 1)
+    (few, few_tasks), (many, many_tasks) = supersteps(300, 2, 2), supersteps(1200, 9, 200)
+    assert few_tasks < 64 < 128 < many_tasks
+    assert many <= few
 
 
 def test_the_driver_gets_no_more_from_a_larger_graph(on_spark, sent):
@@ -141,7 +182,7 @@ def test_the_driver_gets_no_more_from_a_larger_graph(on_spark, sent):
         with on_spark(star(size), gather_limit=0) as graph:
             sent.clear()
             assert len(graph.match("(a:A)-->(b:B)")) == size + 1
-        return sum(len(letter.table) for _, letters in sent for _, letter in letters if letter.to < 0)
+        return sum(to < 0 for _, to, *_ in rows_of(sent))
 
     assert rows_to_driver(3000) <= rows_to_driver(300)
 
@@ -162,24 +203,21 @@ def buyers_and_products():
     ],
 )
 def test_no_task_gets_more_than_the_limit(on_spark, sent, written, world, pattern, fragments, partitioner):
-    limit, steps = 2500, {"_offer", "_send_cut_edges", "_ship"}
+    limit = 2500
     with on_spark(world, fragments, partitioner, gather_limit=0, task_limit=limit) as graph:
         sent.clear()
         assert written(graph.match(pattern)).matches == world.load().match(pattern).matches
-    assert steps <= {step for step, _ in sent}
-    for step, letters in sent:
-        rows = Counter()
-        for _, letter in letters if step in steps else ():
-            rows[letter.to] += len(letter.table)
-        assert max(rows.values(), default=0) <= limit
+    for types in (("candidates", "links"), ("edges",)):
+        assert 0 < max(Counter(to for _, to, *_ in rows_of(sent, *types)).values()) <= limit
+    for messages in supersteps_with(sent, "halo nodes"):
+        assert max(Counter(to for _, to, *_ in rows_of({0: messages})).values()) <= limit
 
 
-def test_keep_maximal_sends_a_whole_match_to_one_judge(on_spark, sent):
+def test_keep_maximal_sends_a_whole_match_to_one_bucket(on_spark, sent):
     with on_spark(sparse_world(1, 500), 5, gather_limit=0) as graph:
         sent.clear()
         graph.match("(a)-->(b)-->(c)", keep="maximal")
-    letters = next(letters for step, letters in sent if step == "_pass")
-    whole = [match for _, (_, tag, table) in letters if tag == "matches" for match in table["match_id"].to_pylist()]
+    whole = [row["match_id"] for *_, row in rows_of({0: supersteps_with(sent, "node sets")[0]}, "matches")]
     assert len(whole) == len(set(whole)) > 100
 
 
@@ -204,7 +242,7 @@ def test_a_ball_that_cannot_fit_is_refused_early_and_by_name(on_spark, sent):
             sent.clear()
             with pytest.raises(strongsim.InputError, match=rf"^The ball of {culprit} takes .* higher --task-limit"):
                 graph.match(pattern)
-            assert [step for step, _ in sent].count("_mark") == 2
+            assert len(supersteps_with(sent, "inside")) <= 3
         assert len(graph.match("(a:A)-->(b:B)", center="a")) == 5000
 
 

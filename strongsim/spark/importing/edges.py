@@ -24,9 +24,8 @@ from strongsim.spark.importing.writing import written
 from strongsim.spark.runtime.attempts import TaskFiles, task_files
 from strongsim.spark.runtime.files import files_for
 from strongsim.spark.runtime.frames import Batches, in_tables, observing
-from strongsim.spark.runtime.letters import rows_by_address
-from strongsim.spark.runtime.parcels import unwrap, wrapping
-from strongsim.spark.runtime.transfer import to_arrow
+from strongsim.spark.runtime.messages import rows_by_address
+from strongsim.spark.runtime.transfer import pack, to_arrow, unpack
 from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.catalog import LISTED_PAIRS
 from strongsim.store.fragments import write_part
@@ -54,7 +53,7 @@ def write_edges(
     work: Workspace, ends: Ends, nodes: DataFrame, profile: Profile, fragments: int, folder: str
 ) -> EdgeCounts:
     """Into `folder`/edges. Tasks write the files where they have mounted it, since the JVM takes a row at a time."""
-    cells, files = _in_buckets(work, ends.numbering(nodes), profile, fragments), files_for(work.spark, folder)
+    cells, files = _in_buckets(ends.numbering(nodes), profile, fragments), files_for(work.spark, folder)
     schema = ends.schema
 
     def observed(step: Step, like: pa.Schema) -> tuple[DataFrame, Callable[[], list[Any]]]:
@@ -78,19 +77,19 @@ def write_edges(
     return counts
 
 
-def _in_buckets(work: Workspace, edges: Callable[..., DataFrame], profile: Profile, fragments: int) -> DataFrame:
+def _in_buckets(edges: Callable[..., DataFrame], profile: Profile, fragments: int) -> DataFrame:
     """Sends the edges in packed cells to buckets, each a part of one fragment."""
     buckets, rows = np.ones(fragments, np.int64), profile.rows["edges"]
     if tasks_to_hold(rows, profile, "edges") > 1:
         for fragment, sampled in edges(every=_SAMPLE_STEP).groupBy("fragment").count().collect():
             # The default fragment is as large as a task, and a sample's error should not split it.
             buckets[fragment] = tasks_to_hold(0.8 * sampled * _SAMPLE_STEP, profile, "edges")
-    cells = edges(then=partial(_to_buckets, work.new_folder("parcels"), buckets), like=_CELLS)
+    cells = edges(then=partial(_to_buckets, buckets), like=_CELLS)
     tasks = min(4 * int(buckets.sum()), tasks_to_hold(8 * rows, profile, "edges"))  # with some to spare, few share one
     return cells.repartition(tasks, "bucket").sortWithinPartitions("bucket")
 
 
-def _to_buckets(parcels: str, buckets: np.ndarray, batches: Batches) -> Batches:
+def _to_buckets(buckets: np.ndarray, batches: Batches) -> Batches:
     """Fragment f has buckets[f] buckets. Both ends choose among them, so that a hub's edges spread."""
     first_bucket = np.cumsum(buckets) - buckets
     for edges in map(pa.Table.combine_chunks, in_tables(batches, _RUN_BYTES)):
@@ -99,15 +98,14 @@ def _to_buckets(parcels: str, buckets: np.ndarray, batches: Batches) -> Batches:
         if buckets.max() > 1:
             mixed = src.view(np.uint32) * np.uint32(0x9E3779B1) + dst.view(np.uint32) * np.uint32(0x85EBCA6B)
             bucket += (mixed >> 12) % buckets[fragment]
-        with wrapping(parcels) as wrap:
-            for number, rows in rows_by_address(bucket):
-                yield pa.record_batch([[number], [wrap(edges.take(rows))]], schema=_CELLS)
+        for number, rows in rows_by_address(bucket):
+            yield pa.record_batch([[number], [pack(edges.take(rows))]], schema=_CELLS)
 
 
 def _sorted_buckets(schema: Schema, batches: Batches) -> Iterator[tuple[int, pa.Table, Duplicates]]:
     cells = (each for batch in batches for each in zip(batch["bucket"].to_pylist(), batch["cell"], strict=True))
     for bucket, own in groupby(cells, key=lambda each: each[0]):
-        columns = merging.columns_of(pa.concat_tables(unwrap(cell.as_py()) for _, cell in own))
+        columns = merging.columns_of(pa.concat_tables(unpack(cell.as_py()) for _, cell in own))
         yield bucket, *sorted_edges(columns, schema)
 
 

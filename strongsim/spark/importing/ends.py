@@ -14,8 +14,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from strongsim.inputs.merging import rows_of_ends
 from strongsim.inputs.schema import Schema
 from strongsim.spark.runtime.frames import Batches, in_tables
-from strongsim.spark.runtime.parcels import unwrap
-from strongsim.spark.runtime.transfer import to_arrow
+from strongsim.spark.runtime.transfer import to_arrow, unpack
 from strongsim.store.catalog import EDGE_COLUMNS
 
 Step = Callable[[Batches], Iterator[pa.RecordBatch]]
@@ -80,7 +79,7 @@ class Ends:
 def _edge_rows(schema: Schema, every: int, batches: Batches) -> Iterator[pa.RecordBatch]:
     for batch in batches:
         for cell in batch["piece"]:
-            piece = unwrap(cell.as_py())
+            piece = unpack(cell.as_py())
             yield from schema.edge_rows(
                 piece.take(np.arange(0, len(piece), every)) if every > 1 else piece
             ).to_batches()

@@ -15,8 +15,7 @@ from strongsim.inputs.schema import Schema
 from strongsim.inputs.tally import EXAMPLES
 from strongsim.spark.importing.ends import Ends, mapped
 from strongsim.spark.runtime.frames import Batches
-from strongsim.spark.runtime.parcels import unwrap
-from strongsim.spark.runtime.transfer import from_arrow
+from strongsim.spark.runtime.transfer import from_arrow, unpack
 from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.catalog import MAX_LABEL_SETS
 
@@ -102,7 +101,7 @@ def _merged(pieces: DataFrame, schema: Schema, profile: Profile) -> DataFrame:
 def _node_rows(schema: Schema, batches: Batches) -> Iterator[pa.RecordBatch]:
     for batch in batches:
         for part, first_row, piece in zip(batch["part"], batch["first_row"], batch["piece"], strict=True):
-            yield from schema.node_rows(unwrap(piece.as_py()), part.as_py(), first_row.as_py()).to_batches()
+            yield from schema.node_rows(unpack(piece.as_py()), part.as_py(), first_row.as_py()).to_batches()
 
 
 def _merge(schema: Schema, batches: Batches) -> Iterator[pa.RecordBatch]:

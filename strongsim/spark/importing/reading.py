@@ -25,10 +25,9 @@ from strongsim.inputs.opening import Later, opened
 from strongsim.inputs.pieces import Profile
 from strongsim.inputs.readers import Reader, batches
 from strongsim.spark.importing.remote import Remote, contents, numbered_columns
-from strongsim.spark.runtime.frames import Batches, in_tables
-from strongsim.spark.runtime.parcels import wrapping
+from strongsim.spark.runtime.frames import Batches, in_tables, runs_of
 from strongsim.spark.runtime.parquet import FOR_LARGE_CELLS, read_frame, write_frame
-from strongsim.spark.runtime.transfer import from_arrow
+from strongsim.spark.runtime.transfer import from_arrow, pack
 from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.long_text import rows_within
 
@@ -92,7 +91,7 @@ def read_pieces(work: Workspace, sources: Sources) -> tuple[DataFrame, Profile]:
 def _frames(
     work: Workspace, remote: Remote, parts: Mapping[int, Reader | Later], in_order: bool = False
 ) -> list[DataFrame]:
-    parcels, frames = work.new_folder("parcels"), []
+    frames = []
     whole: dict[str | None, dict[int, Reader | Later]] = defaultdict(dict)
     mounted: dict[int, Reader] = {}
     for number, part in parts.items():
@@ -104,17 +103,17 @@ def _frames(
             no_rows = None if part.source.rows is None else pa.table({})  # a DataFrame cannot go to a task
             bare = replace(part, source=replace(part.source, rows=no_rows))
             rows = _cut_by_spark(remote, part, in_order or _is_wide(part))
-            frames.append(rows.mapInArrow(partial(_read_splits, parcels, number, bare), _CELLS))
+            frames.append(rows.mapInArrow(partial(_read_splits, number, bare), _CELLS))
     if whole:
         files = remote.whole_files([part.source for own in whole.values() for part in own.values()])
-        frames.append(files.mapInArrow(partial(_read_whole, parcels, dict(whole)), _CELLS))
+        frames.append(files.mapInArrow(partial(_read_whole, dict(whole)), _CELLS))
     if mounted:
         counts = {number: 1 if in_order else _share_count(reader) for number, reader in mounted.items()}
         shares = [(number, share, count) for number, count in counts.items() for share in range(count)]
         size = sum(reader.source.size for reader in mounted.values())
         tasks = min(len(shares), max(work.parallelism, 1 + size // _RANGE_BYTES))
         numbers = work.spark.range(len(shares), numPartitions=tasks)
-        frames.append(numbers.mapInArrow(partial(_read_shares, parcels, mounted, shares), _CELLS))
+        frames.append(numbers.mapInArrow(partial(_read_shares, mounted, shares), _CELLS))
     return frames
 
 
@@ -143,7 +142,7 @@ def _cut_by_spark(remote: Remote, reader: Reader, in_order: bool) -> DataFrame:
     return lines.sortWithinPartitions("split", "place").select("line", F.lit(0).cast("long").alias("split"))
 
 
-def _read_shares(parcels: str, readers: dict[int, Reader], shares: list[tuple[int, int, int]], ids: Batches) -> Batches:
+def _read_shares(readers: dict[int, Reader], shares: list[tuple[int, int, int]], ids: Batches) -> Batches:
     def pieces(reader: Reader, share: int, count: int, profile: Profile) -> Iterator[pa.Table]:
         if count == 1:
             return reader.pieces(profile)
@@ -154,10 +153,10 @@ def _read_shares(parcels: str, readers: dict[int, Reader], shares: list[tuple[in
         return reader.text_pieces(blocks, profile, share == 0, is_end)
 
     for number, share, count in (shares[place] for batch in ids for place in batch["id"].to_pylist()):
-        yield from _as_cells((number << _SPLIT_BITS) + share, partial(pieces, readers[number], share, count), parcels)
+        yield from _as_cells((number << _SPLIT_BITS) + share, partial(pieces, readers[number], share, count))
 
 
-def _read_whole(parcels: str, parts: dict[str | None, dict[int, Reader | Later]], files: Batches) -> Batches:
+def _read_whole(parts: dict[str | None, dict[int, Reader | Later]], files: Batches) -> Batches:
     def pieces(part: Reader | Later, data: bytes, profile: Profile) -> Iterator[pa.Table]:
         source = replace(part.source, data=data, is_local=True)
         if isinstance(part, Reader):
@@ -169,10 +168,10 @@ def _read_whole(parcels: str, parts: dict[str | None, dict[int, Reader | Later]]
 
     for path, data in contents(files):
         for number, part in parts.get(path, {}).items():
-            yield from _as_cells(number << _SPLIT_BITS, partial(pieces, part, data), parcels)
+            yield from _as_cells(number << _SPLIT_BITS, partial(pieces, part, data))
 
 
-def _read_splits(parcels: str, number: int, reader: Reader, cut: Batches) -> Batches:
+def _read_splits(number: int, reader: Reader, cut: Batches) -> Batches:
     by_split = _by_split if reader.source.rows is None else _by_partition
     for split, runs in groupby(by_split(cut), key=lambda run: run[0]):
         tables = in_tables((rows for _, rows in runs), _PIECE_BYTES)
@@ -180,7 +179,7 @@ def _read_splits(parcels: str, number: int, reader: Reader, cut: Batches) -> Bat
             pieces = partial(reader.text_pieces, map(_text, tables), is_start=split == 0, is_end=False)
         else:
             pieces = partial(reader.table_pieces, (table.rename_columns(reader.names) for table in tables))
-        yield from _as_cells((number << _SPLIT_BITS) + split, pieces, parcels)
+        yield from _as_cells((number << _SPLIT_BITS) + split, pieces)
 
 
 def _by_partition(rows: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, pa.RecordBatch]]:
@@ -195,11 +194,7 @@ def _by_partition(rows: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, pa.Reco
 
 def _by_split(cut: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, pa.RecordBatch]]:
     """Runs of rows without their last column, which is the split. One task may read several."""
-    for batch in filter(len, cut):
-        splits = batch.columns[-1].to_numpy()
-        starts = [0, *(np.flatnonzero(splits[1:] != splits[:-1]) + 1)]
-        for start, stop in zip(starts, [*starts[1:], len(batch)], strict=True):
-            yield int(splits[start]), batch.remove_column(batch.num_columns - 1)[start:stop]
+    return ((split, run.remove_column(run.num_columns - 1)) for split, run in runs_of(cut, -1))
 
 
 def _text(table: pa.Table) -> bytes:
@@ -209,17 +204,16 @@ def _text(table: pa.Table) -> bytes:
     return letters[start:stop].to_pybytes()
 
 
-def _as_cells(part: int, pieces: Callable[[Profile], Iterator[pa.Table]], parcels: str | None = None) -> Batches:
+def _as_cells(part: int, pieces: Callable[[Profile], Iterator[pa.Table]]) -> Batches:
     profile, first_row = Profile(), 0
     try:
-        with wrapping(parcels) as wrap:
-            for piece in pieces(profile):
-                is_edges = "src" in piece.column_names
-                step = rows_within(piece, _CELL_BYTES)
-                for start in range(0, len(piece), step):
-                    cell = wrap(piece.slice(start, step))
-                    yield _row(part=part, first_row=first_row + start, is_edges=is_edges, piece=cell)
-                first_row += len(piece)
+        for piece in pieces(profile):
+            is_edges, step = "src" in piece.column_names, rows_within(piece, _CELL_BYTES)
+            for start in range(0, len(piece), step):
+                yield _row(
+                    part=part, first_row=first_row + start, is_edges=is_edges, piece=pack(piece.slice(start, step))
+                )
+            first_row += len(piece)
     except InputError as fault:
         yield _row(part=part, report=pickle.dumps(fault))
     else:

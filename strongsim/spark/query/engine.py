@@ -20,12 +20,11 @@ from strongsim.matching.tables import ResultTables
 from strongsim.matching.union import Collector, Overflow, no_matches, relation_of
 from strongsim.spark.query import finding, gathered, pieces, union
 from strongsim.spark.query.candidates import Candidates
+from strongsim.spark.query.coordinator import Coordinator, Sites
 from strongsim.spark.query.filtering import Filter, count_candidates
 from strongsim.spark.query.gathered import Gathered
 from strongsim.spark.query.result_tables import GatheredTables, SiteTables
-from strongsim.spark.query.sites import Coordinator, Sites
 from strongsim.spark.query.tasks import evaluate
-from strongsim.spark.runtime.mail import Mail
 from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.fragments import Store
 
@@ -40,20 +39,21 @@ class SparkEngine:
         self.properties = Properties(self.catalog, self._stored.survey)
 
     def match(self, plan: Plan, record: Record) -> ResultTables:
-        coordinator, found = Coordinator(self._sites, record), Candidates(plan, self.catalog)
-        with record.step("filter"):
-            held, at_sites = self._filter(coordinator, found)
-        if held and (tables := self._match_gathered(held, plan, record)):
-            record.route = "gathered"
-            return GatheredTables(self._work.spark, tables)
-        record.route = "sites"
-        with record.step("filter"):
-            at_sites = at_sites or Filter(coordinator, found)
-            if plan.options.model == "strong":
-                at_sites.while_it_pays()
-            else:
-                at_sites.to_the_end()
-        return self._match_at_sites(coordinator, found, at_sites.parts)
+        found = Candidates(plan, self.catalog)
+        with Coordinator(self._sites, record) as coordinator:
+            with record.step("filter"):
+                held, at_sites = self._filter(coordinator, found)
+            if held and (tables := self._match_gathered(held, plan, record)):
+                record.route = "gathered"
+                return GatheredTables(self._work.spark, tables)
+            record.route = "sites"
+            with record.step("filter"):
+                at_sites = at_sites or Filter(coordinator, found)
+                if plan.options.model == "strong":
+                    at_sites.while_it_pays()
+                else:
+                    at_sites.to_the_end()
+            return self._match_at_sites(coordinator, found, at_sites)
 
     def _filter(self, coordinator: Coordinator, found: Candidates) -> tuple[Gathered | None, Filter | None]:
         """M if it can be gathered, and the sites' own filter if it has begun."""
@@ -62,17 +62,17 @@ class SparkEngine:
         at_sites = Filter(coordinator, found)
         at_sites.while_it_pays(until_gathered=True)
         fits = self._work.gathers(at_sites.rows)
-        return gathered.from_sites(coordinator, at_sites.parts, found.plan) if fits else None, at_sites
+        return gathered.from_sites(coordinator, at_sites.refined, found.plan) if fits else None, at_sites
 
-    def _match_at_sites(self, coordinator: Coordinator, found: Candidates, parts: Mail) -> ResultTables:
+    def _match_at_sites(self, coordinator: Coordinator, found: Candidates, filtered: Filter) -> ResultTables:
         plan, record = found.plan, coordinator.record
         buckets = union.bucket_count(self._sites, plan)
         if plan.options.has_balls:
-            result = union.united(coordinator, found, evaluate(coordinator, found, parts, buckets), buckets)
+            result = union.united(coordinator, found, evaluate(coordinator, found, filtered, buckets), buckets)
         else:
-            result = union.whole(coordinator, found, parts)
+            result = union.whole(coordinator, found, filtered.refined)
         if record.counts["matches"]:
-            return SiteTables(self._sites, result, plan)
+            return SiteTables(coordinator.exchange, result, coordinator.spread(result.buckets), plan, self.catalog)
         empty = MemoryTables(no_matches(), self.catalog.empty_table("nodes"), plan, self.catalog)
         return GatheredTables(self._work.spark, empty)
 
@@ -94,36 +94,38 @@ class SparkEngine:
         return tables
 
     def find(self, plan: FindPlan, record: Record) -> Found:
-        coordinator, found = Coordinator(self._sites, record), Candidates(plan.filter, self.catalog)
-        with record.step("filter"):
-            held, at_sites = self._filter(coordinator, found)
-            piece = pieces.gathered(self._sites, held.graph, found, plan) if held else None
-        if held and piece is not None:
-            record.route = "gathered"
-            return finding.in_shares(coordinator, plan, piece, count_roles(held.graph.roles, plan.filter))
-        record.route = "sites"
-        with record.step("filter"):
-            (at_sites := at_sites or Filter(coordinator, found)).while_it_pays()
-        return finding.in_halos(coordinator, plan, found, at_sites)
+        found = Candidates(plan.filter, self.catalog)
+        with Coordinator(self._sites, record) as coordinator:
+            with record.step("filter"):
+                held, at_sites = self._filter(coordinator, found)
+                piece = pieces.gathered(self._sites, held.graph, found, plan) if held else None
+            if held and piece is not None:
+                record.route = "gathered"
+                return finding.in_shares(coordinator, plan, found, piece, count_roles(held.graph.roles, plan.filter))
+            record.route = "sites"
+            with record.step("filter"):
+                (at_sites := at_sites or Filter(coordinator, found)).while_it_pays()
+            return finding.in_halos(coordinator, plan, found, at_sites)
 
     def forecast(self, plan: Plan) -> Forecast | None:
-        coordinator = Coordinator(self._sites, Record())
-        held = self._filter(coordinator, Candidates(plan, self.catalog))[0] if self._work.gather_limit else None
+        with Coordinator(self._sites, Record()) as coordinator:
+            held = self._filter(coordinator, Candidates(plan, self.catalog))[0] if self._work.gather_limit else None
         if not (ready := held and gathered.prepared(self._sites, held, plan, Record())):
             return None
         progress.begin("sample")
         return interruptibly(lambda: forecast(*ready, THOROUGH))
 
     def role_counts(self, plan: Plan, filtered: bool) -> list[int]:
-        coordinator, found = Coordinator(self._sites, Record()), Candidates(plan, self.catalog)
-        if not filtered:
-            return count_candidates(coordinator, found)
-        held, at_sites = self._filter(coordinator, found)
-        if held:
-            return count_roles(held.graph.roles, plan)
-        assert at_sites
-        at_sites.to_the_end()
-        return at_sites.role_counts
+        found = Candidates(plan, self.catalog)
+        with Coordinator(self._sites, Record()) as coordinator:
+            if not filtered:
+                return count_candidates(coordinator, found)
+            held, at_sites = self._filter(coordinator, found)
+            if held:
+                return count_roles(held.graph.roles, plan)
+            assert at_sites
+            at_sites.to_the_end()
+            return at_sites.role_counts
 
     def nodes_where(self, column: str, values: Sequence[Any] | np.ndarray) -> pa.Table:
         return self._stored.nodes_where(column, values)

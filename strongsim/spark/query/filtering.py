@@ -1,137 +1,208 @@
-"""Step 2 at the sites: each home refines to its own fixed point, and passes on the removals across cut edges."""
+"""Step 2 at the sites: each partition refines to its own fixed point, and sends the removals across cut edges."""
 
-from functools import partial
+from collections.abc import Iterator
+from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
 
-from strongsim.kernels.match_graph import assemble
-from strongsim.kernels.simulation import simulate
+from strongsim.kernels.match_graph import Links, Rules, assemble
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import distinct, numbers
 from strongsim.matching.engine import count_roles
+from strongsim.matching.plan import Plan
 from strongsim.spark.query import regrouping
 from strongsim.spark.query.candidates import Candidates
-from strongsim.spark.query.patches import PART, Part, links_in, to_both_ends
-from strongsim.spark.query.sites import Coordinator, Homes
+from strongsim.spark.query.coordinator import Coordinator
+from strongsim.spark.query.partition_state import (
+    CANDIDATES,
+    CHANGED,
+    ENTRIES,
+    LINKS,
+    NODES,
+    REMOVALS,
+    MatchPartition,
+    links_to_both_ends,
+)
+from strongsim.spark.query.partitioning import Partitioning
 from strongsim.spark.query.walks import path_links
-from strongsim.spark.runtime.letters import DRIVER, Inbox, Letter, Letters, letter
-from strongsim.spark.runtime.mail import Mail
+from strongsim.spark.runtime.exchange import Messages, Spread
+from strongsim.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
 
-# Removals that go on for this many rounds beyond the pattern's depth are running along chains, a node a round.
+_ROLE_COUNTS = MessageType.of("role counts", role="i4", nodes="i8")
+_ROWS_LEFT = MessageType.of("rows left", rows="f8")
+
+# Removals that go on for this many supersteps beyond the pattern's depth are running along chains, a node at a time.
 _PATIENCE = 8
-_FEW_REMOVALS = 0.02  # of the nodes; a round that would spare the tasks less costs more than it saves
+_FEW_REMOVALS = 0.02  # of the nodes; a superstep that would spare the tasks less costs more than it saves
 
 
 class Filter:
     """The candidates at the sites, as far as they have been refined."""
 
     def __init__(self, coordinator: Coordinator, found: Candidates) -> None:
-        self._coordinator, self._found = coordinator, found
+        self._coordinator, self._found, self._record = coordinator, found, coordinator.record
         self._depth = min(found.plan.pattern.diameter, len(found.plan.minimal.nodes))
-        sites = coordinator.sites
-        own = sites.own_rows("nodes", found.nodes()), sites.own_rows("edges", found.edges("dst_fragment"))
-        offered = coordinator.round("filter", partial(_offer, found, sites.homes), *own)
-        self._refine(offered, *(path_links(coordinator, found, path) for path in found.paths))
+        paths = [path_links(coordinator, found, path) for path in found.paths]
+        nodes = coordinator.scan("filter", found.nodes(), partial(_candidate_nodes, found))
+        links = partial(_candidate_links, found, coordinator.sites.partitioning)
+        self._assemble(sum(paths, nodes + coordinator.scan("filter", found.edges("dst_fragment"), links)))
+
+    @cached_property
+    def state(self) -> Messages:
+        """The partitions of M, persisted for the later steps. There are none if some role has no node left."""
+        if not all(self.role_counts):
+            return Messages()
+        if not (changes := self._sent.only(CHANGED, REMOVALS)):
+            return self._assembled_state()
+        return self._coordinator.persist(self._compacted(changes))
 
     @property
-    def parts(self) -> Mail:
-        """Nothing, if some role has no node left."""
-        return self._state.only(*PART) if all(self.role_counts) else Mail()
+    def refined(self) -> Messages:
+        """The same as they are planned, for a single use."""
+        return self._compacted(self._sent.only(CHANGED, REMOVALS)) if all(self.role_counts) else Messages()
 
     @property
     def rows(self) -> int:
         """The nodes and links that are left."""
-        return int(self._state.notes().arrays("left", "rows")[0].sum()) if all(self.role_counts) else 0
+        return int(self._sent.notes.arrays(_ROWS_LEFT)[0].sum()) if all(self.role_counts) else 0
 
     @property
     def role_counts(self) -> list[int]:
         """All are 0 if one is, since the relation is then empty."""
-        notes = self._state.notes()
-        counts = [
-            int(notes.arrays("left", f"role {role}")[0].sum()) for role in range(len(self._found.plan.label_sets))
-        ]
+        counts = _by_role(self._sent.notes, self._found.plan)
         return counts if all(counts) else [0] * len(counts)
 
     def while_it_pays(self, until_gathered: bool = False) -> None:
         """Leaves at least M. That is enough for strong simulation, since whoever gets a halo refines it again."""
-        record, work = self._coordinator.record, self._coordinator.sites.work
-        while self._removals and record.rounds < self._depth + _PATIENCE:
-            if until_gathered and work.gathers(self.rows):
+        while self._removals and self._record.rounds < self._depth + _PATIENCE:
+            if until_gathered and self._coordinator.sites.work.gathers(self.rows):
                 break
-            if record.rounds > self._depth and self._removals <= _FEW_REMOVALS * self._state.rows(PART[0]):
+            if self._record.rounds > self._depth and self._removals <= _FEW_REMOVALS * self._node_count:
                 break
-            self._refine(self._state)
+            self._refine()
 
     def to_the_end(self) -> None:
         """Leaves exactly M."""
-        while self._removals and self._coordinator.record.rounds < self._depth + _PATIENCE:
-            self._refine(self._state)
+        while self._removals and self._record.rounds < self._depth + _PATIENCE:
+            self._refine()
         if self._removals:
+            mover = regrouping.Mover(self._coordinator, self._found.plan.rules)
             while self._removals:
-                self._refine(regrouping.closer(self._coordinator, self._state, self.rows))
-            self._refine(regrouping.back_home(self._coordinator, self._state))
+                self._assemble(
+                    mover.closer(self._assembled + self._sent.only(CHANGED, REMOVALS), self.rows), mover.spread
+                )
+            self._assemble(mover.back(self._assembled))
 
     @property
     def _removals(self) -> int:
-        return self._state.rows("removals") if all(self.role_counts) else 0
+        return self._sent.rows(REMOVALS) if all(self.role_counts) else 0
 
-    def _refine(self, *mail: Mail) -> None:
-        self._state = self._coordinator.round("filter", partial(_refine, self._found), *mail)
-        self._coordinator.record.rounds += 1
+    def _assemble(self, candidates: Messages, spread: Spread | None = None) -> None:
+        handle = partial(_assemble, self._found)
+        self._sent = self._coordinator.run(self._coordinator.superstep("filter", handle, candidates, spread=spread))
+        self._assembled, self._node_count = self._sent.only(NODES, ENTRIES), self._sent.rows(NODES)
+        self._persisted = Messages()
+        self._record.rounds += 1
+
+    def _assembled_state(self) -> Messages:
+        self._persisted = self._persisted or self._coordinator.persist(self._assembled)
+        return self._persisted
+
+    def _refine(self) -> None:
+        """Removals ripple as far as the pattern is deep in any case, so those supersteps are one plan."""
+        changes, count = self._sent.only(CHANGED, REMOVALS), max(1, self._depth + 1 - self._record.rounds)
+        for left in reversed(range(count)):
+            handle = partial(_refine, self._found.plan, not left)
+            changes = self._coordinator.superstep("filter", handle, self._assembled_state(), changes)
+        self._sent = self._coordinator.run(changes)
+        self._record.rounds += count
+
+    def _compacted(self, changes: Messages) -> Messages:
+        handle = partial(_compact, self._found.plan.rules)
+        return self._coordinator.superstep("filter", handle, self._persisted or self._assembled, changes)
 
 
 def count_candidates(coordinator: Coordinator, found: Candidates) -> list[int]:
     """For each role, before any edge is looked at."""
 
-    def count(_: int, inbox: Inbox) -> Letters:
-        if "nodes" in inbox:
-            yield letter(DRIVER, "roles", count=count_roles(found.roles(inbox["nodes"]), found.plan))
+    def count(_: int, nodes: pa.Table) -> Iterator[Message]:
+        yield _role_counts(found.roles(nodes), found.plan)
 
-    notes = coordinator.round("filter", count, coordinator.sites.own_rows("nodes", found.nodes())).notes()
-    return notes.arrays("roles", "count")[0].reshape(-1, len(found.plan.label_sets)).sum(axis=0).tolist()
+    return _by_role(coordinator.collect(coordinator.scan("filter", found.nodes(), count)), found.plan)
 
 
-def _offer(found: Candidates, homes: Homes, here: int, inbox: Inbox) -> Letters:
-    if "nodes" in inbox:
-        node, roles = numbers(inbox["nodes"]["node"]), found.roles(inbox["nodes"])
-        known = found.roles_by_label(node)
-        yield letter(here, "own", node=node, roles=roles, known_roles=known, origin=np.full_like(node, here))
-    if "edges" in inbox:
-        links, rows = found.links(inbox["edges"])
-        there = homes.of(links.dst, inbox.pop("edges")["dst_fragment"].to_numpy()[rows])
-        yield from to_both_ends(links, np.full_like(there, here), there)
+def _role_counts(roles: np.ndarray, plan: Plan) -> Message:
+    return _ROLE_COUNTS.to(DRIVER, role=np.arange(len(plan.label_sets)), nodes=count_roles(roles, plan))
 
 
-def _refine(found: Candidates, here: int, inbox: Inbox) -> Letters:
-    part, known = (Part.opened(here, inbox), None) if PART[0] in inbox else _assembled(found, here, inbox)
-    patch, roles = part.patch, part.graph.roles
-    known = roles.copy() if known is None else known
-    np.bitwise_and.at(roles, *patch.find(*inbox.arrays("removals", "node", "roles")))
+def _by_role(notes: Inbox, plan: Plan) -> list[int]:
+    role, nodes = notes.arrays(_ROLE_COUNTS)
+    return np.bincount(role, nodes, len(plan.label_sets)).astype(np.int64).tolist()
+
+
+def _candidate_nodes(found: Candidates, here: int, rows: pa.Table) -> Iterator[Message]:
+    node = numbers(rows["node"])
+    known = found.roles_by_label(node)
+    yield CANDIDATES.to(here, node=node, roles=found.roles(rows), known_roles=known, origin=np.full_like(node, here))
+
+
+def _candidate_links(found: Candidates, partitioning: Partitioning, here: int, rows: pa.Table) -> Iterator[Message]:
+    links, source_rows = found.links(rows)
+    there = partitioning.of(links.dst, rows["dst_fragment"].to_numpy()[source_rows])
+    return links_to_both_ends(links, np.full_like(there, here), there)
+
+
+def _assemble(found: Candidates, here: int, inbox: Inbox) -> Iterator[Message]:
+    """Builds a partition from its candidates and links, and refines it for the first time."""
+    (own, *facts), (*columns, src_partition, dst_partition) = inbox.arrays(CANDIDATES), inbox.arrays(LINKS)
+    links, removals = Links(*columns), Inbox.of({REMOVALS: inbox.table(REMOVALS)})
     inbox.clear()
-
-    graph = simulate(part.graph, found.plan.rules, fixed=~patch.own)
-    alive, after = positions(patch.node, graph.node), np.zeros_like(roles)
-    after[alive] = graph.roles
-    lost = patch.own & (after != known)
-    yield from patch.tell("removals", patch.node[lost], roles=after[lost])
-
-    part = Part(here, graph, part.home[alive], part.origin[alive])
-    yield from part.kept()
-    own = part.patch.own
-    counts = {f"role {role}": [count] for role, count in enumerate(count_roles(graph.roles[own], found.plan))}
-    rows = np.count_nonzero(own) + np.diff(graph.start)[own].sum() / 2  # a link has an entry at each end
-    yield Letter(DRIVER, "left", pa.table({"rows": [rows], **counts}))
-
-
-def _assembled(found: Candidates, here: int, inbox: Inbox) -> tuple[Part, np.ndarray]:
-    """A part from the nodes and links that were sent here, and the roles that other homes know its nodes by."""
-    (own, *facts), links = inbox.arrays("own", "node", "roles", "known_roles", "origin"), links_in(inbox)
     node = distinct(np.concatenate([own, links.src, links.dst]))
-    home, roles = np.full_like(node, here), found.roles_by_label(node)
-    for end, there in zip(links[:2], inbox.arrays("links", "src_home", "dst_home"), strict=True):
-        home[positions(node, end)] = there
-    inbox.pop("links", None)
-    known, origin, at = roles.copy(), home.copy(), positions(node, own)
+    partition, roles = np.full_like(node, here), found.roles_by_label(node)
+    partition[positions(node, links.src)], partition[positions(node, links.dst)] = src_partition, dst_partition
+    known, origin, at = roles.copy(), partition.copy(), positions(node, own)
     roles[at], known[at], origin[at] = facts
-    return Part(here, assemble(node, roles, links), home, origin), known
+    before = MatchPartition(here, assemble(node, roles, links), partition, origin).after(removals, REMOVALS)
+    del links, columns, src_partition, dst_partition
+
+    after = before.refined(found.plan.rules)
+    yield _removals(before, known, _roles_among(before, after))
+    yield from after.to_itself()
+    yield from _counts(after, found.plan)
+
+
+def _refine(plan: Plan, reports: bool, here: int, inbox: Inbox) -> Iterator[Message]:
+    """The assembled partition stays as it is, so only the roles that differ from it are sent on."""
+    assembled = MatchPartition.opened(here, inbox)
+    before = assembled.after(inbox, CHANGED)
+    after = before.after(inbox, REMOVALS).refined(plan.rules)
+    roles = _roles_among(before, after)
+    yield _removals(before, before.graph.roles, roles)
+    changed = roles != assembled.graph.roles
+    yield CHANGED.to(here, node=assembled.graph.node[changed], roles=roles[changed])
+    if reports:
+        yield from _counts(after, plan)
+
+
+def _compact(rules: Rules, here: int, inbox: Inbox) -> Iterator[Message]:
+    return MatchPartition.opened(here, inbox).after(inbox, CHANGED, REMOVALS).refined(rules).to_itself()
+
+
+def _roles_among(before: MatchPartition, after: MatchPartition) -> np.ndarray:
+    """For each node of `before`, the roles that it has in `after`."""
+    roles = np.zeros_like(before.graph.roles)
+    roles[positions(before.graph.node, after.graph.node)] = after.graph.roles
+    return roles
+
+
+def _removals(part: MatchPartition, known: np.ndarray, roles: np.ndarray) -> Message:
+    lost = part.adjacency.own & (roles != known)
+    return part.adjacency.to_neighbours(REMOVALS, part.graph.node[lost], roles=roles[lost])
+
+
+def _counts(part: MatchPartition, plan: Plan) -> Iterator[Message]:
+    own = part.adjacency.own
+    yield _role_counts(part.graph.roles[own], plan)
+    links = np.diff(part.graph.start)[own].sum() / 2  # each has an entry at both its ends
+    yield _ROWS_LEFT.to(DRIVER, rows=[np.count_nonzero(own) + links])

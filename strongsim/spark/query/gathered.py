@@ -3,6 +3,7 @@
 Each step gives None as soon as it would take more than the driver should hold or do. The sites then take over.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,15 +23,17 @@ from strongsim.matching.memory_tables import MemoryTables
 from strongsim.matching.plan import Plan
 from strongsim.matching.ranking import Ranking, weight_rows, weight_source
 from strongsim.matching.screening import may_gain, possible_centers, screened
+from strongsim.spark.query.assigning import evaluating_sites
 from strongsim.spark.query.candidates import Candidates
-from strongsim.spark.query.patches import Part, links_in
+from strongsim.spark.query.coordinator import Coordinator, Sites
+from strongsim.spark.query.partition_state import LINK_COLUMNS, MatchPartition
 from strongsim.spark.query.scans import StoreScans
-from strongsim.spark.query.shipping import evaluating_sites
-from strongsim.spark.query.sites import Coordinator, Sites
-from strongsim.spark.runtime.letters import DRIVER, Inbox, Letter, Letters, letter
-from strongsim.spark.runtime.mail import Mail
+from strongsim.spark.runtime.exchange import Messages
+from strongsim.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
 from strongsim.store.scanning import Scan, codes
 
+_NODES = MessageType.of("gathered nodes", node="i4", roles="i8", site="i4")
+_LINKS = MessageType.of("gathered links", **LINK_COLUMNS)
 _PASSES = 1000  # over as many rows as the gather limit; more work than that is worth the cluster's cores
 
 
@@ -47,19 +50,17 @@ def from_store(stored: StoreScans, found: Candidates, record: Record) -> Gathere
     return _refined(node, found.roles(nodes), site, found.links(edges)[0], found.plan, record)
 
 
-def from_sites(coordinator: Coordinator, parts: Mail, plan: Plan) -> Gathered:
-    sites = coordinator.sites.count
+def from_sites(coordinator: Coordinator, partitions: Messages, plan: Plan) -> Gathered:
+    site_of = coordinator.sites.partitioning.site_of
 
-    def send(here: int, inbox: Inbox) -> Letters:
-        own = (part := Part.opened(here, inbox)).patch.own
-        yield letter(
-            DRIVER, "nodes", node=part.graph.node[own], roles=part.graph.roles[own], site=part.home[own] % sites
-        )
-        yield Letter(DRIVER, "links", pa.table(part.own_links()[0]._asdict()))
+    def send(here: int, inbox: Inbox) -> Iterator[Message]:
+        graph, own = (part := MatchPartition.opened(here, inbox)).graph, part.adjacency.own
+        yield _NODES.to(DRIVER, node=graph.node[own], roles=graph.roles[own], site=site_of[part.partition[own]])
+        yield _LINKS.to(DRIVER, **part.own_links()[0]._asdict())
 
-    notes = coordinator.round("filter", send, parts).notes()
-    node, roles, site = notes.arrays("nodes", "node", "roles", "site")
-    return _refined(node, roles, site, links_in(notes), plan, coordinator.record)
+    notes = coordinator.collect(coordinator.superstep("filter", send, partitions))
+    node, roles, site = notes.arrays(_NODES)
+    return _refined(node, roles, site, Links(*notes.arrays(_LINKS)), plan, coordinator.record)
 
 
 def prepared(sites: Sites, held: Gathered, plan: Plan, record: Record) -> tuple[Matcher, Batches] | None:

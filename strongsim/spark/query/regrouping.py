@@ -1,77 +1,91 @@
-"""Moves the nodes of M between homes, where removals run along chains that cross a cut at nearly every node."""
+"""Moves the nodes of M between partitions, where removals run along chains that cross a cut at nearly every node."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
-from strongsim.kernels.match_graph import Links
+from strongsim.kernels.match_graph import Links, Rules
 from strongsim.kernels.settling import components
-from strongsim.spark.query.patches import PART, Part, to_both_ends
-from strongsim.spark.query.sites import Coordinator
-from strongsim.spark.runtime.letters import Inbox, Letters, letter, scatter
-from strongsim.spark.runtime.mail import Mail
+from strongsim.spark.query.coordinator import Coordinator
+from strongsim.spark.query.partition_state import CANDIDATES, CHANGED, REMOVALS, MatchPartition, links_to_both_ends
+from strongsim.spark.runtime.exchange import Messages
+from strongsim.spark.runtime.messages import Inbox, Message, MessageType
 
+_MOVES = MessageType.of("moves", node="i4", partition="i4")
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
-
-def closer(coordinator: Coordinator, state: Mail, rows: int) -> Mail:
-    """All goes to one home if it fits. Otherwise a chain ends up in at most two thirds as many pieces."""
-    limit = coordinator.sites.task_limit
-    if rows <= limit:
-        return _moved(coordinator, state, lambda part: np.zeros_like(part.home))
-    homes = min(-(-2 * rows // limit), 2 * coordinator.sites.homes.count + 1)
-    return _moved(coordinator, state, partial(_meeting_places, homes, limit // 4, coordinator.record.rounds))
+_Choice = Callable[[MatchPartition], np.ndarray]  # gives the new partition of each own node
 
 
-def back_home(coordinator: Coordinator, state: Mail) -> Mail:
-    return _moved(coordinator, state, lambda part: part.origin)
+class Mover:
+    """Each method takes the assembled partitions with their changes, and plans the candidates and links of new ones."""
+
+    def __init__(self, coordinator: Coordinator, rules: Rules) -> None:
+        self._coordinator, self._rules = coordinator, rules
+        self.spread = coordinator.spread(2 * coordinator.sites.partitioning.count + 1)
+
+    def closer(self, state: Messages, rows: int) -> Messages:
+        """All goes to one partition if it fits. Otherwise a chain ends up in at most two thirds as many pieces."""
+        limit = self._coordinator.sites.task_limit
+        if rows <= limit:
+            return self._moved(state, lambda part: np.zeros_like(part.partition))
+        partitions, seed = min(-(-2 * rows // limit), self.spread.addresses), self._coordinator.record.rounds
+        return self._moved(state, partial(_meeting_places, partitions, limit // 4, seed))
+
+    def back(self, state: Messages) -> Messages:
+        """Each node returns to the partition that the store gives it."""
+        return self._moved(state, lambda part: part.origin)
+
+    def _moved(self, state: Messages, choose: _Choice) -> Messages:
+        """The neighbours of a node must hear of its new partition before any link moves."""
+        superstep = partial(self._coordinator.superstep, "filter", spread=self.spread)
+        return superstep(partial(_move, self._rules), state, superstep(partial(_announce, self._rules, choose), state))
 
 
-def _moved(coordinator: Coordinator, state: Mail, choose: Callable[[Part], np.ndarray]) -> Mail:
-    """`choose` gives the new homes of a part's own nodes. Their neighbours must hear of them before any link moves."""
-
-    def announce(here: int, inbox: Inbox) -> Letters:
-        patch = (part := Part.opened(here, inbox)).patch
-        node, home = patch.node[patch.own], choose(part)[patch.own]
-        yield letter(here, "moves", node=node, home=home)
-        yield from patch.tell("moves", node, home=home)
-
-    return coordinator.round("filter", _move, state, coordinator.round("filter", announce, state.only(*PART)))
+def _opened(rules: Rules, here: int, inbox: Inbox) -> MatchPartition:
+    return MatchPartition.opened(here, inbox).after(inbox, CHANGED).refined(rules, own_nodes_too=False)
 
 
-def _move(here: int, inbox: Inbox) -> Letters:
-    part = Part.opened(here, inbox)
-    patch, roles, home = part.patch, part.graph.roles, np.full_like(part.home, -1)
-    np.bitwise_and.at(roles, *patch.find(*inbox.arrays("removals", "node", "roles")))
-    np.put(home, *patch.find(*inbox.arrays("moves", "node", "home")))
-    own = {"node": patch.node, "roles": roles, "known_roles": roles, "origin": part.origin}
-    yield from scatter(home[patch.own], "own", pa.table(own).filter(pa.array(patch.own)))
+def _announce(rules: Rules, choose: _Choice, here: int, inbox: Inbox) -> Iterator[Message]:
+    adjacency = (part := _opened(rules, here, inbox)).adjacency
+    node, partition = adjacency.node[adjacency.own], choose(part)[adjacency.own]
+    yield _MOVES.to(here, node=node, partition=partition)
+    yield adjacency.to_neighbours(_MOVES, node, partition=partition)
+
+
+def _move(rules: Rules, here: int, inbox: Inbox) -> Iterator[Message]:
+    part = _opened(rules, here, inbox).after(inbox, REMOVALS)
+    adjacency, roles, partition = part.adjacency, part.graph.roles, np.full_like(part.partition, -1)
+    np.put(partition, *adjacency.find(*inbox.arrays(_MOVES)))
+    nodes = pa.table({"node": adjacency.node, "roles": roles, "known_roles": roles, "origin": part.origin})
+    yield CANDIDATES.to(partition[adjacency.own], nodes.filter(pa.array(adjacency.own)))
 
     links, src, dst = part.own_links()
-    kept = home[dst] >= 0  # a target that was not announced has died, or has dropped the link
+    kept = partition[dst] >= 0  # a target that was not announced has died, or has dropped the link
     links, src, dst = Links(*(column[kept] for column in links)), src[kept], dst[kept]
-    yield from to_both_ends(links, home[src], home[dst])
+    yield from links_to_both_ends(links, partition[src], partition[dst])
     near, far = np.append(src, dst), np.append(dst, src)
-    near, far = (each[home[near] != home[far]] for each in (near, far))
-    yield from scatter(home[near], "removals", pa.table({"node": patch.node[far], "roles": roles[far]}))
+    near, far = (each[partition[near] != partition[far]] for each in (near, far))
+    yield REMOVALS.to(partition[near], node=adjacency.node[far], roles=roles[far])
 
 
-def _meeting_places(homes: int, heaviest: int, seed: int, part: Part) -> np.ndarray:
-    """Each connected piece goes to the home that the least of its cut links names, in a fresh random order.
+def _meeting_places(partitions: int, heaviest: int, seed: int, part: MatchPartition) -> np.ndarray:
+    """Picks a partition for each component: give the cut links random ranks, and follow the lowest.
 
-    Two that pick the same link meet there and become one. No more than two do, so a piece stays small enough.
+    Two components that pick the same link merge. No more than two do, so each stays small enough.
     """
-    patch, owner = part.patch, part.graph.owner()
-    own, far = patch.own[owner], patch.own[patch.neighbour]
-    piece = components(patch.start, np.where(own & far, patch.neighbour, owner)).of
-    ends = np.sort([patch.node[owner[own & ~far]], patch.node[patch.neighbour[own & ~far]]], axis=0).astype(np.uint64)
-    lots = _mixed(_mixed(ends[0] << np.uint64(32) | ends[1]) + np.uint64(seed))
-    least = np.full(len(piece), none := np.iinfo(np.uint64).max)
-    np.minimum.at(least, piece[owner[own & ~far]], lots)
-    moves = (least != none) & (np.bincount(piece, 1 + np.diff(patch.start) / 2, len(piece)) <= heaviest)
-    return np.where(moves, least % np.uint64(homes), part.here).astype(np.int32)[piece]
+    adjacency, owner = part.adjacency, part.graph.owner()
+    is_own, leads_to_own = adjacency.own[owner], adjacency.own[adjacency.neighbour]
+    component = components(adjacency.start, np.where(is_own & leads_to_own, adjacency.neighbour, owner)).of
+    near, far = owner[is_own & ~leads_to_own], adjacency.neighbour[is_own & ~leads_to_own]
+    ends = np.sort([adjacency.node[near], adjacency.node[far]], axis=0).astype(np.uint64)
+    ranks = _mixed(_mixed(ends[0] << np.uint64(32) | ends[1]) + np.uint64(seed))
+    lowest = np.full(len(component), none := np.iinfo(np.uint64).max)
+    np.minimum.at(lowest, component[near], ranks)
+    moves = (lowest != none) & (np.bincount(component, 1 + np.diff(adjacency.start) / 2, len(component)) <= heaviest)
+    return np.where(moves, lowest % np.uint64(partitions), part.here).astype(np.int32)[component]
 
 
 def _mixed(words: np.ndarray) -> np.ndarray:

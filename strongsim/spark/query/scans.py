@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_type
 
 from strongsim.folders.files import LocalFiles
 from strongsim.machine import side_by_side
@@ -22,6 +22,7 @@ from strongsim.spark.runtime.frames import Batches, in_tables
 from strongsim.spark.runtime.parquet import read_parts
 from strongsim.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.spark.runtime.workspace import Workspace
+from strongsim.store.catalog import Property
 from strongsim.store.fragments import Store
 from strongsim.store.long_text import widened
 from strongsim.store.scanning import Scan, codes, scan_fragment, survey_store
@@ -37,21 +38,21 @@ class StoreScans:
         files = files_for(work.spark, store.folder)
         self.store, self.catalog = replace(store, folder=files.absolute(store.folder)), store.catalog
         self._work, self._is_here = work, isinstance(files, LocalFiles)
+        self._scales: dict[tuple[str, str], pa.DataType] = {}
 
     @cached_property
     def nodes(self) -> DataFrame:
-        return self._table("nodes", self.catalog.node_count, self.catalog.node_properties)
+        return self._table("nodes")
 
     @cached_property
     def edges(self) -> DataFrame:
-        return self._table("edges", self.catalog.edge_count, self.catalog.edge_properties)
+        return self._table("edges")
 
     def schema(self, table: str) -> pa.Schema:
         """With the types that the files have, of which the catalog knows only the kinds."""
         empty = self._empty(table).schema
-        if not any(map(pa.types.is_temporal, empty.types)) and not any(map(pa.types.is_decimal, empty.types)):
-            return empty
-        return to_arrow_schema(getattr(self, table).schema)
+        stored = {each.column: self._stored_type(table, each) for each in self._properties(table)}
+        return pa.schema(field.with_type(stored.get(field.name, field.type)) for field in empty)
 
     def frame(self, scan: Scan) -> DataFrame:
         """It is one scan, and no shuffle."""
@@ -100,6 +101,11 @@ class StoreScans:
         summed = counts.groupBy("traits", "unit").agg(F.sum("count").alias("count"), F.min("example").alias("example"))
         return to_arrow(summed.orderBy(F.desc("count"), "traits", "unit").limit(LISTED))
 
+    def incoming_edges(self) -> np.ndarray:
+        """For each fragment, how many edges lead to its nodes."""
+        counts = to_arrow(self.edges.groupBy("dst_fragment").count())
+        return np.bincount(counts["dst_fragment"], counts["count"], len(self.store.layout.nodes)).astype(np.int64)
+
     def nodes_where(self, column: str, values: Sequence[Any] | np.ndarray) -> pa.Table:
         empty = self.catalog.empty_table("nodes")
         scan = Scan("nodes", empty.column_names, [{column: pa.array(values, empty[column].type)}])
@@ -118,11 +124,22 @@ class StoreScans:
         empty = self.catalog.empty_table(name).append_column("fragment", codes([]))
         return empty.append_column("dst_fragment", codes([])) if name == "edges" else empty
 
-    def _table(self, name: str, rows: int, properties: list[Any]) -> DataFrame:
-        if not rows:
-            return from_arrow(self._work.spark, self._empty(name))
-        is_known = not {each.kind for each in properties} & {"decimal", "timestamp"}
-        schema = from_arrow_schema(self._empty(name).schema) if is_known else None
+    def _properties(self, table: str) -> list[Property]:
+        return self.catalog.node_properties if table == "nodes" else self.catalog.edge_properties
+
+    def _stored_type(self, table: str, stored: Property) -> pa.DataType:
+        """Only the files tell a decimal's scale. Timestamps have no zone there, whatever Spark is set to infer."""
+        if stored.kind == "decimal" and self.store.parts(table):
+            if (table, stored.column) not in self._scales:
+                inferred = read_parts(self._work.spark, self.store.folder, self.store.parts(table)[:1]).schema
+                self._scales[table, stored.column] = to_arrow_type(inferred[stored.column].dataType)
+            return self._scales[table, stored.column]
+        return pa.timestamp("us") if stored.kind == "timestamp" else stored.arrow_type
+
+    def _table(self, name: str) -> DataFrame:
+        if not sum(getattr(self.store.layout, name)):
+            return from_arrow(self._work.spark, self.schema(name).empty_table())
+        schema = from_arrow_schema(self.schema(name), prefer_timestamp_ntz=True)
         return read_parts(self._work.spark, self.store.folder, self.store.parts(name), schema)
 
 

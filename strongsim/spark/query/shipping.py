@@ -1,11 +1,8 @@
-"""Step 5, ship (section 4.3 of the paper): which task evaluates which center, and getting its halo to it.
-
-A center goes to the lowest-numbered site among its own and its neighbours' in M. A site's centers are split over
-tasks, by the remainders of their numbers, until each task's halo fits.
-"""
+"""Step 5, ship: gets each task's halo to it, and first splits the tasks whose halos would be too large."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -13,126 +10,181 @@ import numpy as np
 import pyarrow as pa
 
 from strongsim.errors import InputError, counted, printable
-from strongsim.kernels.match_graph import MatchGraph
+from strongsim.kernels.partitions import bit_counts, set_bits
+from strongsim.matching.arrays import bit_set
 from strongsim.matching.plan import Plan
-from strongsim.matching.screening import possible_centers
-from strongsim.spark.query.halos import TASKS, WAVE, Cargo, Size, grow_halos, sizes
-from strongsim.spark.query.patches import Part
-from strongsim.spark.query.sites import Coordinator, Sites
-from strongsim.spark.runtime.letters import DRIVER, Inbox, Letter, Letters, letter, scatter
-from strongsim.spark.runtime.mail import Mail
+from strongsim.spark.query.assigning import Assignment, Task
+from strongsim.spark.query.coordinator import Coordinator, Sites
+from strongsim.spark.query.filtering import Filter
+from strongsim.spark.query.halos import HALO_EDGES, HALO_LINKS, HALO_NODES, Halos, StoredRows, grow_halos, regions
+from strongsim.spark.query.layers import WORD
+from strongsim.spark.query.partition_state import EDGE_ENDS, edges_to_both_ends
+from strongsim.spark.runtime.exchange import Messages
+from strongsim.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
 from strongsim.store.catalog import MAX_NODES
+from strongsim.store.scanning import Scan
+
+# `busiest` is the center with the most edges, with their number in the upper half of the word.
+_SIZES = MessageType.of("sizes", task="i4", rows="i8", centers="i8", busiest="i8")
+
+_COPIES = 1 << 21  # of rows, that a partition makes at a time
+_NEAR = 2  # up to this radius, halos that reach all of M are usually cheaper than the supersteps that find the regions
 
 
-class Task(NamedTuple):
-    """Those of a site's centers whose numbers leave a remainder."""
+@dataclass(frozen=True)
+class Attached:
+    """Rows of the store that the tasks need beside M."""
 
-    site: int
-    modulus: int
-    remainder: int
-    is_trial: bool = False  # its halo is only measured
+    rows: StoredRows
+    scan: Scan
+    prepare: Callable[[pa.Table], pa.Table]  # leaves out what no task needs
 
-    def split(self, ways: int) -> list["Task"]:
-        remainders = range(self.remainder, ways * self.modulus, self.modulus)
-        return [Task(self.site, ways * self.modulus, remainder) for remainder in remainders]
+    @classmethod
+    def of(
+        cls, sites: Sites, name: str, scan: Scan, ends: Sequence[str], prepare: Callable[[pa.Table], pa.Table]
+    ) -> "Attached":
+        empty = sites.stored.schema(scan.table).empty_table().select(list(scan.columns))
+        return cls(StoredRows(MessageType(name, prepare(empty).schema), ends), scan, prepare)
 
-
-def evaluating_sites(graph: MatchGraph, site: np.ndarray) -> np.ndarray:
-    """For each node of M, the lowest among its own site and its neighbours'."""
-    lowest = site.copy()
-    np.minimum.at(lowest, graph.owner(), site[graph.neighbour])
-    return lowest
-
-
-def deal(coordinator: Coordinator, plan: Plan, parts: Mail) -> Mail:
-    """Each home's centers, with the site that evaluates them."""
-    with coordinator.record.step("ship"):
-        dealt = coordinator.round("ship", partial(_deal, plan, coordinator.sites.count), parts)
-    for site, count in enumerate(_centers_by_site(dealt)):
-        coordinator.record.sites[site]["centers"] = count
-    return dealt
+    def to_itself(self, here: int, rows: pa.Table) -> Iterator[Message]:
+        yield self.rows.type.to(here, self.prepare(rows))
 
 
-def as_dealt(node: np.ndarray, home: np.ndarray, site: np.ndarray) -> Letters:
-    yield from scatter(home, "centers", pa.table({"node": node, "site": site}))
-    to, count = np.unique(site, return_counts=True)
-    yield letter(DRIVER, "dealt", site=to, count=count)
+class Shipment(NamedTuple):
+    halos: Messages  # planned, and addressed to the tasks
+    site_of: np.ndarray  # for each task
 
 
-def shipments(
-    coordinator: Coordinator, plan: Plan, parts: Mail, dealt: Mail, in_ground: bool, cargo: list[Cargo], ways_out: str
-) -> Iterator[Mail]:
-    """Halos, each addressed to its task, a wave at a time. `ways_out` ends the refusal of a ball that is too large."""
-    record, sites = coordinator.record, coordinator.sites
-    waiting = _first_tasks(sites, _centers_by_site(dealt), in_ground)
-    while waiting:
-        wave, waiting = waiting[:WAVE], waiting[WAVE:]
-        with record.step("measure"):
-            centers = partial(_centers_of, wave)
-            marked = grow_halos(coordinator, plan, parts, dealt.only("centers"), centers, in_ground, cargo)
-        ready = {}
-        for bit, (task, size) in enumerate(zip(wave, sizes(marked), strict=False)):
-            if size.rows > sites.task_limit:
-                waiting = _smaller_tasks(coordinator, task, size, ways_out) + waiting
-            elif size.centers and not task.is_trial:
-                ready[bit] = task.site + bit * sites.count
-                record.sites[task.site]["tasks"] += 1
-        if ready:
-            with record.step("ship"):
-                halos = coordinator.round("ship", partial(_ship, ready), marked)
-            coordinator.count_shipped("nodes_shipped", halos.only("nodes"), "rows")
-            coordinator.count_shipped("edges_shipped", halos.only("links", "edges"), "rows")
-            coordinator.count_shipped("bytes_shipped", halos, "bytes")
-            yield halos
+class Shipper:
+    """`ways_out` ends the refusal of a ball that is too large."""
 
+    def __init__(
+        self, coordinator: Coordinator, plan: Plan, filtered: Filter, attached: list[Attached], ways_out: str
+    ) -> None:
+        self._coordinator, self._sites, self._plan, self._ways_out = coordinator, coordinator.sites, plan, ways_out
+        self._filtered, self._attached = filtered, attached
+        edges = [HALO_LINKS, HALO_EDGES]
+        everything = [HALO_NODES, *edges, *(each.rows.type for each in attached)]
+        coordinator.shipped = {"nodes": [HALO_NODES], "edges": edges, "bytes": everything}
 
-def _deal(plan: Plan, sites: int, here: int, inbox: Inbox) -> Letters:
-    part = Part.opened(here, inbox)
-    is_center = part.patch.own & possible_centers(part.graph, plan)
-    site = evaluating_sites(part.graph, part.home % sites)[is_center]
-    return as_dealt(part.graph.node[is_center], part.home[is_center], site)
+    @property
+    def spares_the_graph(self) -> bool:
+        """Whether it is worth further supersteps to ship less of G. Not for one hop, nor if G fits a task as it is."""
+        return self._plan.radius > 1 and 2 * self._sites.stored.catalog.edge_count > self._sites.task_limit
 
-
-def _centers_by_site(dealt: Mail) -> list[int]:
-    return np.bincount(*dealt.notes().arrays("dealt", "site", "count")).astype(np.int64).tolist()
-
-
-def _first_tasks(sites: Sites, centers: list[int], in_ground: bool) -> list[Task]:
-    """Enough to use every core, and for halos of one hop to fit. The rule gives low sites more, in proportion."""
-    catalog = sites.stored.catalog
-    degree = (2 if in_ground else 1) * catalog.edge_count / max(catalog.node_count, 1)
-    tasks = max(sites.work.parallelism, 2 * sum(centers) * (1 + degree) / sites.task_limit)
-    shares = {site: min(math.ceil(tasks * own / sum(centers)), own) for site, own in enumerate(centers) if own}
-    return [task for site, ways in shares.items() for task in Task(site, 1, 0).split(ways)]
-
-
-def _centers_of(wave: list[Task], inbox: Inbox) -> tuple[np.ndarray, np.ndarray]:
-    node, site = inbox.arrays("centers", "node", "site")
-    wide, bits = node.astype(np.int64), np.zeros(len(node), np.int64)
-    for bit, task in enumerate(wave):
-        own = np.flatnonzero(site == task.site)
-        bits[own[wide[own] % task.modulus == task.remainder]] |= np.int64(1) << bit
-    return node, bits
-
-
-def _smaller_tasks(coordinator: Coordinator, task: Task, size: Size, ways_out: str) -> list[Task]:
-    """The first tries the busiest center alone. It is the likeliest not to fit, and then the refusal comes at once."""
-    limit = coordinator.sites.task_limit
-    if size.centers == 1:
-        name = coordinator.sites.stored.nodes_where("node", [size.busiest])["id"][0].as_py()
-        raise InputError(
-            f"The ball of {printable(name)} takes {counted(size.rows, 'row')}, and a task may hold {limit:,}. "
-            f"Ways out: a higher --task-limit with more memory, {ways_out}"
+    def shipments(self, assignment: Assignment, in_graph: bool) -> Iterator[Shipment]:
+        """One for all tasks, and a further one each time that some have to be split."""
+        coordinator, halos, stored = (
+            self._coordinator,
+            Halos(self._plan, in_graph),
+            [each.rows for each in self._attached],
         )
-    ways = min(math.ceil(2 * size.rows / limit), size.centers, WAVE - 1)
-    return [Task(task.site, MAX_NODES, size.busiest, is_trial=True), *task.split(ways)]
+        if not (tasks := assignment.first_tasks(self._sites, in_graph)):
+            return
+        state = self._filtered.state
+        if in_graph:
+            edges = coordinator.scan("measure", EDGE_ENDS, partial(edges_to_both_ends, self._sites.partitioning))
+            state += coordinator.persist(edges)
+        attached = coordinator.persist(
+            *(coordinator.scan("ship", each.scan, each.to_itself) for each in self._attached)
+        )
+        may_narrow = in_graph and self.spares_the_graph
+        narrows = may_narrow and self._plan.radius > _NEAR
+        while tasks:
+            with coordinator.record.step("measure"):
+                layers, sizes = self._grown(halos, state, assignment, tasks, narrows), None
+                if self._most_rows(in_graph) > self._sites.task_limit:
+                    layers = coordinator.run(layers).messages
+                    sizes = self._sizes(partial(_count, halos, stored), state + attached + layers, len(tasks))
+            ready, smaller = self._sorted_out(tasks, sizes, is_final=narrows or not may_narrow)
+            if ready.any():
+                site_of = np.array([task.site for task, own in zip(tasks, ready, strict=True) if own], np.int32)
+                for site in site_of.tolist():
+                    coordinator.record.sites[site]["tasks"] += 1
+                ship = partial(_ship, halos, stored, ready)
+                yield Shipment(coordinator.superstep("ship", ship, state, attached, layers, to_tasks=site_of), site_of)
+            tasks, narrows = smaller, may_narrow
+
+    def _grown(
+        self, halos: Halos, state: Messages, assignment: Assignment, tasks: list[Task], narrows: bool
+    ) -> Messages:
+        centers, listed = assignment.centers_of(tasks, self._plan, self._sites), assignment.listed or Messages()
+        unbounded = bit_set(np.ones(len(tasks), bool))
+        if narrows:
+            found, unbounded = regions(self._coordinator, self._filtered.state, listed, centers, len(unbounded))
+            listed += found
+        return grow_halos(self._coordinator, halos, state, listed, centers, unbounded)
+
+    def _most_rows(self, in_graph: bool) -> int:
+        """No halo has more. A cut edge may be in one twice."""
+        catalog = self._sites.stored.catalog
+        sizes = {"nodes": catalog.node_count, "edges": catalog.edge_count}
+        attached = sum(sizes[each.scan.table] for each in self._attached)
+        return self._filtered.rows + attached + 2 * catalog.edge_count * in_graph
+
+    def _sizes(self, count: Callable[[int, Inbox], Iterator[Message]], messages: Messages, tasks: int) -> np.ndarray:
+        """For each task, the last three columns of _SIZES."""
+        coordinator = self._coordinator
+        counted = coordinator.superstep("measure", count, messages)
+        added = coordinator.superstep("measure", _add_up, counted, spread=coordinator.spread(tasks // WORD + 1))
+        task, *columns = coordinator.collect(added).arrays(_SIZES)
+        sizes = np.zeros((tasks, 3), np.int64)
+        sizes[task] = np.column_stack(columns)
+        return sizes
+
+    def _sorted_out(self, tasks: list[Task], sizes: np.ndarray | None, is_final: bool) -> tuple[np.ndarray, list[Task]]:
+        """Which tasks can run, and the smaller ones that replace the others.
+
+        Beside those, the busiest center is tried alone. It is the likeliest not to fit, and is then refused at once.
+        """
+        if sizes is None:
+            return np.ones(len(tasks), bool), []
+        limit, ready, smaller = self._sites.task_limit, np.zeros(len(tasks), bool), list[Task]()
+        for place, (task, (rows, centers, busiest)) in enumerate(zip(tasks, sizes.tolist(), strict=True)):
+            if rows <= limit:
+                ready[place] = centers and not task.is_trial
+            elif centers > 1:
+                smaller.append(Task(task.site, MAX_NODES, busiest % 2**32, is_trial=True))
+                smaller += task.split(min(math.ceil(2 * rows / limit), centers))
+            elif not is_final:
+                smaller.append(task)
+            else:
+                name = self._sites.stored.nodes_where("node", [busiest % 2**32])["id"][0].as_py()
+                raise InputError(
+                    f"The ball of {printable(name)} takes {counted(rows, 'row')}, and a task may hold {limit:,}. "
+                    f"Ways out: a higher --task-limit with more memory, {self._ways_out}"
+                )
+        return ready, smaller
 
 
-def _ship(addresses: dict[int, int], _: int, inbox: Inbox) -> Letters:
-    for tag in inbox:
-        bits, rows = inbox[tag][TASKS].to_numpy(), inbox[tag].drop_columns(TASKS)
-        for bit, address in addresses.items():
-            own = rows.filter(pa.array(bits >> bit & 1 != 0))
-            for flag in ("is_center", "on_rim") if tag == "nodes" else ():  # they have a bit for each task too
-                own = own.drop_columns(flag).append_column(flag, pa.array(own[flag].to_numpy() >> bit & 1 != 0))
-            yield Letter(address, tag, own)
+def _count(halos: Halos, stored: list[StoredRows], here: int, inbox: Inbox) -> Iterator[Message]:
+    """Sends the sizes of a word's halos to the address of that word's number."""
+    for word, (kind, rows, bits) in halos.rows(stored, here, inbox):
+        counts, (centers, busiest) = bit_counts(bits), np.zeros((2, WORD), np.int64)
+        if kind == HALO_NODES:
+            row, bit = set_bits(bits & rows["is_center"].to_numpy())
+            centers = np.bincount(bit, minlength=WORD)
+            np.maximum.at(busiest, bit, rows["degree"].to_numpy()[row] << 32 | rows["node"].to_numpy()[row])
+        some = np.flatnonzero(counts)
+        yield _SIZES.to(word, task=WORD * word + some, rows=counts[some], centers=centers[some], busiest=busiest[some])
+
+
+def _add_up(_: int, inbox: Inbox) -> Iterator[Message]:
+    ways = {"rows": "sum", "centers": "sum", "busiest": "max"}
+    sums = inbox.table(_SIZES).group_by("task", use_threads=False).aggregate(list(ways.items()))
+    yield _SIZES.to(DRIVER, task=sums["task"], **{name: sums[f"{name}_{way}"] for name, way in ways.items()})
+
+
+def _ship(halos: Halos, stored: list[StoredRows], ready: np.ndarray, here: int, inbox: Inbox) -> Iterator[Message]:
+    """Copies each row to the ready tasks whose halos have it."""
+    wanted, address = bit_set(ready), np.cumsum(ready) - 1
+    for word, (kind, rows, bits) in halos.rows(stored, here, inbox):
+        bits = bits & wanted[word]
+        step = max(1, len(bits) * _COPIES // max(int(bit_counts(bits).sum()), 1))
+        for first in range(0, len(bits), step):
+            row, bit = set_bits(bits[first : first + step])
+            copies = rows.take(first + row.astype(np.int64))
+            for flag in ("is_center", "on_rim") if kind == HALO_NODES else ():
+                own = pa.array(copies[flag].to_numpy() >> bit & 1 != 0)
+                copies = copies.drop_columns(flag).append_column(flag, own)
+            yield kind.to(address[WORD * word + bit], copies)

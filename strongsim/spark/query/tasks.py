@@ -3,52 +3,57 @@
 Every ball of those lies whole in the halo, so the local engine's steps give the same matches there.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from strongsim.kernels.match_graph import MatchGraph, assemble
+from strongsim.kernels.match_graph import Links, MatchGraph, assemble
+from strongsim.matching.arrays import numbers
 from strongsim.matching.centers import in_batches, settle, space_of, strict_space
 from strongsim.matching.matcher import Matcher
 from strongsim.matching.plan import Plan
 from strongsim.matching.ranking import KEYS, Ranking, weight_rows, weight_source
 from strongsim.matching.screening import may_gain, narrowed, screened
 from strongsim.matching.union import Collector
+from strongsim.spark.query.assigning import Assignment, hand_back
 from strongsim.spark.query.candidates import Candidates
-from strongsim.spark.query.halos import Cargo, is_dear_to_measure
-from strongsim.spark.query.patches import links_in
-from strongsim.spark.query.shipping import as_dealt, deal, shipments
-from strongsim.spark.query.sites import Coordinator
-from strongsim.spark.query.union import Addressed, refuse_early
-from strongsim.spark.runtime.letters import Inbox, Letters
-from strongsim.spark.runtime.mail import Mail
+from strongsim.spark.query.coordinator import Coordinator, Sites
+from strongsim.spark.query.filtering import Filter
+from strongsim.spark.query.halos import HALO_EDGES, HALO_LINKS, HALO_NODES
+from strongsim.spark.query.shipping import Attached, Shipper
+from strongsim.spark.query.union import MATCHES, PARTITIONS, LocatedMatches
+from strongsim.spark.runtime.exchange import Messages
+from strongsim.spark.runtime.messages import Inbox, Message, MessageType
 
 
-def evaluate(coordinator: Coordinator, found: Candidates, parts: Mail, buckets: int) -> Mail:
-    """The matches of all centers, each in the bucket of its hash.
+def evaluate(coordinator: Coordinator, found: Candidates, filtered: Filter, buckets: int) -> Messages:
+    """The matches of all centers, each sent to the bucket of its hash.
 
     In a large graph the tasks first get halos in M alone. They settle what they can, and hand back the rest.
     """
-    plan, sites = found.plan, coordinator.sites
-    needs_ground = plan.radius > 0 and not plan.options.is_strict
-    matches, dealt = Mail(), deal(coordinator, plan, parts)
-    for in_ground in (False, True) if needs_ground and is_dear_to_measure(sites, plan) else (needs_ground,):
-        task, handed_back = _Task(plan, sites.count, buckets, in_ground, in_ground != needs_ground), Mail()
-        for halos in shipments(coordinator, plan, parts, dealt, in_ground, _weights(found), _ways_out(plan)):
+    plan, weights = found.plan, _weights(coordinator.sites, found)
+    shipper = Shipper(coordinator, plan, filtered, weights, _ways_out(plan))
+    needs_graph = plan.radius > 0 and not plan.options.is_strict
+    matches, assignment = Messages(), Assignment.of_all(coordinator, plan, filtered.state)
+    for in_graph in (False, True) if needs_graph and shipper.spares_the_graph else (needs_graph,):
+        runs = []
+        for halos, site_of in shipper.shipments(assignment, in_graph):
+            weight_type = weights[0].rows.type if weights else None
+            task = _Task(plan, site_of, buckets, weight_type, in_graph, in_graph != needs_graph)
             with coordinator.record.step("match"):
-                sent = coordinator.round("match", task.match, halos, dear=True)
-            matches = refuse_early(coordinator, plan, matches + sent.only("matches", "homes", "totals"), buckets)
-            handed_back += sent.only("centers", "dealt")
-        dealt = handed_back
+                runs.append(coordinator.run(coordinator.superstep("match", task.match, halos, at_tasks=site_of)))
+            matches += runs[-1].only(MATCHES, PARTITIONS)
+        assignment = Assignment.of_handed_back(runs) if runs else assignment
     return matches
 
 
-def _weights(found: Candidates) -> list[Cargo]:
+def _weights(sites: Sites, found: Candidates) -> list[Attached]:
     if not (weight := found.plan.weight):
         return []
     scan = (found.nodes if weight.table == "nodes" else found.edges)(*weight_source(found.plan))
-    return [Cargo("weights", scan, KEYS[weight.table][:2], partial(weight_rows, plan=found.plan))]
+    return [Attached.of(sites, "weights", scan, KEYS[weight.table][:2], partial(weight_rows, plan=found.plan))]
 
 
 def _ways_out(plan: Plan) -> str:
@@ -60,32 +65,34 @@ def _ways_out(plan: Plan) -> str:
 @dataclass(frozen=True)
 class _Task:
     plan: Plan
-    sites: int
+    site_of: np.ndarray
     buckets: int
-    in_ground: bool
+    weights: MessageType | None
+    in_graph: bool
     only_settles: bool
 
-    def match(self, here: int, inbox: Inbox) -> Letters:
-        plan, inbox["nodes"] = self.plan, inbox["nodes"].sort_by("node")
-        node, roles, home, wanted, on_rim = inbox.arrays("nodes", "node", "roles", "home", "is_center", "on_rim")
-        links, edges = links_in(inbox), inbox.arrays("edges", "src", "dst")
-        ranking, collector = Ranking(plan, inbox.get("weights")), Collector(plan)
+    def match(self, here: int, inbox: Inbox) -> Iterator[Message]:
+        if HALO_NODES not in inbox:
+            return
+        plan, links, edges = self.plan, Links(*inbox.arrays(HALO_LINKS)), inbox.arrays(HALO_EDGES)
+        node, roles, partition, wanted, on_rim = map(numbers, inbox.table(HALO_NODES).sort_by("node").columns)
+        ranking, collector = Ranking(plan, inbox.table(self.weights) if self.weights else None), Collector(plan)
         inbox.clear()  # each of these is most of the task's memory in its turn
         graph = assemble(node, roles, links)
         del links
-        space = space_of(graph, *edges) if self.in_ground else strict_space(graph)
+        space = space_of(graph, *edges) if self.in_graph else strict_space(graph)
         del edges
 
         if self.only_settles:
             is_open = wanted & ~_surely_settled(graph, on_rim, plan.radius)
-            yield from as_dealt(node[is_open], home[is_open], np.full_like(node[is_open], here % self.sites))
+            yield from hand_back(node[is_open], partition[is_open], self.site_of[here])
             wanted &= ~is_open
         elif may_gain(wanted, plan):
             wanted = screened(graph, space, wanted, plan)
         graph, space, wanted = narrowed(graph, space, wanted, plan)
         if wanted.any():
             Matcher(graph, space, plan, ranking).collect(in_batches(settle(graph, wanted, plan.radius)), collector)
-        yield from Addressed(collector.matches(), node, home).to_own_buckets(self.buckets)
+        yield from LocatedMatches(collector.matches(), node, partition).by("high", self.buckets)
 
 
 def _surely_settled(graph: MatchGraph, on_rim: np.ndarray, radius: int) -> np.ndarray:

@@ -1,182 +1,171 @@
-"""Step 7 at the sites. The copies of a match meet in a *bucket*, to which its nodes' homes then send their ids."""
+"""Step 7 at the sites. The copies of a match meet in a *bucket*, to which its nodes' partitions then send their ids."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import distinct, numbers, ragged
 from strongsim.matching.plan import Plan
-from strongsim.matching.rows import heads, property_columns
-from strongsim.matching.union import best, check_rows, is_contained, totals, union, whole_relation
+from strongsim.matching.rows import property_columns, summaries
+from strongsim.matching.union import SCHEMA, best, check_rows, is_contained, no_matches, totals, union, whole_relation
 from strongsim.spark.query.candidates import Candidates
-from strongsim.spark.query.patches import Part
-from strongsim.spark.query.sites import Coordinator, Sites
-from strongsim.spark.runtime.letters import DRIVER, Inbox, Letter, Letters, letter, rows_by_address, scatter
-from strongsim.spark.runtime.mail import Mail
-from strongsim.store.catalog import Catalog
+from strongsim.spark.query.coordinator import Coordinator, Sent, Sites
+from strongsim.spark.query.partition_state import MatchPartition
+from strongsim.spark.runtime.exchange import Messages
+from strongsim.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
 
-_MOST_BUCKETS = 256  # beyond the number of homes
-_TOTALS = ("matches", "centers", "node_rows", "edge_rows")
-_OUTLINE = ["match_id", "node"]
+MATCHES = MessageType("matches", SCHEMA)
+PARTITIONS = MessageType.of("partitions", node="i4", partition="i4")  # of the nodes of some matches
+SUMMARIES = MessageType("summaries", summaries(no_matches()).schema)  # the rows of the table `matches`
+
+_NODE_SETS = MessageType("node sets", pa.schema(map(SCHEMA.field, ("match_id", "node"))))
+_ASKED = MessageType.of("asked", node="i4", bucket="i4")
+_TOTALS = MessageType.of("totals", matches="i8", centers="i8", node_rows="i8", edge_rows="i8")
+
+_MOST_BUCKETS = 256  # beyond the number of partitions
+
+
+class United(NamedTuple):
+    """A result as messages: MATCHES with the `ids` of their nodes, SUMMARIES, and `properties`."""
+
+    messages: Messages
+    buckets: int
+    ids: MessageType
+    properties: MessageType
 
 
 @dataclass(frozen=True)
-class Addressed:
-    """Matches, and the homes of some ascending nodes, among which are all of theirs."""
+class LocatedMatches:
+    """Matches, and the partitions of some ascending nodes, among which are all of theirs."""
 
     matches: pa.Table
     node: np.ndarray
-    home: np.ndarray
+    partition: np.ndarray
 
     @classmethod
-    def opened(cls, inbox: Inbox) -> "Addressed":
-        node, home = inbox.arrays("homes", "node", "home")
+    def opened(cls, inbox: Inbox) -> "LocatedMatches":
+        node, partition = inbox.arrays(PARTITIONS)
         node, first = np.unique(node, return_index=True)
-        return cls(inbox["matches"], node, home[first])
+        return cls(inbox.table(MATCHES), node, partition[first])
 
-    def to(self, bucket: int, rows: np.ndarray | None = None) -> Letters:
-        matches = self.matches if rows is None else self.matches.take(rows)
-        node, home = self.homes_of(matches)
-        yield Letter(bucket, "matches", matches)
-        yield letter(bucket, "homes", node=node, home=home)
+    def by(self, column: str, buckets: int) -> Iterator[Message]:
+        """Sends each match to the bucket that a column picks, with the partitions of its nodes."""
+        bucket = numbers(self.matches[column]) % buckets
+        start, node = ragged(self.matches["node"])
+        to, node = _distinct_pairs(np.repeat(bucket, np.diff(start)), node)
+        yield MATCHES.to(bucket, self.matches)
+        yield PARTITIONS.to(to, node=node, partition=self.partition[positions(self.node, node)])
 
-    def to_own_buckets(self, buckets: int) -> Letters:
-        yield from self._by("high", buckets)
-        yield _totals(self.matches)
+    def to_containing_matches(self, buckets: int) -> Iterator[Message]:
+        """Sends each match to the bucket of its match_id, and its node set to the buckets of its other nodes.
 
-    def to_judges(self, buckets: int) -> Letters:
-        """A match is judged in the bucket of its match_id, which is one of its nodes, and so of any match around it.
-
-        The buckets of its other nodes get only its outline.
+        A match_id is a node of its match, and so of any match that contains it. So the two meet.
         """
-        yield from self._by("match_id", buckets)
-        (start, node), count = ragged(self.matches["node"]), np.int64(len(self.matches))
-        owner = np.repeat(np.arange(count), np.diff(start))
-        bucket, owner = np.divmod(np.unique(node % buckets * count + owner), count)
-        elsewhere = bucket != numbers(self.matches["match_id"])[owner] % buckets
-        owner, outlines = owner[elsewhere], self.matches.select(_OUTLINE)
-        for to, rows in rows_by_address(bucket[elsewhere]):
-            yield Letter(to, "outlines", outlines.take(owner[rows]))
-
-    def homes_of(self, matches: pa.Table) -> tuple[np.ndarray, np.ndarray]:
-        ends = pc.list_flatten(matches["edge"]).to_numpy()[1::3]  # a piece of a whole relation has others' nodes there
-        node = distinct(np.append(pc.list_flatten(matches["node"]).to_numpy(), ends).astype(np.int32))
-        return node, self.home[positions(self.node, node)]
-
-    def _by(self, column: str, buckets: int) -> Letters:
-        for to, rows in rows_by_address(numbers(self.matches[column]) % buckets):
-            yield from self.to(to, rows)
+        yield from self.by("match_id", buckets)
+        start, node = ragged(self.matches["node"])
+        to, match = _distinct_pairs(node % buckets, np.repeat(np.arange(len(self.matches)), np.diff(start)))
+        elsewhere = to != numbers(self.matches["match_id"])[match] % buckets
+        yield _NODE_SETS.to(to[elsewhere], self.matches.select(_NODE_SETS.schema.names).take(match[elsewhere]))
 
 
 _Choose = Callable[[Inbox], pa.Table]
-_PassOn = Callable[[int, Addressed], Letters]
+_PassOn = Callable[[int, LocatedMatches], Iterator[Message]]
 
 
 def bucket_count(sites: Sites, plan: Plan) -> int:
     """So that a bucket's share of the largest result allowed fits a task."""
-    return max(sites.homes.count, min(-(-plan.options.max_rows // sites.task_limit), _MOST_BUCKETS))
+    return max(sites.partitioning.count, min(-(-plan.options.max_rows // sites.task_limit), _MOST_BUCKETS))
 
 
-def refuse_early(coordinator: Coordinator, plan: Plan, sent: Mail, buckets: int) -> Mail:
-    """Stops at too many rows, though tasks are yet to run. Copies meet first, so that each match counts once."""
-    if plan.options.keep == "all" and not plan.options.top and _rows(_counts(sent)) > plan.options.max_rows:
-        with coordinator.record.step("union"):
-            sent = coordinator.round(
-                "union", partial(_pass, _distinct, lambda _, own: own.to_own_buckets(buckets)), sent
-            )
-        check_rows(_rows(_counts(sent)), plan)
-    return sent
-
-
-def united(coordinator: Coordinator, found: Candidates, sent: Mail, buckets: int) -> Mail:
-    """From the tasks' matches to the result. In each round a bucket chooses among its matches, and passes them on."""
+def united(coordinator: Coordinator, found: Candidates, matches: Messages, buckets: int) -> United:
+    """From the tasks' matches to the result. In each superstep a bucket chooses among its matches and sends them on."""
     plan, top = found.plan, found.plan.options.top or 0
-    choices: list[_Choose] = [_distinct]
+    choices: list[_Choose] = [lambda inbox: union(inbox.table(MATCHES))]
     ways_on: list[_PassOn] = []
     if plan.options.keep == "maximal":
-        ways_on.append(lambda _, own: own.to_judges(buckets))
+        ways_on.append(lambda _, own: own.to_containing_matches(buckets))
         choices.append(_maximal)
     if top:
-        ways_on.append(lambda _, own: replace(own, matches=best(own.matches, top)).to(0))
-        choices.append(lambda inbox: best(inbox["matches"], top))
-    ways_on.append(partial(_keep, plan, coordinator.sites.stored.catalog, buckets))
+        ways_on.append(lambda _, own: replace(own, matches=best(own.matches, top)).by("high", 1))
+        choices.append(lambda inbox: best(inbox.table(MATCHES), top))
+    ways_on.append(partial(_keep, 1 if top else buckets, coordinator.sites.stored.catalog.node_count))
     with coordinator.record.step("union"):
         for choose, pass_on in zip(choices, ways_on, strict=True):
-            sent = coordinator.round("union", partial(_pass, choose, pass_on), sent)
-        return _named(coordinator, found, sent)
+            handle = partial(_pass, choose, pass_on)
+            matches = coordinator.superstep("union", handle, matches, spread=coordinator.spread(buckets))
+        return _with_ids(coordinator, found, coordinator.run(matches), buckets)
 
 
-def whole(coordinator: Coordinator, found: Candidates, parts: Mail) -> Mail:
-    """The one match of simulation or dual simulation, as a piece at each home."""
-    catalog = coordinator.sites.stored.catalog
+def whole(coordinator: Coordinator, found: Candidates, match_graph: Messages) -> United:
+    """The one match of simulation or dual simulation, as a piece in each partition."""
+    node_count = coordinator.sites.stored.catalog.node_count
 
-    def piece(here: int, inbox: Inbox) -> Letters:
-        patch = (part := Part.opened(here, inbox)).patch
-        match = whole_relation(patch.node[patch.own], part.graph.roles[patch.own], part.own_links()[0], found.plan)
-        return _keep(found.plan, catalog, 1, here, Addressed(match, patch.node, patch.home))
+    def piece(here: int, inbox: Inbox) -> Iterator[Message]:
+        node, own = (part := MatchPartition.opened(here, inbox)).graph.node, part.adjacency.own
+        match = whole_relation(node[own], part.graph.roles[own], part.own_links()[0], found.plan)
+        return _keep(1, node_count, here, LocatedMatches(match, node, part.partition))
 
     with coordinator.record.step("union"):
-        return _named(coordinator, found, coordinator.round("union", piece, parts))
+        kept = coordinator.run(coordinator.superstep("union", piece, match_graph))
+        return _with_ids(coordinator, found, kept, coordinator.sites.partitioning.count)
 
 
-def _pass(choose: _Choose, pass_on: _PassOn, here: int, inbox: Inbox) -> Letters:
-    if "matches" in inbox:
-        yield from pass_on(here, replace(Addressed.opened(inbox), matches=choose(inbox)))
+def _distinct_pairs(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    pairs = distinct(first.astype(np.int64) << 32 | second)
+    return (pairs >> 32).astype(np.int32), pairs.astype(np.int32)
 
 
-def _distinct(inbox: Inbox) -> pa.Table:
-    return union(inbox["matches"])
+def _pass(choose: _Choose, pass_on: _PassOn, here: int, inbox: Inbox) -> Iterator[Message]:
+    if MATCHES in inbox:
+        yield from pass_on(here, replace(LocatedMatches.opened(inbox), matches=choose(inbox)))
 
 
 def _maximal(inbox: Inbox) -> pa.Table:
-    own = inbox["matches"]
-    outlines = pa.concat_tables(inbox[tag].select(_OUTLINE) for tag in ("matches", "outlines") if tag in inbox)
-    return own.filter(~is_contained(outlines)[: len(own)])
+    own = inbox.table(MATCHES)
+    node_sets = pa.concat_tables([own.select(_NODE_SETS.schema.names), inbox.table(_NODE_SETS)])
+    return own.filter(~is_contained(node_sets)[: len(own)])
 
 
-def _keep(plan: Plan, catalog: Catalog, buckets: int, here: int, own: Addressed) -> Letters:
-    """Keeps these matches for the result, and asks for their nodes' ids. Their heads go by ranges of match_id."""
-    yield Letter(here, "matches", own.matches)
-    node, home = own.homes_of(own.matches)
-    yield from scatter(home, "asked", pa.table({"node": node, "bucket": np.full_like(node, here)}))
-    ranges = 1 if plan.options.top else buckets
-    yield from scatter(numbers(own.matches["match_id"]) * ranges // catalog.node_count, "heads", heads(own.matches))
-    yield _totals(own.matches)
+def _keep(ranges: int, node_count: int, here: int, own: LocatedMatches) -> Iterator[Message]:
+    """Keeps matches for the result, asks for their nodes' ids, and sends each summary to its range of match_id."""
+    yield MATCHES.to(here, own.matches)
+    targets = ragged(own.matches["edge"])[1][1::3]  # in a piece of a whole relation, these may be ghost nodes
+    node = distinct(np.append(ragged(own.matches["node"])[1], targets).astype(np.int32))
+    yield _ASKED.to(own.partition[positions(own.node, node)], node=node, bucket=np.full_like(node, here))
+    yield SUMMARIES.to(numbers(own.matches["match_id"]) * ranges // node_count, summaries(own.matches))
+    yield _TOTALS.to(DRIVER, pa.Table.from_pylist([totals(own.matches)]))
 
 
-def _totals(matches: pa.Table) -> Letter:
-    return Letter(DRIVER, "totals", pa.Table.from_pylist([totals(matches)]))
+def _with_ids(coordinator: Coordinator, found: Candidates, kept: Sent, buckets: int) -> United:
+    """Has the partitions answer the buckets, and puts the result's counts on record."""
+    plan, stored = found.plan, coordinator.sites.stored
+    counts = {
+        name: int(each.sum()) for name, each in zip(_TOTALS.schema.names, kept.notes.arrays(_TOTALS), strict=True)
+    }
+    check_rows(counts["node_rows"] + counts["edge_rows"], plan)
+    columns, schema = list(property_columns(stored.catalog)), stored.schema("nodes")
+    nodes, ids, properties = (
+        MessageType(name, pa.schema(map(schema.field, own)))
+        for name, own in (("stored nodes", ["node", *columns]), ("ids", ["node", "id"]), ("properties", columns))
+    )
 
+    def answer(here: int, inbox: Inbox) -> Iterator[Message]:
+        if _ASKED in inbox:
+            own, (node, bucket) = inbox.table(nodes).sort_by("node"), inbox.arrays(_ASKED)
+            rows = positions(numbers(own["node"]), node)
+            yield ids.to(bucket, own.select(ids.schema.names).take(rows))
+            yield properties.to(here, own.take(distinct(rows)))
 
-def _counts(sent: Mail) -> dict[str, int]:
-    columns = sent.notes().arrays("totals", *_TOTALS)
-    return {name: int(each.sum()) for name, each in zip(_TOTALS, columns, strict=True)}
-
-
-def _rows(counts: dict[str, int]) -> int:
-    return counts["node_rows"] + counts["edge_rows"]
-
-
-def _named(coordinator: Coordinator, found: Candidates, kept: Mail) -> Mail:
-    """`matches` with the `ids` of their nodes, their `heads`, and `properties`. It puts the counts on record."""
-    plan, sites = found.plan, coordinator.sites
-    check_rows(_rows(counts := _counts(kept)), plan)
-    columns, named = property_columns(sites.stored.catalog), Mail()
-
-    def answer(here: int, inbox: Inbox) -> Letters:
-        if "asked" in inbox:
-            nodes, (node, bucket) = inbox["nodes"].sort_by("node"), inbox.arrays("asked", "node", "bucket")
-            rows = positions(numbers(nodes["node"]), node)
-            yield from scatter(bucket, "ids", nodes.select(["node", "id"]).take(rows))
-            yield Letter(here, "properties", nodes.select(list(columns)).take(distinct(rows)))
-
+    answers = Messages()
     if counts["matches"]:
-        named = coordinator.round("union", answer, kept.only("asked"), sites.own_rows("nodes", found.nodes(*columns)))
+        candidates = coordinator.scan("union", found.nodes(*columns), lambda here, rows: [nodes.to(here, rows)])
+        answers = coordinator.superstep("union", answer, kept.only(_ASKED), candidates)
         counts |= {} if plan.options.has_balls else {"matches": 1}
-    coordinator.record.counts = counts | {"matched_nodes": named.rows("properties")}
-    return kept.only("matches", "heads") + named
+    named = coordinator.run(answers)
+    coordinator.record.counts = counts | {"matched_nodes": named.rows(properties)}
+    return United(kept.only(MATCHES, SUMMARIES) + named.messages, buckets, ids, properties)

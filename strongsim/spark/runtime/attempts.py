@@ -1,4 +1,7 @@
-"""Files that tasks write by themselves, in a folder that all of them have mounted."""
+"""Files of a store that tasks write by themselves, in a folder that all of them have mounted.
+
+Two attempts of a task write the same rows under the same name, so it does not matter whose file stays.
+"""
 
 import os
 import shutil
@@ -19,13 +22,10 @@ class TaskFiles:
     folder: Path
     write: str = field(default_factory=lambda: uuid.uuid4().hex)
 
-    def path(self, table: str, number: int) -> Path:
-        return self.folder / table / part_name(number, self.write)
-
     @contextmanager
     def writing(self, table: str, number: int) -> Iterator[Path]:
         """Gives a place to write, and moves the file to its name when whole: its task may die, or run twice."""
-        attempt, path = self.folder / _ATTEMPTS / uuid.uuid4().hex, self.path(table, number)
+        attempt, path = self.folder / _ATTEMPTS / uuid.uuid4().hex, self.folder / table / part_name(number, self.write)
         for each in (attempt, path):
             each.parent.mkdir(parents=True, exist_ok=True)
         yield attempt

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cache, reduce
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame, Observation
 from pyspark.sql import functions as F
@@ -31,19 +32,32 @@ def stacked(frames: Iterable[DataFrame]) -> DataFrame:
     return reduce(lambda above, below: above.unionByName(below), frames)
 
 
-def observing(frame: DataFrame, *aggregates: str) -> tuple[DataFrame, Callable[[], list[Any]]]:
-    """The frame, and a way to ask for the values of some SQL aggregates once it has been written."""
+def observing(frame: DataFrame, *aggregates: str) -> tuple[DataFrame, Callable[..., list[Any]]]:
+    """The frame, and a way to ask for the values of some SQL aggregates once it has been written.
+
+    Where Spark cannot observe the write, they are computed from the frame, or from a cheaper one with the same rows.
+    """
     columns = {f"value{place}": F.expr(f"{each} AS value{place}") for place, each in enumerate(aggregates)}
+    can_observe = not is_connect(spark := frame.sparkSession) or version(spark) >= (4, 0)
+    seen = Observation()
 
     @cache
-    def computed() -> list[Any]:
-        return list(frame.agg(*columns.values()).collect()[0])
+    def values(same_rows: DataFrame = frame) -> list[Any]:
+        # What an older server has observed does not reach a newer client.
+        if can_observe and (observed := seen.get):
+            return [observed[name] for name in columns]
+        return list(same_rows.agg(*columns.values()).collect()[0])
 
-    if is_connect(spark := frame.sparkSession) and version(spark) < (4, 0):  # which cannot observe a write
-        return frame, computed
-    seen = Observation()
-    # What an older server has observed does not reach a newer client.
-    return frame.observe(seen, *columns.values()), lambda: list(map(seen.get.get, columns)) if seen.get else computed()
+    return frame.observe(seen, *columns.values()) if can_observe else frame, values
+
+
+def runs_of(batches: Iterable[pa.RecordBatch], column: int | str) -> Iterator[tuple[int, pa.RecordBatch]]:
+    """Cuts batches wherever a column of integers changes, and gives each run with its value."""
+    for batch in filter(len, batches):
+        keys = batch.column(column).to_numpy()
+        starts = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1)]
+        for start, stop in zip(starts, [*starts[1:], len(batch)], strict=True):
+            yield int(keys[start]), batch[start:stop]
 
 
 def appended(frame: DataFrame, folder: str) -> int:

@@ -12,6 +12,7 @@ from typing import IO, Any
 
 from strongsim import machine
 from strongsim.errors import InputError
+from strongsim.spark.runtime.versions import client_version
 
 
 def launch(quiet: bool) -> None:
@@ -38,7 +39,7 @@ def explaining(output: IO[bytes] | None = None) -> Iterator[None]:
     except Exception as error:
         from pyspark import __version__ as spark_version
 
-        found, least = _version(), 8 if spark_version.startswith("3.") else 17
+        found, least = _version(), 8 if client_version() < (4, 0) else 17
         if found is None:
             raise InputError(f"Spark needs Java, and {_executable()} does not run. {_way_out()}") from None
         if found < least or "getSubject is not supported" in str(error):
@@ -68,9 +69,7 @@ def _leaving_no_orphan() -> Iterator[None]:
 
 
 def _way_out() -> str:
-    from pyspark import __version__ as spark_version
-
-    fitting = "17" if spark_version.startswith("3.") else "17 or 21"
+    fitting = "17" if client_version() < (4, 0) else "17 or 21"
     return f"Install Java {fitting} and point JAVA_HOME at it, or use --engine local, which needs no Java."
 
 

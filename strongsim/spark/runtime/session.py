@@ -15,6 +15,7 @@ from urllib.parse import urlsplit
 
 from strongsim.errors import InputError, printable, require, warn
 from strongsim.spark.runtime import java, jobs
+from strongsim.spark.runtime.versions import client_version, major_and_minor
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -60,16 +61,14 @@ def is_connect(spark: SparkSession) -> bool:
 
 def version(spark: SparkSession) -> tuple[int, ...]:
     """Major and minor. Through Connect, the lower of the client's and the server's."""
-    import pyspark
-
-    return min(tuple(map(int, each.split(".")[:2])) for each in (pyspark.__version__, spark.version))
+    return min(client_version(), major_and_minor(spark.version))
 
 
 def check_server(spark: SparkSession) -> None:
     """The workers of a Spark 3 server cannot unpickle the code that a newer client sends."""
     import pyspark
 
-    if is_connect(spark) and not pyspark.__version__.startswith("3.") and (lowest := version(spark)) < (4, 0):
+    if is_connect(spark) and (lowest := version(spark)) < (4, 0) <= client_version():
         raise InputError(
             f"The server has Spark {spark.version}, which cannot run the tasks of pyspark {pyspark.__version__}. "
             "Run: pip install 'pyspark[connect]=={}.{}.*'".format(*lowest)

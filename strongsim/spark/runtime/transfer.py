@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from strongsim.errors import InputError
 from strongsim.spark.runtime.session import version
+from strongsim.spark.runtime.versions import client_version
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -72,9 +73,7 @@ def _speaks_arrow() -> bool:
 
 def _takes_tables(spark: SparkSession) -> bool:
     """From 4.1 a Connect client sends rows in a way that older servers refuse."""
-    from pyspark import __version__ as client
-
-    return client.startswith(("3.", "4.0.")) or version(spark) >= (4, 1)
+    return client_version() < (4, 1) or version(spark) >= (4, 1)
 
 
 def _of_cells(spark: SparkSession, cells: list[bytes]) -> DataFrame:

@@ -1,13 +1,23 @@
 """From complete bindings to rows, as RETURN, DISTINCT, count(*) and LIMIT ask. Threads may share a shaper."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.binding.plan import FindPlan
 from strongsim.binding.search import SEED, Batch, Search
+from strongsim.machine import CORES, side_by_side
+
+
+def search_on_all_cores(plan: FindPlan, search: Search, take: Callable[[Iterable[pa.Table]], None]) -> None:
+    """Gives all rows to `take`, from several threads at once. Once one fills the LIMIT, they all stop."""
+    shaper = shaper_for(plan, search)
+    for seed in search.seeds():
+        shares = 2 * CORES if seed.size >= SEED else 1
+        side_by_side(lambda own: take(shaper.rows(own)), [seed.share(k, shares) for k in range(shares)])
+    take(groups[: plan.limit] for groups in shaper.rest())
 
 
 def shaper_for(plan: FindPlan, search: Search) -> "Shaper":

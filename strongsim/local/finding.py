@@ -5,12 +5,11 @@ from strongsim.binding.engine import Found
 from strongsim.binding.order import extension_order
 from strongsim.binding.piece import Piece
 from strongsim.binding.plan import FindPlan
-from strongsim.binding.search import SEED, Search
-from strongsim.binding.shaping import shaper_for
+from strongsim.binding.search import Search
+from strongsim.binding.shaping import search_on_all_cores
 from strongsim.local.candidates import candidate_pairs, edge_pairs
 from strongsim.local.index import Index
 from strongsim.local.spool import Spool
-from strongsim.machine import CORES, side_by_side
 from strongsim.matching.engine import Record
 
 
@@ -25,15 +24,7 @@ def find(index: Index, plan: FindPlan, scratch: str, record: Record) -> Found:
         progress.expect(1)
         spool = Spool(scratch)
         if plan.limit != 0:
-            _search(plan, Search(plan, piece, order), spool)
+            search_on_all_cores(plan, Search(plan, piece, order), spool.extend)
         if not spool.count:
             spool.extend([plan.schema(nodes=index.nodes.schema, edges=index.edges.schema).empty_table()])
     return Found(spool.rows(), spool.count, order)
-
-
-def _search(plan: FindPlan, search: Search, spool: Spool) -> None:
-    shaper = shaper_for(plan, search)
-    for seed in search.seeds():
-        shares = 2 * CORES if seed.size >= SEED else 1
-        side_by_side(lambda own: spool.extend(shaper.rows(own)), [seed.share(k, shares) for k in range(shares)])
-    spool.extend(groups[: plan.limit] for groups in shaper.rest())

@@ -47,6 +47,11 @@ def foreseen(engine: Engine, plan: Plan, ahead: Forecast, record: Record) -> str
     return _message(f"will have {size} for at most {ahead.nodes:,} nodes", record, plan)
 
 
+def warn_of_size(rows: int, plan: Plan, record: Record) -> None:
+    """For an estimate from some tasks at the sites, which cannot tell how many of their matches others will repeat."""
+    warn(_message(f"may have about {roughly(rows)} rows, which is above --max-rows", record, plan))
+
+
 def review(tables: ResultTables, plan: Plan, record: Record) -> None:
     """Warns of a finished result, unless its forecast did."""
     counts = record.counts

@@ -14,6 +14,7 @@ from worlds import World, random_world
 
 import strongsim
 from strongsim.binding import search
+from strongsim.spark.query import finding
 from strongsim.spark.runtime.graphframes import graph_frame
 from strongsim.spark.runtime.transfer import from_arrow
 
@@ -77,8 +78,7 @@ def test_the_tasks_rows_add_up_and_limit_cuts_them(on_spark, ending):
         assert rows_in(found) < expected and len(found) == expected.total() - 1
 
 
-def test_a_task_that_finds_nothing_stops_once_another_has_filled_the_limit(on_spark, monkeypatch):
-    monkeypatch.setattr(post.FilePost, "_round", REAL_ROUND)
+def test_a_share_that_finds_nothing_stops_once_another_has_filled_the_limit(on_spark, monkeypatch):
     src, dst = np.nonzero(~np.eye(2100, 40, dtype=bool))
     nodes = pa.table({"id": np.arange(2100), "label": ["B"] * 40 + ["A"] * 2060, "bits": np.arange(2100) == 40})
     path = "(a:A)-->" + "-->".join(f"({name}:B)" for name in "bcdefghij")

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from worlds import World, found_in, query_with_matches, random_options, random_pattern, random_world, sparse_world
 
 import strongsim
-from strongsim.spark.query import assigning
+from strongsim.spark.query import assigning, shipping
 from strongsim.spark.runtime.workspace import Workspace
 
 HALO = ("halo nodes", "halo links", "halo edges")
@@ -221,19 +221,20 @@ def test_keep_maximal_sends_a_whole_match_to_one_bucket(on_spark, sent):
     assert len(whole) == len(set(whole)) > 100
 
 
-def test_too_many_rows_are_refused_before_all_tasks_have_run(on_spark, sent, monkeypatch):
-    monkeypatch.setattr("strongsim.spark.query.shipping.WAVE", 1)
-    world, pattern = sparse_world(1, 150), "(a)-->(b)-->(c)"
+def test_too_many_rows_are_foreseen_or_refused_before_all_tasks_have_run(on_spark, sent, monkeypatch):
+    monkeypatch.setattr(shipping, "_FEWEST_SAMPLED", 2)
+    world, pattern = sparse_world(1, 400), "(a)-->(b)"
     counts = world.load().match(pattern).manifest["counts"]
     rows = counts["node_rows"] + counts["edge_rows"]
-    with on_spark(world, 8, gather_limit=0) as graph:
-        sent.clear()
+    with on_spark(world, 8, gather_limit=0, task_limit=1000) as graph:
         assert graph.match(pattern, max_rows=rows).manifest["counts"] == counts
-        waves = [step for step, _ in sent].count("match")
+        with pytest.warns(strongsim.InputWarning, match="may have about"), pytest.raises(strongsim.InputError):
+            graph.match(pattern, max_rows=rows // 2)
         sent.clear()
         with pytest.raises(strongsim.InputError, match="would have more than"):
-            graph.match(pattern, max_rows=rows * 3 // 4)
-    assert 1 < [step for step, _ in sent].count("match") < waves
+            graph.match(pattern, max_rows=rows // 10)
+    assert len({to for _, to, *_ in rows_of(sent, *HALO)}) == 2
+    assert len(supersteps_with(sent, "halo nodes")) == 1
 
 
 def test_a_ball_that_cannot_fit_is_refused_early_and_by_name(on_spark, sent):

@@ -14,8 +14,9 @@ from strongsim.binding.engine import Found
 from strongsim.binding.order import extension_order
 from strongsim.binding.plan import FindPlan
 from strongsim.binding.search import Search
-from strongsim.binding.shaping import shaper_for
+from strongsim.binding.shaping import search_on_all_cores, shaper_for
 from strongsim.folders.publishing import contents, parts_of
+from strongsim.machine import interruptibly
 from strongsim.spark.query import pieces
 from strongsim.spark.query.assigning import Assignment
 from strongsim.spark.query.candidates import Candidates
@@ -23,34 +24,46 @@ from strongsim.spark.query.coordinator import Coordinator
 from strongsim.spark.query.filtering import Filter
 from strongsim.spark.query.frame_rows import FrameRows
 from strongsim.spark.query.halos import HALO_NODES
-from strongsim.spark.query.shipping import Attached, Shipper
+from strongsim.spark.query.shipping import Attached, Shipment, Shipper
 from strongsim.spark.runtime.frames import Batches, appended
 from strongsim.spark.runtime.messages import Inbox, MessageType
 from strongsim.spark.runtime.parquet import read_frame
-from strongsim.spark.runtime.supersteps import Reader
+from strongsim.spark.runtime.session import is_local
+from strongsim.spark.runtime.transfer import from_arrow
 
 _COPIED_BYTES = 8 << 30  # what the copies of a gathered piece may add up to
 _WAYS_OUT = "or more labels or conditions in the pattern."
 
 # Has tasks make rows of a schema, adds them to a folder, and counts them.
-_Job = Callable[[Reader, StructType, str], int]
+_Job = Callable[["_Task", StructType, str], int]
 
 
 def in_shares(
     coordinator: Coordinator, plan: FindPlan, found: Candidates, piece: dict[MessageType, pa.Table], roles: list[int]
 ) -> Found:
-    """Each task gets the whole piece with its code, starts the same search, and completes its share of the seeds."""
+    """Each task gets the whole piece with its code, starts the same search, and completes its share of the seeds.
+
+    A task cannot know that others have filled a LIMIT. So where the driver has the same cores, its threads search.
+    """
     work, size = coordinator.sites.work, sum(table.nbytes for table in piece.values())
     shares = max(1, min(work.parallelism, _COPIED_BYTES // max(size, 1)))
 
-    def job(read: Reader, schema: StructType, folder: str) -> int:
-        def task(batches: Batches) -> Batches:
+    def by_tasks(task: _Task, schema: StructType, folder: str) -> int:
+        def rows(batches: Batches) -> Batches:
             for share in (share for batch in batches for share in batch["id"].to_pylist()):
-                yield from read(share, Inbox.of(piece))
+                yield from task.rows(share, Inbox.of(piece))
 
-        return appended(work.spark.range(shares, numPartitions=shares).mapInArrow(task, schema), folder)
+        return appended(work.spark.range(shares, numPartitions=shares).mapInArrow(rows, schema), folder)
 
-    attached, jobs = pieces.attached(coordinator.sites, plan, found), [job] * bool(len(piece[HALO_NODES]))
+    def by_driver(task: _Task, schema: StructType, folder: str) -> int:
+        parts: list[pa.Table] = []
+        interruptibly(lambda: search_on_all_cores(plan, task.search(Inbox.of(piece)), parts.extend))
+        rows = pa.concat_tables([task.schema.empty_table(), *(part.cast(task.schema) for part in parts)])
+        return appended(from_arrow(work.spark, rows).coalesce(1), folder)
+
+    stops_early = plan.limit is not None and not plan.counted and work.gathers(plan.limit)
+    jobs = [by_driver if stops_early and is_local(work.spark) else by_tasks] * bool(len(piece[HALO_NODES]))
+    attached = pieces.attached(coordinator.sites, plan, found)
     return _found(coordinator, plan, attached, extension_order(plan, roles), shares, jobs)
 
 
@@ -58,10 +71,13 @@ def in_halos(coordinator: Coordinator, plan: FindPlan, found: Candidates, filter
     """Each task gets a halo, and makes the bindings whose first node is one of its centers."""
     attached = pieces.attached(coordinator.sites, plan, found)
 
+    def by_tasks(shipment: Shipment, task: _Task, schema: StructType, folder: str) -> int:
+        return coordinator.write(shipment.halos, shipment.site_of, task.rows, schema, folder)
+
     def jobs() -> Iterator[_Job]:
         shipper = Shipper(coordinator, plan.filter, filtered, attached, _WAYS_OUT)
-        for halos, site_of in shipper.shipments(Assignment.of_all(coordinator, plan.filter, filtered.state), False):
-            yield partial(coordinator.write, halos, site_of)
+        assignment = Assignment.of_all(coordinator, plan.filter, filtered.state)
+        yield from (partial(by_tasks, each) for each in shipper.shipments(assignment, in_graph=False))
 
     order = extension_order(plan, filtered.role_counts, plan.filter.center)
     return _found(coordinator, plan, attached, order, 1, jobs())
@@ -75,11 +91,13 @@ class _Task:
     shares: int
     schema: pa.Schema
 
+    def search(self, inbox: Inbox) -> Search:
+        return Search(self.plan, pieces.opened(self.plan, self.types, inbox), self.order)
+
     def rows(self, here: int, inbox: Inbox) -> Batches:
         if HALO_NODES not in inbox:
             return
-        search = Search(self.plan, pieces.opened(self.plan, self.types, inbox), self.order)
-        shaper = shaper_for(self.plan, search)
+        shaper = shaper_for(self.plan, search := self.search(inbox))
         for seed in search.seeds():
             yield from self._batches(shaper.rows(seed.share(here % self.shares, self.shares)))
         yield from self._batches(shaper.rest())
@@ -109,7 +127,7 @@ def _found(
 
     for job in jobs if plan.limit != 0 else ():
         with record.step("find"):
-            count += job(task.rows, schema, folder)
+            count += job(task, schema, folder)
             if plan.is_grouped:
                 folder, count = rewritten(partial(_merged, plan))
         if plan.is_enough(count):

@@ -28,6 +28,7 @@ from strongsim.store.scanning import Scan
 _SIZES = MessageType.of("sizes", task="i4", rows="i8", centers="i8", busiest="i8")
 
 _COPIES = 1 << 21  # of rows, that a partition makes at a time
+_FEWEST_SAMPLED = 16  # tasks
 _NEAR = 2  # up to this radius, halos that reach all of M are usually cheaper than the supersteps that find the regions
 
 
@@ -53,6 +54,7 @@ class Attached:
 class Shipment(NamedTuple):
     halos: Messages  # planned, and addressed to the tasks
     site_of: np.ndarray  # for each task
+    sampled: float | None  # if it is a sample of the tasks that goes first, its share of all centers
 
 
 class Shipper:
@@ -73,7 +75,7 @@ class Shipper:
         return self._plan.radius > 1 and 2 * self._sites.stored.catalog.edge_count > self._sites.task_limit
 
     def shipments(self, assignment: Assignment, in_graph: bool) -> Iterator[Shipment]:
-        """One for all tasks, and a further one each time that some have to be split."""
+        """One or two for all tasks, and as many again each time that some have to be split."""
         coordinator, halos, stored = (
             self._coordinator,
             Halos(self._plan, in_graph),
@@ -97,12 +99,13 @@ class Shipper:
                     layers = coordinator.run(layers).messages
                     sizes = self._sizes(partial(_count, halos, stored), state + attached + layers, len(tasks))
             ready, smaller = self._sorted_out(tasks, sizes, is_final=narrows or not may_narrow)
-            if ready.any():
-                site_of = np.array([task.site for task, own in zip(tasks, ready, strict=True) if own], np.int32)
+            for chosen, sampled in self._in_turns(ready, sizes, sum(assignment.counts)):
+                site_of = np.array([task.site for task in tasks], np.int32)[chosen]
                 for site in site_of.tolist():
                     coordinator.record.sites[site]["tasks"] += 1
-                ship = partial(_ship, halos, stored, ready)
-                yield Shipment(coordinator.superstep("ship", ship, state, attached, layers, to_tasks=site_of), site_of)
+                ship = partial(_ship, halos, stored, chosen)
+                planned = coordinator.superstep("ship", ship, state, attached, layers, to_tasks=site_of)
+                yield Shipment(planned, site_of, sampled)
             tasks, narrows = smaller, may_narrow
 
     def _grown(
@@ -131,6 +134,18 @@ class Shipper:
         sizes = np.zeros((tasks, 3), np.int64)
         sizes[task] = np.column_stack(columns)
         return sizes
+
+    def _in_turns(
+        self, ready: np.ndarray, sizes: np.ndarray | None, centers: int
+    ) -> Iterator[tuple[np.ndarray, float | None]]:
+        """Masks of tasks. Of a large query an even sample goes first, which may show that the rest need not run."""
+        tasks, at_once = np.flatnonzero(ready), max(self._sites.work.parallelism, _FEWEST_SAMPLED)
+        if sizes is not None and len(tasks) > 2 * at_once:
+            sample = np.isin(np.arange(len(ready)), tasks[np.arange(at_once) * len(tasks) // at_once])
+            yield sample, sizes[sample, 1].sum() / centers
+            ready = ready & ~sample
+        if len(tasks):
+            yield ready, None
 
     def _sorted_out(self, tasks: list[Task], sizes: np.ndarray | None, is_final: bool) -> tuple[np.ndarray, list[Task]]:
         """Which tasks can run, and the smaller ones that replace the others.

@@ -23,7 +23,7 @@ from strongsim.spark.query.coordinator import Coordinator, Sites
 from strongsim.spark.query.filtering import Filter
 from strongsim.spark.query.halos import HALO_EDGES, HALO_LINKS, HALO_NODES
 from strongsim.spark.query.shipping import Attached, Shipper
-from strongsim.spark.query.union import MATCHES, PARTITIONS, LocatedMatches
+from strongsim.spark.query.union import MATCHES, PARTITIONS, LocatedMatches, foresee, totals_of
 from strongsim.spark.runtime.exchange import Messages
 from strongsim.spark.runtime.messages import Inbox, Message, MessageType
 
@@ -39,12 +39,14 @@ def evaluate(coordinator: Coordinator, found: Candidates, filtered: Filter, buck
     matches, assignment = Messages(), Assignment.of_all(coordinator, plan, filtered.state)
     for in_graph in (False, True) if needs_graph and shipper.spares_the_graph else (needs_graph,):
         runs = []
-        for halos, site_of in shipper.shipments(assignment, in_graph):
+        for halos, site_of, sampled in shipper.shipments(assignment, in_graph):
             weight_type = weights[0].rows.type if weights else None
             task = _Task(plan, site_of, buckets, weight_type, in_graph, in_graph != needs_graph)
             with coordinator.record.step("match"):
                 runs.append(coordinator.run(coordinator.superstep("match", task.match, halos, at_tasks=site_of)))
             matches += runs[-1].only(MATCHES, PARTITIONS)
+            if sampled:
+                foresee(coordinator, plan, runs[-1], sampled, buckets)
         assignment = Assignment.of_handed_back(runs) if runs else assignment
     return matches
 
@@ -92,7 +94,8 @@ class _Task:
         graph, space, wanted = narrowed(graph, space, wanted, plan)
         if wanted.any():
             Matcher(graph, space, plan, ranking).collect(in_batches(settle(graph, wanted, plan.radius)), collector)
-        yield from LocatedMatches(collector.matches(), node, partition).by("high", self.buckets)
+        yield from LocatedMatches(matches := collector.matches(), node, partition).by("high", self.buckets)
+        yield totals_of(matches)
 
 
 def _surely_settled(graph: MatchGraph, on_rim: np.ndarray, radius: int) -> np.ndarray:

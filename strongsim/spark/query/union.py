@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import distinct, numbers, ragged
+from strongsim.matching.overlap import warn_of_size
 from strongsim.matching.plan import Plan
 from strongsim.matching.rows import property_columns, summaries
 from strongsim.matching.union import SCHEMA, best, check_rows, is_contained, no_matches, totals, union, whole_relation
@@ -82,10 +83,26 @@ def bucket_count(sites: Sites, plan: Plan) -> int:
     return max(sites.partitioning.count, min(-(-plan.options.max_rows // sites.task_limit), _MOST_BUCKETS))
 
 
+def totals_of(matches: pa.Table) -> Message:
+    return _TOTALS.to(DRIVER, pa.Table.from_pylist([totals(matches)]))
+
+
+def foresee(coordinator: Coordinator, plan: Plan, sample: Sent, share: float, buckets: int) -> None:
+    """Refuses or warns of too many rows, from the matches of the tasks that have this share of the centers."""
+    if plan.options.keep != "all" or plan.options.top or _rows(_counts(sample.notes)) <= share * plan.options.max_rows:
+        return
+    with coordinator.record.step("union"):  # copies meet first, so that each match counts once
+        count = partial(_pass, _distinct, lambda _, own: iter([totals_of(own.matches)]))
+        counted = coordinator.superstep("union", count, sample.messages, spread=coordinator.spread(buckets))
+        check_rows(rows := _rows(_counts(coordinator.collect(counted))), plan)
+    if rows > share * plan.options.max_rows:
+        warn_of_size(int(rows / share), plan, coordinator.record)
+
+
 def united(coordinator: Coordinator, found: Candidates, matches: Messages, buckets: int) -> United:
     """From the tasks' matches to the result. In each superstep a bucket chooses among its matches and sends them on."""
     plan, top = found.plan, found.plan.options.top or 0
-    choices: list[_Choose] = [lambda inbox: union(inbox.table(MATCHES))]
+    choices: list[_Choose] = [_distinct]
     ways_on: list[_PassOn] = []
     if plan.options.keep == "maximal":
         ways_on.append(lambda _, own: own.to_containing_matches(buckets))
@@ -125,6 +142,18 @@ def _pass(choose: _Choose, pass_on: _PassOn, here: int, inbox: Inbox) -> Iterato
         yield from pass_on(here, replace(LocatedMatches.opened(inbox), matches=choose(inbox)))
 
 
+def _counts(notes: Inbox) -> dict[str, int]:
+    return {name: int(each.sum()) for name, each in zip(_TOTALS.schema.names, notes.arrays(_TOTALS), strict=True)}
+
+
+def _rows(counts: dict[str, int]) -> int:
+    return counts["node_rows"] + counts["edge_rows"]
+
+
+def _distinct(inbox: Inbox) -> pa.Table:
+    return union(inbox.table(MATCHES))
+
+
 def _maximal(inbox: Inbox) -> pa.Table:
     own = inbox.table(MATCHES)
     node_sets = pa.concat_tables([own.select(_NODE_SETS.schema.names), inbox.table(_NODE_SETS)])
@@ -138,16 +167,13 @@ def _keep(ranges: int, node_count: int, here: int, own: LocatedMatches) -> Itera
     node = distinct(np.append(ragged(own.matches["node"])[1], targets).astype(np.int32))
     yield _ASKED.to(own.partition[positions(own.node, node)], node=node, bucket=np.full_like(node, here))
     yield SUMMARIES.to(numbers(own.matches["match_id"]) * ranges // node_count, summaries(own.matches))
-    yield _TOTALS.to(DRIVER, pa.Table.from_pylist([totals(own.matches)]))
+    yield totals_of(own.matches)
 
 
 def _with_ids(coordinator: Coordinator, found: Candidates, kept: Sent, buckets: int) -> United:
     """Has the partitions answer the buckets, and puts the result's counts on record."""
     plan, stored = found.plan, coordinator.sites.stored
-    counts = {
-        name: int(each.sum()) for name, each in zip(_TOTALS.schema.names, kept.notes.arrays(_TOTALS), strict=True)
-    }
-    check_rows(counts["node_rows"] + counts["edge_rows"], plan)
+    check_rows(_rows(counts := _counts(kept.notes)), plan)
     columns, schema = list(property_columns(stored.catalog)), stored.schema("nodes")
     nodes, ids, properties = (
         MessageType(name, pa.schema(map(schema.field, own)))

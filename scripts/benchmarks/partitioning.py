@@ -34,7 +34,7 @@ def run(bench: Bench) -> None:
         "Nodes shipped",
         "Paper's bound",
         "KiB shipped",
-        "KiB in all rounds",
+        "KiB in all supersteps",
     ]
     table(f"Partitioners at the sites, with {FRAGMENTS} fragments", heads, _rows(bench))
 

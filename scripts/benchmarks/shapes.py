@@ -1,4 +1,4 @@
-"""Graphs of a million nodes that invite skew or endless rounds, at the sites."""
+"""Graphs of a million nodes that invite skew or endless supersteps, at the sites."""
 
 import time
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ NODES = 1_000_000
 
 
 def run(bench: Bench) -> None:
-    heads = ["Shape", "Matches", "Local s", "Spark s", "Rounds", "Match tasks"]
+    heads = ["Shape", "Matches", "Local s", "Spark s", "Supersteps", "Match tasks"]
     table("Hard shapes at the sites, with 4 fragments in a warm session", heads, _rows(bench))
 
 

@@ -40,7 +40,7 @@ def candidate_pairs(index: Index, plan: Plan) -> tuple[np.ndarray, list[Pairs]]:
     found: list[Pairs] = []
     for edge in sorted(plan.minimal.edges, key=lambda edge: edge.kind.length):
         if edge.kind.hops:
-            narrow(found, sets, plan)  # walks are dear, so they start from as few nodes as can be
+            narrow(found, sets, plan)  # walks are costly, so they start from as few nodes as can be
         found.append((_walks if edge.kind.hops else edge_pairs)(index, plan, edge, sets))
         found[-1].sweep(sets, plan)
         progress.advance(1 / len(plan.minimal.edges))

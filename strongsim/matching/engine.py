@@ -25,9 +25,9 @@ class Record:
     seconds: dict[str, float] = field(default_factory=dict)
     route: str | None = None  # on Spark: gathered or sites
     sites: list[dict[str, int]] = field(default_factory=list)
-    exchanges: list[dict[str, Any]] = field(default_factory=list)  # for each round, what left and reached each site
+    exchanges: list[dict[str, Any]] = field(default_factory=list)  # what each superstep moved, by site
     traffic: dict[str, int] = field(default_factory=dict)  # rows that the filter and the measuring moved
-    rounds: int = 0  # of the distributed filter
+    rounds: int = 0  # the supersteps of the filter at the sites
     hubs: list[Any] = field(default_factory=list)  # those that a warning of overlap named
 
     @contextmanager

@@ -21,6 +21,7 @@ pytestmark = pytest.mark.slow
 
 PLATFORM = [
     "tests/spark/test_runtime.py",
+    "tests/spark/test_exchange.py",
     "tests/folders/test_publishing.py",
     f"{__file__}::test_files_to_store_to_result",
 ]
@@ -66,8 +67,8 @@ def test_a_bare_client_on_an_older_connect_server(tmp_path):
         rerun(client / "python", PLATFORM[-1], STRONGSIM_TEST_MASTER=url)
 
 
-def test_files_to_store_to_result(spark, tmp_path, monkeypatch):
-    """Every step: gathered, at the sites, and at sites whose letters Spark carries."""
+def test_files_to_store_to_result(spark, tmp_path):
+    """Every step, gathered and at the sites."""
     rng = random.Random(3)
     world = random_world(rng, size=30)
     pattern, expected = query_with_matches(rng, world, at_least=5, plain=True, keep="maximal")
@@ -83,9 +84,7 @@ def test_files_to_store_to_result(spark, tmp_path, monkeypatch):
     assert found_in(strongsim.load(store, engine="local").match(pattern, keep="maximal")) == expected
     paths = "(a)-[e]->(b)-[f]->(c) WHERE e.w < f.w AND NOT (c)-->(a) RETURN a, e.type, count(*)"
     assert (rows := rows_in(world.load().find(paths)))
-    for name, gather_limit in (("gathered", None), ("sites", 0), ("shuffled", 0)):
-        if name == "shuffled":
-            monkeypatch.setattr("strongsim.spark.query.sites.is_local", lambda _: False)
+    for name, gather_limit in (("gathered", None), ("sites", 0)):
         with strongsim.load(store, spark=spark, gather_limit=gather_limit) as graph:
             (result := graph.match(pattern, keep="maximal")).write((tmp_path / name).as_uri())
             assert found_in(result) == expected

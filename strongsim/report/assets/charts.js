@@ -60,7 +60,7 @@ function roundChart(exchanges, site) {
   ];
   return barTable(
     [...exchanges.entries()],
-    ["Round", ([index, round]) => `${index + 1} ${round.step}`],
+    ["Superstep", ([index, round]) => `${index + 1} ${round.step}`],
     column("Rows sent", "rows_sent"),
     column("Bytes sent", "bytes_sent", bytes),
     column("Rows received", "rows_received"),

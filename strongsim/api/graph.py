@@ -15,7 +15,7 @@ from strongsim.local.engine import LocalEngine
 from strongsim.matching.engine import Record
 from strongsim.matching.options import MAX_ROWS, Options, whole_number
 from strongsim.matching.overlap import review
-from strongsim.matching.plan import make_plan
+from strongsim.matching.planning import make_plan
 from strongsim.pattern import Pattern, Query, parse, parse_query, to_text
 from strongsim.pattern.drawn import from_networkx
 from strongsim.pattern.parameters import Parameters, plain_parameters

@@ -10,7 +10,8 @@ import pyarrow as pa
 
 from strongsim.errors import InputError, printable, warn
 from strongsim.matching.options import Options
-from strongsim.matching.plan import Plan, make_plan, sets_with
+from strongsim.matching.plan import Plan
+from strongsim.matching.planning import make_plan, sets_with
 from strongsim.matching.properties import Operand, Properties
 from strongsim.meaning.values import Column, Values
 from strongsim.pattern import Edge, Query

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from strongsim.errors import printable
 from strongsim.matching.engine import Engine, Record
-from strongsim.matching.plan import Plan, make_plan
+from strongsim.matching.plan import Plan
+from strongsim.matching.planning import make_plan
 from strongsim.pattern import Edge, Pattern
 from strongsim.pattern.printing import edge_text, node_text
 

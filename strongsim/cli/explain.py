@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from strongsim.binding.plan import make_find_plan
-    from strongsim.matching.plan import make_plan
+    from strongsim.matching.planning import make_plan
     from strongsim.pattern.model import Returned
     from strongsim.pattern.parsing import is_for_find
 

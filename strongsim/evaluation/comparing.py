@@ -14,7 +14,7 @@ from strongsim.evaluation.problem import Adjacency, Found, Problem, Unsupported,
 from strongsim.evaluation.synthetic import Synthetic
 from strongsim.kernels.jit import always_compile
 from strongsim.matching.options import Options
-from strongsim.matching.plan import make_plan
+from strongsim.matching.planning import make_plan
 from strongsim.matching.properties import Properties
 from strongsim.pattern import Pattern, parse
 

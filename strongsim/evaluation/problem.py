@@ -11,7 +11,8 @@ import numpy as np
 
 from strongsim.kernels.jit import compiled_kernel
 from strongsim.matching.options import Options
-from strongsim.matching.plan import Plan, make_plan
+from strongsim.matching.plan import Plan
+from strongsim.matching.planning import make_plan
 from strongsim.matching.properties import Properties
 from strongsim.pattern.model import Node, Pattern
 from strongsim.store.catalog import Tables

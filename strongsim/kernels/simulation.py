@@ -57,7 +57,7 @@ class Queue(NamedTuple):
 
 
 def simulate(graph: MatchGraph, rules: Rules, fixed: np.ndarray | None = None) -> MatchGraph:
-    """The match graph of the largest relation within the given roles. `fixed` nodes keep their roles, since another site holds them."""
+    """The match graph of the largest relation within the given roles. The `fixed` nodes keep theirs."""
     fixed = np.zeros(len(graph.node), np.bool_) if fixed is None else fixed
     around = Adjacency(graph.start, graph.neighbour, graph.relation)
     roles, doubtful = graph.roles.copy(), np.empty(len(fixed), np.bool_)

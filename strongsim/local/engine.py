@@ -1,6 +1,7 @@
 """The steps of a query, in one process."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from strongsim.local.candidates import candidate_sets, candidates
 from strongsim.local.finding import find
 from strongsim.local.index import Index
 from strongsim.machine import interruptibly
-from strongsim.matching.centers import in_batches, no_space, settle, strict_space
+from strongsim.matching.centers import strict_space
 from strongsim.matching.engine import Record, count_roles
 from strongsim.matching.filtering import match_graph
 from strongsim.matching.forecasting import THOROUGH, Forecast, forecast
@@ -25,9 +26,10 @@ from strongsim.matching.matcher import Matcher
 from strongsim.matching.memory_tables import MemoryTables
 from strongsim.matching.overlap import match_with_warning
 from strongsim.matching.plan import Plan
+from strongsim.matching.preparing import prepared
 from strongsim.matching.properties import Properties
 from strongsim.matching.ranking import Ranking, weight_rows, weight_source
-from strongsim.matching.screening import may_gain, narrowed, possible_centers, screened
+from strongsim.matching.screening import possible_centers
 from strongsim.matching.union import Collector, relation_of
 from strongsim.store.catalog import Tables
 
@@ -61,17 +63,10 @@ class LocalEngine:
 
     def _prepare(self, plan: Plan, record: Record) -> tuple[Matcher, Batches]:
         graph = self._filter(plan, record)
-        wanted, space = possible_centers(graph, plan), None
-        if may_gain(wanted, plan):
-            with record.step("screen"):
-                space = self._space(graph, plan)
-                if (passed := screened(graph, space, wanted, plan)) is not wanted:
-                    graph, space, wanted = narrowed(graph, space, passed, plan)
-        with record.step("settle"):
-            centers = settle(graph, wanted, plan.radius)
-            space = (space or self._space(graph, plan)) if centers.open.any() else no_space(graph)
-            spare = self.index.spare_scratch if len(space.start) == self.catalog.node_count + 1 else []
-            return Matcher(graph, space, plan, self._ranking(graph, plan), spare), in_batches(centers)
+        get_space = partial(self._space, graph, plan)
+        graph, space, batches = prepared(graph, possible_centers(graph, plan), get_space, plan, record)
+        spare = self.index.spare_scratch if len(space.start) == self.catalog.node_count + 1 else []
+        return Matcher(graph, space, plan, self._ranking(graph, plan), spare), batches
 
     def _space(self, graph: MatchGraph, plan: Plan) -> Space:
         return strict_space(graph) if plan.options.is_strict else Space(*self.index.undirected, graph.node)

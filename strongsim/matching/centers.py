@@ -74,8 +74,8 @@ def each_balls(space: Space, batches: Batches, which: range, radius: int, scratc
 
 
 def no_space(graph: MatchGraph) -> Space:
-    """For when every center is settled, and nothing is measured."""
-    return Space(np.zeros(1, np.int64), np.empty(0, np.int32), graph.node)
+    """For when every center is settled: all nodes stand at one place, so that every ball holds its component."""
+    return Space(np.zeros(2, np.int64), np.empty(0, np.int32), np.zeros_like(graph.node))
 
 
 def space_of(graph: MatchGraph, src: np.ndarray, dst: np.ndarray) -> Space:

@@ -1,7 +1,7 @@
-"""Step 1, plan: a pattern, minimised and put in the terms of one graph's catalog."""
+"""A query in the terms of one graph's catalog, as both engines and their tasks read it."""
 
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,19 +9,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.errors import InputError, counted, listing, nearest, printable, warn
+from strongsim.errors import InputError, counted, printable
 from strongsim.kernels.match_graph import Rules
-from strongsim.matching.options import MAX_ROWS, SIZE_RANKINGS, Options
-from strongsim.matching.properties import Operand, Properties
+from strongsim.matching.options import MAX_ROWS, Options
+from strongsim.matching.properties import Operand
 from strongsim.meaning.values import Column, Values
-from strongsim.pattern import Edge, Kind, Pattern, minimise
+from strongsim.pattern import Edge, Kind, Pattern
 from strongsim.pattern.conditions import Condition, Field, HasLabel, fields, tests
-from strongsim.pattern.contradictions import warn_of_pattern
 from strongsim.pattern.evaluating import holds
 from strongsim.pattern.printing import edge_text
-from strongsim.store.catalog import Catalog
-
-_NUMERIC = ("integer", "float", "decimal")
 
 
 class Weight(NamedTuple):
@@ -68,7 +64,7 @@ class Plan:
 
     @property
     def all_roles(self) -> int:
-        return _mask(range(len(self.minimal.nodes)))
+        return role_mask(range(len(self.minimal.nodes)))
 
     @property
     def condition_columns(self) -> list[str]:
@@ -120,107 +116,6 @@ class Plan:
         return {field: each.values(self.decoded(each.column, rows[each.column])) for field, each in own.items()}
 
 
-def make_plan(pattern: Pattern, options: Options, properties: Properties, other_kinds: Sequence[Kind] = ()) -> Plan:
-    """Refuses what the graph cannot answer, and warns of what cannot match."""
-    if options.radius is not None and not options.has_balls:
-        warn(f"--radius has no effect on the {options.model} model, which has no balls.")
-    catalog, center = properties.catalog, _center(pattern, options)
-    warn_of_pattern(pattern)
-    minimal, role_of = minimise(pattern)
-    kinds = list(dict.fromkeys([*(edge.kind for edge in minimal.edges), *other_kinds]))
-    label_sets = [sets_with(node.labels, catalog) for node in minimal.nodes]
-    tested = [test for node in minimal.nodes for test in tests(node.condition, HasLabel)]
-    labelled = {test: sets_with((test.labels,), catalog) for test in dict.fromkeys(tested)}
-    _warn_of_unknown("edge type", (name for kind in kinds for name in kind.types), catalog.types)
-
-    reach = pattern.diameter if center is None else pattern.eccentricities[center]
-    central = _mask(range(len(minimal.nodes)) if center is None else [role_of[center]])
-    return Plan(
-        pattern=pattern,
-        options=options,
-        center=center,
-        reach=reach,
-        radius=reach if options.radius is None else options.radius,
-        minimal=minimal,
-        role_of=np.array(role_of),
-        label_sets=label_sets,
-        kinds=kinds,
-        type_wanted=[_type_wanted(kind, catalog) for kind in kinds],
-        type_names=pa.array([None, *catalog.types], pa.string()),
-        first_labels=catalog.first_labels,
-        rules=_rules(minimal, kinds, central, dual=options.model != "simulation"),
-        node_operands=properties.bind(filter(None, (node.condition for node in minimal.nodes)), lambda _: "nodes"),
-        edge_operands=properties.bind(filter(None, (kind.condition for kind in kinds)), lambda _: "edges"),
-        labelled=labelled,
-        weight=_weight(options.rank_by, kinds, properties),
-    )
-
-
-def sets_with(groups: tuple[tuple[str, ...], ...], catalog: Catalog) -> np.ndarray:
-    """The label sets that have a label from each group."""
-    if not groups:
-        return np.arange(len(catalog.label_sets), dtype=np.int32)
-    _warn_of_unknown("label", (label for group in groups for label in group), catalog.sets_with)
-    choices = [{code for label in group for code in catalog.sets_with.get(label, ())} for group in groups]
-    return np.array(sorted(set.intersection(*choices)), np.int32)
-
-
-def _center(pattern: Pattern, options: Options) -> int | None:
-    if options.center is None:
-        return pattern.eccentricities.index(min(pattern.eccentricities)) if options.model == "tight" else None
-    names = [node.name for node in pattern.nodes]
-    if options.center not in names:
-        raise InputError(f"--center {printable(options.center)} is no node of the pattern. It has: {listing(names)}.")
-    return names.index(options.center)
-
-
-def _warn_of_unknown(what: str, names: Iterable[str], known: list[str] | dict[str, list[int]]) -> None:
-    for name in dict.fromkeys(names):
-        if name not in known:
-            hint = f"The nearest are: {listing(nearest(name, known))}." if known else "It has none."
-            warn(f"The {what} {printable(name)} is not in the graph. {hint}")
-
-
-def _type_wanted(kind: Kind, catalog: Catalog) -> np.ndarray:
-    return np.array([not kind.types or name in kind.types for name in (None, *catalog.types)])
-
-
-def _rules(minimal: Pattern, kinds: list[Kind], central: int, dual: bool) -> Rules:
-    joins = np.zeros((2 * len(kinds), len(minimal.nodes)), np.int64)
-    for edge in minimal.edges:
-        relation = 2 * kinds.index(edge.kind)
-        joins[relation, edge.src] |= _mask([edge.dst])
-        joins[relation + 1, edge.dst] |= _mask([edge.src])
-    needs = joins.copy()
-    for k, kind in enumerate(kinds):
-        if not dual and not kind.either:
-            needs[2 * k + 1] = 0  # plain simulation asks nothing of parents
-    return Rules(joins, needs, central)
-
-
-def _mask(roles: Iterable[int]) -> int:
-    """Signed, as int64 is: the 64th role is the sign bit."""
+def role_mask(roles: Iterable[int]) -> int:
+    """A word with the bits of these roles. It is signed, so the 64th role is the sign bit."""
     return sum(-(1 << role) if role == 63 else 1 << role for role in roles)
-
-
-def _weight(rank_by: str | None, kinds: list[Kind], properties: Properties) -> Weight | None:
-    if rank_by is None or rank_by in SIZE_RANKINGS:
-        return None
-    places = [("nodes", rank_by), ("edges", rank_by.removeprefix("edge.")), ("edges", rank_by)]
-    places.sort(key=lambda place: place[1] not in properties.catalog.properties_by_name(place[0]))  # exact names first
-    weights = (Weight(table, found) for table, name in places if (found := properties.numeric(name, table)))
-    if not (weight := next(weights, None)):
-        of_nodes, of_edges = (
-            [name for name, each in properties.catalog.properties_by_name(table).items() if each.kind in _NUMERIC]
-            for table in ("nodes", "edges")
-        )
-        names = [*SIZE_RANKINGS, *of_nodes, *(f"edge.{name}" if name in of_nodes else name for name in of_edges)]
-        raise InputError(
-            f"Cannot rank by {printable(rank_by)}, which is no numeric property of the nodes or the edges. "
-            f"Choose from: {listing(names)}."
-        )
-    if weight.table == "edges" and all(kind.hops for kind in kinds):
-        raise InputError(f"Cannot rank by {printable(rank_by)}: the pattern has no single edge, and paths have no sum.")
-    if weight.table == "edges" and len(kinds) > 63:  # they are the bits of a word
-        raise InputError(f"Cannot rank by {printable(rank_by)}: the pattern has over 63 different kinds of edge.")
-    return weight

@@ -79,13 +79,13 @@ class SparkEngine:
     def _match_gathered(self, held: Gathered, plan: Plan, record: Record) -> MemoryTables | None:
         if not plan.options.has_balls:
             (collector := Collector(plan)).add(relation_of(held.graph, plan))
-        elif ready := gathered.prepared(self._sites, held, plan, record):
+        elif ready := gathered.ready_to_match(self._sites, held, plan, record):
             collector = Collector(plan, self._work.gather_limit)
             try:
                 interruptibly(lambda: match_with_warning(self, *ready, collector, record))
             except Overflow:
                 return None
-            gathered.count_centers(held, ready[1], record)
+            gathered.count_centers(held, *ready, record)
         else:
             return None
         with record.step("union"):
@@ -110,7 +110,7 @@ class SparkEngine:
     def forecast(self, plan: Plan) -> Forecast | None:
         with Coordinator(self._sites, Record()) as coordinator:
             held = self._filter(coordinator, Candidates(plan, self.catalog))[0] if self._work.gather_limit else None
-        if not (ready := held and gathered.prepared(self._sites, held, plan, Record())):
+        if not (ready := held and gathered.ready_to_match(self._sites, held, plan, Record())):
             return None
         progress.begin("sample")
         return interruptibly(lambda: forecast(*ready, THOROUGH))

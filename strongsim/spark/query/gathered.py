@@ -15,14 +15,15 @@ from strongsim.kernels.match_graph import Links, MatchGraph
 from strongsim.kernels.sorting import positions
 from strongsim.machine import interruptibly, side_by_side
 from strongsim.matching.arrays import distinct, numbers
-from strongsim.matching.centers import Centers, in_batches, no_space, settle, space_of, strict_space
+from strongsim.matching.centers import Centers, no_space, settle, space_of, strict_space
 from strongsim.matching.engine import Record
 from strongsim.matching.filtering import match_graph
 from strongsim.matching.matcher import Matcher
 from strongsim.matching.memory_tables import MemoryTables
 from strongsim.matching.plan import Plan
+from strongsim.matching.preparing import prepared
 from strongsim.matching.ranking import Ranking, weight_rows, weight_source
-from strongsim.matching.screening import may_gain, possible_centers, screened
+from strongsim.matching.screening import possible_centers
 from strongsim.spark.query.assigning import evaluating_sites
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.coordinator import Coordinator, Sites
@@ -63,27 +64,24 @@ def from_sites(coordinator: Coordinator, partitions: Messages, plan: Plan) -> Ga
     return _refined(node, roles, site, Links(*notes.arrays(_LINKS)), plan, coordinator.record)
 
 
-def prepared(sites: Sites, held: Gathered, plan: Plan, record: Record) -> tuple[Matcher, Batches] | None:
-    graph, limit = held.graph, sites.work.gather_limit
+def ready_to_match(sites: Sites, held: Gathered, plan: Plan, record: Record) -> tuple[Matcher, Batches] | None:
+    wanted, limit = possible_centers(held.graph, plan), sites.work.gather_limit
     with record.step("settle"):
-        centers = interruptibly(lambda: settle(graph, possible_centers(graph, plan), plan.radius))
+        centers = interruptibly(lambda: settle(held.graph, wanted, plan.radius))
     with record.step("measure"):
-        space = _skeleton(sites.stored, graph, centers, plan, limit, record)
-    if space is None:
+        skeleton = _skeleton(sites.stored, held.graph, centers, plan, limit, record)
+    if skeleton is None:
         return None
-    if may_gain(centers.open, plan):
-        with record.step("screen"):
-            passed = interruptibly(lambda: screened(graph, space, centers.open, plan))
-            centers = centers._replace(wanted=centers.wanted & (centers.settled | passed))
-    batches = in_batches(centers)
+    graph, space, batches = interruptibly(lambda: prepared(held.graph, wanted, lambda: skeleton, plan, record))
     if np.count_nonzero(~batches.settled) * (len(space.neighbour) + len(graph.neighbour)) > _PASSES * limit:
         return None
     return Matcher(graph, space, plan, _ranking(sites.stored, graph, plan)), batches
 
 
-def count_centers(held: Gathered, batches: Batches, record: Record) -> None:
+def count_centers(held: Gathered, matcher: Matcher, batches: Batches, record: Record) -> None:
     """Each is counted for the site that would have evaluated it."""
-    counts = np.bincount(evaluating_sites(held.graph, held.site)[batches.centers], minlength=len(record.sites))
+    centers = positions(held.graph.node, matcher.graph.node[batches.centers])
+    counts = np.bincount(evaluating_sites(held.graph, held.site)[centers], minlength=len(record.sites))
     for site, count in zip(record.sites, counts.tolist(), strict=True):
         site["centers"] = count
 
@@ -108,13 +106,15 @@ def _skeleton(
     """The graph in which to measure.
 
     A path of at most d edges between two nodes of a component stays within d / 2 of it. So the skeleton has the
-    edges at the nodes less than d // 2 away and, if d is odd, those among the nodes that are d // 2 away.
+    edges at the nodes less than d // 2 away and, if d is odd, those among the nodes that are d // 2 away. The nodes of
+    components without an open center all stand at one further place, as in `no_space`.
     """
     if not centers.open.any():
         return no_space(graph)
     if plan.options.is_strict:
         return strict_space(graph)
-    known = frontier = graph.node[np.isin(centers.parts.of, centers.parts.of[centers.open])]
+    is_measured = np.isin(centers.parts.of, centers.parts.of[centers.open])
+    known = frontier = graph.node[is_measured]
     src: np.ndarray = np.empty(0, np.int32)
     dst = src
     for hop in range((plan.radius + 1) // 2):
@@ -127,7 +127,8 @@ def _skeleton(
         known, frontier = reached, reached[positions(known, reached) < 0]
         if not len(frontier):
             break
-    return space_of(graph, src, dst)
+    start, neighbour, place = space_of(graph, src, dst)
+    return Space(np.append(start, start[-1]), neighbour, np.where(is_measured, place, np.int32(len(start) - 1)))
 
 
 def _ranking(stored: StoreScans, graph: MatchGraph, plan: Plan) -> Ranking:

@@ -11,11 +11,12 @@ import numpy as np
 
 from strongsim.kernels.match_graph import Links, MatchGraph, assemble
 from strongsim.matching.arrays import numbers
-from strongsim.matching.centers import in_batches, settle, space_of, strict_space
+from strongsim.matching.centers import settle, space_of, strict_space
+from strongsim.matching.engine import Record
 from strongsim.matching.matcher import Matcher
 from strongsim.matching.plan import Plan
+from strongsim.matching.preparing import prepared
 from strongsim.matching.ranking import KEYS, Ranking, weight_rows, weight_source
-from strongsim.matching.screening import may_gain, narrowed, screened
 from strongsim.matching.union import Collector
 from strongsim.spark.query.assigning import Assignment, hand_back
 from strongsim.spark.query.candidates import Candidates
@@ -89,11 +90,8 @@ class _Task:
             is_open = wanted & ~_surely_settled(graph, on_rim, plan.radius)
             yield from hand_back(node[is_open], partition[is_open], self.site_of[here])
             wanted &= ~is_open
-        elif may_gain(wanted, plan):
-            wanted = screened(graph, space, wanted, plan)
-        graph, space, wanted = narrowed(graph, space, wanted, plan)
-        if wanted.any():
-            Matcher(graph, space, plan, ranking).collect(in_batches(settle(graph, wanted, plan.radius)), collector)
+        graph, measured_in, batches = prepared(graph, wanted, lambda: space, plan, Record(), is_refined=False)
+        Matcher(graph, measured_in, plan, ranking).collect(batches, collector)
         yield from LocatedMatches(matches := collector.matches(), node, partition).by("high", self.buckets)
         yield totals_of(matches)
 

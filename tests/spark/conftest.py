@@ -32,10 +32,10 @@ def sent():
     """
     supersteps, send = defaultdict(list), Superstep.send
 
-    def watched(superstep, here, messages):
+    def watched(superstep, here, messages, sums):
         messages = list(messages)
         supersteps[superstep.number] += [(here, each) for each in messages if len(each.rows)]
-        return send(superstep, here, messages)
+        return send(superstep, here, messages, sums)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Superstep, "send", watched)

@@ -105,8 +105,9 @@ def test_a_result_too_large_for_the_driver_is_left_to_the_sites(on_spark, tmp_pa
 
 def test_screening_changes_no_match(on_spark):
     world, ring = sparse_world(3, 900), "(a)-->(b)-->(c)-->(a)"
-    world.nodes["!"] = (["A"], None)  # the first node is settled, so that distances leave it out
-    world.edges.append(("!", "!", None, None))
+    for src, dst in ("!!", "#$", "$%", "%#"):  # the first nodes are settled, so that distances leave them out
+        world.nodes[src] = (["A"], None)
+        world.edges.append((src, dst, None, None))
     with on_spark(world) as graph:
         result = graph.match(ring)
         assert found_in(result) == world.expected(ring) != {}

@@ -1,6 +1,6 @@
 """The coordinator's part in a query at the sites: it plans and runs supersteps, and records what they move."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -86,12 +86,12 @@ class Coordinator:
         key, partitioning = "node" if scan.table == "nodes" else "src", self.sites.partitioning
         scan, superstep = replace(scan, columns=list(dict.fromkeys([*scan.columns, key, "fragment"]))), self._next(step)
 
-        def task(batches: Batches) -> Batches:
+        def outboxes(batches: Batches) -> Iterator[tuple[int, Iterable[Message]]]:
             for rows in in_tables(batches, _SCANNED_BYTES):
                 for here, own in rows_by_address(partitioning.of(rows[key].to_numpy(), rows["fragment"].to_numpy())):
-                    yield from superstep.send(here, handle(here, rows if len(own) == len(rows) else rows.take(own)))
+                    yield here, handle(here, rows if len(own) == len(rows) else rows.take(own))
 
-        return self.exchange.scan(partial(self.sites.stored.frame, scan), task)
+        return self.exchange.scan(partial(self.sites.stored.frame, scan), lambda rows: superstep.scan(outboxes(rows)))
 
     def superstep(
         self,

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from pyspark import TaskContext
 
 from strongsim.spark.runtime.frames import Batches, runs_of
-from strongsim.spark.runtime.messages import CELLS, DRIVER, Handler, Inbox, Message, MessageType
+from strongsim.spark.runtime.messages import CELLS, DRIVER, Handler, Inbox, Message, MessageType, rows_by_address
 
 Reader = Callable[[int, Inbox], Batches]  # makes rows of a result from what reached one address
 
@@ -19,6 +19,9 @@ Reader = Callable[[int, Inbox], Batches]  # makes rows of a result from what rea
 _COUNTED = {"superstep": "i4", "type": "string", "site": "i4", "address": "i4", "task": "i4"}
 SENT = MessageType.of("sent", **_COUNTED, rows="i8", bytes="i8", rows_moved="i8", bytes_moved="i8")
 RECEIVED = MessageType.of("received", **_COUNTED, rows_moved="i8", bytes_moved="i8")
+
+
+_Sums = defaultdict[tuple[int, str, int], np.ndarray]  # by superstep, type and address
 
 
 @dataclass(frozen=True)
@@ -29,57 +32,60 @@ class Superstep:
 
     def run(self, handle: Handler, cells: Batches) -> Batches:
         """Gives the cells that the addresses send."""
-        return self.read(lambda here, inbox: self.send(here, handle(here, inbox)), cells)
+        sent = _sums(4)
+        yield from self.read(lambda here, inbox: self.send(here, handle(here, inbox), sent), cells)
+        yield from self._report(SENT, sent)
+
+    def scan(self, outboxes: Iterable[tuple[int, Iterable[Message]]]) -> Batches:
+        """The same for messages that are made of stored rows. An address may come up several times."""
+        sent = _sums(4)
+        for here, messages in outboxes:
+            yield from self.send(here, messages, sent)
+        yield from self._report(SENT, sent, context.partitionId() if (context := TaskContext.get()) else 0)
 
     def read(self, read: Reader, cells: Batches) -> Batches:
         """Gives what `read` makes at each address, among the cells for the driver. `cells` are sorted by address."""
+        received = _sums(2)
         for here, batches in by_address(cells):
-            if here == DRIVER:
-                yield from batches
-                continue
-            counts: list[pa.Table] = []
-            yield from read(here, Inbox(self._counting(here, batches, counts)))
-            groups = pa.concat_tables(counts).group_by(["superstep", "type"], use_threads=False)
-            sums = groups.aggregate([("rows", "sum"), ("bytes", "sum")])
-            columns = {"rows_moved": sums["rows_sum"], "bytes_moved": sums["bytes_sum"]}
-            yield from self._report(here, RECEIVED, sums["superstep"], sums["type"], columns)
+            yield from batches if here == DRIVER else read(here, Inbox(self._counting(here, batches, received)))
+        yield from self._report(RECEIVED, received)
 
-    def send(self, here: int, messages: Iterable[Message]) -> Batches:
-        """Packs what one address sends, and then tells the driver how much that was."""
-        sums, cell_count = defaultdict[str, np.ndarray](lambda: np.zeros(4, np.int64)), 0
+    def send(self, here: int, messages: Iterable[Message], sent: _Sums) -> Batches:
+        """Packs what one address sends, and adds it to the sums."""
+        cell_count = 0
         for message in messages:
             for batch in self._packed(here, message, cell_count):
-                to, sizes = np.asarray(batch["to"]), np.array([batch["rows"], _sizes(batch["cell"])])
+                to, sizes = np.asarray(batch["to"]), _sizes(batch)
                 moves = (to == DRIVER) | (self.site_of_recipient.take(to, mode="wrap") != self._site(here))
-                sums[message.type.name] += [*sizes.sum(axis=1), *sizes[:, moves].sum(axis=1)]
+                sent[self.number, message.type.name, here] += [*sizes.sum(axis=1), *sizes[:, moves].sum(axis=1)]
                 cell_count += len(batch)
                 yield batch
-        if sums:
-            columns = dict(zip(SENT.schema.names[-4:], np.array(list(sums.values())).T, strict=True))
-            yield from self._report(here, SENT, [self.number] * len(sums), list(sums), columns)
 
     def _site(self, here: int) -> int:
         return int(self.site_of[here % len(self.site_of)])
 
     def _packed(self, here: int, message: Message, first: int) -> Batches:
         for to, rows, cells in message.cells():
-            same = [pa.repeat(each, len(to)) for each in (message.type.name, self.number, self._site(here), here)]
-            numbers, first = np.arange(first, first + len(to)), first + len(to)
-            yield pa.record_batch([to, *same, numbers, rows, cells], CELLS.names).cast(CELLS)
+            same = [np.full(len(to), each) for each in (self.number, self._site(here), here)]
+            numbers = [each.astype(np.int32) for each in (to, *same, np.arange(first, first + len(to)), rows)]
+            yield pa.record_batch([numbers[0], pa.repeat(message.type.name, len(to)), *numbers[1:], cells], CELLS)
+            first += len(to)
 
-    def _counting(self, here: int, batches: Iterable[pa.RecordBatch], counts: list[pa.Table]) -> Batches:
+    def _counting(self, here: int, batches: Batches, received: _Sums) -> Batches:
         for batch in batches:
-            moved = np.asarray(batch["site"]) != self._site(here)
-            sizes = {"rows": np.asarray(batch["rows"]) * moved, "bytes": _sizes(batch["cell"]) * moved}
-            counts.append(pa.table({"superstep": batch["superstep"], "type": batch["type"], **sizes}))
+            if (moved := np.asarray(batch["site"]) != self._site(here)).any():
+                types, sizes = batch["type"].dictionary_encode(), _sizes(batch) * moved
+                names, supersteps = types.dictionary.to_pylist(), np.asarray(batch["superstep"])
+                for key, own in rows_by_address(supersteps * np.int32(len(names)) + np.asarray(types.indices)):
+                    received[key // len(names), names[key % len(names)], here] += sizes[:, own].sum(axis=1)
             yield batch
 
-    def _report(self, here: int, kind: MessageType, superstep: object, types: pa.Array, sums: dict) -> Batches:
+    def _report(self, kind: MessageType, sums: _Sums, task: int = 0) -> Batches:
         """Several tasks may scan rows of one address, and so each names itself."""
-        task = context.partitionId() if kind == SENT and (context := TaskContext.get()) else 0
-        same = {"site": self._site(here), "address": here, "task": task}
-        columns = {name: np.full(len(types), value) for name, value in same.items()}
-        return self._packed(here, kind.to(DRIVER, superstep=superstep, type=types, **columns, **sums), 0)
+        if sums:
+            rows = [(step, name, self._site(here), here, task, *own) for (step, name, here), own in sums.items()]
+            columns = dict(zip(kind.schema.names, map(list, zip(*rows, strict=True)), strict=True))
+            yield from self._packed(DRIVER, kind.to(DRIVER, **columns), 0)
 
 
 def read_inboxes(read: Reader, cells: Batches) -> Batches:
@@ -94,7 +100,12 @@ def by_address(cells: Batches) -> Iterator[tuple[int, Batches]]:
         yield here, (batch for _, batch in own)
 
 
-def _sizes(cells: pa.Array) -> np.ndarray:
-    """The bytes of each cell."""
-    lengths = np.asarray(pc.binary_length(cells.flatten()))
-    return np.bincount(np.repeat(np.arange(len(cells)), cells.value_lengths()), lengths, len(cells)).astype(np.int64)
+def _sums(width: int) -> _Sums:
+    return defaultdict(lambda: np.zeros(width, np.int64))
+
+
+def _sizes(batch: pa.RecordBatch) -> np.ndarray:
+    """The rows and the bytes of each cell."""
+    cells = batch["cell"]
+    before = np.append(0, np.cumsum(pc.binary_length(cells.flatten()), dtype=np.int64))
+    return np.array([batch["rows"], np.diff(before[np.asarray(cells.offsets) - cells.offsets[0].as_py()])])

@@ -32,10 +32,10 @@ def sent():
     """
     supersteps, send = defaultdict(list), Superstep.send
 
-    def watched(superstep, here, messages, sums):
+    def watched(superstep, here, messages, *counting):
         messages = list(messages)
         supersteps[superstep.number] += [(here, each) for each in messages if len(each.rows)]
-        return send(superstep, here, messages, sums)
+        return send(superstep, here, messages, *counting)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Superstep, "send", watched)

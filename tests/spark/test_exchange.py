@@ -9,6 +9,8 @@ import pytest
 
 from strongsim.spark.runtime.cells import from_cells, to_cells
 from strongsim.spark.runtime.exchange import keys_by_task
+from strongsim.spark.runtime.messages import Inbox, MessageType
+from strongsim.spark.runtime.supersteps import SENT, Superstep
 
 VALUES = {
     pa.int32(): [0, -1, 2**31 - 1],
@@ -39,3 +41,10 @@ def test_spark_hashes_each_key_to_its_own_task(spark, tasks):
     keys = ", ".join(map(str, keys_by_task(tasks)))
     [(hashed,)] = spark.sql(f"SELECT transform(array({keys}), key -> pmod(hash(key), {tasks}))").collect()
     assert hashed == list(range(tasks))
+
+
+def test_a_scan_in_several_parts_numbers_and_counts_all_its_cells():
+    kind, sites = MessageType.of("rows", node="i4"), np.arange(2)
+    cells = list(Superstep(0, sites, sites).scan((0, [kind.to(1, node=range(100))]) for _ in range(3)))
+    assert [number for each in cells for number in each["number"].to_pylist()] == [0, 1, 2, 3]
+    assert Inbox(cells).table(SENT)["rows_moved"].to_pylist() == [300]

@@ -14,7 +14,8 @@ from worlds import World, random_world
 
 import strongsim
 from strongsim.binding import search
-from strongsim.spark.query import finding
+from strongsim.spark.query import coordinator, finding
+from strongsim.spark.runtime.exchange import Exchange
 from strongsim.spark.runtime.graphframes import graph_frame
 from strongsim.spark.runtime.transfer import from_arrow
 
@@ -88,7 +89,8 @@ def test_a_share_that_finds_nothing_stops_once_another_has_filled_the_limit(on_s
         assert len(graph.find(f"{path} WHERE {rare} LIMIT 1")) == 1
 
 
-def test_columns_have_the_local_engines_types_also_through_a_remote_file_system(on_spark, spark, remote):
+def test_columns_have_the_local_engines_types_also_through_a_remote_file_system(on_spark, spark, remote, monkeypatch):
+    monkeypatch.setattr(coordinator, "Exchange", Exchange)
     values = {
         "at": [datetime.datetime(2024, 1, 31, 12), None],
         "fee": [decimal.Decimal("1.50")] * 2,

@@ -79,8 +79,20 @@ def test_spark_counts_the_incoming_edges_where_only_it_reaches(spark, tmp_path, 
         assert graph._engine._sites.partitioning.shares.tolist() == [4, 4]
 
 
+@pytest.fixture
+def unusual_settings(spark):
+    settings = {"spark.sql.parquet.inferTimestampNTZ.enabled": "false"}
+    settings["spark.sql.execution.arrow.useLargeVarTypes"] = "true"
+    for key, value in settings.items():
+        spark.conf.set(key, value)
+    yield
+    for key in settings:
+        spark.conf.unset(key)
+
+
+@pytest.mark.usefixtures("unusual_settings")
 @pytest.mark.parametrize("gather_limit", [0, 1000])
-def test_properties_keep_their_types(on_spark, tmp_path, gather_limit):
+def test_properties_keep_their_types_whatever_the_session_is_set_to(on_spark, tmp_path, gather_limit):
     moment = datetime.datetime(2020, 3, 29, 2, 30)
     values = {"at": moment, "on": moment.date()}
     values |= {"price": decimal.Decimal("1.50"), "a name": "é", "ok": True}
@@ -91,6 +103,9 @@ def test_properties_keep_their_types(on_spark, tmp_path, gather_limit):
         expected = [{"node_id": 7} | values]
         assert to_arrow(result.properties).to_pylist() == expected
         assert strongsim.read_result(tmp_path / "result").properties.to_pylist() == expected
+        assert to_arrow(graph.find("(a)-->(a) RETURN a.at AS at, a.`a name` AS name").bindings).to_pylist() == [
+            {"at": moment, "name": "é"}
+        ]
 
 
 def test_a_result_too_large_for_the_driver_is_left_to_the_sites(on_spark, tmp_path):

@@ -177,6 +177,19 @@ def test_supersteps_do_not_grow_with_the_graph_the_fragments_or_the_tasks(on_spa
     assert many <= few
 
 
+def test_all_tasks_share_one_search_from_the_match_graph(on_spark, sent, monkeypatch):
+    def searched(cores):
+        monkeypatch.setattr(Workspace, "parallelism", cores)
+        sent.clear()
+        with on_spark(sparse_world(1, 400), 2, gather_limit=0) as graph:
+            tasks = sum(each["tasks"] for each in graph.match("(a)-->(b)").manifest["sites"])
+        return tasks, len(rows_of(sent, "behind"))
+
+    monkeypatch.setattr(assigning, "_FEWEST_CENTERS", 1)
+    (few, rows), (many, same_rows) = searched(2), searched(100)
+    assert few < 64 < many and rows == same_rows > 0
+
+
 def test_the_driver_gets_no_more_from_a_larger_graph(on_spark, sent):
     def rows_to_driver(size):
         with on_spark(star(size), gather_limit=0) as graph:

@@ -117,7 +117,7 @@ def _paired(
     for modulus in np.unique(tasks[:, 1]):
         alike = np.flatnonzero(tasks[:, 1] == modulus)
         keys = tasks[alike, 0] * modulus + tasks[alike, 2]
-        wanted, order = site * modulus + node % modulus, np.argsort(keys)
+        wanted, order = site.astype(np.int64) * modulus + node % modulus, np.argsort(keys)
         at = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
         nodes.append(node[keys[at] == wanted])
         places.append(alike[at[keys[at] == wanted]])

@@ -1,6 +1,7 @@
 """The coordinator's part in a query at the sites: it plans and runs supersteps, and records what they move."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -70,10 +71,12 @@ class Coordinator:
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
-        if failure is None:
-            self._record_exchanges()
-        if failure is not ConnectionError:
+        if failure:
+            with suppress(Exception):  # the session may be dead, and the first failure says why
+                self.exchange.close()
+        else:
             self.exchange.close()
+            self._record_exchanges()
 
     def spread(self, addresses: int | None = None) -> Spread:
         """For the partitions, or for so many other addresses."""
@@ -104,7 +107,8 @@ class Coordinator:
     ) -> Messages:
         """Plans that each partition handles its messages.
 
-        `at_tasks` and `to_tasks` give the site of each task that matches, if those handle or get the messages instead.
+        Halos are addressed to the tasks of `assigning.py` instead. The superstep that sends them has those tasks'
+        sites as `to_tasks`, and the one that handles them as `at_tasks`.
         """
         if not any(messages):
             return Messages()

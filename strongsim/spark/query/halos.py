@@ -6,6 +6,7 @@ centers, and *behind* from the task's *region*: the part of M in which its match
 superstep. The second stops at d / 2, and the first then follows it back in.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -52,16 +53,17 @@ class Halos:
 
     plan: Plan
     in_graph: bool  # whether distance is measured in G; if it is in M, a halo has no edges of G
+    unbounded: np.ndarray  # for each word, the tasks whose region is all of M; they share one search, in a further word
 
-    def start(self, centers: Centers, unbounded: np.ndarray, here: int, inbox: Inbox) -> Iterator[Message]:
-        """For each word, `unbounded` has the tasks whose region is all of M."""
+    def start(self, centers: Centers, here: int, inbox: Inbox) -> Iterator[Message]:
         part, regions = MatchPartition.opened(here, inbox), by_word(inbox, _REGION)
         space = (GraphPartition.opened(here, inbox) if self.in_graph else part).adjacency
         for word, first in first_layers(*centers(part, inbox)).items():
             yield from first.to_all(_AHEAD, word, space)
-        for word, bits in enumerate(unbounded if self.in_graph else ()):
-            region = np.where(part.adjacency.own, regions[word].reached(part.graph.node) | bits, 0)
-            yield from layer(part.graph.node, 0, region).to_all(_BEHIND, word, space)
+        seeds = {word: each.reached(part.graph.node) & ~self.unbounded[word] for word, each in regions.items()}
+        seeds[len(self.unbounded)] = np.full(len(part.graph.node), -1 if self.unbounded.any() else 0, np.int64)
+        for word, bits in seeds.items() if self.in_graph else ():
+            yield from layer(part.graph.node, 0, bits * part.adjacency.own).to_all(_BEHIND, word, space)
 
     def grow(self, hops: int, is_last: bool, reports: bool, here: int, inbox: Inbox) -> Iterator[Message]:
         part, radius = MatchPartition.opened(here, inbox), self.plan.radius
@@ -76,16 +78,17 @@ class Halos:
                 )
         for word, earlier in ahead.items():
             yield earlier.to_itself(_AHEAD, word, here)
+            near_region = partial(self._near_region, behind, word)
             new = earlier.following(space, hops, None if self.in_graph else part.graph) if hops <= radius else Layers()
             if self.in_graph and 2 * hops > radius:
-                new = layer(new.node, hops, new.bits & behind[word].reached(new.node, radius - hops))
+                new = layer(new.node, hops, new.bits & near_region(new.node, radius - hops))
             if is_last:
                 inside = earlier.reached(part.graph.node) | new.reached(part.graph.node)
-                inside &= behind[word].reached(part.graph.node, 0) if self.in_graph else -1
+                inside &= near_region(part.graph.node, 0) if self.in_graph else -1
                 yield from layer(part.graph.node, 0, inside * part.adjacency.own).to_all(_INSIDE, word, part.adjacency)
                 continue
             is_known = self.in_graph and radius - hops - 1 < min(sent_behind, hops)
-            lead_on = behind[word].reached(space.node, radius - hops - 1) != 0 if is_known else None
+            lead_on = near_region(space.node, radius - hops - 1) != 0 if is_known else None
             yield from new.to_all(_AHEAD, word, space, lead_on)
             if reports:  # a path may take several hops to its next node
                 latest = np.append(new.bits, earlier.bits[earlier.hops > hops - self._longest_link])
@@ -109,7 +112,7 @@ class Halos:
             yield word, HaloRows(HALO_NODES, pa.table(nodes | flags), inside * part.adjacency.own)
             yield word, HaloRows(HALO_LINKS, pa.table(links._asdict()), inside[src] & inside[dst])
             if graph:
-                yield word, self._edges_on_the_way(graph, ahead[word], behind[word])
+                yield word, self._edges_on_the_way(graph, ahead[word], partial(self._near_region, behind, word))
             for each, rows in extras:
                 ends_inside = [np.append(inside, 0)[positions(node, numbers(rows[end]))] for end in each.ends]
                 yield word, HaloRows(each.type, rows, np.bitwise_and.reduce(ends_inside))
@@ -118,14 +121,21 @@ class Halos:
     def _longest_link(self) -> int:
         return 1 if self.in_graph else max((kind.length for kind in self.plan.kinds), default=1)
 
-    def _edges_on_the_way(self, graph: GraphPartition, ahead: Layers, behind: Layers) -> HaloRows:
+    def _near_region(self, behind: defaultdict[int, Layers], word: int, among: np.ndarray, within: int) -> np.ndarray:
+        """For each of some ascending nodes, the tasks of a word whose region is within so many hops."""
+        shared = behind[len(self.unbounded)].reached(among, within)
+        return behind[word].reached(among, within) | shared & self.unbounded[word]
+
+    def _edges_on_the_way(
+        self, graph: GraphPartition, ahead: Layers, near_region: Callable[[np.ndarray, int], np.ndarray]
+    ) -> HaloRows:
         """A cut edge is shipped by the partition that the search enters by it, or by the higher end's if both do."""
         is_near = ahead.reached(graph.node) != 0
         own, other = graph.own_end, graph.other_end
         touched = np.flatnonzero((is_near[own] | is_near[other]) & (own != other))
         own, other, (inward, outward) = own[touched], other[touched], np.zeros((2, len(touched)), np.int64)
         for hops in np.unique(ahead.hops).tolist():
-            near, leads_on = ahead.reached(graph.node, hops), behind.reached(graph.node, self.plan.radius - 1 - hops)
+            near, leads_on = ahead.reached(graph.node, hops), near_region(graph.node, self.plan.radius - 1 - hops)
             inward |= near[other] & leads_on[own]
             outward |= near[own] & leads_on[other]
         across = np.where(own > other, inward, inward & ~outward)
@@ -141,11 +151,11 @@ class StoredRows(NamedTuple):
 
 
 def grow_halos(
-    coordinator: Coordinator, halos: Halos, state: Messages, assigned: Messages, centers: Centers, unbounded: np.ndarray
+    coordinator: Coordinator, halos: Halos, state: Messages, assigned: Messages, centers: Centers
 ) -> Messages:
     """Plans the layers that `Halos.rows` reads. `state` has M, and G if distance is measured there."""
     superstep, radius = partial(coordinator.superstep, "measure"), halos.plan.radius
-    layers = superstep(partial(halos.start, centers, unbounded), state, assigned)
+    layers = superstep(partial(halos.start, centers), state, assigned)
     hops, is_over = 1, False
     while hops < radius and not is_over:
         looks = hops % _HOPS_A_PLAN == 0

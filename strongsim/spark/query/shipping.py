@@ -76,11 +76,7 @@ class Shipper:
 
     def shipments(self, assignment: Assignment, in_graph: bool) -> Iterator[Shipment]:
         """One or two for all tasks, and as many again each time that some have to be split."""
-        coordinator, halos, stored = (
-            self._coordinator,
-            Halos(self._plan, in_graph),
-            [each.rows for each in self._attached],
-        )
+        coordinator, stored = self._coordinator, [each.rows for each in self._attached]
         if not (tasks := assignment.first_tasks(self._sites, in_graph)):
             return
         state = self._filtered.state
@@ -94,7 +90,7 @@ class Shipper:
         narrows = may_narrow and self._plan.radius > _NEAR
         while tasks:
             with coordinator.record.step("measure"):
-                layers, sizes = self._grown(halos, state, assignment, tasks, narrows), None
+                (halos, layers), sizes = self._grown(state, assignment, tasks, in_graph, narrows), None
                 if self._most_rows(in_graph) > self._sites.task_limit:
                     layers = coordinator.run(layers).messages
                     sizes = self._sizes(partial(_count, halos, stored), state + attached + layers, len(tasks))
@@ -109,14 +105,15 @@ class Shipper:
             tasks, narrows = smaller, may_narrow
 
     def _grown(
-        self, halos: Halos, state: Messages, assignment: Assignment, tasks: list[Task], narrows: bool
-    ) -> Messages:
+        self, state: Messages, assignment: Assignment, tasks: list[Task], in_graph: bool, narrows: bool
+    ) -> tuple[Halos, Messages]:
         centers, listed = assignment.centers_of(tasks, self._plan, self._sites), assignment.listed or Messages()
         unbounded = bit_set(np.ones(len(tasks), bool))
         if narrows:
             found, unbounded = regions(self._coordinator, self._filtered.state, listed, centers, len(unbounded))
             listed += found
-        return grow_halos(self._coordinator, halos, state, listed, centers, unbounded)
+        halos = Halos(self._plan, in_graph, unbounded)
+        return halos, grow_halos(self._coordinator, halos, state, listed, centers)
 
     def _most_rows(self, in_graph: bool) -> int:
         """No halo has more. A cut edge may be in one twice."""

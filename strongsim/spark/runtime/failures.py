@@ -59,7 +59,7 @@ def explain_failure(error: Exception, output: str | None = None) -> Exception:
         message = f"Spark cannot write: {found[0]}. Free some space for {places} and spark.local.dir."
         return write_error(message, errno.ENOSPC)
     if re.search("FILE_NOT_EXIST|PATH_NOT_FOUND|FileNotFoundException", text) and (found := re.search(_PART, text)):
-        return file_gone(found[0])
+        return InputError(f"{file_gone(found[0])} On a cluster, keep it on a file system that all machines share.")
     if "could not verify page integrity" in text or "could not verify dictionary page integrity" in text:
         return file_damaged(found[0] if (found := re.search(_PART, text)) else "a file", "a page fails its checksum.")
     if "java.lang.OutOfMemoryError" in text:

@@ -30,7 +30,7 @@ CELLS = pa.schema(
     }
 )
 
-_CELL_BYTES = 1 << 20
+_CELL_BYTES = 1 << 17  # Spark 3.5 hands Python 10,000 cells at a time, which must stay below 2 GiB
 _BATCH_BYTES = 16 << 20
 
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -21,71 +22,82 @@ SENT = MessageType.of("sent", **_COUNTED, rows="i8", bytes="i8", rows_moved="i8"
 RECEIVED = MessageType.of("received", **_COUNTED, rows_moved="i8", bytes_moved="i8")
 
 
-_Sums = defaultdict[tuple[int, str, int], np.ndarray]  # by superstep, type and address
+class Tally:
+    """What one Spark task has sent or received: some sums by superstep, type and address, and the number of cells."""
+
+    def __init__(self, kind: MessageType, task: int = 0) -> None:
+        self.kind, self.task, self.cells = kind, task, 0
+        self.sums = defaultdict[tuple[int, str, int], np.ndarray](
+            partial(np.zeros, len(kind.schema) - len(_COUNTED), int)
+        )
 
 
 @dataclass(frozen=True)
 class Superstep:
+    """The two arrays give each address a site, so that what crosses between sites can be counted.
+
+    A bucket of the union belongs to no site, and is counted for the one at its number modulo the array's length.
+    """
+
     number: int
-    site_of: np.ndarray  # for each address that runs, and again from the start for any beyond
-    site_of_recipient: np.ndarray  # the same for those that are sent to
+    site_of: np.ndarray  # for the addresses that run
+    site_of_recipient: np.ndarray  # for those that are sent to
 
     def run(self, handle: Handler, cells: Batches) -> Batches:
         """Gives the cells that the addresses send."""
-        sent = _sums(4)
-        yield from self.read(lambda here, inbox: self.send(here, handle(here, inbox), sent), cells)
-        yield from self._report(SENT, sent)
+        sent = Tally(SENT)
+        yield from self.read(lambda here, inbox: self.send(here, handle(here, inbox), sent, here), cells)
+        yield from self._report(sent)
 
     def scan(self, outboxes: Iterable[tuple[int, Iterable[Message]]]) -> Batches:
-        """The same for messages that are made of stored rows. An address may come up several times."""
-        sent = _sums(4)
+        """The same for messages that are made of stored rows. Several Spark tasks may scan rows of one address."""
+        sent = Tally(SENT, context.partitionId() if (context := TaskContext.get()) else 0)
         for here, messages in outboxes:
-            yield from self.send(here, messages, sent)
-        yield from self._report(SENT, sent, context.partitionId() if (context := TaskContext.get()) else 0)
+            yield from self.send(here, messages, sent, sent.task)
+        yield from self._report(sent)
 
     def read(self, read: Reader, cells: Batches) -> Batches:
         """Gives what `read` makes at each address, among the cells for the driver. `cells` are sorted by address."""
-        received = _sums(2)
+        received = Tally(RECEIVED)
         for here, batches in by_address(cells):
             yield from batches if here == DRIVER else read(here, Inbox(self._counting(here, batches, received)))
-        yield from self._report(RECEIVED, received)
+        yield from self._report(received)
 
-    def send(self, here: int, messages: Iterable[Message], sent: _Sums) -> Batches:
-        """Packs what one address sends, and adds it to the sums."""
-        cell_count = 0
+    def send(self, here: int, messages: Iterable[Message], sent: Tally, sender: int) -> Batches:
+        """Packs what one address sends, and counts it."""
         for message in messages:
-            for batch in self._packed(here, message, cell_count):
+            for batch in self._packed(message, self._site(here), sender, sent):
                 to, sizes = np.asarray(batch["to"]), _sizes(batch)
                 moves = (to == DRIVER) | (self.site_of_recipient.take(to, mode="wrap") != self._site(here))
-                sent[self.number, message.type.name, here] += [*sizes.sum(axis=1), *sizes[:, moves].sum(axis=1)]
-                cell_count += len(batch)
+                sent.sums[self.number, message.type.name, here] += [*sizes.sum(axis=1), *sizes[:, moves].sum(axis=1)]
                 yield batch
 
     def _site(self, here: int) -> int:
         return int(self.site_of[here % len(self.site_of)])
 
-    def _packed(self, here: int, message: Message, first: int) -> Batches:
+    def _packed(self, message: Message, site: int, sender: int, tally: Tally) -> Batches:
         for to, rows, cells in message.cells():
-            same = [np.full(len(to), each) for each in (self.number, self._site(here), here)]
-            numbers = [each.astype(np.int32) for each in (to, *same, np.arange(first, first + len(to)), rows)]
+            same = [np.full(len(to), each) for each in (self.number, site, sender)]
+            numbers = [each.astype(np.int32) for each in (to, *same, tally.cells + np.arange(len(to)), rows)]
+            tally.cells += len(to)
             yield pa.record_batch([numbers[0], pa.repeat(message.type.name, len(to)), *numbers[1:], cells], CELLS)
-            first += len(to)
 
-    def _counting(self, here: int, batches: Batches, received: _Sums) -> Batches:
+    def _counting(self, here: int, batches: Batches, received: Tally) -> Batches:
         for batch in batches:
             if (moved := np.asarray(batch["site"]) != self._site(here)).any():
                 types, sizes = batch["type"].dictionary_encode(), _sizes(batch) * moved
                 names, supersteps = types.dictionary.to_pylist(), np.asarray(batch["superstep"])
                 for key, own in rows_by_address(supersteps * np.int32(len(names)) + np.asarray(types.indices)):
-                    received[key // len(names), names[key % len(names)], here] += sizes[:, own].sum(axis=1)
+                    received.sums[key // len(names), names[key % len(names)], here] += sizes[:, own].sum(axis=1)
             yield batch
 
-    def _report(self, kind: MessageType, sums: _Sums, task: int = 0) -> Batches:
-        """Several tasks may scan rows of one address, and so each names itself."""
-        if sums:
-            rows = [(step, name, self._site(here), here, task, *own) for (step, name, here), own in sums.items()]
-            columns = dict(zip(kind.schema.names, map(list, zip(*rows, strict=True)), strict=True))
-            yield from self._packed(DRIVER, kind.to(DRIVER, **columns), 0)
+    def _report(self, tally: Tally) -> Batches:
+        rows = [
+            (step, name, self._site(here), here, tally.task, *own) for (step, name, here), own in tally.sums.items()
+        ]
+        if rows:
+            columns = dict(zip(tally.kind.schema.names, map(list, zip(*rows, strict=True)), strict=True))
+            yield from self._packed(tally.kind.to(DRIVER, **columns), DRIVER, tally.task, tally)
 
 
 def read_inboxes(read: Reader, cells: Batches) -> Batches:
@@ -95,13 +107,10 @@ def read_inboxes(read: Reader, cells: Batches) -> Batches:
 
 
 def by_address(cells: Batches) -> Iterator[tuple[int, Batches]]:
-    """Groups cells that are sorted by address."""
-    for here, own in groupby(runs_of(cells, "to"), key=lambda run: run[0]):
+    """Groups cells that are sorted by address. Spark can be set to hand them over in Arrow's large types."""
+    usual = (batch if batch.schema.equals(CELLS) else batch.cast(CELLS) for batch in cells)
+    for here, own in groupby(runs_of(usual, "to"), key=lambda run: run[0]):
         yield here, (batch for _, batch in own)
-
-
-def _sums(width: int) -> _Sums:
-    return defaultdict(lambda: np.zeros(width, np.int64))
 
 
 def _sizes(batch: pa.RecordBatch) -> np.ndarray:

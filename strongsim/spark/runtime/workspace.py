@@ -19,7 +19,7 @@ from strongsim.folders.files import LocalFiles
 from strongsim.folders.leases import SCRATCH, dated_folder, mark_dated, scratch_lease, sweep_dated
 from strongsim.folders.staging import not_shared
 from strongsim.spark.runtime.files import files_for
-from strongsim.spark.runtime.parquet import FOR_LARGE_CELLS, read_frame, write_frame
+from strongsim.spark.runtime.parquet import read_frame, write_frame
 from strongsim.spark.runtime.session import check_server, is_connect, is_local, master_of
 
 if TYPE_CHECKING:
@@ -81,11 +81,10 @@ class Workspace:
         """A path that is not there yet. Spark's readers take `files.literal` of it."""
         return f"{self.folder}/{name}-{next(self._numbers)}"
 
-    def keep(self, frame: DataFrame, large_cells: bool = False) -> DataFrame:
+    def keep(self, frame: DataFrame) -> DataFrame:
         """Computes the frame now, and cuts its lineage. Unlike a cache, the files outlive a lost executor."""
         folder = self.new_folder("kept")
-        unmarked = {"mapreduce.fileoutputcommitter.marksuccessfuljobs": "false"}
-        write_frame(frame, folder, unmarked | (FOR_LARGE_CELLS if large_cells else {}))
+        write_frame(frame, folder, {"mapreduce.fileoutputcommitter.marksuccessfuljobs": "false"})
         return read_frame(self.spark, folder, frame.schema)
 
     def child(self) -> Workspace:

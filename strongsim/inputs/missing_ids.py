@@ -61,10 +61,12 @@ def read_rightly(sources: Sources, read: Callable[[Sources], tuple[Pieces, Profi
     pieces, profile = read(sources)
     kinds = profile.id_kinds
     anywhere = {kind for own in kinds.values() for kind in own}
+    # If 2.0 stays in one column it stays in all, or edges would miss their nodes.
+    is_mixed = any("decimals" in own and own & {"words", "numbers"} for own in kinds.values())
 
     def are_ids(column: IdColumn) -> bool:
         own, listed = kinds[column], kinds.get(column._replace(role="id"), set())
-        if "decimals" in own and (own & {"words", "numbers"} or "numbers" not in anywhere or "words" in listed):
+        if "decimals" in own and (is_mixed or "numbers" not in anywhere or "words" in listed):
             return True
         around = anywhere if own == {"marks"} else own
         is_listed = "kept marks" in listed or {"marks", "words"} <= listed

@@ -37,7 +37,8 @@ def compare_with_literal(left: Values, operator: str, other: Literal) -> Column:
         return getattr(pc, _SEARCHES[operator])(_text(left), other.spelling)
     if operator in _EQUALITIES:
         return is_among(left, [other]) if operator == "=" else pc.invert(is_among(left, [other]))
-    if left.is_all_missing:
+    is_word = isinstance(other.value, str) and not re.search("[0-9]", other.value)
+    if left.is_all_missing and not is_word:
         return pa.nulls(len(left.stored), pa.bool_())
     read, value = _ordered_text(left, other) if left.is_text and isinstance(other.value, str) else _meeting(left, other)
     if read is Values.digits:

@@ -53,3 +53,9 @@ def test_r_quotes_a_country_and_not_a_missing_value(tmp_path):
 )
 def test_ends_are_tidied_only_where_their_writer_shows_what_they_are(tmp_path, contents, expected):
     assert [edge[:2] for edge in read(save(tmp_path / "e.csv", contents))[1]] == expected
+
+
+def test_ends_keep_their_decimals_if_the_nodes_do(tmp_path):
+    nodes, edges = save(tmp_path / "n.csv", "id\n1.0\n2.0\n3\n"), save(tmp_path / "e.csv", "src,dst\n1.0,3\n2.0,3\n")
+    found = strongsim.load(nodes, edges, engine="local").find("(a)-->(b)").bindings
+    assert sorted(found["a"].to_pylist()) == ["1.0", "2.0"]

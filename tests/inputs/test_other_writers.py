@@ -150,3 +150,9 @@ def test_a_blank_node_belongs_to_its_file(file):
     files = [file(f"<{name}> <at> _:b0 .\n_:b0 <in> _:{'f' * 32} .\n", f"{name}.nt") for name in "ab"]
     assert sorted(read(None, files)[0]) == ["_:b0", "_:b0#2", f"_:{'f' * 32}", "a", "b"]
     assert strongsim.load(None, files, engine="local").catalog.reading["blank_nodes"]["count"] == 1
+
+
+def test_a_column_of_marks_alone_orders_as_text_against_a_word(file):
+    edges = file("src,dst,m\na,b,NA\n")
+    assert rows(edges, "(a)-[e]->(b) WHERE e.m >= 'M' RETURN a") == [("a",)]
+    assert rows(edges, "(a)-[e]->(b) WHERE e.m >= '2024-01-01' RETURN a") == []

@@ -10,7 +10,19 @@ from pathlib import Path
 from typing import Any
 
 from baseline import spark_floor
-from benchmarks.harness import BASELINE, ROOT, Bench, Run, check, command, median_seconds, patterns, submit, table
+from benchmarks.harness import (
+    BASELINE,
+    ROOT,
+    Bench,
+    Run,
+    check,
+    command,
+    median_seconds,
+    patterns,
+    remote,
+    submit,
+    table,
+)
 
 import strongsim
 
@@ -26,24 +38,23 @@ def run(bench: Bench) -> None:
 
 
 def _cold(bench: Bench) -> Iterator[list[Any]]:
-    def row(title: str, store: Path, job: Callable[[], Run]) -> list[Any]:
+    def row(title: str, store: Path | str, job: Callable[[], Run]) -> list[Any]:
         """The floor and the job take turns, so that they meet the same noise."""
-        turns = [(submit(BASELINE / "spark_floor.py", store / "edges"), job()) for _ in range(_TURNS)]
+        turns = [(submit(BASELINE / "spark_floor.py", f"{store}/edges"), job()) for _ in range(_TURNS)]
         theirs, ours = (statistics.median(run.seconds for run in each) for each in zip(*turns, strict=True))
         return [title, f"{theirs:.1f}", f"{ours:.1f}", f"{ours / theirs:.2f}", max(run.mebibytes for _, run in turns)]
 
-    def query(graph: str, name: str, store: Path) -> list[Any]:
-        return ["--graph", store, "--pattern", patterns(graph)[name], "--output", bench.work / "result", "--overwrite"]
+    def query(graph: str, name: str, store: Path, place: Callable[[Path], str] = str) -> list[str]:
+        output = place(bench.work / "result")
+        return ["--graph", place(store), "--pattern", patterns(graph)[name], "--output", output, "--overwrite"]
 
     for queries, fragments, flags in ((QUERIES, None, []), (AT_SITES, 4, ["--gather-limit", "0"])):
         for graph, name in queries:
-            store = bench.store(graph, fragments)
+            store, place = bench.store(graph, fragments), remote if flags else str
             command("strongsim", "match", *query(graph, name, store), "--engine", "local")
-            expected, job = (
-                _counts(bench),
-                partial(submit, ROOT / "jobs" / "match.py", *query(graph, name, store), *flags),
-            )
-            yield row(f"{' '.join(['spark-submit', *flags])}, {graph} {name}", store, job)
+            expected, words = _counts(bench), [*query(graph, name, store, place), *flags]
+            job = partial(submit, ROOT / "jobs" / "match.py", *words)
+            yield row(f"{' '.join(['spark-submit', *flags])}, {graph} {name}", place(store), job)
             check(f"{graph} {name} on Spark against the local engine", _counts(bench), expected)
 
     store, locally = bench.store("paper-1m"), ["--engine", "local"]

@@ -109,7 +109,13 @@ def high_water(pid: int) -> int:
 
 
 def submit(job: Path, *words: Any, heap: str = "4g") -> Run:
-    return command("spark-submit", "--master", "local[*]", "--driver-memory", heap, job, *words)
+    mount = "--conf", "spark.hadoop.fs.viewfs.mounttable.bench.link./machine=file:///"
+    return command("spark-submit", "--master", "local[*]", "--driver-memory", heap, *mount, job, *words)
+
+
+def remote(path: Path) -> str:
+    """The same place for `submit`, on a file system that Python cannot open, as HDFS and S3 are."""
+    return f"viewfs://bench/machine{path}"
 
 
 def median_seconds(work: Callable[[], object], times: int) -> float:

@@ -14,7 +14,7 @@ import strongsim
 
 from .running import CHECKOUT, run, started_cluster
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.standalone]
 
 
 @pytest.fixture(scope="module")

@@ -11,7 +11,7 @@ import strongsim
 
 from .running import CHECKOUT, environment_with, run
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.installs]
 
 
 def wheel(folder):

@@ -18,7 +18,7 @@ from strongsim.folders.files import LocalFiles
 
 from .running import CHECKOUT, connect_server, run, started_cluster
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.hadoop]
 
 JOBS, FAULTY = CHECKOUT / "jobs", Path(__file__).with_name("faulty_job.py")
 JARS = Path(pyspark.__file__).with_name("jars")

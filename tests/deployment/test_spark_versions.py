@@ -17,7 +17,7 @@ from strongsim.cli import main
 
 from .running import CHECKOUT, connect_server, environment_with, run
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.versions]
 
 PLATFORM = [
     "tests/spark/test_runtime.py",

@@ -7,7 +7,7 @@ import pytest
 
 from .running import connect_server, run, started_cluster
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.standalone]
 
 
 def with_a_disk_of_its_own(folder):

@@ -99,6 +99,7 @@ def test_compare_refuses_a_wrong_call(tmp_path, wrong):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_the_study_runs_on_a_given_graph(tmp_path):
     graph = files(tmp_path, "AB" * 6, [(v, (v + step) % 12) for v in range(12) for step in (1, 2)])
     scale = "--node-count", 300, "--patterns", 1, "--time-limit", 0.2

@@ -58,7 +58,9 @@ def test_the_sites_agree_with_figure_3(on_spark, tmp_path, options):
         assert result.manifest["route"] == "sites"
 
 
-SLOW_SEEDS = [pytest.param(seed, seed % 3 * 20, marks=pytest.mark.slow) for seed in range(100, 110)]
+SLOW_SEEDS = [
+    pytest.param(seed, seed % 3 * 20, marks=[pytest.mark.slow, pytest.mark.remote]) for seed in range(100, 110)
+]
 
 
 @pytest.mark.parametrize(("seed", "gather_limit"), [(1, 0), (2, 5000), *SLOW_SEEDS])

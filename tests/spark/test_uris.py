@@ -9,7 +9,7 @@ from worlds import import_store
 
 from .test_importing import rows_of
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::strongsim.InputWarning")]
+pytestmark = [pytest.mark.slow, pytest.mark.remote, pytest.mark.filterwarnings("ignore::strongsim.InputWarning")]
 
 
 @pytest.fixture

@@ -13,8 +13,7 @@ from worlds import World, random_world
 
 import strongsim
 from strongsim import progress
-from strongsim.binding import search
-from strongsim.local import finding
+from strongsim.binding import search, shaping
 from strongsim.pattern import parse_query
 from strongsim.pattern.printing import query_text
 
@@ -35,7 +34,7 @@ def test_any_query_gives_the_rows_of_a_plain_search_whatever_the_size_of_a_batch
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(search, "BATCH", batch)
         patch.setattr(search, "_MARKS", marks)
-        for module in (search, finding):
+        for module in (search, shaping):
             patch.setattr(module, "SEED", batch)
         graph, limit = world.load(), rng.randint(0, answer.total() + 1)
         assert rows_in(question.put_to(graph)) == answer, str(question)

@@ -34,7 +34,9 @@ def test_no_center_of_a_match_is_ever_ruled_out(seed, plain):
 @pytest.mark.parametrize(("length", "hub_degree"), [(3, 0), (4, 0), (4, 2000), (4, 20_000)])
 def test_most_centers_of_a_graph_with_one_label_never_get_a_ball(monkeypatch, length, hub_degree, model):
     world, matched = sparse_world(length, 900, hub_degree), []
-    monkeypatch.setattr("strongsim.local.engine.in_batches", lambda c: matched.append(c.wanted.sum()) or in_batches(c))
+    monkeypatch.setattr(
+        "strongsim.matching.preparing.in_batches", lambda c: matched.append(c.wanted.sum()) or in_batches(c)
+    )
     graph = world.load()
     screened = found_in(graph.match(RINGS[length], model=model))
     monkeypatch.setattr(screening, "FEWEST", 10**9)

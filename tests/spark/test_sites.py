@@ -183,7 +183,7 @@ def test_all_tasks_share_one_search_from_the_match_graph(on_spark, sent, monkeyp
         sent.clear()
         with on_spark(sparse_world(1, 400), 2, gather_limit=0) as graph:
             tasks = sum(each["tasks"] for each in graph.match("(a)-->(b)").manifest["sites"])
-        return tasks, len(rows_of(sent, "behind"))
+        return tasks, len(list(rows_of(sent, "behind")))
 
     monkeypatch.setattr(assigning, "_FEWEST_CENTERS", 1)
     (few, rows), (many, same_rows) = searched(2), searched(100)

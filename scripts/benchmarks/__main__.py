@@ -3,7 +3,19 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import commands, finding, first_run, formats, in_memory, partitioning, rivals, scale, shapes, sites
+from benchmarks import (
+    cluster_model,
+    commands,
+    finding,
+    first_run,
+    formats,
+    in_memory,
+    partitioning,
+    rivals,
+    scale,
+    shapes,
+    sites,
+)
 from benchmarks.harness import Bench
 
 PARTS = {
@@ -16,6 +28,7 @@ PARTS = {
     "formats": formats.run,
     "partitioners": partitioning.run,
     "shapes": shapes.run,
+    "model": cluster_model.run,
     "sites": sites.run,
     "scale": scale.run,
 }

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING
 
 from strongsim import progress
 from strongsim.api.choosing import EngineChoice
-from strongsim.errors import InputError, printable
 from strongsim.folders.files import LocalFiles
 from strongsim.folders.publishing import publishing
 from strongsim.inputs import Sources, building
 from strongsim.machine import interruptibly
 from strongsim.spark.runtime.failures import failures_explained
-from strongsim.store.fragments import Store, write_tables
+from strongsim.store.fragments import PARTITIONED_BY, Store
+from strongsim.store.splitting import Splitting
+from strongsim.store.writing import rewrite, write_tables
 
 if TYPE_CHECKING:
     from strongsim.spark.runtime.workspace import Workspace
@@ -20,33 +21,50 @@ _INPUT_BYTES_A_ROW = 8  # turns the gather limit into the size of input that the
 
 
 def write_store(choice: EngineChoice, overwrite: bool) -> Store:
-    """Publishes the store at the choice's output."""
+    """Publishes the store at the choice's output. It may be made of files, or of another store."""
     output, splitting = choice.output, choice.settings.splitting
     assert output is not None
     choice.access.check_output(output, "store", overwrite)
-    sources = choice.origin.look(choice.access)
-    if isinstance(sources, Store):
-        raise InputError(f"{printable(choice.origin.whole)} is a store already. Import from the files it was made of.")
+    found = choice.origin.look(choice.access)
     if splitting.needs_spark:
         choice.require_spark(f"{splitting.method.replace('-', ' ')} runs on Spark")
-    choice.settle(sources)
-    files = choice.access.files_for(output)
-    with failures_explained(output), publishing(files, output, "store", overwrite) as draft:
-        store = import_into(draft.folder, sources, choice, choice.workspace)
+    choice.settle(found)
+    files, tables = choice.access.files_for(output), list(PARTITIONED_BY)
+    with failures_explained(output), publishing(files, output, "store", overwrite, tables) as draft:
+        if isinstance(found, Store):
+            store = _rewrite(found, draft.folder, choice)
+        else:
+            store = import_into(draft.folder, found, choice, choice.workspace, with_incoming=True)
         manifest = store.manifest()
-        draft.finish(manifest, rows=manifest["counts"])
+        draft.finish(manifest, rows=manifest["counts"] | {"incoming": store.catalog.edge_count})
     return store
 
 
-def import_into(folder: str, sources: Sources, choice: EngineChoice, workspace: Callable[[], "Workspace"]) -> Store:
+def import_into(
+    folder: str, sources: Sources, choice: EngineChoice, workspace: Callable[[], "Workspace"], with_incoming: bool
+) -> Store:
     """Writes a store's tables. Even on Spark, this process does it where the input is small and the folder is here."""
     progress.begin("import")
     splitting = choice.settings.splitting
     small = sources.size < _INPUT_BYTES_A_ROW * choice.settings.gather_limit and not sources.needs_spark
     here = isinstance(choice.access.files_for(folder), LocalFiles)
     if not choice.on_spark or (small and here and not splitting.needs_spark):
-        return write_tables(folder, interruptibly(lambda: building.build(sources)), splitting)
+        return write_tables(folder, interruptibly(lambda: building.build(sources)), splitting, with_incoming)
 
     from strongsim.spark.importing.building import build
 
-    return build(workspace(), sources, folder, splitting)
+    return build(workspace(), sources, folder, splitting, with_incoming)
+
+
+def _rewrite(store: Store, folder: str, choice: EngineChoice) -> Store:
+    """The store's fragments stay, unless the user has named a partitioner or a number of them."""
+    progress.begin("import")
+    splitting = None if choice.settings.splitting == Splitting() else choice.settings.splitting
+    if not choice.on_spark:
+        return rewrite(store, folder, splitting)
+
+    from strongsim.spark.importing import building
+    from strongsim.spark.query.scans import StoreScans
+
+    stored = StoreScans(work := choice.workspace(), store)
+    return building.rewrite(work, store, stored.table("nodes"), stored.table("edges"), folder, splitting)

@@ -109,6 +109,7 @@ def _spark_engine(choice: EngineChoice, found: Store | Sources) -> FindingEngine
     with failures_explained():
         work = choice.workspace()
         if isinstance(store := found, Sources):
-            store = import_into(folder := work.new_folder("graph"), store, choice, lambda: work)
+            # For a graph that is not kept, sorting the edges a second time would cost more than it saves.
+            store = import_into(folder := work.new_folder("graph"), store, choice, lambda: work, with_incoming=False)
             store = replace(store, files=tuple(contents(work.files, folder)))
         return SparkEngine(work, store, choice.settings.task_limit)

@@ -13,12 +13,12 @@ from strongsim import progress
 from strongsim.errors import file_damaged, file_gone
 
 
-def part_name(number: int, write: str | None = None) -> str:
-    """A file name that no other write uses, so that whoever has opened a folder never reads its successor's rows.
+def part_name(number: int) -> str:
+    """Names a file as no other write does, so that whoever has opened a folder never reads its successor's rows.
 
-    Files sort by their numbers. Tasks that may run twice pass the id of their `write`, and so agree on a name.
+    Files sort by their numbers.
     """
-    return f"part-{number:08}-{write or uuid.uuid4().hex}.parquet"
+    return f"part-{number:08}-{uuid.uuid4().hex}.parquet"
 
 
 @contextmanager

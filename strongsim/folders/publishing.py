@@ -17,7 +17,7 @@ from strongsim.errors import InputError, file_gone, listing, printable, writing_
 from strongsim.folders.files import Files, LocalFiles, is_local, local_path
 from strongsim.folders.staging import CLAIMS, Stage, duplicate, not_shared, stage_for
 
-FORMAT_VERSION = 1
+FORMAT_VERSIONS = {"store": 2, "graph": 1, "result": 1}
 MANIFEST = "manifest.json"
 TABLES = {
     "store": ("nodes", "edges"),
@@ -28,7 +28,7 @@ TABLES = {
 _LOOKS = 5  # at a folder that is being replaced
 # Ours in any store or result, though no manifest lists them: Spark's mark on a whole table, and a run's claim.
 _MARKS = re.compile(rf"[^/]+/_SUCCESS|{CLAIMS}/claims/[0-9a-f]{{32}}")
-_FOLDERS = re.compile(rf"(nodes|edges)/fragment=\d+|{CLAIMS}(/claims)?")
+_FOLDERS = re.compile(rf"(nodes|edges)/fragment=\d+|incoming/dst_fragment=\d+|{CLAIMS}(/claims)?")
 
 
 def check_output(files: Files, path: str, kind: str, overwrite: bool, inputs: Sequence[str] = ()) -> None:
@@ -59,7 +59,7 @@ class Draft:
         for table, expected in rows.items():
             if (found := self._files.count_rows(f"{self.folder}/{table}")) != expected:
                 raise rows_lost(self._path, table, expected, found)
-        header: dict[str, Any] = {"format": f"strongsim-{self._kind}", "format_version": FORMAT_VERSION}
+        header: dict[str, Any] = {"format": f"strongsim-{self._kind}", "format_version": FORMAT_VERSIONS[self._kind]}
         header |= {"tables": list(self._tables)} if self._tables else {}
         whole = header | manifest | header | {"files": contents(self._files, self.folder)}
         self._files.write(f"{self.folder}/{MANIFEST}", json.dumps(whole, indent=1).encode())
@@ -127,9 +127,9 @@ def _checked(files: Files, path: str, kind: str, manifest: dict[str, Any]) -> di
     if manifest.get("format") != f"strongsim-{kind}":
         raise InputError(f"{shown} is not a strongsim {kind}: {_what_else(files, path, manifest)}.")
     version, listed = manifest.get("format_version"), manifest.get("files")
-    if isinstance(version, int) and version > FORMAT_VERSION:
+    if isinstance(version, int) and version > (latest := FORMAT_VERSIONS[kind]):
         raise InputError(
-            f"{shown} has format version {version}, and this strongsim reads up to {FORMAT_VERSION}. Upgrade strongsim."
+            f"{shown} has format version {version}, and this strongsim reads up to {latest}. Upgrade strongsim."
         )
     damaged, remedy = f"The {kind} {shown} is damaged", "Restore it or write it again."
     if not isinstance(version, int) or not isinstance(listed, dict):

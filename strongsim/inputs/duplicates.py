@@ -13,9 +13,7 @@ from strongsim.inputs.pieces import IS_REVERSE
 from strongsim.inputs.schema import Schema
 from strongsim.inputs.tally import Tally
 from strongsim.kernels.sorting import order_by
-from strongsim.store.catalog import NO_TYPE
-
-EDGE_ORDER = ("src_label_set", "dst_label_set", "src", "dst", "type")
+from strongsim.store.catalog import EDGE_ORDER, NO_TYPE
 
 
 class Duplicates(NamedTuple):

@@ -1,6 +1,6 @@
 """Sorting and numbering in linear time, for keys that are small integers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -8,16 +8,29 @@ from strongsim.kernels.jit import AHEAD, bare_kernel, bit, bit_count, coming, ke
 
 
 def order_by(*keys: np.ndarray, after_each: Callable[[], None] = lambda: None) -> np.ndarray:
-    """The stable order that sorts rows by int32 keys, the first being the most significant."""
+    """The stable order that sorts rows by int32 keys, the first being the most significant.
+
+    >>> order_by(np.array([1, 0, 1, 1]), np.array([2**31 - 1, 7, 70_000, -5])).tolist()
+    [1, 3, 2, 0]
+    """
     order = np.arange(len(keys[0]), dtype=np.int32 if len(keys[0]) < 2**31 else np.int64)
     for key in reversed(keys):
-        key = np.require(key, np.int32, ["C", "W"])
-        if len(key) and (low := int(key.min())) < (high := int(key.max())):
+        for digits, low, high in _digits(np.require(key, np.int32, ["C", "W"])):
             earlier, order = order, np.empty_like(order)
-            _reorder(key, low, np.zeros(high - low + 2, np.int64), earlier, order)
+            _reorder(digits, low, np.zeros(high - low + 2, np.int64), earlier, order)
             del earlier
         after_each()
     return order
+
+
+def _digits(key: np.ndarray) -> Iterator[tuple[np.ndarray, int, int]]:
+    """The key with its bounds, or its lower and upper half if it has many more possible values than there are rows."""
+    low, high = (int(key.min()), int(key.max())) if len(key) else (0, 0)
+    if high - low > max(4 * len(key), 1 << 17):
+        yield key & 0xFFFF, 0, 0xFFFF
+        yield key >> 16, low >> 16, high >> 16
+    elif low < high:
+        yield key, low, high
 
 
 @bare_kernel

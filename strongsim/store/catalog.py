@@ -24,6 +24,7 @@ _MOST_PREFIXES = 100  # a graph with more labels was hardly given as one table f
 # Property columns follow these. All but `id` are int32.
 NODE_COLUMNS = ("node", "id", "label_set")
 EDGE_COLUMNS = ("src", "dst", "src_label_set", "dst_label_set", "type")
+EDGE_ORDER = ("src_label_set", "dst_label_set", "src", "dst", "type")
 
 _ARROW_TYPES = {
     "integer": pa.int64(),

@@ -1,26 +1,26 @@
-"""The store: a graph's two tables as Parquet, partitioned by fragment, with its catalog in the manifest."""
+"""The store: a graph's tables as Parquet, partitioned by fragment, with its catalog in the manifest.
 
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+An edge lies with its source in `edges`. From format 2 on, `incoming` lists it again with its target.
+"""
+
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from strongsim import progress
 from strongsim.folders.files import local_path
-from strongsim.folders.parquet import open_parquet, part_name
+from strongsim.folders.parquet import open_parquet
 from strongsim.folders.publishing import parts_of
 from strongsim.machine import side_by_side
 from strongsim.store.catalog import Catalog, Tables
-from strongsim.store.long_text import rows_within, widened
-from strongsim.store.splitting import Splitting
+from strongsim.store.long_text import widened
 
-# Small groups, so that the statistics of the sorted label columns let a query skip most of a file.
-ROW_GROUP = 1 << 17
-_GROUP_BYTES = 32 << 20  # where rows are wide, since a Spark task holds a whole group in memory
+# For each table, the node with which a row lies, and the column of that node's fragment, which names the sub-folders.
+PARTITIONED_BY = {"nodes": ("node", "fragment"), "edges": ("src", "fragment"), "incoming": ("dst", "dst_fragment")}
+INCOMING_COLUMNS = ("src", "dst", "dst_label_set", "type", "fragment", "dst_fragment")  # they mean the same in `edges`
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Layout:
     edges: list[int]
     cut_edges: int
     boundary_nodes: int
+    incoming: list[int] = field(default_factory=list)  # format 1 has none
 
     @property
     def balance(self) -> float:
@@ -49,9 +50,13 @@ class Store:
         catalog, layout = Catalog.from_json(manifest["catalog"], manifest.get("hints")), Layout(**manifest["layout"])
         return cls(folder, catalog, manifest["partitioner"], layout, tuple(manifest["files"]))
 
+    @property
+    def has_incoming(self) -> bool:
+        return any(name.startswith("incoming/") for name in self.files)
+
     def parts(self, table: str, fragment: int | None = None) -> list[str]:
         """A table's files, or one fragment's, by their paths within the folder."""
-        return parts_of(self.files, table if fragment is None else f"{table}/fragment={fragment}")
+        return parts_of(self.files, table if fragment is None else f"{table}/{PARTITIONED_BY[table][1]}={fragment}")
 
     def manifest(self) -> dict[str, Any]:
         return {
@@ -62,35 +67,6 @@ class Store:
             "catalog": self.catalog.to_json(),
             "hints": asdict(self.catalog.hints),
         }
-
-
-def write_tables(folder: str, tables: Tables, splitting: Splitting) -> Store:
-    """Splits the graph, and writes it on this machine. An edge is stored with its source."""
-    progress.begin("split")
-    partitioner, asked = splitting.partitioner(tables.catalog.node_properties), splitting.fragments(len(tables.edges))
-    fragment = partitioner.split(tables.nodes, tables.edges, asked)
-    fragments = partitioner.fragment_count(asked, int(fragment.max(initial=0)))
-    src, dst = tables.edges["src"].to_numpy(), tables.edges["dst"].to_numpy()
-    here, there = fragment[src], fragment[dst]
-    cut = here != there
-    on_boundary = np.zeros(len(fragment), bool)
-    on_boundary[src[cut]] = on_boundary[dst[cut]] = True
-    edges = tables.edges.add_column(5, "dst_fragment", pa.array(there, pa.int32()))
-    progress.begin("store", len(tables.nodes) + len(edges))
-    node_sizes = _write_fragments(local_path(folder) / "nodes", tables.nodes, fragment, fragments)
-    edge_sizes = _write_fragments(local_path(folder) / "edges", edges, here, fragments)
-    layout = Layout(node_sizes, edge_sizes, int(cut.sum()), int(on_boundary.sum()))
-    return Store(folder, tables.catalog, splitting.method, layout)
-
-
-def write_part(path: Path, schema: pa.Schema, rows: Iterable[pa.Table]) -> None:
-    """One file of a fragment."""
-    repetitive = [name for name in schema.names if name not in ("node", "id", "src", "dst")]
-    options = {"use_dictionary": repetitive, "write_page_index": True, "write_page_checksum": True}
-    with open(path, "wb") as out, pq.ParquetWriter(out, schema, **options) as writer:
-        for some in rows:
-            writer.write_table(some, min(ROW_GROUP, rows_within(some, _GROUP_BYTES)))
-            progress.advance(len(some))
 
 
 def read_tables(store: Store) -> Tables:
@@ -114,17 +90,3 @@ def _read_file(path: Path, columns: list[str]) -> pa.Table:
         table = file.read(columns)
     progress.advance(len(table))
     return table
-
-
-def _write_fragments(folder: Path, table: pa.Table, fragment: np.ndarray, fragments: int) -> list[int]:
-    sizes = np.bincount(fragment, minlength=fragments)
-    rows = np.split(np.argsort(fragment.astype(np.min_scalar_type(fragments)), kind="stable"), np.cumsum(sizes)[:-1])
-    table, step = table.combine_chunks(), min(ROW_GROUP, rows_within(table, _GROUP_BYTES))
-
-    def write(k: int) -> None:
-        (folder / f"fragment={k}").mkdir(parents=True)
-        groups = (table.take(rows[k][first : first + step]) for first in range(0, max(sizes[k], 1), step))
-        write_part(folder / f"fragment={k}" / part_name(0), table.schema, groups)
-
-    side_by_side(write, range(fragments))
-    return sizes.tolist()

@@ -12,7 +12,7 @@ from strongsim.folders.files import local_path
 from strongsim.folders.parquet import open_parquet
 from strongsim.folders.staging import not_shared
 from strongsim.meaning.surveying import survey
-from strongsim.store.fragments import Store
+from strongsim.store.fragments import PARTITIONED_BY, Store
 
 Choice = Mapping[str, pa.Array]  # for some columns, the values that each may have
 
@@ -21,7 +21,7 @@ _GROUPS = 8  # row groups that are read at a time
 
 @dataclass(frozen=True)
 class Scan:
-    """Some columns of the rows that meet any of the choices. `fragment` is a column too."""
+    """Some columns of the rows that meet any of the choices. The one that names the sub-folders is a column too."""
 
     table: str
     columns: Sequence[str]
@@ -34,14 +34,14 @@ def codes(values: Sequence[int] | np.ndarray) -> pa.Array:
 
 
 def scan_fragment(store: Store, scan: Scan, fragment: int) -> Iterator[pa.Table]:
-    folder = local_path(store.folder)
+    folder, own_column = local_path(store.folder), PARTITIONED_BY[scan.table][1]
     for part in store.parts(scan.table, fragment):
         if not (folder / scan.table).exists():
             raise not_shared(store.folder, "It was removed after it was opened, or this machine does not see it")
         with open_parquet(folder / part) as file:
-            for rows in _scan_file(file, scan):
+            for rows in _scan_file(file, scan, own_column):
                 own = pa.array(np.full(len(rows), fragment, np.int32))
-                yield rows.append_column("fragment", own).select(list(scan.columns))
+                yield rows.append_column(own_column, own).select(list(scan.columns))
 
 
 def survey_store(store: Store, table: str, column: str, date_format: str | None) -> pa.Table:
@@ -50,9 +50,9 @@ def survey_store(store: Store, table: str, column: str, date_format: str | None)
     return survey((rows[column] for rows in parts), date_format)
 
 
-def _scan_file(file: pq.ParquetFile, scan: Scan) -> Iterator[pa.Table]:
+def _scan_file(file: pq.ParquetFile, scan: Scan, unstored: str) -> Iterator[pa.Table]:
     tested = [column for choice in scan.choices for column in choice]
-    columns = [column for column in dict.fromkeys([*scan.columns, *tested]) if column != "fragment"]
+    columns = [column for column in dict.fromkeys([*scan.columns, *tested]) if column != unstored]
     possible = np.array([_possible_groups(file, choice) for choice in scan.choices], bool, ndmin=2)
     groups = np.flatnonzero(possible.any(axis=0))
     for first in range(0, len(groups), _GROUPS):

@@ -7,7 +7,6 @@ import shlex
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
 from pathlib import Path
 
 import faults
@@ -18,7 +17,6 @@ import strongsim
 from strongsim.cli import main
 from strongsim.folders.files import LocalFiles, local_path
 from strongsim.folders.publishing import check_output, read_manifest
-from strongsim.spark.runtime.attempts import task_files
 
 # Replaces a result, and gets a signal just before its n-th call on the file system.
 WRITER = """
@@ -137,19 +135,10 @@ def test_a_result_whose_rows_do_not_reach_the_driver_is_not_published(spark, los
     assert os.listdir(tmp_path) == ["first"]
 
 
-@pytest.mark.parametrize("table", ["nodes", "edges"])
-def test_a_store_that_loses_a_fragment_on_the_way_is_not_published(spark, lose, monkeypatch, tmp_path, capsys, table):
+@pytest.mark.parametrize("table", ["nodes", "edges", "incoming"])
+def test_a_store_that_loses_a_fragment_on_the_way_is_not_published(spark, lose, tmp_path, capsys, table):
     (tmp_path / "edges.csv").write_text("src,dst\n" + "".join(f"{n},{n + 1}\n" for n in range(20)))
     lose("parquet", table)
-    if table == "edges":  # which tasks write by themselves
-
-        @contextmanager
-        def losing(folder):
-            with task_files(folder) as files:
-                yield files
-            next(files.folder.glob("edges/*/part-*")).unlink()
-
-        monkeypatch.setattr("strongsim.spark.importing.edges.task_files", losing)
     given = ["--edges", str(tmp_path / "edges.csv"), "--gather-limit", "0", "--engine", "spark"]
     assert main(["import", *given, "--output", str(tmp_path / "store")]) == 2
     assert f"rows of {table} were written" in capsys.readouterr().err

@@ -25,7 +25,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
 
 
 def rows_of(store):
-    return [sorted(pq.read_table(store / table).to_pylist(), key=str) for table in ("nodes", "edges")]
+    return [sorted(pq.read_table(store / table).to_pylist(), key=str) for table in ("nodes", "edges", "incoming")]
 
 
 @pytest.fixture

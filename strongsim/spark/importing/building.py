@@ -3,8 +3,6 @@
 from contextlib import closing
 from functools import partial
 
-import numpy as np
-import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -12,30 +10,56 @@ from partitioners import Partitioner
 from strongsim.errors import check_count
 from strongsim.folders.publishing import rows_lost
 from strongsim.inputs import Sources, building
-from strongsim.inputs.duplicates import EDGE_ORDER
 from strongsim.inputs.missing_ids import read_rightly
 from strongsim.inputs.schema import Schema
+from strongsim.spark.importing.counting import count_edges
 from strongsim.spark.importing.edges import write_edges
 from strongsim.spark.importing.ends import Ends
 from strongsim.spark.importing.numbering import distinct_nodes, numbered, tasks_to_hold
 from strongsim.spark.importing.reading import read_pieces
-from strongsim.spark.importing.writing import written
+from strongsim.spark.importing.writing import in_ranges, write_incoming, written
 from strongsim.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.spark.runtime.workspace import Workspace
-from strongsim.store.catalog import EDGE_COLUMNS, Catalog
+from strongsim.store.catalog import EDGE_ORDER, Catalog
 from strongsim.store.fragments import Layout, Store
 from strongsim.store.splitting import Splitting
+from strongsim.store.writing import layout_of, with_fragments
+
+_Written = tuple[DataFrame, Catalog, Layout]  # the frame has the edges as they read back
 
 
-def build(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> Store:
-    """Writes `folder`/nodes and `folder`/edges. A fragment without rows has no files."""
+def build(work: Workspace, sources: Sources, folder: str, splitting: Splitting, with_incoming: bool) -> Store:
+    """Writes the tables into `folder`. A fragment without rows has no files."""
     is_small = not sources.needs_spark and sources.size < 2 * work.gather_limit
     with closing(work.child()) as scratch:
-        catalog, layout = (_from_driver if is_small else _in_parallel)(scratch, sources, folder, splitting)
+        edges, catalog, layout = (_from_driver if is_small else _in_parallel)(scratch, sources, folder, splitting)
+    if with_incoming:
+        write_incoming(edges, catalog.edge_count, folder, work.parallelism)
     return Store(folder, catalog, splitting.method, layout)
 
 
-def _in_parallel(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> tuple[Catalog, Layout]:
+def rewrite(
+    work: Workspace, store: Store, nodes: DataFrame, edges: DataFrame, folder: str, splitting: Splitting | None
+) -> Store:
+    """Writes the rows of a store anew, in today's format. Without a `splitting`, each node stays in its fragment."""
+    catalog, sizes, cores = store.catalog, store.layout.nodes, work.parallelism
+    if splitting:
+        partitioner, asked = splitting.partitioner(catalog.node_properties), splitting.fragments(catalog.edge_count)
+        nodes = partitioner.split_frames(nodes.drop("fragment"), edges.select("src", "dst"), asked)
+    nodes = written(in_ranges(nodes, catalog.node_count, "nodes", cores).sortWithinPartitions("node"), folder, "nodes")
+    if splitting:
+        sizes, columns = _node_sizes(_counts(nodes), partitioner, asked), [f"`{each}`" for each in edges.columns]
+        for end, fragment in ("src", "fragment"), ("dst", "dst_fragment"):
+            edges = edges.drop(fragment).join(nodes.select("node", "fragment").toDF(end, fragment), end)
+        edges = edges.select(*columns)
+    edges = in_ranges(edges, catalog.edge_count, "edges", cores).sortWithinPartitions(*EDGE_ORDER)
+    edges = written(edges, folder, "edges")
+    write_incoming(edges, catalog.edge_count, folder, cores)
+    layout = count_edges(edges, sizes, len(catalog.types)).layout
+    return Store(folder, catalog, splitting.method if splitting else store.partitioner, layout)
+
+
+def _in_parallel(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> _Written:
     pieces, profile = read_rightly(sources, partial(read_pieces, work))
     schema = Schema.of(profile, sources.reading)
     partitioner = splitting.partitioner(list(schema.properties["nodes"]))
@@ -47,38 +71,38 @@ def _in_parallel(work: Workspace, sources: Sources, folder: str, splitting: Spli
     fragments = splitting.fragments(edge_rows)
     nodes = partitioner.split_frames(nodes, links.select("src", "dst"), fragments)
     tasks = max(tasks_to_hold(sum(sizes.values()), profile, "nodes"), min(fragments, work.parallelism))
-    nodes = written(nodes.repartition(tasks, "fragment"), f"{folder}/nodes", ("node",))
-    node_sizes = _node_sizes(dict(map(tuple, nodes.groupBy("fragment").count().collect())), partitioner, fragments)
+    nodes = written(nodes.repartition(tasks, "fragment").sortWithinPartitions("node"), folder, "nodes")
+    node_sizes = _node_sizes(_counts(nodes), partitioner, fragments)
     if sum(node_sizes) != sum(sizes.values()):
         raise rows_lost(folder, "nodes", sum(sizes.values()), sum(node_sizes))
 
-    edges = write_edges(work, ends, nodes, profile, len(node_sizes), folder)
-    check_count("edges and collapsed rows", sum(edges.by_fragment) + edges.duplicates.collapsed, edge_rows)
-    edges.duplicates.note(profile.tally, partial(_ids, nodes))
-    layout = Layout(node_sizes, edges.by_fragment, edges.cut, edges.boundary_nodes)
-    return schema.catalog(sizes, edges.by_type, edges.label_pairs, profile), layout
+    edges, sent, duplicates = write_edges(ends, nodes, profile, len(node_sizes), folder)
+    layout, by_type, label_pairs = count_edges(edges, node_sizes, len(schema.types))
+    if sum(layout.edges) != sent:
+        raise rows_lost(folder, "edges", sent, sum(layout.edges))
+    check_count("edges and collapsed rows", sent + duplicates.collapsed, edge_rows)
+    duplicates.note(profile.tally, partial(_ids, nodes))
+    return edges, schema.catalog(sizes, by_type, label_pairs, profile), layout
 
 
-def _from_driver(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> tuple[Catalog, Layout]:
+def _from_driver(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> _Written:
     """A few megabytes are read sooner than Spark starts the twenty jobs that it would take."""
     nodes, edges, catalog = building.build(sources)
-    partitioner = splitting.partitioner(catalog.node_properties)
-    fragments = splitting.fragments(len(edges))
+    partitioner, asked = splitting.partitioner(catalog.node_properties), splitting.fragments(len(edges))
     links = from_arrow(work.spark, edges.select(["src", "dst"]))
-    split = partitioner.split_frames(from_arrow(work.spark, nodes), links, fragments)
-    placed = to_arrow(written(split.repartition(1), f"{folder}/nodes", ("node",)).select("node", "fragment"))
+    split = partitioner.split_frames(from_arrow(work.spark, nodes), links, asked)
+    split = written(split.repartition(1).sortWithinPartitions("node"), folder, "nodes")
+    placed = to_arrow(split.select("node", "fragment"))
     if len(placed) != len(nodes):
         raise rows_lost(folder, "nodes", len(nodes), len(placed))
     fragment = placed.sort_by("node")["fragment"].to_numpy()
-    node_sizes = _node_sizes(dict(enumerate(np.bincount(fragment).tolist())), partitioner, fragments)
+    fragments = partitioner.fragment_count(asked, int(fragment.max(initial=0)))
+    stored = written(from_arrow(work.spark, with_fragments(edges, fragment)).coalesce(1), folder, "edges")
+    return stored, catalog, layout_of(fragment, fragments, edges["src"].to_numpy(), edges["dst"].to_numpy())
 
-    src, dst = edges["src"].to_numpy(), edges["dst"].to_numpy()
-    edges = edges.add_column(len(EDGE_COLUMNS), "dst_fragment", pa.array(fragment[dst]))
-    edges = edges.append_column("fragment", pa.array(fragment[src]))
-    written(from_arrow(work.spark, edges).coalesce(1), f"{folder}/edges", EDGE_ORDER)
-    is_cut = fragment[src] != fragment[dst]
-    edge_sizes = np.bincount(fragment[src], minlength=len(node_sizes)).tolist()
-    return catalog, Layout(node_sizes, edge_sizes, int(is_cut.sum()), len(np.union1d(src[is_cut], dst[is_cut])))
+
+def _counts(nodes: DataFrame) -> dict[int, int]:
+    return dict(map(tuple, nodes.groupBy("fragment").count().collect()))
 
 
 def _ids(nodes: DataFrame, numbers: list[int]) -> dict[int, object]:

@@ -14,12 +14,12 @@ from strongsim.inputs.pieces import Profile
 from strongsim.inputs.schema import Schema
 from strongsim.inputs.tally import EXAMPLES
 from strongsim.spark.importing.ends import Ends, mapped
+from strongsim.spark.importing.writing import TASK_ROWS
 from strongsim.spark.runtime.frames import Batches
 from strongsim.spark.runtime.transfer import from_arrow, unpack
 from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.catalog import MAX_LABEL_SETS
 
-TASK_ROWS = 4_000_000  # what one task holds in memory, if rows are narrow
 _ROW_BYTES = 32
 _LOOKUP_BYTES = 20  # for each node, beside the letters of an id that is text
 

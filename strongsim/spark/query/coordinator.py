@@ -18,7 +18,7 @@ from strongsim.spark.runtime.frames import Batches, in_tables
 from strongsim.spark.runtime.messages import Handler, Inbox, Message, MessageType, rows_by_address
 from strongsim.spark.runtime.supersteps import RECEIVED, SENT, Reader, Superstep
 from strongsim.spark.runtime.workspace import Workspace
-from strongsim.store.fragments import Store
+from strongsim.store.fragments import PARTITIONED_BY, Store
 from strongsim.store.scanning import Scan
 
 RowHandler = Callable[[int, pa.Table], Iterable[Message]]  # what a partition sends for some of its stored rows
@@ -85,13 +85,13 @@ class Coordinator:
         return Spread(addresses or partitions, min(addresses or partitions, tasks))
 
     def scan(self, step: str, scan: Scan, handle: RowHandler) -> Messages:
-        """Plans the messages that the partitions send for their rows of the store. An edge goes with its source."""
-        key, partitioning = "node" if scan.table == "nodes" else "src", self.sites.partitioning
-        scan, superstep = replace(scan, columns=list(dict.fromkeys([*scan.columns, key, "fragment"]))), self._next(step)
+        """Plans the messages that the partitions send for their rows of the store."""
+        (node, fragment), partitioning = PARTITIONED_BY[scan.table], self.sites.partitioning
+        scan, superstep = replace(scan, columns=list(dict.fromkeys([*scan.columns, node, fragment]))), self._next(step)
 
         def outboxes(batches: Batches) -> Iterator[tuple[int, Iterable[Message]]]:
             for rows in in_tables(batches, _SCANNED_BYTES):
-                for here, own in rows_by_address(partitioning.of(rows[key].to_numpy(), rows["fragment"].to_numpy())):
+                for here, own in rows_by_address(partitioning.of(rows[node].to_numpy(), rows[fragment].to_numpy())):
                     yield here, handle(here, rows if len(own) == len(rows) else rows.take(own))
 
         return self.exchange.scan(partial(self.sites.stored.frame, scan), lambda rows: superstep.scan(outboxes(rows)))

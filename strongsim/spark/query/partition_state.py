@@ -12,7 +12,9 @@ from strongsim.kernels.partitions import recipients
 from strongsim.kernels.simulation import simulate
 from strongsim.kernels.sorting import neighbour_lists, positions
 from strongsim.matching.arrays import distinct, numbers
+from strongsim.spark.query.coordinator import Coordinator
 from strongsim.spark.query.partitioning import Partitioning
+from strongsim.spark.runtime.exchange import Messages
 from strongsim.spark.runtime.messages import Inbox, Message, MessageType
 from strongsim.store.scanning import Scan
 
@@ -143,9 +145,23 @@ def edge_ends(partitioning: Partitioning, rows: pa.Table) -> tuple[np.ndarray, n
     return src, dst, partitioning.of(dst, fragment)
 
 
-def edges_to_both_ends(partitioning: Partitioning, here: int, rows: pa.Table) -> Iterator[Message]:
-    """A store has no incoming edges, so each cut edge is also sent to the partition of its target."""
-    src, dst, there = edge_ends(partitioning, rows)
-    yield EDGES.to(here, own=src, other=dst, partition=there)
-    cut = np.flatnonzero(there != here)
-    yield EDGES.to(there[cut], own=dst[cut], other=src[cut], partition=np.full(len(cut), here, np.int32))
+def graph_partitions(coordinator: Coordinator) -> Messages:
+    """Persists G. Each partition reads its own edges in both directions, unless the store has no incoming ones."""
+    partitioning, has_incoming = coordinator.sites.partitioning, coordinator.sites.stored.store.has_incoming
+
+    def outgoing(here: int, rows: pa.Table) -> Iterator[Message]:
+        src, dst, there = edge_ends(partitioning, rows)
+        yield EDGES.to(here, own=src, other=dst, partition=there)
+        if not has_incoming:
+            cut = there != here
+            yield EDGES.to(there[cut], own=dst[cut], other=src[cut], partition=np.full(cut.sum(), here))
+
+    def incoming(here: int, rows: pa.Table) -> Iterator[Message]:
+        src, dst = numbers(rows["src"]), numbers(rows["dst"])
+        cut = (there := partitioning.of(src, numbers(rows["fragment"]))) != here
+        yield EDGES.to(here, own=dst[cut], other=src[cut], partition=there[cut])
+
+    edges = coordinator.scan("measure", EDGE_ENDS, outgoing)
+    if has_incoming:
+        edges += coordinator.scan("measure", Scan("incoming", ["src", "fragment"]), incoming)
+    return coordinator.persist(edges)

@@ -15,11 +15,11 @@ class Partitioning:
 
     @classmethod
     def within(cls, limit: int, stored: StoreScans) -> "Partitioning":
-        """A partition holds its nodes' edges in both directions, and the manifest counts only those that go out."""
+        """A partition holds its nodes' edges in both directions. A store of format 1 counts only those that go out."""
         layout = stored.store.layout
         own = np.array(layout.nodes) + layout.edges
-        incoming = np.array(layout.edges) + layout.cut_edges  # at most
-        if (own + incoming).max() > limit:
+        incoming = np.array(layout.incoming or np.array(layout.edges) + layout.cut_edges)  # or at most
+        if not layout.incoming and (own + incoming).max() > limit:
             incoming = stored.incoming_edges()
         return cls(np.clip(-(-(own + incoming) // limit), 1, _MOST_SHARES).astype(np.int32))
 

@@ -5,7 +5,6 @@ The SQL here is made of our own column names and of integers. Users' text never 
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,7 @@ from strongsim.spark.runtime.parquet import read_parts
 from strongsim.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.catalog import Property
-from strongsim.store.fragments import Store
+from strongsim.store.fragments import INCOMING_COLUMNS, Store
 from strongsim.store.long_text import widened
 from strongsim.store.scanning import Scan, codes, scan_fragment, survey_store
 
@@ -38,15 +37,17 @@ class StoreScans:
         files = files_for(work.spark, store.folder)
         self.store, self.catalog = replace(store, folder=files.absolute(store.folder)), store.catalog
         self._work, self._is_here = work, isinstance(files, LocalFiles)
+        self._tables: dict[str, DataFrame] = {}
         self._scales: dict[tuple[str, str], pa.DataType] = {}
 
-    @cached_property
-    def nodes(self) -> DataFrame:
-        return self._table("nodes")
-
-    @cached_property
-    def edges(self) -> DataFrame:
-        return self._table("edges")
+    def table(self, name: str) -> DataFrame:
+        if name not in self._tables:
+            if sum(getattr(self.store.layout, name)):
+                schema = from_arrow_schema(self.schema(name), prefer_timestamp_ntz=True)
+                self._tables[name] = read_parts(self._work.spark, self.store.folder, self.store.parts(name), schema)
+            else:
+                self._tables[name] = from_arrow(self._work.spark, self.schema(name).empty_table())
+        return self._tables[name]
 
     def schema(self, table: str) -> pa.Schema:
         """With the types that the files have, of which the catalog knows only the kinds."""
@@ -56,7 +57,7 @@ class StoreScans:
 
     def frame(self, scan: Scan) -> DataFrame:
         """It is one scan, and no shuffle."""
-        rows, tests = self.nodes if scan.table == "nodes" else self.edges, list[str]()
+        rows, tests = self.table(scan.table), list[str]()
         for choice in scan.choices:
             parts = ["true"]
             for column, values in choice.items():
@@ -103,7 +104,7 @@ class StoreScans:
 
     def incoming_edges(self) -> np.ndarray:
         """For each fragment, how many edges lead to its nodes."""
-        counts = to_arrow(self.edges.groupBy("dst_fragment").count())
+        counts = to_arrow(self.table("edges").groupBy("dst_fragment").count())
         return np.bincount(counts["dst_fragment"], counts["count"], len(self.store.layout.nodes)).astype(np.int64)
 
     def nodes_where(self, column: str, values: Sequence[Any] | np.ndarray) -> pa.Table:
@@ -112,20 +113,30 @@ class StoreScans:
         return self.gather(scan).sort_by("node").combine_chunks()
 
     def edges_at(self, nodes: np.ndarray, columns: list[str], limit: int, both_ends: bool = False) -> pa.Table | None:
-        """The edges with an end among `nodes`, unless there are more than `limit`."""
-        src, dst = {"src": codes(nodes)}, {"dst": codes(nodes)}
-        found = self.gather(Scan("edges", columns, [src | dst] if both_ends else [src, dst]), limit)
+        """The edges with an end among `nodes`, unless there are more than `limit`. One with both may come twice."""
+        src, dst = self._at("src", nodes), self._at("dst", nodes)
+        scans = [Scan("edges", columns, [src | dst] if both_ends else [src, dst])]
+        if not both_ends and self.store.has_incoming and set(columns) <= set(INCOMING_COLUMNS):
+            scans = [Scan("edges", columns, [src]), Scan("incoming", columns, [dst])]
+        found = pa.concat_tables(self.gather(scan, limit) for scan in scans)
         return found if len(found) <= limit else None
+
+    def _at(self, end: str, nodes: np.ndarray) -> dict[str, pa.Array]:
+        """Their label sets are named too, since the files are sorted by those."""
+        sets = np.unique(np.searchsorted(self.catalog.first_node, nodes, side="right") - 1)
+        return {end: codes(nodes), **({f"{end}_label_set": codes(sets)} if len(sets) <= _LISTED["node"] else {})}
 
     def _is_skimmed(self, table: str) -> bool:
         return self._is_here and sum(getattr(self.store.layout, table)) <= _SKIMMED * self._work.gather_limit
 
     def _empty(self, name: str) -> pa.Table:
+        if name == "incoming":
+            return self._empty("edges").select(INCOMING_COLUMNS)
         empty = self.catalog.empty_table(name).append_column("fragment", codes([]))
         return empty.append_column("dst_fragment", codes([])) if name == "edges" else empty
 
     def _properties(self, table: str) -> list[Property]:
-        return self.catalog.node_properties if table == "nodes" else self.catalog.edge_properties
+        return {"nodes": self.catalog.node_properties, "edges": self.catalog.edge_properties}.get(table, [])
 
     def _stored_type(self, table: str, stored: Property) -> pa.DataType:
         """Only the files tell a decimal's scale. Timestamps have no zone there, whatever Spark is set to infer."""
@@ -135,12 +146,6 @@ class StoreScans:
                 self._scales[table, stored.column] = to_arrow_type(inferred[stored.column].dataType)
             return self._scales[table, stored.column]
         return pa.timestamp("us") if stored.kind == "timestamp" else stored.arrow_type
-
-    def _table(self, name: str) -> DataFrame:
-        if not sum(getattr(self.store.layout, name)):
-            return from_arrow(self._work.spark, self.schema(name).empty_table())
-        schema = from_arrow_schema(self.schema(name), prefer_timestamp_ntz=True)
-        return read_parts(self._work.spark, self.store.folder, self.store.parts(name), schema)
 
 
 def _any(tests: list[str]) -> str:

@@ -18,7 +18,7 @@ from strongsim.spark.query.coordinator import Coordinator, Sites
 from strongsim.spark.query.filtering import Filter
 from strongsim.spark.query.halos import HALO_EDGES, HALO_LINKS, HALO_NODES, Halos, StoredRows, grow_halos, regions
 from strongsim.spark.query.layers import WORD
-from strongsim.spark.query.partition_state import EDGE_ENDS, edges_to_both_ends
+from strongsim.spark.query.partition_state import graph_partitions
 from strongsim.spark.runtime.exchange import Messages
 from strongsim.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
 from strongsim.store.catalog import MAX_NODES
@@ -79,10 +79,7 @@ class Shipper:
         coordinator, stored = self._coordinator, [each.rows for each in self._attached]
         if not (tasks := assignment.first_tasks(self._sites, in_graph)):
             return
-        state = self._filtered.state
-        if in_graph:
-            edges = coordinator.scan("measure", EDGE_ENDS, partial(edges_to_both_ends, self._sites.partitioning))
-            state += coordinator.persist(edges)
+        state = self._filtered.state + (graph_partitions(coordinator) if in_graph else Messages())
         attached = coordinator.persist(
             *(coordinator.scan("ship", each.scan, each.to_itself) for each in self._attached)
         )

@@ -16,7 +16,9 @@ NO_SKIPPING = {"ignoreMissingFiles": "false", "ignoreCorruptFiles": "false"}
 # Dates before 1582 and times before 1900 stay as Arrow has them. Spark 3.5 would refuse them.
 READING = NO_SKIPPING | {"datetimeRebaseMode": "CORRECTED", "int96RebaseMode": "CORRECTED"}
 _VERIFYING = {"parquet.page.verify-checksum.enabled": "true"}
-_WRITING = ("spark.sql.parquet.datetimeRebaseModeInWrite", "spark.sql.parquet.int96RebaseModeInWrite")
+_PLAIN_CALENDAR = {f"spark.sql.parquet.{kind}RebaseModeInWrite": "CORRECTED" for kind in ("datetime", "int96")}
+# A task that may keep several files open does not first sort its rows by their sub-folders.
+_UNSORTED = {"spark.sql.maxConcurrentOutputFileWriters": "32"}
 
 # By default Parquet buffers a hundred rows before it looks at their size.
 FOR_LARGE_CELLS = {
@@ -46,7 +48,8 @@ def read_parts(
 def write_frame(frame: DataFrame, folder: str, options: Mapping[str, str] = {}, by: Sequence[str] = ()) -> None:
     """Adds files to the folder, in a sub-folder for each value of the columns `by`."""
     writer = frame.write.options(**options).mode("append")
-    with _plain_calendar(frame):
+    has_dates = any(kind.startswith(("date", "timestamp")) for _, kind in frame.dtypes)
+    with _settings(frame.sparkSession, (_PLAIN_CALENDAR if has_dates else {}) | (_UNSORTED if by else {})):
         (writer.partitionBy(*by) if by else writer).parquet(folder)
 
 
@@ -56,14 +59,13 @@ def count_rows(spark: SparkSession, files: Files, folder: str) -> int:
 
 
 @contextmanager
-def _plain_calendar(frame: DataFrame) -> Iterator[None]:
-    """A writer has no option for this, so the session's settings change while it runs."""
-    conf = frame.sparkSession.conf
-    has_dates = any(kind.startswith(("date", "timestamp")) for _, kind in frame.dtypes)
-    earlier = {key: conf.get(key, None) for key in _WRITING if has_dates and conf.get(key) != "CORRECTED"}
+def _settings(spark: SparkSession, wanted: Mapping[str, str]) -> Iterator[None]:
+    """A writer has no options for these, so the session's settings change while it runs."""
+    conf = spark.conf
+    earlier = {key: conf.get(key, None) for key, value in wanted.items() if conf.get(key) != value}
     try:
         for key in earlier:
-            conf.set(key, "CORRECTED")
+            conf.set(key, wanted[key])
         yield
     finally:
         for key, value in earlier.items():

@@ -1,0 +1,93 @@
+"""Splits a graph that is in memory, and writes its store on this machine."""
+
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from strongsim import progress
+from strongsim.folders.files import local_path
+from strongsim.folders.parquet import part_name
+from strongsim.kernels.sorting import order_by
+from strongsim.machine import side_by_side
+from strongsim.store.catalog import EDGE_COLUMNS, EDGE_ORDER, Tables
+from strongsim.store.fragments import INCOMING_COLUMNS, PARTITIONED_BY, Layout, Store, read_tables
+from strongsim.store.long_text import rows_within
+from strongsim.store.scanning import Scan, scan_fragment
+from strongsim.store.splitting import Splitting
+
+# Small groups, so that the statistics of the sorted label columns let a query skip most of a file.
+_ROW_GROUP = 1 << 17
+_GROUP_BYTES = 32 << 20  # where rows are wide, since a Spark task holds a whole group in memory
+
+
+def write_tables(folder: str, tables: Tables, splitting: Splitting, with_incoming: bool) -> Store:
+    progress.begin("split")
+    partitioner, asked = splitting.partitioner(tables.catalog.node_properties), splitting.fragments(len(tables.edges))
+    fragment = partitioner.split(tables.nodes, tables.edges, asked)
+    fragments = partitioner.fragment_count(asked, int(fragment.max(initial=0)))
+    layout = _write(local_path(folder), tables, fragment, fragments, with_incoming)
+    return Store(folder, tables.catalog, splitting.method, layout)
+
+
+def rewrite(store: Store, folder: str, splitting: Splitting | None) -> Store:
+    """Writes a store anew, in today's format. Without a `splitting`, each node stays in its fragment."""
+    progress.begin("load")
+    nodes, edges, catalog = read_tables(store)
+    edges = edges.take(order_by(*(edges[key].to_numpy() for key in EDGE_ORDER)))
+    if splitting:
+        return write_tables(folder, Tables(nodes, edges, catalog), splitting, with_incoming=True)
+    fragment, fragments = np.zeros(len(nodes), np.int32), len(store.layout.nodes)
+    for number in range(fragments):
+        for rows in scan_fragment(store, Scan("nodes", ["node"]), number):
+            fragment[rows["node"].to_numpy()] = number
+    layout = _write(local_path(folder), Tables(nodes, edges, catalog), fragment, fragments, with_incoming=True)
+    return Store(folder, catalog, store.partitioner, layout)
+
+
+def layout_of(fragment: np.ndarray, fragments: int, src: np.ndarray, dst: np.ndarray) -> Layout:
+    """Counts what each fragment has, given each node's fragment and the ends of the edges."""
+    here, there = fragment[src], fragment[dst]
+    cut = here != there
+    on_boundary = np.zeros(len(fragment), bool)
+    on_boundary[src[cut]] = on_boundary[dst[cut]] = True
+    nodes, edges, incoming = (np.bincount(each, minlength=fragments).tolist() for each in (fragment, here, there))
+    return Layout(nodes, edges, int(cut.sum()), int(on_boundary.sum()), incoming)
+
+
+def with_fragments(edges: pa.Table, fragment: np.ndarray) -> pa.Table:
+    """Adds the fragments of both ends to the edges, given each node's."""
+    here, there = (pa.array(fragment[edges[end].to_numpy()], pa.int32()) for end in ("src", "dst"))
+    return edges.add_column(len(EDGE_COLUMNS), "dst_fragment", there).append_column("fragment", here)
+
+
+def _write(folder: Path, tables: Tables, fragment: np.ndarray, fragments: int, with_incoming: bool) -> Layout:
+    nodes, edges = tables.nodes, tables.edges
+    layout = layout_of(fragment, fragments, edges["src"].to_numpy(), edges["dst"].to_numpy())
+    progress.begin("store", len(nodes) + len(edges) * (1 + with_incoming))
+    _write_fragments(folder, "nodes", nodes.append_column("fragment", pa.array(fragment, pa.int32())), fragments)
+    _write_fragments(folder, "edges", edges := with_fragments(edges, fragment), fragments)
+    if with_incoming:
+        _write_fragments(folder, "incoming", edges.select(INCOMING_COLUMNS), fragments, sorted_by="dst")
+    return layout
+
+
+def _write_fragments(folder: Path, name: str, table: pa.Table, fragments: int, sorted_by: str | None = None) -> None:
+    column = PARTITIONED_BY[name][1]
+    fragment, table = table[column].to_numpy(), table.drop_columns(column).combine_chunks()
+    order = order_by(fragment, *([table[sorted_by].to_numpy()] if sorted_by else []))
+    rows = np.split(order, np.cumsum(np.bincount(fragment, minlength=fragments))[:-1])
+    step = min(_ROW_GROUP, rows_within(table, _GROUP_BYTES))
+    repetitive = [each for each in table.column_names if each not in ("node", "id", "src", "dst")]
+    options = {"use_dictionary": repetitive, "write_page_index": True, "write_page_checksum": True}
+
+    def write(number: int) -> None:
+        path = folder / name / f"{column}={number}" / part_name(0)
+        path.parent.mkdir(parents=True)
+        with open(path, "wb") as out, pq.ParquetWriter(out, table.schema, **options) as writer:
+            for first in range(0, max(len(rows[number]), 1), step):
+                writer.write_table(group := table.take(rows[number][first : first + step]))
+                progress.advance(len(group))
+
+    side_by_side(write, range(fragments))

@@ -1,0 +1,69 @@
+"""`strongsim import --graph OLD --output NEW` writes a store anew, in format 2."""
+
+import json
+from decimal import Decimal
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from worlds import found_in, import_store
+
+import strongsim
+from strongsim.cli import main
+
+from .test_result import FORMAT_1, PATTERN, WORLD
+
+pytestmark = pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
+
+
+@pytest.fixture(params=["local", "spark"])
+def rewrite(request, spark, tmp_path):
+    def run(old, *flags):
+        words = ["import", "--graph", str(old), "--output", str(tmp_path / "new"), "--engine", request.param, *flags]
+        assert main(words) == 0
+        return tmp_path / "new"
+
+    return run
+
+
+def manifest_of(store):
+    return json.loads((store / "manifest.json").read_text())
+
+
+def rows_of(store, table, columns=None):
+    rows = pq.read_table(store / table, columns=columns).to_pylist()
+    return sorted((sorted(row.items()) for row in rows), key=str)
+
+
+def test_a_store_of_format_1_keeps_its_rows_and_fragments_and_gains_incoming_edges(rewrite):
+    old, new = FORMAT_1 / "store", rewrite(FORMAT_1 / "store")
+    assert (manifest_of(old)["format_version"], manifest_of(new)["format_version"]) == (1, 2)
+    assert manifest_of(old)["layout"].items() < manifest_of(new)["layout"].items()
+    for table in ("nodes", "edges"):
+        assert rows_of(new, table) == rows_of(old, table)
+    assert rows_of(new, "incoming") == rows_of(old, "edges", pq.read_table(new / "incoming").column_names)
+    assert found_in(strongsim.load(new, engine="local").match(PATTERN)) == WORLD.expected(PATTERN) != {}
+
+
+def test_a_store_that_is_split_again_equals_one_that_was_imported_so(rewrite, tmp_path):
+    nodes = pa.table({"id": range(40), "label": list("ABCD") * 10, "home town": list("xy") * 20})
+    fees = [Decimal(n) / 4 for n in range(90)]
+    edges = pa.table({"src": [n % 37 for n in range(90)], "dst": [n * 7 % 40 for n in range(90)], "fee": fees})
+    import_store(tmp_path / "old", nodes, edges, engine="local", fragments=2)
+    import_store(tmp_path / "fresh", nodes, edges, engine="local", fragments=5)
+    new, fresh = rewrite(tmp_path / "old", "--fragments", "5"), tmp_path / "fresh"
+    assert manifest_of(new) | {"files": None} == manifest_of(fresh) | {"files": None}
+    for table in ("nodes", "edges", "incoming"):
+        assert rows_of(new, table) == rows_of(fresh, table)
+
+
+def test_a_store_is_not_rewritten_over_itself(tmp_path, capsys):
+    import_store(store := tmp_path / "store", *WORLD.tables(), engine="local")
+    assert main(["import", "--graph", str(store), "--output", str(store), "--overwrite", "--engine", "local"]) == 2
+    assert "Name a folder apart from it" in capsys.readouterr().err
+
+
+def test_a_store_of_format_1_gives_its_answer_at_the_sites(spark):
+    with strongsim.load(FORMAT_1 / "store", spark=spark, gather_limit=0) as graph:
+        result = graph.match(PATTERN)
+        assert (result.manifest["route"], found_in(result)) == ("sites", WORLD.expected(PATTERN))

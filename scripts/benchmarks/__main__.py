@@ -43,7 +43,7 @@ REAL_GRAPHS = {
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
     parser.add_argument(
-        "parts", nargs="*", help=f"of {', '.join(PARTS)}; default: all but scale, which needs 25 GB of disk"
+        "parts", nargs="*", help=f"of {', '.join(PARTS)}; default: all but scale, which needs 70 GB of disk"
     )
     parser.add_argument("--work", type=Path, default=Path("build/benchmark"), help="where graphs and stores are kept")
     for name, holding in REAL_GRAPHS.items():

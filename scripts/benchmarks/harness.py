@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -108,9 +108,10 @@ def high_water(pid: int) -> int:
     return int(found[1]) << 10 if found else 0
 
 
-def submit(job: Path, *words: Any, heap: str = "4g") -> Run:
-    mount = "--conf", "spark.hadoop.fs.viewfs.mounttable.bench.link./machine=file:///"
-    return command("spark-submit", "--master", "local[*]", "--driver-memory", heap, *mount, job, *words)
+def submit(job: Path, *words: Any, heap: str = "4g", settings: Sequence[str] = ()) -> Run:
+    mount = "spark.hadoop.fs.viewfs.mounttable.bench.link./machine=file:///"
+    conf = (word for setting in (mount, *settings) for word in ("--conf", setting))
+    return command("spark-submit", "--master", "local[*]", "--driver-memory", heap, *conf, job, *words)
 
 
 def remote(path: Path) -> str:

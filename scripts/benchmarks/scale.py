@@ -1,41 +1,54 @@
-"""From a million nodes to ten million, on Spark with 8 GiB of heap."""
+"""A hundred million nodes on Spark, with 8 GiB of heap and the store on a remote file system."""
 
+import json
+import subprocess
+import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
 from typing import Any
 
-from benchmarks.harness import ROOT, Bench, Run, check, command, submit, table
+from benchmarks.harness import ROOT, Bench, check, patterns, remote, submit, table
 
 import strongsim
 
+GRAPH = "sparse-100m"
+_LOGGING = ("spark.eventLog.enabled=true", "spark.eventLog.compress=false", "spark.eventLog.rolling.enabled=false")
+
 
 def run(bench: Bench) -> None:
-    heads = ["Job", "paper-1m s", "paper-10m s", "Growth", "paper-1m MiB", "paper-10m MiB", "Growth"]
-    table("Scale: the edges grow 15.8 times", heads, _rows(bench))
+    heads = ["Job", "Route", "Matches", "Seconds", "Spark jobs", "Peak MiB", "Shuffled MiB", "Peak scratch MiB"]
+    table(f"Scale: {GRAPH}", heads, [["import", "", "", *_import(bench)]])
+    table("Queries", heads, (row for name in patterns(GRAPH) for row in _on_both_routes(bench, name)))
 
 
-def _rows(bench: Bench) -> Iterator[list[Any]]:
-    def row(title: str, small: Run, large: Run) -> list[Any]:
-        seconds = [f"{small.seconds:.0f}", f"{large.seconds:.0f}", f"{large.seconds / small.seconds:.1f}"]
-        return [title, *seconds, small.mebibytes, large.mebibytes, f"{large.mebibytes / small.mebibytes:.1f}"]
-
-    graphs = ("paper-1m", "paper-10m")
-    yield row("import", *(_import(bench, graph) for graph in graphs))
-    for size in (4, 10):
-        yield row(f"match, {size} nodes", *(_match(bench, graph, size) for graph in graphs))
+def _import(bench: Bench) -> list[int]:
+    output = remote(bench.work / f"{GRAPH}.store")
+    return _measured(bench, "partition.py", *bench.flags(GRAPH), "--output", output, "--overwrite")
 
 
-def _import(bench: Bench, graph: str) -> Run:
-    output = ["--output", bench.work / f"{graph}.spark-store", "--overwrite"]
-    return submit(ROOT / "jobs" / "partition.py", *bench.flags(graph), *output, heap="8g")
+def _on_both_routes(bench: Bench, name: str) -> Iterator[list[Any]]:
+    query = ["--graph", remote(bench.work / f"{GRAPH}.store"), "--pattern", patterns(GRAPH)[name], "--overwrite"]
+    results = []
+    for flags in ([], ["--gather-limit", "0"]):
+        figures = _measured(bench, "match.py", *query, "--output", remote(bench.work / "result"), *flags)
+        result = strongsim.read_result(bench.work / "result")
+        results.append([result.matches, result.nodes, result.edges])
+        yield [" ".join([name, *flags]), result.manifest["route"], len(result), *figures]
+    check(f"{name} has the same rows on both routes", results[0] == results[1], True)
 
 
-def _match(bench: Bench, graph: str, size: int) -> Run:
-    store, result = ["--graph", bench.work / f"{graph}.spark-store"], bench.work / "result"
-    pattern = command("strongsim", "generate", "pattern", *store, "--engine", "local", "--size", size).output.strip()
-    query = [*store, "--pattern", pattern, "--output", result, "--overwrite"]
-    command("strongsim", "match", *query, "--engine", "local")
-    expected = strongsim.read_result(result).manifest["counts"]
-    run = submit(ROOT / "jobs" / "match.py", *query, heap="8g")
-    manifest = strongsim.read_result(result).manifest
-    check(f"{graph}, {pattern} on Spark against the local engine", manifest["counts"], expected)
-    return run
+def _measured(bench: Bench, job: str, *words: Any) -> list[int]:
+    """The seconds, Spark's jobs, and the MiB of memory, of shuffle, and of disk for scratch, shuffle and spills."""
+    with tempfile.TemporaryDirectory(dir=bench.work) as disk, tempfile.TemporaryDirectory() as log:
+        settings = [*_LOGGING, f"spark.eventLog.dir={log}", f"spark.local.dir={disk}"]
+        scratch, peak = ["--scratch", remote(Path(disk))], 0
+        with ThreadPoolExecutor() as pool:
+            running = pool.submit(submit, ROOT / "jobs" / job, *words, *scratch, heap="8g", settings=settings)
+            while wait([running], timeout=2).not_done:
+                peak = max(peak, int(subprocess.run(["du", "-sm", disk], capture_output=True).stdout.split()[0]))
+        run = running.result()
+        events = list(map(json.loads, next(Path(log).glob("[!.]*")).read_text().splitlines()))
+    jobs = sum(each["Event"] == "SparkListenerJobStart" for each in events)
+    writes = (each["Task Metrics"]["Shuffle Write Metrics"] for each in events if "Task Metrics" in each)
+    return [round(run.seconds), jobs, run.mebibytes, sum(each["Shuffle Bytes Written"] for each in writes) >> 20, peak]

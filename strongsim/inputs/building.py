@@ -93,10 +93,10 @@ def _read(sources: Sources) -> tuple[pa.Table, Columns, Schema, Profile]:
 def _join_ends(nodes: pa.Table, edges: Columns, schema: Schema, tally: Tally) -> pa.Table:
     """Replaces each end's id by its row among the nodes, which gain or lose as --dangling says."""
     merging.release_memory()
-    rows = merging.rows_of_ends(pa.table(edges), nodes["id"].combine_chunks())
+    ends = pa.chunked_array([*edges["src"].chunks, *edges["dst"].chunks], edges["src"].type)
+    rows = merging.rows_among(ends, nodes["id"].combine_chunks()).reshape(2, -1)
     if rows.min(initial=0) < 0:
         is_missing = rows < 0
-        ends = pa.chunked_array([*edges["src"].chunks, *edges["dst"].chunks])
         missing = ends.filter(is_missing.ravel()).combine_chunks().dictionary_encode()
         dangles = is_missing.any(axis=0)
         if schema.dangling != "expected":

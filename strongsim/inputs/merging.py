@@ -53,9 +53,8 @@ def merge_nodes(rows: pa.Table, schema: Schema) -> pa.Table:
     return pa.table(merged, names=names)
 
 
-def rows_of_ends(edges: pa.Table, ids: pa.Array) -> np.ndarray:
-    """Where each edge's source (row 0) and target (row 1) stand among the ids, or -1."""
-    ends = pa.chunked_array([*edges["src"].chunks, *edges["dst"].chunks], edges["src"].type)
+def rows_among(ends: pa.ChunkedArray, ids: pa.Array) -> np.ndarray:
+    """Where each of the ends stands among the ids, or -1."""
     if len(ids) and len(ends) and pa.types.is_integer(ids.type):
         extremes = [value.as_py() for column in (ids, ends) for value in pc.min_max(column).values()]
         if min(extremes) >= 0 and max(extremes) < 8 * len(ids):  # an array is several times quicker than hashing
@@ -64,8 +63,8 @@ def rows_of_ends(edges: pa.Table, ids: pa.Array) -> np.ndarray:
             rows, at = np.empty(len(ends), np.int32), 0
             for chunk in ends.chunks:
                 rows[at : at + len(chunk)], at = row[chunk.to_numpy()], at + len(chunk)
-            return rows.reshape(2, len(edges))
-    return pc.index_in(ends, ids).fill_null(-1).to_numpy().copy().reshape(2, len(edges))
+            return rows
+    return pc.index_in(ends, ids).fill_null(-1).to_numpy().copy()
 
 
 def release_memory() -> None:

@@ -63,6 +63,13 @@ def test_untidy_rows_and_fragments_from_a_column(on_both, tmp_path, recwarn, mon
     assert len(manifest["catalog"]["reading"]) == 5
 
 
+def test_text_ids_meet_their_nodes_in_buckets_of_which_some_have_none(on_both, tmp_path, monkeypatch):
+    monkeypatch.setattr("strongsim.spark.importing.numbering.TASK_ROWS", 20)
+    nodes = save(tmp_path / "nodes.csv", "id,label\nhub,A\né,B\nn1,B\n")
+    edges = save(tmp_path / "edges.csv", "src,dst\n" + "".join(f"n{n % 4},hub\né,n{n % 2}\n" * 9 for n in range(9)))
+    assert on_both(nodes, edges, reading={"dangling": "keep"})["counts"] == {"nodes": 6, "edges": 6}
+
+
 @pytest.mark.parametrize("reading", [{"undirected": True}, {"keep_duplicates": True}])
 def test_duplicates_are_told_or_kept_as_in_one_process(spark, tmp_path, remote, reading):
     edges = save(tmp_path / "edges.csv", "src,dst,fee\n" + "".join(f"{n % 5},{n % 3},1\n" for n in range(20)))

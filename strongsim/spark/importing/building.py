@@ -1,6 +1,7 @@
 """Builds a graph's numbered tables on Spark, just as `inputs.building` would, and writes them in fragments."""
 
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 
 from pyspark.sql import DataFrame
@@ -14,7 +15,6 @@ from strongsim.inputs.missing_ids import read_rightly
 from strongsim.inputs.schema import Schema
 from strongsim.spark.importing.counting import count_edges
 from strongsim.spark.importing.edges import write_edges
-from strongsim.spark.importing.ends import Ends
 from strongsim.spark.importing.numbering import distinct_nodes, numbered, tasks_to_hold
 from strongsim.spark.importing.reading import read_pieces
 from strongsim.spark.importing.writing import in_ranges, write_incoming, written
@@ -67,9 +67,9 @@ def _in_parallel(work: Workspace, sources: Sources, folder: str, splitting: Spli
     nodes, sizes = numbered(work, nodes, schema, profile)
 
     # Not every partitioner looks at the edges, so this frame is one that costs nothing until it is used.
-    links = Ends(ends.pieces, schema, nodes_fit=False).numbering(nodes.withColumn("fragment", F.lit(0)))()
+    links = replace(ends, nodes_fit=False).numbering(nodes.withColumn("fragment", F.lit(0)))()
     fragments = splitting.fragments(edge_rows)
-    nodes = partitioner.split_frames(nodes, links.select("src", "dst"), fragments)
+    nodes = partitioner.split_frames(nodes, links.as_frame(ends.numbered_schema).select("src", "dst"), fragments)
     tasks = max(tasks_to_hold(sum(sizes.values()), profile, "nodes"), min(fragments, work.parallelism))
     nodes = written(nodes.repartition(tasks, "fragment").sortWithinPartitions("node"), folder, "nodes")
     node_sizes = _node_sizes(_counts(nodes), partitioner, fragments)

@@ -1,35 +1,52 @@
-"""Looks up the ends of the edges among the nodes: in Arrow while their ids fit every task, or else by joins."""
+"""Looks up the ends of the edges among the nodes, in Arrow.
 
-from collections.abc import Callable, Iterator
+While the ids are few, every task gets all of them. Otherwise nodes and edges meet in buckets, by a hash of the id.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from pandas.util import hash_array
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import from_arrow_schema
 
-from strongsim.inputs.merging import rows_of_ends
+from strongsim.inputs.merging import rows_among
 from strongsim.inputs.schema import Schema
+from strongsim.spark.importing.buckets import CELLS, RUN_BYTES, Step, mapped, to_buckets, unpacked
 from strongsim.spark.runtime.frames import Batches, in_tables
 from strongsim.spark.runtime.transfer import to_arrow, unpack
 from strongsim.store.catalog import EDGE_COLUMNS
 
-Step = Callable[[Batches], Iterator[pa.RecordBatch]]
+# For each end, the columns that get its node's number, label set and fragment.
+_FACTS = {"src": ("src", "src_label_set", "fragment"), "dst": ("dst", "dst_label_set", "dst_fragment")}
 
-_RUN_BYTES = 32 << 20
+_Found = Callable[[pa.Table, pa.Table, np.ndarray], pa.Table]  # from some rows, the nodes, and each row's node or -1
 
 
-def mapped(frame: DataFrame, step: Step, like: pa.Schema) -> DataFrame:
-    return frame.mapInArrow(step, from_arrow_schema(like, prefer_timestamp_ntz=True))
+class Rows(NamedTuple):
+    """What a step will make of a frame. Further steps join it in the same task, so Spark never sees these rows."""
+
+    frame: DataFrame
+    step: Step
+
+    def then(self, step: Step) -> "Rows":
+        first = self.step
+        return Rows(self.frame, lambda batches: step(first(batches)))
+
+    def as_frame(self, like: pa.Schema) -> DataFrame:
+        return mapped(self.frame, self.step, like)
 
 
 @dataclass(frozen=True)
 class Ends:
     pieces: DataFrame
     schema: Schema
+    buckets: int
     nodes_fit: bool
 
     @property
@@ -39,72 +56,86 @@ class Ends:
 
     def missing(self, nodes: DataFrame) -> DataFrame:
         """The ids that are not among the nodes, with the `count` of ends that each is."""
-        if self.nodes_fit:
-            step = partial(_missing, self.schema, to_arrow(nodes.select("id"))["id"].combine_chunks())
-            counts = mapped(self.pieces, step, pa.schema({"id": self.schema.key, "count": pa.int64()}))
-            return counts.groupBy("id").agg(F.sum("count").alias("count"))
-        ends = self._rows().select(F.explode(F.array("src", "dst")).alias("id"))
-        return ends.groupBy("id").count().join(nodes.select("id").hint("merge"), "id", "left_anti")
+        ids = Rows(self.pieces, partial(_edge_rows, self.schema, 1)).then(_both_ends)
+        counts = self._joined(ids, "id", self._held(nodes.select("id")), _count_missing)
+        counted = counts.as_frame(pa.schema({"id": self.schema.key, "count": pa.int64()}))
+        return counted.groupBy("id").agg(F.sum("count").alias("count"))
 
-    def numbering(self, nodes: DataFrame) -> Callable[..., DataFrame]:
-        """Gives a function for the edges with their ends' numbers, label sets and fragments; any without a node go.
-
-        It can take only `every` so many edges, and `then` pass them to a step whose output is `like` a schema.
-        Here that saves turning all edges into Spark's rows and back.
-        """
+    def numbering(self, nodes: DataFrame) -> Callable[..., Rows]:
+        """Gives a function for the edges, or `every` so many, with the `numbered_schema`. Any without a node go."""
         key = F.col("id").cast("string" if self.schema.key == pa.string() else "long")
-        nodes = nodes.select(key, "node", "label_set", "fragment")
-        schema, numbered = self.schema, self.numbered_schema
+        held, names = self._held(nodes.select(key, "node", "label_set", "fragment")), self.numbered_schema.names
 
-        def joined(every: int = 1, then: Step | None = None, like: pa.Schema = numbered) -> DataFrame:
-            edges = self._rows(every).withColumnsRenamed({"src": "_src", "dst": "_dst"})
-            edges = edges.join(nodes.toDF("_src", "src", "src_label_set", "fragment").hint("merge"), "_src")
-            edges = edges.join(nodes.toDF("_dst", "dst", "dst_label_set", "dst_fragment").hint("merge"), "_dst")
-            edges = edges.select(numbered.names)
-            return mapped(edges, then, like) if then else edges
+        def numbered(every: int = 1) -> Rows:
+            edges = Rows(self.pieces, partial(_edge_rows, self.schema, every))
+            for end in _FACTS:
+                edges = self._joined(edges, end, held, partial(_number, end))
+            return edges.then(lambda batches: (batch.select(names) for batch in batches))
 
-        def looked_up(every: int = 1, then: Step | None = None, like: pa.Schema = numbered) -> DataFrame:
-            number = partial(_numbered, schema, numbered, table, every)
-            return mapped(self.pieces, (lambda batches: then(number(batches))) if then else number, like)
+        return numbered
 
-        if not self.nodes_fit:
-            return joined
-        table = to_arrow(nodes).combine_chunks()
-        return looked_up
+    def _held(self, nodes: DataFrame) -> pa.Table | DataFrame:
+        """The nodes as a table for every task, or as cells for the buckets."""
+        if self.nodes_fit:
+            return to_arrow(nodes).combine_chunks()
+        return mapped(nodes, partial(_by_hash, "id", self.buckets), CELLS).withColumn("is_nodes", F.lit(1))
 
-    def _rows(self, every: int = 1) -> DataFrame:
-        return mapped(self.pieces, partial(_edge_rows, self.schema, every), self.schema.no_edges().schema)
+    def _joined(self, rows: Rows, column: str, nodes: pa.Table | DataFrame, found: _Found) -> Rows:
+        if isinstance(nodes, pa.Table):
+            return rows.then(partial(_look_up, column, found, nodes))
+        cells = rows.then(partial(_by_hash, column, self.buckets)).as_frame(CELLS).withColumn("is_nodes", F.lit(0))
+        cells = nodes.union(cells).repartition(self.buckets, "bucket").sortWithinPartitions(F.desc("is_nodes"))
+        return Rows(cells, partial(_look_up_in_bucket, column, found, self._no_nodes))
+
+    @property
+    def _no_nodes(self) -> pa.Table:
+        facts = dict.fromkeys(("node", "label_set", "fragment"), pa.int32())
+        return pa.schema({"id": self.schema.key, **facts}).empty_table()
 
 
-def _edge_rows(schema: Schema, every: int, batches: Batches) -> Iterator[pa.RecordBatch]:
+def _edge_rows(schema: Schema, every: int, batches: Batches) -> Batches:
     for batch in batches:
         for cell in batch["piece"]:
             piece = unpack(cell.as_py())
-            yield from schema.edge_rows(
-                piece.take(np.arange(0, len(piece), every)) if every > 1 else piece
-            ).to_batches()
+            some = piece.take(np.arange(0, len(piece), every)) if every > 1 else piece
+            yield from schema.edge_rows(some).to_batches()
 
 
-def _looked_up(schema: Schema, ids: pa.Array, every: int, batches: Batches) -> Iterator[tuple[pa.Table, np.ndarray]]:
-    # Each look-up first indexes the ids, so it takes enough edges to be worth that.
-    for edges in in_tables(_edge_rows(schema, every, batches), max(_RUN_BYTES, ids.nbytes)):
-        yield edges, rows_of_ends(edges, ids)
+def _both_ends(batches: Batches) -> Batches:
+    return (pa.record_batch({"id": batch[end]}) for batch in batches for end in _FACTS)
 
 
-def _missing(schema: Schema, ids: pa.Array, batches: Batches) -> Iterator[pa.RecordBatch]:
-    for edges, rows in _looked_up(schema, ids, 1, batches):
-        for end, row in zip(("src", "dst"), rows, strict=True):
-            yield pa.record_batch(pc.value_counts(edges[end].filter(row < 0)).flatten(), names=["id", "count"])
+def _by_hash(column: str, buckets: int, batches: Batches) -> Batches:
+    for rows in in_tables(batches, RUN_BYTES):
+        hashes = hash_array(rows[column].to_numpy(), categorize=False)
+        yield from to_buckets(rows, (hashes % np.uint64(buckets)).astype(np.int32), buckets)
 
 
-def _numbered(
-    schema: Schema, like: pa.Schema, nodes: pa.Table, every: int, batches: Batches
-) -> Iterator[pa.RecordBatch]:
-    # Side by side, so that an end costs one cache miss.
-    facts = np.column_stack([nodes[name].to_numpy() for name in ("node", "label_set", "fragment")])
-    for edges, rows in _looked_up(schema, nodes["id"].combine_chunks(), every, batches):
-        if not (found := (rows >= 0).all(axis=0)).all():
-            edges, rows = edges.filter(found), rows[:, found]
-        (src, src_set, src_fragment), (dst, dst_set, dst_fragment) = (facts.take(row, axis=0).T for row in rows)
-        columns = [src, dst, src_set, dst_set, edges["type"], dst_fragment, *edges.columns[3:], src_fragment]
-        yield from pa.table(columns, schema=like).to_batches()
+def _look_up_in_bucket(column: str, found: _Found, nodes: pa.Table, cells: Batches) -> Batches:
+    """The bucket's nodes come first, if it has any. The other rows then pass through, so a hub needs no more memory."""
+    for is_nodes, batches in unpacked(cells, by="is_nodes"):
+        if is_nodes:
+            nodes = pa.Table.from_batches(batches).combine_chunks()
+        else:
+            yield from _look_up(column, found, nodes, batches)
+
+
+def _look_up(column: str, found: _Found, nodes: pa.Table, batches: Batches) -> Batches:
+    # Each look-up first indexes the ids, so it takes enough rows to be worth that.
+    for rows in in_tables(batches, max(RUN_BYTES, 2 * nodes.nbytes)):
+        ids = nodes["id"].combine_chunks().cast(rows[column].type)
+        yield from found(rows, nodes, rows_among(rows[column], ids)).to_batches(1 << 16)
+
+
+def _count_missing(rows: pa.Table, _: pa.Table, at: np.ndarray) -> pa.Table:
+    return pa.table(pc.value_counts(rows["id"].filter(at < 0)).flatten(), names=["id", "count"])
+
+
+def _number(end: str, edges: pa.Table, nodes: pa.Table, at: np.ndarray) -> pa.Table:
+    if not (is_found := at >= 0).all():
+        edges, at = edges.filter(is_found), at[is_found]
+    facts = np.column_stack([each.to_numpy() for each in nodes.columns[1:]])  # so that an end costs one cache miss
+    edges = edges.drop_columns(end)
+    for name, column in zip(_FACTS[end], facts.take(at, axis=0).T, strict=True):
+        edges = edges.append_column(name, pa.array(column))
+    return edges

@@ -13,7 +13,8 @@ from strongsim.inputs.missing_ids import SUSPECT
 from strongsim.inputs.pieces import Profile
 from strongsim.inputs.schema import Schema
 from strongsim.inputs.tally import EXAMPLES
-from strongsim.spark.importing.ends import Ends, mapped
+from strongsim.spark.importing.buckets import RUN_BYTES, mapped
+from strongsim.spark.importing.ends import Ends
 from strongsim.spark.importing.writing import TASK_ROWS
 from strongsim.spark.runtime.frames import Batches
 from strongsim.spark.runtime.transfer import from_arrow, unpack
@@ -41,7 +42,8 @@ def distinct_nodes(work: Workspace, pieces: DataFrame, schema: Schema, profile: 
     def ends_among(count: int, letters: int) -> Ends:
         size = count * _LOOKUP_BYTES + letters
         fit = size < 2 * _ROW_BYTES * work.gather_limit and work.hands_out(size)
-        return Ends(pieces.where("is_edges"), schema, fit)
+        buckets = max(size // RUN_BYTES + 1, tasks_to_hold(profile.rows["edges"] / 2, profile, "edges"))
+        return Ends(pieces.where("is_edges"), schema, buckets, fit)
 
     ends, edge_rows = ends_among(known, known_letters), profile.rows["edges"]
     missing = work.keep(ends.missing(nodes))
@@ -56,7 +58,7 @@ def distinct_nodes(work: Workspace, pieces: DataFrame, schema: Schema, profile: 
         )
         if schema.dangling == "drop":
             unnumbered = nodes.select("id", *(F.lit(0).alias(name) for name in ("node", "label_set", "fragment")))
-            edge_rows = ends.numbering(unnumbered)().count()
+            edge_rows = ends.numbering(unnumbered)().as_frame(ends.numbered_schema).count()
         dropped = profile.rows["edges"] - edge_rows
         merging.note_dangling(profile.tally, schema.dangling, unknown, dropped, _least(missing))
     if unknown and schema.keeps_dangling:

@@ -30,7 +30,7 @@ CELLS = pa.schema(
     }
 )
 
-_CELL_BYTES = 1 << 17  # Spark 3.5 hands Python 10,000 cells at a time, which must stay below 2 GiB
+CELL_BYTES = 1 << 17  # Spark 3.5 hands Python 10,000 cells at a time, which must stay below 2 GiB
 _BATCH_BYTES = 16 << 20
 
 
@@ -62,7 +62,7 @@ class Message(NamedTuple):
         to, rows = np.broadcast_to(self.to, len(self.rows)), self.rows
         order = order_by(to) if np.ndim(self.to) else None
         rows = rows if order is None else rows.combine_chunks()
-        a_batch, a_cell = (rows_within(rows, size) for size in (_BATCH_BYTES, _CELL_BYTES))
+        a_batch, a_cell = (rows_within(rows, size) for size in (_BATCH_BYTES, CELL_BYTES))
         for first in range(0, len(rows), a_batch):
             chosen = slice(first, first + a_batch) if order is None else order[first : first + a_batch]
             own, some = to[chosen], rows[chosen] if order is None else rows.take(chosen)

@@ -82,7 +82,7 @@ def _look(choice: EngineChoice) -> Store | Sources:
     if isinstance(found, Store):
         method, fragments = found.partitioner, len(found.layout.nodes)
         if splitting.asked_method not in (None, method) or splitting.asked_fragments not in (None, fragments):
-            warn(f"The store keeps its {fragments} fragments by {method}. Import again to change them.")
+            warn(f"The store keeps its {fragments} fragments by {method}. strongsim import can split it again.")
     return found
 
 

@@ -1,4 +1,4 @@
-"""Turn files into a partitioned store, which later queries open at once."""
+"""Turn files or an older store into a partitioned store, which later queries open at once."""
 
 import argparse
 

@@ -85,6 +85,20 @@ def test_screening_in_a_halo_changes_no_match(on_spark, written):
         assert found_in(written(graph.match(ring))) == found_in(world.load().match(ring)) != {}
 
 
+@pytest.mark.parametrize("radius", [1, 2, 3, 4])
+def test_a_search_from_few_nodes_finds_its_way_through_the_others(on_spark, written, radius):
+    rng, pattern = random.Random(radius), "(a:A)-->(b:B)"
+    labels = {f"n{i}": "AB"[i % 2] if i < 24 else "C" for i in range(1500)}
+    ends = [(i, i + 1) if i % 2 == 0 else (i + 1, i) for i in range(23)]  # one long zigzag, with shortcuts through C
+    ends += [(rng.randrange(24), rng.randrange(24, 60)) for _ in range(30)]
+    ends += [(rng.randrange(24, 1500), rng.randrange(24, 1500)) for _ in range(9000)]
+    nodes = {name: ([label], None) for name, label in labels.items()}
+    world = World(nodes, [(f"n{src}", f"n{dst}", None, None) for src, dst in sorted(set(ends))])
+    expected = world.load().match(pattern, radius=radius)
+    with on_spark(world, gather_limit=0) as graph:
+        assert found_in(written(graph.match(pattern, radius=radius))) == found_in(expected)
+
+
 def rows_of(sent, *types):
     """The sender, the address, the type's name and the row, for all that was sent of some types or of any."""
     for sender, (kind, to, rows) in (each for messages in sent.values() for each in messages):

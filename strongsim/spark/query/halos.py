@@ -57,7 +57,7 @@ class Halos:
 
     def start(self, centers: Centers, here: int, inbox: Inbox) -> Iterator[Message]:
         part, regions = MatchPartition.opened(here, inbox), by_word(inbox, _REGION)
-        space = (GraphPartition.opened(here, inbox) if self.in_graph else part).adjacency
+        space = (GraphPartition.opened(here, inbox, part.graph.node) if self.in_graph else part).adjacency
         for word, first in first_layers(*centers(part, inbox)).items():
             yield from first.to_all(_AHEAD, word, space)
         seeds = {word: each.reached(part.graph.node) & ~self.unbounded[word] for word, each in regions.items()}
@@ -67,7 +67,8 @@ class Halos:
 
     def grow(self, hops: int, is_last: bool, reports: bool, here: int, inbox: Inbox) -> Iterator[Message]:
         part, radius = MatchPartition.opened(here, inbox), self.plan.radius
-        space = (GraphPartition.opened(here, inbox) if self.in_graph else part).adjacency
+        reached = (numbers(inbox.table(kind)["node"]) for kind in (_AHEAD, _BEHIND))
+        space = (GraphPartition.opened(here, inbox, *reached) if self.in_graph else part).adjacency
         ahead, behind = by_word(inbox, _AHEAD), by_word(inbox, _BEHIND)
         sent_behind = max(1, radius // 2)  # the last layer is the largest, and only its own partition needs it
         for word, earlier in behind.items():
@@ -99,7 +100,7 @@ class Halos:
         part, ahead, behind = MatchPartition.opened(here, inbox), by_word(inbox, _AHEAD), by_word(inbox, _BEHIND)
         node, (links, src, dst) = part.graph.node, part.own_links()
         insides, extras = by_word(inbox, _INSIDE), [(each, inbox.table(each.type)) for each in stored]
-        graph = GraphPartition.opened(here, inbox) if self.in_graph else None
+        graph = GraphPartition.opened(here, inbox, numbers(inbox.table(_AHEAD)["node"])) if self.in_graph else None
         degree = np.diff(part.graph.start)
         if graph:
             ends = np.append(graph.own_end, graph.other_end)

@@ -34,6 +34,8 @@ EDGES = MessageType.of("edges", own="i4", other="i4", partition="i4")
 
 EDGE_ENDS = Scan("edges", ["src", "dst", "dst_fragment"])
 
+_FEW_NODES = 0.05  # for each edge of a partition; around more, picking out the edges costs more than it saves
+
 
 @dataclass(frozen=True)
 class Adjacency:
@@ -119,8 +121,15 @@ class GraphPartition:
     other_end: np.ndarray
 
     @classmethod
-    def opened(cls, here: int, inbox: Inbox) -> "GraphPartition":
+    def opened(cls, here: int, inbox: Inbox, *around: np.ndarray) -> "GraphPartition":
+        """Has at least the edges at some nodes and at their neighbours, which is all that one hop of a search needs."""
         own, other, there = inbox.arrays(EDGES)
+        if sum(map(len, around)) < _FEW_NODES * len(own):
+            for _ in range(2):
+                node = distinct(np.concatenate(around))
+                near = np.flatnonzero((positions(node, own) >= 0) | (positions(node, other) >= 0))
+                around = node, own[near]
+            own, other, there = own[near], other[near], there[near]
         node = distinct(np.append(own, other))
         own, other, partition = positions(node, own), positions(node, other), np.full(len(node), here, np.int32)
         partition[other] = there

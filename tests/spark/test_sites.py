@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from worlds import World, found_in, query_with_matches, random_options, random_pattern, random_world, sparse_world
 
 import strongsim
-from strongsim.spark.query import assigning, shipping
+from strongsim.spark.query import assigning, partition_state, shipping
 from strongsim.spark.runtime.workspace import Workspace
 
 HALO = ("halo nodes", "halo links", "halo edges")
@@ -46,9 +46,10 @@ def star(leaves):
     partitioner=st.sampled_from(["hash", "range", "metis"]),
     gather_limit=st.sampled_from([0, 0, 0, 30, 100]),
     task_limit=st.sampled_from([None, 25, 60, 150]),
+    few_nodes=st.sampled_from([0, 1000]),
 )
 def test_any_partitioning_and_limits_agree_with_figure_3(
-    on_spark, written, seed, fragments, partitioner, gather_limit, task_limit
+    on_spark, written, seed, fragments, partitioner, gather_limit, task_limit, few_nodes
 ):
     rng = random.Random(seed)
     world, options = random_world(rng, size=rng.choice([None, 30, 50])), random_options(rng)
@@ -57,7 +58,8 @@ def test_any_partitioning_and_limits_agree_with_figure_3(
     while True:
         limits = {"gather_limit": gather_limit, "task_limit": task_limit}
         try:
-            with on_spark(world, fragments, partitioner, **limits) as graph:
+            with on_spark(world, fragments, partitioner, **limits) as graph, pytest.MonkeyPatch.context() as patch:
+                patch.setattr(partition_state, "_FEW_NODES", few_nodes)
                 result = written(graph.match(pattern, **options))
             break
         except strongsim.InputError as refusal:
@@ -97,6 +99,16 @@ def test_a_search_from_few_nodes_finds_its_way_through_the_others(on_spark, writ
     expected = world.load().match(pattern, radius=radius)
     with on_spark(world, gather_limit=0) as graph:
         assert found_in(written(graph.match(pattern, radius=radius))) == found_in(expected)
+
+
+def test_a_search_goes_on_across_a_cut_from_the_target_of_an_edge_within_a_partition(spark, written, monkeypatch):
+    monkeypatch.setattr(partition_state, "_FEW_NODES", 1000)
+    world = World.of("a0 a2 a4 b1 b3 c1 c2", "a0>b1 a2>b1 a2>b3 a4>b3 a0>c1 c1>c2 c2>a4")
+    nodes, edges = world.tables()
+    nodes = nodes.append_column("site", [[int(name not in ("a0", "b1", "c1")) for name in nodes["id"].to_pylist()]])
+    pattern = "(a:A)-->(b:B)<--(c:A)-->(d:B)"
+    with strongsim.load(nodes, edges, spark=spark, fragment_column="site", gather_limit=0) as graph:
+        assert found_in(written(graph.match(pattern))) == world.expected(pattern)
 
 
 def rows_of(sent, *types):

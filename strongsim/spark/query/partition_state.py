@@ -26,7 +26,7 @@ LINKS = MessageType.of("links", **LINK_COLUMNS, src_partition="i4", dst_partitio
 # The same once it is assembled, as the columns of a MatchGraph.
 NODES = MessageType.of("nodes", node="i4", partition="i4", degree="i4", roles="i8", origin="i4")
 ENTRIES = MessageType.of("entries", neighbour="i4", relation="i2", hops="i1", type="i4")
-# The roles that are left to nodes which have lost some since then: all that a partition knows of, and its ghosts' news.
+# The remaining roles of nodes that have lost some. A partition keeps CHANGED, and sends REMOVALS to its neighbours.
 CHANGED = MessageType.of("changed", node="i4", roles="i8")
 REMOVALS = MessageType.of("removals", node="i4", roles="i8")
 # A partition's share of G: each edge at one of its own nodes, with direction ignored.
@@ -54,7 +54,7 @@ class Adjacency:
     def to_neighbours(
         self, kind: MessageType, node: np.ndarray, among: np.ndarray | None = None, **columns: np.ndarray
     ) -> Message:
-        """Sends news of own nodes to each other partition that has a neighbour of theirs, or one `among` a mask."""
+        """Sends rows about own nodes to each other partition that has a neighbour of theirs, or one `among` a mask."""
         at = positions(self.node, node)
         present = np.flatnonzero(at >= 0)
         partition = self.partition if among is None else np.where(among, self.partition, np.int32(self.here))
@@ -122,13 +122,13 @@ class GraphPartition:
 
     @classmethod
     def opened(cls, here: int, inbox: Inbox, *around: np.ndarray) -> "GraphPartition":
-        """Has at least the edges at some nodes and at their neighbours, which is all that one hop of a search needs."""
+        """Has at least the edges at some nodes and at their own neighbours, which is all that one hop needs."""
         own, other, there = inbox.arrays(EDGES)
         if sum(map(len, around)) < _FEW_NODES * len(own):
             for _ in range(2):
                 node = distinct(np.concatenate(around))
                 near = np.flatnonzero((positions(node, own) >= 0) | (positions(node, other) >= 0))
-                around = node, own[near]
+                around = node, own[near], other[near][there[near] == here]
             own, other, there = own[near], other[near], there[near]
         node = distinct(np.append(own, other))
         own, other, partition = positions(node, own), positions(node, other), np.full(len(node), here, np.int32)

@@ -31,7 +31,9 @@ _MARKS = re.compile(rf"[^/]+/_SUCCESS|{CLAIMS}/claims/[0-9a-f]{{32}}")
 _FOLDERS = re.compile(rf"(nodes|edges)/fragment=\d+|incoming/dst_fragment=\d+|{CLAIMS}(/claims)?")
 
 
-def check_output(files: Files, path: str, kind: str, overwrite: bool, inputs: Sequence[str] = ()) -> None:
+def check_output(
+    files: Files, path: str, kind: str, overwrite: bool, inputs: Sequence[str] = (), tables: Sequence[str] = ()
+) -> None:
     """Refuses, before any work is done, an output that cannot or must not be written."""
     if not str(path):
         raise InputError("The output path is empty. Name a folder.")
@@ -41,7 +43,7 @@ def check_output(files: Files, path: str, kind: str, overwrite: bool, inputs: Se
         _check_writable(path)
     stage = stage_for(files, path)
     stage.recover()
-    _check_vacant(files, path, kind, overwrite, stage)
+    _check_vacant(files, path, kind, overwrite, stage, tables)
 
 
 @dataclass
@@ -76,7 +78,7 @@ def rows_lost(path: str, table: str, written: int, found: int) -> InputError:
 @contextmanager
 def publishing(files: Files, path: str, kind: str, overwrite: bool, tables: Sequence[str] = ()) -> Iterator[Draft]:
     """Gives a draft to write the tables in. Unless its `finish` is reached, the output stays as it was."""
-    check_output(files, path, kind, overwrite)
+    check_output(files, path, kind, overwrite, tables=tables)
     stage = stage_for(files, path)
     with writing_to(path):
         folder = stage.open([*(tables or TABLES[kind]), MANIFEST])

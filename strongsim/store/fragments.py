@@ -3,7 +3,9 @@
 An edge lies with its source in `edges`. From format 2 on, `incoming` lists it again with its target.
 """
 
+from collections import defaultdict
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +58,17 @@ class Store:
 
     def parts(self, table: str, fragment: int | None = None) -> list[str]:
         """A table's files, or one fragment's, by their paths within the folder."""
-        return parts_of(self.files, table if fragment is None else f"{table}/{PARTITIONED_BY[table][1]}={fragment}")
+        if fragment is None:
+            return parts_of(self.files, table)
+        folder = f"{table}/{PARTITIONED_BY[table][1]}={fragment}"
+        return parts_of(self._files_by_folder.get(folder, ()), folder)
+
+    @cached_property
+    def _files_by_folder(self) -> dict[str, list[str]]:
+        folders = defaultdict(list)
+        for name in self.files:
+            folders[name.rpartition("/")[0]].append(name)
+        return folders
 
     def manifest(self) -> dict[str, Any]:
         return {

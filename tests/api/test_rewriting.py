@@ -1,6 +1,7 @@
 """`strongsim import --graph OLD --output NEW` writes a store anew, in format 2."""
 
 import json
+import shutil
 from decimal import Decimal
 
 import pyarrow as pa
@@ -67,3 +68,13 @@ def test_a_store_of_format_1_gives_its_answer_at_the_sites(spark):
     with strongsim.load(FORMAT_1 / "store", spark=spark, gather_limit=0) as graph:
         result = graph.match(PATTERN)
         assert (result.manifest["route"], found_in(result)) == ("sites", WORLD.expected(PATTERN))
+
+
+def test_a_users_own_incoming_folder_in_an_old_store_is_refused_before_any_work(tmp_path, capsys):
+    store, edges = shutil.copytree(FORMAT_1 / "store", tmp_path / "store"), tmp_path / "edges.csv"
+    (store / "incoming").mkdir()
+    (store / "incoming/mine.csv").write_text("mine")
+    edges.write_text("src,dst\n" + "a,b\n" * 5000 + "one,too,many\n")  # which only the import itself would come to
+    assert main(["import", "--edges", str(edges), "--output", str(store), "--overwrite", "--engine", "local"]) == 2
+    assert "Move them away" in capsys.readouterr().err
+    assert (store / "incoming/mine.csv").read_text() == "mine"

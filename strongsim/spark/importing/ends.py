@@ -23,13 +23,13 @@ from strongsim.spark.runtime.transfer import to_arrow, unpack
 from strongsim.store.catalog import EDGE_COLUMNS
 
 # For each end, the columns that get its node's number, label set and fragment.
-_FACTS = {"src": ("src", "src_label_set", "fragment"), "dst": ("dst", "dst_label_set", "dst_fragment")}
+_NODE_COLUMNS = {"src": ("src", "src_label_set", "fragment"), "dst": ("dst", "dst_label_set", "dst_fragment")}
 
-_Found = Callable[[pa.Table, pa.Table, np.ndarray], pa.Table]  # from some rows, the nodes, and each row's node or -1
+_Joiner = Callable[[pa.Table, pa.Table, np.ndarray], pa.Table]  # from some rows, the nodes, and each row's node or -1
 
 
 class Rows(NamedTuple):
-    """What a step will make of a frame. Further steps join it in the same task, so Spark never sees these rows."""
+    """A frame and a function on its batches. Chained functions run in one task, without rows going through Spark."""
 
     frame: DataFrame
     step: Step
@@ -57,40 +57,43 @@ class Ends:
     def missing(self, nodes: DataFrame) -> DataFrame:
         """The ids that are not among the nodes, with the `count` of ends that each is."""
         ids = Rows(self.pieces, partial(_edge_rows, self.schema, 1)).then(_both_ends)
-        counts = self._joined(ids, "id", self._held(nodes.select("id")), _count_missing)
+        counts = self._joined(ids, "id", self._for_lookup(nodes.select("id")), _count_missing)
         counted = counts.as_frame(pa.schema({"id": self.schema.key, "count": pa.int64()}))
         return counted.groupBy("id").agg(F.sum("count").alias("count"))
 
     def numbering(self, nodes: DataFrame) -> Callable[..., Rows]:
-        """Gives a function for the edges, or `every` so many, with the `numbered_schema`. Any without a node go."""
+        """Gives a function that numbers all edges, or a sample of one in `every`, as the `numbered_schema` has them.
+
+        An edge whose end is not among the nodes is left out.
+        """
         key = F.col("id").cast("string" if self.schema.key == pa.string() else "long")
-        held, names = self._held(nodes.select(key, "node", "label_set", "fragment")), self.numbered_schema.names
+        lookup, names = self._for_lookup(nodes.select(key, "node", "label_set", "fragment")), self.numbered_schema.names
 
         def numbered(every: int = 1) -> Rows:
             edges = Rows(self.pieces, partial(_edge_rows, self.schema, every))
-            for end in _FACTS:
-                edges = self._joined(edges, end, held, partial(_number, end))
+            for end in _NODE_COLUMNS:
+                edges = self._joined(edges, end, lookup, partial(_number, end))
             return edges.then(lambda batches: (batch.select(names) for batch in batches))
 
         return numbered
 
-    def _held(self, nodes: DataFrame) -> pa.Table | DataFrame:
+    def _for_lookup(self, nodes: DataFrame) -> pa.Table | DataFrame:
         """The nodes as a table for every task, or as cells for the buckets."""
         if self.nodes_fit:
             return to_arrow(nodes).combine_chunks()
         return mapped(nodes, partial(_by_hash, "id", self.buckets), CELLS).withColumn("is_nodes", F.lit(1))
 
-    def _joined(self, rows: Rows, column: str, nodes: pa.Table | DataFrame, found: _Found) -> Rows:
+    def _joined(self, rows: Rows, column: str, nodes: pa.Table | DataFrame, join: _Joiner) -> Rows:
         if isinstance(nodes, pa.Table):
-            return rows.then(partial(_look_up, column, found, nodes))
+            return rows.then(partial(_look_up, column, join, nodes))
         cells = rows.then(partial(_by_hash, column, self.buckets)).as_frame(CELLS).withColumn("is_nodes", F.lit(0))
         cells = nodes.union(cells).repartition(self.buckets, "bucket").sortWithinPartitions(F.desc("is_nodes"))
-        return Rows(cells, partial(_look_up_in_bucket, column, found, self._no_nodes))
+        return Rows(cells, partial(_look_up_in_bucket, column, join, self._no_nodes))
 
     @property
     def _no_nodes(self) -> pa.Table:
-        facts = dict.fromkeys(("node", "label_set", "fragment"), pa.int32())
-        return pa.schema({"id": self.schema.key, **facts}).empty_table()
+        numbers = dict.fromkeys(("node", "label_set", "fragment"), pa.int32())
+        return pa.schema({"id": self.schema.key, **numbers}).empty_table()
 
 
 def _edge_rows(schema: Schema, every: int, batches: Batches) -> Batches:
@@ -102,7 +105,7 @@ def _edge_rows(schema: Schema, every: int, batches: Batches) -> Batches:
 
 
 def _both_ends(batches: Batches) -> Batches:
-    return (pa.record_batch({"id": batch[end]}) for batch in batches for end in _FACTS)
+    return (pa.record_batch({"id": batch[end]}) for batch in batches for end in _NODE_COLUMNS)
 
 
 def _by_hash(column: str, buckets: int, batches: Batches) -> Batches:
@@ -111,20 +114,20 @@ def _by_hash(column: str, buckets: int, batches: Batches) -> Batches:
         yield from to_buckets(rows, (hashes % np.uint64(buckets)).astype(np.int32), buckets)
 
 
-def _look_up_in_bucket(column: str, found: _Found, nodes: pa.Table, cells: Batches) -> Batches:
+def _look_up_in_bucket(column: str, join: _Joiner, nodes: pa.Table, cells: Batches) -> Batches:
     """The bucket's nodes come first, if it has any. The other rows then pass through, so a hub needs no more memory."""
     for is_nodes, batches in unpacked(cells, by="is_nodes"):
         if is_nodes:
             nodes = pa.Table.from_batches(batches).combine_chunks()
         else:
-            yield from _look_up(column, found, nodes, batches)
+            yield from _look_up(column, join, nodes, batches)
 
 
-def _look_up(column: str, found: _Found, nodes: pa.Table, batches: Batches) -> Batches:
+def _look_up(column: str, join: _Joiner, nodes: pa.Table, batches: Batches) -> Batches:
     # Each look-up first indexes the ids, so it takes enough rows to be worth that.
     for rows in in_tables(batches, max(RUN_BYTES, 2 * nodes.nbytes)):
         ids = nodes["id"].combine_chunks().cast(rows[column].type)
-        yield from found(rows, nodes, rows_among(rows[column], ids)).to_batches(1 << 16)
+        yield from join(rows, nodes, rows_among(rows[column], ids)).to_batches(1 << 16)
 
 
 def _count_missing(rows: pa.Table, _: pa.Table, at: np.ndarray) -> pa.Table:
@@ -134,8 +137,8 @@ def _count_missing(rows: pa.Table, _: pa.Table, at: np.ndarray) -> pa.Table:
 def _number(end: str, edges: pa.Table, nodes: pa.Table, at: np.ndarray) -> pa.Table:
     if not (is_found := at >= 0).all():
         edges, at = edges.filter(is_found), at[is_found]
-    facts = np.column_stack([each.to_numpy() for each in nodes.columns[1:]])  # so that an end costs one cache miss
+    numbers = np.column_stack([each.to_numpy() for each in nodes.columns[1:]])  # so that an end costs one cache miss
     edges = edges.drop_columns(end)
-    for name, column in zip(_FACTS[end], facts.take(at, axis=0).T, strict=True):
+    for name, column in zip(_NODE_COLUMNS[end], numbers.take(at, axis=0).T, strict=True):
         edges = edges.append_column(name, pa.array(column))
     return edges

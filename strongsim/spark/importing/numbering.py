@@ -22,7 +22,9 @@ from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.catalog import MAX_LABEL_SETS
 
 _ROW_BYTES = 32
-_LOOKUP_BYTES = 20  # for each node, beside the letters of an id that is text
+_LOOKUP_BYTES = 20  # for each node, beside the bytes of an id that is text
+_MOST_COPIED = 512 << 20  # bytes of nodes that every task may get, whatever the gather limit
+_FEWEST_ROWS = 250_000  # of edges, for a bucket that only fills a core
 
 
 def tasks_to_hold(rows: float, profile: Profile, table: str) -> int:
@@ -33,23 +35,24 @@ def tasks_to_hold(rows: float, profile: Profile, table: str) -> int:
 def distinct_nodes(work: Workspace, pieces: DataFrame, schema: Schema, profile: Profile) -> tuple[DataFrame, Ends, int]:
     """The nodes, with those that --dangling adds; the way to look up ends among them; and how many edges remain."""
     nodes = work.keep(_merged(pieces, schema, profile))
-    letters = F.sum(F.octet_length("id") if schema.key == pa.string() else F.lit(0))
-    totals = nodes.agg(F.count("*"), letters, F.sum(F.greatest(F.col("_listed") - 1, F.lit(0))))
-    known, known_letters, repeats = (total or 0 for total in totals.collect()[0])
+    id_bytes = F.sum(F.octet_length("id") if schema.key == pa.string() else F.lit(0))
+    totals = nodes.agg(F.count("*"), id_bytes, F.sum(F.greatest(F.col("_listed") - 1, F.lit(0))))
+    known, known_bytes, repeats = (total or 0 for total in totals.collect()[0])
     if repeats:
         profile.tally.add(schema.repeats, repeats, _least(nodes.where(F.col("_listed") > 1)))
 
-    def ends_among(count: int, letters: int) -> Ends:
-        size = count * _LOOKUP_BYTES + letters
-        fit = size < 2 * _ROW_BYTES * work.gather_limit and work.hands_out(size)
-        buckets = max(size // RUN_BYTES + 1, tasks_to_hold(profile.rows["edges"] / 2, profile, "edges"))
+    def ends_among(count: int, id_bytes: int) -> Ends:
+        size = count * _LOOKUP_BYTES + id_bytes
+        fit = size < min(2 * _ROW_BYTES * work.gather_limit, _MOST_COPIED) and work.hands_out(size)
+        for_cores = min(work.parallelism, profile.rows["edges"] // _FEWEST_ROWS)
+        buckets = max(size // RUN_BYTES + 1, tasks_to_hold(profile.rows["edges"] / 2, profile, "edges"), for_cores)
         return Ends(pieces.where("is_edges"), schema, buckets, fit)
 
-    ends, edge_rows = ends_among(known, known_letters), profile.rows["edges"]
+    ends, edge_rows = ends_among(known, known_bytes), profile.rows["edges"]
     missing = work.keep(ends.missing(nodes))
     suspect = F.collect_set(F.when(F.col("id").cast("string").isin(*SUSPECT), F.col("id")))
-    *sums, marks = missing.agg(F.count("*"), letters, F.sum("count"), suspect).collect()[0]
-    unknown, unknown_letters, uses = (total or 0 for total in sums)
+    *sums, marks = missing.agg(F.count("*"), id_bytes, F.sum("count"), suspect).collect()[0]
+    unknown, unknown_bytes, uses = (total or 0 for total in sums)
     if schema.keeps_dangling:
         profile.tally.add("marks_as_ids", len(marks), sorted(marks))
     if unknown and schema.dangling != "expected":
@@ -63,7 +66,7 @@ def distinct_nodes(work: Workspace, pieces: DataFrame, schema: Schema, profile: 
         merging.note_dangling(profile.tally, schema.dangling, unknown, dropped, _least(missing))
     if unknown and schema.keeps_dangling:
         nodes = nodes.unionByName(missing.select("id", F.lit("").alias("_labels")), allowMissingColumns=True)
-        ends = ends_among(known + unknown, known_letters + unknown_letters)
+        ends = ends_among(known + unknown, known_bytes + unknown_bytes)
     return nodes, ends, edge_rows
 
 

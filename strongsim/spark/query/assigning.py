@@ -69,7 +69,7 @@ class Assignment:
     @classmethod
     def of_handed_back(cls, runs: list[Sent]) -> "Assignment":
         """The centers that tasks have given to `hand_back`."""
-        site, count = map(np.concatenate, zip(*(each.notes.arrays(_CENTER_COUNTS) for each in runs), strict=True))
+        site, count = map(np.concatenate, zip(*(each.to_driver.arrays(_CENTER_COUNTS) for each in runs), strict=True))
         listed = sum((each.only(_CENTERS) for each in runs), Messages())
         return cls(np.bincount(site, count).astype(np.int64).tolist(), listed)
 
@@ -100,8 +100,8 @@ def hand_back(node: np.ndarray, partition: np.ndarray, site: int) -> Iterator[Me
     yield _CENTER_COUNTS.to(DRIVER, site=[site], count=[len(node)])
 
 
-def _counts(notes: Inbox) -> list[int]:
-    return np.bincount(*notes.arrays(_CENTER_COUNTS)).astype(np.int64).tolist()
+def _counts(to_driver: Inbox) -> list[int]:
+    return np.bincount(*to_driver.arrays(_CENTER_COUNTS)).astype(np.int64).tolist()
 
 
 def _all_centers(plan: Plan, site_of: np.ndarray, part: MatchPartition) -> list[np.ndarray]:

@@ -14,7 +14,7 @@ from strongsim.store.scanning import Choice, Scan, codes
 
 
 class Candidates:
-    """The driver and the sites use the same one."""
+    """Tells which stored rows can take part in a match. Both the driver and the sites filter with it."""
 
     def __init__(self, plan: Plan, catalog: Catalog) -> None:
         self.plan, self._catalog = plan, catalog

@@ -45,7 +45,7 @@ class Sent:
     """What a run of supersteps left behind."""
 
     messages: Messages
-    notes: Inbox  # the messages to the driver
+    to_driver: Inbox
     counts: pa.Table  # the rows of SENT for those `messages`
 
     def rows(self, *types: MessageType) -> int:
@@ -122,20 +122,20 @@ class Coordinator:
 
     def run(self, planned: Messages) -> Sent:
         """Runs the planned supersteps. The one that was planned last must be their last."""
-        messages, notes = self.exchange.run(planned) if planned else (Messages(), Inbox())
-        self._note_reports(notes)
-        return Sent(messages, notes, notes.table(SENT).filter(pc.field("superstep") == len(self._steps) - 1))
+        messages, to_driver = self.exchange.run(planned) if planned else (Messages(), Inbox())
+        self._keep_reports(to_driver)
+        return Sent(messages, to_driver, to_driver.table(SENT).filter(pc.field("superstep") == len(self._steps) - 1))
 
     def collect(self, planned: Messages) -> Inbox:
         """The same for supersteps whose last sends only to the driver."""
-        self._note_reports(notes := self.exchange.collect(planned) if planned else Inbox())
-        return notes
+        self._keep_reports(to_driver := self.exchange.collect(planned) if planned else Inbox())
+        return to_driver
 
     def write(self, halos: Messages, site_of: np.ndarray, read: Reader, schema: StructType, folder: str) -> int:
         """Has each task make rows of its halo. Adds those to a folder of Parquet files, and counts them."""
         task, spread = partial(self._next("match", site_of).read, read), Spread(len(site_of), len(site_of))
-        count, notes = self.exchange.write(task, halos, spread, schema, folder)
-        self._note_reports(notes)
+        count, to_driver = self.exchange.write(task, halos, spread, schema, folder)
+        self._keep_reports(to_driver)
         return count
 
     @cached_property
@@ -147,9 +147,9 @@ class Coordinator:
         site_of = (self.sites.partitioning.site_of if each is None else each for each in (at_tasks, to_tasks))
         return Superstep(len(self._steps) - 1, *site_of)
 
-    def _note_reports(self, notes: Inbox) -> None:
+    def _keep_reports(self, to_driver: Inbox) -> None:
         for kind, reports in self._reports.items():
-            reports.append(notes.table(kind))
+            reports.append(to_driver.table(kind))
 
     def _record_exchanges(self) -> None:
         sent, received = (self._each_once(kind) for kind in (SENT, RECEIVED))

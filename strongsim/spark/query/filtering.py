@@ -59,18 +59,18 @@ class Filter:
 
     @property
     def refined(self) -> Messages:
-        """The same as they are planned, for a single use."""
+        """The partitions of M as planned messages, for a step that reads them once."""
         return self._compacted(self._sent.only(CHANGED, REMOVALS)) if all(self.role_counts) else Messages()
 
     @property
     def rows(self) -> int:
         """The nodes and links that are left."""
-        return int(self._sent.notes.arrays(_ROWS_LEFT)[0].sum()) if all(self.role_counts) else 0
+        return int(self._sent.to_driver.arrays(_ROWS_LEFT)[0].sum()) if all(self.role_counts) else 0
 
     @property
     def role_counts(self) -> list[int]:
         """All are 0 if one is, since the relation is then empty."""
-        counts = _by_role(self._sent.notes, self._found.plan)
+        counts = _by_role(self._sent.to_driver, self._found.plan)
         return counts if all(counts) else [0] * len(counts)
 
     def while_it_pays(self, until_gathered: bool = False) -> None:
@@ -136,8 +136,8 @@ def _role_counts(roles: np.ndarray, plan: Plan) -> Message:
     return _ROLE_COUNTS.to(DRIVER, role=np.arange(len(plan.label_sets)), nodes=count_roles(roles, plan))
 
 
-def _by_role(notes: Inbox, plan: Plan) -> list[int]:
-    role, nodes = notes.arrays(_ROLE_COUNTS)
+def _by_role(to_driver: Inbox, plan: Plan) -> list[int]:
+    role, nodes = to_driver.arrays(_ROLE_COUNTS)
     return np.bincount(role, nodes, len(plan.label_sets)).astype(np.int64).tolist()
 
 

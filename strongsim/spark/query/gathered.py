@@ -59,9 +59,9 @@ def from_sites(coordinator: Coordinator, partitions: Messages, plan: Plan) -> Ga
         yield _NODES.to(DRIVER, node=graph.node[own], roles=graph.roles[own], site=site_of[part.partition[own]])
         yield _LINKS.to(DRIVER, **part.own_links()[0]._asdict())
 
-    notes = coordinator.collect(coordinator.superstep("filter", send, partitions))
-    node, roles, site = notes.arrays(_NODES)
-    return _refined(node, roles, site, Links(*notes.arrays(_LINKS)), plan, coordinator.record)
+    to_driver = coordinator.collect(coordinator.superstep("filter", send, partitions))
+    node, roles, site = to_driver.arrays(_NODES)
+    return _refined(node, roles, site, Links(*to_driver.arrays(_LINKS)), plan, coordinator.record)
 
 
 def ready_to_match(sites: Sites, held: Gathered, plan: Plan, record: Record) -> tuple[Matcher, Batches] | None:

@@ -31,7 +31,7 @@ HALO_LINKS = MessageType.of("halo links", **LINK_COLUMNS)
 HALO_EDGES = MessageType.of("halo edges", src="i4", dst="i4")
 
 _AHEAD, _BEHIND, _REGION, _INSIDE = map(layer_type, ("ahead", "behind", "region", "inside"))
-_UNENDED = MessageType.of("unended", word="i4", bits="i8")  # the tasks whose search still reaches new nodes
+_ACTIVE = MessageType.of("active", word="i4", bits="i8")  # the tasks whose search still reaches new nodes
 
 _HOPS_A_PLAN = 6  # after so many, the driver looks whether a search has ended
 _REGION_HOPS = 24  # a task whose components are longer takes all of M as its region
@@ -93,7 +93,7 @@ class Halos:
             yield from new.to_all(_AHEAD, word, space, lead_on)
             if reports:  # a path may take several hops to its next node
                 latest = np.append(new.bits, earlier.bits[earlier.hops > hops - self._longest_link])
-                yield _UNENDED.to(DRIVER, word=[word], bits=[np.bitwise_or.reduce(latest)])
+                yield _ACTIVE.to(DRIVER, word=[word], bits=[np.bitwise_or.reduce(latest)])
 
     def rows(self, stored: Sequence["StoredRows"], here: int, inbox: Inbox) -> Iterator[tuple[int, HaloRows]]:
         """Each word, with this partition's rows of its halos. The nodes' flags have a bit for each task too."""
@@ -130,7 +130,11 @@ class Halos:
     def _edges_on_the_way(
         self, graph: GraphPartition, ahead: Layers, near_region: Callable[[np.ndarray, int], np.ndarray]
     ) -> HaloRows:
-        """A cut edge is shipped by the partition that the search enters by it, or by the higher end's if both do."""
+        """Finds the edges of G on a walk of at most d hops from a task's centers to its region.
+
+        Two partitions hold a cut edge. The one at the walk's later end ships it, or if walks cross it in both
+        directions, the one whose end has the higher number.
+        """
         is_near = ahead.reached(graph.node) != 0
         own, other = graph.own_end, graph.other_end
         touched = np.flatnonzero((is_near[own] | is_near[other]) & (own != other))
@@ -163,7 +167,7 @@ def grow_halos(
         layers, hops = superstep(partial(halos.grow, hops, False, looks), state, layers), hops + 1
         if looks:
             sent = coordinator.run(layers)
-            layers, is_over = sent.messages, not sent.notes.arrays(_UNENDED)[1].any()
+            layers, is_over = sent.messages, not sent.to_driver.arrays(_ACTIVE)[1].any()
     return superstep(partial(halos.grow, hops, True, False), state, layers)
 
 
@@ -179,15 +183,15 @@ def regions(
             yield earlier[word].to_itself(_REGION, word, here)
             yield from each.to_all(_REGION, word, part.adjacency)
             if hops and hops % _HOPS_A_PLAN == 0:
-                yield _UNENDED.to(DRIVER, word=[word], bits=[np.bitwise_or.reduce(each.bits)])
+                yield _ACTIVE.to(DRIVER, word=[word], bits=[np.bitwise_or.reduce(each.bits)])
 
-    layers, unended = assigned, np.zeros(words, np.int64)
+    layers, active = assigned, np.zeros(words, np.int64)
     for hops in range(_REGION_HOPS + 1):
         layers = coordinator.superstep("measure", partial(flood, hops), match_graph, layers)
         if hops and hops % _HOPS_A_PLAN == 0:
-            sent, unended = coordinator.run(layers), np.zeros(words, np.int64)
+            sent, active = coordinator.run(layers), np.zeros(words, np.int64)
             layers = sent.only(_REGION)
-            np.bitwise_or.at(unended, *sent.notes.arrays(_UNENDED))
-            if not unended.any():
+            np.bitwise_or.at(active, *sent.to_driver.arrays(_ACTIVE))
+            if not active.any():
                 break
-    return layers, unended
+    return layers, active

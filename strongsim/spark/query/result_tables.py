@@ -21,7 +21,7 @@ from strongsim.matching.plan import Plan
 from strongsim.matching.rows import RowBuilder, in_slices, property_columns
 from strongsim.matching.tables import TABLES, Where
 from strongsim.spark.query.union import MATCHES, SUMMARIES, United
-from strongsim.spark.runtime.exchange import Exchange, Messages, Spread, Task
+from strongsim.spark.runtime.exchange import Exchange, Messages, Spread, TaskCode
 from strongsim.spark.runtime.failures import failures_explained
 from strongsim.spark.runtime.files import files_for
 from strongsim.spark.runtime.frames import Batches
@@ -81,7 +81,7 @@ class SiteTables(FrameTables):
         for name in TABLES:
             self._exchange.write(*self._reading(name), f"{folder}/{name}")
 
-    def _reading(self, name: str) -> tuple[Task, Messages, Spread, StructType]:
+    def _reading(self, name: str) -> tuple[TaskCode, Messages, Spread, StructType]:
         rows = self._rows
         schema = from_arrow_schema(next(rows.of(name, Inbox())).schema, prefer_timestamp_ntz=True)
         like = to_arrow_schema(schema)

@@ -26,9 +26,10 @@ from strongsim.store.fragments import INCOMING_COLUMNS, Store
 from strongsim.store.long_text import widened
 from strongsim.store.scanning import Scan, codes, scan_fragment, survey_store
 
-# The most values for an IN list; more are joined. Statistics skip no edges by their ends, and a join is quicker.
-_LISTED = {"node": 1000, "src": 0, "dst": 0}
-_SKIMMED = 4  # a table of this many times the gather limit is read on the driver sooner than a Spark job starts
+# The most nodes for an IN list, by which statistics skip rows; more are joined. `edges` is sorted by neither end.
+_LISTED = 1000
+_MOST_VALUES = {("nodes", "node"): _LISTED, ("incoming", "dst"): _LISTED, ("edges", "src"): 0, ("edges", "dst"): 0}
+_READ_BY_DRIVER = 4  # a table of this many times the gather limit is read on the driver sooner than a Spark job starts
 _SURVEYED_BYTES = 8 << 20
 
 
@@ -61,7 +62,7 @@ class StoreScans:
         for choice in scan.choices:
             parts = ["true"]
             for column, values in choice.items():
-                if values.type == pa.int32() and len(values) <= _LISTED.get(column, len(values)):
+                if values.type == pa.int32() and len(values) <= _MOST_VALUES.get((scan.table, column), len(values)):
                     parts.append(f"{column} IN ({', '.join(map(str, values.to_pylist()))})" if len(values) else "false")
                 else:
                     key = f"_{column}_{len(tests)}"
@@ -74,7 +75,7 @@ class StoreScans:
     def gather(self, scan: Scan, limit: int | None = None) -> pa.Table:
         """The rows, on the driver. It stops soon after `limit` of them."""
         sizes = getattr(self.store.layout, scan.table)
-        if not self._is_skimmed(scan.table):
+        if not self._driver_reads(scan.table):
             rows = self.frame(scan)
             is_whole = limit is None or sum(sizes) <= limit
             return widened(to_arrow(rows if is_whole else rows.limit(min((limit or 0) + 1, 2**31 - 1))))
@@ -92,7 +93,7 @@ class StoreScans:
 
     def survey(self, table: str, column: str, date_format: str | None) -> pa.Table:
         """Tasks survey the column, and Spark adds their counts up."""
-        if self._is_skimmed(table):
+        if self._driver_reads(table):
             return survey_store(self.store, table, column, date_format)
 
         def surveyed(batches: Batches) -> Batches:
@@ -124,10 +125,10 @@ class StoreScans:
     def _at(self, end: str, nodes: np.ndarray) -> dict[str, pa.Array]:
         """Their label sets are named too, since the files are sorted by those."""
         sets = np.unique(np.searchsorted(self.catalog.first_node, nodes, side="right") - 1)
-        return {end: codes(nodes), **({f"{end}_label_set": codes(sets)} if len(sets) <= _LISTED["node"] else {})}
+        return {end: codes(nodes), **({f"{end}_label_set": codes(sets)} if len(sets) <= _LISTED else {})}
 
-    def _is_skimmed(self, table: str) -> bool:
-        return self._is_here and sum(getattr(self.store.layout, table)) <= _SKIMMED * self._work.gather_limit
+    def _driver_reads(self, table: str) -> bool:
+        return self._is_here and sum(getattr(self.store.layout, table)) <= _READ_BY_DRIVER * self._work.gather_limit
 
     def _empty(self, name: str) -> pa.Table:
         if name == "incoming":

@@ -91,8 +91,8 @@ class Shipper:
                 if self._most_rows(in_graph) > self._sites.task_limit:
                     layers = coordinator.run(layers).messages
                     sizes = self._sizes(partial(_count, halos, stored), state + attached + layers, len(tasks))
-            ready, smaller = self._sorted_out(tasks, sizes, is_final=narrows or not may_narrow)
-            for chosen, sampled in self._in_turns(ready, sizes, sum(assignment.counts)):
+            ready, smaller = self._split_oversized(tasks, sizes, is_final=narrows or not may_narrow)
+            for chosen, sampled in self._sample_first(ready, sizes, sum(assignment.counts)):
                 site_of = np.array([task.site for task in tasks], np.int32)[chosen]
                 for site in site_of.tolist():
                     coordinator.record.sites[site]["tasks"] += 1
@@ -129,7 +129,7 @@ class Shipper:
         sizes[task] = np.column_stack(columns)
         return sizes
 
-    def _in_turns(
+    def _sample_first(
         self, ready: np.ndarray, sizes: np.ndarray | None, centers: int
     ) -> Iterator[tuple[np.ndarray, float | None]]:
         """Masks of tasks. Of a large query an even sample goes first, which may show that the rest need not run."""
@@ -141,7 +141,9 @@ class Shipper:
         if len(tasks):
             yield ready, None
 
-    def _sorted_out(self, tasks: list[Task], sizes: np.ndarray | None, is_final: bool) -> tuple[np.ndarray, list[Task]]:
+    def _split_oversized(
+        self, tasks: list[Task], sizes: np.ndarray | None, is_final: bool
+    ) -> tuple[np.ndarray, list[Task]]:
         """Which tasks can run, and the smaller ones that replace the others.
 
         Beside those, the busiest center is tried alone. It is the likeliest not to fit, and is then refused at once.

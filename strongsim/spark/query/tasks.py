@@ -24,7 +24,7 @@ from strongsim.spark.query.coordinator import Coordinator, Sites
 from strongsim.spark.query.filtering import Filter
 from strongsim.spark.query.halos import HALO_EDGES, HALO_LINKS, HALO_NODES
 from strongsim.spark.query.shipping import Attached, Shipper
-from strongsim.spark.query.union import MATCHES, PARTITIONS, LocatedMatches, foresee, totals_of
+from strongsim.spark.query.union import MATCHES, PARTITIONS, LocatedMatches, check_forecast, totals_of
 from strongsim.spark.runtime.exchange import Messages
 from strongsim.spark.runtime.messages import Inbox, Message, MessageType
 
@@ -47,7 +47,7 @@ def evaluate(coordinator: Coordinator, found: Candidates, filtered: Filter, buck
                 runs.append(coordinator.run(coordinator.superstep("match", task.match, halos, at_tasks=site_of)))
             matches += runs[-1].only(MATCHES, PARTITIONS)
             if sampled:
-                foresee(coordinator, plan, runs[-1], sampled, buckets)
+                check_forecast(coordinator, plan, runs[-1], sampled, buckets)
         assignment = Assignment.of_handed_back(runs) if runs else assignment
     return matches
 

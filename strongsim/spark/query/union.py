@@ -87,9 +87,13 @@ def totals_of(matches: pa.Table) -> Message:
     return _TOTALS.to(DRIVER, pa.Table.from_pylist([totals(matches)]))
 
 
-def foresee(coordinator: Coordinator, plan: Plan, sample: Sent, share: float, buckets: int) -> None:
+def check_forecast(coordinator: Coordinator, plan: Plan, sample: Sent, share: float, buckets: int) -> None:
     """Refuses or warns of too many rows, from the matches of the tasks that have this share of the centers."""
-    if plan.options.keep != "all" or plan.options.top or _rows(_counts(sample.notes)) <= share * plan.options.max_rows:
+    if (
+        plan.options.keep != "all"
+        or plan.options.top
+        or _rows(_counts(sample.to_driver)) <= share * plan.options.max_rows
+    ):
         return
     with coordinator.record.step("union"):  # copies meet first, so that each match counts once
         count = partial(_pass, _distinct, lambda _, own: iter([totals_of(own.matches)]))
@@ -142,8 +146,8 @@ def _pass(choose: _Choose, pass_on: _PassOn, here: int, inbox: Inbox) -> Iterato
         yield from pass_on(here, replace(LocatedMatches.opened(inbox), matches=choose(inbox)))
 
 
-def _counts(notes: Inbox) -> dict[str, int]:
-    return {name: int(each.sum()) for name, each in zip(_TOTALS.schema.names, notes.arrays(_TOTALS), strict=True)}
+def _counts(to_driver: Inbox) -> dict[str, int]:
+    return {name: int(each.sum()) for name, each in zip(_TOTALS.schema.names, to_driver.arrays(_TOTALS), strict=True)}
 
 
 def _rows(counts: dict[str, int]) -> int:
@@ -173,7 +177,7 @@ def _keep(ranges: int, node_count: int, here: int, own: LocatedMatches) -> Itera
 def _with_ids(coordinator: Coordinator, found: Candidates, kept: Sent, buckets: int) -> United:
     """Has the partitions answer the buckets, and puts the result's counts on record."""
     plan, stored = found.plan, coordinator.sites.stored
-    check_rows(_rows(counts := _counts(kept.notes)), plan)
+    check_rows(_rows(counts := _counts(kept.to_driver)), plan)
     columns, schema = list(property_columns(stored.catalog)), stored.schema("nodes")
     nodes, ids, properties = (
         MessageType(name, pa.schema(map(schema.field, own)))

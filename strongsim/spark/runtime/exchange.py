@@ -25,11 +25,11 @@ from strongsim.spark.runtime.session import version
 from strongsim.spark.runtime.transfer import to_arrow
 from strongsim.spark.runtime.workspace import Workspace
 
-Task = Callable[[Batches], Batches]
+TaskCode = Callable[[Batches], Batches]
 
 _CELLS = from_arrow_schema(CELLS)
 _SCRATCH = FOR_LARGE_CELLS | {"mapreduce.fileoutputcommitter.marksuccessfuljobs": "false"}
-_NOTES = pa.schema(map(CELLS.field, ("to", "type", "rows", "cell")))  # what the driver needs of a cell
+_DRIVER_CELLS = pa.schema(map(CELLS.field, ("to", "type", "rows", "cell")))  # what the driver needs of a cell
 _FOR_DRIVER = f"to_json(collect_list(if(`to` = {DRIVER}, struct(`to`, type, `rows`, cell), NULL)))"
 
 
@@ -69,11 +69,11 @@ class Exchange:
         self._work = work
         self._persisted: list[DataFrame] = []
 
-    def scan(self, rows: Callable[[], DataFrame], task: Task) -> Messages:
+    def scan(self, rows: Callable[[], DataFrame], task: TaskCode) -> Messages:
         """Plans the messages that tasks make of stored rows."""
         return Messages((rows().mapInArrow(task, _CELLS),))
 
-    def superstep(self, task: Task, messages: Messages, spread: Spread) -> Messages:
+    def superstep(self, task: TaskCode, messages: Messages, spread: Spread) -> Messages:
         """Plans a shuffle of the messages, and the messages that tasks then make of them."""
         return Messages((self._delivered(messages, spread).mapInArrow(task, _CELLS),), (), messages.owners)
 
@@ -88,28 +88,28 @@ class Exchange:
         frame, observed = observing(stacked(planned.frames), _FOR_DRIVER)
         write_frame(frame, work.folder, _SCRATCH)
         written = read_frame(work.spark, work.folder, _CELLS)
-        return Messages((written.where(written["to"] != DRIVER),), (), (work,)), _notes(observed(written)[0])
+        return Messages((written.where(written["to"] != DRIVER),), (), (work,)), _driver_inbox(observed(written)[0])
 
     def collect(self, planned: Messages) -> Inbox:
         """Runs all that was planned, for its messages to the driver alone."""
         frame = stacked(planned.frames)
         return Inbox(to_arrow(frame.where(frame["to"] == DRIVER)).to_batches())
 
-    def frame(self, task: Task, messages: Messages, spread: Spread, schema: StructType) -> DataFrame:
+    def frame(self, task: TaskCode, messages: Messages, spread: Spread, schema: StructType) -> DataFrame:
         """The rows that tasks make of the messages, in the order of the addresses."""
         return self._delivered(messages, spread).mapInArrow(task, schema)
 
     def write(
-        self, task: Task, messages: Messages, spread: Spread, schema: StructType, folder: str
+        self, task: TaskCode, messages: Messages, spread: Spread, schema: StructType, folder: str
     ) -> tuple[int, Inbox]:
         """Adds such rows to a folder of Parquet files. Gives their number, and any cells for the driver among them."""
         own = [StructField(f"_{place}", each.dataType) for place, each in enumerate(schema)]
-        both, rows = StructType([*own, *from_arrow_schema(_NOTES)]), to_arrow_schema(schema)
+        both, rows = StructType([*own, *from_arrow_schema(_DRIVER_CELLS)]), to_arrow_schema(schema)
         mixed = self.frame(lambda cells: _side_by_side(rows, task(cells)), messages, spread, both)
         mixed, observed = observing(mixed, "count_if(`to` IS NULL)", _FOR_DRIVER)
-        write_frame(mixed.where(mixed["to"].isNull()).drop(*_NOTES.names).toDF(*schema.names), folder)
-        count, notes = observed()
-        return count, _notes(notes)
+        write_frame(mixed.where(mixed["to"].isNull()).drop(*_DRIVER_CELLS.names).toDF(*schema.names), folder)
+        count, to_driver = observed()
+        return count, _driver_inbox(to_driver)
 
     def close(self) -> None:
         while self._persisted:
@@ -126,10 +126,10 @@ class Exchange:
         return cells.sortWithinPartitions("to", "superstep", "sender", "number")
 
 
-def _notes(observed: str) -> Inbox:
+def _driver_inbox(observed: str) -> Inbox:
     """The cells for the driver, from the value of _FOR_DRIVER."""
     cells = [each | {"cell": list(map(base64.b64decode, each["cell"]))} for each in json.loads(observed)]
-    return Inbox([pa.RecordBatch.from_pylist(cells, _NOTES)])
+    return Inbox([pa.RecordBatch.from_pylist(cells, _DRIVER_CELLS)])
 
 
 def _side_by_side(rows: pa.Schema, batches: Batches) -> Batches:
@@ -137,8 +137,8 @@ def _side_by_side(rows: pa.Schema, batches: Batches) -> Batches:
     for batch in batches:
         is_cells = batch.schema.equals(CELLS)
         own = [pa.nulls(len(batch), each.type) for each in rows] if is_cells else batch.columns
-        cells = [batch[each.name] if is_cells else pa.nulls(len(batch), each.type) for each in _NOTES]
-        yield pa.record_batch([*own, *cells], [*(f"_{place}" for place in range(len(rows))), *_NOTES.names])
+        cells = [batch[each.name] if is_cells else pa.nulls(len(batch), each.type) for each in _DRIVER_CELLS]
+        yield pa.record_batch([*own, *cells], [*(f"_{place}" for place in range(len(rows))), *_DRIVER_CELLS.names])
 
 
 def _partitioned(cells: DataFrame, spread: Spread) -> DataFrame:

@@ -118,16 +118,25 @@ class HadoopFiles:
                 "Check the address, and that Spark has the jars for this file system."
             ) from None
 
-    def _walk(self, system: Any, status: Any) -> Iterator[tuple[str, int]]:
-        if status.isFile():
-            yield status.getPath().toString(), status.getLen()
-            return
-        for child in system.listStatus(status.getPath()):
-            if not is_hidden(child.getPath().getName()):
-                yield from self._walk(system, child)
+    def _walk(self, system: Any, root: Any) -> Iterator[tuple[str, int]]:
+        """An object store lists all that is below a folder in one request for each thousand files."""
+        files, depth = system.listFiles(root.getPath(), True), len(root.getPath().toString().rstrip("/"))
+        while files.hasNext():
+            path = (status := files.next()).getPath().toString()
+            if not any(map(is_hidden, path[depth:].split("/")[1:])):
+                yield path, status.getLen()
 
 
 class MovingHadoopFiles(HadoopFiles):
+    def _walk(self, system: Any, root: Any) -> Iterator[tuple[str, int]]:
+        """Goes folder by folder, since `listFiles` would also fetch the places of each file's blocks."""
+        if root.isFile():
+            yield root.getPath().toString(), root.getLen()
+            return
+        for child in system.listStatus(root.getPath()):
+            if not is_hidden(child.getPath().getName()):
+                yield from self._walk(system, child)
+
     def move(self, source: str, target: str) -> bool:
         (system, old), (_, new) = self._open(source), self._open(target)
         # FileSystem.rename would move the source *into* a folder that exists; FileContext replaces only an empty one.

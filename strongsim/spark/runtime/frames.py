@@ -1,4 +1,4 @@
-"""Small moves on DataFrames."""
+"""Helpers that stack, observe and write DataFrames, and regroup their Arrow batches."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, reduce

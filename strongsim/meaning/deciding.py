@@ -59,7 +59,7 @@ class Meaning:
             notes += [f"by {self.date_format}"] * bool(self.date_format)
             notes += [] if self.day_first is None else ["day first" if self.day_first else "month first"]
             notes += ["day first or month first (--date-format says which)"] * bool(self.two_dates)
-        notes += [f"'{self.missing}' is null"] * (self.missing is not None)
+        notes += [f"'{self.missing}' is null"] * bool(self.missing)
         notes += [f"words such as '{self.stray}' are null where it is ordered"] * bool(self.stray)
         notes += [f"because of values such as '{self.word}'"] * bool(self.word)
         return printable(", ".join(notes))
@@ -95,7 +95,7 @@ def decide(survey: pa.Table, hint: str | None = None, date_format: str | None = 
     total = _size(_having(groups, Trait.TOTAL)) - _size(marks := _having(groups, Trait.MISSING))
     groups = [group for group in groups if not group.traits & (Trait.TOTAL | Trait.MISSING)]
     if not total:
-        return Meaning(missing=_example(marks))
+        return Meaning(missing=_example(marks) or "")  # a column of nulls alone could be of any sort too
     least = 1 if hint in (NUMBER, TIME) else _ENOUGH * total
     of_day = _Reading(Meaning(Sort.TIMES_OF_DAY), _having(groups, Trait.TIME_OF_DAY))
     readings = [] if hint == NUMBER else [_dates(groups, date_format, least), of_day]

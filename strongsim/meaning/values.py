@@ -84,7 +84,7 @@ class Values:
 
     @property
     def is_all_missing(self) -> bool:
-        """Whether the whole column has nothing but marks such as NA, so that it could be of any sort."""
+        """Whether the whole column has nothing but nulls and marks such as NA, so that it could be of any sort."""
         return self.is_text and self.meaning.sort is Sort.TEXT and self.meaning.missing is not None
 
     def is_null(self) -> Column:

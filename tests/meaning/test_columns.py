@@ -162,3 +162,10 @@ def test_a_label_is_a_property_unless_one_has_its_name():
     assert found(graph, "(a) WHERE a.label = 'B' OR a.label IS NULL RETURN a, a.label") == [(1, "B"), (3, None)]
     graph = strongsim.load(pa.table(nodes | {"Label": list("xyz")}), edges, engine="local", label_column="labels")
     assert found(graph, "(a:A) RETURN a.label") == [("x",), ("y",)]
+
+
+def test_a_column_of_nulls_alone_gives_null_sums_and_meets_no_comparison():
+    edges = pa.table({"src": [1, 2], "dst": [2, 1], "fee": pa.nulls(2, pa.int64())})
+    graph = strongsim.load(edges, engine="local")
+    assert graph.find("(a)-[e]->(b)-[f]->(a) RETURN e.fee + f.fee AS both").bindings["both"].to_pylist() == [None] * 2
+    assert not len(graph.find("(a)-[e]->(b) WHERE e.fee < 5 OR e.fee = 'x' OR e.fee IS NOT NULL"))

@@ -18,7 +18,7 @@ from strongsim.folders.files import LocalFiles
 
 from .running import CHECKOUT, connect_server, run, started_cluster
 
-pytestmark = [pytest.mark.slow, pytest.mark.hadoop]
+pytestmark = pytest.mark.slow
 
 JOBS, FAULTY = CHECKOUT / "jobs", Path(__file__).with_name("faulty_job.py")
 JARS = Path(pyspark.__file__).with_name("jars")
@@ -119,16 +119,19 @@ def import_match_and_find(platform, flags, pattern, expected):
         assert rows and matched.manifest["route"] == found.manifest["route"] == route
 
 
+@pytest.mark.hadoop
 @pytest.mark.parametrize("mode", ["client", "cluster"])
 def test_yarn_imports_matches_and_finds_on_hdfs(hdfs, on_yarn, query, mode):
     in_cluster = ["--deploy-mode", "cluster", "--conf", "spark.pyspark.driver.python=./environment/bin/python"]
     import_match_and_find(hdfs, on_yarn + in_cluster if mode == "cluster" else on_yarn, *query)
 
 
+@pytest.mark.s3
 def test_s3_holds_inputs_stores_and_results(s3, query):
     import_match_and_find(s3, ["--master", "local[2]"], *query)
 
 
+@pytest.mark.hadoop
 def test_on_yarn_and_hdfs_a_result_outlives_a_killed_driver_and_a_job_its_executors(hdfs, on_yarn, query):
     matching = "match", *hdfs.upload(), "--output", hdfs / "result", "--overwrite", "--pattern"
     hdfs.submit(JOBS / "match.py", *matching[1:], "(a)-->(b)")
@@ -140,6 +143,7 @@ def test_on_yarn_and_hdfs_a_result_outlives_a_killed_driver_and_a_job_its_execut
     assert found_in(hdfs.result("result")) == query[1]
 
 
+@pytest.mark.s3
 def test_on_s3_a_killed_driver_leaves_the_newest_whole_result_and_a_job_outlives_its_executors(s3, query):
     def newest():
         """As docs/cluster.md has readers find it."""
@@ -160,6 +164,7 @@ def test_on_s3_a_killed_driver_leaves_the_newest_whole_result_and_a_job_outlives
     assert (newest(), found_in(s3.result("run-3"))) == ("run-3", query[1])
 
 
+@pytest.mark.hadoop
 def test_connect_reaches_hdfs_without_a_host(hdfs, query, tmp_path):
     given, plain = hdfs.upload(), (hdfs / "store").removeprefix("hdfs://")
     with connect_server(tmp_path, HADOOP_CONF_DIR=hdfs.conf) as url:

@@ -26,6 +26,7 @@ from numba.misc.appdirs import user_cache_dir
 from strongsim.errors import log
 
 _CONFIG: Any = numba.config  # filled from the environment as numba is imported
+_NOT_KEPT = "To keep them for later runs, name a writable folder in NUMBA_CACHE_DIR."
 
 
 class KernelCache(NullCache):
@@ -83,8 +84,8 @@ class KernelCache(NullCache):
 
 @cache
 def _announce(kept: bool) -> None:
-    once = "This happens once." if kept else "For this to happen only once, name a writable folder in NUMBA_CACHE_DIR."
-    log.warning(f"Compiling kernels for this machine, which can take up to a minute. {once}")
+    later = "They are kept, but another kind of query may need more." if kept else _NOT_KEPT
+    log.warning(f"Compiling kernels for this machine, which can take up to a minute. {later}")
 
 
 def _is_writable(folder: Path) -> bool:

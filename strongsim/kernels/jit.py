@@ -26,6 +26,7 @@ SECONDS_A_LINE = 0.015
 AHEAD = 24  # how many steps early a loop asks for an item
 
 _always_compile = os.environ.get("STRONGSIM_COMPILE") == "1"
+_NEVER_COMPILE = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 
 
 def always_compile() -> None:
@@ -35,6 +36,8 @@ def always_compile() -> None:
 
 
 def compiled_kernel(function: Function, **options: Any) -> Function:
+    if _NEVER_COMPILE:
+        return uncompiled.always(function)  # type: ignore[return-value]
     compiled: Any = numba.njit(nogil=True, **options)(function)
     compiled._cache = KernelCache(function)
     return compiled
@@ -72,12 +75,12 @@ class _Kernel:
 
 def kernel(function: Function) -> Function:
     """It must also work as plain Python: see uncompiled.py."""
-    return _Kernel(function)  # type: ignore[return-value]
+    return (compiled_kernel if _NEVER_COMPILE else _Kernel)(function)  # type: ignore[return-value]
 
 
 def bare_kernel(function: Function) -> Function:
     """One that makes no array. It then need not count references, which is atomic and so makes threads wait."""
-    return _Kernel(function, _nrt=False)  # type: ignore[return-value]
+    return (compiled_kernel if _NEVER_COMPILE else _Kernel)(function, _nrt=False)  # type: ignore[return-value]
 
 
 def inline(function: Function) -> Function:

@@ -5,10 +5,11 @@ its operands, where numba widens to 64 bits: so make a bit with `jit.bit`, and n
 """
 
 import builtins
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, wraps
 from types import FunctionType
 from typing import Any
 
@@ -43,6 +44,19 @@ def run(function: Callable[..., Any], arguments: tuple[Any, ...], seconds: float
         raise
 
 
+def always(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The kernel as plain Python on any input, however long that takes."""
+
+    @wraps(function)
+    def plain(*arguments: Any) -> Any:
+        _thread.deadline = math.inf
+        with np.errstate(over="ignore"):
+            return _twin(function)(*arguments)
+
+    register(plain, function)
+    return plain
+
+
 def _arrays(value: Any) -> Iterator[np.ndarray]:
     if isinstance(value, np.ndarray):
         yield value
@@ -68,7 +82,7 @@ def _twin(function: Any) -> Callable[..., Any]:
 
 def _range(*bounds: int) -> range:
     _check_clock()
-    if len(numbers := range(*bounds)) > LARGEST:
+    if len(numbers := range(*bounds)) > LARGEST and _thread.deadline < math.inf:
         raise TooLong
     return numbers
 

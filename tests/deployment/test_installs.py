@@ -45,6 +45,13 @@ def test_the_demo_runs_and_a_missing_extra_gives_its_install_line(tmp_path, sour
     assert "pip install '.[metis]'" in run(command, *importing, status=2, **not_activated)
 
 
+def test_the_oldest_numba_compiles_and_caches_the_kernels(tmp_path):
+    """The other tests have the newest."""
+    python = environment_with(tmp_path / "environment", "numba==0.60.*", "pytest", "hypothesis", CHECKOUT) / "python"
+    tests = "tests/kernels/test_caching.py", "tests/binding/test_search.py", "tests/local/test_engine.py"
+    run(python, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests, cwd=CHECKOUT, NUMBA_CACHE_DIR=str(tmp_path))
+
+
 def test_the_list_for_a_bare_client_is_what_a_plain_install_takes():
     plain = {each for each in map(Requirement, requires("strongsim")) if not each.marker and each.name != "pyspark"}
     listed = (CHECKOUT / "conf/client.txt").read_text().splitlines()

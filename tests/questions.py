@@ -124,6 +124,23 @@ def random_question(rng: random.Random):
     return question
 
 
+def hanging_question(rng: random.Random):
+    """A bushy pattern under count(*) or DISTINCT, most of whose nodes nothing reads."""
+    names = [f"u{u}" for u in range(rng.randint(2, 5))]
+    pairs = [(name, rng.choice(names[: rng.choice([1, 2, u])][:u])) for u, name in enumerate(names) if u]
+    pairs += [(rng.choice(names), rng.choice(names))] * (rng.random() < 0.3)
+    links = []
+    for e, pair in enumerate(pairs):
+        hops = rng.choice([()] * 5 + [(1, 2), (2, 3)])
+        name = "" if hops else rng.choice(["", "", f"e{e}"])
+        links.append(_link(rng, *rng.sample(pair, 2))._replace(hops=hops, name=name))
+    labels = {name: rng.choice(["", "", "", "A", "B"]) for name in names}
+    shape, edges = rng.choice(["DISTINCT", "count", "count"]), [link.name for link in links if link.name]
+    conditions = dict(_condition(rng, names, edges) for _ in range(rng.random() < 0.2))
+    returned = dict(_column(rng, names, edges) for _ in range(rng.randint(shape != "count", 1)))
+    return Question(labels, links, conditions, returned, shape, repeats=rng.random() < 0.3)
+
+
 def question_with_rows(rng, world, at_least=1):
     """Most random queries find nothing, which would test little. This may still be one."""
     for _ in range(6):

@@ -10,10 +10,12 @@ from benchmarks import (
     first_run,
     formats,
     in_memory,
+    large_patterns,
     partitioning,
     rivals,
     scale,
     shapes,
+    shortcuts,
     sites,
 )
 from benchmarks.harness import Bench
@@ -25,6 +27,8 @@ PARTS = {
     "rivals": rivals.run,
     "find": finding.run,
     "find-spark": finding.run_on_spark,
+    "large": large_patterns.run,
+    "shortcuts": shortcuts.run,
     "formats": formats.run,
     "partitioners": partitioning.run,
     "shapes": shapes.run,
@@ -37,6 +41,7 @@ REAL_GRAPHS = {
     "debian": "nodes.csv and edges.csv of Debian's packages, labelled by section",
     "amlsim": "nodes.csv and transactions.csv of an AMLSim sample",
     "hprd": "HPRD.graph, queries and expected_output.res, for find",
+    **dict.fromkeys(large_patterns.GRAPHS, "data.graph, queries and counts.txt, for find"),
 }
 
 
@@ -48,10 +53,14 @@ def main() -> None:
     parser.add_argument("--work", type=Path, default=Path("build/benchmark"), help="where graphs and stores are kept")
     for name, holding in REAL_GRAPHS.items():
         parser.add_argument(f"--{name}", type=Path, metavar="DIR", help=f"a folder with {holding}")
+    parser.add_argument(
+        "--subgraph-matching", type=Path, metavar="FILE", help="SubgraphMatching.out, with failing sets"
+    )
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"there is no part called {unknown.pop()}")
-    bench = Bench(args.work.resolve(), {name: folder for name in REAL_GRAPHS if (folder := vars(args)[name])})
+    given = {name: folder for name in REAL_GRAPHS if (folder := vars(args)[name])}
+    bench = Bench(args.work.resolve(), given, args.subgraph_matching)
     for part in args.parts or list(PARTS)[:-1]:
         PARTS[part](bench)
 

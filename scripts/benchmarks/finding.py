@@ -41,27 +41,32 @@ WORK = {
 
 
 def run(bench: Bench) -> None:
-    _compare("In one process", ["DuckDB", "Kuzu"], _in_process(bench))
+    compare("In one process", ["DuckDB", "Kuzu"], _in_process(bench))
     if "hprd" in bench.given:
         _against_vf2(bench.given["hprd"])
 
 
 def run_on_spark(bench: Bench) -> None:
-    _compare("On Spark, warm, writing Parquet", ["GraphFrames"], _on_spark(bench))
+    compare("On Spark, warm, writing Parquet", ["GraphFrames"], _on_spark(bench))
 
 
-def _compare(title: str, rivals: list[str], measured: Iterator[tuple[str, int, float, list[float | None]]]) -> None:
+def compare(
+    title: str,
+    rivals: list[str],
+    measured: Iterator[tuple[str, int, float, list[float | None]]],
+    limit: int = TIME_LIMIT,
+) -> None:
     ratios = []
 
     def rows() -> Iterator[list[Any]]:
         for name, count, ours, theirs in measured:
             best = min(filter(None, theirs), default=None)
             ratios.extend([best / ours] if best else [])
-            seconds = [f"{each:.3f}" if each else "limit" for each in (ours, *theirs)]
+            seconds = [f"{each:.4f}" if each else "limit" for each in (ours, *theirs)]
             yield [name, count, *seconds, f"{best / ours:.1f}" if best else ""]
 
     heads = ["Query", "Rows", *(f"{name} s" for name in ("strongsim", *rivals)), "Times faster than the best"]
-    table(f"{title}, with a limit of {TIME_LIMIT} s", heads, rows())
+    table(f"{title}, with a limit of {limit} s", heads, rows())
     print(f"\nGeometric mean: {statistics.geometric_mean(ratios):.1f} times. The least: {min(ratios):.1f} times.")
 
 
@@ -72,11 +77,11 @@ def _in_process(bench: Bench) -> Iterator[tuple[str, int, float, list[float | No
             posed, rows = Posed(parse_query(text), graph.tables()), graph.find(text).bindings
             theirs = []
             for rival in (in_duckdb, in_kuzu):
-                found, seconds = _warm(rival(posed))
+                found, seconds = warm(rival(posed))
                 theirs.append(seconds)
                 if seconds:
                     _check_rows(f"{name} {query}", rows, found, posed)
-            yield f"{name} {query}", len(rows), _warm(partial(graph.find, text))[1] or 0, theirs
+            yield f"{name} {query}", len(rows), warm(lambda: graph.find(text).bindings)[1] or 0, theirs  # noqa: B023
 
 
 def _on_spark(bench: Bench) -> Iterator[tuple[str, int, float, list[float | None]]]:
@@ -85,8 +90,8 @@ def _on_spark(bench: Bench) -> Iterator[tuple[str, int, float, list[float | None
         graph, tables = strongsim.load(store, spark=spark), strongsim.load(store, engine="local").tables()
         for query, text in queries.items():
             posed = Posed(parse_query(text), tables)
-            seconds = _warm(lambda: graph.find(text).write(ours, overwrite=True))[1] or 0  # noqa: B023
-            rows, rival = pq.read_table(ours / "bindings"), _warm(in_graphframes(posed, spark, str(theirs)))[1]
+            seconds = warm(lambda: graph.find(text).write(ours, overwrite=True))[1] or 0  # noqa: B023
+            rows, rival = pq.read_table(ours / "bindings"), warm(in_graphframes(posed, spark, str(theirs)))[1]
             if rival:
                 _check_rows(f"{name} {query}", rows, pq.read_table(theirs), posed)
             yield f"{name} {query}", len(rows), seconds, [rival]
@@ -104,7 +109,7 @@ def _stores(bench: Bench) -> Iterator[tuple[str, Path, dict[str, str]]]:
             yield name, bench.store(name), queries
 
 
-def _warm(work: Callable[[], Any]) -> tuple[Any, float | None]:
+def warm(work: Callable[[], Any]) -> tuple[Any, float | None]:
     """What a first run gives, and the median time of the next few. Nothing, if it reaches the limit."""
     try:
         began, answer = time.perf_counter(), work()
@@ -127,7 +132,7 @@ def _against_vf2(folder: Path) -> None:
     def row(processes: int) -> list[Any]:
         with multiprocessing.get_context("spawn").Pool(processes) as pool:
             (ours, our_seconds), (theirs, their_seconds) = (
-                _warm(partial(pool.map, partial(search, folder / "HPRD.graph"), files, 5)) for search in (_find, _vf2)
+                warm(partial(pool.map, partial(search, folder / "HPRD.graph"), files, 5)) for search in (_find, _vf2)
             )
         for (name, count), rows, found in zip(expected.items(), ours, theirs, strict=True):
             check(name, len(rows), int(count))

@@ -34,11 +34,14 @@ class Run(NamedTuple):
 class Bench:
     work: Path
     given: dict[str, Path]  # the folders of the real graphs that are not included
+    subgraph_matching: Path | None = None  # the program of that name
 
     @property
     def real(self) -> dict[str, Path]:
         """Those that have patterns for `match`."""
-        given = {name: folder for name, folder in self.given.items() if name != "hprd"}
+        given = {
+            name: folder for name, folder in self.given.items() if (BASELINE / "patterns" / f"{name}.txt").exists()
+        }
         return {"wordnet": Path(strongsim.__file__).parent / "data" / "wordnet", **given}
 
     def files(self, name: str) -> tuple[Path, Path]:

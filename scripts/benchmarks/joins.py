@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -94,27 +95,42 @@ def in_duckdb(posed: Posed) -> Callable[[], pa.Table]:
     return lambda: database.sql(text).to_arrow_table()
 
 
+def duckdb_rows(database: duckdb.DuckDBPyConnection, text: str, limit: float) -> pa.Table:
+    (timer := threading.Timer(limit, database.interrupt)).start()
+    try:
+        return database.sql(text).to_arrow_table()
+    except duckdb.InterruptException as error:
+        raise TimedOut from error
+    finally:
+        timer.cancel()
+
+
 def in_kuzu(posed: Posed) -> Callable[[], pa.Table]:
-    connection, nodes, edges = kuzu.Connection(kuzu.Database(":memory:")), posed.node_rows, posed.edge_rows
+    shape = ", ".join(f"({src}:N)-[{name}:E]->({dst}:N)" for src, name, dst in posed.edges)
+    text = f"MATCH {shape} WHERE {' AND '.join(posed.conditions())} RETURN {', '.join(posed.columns())}"
+    return partial(kuzu_rows, kuzu_with(posed.node_rows, posed.edge_rows, TIME_LIMIT), text)
+
+
+def kuzu_with(nodes: pa.Table, edges: pa.Table, limit: int) -> kuzu.Connection:
+    """A database with the tables N and E, whose queries may take so many seconds."""
+    connection = kuzu.Connection(kuzu.Database(":memory:"))
     types = {pa.int32(): "INT32", pa.int64(): "INT64", pa.float64(): "DOUBLE", pa.string(): "STRING"}
     of_nodes, of_edges = ([f"{each.name} {types[each.type]}" for each in rows.schema] for rows in (nodes, edges))
     connection.execute(f"CREATE NODE TABLE N({', '.join(of_nodes)}, PRIMARY KEY (id))")
     connection.execute(f"CREATE REL TABLE E({', '.join(['FROM N TO N', *of_edges[2:]])})")
     connection.execute("COPY N FROM $rows", {"rows": nodes})
     connection.execute("COPY E FROM $rows", {"rows": edges})
-    connection.set_query_timeout(1000 * TIME_LIMIT)
-    shape = ", ".join(f"({src}:N)-[{name}:E]->({dst}:N)" for src, name, dst in posed.edges)
-    text = f"MATCH {shape} WHERE {' AND '.join(posed.conditions())} RETURN {', '.join(posed.columns())}"
+    connection.set_query_timeout(1000 * limit)
+    return connection
 
-    def run() -> pa.Table:
-        try:
-            return connection.execute(text).get_as_arrow()
-        except RuntimeError as error:
-            if "Interrupted" not in str(error) and "buffer pool is full" not in str(error):
-                raise
-            raise TimedOut from error
 
-    return run
+def kuzu_rows(connection: kuzu.Connection, text: str) -> pa.Table:
+    try:
+        return connection.execute(text).get_as_arrow()
+    except RuntimeError as error:
+        if "Interrupted" not in str(error) and "buffer pool is full" not in str(error):
+            raise
+        raise TimedOut from error
 
 
 def in_graphframes(posed: Posed, spark: Any, output: str) -> Callable[[], None]:

@@ -107,7 +107,7 @@ class Graph:
             query = parse_query(pattern, parameters) if is_text else Query(as_pattern(pattern, parameters))
             plan = make_find_plan(query, bool(repeats), max_rows, self._engine.properties)
         with failures_explained():
-            rows, record.counts["rows"], order = self._engine.find(plan, record)
+            rows, record.counts["rows"], order, _ = self._engine.find(plan, record)
         manifest = {
             "pattern": pattern if is_text else to_text(query.pattern),
             "params": parameters,

@@ -30,6 +30,7 @@ class Found(NamedTuple):
     rows: Rows
     size: int
     order: list[int]  # in which the pattern's nodes were bound
+    role_counts: list[int]  # the candidates that the search started with
 
 
 class FindingEngine(Engine, Protocol):

@@ -1,10 +1,12 @@
 """The order in which a search binds the pattern's nodes, and what it checks at each.
 
 A partial binding can fail only where a cycle closes or a condition is applied, since the filter has seen to the rest.
-So those places come as early as they can, and the branches that merely multiply rows come last.
+So those places come as early as they can, and the branches that merely multiply rows come last, with their leaves at
+the very end. Under DISTINCT the nodes that tell rows apart come before all, since one way to bind the rest is enough.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -38,15 +40,15 @@ def extension_order(plan: FindPlan, role_counts: Sequence[int], first: int | Non
             around[edge.src].add(edge.dst)
             around[edge.dst].add(edge.src)
     needs = [query.needs(condition) for condition in query.conditions]
-    core, order, unbound = (
-        _core(around, set().union(*needs, [] if first is None else [first])),
-        [],
-        set(range(len(counts))),
-    )
+    given, order, unbound = set() if first is None else {first}, [], set(range(len(counts)))
+    cycles, core = _core(around, set()), _core(around, given.union(*needs))
+    read = _joining(around, query.read_nodes | given) if plan.is_grouped and query.read_nodes else set()
+    early = read & (cycles or read) if plan.needs_one_witness else set()  # a cycle may fail, and must not wait
     rarity = [-count / max(len(neighbours & core), 1) for count, neighbours in zip(counts, around, strict=True)]
 
     def promise(u: int) -> tuple[float, ...]:
-        return u in core, len(around[u] - unbound), [nodes & unbound for nodes in needs].count({u}), rarity[u], -u
+        rank = 4 if u in early else 3 if u in core else 2 if u in read else int(len(around[u]) > 1)
+        return rank, len(around[u] - unbound), [nodes & unbound for nodes in needs].count({u}), rarity[u], -u
 
     frontier = set(unbound) if first is None else {first}
     while frontier:
@@ -57,11 +59,13 @@ def extension_order(plan: FindPlan, role_counts: Sequence[int], first: int | Non
 
 
 def steps_of(plan: FindPlan, order: Sequence[int]) -> list[Step]:
+    """The order may leave out nodes that no condition reads, and their edges are then left out too."""
     query, place = plan.query, {u: place for place, u in enumerate(order)}
     labels = [set() if plan.repeats else set(plan.filter.label_sets[role].tolist()) for role in plan.filter.role_of]
     steps = [Step(u, [v for v in order[: place[u]] if not labels[u].isdisjoint(labels[v])], [], []) for u in order]
-    for edge in sorted(query.pattern.edges, key=lambda edge: not edge.is_bound):
-        steps[max(place[edge.src], place[edge.dst])].edges.append(edge)
+    for edge in sorted(_edges(plan), key=lambda edge: not edge.is_bound):
+        if edge.src in place and edge.dst in place:
+            steps[max(place[edge.src], place[edge.dst])].edges.append(edge)
     for condition in query.conditions:
         steps[max(place[u] for u in query.needs(condition))].conditions.append(condition)
     return steps
@@ -75,6 +79,29 @@ def closing_of(query: Query, order: Sequence[int], depth: int) -> Closing | None
         if (origin, node) not in between and (origin, middle) in between and (middle, node) in between:
             return Closing(origin, between[origin, middle], middle, between[middle, node])
     return None
+
+
+def _edges(plan: FindPlan) -> Sequence[Edge]:
+    """Under DISTINCT a name changes nothing if it is not read, unless another between the same nodes must differ."""
+    edges = plan.query.pattern.edges
+    if not plan.needs_one_witness:
+        return edges
+    named = [{edge.src, edge.dst} for edge in edges if edge.is_bound and not plan.repeats]
+    matters = (edge.name in plan.query.read_names or named.count({edge.src, edge.dst}) > 1 for edge in edges)
+    return [edge if keeps else replace(edge, name="") for edge, keeps in zip(edges, matters, strict=True)]
+
+
+def _joining(around: list[set[int]], nodes: set[int]) -> set[int]:
+    """Some nodes, and those of a shortest way from the first to each other."""
+    parent, joined = {min(nodes): min(nodes)}, set[int]()
+    for u in (work := list(parent)):
+        work += (new := sorted(around[u] - parent.keys()))
+        parent |= dict.fromkeys(new, u)
+    for u in nodes:
+        while u not in joined:
+            joined.add(u)
+            u = parent[u]
+    return joined
 
 
 def _core(around: list[set[int]], tested: set[int]) -> set[int]:

@@ -1,18 +1,22 @@
 """The part of a graph that one search works on, laid out as the sorted lists that it intersects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from strongsim.binding.plan import FindPlan
 from strongsim.errors import InputError
-from strongsim.kernels.candidates import roles_of
 from strongsim.kernels.extending import MAX_EDGE_ROWS, Lists, sorted_lists
 from strongsim.machine import side_by_side
+from strongsim.matching.arrays import members_of, set_size
 from strongsim.matching.pairs import Pairs
+from strongsim.matching.paths import Path
 from strongsim.pattern import Edge
+from strongsim.store.long_text import widened
 
 _ONLY_ZERO = np.ones(1, np.int64)  # a bit set
 _WORTH_THREADS = 1 << 17  # pairs
@@ -29,6 +33,14 @@ class Way(NamedTuple):
 
     edge: Edge
     direction: str  # along, against or loop
+    is_named: bool = False  # parallel edges are then told apart
+
+    @classmethod
+    def to(cls, node: int, edge: Edge, plan: FindPlan) -> "Way":
+        """The way to one end of a pattern's edge."""
+        roles = plan.between_roles(edge)
+        is_along = edge.dst == node or (edge.kind.either and roles.src == roles.dst)  # then both ways are the same
+        return cls(roles, "loop" if edge.src == edge.dst else "along" if is_along else "against", edge.is_bound)
 
 
 @dataclass(frozen=True)
@@ -40,10 +52,11 @@ class Piece:
     nodes: pa.Table
     edges: pa.Table
     anchors: np.ndarray | None = None  # a bit set of what the first node of the order may take, if not all candidates
+    paths: dict[Edge, Path] = field(default_factory=dict)  # those with too many pairs to list, which the search walks
 
     @property
     def role_counts(self) -> list[int]:
-        return [int(np.unpackbits(words[words != 0].view(np.uint8)).sum()) for words in self.sets]
+        return list(map(set_size, self.sets))
 
     def lists(self, ways: list[Way | Start]) -> tuple[np.ndarray, dict[Way | Start, Lists]]:
         """All entries, and the lists of each way. A start and a loop have one list, under the key 0."""
@@ -52,14 +65,18 @@ class Piece:
         sources = {way: self._source(way) for way in dict.fromkeys(ways)}
         offsets = list(accumulate((len(pairs[0]) for *_, pairs in sources.values()), initial=0))
         entries = np.empty(offsets[-1] + 1, np.int64)
-        work = [(*source, entries, offset) for source, offset in zip(sources.values(), offsets, strict=False)]
+        named = [isinstance(way, Way) and way.is_named for way in sources]
+        work = [
+            (*source, is_named, entries, at)
+            for source, is_named, at in zip(sources.values(), named, offsets, strict=False)
+        ]
         made = (side_by_side if len(entries) > _WORTH_THREADS else map)(lambda each: sorted_lists(*each), work)
         return entries, dict(zip(sources, made, strict=True))
 
     def _source(self, way: Way | Start) -> "_Source":
         if isinstance(way, Start):
             members = self.sets[way.role] & (-1 if self.anchors is None else self.anchors)
-            anchors = roles_of(members[np.newaxis])[0]
+            anchors = members_of(members)
             return _under_zero(members, anchors, np.zeros(len(anchors), np.int64))
         pairs, sources, targets = self.pairs[way.edge], self.sets[way.edge.src], self.sets[way.edge.dst]
         rows = pairs.detail.astype(np.int64, copy=False)
@@ -75,3 +92,15 @@ _Source = tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray
 
 def _under_zero(members: np.ndarray, nodes: np.ndarray, rows: np.ndarray) -> _Source:
     return _ONLY_ZERO, members, (np.zeros_like(nodes), nodes, rows)
+
+
+def whole_column(table: pa.Table, name: str) -> pa.Array:
+    """Arrow would join the chunks anew for each `take`."""
+    whole = widened(table.select([name]))[0]
+    return whole.chunk(0) if whole.num_chunks == 1 else whole.combine_chunks()
+
+
+def widest(table: pa.Table, name: str) -> int:
+    """The bytes of a column's longest value."""
+    values = table[name] if name in table.column_names else pa.array([])
+    return (pc.max(pc.binary_length(values)).as_py() or 0) if values.type in (pa.string(), pa.large_string()) else 8

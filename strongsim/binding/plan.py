@@ -21,6 +21,8 @@ from strongsim.pattern.evaluating import values
 from strongsim.pattern.model import Returned
 from strongsim.store.catalog import Catalog
 
+TOO_MANY_TO_COUNT = "The query has more bindings than a count of 64 bits holds. Give the pattern labels or conditions."
+
 
 class Stored(NamedTuple):
     """A column of the node or the edge that a name is bound to."""
@@ -28,6 +30,10 @@ class Stored(NamedTuple):
     owner: str
     table: str  # nodes or edges
     column: str  # or ITSELF
+
+    @property
+    def is_id(self) -> bool:
+        return (self.table, self.column) == ("nodes", "id")
 
 
 Output = Stored | Arithmetic | None  # None for count(*)
@@ -53,7 +59,7 @@ class FindPlan:
     def most_rows(self) -> int:
         return self.filter.options.max_rows if self.limit is None else self.filter.interim_rows
 
-    @property
+    @cached_property
     def counted(self) -> list[str]:
         """The columns of count(*)."""
         return [name for name, output in self.columns.items() if output is None]
@@ -62,6 +68,21 @@ class FindPlan:
     def is_grouped(self) -> bool:
         """Whether several bindings may give one row."""
         return self.query.distinct or bool(self.counted)
+
+    @property
+    def stops_at(self) -> int | None:
+        """The LIMIT, if it ends the search. A count is right only once the search is over."""
+        return None if self.counted else self.limit
+
+    @property
+    def needs_one_witness(self) -> bool:
+        """Whether a row needs only one of the bindings that give it."""
+        return self.query.distinct and not self.counted
+
+    @cached_property
+    def id_columns(self) -> list[str]:
+        """The columns of nodes' ids, which hold node numbers until they are spelled out."""
+        return [name for name, output in self.columns.items() if isinstance(output, Stored) and output.is_id]
 
     @cached_property
     def returned(self) -> list[Stored]:
@@ -85,7 +106,7 @@ class FindPlan:
         return [column for column in dict.fromkeys(columns) if column != ITSELF]
 
     def between_roles(self, edge: Edge) -> Edge:
-        return Edge(int(self.filter.role_of[edge.src]), int(self.filter.role_of[edge.dst]), edge.kind)
+        return self.filter.between_roles(edge)
 
     @property
     def named(self) -> list[Edge]:
@@ -98,27 +119,29 @@ class FindPlan:
         edges = dict.fromkeys(map(self.between_roles, self.query.tested))
         return [edge for edge in edges if edge not in self.filter.minimal.edges]
 
-    def rows(self, read: Callable[[Stored], Column], meant: Callable[[Field], Values], size: int) -> pa.Table:
-        """The result's columns for so many bindings, each of which counts 1. Arithmetic takes the `meant` values."""
+    def rows(self, read: Callable[[Stored], Column], meant: Callable[[Field], Values], counts: np.ndarray) -> pa.Table:
+        """The result's columns for some bindings, which each stand for so many. Arithmetic takes the `meant` values."""
         columns = {}
         for name, output in self.columns.items():
             if isinstance(output, Arithmetic):
                 columns[name] = values(output, {field: meant(field) for field in fields(output)}).stored
             else:
-                columns[name] = read(output) if output else np.ones(size, np.int64)
+                columns[name] = (
+                    counts if output is None else read(output._replace(column=ITSELF) if output.is_id else output)
+                )
         return pa.table(columns)
 
-    def schema(self, **tables: pa.Schema) -> pa.Schema:
-        """Of the result, given those of the nodes and the edges."""
+    def no_rows(self, **tables: pa.Schema) -> pa.Table:
+        """The same for no binding, given the schemas of the nodes and the edges."""
 
         def read(stored: Stored) -> Column:
-            return self.filter.decoded(stored.column, pa.array([], tables[stored.table].field(stored.column).type))
+            kind = pa.int32() if stored.column == ITSELF else tables[stored.table].field(stored.column).type
+            return self.filter.decoded(stored.column, pa.array([], kind))
 
-        return self.rows(read, lambda field: self.operands[field].values(read(self.stored[field])), 0).schema
+        return self.rows(read, lambda field: self.operands[field].values(read(self.stored[field])), np.ones(0, int))
 
     def is_enough(self, rows: int) -> bool:
-        """Whether LIMIT lets the search end. A count is right only once it is over."""
-        return self.limit is not None and rows >= self.limit and not self.counted
+        return self.stops_at is not None and rows >= self.stops_at
 
     def check_rows(self, rows: int) -> None:
         """For the rows of the result, or the groups that are held until it is known."""

@@ -8,9 +8,11 @@ from pathlib import Path
 import pyarrow as pa
 
 from strongsim import progress
+from strongsim.binding.spelling import NO_IDS, Ids
 from strongsim.folders.files import local_path
 from strongsim.folders.parquet import open_parquet, part_name, without_metadata, write_parquet
 from strongsim.folders.publishing import copy_part
+from strongsim.machine import side_by_side
 from strongsim.matching.tables import selected
 
 
@@ -18,6 +20,7 @@ from strongsim.matching.tables import selected
 class LocalRows:
     files: list[Path]
     held: pa.Table  # those that follow the files'
+    ids: Ids = NO_IDS  # for those that are held
     owner: object = None  # of the files, if they are scratch
 
     @classmethod
@@ -27,10 +30,12 @@ class LocalRows:
             return cls(files, without_metadata(file.schema_arrow.empty_table()))
 
     def table(self) -> pa.Table:
-        return self.read() if self.files else self.held
+        if self.files:
+            return self.read()
+        return pa.concat_tables(side_by_side(self.ids.spelled, self.ids.parts(self.held)))
 
     def read(self, first: int = 0, limit: int | None = None) -> pa.Table:
-        return selected(chain([self.held[:0]], self.parts(first)), {}, limit)
+        return selected(chain([self.ids.spelled(self.held[:0])], self.parts(first)), {}, limit)
 
     def parts(self, first: int = 0) -> Iterator[pa.Table]:
         for path in self.files:
@@ -39,7 +44,7 @@ class LocalRows:
                     if first < (size := file.metadata.row_group(group).num_rows):
                         yield without_metadata(file.read_row_group(group))[first:]
                     first = max(first - size, 0)
-        yield self.held[first:]
+        yield from self.ids.spelled_parts(self.held[first:])
 
     def write(self, folder: str) -> None:
         (target := local_path(folder)).mkdir(exist_ok=True)
@@ -47,4 +52,4 @@ class LocalRows:
             copy_part(path, target, number)
         if len(self.held) or not self.files:
             progress.expect(len(self.held))
-            write_parquet(target / part_name(len(self.files)), [self.held])
+            write_parquet(target / part_name(len(self.files)), self.ids.spelled_parts(self.held))

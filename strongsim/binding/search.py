@@ -1,13 +1,14 @@
 """The search for bindings: depth first, but a batch of partial bindings at a time.
 
 A kernel extends a batch by one node, and Arrow then applies the conditions whose names are all bound. There is one
-batch for each depth, so memory does not grow with the result.
+batch for each depth, so memory does not grow with the result. Where few rows are wanted or the pattern is large, the
+steps after the last condition are one kernel instead (`descent.py`).
 """
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
-from itertools import chain
+from itertools import chain, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -15,24 +16,30 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim import progress
+from strongsim.binding.counting import Hanging, Multiplier
+from strongsim.binding.descent import Descent, wanted_steps
 from strongsim.binding.order import Step, closing_of, steps_of
-from strongsim.binding.piece import Piece, Start, Way
+from strongsim.binding.piece import Piece, Start, Way, whole_column, widest
 from strongsim.binding.plan import FindPlan, Stored
 from strongsim.kernels.extending import NO_LOOKAHEAD, Extensions, Lookahead, Spans, extend, listed, look_up
+from strongsim.matching.arrays import set_size
+from strongsim.matching.paths import EVERY
 from strongsim.matching.properties import Operand
 from strongsim.meaning.values import Column, Values
 from strongsim.pattern import Edge
 from strongsim.pattern.conditions import ITSELF, Condition, Field, HasEdge, HasLabel, fields, tests
 from strongsim.pattern.evaluating import holds
-from strongsim.store.long_text import widened
 
 BATCH = 1 << 16  # bindings; the calls from Python then cost little, and a batch still fits the processor's cache
 SEED = 1 << 11  # a batch that is worth sharing out
+FEW_STEPS = 8  # up to so many, batches gain more by hiding the wait for memory than backjumping would
+_FEWEST_SEEDS, _MOST_FOR_SEEDS = 64, 4  # bindings, and steps
 _BATCH_BYTES = 32 << 20
 _POOLED = 32  # batches
 _MARKS = 1 << 17
 
 Bound = Callable[[str], np.ndarray]  # from a name to its node or edge in each binding
+_New = dict[str, np.ndarray]  # the same for the names that a step binds
 
 
 class Batch(NamedTuple):
@@ -40,6 +47,7 @@ class Batch(NamedTuple):
     size: int
     bound: dict[str, np.ndarray]
     work: float  # its share of the whole search, by a guess
+    counts: np.ndarray | None = None  # for count(*), once it is complete and no more cut: how many bindings each is
 
     def first(self, size: int) -> "Batch":
         return self._replace(size=size, bound={name: column[:size] for name, column in self.bound.items()})
@@ -57,31 +65,43 @@ class Search:
     """Any number of threads may use one. It gives the same batches wherever it runs."""
 
     def __init__(self, plan: FindPlan, piece: Piece, order: list[int]) -> None:
-        self._plan, self._order, self._steps, self._is_stopped = plan, order, steps_of(plan, order), False
-        self._names = [node.name for node in plan.query.pattern.nodes]
-        self._column = cache(partial(_whole_column, piece))
+        self._plan, self._piece, self._is_stopped = plan, piece, False
+        hanging = Hanging.of(plan, order, piece.paths)
+        self._order = order = [u for u in order if u not in hanging.nodes]
+        self._steps, self._names = steps_of(plan, order), [node.name for node in plan.query.pattern.nodes]
+        self._multiplier = Multiplier(plan, piece, hanging, order) if plan.counted else None
+        self._column = cache(lambda table, column: whole_column(getattr(piece, table), column))
         self._whole_values = cache(partial(_whole_values, self._column))
-        self._widest = cache(partial(_widest, piece))
+        self._widest = cache(lambda table, column: widest(getattr(piece, table), column))
         self._start = Start(int(plan.filter.role_of[order[0]]))
-        ways = [self._way(edge, step.node) for step in self._steps for edge in step.edges]
+        self._wide = self._wide_steps()
+        ways = [Way.to(step.node, edge, plan) for step in self._steps[: self._wide] for edge in self._with_lists(step)]
         tested = [Way(plan.between_roles(edge), "along") for edge in plan.query.tested]
         self._entries, self._lists = piece.lists([self._start, *ways, *tested])
         self._further_lists, self._lock = cache(lambda *ways: piece.lists(list(ways))), threading.Lock()
+        if self._wide < len(order):
+            self._descent = Descent(plan, piece, self._steps, self._wide)
 
     def seeds(self, batch: Batch = _ROOT) -> Iterator[Batch]:
-        """Batches whose completions are all the bindings. One that is smaller than SEED is complete."""
-        if batch.size >= SEED or batch.depth == len(self._steps):
+        """Batches whose completions are all the bindings. One that is smaller than SEED has no wide step left."""
+        if batch.size >= SEED or batch.depth == self._wide:
             yield batch
         else:
             for longer in _pooled(self._extended(batch), self._room):
                 yield from self.seeds(longer)
 
+    def is_complete(self, batch: Batch) -> bool:
+        return batch.depth == len(self._steps)
+
     def completions(self, seed: Batch) -> Iterator[Batch]:
         batches = _pooled([seed], self._room)
-        for _ in self._steps[seed.depth :]:
+        for _ in self._steps[seed.depth : self._wide]:
             batches = _pooled(chain.from_iterable(map(self._extended, batches)), self._room)
+        if self._wide < len(self._steps):
+            batches = chain.from_iterable(map(self._descended, batches))
         for batch in batches:
-            yield batch
+            if batch.size:
+                yield self._counted(batch)
             progress.advance(batch.work)
 
     def stop(self) -> None:
@@ -89,11 +109,42 @@ class Search:
         self._is_stopped = True
 
     def rows(self, batch: Batch) -> pa.Table:
-        bound = batch.bound.__getitem__
-        return self._plan.rows(partial(self._read, bound), partial(self._values, bound), batch.size)
+        """The ids of nodes are still their numbers."""
+        bound, counts = batch.bound.__getitem__, np.empty(0) if batch.counts is None else batch.counts
+        return self._plan.rows(partial(self._read, bound), partial(self._values, bound), counts)
+
+    def _wide_steps(self) -> int:
+        """How many steps go a batch at a time. The rest are the descent's."""
+        plan, steps = self._plan, self._steps
+
+        def through_last(holds: Callable[[Step], object]) -> int:
+            return 1 + max((place for place, step in enumerate(steps) if holds(step)), default=0)
+
+        if len(steps) <= FEW_STEPS:  # batches close a cycle quicker
+            wide = len(steps) if plan.stops_at is None else through_last(lambda step: len(step.edges) > 1)
+        elif plan.stops_at is None:  # the first steps must give enough bindings to share out
+            counts = (set_size(self._piece.sets[plan.filter.role_of[step.node]]) for step in steps[:_MOST_FOR_SEEDS])
+            wide = 1 + len(list(takewhile(lambda count: count < _FEWEST_SEEDS, counts)))
+        else:
+            wide = 1
+        must = through_last(lambda step: step.conditions or self._walked(step) or any(e.is_bound for e in step.edges))
+        return max(must, min(wide, wanted_steps(plan, steps)))
+
+    def _with_lists(self, step: Step) -> list[Edge]:
+        walked = self._walked(step)
+        return [edge for edge in step.edges if edge not in walked]
+
+    def _walked(self, step: Step) -> list[Edge]:
+        return [edge for edge in step.edges if edge.kind.hops and self._plan.between_roles(edge) in self._piece.paths]
 
     def _extended(self, batch: Batch) -> Iterator[Batch]:
         step = self._steps[batch.depth]
+        return (
+            self._intersected(batch, step) if self._with_lists(step) or not batch.depth else self._walking(batch, step)
+        )
+
+    def _intersected(self, batch: Batch, step: Step) -> Iterator[Batch]:
+        """Extends by the nodes that are in the lists of all the step's edges."""
         spans, taken = self._spans(batch, step), self._taken(batch, step)
         entries = int((spans.high - spans.low).sum())
         room, ahead = self._room(entries), self._lookahead(batch, len(spans.low) == 1 and entries >= BATCH)
@@ -104,18 +155,63 @@ class Search:
             count, first = extend(self._entries, spans, ahead, taken, self._plan.repeats, at, first, out)
             new = dict(zip([self._names[step.node], *named], [out.node[:count], *out.edge[:, :count]], strict=True))
             before, done = done, _position(spans, at, first)
-            yield self._meeting(batch, step, out.parent[:count], new, batch.work * (done - before))
+            yield self._meeting(batch, self._walked(step), out.parent[:count], new, done - before)
+
+    def _walking(self, batch: Batch, step: Step) -> Iterator[Batch]:
+        """Extends by the ends of a path, for a step that has no edge with lists."""
+        edge, *others = sorted(step.edges, key=lambda edge: (edge.src == edge.dst, edge.kind.length))
+        path, taken = self._piece.paths[self._plan.between_roles(edge)], self._taken(batch, step)
+        near = batch.bound[self._names[edge.src + edge.dst - step.node]]
+        targets = self._piece.sets[self._plan.filter.role_of[step.node]]
+        is_witness = not others and batch.depth + 1 == len(self._steps) > wanted_steps(self._plan, self._steps)
+        each = len(taken) + 1 if is_witness else EVERY  # of so many ends, one at least is not taken
+        room, before = self._room(BATCH), 0
+        for rows, done in path.ends(near, targets, edge.src == step.node, each, self._first_room()):
+            parent, node = rows[:, 0], rows[:, 1]
+            free, share = np.flatnonzero((taken[:, parent] != node).all(axis=0)), (done - before) / batch.size
+            for some in np.array_split(free, parts := len(free) // room + 1):
+                if self._is_stopped:
+                    return
+                yield self._meeting(batch, others, parent[some], {self._names[step.node]: node[some]}, share / parts)
+            before = done
+
+    def _descended(self, batch: Batch) -> Iterator[Batch]:
+        names = [self._names[u] for u in self._order]
+        bound = np.array([batch.bound[name] for name in names[: batch.depth]], np.int32)
+        for parent, nodes, done in self._descent.completions(bound, self._rooms()):
+            new = dict(zip(names[batch.depth :], nodes, strict=True))
+            yield self._longer(batch, len(names), parent, new, done / batch.size)
+
+    def _first_room(self) -> int:
+        return min(self._plan.stops_at or BATCH, self._room(BATCH))
+
+    def _rooms(self) -> Iterator[int]:
+        """The sizes of a descent's batches. They start within a LIMIT, and grow while rows prove to be duplicates."""
+        size = self._first_room()
+        while not self._is_stopped:
+            yield size
+            size = min(2 * size, self._room(BATCH))
+
+    def _counted(self, batch: Batch) -> Batch:
+        if not self._multiplier:
+            return batch
+        counts = self._multiplier.counts(lambda u: batch.bound[self._names[u]], batch.size)
+        some = np.flatnonzero(counts)
+        bound = {each.owner: batch.bound[each.owner][some] for each in self._plan.returned}
+        return Batch(batch.depth, len(some), bound, batch.work, counts[some])
 
     def _room(self, wanted: int) -> int:
         """How many bindings a batch may have. Arrow copies a text for each, so long ones make batches small."""
         if wanted <= SEED:
             return min(SEED, BATCH)
-        read = dict.fromkeys((*self._plan.stored.values(), *self._plan.returned))
-        widest = sum(self._widest(each.table, each.column) for each in read if each.column != ITSELF)
-        return max(1, min(BATCH, _BATCH_BYTES // max(widest, 1)))
+        read = dict.fromkeys((*self._plan.stored.values(), *(each for each in self._plan.returned if not each.is_id)))
+        size = sum(self._widest(each.table, each.column) for each in read if each.column != ITSELF)
+        return max(1, min(BATCH, _BATCH_BYTES // max(size, 1)))
 
     def _spans(self, batch: Batch, step: Step) -> Spans:
-        joins = [(self._way(edge, step.node), edge.src + edge.dst - step.node) for edge in step.edges]
+        joins = [
+            (Way.to(step.node, edge, self._plan), edge.src + edge.dst - step.node) for edge in self._with_lists(step)
+        ]
         lists: list[tuple[Way | Start, int]] = [*joins, *([] if batch.depth else [(self._start, step.node)])]
         spans = Spans(*np.empty((2, len(lists), batch.size), np.int64))
         for (way, near), low, high in zip(lists, *spans, strict=True):
@@ -127,7 +223,12 @@ class Search:
         """Only a large batch is worth the further lists, and an intersection is selective as it is."""
         if not is_worth_it or not (closing := closing_of(self._plan.query, self._order, batch.depth)):
             return NO_LOOKAHEAD
-        hops = self._way(closing.first, closing.middle), self._way(closing.second, self._order[batch.depth])
+        hops = (
+            Way.to(closing.middle, closing.first, self._plan),
+            Way.to(self._order[batch.depth], closing.second, self._plan),
+        )
+        if any(way.edge in self._piece.paths for way in hops):
+            return NO_LOOKAHEAD
         with self._lock:
             entries, lists = self._further_lists(*hops)
         origin, marks = batch.bound[self._names[closing.origin]], np.zeros(_MARKS, np.uint8)
@@ -137,18 +238,32 @@ class Search:
         rivals = [batch.bound[self._names[u]] for u in step.rivals]
         return np.array(rivals, np.int32).reshape(len(rivals), batch.size)
 
-    def _meeting(self, batch: Batch, step: Step, parent: np.ndarray, new: dict[str, np.ndarray], work: float) -> Batch:
-        """The extensions that meet the step's conditions. Only for those are the earlier columns copied."""
+    def _meeting(self, batch: Batch, paths: list[Edge], parent: np.ndarray, new: _New, share: float) -> Batch:
+        """The extensions that meet the step's conditions, and whose nodes are joined by some more `paths`."""
 
         def bound(name: str) -> np.ndarray:
             return new[name] if name in new else batch.bound[name].take(parent)
 
-        for condition in step.conditions if len(parent) else ():
-            kept = np.flatnonzero(self._holds(condition, bound))
+        conditions = (partial(self._holds, each) for each in self._steps[batch.depth].conditions)
+        for test in (*conditions, *(partial(self._has_path, each) for each in paths)) if len(parent) else ():
+            kept = np.flatnonzero(test(bound))
             parent, new = parent.take(kept), {name: column.take(kept) for name, column in new.items()}
-        is_last = batch.depth + 1 == len(self._steps)
-        names = {each.owner for each in self._plan.returned} if is_last else [*batch.bound, *new]
-        return Batch(batch.depth + 1, len(parent), {name: bound(name) for name in names}, work)
+        return self._longer(batch, batch.depth + 1, parent, new, share)
+
+    def _longer(self, batch: Batch, depth: int, parent: np.ndarray, new: _New, share: float) -> Batch:
+        """Adds the earlier columns to some extensions. After the last step it copies only those that are read."""
+        names = {*batch.bound, *new}
+        if depth == len(self._steps):
+            names = {each.owner for each in self._plan.returned}
+            names |= {self._names[u] for u in self._multiplier.reads} if self._multiplier else set()
+        if 2 * len(names) < len(new):  # the descent's columns share one array, which a few must not keep alive
+            new = {name: column.copy() for name, column in new.items() if name in names}
+        bound = {name: new[name] if name in new else batch.bound[name].take(parent) for name in names}
+        return Batch(depth, len(parent), bound, batch.work * share)
+
+    def _has_path(self, edge: Edge, bound: Bound) -> np.ndarray:
+        path = self._piece.paths[self._plan.between_roles(edge)]
+        return path.lengths(bound(self._names[edge.src]), bound(self._names[edge.dst])) > 0
 
     def _holds(self, condition: Condition, bound: Bound) -> np.ndarray:
         plan, bound = self._plan, cache(bound)
@@ -181,10 +296,6 @@ class Search:
             return operand.values(self._read(bound, stored))
         return self._whole_values(stored.table, operand).take(pa.array(bound(stored.owner)))
 
-    def _way(self, edge: Edge, to: int) -> Way:
-        direction = "loop" if edge.src == edge.dst else "along" if edge.dst == to else "against"
-        return Way(self._plan.between_roles(edge), direction)
-
 
 def _pooled(batches: Iterable[Batch], room: Callable[[int], int]) -> Iterator[Batch]:
     """Joins small batches, which cost as many calls as large ones. But only a few, since a LIMIT may be waiting."""
@@ -207,20 +318,8 @@ def _joined(pool: list[Batch]) -> Batch:
     return Batch(filled[0].depth, sum(batch.size for batch in filled), bound, sum(batch.work for batch in filled))
 
 
-def _whole_column(piece: Piece, table: str, column: str) -> Column:
-    """Arrow would join the chunks anew for each `take`."""
-    whole = widened(getattr(piece, table).select([column]))[0]
-    return whole.chunk(0) if whole.num_chunks == 1 else whole.combine_chunks()
-
-
 def _whole_values(column: Callable[[str, str], Column], table: str, operand: Operand) -> Values:
     return operand.values(column(table, operand.column))
-
-
-def _widest(piece: Piece, table: str, column: str) -> int:
-    """In bytes."""
-    values = getattr(piece, table)[column] if column in getattr(piece, table).column_names else pa.array([])
-    return (pc.max(pc.binary_length(values)).as_py() or 0) if values.type in (pa.string(), pa.large_string()) else 8
 
 
 def _position(spans: Spans, at: np.ndarray, binding: int) -> float:

@@ -6,16 +6,19 @@ from collections.abc import Callable, Iterable, Iterator
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.binding.plan import FindPlan
+from strongsim.binding.plan import TOO_MANY_TO_COUNT, FindPlan
 from strongsim.binding.search import SEED, Batch, Search
+from strongsim.errors import InputError
+from strongsim.kernels.counting import TOO_MANY
 from strongsim.machine import CORES, side_by_side
 
 
 def search_on_all_cores(plan: FindPlan, search: Search, take: Callable[[Iterable[pa.Table]], None]) -> None:
     """Gives all rows to `take`, from several threads at once. Once one fills the LIMIT, they all stop."""
     shaper = shaper_for(plan, search)
+    most_shares = 2 * CORES if plan.limit is None else CORES  # a share that waits for a core might fill the LIMIT
     for seed in search.seeds():
-        shares = 2 * CORES if seed.size >= SEED else 1
+        shares = 1 if search.is_complete(seed) and seed.size < SEED else min(most_shares, seed.size)
         side_by_side(lambda own: take(shaper.rows(own)), [seed.share(k, shares) for k in range(shares)])
     take(groups[: plan.limit] for groups in shaper.rest())
 
@@ -31,6 +34,7 @@ class Shaper:
 
     def __init__(self, plan: FindPlan, search: Search) -> None:
         self._plan, self._search, self._lock, self._count = plan, search, threading.Lock(), 0
+        self._bindings = 0  # that count(*) has met
 
     def rows(self, seed: Batch) -> Iterator[pa.Table]:
         """Those that are final once the seed's bindings are known."""
@@ -48,16 +52,24 @@ class Shaper:
         """The groups, once the search has ended. LIMIT is not applied, since other searches may add to them."""
         return iter(())
 
+    def _add_counts(self, batch: Batch) -> None:
+        """Keeps an exact total, since Arrow's sums would wrap round in silence."""
+        if batch.counts is not None:
+            total = (int((batch.counts >> 32).sum()) << 32) + int((batch.counts & 0xFFFFFFFF).sum())
+            with self._lock:
+                self._bindings += total
+                if self._bindings >= TOO_MANY:
+                    raise InputError(TOO_MANY_TO_COUNT)
+
 
 class _Count(Shaper):
     def rows(self, seed: Batch) -> Iterator[pa.Table]:
-        count = sum(batch.size for batch in self._search.completions(seed))
-        with self._lock:
-            self._count += count
+        for batch in self._search.completions(seed):
+            self._add_counts(batch)
         return iter(())
 
     def rest(self) -> Iterator[pa.Table]:
-        yield pa.table(dict.fromkeys(self._plan.columns, pa.array([self._count], pa.int64())))
+        yield pa.table(dict.fromkeys(self._plan.columns, pa.array([self._bindings], pa.int64())))
 
 
 class _Groups(Shaper):
@@ -67,6 +79,7 @@ class _Groups(Shaper):
 
     def rows(self, seed: Batch) -> Iterator[pa.Table]:
         for batch in self._search.completions(seed):
+            self._add_counts(batch)
             groups = self._grouped(self._search.rows(batch))
             with self._lock:
                 self._parts.append(groups)

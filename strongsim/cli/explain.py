@@ -16,12 +16,12 @@ from strongsim.cli.arguments import (
     pattern_text,
     read_query,
 )
-from strongsim.errors import InputError, counted, printable
+from strongsim.errors import InputError, TooManyPairsError, counted, printable
 from strongsim.matching.options import Options
 from strongsim.spark.runtime.failures import failures_explained
 
 if TYPE_CHECKING:
-    from strongsim.binding.engine import FindingEngine
+    from strongsim.binding.engine import FindingEngine, Found
     from strongsim.binding.plan import FindPlan
     from strongsim.matching.engine import Engine
     from strongsim.matching.plan import Plan
@@ -57,7 +57,7 @@ def _of_match(engine: "FindingEngine", plan: "Plan", finding: "FindPlan") -> lis
     from strongsim.pattern import to_text
 
     before, after = engine.role_counts(plan, filtered=False), engine.role_counts(plan, filtered=True)
-    order = ", ".join(plan.pattern.nodes[u].name for u in _order(engine, finding))
+    order = ", ".join(plan.pattern.nodes[u].name for u in _unsearched(engine, finding).order)
     return [
         f"Pattern    {to_text(plan.pattern)}",
         f"Minimised  {to_text(plan.minimal)}",
@@ -75,8 +75,17 @@ def _of_find(engine: "FindingEngine", plan: "FindPlan") -> list[str]:
     from strongsim.checks.explaining import why_empty
     from strongsim.pattern.printing import query_text
 
-    before, after = (engine.role_counts(plan.filter, filtered) for filtered in (False, True))
-    if 0 in after:
+    found, before = _unsearched(engine, plan), engine.role_counts(plan.filter, filtered=False)
+    try:
+        after, too_many = engine.role_counts(plan.filter, filtered=True), False
+    except TooManyPairsError:  # the exact filter lists them, which the search need not
+        after, too_many = found.role_counts, True
+    if too_many:
+        verdict = (
+            f"A path joins more than {plan.filter.interim_rows:,} pairs of nodes, so it is walked from each node that "
+            "is bound. That can take long, unless LIMIT or DISTINCT needs few of them, or it ends where it starts."
+        )
+    elif 0 in after:
         verdict = f"No binding. {why_empty(engine, plan.filter, before)}"
     else:
         verdict = (
@@ -86,28 +95,40 @@ def _of_find(engine: "FindingEngine", plan: "FindPlan") -> list[str]:
     return [
         f"Query      {query_text(plan.query)}",
         *_candidates(plan.filter, before, after),
-        *_numbered(f"Order of extension, on the {engine.name} engine", _extensions(plan, _order(engine, plan))),
+        *_numbered(f"Order of extension, on the {engine.name} engine", _extensions(plan, found.order)),
         "",
         *verdict.split("\n"),
     ]
 
 
-def _order(engine: "FindingEngine", plan: "FindPlan") -> list[int]:
+def _unsearched(engine: "FindingEngine", plan: "FindPlan") -> "Found":
     from strongsim.matching.engine import Record
 
-    return engine.find(replace(plan, query=replace(plan.query, limit=0)), Record()).order
+    return engine.find(replace(plan, query=replace(plan.query, limit=0)), Record())
 
 
 def _extensions(plan: "FindPlan", order: list[int]) -> Iterator[str]:
+    from strongsim.binding.counting import Hanging
+    from strongsim.binding.descent import wanted_steps
     from strongsim.binding.order import steps_of
     from strongsim.pattern.printing import condition_text, edge_text, node_text
 
     query = plan.query
     bare = replace(query.pattern, nodes=tuple(type(node)(node.name) for node in query.pattern.nodes))
-    for step in steps_of(plan, order):
+    steps = steps_of(plan, order)
+    counted_nodes, wanted = Hanging.of(plan, order, ()).nodes, wanted_steps(plan, steps)
+    for place, step in enumerate(steps):
+        verb = (
+            "Count the ways to bind"
+            if step.node in counted_nodes
+            else "Bind"
+            if place < wanted
+            else "Find one way to bind"
+        )
         edges = " and ".join(edge_text(bare, replace(e, kind=replace(e.kind, condition=None))) for e in step.edges)
         checks = " AND ".join(condition_text(query, condition) for condition in step.conditions)
-        yield f"Bind {node_text(bare.nodes[step.node])}{edges and f' by {edges}'}{checks and f', and check {checks}'}."
+        node = node_text(bare.nodes[step.node])
+        yield f"{verb} {node}{edges and f' by {edges}'}{checks and f', and check {checks}'}."
 
 
 def _candidates(plan: "Plan", before: list[int], after: list[int]) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """Reads and writes the Parquet files of a local store or result, and names the one that is damaged or gone."""
 
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
@@ -33,13 +33,13 @@ def open_parquet(path: Path) -> Iterator[pq.ParquetFile]:
         raise file_damaged(path, error) from None
 
 
-def write_parquet(path: Path, parts: Iterable[pa.Table]) -> int:
+def write_parquet(path: Path, parts: Iterable[pa.Table], advance: Callable[[int], None] = progress.advance) -> int:
     """Gives the number of rows. There must be one part at least."""
     first, rows = next(parts := iter(parts)), 0
     with open(path, "wb") as out, pq.ParquetWriter(out, first.schema, write_page_checksum=True) as writer:
         for part in chain([first], parts):
             writer.write_table(part)
-            progress.advance(len(part))
+            advance(len(part))
             rows += len(part)
     return rows
 

@@ -114,35 +114,3 @@ def roles_of(candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             bits &= bits - 1
             count += 1
     return nodes, roles
-
-
-@kernel
-def walks(
-    start: np.ndarray, neighbour: np.ndarray, sources: np.ndarray, targets: np.ndarray, low: int, high: int, limit: int
-) -> np.ndarray:
-    """Rows of (source, target, length of the shortest walk of `low` to `high` edges). Stops soon after `limit` rows."""
-    count = len(start) - 1
-    stamp, visit = np.zeros(count, np.int64), 0
-    level, following = np.empty(count, np.int32), np.empty(count, np.int32)
-    found: np.ndarray = np.empty((count, 3), np.int32)
-    rows = 0
-    for source in range(count):
-        if rows > limit or not has(sources, source):
-            continue
-        if rows + count > len(found):
-            found = np.concatenate((found, np.empty_like(found)))
-        level[0], size = source, 1
-        for hops in range(1, high + 1):
-            visit += hops <= low  # a walk that is still too short must be free to come back to a node
-            reached = 0
-            for x in level[:size]:
-                for y in neighbour[start[x] : start[x + 1]]:
-                    if stamp[y] != visit:
-                        stamp[y] = visit
-                        following[reached] = y
-                        reached += 1
-                        if hops >= low and has(targets, y):
-                            found[rows, 0], found[rows, 1], found[rows, 2] = source, y, hops
-                            rows += 1
-            level, following, size = following, level, reached
-    return found[:rows]

@@ -12,9 +12,9 @@ from strongsim.kernels.jit import AHEAD, bare_kernel, bit, bit_count, coming, ha
 from strongsim.kernels.sorting import sort_entries
 
 MAX_EDGE_ROWS = 1 << 32
-_NEXT_NODE = 1 << 32
+NEXT_NODE = 1 << 32
 _MARKS_AN_ENTRY = 8  # what looking ahead may cost, for each entry that it may spare
-_EFFORT = 1 << 21  # steps after which `extend` returns, so that a search which finds nothing can still be stopped
+EFFORT = 1 << 21  # steps after which a kernel returns, so that a search which finds nothing can still be stopped
 
 
 class Lists(NamedTuple):
@@ -62,9 +62,17 @@ class Extensions(NamedTuple):
 
 @kernel
 def sorted_lists(
-    keys: np.ndarray, targets: np.ndarray, pairs: tuple[np.ndarray, ...], entries: np.ndarray, offset: int
+    keys: np.ndarray,
+    targets: np.ndarray,
+    pairs: tuple[np.ndarray, ...],
+    is_named: bool,
+    entries: np.ndarray,
+    offset: int,
 ) -> Lists:
-    """Writes into `entries`, from `offset` on, those of the pairs that lead from `keys` to `targets`."""
+    """Writes into `entries`, from `offset` on, those of the pairs that lead from `keys` to `targets`.
+
+    For an edge without a name, a list has each neighbour once, and the entries' low halves are 0.
+    """
     near, far, row = pairs
     before, count = np.empty(len(keys), np.int64), 0
     for word in range(len(keys)):
@@ -86,6 +94,14 @@ def sorted_lists(
             start[owner[i] + 1] += 1
     start[0] = offset
     sort_entries(start, entries, 0, count)
+    if not is_named:
+        kept, at = offset, offset
+        for k in range(count):
+            latest = np.int64(-1)
+            while at < start[k + 1]:
+                entries[kept] = entries[at] & -NEXT_NODE
+                at, latest, kept = at + 1, entries[kept], kept + int(entries[kept] != latest)
+            start[k + 1] = kept
     return Lists(keys, before, start)
 
 
@@ -102,7 +118,7 @@ def look_up(lists: Lists, nodes: np.ndarray, low: np.ndarray, high: np.ndarray) 
 def listed(entries: np.ndarray, low: np.ndarray, high: np.ndarray, nodes: np.ndarray, found: np.ndarray) -> None:
     """Whether each node is in its list."""
     for i in range(len(nodes)):
-        at = _seek(entries, low[i], high[i], np.int64(nodes[i]) << 32)
+        at = seek(entries, low[i], high[i], np.int64(nodes[i]) << 32)
         found[i] = at < high[i] and entries[at] >> 32 == nodes[i]
 
 
@@ -125,7 +141,7 @@ def extend(
     low, high = spans
     (lists, bindings), named = low.shape, len(out.edge)
     binding, count, effort = first, 0, 0
-    while binding < bindings and count < len(out.node) and effort < _EFFORT:
+    while binding < bindings and count < len(out.node) and effort < EFFORT:
         if binding >= ahead.run[0]:
             effort += _mark(ahead, spans, binding)
         if ahead.run[1]:
@@ -136,11 +152,11 @@ def extend(
 
         floor, agreeing, j = np.int64(0), 0, 0
         while agreeing < lists:
-            at[j] = _seek(entries, at[j], high[j, binding], floor)
+            at[j] = seek(entries, at[j], high[j, binding], floor)
             effort += 1
             if at[j] == high[j, binding]:
                 break
-            reached = entries[at[j]] & -_NEXT_NODE
+            reached = entries[at[j]] & -NEXT_NODE
             agreeing, floor, j = agreeing + 1 if reached == floor else 1, reached, j + 1 if j + 1 < lists else 0
         if agreeing < lists:
             binding += 1
@@ -160,14 +176,14 @@ def extend(
         count += is_new
 
         j = 0  # the named lists turn like the wheels of an odometer, each through its run of parallel edges
-        while j < named and (at[j] + 1 == high[j, binding] or entries[at[j] + 1] - floor >= _NEXT_NODE):
+        while j < named and (at[j] + 1 == high[j, binding] or entries[at[j] + 1] - floor >= NEXT_NODE):
             j += 1
         if j < named and is_free:
             at[j] += 1
             for k in range(j):
-                at[k] = _seek(entries, low[k, binding], high[k, binding], floor)
+                at[k] = seek(entries, low[k, binding], high[k, binding], floor)
         else:
-            at[0] = _seek(entries, at[0] + 1, high[0, binding], floor + _NEXT_NODE)
+            at[0] = seek(entries, at[0] + 1, high[0, binding], floor + NEXT_NODE)
     return count, binding
 
 
@@ -179,8 +195,8 @@ def _mark(ahead: Lookahead, spans: Spans, binding: int) -> int:
         budget += _MARKS_AN_ENTRY * (spans.high[0, end] - spans.low[0, end])
         end += 1
     one, two, entries, mask = ahead.first_hop, ahead.second_hop, ahead.entries, len(ahead.marks) - 1
-    rank, mark, effort = _rank(one.keys, one.before, origin), origin % 255 + 1, 0
-    for at in range(one.start[rank], one.start[rank + 1]):
+    own, mark, effort = _rank(one.keys, one.before, origin), origin % 255 + 1, 0
+    for at in range(one.start[own], one.start[own + 1]):
         middle = _rank(two.keys, two.before, entries[at] >> 32)
         effort += 1 + two.start[middle + 1] - two.start[middle]
         if effort > budget:
@@ -193,7 +209,7 @@ def _mark(ahead: Lookahead, spans: Spans, binding: int) -> int:
 
 
 @inline
-def _seek(entries: np.ndarray, at: int, end: int, floor: Any) -> int:
+def seek(entries: np.ndarray, at: int, end: int, floor: Any) -> int:
     """The first place from `at` on with an entry of at least `floor`, or else `end`. It gallops, for hubs' sake."""
     if at < end and entries[at] < floor:
         stride = 1

@@ -70,7 +70,8 @@ def neighbour_lists(count: int, src: np.ndarray, dst: np.ndarray, both_ways: boo
     start = np.zeros(count + 2, np.int64)
     for e in range(len(src)):
         start[src[e] + 2] += 1
-        start[dst[e] + 2] += both_ways
+        if both_ways:
+            start[dst[e] + 2] += 1
     for v in range(2, count + 2):
         start[v] += start[v - 1]
     neighbour = np.empty(start[-1], np.int32)

@@ -1,13 +1,17 @@
 """The start of step 2 in memory: the nodes that may play each role, and the links that may join them."""
 
+from collections.abc import Callable
+from functools import cache, partial
+
 import numpy as np
 
 from strongsim import progress
-from strongsim.kernels.candidates import add_ranges, edges_between, roles_of, walks
+from strongsim.kernels.candidates import add_ranges, edges_between, roles_of
 from strongsim.kernels.match_graph import NO_LINKS, Links
 from strongsim.local.index import Index
-from strongsim.matching.arrays import bit_set
+from strongsim.matching.arrays import bit_set, members_of, set_size
 from strongsim.matching.pairs import Pairs, narrow
+from strongsim.matching.paths import Path
 from strongsim.matching.plan import Plan
 from strongsim.pattern import Edge
 from strongsim.store.catalog import NO_TYPE
@@ -19,9 +23,10 @@ def candidate_sets(index: Index, plan: Plan) -> np.ndarray:
     for role, node in enumerate(plan.minimal.nodes):
         add_ranges(sets[role], index.catalog.first_node, plan.label_sets[role])
         if node.condition:
-            members = np.unpackbits(sets[role].view(np.uint8), bitorder="little")
-            labelled = np.flatnonzero(members)
-            rows = index.nodes.select(plan.condition_columns).take(labelled)
+            labelled, members = members_of(sets[role]), np.zeros(64 * sets.shape[1], bool)
+            rows = index.nodes.select(plan.condition_columns)
+            is_run = len(labelled) and labelled[-1] - labelled[0] < len(labelled)  # which needs no copy
+            rows = rows.slice(labelled[0], len(labelled)) if is_run else rows.take(labelled)
             members[labelled] = plan.nodes_meeting(node.condition, rows)
             sets[role] = bit_set(members)
     return sets
@@ -29,23 +34,44 @@ def candidate_sets(index: Index, plan: Plan) -> np.ndarray:
 
 def candidates(index: Index, plan: Plan) -> tuple[np.ndarray, np.ndarray, Links]:
     """Nodes, their roles and links."""
-    sets, found = candidate_pairs(index, plan)
+
+    def pairs_of(path: Path, sets: np.ndarray) -> Pairs:
+        if not (pairs := path.pairs(sets, plan.interim_rows)):
+            raise plan.too_many_pairs(path.edge)
+        return pairs
+
+    sets, found, _ = candidate_pairs(index, plan, pairs_of)
     pieces = [NO_LINKS, *(_links(index, plan, pairs) for pairs in found)]
     return *roles_of(sets), Links(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
-def candidate_pairs(index: Index, plan: Plan) -> tuple[np.ndarray, list[Pairs]]:
-    """The `candidate_sets` and each edge's pairs, narrowed to all of the largest relation, and usually little else."""
-    sets = candidate_sets(index, plan)
-    found: list[Pairs] = []
-    for edge in sorted(plan.minimal.edges, key=lambda edge: edge.kind.length):
-        if edge.kind.hops:
-            narrow(found, sets, plan)  # walks are costly, so they start from as few nodes as can be
-        found.append((_walks if edge.kind.hops else edge_pairs)(index, plan, edge, sets))
-        found[-1].sweep(sets, plan)
+def candidate_pairs(
+    index: Index, plan: Plan, pairs_of: Callable[[Path, np.ndarray], Pairs | None]
+) -> tuple[np.ndarray, list[Pairs], list[Path]]:
+    """The `candidate_sets` and each edge's pairs, narrowed to all of the largest relation, and usually little else.
+
+    `pairs_of` gives a path's pairs among the sets. The paths for which it gives none come third.
+    """
+    sets, found, walked = candidate_sets(index, plan), list[Pairs](), list[Path]()
+    for edge in plan.minimal.edges:
+        if not edge.kind.hops:
+            found.append(edge_pairs(index, plan, edge, sets))
+            found[-1].sweep(sets, plan)
+            progress.advance(1 / len(plan.minimal.edges))
+    paths = [edge for edge in plan.minimal.edges if edge.kind.hops]
+    while paths:  # walks are costly, so they start from as few nodes as can be
+        narrow(found, sets, plan)
+        edge = min(paths, key=lambda edge: (min(set_size(sets[edge.src]), set_size(sets[edge.dst])), edge.kind.length))
+        paths.remove(edge)
+        types = plan.type_wanted[plan.kinds.index(edge.kind)]
+        if pairs := pairs_of(path := Path(edge, cache(partial(index.walkable, types, edge.kind.either))), sets):
+            found.append(pairs)
+            pairs.sweep(sets, plan)
+        else:
+            walked.append(path)
         progress.advance(1 / len(plan.minimal.edges))
     narrow(found, sets, plan)
-    return sets, found
+    return sets, found, walked
 
 
 def edge_pairs(index: Index, plan: Plan, edge: Edge, sets: np.ndarray) -> Pairs:
@@ -63,14 +89,6 @@ def edge_pairs(index: Index, plan: Plan, edge: Edge, sets: np.ndarray) -> Pairs:
 
     rows = between(edge.src, edge.dst)
     return Pairs.of_rows(edge, edges.src, edges.dst, rows, between(edge.dst, edge.src) if edge.kind.either else rows)
-
-
-def _walks(index: Index, plan: Plan, edge: Edge, sets: np.ndarray) -> Pairs:
-    assert edge.kind.hops
-    lists = index.walkable(plan.type_wanted[plan.kinds.index(edge.kind)], edge.kind.either)
-    found = walks(*lists, sets[edge.src], sets[edge.dst], *edge.kind.hops, plan.interim_rows)
-    plan.check_pairs(len(found), edge)
-    return Pairs(edge, *np.ascontiguousarray(found.T))
 
 
 def _links(index: Index, plan: Plan, pairs: Pairs) -> Links:

@@ -1,14 +1,18 @@
 """What all queries on a graph in memory share. Each part is built when it is first needed."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 from strongsim.kernels.balls import Scratch
 from strongsim.kernels.candidates import EdgeIndex
 from strongsim.kernels.sorting import neighbour_lists
+from strongsim.kernels.walking import Neighbours
 from strongsim.matching.arrays import shared_numbers
 from strongsim.store.catalog import Tables
+
+_KEPT_WALKABLE = 4
 
 
 class Index:
@@ -31,10 +35,18 @@ class Index:
     def undirected(self) -> tuple[np.ndarray, np.ndarray]:
         return neighbour_lists(self.catalog.node_count, self.by_label_pair.src, self.by_label_pair.dst, True)
 
-    def walkable(self, type_wanted: np.ndarray, either: bool) -> tuple[np.ndarray, np.ndarray]:
-        """CSR arrays of the edges that a path may take."""
+    def walkable(self, type_wanted: np.ndarray, either: bool, backwards: bool) -> Neighbours:
+        """The edges that a path may take. The latest few of these are kept for later queries."""
         if either and type_wanted.all():
-            return self.undirected
-        edges = self.by_label_pair
-        wanted = type_wanted[edges.type + 1]
-        return neighbour_lists(self.catalog.node_count, edges.src[wanted], edges.dst[wanted], either)
+            return Neighbours(*self.undirected)
+        return self._walkable(type_wanted.tobytes(), either, backwards and not either)
+
+    @cached_property
+    def _walkable(self) -> Callable[[bytes, bool, bool], Neighbours]:
+        return lru_cache(_KEPT_WALKABLE)(partial(_walkable, self.by_label_pair, self.catalog.node_count))
+
+
+def _walkable(edges: EdgeIndex, nodes: int, type_wanted: bytes, either: bool, backwards: bool) -> Neighbours:
+    wanted = np.frombuffer(type_wanted, bool)[edges.type + 1]
+    ends = edges.src[wanted], edges.dst[wanted]
+    return Neighbours(*neighbour_lists(nodes, ends[backwards], ends[not backwards], either))

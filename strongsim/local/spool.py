@@ -7,11 +7,13 @@ from functools import cached_property
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from strongsim.binding.rows import LocalRows
+from strongsim.binding.spelling import Ids
 from strongsim.errors import writing_to
 from strongsim.folders.leases import scratch_lease
+from strongsim.folders.parquet import write_parquet
+from strongsim.machine import checkpoint
 
 HELD_BYTES = 64 << 20
 
@@ -19,8 +21,8 @@ HELD_BYTES = 64 << 20
 class Spool:
     """Takes rows from any number of threads. Its files go with the last reference to it, or at exit."""
 
-    def __init__(self, scratch: str) -> None:
-        self.count, self._scratch, self._lock = 0, scratch, threading.Lock()
+    def __init__(self, scratch: str, ids: Ids) -> None:
+        self.count, self._scratch, self._ids, self._lock = 0, scratch, ids, threading.Lock()
         self._files: list[Path] = []
         self._held: list[pa.Table] = []
         self._bytes = 0
@@ -29,17 +31,17 @@ class Spool:
         for part in parts:
             with self._lock:
                 self._held.append(part)
-                self.count, self._bytes = self.count + len(part), self._bytes + part.get_total_buffer_size()
+                self.count, self._bytes = self.count + len(part), self._bytes + part.nbytes
                 if self._bytes < HELD_BYTES:
                     continue
                 full, self._held, self._bytes = pa.concat_tables(self._held), [part.schema.empty_table()], 0
                 self._files.append(path := self._folder / f"{len(self._files)}.parquet")
-            with writing_to(self._scratch), open(path, "wb") as file:
-                pq.write_table(full, file, write_page_checksum=True)
+            with writing_to(self._scratch):
+                write_parquet(path, self._ids.spelled_parts(full), advance=lambda _: checkpoint())
 
     def rows(self) -> LocalRows:
         """It must have had one part at least."""
-        return LocalRows(self._files, pa.concat_tables(self._held), self)
+        return LocalRows(self._files, pa.concat_tables(self._held), self._ids, self)
 
     @cached_property
     def _folder(self) -> Path:

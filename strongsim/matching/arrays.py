@@ -36,3 +36,12 @@ def ragged(column: pa.ChunkedArray | pa.Array) -> tuple[np.ndarray, np.ndarray]:
 def bit_set(members: np.ndarray) -> np.ndarray:
     """From a mask. Bit i of word w stands for item 64 w + i."""
     return np.packbits(np.append(members, np.zeros(-len(members) % 64, bool)), bitorder="little").view(np.int64)
+
+
+def members_of(words: np.ndarray) -> np.ndarray:
+    """The items of a bit set, ascending."""
+    return np.flatnonzero(np.unpackbits(words.view(np.uint8), bitorder="little").view(bool)).astype(np.int32)
+
+
+def set_size(words: np.ndarray) -> int:
+    return int.from_bytes(words.tobytes(), "little").bit_count()

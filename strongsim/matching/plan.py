@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.errors import InputError, counted, printable
+from strongsim.errors import TooManyPairsError, counted, printable
 from strongsim.kernels.match_graph import Rules
 from strongsim.matching.options import MAX_ROWS, Options
 from strongsim.matching.properties import Operand
@@ -82,12 +82,16 @@ class Plan:
         """The limit on a step's own tables. A low --max-rows is meant for the result, and does not lower it."""
         return max(self.options.max_rows, MAX_ROWS)
 
-    def check_pairs(self, rows: int, path: Edge) -> None:
-        if rows > self.interim_rows:
-            raise InputError(
-                f"{printable(edge_text(self.minimal, path))} joins more than {self.interim_rows:,} pairs of nodes. "
-                "Shorten the path, give it a type or its ends labels, or raise --max-rows."
-            )
+    def between_roles(self, edge: Edge) -> Edge:
+        return Edge(self.role_of.item(edge.src), self.role_of.item(edge.dst), edge.kind)
+
+    def too_many_pairs(self, path: Edge) -> TooManyPairsError:
+        """For a path between roles. It is quoted as the user wrote it."""
+        written = next(edge for edge in self.pattern.edges if self.between_roles(edge) == path)
+        return TooManyPairsError(
+            f"{printable(edge_text(self.pattern, written))} joins more than {self.interim_rows:,} pairs of nodes. "
+            "Shorten the path, give it a type or its ends labels, or raise --max-rows."
+        )
 
     def nodes_meeting(self, condition: Condition, rows: pa.Table | pa.RecordBatch) -> np.ndarray:
         labels = {

@@ -1,6 +1,7 @@
 """Query minimisation: algorithm minQ, Figure 4 of the paper."""
 
 from collections import defaultdict
+from functools import cache
 
 from strongsim.pattern.model import Edge, Kind, Pattern
 
@@ -16,29 +17,33 @@ def minimise(pattern: Pattern) -> tuple[Pattern, tuple[int, ...]]:
     ('(a:A)-->(b:B)', (0, 1, 0))
     """
     stand_ins = _self_simulation(pattern)
-    first = [min(v for v in stand_ins[u] if u in stand_ins[v]) for u in range(len(pattern.nodes))]
+    first = [stand_ins.index(own) for own in stand_ins]  # nodes that stand for each other have the same stand-ins
     kept = sorted(set(first))
     role_of = tuple(map(kept.index, first))
     edges = dict.fromkeys(Edge(role_of[edge.src], role_of[edge.dst], edge.kind) for edge in pattern.edges)
     return Pattern(tuple(pattern.nodes[u] for u in kept), tuple(edges)), role_of
 
 
-def _self_simulation(pattern: Pattern) -> list[set[int]]:
+def _self_simulation(pattern: Pattern) -> list[frozenset[int]]:
     """For each node, the nodes that stand for it in the largest dual simulation of the pattern in itself."""
-    around: list[dict[tuple[Kind, bool], set[int]]] = [defaultdict(set) for _ in pattern.nodes]
+    ways: dict[tuple[Kind, bool], int] = {}  # a number for each kind of edge, followed along or against
+    steps = set[tuple[int, int, int]]()
     for edge in pattern.edges:
-        around[edge.src][edge.kind, True].add(edge.dst)
-        around[edge.dst][edge.kind, edge.kind.either].add(edge.src)
-
-    alike = defaultdict(set)
+        steps.add((edge.src, ways.setdefault((edge.kind, True), len(ways)), edge.dst))
+        steps.add((edge.dst, ways.setdefault((edge.kind, edge.kind.either), len(ways)), edge.src))
+    leading_to, alike = defaultdict(set), defaultdict(set)
+    for u, way, x in steps:
+        leading_to[way, x].add(u)
     for u, node in enumerate(pattern.nodes):
         alike[node.labels, node.condition].add(u)
-    stand_ins = [set(alike[node.labels, node.condition]) for node in pattern.nodes]
 
-    def keeps_up(v: int, u: int) -> bool:
-        return all(stand_ins[x] & around[v].get(way, set()) for way, xs in around[u].items() for x in xs)
+    @cache
+    def leading_to_any(way: int, targets: frozenset[int]) -> frozenset[int]:
+        return frozenset().union(*(leading_to[way, x] for x in targets))
 
-    while lost := [(u, v) for u, vs in enumerate(stand_ins) for v in vs if v != u and not keeps_up(v, u)]:
-        for u, v in lost:
-            stand_ins[u].remove(v)
+    stand_ins, before = [frozenset(alike[node.labels, node.condition]) for node in pattern.nodes], None
+    while stand_ins != before:
+        before = stand_ins.copy()
+        for u, way, x in steps:
+            stand_ins[u] &= leading_to_any(way, stand_ins[x])
     return stand_ins

@@ -111,8 +111,19 @@ class Query:
         """Each node, and then each named edge."""
         return tuple(Returned(Field(ITSELF, name)) for name in self.ends)
 
+    @cached_property
+    def read_names(self) -> set[str]:
+        """The names that a column or a condition across names reads."""
+        trees = (*self.conditions, *(item.value for item in self.returned or self.everything))
+        return {field.owner for tree in trees for field in fields(tree)}
+
+    @cached_property
+    def read_nodes(self) -> set[int]:
+        """The nodes that have to be bound for the columns and the conditions."""
+        return {u for name in self.read_names for u in self.ends[name]}.union(*map(self.needs, self.conditions))
+
     def needs(self, condition: Condition) -> set[int]:
-        """The same for a condition."""
+        """The nodes that have to be bound for a condition."""
         names = [each.owner for each in (*fields(condition), *tests(condition, HasLabel))]
         edges = [self.tested[test.position] for test in tests(condition, HasEdge)]
         return {u for name in names for u in self.ends[name]} | {u for edge in edges for u in (edge.src, edge.dst)}

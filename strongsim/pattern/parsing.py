@@ -112,7 +112,9 @@ class _Reader:
                 for u, node in enumerate(self.nodes)
             ),
             tuple(
-                replace(edge, kind=replace(edge.kind, condition=joined(self.conditions["edge", e])))
+                replace(edge, kind=replace(edge.kind, condition=joined(own)))
+                if (own := self.conditions["edge", e])
+                else edge
                 for e, edge in enumerate(self.edges)
             ),
         )
@@ -143,8 +145,10 @@ class _Reader:
             self.places.append(place.start_pos or 0)
         if name:
             self.sorts[name], self.positions[name] = "node", u
-        self.label(u, labels.children)
-        self.conditions["node", u] += self.equalities(entries)
+        if labels.children:
+            self.label(u, labels.children)
+        if entries:
+            self.conditions["node", u] += self.equalities(entries)
         self.wheres += where
         return u
 

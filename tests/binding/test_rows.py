@@ -86,7 +86,7 @@ def test_long_texts_make_batches_small(monkeypatch):
     graph = strongsim.load(nodes, pa.table({"src": np.zeros(300, int), "dst": np.arange(1, 301)}), engine="local")
     sizes, rows = [], search.Search.rows
     monkeypatch.setattr(search.Search, "rows", lambda self, batch: sizes.append(batch.size) or rows(self, batch))
-    assert len(graph.find("(b)<--(a)-->(c) RETURN DISTINCT a.text")) == 1
+    assert len(graph.find("(b)<--(a)-->(c) RETURN DISTINCT a.text, b.id * c.id * 0 AS zero")) == 1
     assert sum(sizes) == 300 * 299 and max(sizes) * 10_000 < 2 * search._BATCH_BYTES
 
 

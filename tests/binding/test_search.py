@@ -8,12 +8,13 @@ import pyarrow as pa
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from questions import question_with_rows, rows_in
+from questions import hanging_question, question_with_rows, rows_in
 from worlds import World, random_world
 
 import strongsim
 from strongsim import progress
 from strongsim.binding import search, shaping
+from strongsim.matching import paths
 from strongsim.pattern import parse_query
 from strongsim.pattern.printing import query_text
 
@@ -26,14 +27,23 @@ def clique(size):
 
 
 @settings(max_examples=300, deadline=None, derandomize=True, phases=[Phase.generate])
-@given(seed=st.integers(0, 2**32), batch=st.sampled_from([2, 7, search.BATCH]), marks=st.sampled_from([4, 1024]))
-def test_any_query_gives_the_rows_of_a_plain_search_whatever_the_size_of_a_batch(seed, batch, marks):
+@given(
+    seed=st.integers(0, 2**32),
+    batch=st.sampled_from([2, 7, search.BATCH]),
+    marks=st.sampled_from([4, 1024]),
+    few_steps=st.sampled_from([1, search.FEW_STEPS]),
+    lists_paths=st.booleans(),
+)
+def test_any_query_gives_the_rows_of_a_plain_search_however_it_searches(seed, batch, marks, few_steps, lists_paths):
     rng = random.Random(seed)
     world = random_world(rng, rng.randint(1, 14))
     question, answer = question_with_rows(rng, world)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(search, "BATCH", batch)
         patch.setattr(search, "_MARKS", marks)
+        patch.setattr(search, "FEW_STEPS", few_steps)
+        if not lists_paths:
+            patch.setattr(paths.Path, "seems_to_exceed", lambda *_: True)
         for module in (search, shaping):
             patch.setattr(module, "SEED", batch)
         graph, limit = world.load(), rng.randint(0, answer.total() + 1)
@@ -41,6 +51,28 @@ def test_any_query_gives_the_rows_of_a_plain_search_whatever_the_size_of_a_batch
         some = rows_in(graph.find(f"{question} LIMIT {limit}", repeats=question.repeats))
     assert len(graph.find(query_text(parse_query(str(question))), repeats=question.repeats)) == answer.total()
     assert some <= answer and some.total() == min(limit, answer.total()), str(question)
+
+
+@settings(max_examples=200, deadline=None, derandomize=True, phases=[Phase.generate])
+@given(seed=st.integers(0, 2**32), lists_paths=st.booleans())
+def test_nodes_that_no_column_reads_are_counted_or_witnessed_as_if_each_binding_were_visited(seed, lists_paths):
+    rng = random.Random(seed)
+    world, question = random_world(rng, rng.randint(3, 8)), hanging_question(rng)
+    with pytest.MonkeyPatch.context() as patch:
+        if not lists_paths:
+            patch.setattr(paths.Path, "seems_to_exceed", lambda *_: True)
+        assert rows_in(question.put_to(world.load())) == question.answer(world), str(question)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_backjumping_loses_no_binding_of_a_large_pattern(seed, monkeypatch):
+    rng, data = random.Random(seed), nx.gnm_random_graph(30, 62, seed)
+    nx.set_node_attributes(data, {node: rng.choice("AABC") for node in data}, "label")
+    shape = data.subgraph(list(nx.bfs_tree(data, max(data, key=data.degree)))[:11])
+    graph = strongsim.load(data, engine="local")
+    deep = rows_in(graph.find(shape))
+    monkeypatch.setattr(search, "FEW_STEPS", 64)
+    assert deep == rows_in(graph.find(shape)) != {}
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -90,9 +122,76 @@ def test_too_many_rows_are_refused_early_but_can_be_counted():
             graph.find(query, max_rows=10)
 
 
+def star(leaves):
+    return ", ".join(f"(hub)-->(leaf{k})" for k in range(leaves))
+
+
+@pytest.mark.parametrize(
+    ("query", "repeats", "count"),
+    [
+        (star(10), False, perm(40, 11)),
+        (", ".join(f"(hub)-[e{k}]->(leaf{k})" for k in range(10)), False, perm(40, 11)),
+        ("(a)-->(b)-->(c), (d)-->(b), (c)-->(e), (c)-->(f), (g)-->(c), (b)-->(h)", False, perm(40, 8)),
+        ("-->".join(f"({name})" for name in "abcdefghijk"), True, 40 * 39**10),
+        (star(40), False, 0),
+    ],
+)
+def test_bindings_that_are_too_many_to_visit_are_counted(query, repeats, count):
+    assert rows_in(clique(40).find(f"{query} RETURN count(*)", repeats=repeats)) == {(count,): 1}
+
+
+@pytest.mark.parametrize("repeats", [False, True])
+@pytest.mark.parametrize("query", [f"{star(12)} RETURN count(*)", f"{star(20)} RETURN hub, count(*)"])
+def test_a_count_beyond_64_bits_is_refused(query, repeats):
+    with pytest.raises(strongsim.InputError, match="64 bits"):
+        clique(40).find(query, repeats=repeats)
+
+
+@pytest.mark.parametrize(("leaves", "hubs"), [(29, 30), (30, 0)])
+def test_distinct_needs_one_binding_a_row_and_a_node_enough_neighbours(leaves, hubs):
+    assert len(clique(30).find(f"{star(leaves)} RETURN DISTINCT hub")) == hubs
+
+
+def test_a_start_that_leads_nowhere_does_not_hold_up_a_limit():
+    """No chain of 20 fits the small clique, which only a search through all its orders would show."""
+    graph = strongsim.load(nx.disjoint_union(nx.complete_graph(18), nx.path_graph(20)), engine="local")
+    assert len(graph.find("--".join(f"(n{k})" for k in range(20)) + " LIMIT 2")) == 2
+
+
+@pytest.mark.parametrize(
+    ("query", "rows"),
+    [
+        ("(a)-[*1..4]-(b) LIMIT 10", 10),
+        ("(a)-[*1..4]-(b) RETURN DISTINCT a", 20_001),
+        ("(a)-[*1..4]-(b {id: 7})", 20_000),
+        ("(a)-[*3..6]-(a)", 20_001),
+        ("(a)-->(b), (a)-[*3..4]-(b)", 20_000),
+    ],
+)
+def test_a_path_is_not_listed_where_the_answer_needs_few_of_its_pairs(query, rows):
+    edges = pa.table({"src": np.arange(1, 20_001), "dst": np.zeros(20_000, int)})
+    assert len(strongsim.load(edges, engine="local").find(query)) == rows
+
+
 def test_the_search_fills_its_progress_bar(monkeypatch):
     graph, steps = clique(60), []
     monkeypatch.setattr(progress, "watcher", steps.append)
     for query in ("(a)-[e]->(b)-[f]->(c)-->(d) WHERE e.w = f.w + 50 RETURN count(*)", "(a)-->(a)"):
         graph.find(query)
         assert (steps[-1].name, steps[-1].done / steps[-1].total) == ("find", pytest.approx(1))
+
+
+def test_distinct_does_not_pair_a_hubs_neighbours_before_its_cycle_has_closed():
+    graph = nx.DiGraph([(f"in{k}", "hub") for k in range(200_000)] + [("x", "a"), ("y", "a")])
+    nx.add_cycle(graph, ["hub", "p", "q", "r"])
+    nx.add_cycle(graph, "abc")
+    edges = pa.table(dict(zip(("src", "dst"), map(list, zip(*graph.edges, strict=True)), strict=True)))
+    query = "(x)-->(a)<--(y), (a)-->(b)-->(c)-->(a) RETURN DISTINCT x, y"
+    assert rows_in(strongsim.load(edges, engine="local").find(query)) == {("x", "y"): 1, ("y", "x"): 1}
+
+
+def test_a_path_from_one_node_is_walked_from_there_though_distinct_returns_its_other_end():
+    size, steps = 300_000, np.arange(300_000)
+    edges = pa.table({"src": np.tile(steps, 2), "dst": np.append(2 * steps, 2 * steps + 1) % size})
+    found = strongsim.load(edges, engine="local").find("(s {id: 1})-[*1..20]->(a) RETURN DISTINCT a")
+    assert len(found) == size - 1

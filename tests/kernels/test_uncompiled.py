@@ -10,7 +10,7 @@ from strongsim.kernels import uncompiled
 
 WORLDS = """
 import gc, random, warnings
-from questions import question_with_rows, rows_in
+from questions import hanging_question, question_with_rows, rows_in
 from worlds import World, found_in, random_options, random_pattern, random_world
 from strongsim.binding import search
 from strongsim.kernels import jit, screening as walks, uncompiled
@@ -34,6 +34,8 @@ for seed in range(100):
     search.BATCH = (rng := random.Random(seed)).choice([3, 999])
     question, answer = question_with_rows(rng, world := random_world(rng, 10))
     assert rows_in(question.put_to(world.load())) == answer, str(question)
+    search.FEW_STEPS, question = rng.choice([1, 8]), hanging_question(rng)
+    assert rows_in(question.put_to((world := random_world(rng, 6)).load())) == question.answer(world), str(question)
 ring = World.of(" ".join(f"n{i}" for i in range(330)), " ".join(f"n{i}>n{(i + 1) % 330}" for i in range(330)))
 assert len(ring.load().match("(a)-[*12]->(b)-[*12]->(a)", radius=150)) == 0  # hops add up to more than a byte holds
 chain = World({f"n{i}": ([f"L{i}"], None) for i in range(64)}, [(f"n{i}", f"n{i + 1}", None, None) for i in range(63)])
@@ -48,6 +50,16 @@ def test_kernels_give_the_same_answers_as_plain_python():
         f"{NEVER_COMPILE}\n{WORLDS}\nassert len(kernels) > 20 and not any(each.compiled.signatures for each in kernels)"
     )
     subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+
+
+def test_numbas_own_switch_turns_compiling_off():
+    code = (
+        "import networkx as nx, strongsim; graph = strongsim.load(nx.cycle_graph(5, nx.DiGraph), engine='local');"
+        "print(len(graph.match('(a)-->(b)-->(c)')), len(graph.find('(a)-[*1..2]->(b)')))"
+    )
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("1 10\n", "")
 
 
 def test_a_kernel_that_runs_out_of_time_leaves_its_arguments_as_they_were():

@@ -43,7 +43,8 @@ class Filter:
     def __init__(self, coordinator: Coordinator, found: Candidates) -> None:
         self._coordinator, self._found, self._record = coordinator, found, coordinator.record
         self._depth = min(found.plan.pattern.diameter, len(found.plan.minimal.nodes))
-        paths = [path_links(coordinator, found, path) for path in found.paths]
+        counts = count_candidates(coordinator, found) if found.paths else []
+        paths = [path_links(coordinator, found, path, counts) for path in found.paths]
         nodes = coordinator.scan("filter", found.nodes(), partial(_candidate_nodes, found))
         links = partial(_candidate_links, found, coordinator.sites.partitioning)
         self._assemble(sum(paths, nodes + coordinator.scan("filter", found.edges("dst_fragment"), links)))

@@ -5,16 +5,18 @@ from dataclasses import dataclass
 from functools import partial
 
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 from pyspark.sql.types import StructType
 
 from strongsim.binding.engine import Found
 from strongsim.binding.order import extension_order
-from strongsim.binding.plan import FindPlan
+from strongsim.binding.plan import TOO_MANY_TO_COUNT, FindPlan
 from strongsim.binding.search import Search
 from strongsim.binding.shaping import search_on_all_cores, shaper_for
+from strongsim.binding.spelling import Ids
+from strongsim.errors import InputError
 from strongsim.folders.publishing import contents, parts_of
 from strongsim.machine import interruptibly
 from strongsim.spark.query import pieces
@@ -57,14 +59,15 @@ def in_shares(
 
     def by_driver(task: _Task, schema: StructType, folder: str) -> int:
         parts: list[pa.Table] = []
-        interruptibly(lambda: search_on_all_cores(plan, task.search(Inbox.of(piece)), parts.extend))
-        rows = pa.concat_tables([task.schema.empty_table(), *(part.cast(task.schema) for part in parts)])
+        search, ids = interruptibly(lambda: task.search(Inbox.of(piece)))
+        interruptibly(lambda: search_on_all_cores(plan, search, parts.extend))
+        rows = pa.Table.from_batches(task.spelled(ids, parts), task.schema)
         return appended(from_arrow(work.spark, rows).coalesce(1), folder)
 
-    stops_early = plan.limit is not None and not plan.counted and work.gathers(plan.limit)
+    stops_early = plan.stops_at is not None and work.gathers(plan.stops_at)
     jobs = [by_driver if stops_early and is_local(work.spark) else by_tasks] * bool(len(piece[HALO_NODES]))
     attached = pieces.attached(coordinator.sites, plan, found)
-    return _found(coordinator, plan, attached, extension_order(plan, roles), shares, jobs)
+    return _found(coordinator, plan, attached, roles, None, shares, jobs)
 
 
 def in_halos(coordinator: Coordinator, plan: FindPlan, found: Candidates, filtered: Filter) -> Found:
@@ -79,8 +82,7 @@ def in_halos(coordinator: Coordinator, plan: FindPlan, found: Candidates, filter
         assignment = Assignment.of_all(coordinator, plan.filter, filtered.state)
         yield from (partial(by_tasks, each) for each in shipper.shipments(assignment, in_graph=False))
 
-    order = extension_order(plan, filtered.role_counts, plan.filter.center)
-    return _found(coordinator, plan, attached, order, 1, jobs())
+    return _found(coordinator, plan, attached, filtered.role_counts, plan.filter.center, 1, jobs())
 
 
 @dataclass(frozen=True)
@@ -91,18 +93,21 @@ class _Task:
     shares: int
     schema: pa.Schema
 
-    def search(self, inbox: Inbox) -> Search:
-        return Search(self.plan, pieces.opened(self.plan, self.types, inbox), self.order)
+    def search(self, inbox: Inbox) -> tuple[Search, Ids]:
+        piece = pieces.opened(self.plan, self.types, inbox)
+        return Search(self.plan, piece, self.order), Ids(piece.nodes, self.plan.id_columns)
 
     def rows(self, here: int, inbox: Inbox) -> Batches:
         if HALO_NODES not in inbox:
             return
-        shaper = shaper_for(self.plan, search := self.search(inbox))
+        search, ids = self.search(inbox)
+        shaper = shaper_for(self.plan, search)
         for seed in search.seeds():
-            yield from self._batches(shaper.rows(seed.share(here % self.shares, self.shares)))
-        yield from self._batches(shaper.rest())
+            yield from self.spelled(ids, shaper.rows(seed.share(here % self.shares, self.shares)))
+        yield from self.spelled(ids, shaper.rest())
 
-    def _batches(self, parts: Iterable[pa.Table]) -> Batches:
+    def spelled(self, ids: Ids, rows: Iterable[pa.Table]) -> Batches:
+        parts = (part for some in rows for part in ids.spelled_parts(some))
         return (batch for part in parts for batch in part.cast(self.schema).to_batches())
 
 
@@ -110,13 +115,15 @@ def _found(
     coordinator: Coordinator,
     plan: FindPlan,
     attached: list[Attached],
-    order: list[int],
+    roles: list[int],
+    first: int | None,
     shares: int,
     jobs: Iterable[_Job],
 ) -> Found:
-    sites, record = coordinator.sites, coordinator.record
+    sites, record, order = coordinator.sites, coordinator.record, extension_order(plan, roles, first)
     stored = {table: sites.stored.schema(table) for table in ("nodes", "edges")}
-    schema = from_arrow_schema(plan.schema(**stored), prefer_timestamp_ntz=True)
+    no_rows = Ids(stored["nodes"].empty_table(), plan.id_columns).spelled(plan.no_rows(**stored))
+    schema = from_arrow_schema(no_rows.schema, prefer_timestamp_ntz=True)
     types = {each.rows.type.name: each.rows.type for each in attached}
     task, work = _Task(plan, types, order, shares, to_arrow_schema(schema)), sites.work.child()
     folder, count = work.new_folder("rows"), 0
@@ -139,12 +146,18 @@ def _found(
         if (limit := plan.limit) is not None and count > limit:
             folder, count = rewritten(lambda rows: rows.limit(limit))
     parts = parts_of(contents(work.files, work.folder), folder.rpartition("/")[2])
-    return Found(FrameRows(work.spark, work.folder, parts, work), count, order)
+    return Found(FrameRows(work.spark, work.folder, parts, work), count, order, roles)
 
 
 def _merged(plan: FindPlan, groups: DataFrame) -> DataFrame:
     """Columns go by their positions meanwhile, so that users' names never enter an expression."""
     places = {f"_{place}": output is None for place, output in enumerate(plan.columns.values())}
     groups, keys = groups.toDF(*places), [place for place, counts in places.items() if not counts]
-    sums = [F.coalesce(F.sum(place), F.lit(0)).alias(place) for place, counts in places.items() if counts]
+    sums = [_sum(place).alias(place) for place, counts in places.items() if counts]
     return (groups.groupBy(*keys).agg(*sums) if sums else groups.distinct()).select(*places).toDF(*plan.columns)
+
+
+def _sum(place: str) -> Column:
+    """Of counts. `failures_explained` takes the error for one of ours."""
+    too_large = F.raise_error(F.lit(f"{InputError.__module__}.InputError: {TOO_MANY_TO_COUNT}\n\n"))
+    return F.when(F.count(place) > 0, F.coalesce(F.try_sum(place), too_large)).otherwise(0)

@@ -38,7 +38,7 @@ def explain_failure(error: Exception, output: str | None = None) -> Exception:
     except Exception:  # py4j asks the JVM for the text
         text = "Answer from Java side is empty"
 
-    refusal = r"(?:strongsim\.errors\.(?:Input|Write)Error|partitioners\.interface\.PartitionError): "
+    refusal = r"(?:strongsim\.errors\.(?:Input|TooManyPairs|Write)Error|partitioners\.interface\.PartitionError): "
     if found := re.search(refusal + r"(.*?)(?:\n\s*\n|\n\s+at |\s+SQLSTATE: |\s*\Z)", text, re.DOTALL):
         return InputError(found[1])
     if found := re.search(rf"No module named '({_NEEDED})['.]", text):

@@ -1,0 +1,115 @@
+"""Small answers with many bindings behind them, against DuckDB and Kuzu.
+
+Each rival gets the query as someone who knows it would write it, with integer keys, and only the edges that matter.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import duckdb
+import pyarrow as pa
+import pyarrow.compute as pc
+from baseline import workloads
+from benchmarks.finding import compare, warm
+from benchmarks.harness import Bench, check
+from benchmarks.joins import duckdb_rows, kuzu_rows, kuzu_with
+
+import strongsim
+from strongsim.kernels.jit import always_compile
+
+TIME_LIMIT = 10
+_ANY_WALK = "WITH RECURSIVE w(a, b, n) AS (SELECT src, dst, 1 FROM edges UNION SELECT a, dst, n + 1 FROM w, edges"
+
+
+class Question(NamedTuple):
+    graph: str
+    find: str
+    sql: str
+    cypher: str
+    repeats: bool = False
+
+
+QUESTIONS = {
+    "within 5 hops of one node": Question(
+        "sparse-400k",
+        "(a)-[*1..5]->(b {id: '1'}) RETURN a",
+        "WITH RECURSIVE w(a, n) AS (SELECT src, 1 FROM edges WHERE dst = $one UNION "
+        "SELECT src, n + 1 FROM w, edges WHERE dst = a AND n < 5) SELECT DISTINCT a FROM w WHERE a <> $one",
+        "MATCH (b:N {id: $one})<-[:E* SHORTEST 1..5]-(a:N) WHERE a.id <> b.id RETURN a.id",
+    ),
+    "ten pairs within 4 hops": Question(
+        "sparse-400k",
+        "(a)-[*1..4]->(b) LIMIT 10",
+        f"{_ANY_WALK} WHERE src = b AND n < 4) SELECT DISTINCT a, b FROM w WHERE a <> b LIMIT 10",
+        "MATCH (a:N)-[:E* SHORTEST 1..4]->(b:N) WHERE a.id <> b.id RETURN a.id, b.id LIMIT 10",
+    ),
+    "back in 3 to 6 hops": Question(
+        "amlsim",
+        "(a)-[*3..6]->(a)",
+        f"{_ANY_WALK} WHERE src = b AND n < 3) "
+        "SELECT DISTINCT x.a FROM w x, w y WHERE x.b = y.a AND y.b = x.a AND x.n + y.n >= 3",
+        "MATCH (a:N)-[:E*3..6]->(a) RETURN DISTINCT a.id",
+    ),
+    "three senders": Question(
+        "amlsim",
+        "(a)-->(h), (b)-->(h), (c)-->(h) RETURN DISTINCT h",
+        "SELECT dst FROM edges WHERE src <> dst GROUP BY dst HAVING count(*) >= 3",
+        "MATCH (a:N)-[:E]->(h:N) WHERE a.id <> h.id WITH h.id AS h, count(*) AS n WHERE n >= 3 RETURN h",
+    ),
+    "count of walks of three edges": Question(
+        "human",
+        "(a)-->(b)-->(c)-->(d) RETURN count(*)",
+        "SELECT sum(i.n * o.n)::BIGINT FROM edges, (SELECT dst AS b, count(*) AS n FROM edges GROUP BY dst) i, "
+        "(SELECT src AS c, count(*) AS n FROM edges GROUP BY src) o WHERE src = b AND dst = c",
+        "MATCH (a:N)-[:E]->(b:N)-[:E]->(c:N)-[:E]->(d:N) RETURN count(*)",
+        repeats=True,
+    ),
+}
+
+
+def run(bench: Bench) -> None:
+    always_compile()
+    compare("Small answers", ["DuckDB", "Kuzu"], _measured(bench), TIME_LIMIT)
+
+
+def _measured(bench: Bench) -> Iterator[tuple[str, int, float, list[float | None]]]:
+    for name, question in QUESTIONS.items():
+        if not (graph := _loaded(bench, question.graph)):
+            continue
+        found, seconds = warm(partial(_rows, graph, question))
+        theirs = []
+        for rival in _rivals(graph, question):
+            rows, time = warm(rival)
+            theirs.append(time)
+            if time:
+                check(name, _summary(found, question), _summary(rows, question))
+        yield f"{question.graph}: {name}", len(found), seconds or 0, theirs
+
+
+def _loaded(bench: Bench, name: str) -> strongsim.Graph | None:
+    if name in workloads.WORKLOADS:
+        return strongsim.load(bench.store(name), engine="local")
+    if not (folder := bench.given.get(name)):
+        return None
+    return strongsim.load(
+        *([folder / "data.graph"] if name == "human" else workloads.real_files(folder)), engine="local"
+    )
+
+
+def _rows(graph: strongsim.Graph, question: Question) -> pa.Table:
+    return graph.find(question.find, repeats=question.repeats).bindings
+
+
+def _rivals(graph: strongsim.Graph, question: Question) -> list[Callable[[], pa.Table]]:
+    nodes, edges, _ = graph.tables()
+    edges, one = edges.group_by(["src", "dst"]).aggregate([]), pc.index(nodes["id"].cast(pa.string()), "1").as_py()
+    database = duckdb.connect()
+    database.from_arrow(edges).create("edges")
+    kuzu = kuzu_with(nodes.select(["node"]).rename_columns(["id"]), edges, TIME_LIMIT)
+    sql, cypher = (text.replace("$one", str(one)) for text in (question.sql, question.cypher))
+    return [partial(duckdb_rows, database, sql, TIME_LIMIT), partial(kuzu_rows, kuzu, cypher)]
+
+
+def _summary(rows: pa.Table, question: Question) -> Any:
+    return rows[0].to_pylist() if question.find.endswith("count(*)") else len(rows)

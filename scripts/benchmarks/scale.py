@@ -33,7 +33,10 @@ def _on_both_routes(bench: Bench, name: str) -> Iterator[list[Any]]:
     for flags in ([], ["--gather-limit", "0"]):
         figures = _measured(bench, "match.py", *query, "--output", remote(bench.work / "result"), *flags)
         result = strongsim.read_result(bench.work / "result")
-        results.append([result.matches, result.nodes, result.edges])
+        tables = result.nodes, result.edges  # whose rows have no fixed order
+        results.append(
+            [result.matches, *(each.sort_by([(name, "ascending") for name in each.column_names]) for each in tables)]
+        )
         yield [" ".join([name, *flags]), result.manifest["route"], len(result), *figures]
     check(f"{name} has the same rows on both routes", results[0] == results[1], True)
 

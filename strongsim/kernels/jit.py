@@ -1,22 +1,19 @@
 """How kernels run: compiled, free of the GIL and cached on disk; but as plain Python while that is the quicker way."""
 
+import math
 import os
+import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import update_wrapper
 from typing import Any, TypeVar
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils
-from numba.cpython.unsafe import numbers
-from numba.extending import intrinsic
 
 from strongsim import progress
 from strongsim.kernels import uncompiled
-from strongsim.kernels.caching import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,7 +23,26 @@ SECONDS_A_LINE = 0.015
 AHEAD = 24  # how many steps early a loop asks for an item
 
 _always_compile = os.environ.get("STRONGSIM_COMPILE") == "1"
-_NEVER_COMPILE = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
+_NEVER_COMPILE = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
+_lock = threading.RLock()
+
+
+@dataclass
+class _Allowance:
+    """The time that is left for running kernels as plain Python, on arrays of up to so many items."""
+
+    seconds: float
+    items: float
+
+    def run(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        began = time.monotonic()
+        answer = uncompiled.run(function, arguments, self.seconds, self.items)
+        self.seconds -= time.monotonic() - began
+        return answer
+
+
+# For all kernels together, since even those in the cache need numba, which takes several times this long to load.
+BEFORE_NUMBA = _Allowance(0.1, 1 << 15)
 
 
 def always_compile() -> None:
@@ -35,85 +51,109 @@ def always_compile() -> None:
     _always_compile = True
 
 
-def compiled_kernel(function: Function, **options: Any) -> Function:
-    if _NEVER_COMPILE:
-        return uncompiled.always(function)  # type: ignore[return-value]
-    compiled: Any = numba.njit(nogil=True, **options)(function)
-    compiled._cache = KernelCache(function)
-    return compiled
+class _Source:
+    """A function that kernels may call. Python may call it too, and it is then always compiled."""
 
-
-class _Kernel:
-    def __init__(self, function: Any, **options: bool) -> None:
+    def __init__(self, function: Any, **options: Any) -> None:
         update_wrapper(self, function)
-        self.compiled: Any = compiled_kernel(function, **options)
-        self._numba_type_ = numba.typeof(self.compiled)  # what other kernels see
-        self._allowance = SECONDS_A_LINE * len({line for *_, line in function.__code__.co_lines()})
+        self.function, self._options = function, options
+        self._compiled: Any = None
         uncompiled.register(self, function)
 
     def __reduce__(self) -> str:
         """By name, as a function is, when a task's closure holds one."""
-        return self.compiled.py_func.__name__
+        return self.function.__name__
+
+    @property
+    def compiled(self) -> Any:
+        """numba's form of the function, whose globals lead to the same form of its callees."""
+        with _lock:
+            if self._compiled is None:
+                from strongsim.kernels.compiling import dispatcher
+
+                scope = dict(self.function.__globals__)
+                self._compiled = dispatcher(self.function, scope, **self._options)
+                scope |= {name: each.compiled for name, each in scope.items() if isinstance(each, _Source)}
+            return self._compiled
 
     def __call__(self, *arguments: Any) -> Any:
-        if self._allowance > 0 and not _always_compile:
-            if not self.compiled._cache.holds(
-                tuple(map(self.compiled.typeof_pyval, arguments)), self.compiled.targetctx
-            ):
-                began = time.monotonic()
-                with suppress(uncompiled.TooLong):
-                    answer = uncompiled.run(self.compiled.py_func, arguments, self._allowance)
-                    self._allowance -= time.monotonic() - began
-                    return answer
-            self._allowance = 0
-        began, known = time.monotonic(), len(self.compiled.overloads)
-        answer = self.compiled(*arguments)
-        if len(self.compiled.overloads) > known:
+        if _NEVER_COMPILE:
+            return uncompiled.run(self.function, arguments, math.inf, math.inf)
+        began, known = time.monotonic(), len((compiled := self.compiled).overloads)
+        answer = compiled(*arguments)
+        if len(compiled.overloads) > known:
             progress.discount(began)
         return answer
 
 
+class _Kernel(_Source):
+    def __init__(self, function: Any, **options: bool) -> None:
+        super().__init__(function, **options)
+        lines = len({line for *_, line in function.__code__.co_lines()})
+        self._before_compiling = _Allowance(SECONDS_A_LINE * lines, uncompiled.LARGEST)
+
+    def __call__(self, *arguments: Any) -> Any:
+        for allowance in () if _always_compile or _NEVER_COMPILE else (BEFORE_NUMBA, self._before_compiling):
+            if allowance.seconds > 0 and (allowance is BEFORE_NUMBA or not self._is_cached(arguments)):
+                with suppress(uncompiled.TooLong):
+                    return allowance.run(self.function, arguments)
+            allowance.seconds = 0
+        return super().__call__(*arguments)
+
+    def _is_cached(self, arguments: tuple[Any, ...]) -> bool:
+        from strongsim.kernels.compiling import is_cached
+
+        return is_cached(self.compiled, arguments)
+
+
+class _Instruction(_Source):
+    """One machine instruction, for use within kernels. Its function does the same in plain Python."""
+
+    @property
+    def compiled(self) -> Any:
+        from strongsim.kernels.compiling import INSTRUCTIONS
+
+        return INSTRUCTIONS[self.function.__name__]
+
+
 def kernel(function: Function) -> Function:
     """It must also work as plain Python: see uncompiled.py."""
-    return (compiled_kernel if _NEVER_COMPILE else _Kernel)(function)  # type: ignore[return-value]
+    return _Kernel(function)  # type: ignore[return-value]
 
 
 def bare_kernel(function: Function) -> Function:
     """One that makes no array. It then need not count references, which is atomic and so makes threads wait."""
-    return (compiled_kernel if _NEVER_COMPILE else _Kernel)(function, _nrt=False)  # type: ignore[return-value]
+    return _Kernel(function, _nrt=False)  # type: ignore[return-value]
+
+
+def compiled_kernel(function: Function) -> Function:
+    """One that is compiled however small its input."""
+    return _Source(function)  # type: ignore[return-value]
 
 
 def inline(function: Function) -> Function:
     """A small helper that becomes part of the kernels that call it."""
-    return _both(numba.njit(inline="always")(function), function)
+    return _Source(function, inline="always")  # type: ignore[return-value]
 
 
-def _both(compiled: Any, plain: Callable[..., Any]) -> Any:
-    uncompiled.register(compiled, plain)
-    return compiled
+@_Instruction
+def prefetch(array: np.ndarray, index: int) -> None:
+    """Asks for an item early, since on a large graph most of the time goes in waiting for memory. Any index will do."""
 
 
-def _population_count(_: Any, word: Any) -> Any:
-    return word(word), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+@_Instruction
+def bit_count(word: int) -> int:
+    return (int(word) % 2**64).bit_count()
 
 
-def _prefetch(_: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
-        instruction = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
-        builder.call(instruction, [address, *map(cgutils.int32_t, (0, 3, 1))])  # to read, to keep, as data
-
-    return numba.void(array, numba.intp), emit
+@_Instruction
+def leading_zeros(word: int) -> int:
+    return 64 - (int(word) % 2**64).bit_length()
 
 
-# One machine instruction each, for use within kernels. `prefetch(array, index)` asks for an item before it is needed,
-# since on a large graph most of the time goes in waiting for memory. Any index will do. The rest take a 64-bit word.
-prefetch: Any = _both(intrinsic(_prefetch), lambda array, index: None)
-bit_count: Any = _both(intrinsic(_population_count), lambda word: (int(word) % 2**64).bit_count())
-leading_zeros: Any = _both(numbers.leading_zeros, lambda word: 64 - (int(word) % 2**64).bit_length())
-trailing_zeros: Any = _both(numbers.trailing_zeros, lambda word: (int(word) & -int(word)).bit_length() - 1)
+@_Instruction
+def trailing_zeros(word: int) -> int:
+    return (int(word) & -int(word)).bit_length() - 1
 
 
 @inline

@@ -9,7 +9,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from functools import cache, wraps
+from functools import cache
 from types import FunctionType
 from typing import Any
 
@@ -29,12 +29,13 @@ def register(compiled: Any, function: Callable[..., Any]) -> None:
     _plain[id(compiled)] = function
 
 
-def run(function: Callable[..., Any], arguments: tuple[Any, ...], seconds: float) -> Any:
+def run(function: Callable[..., Any], arguments: tuple[Any, ...], seconds: float, items: float = LARGEST) -> Any:
+    """Gives up after so many seconds, or at an array or a range of more than so many items."""
     arrays = list(_arrays(arguments))
-    if any(array.size > LARGEST for array in arrays):
+    if any(array.size > items for array in arrays):
         raise TooLong
-    _thread.deadline = time.monotonic() + seconds
-    before = [(array, array.copy()) for array in arrays if array.flags.writeable]
+    _thread.deadline, _thread.items = time.monotonic() + seconds, items
+    before = [(array, array.copy()) for array in arrays if array.flags.writeable and seconds < math.inf]
     try:
         with np.errstate(over="ignore"):
             return _twin(function)(*arguments)
@@ -42,19 +43,6 @@ def run(function: Callable[..., Any], arguments: tuple[Any, ...], seconds: float
         for array, copy in before:
             array[...] = copy
         raise
-
-
-def always(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The kernel as plain Python on any input, however long that takes."""
-
-    @wraps(function)
-    def plain(*arguments: Any) -> Any:
-        _thread.deadline = math.inf
-        with np.errstate(over="ignore"):
-            return _twin(function)(*arguments)
-
-    register(plain, function)
-    return plain
 
 
 def _arrays(value: Any) -> Iterator[np.ndarray]:
@@ -82,7 +70,7 @@ def _twin(function: Any) -> Callable[..., Any]:
 
 def _range(*bounds: int) -> range:
     _check_clock()
-    if len(numbers := range(*bounds)) > LARGEST and _thread.deadline < math.inf:
+    if len(numbers := range(*bounds)) > _thread.items:
         raise TooLong
     return numbers
 

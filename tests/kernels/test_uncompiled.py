@@ -41,7 +41,10 @@ assert len(ring.load().match("(a)-[*12]->(b)-[*12]->(a)", radius=150)) == 0  # h
 chain = World({f"n{i}": ([f"L{i}"], None) for i in range(64)}, [(f"n{i}", f"n{i + 1}", None, None) for i in range(63)])
 check(chain, "-->".join(f"(u{i}:L{i})" for i in range(64)), center="u63")
 """
-NEVER_COMPILE = "from strongsim.kernels import jit; jit.SECONDS_A_LINE = 1e6; jit.KernelCache.holds = lambda *_: False"
+NEVER_COMPILE = """
+from strongsim.kernels import caching, jit
+jit.SECONDS_A_LINE, caching.KernelCache.holds = 1e6, lambda *_: False
+"""
 
 
 def test_kernels_give_the_same_answers_as_plain_python():

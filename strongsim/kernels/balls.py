@@ -35,10 +35,11 @@ class Batches(NamedTuple):
 
 
 class Balls(NamedTuple):
-    """Projected balls by batch. Bit i of a member, counted modulo 64, puts it in the ball of the i-th center."""
+    """Projected balls by batch. Bit i of a member puts it in the ball of the i-th center."""
 
     centers: np.ndarray
     center_start: np.ndarray
+    settled: np.ndarray  # all centers of such a batch have the ball of bit 0
     members: np.ndarray  # ascending within a batch
     bits: np.ndarray
     member_start: np.ndarray
@@ -82,7 +83,7 @@ def measure(space: Space, batches: Batches, first: int, last: int, radius: int, 
         nodes = batches.nodes[batches.first[batch] : batches.last[batch]]
         if batches.settled[batch]:
             for v in nodes:
-                members[size], bits[size] = v, -1
+                members[size], bits[size] = v, 1
                 size += 1
             volume += len(nodes)
         else:
@@ -104,9 +105,8 @@ def measure(space: Space, batches: Batches, first: int, last: int, radius: int, 
         member_start[batch - first] = size
     center_start = batches.start[first : batch + 1]
     centers = batches.centers[center_start[0] : center_start[-1]]
-    return Balls(
-        centers, center_start - center_start[0], members[:size], bits[:size], member_start[: batch - first + 1]
-    )
+    settled, member_start = batches.settled[first:batch], member_start[: batch - first + 1]
+    return Balls(centers, center_start - center_start[0], settled, members[:size], bits[:size], member_start)
 
 
 @kernel

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from strongsim.errors import InputError
-from strongsim.kernels.jit import AHEAD, bare_kernel, bit, coming, kernel, prefetch
+from strongsim.kernels.jit import AHEAD, bare_kernel, bit, coming, inline, kernel, prefetch
 from strongsim.kernels.sorting import positions, sort_entries
 from strongsim.kernels.uncompiled import LARGEST
 from strongsim.machine import CORES, side_by_side
@@ -25,6 +25,25 @@ class Rules(NamedTuple):
     joins: np.ndarray  # what a neighbour may be for the link between them to stand for a pattern edge
     needs: np.ndarray  # what the neighbours must supply between them
     central: int  # a center must keep one of these roles within its ball
+
+
+class Needs(NamedTuple):
+    """The pattern's edges as seen from each end. Role u has those from start[u] up to start[u + 1]."""
+
+    start: np.ndarray
+    relation: np.ndarray
+    role: np.ndarray
+    back: np.ndarray  # the same edge from its other end, which the node that a walk came from has met already
+
+    @classmethod
+    def of(cls, rules: Rules) -> "Needs":
+        roles = np.arange(rules.needs.shape[1])
+        wanted = (rules.needs.T[:, :, None] >> roles) & 1
+        owner, relation, role = map(np.ascontiguousarray, np.nonzero(wanted))
+        number = np.cumsum(wanted).reshape(wanted.shape) - 1
+        return cls(
+            np.searchsorted(owner, np.append(roles, len(roles))), relation, role, number[role, relation ^ 1, owner]
+        )
 
 
 class Links(NamedTuple):
@@ -86,6 +105,12 @@ def in_pieces(start: np.ndarray, pieces: int) -> list[tuple[int, int]]:
     pieces = pieces if start[-1] > LARGEST else 1
     cuts = [0, *np.searchsorted(start, np.arange(1, pieces) * start[-1] // pieces).tolist(), len(start) - 1]
     return list(pairwise(cuts))
+
+
+@inline
+def entries(start: np.ndarray, v: int) -> range:
+    """Those of one node. They are unsigned, since numba tests every signed index for being negative."""
+    return range(np.uint64(start[v]), np.uint64(start[v + 1]))
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strongsim.kernels.jit import bare_kernel, inline, kernel
+from strongsim.kernels.jit import kernel
 
 
 @kernel
@@ -22,14 +22,16 @@ def first_equal(high: np.ndarray, low: np.ndarray) -> np.ndarray:
     return first
 
 
-@bare_kernel
-def copy_lists(start: np.ndarray, items: np.ndarray, target: np.ndarray, out: np.ndarray) -> None:
-    """Copies each match's items to its `target` in `out`, unless that is negative."""
-    for match in range(len(start) - 1):
-        if target[match] >= 0:
-            own, place = items[start[match] : start[match + 1]], out[target[match] :]
-            for i in range(len(own)):
-                place[i] = own[i]
+@kernel
+def rows_with_bit(start: np.ndarray, words: np.ndarray, batch: np.ndarray, bit: np.ndarray, count: int) -> np.ndarray:
+    """For one match after another, the rows of its batch whose words have its bit. There are `count` in all."""
+    rows, at = np.empty(count + 1, np.int64), np.uint64(0)
+    for match in range(len(batch)):
+        own = bit[match]
+        for row in range(np.uint64(start[batch[match]]), np.uint64(start[batch[match] + 1])):
+            rows[at] = row
+            at += np.uint64(words[row] >> own & 1)
+    return rows[:count]
 
 
 @kernel
@@ -58,17 +60,6 @@ def contained(start: np.ndarray, node: np.ndarray, center: np.ndarray, bound: in
 
 
 @kernel
-def row_counts(start: np.ndarray, roles: np.ndarray, role_of: np.ndarray) -> np.ndarray:
-    """For each match, its pairs of a pattern node and a data node."""
-    counts = np.zeros(len(start) - 1, np.int64)
-    for match in range(len(counts)):
-        for role in role_of:
-            for at in range(start[match], start[match + 1]):
-                counts[match] += _plays(roles[at], role)
-    return counts
-
-
-@kernel
 def node_rows(
     start: np.ndarray,
     node: np.ndarray,
@@ -88,10 +79,5 @@ def node_rows(
                 central = c < end and center[c] == node[at]  # both ascend
                 c += central
                 pattern_node[row], data_node[row], is_center[row] = u, node[at], central
-                row += _plays(roles[at], role)
+                row += roles[at] >> role & 1
     return pattern_node[:count], data_node[:count], is_center[:count]
-
-
-@inline
-def _plays(roles: int, role: int) -> int:
-    return (roles >> role) & 1

@@ -11,31 +11,12 @@ import numpy as np
 
 from strongsim.kernels.balls import Space
 from strongsim.kernels.jit import AHEAD, bare_kernel, bit, coming, has, inline, kernel, prefetch, trailing_zeros
-from strongsim.kernels.match_graph import MatchGraph, Rules
+from strongsim.kernels.match_graph import MatchGraph, Needs
 
 _BUDGET = 1 << 14  # edges that one center's walk may look at, and again for marking its ball
 _LAST_LAYER = 1 << 10  # a larger one is not marked: it is quicker to look back from the few nodes that matter
 _DEEPEST = 12
 _CACHED = 1 << 19  # entries of a graph that stays in the processor's cache
-
-
-class Needs(NamedTuple):
-    """The pattern's edges as seen from each end. Role u has those from start[u] up to start[u + 1]."""
-
-    start: np.ndarray
-    relation: np.ndarray
-    role: np.ndarray
-    back: np.ndarray  # the same edge from its other end, which the node that a walk came from has met already
-
-    @classmethod
-    def of(cls, rules: Rules) -> "Needs":
-        roles = np.arange(rules.needs.shape[1])
-        wanted = (rules.needs.T[:, :, None] >> roles) & 1
-        owner, relation, role = map(np.ascontiguousarray, np.nonzero(wanted))
-        number = np.cumsum(wanted).reshape(wanted.shape) - 1
-        return cls(
-            np.searchsorted(owner, np.append(roles, len(roles))), relation, role, number[role, relation ^ 1, owner]
-        )
 
 
 class _Room(NamedTuple):

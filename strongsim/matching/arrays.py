@@ -28,9 +28,14 @@ def shared_numbers(column: pa.ChunkedArray) -> np.ndarray:
 
 
 def ragged(column: pa.ChunkedArray | pa.Array) -> tuple[np.ndarray, np.ndarray]:
-    start = np.zeros(len(column) + 1, np.int64)
-    np.cumsum(pc.list_value_length(column).to_numpy(), out=start[1:])
-    return start, numbers(pc.list_flatten(column))
+    return starts_of(pc.list_value_length(column).to_numpy()), numbers(pc.list_flatten(column))
+
+
+def starts_of(sizes: np.ndarray | list[int]) -> np.ndarray:
+    """Where runs of these sizes start, and where the last one ends."""
+    start = np.zeros(len(sizes) + 1, np.int64)
+    np.add.accumulate(sizes, out=start[1:], dtype=np.int64)
+    return start
 
 
 def bit_set(members: np.ndarray) -> np.ndarray:

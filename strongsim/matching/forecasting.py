@@ -3,16 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 
 from strongsim import progress
 from strongsim.kernels.balls import Batches
 from strongsim.kernels.ragged import first_equal
 from strongsim.machine import side_by_side
-from strongsim.matching.arrays import numbers
 from strongsim.matching.centers import most_work
 from strongsim.matching.matcher import Matcher
-from strongsim.matching.union import no_matches, row_count
+from strongsim.matching.matches import Matches
 
 FEWEST_ROWS = 50_000  # a smaller result is no trouble, however it overlaps
 ROWS_A_NODE = 100  # nor is one with fewer
@@ -28,7 +26,7 @@ class Forecast:
     centers: int
     sampled_centers: int
     sampled: np.ndarray  # for each batch
-    matches: pa.Table  # of the sampled batches, perhaps with copies
+    matches: Matches  # of the sampled batches, perhaps with copies
 
 
 def overlaps(rows: float, nodes: int) -> bool:
@@ -52,26 +50,26 @@ def forecast(matcher: Matcher, batches: Batches, draws: int) -> Forecast:
     by its chance of being drawn, but one that two batches found is taken to be common, and counts once.
     """
     sizes, centers, nodes = np.diff(batches.start), len(batches.centers), len(matcher.graph.node)
-    found: dict[int, pa.Table] = {}
+    found: dict[int, Matches] = {}
 
-    def match(batch: int) -> pa.Table:
-        return pa.concat_tables(matcher.matches(batches, range(batch, batch + 1)))
+    def match(batch: int) -> Matches:
+        return Matches.joined(list(matcher.matches(batches, range(batch, batch + 1))))
 
     drawn = 1
-    while drawn < draws and len(found) < len(sizes) and sum(map(row_count, found.values())) < _ENOUGH_ROWS:
+    while drawn < draws and len(found) < len(sizes) and sum(each.row_count for each in found.values()) < _ENOUGH_ROWS:
         drawn *= 2
         chosen = np.searchsorted(batches.start, (np.arange(drawn) / drawn + 1 / 3) % 1 * centers, side="right") - 1
         fresh = sorted(set(range(len(sizes)) if len(sizes) <= drawn else chosen.tolist()) - set(found))
         progress.expect(sizes[fresh].sum())
         found.update(zip(fresh, side_by_side(match, fresh), strict=True))
-        tenfold = 10 * sum(map(row_count, found.values())) * centers / max(1, sizes[list(found)].sum())
+        tenfold = 10 * sum(each.row_count for each in found.values()) * centers / max(1, sizes[list(found)].sum())
         if draws < THOROUGH and not overlaps(tenfold, nodes) and tenfold < matcher.plan.options.max_rows:
             break  # it is far from any trouble
 
-    matches = pa.concat_tables([no_matches(), *found.values()])
+    matches = Matches.joined(list(found.values()))
     sampled = np.isin(np.arange(len(sizes)), list(found))
     scale = np.ones(len(found)) if sampled.all() else np.maximum(1, centers / (drawn * sizes[list(found)]))
-    copies = np.bincount(first_equal(numbers(matches["high"]), numbers(matches["low"])), minlength=len(matches))
+    copies = np.bincount(first_equal(matches["high"], matches["low"]), minlength=len(matches))
     weight = np.where(copies == 1, np.repeat(scale, [len(each) for each in found.values()]), copies > 0)
-    rows = weight @ (numbers(matches["node_rows"]) + numbers(matches["edge_rows"]))
+    rows = weight @ (matches["node_rows"] + matches["edge_rows"])
     return Forecast(int(rows), nodes, centers, int(sizes[sampled].sum()), sampled, matches)

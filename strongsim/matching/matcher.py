@@ -3,17 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-import pyarrow as pa
-
 from strongsim import progress
 from strongsim.kernels.balls import Batches, Scratch, Space, scratch_for
 from strongsim.kernels.match_graph import MatchGraph
-from strongsim.kernels.simulation import match_balls
+from strongsim.kernels.matching import match_balls
 from strongsim.machine import CORES, side_by_side
 from strongsim.matching.centers import each_balls, even_shares
+from strongsim.matching.matches import Matches
 from strongsim.matching.plan import Plan
 from strongsim.matching.ranking import Ranking
-from strongsim.matching.union import Collector, from_balls
+from strongsim.matching.union import Collector
 
 
 @dataclass(frozen=True)
@@ -36,13 +35,13 @@ class Matcher:
         progress.expect(len(batches.centers))
         side_by_side(work, even_shares(self.graph, self.space, batches, self.plan.radius, 4 * CORES))
 
-    def matches(self, batches: Batches, which: range) -> Iterator[pa.Table]:
+    def matches(self, batches: Batches, which: range) -> Iterator[Matches]:
         try:
             scratch = self.spare.pop()
         except IndexError:
             scratch = scratch_for(len(self.space.start) - 1)
         for balls in each_balls(self.space, batches, which, self.plan.radius, scratch):
-            found = match_balls(self.graph, self.plan.rules, balls)
-            yield from_balls(found, self.graph.node[balls.centers], self.ranking, self.plan)
+            found = match_balls(self.graph, self.plan.rules, self.plan.needs, self.plan.role_of, balls)
+            yield self.ranking.scored(Matches.of_balls(*found, self.graph.node[balls.centers]))
             progress.advance(len(balls.centers))
         self.spare.append(scratch)

@@ -5,25 +5,24 @@ from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from strongsim import progress
 from strongsim.folders.files import local_path
 from strongsim.folders.parquet import part_name, write_parquet
 from strongsim.kernels.sorting import positions
 from strongsim.machine import side_by_side
-from strongsim.matching.arrays import distinct, numbers
+from strongsim.matching.arrays import numbers
+from strongsim.matching.matches import Matches
 from strongsim.matching.plan import Plan
 from strongsim.matching.rows import RowBuilder, in_slices, property_columns
 from strongsim.matching.tables import TABLES, Where, counted_rows, selected
-from strongsim.matching.union import totals
 from strongsim.store.catalog import Catalog
 
 
 class MemoryTables:
     """`nodes` is the graph's node table in one chunk, or a part of it that has every matched node, in order."""
 
-    def __init__(self, matches: pa.Table, nodes: pa.Table, plan: Plan, catalog: Catalog) -> None:
+    def __init__(self, matches: Matches, nodes: pa.Table, plan: Plan, catalog: Catalog) -> None:
         self._matches, self._nodes, self._catalog = matches, nodes, catalog
         self._present = None if len(nodes) == catalog.node_count else numbers(nodes["node"])
         self._plan = plan
@@ -44,7 +43,7 @@ class MemoryTables:
     def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
         matches = self._matches
         if "match_id" in where:
-            matches = selected([matches], {"match_id": where["match_id"]}, None)
+            matches = matches.take(np.isin(matches["match_id"], where["match_id"]))
         return selected(self._parts(name, matches), where, limit)
 
     def write(self, folder: str) -> None:
@@ -57,16 +56,16 @@ class MemoryTables:
         side_by_side(write_table, TABLES)
 
     def counts(self) -> dict[str, int]:
-        return totals(self._matches) | {"matched_nodes": len(self._matched)}
+        return self._matches.totals() | {"matched_nodes": len(self._matched)}
 
     @cached_property
     def _matched(self) -> np.ndarray:
-        return distinct(pc.list_flatten(self._matches["node"]).to_numpy())
+        return self._matches.matched_nodes()
 
     def _rows(self, node: np.ndarray) -> np.ndarray:
         return node if self._present is None else positions(self._present, node)
 
-    def _parts(self, name: str, matches: pa.Table) -> Iterator[pa.Table]:
+    def _parts(self, name: str, matches: Matches) -> Iterator[pa.Table]:
         if name == "properties":
             return iter([self.table(name)])
         return (self._builder.rows(name, part) for part in in_slices(name, matches))

@@ -38,8 +38,8 @@ def foreseen(engine: Engine, plan: Plan, ahead: Forecast, record: Record) -> str
     too_many = ahead.rows > plan.options.max_rows
     size = f"about {roughly(ahead.rows)} rows" + (", which is above --max-rows," if too_many else "")
     if len(ahead.matches) > 2 and overlaps(ahead.rows, ahead.nodes):
-        chosen = ahead.matches["edge"].take(_typical(numbers(ahead.matches["edge_rows"])))
-        hubs = _busiest(pa.array(numbers(pc.list_flatten(chosen)).reshape(-1, 3)[:_SAMPLED_EDGES, :2].ravel()))
+        _, edges = ahead.matches.take(_typical(ahead.matches["edge_rows"])).edges()
+        hubs = _busiest(pa.array(edges[:_SAMPLED_EDGES, :2].ravel()))
         rows = engine.nodes_where("node", hubs).select(["node", "id"]).to_pylist()
         record.hubs = [row["id"] for row in sorted(rows, key=lambda row: hubs.index(row["node"]))]
     elif not too_many:

@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import TooManyPairsError, counted, printable
-from strongsim.kernels.match_graph import Rules
+from strongsim.kernels.match_graph import Needs, Rules
 from strongsim.matching.options import MAX_ROWS, Options
 from strongsim.matching.properties import Operand
 from strongsim.meaning.values import Column, Values
@@ -61,6 +62,10 @@ class Plan:
         flags = f"--center {shlex.quote(name)}" + ("" if self.options.radius is None else f" --radius {radius}")
         tight = " or --model tight" if self.options.radius is None and self.options.center is None else ""
         return f"{flags}{tight}, for one match around each {name}, within {counted(radius, 'hop')}"
+
+    @cached_property
+    def needs(self) -> Needs:
+        return Needs.of(self.rules)
 
     @property
     def all_roles(self) -> int:

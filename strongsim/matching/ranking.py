@@ -1,10 +1,12 @@
 """The score by which --top chooses among matches. Lower ranks higher."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 
-from strongsim.kernels.simulation import Found
 from strongsim.matching.arrays import numbers
+from strongsim.matching.matches import Matches
 from strongsim.matching.plan import Plan
 
 KEYS = {"nodes": ["node"], "edges": ["src", "dst", "type"]}
@@ -48,24 +50,31 @@ class Ranking:
             for each in np.unique(kinds).tolist():
                 self._sums[each] = np.bincount(which[kinds == each], weight[kinds == each], len(self._keys) + 1)
 
-    def scores(self, found: Found) -> np.ndarray:
-        sizes, weight = np.diff(found.node_start), self._plan.weight
+    def scored(self, matches: Matches) -> Matches:
+        if not self._plan.options.top:
+            return matches
+        return replace(matches, columns=matches.columns | {"score": self._scores(matches).astype(np.float64)})
+
+    def _scores(self, matches: Matches) -> np.ndarray:
+        sizes, weight = matches["node_count"], self._plan.weight
         if weight is None:
             return -sizes if self._plan.options.rank_by == "largest" else abs(sizes - len(self._plan.pattern.nodes))
         if not self._sums:
             return np.zeros(len(sizes))
         if weight.table == "edges":
-            rows, sizes, used = list(found.edge.reshape(-1, 3).T), np.diff(found.edge_start), self._joining(found)
+            sizes, edge = matches["edge_rows"], matches.edges()[1]
+            rows, used = list(edge.T), self._joining(matches, edge)
         else:
-            rows, used = [found.node], np.ones(len(found.node), np.int64)
+            rows, used = [matches.nodes()[1]], np.ones(sizes.sum(), np.int64)
         places = _places(self._keys, self._key(rows))
         values = np.sum([np.where(used & kinds, sums[places], 0) for kinds, sums in self._sums.items()], axis=0)
         return 0.0 - np.bincount(_owners(sizes), values, len(sizes))
 
-    def _joining(self, found: Found) -> np.ndarray:
+    def _joining(self, matches: Matches, ends: np.ndarray) -> np.ndarray:
         """For each edge of a match, the kinds of the pattern edges between the roles that its ends play there."""
-        members, match = _pair(_owners(np.diff(found.node_start)), found.node), _owners(np.diff(found.edge_start))
-        src, dst = (found.roles[np.searchsorted(members, _pair(match, found.edge[end::3]))] for end in (0, 1))
+        (_, node, roles), match = matches.nodes(), _owners(matches["edge_rows"])
+        members = _pair(_owners(matches["node_count"]), node)
+        src, dst = (roles[np.searchsorted(members, _pair(match, ends[:, end]))] for end in (0, 1))
         kinds = np.zeros(len(match), np.int64)
         for edge in self._plan.minimal.edges:
             for a, b in [(src, dst), (dst, src)] if edge.kind.either else [(src, dst)]:

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from strongsim.kernels.ragged import node_rows
-from strongsim.matching.arrays import numbers, ragged
+from strongsim.matching.matches import Matches
 from strongsim.matching.plan import Plan
 from strongsim.store.catalog import NO_TYPE, Catalog
 
@@ -22,24 +21,23 @@ class RowBuilder:
     catalog: Catalog
     ids: Callable[[np.ndarray], pa.Array]  # from node numbers
 
-    def rows(self, table: str, matches: pa.Table) -> pa.Table:
+    def rows(self, table: str, matches: Matches) -> pa.Table:
         return {"matches": summaries, "nodes": self._nodes, "edges": self._edges}[table](matches)
 
-    def _nodes(self, matches: pa.Table) -> pa.Table:
-        counts = numbers(matches["node_rows"])
-        roles, centers = ragged(matches["roles"])[1], ragged(matches["center"])
-        u, node, is_center = node_rows(*ragged(matches["node"]), roles, *centers, self.plan.role_of, counts.sum())
+    def _nodes(self, matches: Matches) -> pa.Table:
+        counts, centers = matches["node_rows"], (matches.center_start, matches.center)
+        u, node, is_center = node_rows(*matches.nodes(), *centers, self.plan.role_of, counts.sum())
         names = _texts([each.name for each in self.plan.pattern.nodes], u)
-        match = np.repeat(numbers(matches["match_id"]), counts)
+        match = np.repeat(matches["match_id"], counts)
         return pa.table([match, names, self.ids(node), self._labels(u, node), is_center], list(_NODE_COLUMNS))
 
-    def _edges(self, matches: pa.Table) -> pa.Table:
-        src, dst, code = np.ascontiguousarray(numbers(pc.list_flatten(matches["edge"])).reshape(-1, 3).T)
+    def _edges(self, matches: Matches) -> pa.Table:
+        src, dst, code = np.ascontiguousarray(matches.edges()[1].T)
         if self.catalog.types:
             types = _texts([None, *self.catalog.types], code - NO_TYPE)
         else:
             types = pa.nulls(len(code), pa.string())
-        match = np.repeat(numbers(matches["match_id"]), numbers(matches["edge_rows"]))
+        match = np.repeat(matches["match_id"], matches["edge_rows"])
         return pa.table([match, self.ids(src), self.ids(dst), types], ["match_id", "src", "dst", "type"])
 
     def _labels(self, u: np.ndarray, node: np.ndarray) -> pa.Array:
@@ -57,20 +55,19 @@ class RowBuilder:
         return _texts([label(*divmod(pair, len(asked))) for pair in pairs.dictionary.to_pylist()], pairs.indices)
 
 
-def summaries(matches: pa.Table) -> pa.Table:
+def summaries(matches: Matches) -> pa.Table:
     """The rows of the `matches` table, which need no ids."""
-    nodes, centers = (pc.list_value_length(matches[name]).cast(pa.int64()) for name in ("node", "center"))
-    columns = [matches["match_id"], nodes, matches["edge_rows"], centers]
+    columns = [matches["match_id"], matches["node_count"], matches["edge_rows"], np.diff(matches.center_start)]
     return pa.table(columns, ["match_id", "node_count", "edge_count", "center_count"])
 
 
-def in_slices(table: str, matches: pa.Table) -> Iterator[pa.Table]:
+def in_slices(table: str, matches: Matches) -> Iterator[Matches]:
     """Runs of matches that each spell out as about BATCH_ROWS rows of a table. There is always one."""
     sizes = {"nodes": "node_rows", "edges": "edge_rows"}
-    rows = matches[sizes[table]].to_numpy() if table in sizes else np.ones(len(matches), np.int64)
+    rows = matches[sizes[table]] if table in sizes else np.ones(len(matches), np.int64)
     cuts = np.flatnonzero(np.diff((np.cumsum(rows) - rows) // BATCH_ROWS)) + 1
     for first, last in zip([0, *cuts], [*cuts, len(matches)], strict=True):
-        yield matches.slice(first, last - first)
+        yield matches.take(slice(first, last))
 
 
 def property_columns(catalog: Catalog) -> dict[str, str]:

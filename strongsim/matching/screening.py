@@ -5,7 +5,7 @@ import numpy as np
 from strongsim import progress
 from strongsim.kernels.balls import Space
 from strongsim.kernels.match_graph import MatchGraph
-from strongsim.kernels.screening import Needs, may_match, within
+from strongsim.kernels.screening import may_match, within
 from strongsim.kernels.simulation import simulate
 from strongsim.kernels.sorting import positions
 from strongsim.machine import CORES, side_by_side
@@ -33,10 +33,10 @@ def may_gain(wanted: np.ndarray, plan: Plan) -> bool:
 
 def screened(graph: MatchGraph, space: Space, wanted: np.ndarray, plan: Plan) -> np.ndarray:
     """`wanted`, less centers that can have no match. It is the same array if too few of them fail."""
-    centers, needs = np.flatnonzero(wanted), Needs.of(plan.rules)
+    centers = np.flatnonzero(wanted)
 
     def screen(some: np.ndarray) -> np.ndarray:
-        passed = may_match(graph, space, needs, plan.rules.central, some, plan.radius)
+        passed = may_match(graph, space, plan.needs, plan.rules.central, some, plan.radius)
         progress.advance(len(some))
         return passed
 

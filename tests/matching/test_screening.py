@@ -8,8 +8,8 @@ from worlds import found_in, random_options, random_pattern, random_world, spars
 
 from strongsim.kernels import uncompiled
 from strongsim.kernels.balls import Space
-from strongsim.kernels.match_graph import Links, Rules, assemble
-from strongsim.kernels.screening import Needs, _Room, _walk
+from strongsim.kernels.match_graph import Links, Needs, Rules, assemble
+from strongsim.kernels.screening import _Room, _walk
 from strongsim.kernels.sorting import neighbour_lists
 from strongsim.matching import screening
 from strongsim.matching.centers import in_batches

@@ -12,12 +12,13 @@ from strongsim.binding.plan import FindPlan
 from strongsim.machine import interruptibly
 from strongsim.matching.engine import Record, count_roles
 from strongsim.matching.forecasting import THOROUGH, Forecast, forecast
+from strongsim.matching.matches import Matches
 from strongsim.matching.memory_tables import MemoryTables
 from strongsim.matching.overlap import match_with_warning
 from strongsim.matching.plan import Plan
 from strongsim.matching.properties import Properties
 from strongsim.matching.tables import ResultTables
-from strongsim.matching.union import Collector, Overflow, no_matches, relation_of
+from strongsim.matching.union import Collector, Overflow, relation_of
 from strongsim.spark.query import finding, gathered, pieces, union
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.coordinator import Coordinator, Sites
@@ -73,7 +74,7 @@ class SparkEngine:
             result = union.whole(coordinator, found, filtered.refined)
         if record.counts["matches"]:
             return SiteTables(coordinator.exchange, result, coordinator.spread(result.buckets), plan, self.catalog)
-        empty = MemoryTables(no_matches(), self.catalog.empty_table("nodes"), plan, self.catalog)
+        empty = MemoryTables(Matches.none(), self.catalog.empty_table("nodes"), plan, self.catalog)
         return GatheredTables(self._work.spark, empty)
 
     def _match_gathered(self, held: Gathered, plan: Plan, record: Record) -> MemoryTables | None:

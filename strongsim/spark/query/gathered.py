@@ -7,8 +7,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from strongsim.kernels.balls import Batches, Space
 from strongsim.kernels.match_graph import Links, MatchGraph
@@ -19,6 +17,7 @@ from strongsim.matching.centers import Centers, no_space, settle, space_of, stri
 from strongsim.matching.engine import Record
 from strongsim.matching.filtering import match_graph
 from strongsim.matching.matcher import Matcher
+from strongsim.matching.matches import Matches
 from strongsim.matching.memory_tables import MemoryTables
 from strongsim.matching.plan import Plan
 from strongsim.matching.preparing import prepared
@@ -86,8 +85,8 @@ def count_centers(held: Gathered, matcher: Matcher, batches: Batches, record: Re
         site["centers"] = count
 
 
-def named(stored: StoreScans, matches: pa.Table, plan: Plan) -> MemoryTables:
-    nodes = stored.nodes_where("node", distinct(pc.list_flatten(matches["node"]).to_numpy()))
+def named(stored: StoreScans, matches: Matches, plan: Plan) -> MemoryTables:
+    nodes = stored.nodes_where("node", matches.matched_nodes())
     return MemoryTables(matches, nodes, plan, stored.catalog)
 
 

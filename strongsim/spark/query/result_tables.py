@@ -16,6 +16,7 @@ from strongsim.folders.files import LocalFiles
 from strongsim.folders.publishing import parts_of
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import numbers
+from strongsim.matching.matches import Matches
 from strongsim.matching.memory_tables import MemoryTables
 from strongsim.matching.plan import Plan
 from strongsim.matching.rows import RowBuilder, in_slices, property_columns
@@ -133,7 +134,7 @@ class _Rows:
             ids = inbox.table(self.ids).sort_by("node").combine_chunks()
             known = numbers(ids["node"])
             builder = RowBuilder(self.plan, self.catalog, lambda node: ids["id"].take(positions(known, node)))
-            yield from (builder.rows(name, part) for part in in_slices(name, inbox.table(MATCHES)))
+            yield from (builder.rows(name, part) for part in in_slices(name, Matches.of_table(inbox.table(MATCHES))))
 
     def _in_order(self, summaries: pa.Table) -> pa.Table:
         if not self.plan.options.has_balls:  # they are the pieces of one match

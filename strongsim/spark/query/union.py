@@ -10,10 +10,11 @@ import pyarrow as pa
 
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import distinct, numbers, ragged
+from strongsim.matching.matches import SCHEMA, Matches
 from strongsim.matching.overlap import warn_of_size
 from strongsim.matching.plan import Plan
 from strongsim.matching.rows import property_columns, summaries
-from strongsim.matching.union import SCHEMA, best, check_rows, is_contained, no_matches, totals, union, whole_relation
+from strongsim.matching.union import best, check_rows, is_contained, union
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.coordinator import Coordinator, Sent, Sites
 from strongsim.spark.query.partition_state import MatchPartition
@@ -22,7 +23,7 @@ from strongsim.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
 
 MATCHES = MessageType("matches", SCHEMA)
 PARTITIONS = MessageType.of("partitions", node="i4", partition="i4")  # of the nodes of some matches
-SUMMARIES = MessageType("summaries", summaries(no_matches()).schema)  # the rows of the table `matches`
+SUMMARIES = MessageType("summaries", summaries(Matches.none()).schema)  # the rows of the table `matches`
 
 _NODE_SETS = MessageType("node sets", pa.schema(map(SCHEMA.field, ("match_id", "node"))))
 _ASKED = MessageType.of("asked", node="i4", bucket="i4")
@@ -44,22 +45,15 @@ class United(NamedTuple):
 class LocatedMatches:
     """Matches, and the partitions of some ascending nodes, among which are all of theirs."""
 
-    matches: pa.Table
+    matches: Matches
     node: np.ndarray
     partition: np.ndarray
 
-    @classmethod
-    def opened(cls, inbox: Inbox) -> "LocatedMatches":
-        node, partition = inbox.arrays(PARTITIONS)
-        node, first = np.unique(node, return_index=True)
-        return cls(inbox.table(MATCHES), node, partition[first])
-
     def by(self, column: str, buckets: int) -> Iterator[Message]:
         """Sends each match to the bucket that a column picks, with the partitions of its nodes."""
-        bucket = numbers(self.matches[column]) % buckets
-        start, node = ragged(self.matches["node"])
-        to, node = _distinct_pairs(np.repeat(bucket, np.diff(start)), node)
-        yield MATCHES.to(bucket, self.matches)
+        bucket, table = self.matches[column] % buckets, self.matches.table()
+        to, node = _distinct_pairs(np.repeat(bucket, self.matches["node_count"]), ragged(table["node"])[1])
+        yield MATCHES.to(bucket, table)
         yield PARTITIONS.to(to, node=node, partition=self.partition[positions(self.node, node)])
 
     def to_containing_matches(self, buckets: int) -> Iterator[Message]:
@@ -68,13 +62,13 @@ class LocatedMatches:
         A match_id is a node of its match, and so of any match that contains it. So the two meet.
         """
         yield from self.by("match_id", buckets)
-        start, node = ragged(self.matches["node"])
+        start, node = ragged((node_sets := self.matches.table().select(_NODE_SETS.schema.names))["node"])
         to, match = _distinct_pairs(node % buckets, np.repeat(np.arange(len(self.matches)), np.diff(start)))
-        elsewhere = to != numbers(self.matches["match_id"])[match] % buckets
-        yield _NODE_SETS.to(to[elsewhere], self.matches.select(_NODE_SETS.schema.names).take(match[elsewhere]))
+        elsewhere = to != self.matches["match_id"][match] % buckets
+        yield _NODE_SETS.to(to[elsewhere], node_sets.take(match[elsewhere]))
 
 
-_Choose = Callable[[Inbox], pa.Table]
+_Choose = Callable[[Matches, Inbox], Matches]
 _PassOn = Callable[[int, LocatedMatches], Iterator[Message]]
 
 
@@ -83,8 +77,8 @@ def bucket_count(sites: Sites, plan: Plan) -> int:
     return max(sites.partitioning.count, min(-(-plan.options.max_rows // sites.task_limit), _MOST_BUCKETS))
 
 
-def totals_of(matches: pa.Table) -> Message:
-    return _TOTALS.to(DRIVER, pa.Table.from_pylist([totals(matches)]))
+def totals_of(matches: Matches) -> Message:
+    return _TOTALS.to(DRIVER, pa.Table.from_pylist([matches.totals()]))
 
 
 def check_forecast(coordinator: Coordinator, plan: Plan, sample: Sent, share: float, buckets: int) -> None:
@@ -113,7 +107,7 @@ def united(coordinator: Coordinator, found: Candidates, matches: Messages, bucke
         choices.append(_maximal)
     if top:
         ways_on.append(lambda _, own: replace(own, matches=best(own.matches, top)).by("high", 1))
-        choices.append(lambda inbox: best(inbox.table(MATCHES), top))
+        choices.append(lambda own, _: best(own, top))
     ways_on.append(partial(_keep, 1 if top else buckets, coordinator.sites.stored.catalog.node_count))
     with coordinator.record.step("union"):
         for choose, pass_on in zip(choices, ways_on, strict=True):
@@ -128,7 +122,7 @@ def whole(coordinator: Coordinator, found: Candidates, match_graph: Messages) ->
 
     def piece(here: int, inbox: Inbox) -> Iterator[Message]:
         node, own = (part := MatchPartition.opened(here, inbox)).graph.node, part.adjacency.own
-        match = whole_relation(node[own], part.graph.roles[own], part.own_links()[0], found.plan)
+        match = Matches.of_relation(node[own], part.graph.roles[own], part.own_links()[0], found.plan)
         return _keep(1, node_count, here, LocatedMatches(match, node, part.partition))
 
     with coordinator.record.step("union"):
@@ -143,7 +137,10 @@ def _distinct_pairs(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, 
 
 def _pass(choose: _Choose, pass_on: _PassOn, here: int, inbox: Inbox) -> Iterator[Message]:
     if MATCHES in inbox:
-        yield from pass_on(here, replace(LocatedMatches.opened(inbox), matches=choose(inbox)))
+        (node, partition), own = inbox.arrays(PARTITIONS), choose(Matches.of_table(inbox.table(MATCHES)), inbox)
+        inbox.clear()
+        node, first = np.unique(node, return_index=True)
+        yield from pass_on(here, LocatedMatches(own, node, partition[first]))
 
 
 def _counts(to_driver: Inbox) -> dict[str, int]:
@@ -154,23 +151,22 @@ def _rows(counts: dict[str, int]) -> int:
     return counts["node_rows"] + counts["edge_rows"]
 
 
-def _distinct(inbox: Inbox) -> pa.Table:
-    return union(inbox.table(MATCHES))
+def _distinct(own: Matches, _: Inbox) -> Matches:
+    return union(own)
 
 
-def _maximal(inbox: Inbox) -> pa.Table:
-    own = inbox.table(MATCHES)
-    node_sets = pa.concat_tables([own.select(_NODE_SETS.schema.names), inbox.table(_NODE_SETS)])
-    return own.filter(~is_contained(node_sets)[: len(own)])
+def _maximal(own: Matches, inbox: Inbox) -> Matches:
+    node_sets = pa.concat_tables([inbox.table(MATCHES).select(_NODE_SETS.schema.names), inbox.table(_NODE_SETS)])
+    return own.take(~is_contained(numbers(node_sets["match_id"]), *ragged(node_sets["node"]))[: len(own)])
 
 
 def _keep(ranges: int, node_count: int, here: int, own: LocatedMatches) -> Iterator[Message]:
     """Keeps matches for the result, asks for their nodes' ids, and sends each summary to its range of match_id."""
-    yield MATCHES.to(here, own.matches)
-    targets = ragged(own.matches["edge"])[1][1::3]  # in a piece of a whole relation, these may be ghost nodes
-    node = distinct(np.append(ragged(own.matches["node"])[1], targets).astype(np.int32))
+    yield MATCHES.to(here, table := own.matches.table())
+    targets = ragged(table["edge"])[1][1::3]  # in a piece of a whole relation, these may be ghost nodes
+    node = distinct(np.append(own.matches.matched_nodes(), targets))
     yield _ASKED.to(own.partition[positions(own.node, node)], node=node, bucket=np.full_like(node, here))
-    yield SUMMARIES.to(numbers(own.matches["match_id"]) * ranges // node_count, summaries(own.matches))
+    yield SUMMARIES.to(own.matches["match_id"] * ranges // node_count, summaries(own.matches))
     yield totals_of(own.matches)
 
 

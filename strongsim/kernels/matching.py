@@ -1,0 +1,318 @@
+"""Match (Figure 3 of the paper) in up to 64 balls at once, with a bit for each.
+
+The neighbours of a hub have nearly the same ball. So the balls of a batch are refined together, as words that tell in
+which of them a node plays a role, and their matches share one list of nodes and one of edges.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from strongsim.kernels.balls import Balls
+from strongsim.kernels.jit import bare_kernel, bit, bit_count, inline, kernel, trailing_zeros
+from strongsim.kernels.match_graph import INWARD, MatchGraph, Needs, Rules, entries
+from strongsim.kernels.queue import IDLE, Queue, pop, push, queue_for
+
+# What is known of a match without listing it. `high` and `low` are a 128-bit hash of its node set.
+FACTS = ("high", "low", "node_count", "node_rows", "edge_rows", "batch", "bit")
+_SUMS = 5  # the first so many of those are sums over its nodes or edges
+
+
+class Shared(NamedTuple):
+    """The nodes and edges of matches, by batch and in the graph's own node numbers. A row's bits tell whose it is."""
+
+    node_start: np.ndarray
+    node: np.ndarray  # ascending within a batch; a node has a row for each set of roles that it has in some match
+    roles: np.ndarray
+    node_bits: np.ndarray
+    edge_start: np.ndarray
+    edge: np.ndarray  # rows of src, dst and type, ascending within a batch
+    edge_bits: np.ndarray
+
+
+class _Subgraph(NamedTuple):
+    """A batch's members, by their places among those, and the entries of M that lie in one of its balls."""
+
+    node: np.ndarray
+    roles: np.ndarray
+    start: np.ndarray
+    neighbour: np.ndarray
+    relation: np.ndarray
+    type: np.ndarray
+
+
+class _Words(NamedTuple):
+    """Each word has a bit for each ball."""
+
+    plays: np.ndarray  # by role and member
+    alive: np.ndarray  # for each member, where it plays any role
+    joined: np.ndarray  # for each entry, where it stands for a pattern edge
+    matched: np.ndarray  # for each member, where it is in the center's match
+
+
+@kernel
+def match_balls(
+    graph: MatchGraph, rules: Rules, needs: Needs, role_of: np.ndarray, balls: Balls
+) -> tuple[np.ndarray, np.ndarray, Shared]:
+    """Gives a row of FACTS for each match, the match of each center or else -1, and the matches' nodes and edges."""
+    batches, size, room = len(balls.settled), 0, len(graph.neighbour) + 1
+    for batch in range(batches):
+        size = max(size, balls.member_start[batch + 1] - balls.member_start[batch])
+    slot, queue, lists = np.full(len(graph.node), -1, np.int32), queue_for(size), np.empty((2, room), np.uint32)
+    each = np.zeros((4, size + 1), np.int64)
+    sub = _Subgraph(np.empty(size, np.int32), each[0], each[1], lists[0], lists[1], np.empty(room, np.int32))
+    words = _Words(np.empty((len(needs.start) - 1, size), np.int64), each[2], np.empty(room, np.int64), each[3])
+    facts, matches = np.empty((len(balls.centers), len(FACTS)), np.int64), 0
+    match_of, sums = np.full(len(balls.centers), -1, np.int64), np.zeros((65, _SUMS), np.int64)
+    starts, edge = np.zeros((2, batches + 1), np.int64), np.empty(0, np.int32)
+    node, roles, node_bits, edge_bits = np.empty(0, np.int32), each[0, :0], each[0, :0], each[0, :0]
+
+    for batch in range(batches):
+        first, last = balls.member_start[batch], balls.member_start[batch + 1]
+        _induce(graph, balls, batch, slot, sub, words)
+        if not balls.settled[batch]:
+            _refine(sub, last - first, needs, words, queue)
+        _join(sub, last - first, rules.joins, words)
+        found, rows = _extract(sub, balls, batch, slot, rules.central, words, queue)
+
+        at, edge_at = starts[0, batch], starts[1, batch]
+        most_edges = edge_at + sub.start[last - first]
+        if at + rows > len(node):
+            node, roles, node_bits = _grown(node, at + rows), _grown(roles, at + rows), _grown(node_bits, at + rows)
+        if most_edges > len(edge_bits):
+            edge, edge_bits = _grown(edge, 3 * most_edges), _grown(edge_bits, most_edges)
+        starts[0, batch + 1] = _write_nodes(sub, last - first, words, role_of, found, sums, node, roles, node_bits, at)
+        starts[1, batch + 1] = _write_edges(sub, last - first, words, found, sums, edge, edge_bits, edge_at)
+        matches = _list_matches(balls, batch, found, sums, facts, matches, match_of)
+        for i in range(first, last):
+            slot[balls.members[i]] = -1
+
+    nodes, edges = starts[0, batches], starts[1, batches]
+    ends = edge[: 3 * edges].reshape(edges, 3)
+    shared = Shared(starts[0], node[:nodes], roles[:nodes], node_bits[:nodes], starts[1], ends, edge_bits[:edges])
+    return facts[:matches], match_of, shared
+
+
+@bare_kernel
+def _induce(graph: MatchGraph, balls: Balls, batch: int, slot: np.ndarray, sub: _Subgraph, words: _Words) -> None:
+    """Copies out the subgraph on a batch's members. Each begins with all its roles in each ball that holds it."""
+    start, neighbour, alive = graph.start, graph.neighbour, words.alive
+    first, last = balls.member_start[batch], balls.member_start[batch + 1]
+    members, size = balls.members[first:last], np.uint64(0)
+    for i, v in enumerate(members):
+        slot[v], sub.node[i], sub.roles[i] = i, graph.node[v], graph.roles[v]
+        alive[i], words.matched[i] = balls.bits[first + i], 0
+        for role in range(len(words.plays)):
+            words.plays[role, i] = alive[i] * (graph.roles[v] >> role & 1)
+    alive[len(members)] = 0  # the place of all other nodes
+    for i, v in enumerate(members):
+        e, end, own, ahead = np.uint64(start[v]), np.uint64(start[v + 1]), alive[i], 0
+        is_hub = end - e > 32 * len(members)
+        while e < end:
+            x = min(np.uint32(slot[np.uint32(neighbour[e])]), np.uint32(len(members)))
+            sub.neighbour[size], sub.relation[size], sub.type[size] = x, graph.relation[e], graph.type[e]
+            size += np.uint64(alive[x] & own != 0)
+            if is_hub and x == len(members):  # leap to the next member, rather than pass a million strangers
+                while ahead < len(members) and members[ahead] < neighbour[e]:
+                    ahead += 1
+                if ahead == len(members):
+                    break
+                e += np.uint64(np.searchsorted(neighbour[e:end], members[ahead]) - 1)
+            e += np.uint64(1)
+        sub.start[i + 1] = size
+
+
+@bare_kernel
+def _refine(sub: _Subgraph, count: int, needs: Needs, words: _Words, queue: Queue) -> None:
+    """Dual simulation in each ball: strikes out roles until all that remain are supported."""
+    start, neighbour, relation, plays, alive = sub.start, sub.neighbour, sub.relation, words.plays, words.alive
+    after, head, tail = queue
+    for v in range(count):
+        push(after, head, tail, v, start[v + 1] - start[v])
+    while head[0]:
+        v = pop(after, head)
+        rest, left, lost = sub.roles[v], 0, 0
+        while rest:
+            role = trailing_zeros(rest)
+            rest &= rest - 1
+            kept = plays[role, v]
+            for need in range(needs.start[role], needs.start[role + 1]):
+                lacking, wanted, other = kept, needs.relation[need], np.uint64(needs.role[need])
+                for e in entries(start, v):
+                    if not lacking:
+                        break
+                    lacking &= ~plays[other, neighbour[e]] | -np.int64(relation[e] != wanted)
+                kept &= ~lacking
+            left, lost, plays[role, v] = left | kept, lost | plays[role, v] & ~kept, kept
+        if lost:
+            alive[v] = left
+            for e in entries(start, v):
+                x = neighbour[e]
+                if alive[x] & lost and after[x] == IDLE:
+                    push(after, head, tail, x, start[x + 1] - start[x])
+
+
+@bare_kernel
+def _join(sub: _Subgraph, count: int, joins: np.ndarray, words: _Words) -> None:
+    """Keeps the entries of the balls' match graphs, each with the balls in which it stands for a pattern edge."""
+    _, roles, start, neighbour, relation, types = sub
+    plays, alive, joined, _ = words
+    size = first = np.uint64(0)
+    for v in range(count):
+        last = np.uint64(start[v + 1])
+        for e in range(first, last if alive[v] else first):
+            x, rest, word = neighbour[e], roles[v], 0
+            while rest:
+                role = trailing_zeros(rest)
+                rest &= rest - 1
+                others = joins[relation[e], role] & roles[x]
+                while others:
+                    word |= plays[role, v] & plays[trailing_zeros(others), x]
+                    others &= others - 1
+            neighbour[size], types[size], joined[size] = x, types[e], word
+            size += np.uint64(word != 0)
+        first, start[v + 1] = last, size
+
+
+@bare_kernel
+def _extract(
+    sub: _Subgraph, balls: Balls, batch: int, slot: np.ndarray, central: int, words: _Words, queue: Queue
+) -> tuple[int, int]:
+    """ExtractMaxPG: floods each ball's match graph from its center.
+
+    Gives the balls that have a match, and at least as many as the rows that their nodes will take.
+    """
+    start, neighbour = sub.start, sub.neighbour
+    (plays, _, joined, matched), (after, head, tail) = words, queue
+    found = rows = 0
+    for c in range(balls.center_start[batch], balls.center_start[batch + 1]):
+        w, own = slot[balls.centers[c]], bit(_ball_of(balls, batch, c))
+        for role in range(len(plays)):
+            matched[w] |= plays[role, w] & own * (central >> role & 1)
+        if matched[w]:
+            found |= own
+            push(after, head, tail, w, start[w + 1] - start[w])
+    while head[0]:
+        v = pop(after, head)
+        for e in entries(start, v):
+            x = neighbour[e]
+            if matched[v] & joined[e] & ~matched[x]:
+                matched[x] |= matched[v] & joined[e]
+                if after[x] == IDLE:
+                    push(after, head, tail, x, start[x + 1] - start[x])
+    for i in range(balls.member_start[batch + 1] - balls.member_start[batch]):
+        rows += min(bit_count(matched[i]), bit(min(bit_count(sub.roles[i]), 7)) - 1)
+    return found, rows
+
+
+@bare_kernel
+def _write_nodes(
+    sub: _Subgraph,
+    count: int,
+    words: _Words,
+    role_of: np.ndarray,
+    found: int,
+    sums: np.ndarray,
+    node: np.ndarray,
+    roles: np.ndarray,
+    bits: np.ndarray,
+    at: int,
+) -> int:
+    """Writes rows of `Shared` from `at` on, adds them to their matches' sums, and gives their end."""
+    plays = words.plays
+    for v in range(count):
+        left = words.matched[v]
+        while left:
+            ball, same, own, rest, rows = trailing_zeros(left), left, 0, sub.roles[v], 0
+            while rest:
+                role = trailing_zeros(rest)
+                rest &= rest - 1
+                here = plays[role, v] >> ball & 1
+                own, same = own | here << role, same & (plays[role, v] ^ here - 1)
+            for role in role_of:
+                rows += own >> role & 1
+            node[at], roles[at], bits[at], left, at = sub.node[v], own, same, left & ~same, at + 1
+            number = 2 * np.int64(sub.node[v])
+            _add(sums, same, found, (_scrambled(number + 1), _scrambled(number + 2), 1, rows), 0)
+    return at
+
+
+@bare_kernel
+def _write_edges(
+    sub: _Subgraph, count: int, words: _Words, found: int, sums: np.ndarray, edge: np.ndarray, bits: np.ndarray, at: int
+) -> int:
+    """The same for each distinct source, target and type. Equal ones are neighbours, since entries are sorted."""
+    node, _, start, neighbour, _, types = sub
+    first = at
+    for v in range(count):
+        last_target = last_type = -1
+        for e in entries(start, v):
+            word = words.joined[e] & words.matched[v]
+            if word and types[e] != INWARD:
+                if neighbour[e] != last_target or types[e] != last_type:
+                    last_target, last_type = neighbour[e], types[e]
+                    edge[3 * at], edge[3 * at + 1], edge[3 * at + 2] = node[v], node[last_target], last_type
+                    bits[at], at = 0, at + 1
+                bits[at - 1] |= word
+    for row in range(first, at):
+        _add(sums, bits[row], found, (1,), _SUMS - 1)
+    return at
+
+
+@bare_kernel
+def _list_matches(
+    balls: Balls, batch: int, found: int, sums: np.ndarray, facts: np.ndarray, matches: int, match_of: np.ndarray
+) -> int:
+    """Adds a batch's distinct matches to `facts`, clears `sums`, and gives the new number of matches."""
+    earliest = matches
+    for c in range(balls.center_start[batch], balls.center_start[batch + 1]):
+        ball = _ball_of(balls, batch, c)
+        if found >> ball & 1:
+            for column in range(_SUMS):
+                facts[matches, column] = sums[ball, column] + sums[-1, column]
+            facts[matches, _SUMS], facts[matches, _SUMS + 1], match = batch, ball, earliest
+            while facts[match, 0] != facts[matches, 0] or facts[match, 1] != facts[matches, 1]:
+                match += 1
+            match_of[c], matches = match, matches + (match == matches)
+    for ball in range(-1, min(balls.center_start[batch + 1] - balls.center_start[batch], 64)):
+        for column in range(_SUMS):
+            sums[ball, column] = 0
+    return matches
+
+
+@inline
+def _ball_of(balls: Balls, batch: int, center: int) -> int:
+    return 0 if balls.settled[batch] else center - balls.center_start[batch]
+
+
+@inline
+def _add(sums: np.ndarray, word: int, found: int, values: tuple, column: int) -> None:
+    """Adds to the sums of the balls in a word. If that has most of those `found`, it is quicker to add to the last row,
+    which counts for all, and to subtract from the others.
+    """
+    sign = 1
+    if 2 * bit_count(word) > bit_count(found):
+        word, sign = found & ~word, -1
+        for i in range(len(values)):
+            sums[-1, column + i] += values[i]
+    while word:
+        for i in range(len(values)):
+            sums[trailing_zeros(word), column + i] += sign * values[i]
+        word &= word - 1
+
+
+@inline
+def _scrambled(number: np.int64) -> np.int64:
+    """The output function of SplitMix64 (Steele, Lea and Flood, 2014). A sum of these hashes a set."""
+    x = np.uint64(number) * np.uint64(0x9E3779B97F4A7C15)
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64(x ^ (x >> np.uint64(31)))
+
+
+@inline
+def _grown(array: np.ndarray, size: int) -> np.ndarray:
+    larger = np.empty(4 * size, array.dtype)  # pages that are never touched cost nothing
+    for i in range(len(array)):
+        larger[i] = array[i]
+    return larger

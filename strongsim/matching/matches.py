@@ -1,0 +1,158 @@
+"""Matches in node numbers. Those of one batch share their nodes and edges, until somebody lists them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from strongsim.kernels.match_graph import Links
+from strongsim.kernels.matching import FACTS, Shared
+from strongsim.kernels.ragged import rows_with_bit
+from strongsim.matching.arrays import distinct, numbers, ragged, starts_of
+from strongsim.matching.plan import Plan
+
+# A match_id is the smallest center's number, since no two matches share a center. A lower score ranks higher.
+_COLUMNS = dict.fromkeys(("match_id", *FACTS), np.int64) | {"score": np.float64}
+_OWN = [name for name in _COLUMNS if name not in ("batch", "bit")]
+_LISTS = {"node": pa.int32(), "roles": pa.int64(), "edge": pa.int32(), "center": pa.int32()}
+
+# For matches that travel, each with its own lists. An edge takes three items: src, dst and type.
+SCHEMA = pa.schema(
+    {name: pa.from_numpy_dtype(_COLUMNS[name]) for name in _OWN} | {name: pa.list_(_LISTS[name]) for name in _LISTS}
+)
+
+
+@dataclass(frozen=True)
+class Matches:
+    """Indexing by a name gives that column. Centers and nodes ascend within a match."""
+
+    columns: dict[str, np.ndarray]
+    center_start: np.ndarray
+    center: np.ndarray
+    shared: Shared
+
+    @classmethod
+    def of_balls(cls, facts: np.ndarray, match_of: np.ndarray, shared: Shared, centers: np.ndarray) -> "Matches":
+        """From what `match_balls` gives for these centers."""
+        start, center = grouped(match_of[match_of >= 0], centers[match_of >= 0], len(facts))
+        columns = dict(zip(FACTS, facts.T.copy(), strict=True))
+        columns |= {"match_id": center[start[:-1]].astype(np.int64), "score": np.zeros(len(facts))}
+        return cls(columns, start, center, shared)
+
+    @classmethod
+    def of_relation(cls, node: np.ndarray, roles: np.ndarray, links: Links, plan: Plan) -> "Matches":
+        """One match without centers: the answer of simulation or of dual simulation, or a piece of that."""
+        edge = np.column_stack([links.src, links.dst, links.type])
+        edge = edge[np.diff(edge, axis=0, prepend=-1).any(axis=1)]  # equal rows are neighbours
+        rows = sum(np.count_nonzero(roles >> role & 1) for role in plan.role_of)
+        sizes = {"node_count": len(node), "node_rows": rows, "edge_rows": len(edge)}
+        columns = {name: np.array([sizes.get(name, 0)], _COLUMNS[name]) for name in _OWN}
+        return cls._apart(columns, node, roles, edge, np.zeros(2, np.int64), node[:0])
+
+    @classmethod
+    def of_table(cls, table: pa.Table) -> "Matches":
+        """From rows of SCHEMA."""
+        node, roles, edge = (ragged(table[name])[1] for name in ("node", "roles", "edge"))
+        columns = {name: numbers(table[name]) for name in _OWN}
+        return cls._apart(columns, node, roles, edge.reshape(-1, 3), *ragged(table["center"]))
+
+    @classmethod
+    def none(cls) -> "Matches":
+        node, columns = np.empty(0, np.int32), {name: np.empty(0, _COLUMNS[name]) for name in _OWN}
+        return cls._apart(columns, node, np.empty(0, np.int64), node.reshape(0, 3), np.zeros(1, np.int64), node)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Matches"]) -> "Matches":
+        """One after the other, without the nodes and edges of batches that have no match left."""
+        parts = [each._compacted() for each in parts if len(each)]
+        if len(parts) < 2:
+            return parts[0] if parts else cls.none()
+        columns = {name: np.concatenate([each[name] for each in parts]) for name in _COLUMNS}
+        batches = starts_of([len(each.shared.node_start) - 1 for each in parts])
+        columns["batch"] += np.repeat(batches[:-1], list(map(len, parts)))
+        arrays = zip(Shared._fields, *(each.shared for each in parts), strict=True)
+        shared = Shared(*((_chained if name.endswith("start") else np.concatenate)(own) for name, *own in arrays))
+        center = np.concatenate([each.center for each in parts])
+        return cls(columns, _chained([each.center_start for each in parts]), center, shared)
+
+    def __len__(self) -> int:
+        return len(self["match_id"])
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self.columns[column]
+
+    @property
+    def row_count(self) -> int:
+        """In the result's tables of nodes and of edges."""
+        return int(self["node_rows"].sum() + self["edge_rows"].sum())
+
+    def totals(self) -> dict[str, int]:
+        rows = {name: int(self[name].sum()) for name in ("node_rows", "edge_rows")}
+        return {"matches": len(self), "centers": len(self.center), **rows}
+
+    def take(self, rows: np.ndarray | slice) -> "Matches":
+        """By positions, a mask or a slice. No node or edge is copied."""
+        first = self.center_start[:-1][rows]
+        start = starts_of(sizes := self.center_start[1:][rows] - first)
+        center = self.center[np.arange(start[-1]) + np.repeat(first - start[:-1], sizes)]
+        return Matches({name: column[rows] for name, column in self.columns.items()}, start, center, self.shared)
+
+    def nodes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Lists each match's nodes: where they start, their numbers and their roles."""
+        start, shared = starts_of(self["node_count"]), self.shared
+        rows = rows_with_bit(shared.node_start, shared.node_bits, self["batch"], self["bit"], start[-1])
+        return start, shared.node.take(rows), shared.roles.take(rows)
+
+    def edges(self) -> tuple[np.ndarray, np.ndarray]:
+        """Lists each match's edges: where they start, and rows of src, dst and type."""
+        start, shared = starts_of(self["edge_rows"]), self.shared
+        rows = rows_with_bit(shared.edge_start, shared.edge_bits, self["batch"], self["bit"], start[-1])
+        return start, shared.edge.take(rows, axis=0)
+
+    def matched_nodes(self) -> np.ndarray:
+        """Those that are in any of the matches, ascending."""
+        wanted = np.zeros(len(self.shared.node_start) - 1, np.int64)
+        np.bitwise_or.at(wanted, self["batch"], 1 << self["bit"])
+        is_matched = self.shared.node_bits & np.repeat(wanted, np.diff(self.shared.node_start)) != 0
+        return distinct(self.shared.node[is_matched])
+
+    def table(self) -> pa.Table:
+        """As rows of SCHEMA."""
+        (start, node, roles), (edge_start, edge) = self.nodes(), self.edges()
+        items = [(start, node), (start, roles), (3 * edge_start, edge.ravel()), (self.center_start, self.center)]
+        lists = (pa.ListArray.from_arrays(pa.array(start, pa.int32()), values) for start, values in items)
+        return pa.table([*(self[name] for name in _OWN), *lists], schema=SCHEMA)
+
+    @classmethod
+    def _apart(
+        cls, columns: dict[str, Any], node: np.ndarray, roles: np.ndarray, edge: np.ndarray, *centers: np.ndarray
+    ) -> "Matches":
+        """Each match is a batch of its own."""
+        nodes = starts_of(columns["node_count"]), node, roles, np.ones(len(node), np.int64)
+        shared = Shared(*nodes, starts_of(columns["edge_rows"]), edge, np.ones(len(edge), np.int64))
+        batch = np.arange(len(columns["match_id"]))
+        return cls(columns | {"batch": batch, "bit": np.zeros_like(batch)}, centers[0], centers[1], shared)
+
+    def _compacted(self) -> "Matches":
+        node_start, node, roles, node_bits, edge_start, edge, edge_bits = self.shared
+        is_used = np.zeros(len(node_start) - 1, bool)
+        is_used[self["batch"]] = True
+        if not (nodes := np.diff(node_start))[~is_used].any():
+            return self
+        edges = np.diff(edge_start)
+        own_nodes, own_edges = np.repeat(is_used, nodes), np.repeat(is_used, edges)
+        kept_nodes = starts_of(nodes[is_used]), node[own_nodes], roles[own_nodes], node_bits[own_nodes]
+        shared = Shared(*kept_nodes, starts_of(edges[is_used]), edge[own_edges], edge_bits[own_edges])
+        batch = starts_of(is_used)[self["batch"]]
+        return Matches(self.columns | {"batch": batch}, self.center_start, self.center, shared)
+
+
+def grouped(match: np.ndarray, center: np.ndarray, matches: int) -> tuple[np.ndarray, np.ndarray]:
+    """From pairs of a match and a center, where each match's centers start, and those centers."""
+    return starts_of(np.bincount(match, minlength=matches)), np.sort(match << 32 | center).astype(np.int32)
+
+
+def _chained(starts: Sequence[np.ndarray]) -> np.ndarray:
+    return starts_of(np.concatenate([each[1:] - each[:-1] for each in starts]))

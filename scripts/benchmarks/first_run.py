@@ -2,16 +2,36 @@
 
 import os
 import statistics
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks.harness import Bench, command, table
+from benchmarks.harness import Bench, command, median_seconds, table
 
 
 def run(bench: Bench) -> None:
     table("A first run", ["Command", "First s", "Later s", "Times a later one"], _rows())
+    table("A command on one edge", ["Command", "Arrow's import s", "strongsim s", "Times that"], _starts())
+
+
+def _starts() -> Iterator[list[Any]]:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "edges.csv").write_text("src,dst\nann,bob\n")
+        for verb in ("match", "find"):
+            ours = ["strongsim", verb, "--edges", f"{folder}/edges.csv", "--pattern", "(a)-->(b)"]
+            both = [sys.executable, "-c", "import pyarrow.compute, pyarrow.csv"], ours
+            turns = [[median_seconds(partial(_quietly, words), 1) for words in both] for _ in range(9)]
+            arrow, seconds = map(statistics.median, zip(*turns, strict=True))
+            yield [verb, f"{arrow:.2f}", f"{seconds:.2f}", f"{seconds / arrow:.1f}"]
+
+
+def _quietly(words: list[str]) -> None:
+    """Without `command`, whose watch on memory is too coarse for so short a run."""
+    subprocess.run(words, check=True, capture_output=True)
 
 
 def _rows() -> Iterator[list[Any]]:

@@ -2,6 +2,7 @@
 
 import argparse
 import atexit
+import gc
 import os
 import signal
 import sys
@@ -13,6 +14,7 @@ from typing import NoReturn
 from partitioners import PartitionError
 from strongsim import __version__
 from strongsim.cli.console import reporting, say
+from strongsim.cli.starting import start_quickly
 from strongsim.errors import InputError, printable
 
 # Each has `configure(parser)` and `run(args)`, and imports nothing heavy until it runs.
@@ -35,19 +37,22 @@ def run(*command: str) -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a polite kill cleans up as Ctrl-C does
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    status = main([*command, *sys.argv[1:]])
+    status = main([*command, *sys.argv[1:]], owns_process=not command)
     if status == 1:  # Python would wait for any thread that is still within a kernel
         atexit._run_exitfuncs()
         with suppress(OSError):
             sys.stdout.flush()
         os._exit(status)
+    gc.freeze()  # spares the exit a search for garbage
     sys.exit(status)
 
 
-def main(argv: Sequence[str]) -> int:
+def main(argv: Sequence[str], owns_process: bool = False) -> int:
     """Runs a command, and returns its exit status."""
     args = _parser().parse_args(argv)
     try:
+        if owns_process:
+            start_quickly(args)
         with reporting():
             args.run(args)
         sys.stdout.flush()

@@ -1,8 +1,12 @@
 """Turns a pattern's text into a parse tree, or says with a caret why it cannot."""
 
+import os
 import re
+from contextlib import suppress
 from functools import cache, lru_cache
 from importlib import resources
+from importlib.util import cache_from_source
+from pathlib import Path
 from typing import Any
 
 from lark import Lark, Token, Tree, UnexpectedInput, UnexpectedToken
@@ -140,4 +144,9 @@ def _cause(before: str, after: str, error: UnexpectedInput) -> str:
 
 @cache
 def _parser() -> Lark:
-    return Lark(resources.files(__package__).joinpath("grammar.lark").read_text(encoding="utf-8"), parser="lalr")
+    """Building its tables takes as long as a small query, so Lark keeps them beside the bytecode if it can."""
+    grammar, kept = resources.files(__package__).joinpath("grammar.lark"), Path(cache_from_source(__file__))
+    with suppress(OSError):
+        kept.parent.mkdir(exist_ok=True)
+    cache = os.access(kept.parent, os.W_OK) and str(kept.with_suffix(".lark"))
+    return Lark(grammar.read_text(encoding="utf-8"), parser="lalr", cache=cache)

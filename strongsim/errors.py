@@ -24,10 +24,6 @@ class InputWarning(UserWarning):
     """Something in the input was left out, filled in or cannot match."""
 
 
-class TooManyPairsError(InputError):
-    """A path joins more pairs of nodes than may be listed."""
-
-
 class WriteError(InputError, OSError):
     """The system refused a write, as on a full disk."""
 

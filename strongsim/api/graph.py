@@ -21,6 +21,7 @@ from strongsim.pattern.drawn import from_networkx
 from strongsim.pattern.parameters import Parameters, plain_parameters
 from strongsim.spark.runtime.failures import failures_explained
 from strongsim.store.catalog import Catalog, Tables
+from strongsim.store.columns import whole
 
 
 class Graph:
@@ -107,7 +108,7 @@ class Graph:
             query = parse_query(pattern, parameters) if is_text else Query(as_pattern(pattern, parameters))
             plan = make_find_plan(query, bool(repeats), max_rows, self._engine.properties)
         with failures_explained():
-            rows, record.counts["rows"], order, _ = self._engine.find(plan, record)
+            rows, record.counts["rows"], order, *_ = self._engine.find(plan, record)
         manifest = {
             "pattern": pattern if is_text else to_text(query.pattern),
             "params": parameters,
@@ -124,7 +125,7 @@ class Graph:
         """The numbered tables of a graph in memory."""
         if not isinstance(self._engine, LocalEngine):
             raise InputError("This needs the whole graph in one process. Use --engine local.")
-        return Tables(self._engine.index.nodes, self._engine.index.edges, self.catalog)
+        return Tables(whole(self._engine.index.nodes), whole(self._engine.index.edges), self.catalog)
 
     def close(self) -> None:
         self._engine.close()

@@ -19,10 +19,12 @@ from strongsim.folders.publishing import contents
 from strongsim.inputs import Sources, building
 from strongsim.kernels.jit import always_compile
 from strongsim.local.engine import LocalEngine
+from strongsim.local.index import Index
 from strongsim.machine import interruptibly
 from strongsim.matching.properties import Properties
 from strongsim.spark.runtime.failures import failures_explained
-from strongsim.store.fragments import Store, read_tables
+from strongsim.store.columns import open_tables
+from strongsim.store.fragments import Store
 from strongsim.store.scanning import survey_store
 
 _SMALL_EDGES = 20_000  # a program that holds a larger graph is better served by compiled kernels for all its queries
@@ -95,7 +97,11 @@ def _open(choice: EngineChoice, found: Store | Sources, ready: bool) -> Graph:
 
 def _local_engine(found: Store | Sources, scratch: str, ready: bool) -> FindingEngine:
     progress.begin("load")
-    engine = LocalEngine(read_tables(found) if isinstance(found, Store) else building.build(found), scratch)
+    if isinstance(found, Store):
+        engine = LocalEngine(Index(*open_tables(found), found.catalog), scratch)
+    else:
+        nodes, edges, catalog = building.build(found)
+        engine = LocalEngine(Index(nodes.combine_chunks(), edges, catalog), scratch)
     if ready:
         if engine.catalog.edge_count > _SMALL_EDGES:
             always_compile()

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from strongsim.binding.plan import FindPlan
 from strongsim.matching.engine import Engine, Record
+from strongsim.pattern import Edge
 
 TABLE = "bindings"
 
@@ -31,6 +32,7 @@ class Found(NamedTuple):
     size: int
     order: list[int]  # in which the pattern's nodes were bound
     role_counts: list[int]  # the candidates that the search started with
+    walked: list[Edge]  # the paths, between roles, whose pairs were not listed
 
 
 class FindingEngine(Engine, Protocol):

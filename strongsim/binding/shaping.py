@@ -16,7 +16,7 @@ from strongsim.machine import CORES, side_by_side
 def search_on_all_cores(plan: FindPlan, search: Search, take: Callable[[Iterable[pa.Table]], None]) -> None:
     """Gives all rows to `take`, from several threads at once. Once one fills the LIMIT, they all stop."""
     shaper = shaper_for(plan, search)
-    most_shares = 2 * CORES if plan.limit is None else CORES  # a share that waits for a core might fill the LIMIT
+    most_shares = 2 * CORES if plan.stops_at is None else CORES  # a share that waits for a core might fill the LIMIT
     for seed in search.seeds():
         shares = 1 if search.is_complete(seed) and seed.size < SEED else min(most_shares, seed.size)
         side_by_side(lambda own: take(shaper.rows(own)), [seed.share(k, shares) for k in range(shares)])

@@ -1,13 +1,22 @@
 """What a query would do and, where it finds nothing, which part of the pattern is to blame."""
 
+import math
+import warnings
 from bisect import bisect_left
 from dataclasses import replace
 
-from strongsim.errors import printable
+from strongsim.binding.counting import Hanging
+from strongsim.binding.descent import wanted_steps
+from strongsim.binding.engine import FindingEngine
+from strongsim.binding.order import steps_of
+from strongsim.binding.plan import TOO_MANY_TO_COUNT, FindPlan, make_find_plan
+from strongsim.errors import InputError, InputWarning, printable
 from strongsim.matching.engine import Engine, Record
+from strongsim.matching.options import MAX_ROWS
 from strongsim.matching.plan import Plan
 from strongsim.matching.planning import make_plan
-from strongsim.pattern import Edge, Pattern
+from strongsim.pattern import Edge, Pattern, Query
+from strongsim.pattern.model import Returned
 from strongsim.pattern.printing import edge_text, node_text
 
 
@@ -15,6 +24,29 @@ def has_match(engine: Engine, plan: Plan) -> bool:
     record = Record()
     engine.match(replace(plan, options=replace(plan.options, top=1)), record)
     return record.counts["matches"] > 0
+
+
+def most_bindings(engine: FindingEngine, plan: FindPlan, order: list[int]) -> float:
+    """A bound on the bindings that a search visits: those of a spanning tree, which are counted without visiting them.
+
+    It is 0 where a LIMIT may end the search, or a path would make the count itself slow.
+    """
+    steps = steps_of(plan, order)
+    counted = Hanging.of(plan, order, ()).nodes
+    visited = [step for step in steps[1 : wanted_steps(plan, steps)] if step.node not in counted]
+    tree = [next(edge for edge in step.edges if edge.src != edge.dst) for step in visited]
+    if plan.stops_at is not None or not tree or any(edge.kind.hops for edge in tree):
+        return 0
+    query = Query(_part(plan.query.pattern, tree), returned=(Returned(None),))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)  # the query gave them
+        counting = make_find_plan(query, True, MAX_ROWS, engine.properties)
+    try:
+        return int(engine.find(counting, Record()).rows.read()[0][0].as_py())
+    except InputError as error:
+        if TOO_MANY_TO_COUNT not in str(error):
+            raise
+        return math.inf
 
 
 def why_empty(engine: Engine, plan: Plan, candidates: list[int]) -> str:

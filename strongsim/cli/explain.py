@@ -1,6 +1,7 @@
 """Show how a pattern would be matched or found, how large its result would be, or why it finds nothing."""
 
 import argparse
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -16,15 +17,17 @@ from strongsim.cli.arguments import (
     pattern_text,
     read_query,
 )
-from strongsim.errors import InputError, TooManyPairsError, counted, printable
+from strongsim.errors import InputError, counted, printable
 from strongsim.matching.options import Options
 from strongsim.spark.runtime.failures import failures_explained
 
 if TYPE_CHECKING:
     from strongsim.binding.engine import FindingEngine, Found
     from strongsim.binding.plan import FindPlan
-    from strongsim.matching.engine import Engine
+    from strongsim.matching.engine import Engine, Record
     from strongsim.matching.plan import Plan
+
+_LONG_SEARCH = 10**9  # bindings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,14 +38,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from strongsim.binding.plan import make_find_plan
     from strongsim.matching.planning import make_plan
+    from strongsim.pattern.conditions import ITSELF, Field
     from strongsim.pattern.model import Returned
     from strongsim.pattern.parsing import is_for_find
 
     options = Options(args.model, args.radius, max_rows=args.max_rows, center=args.center)
     with opened_graph(args) as graph, failures_explained():
         query, engine = read_query(args, graph), graph._engine
-        counting = replace(query, returned=query.returned or (Returned(None),))  # so no warning speaks of columns
-        finding = replace(make_find_plan(counting, args.repeats, args.max_rows, engine.properties), query=query)
+        one_column = Returned(Field(ITSELF, query.pattern.nodes[0].name))  # so that no warning speaks of columns
+        narrow = replace(query, returned=query.returned or (one_column,))
+        finding = replace(make_find_plan(narrow, args.repeats, args.max_rows, engine.properties), query=query)
         if not args.repeats and not is_for_find(pattern_text(args, graph._access), parameters(args)):
             lines = _of_match(engine, make_plan(query.pattern, options, engine.properties), finding)
         elif options == Options(max_rows=args.max_rows):
@@ -54,10 +59,11 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _of_match(engine: "FindingEngine", plan: "Plan", finding: "FindPlan") -> list[str]:
+    from strongsim.matching.engine import Record
     from strongsim.pattern import to_text
 
     before, after = engine.role_counts(plan, filtered=False), engine.role_counts(plan, filtered=True)
-    order = ", ".join(plan.pattern.nodes[u].name for u in _unsearched(engine, finding).order)
+    order = ", ".join(plan.pattern.nodes[u].name for u in _unsearched(engine, finding, Record()).order)
     return [
         f"Pattern    {to_text(plan.pattern)}",
         f"Minimised  {to_text(plan.minimal)}",
@@ -72,42 +78,50 @@ def _of_match(engine: "FindingEngine", plan: "Plan", finding: "FindPlan") -> lis
 
 
 def _of_find(engine: "FindingEngine", plan: "FindPlan") -> list[str]:
-    from strongsim.checks.explaining import why_empty
+    from strongsim.checks.explaining import most_bindings, why_empty
+    from strongsim.matching.engine import Record
+    from strongsim.matching.overlap import roughly
     from strongsim.pattern.printing import query_text
 
-    found, before = _unsearched(engine, plan), engine.role_counts(plan.filter, filtered=False)
-    try:
-        after, too_many = engine.role_counts(plan.filter, filtered=True), False
-    except TooManyPairsError:  # the exact filter lists them, which the search need not
-        after, too_many = found.role_counts, True
-    if too_many:
+    found, before = _unsearched(engine, plan, record := Record()), engine.role_counts(plan.filter, filtered=False)
+    is_exact = not found.walked and not any(
+        edge.kind.hops and edge.src == edge.dst for edge in plan.query.pattern.edges
+    )
+    after = (
+        engine.role_counts(plan.filter, filtered=True) if is_exact else found.role_counts
+    )  # the filter lists all pairs
+    if found.walked:
         verdict = (
-            f"A path joins more than {plan.filter.interim_rows:,} pairs of nodes, so it is walked from each node that "
-            "is bound. That can take long, unless LIMIT or DISTINCT needs few of them, or it ends where it starts."
+            "A path joins too many pairs of nodes to list, so it is walked from each node that is bound. "
+            "That can take long, unless LIMIT or DISTINCT needs few of them."
         )
     elif 0 in after:
-        verdict = f"No binding. {why_empty(engine, plan.filter, before)}"
+        verdict = f"No binding. {why_empty(engine, plan.filter, before) if is_exact else ''}".strip()
     else:
         verdict = (
             "The filter leaves candidates. If find gives no row, that is for a cycle that never closes, a condition "
             "of the steps above" + ("." if plan.repeats else ", or two names that need the same node: see --repeats.")
         )
+        if record.route != "sites" and (most := most_bindings(engine, plan, found.order)) > _LONG_SEARCH:
+            size = f"up to about {roughly(int(most))}" if most < math.inf else "more than 10^18"
+            verdict += (
+                f"\nThe search may visit {size} bindings. "
+                "Add a LIMIT, labels or conditions, or return fewer names with DISTINCT or count(*)."
+            )
     return [
         f"Query      {query_text(plan.query)}",
         *_candidates(plan.filter, before, after),
-        *_numbered(f"Order of extension, on the {engine.name} engine", _extensions(plan, found.order)),
+        *_numbered(f"Order of extension, on the {engine.name} engine", _extensions(plan, found)),
         "",
         *verdict.split("\n"),
     ]
 
 
-def _unsearched(engine: "FindingEngine", plan: "FindPlan") -> "Found":
-    from strongsim.matching.engine import Record
-
-    return engine.find(replace(plan, query=replace(plan.query, limit=0)), Record())
+def _unsearched(engine: "FindingEngine", plan: "FindPlan", record: "Record") -> "Found":
+    return engine.find(replace(plan, query=replace(plan.query, limit=0)), record)
 
 
-def _extensions(plan: "FindPlan", order: list[int]) -> Iterator[str]:
+def _extensions(plan: "FindPlan", found: "Found") -> Iterator[str]:
     from strongsim.binding.counting import Hanging
     from strongsim.binding.descent import wanted_steps
     from strongsim.binding.order import steps_of
@@ -115,8 +129,8 @@ def _extensions(plan: "FindPlan", order: list[int]) -> Iterator[str]:
 
     query = plan.query
     bare = replace(query.pattern, nodes=tuple(type(node)(node.name) for node in query.pattern.nodes))
-    steps = steps_of(plan, order)
-    counted_nodes, wanted = Hanging.of(plan, order, ()).nodes, wanted_steps(plan, steps)
+    steps = steps_of(plan, found.order)
+    counted_nodes, wanted = Hanging.of(plan, found.order, found.walked).nodes, wanted_steps(plan, steps)
     for place, step in enumerate(steps):
         verb = (
             "Count the ways to bind"
@@ -188,6 +202,6 @@ def _steps(plan: "Plan", on_spark: bool) -> list[str]:
         f"Settle the centers that reach their whole component within {counted(plan.radius, 'hop')}.",
         f"Measure the other centers' balls in the {'match graph' if plan.options.is_strict else 'whole graph'}.",
         *(["Ship each boundary ball to the lowest-numbered site that it touches."] if on_spark else []),
-        "Match in each ball, from its border inwards.",
+        "Match in each ball, 64 at a time.",
         "Union the distinct matches.",
     ]

@@ -72,7 +72,7 @@ class Comparison:
 
     def check(self, pattern: Pattern) -> None:
         """Refuses and warns as `match` would."""
-        make_plan(pattern, Options(center=self.center), Properties.in_memory(self.tables))
+        make_plan(pattern, Options(center=self.center), Properties.in_memory(*self.tables))
 
 
 def warm_up(algorithms: Iterable[str] = ALGORITHMS, paths: bool = False) -> Comparison:

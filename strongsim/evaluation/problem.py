@@ -86,7 +86,7 @@ def pose(tables: Tables, adjacency: Adjacency, pattern: Pattern) -> Problem:
     if len(kinds) > MAX_KINDS:
         raise Unsupported(f"cannot take more than {MAX_KINDS} kinds of edge")
 
-    plan = make_plan(pattern, Options(), Properties.in_memory(tables))
+    plan = make_plan(pattern, Options(), Properties.in_memory(*tables))
     roles = np.zeros(tables.catalog.node_count, np.uint64)
     for u, node in enumerate(pattern.nodes):
         roles[_fitting_nodes(tables, node, plan)] |= bit(u)

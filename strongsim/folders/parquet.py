@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from itertools import chain
 from pathlib import Path
 
@@ -21,12 +21,23 @@ def part_name(number: int) -> str:
     return f"part-{number:08}-{uuid.uuid4().hex}.parquet"
 
 
+def open_file(path: Path) -> pa.NativeFile:
+    with _naming(path):
+        return pa.OSFile(str(path))
+
+
 @contextmanager
-def open_parquet(path: Path) -> Iterator[pq.ParquetFile]:
+def open_parquet(path: Path, held: pa.NativeFile | None = None) -> Iterator[pq.ParquetFile]:
+    """`held` is the file, if the caller keeps it open."""
+    with _naming(path), open_file(path) if held is None else nullcontext(held) as source:
+        # Spark writes timestamps as INT96, which in nanoseconds would overflow after the year 2262.
+        yield pq.ParquetFile(source, coerce_int96_timestamp_unit="us", page_checksum_verification=True)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
     try:
-        with pa.OSFile(str(path)) as source:
-            # Spark writes timestamps as INT96, which in nanoseconds would overflow after the year 2262.
-            yield pq.ParquetFile(source, coerce_int96_timestamp_unit="us", page_checksum_verification=True)
+        yield
     except FileNotFoundError:
         raise file_gone(path) from None
     except (pa.ArrowException, UnicodeError, OSError) as error:

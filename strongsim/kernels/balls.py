@@ -93,6 +93,7 @@ def measure(space: Space, batches: Batches, first: int, last: int, radius: int, 
                     degrees += space.start[place[v] + 1] - space.start[place[v]]
             centers = batches.centers[batches.start[batch] : batches.start[batch + 1]]
             count = _search(space, centers, nodes, degrees, radius, scratch)
+            volume += count // 32  # so that long searches for small balls end a call too, and a run can be stopped
             if 32 * count < len(nodes):  # a few balls of a giant component
                 nodes = _among(nodes, place, reached[:count])
             for v in nodes:

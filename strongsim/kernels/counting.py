@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.extending import EFFORT, NEXT_NODE, Spans, seek
-from strongsim.kernels.jit import bare_kernel, inline
+from strongsim.kernels.extending import NEXT_NODE, Spans, seek
+from strongsim.kernels.jit import EFFORT, bare_kernel, inline
 
 TOO_MANY = 2**63 - 1
 

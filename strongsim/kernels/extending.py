@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.jit import AHEAD, bare_kernel, bit, bit_count, coming, has, inline, kernel, prefetch
+from strongsim.kernels.jit import AHEAD, EFFORT, bare_kernel, bit, bit_count, coming, has, inline, kernel, prefetch
 from strongsim.kernels.sorting import sort_entries
 
 MAX_EDGE_ROWS = 1 << 32
 NEXT_NODE = 1 << 32
 _MARKS_AN_ENTRY = 8  # what looking ahead may cost, for each entry that it may spare
-EFFORT = 1 << 21  # steps after which a kernel returns, so that a search which finds nothing can still be stopped
 
 
 class Lists(NamedTuple):

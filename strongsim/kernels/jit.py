@@ -21,6 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 SECONDS_A_LINE = 0.015
 
 AHEAD = 24  # how many steps early a loop asks for an item
+EFFORT = 1 << 21  # steps after which a kernel that could take long returns, so that a run can be stopped
 
 _always_compile = os.environ.get("STRONGSIM_COMPILE") == "1"
 _NEVER_COMPILE = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")

@@ -84,7 +84,8 @@ class MatchGraph(NamedTuple):
 
 def assemble(node: np.ndarray, roles: np.ndarray, links: Links) -> MatchGraph:
     """Leaves out repeated links, and those with an end that is not in `node`."""
-    src, dst = positions(node, links.src), positions(node, links.dst)
+    each_end = side_by_side if len(links.src) > LARGEST else map
+    src, dst = each_end(lambda end: positions(node, end), links[:2])
     # An entry is packed into one word, so that it reaches its owner in one write and sorts as a number.
     widths = [int(column.max(initial=0)).bit_length() + 1 for column in (links.hops, links.relation, links.type)]
     shifts = tuple(np.cumsum([0, *widths[:2], widths[2] + 1]).tolist()[1:])

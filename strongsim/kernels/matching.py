@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from strongsim.kernels.balls import Balls
-from strongsim.kernels.jit import bare_kernel, bit, bit_count, inline, kernel, trailing_zeros
+from strongsim.kernels.jit import bare_kernel, bit, bit_count, inline, trailing_zeros
 from strongsim.kernels.match_graph import INWARD, MatchGraph, Needs, Rules, entries
 from strongsim.kernels.queue import IDLE, Queue, pop, push, queue_for
 
@@ -50,47 +50,88 @@ class _Words(NamedTuple):
     matched: np.ndarray  # for each member, where it is in the center's match
 
 
-@kernel
+class _Room(NamedTuple):
+    slot: np.ndarray  # for each node of M, its place among the batch's members, or -1
+    sub: _Subgraph
+    words: _Words
+    queue: Queue
+    sums: np.ndarray  # for each ball, and a last row for all
+
+
 def match_balls(
     graph: MatchGraph, rules: Rules, needs: Needs, role_of: np.ndarray, balls: Balls
 ) -> tuple[np.ndarray, np.ndarray, Shared]:
     """Gives a row of FACTS for each match, the match of each center or else -1, and the matches' nodes and edges."""
-    batches, size, room = len(balls.settled), 0, len(graph.neighbour) + 1
-    for batch in range(batches):
-        size = max(size, balls.member_start[batch + 1] - balls.member_start[batch])
-    slot, queue, lists = np.full(len(graph.node), -1, np.int32), queue_for(size), np.empty((2, room), np.uint32)
-    each = np.zeros((4, size + 1), np.int64)
-    sub = _Subgraph(np.empty(size, np.int32), each[0], each[1], lists[0], lists[1], np.empty(room, np.int32))
-    words = _Words(np.empty((len(needs.start) - 1, size), np.int64), each[2], np.empty(room, np.int64), each[3])
-    facts, matches = np.empty((len(balls.centers), len(FACTS)), np.int64), 0
-    match_of, sums = np.full(len(balls.centers), -1, np.int64), np.zeros((65, _SUMS), np.int64)
-    starts, edge = np.zeros((2, batches + 1), np.int64), np.empty(0, np.int32)
-    node, roles, node_bits, edge_bits = np.empty(0, np.int32), each[0, :0], each[0, :0], each[0, :0]
+    room = _room(graph, int(np.diff(balls.member_start).max()) + 1, len(needs.start) - 1)
+    facts, match_of = np.empty((len(balls.centers), len(FACTS)), np.int64), np.full(len(balls.centers), -1)
+    starts, batch, matches, rows = np.zeros((2, len(balls.member_start)), np.int64), 0, 0, 4 * len(balls.members)
+    shared = _shared(starts, 0)
+    while batch < len(balls.settled):
+        earlier, shared = shared, _shared(starts, 4 * rows)  # pages that are never touched cost nothing
+        for old, new in zip(_written(earlier, batch), _written(shared, batch), strict=True):
+            new[:] = old
+        batch, matches, rows = _match(
+            graph, rules, needs, role_of, balls, room, shared, facts, match_of, batch, matches
+        )
+    return facts[:matches], match_of, _written(shared, batch)
 
-    for batch in range(batches):
-        first, last = balls.member_start[batch], balls.member_start[batch + 1]
+
+def _room(graph: MatchGraph, members: int, roles: int) -> _Room:
+    each, count = np.zeros((4, members), np.int64), len(graph.neighbour) + 1
+    neighbour, relation = np.empty((2, count), np.uint32)
+    sub = _Subgraph(np.empty(members, np.int32), each[0], each[1], neighbour, relation, np.empty(count, np.int32))
+    words = _Words(np.empty((roles, members), np.int64), each[2], np.empty(count, np.int64), each[3])
+    return _Room(
+        np.full(len(graph.node), -1, np.int32), sub, words, queue_for(members), np.zeros((65, _SUMS), np.int64)
+    )
+
+
+def _shared(starts: np.ndarray, rows: int) -> Shared:
+    roles, node_bits, edge_bits = np.empty((3, rows), np.int64)
+    node, edge = np.empty(rows, np.int32), np.empty((rows, 3), np.int32)
+    return Shared(starts[0], node, roles, node_bits, starts[1], edge, edge_bits)
+
+
+def _written(shared: Shared, batches: int) -> Shared:
+    node_start, node, roles, node_bits, edge_start, edge, edge_bits = shared
+    nodes, edges = node_start[batches], edge_start[batches]
+    return Shared(
+        node_start, node[:nodes], roles[:nodes], node_bits[:nodes], edge_start, edge[:edges], edge_bits[:edges]
+    )
+
+
+@bare_kernel
+def _match(
+    graph: MatchGraph,
+    rules: Rules,
+    needs: Needs,
+    role_of: np.ndarray,
+    balls: Balls,
+    room: _Room,
+    shared: Shared,
+    facts: np.ndarray,
+    match_of: np.ndarray,
+    batch: int,
+    matches: int,
+) -> tuple[int, int, int]:
+    """Goes on from a batch while `shared` has room. Gives the batches and matches so far, and the rows it needs."""
+    (slot, sub, words, queue, sums), rows = room, 0
+    while batch < len(balls.settled):
+        members = balls.members[balls.member_start[batch] : balls.member_start[batch + 1]]
         _induce(graph, balls, batch, slot, sub, words)
         if not balls.settled[batch]:
-            _refine(sub, last - first, needs, words, queue)
-        _join(sub, last - first, rules.joins, words)
+            _refine(sub, len(members), needs, words, queue)
+        _join(sub, len(members), rules.joins, words)
         found, rows = _extract(sub, balls, batch, slot, rules.central, words, queue)
-
-        at, edge_at = starts[0, batch], starts[1, batch]
-        most_edges = edge_at + sub.start[last - first]
-        if at + rows > len(node):
-            node, roles, node_bits = _grown(node, at + rows), _grown(roles, at + rows), _grown(node_bits, at + rows)
-        if most_edges > len(edge_bits):
-            edge, edge_bits = _grown(edge, 3 * most_edges), _grown(edge_bits, most_edges)
-        starts[0, batch + 1] = _write_nodes(sub, last - first, words, role_of, found, sums, node, roles, node_bits, at)
-        starts[1, batch + 1] = _write_edges(sub, last - first, words, found, sums, edge, edge_bits, edge_at)
-        matches = _list_matches(balls, batch, found, sums, facts, matches, match_of)
-        for i in range(first, last):
-            slot[balls.members[i]] = -1
-
-    nodes, edges = starts[0, batches], starts[1, batches]
-    ends = edge[: 3 * edges].reshape(edges, 3)
-    shared = Shared(starts[0], node[:nodes], roles[:nodes], node_bits[:nodes], starts[1], ends, edge_bits[:edges])
-    return facts[:matches], match_of, shared
+        for v in members:
+            slot[v] = -1
+        rows = max(shared.node_start[batch] + rows, shared.edge_start[batch] + sub.start[len(members)])
+        if rows > len(shared.node):
+            break
+        _write_nodes(sub, len(members), words, role_of, found, sums, shared, batch)
+        _write_edges(sub, len(members), words, found, sums, shared, batch)
+        matches, batch = _list_matches(balls, batch, found, sums, facts, matches, match_of), batch + 1
+    return batch, matches, rows
 
 
 @bare_kernel
@@ -191,7 +232,7 @@ def _extract(
             matched[w] |= plays[role, w] & own * (central >> role & 1)
         if matched[w]:
             found |= own
-            push(after, head, tail, w, start[w + 1] - start[w])
+            push(after, head, tail, w, 0)  # first come, first served, so that the floods travel together
     while head[0]:
         v = pop(after, head)
         for e in entries(start, v):
@@ -199,7 +240,7 @@ def _extract(
             if matched[v] & joined[e] & ~matched[x]:
                 matched[x] |= matched[v] & joined[e]
                 if after[x] == IDLE:
-                    push(after, head, tail, x, start[x + 1] - start[x])
+                    push(after, head, tail, x, 0)
     for i in range(balls.member_start[batch + 1] - balls.member_start[batch]):
         rows += min(bit_count(matched[i]), bit(min(bit_count(sub.roles[i]), 7)) - 1)
     return found, rows
@@ -213,13 +254,11 @@ def _write_nodes(
     role_of: np.ndarray,
     found: int,
     sums: np.ndarray,
-    node: np.ndarray,
-    roles: np.ndarray,
-    bits: np.ndarray,
-    at: int,
-) -> int:
-    """Writes rows of `Shared` from `at` on, adds them to their matches' sums, and gives their end."""
-    plays = words.plays
+    shared: Shared,
+    batch: int,
+) -> None:
+    """Writes a batch's rows of `shared`, and adds them to their matches' sums."""
+    plays, node, roles, bits, at = words.plays, shared.node, shared.roles, shared.node_bits, shared.node_start[batch]
     for v in range(count):
         left = words.matched[v]
         while left:
@@ -234,16 +273,16 @@ def _write_nodes(
             node[at], roles[at], bits[at], left, at = sub.node[v], own, same, left & ~same, at + 1
             number = 2 * np.int64(sub.node[v])
             _add(sums, same, found, (_scrambled(number + 1), _scrambled(number + 2), 1, rows), 0)
-    return at
+    shared.node_start[batch + 1] = at
 
 
 @bare_kernel
 def _write_edges(
-    sub: _Subgraph, count: int, words: _Words, found: int, sums: np.ndarray, edge: np.ndarray, bits: np.ndarray, at: int
-) -> int:
+    sub: _Subgraph, count: int, words: _Words, found: int, sums: np.ndarray, shared: Shared, batch: int
+) -> None:
     """The same for each distinct source, target and type. Equal ones are neighbours, since entries are sorted."""
     node, _, start, neighbour, _, types = sub
-    first = at
+    edge, bits, at = shared.edge, shared.edge_bits, shared.edge_start[batch]
     for v in range(count):
         last_target = last_type = -1
         for e in entries(start, v):
@@ -251,12 +290,12 @@ def _write_edges(
             if word and types[e] != INWARD:
                 if neighbour[e] != last_target or types[e] != last_type:
                     last_target, last_type = neighbour[e], types[e]
-                    edge[3 * at], edge[3 * at + 1], edge[3 * at + 2] = node[v], node[last_target], last_type
+                    edge[at, 0], edge[at, 1], edge[at, 2] = node[v], node[last_target], last_type
                     bits[at], at = 0, at + 1
                 bits[at - 1] |= word
-    for row in range(first, at):
+    for row in range(shared.edge_start[batch], at):
         _add(sums, bits[row], found, (1,), _SUMS - 1)
-    return at
+    shared.edge_start[batch + 1] = at
 
 
 @bare_kernel
@@ -308,11 +347,3 @@ def _scrambled(number: np.int64) -> np.int64:
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return np.int64(x ^ (x >> np.uint64(31)))
-
-
-@inline
-def _grown(array: np.ndarray, size: int) -> np.ndarray:
-    larger = np.empty(4 * size, array.dtype)  # pages that are never touched cost nothing
-    for i in range(len(array)):
-        larger[i] = array[i]
-    return larger

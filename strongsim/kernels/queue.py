@@ -17,7 +17,6 @@ class Queue(NamedTuple):
     tail: np.ndarray
 
 
-@inline
 def queue_for(size: int) -> Queue:
     return Queue(np.full(size, IDLE, np.int64), np.zeros(64, np.int64), np.zeros(64, np.int64))
 

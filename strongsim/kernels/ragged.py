@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strongsim.kernels.jit import kernel
+from strongsim.kernels.jit import EFFORT, bare_kernel, kernel
 
 
 @kernel
@@ -34,18 +34,17 @@ def rows_with_bit(start: np.ndarray, words: np.ndarray, batch: np.ndarray, bit: 
     return rows[:count]
 
 
-@kernel
-def contained(start: np.ndarray, node: np.ndarray, center: np.ndarray, bound: int) -> np.ndarray:
-    """Marks each match whose nodes are a proper subset of another's. `center` has one center of each.
+@bare_kernel
+def mark_contained(
+    start: np.ndarray, node: np.ndarray, match_at: np.ndarray, holder: np.ndarray, outer: int, dropped: np.ndarray
+) -> int:
+    """Marks each match whose nodes are a proper subset of another's, from `outer` on. Gives where it has paused.
 
-    A match that holds another holds its center, and no two share one. So each node of a match names at most
-    one other match to test, and there are no more tests than rows.
+    `match_at` has each match at one of its centers. A match that holds another holds its center, and no two share one.
+    So each node of a match names at most one other match to test, and there are no more tests than rows.
     """
-    match_at, holder = np.full(bound, -1, np.int32), np.full(bound, -1, np.int32)
-    for match, w in enumerate(center):
-        match_at[w] = match
-    dropped = np.zeros(len(center), np.bool_)
-    for outer in range(len(center)):
+    effort = 0
+    while outer < len(dropped) and effort < EFFORT:
         nodes = node[start[outer] : start[outer + 1]]
         for v in nodes:
             holder[v] = outer
@@ -55,8 +54,9 @@ def contained(start: np.ndarray, node: np.ndarray, center: np.ndarray, bound: in
                 at = start[inner]
                 while at < start[inner + 1] and holder[node[at]] == outer:
                     at += 1
-                dropped[inner] = at == start[inner + 1]
-    return dropped
+                dropped[inner], effort = at == start[inner + 1], effort + at - start[inner]
+        outer, effort = outer + 1, effort + len(nodes)
+    return outer
 
 
 @kernel

@@ -27,7 +27,7 @@ def simulate(graph: MatchGraph, rules: Rules, fixed: np.ndarray | None = None) -
     around = Adjacency(graph.start, graph.neighbour, graph.relation)
     roles, doubtful = graph.roles.copy(), np.empty(len(fixed), np.bool_)
     side_by_side(lambda own: _doubt(around, rules.needs, roles, *own, doubtful), in_pieces(graph.start, CORES))
-    _refine_all(around, rules.needs, roles, doubtful, fixed)
+    _refine(around, rules.needs, roles, doubtful, fixed, queue_for(len(roles)), np.zeros(len(rules.needs), np.int64))
     alive = roles != 0
     start, columns = np.zeros(np.count_nonzero(alive) + 1, np.int64), tuple(map(np.empty_like, graph[3:]))
     _keep_joined(graph._replace(roles=roles), rules.joins, start, columns)
@@ -37,10 +37,22 @@ def simulate(graph: MatchGraph, rules: Rules, fixed: np.ndarray | None = None) -
 
 
 @bare_kernel
-def _refine(around: Adjacency, needs: np.ndarray, roles: np.ndarray, queue: Queue, supplied: np.ndarray) -> None:
-    """Strikes out roles, from the queued nodes inwards, until all that remain are supported."""
-    start, neighbour, relation = around
-    after, head, tail = queue
+def _refine(
+    around: Adjacency,
+    needs: np.ndarray,
+    roles: np.ndarray,
+    doubtful: np.ndarray,
+    fixed: np.ndarray,
+    queue: Queue,
+    supplied: np.ndarray,
+) -> None:
+    """Strikes out roles, from the doubtful nodes on, until all that remain are supported."""
+    (start, neighbour, relation), (after, head, tail) = around, queue
+    for v in range(len(roles)):
+        if fixed[v] or not roles[v]:
+            after[v] = LAST  # it seems to be waiting, so it is never queued
+        elif doubtful[v]:
+            push(after, head, tail, v, start[v + 1] - start[v])
     while head[0]:
         v = pop(after, head)
         for e in entries(start, v):
@@ -68,19 +80,6 @@ def _doubt(
                 prefetch(roles, coming(neighbour, e, AHEAD))
                 supplied[relation[e]] |= roles[neighbour[e]]
             doubtful[v] = _supported(needs, roles[v], supplied) != roles[v]
-
-
-@kernel
-def _refine_all(
-    around: Adjacency, needs: np.ndarray, roles: np.ndarray, doubtful: np.ndarray, fixed: np.ndarray
-) -> None:
-    queue = queue_for(len(roles))
-    for v in range(len(roles)):
-        if fixed[v] or not roles[v]:
-            queue.after[v] = LAST  # it seems to be waiting, so it is never queued
-        elif doubtful[v]:
-            push(queue.after, queue.head, queue.tail, v, around.start[v + 1] - around.start[v])
-    _refine(around, needs, roles, queue, np.zeros(len(needs), np.int64))
 
 
 @bare_kernel

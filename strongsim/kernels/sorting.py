@@ -76,6 +76,11 @@ def neighbour_lists(count: int, src: np.ndarray, dst: np.ndarray, both_ways: boo
         start[v] += start[v - 1]
     neighbour = np.empty(start[-1], np.int32)
     for e in range(len(src)):
+        prefetch(start, coming(src, e, 2 * AHEAD) + 1)
+        prefetch(neighbour, start[coming(src, e, AHEAD) + 1])
+        if both_ways:
+            prefetch(start, coming(dst, e, 2 * AHEAD) + 1)
+            prefetch(neighbour, start[coming(dst, e, AHEAD) + 1])
         neighbour[start[src[e] + 1]] = dst[e]
         start[src[e] + 1] += 1
         if both_ways:

@@ -1,17 +1,14 @@
 """The start of step 2 in memory: the nodes that may play each role, and the links that may join them."""
 
-from collections.abc import Callable
-from functools import cache, partial
-
 import numpy as np
 
 from strongsim import progress
 from strongsim.kernels.candidates import add_ranges, edges_between, roles_of
 from strongsim.kernels.match_graph import NO_LINKS, Links
 from strongsim.local.index import Index
-from strongsim.matching.arrays import bit_set, members_of, set_size
-from strongsim.matching.pairs import Pairs, narrow
-from strongsim.matching.paths import Path
+from strongsim.matching.arrays import bit_set, members_of
+from strongsim.matching.pairs import Pairs
+from strongsim.matching.paths import PairsOf, Path, add_paths
 from strongsim.matching.plan import Plan
 from strongsim.pattern import Edge
 from strongsim.store.catalog import NO_TYPE
@@ -45,33 +42,18 @@ def candidates(index: Index, plan: Plan) -> tuple[np.ndarray, np.ndarray, Links]
     return *roles_of(sets), Links(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
-def candidate_pairs(
-    index: Index, plan: Plan, pairs_of: Callable[[Path, np.ndarray], Pairs | None]
-) -> tuple[np.ndarray, list[Pairs], list[Path]]:
+def candidate_pairs(index: Index, plan: Plan, pairs_of: PairsOf) -> tuple[np.ndarray, list[Pairs], list[Path]]:
     """The `candidate_sets` and each edge's pairs, narrowed to all of the largest relation, and usually little else.
 
-    `pairs_of` gives a path's pairs among the sets. The paths for which it gives none come third.
+    The paths whose pairs are not listed come third.
     """
-    sets, found, walked = candidate_sets(index, plan), list[Pairs](), list[Path]()
+    sets, found = candidate_sets(index, plan), list[Pairs]()
     for edge in plan.minimal.edges:
         if not edge.kind.hops:
             found.append(edge_pairs(index, plan, edge, sets))
             found[-1].sweep(sets, plan)
             progress.advance(1 / len(plan.minimal.edges))
-    paths = [edge for edge in plan.minimal.edges if edge.kind.hops]
-    while paths:  # walks are costly, so they start from as few nodes as can be
-        narrow(found, sets, plan)
-        edge = min(paths, key=lambda edge: (min(set_size(sets[edge.src]), set_size(sets[edge.dst])), edge.kind.length))
-        paths.remove(edge)
-        types = plan.type_wanted[plan.kinds.index(edge.kind)]
-        if pairs := pairs_of(path := Path(edge, cache(partial(index.walkable, types, edge.kind.either))), sets):
-            found.append(pairs)
-            pairs.sweep(sets, plan)
-        else:
-            walked.append(path)
-        progress.advance(1 / len(plan.minimal.edges))
-    narrow(found, sets, plan)
-    return sets, found, walked
+    return sets, found, add_paths(found, sets, plan, index.walkable, pairs_of)
 
 
 def edge_pairs(index: Index, plan: Plan, edge: Edge, sets: np.ndarray) -> Pairs:

@@ -31,16 +31,15 @@ from strongsim.matching.properties import Properties
 from strongsim.matching.ranking import Ranking, weight_rows, weight_source
 from strongsim.matching.screening import possible_centers
 from strongsim.matching.union import Collector, relation_of
-from strongsim.store.catalog import Tables
+from strongsim.store.columns import whole
 
 
 class LocalEngine:
     name = "local"
 
-    def __init__(self, tables: Tables, scratch: str) -> None:
-        self.catalog, self._scratch = tables.catalog, scratch
-        self.index = Index(tables)
-        self.properties = Properties.in_memory(Tables(self.index.nodes, self.index.edges, self.catalog))
+    def __init__(self, index: Index, scratch: str) -> None:
+        self.index, self.catalog, self._scratch = index, index.catalog, scratch
+        self.properties = Properties.in_memory(index.nodes, index.edges, self.catalog)
 
     def match(self, plan: Plan, record: Record) -> MemoryTables:
         return interruptibly(lambda: self._match(plan, record))
@@ -96,14 +95,14 @@ class LocalEngine:
         return count_roles(roles_of(candidate_sets(self.index, plan))[1], plan)
 
     def nodes_where(self, column: str, values: Sequence[Any] | np.ndarray) -> pa.Table:
-        nodes = self.index.nodes
         if column == "node":
-            return nodes.take(np.unique(np.asarray(values, np.int64)))
+            return whole(self.index.nodes).take(np.unique(np.asarray(values, np.int64)))
+        nodes = whole(self.index.nodes)
         return nodes.filter(pc.is_in(nodes[column], pa.array(values, nodes[column].type)))
 
     def edges_at(self, nodes: np.ndarray, limit: int) -> pa.Table | None:
         touching = np.logical_or(*self._ends_among(nodes))
-        return self.index.edges.filter(touching) if np.count_nonzero(touching) <= limit else None
+        return whole(self.index.edges).filter(touching) if np.count_nonzero(touching) <= limit else None
 
     def _ends_among(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         wanted, edges = np.zeros(self.catalog.node_count, bool), self.index.by_label_pair

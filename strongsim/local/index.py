@@ -10,25 +10,28 @@ from strongsim.kernels.candidates import EdgeIndex
 from strongsim.kernels.sorting import neighbour_lists
 from strongsim.kernels.walking import Neighbours
 from strongsim.matching.arrays import shared_numbers
-from strongsim.store.catalog import Tables
+from strongsim.matching.paths import edges_to_walk
+from strongsim.store.catalog import Catalog
+from strongsim.store.columns import Columns
 
 _KEPT_WALKABLE = 4
 
 
 class Index:
-    def __init__(self, tables: Tables) -> None:
-        self.nodes, self.edges, self.catalog = tables.nodes.combine_chunks(), tables.edges, tables.catalog
+    def __init__(self, nodes: Columns, edges: Columns, catalog: Catalog) -> None:
+        """The tables are as in `Tables`, and each column of the nodes is in one chunk."""
+        self.nodes, self.edges, self.catalog = nodes, edges, catalog
         self.spare_scratch: list[Scratch] = []
 
     @cached_property
     def by_label_pair(self) -> EdgeIndex:
-        src_set, dst_set = self.edges["src_label_set"].to_numpy(), self.edges["dst_label_set"].to_numpy()
+        src_set, dst_set = (each.to_numpy() for each in self.edges.select(["src_label_set", "dst_label_set"]).columns)
         changes = np.flatnonzero((src_set[1:] != src_set[:-1]) | (dst_set[1:] != dst_set[:-1])) + 1
         first = np.concatenate([[0], changes])[: len(src_set)]
         last = np.append(first[1:], len(src_set))
         order = np.argsort(src_set[first], kind="stable")
         runs_of = np.searchsorted(src_set[first[order]], np.arange(len(self.catalog.label_sets) + 1))
-        src, dst, types = (shared_numbers(self.edges[name]) for name in ("src", "dst", "type"))
+        src, dst, types = map(shared_numbers, self.edges.select(["src", "dst", "type"]).columns)
         return EdgeIndex(src, dst, types, runs_of, dst_set[first[order]], first[order], last[order])
 
     @cached_property
@@ -47,6 +50,4 @@ class Index:
 
 
 def _walkable(edges: EdgeIndex, nodes: int, type_wanted: bytes, either: bool, backwards: bool) -> Neighbours:
-    wanted = np.frombuffer(type_wanted, bool)[edges.type + 1]
-    ends = edges.src[wanted], edges.dst[wanted]
-    return Neighbours(*neighbour_lists(nodes, ends[backwards], ends[not backwards], either))
+    return edges_to_walk(nodes, edges.src, edges.dst, edges.type, np.frombuffer(type_wanted, bool), either, backwards)

@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.balls import Balls, Batches, Scratch, Space, batch_starts, measure
+from strongsim.kernels.balls import BATCH, Balls, Batches, Scratch, Space, batch_starts, measure
 from strongsim.kernels.match_graph import INWARD, MatchGraph
 from strongsim.kernels.settling import Components, components, settled_centers
 from strongsim.kernels.sorting import neighbour_lists, order_by, positions
-from strongsim.matching.arrays import distinct
+from strongsim.machine import CORES
+from strongsim.matching.arrays import distinct, starts_of
 
 _BALL_NODES = 1 << 19  # how many are measured before they are matched; it bounds what a step holds
-_LEAST_SHARE = 1 << 19  # less work than this is not worth a thread
+_LEAST_SHARE = 1 << 16  # less work than this is not worth a thread
+_SPARE_SHARE = 1 << 20  # nor is less worth a further share, with which a thread that is done early helps the others
 
 
 class Centers(NamedTuple):
@@ -44,23 +46,25 @@ def in_batches(centers: Centers) -> Batches:
 def only(batches: Batches, kept: np.ndarray) -> Batches:
     """The batches that a mask keeps."""
     sizes = np.diff(batches.start)
-    centers, start = batches.centers[np.repeat(kept, sizes)], np.append(0, np.cumsum(sizes[kept]))
+    centers, start = batches.centers[np.repeat(kept, sizes)], starts_of(sizes[kept])
     return Batches(centers, start, batches.settled[kept], batches.first[kept], batches.last[kept], batches.nodes)
 
 
-def most_work(graph: MatchGraph, batches: Batches) -> np.ndarray:
-    """For each batch, its balls' nodes and entries if every ball held its whole component."""
-    size = np.append(0, np.cumsum(1 + np.diff(graph.start)[batches.nodes]))
-    return (size[batches.last] - size[batches.first]) * np.where(batches.settled, 1.0, np.diff(batches.start))
+def component_sizes(graph: MatchGraph, batches: Batches) -> np.ndarray:
+    """For each batch, the nodes and entries of its component."""
+    size = starts_of(1 + np.diff(graph.start)[batches.nodes])
+    return size[batches.last] - size[batches.first]
 
 
-def even_shares(graph: MatchGraph, space: Space, batches: Batches, radius: int, most: int) -> list[range]:
+def even_shares(graph: MatchGraph, space: Space, batches: Batches, radius: int) -> list[range]:
     """Runs of batches with about as much work each, in matching and in searching half the radius from each center."""
+    if len(batches.centers) < 2 * BATCH and len(space.neighbour) < _SPARE_SHARE:
+        return [range(len(batches.settled))]
     ends = space.neighbour[:: len(space.neighbour) // 256 + 1]
     branching = float(np.mean(space.start[ends + 1] - space.start[ends])) if len(ends) else 0.0
     search = np.minimum(np.diff(batches.start) * branching ** min((radius + 1) // 2, 16), len(space.neighbour))
-    work = np.append(0, np.cumsum(most_work(graph, batches) + search * ~batches.settled))
-    shares = min(most, 1 + int(work[-1] // _LEAST_SHARE))
+    work = starts_of(component_sizes(graph, batches) + search.astype(np.int64) * ~batches.settled)
+    shares = max(min(CORES, 1 + work[-1] // _LEAST_SHARE), min(4 * CORES, work[-1] // _SPARE_SHARE))
     cuts = sorted({0, *np.searchsorted(work, np.arange(1, shares) * work[-1] / shares).tolist(), len(work) - 1})
     return list(map(range, cuts, cuts[1:]))
 

@@ -8,15 +8,15 @@ from strongsim import progress
 from strongsim.kernels.balls import Batches
 from strongsim.kernels.ragged import first_equal
 from strongsim.machine import side_by_side
-from strongsim.matching.centers import most_work
+from strongsim.matching.centers import component_sizes
 from strongsim.matching.matcher import Matcher
 from strongsim.matching.matches import Matches
 
 FEWEST_ROWS = 50_000  # a smaller result is no trouble, however it overlaps
 ROWS_A_NODE = 100  # nor is one with fewer
 THOROUGH = 64  # draws, when the estimate is all that is asked for
-_ENOUGH_ROWS = 2_000_000  # a sample of more says that the result is huge, and soon costs as much as the work
-_LONG_WORK = 32  # batches that need measuring
+_ENOUGH_ROWS = 20_000_000  # a sample of more says that the result is huge, and soon costs as much as the work
+_LONG_WORK = 1 << 22  # nodes and entries of all batches' components; less is matched before a warning could be read
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,12 @@ def overlaps(rows: float, nodes: int) -> bool:
 
 def draws_worth(matcher: Matcher, batches: Batches) -> int:
     """How large a sample a query should take first. None, if it is quick or its result is small whatever happens."""
-    options, long = matcher.plan.options, np.count_nonzero(~batches.settled)
+    options, sizes = matcher.plan.options, component_sizes(matcher.graph, batches)
     if options.top or options.keep == "maximal":
         return 0
-    most = most_work(matcher.graph, batches).sum() * len(matcher.plan.pattern.nodes)
-    is_worth = (long >= _LONG_WORK and overlaps(most, len(matcher.graph.node))) or most > options.max_rows
-    return int(np.clip(long // 4, 4, 16)) if is_worth else 0
+    most = np.where(batches.settled, 1.0, np.diff(batches.start)) @ sizes * len(matcher.plan.pattern.nodes)
+    is_worth = sizes.sum() >= _LONG_WORK and (overlaps(most, len(matcher.graph.node)) or most > options.max_rows)
+    return int(np.clip(np.count_nonzero(~batches.settled) // 4, 4, 16)) if is_worth else 0
 
 
 def forecast(matcher: Matcher, batches: Batches, draws: int) -> Forecast:

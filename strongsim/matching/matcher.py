@@ -7,7 +7,7 @@ from strongsim import progress
 from strongsim.kernels.balls import Batches, Scratch, Space, scratch_for
 from strongsim.kernels.match_graph import MatchGraph
 from strongsim.kernels.matching import match_balls
-from strongsim.machine import CORES, side_by_side
+from strongsim.machine import side_by_side
 from strongsim.matching.centers import each_balls, even_shares
 from strongsim.matching.matches import Matches
 from strongsim.matching.plan import Plan
@@ -33,7 +33,7 @@ class Matcher:
                 found.add(matches)
 
         progress.expect(len(batches.centers))
-        side_by_side(work, even_shares(self.graph, self.space, batches, self.plan.radius, 4 * CORES))
+        side_by_side(work, even_shares(self.graph, self.space, batches, self.plan.radius))
 
     def matches(self, batches: Batches, which: range) -> Iterator[Matches]:
         try:

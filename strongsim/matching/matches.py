@@ -99,6 +99,10 @@ class Matches:
         center = self.center[np.arange(start[-1]) + np.repeat(first - start[:-1], sizes)]
         return Matches({name: column[rows] for name, column in self.columns.items()}, start, center, self.shared)
 
+    def among(self, ids: Sequence[int] | None) -> "Matches":
+        """Those with one of these ids, or all."""
+        return self if ids is None else self.take(np.isin(self["match_id"], ids))
+
     def nodes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Lists each match's nodes: where they start, their numbers and their roles."""
         start, shared = starts_of(self["node_count"]), self.shared

@@ -17,20 +17,22 @@ from strongsim.matching.plan import Plan
 from strongsim.matching.rows import RowBuilder, in_slices, property_columns
 from strongsim.matching.tables import TABLES, Where, counted_rows, selected
 from strongsim.store.catalog import Catalog
+from strongsim.store.columns import Columns
 
 
 class MemoryTables:
     """`nodes` is the graph's node table in one chunk, or a part of it that has every matched node, in order."""
 
-    def __init__(self, matches: Matches, nodes: pa.Table, plan: Plan, catalog: Catalog) -> None:
+    def __init__(self, matches: Matches, nodes: Columns, plan: Plan, catalog: Catalog) -> None:
         self._matches, self._nodes, self._catalog = matches, nodes, catalog
-        self._present = None if len(nodes) == catalog.node_count else numbers(nodes["node"])
+        self._present = None if len(nodes) == catalog.node_count else numbers(nodes.select(["node"])[0])
         self._plan = plan
 
     @property
     def _builder(self) -> RowBuilder:
         """Not kept, since it refers back here, and a circle would hold a dropped result's memory."""
-        return RowBuilder(self._plan, self._catalog, lambda node: self._nodes["id"].take(self._rows(node)))
+        ids = self._nodes.select(["id"])[0]
+        return RowBuilder(self._plan, self._catalog, lambda node: ids.take(self._rows(node)))
 
     def table(self, name: str) -> pa.Table:
         if name == "properties":
@@ -41,10 +43,7 @@ class MemoryTables:
         return pa.concat_tables(parts)
 
     def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
-        matches = self._matches
-        if "match_id" in where:
-            matches = matches.take(np.isin(matches["match_id"], where["match_id"]))
-        return selected(self._parts(name, matches), where, limit)
+        return selected(self._parts(name, self._matches.among(where.get("match_id"))), where, limit)
 
     def write(self, folder: str) -> None:
         def write_table(name: str) -> None:

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
+from strongsim import progress
+from strongsim.kernels.sorting import neighbour_lists
 from strongsim.kernels.walking import Neighbours, shortest_walks, walks
 from strongsim.machine import CORES, checkpoint, side_by_side
-from strongsim.matching.arrays import members_of
-from strongsim.matching.pairs import Pairs
+from strongsim.matching.arrays import members_of, set_size
+from strongsim.matching.pairs import Pairs, narrow
+from strongsim.matching.plan import Plan
 from strongsim.pattern import Edge
 
 EVERY = 1 << 31  # of the ends of one source
@@ -78,6 +82,38 @@ class Path:
         if len(targets) < len(sources):
             return True, targets, sets[self.edge.src]
         return False, sources, sets[self.edge.dst]
+
+
+PairsOf = Callable[[Path, np.ndarray], Pairs | None]  # a path's pairs among the sets, if they are to be listed
+Walkable = Callable[
+    [np.ndarray, bool, bool], Neighbours
+]  # the edges of some types; either way or not; backwards or not
+
+
+def add_paths(found: list[Pairs], sets: np.ndarray, plan: Plan, walkable: Walkable, pairs_of: PairsOf) -> list[Path]:
+    """Adds the paths' pairs to those of the single edges, and narrows them all. Gives the paths that have none."""
+    edges, walked = [edge for edge in plan.minimal.edges if edge.kind.hops], []
+    while edges:  # walks are costly, so they start from as few nodes as can be
+        narrow(found, sets, plan)
+        edge = min(edges, key=lambda edge: (min(set_size(sets[edge.src]), set_size(sets[edge.dst])), edge.kind.length))
+        edges.remove(edge)
+        types = plan.type_wanted[plan.kinds.index(edge.kind)]
+        if pairs := pairs_of(path := Path(edge, cache(partial(walkable, types, edge.kind.either))), sets):
+            found.append(pairs)
+            pairs.sweep(sets, plan)
+        else:
+            walked.append(path)
+        progress.advance(1 / len(plan.minimal.edges))
+    narrow(found, sets, plan)
+    return walked
+
+
+def edges_to_walk(
+    nodes: int, src: np.ndarray, dst: np.ndarray, types: np.ndarray, wanted: np.ndarray, either: bool, backwards: bool
+) -> Neighbours:
+    """A Walkable, once it has its first four arguments."""
+    ends = src[kept := wanted[types + 1]], dst[kept]
+    return Neighbours(*neighbour_lists(nodes, ends[backwards], ends[not backwards], either))
 
 
 def reached(

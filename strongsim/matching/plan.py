@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.errors import TooManyPairsError, counted, printable
+from strongsim.errors import InputError, counted, printable
 from strongsim.kernels.match_graph import Needs, Rules
 from strongsim.matching.options import MAX_ROWS, Options
 from strongsim.matching.properties import Operand
@@ -90,10 +90,10 @@ class Plan:
     def between_roles(self, edge: Edge) -> Edge:
         return Edge(self.role_of.item(edge.src), self.role_of.item(edge.dst), edge.kind)
 
-    def too_many_pairs(self, path: Edge) -> TooManyPairsError:
+    def too_many_pairs(self, path: Edge) -> InputError:
         """For a path between roles. It is quoted as the user wrote it."""
         written = next(edge for edge in self.pattern.edges if self.between_roles(edge) == path)
-        return TooManyPairsError(
+        return InputError(
             f"{printable(edge_text(self.pattern, written))} joins more than {self.interim_rows:,} pairs of nodes. "
             "Shorten the path, give it a type or its ends labels, or raise --max-rows."
         )

@@ -17,7 +17,8 @@ from strongsim.meaning.times import is_all_digits
 from strongsim.meaning.values import TEXT, Column, Values
 from strongsim.pattern.conditions import ITSELF, Condition, Field, Variable, fields
 from strongsim.pattern.evaluating import trial_run
-from strongsim.store.catalog import Catalog, Property, Tables
+from strongsim.store.catalog import Catalog, Property
+from strongsim.store.columns import Columns
 
 Surveyor = Callable[[str, str, str | None], pa.Table]  # surveys a table's column, with a date format
 
@@ -47,8 +48,9 @@ class Properties:
         self._meanings: dict[tuple[str, str], Meaning] = {}
 
     @classmethod
-    def in_memory(cls, tables: Tables) -> "Properties":
-        return cls(tables.catalog, lambda table, column, dates: survey([getattr(tables, table)[column]], dates))
+    def in_memory(cls, nodes: Columns, edges: Columns, catalog: Catalog) -> "Properties":
+        tables = {"nodes": nodes, "edges": edges}
+        return cls(catalog, lambda table, column, dates: survey(tables[table].select([column]).columns, dates))
 
     def meaning(self, table: str, stored: Property) -> Meaning:
         if (table, stored.column) not in self._meanings:

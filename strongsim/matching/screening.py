@@ -11,9 +11,9 @@ from strongsim.kernels.sorting import positions
 from strongsim.machine import CORES, side_by_side
 from strongsim.matching.plan import Plan
 
-FEWEST = 256  # centers; the balls of fewer cost less than screening them
+FEWEST = 4096  # centers; the balls of fewer cost less than screening them
 TRIAL = 64  # centers that are screened first, to see whether it pays
-LEAST_GAIN = 0.25
+LEAST_GAIN = 0.5
 _PIECE = 1 << 13
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from strongsim.errors import InputError
 from strongsim.kernels.match_graph import MatchGraph
-from strongsim.kernels.ragged import contained, first_equal
+from strongsim.kernels.ragged import first_equal, mark_contained
 from strongsim.kernels.sorting import positions
+from strongsim.machine import checkpoint
 from strongsim.matching.arrays import distinct
 from strongsim.matching.matches import Matches, grouped
 from strongsim.matching.plan import Plan
@@ -79,10 +80,15 @@ def union(matches: Matches) -> Matches:
 
 def is_contained(match_id: np.ndarray, start: np.ndarray, node: np.ndarray) -> np.ndarray:
     """Which of some distinct matches, given by their lists of nodes, lie properly within another."""
-    if len(match_id) < 2:
-        return np.zeros(len(match_id), bool)
-    known = distinct(node)
-    return contained(start, positions(known, node), positions(known, match_id.astype(np.int32)), len(known))
+    dropped, outer = np.zeros(len(match_id), bool), 0
+    if len(match_id) > 1:
+        known = distinct(node)
+        node, (match_at, holder) = positions(known, node), np.full((2, len(known)), -1, np.int32)
+        match_at[positions(known, match_id.astype(np.int32))] = np.arange(len(match_id))
+        while outer < len(dropped):
+            checkpoint()
+            outer = mark_contained(start, node, match_at, holder, outer, dropped)
+    return dropped
 
 
 def best(matches: Matches, top: int) -> Matches:

@@ -6,19 +6,10 @@ An edge lies with its source in `edges`. From format 2 on, `incoming` lists it a
 from collections import defaultdict
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pyarrow as pa
-
-from strongsim import progress
-from strongsim.folders.files import local_path
-from strongsim.folders.parquet import open_parquet
 from strongsim.folders.publishing import parts_of
-from strongsim.machine import side_by_side
-from strongsim.store.catalog import Catalog, Tables
-from strongsim.store.long_text import widened
+from strongsim.store.catalog import Catalog
 
 # For each table, the node with which a row lies, and the column of that node's fragment, which names the sub-folders.
 PARTITIONED_BY = {"nodes": ("node", "fragment"), "edges": ("src", "fragment"), "incoming": ("dst", "dst_fragment")}
@@ -79,26 +70,3 @@ class Store:
             "catalog": self.catalog.to_json(),
             "hints": asdict(self.catalog.hints),
         }
-
-
-def read_tables(store: Store) -> Tables:
-    catalog = store.catalog
-
-    def read(name: str) -> pa.Table:
-        empty = catalog.empty_table(name)
-        paths = [local_path(store.folder) / part for part in store.parts(name)]
-        parts = side_by_side(lambda path: _read_file(path, empty.column_names), paths)
-        return widened(pa.concat_tables(parts or [empty], promote_options="permissive"))
-
-    progress.expect(catalog.node_count + catalog.edge_count)
-    nodes = read("nodes")
-    row_of = np.empty(len(nodes), np.int64)
-    row_of[nodes["node"].to_numpy()] = np.arange(len(nodes))
-    return Tables(nodes.take(row_of), read("edges"), catalog)
-
-
-def _read_file(path: Path, columns: list[str]) -> pa.Table:
-    with open_parquet(path) as file:
-        table = file.read(columns)
-    progress.advance(len(table))
-    return table

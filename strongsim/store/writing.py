@@ -12,7 +12,8 @@ from strongsim.folders.parquet import part_name
 from strongsim.kernels.sorting import order_by
 from strongsim.machine import side_by_side
 from strongsim.store.catalog import EDGE_COLUMNS, EDGE_ORDER, Tables
-from strongsim.store.fragments import INCOMING_COLUMNS, PARTITIONED_BY, Layout, Store, read_tables
+from strongsim.store.columns import read_tables
+from strongsim.store.fragments import INCOMING_COLUMNS, PARTITIONED_BY, Layout, Store
 from strongsim.store.long_text import rows_within
 from strongsim.store.scanning import Scan, scan_fragment
 from strongsim.store.splitting import Splitting

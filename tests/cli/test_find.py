@@ -68,3 +68,20 @@ def test_a_graph_and_a_pattern_in_the_t_v_e_form(capsys):
         Path("bad").write_text(Path("data").read_text() + more)
         assert main(["find", "--graph", "bad", "--pattern", "query"]) == 2
         assert cause in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("query", "said"),
+    [
+        ("(a)-->(h), (b)-->(h), (c)-->(h) RETURN a, b, c", "may visit up to about 27,000,000,000 bindings"),
+        ("(a)-->(h), (b)-->(h), (c)-->(h) RETURN DISTINCT h", None),
+        ("(a)-->(h), (b)-->(h), (c)-->(h) RETURN count(*)", None),
+        ("(a)-->(h), (b)-->(h), (c)-->(h) LIMIT 5", None),
+        ("(a)-[*1..2]-(b) LIMIT 5", "walked from each node"),
+    ],
+)
+def test_explain_says_where_a_search_must_be_huge(capsys, query, said):
+    Path("star.csv").write_text("src,dst\n" + "".join(f"n{i},hub\n" for i in range(3000)))
+    assert main(["explain", "--edges", "star.csv", "--engine", "local", "--pattern", query]) == 0
+    out = capsys.readouterr().out
+    assert said in out if said else "may visit" not in out

@@ -119,7 +119,7 @@ def test_a_long_step_gets_a_bar_with_its_share_and_the_time_left(monkeypatch):
 
 
 def test_every_step_of_a_query_that_has_a_bar_fills_it(monkeypatch):
-    ring = World.of(" ".join(f"a{i}" for i in range(600)), " ".join(f"a{i}>a{(i + 1) % 600}" for i in range(600)))
+    ring = World.of(" ".join(f"a{i}" for i in range(5000)), " ".join(f"a{i}>a{(i + 1) % 5000}" for i in range(5000)))
     steps = []
     monkeypatch.setattr(progress, "watcher", steps.append)
     graph = ring.load()

@@ -27,7 +27,7 @@ def with_warnings(graph, pattern, **options):
     return result, rows, [str(each.message) for each in caught]
 
 
-@pytest.mark.parametrize(("apps", "tense"), [(300, "has"), (3000, "will have about")])
+@pytest.mark.parametrize(("apps", "tense"), [(300, "has"), (8000, "will have about")])
 def test_overlap_is_told_once_in_two_lines_with_the_hubs_and_a_flag_that_cures_it(apps, tense):
     graph = shared_libraries(apps).load()
     result, rows, (warning,) = with_warnings(graph, SHARING)
@@ -43,7 +43,7 @@ def test_overlap_is_told_once_in_two_lines_with_the_hubs_and_a_flag_that_cures_i
 
 
 def test_a_result_that_will_pass_the_limit_is_foreseen():
-    graph = shared_libraries(3000).load()
+    graph = shared_libraries(8000).load()
     foreseen = pytest.warns(strongsim.InputWarning, match="above --max-rows")
     with foreseen, pytest.raises(strongsim.InputError, match="--center lib"):
         graph.match(SHARING, max_rows=200_000)
@@ -71,3 +71,9 @@ def test_explain_shows_the_estimate_and_its_advice_works_when_pasted(tmp_path, c
     said = capsys.readouterr().out
     assert "Center     the lib\nRadius     1 " in said
     assert f"matches: {3 * 3000 * 3 + 12:,} rows, judging by 12 of 12 centers" in said
+
+
+@pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
+def test_overlapping_matches_share_their_rows_until_they_are_read():
+    result = shared_libraries(300).load().match(SHARING)
+    assert len(result._tables._matches.shared.edge) < len(result.edges) / 5

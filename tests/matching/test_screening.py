@@ -38,6 +38,7 @@ def test_most_centers_of_a_graph_with_one_label_never_get_a_ball(monkeypatch, le
         "strongsim.matching.preparing.in_batches", lambda c: matched.append(c.wanted.sum()) or in_batches(c)
     )
     graph = world.load()
+    monkeypatch.setattr(screening, "FEWEST", 256)
     screened = found_in(graph.match(RINGS[length], model=model))
     monkeypatch.setattr(screening, "FEWEST", 10**9)
     assert screened == found_in(graph.match(RINGS[length], model=model)) != {}

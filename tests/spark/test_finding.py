@@ -120,3 +120,20 @@ def test_repeats_gives_the_rows_of_graphframes(spark):
             map(tuple, theirs)
         )
         assert theirs
+
+
+@pytest.mark.parametrize(("gather_limit", "route"), [(20_000, "gathered"), (0, "sites")])
+def test_a_limit_needs_few_of_the_pairs_that_a_path_joins(on_spark, monkeypatch, gather_limit, route):
+    leaves = [f"a{i}" for i in range(1000)]
+    star = World.of(" ".join([*leaves, "b"]), " ".join(f"{leaf}>b" for leaf in leaves))
+    monkeypatch.setattr("strongsim.matching.plan.MAX_ROWS", 100_000)
+    with on_spark(star, gather_limit=gather_limit) as graph:
+        rows = rows_in(found := graph.find("(x:A)-[*2]-(y:A) LIMIT 7", max_rows=100))
+    assert (found.manifest["route"], len(rows)) == (route, 7)
+    assert all(x != y and {x, y} <= set(leaves) for x, y in rows)
+
+
+def test_a_limit_that_a_sample_of_a_paths_sources_cannot_fill_gets_all_rows(on_spark):
+    world = World.of(" ".join(f"a{i}" for i in range(100)), " ".join(f"a{i}>a{i + 1}" for i in range(99)))
+    with on_spark(world, gather_limit=0) as graph:
+        assert rows_in(graph.find(query := "(x)-[*2]->(y) LIMIT 99")) == rows_in(world.load().find(query))

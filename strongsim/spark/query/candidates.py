@@ -16,8 +16,9 @@ from strongsim.store.scanning import Choice, Scan, codes
 class Candidates:
     """Tells which stored rows can take part in a match. Both the driver and the sites filter with it."""
 
-    def __init__(self, plan: Plan, catalog: Catalog) -> None:
-        self.plan, self._catalog = plan, catalog
+    def __init__(self, plan: Plan, catalog: Catalog, is_sample: bool = False) -> None:
+        """In a sample, paths start at a few of their candidates only."""
+        self.plan, self._catalog, self.is_sample = plan, catalog, is_sample
         self.paths = [edge for edge in plan.minimal.edges if edge.kind.hops]
         self._roles = np.zeros(len(catalog.label_sets), np.int64)  # by label set
         for role, label_sets in enumerate(plan.label_sets):
@@ -39,6 +40,17 @@ class Candidates:
             for kind, sources, targets in self._ways(like or self.plan.minimal.edges)
         ]
         return Scan("edges", list(dict.fromkeys([*own, *columns])), choices)
+
+    def steps(self) -> Scan:
+        """The edges that a path may take."""
+        kinds = dict.fromkeys(self.plan.kinds.index(path.kind) for path in self.paths)
+        return Scan("edges", ["src", "dst", "type"], list(map(self.typed, kinds)))
+
+    @property
+    def most_steps(self) -> int:
+        """At least as many as that scan gives, from the catalog alone."""
+        wanted = np.logical_or.reduce([self.plan.type_wanted[self.plan.kinds.index(path.kind)] for path in self.paths])
+        return self._catalog.edge_count - int(np.dot(self._catalog.type_sizes, ~wanted[1:]))
 
     def typed(self, kind: int) -> Choice:
         wanted = self.plan.type_wanted[kind]

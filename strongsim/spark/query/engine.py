@@ -95,14 +95,25 @@ class SparkEngine:
         return tables
 
     def find(self, plan: FindPlan, record: Record) -> Found:
+        """A path may join far more pairs than a LIMIT needs, so the sites first try with those of a few sources."""
         found = Candidates(plan.filter, self.catalog)
+        if plan.stops_at and len(found.paths) == 1 and not self._work.gathers(found.most_rows + found.most_steps):
+            some = self._find(plan, Candidates(plan.filter, self.catalog, is_sample=True), trial := Record())
+            if plan.is_enough(some.size):
+                vars(record).update(vars(trial), seconds=record.seconds | trial.seconds)
+                return some
+        return self._find(plan, found, record)
+
+    def _find(self, plan: FindPlan, found: Candidates, record: Record) -> Found:
         with Coordinator(self._sites, record) as coordinator:
             with record.step("filter"):
-                held, at_sites = self._filter(coordinator, found)
-                piece = pieces.gathered(self._sites, held.graph, found, plan) if held else None
-            if held and piece is not None:
+                piece, at_sites = pieces.with_steps(self._sites, found, plan, record), None
+                if not piece:
+                    held, at_sites = self._filter(coordinator, found)
+                    piece = pieces.gathered(self._sites, held.graph, found, plan) if held else None
+            if piece:
                 record.route = "gathered"
-                return finding.in_shares(coordinator, plan, found, piece, count_roles(held.graph.roles, plan.filter))
+                return finding.in_shares(coordinator, plan, piece)
             record.route = "sites"
             with record.step("filter"):
                 (at_sites := at_sites or Filter(coordinator, found)).while_it_pays()

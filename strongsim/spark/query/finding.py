@@ -26,7 +26,7 @@ from strongsim.spark.query.coordinator import Coordinator
 from strongsim.spark.query.filtering import Filter
 from strongsim.spark.query.frame_rows import FrameRows
 from strongsim.spark.query.halos import HALO_NODES
-from strongsim.spark.query.shipping import Attached, Shipment, Shipper
+from strongsim.spark.query.shipping import Shipment, Shipper
 from strongsim.spark.runtime.frames import Batches, appended
 from strongsim.spark.runtime.messages import Inbox, MessageType
 from strongsim.spark.runtime.parquet import read_frame
@@ -40,14 +40,13 @@ _WAYS_OUT = "or more labels or conditions in the pattern."
 _Job = Callable[["_Task", StructType, str], int]
 
 
-def in_shares(
-    coordinator: Coordinator, plan: FindPlan, found: Candidates, piece: dict[MessageType, pa.Table], roles: list[int]
-) -> Found:
+def in_shares(coordinator: Coordinator, plan: FindPlan, held: pieces.GatheredPiece) -> Found:
     """Each task gets the whole piece with its code, starts the same search, and completes its share of the seeds.
 
     A task cannot know that others have filled a LIMIT. So where the driver has the same cores, its threads search.
     """
-    work, size = coordinator.sites.work, sum(table.nbytes for table in piece.values())
+    work, piece = coordinator.sites.work, held.tables
+    size = sum(table.nbytes for table in piece.values())
     shares = max(1, min(work.parallelism, _COPIED_BYTES // max(size, 1)))
 
     def by_tasks(task: _Task, schema: StructType, folder: str) -> int:
@@ -65,9 +64,8 @@ def in_shares(
         return appended(from_arrow(work.spark, rows).coalesce(1), folder)
 
     stops_early = plan.stops_at is not None and work.gathers(plan.stops_at)
-    jobs = [by_driver if stops_early and is_local(work.spark) else by_tasks] * bool(len(piece[HALO_NODES]))
-    attached = pieces.attached(coordinator.sites, plan, found)
-    return _found(coordinator, plan, attached, roles, None, shares, jobs)
+    jobs = [by_driver if stops_early and is_local(work.spark) else by_tasks] * all(held.role_counts)
+    return _found(coordinator, plan, list(piece), held.role_counts, None, shares, jobs)._replace(walked=held.walked)
 
 
 def in_halos(coordinator: Coordinator, plan: FindPlan, found: Candidates, filtered: Filter) -> Found:
@@ -82,19 +80,21 @@ def in_halos(coordinator: Coordinator, plan: FindPlan, found: Candidates, filter
         assignment = Assignment.of_all(coordinator, plan.filter, filtered.state)
         yield from (partial(by_tasks, each) for each in shipper.shipments(assignment, in_graph=False))
 
-    return _found(coordinator, plan, attached, filtered.role_counts, plan.filter.center, 1, jobs())
+    types = [each.rows.type for each in attached]
+    return _found(coordinator, plan, types, filtered.role_counts, plan.filter.center, 1, jobs())
 
 
 @dataclass(frozen=True)
 class _Task:
     plan: FindPlan
-    types: dict[str, MessageType]  # of the attached rows
+    types: list[MessageType]  # of the attached rows
+    most_pairs: int  # of a path
     order: list[int]
     shares: int
     schema: pa.Schema
 
     def search(self, inbox: Inbox) -> tuple[Search, Ids]:
-        piece = pieces.opened(self.plan, self.types, inbox)
+        piece = pieces.opened(self.plan, self.types, self.most_pairs, inbox)
         return Search(self.plan, piece, self.order), Ids(piece.nodes, self.plan.id_columns)
 
     def rows(self, here: int, inbox: Inbox) -> Batches:
@@ -114,7 +114,7 @@ class _Task:
 def _found(
     coordinator: Coordinator,
     plan: FindPlan,
-    attached: list[Attached],
+    types: list[MessageType],
     roles: list[int],
     first: int | None,
     shares: int,
@@ -124,8 +124,7 @@ def _found(
     stored = {table: sites.stored.schema(table) for table in ("nodes", "edges")}
     no_rows = Ids(stored["nodes"].empty_table(), plan.id_columns).spelled(plan.no_rows(**stored))
     schema = from_arrow_schema(no_rows.schema, prefer_timestamp_ntz=True)
-    types = {each.rows.type.name: each.rows.type for each in attached}
-    task, work = _Task(plan, types, order, shares, to_arrow_schema(schema)), sites.work.child()
+    task, work = _Task(plan, types, sites.work.gather_limit, order, shares, to_arrow_schema(schema)), sites.work.child()
     folder, count = work.new_folder("rows"), 0
 
     def rewritten(change: Callable[[DataFrame], DataFrame]) -> tuple[str, int]:
@@ -146,7 +145,7 @@ def _found(
         if (limit := plan.limit) is not None and count > limit:
             folder, count = rewritten(lambda rows: rows.limit(limit))
     parts = parts_of(contents(work.files, work.folder), folder.rpartition("/")[2])
-    return Found(FrameRows(work.spark, work.folder, parts, work), count, order, roles)
+    return Found(FrameRows(work.spark, work.folder, parts, work), count, order, roles, [])
 
 
 def _merged(plan: FindPlan, groups: DataFrame) -> DataFrame:

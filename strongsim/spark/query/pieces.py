@@ -2,20 +2,26 @@
 
 It gets nodes and links of M, as a task of `match` does. Links know neither properties nor parallel edges, so
 stored rows are attached: of the nodes, of the `named` edges, and of the `tested` ones, which need not lie in M.
+Where they are few, the edges that paths may take are gathered too, so that no pairs have to be listed.
 """
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from strongsim.binding.paths import pairs_of
 from strongsim.binding.piece import Piece
 from strongsim.binding.plan import FindPlan
-from strongsim.kernels.match_graph import MatchGraph
+from strongsim.kernels.match_graph import MatchGraph, assemble
 from strongsim.kernels.sorting import positions
-from strongsim.matching.arrays import bit_set, numbers
+from strongsim.machine import interruptibly, side_by_side
+from strongsim.matching.arrays import bit_set, distinct, numbers
+from strongsim.matching.engine import Record, count_roles
 from strongsim.matching.pairs import Pairs, narrow
+from strongsim.matching.paths import add_paths, edges_to_walk
 from strongsim.matching.plan import Plan
 from strongsim.pattern import Edge
 from strongsim.spark.query.candidates import Candidates
@@ -24,6 +30,8 @@ from strongsim.spark.query.halos import HALO_LINKS, HALO_NODES
 from strongsim.spark.query.shipping import Attached
 from strongsim.spark.runtime.messages import Inbox, MessageType
 from strongsim.store.scanning import codes
+
+_STEPS = MessageType.of("steps", src="i4", dst="i4", type="i4")
 
 
 def attached(sites: Sites, plan: FindPlan, found: Candidates) -> list[Attached]:
@@ -41,8 +49,33 @@ def attached(sites: Sites, plan: FindPlan, found: Candidates) -> list[Attached]:
     return rows
 
 
-def gathered(sites: Sites, graph: MatchGraph, found: Candidates, plan: FindPlan) -> dict[MessageType, pa.Table] | None:
-    """All of M as one halo whose nodes are all centers, unless that is too much for the driver or for a task."""
+class GatheredPiece(NamedTuple):
+    """One halo whose nodes are all centers, and what a search finds in it before it begins."""
+
+    tables: dict[MessageType, pa.Table]
+    role_counts: list[int]
+    walked: list[Edge]
+
+
+def with_steps(sites: Sites, found: Candidates, plan: FindPlan, record: Record) -> GatheredPiece | None:
+    """The candidates as the store has them, and all edges that a path may take, unless there is no path or too much."""
+    if not found.paths or not sites.work.gathers(found.most_rows + found.most_steps):
+        return None
+    nodes, edges, steps = side_by_side(sites.stored.gather, [found.nodes(), found.edges(), found.steps()])
+    record.moved("filter", len(nodes) + len(edges) + len(steps))
+    own = numbers(nodes["node"])
+    node = distinct(np.concatenate([own, numbers(steps["src"]), numbers(steps["dst"])]))
+    roles = np.zeros(len(node), np.int64)
+    roles[positions(node, own)] = found.roles(nodes)
+    if not (held := gathered(sites, assemble(node, roles, found.links(edges)[0]), found, plan)):
+        return None
+    tables = held.tables | {_STEPS: steps}
+    piece = interruptibly(lambda: opened(plan, list(tables), sites.work.gather_limit, Inbox.of(tables)))
+    return GatheredPiece(tables, piece.role_counts, list(piece.paths)) if _fit(sites, tables) else None
+
+
+def gathered(sites: Sites, graph: MatchGraph, found: Candidates, plan: FindPlan) -> GatheredPiece | None:
+    """All of M, unless that is too much for the driver or for a task."""
     every = np.ones(len(graph.node), bool)
     nodes = {
         "node": graph.node,
@@ -58,13 +91,12 @@ def gathered(sites: Sites, graph: MatchGraph, found: Candidates, plan: FindPlan)
         if not sites.work.gathers(len(rows := sites.stored.gather(scan, sites.work.gather_limit))):
             return None
         tables[each.rows.type] = each.prepare(rows)
-    fits = sum(map(len, tables.values())) <= sites.task_limit
-    return tables if fits and sites.work.hands_out(sum(each.nbytes for each in tables.values())) else None
+    return GatheredPiece(tables, count_roles(graph.roles, plan.filter), []) if _fit(sites, tables) else None
 
 
-def opened(plan: FindPlan, types: dict[str, MessageType], inbox: Inbox) -> Piece:
-    """Its anchors are the centers. It empties the inbox."""
-    nodes, stored = inbox.table(HALO_NODES).sort_by("node"), {name: inbox.table(kind) for name, kind in types.items()}
+def opened(plan: FindPlan, types: list[MessageType], most_pairs: int, inbox: Inbox) -> Piece:
+    """Its anchors are the centers. It empties the inbox, in which the rows of these `types` are attached."""
+    nodes, stored = inbox.table(HALO_NODES).sort_by("node"), {kind.name: inbox.table(kind) for kind in types}
     node, roles, links = numbers(nodes["node"]), numbers(nodes["roles"]), inbox.table(HALO_LINKS)
     inbox.clear()
     sets = np.array([bit_set(roles >> role & 1 != 0) for role in range(len(plan.filter.minimal.nodes))])
@@ -81,11 +113,25 @@ def opened(plan: FindPlan, types: dict[str, MessageType], inbox: Inbox) -> Piece
             found.append(Pairs.of_rows(edge, src, dst, np.flatnonzero(along), np.flatnonzero(back)))
         return found
 
-    found = pairs(links, [edge for edge in plan.filter.minimal.edges if edge not in plan.named])
-    narrow(found := found + (pairs(stored["named"], plan.named) if plan.named else []), sets, plan.filter)
+    walks = _STEPS in types
+    linked = [edge for edge in plan.filter.minimal.edges if edge not in plan.named and not (walks and edge.kind.hops)]
+    found, walked = pairs(links, linked) + (pairs(stored["named"], plan.named) if plan.named else []), []
+    if walks:
+        src, dst, code = map(numbers, stored[_STEPS.name].columns)
+        walkable = partial(edges_to_walk, len(node), positions(node, src), positions(node, dst), code)
+        for each in found:
+            each.sweep(sets, plan.filter)
+        walked = add_paths(found, sets, plan.filter, walkable, partial(pairs_of, plan, most_pairs))
+    narrow(found, sets, plan.filter)
     found += pairs(stored["tested"], plan.tested) if plan.tested else []
     node_rows, edge_rows = stored.get("node rows", nodes).sort_by("node"), stored.get("named", pa.table({}))
-    return Piece(sets, {each.edge: each for each in found}, node_rows, edge_rows, bit_set(numbers(nodes["is_center"])))
+    by_edge, anchors = {each.edge: each for each in found}, bit_set(numbers(nodes["is_center"]))
+    return Piece(sets, by_edge, node_rows, edge_rows, anchors, {each.edge: each for each in walked})
+
+
+def _fit(sites: Sites, tables: dict[MessageType, pa.Table]) -> bool:
+    rows, size = sum(map(len, tables.values())), sum(each.nbytes for each in tables.values())
+    return rows <= sites.task_limit and sites.work.hands_out(size)
 
 
 def _of_kinds(plan: Plan, like: list[Edge], columns: list[str], rows: pa.Table) -> pa.Table:

@@ -25,10 +25,13 @@ _STEPS = MessageType.of("steps", near="i4", far="i4", far_partition="i4")  # the
 _WALKS = MessageType.of("walks", source="i4", source_partition="i4", end="i4")
 _SEEN = MessageType.of("seen", pair="i8")  # a source and an end that a long enough walk has joined
 
+_SAMPLED = 16  # sources
+
 
 def path_links(coordinator: Coordinator, found: Candidates, path: Edge, role_counts: list[int]) -> Messages:
     """Links, each sent to the partitions of both its ends. Walks start at the end that has fewer candidates."""
-    walker = _Walker(found, path, backwards=role_counts[path.dst] < role_counts[path.src])
+    every = max(1, min(role_counts[path.src], role_counts[path.dst]) // _SAMPLED) if found.is_sample else 1
+    walker = _Walker(found, path, role_counts[path.dst] < role_counts[path.src], every)
     partitioning = coordinator.sites.partitioning
     typed = replace(EDGE_ENDS, choices=[found.typed(found.plan.kinds.index(path.kind))])
     steps = coordinator.persist(coordinator.scan("filter", typed, partial(walker.steps, partitioning)))
@@ -50,6 +53,7 @@ class _Walker:
     found: Candidates
     path: Edge
     backwards: bool
+    every: int  # walks start at the nodes whose numbers this divides
 
     def steps(self, partitioning: Partitioning, here: int, rows: pa.Table) -> Iterator[Message]:
         src, dst, there = edge_ends(partitioning, rows)
@@ -61,6 +65,7 @@ class _Walker:
     def empty_walks(self, here: int, rows: pa.Table) -> Iterator[Message]:
         role = self.path.dst if self.backwards else self.path.src
         node = numbers(rows["node"])[self.found.roles(rows) >> role & 1 != 0]
+        node = node[node % self.every == 0]
         yield _WALKS.to(here, source=node, source_partition=np.full_like(node, here), end=node)
 
     def walk_on(self, hops: int, here: int, inbox: Inbox) -> Iterator[Message]:

@@ -1,0 +1,85 @@
+"""A store's tables in one process. A column is read when it is first asked for, since most queries need few."""
+
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+import pyarrow as pa
+
+from strongsim import progress
+from strongsim.folders.files import local_path
+from strongsim.folders.parquet import open_file, open_parquet
+from strongsim.machine import side_by_side
+from strongsim.store.catalog import EDGE_COLUMNS, NODE_COLUMNS, Tables
+from strongsim.store.fragments import Store
+from strongsim.store.long_text import widened
+
+_MOST_OPEN = 128  # files; a table with more is read whole
+
+
+class Columns(Protocol):
+    """An Arrow table, or a StoredTable."""
+
+    @property
+    def column_names(self) -> list[str]: ...
+
+    def select(self, names: Sequence[str], /) -> pa.Table: ...
+
+    def __len__(self) -> int: ...
+
+
+class StoredTable:
+    """Its files stay open while a column is unread, so that it outlives a store that is replaced or removed."""
+
+    def __init__(self, store: Store, name: str) -> None:
+        self._empty, self._lock = store.catalog.empty_table(name), threading.Lock()
+        self.column_names: list[str] = self._empty.column_names
+        paths = [local_path(store.folder) / part for part in store.parts(name)]
+        first = (
+            list(NODE_COLUMNS if name == "nodes" else EDGE_COLUMNS) if len(paths) <= _MOST_OPEN else self.column_names
+        )
+        self._files = {path: open_file(path) if first != self.column_names else None for path in paths}
+        self._held, self._order = self._read(first), None
+        if name == "nodes":
+            self._order = np.empty(len(self), np.int32)
+            self._order[self._held["node"].to_numpy()] = np.arange(len(self))
+            self._held = self._held.take(self._order).combine_chunks()
+
+    def select(self, names: Sequence[str], /) -> pa.Table:
+        with self._lock:
+            if missing := [name for name in dict.fromkeys(names) if name not in self._held.column_names]:
+                more = self._read(missing)
+                more = more if self._order is None else more.take(self._order).combine_chunks()
+                self._held = pa.table([*self._held.columns, *more.columns], [*self._held.column_names, *missing])
+                self._files = self._files if self._held.num_columns < len(self.column_names) else {}
+            return self._held.select(names)
+
+    def __len__(self) -> int:
+        return len(self._held)
+
+    def _read(self, columns: list[str]) -> pa.Table:
+        def read(path: Path) -> pa.Table:
+            with open_parquet(path, self._files[path]) as file:
+                return file.read(columns)
+
+        parts = side_by_side(read, self._files) or [self._empty.select(columns)]
+        return widened(pa.concat_tables(parts, promote_options="permissive"))
+
+
+def open_tables(store: Store) -> tuple[StoredTable, StoredTable]:
+    """The nodes, by number, and the edges."""
+    progress.expect(store.catalog.node_count + store.catalog.edge_count)
+    progress.advance(len(nodes := StoredTable(store, "nodes")))
+    progress.advance(len(edges := StoredTable(store, "edges")))
+    return nodes, edges
+
+
+def whole(table: Columns) -> pa.Table:
+    return table.select(table.column_names)
+
+
+def read_tables(store: Store) -> Tables:
+    nodes, edges = map(whole, open_tables(store))
+    return Tables(nodes, edges, store.catalog)

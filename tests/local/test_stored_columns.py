@@ -1,0 +1,39 @@
+import shutil
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from worlds import import_store
+
+import strongsim
+from strongsim.store import columns
+
+NODES = pa.table({"id": [3, 1, 2], "label": ["B", "A", "A"], "age": [30, 10, 20], "note": ["c", "a", "b"]})
+EDGES = pa.table({"src": [1, 2], "dst": [3, 3], "fee": [5, 7], "memo": ["x", "y"]})
+QUERY = "(a)-[e]->(b) WHERE e.fee > 6 RETURN a.age, e.memo"
+
+
+@pytest.fixture
+def store(tmp_path):
+    import_store(tmp_path / "store", NODES, EDGES, engine="local", fragments=2)
+    return tmp_path / "store"
+
+
+def test_a_query_reads_only_the_properties_that_it_needs(store, monkeypatch):
+    asked, read = set(), pq.ParquetFile.read
+    monkeypatch.setattr(pq.ParquetFile, "read", lambda file, names: asked.update(names) or read(file, names))
+    graph = strongsim.load(store, engine="local")
+    stored = {each.column for each in (*graph.catalog.node_properties, *graph.catalog.edge_properties)}
+    assert len(graph.find("(a)-->(b)")) == len(graph.match("(a)-->(b)", center="a")) == 2
+    assert not asked & stored
+    assert len(graph.find("(a)-->(b) WHERE a.age > 15")) == 1
+    assert asked & stored == {graph.catalog.properties_by_name("nodes")["age"].column}
+
+
+@pytest.mark.parametrize("most_open", [0, 128])
+def test_a_loaded_graph_outlives_its_store(store, monkeypatch, most_open):
+    monkeypatch.setattr(columns, "_MOST_OPEN", most_open)
+    graph = strongsim.load(store, engine="local")
+    shutil.rmtree(store)
+    assert graph.find(QUERY).bindings.to_pylist() == [{"a_age": 20, "e_memo": "y"}]
+    assert graph.match("(a:A)-->(b:B)").properties.sort_by("node_id")["note"].to_pylist() == ["a", "b", "c"]

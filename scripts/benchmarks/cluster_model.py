@@ -31,7 +31,7 @@ def _rows(bench: Bench) -> Iterator[list[Any]]:
         yield [graph, fragments, cores, *figures]
 
 
-def _measure(store: str, scratch: str, cores: str) -> list[int]:
+def _measure(store: str, scratch: str, cores: str) -> list[float]:
     """The matches, and by Spark's own account the jobs and the MiB that it shuffled, and the seconds."""
     spark = SparkSession.builder.config("spark.default.parallelism", cores).getOrCreate()
     with strongsim.load(store, spark=spark, scratch=scratch, gather_limit=0, task_limit=160_000) as graph:
@@ -40,7 +40,12 @@ def _measure(store: str, scratch: str, cores: str) -> list[int]:
     time.sleep(2)  # Spark's status lags behind
     status = f"{spark.sparkContext.uiWebUrl}/api/v1/applications/{spark.sparkContext.applicationId}"
     with urlopen(f"{status}/jobs") as jobs, urlopen(f"{status}/executors") as executors:
-        return [matches, len(json.load(jobs)), json.load(executors)[0]["totalShuffleWrite"] >> 20, round(seconds)]
+        return [
+            matches,
+            len(json.load(jobs)),
+            round(json.load(executors)[0]["totalShuffleWrite"] / 2**20, 1),
+            round(seconds),
+        ]
 
 
 if __name__ == "__main__":

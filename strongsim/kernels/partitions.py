@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strongsim.kernels.jit import bare_kernel, bit_count, kernel, trailing_zeros
+from strongsim.kernels.jit import AHEAD, bare_kernel, bit_count, coming, kernel, prefetch, trailing_zeros
 
 
 @kernel
@@ -19,6 +19,7 @@ def recipients(
     last_told = np.full(partitions, -1, np.int64)
     for i, v in enumerate(at):
         for e in range(start[v], start[v + 1]):
+            prefetch(partition, coming(neighbour, e, 2 * AHEAD))
             there = partition[neighbour[e]]
             to[count], place[count] = there, i
             count += there != here and last_told[there] != i
@@ -32,6 +33,48 @@ def spread(start: np.ndarray, neighbour: np.ndarray, at: np.ndarray, bits: np.nd
     for i, v in enumerate(at):
         for e in range(start[v], start[v + 1]):
             reached[neighbour[e]] |= bits[i]
+
+
+@bare_kernel
+def add_bits(at: np.ndarray, bits: np.ndarray, wanted: np.ndarray, words: np.ndarray) -> None:
+    """Adds each `wanted` row's bits to the word at its position, unless that is negative."""
+    for row in range(len(at)):
+        if wanted[row] and at[row] >= 0:
+            words[at[row]] |= bits[row]
+
+
+@bare_kernel
+def add_crossings(own: np.ndarray, other: np.ndarray, walks: np.ndarray, crossings: np.ndarray) -> None:
+    """Adds to each edge the bits of the walks that cross it: first those towards its own end, and then the others.
+
+    `walks` has for each node those that can come from it, and those that can go on from it.
+    """
+    for e in range(len(own)):
+        prefetch(walks, 2 * np.int64(coming(own, e, AHEAD)))
+        prefetch(walks, 2 * np.int64(coming(other, e, AHEAD)))
+        v, x = np.uint32(own[e]), np.uint32(other[e])
+        crossings[e, 0] |= walks[x, 0] & walks[v, 1]
+        crossings[e, 1] |= walks[v, 0] & walks[x, 1]
+
+
+@kernel
+def shipped_edges(
+    node: np.ndarray, is_own: np.ndarray, own: np.ndarray, other: np.ndarray, crossings: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The ends of the crossed edges that this partition ships, and the bits of the tasks to which it does.
+
+    Two partitions hold a cut edge. The one at the walk's later end ships it, or if walks cross it in both directions,
+    the one whose end has the higher number.
+    """
+    ends, bits, count = np.empty((2, len(own) + 1), np.int32), np.empty(len(own) + 1, np.int64), 0
+    for e in range(len(own)):
+        v, x, inward, outward = own[e], other[e], crossings[e, 0], crossings[e, 1]
+        if inward | outward:
+            word = inward | outward * is_own[x]
+            ends[0, count], ends[1, count] = node[v], node[x]
+            bits[count] = word & ~(outward * (v < x) * (not is_own[x]))
+            count += bits[count] != 0 and v != x
+    return ends[0, :count], ends[1, :count], bits[:count]
 
 
 @kernel

@@ -24,7 +24,7 @@ def only(messages, *types):
 
 def cells_of(messages):
     cells = pa.concat_tables([*messages.frames, *messages.persisted])
-    return cells.sort_by([(name, "ascending") for name in ("to", "superstep", "sender", "number")])
+    return cells.sort_by([(name, "ascending") for name in ("to", "type", "superstep", "sender", "number")])
 
 
 class InProcessExchange:

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from worlds import World, found_in, query_with_matches, random_options, random_pattern, random_world, sparse_world
 
 import strongsim
-from strongsim.spark.query import assigning, partition_state, shipping
+from strongsim.spark.query import assigning, filtering, partition_state, shipping
 from strongsim.spark.runtime.workspace import Workspace
 
 HALO = ("halo nodes", "halo links", "halo edges")
@@ -319,3 +319,25 @@ def test_settled_centers_need_nothing_of_a_large_graph(on_spark, written):
     assert found_in(result) == found_in(world.load().match("(c:C)-->(b:B)-->(d:D)"))
     assert len(result) > 2
     assert sum(site["edges_shipped"] for site in result.manifest["sites"]) < 100
+
+
+def test_a_selection_from_the_sites_has_the_rows_of_the_local_engines(on_spark):
+    world, pattern = star(12), "(a:A)-->(b:B)"
+    local = world.load().match(pattern)
+    chosen = local.matches["match_id"].to_pylist()[-2:]
+    with on_spark(world, gather_limit=0) as graph:
+        result = graph.match(pattern)
+        assert result.read("matches", limit=5) == local.read("matches", limit=5)
+        assert result.read("edges", limit=0) == local.read("edges", limit=0)
+        for table in ("nodes", "edges", "properties"):
+            ours, theirs = (sorted(each.read(table, chosen).to_pylist(), key=str) for each in (result, local))
+            assert ours == theirs != []
+
+
+def test_a_large_match_graph_that_loses_little_at_first_is_not_refined_further(on_spark, written, monkeypatch):
+    monkeypatch.setattr(filtering, "_LARGE", 0)
+    monkeypatch.setattr(filtering, "_FEW_AT_FIRST", 10)
+    for seed, pattern in enumerate(4 * ["(a)-->(b)-->(c)-->(a)", "(a:A)-->(b)-->(c:B)", "(a)-->(b)-->(a)"]):
+        with on_spark(world := random_world(random.Random(seed), 40), 4, gather_limit=0) as graph:
+            result = written(graph.match(pattern))
+        assert (found_in(result), result.manifest["rounds"]) == (world.expected(pattern), 1)

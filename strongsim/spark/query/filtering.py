@@ -35,6 +35,8 @@ _ROWS_LEFT = MessageType.of("rows left", rows="f8")
 # Removals that go on for this many supersteps beyond the pattern's depth are running along chains, a node at a time.
 _PATIENCE = 8
 _FEW_REMOVALS = 0.02  # of the nodes; a superstep that would spare the tasks less costs more than it saves
+_FEW_AT_FIRST = 0.1  # the same before the first, after which the partitions are shuffled again
+_LARGE = 1 << 20  # rows of M; for fewer, that shuffle costs next to nothing
 
 
 class Filter:
@@ -54,9 +56,9 @@ class Filter:
         """The partitions of M, persisted for the later steps. There are none if some role has no node left."""
         if not all(self.role_counts):
             return Messages()
-        if not (changes := self._sent.only(CHANGED, REMOVALS)):
+        if not self._sent.rows(CHANGED):
             return self._assembled_state()
-        return self._coordinator.persist(self._compacted(changes))
+        return self._coordinator.persist(self.refined)
 
     @property
     def refined(self) -> Messages:
@@ -76,8 +78,12 @@ class Filter:
 
     def while_it_pays(self, until_gathered: bool = False) -> None:
         """Leaves at least M. That is enough for strong simulation, since whoever gets a halo refines it again."""
+        gathers = self._coordinator.sites.work.gathers
         while self._removals and self._record.rounds < self._depth + _PATIENCE:
-            if until_gathered and self._coordinator.sites.work.gathers(self.rows):
+            if until_gathered and gathers(self.rows):
+                break
+            is_first = self._record.rounds == 1 and self.rows > _LARGE and not gathers(self.rows // 2)
+            if is_first and self._removals <= _FEW_AT_FIRST * self._node_count:
                 break
             if self._record.rounds > self._depth and self._removals <= _FEW_REMOVALS * self._node_count:
                 break

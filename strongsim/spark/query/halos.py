@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from strongsim.kernels.partitions import spread
+from strongsim.kernels.partitions import add_crossings, shipped_edges, spread
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import numbers
 from strongsim.matching.plan import Plan
@@ -103,8 +103,8 @@ class Halos:
         graph = GraphPartition.opened(here, inbox, numbers(inbox.table(_AHEAD)["node"])) if self.in_graph else None
         degree = np.diff(part.graph.start)
         if graph:
-            ends = np.append(graph.own_end, graph.other_end)
-            np.put(degree, *part.adjacency.find(graph.node, np.bincount(ends, minlength=len(graph.node))))
+            out, into = (np.bincount(ends, minlength=len(graph.node)) for ends in (graph.own_end, graph.other_end))
+            np.put(degree, *part.adjacency.find(graph.node, out + into))
         for word in sorted({*ahead, *insides}):
             inside, rim = insides[word].reached(node), np.zeros(len(node), np.int64)
             spread(part.graph.start, part.graph.neighbour, np.arange(len(node), dtype=np.int32), ~inside, rim)
@@ -130,22 +130,13 @@ class Halos:
     def _edges_on_the_way(
         self, graph: GraphPartition, ahead: Layers, near_region: Callable[[np.ndarray, int], np.ndarray]
     ) -> HaloRows:
-        """Finds the edges of G on a walk of at most d hops from a task's centers to its region.
-
-        Two partitions hold a cut edge. The one at the walk's later end ships it, or if walks cross it in both
-        directions, the one whose end has the higher number.
-        """
-        is_near = ahead.reached(graph.node) != 0
-        own, other = graph.own_end, graph.other_end
-        touched = np.flatnonzero((is_near[own] | is_near[other]) & (own != other))
-        own, other, (inward, outward) = own[touched], other[touched], np.zeros((2, len(touched)), np.int64)
-        for hops in np.unique(ahead.hops).tolist():
-            near, leads_on = ahead.reached(graph.node, hops), near_region(graph.node, self.plan.radius - 1 - hops)
-            inward |= near[other] & leads_on[own]
-            outward |= near[own] & leads_on[other]
-        across = np.where(own > other, inward, inward & ~outward)
-        bits = np.where(graph.partition[other] == graph.here, inward | outward, across)
-        return HaloRows(HALO_EDGES, pa.table({"src": graph.node[own], "dst": graph.node[other]}), bits)
+        """Finds the edges of G on a walk of at most d hops from a task's centers to its region."""
+        own, other, crossings = graph.own_end, graph.other_end, np.zeros((len(graph.own_end), 2), np.int64)
+        for hops in np.flatnonzero(np.bincount(ahead.hops)).tolist():
+            walks = [ahead.reached(graph.node, hops), near_region(graph.node, self.plan.radius - 1 - hops)]
+            add_crossings(own, other, np.column_stack(walks), crossings)
+        src, dst, bits = shipped_edges(graph.node, graph.partition == graph.here, own, other, crossings)
+        return HaloRows(HALO_EDGES, pa.table({"src": src, "dst": dst}), bits)
 
 
 class StoredRows(NamedTuple):

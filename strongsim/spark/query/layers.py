@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from strongsim.kernels.match_graph import MatchGraph
-from strongsim.kernels.partitions import spread
+from strongsim.kernels.partitions import add_bits, spread
 from strongsim.kernels.sorting import positions
 from strongsim.spark.query.partition_state import Adjacency
 from strongsim.spark.runtime.messages import Inbox, Message, MessageType, rows_by_address
@@ -32,9 +32,9 @@ class Layers(NamedTuple):
 
     def reached(self, among: np.ndarray, within: float = np.inf) -> np.ndarray:
         """For each of some ascending nodes, the bits that reached it within so many hops."""
-        at, reached = positions(among, self.node), np.zeros(len(among), np.int64)
-        counts = (at >= 0) & (self.hops <= within)
-        np.bitwise_or.at(reached, at[counts], self.bits[counts])
+        reached = np.zeros(len(among), np.int64)
+        if len(self.node):
+            add_bits(positions(among, self.node), self.bits, self.hops <= within, reached)
         return reached
 
     def following(self, adjacency: Adjacency, hops: int, graph: MatchGraph | None = None) -> "Layers":
@@ -69,6 +69,8 @@ def layer(node: np.ndarray, hops: int, bits: np.ndarray) -> Layers:
 
 def by_word(inbox: Inbox, kind: MessageType) -> defaultdict[int, Layers]:
     word, *columns = inbox.arrays(kind)
+    if len(word) and word.min() == word.max():  # which needs no copy
+        return defaultdict(Layers, {int(word[0]): Layers(*columns)})
     return defaultdict(Layers, {own: Layers(*(each[rows] for each in columns)) for own, rows in rows_by_address(word)})
 
 

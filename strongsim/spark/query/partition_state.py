@@ -155,22 +155,13 @@ def edge_ends(partitioning: Partitioning, rows: pa.Table) -> tuple[np.ndarray, n
 
 
 def graph_partitions(coordinator: Coordinator) -> Messages:
-    """Persists G. Each partition reads its own edges in both directions, unless the store has no incoming ones."""
-    partitioning, has_incoming = coordinator.sites.partitioning, coordinator.sites.stored.store.has_incoming
+    """Persists G. A cut edge is sent to its target, which is quicker than to have Spark read `incoming` as well."""
+    partitioning = coordinator.sites.partitioning
 
-    def outgoing(here: int, rows: pa.Table) -> Iterator[Message]:
+    def to_both_ends(here: int, rows: pa.Table) -> Iterator[Message]:
         src, dst, there = edge_ends(partitioning, rows)
+        cut = np.flatnonzero(there != here)
         yield EDGES.to(here, own=src, other=dst, partition=there)
-        if not has_incoming:
-            cut = there != here
-            yield EDGES.to(there[cut], own=dst[cut], other=src[cut], partition=np.full(cut.sum(), here))
+        yield EDGES.to(there[cut], own=dst[cut], other=src[cut], partition=np.full(len(cut), here, np.int32))
 
-    def incoming(here: int, rows: pa.Table) -> Iterator[Message]:
-        src, dst = numbers(rows["src"]), numbers(rows["dst"])
-        cut = (there := partitioning.of(src, numbers(rows["fragment"]))) != here
-        yield EDGES.to(here, own=dst[cut], other=src[cut], partition=there[cut])
-
-    edges = coordinator.scan("measure", EDGE_ENDS, outgoing)
-    if has_incoming:
-        edges += coordinator.scan("measure", Scan("incoming", ["src", "fragment"]), incoming)
-    return coordinator.persist(edges)
+    return coordinator.persist(coordinator.scan("measure", EDGE_ENDS, to_both_ends))

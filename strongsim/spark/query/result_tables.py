@@ -1,9 +1,8 @@
 """A result's tables as DataFrames."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -20,24 +19,30 @@ from strongsim.matching.matches import Matches
 from strongsim.matching.memory_tables import MemoryTables
 from strongsim.matching.plan import Plan
 from strongsim.matching.rows import RowBuilder, in_slices, property_columns
-from strongsim.matching.tables import TABLES, Where
+from strongsim.matching.tables import TABLES, Where, selected
 from strongsim.spark.query.union import MATCHES, SUMMARIES, United
-from strongsim.spark.runtime.exchange import Exchange, Messages, Spread, TaskCode
+from strongsim.spark.runtime.exchange import Exchange, Spread
 from strongsim.spark.runtime.failures import failures_explained
 from strongsim.spark.runtime.files import files_for
 from strongsim.spark.runtime.frames import Batches
 from strongsim.spark.runtime.messages import Inbox, MessageType
 from strongsim.spark.runtime.parquet import read_parts, write_frame
-from strongsim.spark.runtime.supersteps import read_inboxes
+from strongsim.spark.runtime.supersteps import by_address
 from strongsim.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.store.catalog import Catalog
 
+_FEW_ROWS = 1_000_000
 
-class FrameTables(ABC):
-    """Tables of any size, which stay on the cluster."""
 
-    @abstractmethod
-    def table(self, name: str) -> DataFrame: ...
+class StoredTables:
+    """The tables of a result that was written. `listed` are the files in its manifest."""
+
+    def __init__(self, spark: SparkSession, folder: str, listed: Collection[str]) -> None:
+        self._frame = cache(lambda name: read_parts(spark, folder, parts_of(listed, name)))
+
+    @failures_explained()
+    def table(self, name: str) -> DataFrame:
+        return self._frame(name)
 
     @failures_explained()
     def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
@@ -50,23 +55,12 @@ class FrameTables(ABC):
                 frame = frame.join(F.broadcast(wanted), frame[column] == wanted[column], "semi")
         return to_arrow(frame if limit is None else frame.limit(limit))
 
-
-class StoredTables(FrameTables):
-    """The tables of a result that was written. `listed` are the files in its manifest."""
-
-    def __init__(self, spark: SparkSession, folder: str, listed: Collection[str]) -> None:
-        self._frame = cache(lambda name: read_parts(spark, folder, parts_of(listed, name)))
-
-    @failures_explained()
-    def table(self, name: str) -> DataFrame:
-        return self._frame(name)
-
     def write(self, folder: str) -> None:
         for name in TABLES:
             write_frame(self.table(name), f"{folder}/{name}")
 
 
-class SiteTables(FrameTables):
+class SiteTables:
     """Tables that lie in scratch space as messages, from which tasks build the rows when they are read."""
 
     def __init__(self, exchange: Exchange, result: United, spread: Spread, plan: Plan, catalog: Catalog) -> None:
@@ -76,21 +70,34 @@ class SiteTables(FrameTables):
     def table(self, name: str) -> DataFrame:
         for owner in self._messages.owners:
             owner.retain()  # a frame that a user makes of this one holds no owner
-        return self._exchange.frame(*self._reading(name))
+        return self._frame(name, {}, None)
+
+    @failures_explained()
+    def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
+        """Spark's own limit would end Python workers in mid-stream, and their successors take seconds to start."""
+        if limit == 0:
+            return to_arrow_schema(self._schema(name)).empty_table()
+        frame, is_large = self._frame(name, where, limit), (limit or 0) * self._spread.addresses > _FEW_ROWS
+        return to_arrow(frame.limit(limit) if limit and is_large else frame).slice(0, limit)
 
     def write(self, folder: str) -> None:
         for name in TABLES:
-            self._exchange.write(*self._reading(name), f"{folder}/{name}")
+            write_frame(self._frame(name, {}, None), f"{folder}/{name}")
 
-    def _reading(self, name: str) -> tuple[TaskCode, Messages, Spread, StructType]:
-        rows = self._rows
-        schema = from_arrow_schema(next(rows.of(name, Inbox())).schema, prefer_timestamp_ntz=True)
-        like = to_arrow_schema(schema)
+    def _schema(self, name: str) -> StructType:
+        return from_arrow_schema(next(self._rows.of(name, {}, Inbox())).schema, prefer_timestamp_ntz=True)
 
-        def read(_: int, inbox: Inbox) -> Batches:
-            return (batch for part in rows.of(name, inbox) for batch in part.cast(like).to_batches())
+    def _frame(self, name: str, where: Where, limit: int | None) -> DataFrame:
+        """Each address gives at most `limit` rows."""
+        rows, like = self._rows, to_arrow_schema(schema := self._schema(name))
 
-        return partial(read_inboxes, read), self._messages.only(*rows.types(name)), self._spread, schema
+        def read(cells: Batches) -> Batches:
+            for _, own in by_address(cells):
+                parts = rows.of(name, where, Inbox(own))
+                for part in [selected(parts, where, limit)] if where or limit else parts:
+                    yield from part.cast(like).to_batches()
+
+        return self._exchange.frame(read, self._messages.only(*rows.types(name)), self._spread, schema)
 
 
 class GatheredTables:
@@ -124,17 +131,17 @@ class _Rows:
         """The messages that a table is made of."""
         return {"matches": [SUMMARIES], "properties": [self.properties]}.get(name, [MATCHES, self.ids])
 
-    def of(self, name: str, inbox: Inbox) -> Iterator[pa.Table]:
-        """One address's share of a table."""
+    def of(self, name: str, where: Where, inbox: Inbox) -> Iterator[pa.Table]:
+        """One address's share of a table, or of it at least the rows that meet `where`."""
         if name == "properties":
             yield inbox.table(self.properties).rename_columns(list(property_columns(self.catalog).values()))
         elif name == "matches":
             yield self._in_order(inbox.table(SUMMARIES))
         else:
             ids = inbox.table(self.ids).sort_by("node").combine_chunks()
-            known = numbers(ids["node"])
+            known, matches = numbers(ids["node"]), Matches.of_table(inbox.table(MATCHES)).among(where.get("match_id"))
             builder = RowBuilder(self.plan, self.catalog, lambda node: ids["id"].take(positions(known, node)))
-            yield from (builder.rows(name, part) for part in in_slices(name, Matches.of_table(inbox.table(MATCHES))))
+            yield from (builder.rows(name, part) for part in in_slices(name, matches))
 
     def _in_order(self, summaries: pa.Table) -> pa.Table:
         if not self.plan.options.has_balls:  # they are the pieces of one match

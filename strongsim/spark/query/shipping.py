@@ -89,7 +89,7 @@ class Shipper:
             with coordinator.record.step("measure"):
                 (halos, layers), sizes = self._grown(state, assignment, tasks, in_graph, narrows), None
                 if self._most_rows(in_graph) > self._sites.task_limit:
-                    layers = coordinator.run(layers).messages
+                    layers = coordinator.persist(layers)
                     sizes = self._sizes(partial(_count, halos, stored), state + attached + layers, len(tasks))
             ready, smaller = self._split_oversized(tasks, sizes, is_final=narrows or not may_narrow)
             for chosen, sampled in self._sample_first(ready, sizes, sum(assignment.counts)):

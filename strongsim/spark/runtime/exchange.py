@@ -123,7 +123,7 @@ class Exchange:
         else:
             frames = [_with_key(frame, spread) for frame in frames]
         cells = stacked([*messages.persisted, *frames]).repartition(spread.tasks, "key").drop("key")
-        return cells.sortWithinPartitions("to", "superstep", "sender", "number")
+        return cells.sortWithinPartitions("to", "type", "superstep", "sender", "number")
 
 
 def _driver_inbox(observed: str) -> Inbox:

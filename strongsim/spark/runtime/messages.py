@@ -79,7 +79,9 @@ class Inbox:
         self._tables: dict[str, pa.Table] = {}
         for batch in cells:
             for name in pc.unique(batch["type"]).to_pylist():
-                self._cells[name].append(batch.filter(pc.equal(batch["type"], name)))
+                rows = np.flatnonzero(pc.equal(batch["type"], name))
+                is_run = rows[-1] - rows[0] < len(rows)  # as it is where Spark has sorted them
+                self._cells[name].append(batch.slice(rows[0], len(rows)) if is_run else batch.take(rows))
 
     @classmethod
     def of(cls, tables: dict[MessageType, pa.Table]) -> "Inbox":

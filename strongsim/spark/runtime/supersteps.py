@@ -100,12 +100,6 @@ class Superstep:
             yield from self._packed(tally.kind.to(DRIVER, **columns), DRIVER, tally.task, tally)
 
 
-def read_inboxes(read: Reader, cells: Batches) -> Batches:
-    """As `Superstep.read`, for a query that is over and so counts nothing."""
-    for here, batches in by_address(cells):
-        yield from read(here, Inbox(batches))
-
-
 def by_address(cells: Batches) -> Iterator[tuple[int, Batches]]:
     """Groups cells that are sorted by address. Spark can be set to hand them over in Arrow's large types."""
     usual = (batch if batch.schema.equals(CELLS) else batch.cast(CELLS) for batch in cells)

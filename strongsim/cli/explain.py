@@ -84,19 +84,18 @@ def _of_find(engine: "FindingEngine", plan: "FindPlan") -> list[str]:
     from strongsim.pattern.printing import query_text
 
     found, before = _unsearched(engine, plan, record := Record()), engine.role_counts(plan.filter, filtered=False)
-    is_exact = not found.walked and not any(
-        edge.kind.hops and edge.src == edge.dst for edge in plan.query.pattern.edges
-    )
-    after = (
-        engine.role_counts(plan.filter, filtered=True) if is_exact else found.role_counts
-    )  # the filter lists all pairs
+    # The exact filter lists all pairs of each path, which the search need not do for a cycle or a path that it walks.
+    has_cycle = any(edge.kind.hops and edge.src == edge.dst for edge in plan.query.pattern.edges)
+    is_exact = not found.walked and not has_cycle
+    after = engine.role_counts(plan.filter, filtered=True) if is_exact else found.role_counts
     if found.walked:
         verdict = (
             "A path joins too many pairs of nodes to list, so it is walked from each node that is bound. "
             "That can take long, unless LIMIT or DISTINCT needs few of them."
         )
     elif 0 in after:
-        verdict = f"No binding. {why_empty(engine, plan.filter, before) if is_exact else ''}".strip()
+        no_cycle = "The filter leaves no candidate that a path leads back to."
+        verdict = f"No binding. {why_empty(engine, plan.filter, before) if is_exact or 0 in before else no_cycle}"
     else:
         verdict = (
             "The filter leaves candidates. If find gives no row, that is for a cycle that never closes, a condition "
@@ -106,7 +105,7 @@ def _of_find(engine: "FindingEngine", plan: "FindPlan") -> list[str]:
             size = f"up to about {roughly(int(most))}" if most < math.inf else "more than 10^18"
             verdict += (
                 f"\nThe search may visit {size} bindings. "
-                "Add a LIMIT, labels or conditions, or return fewer names with DISTINCT or count(*)."
+                "Add labels or conditions, or return fewer names with DISTINCT or count(*)."
             )
     return [
         f"Query      {query_text(plan.query)}",

@@ -64,16 +64,15 @@ def match_balls(
     """Gives a row of FACTS for each match, the match of each center or else -1, and the matches' nodes and edges."""
     room = _room(graph, int(np.diff(balls.member_start).max()) + 1, len(needs.start) - 1)
     facts, match_of = np.empty((len(balls.centers), len(FACTS)), np.int64), np.full(len(balls.centers), -1)
-    starts, batch, matches, rows = np.zeros((2, len(balls.member_start)), np.int64), 0, 0, 4 * len(balls.members)
-    shared = _shared(starts, 0)
+    starts, batch, matches = np.zeros((2, len(balls.member_start)), np.int64), 0, 0
+    shared, needed = _shared(starts, 0), 2 * len(balls.members)
     while batch < len(balls.settled):
-        earlier, shared = shared, _shared(starts, 4 * rows)  # pages that are never touched cost nothing
+        earlier, shared = shared, _shared(starts, 3 * needed)
         for old, new in zip(_written(earlier, batch), _written(shared, batch), strict=True):
             new[:] = old
-        batch, matches, rows = _match(
-            graph, rules, needs, role_of, balls, room, shared, facts, match_of, batch, matches
-        )
-    return facts[:matches], match_of, _written(shared, batch)
+        work = graph, rules, needs, role_of, balls, room
+        batch, matches, needed = _match(*work, shared, facts, match_of, batch, matches)
+    return facts[:matches], match_of, Shared(*map(np.copy, _written(shared, batch)))  # which frees the spare room
 
 
 def _room(graph: MatchGraph, members: int, roles: int) -> _Room:
@@ -115,23 +114,23 @@ def _match(
     matches: int,
 ) -> tuple[int, int, int]:
     """Goes on from a batch while `shared` has room. Gives the batches and matches so far, and the rows it needs."""
-    (slot, sub, words, queue, sums), rows = room, 0
+    (slot, sub, words, queue, sums), needed = room, 0
     while batch < len(balls.settled):
         members = balls.members[balls.member_start[batch] : balls.member_start[batch + 1]]
         _induce(graph, balls, batch, slot, sub, words)
         if not balls.settled[batch]:
             _refine(sub, len(members), needs, words, queue)
         _join(sub, len(members), rules.joins, words)
-        found, rows = _extract(sub, balls, batch, slot, rules.central, words, queue)
+        found, node_rows = _extract(sub, balls, batch, slot, rules.central, words, queue)
         for v in members:
             slot[v] = -1
-        rows = max(shared.node_start[batch] + rows, shared.edge_start[batch] + sub.start[len(members)])
-        if rows > len(shared.node):
+        needed = max(shared.node_start[batch] + node_rows, shared.edge_start[batch] + sub.start[len(members)])
+        if needed > len(shared.node):
             break
         _write_nodes(sub, len(members), words, role_of, found, sums, shared, batch)
         _write_edges(sub, len(members), words, found, sums, shared, batch)
         matches, batch = _list_matches(balls, batch, found, sums, facts, matches, match_of), batch + 1
-    return batch, matches, rows
+    return batch, matches, needed
 
 
 @bare_kernel
@@ -182,9 +181,9 @@ def _refine(sub: _Subgraph, count: int, needs: Needs, words: _Words, queue: Queu
                 for e in entries(start, v):
                     if not lacking:
                         break
-                    lacking &= ~plays[other, neighbour[e]] | -np.int64(relation[e] != wanted)
+                    lacking &= ~(plays[other, neighbour[e]] * (relation[e] == wanted))
                 kept &= ~lacking
-            left, lost, plays[role, v] = left | kept, lost | plays[role, v] & ~kept, kept
+            left, lost, plays[role, v] = left | kept, lost | (plays[role, v] & ~kept), kept
         if lost:
             alive[v] = left
             for e in entries(start, v):
@@ -229,7 +228,7 @@ def _extract(
     for c in range(balls.center_start[batch], balls.center_start[batch + 1]):
         w, own = slot[balls.centers[c]], bit(_ball_of(balls, batch, c))
         for role in range(len(plays)):
-            matched[w] |= plays[role, w] & own * (central >> role & 1)
+            matched[w] |= (plays[role, w] & own) * (central >> role & 1)
         if matched[w]:
             found |= own
             push(after, head, tail, w, 0)  # first come, first served, so that the floods travel together
@@ -262,12 +261,13 @@ def _write_nodes(
     for v in range(count):
         left = words.matched[v]
         while left:
+            # One row for all the balls in which the node has the same roles as in the first that is left.
             ball, same, own, rest, rows = trailing_zeros(left), left, 0, sub.roles[v], 0
             while rest:
                 role = trailing_zeros(rest)
                 rest &= rest - 1
                 here = plays[role, v] >> ball & 1
-                own, same = own | here << role, same & (plays[role, v] ^ here - 1)
+                own, same = own | (here << role), same & (plays[role, v] if here else ~plays[role, v])
             for role in role_of:
                 rows += own >> role & 1
             node[at], roles[at], bits[at], left, at = sub.node[v], own, same, left & ~same, at + 1

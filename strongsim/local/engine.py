@@ -100,6 +100,9 @@ class LocalEngine:
         nodes = whole(self.index.nodes)
         return nodes.filter(pc.is_in(nodes[column], pa.array(values, nodes[column].type)))
 
+    def ids_of(self, nodes: list[int]) -> list[Any]:
+        return self.index.nodes.select(["id"])[0].take(np.array(nodes, np.int64)).to_pylist()
+
     def edges_at(self, nodes: np.ndarray, limit: int) -> pa.Table | None:
         touching = np.logical_or(*self._ends_among(nodes))
         return whole(self.index.edges).filter(touching) if np.count_nonzero(touching) <= limit else None

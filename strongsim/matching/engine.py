@@ -58,6 +58,8 @@ class Engine(Protocol):
     def nodes_where(self, column: str, values: Sequence[Any] | np.ndarray) -> pa.Table:
         """Rows of the node table."""
 
+    def ids_of(self, nodes: list[int]) -> list[Any]: ...
+
     def edges_at(self, nodes: np.ndarray, limit: int) -> pa.Table | None:
         """The rows of the edge table with an end among `nodes`, unless there are more than `limit`."""
 

@@ -65,8 +65,8 @@ class Matches:
 
     @classmethod
     def joined(cls, parts: Sequence["Matches"]) -> "Matches":
-        """One after the other, without the nodes and edges of batches that have no match left."""
-        parts = [each._compacted() for each in parts if len(each)]
+        """One after the other."""
+        parts = [each.compacted() for each in parts if len(each)]
         if len(parts) < 2:
             return parts[0] if parts else cls.none()
         columns = {name: np.concatenate([each[name] for each in parts]) for name in _COLUMNS}
@@ -103,6 +103,20 @@ class Matches:
         """Those with one of these ids, or all."""
         return self if ids is None else self.take(np.isin(self["match_id"], ids))
 
+    def compacted(self) -> "Matches":
+        """Drops the rows of the batches that have no match left, if those are more than a quarter."""
+        node_start, node, roles, node_bits, edge_start, edge, edge_bits = self.shared
+        is_used = np.zeros(len(node_start) - 1, bool)
+        is_used[self["batch"]] = True
+        if 4 * (nodes := np.diff(node_start))[~is_used].sum() <= len(node):
+            return self
+        edges = np.diff(edge_start)
+        own_nodes, own_edges = np.repeat(is_used, nodes), np.repeat(is_used, edges)
+        kept_nodes = starts_of(nodes[is_used]), node[own_nodes], roles[own_nodes], node_bits[own_nodes]
+        shared = Shared(*kept_nodes, starts_of(edges[is_used]), edge[own_edges], edge_bits[own_edges])
+        batch = starts_of(is_used)[self["batch"]]
+        return Matches(self.columns | {"batch": batch}, self.center_start, self.center, shared)
+
     def nodes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Lists each match's nodes: where they start, their numbers and their roles."""
         start, shared = starts_of(self["node_count"]), self.shared
@@ -138,19 +152,6 @@ class Matches:
         shared = Shared(*nodes, starts_of(columns["edge_rows"]), edge, np.ones(len(edge), np.int64))
         batch = np.arange(len(columns["match_id"]))
         return cls(columns | {"batch": batch, "bit": np.zeros_like(batch)}, centers[0], centers[1], shared)
-
-    def _compacted(self) -> "Matches":
-        node_start, node, roles, node_bits, edge_start, edge, edge_bits = self.shared
-        is_used = np.zeros(len(node_start) - 1, bool)
-        is_used[self["batch"]] = True
-        if not (nodes := np.diff(node_start))[~is_used].any():
-            return self
-        edges = np.diff(edge_start)
-        own_nodes, own_edges = np.repeat(is_used, nodes), np.repeat(is_used, edges)
-        kept_nodes = starts_of(nodes[is_used]), node[own_nodes], roles[own_nodes], node_bits[own_nodes]
-        shared = Shared(*kept_nodes, starts_of(edges[is_used]), edge[own_edges], edge_bits[own_edges])
-        batch = starts_of(is_used)[self["batch"]]
-        return Matches(self.columns | {"batch": batch}, self.center_start, self.center, shared)
 
 
 def grouped(match: np.ndarray, center: np.ndarray, matches: int) -> tuple[np.ndarray, np.ndarray]:

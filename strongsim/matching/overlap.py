@@ -40,8 +40,7 @@ def foreseen(engine: Engine, plan: Plan, ahead: Forecast, record: Record) -> str
     if len(ahead.matches) > 2 and overlaps(ahead.rows, ahead.nodes):
         _, edges = ahead.matches.take(_typical(ahead.matches["edge_rows"])).edges()
         hubs = _busiest(pa.array(edges[:_SAMPLED_EDGES, :2].ravel()))
-        rows = engine.nodes_where("node", hubs).select(["node", "id"]).to_pylist()
-        record.hubs = [row["id"] for row in sorted(rows, key=lambda row: hubs.index(row["node"]))]
+        record.hubs = engine.ids_of(hubs)
     elif not too_many:
         return None
     return _message(f"will have {size} for at most {ahead.nodes:,} nodes", record, plan)

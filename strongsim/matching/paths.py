@@ -85,9 +85,8 @@ class Path:
 
 
 PairsOf = Callable[[Path, np.ndarray], Pairs | None]  # a path's pairs among the sets, if they are to be listed
-Walkable = Callable[
-    [np.ndarray, bool, bool], Neighbours
-]  # the edges of some types; either way or not; backwards or not
+# Gives the edges of some types: either way or not, and backwards or not.
+Walkable = Callable[[np.ndarray, bool, bool], Neighbours]
 
 
 def add_paths(found: list[Pairs], sets: np.ndarray, plan: Plan, walkable: Walkable, pairs_of: PairsOf) -> list[Path]:

@@ -14,6 +14,8 @@ from strongsim.matching.arrays import distinct
 from strongsim.matching.matches import Matches, grouped
 from strongsim.matching.plan import Plan
 
+_RANKED_AT_ONCE = 1 << 22  # rows; under --top, more are not held beside the best so far
+
 
 class Overflow(Exception):
     """The matches are too many for this process, though not for the user."""
@@ -25,8 +27,8 @@ class Collector:
     def __init__(self, plan: Plan, capacity: float = math.inf) -> None:
         self._plan, self._capacity = plan, capacity
         self._pieces: list[Matches] = []
-        self._rows = 0
-        self._room = min(plan.options.max_rows, capacity)
+        self._rows, is_ranked = 0, plan.options.top and plan.options.keep == "all"
+        self._room = min(plan.options.max_rows, capacity, _RANKED_AT_ONCE if is_ranked else math.inf)
         self._lock = threading.Lock()
 
     def add(self, matches: Matches) -> None:
@@ -49,11 +51,11 @@ class Collector:
         elif options.top:
             kept = best(kept, options.top)
         check_rows(kept.row_count, self._plan)
-        return kept
+        return kept.compacted()
 
     def final(self) -> Matches:
         top = self._plan.options.top
-        return best(self.matches(), top) if top else self.matches()
+        return best(self.matches(), top).compacted() if top else self.matches()
 
 
 def relation_of(graph: MatchGraph, plan: Plan) -> Matches:

@@ -1,9 +1,10 @@
 """A store's tables in one process. A column is read when it is first asked for, since most queries need few."""
 
 import threading
+import weakref
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +17,9 @@ from strongsim.store.catalog import EDGE_COLUMNS, NODE_COLUMNS, Tables
 from strongsim.store.fragments import Store
 from strongsim.store.long_text import widened
 
-_MOST_OPEN = 128  # files; a table with more is read whole
+_MOST_OPEN = 64  # files, for all tables of a process; a table that would pass this is read whole
+
+_open_files = weakref.WeakSet[pa.NativeFile]()
 
 
 class Columns(Protocol):
@@ -37,11 +40,11 @@ class StoredTable:
         self._empty, self._lock = store.catalog.empty_table(name), threading.Lock()
         self.column_names: list[str] = self._empty.column_names
         paths = [local_path(store.folder) / part for part in store.parts(name)]
-        first = (
-            list(NODE_COLUMNS if name == "nodes" else EDGE_COLUMNS) if len(paths) <= _MOST_OPEN else self.column_names
-        )
-        self._files = {path: open_file(path) if first != self.column_names else None for path in paths}
-        self._held, self._order = self._read(first), None
+        fixed = list(NODE_COLUMNS if name == "nodes" else EDGE_COLUMNS)
+        is_lazy = fixed != self.column_names and len(_open_files) + len(paths) <= _MOST_OPEN
+        self._files = {path: open_file(path) if is_lazy else None for path in paths}
+        _open_files.update(self._files.values() if is_lazy else ())
+        self._held, self._order = self._read(fixed if is_lazy else self.column_names), None
         if name == "nodes":
             self._order = np.empty(len(self), np.int32)
             self._order[self._held["node"].to_numpy()] = np.arange(len(self))
@@ -58,6 +61,10 @@ class StoredTable:
 
     def __len__(self) -> int:
         return len(self._held)
+
+    def __reduce__(self) -> Any:
+        """It is pickled as the whole table."""
+        return whole(self).__reduce__()
 
     def _read(self, columns: list[str]) -> pa.Table:
         def read(path: Path) -> pa.Table:

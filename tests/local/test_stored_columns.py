@@ -1,5 +1,7 @@
+import pickle
 import shutil
 
+import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -20,6 +22,7 @@ def store(tmp_path):
 
 
 def test_a_query_reads_only_the_properties_that_it_needs(store, monkeypatch):
+    monkeypatch.setattr(columns, "_MOST_OPEN", 10**6)  # other tests may still hold graphs
     asked, read = set(), pq.ParquetFile.read
     monkeypatch.setattr(pq.ParquetFile, "read", lambda file, names: asked.update(names) or read(file, names))
     graph = strongsim.load(store, engine="local")
@@ -30,10 +33,22 @@ def test_a_query_reads_only_the_properties_that_it_needs(store, monkeypatch):
     assert asked & stored == {graph.catalog.properties_by_name("nodes")["age"].column}
 
 
-@pytest.mark.parametrize("most_open", [0, 128])
+@pytest.mark.parametrize("most_open", [0, 10**6])
 def test_a_loaded_graph_outlives_its_store(store, monkeypatch, most_open):
     monkeypatch.setattr(columns, "_MOST_OPEN", most_open)
     graph = strongsim.load(store, engine="local")
     shutil.rmtree(store)
     assert graph.find(QUERY).bindings.to_pylist() == [{"a_age": 20, "e_memo": "y"}]
     assert graph.match("(a:A)-->(b:B)").properties.sort_by("node_id")["note"].to_pylist() == ["a", "b", "c"]
+
+
+def test_a_result_from_a_store_can_be_pickled(store):
+    result = strongsim.load(store, engine="local").match("(a)-->(b)")
+    assert pickle.loads(pickle.dumps(result)).properties == result.properties
+
+
+def test_many_graphs_keep_few_files_open(store):
+    before = psutil.Process().num_fds()
+    graphs = [strongsim.load(store, engine="local") for _ in range(60)]
+    assert psutil.Process().num_fds() - before <= 64
+    assert len(graphs[-1].find(QUERY)) == 1

@@ -44,3 +44,8 @@ def test_an_edge_adds_to_the_rank_only_where_a_single_pattern_edge_takes_it(patt
 def test_paths_have_no_edge_to_rank_by():
     with pytest.raises(strongsim.InputError, match="no single edge"):
         random_world(random.Random(2)).load().match("(a)-[*2]->(b)", top=1, rank_by="edge.w")
+
+
+def test_the_best_match_does_not_hold_the_rows_of_the_others():
+    pairs = World.of(" ".join(f"a{i} b{i}" for i in range(200)), " ".join(f"a{i}>b{i}" for i in range(200)))
+    assert len(pairs.load().match("(a:A)-->(b:B)", top=1)._tables._matches.shared.node) == 2

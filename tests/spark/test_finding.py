@@ -137,3 +137,17 @@ def test_a_limit_that_a_sample_of_a_paths_sources_cannot_fill_gets_all_rows(on_s
     world = World.of(" ".join(f"a{i}" for i in range(100)), " ".join(f"a{i}>a{i + 1}" for i in range(99)))
     with on_spark(world, gather_limit=0) as graph:
         assert rows_in(graph.find(query := "(x)-[*2]->(y) LIMIT 99")) == rows_in(world.load().find(query))
+
+
+@pytest.mark.parametrize("query", ["(a:Z)-[e]->(b:Z)-[:zz*2]->(c:Z)", "(a:Z)-[:zz*2]->(c:Z) WHERE NOT (c)-->(a)"])
+def test_a_path_without_candidates_or_edges_gives_no_row(on_spark, query):
+    with on_spark(WORLD) as graph:
+        assert len(graph.find(query)) == 0
+
+
+def test_a_path_from_one_node_is_walked_once_though_its_limit_is_not_filled(on_spark):
+    world, query = World.of("b a1 a2 a3", "b>a1 a1>a2 a2>a3"), "(x:B)-[*1..3]->(y:A)"
+    with on_spark(world, gather_limit=0) as graph:
+        whole, limited = graph.find(query), graph.find(f"{query} LIMIT 100")
+    assert len(whole) == len(limited) == 3
+    assert len(limited.manifest["exchanges"]) <= len(whole.manifest["exchanges"]) + 1

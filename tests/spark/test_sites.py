@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from worlds import World, found_in, query_with_matches, random_options, random_pattern, random_world, sparse_world
 
 import strongsim
-from strongsim.spark.query import assigning, filtering, partition_state, shipping
+from strongsim.spark.query import assigning, partition_state, shipping
 from strongsim.spark.runtime.workspace import Workspace
 
 HALO = ("halo nodes", "halo links", "halo edges")
@@ -332,12 +332,3 @@ def test_a_selection_from_the_sites_has_the_rows_of_the_local_engines(on_spark):
         for table in ("nodes", "edges", "properties"):
             ours, theirs = (sorted(each.read(table, chosen).to_pylist(), key=str) for each in (result, local))
             assert ours == theirs != []
-
-
-def test_a_large_match_graph_that_loses_little_at_first_is_not_refined_further(on_spark, written, monkeypatch):
-    monkeypatch.setattr(filtering, "_LARGE", 0)
-    monkeypatch.setattr(filtering, "_FEW_AT_FIRST", 10)
-    for seed, pattern in enumerate(4 * ["(a)-->(b)-->(c)-->(a)", "(a:A)-->(b)-->(c:B)", "(a)-->(b)-->(a)"]):
-        with on_spark(world := random_world(random.Random(seed), 40), 4, gather_limit=0) as graph:
-            result = written(graph.match(pattern))
-        assert (found_in(result), result.manifest["rounds"]) == (world.expected(pattern), 1)

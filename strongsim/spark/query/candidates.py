@@ -16,9 +16,8 @@ from strongsim.store.scanning import Choice, Scan, codes
 class Candidates:
     """Tells which stored rows can take part in a match. Both the driver and the sites filter with it."""
 
-    def __init__(self, plan: Plan, catalog: Catalog, is_sample: bool = False) -> None:
-        """In a sample, paths start at a few of their candidates only."""
-        self.plan, self._catalog, self.is_sample = plan, catalog, is_sample
+    def __init__(self, plan: Plan, catalog: Catalog) -> None:
+        self.plan, self._catalog = plan, catalog
         self.paths = [edge for edge in plan.minimal.edges if edge.kind.hops]
         self._roles = np.zeros(len(catalog.label_sets), np.int64)  # by label set
         for role, label_sets in enumerate(plan.label_sets):

@@ -29,6 +29,8 @@ from strongsim.spark.query.tasks import evaluate
 from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.fragments import Store
 
+_SAMPLED_SOURCES = 16
+
 
 class SparkEngine:
     name = "spark"
@@ -56,11 +58,13 @@ class SparkEngine:
                     at_sites.to_the_end()
             return self._match_at_sites(coordinator, found, at_sites)
 
-    def _filter(self, coordinator: Coordinator, found: Candidates) -> tuple[Gathered | None, Filter | None]:
+    def _filter(
+        self, coordinator: Coordinator, found: Candidates, every: int = 1
+    ) -> tuple[Gathered | None, Filter | None]:
         """M if it can be gathered, and the sites' own filter if it has begun."""
         if not found.paths and self._work.gathers(found.most_rows):
             return gathered.from_store(self._stored, found, coordinator.record), None
-        at_sites = Filter(coordinator, found)
+        at_sites = Filter(coordinator, found, every)
         at_sites.while_it_pays(until_gathered=True)
         fits = self._work.gathers(at_sites.rows)
         return gathered.from_sites(coordinator, at_sites.refined, found.plan) if fits else None, at_sites
@@ -95,29 +99,28 @@ class SparkEngine:
         return tables
 
     def find(self, plan: FindPlan, record: Record) -> Found:
-        """A path may join far more pairs than a LIMIT needs, so the sites first try with those of a few sources."""
         found = Candidates(plan.filter, self.catalog)
-        if plan.stops_at and len(found.paths) == 1 and not self._work.gathers(found.most_rows + found.most_steps):
-            some = self._find(plan, Candidates(plan.filter, self.catalog, is_sample=True), trial := Record())
-            if plan.is_enough(some.size):
-                vars(record).update(vars(trial), seconds=record.seconds | trial.seconds)
-                return some
-        return self._find(plan, found, record)
-
-    def _find(self, plan: FindPlan, found: Candidates, record: Record) -> Found:
         with Coordinator(self._sites, record) as coordinator:
             with record.step("filter"):
-                piece, at_sites = pieces.with_steps(self._sites, found, plan, record), None
-                if not piece:
-                    held, at_sites = self._filter(coordinator, found)
-                    piece = pieces.gathered(self._sites, held.graph, found, plan) if held else None
+                piece = pieces.with_steps(self._sites, found, plan, record)
             if piece:
-                record.route = "gathered"
                 return finding.in_shares(coordinator, plan, piece)
-            record.route = "sites"
-            with record.step("filter"):
-                (at_sites := at_sites or Filter(coordinator, found)).while_it_pays()
-            return finding.in_halos(coordinator, plan, found, at_sites)
+            if plan.stops_at and len(found.paths) == 1:  # it may join far more pairs than the LIMIT needs
+                counts, (path,) = count_candidates(coordinator, found), found.paths
+                every = min(counts[path.src], counts[path.dst]) // _SAMPLED_SOURCES
+                if every > 1 and plan.is_enough((some := self._find(coordinator, plan, found, every)).size):
+                    return some
+            return self._find(coordinator, plan, found)
+
+    def _find(self, coordinator: Coordinator, plan: FindPlan, found: Candidates, every: int = 1) -> Found:
+        with coordinator.record.step("filter"):
+            held, at_sites = self._filter(coordinator, found, every)
+            piece = pieces.gathered(self._sites, held.graph, found, plan) if held else None
+        if piece:
+            return finding.in_shares(coordinator, plan, piece)
+        with coordinator.record.step("filter"):
+            (at_sites := at_sites or Filter(coordinator, found)).while_it_pays()
+        return finding.in_halos(coordinator, plan, found, at_sites)
 
     def forecast(self, plan: Plan) -> Forecast | None:
         with Coordinator(self._sites, Record()) as coordinator:
@@ -141,6 +144,10 @@ class SparkEngine:
 
     def nodes_where(self, column: str, values: Sequence[Any] | np.ndarray) -> pa.Table:
         return self._stored.nodes_where(column, values)
+
+    def ids_of(self, nodes: list[int]) -> list[Any]:
+        ids = self._stored.nodes_where("node", nodes)["id"].to_pylist()
+        return [ids[sorted(nodes).index(node)] for node in nodes]
 
     def edges_at(self, nodes: np.ndarray, limit: int) -> pa.Table | None:
         return self._stored.edges_at(nodes, self.catalog.empty_table("edges").column_names, limit)

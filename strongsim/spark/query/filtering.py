@@ -35,18 +35,18 @@ _ROWS_LEFT = MessageType.of("rows left", rows="f8")
 # Removals that go on for this many supersteps beyond the pattern's depth are running along chains, a node at a time.
 _PATIENCE = 8
 _FEW_REMOVALS = 0.02  # of the nodes; a superstep that would spare the tasks less costs more than it saves
-_FEW_AT_FIRST = 0.1  # the same before the first, after which the partitions are shuffled again
-_LARGE = 1 << 20  # rows of M; for fewer, that shuffle costs next to nothing
 
 
 class Filter:
     """The candidates at the sites, as far as they have been refined."""
 
-    def __init__(self, coordinator: Coordinator, found: Candidates) -> None:
+    def __init__(self, coordinator: Coordinator, found: Candidates, every: int = 1) -> None:
+        """For a sample, paths start only at the nodes whose numbers `every` divides."""
         self._coordinator, self._found, self._record = coordinator, found, coordinator.record
+        self._record.rounds = 0
         self._depth = min(found.plan.pattern.diameter, len(found.plan.minimal.nodes))
         counts = count_candidates(coordinator, found) if found.paths else []
-        paths = [path_links(coordinator, found, path, counts) for path in found.paths]
+        paths = [path_links(coordinator, found, path, counts, every) for path in found.paths]
         nodes = coordinator.scan("filter", found.nodes(), partial(_candidate_nodes, found))
         links = partial(_candidate_links, found, coordinator.sites.partitioning)
         self._assemble(sum(paths, nodes + coordinator.scan("filter", found.edges("dst_fragment"), links)))
@@ -56,14 +56,15 @@ class Filter:
         """The partitions of M, persisted for the later steps. There are none if some role has no node left."""
         if not all(self.role_counts):
             return Messages()
-        if not self._sent.rows(CHANGED):
-            return self._assembled_state()
-        return self._coordinator.persist(self.refined)
+        has_changes = self._sent.rows(CHANGED, REMOVALS)
+        return self._coordinator.persist(self.refined) if has_changes else self._assembled_state()
 
     @property
     def refined(self) -> Messages:
         """The partitions of M as planned messages, for a step that reads them once."""
-        return self._compacted(self._sent.only(CHANGED, REMOVALS)) if all(self.role_counts) else Messages()
+        state = (self._persisted or self._assembled) + self._sent.only(CHANGED, REMOVALS)
+        compact = partial(_compact, self._found.plan.rules)
+        return self._coordinator.superstep("filter", compact, state) if all(self.role_counts) else Messages()
 
     @property
     def rows(self) -> int:
@@ -78,12 +79,8 @@ class Filter:
 
     def while_it_pays(self, until_gathered: bool = False) -> None:
         """Leaves at least M. That is enough for strong simulation, since whoever gets a halo refines it again."""
-        gathers = self._coordinator.sites.work.gathers
         while self._removals and self._record.rounds < self._depth + _PATIENCE:
-            if until_gathered and gathers(self.rows):
-                break
-            is_first = self._record.rounds == 1 and self.rows > _LARGE and not gathers(self.rows // 2)
-            if is_first and self._removals <= _FEW_AT_FIRST * self._node_count:
+            if until_gathered and self._coordinator.sites.work.gathers(self.rows):
                 break
             if self._record.rounds > self._depth and self._removals <= _FEW_REMOVALS * self._node_count:
                 break
@@ -124,10 +121,6 @@ class Filter:
             changes = self._coordinator.superstep("filter", handle, self._assembled_state(), changes)
         self._sent = self._coordinator.run(changes)
         self._record.rounds += count
-
-    def _compacted(self, changes: Messages) -> Messages:
-        handle = partial(_compact, self._found.plan.rules)
-        return self._coordinator.superstep("filter", handle, self._persisted or self._assembled, changes)
 
 
 def count_candidates(coordinator: Coordinator, found: Candidates) -> list[int]:

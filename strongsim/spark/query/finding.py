@@ -45,7 +45,7 @@ def in_shares(coordinator: Coordinator, plan: FindPlan, held: pieces.GatheredPie
 
     A task cannot know that others have filled a LIMIT. So where the driver has the same cores, its threads search.
     """
-    work, piece = coordinator.sites.work, held.tables
+    work, piece, coordinator.record.route = coordinator.sites.work, held.tables, "gathered"
     size = sum(table.nbytes for table in piece.values())
     shares = max(1, min(work.parallelism, _COPIED_BYTES // max(size, 1)))
 
@@ -64,13 +64,13 @@ def in_shares(coordinator: Coordinator, plan: FindPlan, held: pieces.GatheredPie
         return appended(from_arrow(work.spark, rows).coalesce(1), folder)
 
     stops_early = plan.stops_at is not None and work.gathers(plan.stops_at)
-    jobs = [by_driver if stops_early and is_local(work.spark) else by_tasks] * all(held.role_counts)
+    jobs = [by_driver if stops_early and is_local(work.spark) else by_tasks] if all(held.role_counts) else []
     return _found(coordinator, plan, list(piece), held.role_counts, None, shares, jobs)._replace(walked=held.walked)
 
 
 def in_halos(coordinator: Coordinator, plan: FindPlan, found: Candidates, filtered: Filter) -> Found:
     """Each task gets a halo, and makes the bindings whose first node is one of its centers."""
-    attached = pieces.attached(coordinator.sites, plan, found)
+    attached, coordinator.record.route = pieces.attached(coordinator.sites, plan, found), "sites"
 
     def by_tasks(shipment: Shipment, task: _Task, schema: StructType, folder: str) -> int:
         return coordinator.write(shipment.halos, shipment.site_of, task.rows, schema, folder)
@@ -87,7 +87,7 @@ def in_halos(coordinator: Coordinator, plan: FindPlan, found: Candidates, filter
 @dataclass(frozen=True)
 class _Task:
     plan: FindPlan
-    types: list[MessageType]  # of the attached rows
+    types: list[MessageType]  # among which are those of the attached rows
     most_pairs: int  # of a path
     order: list[int]
     shares: int

@@ -131,7 +131,11 @@ class Halos:
         self, graph: GraphPartition, ahead: Layers, near_region: Callable[[np.ndarray, int], np.ndarray]
     ) -> HaloRows:
         """Finds the edges of G on a walk of at most d hops from a task's centers to its region."""
-        own, other, crossings = graph.own_end, graph.other_end, np.zeros((len(graph.own_end), 2), np.int64)
+        own, other, is_near = graph.own_end, graph.other_end, ahead.reached(graph.node) != 0
+        if 8 * np.count_nonzero(is_near) < len(is_near):  # as it is with many words of tasks
+            touched = np.flatnonzero(is_near[own] | is_near[other])
+            own, other = own[touched], other[touched]
+        crossings = np.zeros((len(own), 2), np.int64)
         for hops in np.flatnonzero(np.bincount(ahead.hops)).tolist():
             walks = [ahead.reached(graph.node, hops), near_region(graph.node, self.plan.radius - 1 - hops)]
             add_crossings(own, other, np.column_stack(walks), crossings)

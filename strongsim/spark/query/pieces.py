@@ -31,7 +31,7 @@ from strongsim.spark.query.shipping import Attached
 from strongsim.spark.runtime.messages import Inbox, MessageType
 from strongsim.store.scanning import codes
 
-_STEPS = MessageType.of("steps", src="i4", dst="i4", type="i4")
+_PATH_EDGES = MessageType.of("path edges", src="i4", dst="i4", type="i4")
 
 
 def attached(sites: Sites, plan: FindPlan, found: Candidates) -> list[Attached]:
@@ -67,11 +67,13 @@ def with_steps(sites: Sites, found: Candidates, plan: FindPlan, record: Record) 
     node = distinct(np.concatenate([own, numbers(steps["src"]), numbers(steps["dst"])]))
     roles = np.zeros(len(node), np.int64)
     roles[positions(node, own)] = found.roles(nodes)
-    if not (held := gathered(sites, assemble(node, roles, found.links(edges)[0]), found, plan)):
+    held = gathered(sites, assemble(node, roles, found.links(edges)[0]), found, plan)
+    if not held or not all(held.role_counts):
+        return held
+    if not _fit(sites, tables := held.tables | {_PATH_EDGES: steps}):
         return None
-    tables = held.tables | {_STEPS: steps}
     piece = interruptibly(lambda: opened(plan, list(tables), sites.work.gather_limit, Inbox.of(tables)))
-    return GatheredPiece(tables, piece.role_counts, list(piece.paths)) if _fit(sites, tables) else None
+    return GatheredPiece(tables, piece.role_counts, list(piece.paths))
 
 
 def gathered(sites: Sites, graph: MatchGraph, found: Candidates, plan: FindPlan) -> GatheredPiece | None:
@@ -113,11 +115,11 @@ def opened(plan: FindPlan, types: list[MessageType], most_pairs: int, inbox: Inb
             found.append(Pairs.of_rows(edge, src, dst, np.flatnonzero(along), np.flatnonzero(back)))
         return found
 
-    walks = _STEPS in types
+    walks = _PATH_EDGES in types
     linked = [edge for edge in plan.filter.minimal.edges if edge not in plan.named and not (walks and edge.kind.hops)]
     found, walked = pairs(links, linked) + (pairs(stored["named"], plan.named) if plan.named else []), []
     if walks:
-        src, dst, code = map(numbers, stored[_STEPS.name].columns)
+        src, dst, code = map(numbers, stored[_PATH_EDGES.name].columns)
         walkable = partial(edges_to_walk, len(node), positions(node, src), positions(node, dst), code)
         for each in found:
             each.sweep(sets, plan.filter)

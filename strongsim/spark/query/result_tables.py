@@ -31,7 +31,7 @@ from strongsim.spark.runtime.supersteps import by_address
 from strongsim.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.store.catalog import Catalog
 
-_FEW_ROWS = 1_000_000
+_FEW_ROWS = 20_000  # that the driver may get beyond a limit
 
 
 class StoredTables:

@@ -62,7 +62,8 @@ class LocatedMatches:
         A match_id is a node of its match, and so of any match that contains it. So the two meet.
         """
         yield from self.by("match_id", buckets)
-        start, node = ragged((node_sets := self.matches.table().select(_NODE_SETS.schema.names))["node"])
+        start, node, _ = self.matches.nodes()
+        node_sets = pa.table({"match_id": self.matches["match_id"], "node": pa.ListArray.from_arrays(start, node)})
         to, match = _distinct_pairs(node % buckets, np.repeat(np.arange(len(self.matches)), np.diff(start)))
         elsewhere = to != self.matches["match_id"][match] % buckets
         yield _NODE_SETS.to(to[elsewhere], node_sets.take(match[elsewhere]))

@@ -25,12 +25,9 @@ _STEPS = MessageType.of("steps", near="i4", far="i4", far_partition="i4")  # the
 _WALKS = MessageType.of("walks", source="i4", source_partition="i4", end="i4")
 _SEEN = MessageType.of("seen", pair="i8")  # a source and an end that a long enough walk has joined
 
-_SAMPLED = 16  # sources
 
-
-def path_links(coordinator: Coordinator, found: Candidates, path: Edge, role_counts: list[int]) -> Messages:
+def path_links(coordinator: Coordinator, found: Candidates, path: Edge, role_counts: list[int], every: int) -> Messages:
     """Links, each sent to the partitions of both its ends. Walks start at the end that has fewer candidates."""
-    every = max(1, min(role_counts[path.src], role_counts[path.dst]) // _SAMPLED) if found.is_sample else 1
     walker = _Walker(found, path, role_counts[path.dst] < role_counts[path.src], every)
     partitioning = coordinator.sites.partitioning
     typed = replace(EDGE_ENDS, choices=[found.typed(found.plan.kinds.index(path.kind))])

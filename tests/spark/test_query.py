@@ -120,7 +120,8 @@ def test_a_result_too_large_for_the_driver_is_left_to_the_sites(on_spark, tmp_pa
             )
 
 
-def test_screening_changes_no_match(on_spark):
+def test_screening_changes_no_match(on_spark, monkeypatch):
+    monkeypatch.setattr("strongsim.matching.screening.FEWEST", 256)
     world, ring = sparse_world(3, 900), "(a)-->(b)-->(c)-->(a)"
     for src, dst in ("!!", "#$", "$%", "%#"):  # the first nodes are settled, so that distances leave them out
         world.nodes[src] = (["A"], None)

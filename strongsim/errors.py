@@ -20,6 +20,10 @@ class InputError(ValueError):
     """A fault in the input or the call. The message names the cause, the place and the remedy."""
 
 
+class RowError(InputError):
+    """A value cannot be computed for some row, as when a whole number is divided by zero."""
+
+
 class InputWarning(UserWarning):
     """Something in the input was left out, filled in or cannot match."""
 
@@ -60,6 +64,14 @@ def file_damaged(path: object, cause: object) -> InputError:
 
 def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=2)
+
+
+@contextmanager
+def unwarned() -> Iterator[None]:
+    """For a query that is read or planned once more, and has given its warnings."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        yield
 
 
 def check_count(what: str, found: int, expected: int) -> None:

@@ -8,9 +8,9 @@ from strongsim.api.access import Access
 from strongsim.api.bindings import Bindings
 from strongsim.api.result import Result
 from strongsim.binding.engine import FindingEngine
-from strongsim.binding.plan import make_find_plan
+from strongsim.binding.plan import Rules, make_find_plan
 from strongsim.checks.verifying import verify_result
-from strongsim.errors import InputError
+from strongsim.errors import InputError, RowError, unwarned
 from strongsim.local.engine import LocalEngine
 from strongsim.matching.engine import Record
 from strongsim.matching.options import MAX_ROWS, Options, whole_number
@@ -19,6 +19,7 @@ from strongsim.matching.planning import make_plan
 from strongsim.pattern import Pattern, Query, parse, parse_query, to_text
 from strongsim.pattern.drawn import from_networkx
 from strongsim.pattern.parameters import Parameters, plain_parameters
+from strongsim.pattern.rewriting import with_early_conditions, with_late_conditions
 from strongsim.spark.runtime.failures import failures_explained
 from strongsim.store.catalog import Catalog, Tables
 from strongsim.store.columns import whole
@@ -91,6 +92,7 @@ class Graph:
         pattern: Any,
         *,
         repeats: bool = False,
+        cypher: bool = False,
         max_rows: int = MAX_ROWS,
         params: Mapping[str, Any] | None = None,
     ) -> Bindings:
@@ -106,15 +108,24 @@ class Graph:
             parameters = plain_parameters(params)
             is_text = isinstance(pattern, str)
             query = parse_query(pattern, parameters) if is_text else Query(as_pattern(pattern, parameters))
-            plan = make_find_plan(query, bool(repeats), max_rows, self._engine.properties)
+            plan = make_find_plan(query, rules := Rules(bool(repeats), bool(cypher), max_rows), self._engine.properties)
         with failures_explained():
-            rows, record.counts["rows"], order, *_ = self._engine.find(plan, record)
+            try:
+                with failures_explained():
+                    rows, record.counts["rows"], order, *_ = self._engine.find(plan, record)
+            except RowError:  # which counts only on a whole binding, and the search tests parts that may be in none
+                if not with_late_conditions(query)[1] and with_early_conditions(query) == query:
+                    raise
+                with unwarned():
+                    plan = make_find_plan(query, rules, self._engine.properties, is_careful=True)
+                rows, record.counts["rows"], order, *_ = self._engine.find(plan, record)
         manifest = {
             "pattern": pattern if is_text else to_text(query.pattern),
             "params": parameters,
-            "options": {"repeats": plan.repeats, "max_rows": plan.filter.options.max_rows},
+            "options": {**asdict(rules), "max_rows": plan.filter.options.max_rows},
             "order": [query.pattern.nodes[u].name for u in order],
             "columns": plan.origins,
+            "sorted": plan.shaping.is_sorted,
             "engine": self.engine,
             **vars(record),
             "reading": self.catalog.reading,

@@ -33,5 +33,6 @@ def read_result(folder: str | PathLike[str], *, spark: Any = None) -> Any:
 
     folder = files.absolute(path)
     if is_of_find:
-        return Bindings(FrameRows(access.spark, folder, parts_of(manifest["files"], TABLE)), manifest, access)
+        rows = FrameRows(access.spark, folder, parts_of(manifest["files"], TABLE), manifest.get("sorted", False))
+        return Bindings(rows, manifest, access)
     return Result(StoredTables(access.spark, folder, manifest["files"]), manifest, access)

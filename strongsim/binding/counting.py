@@ -31,9 +31,9 @@ class Hanging(NamedTuple):
 
     @classmethod
     def of(cls, plan: FindPlan, order: list[int], walked: Container[Edge]) -> "Hanging":
-        hanging, steps = cls([], []), steps_of(plan, order) if plan.counted else []
+        hanging, steps = cls([], []), steps_of(plan, order) if plan.shaping.is_weighted else []
         contested = {u for step in steps if step.rivals for u in (step.node, *step.rivals)}
-        bound, parents = set(plan.query.read_nodes), set[int]()
+        bound, parents = set(plan.read_nodes), set[int]()
         for step in reversed(steps[1:]):
             near = {end for edge in step.edges for end in (edge.src, edge.dst)} - {step.node}
             hangs = step.node not in bound and len(step.edges) == 1 and plan.between_roles(step.edges[0]) not in walked

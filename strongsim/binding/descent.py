@@ -83,7 +83,7 @@ def wanted_steps(plan: FindPlan, steps: list[Step]) -> int:
     """How many steps tell one row from another. For the rest, one way to take them is enough."""
     if not plan.needs_one_witness:
         return len(steps)
-    return 1 + max(place for place, step in enumerate(steps) if step.node in plan.query.read_nodes)
+    return 1 + max((place for place, step in enumerate(steps) if step.node in plan.read_nodes), default=0)
 
 
 def _demands(

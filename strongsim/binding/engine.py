@@ -33,11 +33,12 @@ class Found(NamedTuple):
     order: list[int]  # in which the pattern's nodes were bound
     role_counts: list[int]  # the candidates that the search started with
     walked: list[Edge]  # the paths, between roles, whose pairs were not listed
+    has_stopped: bool = False  # on Spark, whether a LIMIT ended the search
 
 
 class FindingEngine(Engine, Protocol):
     def find(self, plan: FindPlan, record: Record) -> Found:
-        """With LIMIT 0 it ends once the order is known."""
+        """Unless the plan `searches`, it ends once the order is known."""
 
 
 class ReadableBindings(Protocol):

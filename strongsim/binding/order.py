@@ -42,7 +42,7 @@ def extension_order(plan: FindPlan, role_counts: Sequence[int], first: int | Non
     needs = [query.needs(condition) for condition in query.conditions]
     given, order, unbound = set() if first is None else {first}, [], set(range(len(counts)))
     cycles, core = _core(around, set()), _core(around, given.union(*needs))
-    read = _joining(around, query.read_nodes | given) if plan.is_grouped and query.read_nodes else set()
+    read = _joining(around, plan.read_nodes | given) if plan.is_grouped and plan.read_nodes else set()
     early = read & (cycles or read) if plan.needs_one_witness else set()  # a cycle may fail, and must not wait
     rarity = [-count / max(len(neighbours & core), 1) for count, neighbours in zip(counts, around, strict=True)]
 
@@ -87,7 +87,7 @@ def _edges(plan: FindPlan) -> Sequence[Edge]:
     if not plan.needs_one_witness:
         return edges
     named = [{edge.src, edge.dst} for edge in edges if edge.is_bound and not plan.repeats]
-    matters = (edge.name in plan.query.read_names or named.count({edge.src, edge.dst}) > 1 for edge in edges)
+    matters = (edge.name in plan.read_names or named.count({edge.src, edge.dst}) > 1 for edge in edges)
     return [edge if keeps else replace(edge, name="") for edge, keeps in zip(edges, matters, strict=True)]
 
 

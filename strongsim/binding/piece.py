@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from strongsim.binding.plan import FindPlan
 from strongsim.errors import InputError
@@ -16,7 +15,6 @@ from strongsim.matching.arrays import members_of, set_size
 from strongsim.matching.pairs import Pairs
 from strongsim.matching.paths import Path
 from strongsim.pattern import Edge
-from strongsim.store.long_text import widened
 
 _ONLY_ZERO = np.ones(1, np.int64)  # a bit set
 _WORTH_THREADS = 1 << 17  # pairs
@@ -92,15 +90,3 @@ _Source = tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray
 
 def _under_zero(members: np.ndarray, nodes: np.ndarray, rows: np.ndarray) -> _Source:
     return _ONLY_ZERO, members, (np.zeros_like(nodes), nodes, rows)
-
-
-def whole_column(table: pa.Table, name: str) -> pa.Array:
-    """Arrow would join the chunks anew for each `take`."""
-    whole = widened(table.select([name]))[0]
-    return whole.chunk(0) if whole.num_chunks == 1 else whole.combine_chunks()
-
-
-def widest(table: pa.Table, name: str) -> int:
-    """The bytes of a column's longest value."""
-    values = table[name] if name in table.column_names else pa.array([])
-    return (pc.max(pc.binary_length(values)).as_py() or 0) if values.type in (pa.string(), pa.large_string()) else 8

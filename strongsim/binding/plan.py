@@ -1,109 +1,120 @@
 """A query of `find`, in the terms of one graph's catalog."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
-from strongsim.errors import InputError, printable, warn
+from strongsim.binding import cypher
+from strongsim.errors import printable, warn
 from strongsim.matching.options import Options
 from strongsim.matching.plan import Plan
 from strongsim.matching.planning import make_plan, sets_with
 from strongsim.matching.properties import Operand, Properties
 from strongsim.meaning.values import Column, Values
 from strongsim.pattern import Edge, Query
-from strongsim.pattern.conditions import ITSELF, Arithmetic, Field, HasLabel, fields, tests
+from strongsim.pattern.conditions import (
+    ITSELF,
+    TYPE,
+    Expression,
+    Field,
+    HasEdge,
+    HasLabel,
+    inputs,
+)
 from strongsim.pattern.contradictions import warn_of_query
-from strongsim.pattern.evaluating import values
-from strongsim.pattern.model import Returned
+from strongsim.pattern.evaluating import Evaluator
+from strongsim.pattern.model import Item, Stage
+from strongsim.pattern.printing import column_name
+from strongsim.pattern.rewriting import with_early_conditions, with_late_conditions
+from strongsim.shaping.pipeline import Limits, Pipeline
+from strongsim.shaping.planning import Shaping, plan_shaping
+from strongsim.shaping.steps import Step
 from strongsim.store.catalog import Catalog
 
-TOO_MANY_TO_COUNT = "The query has more bindings than a count of 64 bits holds. Give the pattern labels or conditions."
 
+@dataclass(frozen=True)
+class Rules:
+    """What `find` was asked beside its query."""
 
-class Stored(NamedTuple):
-    """A column of the node or the edge that a name is bound to."""
-
-    owner: str
-    table: str  # nodes or edges
-    column: str  # or ITSELF
-
-    @property
-    def is_id(self) -> bool:
-        return (self.table, self.column) == ("nodes", "id")
-
-
-Output = Stored | Arithmetic | None  # None for count(*)
+    repeats: bool
+    cypher: bool
+    max_rows: int
 
 
 @dataclass(frozen=True)
 class FindPlan:
-    query: Query
+    query: Query  # as it is searched, which under --cypher has more names and conditions than were written
     filter: Plan  # of the tight model: every binding lies in the ball of the node that takes its center
     repeats: bool
-    columns: dict[str, Output]
-    stored: dict[Field, Stored]  # for all that conditions and arithmetic read
-    operands: dict[Field, Operand]  # for the same
+    columns: dict[str, Expression]
+    shaping: Shaping
+    operands: dict[Field, Operand]  # for all that conditions and columns read
     labelled: dict[HasLabel, np.ndarray]  # for each test of a label, whether each label set passes
-
-    @property
-    def limit(self) -> int | None:
-        """None also for one above --max-rows, which a result cannot reach."""
-        limit = self.query.limit
-        return None if limit is None or limit > self.filter.options.max_rows else limit
-
-    @property
-    def most_rows(self) -> int:
-        return self.filter.options.max_rows if self.limit is None else self.filter.interim_rows
-
-    @cached_property
-    def counted(self) -> list[str]:
-        """The columns of count(*)."""
-        return [name for name, output in self.columns.items() if output is None]
-
-    @property
-    def is_grouped(self) -> bool:
-        """Whether several bindings may give one row."""
-        return self.query.distinct or bool(self.counted)
+    searches: bool = True  # or only tells the order
 
     @property
     def stops_at(self) -> int | None:
-        """The LIMIT, if it ends the search. A count is right only once the search is over."""
-        return None if self.counted else self.limit
+        """The rows after which the search may end. None also for more than a step may hold."""
+        rows = self.shaping.stops_at
+        return None if rows is None or rows > self.filter.interim_rows else rows
 
     @property
     def needs_one_witness(self) -> bool:
-        """Whether a row needs only one of the bindings that give it."""
-        return self.query.distinct and not self.counted
+        return self.shaping.needs_one_witness
+
+    @property
+    def is_grouped(self) -> bool:
+        """Whether the search need not list every binding."""
+        return self.shaping.needs_one_witness or self.shaping.is_weighted
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each row is made of one binding, as it comes."""
+        return len(self.shaping.steps) == 1
 
     @cached_property
     def id_columns(self) -> list[str]:
-        """The columns of nodes' ids, which hold node numbers until they are spelled out."""
-        return [name for name, output in self.columns.items() if isinstance(output, Stored) and output.is_id]
+        """The result's columns that hold node numbers until they are spelled out."""
+        return list(self.shaping.node_columns) if self.is_plain else []
 
     @cached_property
-    def returned(self) -> list[Stored]:
-        """What the columns are made of."""
-        plain = [output for output in self.columns.values() if isinstance(output, Stored)]
-        sums = [output for output in self.columns.values() if isinstance(output, Arithmetic)]
-        return plain + [self.stored[field] for output in sums for field in fields(output)]
+    def shaped_names(self) -> set[str]:
+        """The names that are read once a binding is complete."""
+        names = {each.owner for each in self.shaping.reads if isinstance(each, Field | HasLabel)}
+        tested = [each for each in self.shaping.reads if isinstance(each, HasEdge)]
+        return names | {self.query.pattern.nodes[u].name for u in self.query.needs(*tested)}
+
+    @cached_property
+    def read_names(self) -> set[str]:
+        """The same, and those whose properties a condition reads."""
+        return self.shaped_names | {each.owner for each in inputs(*self.query.conditions) if isinstance(each, Field)}
+
+    @cached_property
+    def read_nodes(self) -> set[int]:
+        """The nodes that have to be bound for the columns and the conditions."""
+        return self.query.needs(*self.shaping.reads, *self.query.conditions)
 
     @property
     def origins(self) -> dict[str, dict[str, str] | None]:
         """For each column that is a property of one node or edge, whose it is and how it is stored."""
         return {
-            name: {"of": output.owner, "column": output.column} if isinstance(output, Stored) else None
-            for name, output in self.columns.items()
+            name: {"of": value.owner, "column": self.operands[value].column} if isinstance(value, Field) else None
+            for name, value in self.columns.items()
         }
 
     def reads(self, table: str) -> list[str]:
         """The columns of the nodes or the edges that a search needs."""
-        columns = [each.column for each in (*self.stored.values(), *self.returned) if each.table == table]
+        columns = [each.column for each in self.operands.values() if each.table == table]
         columns += ["label_set"] if self.labelled and table == "nodes" else []
         return [column for column in dict.fromkeys(columns) if column != ITSELF]
+
+    @property
+    def tells_edges_apart(self) -> bool:
+        """Whether an edge as such is compared, counted or grouped by."""
+        return any((each.table, each.column) == ("edges", ITSELF) for each in self.operands.values())
 
     def between_roles(self, edge: Edge) -> Edge:
         return self.filter.between_roles(edge)
@@ -119,83 +130,85 @@ class FindPlan:
         edges = dict.fromkeys(map(self.between_roles, self.query.tested))
         return [edge for edge in edges if edge not in self.filter.minimal.edges]
 
-    def rows(self, read: Callable[[Stored], Column], meant: Callable[[Field], Values], counts: np.ndarray) -> pa.Table:
-        """The result's columns for some bindings, which each stand for so many. Arithmetic takes the `meant` values."""
-        columns = {}
-        for name, output in self.columns.items():
-            if isinstance(output, Arithmetic):
-                columns[name] = values(output, {field: meant(field) for field in fields(output)}).stored
-            else:
-                columns[name] = (
-                    counts if output is None else read(output._replace(column=ITSELF) if output.is_id else output)
-                )
-        return pa.table(columns)
+    def pipeline(self, steps: Sequence[Step], is_last: bool, of_search: bool = False, **limits: Any) -> Pipeline:
+        """Runs some of the shaping's steps. If they are the last, their rows are the result's."""
+        held, evaluator = self.filter.interim_rows, partial(self.shaping.evaluator, self._values)
+        most = self.filter.options.max_rows if is_last else held
+        return Pipeline(steps, evaluator, Limits(most, held, **limits), self.stops_at if of_search else None)
 
-    def no_rows(self, **tables: pa.Schema) -> pa.Table:
-        """The same for no binding, given the schemas of the nodes and the edges."""
-
-        def read(stored: Stored) -> Column:
-            kind = pa.int32() if stored.column == ITSELF else tables[stored.table].field(stored.column).type
-            return self.filter.decoded(stored.column, pa.array([], kind))
-
-        return self.rows(read, lambda field: self.operands[field].values(read(self.stored[field])), np.ones(0, int))
-
-    def is_enough(self, rows: int) -> bool:
-        return self.stops_at is not None and rows >= self.stops_at
-
-    def check_rows(self, rows: int) -> None:
-        """For the rows of the result, or the groups that are held until it is known."""
-        if rows > self.most_rows:
-            limit = "a LIMIT" if self.query.limit is None else "a lower LIMIT"
-            ways = "fewer columns beside count(*)" if self.counted else f"RETURN count(*), {limit}"
-            raise InputError(
-                f"The result would have more than {self.most_rows:,} rows. Ways out: {ways}, more labels or "
-                "conditions in the pattern, a higher --max-rows, or match, which gives at most one match a node."
-            )
+    def _values(self, field: Field, column: Column) -> Values:
+        return self.operands[field].decoded_values(column)
 
 
-def make_find_plan(query: Query, repeats: bool, max_rows: int, properties: Properties) -> FindPlan:
-    """Refuses what the graph cannot answer, and warns of what cannot match."""
-    catalog, options = properties.catalog, Options("tight", max_rows=max_rows)
+def make_find_plan(query: Query, rules: Rules, properties: Properties, is_careful: bool = False) -> FindPlan:
+    """Refuses what the graph cannot answer, and warns of what cannot match.
+
+    If it `is_careful`, a condition that can fail, as by dividing by zero, is tested only on complete bindings.
+    """
+    query, where = with_late_conditions(query) if is_careful else (with_early_conditions(query), None)
+    catalog, options = properties.catalog, Options("tight", max_rows=rules.max_rows)
     filtering = make_plan(query.pattern, options, properties, [edge.kind for edge in query.tested])
-    warn_of_query(query, repeats)
+    warn_of_query(query, rules.repeats or rules.cypher)
+    items = query.stages[-1].items or [Item(Field(ITSELF, name), name) for name in query.ends]
+    if rules.cypher:
+        filtering = replace(filtering, undirected=cypher.undirected_types(filtering, catalog))
+        query = cypher.as_cypher(query, filtering, rules.repeats)
     tables = dict.fromkeys(query.ends, "edges") | {node.name: "nodes" for node in query.pattern.nodes}
-    trees = (*query.conditions, *filter(None, (item.value for item in query.returned)))
-    operands = properties.bind(trees, lambda field: tables[field.owner])
-    stored = {field: Stored(field.owner, tables[field.owner], each.column) for field, each in operands.items()}
+    columns = _named_apart([each for item in items for each in _columns(item, tables, catalog)])
+    stages = query.stages if rules.cypher else (*query.stages[:-1], _by_edges_columns(query.stages[-1], tables))
+    shaping = plan_shaping(stages, columns, where, tables)
 
-    columns = (each for item in query.returned or query.everything for each in _columns(item, tables, stored, catalog))
+    read = inputs(*query.conditions, *shaping.reads, *shaping.looked_up, *columns.values())
+    fields = [each for each in read if isinstance(each, Field)]
+    operands = properties.bind(fields, lambda field: tables[field.owner], partial(_trial_run, query, shaping))
     labelled = {
         test: np.isin(np.arange(len(catalog.label_sets)), sets_with((test.labels,), catalog))
-        for condition in query.conditions
-        for test in tests(condition, HasLabel)
+        for test in read
+        if isinstance(test, HasLabel)
     }
-    return FindPlan(query, filtering, repeats, _named_apart(list(columns)), stored, operands, labelled)
+    if query.begins_with_match and not rules.cypher:
+        cypher.warn_of_rule(query, filtering, catalog, rules.repeats, shaping.needs_one_witness)
+    if (query.begins_with_match or rules.cypher) and not shaping.needs_one_witness:
+        cypher.warn_of_paths(query)
+    return FindPlan(query, filtering, rules.repeats or rules.cypher, columns, shaping, operands, labelled)
 
 
-def _columns(
-    item: Returned, tables: dict[str, str], stored: dict[Field, Stored], catalog: Catalog
-) -> Iterator[tuple[str, Output]]:
-    if not isinstance(field := item.value, Field):
-        yield item.alias or "count", field
-    elif field.name != ITSELF:
-        yield item.alias or f"{field.owner}_{field.name}", stored[field]
-    elif tables[field.owner] == "nodes":
-        yield item.alias or field.owner, Stored(field.owner, "nodes", "id")
+def _trial_run(query: Query, shaping: Shaping, no_bindings: Evaluator) -> None:
+    for condition in query.conditions:
+        no_bindings.holds(condition)
+    shaping.trial_run(no_bindings)
+
+
+def _by_edges_columns(stage: Stage, tables: dict[str, str]) -> Stage:
+    """A returned edge is its columns, so two edges that agree in all of them are one row or group."""
+    keys = stage.keys and tuple(
+        Field(TYPE, key.owner)
+        if isinstance(key, Field) and key.name == ITSELF and tables[key.owner] == "edges"
+        else key
+        for key in stage.keys
+    )
+    return replace(stage, keys=keys)
+
+
+def _columns(item: Item, tables: dict[str, str], catalog: Catalog) -> Iterator[tuple[str, Expression]]:
+    if not isinstance(value := item.value, Field) or value.name != ITSELF:
+        yield column_name(item), value
+    elif tables[value.owner] == "nodes":
+        yield column_name(item), Field("id", value.owner)
     else:
-        for name, column in [("type", "type"), *((each.name, each.column) for each in catalog.edge_properties)]:
-            yield f"{item.alias or field.owner}_{name}", Stored(field.owner, "edges", column)
+        for name, field in [("type", TYPE), *((each.name, each.name) for each in catalog.edge_properties)]:
+            yield f"{column_name(item)}_{name}", Field(field, value.owner)
 
 
-def _named_apart(columns: list[tuple[str, Output]]) -> dict[str, Output]:
+def _named_apart(columns: list[tuple[str, Expression]]) -> dict[str, Expression]:
     """Spark cannot store two columns whose names differ only in case."""
-    wanted, taken, named = {name.lower() for name, _ in columns}, set[str](), dict[str, Output]()
-    for name, output in dict.fromkeys(columns):
+    wanted, taken, named = {name.lower() for name, _ in columns}, set[str](), dict[str, Expression]()
+    for name, value in dict.fromkeys(columns):
         free = name
         while free.lower() in taken or (free != name and free.lower() in wanted):
             free += "_"
         if free != name:
             warn(f"Two columns would be called {printable(name)}, if case is ignored. One is now {printable(free)}.")
         taken.add(free.lower())
-        named[free] = output
+        named[free] = value
     return named

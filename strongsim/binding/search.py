@@ -13,33 +13,32 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from strongsim import progress
+from strongsim.binding.columns import Bound, Columns
 from strongsim.binding.counting import Hanging, Multiplier
 from strongsim.binding.descent import Descent, wanted_steps
 from strongsim.binding.order import Step, closing_of, steps_of
-from strongsim.binding.piece import Piece, Start, Way, whole_column, widest
-from strongsim.binding.plan import FindPlan, Stored
+from strongsim.binding.piece import Piece, Start, Way
+from strongsim.binding.plan import FindPlan
+from strongsim.errors import InputError
+from strongsim.kernels.counting import TOO_MANY
 from strongsim.kernels.extending import NO_LOOKAHEAD, Extensions, Lookahead, Spans, extend, listed, look_up
 from strongsim.matching.arrays import set_size
 from strongsim.matching.paths import EVERY
-from strongsim.matching.properties import Operand
-from strongsim.meaning.values import Column, Values
 from strongsim.pattern import Edge
-from strongsim.pattern.conditions import ITSELF, Condition, Field, HasEdge, HasLabel, fields, tests
-from strongsim.pattern.evaluating import holds
+from strongsim.pattern.conditions import Condition, HasEdge, Input, inputs
+from strongsim.pattern.evaluating import Evaluator
+from strongsim.shaping.aggregates import TOO_MANY_TO_COUNT
 
 BATCH = 1 << 16  # bindings; the calls from Python then cost little, and a batch still fits the processor's cache
 SEED = 1 << 11  # a batch that is worth sharing out
 FEW_STEPS = 8  # up to so many, batches gain more by hiding the wait for memory than backjumping would
 _FEWEST_SEEDS, _MOST_FOR_SEEDS = 64, 4  # bindings, and steps
-_BATCH_BYTES = 32 << 20
 _POOLED = 32  # batches
 _MARKS = 1 << 17
 
-Bound = Callable[[str], np.ndarray]  # from a name to its node or edge in each binding
-_New = dict[str, np.ndarray]  # the same for the names that a step binds
+_New = dict[str, np.ndarray]  # for each name that a step binds, its node or edge in each binding
 
 
 class Batch(NamedTuple):
@@ -47,10 +46,7 @@ class Batch(NamedTuple):
     size: int
     bound: dict[str, np.ndarray]
     work: float  # its share of the whole search, by a guess
-    counts: np.ndarray | None = None  # for count(*), once it is complete and no more cut: how many bindings each is
-
-    def first(self, size: int) -> "Batch":
-        return self._replace(size=size, bound={name: column[:size] for name, column in self.bound.items()})
+    counts: np.ndarray | None = None  # for aggregates, once it is complete: how many bindings each is
 
     def share(self, k: int, of: int) -> "Batch":
         """Every so many, since neighbouring bindings tend to cost the same."""
@@ -69,10 +65,9 @@ class Search:
         hanging = Hanging.of(plan, order, piece.paths)
         self._order = order = [u for u in order if u not in hanging.nodes]
         self._steps, self._names = steps_of(plan, order), [node.name for node in plan.query.pattern.nodes]
-        self._multiplier = Multiplier(plan, piece, hanging, order) if plan.counted else None
-        self._column = cache(lambda table, column: whole_column(getattr(piece, table), column))
-        self._whole_values = cache(partial(_whole_values, self._column))
-        self._widest = cache(lambda table, column: widest(getattr(piece, table), column))
+        self._multiplier = Multiplier(plan, piece, hanging, order) if plan.shaping.is_weighted else None
+        self.columns = Columns(plan, piece.nodes, piece.edges)
+        self._most_rows = cache(partial(self.columns.most_rows, inputs(*plan.query.conditions, *plan.shaping.reads)))
         self._start = Start(int(plan.filter.role_of[order[0]]))
         self._wide = self._wide_steps()
         ways = [Way.to(step.node, edge, plan) for step in self._steps[: self._wide] for edge in self._with_lists(step)]
@@ -109,9 +104,8 @@ class Search:
         self._is_stopped = True
 
     def rows(self, batch: Batch) -> pa.Table:
-        """The ids of nodes are still their numbers."""
-        bound, counts = batch.bound.__getitem__, np.empty(0) if batch.counts is None else batch.counts
-        return self._plan.rows(partial(self._read, bound), partial(self._values, bound), counts)
+        """What the plan's first step makes of complete bindings."""
+        return self._plan.shaping.first(self._evaluator(batch.bound.__getitem__, batch.size, batch.counts))
 
     def _wide_steps(self) -> int:
         """How many steps go a batch at a time. The rest are the descent's."""
@@ -196,17 +190,17 @@ class Search:
         if not self._multiplier:
             return batch
         counts = self._multiplier.counts(lambda u: batch.bound[self._names[u]], batch.size)
+        if counts.max() == TOO_MANY:
+            raise InputError(TOO_MANY_TO_COUNT)
+        if counts.all():
+            return batch._replace(counts=counts)
         some = np.flatnonzero(counts)
-        bound = {each.owner: batch.bound[each.owner][some] for each in self._plan.returned}
+        bound = {name: batch.bound[name][some] for name in self._plan.shaped_names}
         return Batch(batch.depth, len(some), bound, batch.work, counts[some])
 
     def _room(self, wanted: int) -> int:
-        """How many bindings a batch may have. Arrow copies a text for each, so long ones make batches small."""
-        if wanted <= SEED:
-            return min(SEED, BATCH)
-        read = dict.fromkeys((*self._plan.stored.values(), *(each for each in self._plan.returned if not each.is_id)))
-        size = sum(self._widest(each.table, each.column) for each in read if each.column != ITSELF)
-        return max(1, min(BATCH, _BATCH_BYTES // max(size, 1)))
+        """How many bindings a batch may have."""
+        return min(BATCH, SEED if wanted <= SEED else self._most_rows())
 
     def _spans(self, batch: Batch, step: Step) -> Spans:
         joins = [
@@ -246,7 +240,7 @@ class Search:
 
         conditions = (partial(self._holds, each) for each in self._steps[batch.depth].conditions)
         for test in (*conditions, *(partial(self._has_path, each) for each in paths)) if len(parent) else ():
-            kept = np.flatnonzero(test(bound))
+            kept = np.flatnonzero(test(bound, len(parent)))
             parent, new = parent.take(kept), {name: column.take(kept) for name, column in new.items()}
         return self._longer(batch, batch.depth + 1, parent, new, share)
 
@@ -254,26 +248,28 @@ class Search:
         """Adds the earlier columns to some extensions. After the last step it copies only those that are read."""
         names = {*batch.bound, *new}
         if depth == len(self._steps):
-            names = {each.owner for each in self._plan.returned}
+            names = set(self._plan.shaped_names)
             names |= {self._names[u] for u in self._multiplier.reads} if self._multiplier else set()
         if 2 * len(names) < len(new):  # the descent's columns share one array, which a few must not keep alive
             new = {name: column.copy() for name, column in new.items() if name in names}
         bound = {name: new[name] if name in new else batch.bound[name].take(parent) for name in names}
         return Batch(depth, len(parent), bound, batch.work * share)
 
-    def _has_path(self, edge: Edge, bound: Bound) -> np.ndarray:
+    def _has_path(self, edge: Edge, bound: Bound, _: int) -> np.ndarray:
         path = self._piece.paths[self._plan.between_roles(edge)]
         return path.lengths(bound(self._names[edge.src]), bound(self._names[edge.dst])) > 0
 
-    def _holds(self, condition: Condition, bound: Bound) -> np.ndarray:
-        plan, bound = self._plan, cache(bound)
-        columns: dict[object, object] = {field: self._values(bound, field) for field in fields(condition)}
-        for test in tests(condition, HasLabel):
-            label_set = self._column("nodes", "label_set").take(bound(test.owner))
-            columns[test] = pa.array(plan.labelled[test][np.asarray(label_set)])
-        for test in tests(condition, HasEdge):
-            columns[test] = pa.array(self._has_edge(plan.query.tested[test.position], bound))
-        return holds(condition, columns)
+    def _holds(self, condition: Condition, bound: Bound, size: int) -> np.ndarray:
+        return self._evaluator(bound, size).holds(condition)
+
+    def _evaluator(self, bound: Bound, size: int, counts: np.ndarray | None = None) -> Evaluator:
+        def others(read: Input) -> np.ndarray:
+            if isinstance(read, HasEdge):
+                return self._has_edge(self._plan.query.tested[read.position], bound)
+            assert counts is not None
+            return counts
+
+        return self.columns.evaluator(bound, size, others)
 
     def _has_edge(self, edge: Edge, bound: Bound) -> np.ndarray:
         src, dst = bound(self._names[edge.src]), bound(self._names[edge.dst])
@@ -281,20 +277,6 @@ class Search:
         look_up(self._lists[Way(self._plan.between_roles(edge), "along")], src, low, high)
         listed(self._entries, low, high, dst, found)
         return found
-
-    def _read(self, bound: Bound, stored: Stored) -> Column:
-        rows = pa.array(bound(stored.owner))
-        if stored.column == ITSELF:
-            return rows
-        return self._plan.filter.decoded(
-            stored.column, pc.take(self._column(stored.table, stored.column), rows, boundscheck=False)
-        )
-
-    def _values(self, bound: Bound, field: Field) -> Values:
-        stored, operand = self._plan.stored[field], self._plan.operands[field]
-        if stored.column in (ITSELF, "type", "label_set"):  # which hold numbers of our own
-            return operand.values(self._read(bound, stored))
-        return self._whole_values(stored.table, operand).take(pa.array(bound(stored.owner)))
 
 
 def _pooled(batches: Iterable[Batch], room: Callable[[int], int]) -> Iterator[Batch]:
@@ -316,10 +298,6 @@ def _joined(pool: list[Batch]) -> Batch:
         return filled[0]
     bound = {name: np.concatenate([batch.bound[name] for batch in filled]) for name in filled[0].bound}
     return Batch(filled[0].depth, sum(batch.size for batch in filled), bound, sum(batch.work for batch in filled))
-
-
-def _whole_values(column: Callable[[str, str], Column], table: str, operand: Operand) -> Values:
-    return operand.values(column(table, operand.column))
 
 
 def _position(spans: Spans, at: np.ndarray, binding: int) -> float:

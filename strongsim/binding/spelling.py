@@ -7,7 +7,7 @@ from functools import cached_property
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.binding.piece import whole_column, widest
+from strongsim.binding.columns import whole_column, widest
 
 _PART_BYTES = 16 << 20
 _FEW_ROWS = 1 << 11

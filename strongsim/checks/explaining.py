@@ -1,7 +1,6 @@
 """What a query would do and, where it finds nothing, which part of the pattern is to blame."""
 
 import math
-import warnings
 from bisect import bisect_left
 from dataclasses import replace
 
@@ -9,15 +8,19 @@ from strongsim.binding.counting import Hanging
 from strongsim.binding.descent import wanted_steps
 from strongsim.binding.engine import FindingEngine
 from strongsim.binding.order import steps_of
-from strongsim.binding.plan import TOO_MANY_TO_COUNT, FindPlan, make_find_plan
-from strongsim.errors import InputError, InputWarning, printable
+from strongsim.binding.plan import FindPlan, Rules, make_find_plan
+from strongsim.errors import InputError, printable, unwarned
 from strongsim.matching.engine import Engine, Record
 from strongsim.matching.options import MAX_ROWS
 from strongsim.matching.plan import Plan
 from strongsim.matching.planning import make_plan
 from strongsim.pattern import Edge, Pattern, Query
-from strongsim.pattern.model import Returned
+from strongsim.pattern.conditions import Aggregate
+from strongsim.pattern.model import Item, Stage
 from strongsim.pattern.printing import edge_text, node_text
+from strongsim.shaping.aggregates import TOO_MANY_TO_COUNT
+
+_COUNT = Stage((Item(Aggregate("count", None)),), keys=(), aggregates=(Aggregate("count", None),))
 
 
 def has_match(engine: Engine, plan: Plan) -> bool:
@@ -37,10 +40,9 @@ def most_bindings(engine: FindingEngine, plan: FindPlan, order: list[int]) -> fl
     tree = [next(edge for edge in step.edges if edge.src != edge.dst) for step in visited]
     if plan.stops_at is not None or not tree or any(edge.kind.hops for edge in tree):
         return 0
-    query = Query(_part(plan.query.pattern, tree), returned=(Returned(None),))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)  # the query gave them
-        counting = make_find_plan(query, True, MAX_ROWS, engine.properties)
+    query = Query(_part(plan.query.pattern, tree), stages=(_COUNT,))
+    with unwarned():
+        counting = make_find_plan(query, Rules(repeats=True, cypher=False, max_rows=MAX_ROWS), engine.properties)
     try:
         return int(engine.find(counting, Record()).rows.read()[0][0].as_py())
     except InputError as error:

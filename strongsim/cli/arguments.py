@@ -36,6 +36,15 @@ _ENGINE_FLAGS = (
 )
 
 
+class _Once(argparse.Action):
+    """argparse would keep the last of several values in silence."""
+
+    def __call__(self, parser: argparse.ArgumentParser, given: argparse.Namespace, value: Any, *_: Any) -> None:  # type: ignore[override]
+        if getattr(given, self.dest) not in (None, value):
+            parser.error(f"{self.option_strings[0]} is given twice. Join the parts with a comma, or run two queries")
+        setattr(given, self.dest, value)
+
+
 def add_graph(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("graph").add_argument
     add("--graph", metavar="STORE_OR_FILE", help="a store, or a whole graph's file, such as GraphML or a workbook")
@@ -54,7 +63,8 @@ def add_graph(parser: argparse.ArgumentParser) -> None:
 
 
 def add_pattern(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--pattern", required=True, metavar="TEXT_OR_FILE", help="such as '(a:Person)-->(b:City)'")
+    example = "such as '(a:Person)-->(b:City)'"
+    parser.add_argument("--pattern", required=True, action=_Once, metavar="TEXT_OR_FILE", help=example)
     parser.add_argument("--param", action="append", metavar="NAME=JSON", help="the value of $NAME; repeatable")
 
 
@@ -69,8 +79,11 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     add_max_rows(parser)
 
 
-def add_repeats(parser: argparse.ArgumentParser) -> None:
+def add_counting(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--repeats", action="store_true", help="let two names of find take the same node or edge")
+    parser.add_argument(
+        "--cypher", action="store_true", help="make find count as Neo4j does: nodes repeat, edges do not"
+    )
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from strongsim import progress
 from strongsim.cli.arguments import (
+    add_counting,
     add_graph,
     add_model,
     add_pattern,
-    add_repeats,
     opened_graph,
     parameters,
     pattern_text,
@@ -26,32 +26,37 @@ if TYPE_CHECKING:
     from strongsim.binding.plan import FindPlan
     from strongsim.matching.engine import Engine, Record
     from strongsim.matching.plan import Plan
+    from strongsim.pattern import Query
 
 _LONG_SEARCH = 10**9  # bindings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    for add in (add_pattern, add_model, add_repeats, add_graph):
+    for add in (add_pattern, add_model, add_counting, add_graph):
         add(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from strongsim.binding.plan import make_find_plan
+    from strongsim.binding.plan import Rules, make_find_plan
     from strongsim.matching.planning import make_plan
     from strongsim.pattern.conditions import ITSELF, Field
-    from strongsim.pattern.model import Returned
+    from strongsim.pattern.model import Item, Stage
     from strongsim.pattern.parsing import is_for_find
 
     options = Options(args.model, args.radius, max_rows=args.max_rows, center=args.center)
     with opened_graph(args) as graph, failures_explained():
         query, engine = read_query(args, graph), graph._engine
-        one_column = Returned(Field(ITSELF, query.pattern.nodes[0].name))  # so that no warning speaks of columns
-        narrow = replace(query, returned=query.returned or (one_column,))
-        finding = replace(make_find_plan(narrow, args.repeats, args.max_rows, engine.properties), query=query)
-        if not args.repeats and not is_for_find(pattern_text(args, graph._access), parameters(args)):
+        one_column = Item(Field(ITSELF, query.pattern.nodes[0].name))  # so that no warning speaks of columns
+        is_for_match = not (
+            args.repeats or args.cypher or is_for_find(pattern_text(args, graph._access), parameters(args))
+        )
+        narrow = replace(query, stages=(Stage((one_column,)),), begins_with_match=False)
+        rules = Rules(args.repeats, args.cypher, args.max_rows)
+        finding = make_find_plan(narrow if is_for_match else query, rules, engine.properties)
+        if is_for_match:
             lines = _of_match(engine, make_plan(query.pattern, options, engine.properties), finding)
         elif options == Options(max_rows=args.max_rows):
-            lines = _of_find(engine, finding)
+            lines = _of_find(engine, finding, query)
         else:
             raise InputError("This query is one for find, which has no --model, --center or --radius. Leave them out.")
         progress.end()
@@ -77,11 +82,11 @@ def _of_match(engine: "FindingEngine", plan: "Plan", finding: "FindPlan") -> lis
     ]
 
 
-def _of_find(engine: "FindingEngine", plan: "FindPlan") -> list[str]:
+def _of_find(engine: "FindingEngine", plan: "FindPlan", query: "Query") -> list[str]:
     from strongsim.checks.explaining import most_bindings, why_empty
     from strongsim.matching.engine import Record
     from strongsim.matching.overlap import roughly
-    from strongsim.pattern.printing import query_text
+    from strongsim.pattern.printing import query_text, stage_texts
 
     found, before = _unsearched(engine, plan, record := Record()), engine.role_counts(plan.filter, filtered=False)
     # The exact filter lists all pairs of each path, which the search need not do for a cycle or a path that it walks.
@@ -108,16 +113,17 @@ def _of_find(engine: "FindingEngine", plan: "FindPlan") -> list[str]:
                 "Add labels or conditions, or return fewer names with DISTINCT or count(*)."
             )
     return [
-        f"Query      {query_text(plan.query)}",
+        f"Query      {query_text(query)}",
         *_candidates(plan.filter, before, after),
         *_numbered(f"Order of extension, on the {engine.name} engine", _extensions(plan, found)),
+        *(_numbered("Then the rows are shaped", stages) if len(stages := stage_texts(query)) > 1 else []),
         "",
         *verdict.split("\n"),
     ]
 
 
 def _unsearched(engine: "FindingEngine", plan: "FindPlan", record: "Record") -> "Found":
-    return engine.find(replace(plan, query=replace(plan.query, limit=0)), record)
+    return engine.find(replace(plan, searches=False), record)
 
 
 def _extensions(plan: "FindPlan", found: "Found") -> Iterator[str]:

@@ -3,14 +3,14 @@
 import argparse
 import time
 
-from strongsim.cli.arguments import add_graph, add_max_rows, add_output, add_pattern, add_repeats, parameters
+from strongsim.cli.arguments import add_counting, add_graph, add_max_rows, add_output, add_pattern, parameters
 from strongsim.cli.querying import keep, prepared, say_where, took
 from strongsim.errors import counted
 from strongsim.matching.options import whole_number
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    for add in (add_pattern, add_output, add_repeats, add_max_rows, add_graph):
+    for add in (add_pattern, add_output, add_counting, add_max_rows, add_graph):
         add(parser)
 
 
@@ -23,7 +23,8 @@ def run(args: argparse.Namespace) -> None:
     from strongsim.report.terminal import print_rows
 
     with open_graph(choice) as graph:
-        rows = graph.find(pattern, repeats=args.repeats, max_rows=args.max_rows, params=parameters(args))
+        rules = {name: getattr(args, name) for name in ("repeats", "cypher", "max_rows")}
+        rows = graph.find(pattern, params=parameters(args), **rules)
         keep(rows, args)
         print(f"{counted(len(rows), 'row')} {took(rows.manifest, time.perf_counter() - began)}")
         print_rows(rows)

@@ -41,6 +41,8 @@ class Profile:
     id_prefixes: set[str] = field(default_factory=set)
     renamed: set[str] = field(default_factory=set)  # properties whose own names were taken
     types: set[str] = field(default_factory=set)
+    directed: set[str] = field(default_factory=set)  # the types that have such edges, with "" for no type
+    undirected: set[str] = field(default_factory=set)
     encodings: dict[str, set[str]] = field(default_factory=dict)
     facts: set[str] = field(default_factory=set)  # see `piece`
     tally: Tally = field(default_factory=Tally)
@@ -61,6 +63,8 @@ class Profile:
         self.renamed |= later.renamed
         self.id_prefixes |= later.id_prefixes
         self.types |= later.types
+        self.directed |= later.directed
+        self.undirected |= later.undirected
         self.facts |= later.facts
         self.tally.update(later.tally)
 
@@ -117,8 +121,8 @@ def piece(table: pa.Table, source: Source, columns: Columns, dialect: Dialect | 
             rows[PROPERTY + name], (source.table, name), property_name(column)[1], is_spelled, dialect, profile
         )
     if source.table == "edges":
-        profile.types.update(pc.unique(rows["type"].drop_null()).to_pylist())
-        rows = _with_reverses(rows, table, source, columns, profile)
+        profile.types |= (types := _types(rows)) - {""}
+        rows = _with_reverses(rows, table, source, columns, profile, types)
     profile.rows[source.table] += len(rows)
     profile.bytes[source.table] += rows.nbytes
     return rows
@@ -201,13 +205,23 @@ def tidy_labels(joined: pa.Array) -> pa.Array:
     return pc.coalesce(pa.array(tidy, pa.string()).take(pc.index_in(joined, several)), joined)
 
 
-def _with_reverses(rows: pa.Table, table: pa.Table, source: Source, columns: Columns, profile: Profile) -> pa.Table:
+def _types(edges: pa.Table) -> set[str]:
+    return {name or "" for name in pc.unique(edges["type"]).to_pylist()}
+
+
+def _with_reverses(
+    rows: pa.Table, table: pa.Table, source: Source, columns: Columns, profile: Profile, types: set[str]
+) -> pa.Table:
     if source.undirected:
         both_ways = rows
     elif columns.direction in table.column_names:
-        both_ways = rows.filter(pc.equal(pc.utf8_lower(table[columns.direction].cast(pa.string())), "undirected"))
+        is_undirected = pc.equal(pc.utf8_lower(table[columns.direction].cast(pa.string())), "undirected")
+        both_ways = rows.filter(is_undirected)
+        profile.directed |= _types(rows.select(["type"]).filter(pc.invert(is_undirected.fill_null(False))))
     else:
+        profile.directed |= types
         return rows
+    profile.undirected |= _types(both_ways)
     if rows["src"].type != rows["dst"].type:
         as_text = pa.schema(
             each.with_type(pa.string()) if each.name in ("src", "dst") else each for each in rows.schema

@@ -75,7 +75,14 @@ class Schema:
             frozenset(profile.facts),
             dangling,
             bool(reading.keep_duplicates),
-            Hints(hints, reading.date_format, sorted(profile.id_prefixes)),
+            Hints(
+                hints,
+                reading.date_format,
+                sorted(profile.id_prefixes),
+                sorted(profile.undirected - profile.directed),
+                sorted(profile.undirected & profile.directed),
+                bool(reading.keep_duplicates),
+            ),
             _grouped(profile),
         )
 

@@ -11,6 +11,7 @@ from strongsim.matching.pairs import Pairs
 from strongsim.matching.paths import PairsOf, Path, add_paths
 from strongsim.matching.plan import Plan
 from strongsim.pattern import Edge
+from strongsim.pattern.rewriting import can_fail
 from strongsim.store.catalog import NO_TYPE
 
 
@@ -59,18 +60,21 @@ def candidate_pairs(index: Index, plan: Plan, pairs_of: PairsOf) -> tuple[np.nda
 def edge_pairs(index: Index, plan: Plan, edge: Edge, sets: np.ndarray) -> Pairs:
     edges = index.by_label_pair
 
-    def between(u: int, v: int) -> np.ndarray:
+    def between(u: int, v: int, types: np.ndarray) -> np.ndarray:
         dst_wanted = np.zeros(len(index.catalog.label_sets), np.bool_)
         dst_wanted[plan.label_sets[v]] = True
-        types = plan.type_wanted[plan.kinds.index(edge.kind)]
-        rows = edges_between(edges, plan.label_sets[u], dst_wanted, types, sets[u], sets[v])
+        # The sites test all edges with these labels, and whether a condition fails must not depend on the engine.
+        ends = [np.full_like(sets[u], -1)] * 2 if can_fail(edge.kind.condition) else [sets[u], sets[v]]
+        rows = edges_between(edges, plan.label_sets[u], dst_wanted, types, *ends)
         if edge.kind.condition:
             values = index.edges.select(plan.edge_columns).take(rows)
             return rows[plan.edges_meeting(edge.kind.condition, values)]
         return rows
 
-    rows = between(edge.src, edge.dst)
-    return Pairs.of_rows(edge, edges.src, edges.dst, rows, between(edge.dst, edge.src) if edge.kind.either else rows)
+    rows = back = between(edge.src, edge.dst, types := plan.type_wanted[plan.kinds.index(edge.kind)])
+    if edge.kind.either:
+        back = between(edge.dst, edge.src, types if plan.undirected is None else types & ~plan.undirected)
+    return Pairs.of_rows(edge, edges.src, edges.dst, rows, back)
 
 
 def _links(index: Index, plan: Plan, pairs: Pairs) -> Links:

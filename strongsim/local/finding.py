@@ -3,6 +3,7 @@
 from functools import partial
 
 from strongsim import progress
+from strongsim.binding.columns import Columns, with_identities
 from strongsim.binding.engine import Found
 from strongsim.binding.order import extension_order
 from strongsim.binding.paths import pairs_of
@@ -14,6 +15,7 @@ from strongsim.binding.spelling import Ids
 from strongsim.local.candidates import candidate_pairs, edge_pairs
 from strongsim.local.index import Index
 from strongsim.local.spool import Spool
+from strongsim.machine import memory
 from strongsim.matching.engine import Record
 
 
@@ -23,16 +25,19 @@ def find(index: Index, plan: FindPlan, scratch: str, record: Record) -> Found:
         sets, pairs, walked = candidate_pairs(index, plan.filter, partial(pairs_of, plan, plan.filter.interim_rows))
         pairs += [edge_pairs(index, plan.filter, edge, sets) for edge in plan.tested]
         by_edge, paths = {each.edge: each for each in pairs}, {each.edge: each for each in walked}
-        nodes, edges = (
-            table.select(plan.reads(name)) for name, table in (("nodes", index.nodes), ("edges", index.edges))
-        )
+        nodes, edges = index.nodes.select(plan.reads("nodes")), index.edges.select(plan.reads("edges"))
+        if plan.tells_edges_apart and plan.filter.undirected is not None:
+            whole = index.edges.select(list(dict.fromkeys(["src", "dst", "type", *plan.reads("edges")])))
+            edges = with_identities(whole, plan.filter.undirected)
         piece = Piece(sets, by_edge, nodes, edges, paths=paths)
         order = extension_order(plan, role_counts := piece.role_counts)
     with record.step("find"):
         progress.expect(1)
-        spool = Spool(scratch, Ids(index.nodes.select(["id"]), plan.id_columns))
-        if plan.limit != 0:
-            search_on_all_cores(plan, Search(plan, piece, order), spool.extend)
-        if not spool.count:
-            spool.extend([plan.no_rows(nodes=nodes.schema, edges=edges.schema)])
+        spool = Spool(scratch, Ids(nodes, plan.id_columns))
+        search = Search(plan, piece, order) if plan.searches and plan.stops_at != 0 else None
+        columns = search.columns if search else Columns(plan, nodes, edges)
+        pipeline = plan.pipeline(columns.steps(), is_last=True, of_search=True, held_bytes=lambda: memory() // 4)
+        if search:
+            search_on_all_cores(plan, search, pipeline, spool.extend)
+        spool.extend(pipeline.rest(columns.no_rows))
     return Found(spool.rows(), spool.count, order, role_counts, list(paths))

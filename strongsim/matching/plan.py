@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -14,11 +14,13 @@ from strongsim.errors import InputError, counted, printable
 from strongsim.kernels.match_graph import Needs, Rules
 from strongsim.matching.options import MAX_ROWS, Options
 from strongsim.matching.properties import Operand
-from strongsim.meaning.values import Column, Values
+from strongsim.meaning.values import Values
 from strongsim.pattern import Edge, Kind, Pattern
-from strongsim.pattern.conditions import Condition, Field, HasLabel, fields, tests
-from strongsim.pattern.evaluating import holds
+from strongsim.pattern.conditions import Condition, Field, HasLabel, Input
+from strongsim.pattern.evaluating import Evaluator
 from strongsim.pattern.printing import edge_text
+
+_Rows: TypeAlias = pa.Table | pa.RecordBatch
 
 
 class Weight(NamedTuple):
@@ -40,13 +42,12 @@ class Plan:
     label_sets: list[np.ndarray]  # for each role, those that may play it
     kinds: list[Kind]  # of its edges, and then any that conditions ask about
     type_wanted: list[np.ndarray]  # for each kind, by type code + 1
-    type_names: pa.Array  # also by type code + 1
-    first_labels: pa.Array  # by label set
     rules: Rules
     node_operands: dict[Field, Operand]  # the properties that conditions read
     edge_operands: dict[Field, Operand]
     labelled: dict[HasLabel, np.ndarray]  # the label sets that pass each test of a label in a condition
     weight: Weight | None
+    undirected: np.ndarray | None = None  # by type code + 1, whether an edge's two stored copies count as one
 
     @property
     def center_name(self) -> str | None:
@@ -98,31 +99,26 @@ class Plan:
             "Shorten the path, give it a type or its ends labels, or raise --max-rows."
         )
 
-    def nodes_meeting(self, condition: Condition, rows: pa.Table | pa.RecordBatch) -> np.ndarray:
-        labels = {
-            test: pc.is_in(rows["label_set"], pa.array(self.labelled[test])) for test in tests(condition, HasLabel)
-        }
-        return holds(condition, {**labels, **self._values(condition, self.node_operands, rows)})
+    def nodes_meeting(self, condition: Condition, rows: _Rows, among: np.ndarray | None = None) -> np.ndarray:
+        """Only the rows `among` a mask may fail the query, as by a division by zero. The others' answers are any."""
+        return self._evaluator(self.node_operands, rows).holds(condition, None if among is None else among.copy)
 
-    def edges_meeting(self, condition: Condition, rows: pa.Table | pa.RecordBatch) -> np.ndarray:
-        return holds(condition, self._values(condition, self.edge_operands, rows))
+    def edges_meeting(self, condition: Condition, rows: _Rows, among: np.ndarray | None = None) -> np.ndarray:
+        return self._evaluator(self.edge_operands, rows).holds(condition, None if among is None else among.copy)
 
-    def edges_of_kind(self, kind: Kind, rows: pa.Table | pa.RecordBatch) -> np.ndarray:
-        """Which rows have its type, and meet its condition."""
-        typed = self.type_wanted[self.kinds.index(kind)][rows["type"].to_numpy() + 1]
-        return typed & self.edges_meeting(kind.condition, rows) if kind.condition else typed
+    def edges_of_kind(self, kind: Kind, rows: _Rows, among: np.ndarray | bool = True) -> np.ndarray:
+        """Which of the rows `among` a mask have its type, and meet its condition."""
+        typed = self.type_wanted[self.kinds.index(kind)][rows["type"].to_numpy() + 1] & among
+        return typed & self.edges_meeting(kind.condition, rows, typed) if kind.condition else typed
 
-    def decoded(self, column: str, stored: Column) -> Column:
-        """The values of a column, as users know them."""
-        if column == "type":
-            return self.type_names.take(pc.add(stored, 1))
-        return self.first_labels.take(stored) if column == "label_set" else stored
+    def _evaluator(self, operands: dict[Field, Operand], rows: _Rows) -> Evaluator:
+        def read(each: Input) -> Values:
+            if isinstance(each, HasLabel):
+                return Values("a label", pc.is_in(rows["label_set"], pa.array(self.labelled[each])))
+            assert isinstance(each, Field)
+            return operands[each].values(rows[operands[each].column])
 
-    def _values(
-        self, condition: Condition, operands: dict[Field, Operand], rows: pa.Table | pa.RecordBatch
-    ) -> dict[Field, Values]:
-        own = {field: operands[field] for field in fields(condition)}
-        return {field: each.values(self.decoded(each.column, rows[each.column])) for field, each in own.items()}
+        return Evaluator(read, len(rows))
 
 
 def role_mask(roles: Iterable[int]) -> int:

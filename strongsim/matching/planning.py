@@ -3,15 +3,14 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-import pyarrow as pa
 
 from strongsim.errors import InputError, listing, nearest, printable, warn
 from strongsim.kernels.match_graph import Rules
 from strongsim.matching.options import SIZE_RANKINGS, Options
 from strongsim.matching.plan import Plan, Weight, role_mask
-from strongsim.matching.properties import Properties
+from strongsim.matching.properties import Operand, Properties
 from strongsim.pattern import Kind, Pattern, minimise
-from strongsim.pattern.conditions import HasLabel, tests
+from strongsim.pattern.conditions import Condition, Field, HasLabel, fields, tests
 from strongsim.pattern.contradictions import warn_of_pattern
 from strongsim.store.catalog import Catalog
 
@@ -44,11 +43,9 @@ def make_plan(pattern: Pattern, options: Options, properties: Properties, other_
         label_sets=label_sets,
         kinds=kinds,
         type_wanted=[_type_wanted(kind, catalog) for kind in kinds],
-        type_names=pa.array([None, *catalog.types], pa.string()),
-        first_labels=catalog.first_labels,
         rules=_rules(minimal, kinds, central, dual=options.model != "simulation"),
-        node_operands=properties.bind(filter(None, (node.condition for node in minimal.nodes)), lambda _: "nodes"),
-        edge_operands=properties.bind(filter(None, (kind.condition for kind in kinds)), lambda _: "edges"),
+        node_operands=_operands([node.condition for node in minimal.nodes], "nodes", properties),
+        edge_operands=_operands([kind.condition for kind in kinds], "edges", properties),
         labelled=labelled,
         weight=_weight(options.rank_by, kinds, properties),
     )
@@ -61,6 +58,13 @@ def sets_with(groups: tuple[tuple[str, ...], ...], catalog: Catalog) -> np.ndarr
     _warn_of_unknown("label", (label for group in groups for label in group), catalog.sets_with)
     choices = [{code for label in group for code in catalog.sets_with.get(label, ())} for group in groups]
     return np.array(sorted(set.intersection(*choices)), np.int32)
+
+
+def _operands(given: list[Condition | None], table: str, properties: Properties) -> dict[Field, Operand]:
+    if not (conditions := list(filter(None, given))):
+        return {}
+    read = [field for each in conditions for field in fields(each)]
+    return properties.bind(read, lambda _: table, lambda no_rows: list(map(no_rows.holds, conditions)))
 
 
 def _center(pattern: Pattern, options: Options) -> int | None:

@@ -5,22 +5,29 @@ and a store of any age has it.
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from strongsim.errors import InputError, listing, nearest, printable, warn
 from strongsim.meaning.deciding import Meaning, decide
 from strongsim.meaning.surveying import survey
 from strongsim.meaning.times import is_all_digits
 from strongsim.meaning.values import TEXT, Column, Values
-from strongsim.pattern.conditions import ITSELF, Condition, Field, Variable, fields
-from strongsim.pattern.evaluating import trial_run
+from strongsim.pattern.conditions import ITSELF, LABELS, TYPE, Field
+from strongsim.pattern.evaluating import Evaluator, without_rows
 from strongsim.store.catalog import Catalog, Property
 from strongsim.store.columns import Columns
 
 Surveyor = Callable[[str, str, str | None], pa.Table]  # surveys a table's column, with a date format
+
+_BUILT_IN = {
+    ITSELF: Property(ITSELF, ITSELF, "integer"),
+    TYPE: Property("type", "type", "text"),
+    LABELS: Property("labels", "label_set", "text"),
+}
 
 
 @dataclass(frozen=True)
@@ -28,12 +35,19 @@ class Operand:
     """All that a task must know to read one property."""
 
     name: str
+    table: str  # nodes or edges
     column: str
     meaning: Meaning = TEXT
     id_prefixes: tuple[str, ...] | None = None
+    names: pa.Array | None = field(default=None, compare=False)  # of types or labels, where the column holds codes
 
     def values(self, stored: Column) -> Values:
-        return Values(self.name, stored, self.meaning, self.id_prefixes)
+        if self.names is not None:
+            stored = self.names.take(pc.add(stored, 1) if self.column == "type" else stored)
+        return self.decoded_values(stored)
+
+    def decoded_values(self, column: Column) -> Values:
+        return Values(self.name, column, self.meaning, self.id_prefixes)
 
 
 class _Found(NamedTuple):
@@ -63,12 +77,13 @@ class Properties:
         """Whether a column of whole numbers may hold dates such as 20240131."""
         return stored.kind == "integer" and is_all_digits(self.catalog.hints.date_format)
 
-    def bind(self, trees: Iterable[Condition | Variable], table_of: Callable[[Field], str]) -> dict[Field, Operand]:
-        """Finds the properties that some conditions or values read. A trial run tells whose meaning they need."""
-        found: dict[Field, _Found] = {}
-        for tree in trees:
-            found |= (own := {field: self._find(field.name, table_of(field)) for field in fields(tree)})
-            trial_run(tree, {field: self._without_rows(each) for field, each in own.items()})
+    def bind(
+        self, fields: Iterable[Field], table_of: Callable[[Field], str], trial_run: Callable[[Evaluator], object]
+    ) -> dict[Field, Operand]:
+        """Finds the properties that a query reads. Its `trial_run` on no rows tells whose meaning it needs."""
+        found = {each: self._find(each.name, table_of(each)) for each in fields}
+        empty = {each: self._without_rows(each) for each in found.values()}
+        trial_run(without_rows({field: empty[each] for field, each in found.items()}))
         return {field: self._operand(each) for field, each in found.items()}
 
     def numeric(self, name: str, table: str) -> Operand | None:
@@ -82,8 +97,8 @@ class Properties:
 
     def _find(self, name: str, table: str) -> _Found:
         """A node's id and first label, and an edge's type, count as properties."""
-        if name == ITSELF:
-            return _Found(table, Property(ITSELF, ITSELF, "integer"), False)
+        if name in _BUILT_IN:
+            return _Found(table, _BUILT_IN[name], False)
         own = self.catalog.properties_by_name(table)
         if table == "nodes":
             label = {} if _named("label", own) else {"label": Property("label", "label_set", "text")}
@@ -100,7 +115,12 @@ class Properties:
     def _operand(self, found: _Found) -> Operand:
         table, stored, _ = found
         prefixes = tuple(self.catalog.hints.id_prefixes) if (table, stored.column) == ("nodes", "id") else None
-        return Operand(stored.name, stored.column, self._meanings.get((table, stored.column), TEXT), prefixes)
+        meaning, names = self._meanings.get((table, stored.column), TEXT), None
+        if stored.column == "label_set":
+            names = self.catalog.all_labels if stored == _BUILT_IN[LABELS] else self.catalog.first_labels
+        elif stored.column == "type":
+            names = self.catalog.type_names
+        return Operand(stored.name, table, stored.column, meaning, prefixes, names)
 
     def _without_rows(self, found: _Found) -> Values:
         def meaning() -> Meaning:
@@ -108,7 +128,9 @@ class Properties:
 
         if self.may_be_dates(found.stored):
             meaning()
-        return _Trial(self._operand(found), pa.array([], found.stored.arrow_type), meaning)
+        operand = self._operand(found)
+        kind = found.stored.arrow_type if operand.names is None else operand.names.type
+        return _Trial(operand, pa.array([], kind), meaning)
 
 
 class _Trial(Values):

@@ -28,6 +28,7 @@ class Sort(str, Enum):
     NUMBERS = "numbers"
     TRUTHS = "true or false"
     TEXT = "text"
+    LISTS = "lists"  # which only queries make
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ Column: TypeAlias = pa.Array | pa.ChunkedArray
 _Parser: TypeAlias = Callable[[pa.Array, Meaning], pa.Array]
 
 TEXT = Meaning()
+TIMESTAMP = pa.timestamp("us")  # in UTC, and without a zone, as stores and results have it
 
 
 class Values:
@@ -46,6 +47,14 @@ class Values:
     def warn(self, message: str) -> None:
         """Does nothing, since the trial run of a query has given every warning before any row is read."""
 
+    def warn_of_text_order(self) -> None:
+        if (meaning := self.meaning).word or meaning.sort in (Sort.DATES, Sort.TIMES_OF_DAY):
+            cause = f"values such as '{printable(meaning.word)}'" if meaning.word else "the other side"
+            self.warn(
+                f"{printable(self.name)} holds many numbers or times, but is ordered as text because of {cause}. "
+                "As text, 1500 comes before 900. If they are dates, give their --date-format."
+            )
+
     def take(self, rows: pa.Array) -> "Values":
         """Some of the rows. Where a search comes back to them often, all rows are parsed once instead."""
         taken = Values(self.name, pc.take(self.stored, rows, boundscheck=False), self._meaning, self.id_prefixes)
@@ -67,6 +76,8 @@ class Values:
             return [Sort.DATES]
         if pa.types.is_boolean(kind):
             return [Sort.TRUTHS]
+        if pa.types.is_list(kind):
+            return [Sort.LISTS]
         return [Sort.DATES, Sort.NUMBERS] if self._meaning.date_format else [Sort.NUMBERS]
 
     @property
@@ -85,13 +96,26 @@ class Values:
     @property
     def is_all_missing(self) -> bool:
         """Whether the whole column has nothing but nulls and marks such as NA, so that it could be of any sort."""
-        return self.is_text and self.meaning.sort is Sort.TEXT and self.meaning.missing is not None
+        if not self.is_text:
+            return bool(pa.types.is_null(self.stored.type))
+        return self.meaning.sort is Sort.TEXT and self.meaning.missing is not None
 
     def is_null(self) -> Column:
         """Among numbers, times and truth values, a mark such as NA is null too."""
         if self.is_text and self.meaning.missing is not None:
             return self._parsed(_is_missing).fill_null(True)
         return pc.is_null(self.stored, nan_is_null=True)
+
+    def meant(self) -> Column:
+        """As numbers, times or truth values if that is what the column means, and else as it is stored."""
+        sort = self.sorts[0]
+        if self.is_all_missing:
+            return pa.nulls(len(self.stored), pa.string())
+        if sort is Sort.NUMBERS:
+            return self.numbers() if self.is_integer or pa.types.is_decimal(self.stored.type) else self.floats()
+        if sort in (Sort.DATES, Sort.TIMES_OF_DAY):
+            return moments if pa.types.is_date((moments := self.times()).type) else moments.cast(TIMESTAMP)
+        return self.truths() if sort is Sort.TRUTHS else self.stored
 
     def numbers(self) -> Column:
         """As integers, decimals or floats. Text that means something else gives its plain numbers, and nulls."""

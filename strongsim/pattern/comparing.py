@@ -31,9 +31,11 @@ _MOST_DIGITS = 1_000_000  # that an exponent may stand for
 def compare_with_literal(left: Values, operator: str, other: Literal) -> Column:
     if other.value is None:
         return pa.nulls(len(left.stored), pa.bool_())
-    if operator in _SEARCHES:
+    if operator in (*_SEARCHES, "=~"):
         if not left.is_text and not left.is_integer:
             raise InputError(f"{operator} needs text, but {printable(left.name)} holds {left.sorts[0].value}.")
+        if operator == "=~":
+            return pc.match_substring_regex(_text(left), _anchored(other.spelling))
         return getattr(pc, _SEARCHES[operator])(_text(left), other.spelling)
     if operator in _EQUALITIES:
         return is_among(left, [other]) if operator == "=" else pc.invert(is_among(left, [other]))
@@ -74,13 +76,16 @@ def is_among(left: Values, literals: Sequence[Literal]) -> Column:
 
 
 def compare_columns(left: Values, operator: str, right: Values) -> Column:
+    if operator not in _ORDERS:
+        raise InputError(f"{operator} needs text, but {printable(right.name)} holds {right.sorts[0].value}.")
     compare, are_text = getattr(pc, _ORDERS[operator]), left.is_text and right.is_text
     if (left.is_all_missing or right.is_all_missing) and not (are_text and operator in _EQUALITIES):
         return pa.nulls(len(left.stored), pa.bool_())
     sort = _common_sort(left, right, operator in _EQUALITIES)
     if sort is Sort.TEXT:
         if operator not in _EQUALITIES:
-            _warn_of_text_order(left, right)
+            left.warn_of_text_order()
+            right.warn_of_text_order()
         return compare(left.stored, right.stored)
     if sort is Sort.NUMBERS:
         result = _compare_numbers(left, operator, right)
@@ -92,6 +97,31 @@ def compare_columns(left: Values, operator: str, right: Values) -> Column:
         as_text = pc.if_else(pc.or_(left.is_null(), right.is_null()), None, compare(left.stored, right.stored))
         return pc.coalesce(result, as_text)  # stray words are null only where they are ordered
     return result
+
+
+def is_in_list(left: Values, lists: Values) -> Column:
+    """Whether each value is in its row's list. Our lists hold no nulls."""
+    if lists.sorts != [Sort.LISTS]:
+        raise InputError(f"IN needs a list, but {printable(lists.name)} holds {lists.sorts[0].value}. Compare with =.")
+    lengths = np.asarray(pc.list_value_length(lists.stored).fill_null(0))
+    row, found = np.repeat(np.arange(len(lengths)), lengths), np.zeros(len(lengths), bool)
+    equal = compare_columns(left.take(pa.array(row)), "=", Values(lists.name, pc.list_flatten(lists.stored)))
+    found[row[np.asarray(equal.fill_null(False))]] = True
+    return pa.array(found, mask=np.asarray(lists.is_null()) | (np.asarray(left.is_null()) & (lengths > 0)))
+
+
+@lru_cache(maxsize=64)
+def _anchored(expression: str) -> str:
+    """As in Cypher, it must match the whole text. Arrow runs it with RE2, whose time is linear."""
+    try:
+        for each in (expression, whole := rf"\A(?:{expression})\z"):
+            pc.match_substring_regex(pa.array([""]), each)
+    except pa.ArrowInvalid as error:
+        raise InputError(
+            f"=~ cannot use '{printable(expression)[:200]}': {printable(error)[:200]}. It takes the syntax of RE2, "
+            "which has no lookaround and no backreferences. Join simpler tests with AND and NOT."
+        ) from None
+    return whole
 
 
 def _text(column: Values) -> Column:
@@ -172,7 +202,7 @@ def _ordered_text(left: Values, other: Literal) -> tuple[Reader, Any]:
             "so the two are ordered as text."
         )
     elif _number(text) or _times_among((text,)):
-        _warn_of_text_order(left)
+        left.warn_of_text_order()
     return _text, text
 
 
@@ -221,16 +251,6 @@ def _common_sort(left: Values, right: Values, is_equality: bool) -> Sort:
         f"{printable(left.name)} holds {left.sorts[0].value} and {printable(right.name)} holds "
         f"{right.sorts[0].value}, which cannot be compared. Compare each with a value."
     )
-
-
-def _warn_of_text_order(*sides: Values) -> None:
-    for side in sides:
-        if (meaning := side.meaning).word or meaning.sort in _TIMES:
-            cause = f"values such as '{printable(meaning.word)}'" if meaning.word else "the other side"
-            side.warn(
-                f"{printable(side.name)} holds many numbers or times, but is ordered as text because of {cause}. "
-                "As text, 1500 comes before 900. If they are dates, give their --date-format."
-            )
 
 
 def _compare_numbers(left: Values, operator: str, right: Values) -> Column:

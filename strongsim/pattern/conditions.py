@@ -1,15 +1,16 @@
-"""The trees of conditions and of the values that they compare.
+"""The trees of conditions and of values. A condition is a value too: true, false or null.
 
 A condition that belongs to one node or one edge names no owner, so that those of two nodes can be equal.
 """
 
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
-ITSELF = ""  # in place of a property's name: the node or the edge as such
+# In place of a property's name: the node or the edge as such, and what type(e) and labels(a) give.
+ITSELF, TYPE, LABELS = "", "\0type", "\0labels"
 
 
 @dataclass(frozen=True)
@@ -30,38 +31,54 @@ def literal(value: str | int | float | bool | None) -> Literal:
 
 @dataclass(frozen=True)
 class Arithmetic:
-    """One side at least has a field in it."""
-
     left: "Expression"
-    operator: str  # + - or *
+    operator: str  # + - * / or %
     right: "Expression"
 
-    @property
-    def name(self) -> str:
-        """For messages."""
-        return f"the result of {self.operator}"
+
+@dataclass(frozen=True)
+class Call:
+    function: str  # a key of functions.FUNCTIONS
+    arguments: tuple["Expression", ...]
 
 
-Variable = Field | Arithmetic  # what differs from row to row
-Expression = Variable | Literal
+@dataclass(frozen=True)
+class Case:
+    conditions: tuple["Expression", ...]
+    results: tuple["Expression", ...]  # one for each condition, and then that of ELSE
+
+
+@dataclass(frozen=True)
+class Aggregate:
+    function: str  # count, sum, min, max, avg or collect
+    argument: "Expression | None"  # None for count(*)
+    distinct: bool = False
+    stage: int = 0  # the place of its WITH or RETURN, since each counts other rows
+
+
+@dataclass(frozen=True)
+class Grouped:
+    """A value that rows were grouped by. It is known afterwards, though what it was computed from is not."""
+
+    value: "Expression"
 
 
 @dataclass(frozen=True)
 class Comparison:
-    field: Variable
-    operator: str  # = <> < <= > >= STARTS WITH, ENDS WITH or CONTAINS
-    other: Expression
+    field: "Expression"
+    operator: str  # = <> < <= > >= =~ STARTS WITH, ENDS WITH, CONTAINS, or IN before a list such as labels(a)
+    other: "Expression"
 
 
 @dataclass(frozen=True)
 class In:
-    field: Variable
+    field: "Expression"
     values: tuple[Literal, ...]
 
 
 @dataclass(frozen=True)
 class IsNull:
-    field: Variable
+    field: "Expression"
 
 
 @dataclass(frozen=True)
@@ -89,34 +106,72 @@ class Junction:
 
 
 Condition = Comparison | In | IsNull | HasLabel | HasEdge | Not | Junction
+Expression = Condition | Field | Literal | Arithmetic | Call | Case | Aggregate | Grouped
+Input = Field | HasLabel | HasEdge | Aggregate | Grouped  # what an expression reads, and does not compute
+
+# For each sort of tree, the attributes that hold its parts.
+_PARTS: dict[type, tuple[str, ...]] = {
+    Arithmetic: ("left", "right"),
+    Call: ("arguments",),
+    Case: ("conditions", "results"),
+    Comparison: ("field", "other"),
+    In: ("field",),
+    IsNull: ("field",),
+    Not: ("part",),
+    Junction: ("parts",),
+}
 
 
 def joined(parts: list[Condition]) -> Condition | None:
-    """By AND."""
-    flat = (part.parts if isinstance(part, Junction) and part.operator == "AND" else [part] for part in parts)
-    distinct = tuple(dict.fromkeys(chain.from_iterable(flat)))
+    """Joins conditions by AND."""
+    distinct = tuple(dict.fromkeys(chain.from_iterable(map(conjuncts, parts))))
     return Junction("AND", distinct) if len(distinct) > 1 else next(iter(distinct), None)
 
 
-def parts_of(tree: Condition | Expression | None) -> Iterator[Condition | Expression]:
-    """The tree, and all that it holds."""
+def conjuncts(condition: Condition | None) -> tuple[Condition, ...]:
+    """The parts that AND joins."""
+    if isinstance(condition, Junction) and condition.operator == "AND":
+        return condition.parts
+    return (condition,) if condition else ()
+
+
+def children(tree: Expression) -> Iterator[Expression]:
+    for name in _PARTS.get(type(tree), ()):
+        yield from held if isinstance(held := getattr(tree, name), tuple) else [held]
+
+
+def with_children(tree: Any, change: Callable[[Expression], Expression]) -> Any:
+    """The same tree, with each of its children changed."""
+    held = {name: getattr(tree, name) for name in _PARTS.get(type(tree), ())}
+    new = {name: tuple(map(change, own)) if isinstance(own, tuple) else change(own) for name, own in held.items()}
+    return replace(tree, **new) if new else tree
+
+
+def without_owners(tree: Any) -> Any:
+    return replace(tree, owner="") if isinstance(tree, Field | HasLabel) else with_children(tree, without_owners)
+
+
+def parts_of(tree: Expression | None) -> Iterator[Expression]:
+    """The tree, and all that it holds down to its inputs."""
     if tree is not None:
         yield tree
-    match tree:
-        case Not(part) | In(part) | IsNull(part):
-            yield from parts_of(part)
-        case Junction(_, parts):
-            for each in parts:
-                yield from parts_of(each)
-        case Comparison(left, _, right) | Arithmetic(left, _, right):
-            yield from parts_of(left)
-            yield from parts_of(right)
+        for child in children(tree):
+            yield from parts_of(child)
 
 
-def tests(condition: Condition | None, sort: type[HasLabel | HasEdge]) -> list[Any]:
+def tests(condition: Expression | None, sort: type[HasLabel | HasEdge]) -> list[Any]:
     return [part for part in parts_of(condition) if isinstance(part, sort)]
 
 
-def fields(tree: Condition | Expression | None) -> list[Field]:
-    """Those that it reads, once each."""
+def fields(tree: Expression | None) -> list[Field]:
+    """The properties that it reads, once each."""
     return list(dict.fromkeys(part for part in parts_of(tree) if isinstance(part, Field)))
+
+
+def inputs(*trees: Expression | None) -> list[Input]:
+    """All that some trees read, once each."""
+    return list(dict.fromkeys(part for tree in trees for part in parts_of(tree) if isinstance(part, Input)))
+
+
+def is_constant(tree: Expression) -> bool:
+    return not any(isinstance(part, Input) for part in parts_of(tree))

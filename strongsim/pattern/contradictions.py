@@ -11,6 +11,7 @@ from strongsim.pattern.conditions import (
     ITSELF,
     Comparison,
     Condition,
+    Expression,
     Field,
     HasEdge,
     In,
@@ -18,7 +19,7 @@ from strongsim.pattern.conditions import (
     Junction,
     Literal,
     Not,
-    Variable,
+    conjuncts,
     joined,
     parts_of,
 )
@@ -83,12 +84,11 @@ def _contradictions(condition: Condition | None) -> Iterator[tuple[Condition, st
                 yield part, "the list has no values"
             case Comparison(left, "<" | ">" | "<>", right) if left == right:
                 yield part, "both sides are the same"
-    conjuncts = condition.parts if isinstance(condition, Junction) and condition.operator == "AND" else ()
-    by_sides: dict[frozenset[Variable], list[_Test]] = defaultdict(list)
-    for each in conjuncts:
+    by_sides: dict[frozenset[Expression], list[_Test]] = defaultdict(list)
+    for each in conjuncts(condition):
         if isinstance(each, In | IsNull) or (isinstance(each, Comparison) and each.operator in _SIDES):
             sides = each.field, getattr(each, "other", None)
-            by_sides[frozenset(side for side in sides if isinstance(side, Variable))].append(each)
+            by_sides[frozenset(side for side in sides if side and not isinstance(side, Literal))].append(each)
     for alike in by_sides.values():
         if pair := next((pair for pair in combinations(alike[:_MOST_PAIRED], 2) if _are_at_odds(*pair)), None):
             yield Junction("AND", pair), "the two exclude each other"

@@ -1,110 +1,176 @@
-"""What a condition means. Both engines evaluate it here, with Arrow, in SQL's logic of three values."""
+"""What a condition or a value means. Both engines evaluate it here, with Arrow, in SQL's logic of three values."""
 
-from collections.abc import Mapping
-from functools import reduce
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.errors import InputError, listing, printable
+from strongsim.errors import InputError, RowError, printable
 from strongsim.meaning.deciding import Sort
-from strongsim.meaning.times import INSTANT
 from strongsim.meaning.values import Column, Values
-from strongsim.pattern.comparing import compare_columns, compare_with_literal, is_among
+from strongsim.pattern.arithmetic import computed
+from strongsim.pattern.comparing import compare_columns, compare_with_literal, is_among, is_in_list
 from strongsim.pattern.conditions import (
+    Aggregate,
     Arithmetic,
+    Call,
+    Case,
     Comparison,
     Condition,
+    Expression,
     Field,
-    HasEdge,
-    HasLabel,
     In,
+    Input,
     IsNull,
     Junction,
     Literal,
     Not,
-    Variable,
-    fields,
-    tests,
+    is_constant,
+    literal,
 )
+from strongsim.pattern.functions import FUNCTIONS, of_one_type, stacked
+from strongsim.pattern.printing import value_text
 
-Columns: TypeAlias = Mapping[Any, Any]  # the Values of each Field, and the truth of each HasLabel and HasEdge
-
-_SUMS = {"+": "add_checked", "-": "subtract_checked", "*": "multiply_checked"}
-
-
-def holds(condition: Condition, columns: Columns) -> np.ndarray:
-    """For each row, whether the condition is true: neither false nor null."""
-    return np.asarray(pc.fill_null(_truth(condition, columns), False), dtype=bool)
+_Needed = Callable[[], np.ndarray]  # gives a mask of the rows whose values matter
 
 
-def values(value: Variable, columns: Columns) -> Values:
-    return columns[value] if isinstance(value, Field) else Values(value.name, _computed(value, columns))
+class Evaluator:
+    """Evaluates expressions on some rows. `read` gives an input's values in those."""
+
+    def __init__(self, read: Callable[[Input], Values], size: int, has_failed: bool = False) -> None:
+        self._read, self.size, self._has_failed = read, size, has_failed
+        self._inputs: dict[Input, Values] = {}
+
+    def holds(self, condition: Condition, needed: _Needed | None = None) -> np.ndarray:
+        """For each row, whether the condition is true: neither false nor null."""
+        truth = self._guarded(condition, needed) if needed else self.values(condition)
+        return _is_true(truth.stored)
+
+    def values(self, tree: Expression) -> Values:
+        if isinstance(tree, Input):
+            if tree not in self._inputs:
+                self._inputs[tree] = self._read(tree)
+            return self._inputs[tree]
+        if self.size > 1 and is_constant(tree):
+            return Values(name_of(tree), pa.repeat(_constant(tree).stored[0], self.size))
+        return Values("a condition" if isinstance(tree, Condition) else name_of(tree), self._computed(tree))
+
+    def only(self, rows: np.ndarray) -> "Evaluator":
+        """An evaluator for some of the rows, given by their numbers."""
+        taken = pa.array(rows)
+        return Evaluator(lambda each: self.values(each).take(taken), len(rows), self._has_failed)
+
+    def _computed(self, tree: Expression) -> Column:
+        match tree:
+            case Literal(value):
+                return pa.repeat(pa.scalar(value), self.size)
+            case Arithmetic(left, operator, right):
+                one, other = (_constant(x) if self.size and is_constant(x) else self.values(x) for x in (left, right))
+                return computed(one, operator, other, self.size)
+            case Call("coalesce", arguments):
+                choices = [self.values(arguments[0])]
+                for each in arguments[1:]:
+                    choices.append(self._guarded(each, partial(_all_null, tuple(choices))))
+                return FUNCTIONS["coalesce"].compute(*choices)
+            case Call(function, arguments):
+                return FUNCTIONS[function].compute(*map(self.values, arguments))
+            case Case():
+                return self._case(tree)
+            case Not(part):
+                return pc.invert(self.values(part).stored)
+            case Junction(operator, parts):
+                truth = self.values(parts[0]).stored
+                for each in parts[1:]:
+                    more = self._guarded(each, partial(_is_open, truth, operator == "OR")).stored
+                    truth = (pc.and_kleene if operator == "AND" else pc.or_kleene)(truth, more)
+                return truth
+            case IsNull(field):
+                return self.values(field).is_null()
+            case In(field, literals):
+                tested = self._compared(field)
+                return is_among(tested, literals) if tested else pa.nulls(self.size, pa.bool_())
+            case Comparison(field, operator, other):
+                return self._comparison(field, operator, other)
+        raise TypeError(tree)
+
+    def _comparison(self, field: Expression, operator: str, other: Expression) -> Column:
+        if operator == "IN":
+            return is_in_list(self.values(field), self.values(other))
+        left, fixed = self._compared(field), _literal_of(other)
+        if left and fixed:
+            return compare_with_literal(left, operator, fixed)
+        right = self._compared(other)
+        return compare_columns(left, operator, right) if left and right else pa.nulls(self.size, pa.bool_())
+
+    def _compared(self, tree: Expression) -> Values | None:
+        """The values of one side of a comparison, or None for a plain null."""
+        if pa.types.is_list((values := self.values(tree)).stored.type):
+            raise InputError(
+                f"{printable(values.name)} holds {Sort.LISTS.value}, which cannot be compared. "
+                "Test a value with IN, or the length with size()."
+            )
+        return None if pa.types.is_null(values.stored.type) else values
+
+    def _case(self, tree: Case) -> Column:
+        chosen = np.full(self.size, last := len(tree.conditions))
+        for place, condition in enumerate(tree.conditions):
+            is_open = chosen == last
+            chosen[is_open & _is_true(self._guarded(condition, is_open.copy).stored)] = place
+        results = [self._guarded(each, partial(np.equal, chosen, place)) for place, each in enumerate(tree.results)]
+        return stacked(of_one_type("CASE", results)).take(chosen * self.size + np.arange(self.size))
+
+    def _guarded(self, tree: Expression, needed: _Needed) -> Values:
+        """Evaluates all rows, which is quicker, and only the needed ones if some row fails, as by dividing by zero."""
+        if not self._has_failed:
+            try:
+                return self.values(tree)
+            except RowError:
+                self._has_failed = True
+        mask = needed()
+        return self.only(np.flatnonzero(mask)).values(tree).take(pa.array(np.cumsum(mask) - 1, mask=~mask))
 
 
-def trial_run(tree: Condition | Variable, empty: Columns) -> None:
-    """Evaluates the tree on no rows, which refuses what makes no sense before any work is done."""
-    if isinstance(tree, Variable):
-        values(tree, empty)
-    else:
-        untested = [*tests(tree, HasLabel), *tests(tree, HasEdge)]
-        holds(tree, {**empty, **dict.fromkeys(untested, pa.array([], pa.bool_()))})
+def without_rows(fields: Mapping[Field, Values]) -> Evaluator:
+    """For a trial run, which refuses what makes no sense before any work is done."""
+
+    def read(each: Input) -> Values:
+        kind = pa.int64() if isinstance(each, Aggregate) else pa.bool_()
+        return fields[each] if isinstance(each, Field) else Values("", pa.array([], kind))
+
+    return Evaluator(read, 0)
 
 
-def _truth(condition: Condition, columns: Columns) -> Column:
-    match condition:
-        case Not(part):
-            return pc.invert(_truth(part, columns))
-        case Junction(operator, parts):
-            join = pc.and_kleene if operator == "AND" else pc.or_kleene
-            return reduce(join, (_truth(part, columns) for part in parts))
-        case HasLabel() | HasEdge():
-            return columns[condition]
-        case IsNull(field):
-            return values(field, columns).is_null()
-        case In(field, literals):
-            return is_among(values(field, columns), literals)
-        case Comparison(field, operator, Literal() as other):
-            return compare_with_literal(values(field, columns), operator, other)
-        case Comparison(field, operator, Field() | Arithmetic() as other):
-            return compare_columns(values(field, columns), operator, values(other, columns))
-    raise TypeError(condition)
+@lru_cache(maxsize=1024)
+def _constant(tree: Expression) -> Values:
+    """The one value of a tree that reads nothing."""
+    nothing: dict[Input, Values] = {}
+    return Evaluator(nothing.__getitem__, 1).values(tree)
 
 
-def _computed(value: Arithmetic, columns: Columns) -> Column:
-    sides = [side if isinstance(side, Literal) else values(side, columns) for side in (value.left, value.right)]
-    read = [side for side in sides if isinstance(side, Values)]
-    if any(side.is_all_missing for side in read):
-        return pa.nulls(len(read[0].stored), pa.float64())
-    sorts = [side.sorts[0] for side in read]
-    if value.operator == "-" and sorts in ([Sort.DATES] * 2, [Sort.TIMES_OF_DAY] * 2):
-        return _time_between(read[1].times(), read[0].times())
-    if value.operator == "+" and sorts == [Sort.TEXT] * 2:
-        raise InputError("+ does not join text. Return both columns; or, if they hold numbers, write 1 * before one.")
-    for side, sort in zip(read, sorts, strict=True):
-        if side.sorts[-1] not in (Sort.NUMBERS, Sort.TEXT):
-            but = " One can be taken from another, which gives days, or seconds for timestamps." * (sort is Sort.DATES)
-            raise InputError(f"{value.operator} takes numbers, but {printable(side.name)} holds {sort.value}.{but}")
-    are_whole = all(side.is_integer if isinstance(side, Values) else isinstance(side.value, int) for side in sides)
-
-    def operand(side: Values | Literal) -> Any:
-        if isinstance(side, Values):
-            return side.numbers() if are_whole else side.floats()
-        return pa.scalar(side.value).cast(pa.int64() if are_whole else pa.float64(), safe=False)
-
-    left, right = map(operand, sides)
-    try:
-        return getattr(pc, _SUMS[value.operator])(left, right)
-    except pa.ArrowInvalid:
-        raise InputError(
-            f"{value.name.capitalize()} on {listing(each.name for each in fields(value))} is too large for a "
-            "whole number of 64 bits. Put 1.0 * before it, to compute with floats."
-        ) from None
+@lru_cache(maxsize=1024)
+def name_of(tree: Expression) -> str:
+    """What a message calls a value."""
+    return value_text(tree)[:100]
 
 
-def _time_between(earlier: Column, later: Column) -> Column:
-    if pa.types.is_date(earlier.type) and pa.types.is_date(later.type):
-        return pc.days_between(earlier, later)
-    return pc.divide(pc.subtract(later.cast(INSTANT), earlier.cast(INSTANT)).cast(pa.int64()).cast("f8", False), 1e6)
+def _literal_of(tree: Expression) -> Literal | None:
+    """A constant as if it had been typed, unless it is a date, which no literal is."""
+    if isinstance(tree, Literal):
+        return tree
+    if not is_constant(tree) or pa.types.is_temporal((value := _constant(tree).stored[0]).type):
+        return None
+    return literal(value.as_py())
+
+
+def _is_true(truth: Column) -> np.ndarray:
+    return np.asarray(pc.fill_null(truth, False), dtype=bool)
+
+
+def _is_open(truth: Column, decisive: bool) -> np.ndarray:
+    return ~_is_true(truth if decisive else pc.invert(truth))
+
+
+def _all_null(columns: tuple[Values, ...]) -> np.ndarray:
+    return np.logical_and.reduce([np.asarray(each.is_null()) for each in columns])

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from strongsim.pattern.conditions import ITSELF, Condition, Field, HasEdge, HasLabel, Variable, fields, tests
+from strongsim.pattern.conditions import Aggregate, Condition, Expression, Field, HasEdge, HasLabel, inputs
 
 MAX_NODES = 64  # a data node's roles are the bits of one word
 MAX_EDGES = 512
@@ -82,23 +82,43 @@ class Pattern:
 
 
 @dataclass(frozen=True)
-class Returned:
-    """An item of RETURN."""
+class Item:
+    """A column of WITH or RETURN."""
 
-    value: Variable | None  # None for count(*)
+    value: Expression
     alias: str = ""
 
 
 @dataclass(frozen=True)
+class SortKey:
+    value: Expression
+    descending: bool = False
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A WITH or the RETURN. Names that earlier stages gave are replaced by what they stand for."""
+
+    items: tuple[Item, ...] = ()  # none where a query has no RETURN
+    distinct: bool = False
+    keys: tuple[Expression, ...] | None = None  # what the rows are grouped by, if there is DISTINCT or an aggregate
+    aggregates: tuple[Aggregate, ...] = ()
+    order: tuple[SortKey, ...] = ()
+    skip: int = 0
+    limit: int | None = None
+    where: Condition | None = None  # it applies last
+
+
+@dataclass(frozen=True)
 class Query:
-    """What `find` takes: a pattern, further conditions on its bindings, and the shape of the rows."""
+    """What `find` takes: a pattern, further conditions on its bindings, and the stages that shape the rows."""
 
     pattern: Pattern
     conditions: tuple[Condition, ...] = ()  # those that no one node or edge can hold
     tested: tuple[Edge, ...] = ()  # the edges that they ask about, most often under NOT
-    returned: tuple[Returned, ...] = ()  # none stands for `everything`
-    distinct: bool = False
-    limit: int | None = None
+    stages: tuple[Stage, ...] = (Stage(),)
+    clauses: tuple[int, ...] = ()  # for each MATCH, the place of its first edge
+    begins_with_match: bool = False
 
     @cached_property
     def ends(self) -> dict[str, tuple[int, ...]]:
@@ -106,24 +126,9 @@ class Query:
         nodes = {node.name: (u,) for u, node in enumerate(self.pattern.nodes)}
         return nodes | {edge.name: (edge.src, edge.dst) for edge in self.pattern.edges if edge.is_bound}
 
-    @property
-    def everything(self) -> tuple[Returned, ...]:
-        """Each node, and then each named edge."""
-        return tuple(Returned(Field(ITSELF, name)) for name in self.ends)
-
-    @cached_property
-    def read_names(self) -> set[str]:
-        """The names that a column or a condition across names reads."""
-        trees = (*self.conditions, *(item.value for item in self.returned or self.everything))
-        return {field.owner for tree in trees for field in fields(tree)}
-
-    @cached_property
-    def read_nodes(self) -> set[int]:
-        """The nodes that have to be bound for the columns and the conditions."""
-        return {u for name in self.read_names for u in self.ends[name]}.union(*map(self.needs, self.conditions))
-
-    def needs(self, condition: Condition) -> set[int]:
-        """The nodes that have to be bound for a condition."""
-        names = [each.owner for each in (*fields(condition), *tests(condition, HasLabel))]
-        edges = [self.tested[test.position] for test in tests(condition, HasEdge)]
+    def needs(self, *trees: Expression) -> set[int]:
+        """The nodes that have to be bound for some conditions or values."""
+        read = inputs(*trees)
+        names = [each.owner for each in read if isinstance(each, Field | HasLabel)]
+        edges = [self.tested[each.position] for each in read if isinstance(each, HasEdge)]
         return {u for name in names for u in self.ends[name]} | {u for edge in edges for u in (edge.src, edge.dst)}

@@ -1,7 +1,7 @@
 """Reads a parse tree as a Query, or as the Pattern that is all that `match` takes."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -11,34 +11,26 @@ from lark import Token, Tree
 from strongsim.errors import InputError, listing, printable, warn
 from strongsim.pattern import numbered
 from strongsim.pattern.conditions import (
-    Arithmetic,
+    ITSELF,
     Comparison,
     Condition,
+    Expression,
     Field,
     HasEdge,
     HasLabel,
     Junction,
-    Literal,
     Not,
+    conjuncts,
+    inputs,
     joined,
-    parts_of,
+    without_owners,
 )
 from strongsim.pattern.expressions import Expressions
 from strongsim.pattern.labels import label_choices
 from strongsim.pattern.literals import Literals
-from strongsim.pattern.model import (
-    MAX_EDGES,
-    MAX_HOPS,
-    MAX_LIMIT,
-    MAX_NODES,
-    Edge,
-    Kind,
-    Node,
-    Pattern,
-    Query,
-    Returned,
-)
+from strongsim.pattern.model import MAX_EDGES, MAX_HOPS, MAX_NODES, Edge, Kind, Node, Pattern, Query
 from strongsim.pattern.parameters import Parameters
+from strongsim.pattern.stages import read_stages
 from strongsim.pattern.syntax import PatternError, check_connected, choice, fault, first_token, parse_tree, unquoted
 
 
@@ -76,7 +68,6 @@ class _Reader:
         self.across: list[Condition] = []
         self.wheres: list[Tree] = []  # read last, so that they may name what comes after them
         self.beyond_match: list[tuple[int, str]] = []  # where, and what
-        self.expressions = Expressions(text, self.literals, self.sorts, self.edge_test)
 
     def query(self) -> Query:
         query = Query(numbered.read(self.text)) if numbered.is_numbered(self.text) else self.terms()
@@ -86,23 +77,29 @@ class _Reader:
 
     def terms(self) -> Query:
         terms: list[Any] = parse_tree(self.text).children
+        clauses, stages = [], []
         for term in terms:
-            if term.data == "chain":
+            if isinstance(term, Token):
+                clauses.append(len(self.edges))
+            elif term.data == "chain":
                 self.chain(term.children)
             elif term.data in ("where", "negation"):
                 self.wheres.append(term.children[0] if term.data == "where" else Tree("not_", term.children))
+            else:
+                self.only_for_find(term, " ".join(first_token(term).upper().split()))
+                stages.append(term)
         if not self.nodes:
             raise InputError("The pattern is empty. Write one such as (a:Person)-->(b:City).")
+        scope = {name: Field(ITSELF, name) for name in self.sorts}
+        expressions = Expressions(self.text, self.literals, self.sorts, self.edge_test, scope)
         for where in self.wheres:
             for part in _conjuncts(where):
-                self.attach(part)
-        query = Query(self.pattern(), tuple(dict.fromkeys(self.across)), tuple(self.tested))
-        for term in terms:
-            if term.data == "returning":
-                query = self.returning(query, *term.children)
-            elif term.data == "limit":
-                query = replace(query, limit=self.limit(*term.children))
-        return query
+                self.attach(part, expressions.condition(part))
+        across, is_cypher = tuple(dict.fromkeys(self.across)), isinstance(terms[0], Token)
+        query = Query(self.pattern(), across, clauses=tuple(clauses), begins_with_match=is_cypher)
+        if stages:
+            query = replace(query, stages=read_stages(stages, expressions, query, self.tested))
+        return replace(query, tested=tuple(self.tested))
 
     def pattern(self) -> Pattern:
         spare = (name for n in count(1) if (name := f"_{n}") not in self.sorts)
@@ -189,33 +186,33 @@ class _Reader:
         pairs = [entry.children for entry in entries.children] if entries else []
         return [Comparison(Field(unquoted(name), owner), "=", self.literals.one(value)) for name, value in pairs]
 
-    def attach(self, tree: Any) -> None:
+    def attach(self, tree: Any, condition: Condition) -> None:
         """Gives a condition to the one node or edge that it names, or else to the query."""
-        condition, parts = self.expressions.condition(tree), list(tree.iter_subtrees_topdown())
-        named = [first_token(part) for part in parts if part.data in ("field", "has_labels")]
-        others = [variable for variable in named if unquoted(variable) != unquoted(named[0])]
-        others += [first_token(part) for part in parts if part.data == "variable"]
-        if any(isinstance(part, Arithmetic) for part in parts_of(condition)):
-            sums = next(part for part in parts if part.data in ("arithmetic", "negative"))
-            self.only_for_find(sums.children[-2], "Arithmetic")
-        if any(part.data == "chain" for part in parts):
-            self.only_for_find(tree, "Negation" if isinstance(condition, Not) else "An edge within a condition")
-            self.across.append(condition)
-        elif others:
-            self.only_for_find(others[0], "A condition across two nodes or edges")
-            self.across.append(condition)
-        elif tree.data == "has_labels":
+        subtrees = list(tree.iter_subtrees_topdown()) if isinstance(tree, Tree) else []
+        named = [first_token(part) for part in subtrees if part.data in ("field", "has_labels", "variable")]
+        if subtrees and tree.data == "has_labels":
             self.label(self.positions[unquoted(named[0])], tree.children[1:])
-        else:
-            name = unquoted(named[0])
-            self.conditions[self.sorts[name], self.positions[name]].append(self.expressions.of_one(tree))
+            return
+        for part in conjuncts(condition) if subtrees and tree.data == "comparison" else [condition]:
+            owners = {each.owner for each in inputs(part) if isinstance(each, Field | HasLabel)}
+            if any(isinstance(each, HasEdge) for each in inputs(part)):
+                self.only_for_find(tree, "Negation" if isinstance(part, Not) else "An edge within a condition")
+                self.across.append(part)
+            elif len(owners) > 1 or any(Field(ITSELF, owner) in inputs(part) for owner in owners):
+                other = next((name for name in named if unquoted(name) != unquoted(named[0])), named[-1])
+                self.only_for_find(other, "A condition across two nodes or edges")
+                self.across.append(part)
+            else:
+                place = next(((self.sorts[name], self.positions[name]) for name in owners), ("node", 0))
+                self.conditions[place].append(without_owners(part))
 
-    def edge_test(self, chain: Any) -> Condition:
+    def edge_test(self, chain: Any, scope: Mapping[str, Expression]) -> Condition:
         """Whether all of a chain is there, between nodes that the rest of the pattern binds."""
         tests: list[Condition] = []
         ends = []
         for place, variable, labels, entries, *where in (part.children for part in chain.children[::2]):
-            if not variable or self.sorts.get(name := unquoted(variable)) != "node":
+            node = scope.get(unquoted(variable)) if variable else None
+            if not isinstance(node, Field) or node.name != ITSELF or self.sorts.get(name := node.owner) != "node":
                 raise self.fault(
                     place, "A new node is not supported under negation or in WHERE. Name one of the pattern's"
                 )
@@ -236,33 +233,6 @@ class _Reader:
         if len(ends) == 1:
             raise self.fault(chain, "Negation of a node alone is not supported. Negate an edge, as in !(a)-->(b)")
         return Junction("AND", tuple(tests)) if len(tests) > 1 else tests[0]
-
-    def returning(self, query: Query, keyword: Token, distinct: Token | None, *items: Any) -> Query:
-        self.only_for_find(keyword, "RETURN")
-        returned: list[Returned] = []
-        for item in items:
-            for each in self.returned(query, *item.children):
-                if any(each == other or (each.alias and each.alias == other.alias) for other in returned):
-                    raise self.fault(item, "This column is returned twice. Give each its own name, with AS")
-                returned.append(each)
-        return replace(query, returned=tuple(returned), distinct=bool(distinct))
-
-    def returned(self, query: Query, tree: Any, alias: Token | None = None) -> list[Returned]:
-        name = unquoted(alias) if alias else ""
-        if isinstance(tree, Token) and tree.type in ("STAR", "COUNT"):
-            return [Returned(None, name)] if tree.type == "COUNT" else list(query.everything)
-        value = self.expressions.whole(tree) or self.expressions.value(tree)
-        if isinstance(value, Literal):
-            raise self.fault(tree, "RETURN of a fixed value is not supported. Return a node, an edge or a property")
-        if isinstance(value, Arithmetic) and not name:
-            raise self.fault(tree, "This column needs a name, as in e.amount - f.amount AS fee")
-        return [Returned(value, name)]
-
-    def limit(self, keyword: Token, rows: Token) -> int:
-        self.only_for_find(keyword, "LIMIT")
-        if type(value := self.literals.one(rows).value) is not int or not 0 <= value <= MAX_LIMIT:
-            raise self.fault(rows, f"LIMIT takes a whole number of rows, from 0 to {MAX_LIMIT:,}")
-        return value
 
     def only_for_find(self, place: Tree | Token, what: str) -> None:
         self.beyond_match.append((first_token(place).start_pos or 0, what))

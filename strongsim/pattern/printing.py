@@ -1,26 +1,37 @@
 """Writes a Pattern or a Query as text that parses back to it."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import count
+from typing import Any
 
 from strongsim.pattern.conditions import (
     ITSELF,
+    LABELS,
+    TYPE,
+    Aggregate,
     Arithmetic,
+    Call,
+    Case,
     Comparison,
     Condition,
     Expression,
     Field,
+    Grouped,
     HasEdge,
     HasLabel,
     In,
     IsNull,
     Junction,
+    Literal,
     Not,
+    is_constant,
     parts_of,
 )
-from strongsim.pattern.model import Edge, Kind, Node, Pattern, Query
+from strongsim.pattern.model import Edge, Item, Kind, Node, Pattern, Query, Stage
+
+_LONGEST_NAME = 100
 
 
 def to_text(pattern: Pattern, further: Sequence[str] = ()) -> str:
@@ -32,7 +43,7 @@ def to_text(pattern: Pattern, further: Sequence[str] = ()) -> str:
     """
     taken = {node.name for node in pattern.nodes} | {edge.name for edge in pattern.edges}
     spare = (name for n in count(1) if (name := f"e{n}") not in taken)
-    conditions = [_condition(node.condition, _name(node.name)) for node in pattern.nodes if node.condition]
+    conditions = [_Writer(node.name).conjunct(node.condition) for node in pattern.nodes if node.condition]
     unwritten = dict(enumerate(pattern.nodes))
 
     def node(u: int) -> str:
@@ -40,10 +51,10 @@ def to_text(pattern: Pattern, further: Sequence[str] = ()) -> str:
 
     terms = []
     for edge in pattern.edges:
-        variable = _name(edge.name) if edge.name else next(spare) if edge.kind.condition else ""
+        variable = edge.name or (next(spare) if edge.kind.condition else "")
         if edge.kind.condition:
-            conditions.append(_condition(edge.kind.condition, variable))
-        line = _line(edge.kind, variable)
+            conditions.append(_Writer(variable).conjunct(edge.kind.condition))
+        line = _line(edge.kind, variable and _name(variable))
         if edge.dst in unwritten and edge.dst < edge.src and not edge.kind.either:
             terms.append(f"{node(edge.dst)}<{line}{node(edge.src)}")
         else:
@@ -59,25 +70,39 @@ def query_text(query: Query) -> str:
     >>> query_text(parse_query("(a)-[e]->(b); !(b)-->(a) where a.x+1 > b.x return distinct a, e.w as w limit 3"))
     '(a)-[e]->(b) WHERE NOT (b)-->(a) AND a.x + 1 > b.x RETURN DISTINCT a, e.w AS w LIMIT 3'
     """
-    items = [
-        (_value(item.value) if item.value else "count(*)") + (f" AS {_name(item.alias)}" if item.alias else "")
-        for item in query.returned
-    ]
-    return (
-        to_text(query.pattern, [condition_text(query, condition) for condition in query.conditions])
-        + (f" RETURN {'DISTINCT ' * query.distinct}{', '.join(items)}" if items else "")
-        + ("" if query.limit is None else f" LIMIT {query.limit}")
-    )
+    further = [condition_text(query, condition) for condition in query.conditions]
+    return " ".join([to_text(query.pattern, further), *stage_texts(query)])
+
+
+def stage_texts(query: Query) -> list[str]:
+    """Each WITH, and the RETURN if there is one."""
+    writer, texts = _Writer(edges=_tested(query)), []
+    for place, stage in enumerate(query.stages, 1):
+        texts.append(writer.stage(stage, "RETURN" if place == len(query.stages) else "WITH"))
+        writer = replace(writer, names=_aliases(stage))
+    return list(filter(None, texts))
 
 
 def condition_text(query: Query, condition: Condition, owner: str = "") -> str:
     """`owner` names the node or the edge, if the condition belongs to one."""
+    return _Writer(owner, _tested(query)).conjunct(condition)
 
-    def tested(edge: Edge) -> str:
-        src, dst = (_name(query.pattern.nodes[u].name) for u in (edge.src, edge.dst))
-        return f"({src}){_line(edge.kind, '', _map(edge.kind.condition))}{'' if edge.kind.either else '>'}({dst})"
 
-    return _condition(condition, _name(owner) if owner else "", list(map(tested, query.tested)))
+def value_text(value: Expression) -> str:
+    return _Writer().text(value)
+
+
+def column_name(item: Item) -> str:
+    """The alias, or else the words of the value's text.
+
+    >>> column_name(Item(Aggregate("sum", Field("amount", "e"))))
+    'sum_e_amount'
+    """
+    if item.alias:
+        return item.alias
+    if isinstance(value := item.value, Field) and value.name not in (TYPE, LABELS):
+        return f"{value.owner}_{value.name}" if value.name else value.owner
+    return "_".join(re.findall(r"\w+", value_text(value)))[:_LONGEST_NAME] or "value"
 
 
 def node_text(node: Node) -> str:
@@ -110,33 +135,105 @@ def _line(kind: Kind, variable: str, entries: str = "") -> str:
 def _map(condition: Condition | None) -> str:
     """The equalities of an edge that has no name to put them under."""
     tests = [part for part in parts_of(condition) if isinstance(part, Comparison)]
-    return "{" + ", ".join(f"{_name(test.field.name)}: {_value(test.other)}" for test in tests) + "}" if tests else ""
+    return (
+        "{" + ", ".join(f"{value_text(test.field)}: {value_text(test.other)}" for test in tests) + "}" if tests else ""
+    )
 
 
-def _value(value: Expression, variable: str = "", nested: bool = False) -> str:
-    match value:
-        case Field(name, owner):
-            return (_name(owner) if owner else variable) + ("" if name == ITSELF else f".{_name(name)}")
-        case Arithmetic(left, operator, right):
-            text = f"{_value(left, variable, nested=True)} {operator} {_value(right, variable, nested=True)}"
-            return f"({text})" if nested else text
-    return "'" + re.sub(r"['\\]", r"\\\g<0>", value.value) + "'" if isinstance(value.value, str) else value.spelling
+def _tested(query: Query) -> list[str]:
+    def text(edge: Edge) -> str:
+        src, dst = (_name(query.pattern.nodes[u].name) for u in (edge.src, edge.dst))
+        return f"({src}){_line(edge.kind, '', _map(edge.kind.condition))}{'' if edge.kind.either else '>'}({dst})"
+
+    return list(map(text, query.tested))
 
 
-def _condition(condition: Condition, variable: str, edges: Sequence[str] = (), nested: bool = False) -> str:
-    match condition:
-        case Comparison(field, operator, other):
-            return f"{_value(field, variable)} {operator} {_value(other, variable)}"
-        case In(field, values):
-            return f"{_value(field, variable)} IN [{', '.join(map(_value, values))}]"
-        case IsNull(field):
-            return f"{_value(field, variable)} IS NULL"
-        case HasLabel(labels, owner):
-            return (_name(owner) if owner else variable) + _choice(labels)
-        case HasEdge(position):
-            return edges[position]
-        case Not(part):
-            return f"NOT {_condition(part, variable, edges, nested=True)}"
-        case Junction(operator, parts):
-            joined = f" {operator} ".join(_condition(part, variable, edges, nested=True) for part in parts)
-            return f"({joined})" if nested or operator == "OR" else joined
+def _aliases(stage: Stage) -> dict[Expression, str]:
+    return {item.value: item.alias for item in stage.items if item.alias and not is_constant(item.value)}
+
+
+@dataclass(frozen=True)
+class _Writer:
+    owner: str = ""  # of the fields that name none
+    edges: Sequence[str] = ()  # the texts of Query.tested
+    names: Mapping[Expression, str] = field(default_factory=dict)  # that the stage before gave
+
+    def stage(self, stage: Stage, keyword: str) -> str:
+        after = replace(self, names={**self.names, **_aliases(stage)})
+        order = ", ".join(after.text(key.value) + " DESC" * key.descending for key in stage.order)
+        clauses = [
+            stage.items and f"{keyword} {'DISTINCT ' * stage.distinct}{', '.join(map(self._item, stage.items))}",
+            order and f"ORDER BY {order}",
+            stage.skip and f"SKIP {stage.skip}",
+            stage.limit is not None and f"LIMIT {stage.limit}",
+            stage.where and f"WHERE {after.text(stage.where)}",
+        ]
+        return " ".join(each for each in clauses if isinstance(each, str) and each)
+
+    def conjunct(self, condition: Condition) -> str:
+        """The text of a condition that AND may join to others."""
+        return self._operand(condition) if getattr(condition, "operator", "") == "OR" else self.text(condition)
+
+    def text(self, tree: Expression) -> str:
+        if self.names and tree in self.names:
+            return _name(self.names[tree])
+        match tree:
+            case Literal(str(value)):
+                return "'" + re.sub(r"['\\]", r"\\\g<0>", value) + "'"
+            case Literal(_, spelling):
+                return spelling
+            case Field(name, owner):
+                return self._field(name, self._owner(owner))
+            case Grouped(value):
+                return self.text(value)
+            case Arithmetic(left, operator, right):
+                return f"{self._operand(left)} {operator} {self._operand(right)}"
+            case Call("epochMillis" | "epochSeconds" as key, (argument,)):
+                return f"datetime({{{key}: {self.text(argument)}}})"
+            case Call(function, arguments):
+                return f"{function}({', '.join(map(self.text, arguments))})"
+            case Aggregate(function, argument, distinct):
+                return f"{function}({'DISTINCT ' * distinct}{self.text(argument) if argument else '*'})"
+            case Case(conditions, results):
+                whens = (f"WHEN {self.text(test)} THEN {self.text(then)}" for test, then in zip(conditions, results))  # noqa: B905
+                return f"CASE {' '.join(whens)} ELSE {self.text(results[-1])} END"
+            case Comparison(left, operator, right):
+                return f"{self._compared(left)} {operator} {self._compared(right)}"
+            case In(value, values):
+                return f"{self._compared(value)} IN [{', '.join(map(self.text, values))}]"
+            case IsNull(value):
+                return f"{self._compared(value)} IS NULL"
+            case HasLabel(labels, owner):
+                return self._owner(owner) + _choice(labels)
+            case HasEdge(position):
+                return self.edges[position] if self.edges else "an edge"
+            case Not(part):
+                return f"NOT {self._joined(part)}"
+            case Junction(operator, parts):
+                return f" {operator} ".join(map(self._joined, parts))
+        raise TypeError(tree)
+
+    def _item(self, item: Item) -> str:
+        text = self.text(item.value)
+        return f"{text} AS {_name(item.alias)}" if item.alias and _name(item.alias) != text else text
+
+    def _owner(self, owner: str) -> str:
+        name = self.names.get(Field(ITSELF, owner), owner or self.owner)
+        return name and _name(name)
+
+    def _field(self, name: str, owner: str) -> str:
+        special = {ITSELF: owner, TYPE: f"type({owner})", LABELS: f"labels({owner})"}
+        return special[name] if name in special else f"{owner}.{_name(name)}".removeprefix(".")
+
+    def _bracketed(self, tree: Expression, sorts: Any) -> str:
+        bare = tree.value if isinstance(tree, Grouped) else tree
+        return f"({self.text(tree)})" if isinstance(bare, sorts) and tree not in self.names else self.text(tree)
+
+    def _operand(self, tree: Expression) -> str:
+        return self._bracketed(tree, Arithmetic | Condition)
+
+    def _compared(self, tree: Expression) -> str:
+        return self._bracketed(tree, Condition)
+
+    def _joined(self, tree: Expression) -> str:
+        return self._bracketed(tree, Junction)

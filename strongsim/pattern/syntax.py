@@ -18,23 +18,31 @@ from strongsim.pattern.model import Pattern
 MAX_CHARACTERS = 1_000_000
 _WINDOW = 100
 
-_EXISTS = "EXISTS is not supported. Add the edge to the pattern, write NOT (a)-->(b), or use IS NOT NULL"
+EXISTS = "EXISTS is not supported. Add the edge to the pattern, write NOT (a)-->(b), or use IS NOT NULL"
+MAPS = "Maps are not supported. Return each property as a column of its own, as in a.name, a.age"
+_LISTS = "A list can stand only after IN, and hold only fixed values. collect() and labels() make lists"
+_ORDER = "The clauses come in the order MATCH and WHERE, WITH, RETURN, ORDER BY, SKIP, LIMIT"
 
 # What stands where parsing stopped, and what to tell a user who brings it from Cypher or SQL.
 _HINTS = {
-    r"order\s+by\b": "ORDER BY is not supported. Sort the result, or give match --top and --rank-by",
-    r"(skip|offset)\b": "SKIP is not supported: the rows have no order to skip in. Leave it out",
-    r"(return|limit|where|match)\b": "The clauses come in the order MATCH and WHERE, RETURN, LIMIT",
-    r"optional\b": "OPTIONAL MATCH is not supported: every pattern node must be matched",
-    r"(with|union|unwind|call|create|merge|set|delete)\b": "Only MATCH, WHERE, RETURN and LIMIT are supported",
-    r"(not\s+)?exists\b": _EXISTS,
+    r"optional\b": "OPTIONAL MATCH is not supported. Run one query for each part, and join their rows afterwards",
+    r"union\b": "UNION is not supported. Run each query by itself, or offer a choice, as in (a:A|B), -[:x|y]-> or OR",
+    r"unwind\b": "UNWIND is not supported. To go through a list of values, write WHERE a.name IN $list",
+    r"having\b": "HAVING is not supported. Write WITH a, count(*) AS n WHERE n > 5 RETURN a, n",
+    r"group\s+by\b": "GROUP BY is not needed: the columns beside an aggregate are the groups. Leave it out",
+    r"(call|load\s+csv|use)\b": "CALL, LOAD CSV and USE are not supported. Begin with MATCH, and end with RETURN",
+    r"(create|merge|set|(detach\s+)?delete|remove|foreach|insert)\b": (
+        "Writes, such as CREATE, MERGE, SET, REMOVE and DELETE, are not supported. RETURN the rows instead"
+    ),
+    r"nulls\s+(first|last)\b": "NULLS FIRST and LAST are not supported. Put a.x IS NULL first in ORDER BY",
+    r"(return|with|order\s+by|skip|offset|limit|where|match)\b": _ORDER,
+    r"(not\s+)?exists\b": EXISTS,
     r"not\s*\(": "A negated edge is written !(a)-->(b), or WHERE NOT (a)-->(b)",
     r"!": "Negation of a label or a type is not supported here. For a label, use WHERE NOT a:Label",
-    r"(count|sum|avg|min|max|collect)\(": "The only aggregate is count(*), as a whole item of RETURN",
-    r"\w+\(": "Functions are not supported. Use a property, such as a.id, a.name or e.type",
-    r"=~|like\b": "Regular expressions and LIKE are not supported. Use STARTS WITH, ENDS WITH or CONTAINS",
-    r"between\b": "BETWEEN is not supported. Use >= and <= joined by AND",
+    r"like\b": "LIKE is not supported. Use STARTS WITH, ENDS WITH, CONTAINS, or =~ and a regular expression",
+    r"between\b": "BETWEEN is not supported. Write 10 <= a.x <= 20",
     r"xor\b": "XOR is not supported. Use AND, OR and NOT",
+    r"\^": "Powers are not supported. Multiply instead",
     r"\$": "A parameter, such as $name, can stand only for a value or for the list after IN",
     r"\{\s*[0-9,]": "A quantifier goes straight after one edge, as in -->{1,3}",
     r"['\"][^'\"]*$|`[^`]*$": "This quote is never closed",
@@ -42,15 +50,21 @@ _HINTS = {
 }
 # The same, by what stands before and after that place.
 _CONTEXT_HINTS = {
-    (r"\bexists\s*(\(\s*\w*)?$", r"[({.]"): _EXISTS,
+    (r"\bexists\s*(\(\s*\w*)?$", r"[({.]"): EXISTS,
+    (r"\b(count|collect)\s*$", r"\{"): "Subqueries are not supported. Add the edge to the pattern, and use count()",
     (r"\)\s*<?-\s*$", r"[>(]"): "An edge has two dashes: -->, <-- or --",
     (r":\w+ ?$", r"[-&/]\s*\w|\w"): "A label or type with spaces or punctuation needs backticks, as in :`Film & TV`",
-    (r"[\w)`]\s*$", r"[/%^]"): "Division, remainders and powers are not supported. Use +, - and *",
-    (r"count\s*\(\s*\*\s*\)\s*$", r"[-+*<>=]"): "count(*) must be a whole item of RETURN",
-    (r"\breturn\b.*$", r"[<>=]"): "RETURN of a comparison is not supported. Return both sides, or put it under WHERE",
-    (r"[^-<][<>=]\s*[^<>=]*[\w)'`]\s*$", r"[<>](?!-)|="): "Comparisons do not chain. Write a.x < b.x AND b.x < c.x",
     (r"^\s*(match\s*)?$", r"\w+\s*="): "Named paths are not supported. Leave out the name and the =",
+    (r"\blabels\s*\([^()]*\)\s*$", r"\["): "Lists cannot be indexed. For a node's first label, write a.label",
+    (r"[\w)]$", r"\["): "Lists cannot be indexed or sliced. Use min() or max(), or ORDER BY and LIMIT before collect()",
+    (
+        r"\b(any|all|none|single|reduce)\s*\(",
+        r"where\b|[,|]",
+    ): "Functions that go through lists are not supported. Use IN",
+    (r"\)$", r"\.\w"): "A function's result has no properties. For a year, write substring(toString(date(a.x)), 0, 4)",
     (r"[=<>]\s*[^\W\d]\w*\s+$", r"\w"): "Text needs quotes, as in a.name = 'Ann Lee'",
+    (r"\b(return|with|where)\b", r"\["): _LISTS,
+    (r"\b(return|with)\b", r"\{"): MAPS,
 }
 _TERMINALS = {
     "NAME": "a name",
@@ -66,6 +80,8 @@ _TERMINALS = {
     "LSQB": "'['",
     "DOT": "'.' and a property",
     "NULL": "NULL",
+    "_THEN": "THEN",
+    "_END": "END",
 }
 
 
@@ -127,17 +143,22 @@ def parse_tree(text: str) -> Tree:
     except UnexpectedInput as error:
         ended = isinstance(error, UnexpectedToken) and error.token.type == "$END"
         at = len(text.rstrip()) if ended else error.pos_in_stream or 0
-        raise fault(text, at, _cause(text[max(0, at - _WINDOW) : at], text[at:], error)) from None
+        raise fault(text, at, _cause(text[:at], text[at:], error)) from None
 
 
 def _cause(before: str, after: str, error: UnexpectedInput) -> str:
+    allowed = getattr(error, "accepts", None) or getattr(error, "allowed", ())
+    if "RETURN" in allowed and re.search(r"(?<!starts\s)(?<!ends\s)\bwith\b", before, re.IGNORECASE):
+        if re.match(r"match\b", after, re.IGNORECASE):
+            return "A MATCH after WITH is not supported. Put it before the WITH, or pass the ids to a second query"
+        if not after.strip("; \t\r\n"):
+            return "A query cannot end with WITH. Add RETURN"
     for ahead, hint in _HINTS.items():
         if re.match(ahead, after, re.IGNORECASE):
             return hint
     for (behind, ahead), hint in _CONTEXT_HINTS.items():
-        if re.search(behind, before, re.IGNORECASE) and re.match(ahead, after.strip(), re.IGNORECASE):
+        if re.search(behind, before[-_WINDOW:], re.IGNORECASE) and re.match(ahead, after.strip(), re.IGNORECASE):
             return hint
-    allowed = getattr(error, "accepts", None) or getattr(error, "allowed", ())
     wanted = " or ".join(words for terminal, words in _TERMINALS.items() if terminal in allowed)
     return f"Expected {wanted or 'something else'}" + (" here" if after.strip() else ", but the pattern ends")
 

@@ -7,7 +7,7 @@ from strongsim.errors import InputError, counted
 from strongsim.pattern.printing import query_text
 from strongsim.report.contents import pattern_contents
 from strongsim.report.matches import query_of
-from strongsim.report.wording import cells_of
+from strongsim.report.wording import cells_of, counting_rule
 
 LISTED_ROWS = 1000
 LISTED_CELLS = 50_000
@@ -32,7 +32,7 @@ def bindings_contents(bindings: ReadableBindings, chosen: int) -> dict[str, Any]
         drawn |= {"name": part.name, "own": own(part.name)}
     return {
         "text": query_text(query) if manifest["params"] else manifest["pattern"].strip(),
-        "settings": "with repeats" if manifest["options"]["repeats"] else "",
+        "settings": counting_rule(manifest),
         "pattern": pattern,
         "columns": list(manifest["columns"]),
         "rows": cells_of(bindings._rows.read(first, listed)),

@@ -1,6 +1,5 @@
 """Reads chosen matches in the shape that every view wants: one row a node, with its roles, name and properties."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -10,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.errors import InputError, InputWarning
+from strongsim.errors import InputError, unwarned
 from strongsim.matching.tables import ReadableResult
 from strongsim.pattern import Pattern, Query, parse_query
 
@@ -55,8 +54,7 @@ class Match:
 
 
 def query_of(manifest: dict[str, Any]) -> Query:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)  # the query gave them
+    with unwarned():
         return parse_query(manifest["pattern"], manifest.get("params"))
 
 

@@ -17,7 +17,7 @@ from strongsim.matching.tables import ReadableResult
 from strongsim.pattern import to_text
 from strongsim.pattern.printing import query_text
 from strongsim.report.matches import Match, find_match, pattern_of, query_of, read_matches, role_names, rows
-from strongsim.report.wording import cells_of, settings, shortened
+from strongsim.report.wording import cells_of, counting_rule, settings, shortened
 
 NAMES_IN_A_LINE = 6
 LONGEST_NAME = 40
@@ -69,9 +69,9 @@ def print_match(result: ReadableResult, match_id: int, limit: int) -> None:
 
 
 def print_query(bindings: ReadableBindings) -> None:
-    console, repeats = _console(), " (with repeats)" * bindings.manifest["options"]["repeats"]
+    console, rule = _console(), counting_rule(bindings.manifest)
     console.print(Text(printable(query_text(query_of(bindings.manifest)))), soft_wrap=True)
-    console.print(Text.assemble((counted(len(bindings), "row"), "bold"), repeats))
+    console.print(Text.assemble((counted(len(bindings), "row"), "bold"), rule and f" ({rule})"))
 
 
 def print_rows(bindings: ReadableBindings, limit: int = 10) -> None:

@@ -14,7 +14,9 @@ _MODELS = {
 
 
 def shortened(value: object, most: int) -> str:
-    text = str(value)
+    text = (
+        "[" + ", ".join(shortened(each, most) for each in value[:most]) + "]" if isinstance(value, list) else str(value)
+    )
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
@@ -24,6 +26,12 @@ def cells_of(rows: pa.Table, most: int = 200) -> list[list[str]]:
         [("" if value is None else shortened(value, most)) for value in each.to_pylist()] for each in rows.columns
     )
     return list(map(list, zip(*columns, strict=True)))
+
+
+def counting_rule(manifest: dict[str, Any]) -> str:
+    """How `find` counted, if not in its usual way. Earlier results have no key for --cypher."""
+    options = manifest["options"]
+    return ", ".join(["as Cypher counts"] * options.get("cypher", False) + ["with repeats"] * options["repeats"])
 
 
 def settings(manifest: dict[str, Any]) -> str:

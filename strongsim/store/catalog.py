@@ -56,6 +56,10 @@ class Hints:
     columns: dict[str, dict[str, str]] = field(default_factory=dict)  # by table and property: see meaning.deciding
     date_format: str | None = None
     id_prefixes: list[str] = field(default_factory=list)  # the labels and id spaces that were put before ids
+    # The types whose edges are each stored both ways, and those of which only some may be. "" stands for no type.
+    undirected: list[str] = field(default_factory=list)
+    partly_undirected: list[str] = field(default_factory=list)
+    keeps_duplicates: bool = False
 
     def of(self, table: str, name: str) -> str | None:
         return self.columns.get(table, {}).get(name)
@@ -99,6 +103,16 @@ class Catalog:
         """For each label set, its first label or null."""
         return pa.array([labels[0] if labels else None for labels in self.label_sets], pa.string())
 
+    @cached_property
+    def all_labels(self) -> pa.Array:
+        """For each label set, the list of its labels."""
+        return pa.array(self.label_sets, pa.list_(pa.string()))
+
+    @cached_property
+    def type_names(self) -> pa.Array:
+        """By type code + 1, so that edges without a type have null."""
+        return pa.array([None, *self.types], pa.string())
+
     def properties_by_name(self, table: str) -> dict[str, Property]:
         known = {each.name: each for each in (self.node_properties if table == "nodes" else self.edge_properties)}
         if "weight" in known and any(each["form"] == "Matrix Market" for each in self.sources):
@@ -137,7 +151,12 @@ class Catalog:
         roles = [each["columns"] for each in self.sources if each["table"] == "nodes"]
         roles = roles or [" ".join(each["columns"] for each in self.sources)]
         is_typed = any("label = " not in each and "no labels" not in each for each in roles)
-        return Hints(columns, id_prefixes=firsts if is_typed and len(firsts) <= _MOST_PREFIXES else [])
+        hints = Hints(columns, id_prefixes=firsts if is_typed and len(firsts) <= _MOST_PREFIXES else [])
+        roles, types = [each["columns"] for each in self.sources if each["table"] == "edges"], ["", *self.types]
+        if roles and all(each.endswith(", both ways") for each in roles):
+            return replace(hints, undirected=types)
+        is_mixed = any(each.endswith(", both ways") or "direction = " in each for each in roles)
+        return replace(hints, partly_undirected=types if is_mixed else [])
 
 
 class Tables(NamedTuple):

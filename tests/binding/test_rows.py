@@ -11,7 +11,7 @@ from questions import rows_in
 from worlds import World
 
 import strongsim
-from strongsim.binding import search
+from strongsim.binding import columns, search
 from strongsim.local import spool
 
 
@@ -87,7 +87,7 @@ def test_long_texts_make_batches_small(monkeypatch):
     sizes, rows = [], search.Search.rows
     monkeypatch.setattr(search.Search, "rows", lambda self, batch: sizes.append(batch.size) or rows(self, batch))
     assert len(graph.find("(b)<--(a)-->(c) RETURN DISTINCT a.text, b.id * c.id * 0 AS zero")) == 1
-    assert sum(sizes) == 300 * 299 and max(sizes) * 10_000 < 2 * search._BATCH_BYTES
+    assert sum(sizes) == 300 * 299 and max(sizes) * 10_000 < 2 * columns.BATCH_BYTES
 
 
 def test_bindings_and_matches_replace_each_other_and_spare_the_users_files(tmp_path):

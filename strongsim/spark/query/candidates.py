@@ -63,7 +63,7 @@ class Candidates:
         roles = self.roles_by_label(numbers(nodes["node"]))
         for role, node in enumerate(self.plan.minimal.nodes):
             if node.condition:
-                roles[~self.plan.nodes_meeting(node.condition, nodes)] &= ~(np.int64(1) << role)
+                roles[~self.plan.nodes_meeting(node.condition, nodes, roles >> role & 1 != 0)] &= ~(np.int64(1) << role)
         return roles
 
     def links(self, edges: pa.Table) -> tuple[Links, np.ndarray]:
@@ -73,13 +73,15 @@ class Candidates:
         for k, kind in enumerate(plan.kinds):
             if kind.hops:
                 continue
-            meets = plan.edges_of_kind(kind, edges)
-            for relation in range(2 * k, 2 * k + 1 + kind.either):
-                rows = np.flatnonzero(meets & (self._partners(relation)[src_set] & self._roles[dst_set] != 0))
+            relations = range(2 * k, 2 * k + 1 + kind.either)
+            fits = [self._partners(relation)[src_set] & self._roles[dst_set] != 0 for relation in relations]
+            meets = plan.edges_of_kind(kind, edges, np.logical_or.reduce(fits))
+            for relation, has_labels in zip(relations, fits, strict=True):
+                rows = np.flatnonzero(meets & has_labels)
                 found.append((rows, np.full(len(rows), relation, np.int32)))
-        rows, relations = map(np.concatenate, zip(*found, strict=True))
+        rows, relation_of = map(np.concatenate, zip(*found, strict=True))
         src, dst = (edges[end].to_numpy()[rows] for end in ("src", "dst"))
-        return Links(src, dst, relations, np.ones_like(src), types[rows]), rows
+        return Links(src, dst, relation_of, np.ones_like(src), types[rows]), rows
 
     @property
     def most_rows(self) -> int:

@@ -105,10 +105,12 @@ class SparkEngine:
                 piece = pieces.with_steps(self._sites, found, plan, record)
             if piece:
                 return finding.in_shares(coordinator, plan, piece)
-            if plan.stops_at and len(found.paths) == 1:  # it may join far more pairs than the LIMIT needs
+            if (
+                plan.stops_at and plan.searches and len(found.paths) == 1
+            ):  # it may join far more pairs than the LIMIT needs
                 counts, (path,) = count_candidates(coordinator, found), found.paths
                 every = min(counts[path.src], counts[path.dst]) // _SAMPLED_SOURCES
-                if every > 1 and plan.is_enough((some := self._find(coordinator, plan, found, every)).size):
+                if every > 1 and (some := self._find(coordinator, plan, found, every)).has_stopped:
                     return some
             return self._find(coordinator, plan, found)
 

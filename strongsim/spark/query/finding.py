@@ -1,25 +1,24 @@
-"""`find` on Spark. On either route tasks make the rows, each once, and Spark writes them to scratch files."""
+"""`find` on Spark. On either route tasks make the bindings, each once, and group or sort their own first."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame
-from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import StructType
 
+from strongsim.binding.columns import Columns, with_identities
 from strongsim.binding.engine import Found
 from strongsim.binding.order import extension_order
-from strongsim.binding.plan import TOO_MANY_TO_COUNT, FindPlan
+from strongsim.binding.plan import FindPlan
 from strongsim.binding.search import Search
-from strongsim.binding.shaping import search_on_all_cores, shaper_for
+from strongsim.binding.shaping import search_on_all_cores, shaped
 from strongsim.binding.spelling import Ids
-from strongsim.errors import InputError
 from strongsim.folders.publishing import contents, parts_of
 from strongsim.machine import interruptibly
-from strongsim.spark.query import pieces
+from strongsim.shaping.pipeline import Pipeline, check_rows
+from strongsim.spark.query import pieces, shaping
 from strongsim.spark.query.assigning import Assignment
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.coordinator import Coordinator
@@ -29,9 +28,9 @@ from strongsim.spark.query.halos import HALO_NODES
 from strongsim.spark.query.shipping import Shipment, Shipper
 from strongsim.spark.runtime.frames import Batches, appended
 from strongsim.spark.runtime.messages import Inbox, MessageType
-from strongsim.spark.runtime.parquet import read_frame
 from strongsim.spark.runtime.session import is_local
 from strongsim.spark.runtime.transfer import from_arrow
+from strongsim.spark.runtime.workspace import Workspace
 
 _COPIED_BYTES = 8 << 30  # what the copies of a gathered piece may add up to
 _WAYS_OUT = "or more labels or conditions in the pattern."
@@ -58,9 +57,9 @@ def in_shares(coordinator: Coordinator, plan: FindPlan, held: pieces.GatheredPie
 
     def by_driver(task: _Task, schema: StructType, folder: str) -> int:
         parts: list[pa.Table] = []
-        search, ids = interruptibly(lambda: task.search(Inbox.of(piece)))
-        interruptibly(lambda: search_on_all_cores(plan, search, parts.extend))
-        rows = pa.Table.from_batches(task.spelled(ids, parts), task.schema)
+        search, pipeline, ids = interruptibly(lambda: task.search(Inbox.of(piece)))
+        interruptibly(lambda: search_on_all_cores(plan, search, pipeline, parts.extend))
+        rows = pa.Table.from_batches(task.spelled(ids, [*parts, *pipeline.rest()]), task.schema)
         return appended(from_arrow(work.spark, rows).coalesce(1), folder)
 
     stops_early = plan.stops_at is not None and work.gathers(plan.stops_at)
@@ -93,22 +92,25 @@ class _Task:
     shares: int
     schema: pa.Schema
 
-    def search(self, inbox: Inbox) -> tuple[Search, Ids]:
+    def search(self, inbox: Inbox) -> tuple[Search, Pipeline, Ids]:
         piece = pieces.opened(self.plan, self.types, self.most_pairs, inbox)
-        return Search(self.plan, piece, self.order), Ids(piece.nodes, self.plan.id_columns)
+        search = Search(self.plan, piece, self.order)
+        return search, _partial_pipeline(self.plan, search.columns), Ids(piece.nodes, self.plan.id_columns)
 
     def rows(self, here: int, inbox: Inbox) -> Batches:
         if HALO_NODES not in inbox:
             return
-        search, ids = self.search(inbox)
-        shaper = shaper_for(self.plan, search)
+        search, pipeline, ids = self.search(inbox)
         for seed in search.seeds():
-            yield from self.spelled(ids, shaper.rows(seed.share(here % self.shares, self.shares)))
-        yield from self.spelled(ids, shaper.rest())
+            yield from self.spelled(ids, shaped(search, pipeline, seed.share(here % self.shares, self.shares)))
+        yield from self.spelled(ids, pipeline.rest())
 
     def spelled(self, ids: Ids, rows: Iterable[pa.Table]) -> Batches:
-        parts = (part for some in rows for part in ids.spelled_parts(some))
-        return (batch for part in parts for batch in part.cast(self.schema).to_batches())
+        return shaping.as_batches((part for some in rows for part in ids.spelled_parts(some)), self.schema)
+
+
+def _partial_pipeline(plan: FindPlan, columns: Columns) -> Pipeline:
+    return plan.pipeline(columns.steps(is_partial=True), is_last=plan.is_plain, of_search=True)
 
 
 def _found(
@@ -121,42 +123,30 @@ def _found(
     jobs: Iterable[_Job],
 ) -> Found:
     sites, record, order = coordinator.sites, coordinator.record, extension_order(plan, roles, first)
-    stored = {table: sites.stored.schema(table) for table in ("nodes", "edges")}
-    no_rows = Ids(stored["nodes"].empty_table(), plan.id_columns).spelled(plan.no_rows(**stored))
-    schema = from_arrow_schema(no_rows.schema, prefer_timestamp_ntz=True)
-    task, work = _Task(plan, types, sites.work.gather_limit, order, shares, to_arrow_schema(schema)), sites.work.child()
-    folder, count = work.new_folder("rows"), 0
-
-    def rewritten(change: Callable[[DataFrame], DataFrame]) -> tuple[str, int]:
-        rows = read_frame(work.spark, folder, schema) if count else work.spark.createDataFrame([], schema)
-        return (target := work.new_folder("rows")), appended(change(rows), target)
-
-    for job in jobs if plan.limit != 0 else ():
+    nodes, edges = (sites.stored.schema(table).empty_table() for table in ("nodes", "edges"))
+    columns = Columns(plan, nodes, with_identities(edges, None))
+    no_rows = Ids(nodes, plan.id_columns).spelled(next(_partial_pipeline(plan, columns).rest(columns.no_rows)))
+    schema, work = shaping.spark_schema(no_rows.schema), sites.work.child()
+    task = _Task(plan, types, sites.work.gather_limit, order, shares, to_arrow_schema(schema))
+    rows = shaping.Written(work.new_folder("rows"), 0, no_rows.schema)
+    for job in jobs if plan.searches and plan.stops_at != 0 else ():
         with record.step("find"):
-            count += job(task, schema, folder)
-            if plan.is_grouped:
-                folder, count = rewritten(partial(_merged, plan))
-        if plan.is_enough(count):
-            break
-        plan.check_rows(count)
+            rows = replace(rows, count=rows.count + job(task, schema, rows.folder))
+            if is_enough := _is_enough(work, plan, rows):
+                break
+        if plan.is_plain and plan.stops_at is None:
+            check_rows(rows.count, plan.filter.options.max_rows)
+    else:
+        is_enough = False
     with record.step("find"):
-        if not count:  # there must still be a file with the columns, and count(*) alone has a row
-            folder, count = rewritten(partial(_merged, plan))
-        if (limit := plan.limit) is not None and count > limit:
-            folder, count = rewritten(lambda rows: rows.limit(limit))
-    parts = parts_of(contents(work.files, work.folder), folder.rpartition("/")[2])
-    return Found(FrameRows(work.spark, work.folder, parts, work), count, order, roles, [])
+        rows = shaping.shaped(work, plan, rows, min(shaping.TASK_ROWS, sites.task_limit))
+    parts = parts_of(contents(work.files, work.folder), rows.folder.rpartition("/")[2])
+    kept = FrameRows(work.spark, work.folder, parts, plan.shaping.is_sorted, work)
+    return Found(kept, rows.count, order, roles, [], is_enough)
 
 
-def _merged(plan: FindPlan, groups: DataFrame) -> DataFrame:
-    """Columns go by their positions meanwhile, so that users' names never enter an expression."""
-    places = {f"_{place}": output is None for place, output in enumerate(plan.columns.values())}
-    groups, keys = groups.toDF(*places), [place for place, counts in places.items() if not counts]
-    sums = [_sum(place).alias(place) for place, counts in places.items() if counts]
-    return (groups.groupBy(*keys).agg(*sums) if sums else groups.distinct()).select(*places).toDF(*plan.columns)
-
-
-def _sum(place: str) -> Column:
-    """Of counts. `failures_explained` takes the error for one of ours."""
-    too_large = F.raise_error(F.lit(f"{InputError.__module__}.InputError: {TOO_MANY_TO_COUNT}\n\n"))
-    return F.when(F.count(place) > 0, F.coalesce(F.try_sum(place), too_large)).otherwise(0)
+def _is_enough(work: Workspace, plan: FindPlan, rows: shaping.Written) -> bool:
+    """Whether the tasks have filled a LIMIT. Under DISTINCT, several may have found one row."""
+    if plan.stops_at is None or rows.count < plan.stops_at:
+        return False
+    return not plan.needs_one_witness or rows.frame(work).distinct().count() >= plan.stops_at

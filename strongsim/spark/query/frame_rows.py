@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
 from strongsim.binding.rows import LocalRows
 from strongsim.errors import InputError
@@ -18,9 +19,11 @@ from strongsim.spark.runtime.workspace import Workspace
 class FrameRows:
     """Files that the driver has mounted are read and linked without a Spark job."""
 
-    def __init__(self, spark: SparkSession, folder: str, parts: list[str], owner: Workspace | None = None) -> None:
+    def __init__(
+        self, spark: SparkSession, folder: str, parts: list[str], is_sorted: bool, owner: Workspace | None = None
+    ) -> None:
         """`parts` are the files, by their paths within the folder."""
-        self._spark, self._folder, self._parts, self._owner = spark, folder, parts, owner
+        self._spark, self._folder, self._parts, self._is_sorted, self._owner = spark, folder, parts, is_sorted, owner
 
     @failures_explained()
     def table(self) -> DataFrame:
@@ -46,7 +49,17 @@ class FrameRows:
             write_frame(self._frame(), folder)
 
     def _frame(self) -> DataFrame:
-        return read_parts(self._spark, self._present(), self._parts)
+        """Spark reads the largest files first, so sorted rows are put back in the order of their files' names."""
+        frame = read_parts(self._spark, self._present(), self._parts)
+        if not self._is_sorted:
+            return frame
+        own = [f"_{place}" for place in range(len(frame.columns))]
+        places = {
+            "file": F.input_file_name(),
+            "block": F.input_file_block_start(),
+            "row": F.monotonically_increasing_id(),
+        }
+        return frame.toDF(*own).withColumns(places).orderBy(*places).select(*own).toDF(*frame.columns)
 
     def _mounted(self) -> LocalRows | None:
         is_mounted = isinstance(files_for(self._spark, self._folder), LocalFiles)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from strongsim.binding.columns import with_identities
 from strongsim.binding.paths import pairs_of
 from strongsim.binding.piece import Piece
 from strongsim.binding.plan import FindPlan
@@ -101,6 +102,9 @@ def opened(plan: FindPlan, types: list[MessageType], most_pairs: int, inbox: Inb
     nodes, stored = inbox.table(HALO_NODES).sort_by("node"), {kind.name: inbox.table(kind) for kind in types}
     node, roles, links = numbers(nodes["node"]), numbers(nodes["roles"]), inbox.table(HALO_LINKS)
     inbox.clear()
+    if plan.tells_edges_apart:  # parallel edges keep their order, which is the same in every task
+        named = stored["named"].sort_by([(name, "ascending") for name in ("src", "dst", "type")])
+        stored["named"] = with_identities(named, plan.filter.undirected)
     sets = np.array([bit_set(roles >> role & 1 != 0) for role in range(len(plan.filter.minimal.nodes))])
 
     def pairs(rows: pa.Table, edges: list[Edge]) -> list[Pairs]:
@@ -111,7 +115,9 @@ def opened(plan: FindPlan, types: list[MessageType], most_pairs: int, inbox: Inb
                 relation = numbers(rows["relation"]) - 2 * plan.filter.kinds.index(edge.kind)
                 along, back = relation == 0, relation == 1
             else:
-                along = back = plan.filter.edges_of_kind(edge.kind, rows) & is_inside
+                along = back = plan.filter.edges_of_kind(edge.kind, rows, is_inside)
+                if plan.filter.undirected is not None:
+                    back = along & ~plan.filter.undirected[numbers(rows["type"]) + 1]
             found.append(Pairs.of_rows(edge, src, dst, np.flatnonzero(along), np.flatnonzero(back)))
         return found
 

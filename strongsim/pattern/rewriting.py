@@ -1,0 +1,55 @@
+"""Moves a query's conditions to where they are best tested. Its rows stay the same."""
+
+from dataclasses import replace
+from typing import Any
+
+from strongsim.pattern.conditions import (
+    Arithmetic,
+    Call,
+    Condition,
+    Field,
+    HasLabel,
+    conjuncts,
+    joined,
+    parts_of,
+    with_children,
+)
+from strongsim.pattern.model import Query
+
+
+def with_early_conditions(query: Query) -> Query:
+    """Gives the search the conditions of each WITH before any grouping, SKIP or LIMIT, so that they prune."""
+    stages, conditions = list(query.stages), list(query.conditions)
+    for place, stage in enumerate(stages):
+        if stage.keys is not None or stage.skip or stage.limit is not None:
+            break
+        conditions += [each for each in conjuncts(stage.where) if query.needs(each)]
+        stages[place] = replace(stage, where=joined([each for each in conjuncts(stage.where) if not query.needs(each)]))
+    return replace(query, conditions=tuple(conditions), stages=tuple(stages))
+
+
+def with_late_conditions(query: Query) -> tuple[Query, Condition | None]:
+    """Takes out the conditions that can fail, as by dividing by zero, and gives them as one for complete bindings."""
+    late: list[Condition] = []
+
+    def safe(condition: Condition | None, owner: str) -> Condition | None:
+        late.extend(_owned(each, owner) for each in conjuncts(condition) if can_fail(each))
+        return joined([each for each in conjuncts(condition) if not can_fail(each)])
+
+    nodes = tuple(replace(node, condition=safe(node.condition, node.name)) for node in query.pattern.nodes)
+    edges = tuple(
+        replace(edge, kind=replace(edge.kind, condition=safe(edge.kind.condition, edge.name)))
+        for edge in query.pattern.edges
+    )
+    conditions = conjuncts(safe(joined(list(query.conditions)), ""))
+    return replace(query, pattern=replace(query.pattern, nodes=nodes, edges=edges), conditions=conditions), joined(late)
+
+
+def can_fail(condition: Condition | None) -> bool:
+    return any(isinstance(part, Arithmetic | Call) for part in parts_of(condition))
+
+
+def _owned(tree: Any, owner: str) -> Any:
+    if isinstance(tree, Field | HasLabel):
+        return replace(tree, owner=tree.owner or owner)
+    return with_children(tree, lambda child: _owned(child, owner))

@@ -98,7 +98,7 @@ def _open(choice: EngineChoice, found: Store | Sources, ready: bool) -> Graph:
 def _local_engine(found: Store | Sources, scratch: str, ready: bool) -> FindingEngine:
     progress.begin("load")
     if isinstance(found, Store):
-        engine = LocalEngine(Index(*open_tables(found), found.catalog), scratch)
+        engine = LocalEngine(Index(*open_tables(found, outlives=ready), found.catalog), scratch)
     else:
         nodes, edges, catalog = building.build(found)
         engine = LocalEngine(Index(nodes.combine_chunks(), edges, catalog), scratch)

@@ -49,19 +49,21 @@ class Matches:
         rows = sum(np.count_nonzero(roles >> role & 1) for role in plan.role_of)
         sizes = {"node_count": len(node), "node_rows": rows, "edge_rows": len(edge)}
         columns = {name: np.array([sizes.get(name, 0)], _COLUMNS[name]) for name in _OWN}
-        return cls._apart(columns, node, roles, edge, np.zeros(2, np.int64), node[:0])
+        return cls._one_batch_each(columns, node, roles, edge, np.zeros(2, np.int64), node[:0])
 
     @classmethod
     def of_table(cls, table: pa.Table) -> "Matches":
         """From rows of SCHEMA."""
         node, roles, edge = (ragged(table[name])[1] for name in ("node", "roles", "edge"))
         columns = {name: numbers(table[name]) for name in _OWN}
-        return cls._apart(columns, node, roles, edge.reshape(-1, 3), *ragged(table["center"]))
+        return cls._one_batch_each(columns, node, roles, edge.reshape(-1, 3), *ragged(table["center"]))
 
     @classmethod
     def none(cls) -> "Matches":
         node, columns = np.empty(0, np.int32), {name: np.empty(0, _COLUMNS[name]) for name in _OWN}
-        return cls._apart(columns, node, np.empty(0, np.int64), node.reshape(0, 3), np.zeros(1, np.int64), node)
+        return cls._one_batch_each(
+            columns, node, np.empty(0, np.int64), node.reshape(0, 3), np.zeros(1, np.int64), node
+        )
 
     @classmethod
     def joined(cls, parts: Sequence["Matches"]) -> "Matches":
@@ -104,16 +106,21 @@ class Matches:
         return self if ids is None else self.take(np.isin(self["match_id"], ids))
 
     def compacted(self) -> "Matches":
-        """Drops the rows of the batches that have no match left, if those are more than a quarter."""
+        """Drops the shared rows that belong to none of these matches, if those may be more than a quarter."""
         node_start, node, roles, node_bits, edge_start, edge, edge_bits = self.shared
-        is_used = np.zeros(len(node_start) - 1, bool)
-        is_used[self["batch"]] = True
-        if 4 * (nodes := np.diff(node_start))[~is_used].sum() <= len(node):
+        wanted = self._bits_by_batch()
+        is_used = wanted != 0
+        if 4 * np.diff(node_start)[~is_used].sum() <= len(node) and 4 * self["node_count"].sum() >= 3 * len(node):
             return self
-        edges = np.diff(edge_start)
-        own_nodes, own_edges = np.repeat(is_used, nodes), np.repeat(is_used, edges)
-        kept_nodes = starts_of(nodes[is_used]), node[own_nodes], roles[own_nodes], node_bits[own_nodes]
-        shared = Shared(*kept_nodes, starts_of(edges[is_used]), edge[own_edges], edge_bits[own_edges])
+
+        def kept(start: np.ndarray, bits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            rows = np.flatnonzero(bits & np.repeat(wanted, np.diff(start)))
+            return np.append(np.searchsorted(rows, start[:-1][is_used]), len(rows)), rows
+
+        (node_start, nodes), (edge_start, edges) = kept(node_start, node_bits), kept(edge_start, edge_bits)
+        shared = Shared(
+            node_start, node[nodes], roles[nodes], node_bits[nodes], edge_start, edge[edges], edge_bits[edges]
+        )
         batch = starts_of(is_used)[self["batch"]]
         return Matches(self.columns | {"batch": batch}, self.center_start, self.center, shared)
 
@@ -131,9 +138,7 @@ class Matches:
 
     def matched_nodes(self) -> np.ndarray:
         """Those that are in any of the matches, ascending."""
-        wanted = np.zeros(len(self.shared.node_start) - 1, np.int64)
-        np.bitwise_or.at(wanted, self["batch"], 1 << self["bit"])
-        is_matched = self.shared.node_bits & np.repeat(wanted, np.diff(self.shared.node_start)) != 0
+        is_matched = self.shared.node_bits & np.repeat(self._bits_by_batch(), np.diff(self.shared.node_start)) != 0
         return distinct(self.shared.node[is_matched])
 
     def table(self) -> pa.Table:
@@ -143,8 +148,13 @@ class Matches:
         lists = (pa.ListArray.from_arrays(pa.array(start, pa.int32()), values) for start, values in items)
         return pa.table([*(self[name] for name in _OWN), *lists], schema=SCHEMA)
 
+    def _bits_by_batch(self) -> np.ndarray:
+        bits = np.zeros(len(self.shared.node_start) - 1, np.int64)
+        np.bitwise_or.at(bits, self["batch"], 1 << self["bit"])
+        return bits
+
     @classmethod
-    def _apart(
+    def _one_batch_each(
         cls, columns: dict[str, Any], node: np.ndarray, roles: np.ndarray, edge: np.ndarray, *centers: np.ndarray
     ) -> "Matches":
         """Each match is a batch of its own."""

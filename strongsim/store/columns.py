@@ -34,17 +34,17 @@ class Columns(Protocol):
 
 
 class StoredTable:
-    """Its files stay open while a column is unread, so that it outlives a store that is replaced or removed."""
+    """If it `outlives` a store that is replaced or removed, its files stay open while a column is unread."""
 
-    def __init__(self, store: Store, name: str) -> None:
+    def __init__(self, store: Store, name: str, outlives: bool) -> None:
         self._empty, self._lock = store.catalog.empty_table(name), threading.Lock()
         self.column_names: list[str] = self._empty.column_names
         paths = [local_path(store.folder) / part for part in store.parts(name)]
         fixed = list(NODE_COLUMNS if name == "nodes" else EDGE_COLUMNS)
-        is_lazy = fixed != self.column_names and len(_open_files) + len(paths) <= _MOST_OPEN
-        self._files = {path: open_file(path) if is_lazy else None for path in paths}
-        _open_files.update(self._files.values() if is_lazy else ())
-        self._held, self._order = self._read(fixed if is_lazy else self.column_names), None
+        holds_open = outlives and fixed != self.column_names and len(_open_files) + len(paths) <= _MOST_OPEN
+        self._files = {path: open_file(path) if holds_open else None for path in paths}
+        _open_files.update(self._files.values() if holds_open else ())
+        self._held, self._order = self._read(fixed if holds_open or not outlives else self.column_names), None
         if name == "nodes":
             self._order = np.empty(len(self), np.int32)
             self._order[self._held["node"].to_numpy()] = np.arange(len(self))
@@ -75,11 +75,11 @@ class StoredTable:
         return widened(pa.concat_tables(parts, promote_options="permissive"))
 
 
-def open_tables(store: Store) -> tuple[StoredTable, StoredTable]:
+def open_tables(store: Store, outlives: bool = False) -> tuple[StoredTable, StoredTable]:
     """The nodes, by number, and the edges."""
     progress.expect(store.catalog.node_count + store.catalog.edge_count)
-    progress.advance(len(nodes := StoredTable(store, "nodes")))
-    progress.advance(len(edges := StoredTable(store, "edges")))
+    progress.advance(len(nodes := StoredTable(store, "nodes", outlives)))
+    progress.advance(len(edges := StoredTable(store, "edges", outlives)))
     return nodes, edges
 
 

@@ -8,6 +8,7 @@ import pytest
 from worlds import import_store
 
 import strongsim
+from strongsim.cli import main
 from strongsim.store import columns
 
 NODES = pa.table({"id": [3, 1, 2], "label": ["B", "A", "A"], "age": [30, 10, 20], "note": ["c", "a", "b"]})
@@ -52,3 +53,11 @@ def test_many_graphs_keep_few_files_open(store):
     graphs = [strongsim.load(store, engine="local") for _ in range(60)]
     assert psutil.Process().num_fds() - before <= 64
     assert len(graphs[-1].find(QUERY)) == 1
+
+
+def test_a_command_reads_few_columns_however_many_files_the_store_has(store, monkeypatch, capsys):
+    monkeypatch.setattr(columns, "_MOST_OPEN", 0)
+    asked, read = set(), pq.ParquetFile.read
+    monkeypatch.setattr(pq.ParquetFile, "read", lambda file, names: asked.update(names) or read(file, names))
+    assert main(["find", "--graph", str(store), "--engine", "local", "--pattern", QUERY]) == 0
+    assert asked & {"age", "note", "fee", "memo"} == {"age", "fee", "memo"} and "1 row" in capsys.readouterr().out

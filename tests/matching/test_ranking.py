@@ -1,5 +1,6 @@
 import random
 
+import pyarrow as pa
 import pytest
 from worlds import World, found_in, random_world
 
@@ -49,3 +50,9 @@ def test_paths_have_no_edge_to_rank_by():
 def test_the_best_match_does_not_hold_the_rows_of_the_others():
     pairs = World.of(" ".join(f"a{i} b{i}" for i in range(200)), " ".join(f"a{i}>b{i}" for i in range(200)))
     assert len(pairs.load().match("(a:A)-->(b:B)", top=1)._tables._matches.shared.node) == 2
+
+
+def test_the_best_small_matches_do_not_hold_the_rows_of_a_hubs():
+    src, dst = [*range(1, 1000), *range(2000)], [0] * 999 + [(7 * node + 1) % 2000 for node in range(2000)]
+    result = strongsim.load(pa.table({"src": src, "dst": dst}), engine="local").match("(a)-->(b)-->(c)", top=100)
+    assert len(result._tables._matches.shared.node) <= 2 * len(result.nodes)

@@ -119,7 +119,8 @@ def _stage(rng, sql, scope, place, is_last):
         items[name := f"n{place}{number}"], after[name] = _aggregate(rng, scope, is_last)
         keys, is_grouped = [each for each in items if each[0] == "v"], True
     distinct = "DISTINCT " * (not is_grouped and rng.random() < 0.4)
-    text = f"{'RETURN' if is_last else 'WITH'} {distinct}{', '.join(f'{own.cypher} AS {name}' for name, own in items.items())}"
+    listed = ", ".join(f"{own.cypher} AS {name}" for name, own in items.items())
+    text = f"{'RETURN' if is_last else 'WITH'} {distinct}{listed}"
     sql = f"SELECT {distinct}{', '.join(f'{own.sql} AS {name}' for name, own in items.items())} FROM ({sql})"
     sql += f" GROUP BY {', '.join(str(k + 1) for k in range(len(keys)))}" if keys else ""
 

@@ -29,6 +29,7 @@ PARTS = {
     "find-spark": finding.run_on_spark,
     "large": large_patterns.run,
     "shortcuts": shortcuts.run,
+    "rankings": shortcuts.run_rankings,
     "formats": formats.run,
     "partitioners": partitioning.run,
     "shapes": shapes.run,

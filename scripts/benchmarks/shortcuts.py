@@ -1,4 +1,4 @@
-"""Small answers with many bindings behind them, against DuckDB and Kuzu.
+"""Small answers with many bindings behind them, and rankings, against DuckDB and Kuzu.
 
 Each rival gets the query as someone who knows it would write it, with integer keys, and only the edges that matter.
 """
@@ -28,6 +28,8 @@ class Question(NamedTuple):
     sql: str
     cypher: str
     repeats: bool = False
+    type: str | None = None  # of the edges that matter
+    weight: str | None = None  # their property, which keeps parallel edges apart
 
 
 QUESTIONS = {
@@ -66,15 +68,48 @@ QUESTIONS = {
         repeats=True,
     ),
 }
+RANKINGS = {
+    "the ten that receive most": Question(
+        "amlsim",
+        "(s)-[t]->(a) RETURN a, sum(t.value) AS total ORDER BY total DESC LIMIT 10",
+        "SELECT dst, sum(value) AS total FROM edges GROUP BY dst ORDER BY total DESC LIMIT 10",
+        "MATCH (s:N)-[t:E]->(a:N) RETURN a.id, sum(t.value) AS total ORDER BY total DESC LIMIT 10",
+        repeats=True,
+        weight="value",
+    ),
+    "30 senders or more": Question(
+        "amlsim",
+        "(s)-->(a) WITH a, count(DISTINCT s) AS n WHERE n >= 30 RETURN a, n",
+        "SELECT dst, count(DISTINCT src) AS n FROM edges WHERE src <> dst GROUP BY dst HAVING n >= 30",
+        "MATCH (s:N)-[:E]->(a:N) WHERE s.id <> a.id WITH a.id AS a, count(DISTINCT s.id) AS n "
+        "WHERE n >= 30 RETURN a, n",
+        weight="value",
+    ),
+    "the 20 with most dependants within two steps": Question(
+        "debian",
+        "(a)-[:depends*1..2]->(b) RETURN b, count(DISTINCT a) AS n ORDER BY n DESC LIMIT 20",
+        "SELECT b, count(*) AS n FROM (SELECT src AS a, dst AS b FROM edges UNION "
+        "SELECT x.src, y.dst FROM edges x, edges y WHERE x.dst = y.src) WHERE a <> b "
+        "GROUP BY b ORDER BY n DESC LIMIT 20",
+        "MATCH (a:N)-[:E*1..2]->(b:N) WHERE a.id <> b.id RETURN b.id, count(DISTINCT a.id) AS n "
+        "ORDER BY n DESC LIMIT 20",
+        type="depends",
+    ),
+}
 
 
 def run(bench: Bench) -> None:
     always_compile()
-    compare("Small answers", ["DuckDB", "Kuzu"], _measured(bench), TIME_LIMIT)
+    compare("Small answers", ["DuckDB", "Kuzu"], _measured(bench, QUESTIONS), TIME_LIMIT)
 
 
-def _measured(bench: Bench) -> Iterator[tuple[str, int, float, list[float | None]]]:
-    for name, question in QUESTIONS.items():
+def run_rankings(bench: Bench) -> None:
+    always_compile()
+    compare("Rankings", ["DuckDB", "Kuzu"], _measured(bench, RANKINGS), TIME_LIMIT)
+
+
+def _measured(bench: Bench, questions: dict[str, Question]) -> Iterator[tuple[str, int, float, list[float | None]]]:
+    for name, question in questions.items():
         if not (graph := _loaded(bench, question.graph)):
             continue
         found, seconds = warm(partial(_rows, graph, question))
@@ -102,8 +137,10 @@ def _rows(graph: strongsim.Graph, question: Question) -> pa.Table:
 
 
 def _rivals(graph: strongsim.Graph, question: Question) -> list[Callable[[], pa.Table]]:
-    nodes, edges, _ = graph.tables()
-    edges, one = edges.group_by(["src", "dst"]).aggregate([]), pc.index(nodes["id"].cast(pa.string()), "1").as_py()
+    nodes, edges, catalog = graph.tables()
+    edges = edges.filter(pc.field("type") == catalog.types.index(question.type)) if question.type else edges
+    ends, one = ["src", "dst"], pc.index(nodes["id"].cast(pa.string()), "1").as_py()
+    edges = edges.select([*ends, question.weight]) if question.weight else edges.group_by(ends).aggregate([])
     database = duckdb.connect()
     database.from_arrow(edges).create("edges")
     kuzu = kuzu_with(nodes.select(["node"]).rename_columns(["id"]), edges, TIME_LIMIT)
@@ -112,4 +149,6 @@ def _rivals(graph: strongsim.Graph, question: Question) -> list[Callable[[], pa.
 
 
 def _summary(rows: pa.Table, question: Question) -> Any:
-    return rows[0].to_pylist() if question.find.endswith("count(*)") else len(rows)
+    """Rivals give numbers for ids, so this has the aggregate's values if there is one, and else the number of rows."""
+    has_aggregate = "count(" in question.find or "sum(" in question.find
+    return sorted(round(value, 4) for value in rows.columns[-1].to_pylist()) if has_aggregate else len(rows)

@@ -44,11 +44,12 @@ def extension_order(plan: FindPlan, role_counts: Sequence[int], first: int | Non
     cycles, core = _core(around, set()), _core(around, given.union(*needs))
     read = _joining(around, plan.read_nodes | given) if plan.is_grouped and plan.read_nodes else set()
     early = read & (cycles or read) if plan.needs_one_witness else set()  # a cycle may fail, and must not wait
+    keys = plan.key_nodes if len(counts) == 2 else set()  # the shares of a search then have no group in common
     rarity = [-count / max(len(neighbours & core), 1) for count, neighbours in zip(counts, around, strict=True)]
 
     def promise(u: int) -> tuple[float, ...]:
         rank = 4 if u in early else 3 if u in core else 2 if u in read else int(len(around[u]) > 1)
-        return rank, len(around[u] - unbound), [nodes & unbound for nodes in needs].count({u}), rarity[u], -u
+        return rank, len(around[u] - unbound), [nodes & unbound for nodes in needs].count({u}), u in keys, rarity[u], -u
 
     frontier = set(unbound) if first is None else {first}
     while frontier:

@@ -98,6 +98,12 @@ class FindPlan:
         return self.query.needs(*self.shaping.reads, *self.query.conditions)
 
     @property
+    def key_nodes(self) -> set[int]:
+        """The nodes by which the bindings are grouped, if they are."""
+        keys = self.query.stages[0].keys or ()
+        return self.query.needs(*(key for key in keys if isinstance(key, Field) and key.name in (ITSELF, "id")))
+
+    @property
     def origins(self) -> dict[str, dict[str, str] | None]:
         """For each column that is a property of one node or edge, whose it is and how it is stored."""
         return {

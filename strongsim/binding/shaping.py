@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 import pyarrow as pa
 
 from strongsim.binding.plan import FindPlan
-from strongsim.binding.search import SEED, Batch, Search
+from strongsim.binding.search import BATCH, Batch, Search
 from strongsim.machine import CORES, side_by_side
 from strongsim.shaping.pipeline import Pipeline
 
@@ -16,7 +16,8 @@ def search_on_all_cores(
     """Gives `take` the rows that are known at once, from several threads. They all stop when the LIMIT is filled."""
     most_shares = 2 * CORES if plan.stops_at is None else CORES  # a share that waits for a core might fill the LIMIT
     for seed in search.seeds():
-        shares = 1 if search.is_complete(seed) and seed.size < SEED else min(most_shares, seed.size)
+        is_small = search.is_complete(seed) and seed.size < BATCH // 2
+        shares = 1 if is_small else min(most_shares, seed.size)
         side_by_side(lambda own: take(shaped(search, pipeline, own)), [seed.share(k, shares) for k in range(shares)])
 
 

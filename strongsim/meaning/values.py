@@ -134,8 +134,10 @@ class Values:
         column = self.numbers()
         if pa.types.is_decimal(column.type):
             column = column.cast(pa.string())  # so that it rounds as a literal does
-        column = column.cast(pa.float64(), safe=False)
-        return pc.if_else(pc.is_nan(column), None, pc.add(column, 0.0))  # adding turns -0.0 into 0.0
+        if not pa.types.is_floating(column.type):
+            return column.cast(pa.float64(), safe=False)
+        is_nan = pc.is_nan(column := pc.add(column.cast(pa.float64()), 0.0))  # adding turns -0.0 into 0.0
+        return pc.if_else(is_nan, None, column) if pc.any(is_nan).as_py() else column
 
     def digits(self) -> Column:
         """Whole numbers as text, which is exact at any length. Floats and all other values give null."""

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import InputError, printable
-from strongsim.matching.arrays import starts_of
+from strongsim.matching.arrays import distinct, starts_of
 from strongsim.meaning.deciding import Sort
 from strongsim.meaning.values import Column, Values
 from strongsim.pattern.conditions import Condition
@@ -76,6 +76,8 @@ class Grouping:
 
     def __call__(self, rows: pa.Table) -> pa.Table:
         keys, rows = self.keys(names := rows.column_names), widened(rows)
+        if len(keys) == 1 and not self.has_lists and _are_different_nodes(rows[keys[0]]):
+            return rows
         lists = [name for name in names if name.startswith("list_") or pa.types.is_list(rows[name].type)]
         idle = [name for name in names if name not in (*keys, *lists) and rows[name].null_count == len(rows)]
         merges = [(name, name.partition("_")[0]) for name in names if name not in (*keys, *lists, *idle)]
@@ -164,6 +166,14 @@ def as_text(lists: Column) -> Column:
     items = pc.binary_join_element_wise(pc.binary_length(items).cast(pa.string()), items, " ")
     starts = starts_of(np.asarray(pc.list_value_length(lists).fill_null(0)))
     return pc.if_else(lists.is_valid(), pc.binary_join(pa.ListArray.from_arrays(starts, items), " "), None)
+
+
+def _are_different_nodes(column: pa.ChunkedArray) -> bool:
+    """Whether a column of node numbers has each once, as it does where the search has counted the other nodes."""
+    if column.type != pa.int32() or column.null_count or not len(column):
+        return False
+    nodes = column.to_numpy()
+    return bool(nodes[0] != nodes[min(1, len(nodes) - 1)] and len(distinct(nodes)) == len(nodes))
 
 
 def _comparable(column: pa.ChunkedArray) -> Column:

@@ -44,8 +44,8 @@ def test_any_query_gives_the_rows_of_a_plain_search_however_it_searches(seed, ba
         patch.setattr(search, "FEW_STEPS", few_steps)
         if not lists_paths:
             patch.setattr(paths.Path, "seems_to_exceed", lambda *_: True)
-        for module in (search, shaping):
-            patch.setattr(module, "SEED", batch)
+        patch.setattr(search, "SEED", batch)
+        patch.setattr(shaping, "BATCH", batch)
         graph, limit = world.load(), rng.randint(0, answer.total() + 1)
         assert rows_in(question.put_to(graph)) == answer, str(question)
         some = rows_in(graph.find(f"{question} LIMIT {limit}", repeats=question.repeats))

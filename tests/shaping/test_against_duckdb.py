@@ -23,8 +23,8 @@ def test_any_query_gives_the_rows_of_duckdb_in_batches_of_any_size(seed, batch):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(search, "BATCH", batch)
         patch.setattr(pipeline, "SLACK_BYTES", batch)
-        for module in (search, shaping):
-            patch.setattr(module, "SEED", batch)
+        patch.setattr(search, "SEED", batch)
+        patch.setattr(shaping, "BATCH", batch)
         assert question.put_to(graph) == answer, question.text
     printed = query_text(parse_query(question.text))
     assert question._replace(text=printed).put_to(graph) == answer, printed

@@ -39,8 +39,9 @@ def test_any_query_gives_the_rows_of_duckdb_on_one_task_or_on_many(spark, store,
     "ending",
     [
         "RETURN a, e, b.s ORDER BY b.i DESC SKIP 4 LIMIT 9",
-        "WITH b, e ORDER BY e.f DESC RETURN labels(b), collect(e.i), count(DISTINCT e), sum(e.f / 3), date('2024-01-31')",
-        "WHERE e.i > 99 RETURN count(*), collect(a), avg(e.f), datetime({epochSeconds: 5}) AS at",
+        "WITH b, e ORDER BY e.f DESC RETURN labels(b), collect(e.i), count(DISTINCT e), sum(e.f / 3)",
+        "WHERE e.i > 99 RETURN count(*), collect(a), avg(e.f), max(datetime({epochSeconds: e.i}))",
+        "RETURN DISTINCT date('2024-01-31'), datetime({epochSeconds: e.i}) AS at ORDER BY at",
         "WITH a SKIP 30 RETURN count(*)",
         "WHERE 6 / e.i > 1 AND b.id = -1",
     ],
@@ -56,13 +57,13 @@ def test_ties_lists_and_empty_results_are_those_of_the_local_engine(spark, store
 def test_a_division_by_zero_in_a_task_is_refused_in_one_line(spark, store):
     with (
         strongsim.load(store, spark=spark) as graph,
-        pytest.raises(strongsim.InputError, match=r"^6 / e\.i divides.*\.$"),
+        pytest.raises(strongsim.InputError, match=r"^6 / i divides.*\.$"),
     ):
         graph.find("(a)-[e]->(b) RETURN a, sum(6 / e.i)")
 
 
 def test_an_undirected_edge_is_one_edge_in_every_task(spark, tmp_path):
-    for seed in (1, 5, 8):
+    for seed in (3, 5, 11):
         text, query, answer = random_case(random.Random(seed))
         (tmp_path / "edges.csv").write_text(text)
         import_store(

@@ -11,6 +11,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PUBLIC_DATA = ROOT.parent / "shared" / "data"
 _, RINGS, PACKAGES, FOODS = (ROOT / "docs" / "recipes.md").read_text().split("\n## ")
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE  # a table's lines end in spaces
 COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 
 
@@ -24,7 +25,7 @@ def follow(recipe, folder):
     run = subprocess.run(["bash", "-ec", script], cwd=folder, capture_output=True, text=True, check=False)
     assert run.returncode == 0, run.stderr
     for (_, expected), printed in zip(steps, run.stdout.split("\0")[:-1], strict=True):
-        assert doctest.OutputChecker().check_output(expected, printed, doctest.ELLIPSIS), printed
+        assert doctest.OutputChecker().check_output(expected, printed, FLAGS), printed
 
 
 def public_table(name):

@@ -66,9 +66,12 @@ class World:
             match = reference.whole(dual=model == "dual")
             return {match: set()} if match else {}
         role, reach = center_and_reach(parse(pattern), model, center)
+        is_strict = model != "strong" or any(
+            edge.kind.hops and edge.kind.hops[1] is None for edge in parse(pattern).edges
+        )
         found = defaultdict(set)
         for node in self.nodes:
-            if match := reference.at(node, reach if radius is None else radius, model != "strong", role):
+            if match := reference.at(node, reach if radius is None else radius, is_strict, role):
                 found[match].add(node)
         inner = {match for match in found if keep == "maximal" and any(match.nodes < other.nodes for other in found)}
         return {match: centers for match, centers in found.items() if match not in inner}

@@ -57,8 +57,8 @@ def write(name: str, folder: Path) -> None:
 
 
 def real_files(source: Path) -> tuple[Path, Path]:
-    edges = next(file for name in ("edges", "transactions") for file in source.glob(f"{name}.csv*"))
-    return next(source.glob("nodes.csv*")), edges
+    edges = next(file for name in ("edges", "transactions") for file in source.glob(f"*{name}.csv*"))
+    return next(source.glob("*nodes.csv*")), edges
 
 
 def renumber(source: Path, folder: Path) -> None:

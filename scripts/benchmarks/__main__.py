@@ -30,6 +30,7 @@ PARTS = {
     "large": large_patterns.run,
     "shortcuts": shortcuts.run,
     "rankings": shortcuts.run_rankings,
+    "paths": shortcuts.run_paths,
     "formats": formats.run,
     "partitioners": partitioning.run,
     "shapes": shapes.run,
@@ -41,6 +42,7 @@ REAL_GRAPHS = {
     "youtube": "nodes.csv and edges.csv of the YouTube crawl",
     "debian": "nodes.csv and edges.csv of Debian's packages, labelled by section",
     "amlsim": "nodes.csv and transactions.csv of an AMLSim sample",
+    "air-routes": "the two CSV files of Practical Gremlin's air-routes, for paths",
     "hprd": "HPRD.graph, queries and expected_output.res, for find",
     **dict.fromkeys(large_patterns.GRAPHS, "data.graph, queries and counts.txt, for find"),
 }
@@ -60,7 +62,7 @@ def main() -> None:
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"there is no part called {unknown.pop()}")
-    given = {name: folder for name in REAL_GRAPHS if (folder := vars(args)[name])}
+    given = {name: folder for name in REAL_GRAPHS if (folder := vars(args)[name.replace("-", "_")])}
     bench = Bench(args.work.resolve(), given, args.subgraph_matching)
     for part in args.parts or list(PARTS)[:-1]:
         PARTS[part](bench)

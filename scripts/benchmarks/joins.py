@@ -114,7 +114,13 @@ def in_kuzu(posed: Posed) -> Callable[[], pa.Table]:
 def kuzu_with(nodes: pa.Table, edges: pa.Table, limit: int) -> kuzu.Connection:
     """A database with the tables N and E, whose queries may take so many seconds."""
     connection = kuzu.Connection(kuzu.Database(":memory:"))
-    types = {pa.int32(): "INT32", pa.int64(): "INT64", pa.float64(): "DOUBLE", pa.string(): "STRING"}
+    types = {
+        pa.int32(): "INT32",
+        pa.int64(): "INT64",
+        pa.float64(): "DOUBLE",
+        pa.string(): "STRING",
+        pa.bool_(): "BOOL",
+    }
     of_nodes, of_edges = ([f"{each.name} {types[each.type]}" for each in rows.schema] for rows in (nodes, edges))
     connection.execute(f"CREATE NODE TABLE N({', '.join(of_nodes)}, PRIMARY KEY (id))")
     connection.execute(f"CREATE REL TABLE E({', '.join(['FROM N TO N', *of_edges[2:]])})")

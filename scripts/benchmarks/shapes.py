@@ -27,6 +27,8 @@ def _shapes() -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray, str, st
     yield "giant component", node % 2 == 1, src, dst + 1, "(a:A)-->(b:B)", "strong"
     for model in ("strong", "dual"):
         yield f"chain, {model}", node % 2 == 1, node[:-1], node[1:], "(a:A)-->(b:B)-->(a)", model
+    yield "chain, a path along it", node == NODES - 1, node[:-1], node[1:], "(a:A)-[*]->(b:B)", "dual"
+    yield "chain, a path back to its start", node < 0, node[:-1], node[1:], "(a:A)-[*]->(a)", "strict"
 
 
 def _rows(bench: Bench) -> Iterator[list[Any]]:

@@ -1,4 +1,4 @@
-"""Small answers with many bindings behind them, and rankings, against DuckDB and Kuzu.
+"""Small answers with many bindings behind them, rankings and unbounded paths, against DuckDB and Kuzu.
 
 Each rival gets the query as someone who knows it would write it, with integer keys, and only the edges that matter.
 """
@@ -28,7 +28,8 @@ class Question(NamedTuple):
     sql: str
     cypher: str
     repeats: bool = False
-    type: str | None = None  # of the edges that matter
+    types: tuple[str, ...] = ()  # of the edges that matter; of two, the rivals call the second's `last`
+    start: tuple[str, str] = ("id", "1")  # a column and a value, of the node that is $one
     weight: str | None = None  # their property, which keeps parallel edges apart
 
 
@@ -93,7 +94,65 @@ RANKINGS = {
         "GROUP BY b ORDER BY n DESC LIMIT 20",
         "MATCH (a:N)-[:E*1..2]->(b:N) WHERE a.id <> b.id RETURN b.id, count(DISTINCT a.id) AS n "
         "ORDER BY n DESC LIMIT 20",
-        type="depends",
+        types=("depends",),
+    ),
+}
+_KUZU_DEPTH = 100  # it needs an upper bound
+_PARTS = "SELECT DISTINCT a, dst FROM w, edges WHERE src = b AND last AND a <> dst"
+_UP = "UNION SELECT a, dst FROM w, edges WHERE src = b AND NOT last"
+_IS_A = f"-[:E*0..{_KUZU_DEPTH} (e, n | WHERE NOT e.last)]->(:N)-[f:E]->(b:N) WHERE f.last AND a.id <> b.id"
+
+
+def _distances(near: str, far: str, where: str = "true") -> str:
+    """Breadth first: USING KEY keeps one row a node, and `recurring` has those that were reached."""
+    return (
+        "WITH RECURSIVE w(a, n) USING KEY (a) AS (SELECT $one, 0 UNION ALL "
+        f"SELECT DISTINCT {far}, n + 1 FROM w, edges WHERE {near} = a AND {where} "
+        f"AND {far} NOT IN (SELECT a FROM recurring.w)) SELECT a, n FROM w WHERE n > 0"
+    )
+
+
+PATHS = {
+    "all that depends on libssl3, with its distance": Question(
+        "debian",
+        "p = (a)-[:depends*]->(b {id: 'libssl3'}) RETURN a, length(p)",
+        _distances("dst", "src"),
+        f"MATCH (b:N {{id: $one}})<-[p:E* SHORTEST 1..{_KUZU_DEPTH}]-(a:N) WHERE a.id <> b.id RETURN a.id, length(p)",
+        types=("depends",),
+        start=("id", "libssl3"),
+    ),
+    "the packages on a cycle": Question(
+        "debian",
+        "(a)-[:depends*]->(a)",
+        "WITH RECURSIVE w(a, b) AS (SELECT src, dst FROM edges UNION SELECT a, dst FROM w, edges WHERE src = b) "
+        "SELECT a FROM w WHERE a = b",
+        f"MATCH (a:N)-[:E]->(b:N)-[:E* SHORTEST 1..{_KUZU_DEPTH}]->(a) RETURN DISTINCT a.id",
+        types=("depends",),
+    ),
+    "is_a* part_of, from one synset": Question(
+        "wordnet",
+        "(a {id: 'n02084071'})-/is_a* part_of/->(b)",
+        f"WITH RECURSIVE w(a, b) AS (SELECT $one, $one {_UP}) {_PARTS}",
+        f"MATCH (a:N {{id: $one}}){_IS_A} RETURN DISTINCT a.id, b.id",
+        types=("is_a", "part_of"),
+        start=("id", "n02084071"),
+    ),
+    "is_a* part_of, from all": Question(
+        "wordnet",
+        "(a)-/is_a* part_of/->(b)",
+        f"WITH RECURSIVE w(a, b) AS (SELECT DISTINCT src, src FROM edges {_UP}) {_PARTS}",
+        f"MATCH (a:N){_IS_A} RETURN DISTINCT a.id, b.id",
+        types=("is_a", "part_of"),
+    ),
+    "flights from AUS by legs under 300 miles": Question(
+        "air-routes",
+        "p = (a {code: 'AUS'})-[e:route WHERE e.dist < 300]->+(b) RETURN b, length(p)",
+        _distances("src", "dst", "dist < 300"),
+        f"MATCH (a:N {{id: $one}})-[p:E* SHORTEST 1..{_KUZU_DEPTH} (e, n | WHERE e.dist < 300)]->(b:N) "
+        "WHERE a.id <> b.id RETURN b.id, length(p)",
+        types=("route",),
+        start=("code", "AUS"),
+        weight="dist",
     ),
 }
 
@@ -106,6 +165,11 @@ def run(bench: Bench) -> None:
 def run_rankings(bench: Bench) -> None:
     always_compile()
     compare("Rankings", ["DuckDB", "Kuzu"], _measured(bench, RANKINGS), TIME_LIMIT)
+
+
+def run_paths(bench: Bench) -> None:
+    always_compile()
+    compare("Unbounded paths", ["DuckDB", "Kuzu"], _measured(bench, PATHS), TIME_LIMIT)
 
 
 def _measured(bench: Bench, questions: dict[str, Question]) -> Iterator[tuple[str, int, float, list[float | None]]]:
@@ -125,7 +189,7 @@ def _measured(bench: Bench, questions: dict[str, Question]) -> Iterator[tuple[st
 def _loaded(bench: Bench, name: str) -> strongsim.Graph | None:
     if name in workloads.WORKLOADS:
         return strongsim.load(bench.store(name), engine="local")
-    if not (folder := bench.given.get(name)):
+    if not (folder := (bench.real | bench.given).get(name)):
         return None
     return strongsim.load(
         *([folder / "data.graph"] if name == "human" else workloads.real_files(folder)), engine="local"
@@ -138,17 +202,20 @@ def _rows(graph: strongsim.Graph, question: Question) -> pa.Table:
 
 def _rivals(graph: strongsim.Graph, question: Question) -> list[Callable[[], pa.Table]]:
     nodes, edges, catalog = graph.tables()
-    edges = edges.filter(pc.field("type") == catalog.types.index(question.type)) if question.type else edges
-    ends, one = ["src", "dst"], pc.index(nodes["id"].cast(pa.string()), "1").as_py()
+    codes, (column, value) = list(map(catalog.types.index, question.types)), question.start
+    edges = edges.filter(pc.field("type").isin(codes)) if codes else edges
+    edges = edges.append_column("last", pc.equal(edges["type"], codes[-1] if codes else 0))
+    ends, one = ["src", "dst", *["last"] * (len(codes) > 1)], pc.index(nodes[column].cast(pa.string()), value).as_py()
     edges = edges.select([*ends, question.weight]) if question.weight else edges.group_by(ends).aggregate([])
     database = duckdb.connect()
     database.from_arrow(edges).create("edges")
     kuzu = kuzu_with(nodes.select(["node"]).rename_columns(["id"]), edges, TIME_LIMIT)
+    kuzu.execute(f"CALL var_length_extend_max_depth={_KUZU_DEPTH}")
     sql, cypher = (text.replace("$one", str(one)) for text in (question.sql, question.cypher))
     return [partial(duckdb_rows, database, sql, TIME_LIMIT), partial(kuzu_rows, kuzu, cypher)]
 
 
 def _summary(rows: pa.Table, question: Question) -> Any:
-    """Rivals give numbers for ids, so this has the aggregate's values if there is one, and else the number of rows."""
-    has_aggregate = "count(" in question.find or "sum(" in question.find
+    """Rivals give numbers for ids, so this is the values of an aggregate or a length, or else the number of rows."""
+    has_aggregate = any(f"{name}(" in question.find for name in ("count", "sum", "length"))
     return sorted(round(value, 4) for value in rows.columns[-1].to_pylist()) if has_aggregate else len(rows)

@@ -10,7 +10,7 @@ from strongsim.api.result import Result
 from strongsim.binding.engine import FindingEngine
 from strongsim.binding.plan import Rules, make_find_plan
 from strongsim.checks.verifying import verify_result
-from strongsim.errors import InputError, RowError, unwarned
+from strongsim.errors import InputError, RowError, log, unwarned
 from strongsim.local.engine import LocalEngine
 from strongsim.matching.engine import Record
 from strongsim.matching.options import MAX_ROWS, Options, whole_number
@@ -72,12 +72,14 @@ class Graph:
                 parameters = plain_parameters(params)
                 plan = make_plan(as_pattern(pattern, parameters), options, self._engine.properties)
             tables = self._engine.match(plan, record)
+            if plan.unlisted and record.counts["matches"]:
+                log.info(f"Under --model {model}, edges/ has no rows for an unbounded path. find lists its pairs.")
             review(tables, plan, record)
             radius = plan.radius if options.has_balls else None
             manifest = {
                 "pattern": pattern if isinstance(pattern, str) else to_text(plan.pattern),
                 "params": parameters,
-                "options": {**asdict(options), "center": plan.center_name, "radius": radius},
+                "options": {**asdict(plan.options), "center": plan.center_name, "radius": radius},
                 "engine": self.engine,
                 **vars(record),
                 "reading": self.catalog.reading,

@@ -9,15 +9,17 @@ import pyarrow.compute as pc
 
 from strongsim.binding.plan import FindPlan
 from strongsim.meaning.values import Values
-from strongsim.pattern.conditions import ITSELF, Field, HasEdge, HasLabel, Input
-from strongsim.pattern.evaluating import Evaluator
+from strongsim.pattern.conditions import ITSELF, Field, HasEdge, HasLabel, Input, OfChain
+from strongsim.pattern.evaluating import Evaluator, name_of
 from strongsim.shaping.steps import Convert, Step
 from strongsim.store.long_text import widened
 
 Bound = Callable[[str], np.ndarray]  # from a name to its node or edge in each binding
+_Others = Callable[[Input], np.ndarray | pa.Array]
 
 FEW_ROWS = 1 << 11
 BATCH_BYTES = 32 << 20
+_WALK_BYTES = 1 << 11  # a guess
 
 
 class Columns:
@@ -33,14 +35,16 @@ class Columns:
         self._whole = cache(lambda field: (own := plan.operands[field]).values(column(own.table, own.column)))
         self._widest = cache(lambda table, name: widest(tables[table], name))
 
-    def evaluator(self, bound: Bound, size: int, others: Callable[[Input], np.ndarray]) -> Evaluator:
-        """`others` gives what only the search knows: whether edges exist, and weights."""
+    def evaluator(self, bound: Bound, size: int, others: _Others) -> Evaluator:
+        """`others` gives what only the search knows: whether edges exist, weights, and the walks of chains."""
         return Evaluator(partial(self._read, cache(bound), others), size)
 
     def no_rows(self) -> pa.Table:
         """What the plan's first step makes of no binding."""
 
-        def others(read: Input) -> np.ndarray:
+        def others(read: Input) -> np.ndarray | pa.Array:
+            if isinstance(read, OfChain) and read.what == "nodes":
+                return pa.array([], pa.list_(pa.int32()))
             return np.empty(0, bool if isinstance(read, HasEdge) else np.int64)
 
         return self._plan.shaping.first(self.evaluator(lambda _: np.empty(0, np.int32), 0, others))
@@ -54,15 +58,20 @@ class Columns:
     def most_rows(self, read: list[Input]) -> int:
         """How many rows of these inputs a batch may have. Arrow copies a text for each, so long ones make it few."""
         operands = {self._plan.operands[each] for each in read if isinstance(each, Field) and each.name != ITSELF}
-        return max(1, BATCH_BYTES // max(sum(self._widest(each.table, each.column) for each in operands), 1))
+        size = sum(self._widest(each.table, each.column) for each in operands)
+        size += _WALK_BYTES * sum(isinstance(each, OfChain) and each.what == "nodes" for each in read)
+        return max(1, BATCH_BYTES // max(size, 1))
 
-    def _read(self, bound: Bound, others: Callable[[Input], np.ndarray], read: Input) -> Values:
+    def _read(self, bound: Bound, others: _Others, read: Input) -> Values:
         if isinstance(read, Field):
             return self._values(read, pa.array(bound(read.owner)))
         if isinstance(read, HasLabel):
             label_set = self._column("nodes", "label_set").take(bound(read.owner))
             return Values("a label", pa.array(self._plan.labelled[read][np.asarray(label_set)]))
-        return Values("an edge", pa.array(others(read)))
+        column = pa.array(own) if isinstance(own := others(read), np.ndarray) else own
+        if isinstance(read, OfChain) and read.what == "nodes":
+            column = pa.ListArray.from_arrays(column.offsets, self._column("nodes", "id").take(column.values))
+        return Values(name_of(read), column)
 
     def _values(self, field: Field, rows: pa.Array) -> Values:
         operand = self._plan.operands[field]

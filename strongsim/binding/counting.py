@@ -41,7 +41,8 @@ class Hanging(NamedTuple):
                 hanging.branches.append(step)
                 parents |= near
                 continue
-            if hangs and step.node not in parents and _states(_groups(plan, [*hanging.leaves, step])) <= _MOST_STATES:
+            is_leaf = hangs and step.node not in parents and not plan.may_meet  # leaves are counted as all different
+            if is_leaf and _states(_groups(plan, [*hanging.leaves, step])) <= _MOST_STATES:
                 hanging.leaves.append(step)
             bound |= near
         return hanging

@@ -48,7 +48,8 @@ def warn_of_rule(query: Query, plan: Plan, catalog: Catalog, repeats: bool, need
 
 
 def warn_of_paths(query: Query) -> None:
-    if path := next((edge for edge in query.pattern.edges if edge.kind.hops), None):
+    shortest = {e for chain in query.chains if chain.is_shortest for e in chain.edges}
+    if path := next((edge for e, edge in enumerate(query.pattern.edges) if edge.kind.hops and e not in shortest), None):
         warn(
             f"{printable(edge_text(query.pattern, path))[:200]} gives one row for a pair of ends, with --cypher too. "
             "Cypher gives a row for each path between them."

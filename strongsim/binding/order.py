@@ -63,7 +63,8 @@ def steps_of(plan: FindPlan, order: Sequence[int]) -> list[Step]:
     """The order may leave out nodes that no condition reads, and their edges are then left out too."""
     query, place = plan.query, {u: place for place, u in enumerate(order)}
     labels = [set() if plan.repeats else set(plan.filter.label_sets[role].tolist()) for role in plan.filter.role_of]
-    steps = [Step(u, [v for v in order[: place[u]] if not labels[u].isdisjoint(labels[v])], [], []) for u in order]
+    rivals = ([v for v in order[: place[u]] if labels[u] & labels[v] and {u, v} not in plan.may_meet] for u in order)
+    steps = [Step(u, own, [], []) for u, own in zip(order, rivals, strict=True)]
     for edge in sorted(_edges(plan), key=lambda edge: not edge.is_bound):
         if edge.src in place and edge.dst in place:
             steps[max(place[edge.src], place[edge.dst])].edges.append(edge)

@@ -13,11 +13,12 @@ _COMMON = 16  # a role is common if one node in so many is a candidate
 
 def pairs_of(plan: FindPlan, most: int, path: Path, sets: np.ndarray) -> Pairs | None:
     """The pairs of a path, unless there are more than `most`, or the search had better walk it."""
-    written = [edge for edge in plan.query.pattern.edges if plan.between_roles(edge) == path.edge]
-    if all(edge.src == edge.dst for edge in written):
+    if plan.filter.is_cycle(path.edge):
         return path.cycles(sets)
     if _walking_pays(plan, path, sets):
         most = min(most, max(_FEW_PAIRS, 4 * (plan.stops_at or 0)))
+    elif plan.is_plain and len(plan.query.pattern.edges) < len(plan.query.pattern.nodes):
+        most = min(most, max(_FEW_PAIRS, plan.filter.options.max_rows))  # so that --max-rows stops it early
     return None if path.seems_to_exceed(sets, most) else path.pairs(sets, most)
 
 

@@ -1,6 +1,7 @@
 """The part of a graph that one search works on, laid out as the sorted lists that it intersects."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -50,7 +51,12 @@ class Piece:
     nodes: pa.Table
     edges: pa.Table
     anchors: np.ndarray | None = None  # a bit set of what the first node of the order may take, if not all candidates
-    paths: dict[Edge, Path] = field(default_factory=dict)  # those with too many pairs to list, which the search walks
+    paths: dict[Edge, Path] = field(default_factory=dict)
+
+    @cached_property
+    def walked(self) -> list[Edge]:
+        """The paths with too many pairs to list, which the search walks."""
+        return [edge for edge in self.paths if edge not in self.pairs]
 
     @property
     def role_counts(self) -> list[int]:

@@ -14,7 +14,7 @@ from strongsim.matching.plan import Plan
 from strongsim.matching.planning import make_plan, sets_with
 from strongsim.matching.properties import Operand, Properties
 from strongsim.meaning.values import Column, Values
-from strongsim.pattern import Edge, Query
+from strongsim.pattern import Edge, Pattern, Query
 from strongsim.pattern.conditions import (
     ITSELF,
     TYPE,
@@ -22,6 +22,7 @@ from strongsim.pattern.conditions import (
     Field,
     HasEdge,
     HasLabel,
+    OfChain,
     inputs,
 )
 from strongsim.pattern.contradictions import warn_of_query
@@ -53,6 +54,7 @@ class FindPlan:
     shaping: Shaping
     operands: dict[Field, Operand]  # for all that conditions and columns read
     labelled: dict[HasLabel, np.ndarray]  # for each test of a label, whether each label set passes
+    rarity: list[tuple[float, int]]  # for each node, a guess from the catalog: the lower, the fewer its candidates
     searches: bool = True  # or only tells the order
 
     @property
@@ -84,7 +86,7 @@ class FindPlan:
     def shaped_names(self) -> set[str]:
         """The names that are read once a binding is complete."""
         names = {each.owner for each in self.shaping.reads if isinstance(each, Field | HasLabel)}
-        tested = [each for each in self.shaping.reads if isinstance(each, HasEdge)]
+        tested = [each for each in self.shaping.reads if isinstance(each, HasEdge | OfChain)]
         return names | {self.query.pattern.nodes[u].name for u in self.query.needs(*tested)}
 
     @cached_property
@@ -96,6 +98,25 @@ class FindPlan:
     def read_nodes(self) -> set[int]:
         """The nodes that have to be bound for the columns and the conditions."""
         return self.query.needs(*self.shaping.reads, *self.query.conditions)
+
+    @cached_property
+    def may_meet(self) -> list[set[int]]:
+        """The ends of each path that may be empty, which may take one node."""
+        edges = self.query.pattern.edges
+        return [{edge.src, edge.dst} for edge in edges if edge.kind.hops and not edge.kind.hops[0]]
+
+    @property
+    def lists_walks(self) -> bool:
+        """Whether it needs the inner nodes of a path."""
+        read, edges = inputs(*self.query.conditions, *self.shaping.reads), self.query.pattern.edges
+        chains = [
+            self.query.named_chains[each.name] for each in read if isinstance(each, OfChain) and each.what == "nodes"
+        ]
+        return any(edges[e].kind.hops for chain in chains for e in chain.edges)
+
+    def traces_backwards(self, path: Edge) -> bool:
+        """Whether to search from a path's target. That decides between equal walks, so no engine has a say in it."""
+        return self.rarity[path.dst] < self.rarity[path.src]
 
     @property
     def key_nodes(self) -> set[int]:
@@ -151,11 +172,14 @@ def make_find_plan(query: Query, rules: Rules, properties: Properties, is_carefu
 
     If it `is_careful`, a condition that can fail, as by dividing by zero, is tested only on complete bindings.
     """
+    written = query.pattern
     query, where = with_late_conditions(query) if is_careful else (with_early_conditions(query), None)
     catalog, options = properties.catalog, Options("tight", max_rows=rules.max_rows)
     filtering = make_plan(query.pattern, options, properties, [edge.kind for edge in query.tested])
-    warn_of_query(query, rules.repeats or rules.cypher)
-    items = query.stages[-1].items or [Item(Field(ITSELF, name), name) for name in query.ends]
+    filtering = replace(filtering, is_for_find=True)
+    has_empty_paths = any(edge.kind.hops and not edge.kind.hops[0] for edge in written.edges)
+    warn_of_query(query, rules.repeats or rules.cypher or has_empty_paths)
+    items = query.stages[-1].items or [Item(value, name) for name, value in query.everything.items()]
     if rules.cypher:
         filtering = replace(filtering, undirected=cypher.undirected_types(filtering, catalog))
         query = cypher.as_cypher(query, filtering, rules.repeats)
@@ -166,6 +190,7 @@ def make_find_plan(query: Query, rules: Rules, properties: Properties, is_carefu
 
     read = inputs(*query.conditions, *shaping.reads, *shaping.looked_up, *columns.values())
     fields = [each for each in read if isinstance(each, Field)]
+    fields += [Field("id", each.start) for each in read if isinstance(each, OfChain) and each.what == "nodes"]
     operands = properties.bind(fields, lambda field: tables[field.owner], partial(_trial_run, query, shaping))
     labelled = {
         test: np.isin(np.arange(len(catalog.label_sets)), sets_with((test.labels,), catalog))
@@ -176,7 +201,15 @@ def make_find_plan(query: Query, rules: Rules, properties: Properties, is_carefu
         cypher.warn_of_rule(query, filtering, catalog, rules.repeats, shaping.needs_one_witness)
     if (query.begins_with_match or rules.cypher) and not shaping.needs_one_witness:
         cypher.warn_of_paths(query)
-    return FindPlan(query, filtering, rules.repeats or rules.cypher, columns, shaping, operands, labelled)
+    rarity = _rarity(written, filtering, catalog) if query.named_chains else []
+    return FindPlan(query, filtering, rules.repeats or rules.cypher, columns, shaping, operands, labelled, rarity)
+
+
+def _rarity(pattern: Pattern, filtering: Plan, catalog: Catalog) -> list[tuple[float, int]]:
+    """For each node, its distance from one that has a condition, and how many have its labels."""
+    distances = [pattern.distances(u) for u, node in enumerate(pattern.nodes) if node.condition]
+    sizes = [int(np.diff(catalog.first_node)[each].sum()) for each in filtering.label_sets]
+    return [(min((each[u] for each in distances), default=0), sizes[role]) for u, role in enumerate(filtering.role_of)]
 
 
 def _trial_run(query: Query, shaping: Shaping, no_bindings: Evaluator) -> None:

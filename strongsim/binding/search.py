@@ -15,6 +15,7 @@ import numpy as np
 import pyarrow as pa
 
 from strongsim import progress
+from strongsim.binding.chains import Chains
 from strongsim.binding.columns import Bound, Columns
 from strongsim.binding.counting import Hanging, Multiplier
 from strongsim.binding.descent import Descent, wanted_steps
@@ -24,10 +25,11 @@ from strongsim.binding.plan import FindPlan
 from strongsim.errors import InputError
 from strongsim.kernels.counting import TOO_MANY
 from strongsim.kernels.extending import NO_LOOKAHEAD, Extensions, Lookahead, Spans, extend, listed, look_up
+from strongsim.kernels.walking import NO_WALK
 from strongsim.matching.arrays import set_size
 from strongsim.matching.paths import EVERY
 from strongsim.pattern import Edge
-from strongsim.pattern.conditions import Condition, HasEdge, Input, inputs
+from strongsim.pattern.conditions import Condition, HasEdge, Input, OfChain, inputs
 from strongsim.pattern.evaluating import Evaluator
 from strongsim.shaping.aggregates import TOO_MANY_TO_COUNT
 
@@ -62,11 +64,11 @@ class Search:
 
     def __init__(self, plan: FindPlan, piece: Piece, order: list[int]) -> None:
         self._plan, self._piece, self._is_stopped = plan, piece, False
-        hanging = Hanging.of(plan, order, piece.paths)
+        hanging = Hanging.of(plan, order, piece.walked)
         self._order = order = [u for u in order if u not in hanging.nodes]
         self._steps, self._names = steps_of(plan, order), [node.name for node in plan.query.pattern.nodes]
         self._multiplier = Multiplier(plan, piece, hanging, order) if plan.shaping.is_weighted else None
-        self.columns = Columns(plan, piece.nodes, piece.edges)
+        self.columns, self._chains = Columns(plan, piece.nodes, piece.edges), Chains(plan, piece)
         self._most_rows = cache(partial(self.columns.most_rows, inputs(*plan.query.conditions, *plan.shaping.reads)))
         self._start = Start(int(plan.filter.role_of[order[0]]))
         self._wide = self._wide_steps()
@@ -129,7 +131,7 @@ class Search:
         return [edge for edge in step.edges if edge not in walked]
 
     def _walked(self, step: Step) -> list[Edge]:
-        return [edge for edge in step.edges if edge.kind.hops and self._plan.between_roles(edge) in self._piece.paths]
+        return [edge for edge in step.edges if edge.kind.hops and self._plan.between_roles(edge) in self._piece.walked]
 
     def _extended(self, batch: Batch) -> Iterator[Batch]:
         step = self._steps[batch.depth]
@@ -221,7 +223,7 @@ class Search:
             Way.to(closing.middle, closing.first, self._plan),
             Way.to(self._order[batch.depth], closing.second, self._plan),
         )
-        if any(way.edge in self._piece.paths for way in hops):
+        if any(way.edge in self._piece.walked for way in hops):
             return NO_LOOKAHEAD
         with self._lock:
             entries, lists = self._further_lists(*hops)
@@ -257,13 +259,15 @@ class Search:
 
     def _has_path(self, edge: Edge, bound: Bound, _: int) -> np.ndarray:
         path = self._piece.paths[self._plan.between_roles(edge)]
-        return path.lengths(bound(self._names[edge.src]), bound(self._names[edge.dst])) > 0
+        return path.lengths(bound(self._names[edge.src]), bound(self._names[edge.dst])) != NO_WALK
 
     def _holds(self, condition: Condition, bound: Bound, size: int) -> np.ndarray:
         return self._evaluator(bound, size).holds(condition)
 
     def _evaluator(self, bound: Bound, size: int, counts: np.ndarray | None = None) -> Evaluator:
-        def others(read: Input) -> np.ndarray:
+        def others(read: Input) -> np.ndarray | pa.Array:
+            if isinstance(read, OfChain):
+                return self._chains.read(read, bound)
             if isinstance(read, HasEdge):
                 return self._has_edge(self._plan.query.tested[read.position], bound)
             assert counts is not None

@@ -6,10 +6,10 @@ It shares nothing with the kernels. `--verify` and the tests hold the engines ag
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 from typing import Any, NamedTuple
 
-from strongsim.pattern import Kind, Pattern
+from strongsim.pattern import Kind, Pattern, regular
 from strongsim.pattern.conditions import Condition
 
 Row = tuple[Any, Any, str | None]  # src, dst, type
@@ -51,9 +51,9 @@ class Reference:
             self.incident[dst].append(position)
 
     def whole(self, dual: bool) -> Match | None:
-        """The answer of dual simulation, or of simulation."""
+        """The answer of dual simulation, or of simulation, which has no rows for an unbounded path."""
         relation = self.simulate(self.graph.labels, dual)
-        return self.match_of(relation, set().union(*relation)) if all(relation) else None
+        return self.match_of(relation, set().union(*relation), unbounded=False) if all(relation) else None
 
     def at(self, center: Any, radius: int, strict: bool, role: int | None = None) -> Match | None:
         """The match in one center's ball. With `role`, the center must stand for that pattern node."""
@@ -79,9 +79,9 @@ class Reference:
         labelled = all(any(label in self.graph.labels[v] for label in group) for group in node.labels)
         return labelled and (node.condition is None or self.graph.node_meets(node.condition, v))
 
-    def used_steps(self, relation: Relation) -> Iterable[tuple[Any, Step]]:
+    def used_steps(self, relation: Relation, unbounded: bool = True) -> Iterable[tuple[Any, Step]]:
         for edge in self.pattern.edges:
-            for v in relation[edge.src]:
+            for v in relation[edge.src] if unbounded or not edge.kind.is_unbounded else ():
                 yield from ((v, step) for step in self.steps(v, edge.kind) if step.to in relation[edge.dst])
 
     def match_graph(self, relation: Relation) -> dict[Any, list[tuple[Any, int]]]:
@@ -95,21 +95,18 @@ class Reference:
     def global_match_graph(self) -> dict[Any, list[tuple[Any, int]]]:
         return self.match_graph(self.simulate(self.graph.labels, dual=True))
 
-    def match_of(self, relation: Relation, nodes: set[Any]) -> Match:
+    def match_of(self, relation: Relation, nodes: set[Any], unbounded: bool = True) -> Match:
         roles = {(node.name, v) for node, sim in zip(self.pattern.nodes, relation, strict=True) for v in sim & nodes}
-        return Match(frozenset(roles), frozenset(step.row for v, step in self.used_steps(relation) if v in nodes))
+        rows = (step.row for v, step in self.used_steps(relation, unbounded) if v in nodes)
+        return Match(frozenset(roles), frozenset(rows))
 
     def neighbours(self, v: Any) -> list[tuple[Any, int]]:
         return [(end, 1) for position in self.incident[v] for end in self.graph.edges[position][:2]]
 
     def _steps(self, v: Any, kind: Kind) -> list[Step]:
         if kind.hops:
-            single, ends, shortest = Kind(kind.types, None, kind.either), {v}, dict[Any, int]()
-            for hops in range(1, kind.hops[1] + 1):
-                ends = {step.to for end in ends for step in self.steps(end, single)}
-                if hops >= kind.hops[0]:
-                    shortest = dict.fromkeys(ends, hops) | shortest
-            return [Step(end, hops, (v, end, None)) for end, hops in shortest.items()]
+            ends = self._after({v: 0}, kind.walk, kind.condition)
+            return [Step(end, 1 if kind.is_unbounded else hops, (v, end, None)) for end, hops in ends.items()]
         steps = []
         for position in self.incident[v]:
             src, dst, type_ = row = self.graph.edges[position]
@@ -120,6 +117,34 @@ class Reference:
             if src == v or kind.either:
                 steps.append(Step(dst if src == v else src, 1, row))
         return steps
+
+    def _after(self, at: dict[Any, int], walk: regular.Regular, condition: Condition | None) -> dict[Any, int]:
+        """From the nodes where some walks end, with their fewest edges, to the same after a further walk."""
+        match walk:
+            case regular.Step():
+                return _shortest({far: hops + 1} for v, hops in at.items() for far in self._beyond(v, walk, condition))
+            case regular.Choice(parts):
+                return _shortest(self._after(at, part, condition) for part in parts)
+            case regular.Sequence(parts):
+                return reduce(lambda ends, part: self._after(ends, part, condition), parts, at)
+        at, times, before = self._after(at, regular.Sequence((walk.part,) * walk.low), condition), walk.low, None
+        while at != before and times != walk.high:
+            at, times, before = _shortest([at, self._after(at, walk.part, condition)]), times + 1, at
+        return at
+
+    def _beyond(self, v: Any, step: regular.Step, condition: Condition | None) -> Iterable[Any]:
+        for position in self.incident[v]:
+            src, dst, type_ = self.graph.edges[position]
+            has_type = not step.types or (type_ in step.types) != step.negated
+            if has_type and (not condition or self.graph.edge_meets(condition, position)):
+                yield from [dst] * (src == v and step.direction >= 0) + [src] * (dst == v and step.direction <= 0)
+
+
+def _shortest(walks: Iterable[dict[Any, int]]) -> dict[Any, int]:
+    shortest: dict[Any, int] = {}
+    for each in walks:
+        shortest |= {end: min(hops, shortest.get(end, hops)) for end, hops in each.items()}
+    return shortest
 
 
 def _within(center: Any, radius: float, around: Callable[[Any], list[tuple[Any, int]]]) -> set[Any]:

@@ -81,7 +81,7 @@ def adjacency_of(tables: Tables) -> Adjacency:
 
 def pose(tables: Tables, adjacency: Adjacency, pattern: Pattern) -> Problem:
     kinds = list(dict.fromkeys(edge.kind for edge in pattern.edges))
-    if any(kind.hops not in (None, (1, 1)) for kind in kinds):
+    if any(kind.expression or kind.hops not in (None, (1, 1)) for kind in kinds):
         raise Unsupported("cannot take paths")
     if len(kinds) > MAX_KINDS:
         raise Unsupported(f"cannot take more than {MAX_KINDS} kinds of edge")

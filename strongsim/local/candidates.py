@@ -1,18 +1,20 @@
 """The start of step 2 in memory: the nodes that may play each role, and the links that may join them."""
 
+from functools import partial
+
 import numpy as np
 
 from strongsim import progress
 from strongsim.kernels.candidates import add_ranges, edges_between, roles_of
-from strongsim.kernels.match_graph import NO_LINKS, Links
+from strongsim.kernels.match_graph import Links
 from strongsim.local.index import Index
 from strongsim.matching.arrays import bit_set, members_of
-from strongsim.matching.pairs import Pairs
-from strongsim.matching.paths import PairsOf, Path, add_paths
+from strongsim.matching.pairs import Pairs, links_of
+from strongsim.matching.path_filter import PairsOf, add_paths, all_pairs, paths_of
+from strongsim.matching.paths import Path
 from strongsim.matching.plan import Plan
 from strongsim.pattern import Edge
 from strongsim.pattern.rewriting import can_fail
-from strongsim.store.catalog import NO_TYPE
 
 
 def candidate_sets(index: Index, plan: Plan) -> np.ndarray:
@@ -32,21 +34,14 @@ def candidate_sets(index: Index, plan: Plan) -> np.ndarray:
 
 def candidates(index: Index, plan: Plan) -> tuple[np.ndarray, np.ndarray, Links]:
     """Nodes, their roles and links."""
-
-    def pairs_of(path: Path, sets: np.ndarray) -> Pairs:
-        if not (pairs := path.pairs(sets, plan.interim_rows)):
-            raise plan.too_many_pairs(path.edge)
-        return pairs
-
-    sets, found, _ = candidate_pairs(index, plan, pairs_of)
-    pieces = [NO_LINKS, *(_links(index, plan, pairs) for pairs in found)]
-    return *roles_of(sets), Links(*map(np.concatenate, zip(*pieces, strict=True)))
+    sets, found, _ = candidate_pairs(index, plan, partial(all_pairs, plan))
+    return *roles_of(sets), links_of(found, index.by_label_pair.type, plan)
 
 
-def candidate_pairs(index: Index, plan: Plan, pairs_of: PairsOf) -> tuple[np.ndarray, list[Pairs], list[Path]]:
+def candidate_pairs(index: Index, plan: Plan, pairs_of: PairsOf) -> tuple[np.ndarray, list[Pairs], dict[Edge, Path]]:
     """The `candidate_sets` and each edge's pairs, narrowed to all of the largest relation, and usually little else.
 
-    The paths whose pairs are not listed come third.
+    The paths come third. Not all of them need have pairs.
     """
     sets, found = candidate_sets(index, plan), list[Pairs]()
     for edge in plan.minimal.edges:
@@ -54,7 +49,9 @@ def candidate_pairs(index: Index, plan: Plan, pairs_of: PairsOf) -> tuple[np.nda
             found.append(edge_pairs(index, plan, edge, sets))
             found[-1].sweep(sets, plan)
             progress.advance(1 / len(plan.minimal.edges))
-    return sets, found, add_paths(found, sets, plan, index.walkable, pairs_of)
+    paths = paths_of(plan, partial(index.path_lists, plan))
+    add_paths(found, sets, plan, list(paths.values()), pairs_of)
+    return sets, found, paths
 
 
 def edge_pairs(index: Index, plan: Plan, edge: Edge, sets: np.ndarray) -> Pairs:
@@ -75,15 +72,3 @@ def edge_pairs(index: Index, plan: Plan, edge: Edge, sets: np.ndarray) -> Pairs:
     if edge.kind.either:
         back = between(edge.dst, edge.src, types if plan.undirected is None else types & ~plan.undirected)
     return Pairs.of_rows(edge, edges.src, edges.dst, rows, back)
-
-
-def _links(index: Index, plan: Plan, pairs: Pairs) -> Links:
-    relation = np.full_like(pairs.src, 2 * plan.kinds.index(pairs.edge.kind))
-    if pairs.edge.kind.hops:
-        return Links(pairs.src, pairs.dst, relation, pairs.detail, np.full_like(pairs.src, NO_TYPE))
-    src, dst, rows = pairs.src, pairs.dst, pairs.detail
-    if pairs.edge.kind.either:
-        back = rows < 0
-        src, dst, rows = np.where(back, dst, src), np.where(back, src, dst), np.where(back, ~rows, rows)
-        relation += back
-    return Links(src, dst, relation, np.ones_like(src), index.by_label_pair.type[rows])

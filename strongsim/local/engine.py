@@ -58,7 +58,7 @@ class LocalEngine:
     def _filter(self, plan: Plan, record: Record) -> MatchGraph:
         with record.step("filter"):
             progress.expect(3)  # candidates, their graph and its refinement take about as long each
-            return match_graph(*candidates(self.index, plan), plan)
+            return match_graph(*candidates(self.index, plan), plan.once_filtered)
 
     def _prepare(self, plan: Plan, record: Record) -> tuple[Matcher, Batches]:
         graph = self._filter(plan, record)
@@ -91,7 +91,7 @@ class LocalEngine:
 
     def role_counts(self, plan: Plan, filtered: bool) -> list[int]:
         if filtered:
-            return count_roles(interruptibly(lambda: self._filter(plan, Record())).roles, plan)
+            return count_roles(interruptibly(lambda: self._filter(plan.without_balls, Record())).roles, plan)
         return count_roles(roles_of(candidate_sets(self.index, plan))[1], plan)
 
     def nodes_where(self, column: str, values: Sequence[Any] | np.ndarray) -> pa.Table:

@@ -22,9 +22,9 @@ from strongsim.matching.engine import Record
 def find(index: Index, plan: FindPlan, scratch: str, record: Record) -> Found:
     with record.step("filter"):
         progress.expect(1)
-        sets, pairs, walked = candidate_pairs(index, plan.filter, partial(pairs_of, plan, plan.filter.interim_rows))
+        sets, pairs, paths = candidate_pairs(index, plan.filter, partial(pairs_of, plan, plan.filter.interim_rows))
         pairs += [edge_pairs(index, plan.filter, edge, sets) for edge in plan.tested]
-        by_edge, paths = {each.edge: each for each in pairs}, {each.edge: each for each in walked}
+        by_edge = {each.edge: each for each in pairs}
         nodes, edges = index.nodes.select(plan.reads("nodes")), index.edges.select(plan.reads("edges"))
         if plan.tells_edges_apart and plan.filter.undirected is not None:
             whole = index.edges.select(list(dict.fromkeys(["src", "dst", "type", *plan.reads("edges")])))
@@ -40,4 +40,4 @@ def find(index: Index, plan: FindPlan, scratch: str, record: Record) -> Found:
         if search:
             search_on_all_cores(plan, search, pipeline, spool.extend)
         spool.extend(pipeline.rest(columns.no_rows))
-    return Found(spool.rows(), spool.count, order, role_counts, list(paths))
+    return Found(spool.rows(), spool.count, order, role_counts, piece.walked)

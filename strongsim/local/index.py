@@ -1,20 +1,20 @@
 """What all queries on a graph in memory share. Each part is built when it is first needed."""
 
-from collections.abc import Callable
-from functools import cached_property, lru_cache, partial
+from functools import cached_property
 
 import numpy as np
 
 from strongsim.kernels.balls import Scratch
 from strongsim.kernels.candidates import EdgeIndex
 from strongsim.kernels.sorting import neighbour_lists
-from strongsim.kernels.walking import Neighbours
 from strongsim.matching.arrays import shared_numbers
-from strongsim.matching.paths import edges_to_walk
+from strongsim.matching.automata import Lists, Move, lists_of, stacked
+from strongsim.matching.plan import Plan
+from strongsim.pattern import Kind
 from strongsim.store.catalog import Catalog
 from strongsim.store.columns import Columns
 
-_KEPT_WALKABLE = 4
+_KEPT_LISTS = 4
 
 
 class Index:
@@ -22,6 +22,7 @@ class Index:
         """The tables are as in `Tables`, and each column of the nodes is in one chunk."""
         self.nodes, self.edges, self.catalog = nodes, edges, catalog
         self.spare_scratch: list[Scratch] = []
+        self._path_lists: dict[object, Lists] = {}
 
     @cached_property
     def by_label_pair(self) -> EdgeIndex:
@@ -38,16 +39,15 @@ class Index:
     def undirected(self) -> tuple[np.ndarray, np.ndarray]:
         return neighbour_lists(self.catalog.node_count, self.by_label_pair.src, self.by_label_pair.dst, True)
 
-    def walkable(self, type_wanted: np.ndarray, either: bool, backwards: bool) -> Neighbours:
+    def path_lists(self, plan: Plan, kind: Kind, moves: tuple[Move, ...]) -> Lists:
         """The edges that a path may take. The latest few of these are kept for later queries."""
-        if either and type_wanted.all():
-            return Neighbours(*self.undirected)
-        return self._walkable(type_wanted.tobytes(), either, backwards and not either)
-
-    @cached_property
-    def _walkable(self) -> Callable[[bytes, bool, bool], Neighbours]:
-        return lru_cache(_KEPT_WALKABLE)(partial(_walkable, self.by_label_pair, self.catalog.node_count))
-
-
-def _walkable(edges: EdgeIndex, nodes: int, type_wanted: bytes, either: bool, backwards: bool) -> Neighbours:
-    return edges_to_walk(nodes, edges.src, edges.dst, edges.type, np.frombuffer(type_wanted, bool), either, backwards)
+        if not kind.condition and len(moves) == 1 and not moves[0].direction and moves[0].types.all():
+            return stacked([self.undirected])
+        if (lists := self._path_lists.get(key := (kind.condition, moves))) is None:
+            columns = self.by_label_pair[:3]
+            if kind.condition:
+                meets = plan.edges_of_kind(kind, self.edges.select(list(dict.fromkeys(["type", *plan.edge_columns]))))
+                columns = tuple(column[meets] for column in columns)
+            lists = lists_of(moves, self.catalog.node_count, *columns)
+            self._path_lists = dict([*self._path_lists.items(), (key, lists)][-_KEPT_LISTS:])
+        return lists

@@ -45,6 +45,8 @@ class Matches:
     def of_relation(cls, node: np.ndarray, roles: np.ndarray, links: Links, plan: Plan) -> "Matches":
         """One match without centers: the answer of simulation or of dual simulation, or a piece of that."""
         edge = np.column_stack([links.src, links.dst, links.type])
+        if plan.unlisted:  # the sites may have needed their links
+            edge = edge[~np.array([kind.is_unbounded for kind in plan.kinds])[links.relation // 2]]
         edge = edge[np.diff(edge, axis=0, prepend=-1).any(axis=1)]  # equal rows are neighbours
         rows = sum(np.count_nonzero(roles >> role & 1) for role in plan.role_of)
         sizes = {"node_count": len(node), "node_rows": rows, "edge_rows": len(edge)}

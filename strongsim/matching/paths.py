@@ -1,31 +1,43 @@
-"""A pattern's path in one process: lists the pairs that it joins, or walks from the nodes that a search has bound."""
+"""A pattern's path in one process: the nodes that it joins, their pairs, and the walks between those."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
 
 import numpy as np
 
-from strongsim import progress
-from strongsim.kernels.sorting import neighbour_lists
-from strongsim.kernels.walking import Neighbours, shortest_walks, walks
+from strongsim.errors import InputError
+from strongsim.kernels.condensing import strong_components
+from strongsim.kernels.sorting import neighbour_lists, order_by
+from strongsim.kernels.walking import NO_WALK, Seeds, Walkable, marks_for, shortest_walks, trace, walks
 from strongsim.machine import CORES, checkpoint, side_by_side
-from strongsim.matching.arrays import members_of, set_size
-from strongsim.matching.pairs import Pairs, narrow
-from strongsim.matching.plan import Plan
+from strongsim.matching.arrays import bit_set, members_of, set_size, starts_of
+from strongsim.matching.automata import product_edges, product_size, states_in
+from strongsim.matching.pairs import Pairs
 from strongsim.pattern import Edge
+from strongsim.pattern.regular import Repeat
 
 EVERY = 1 << 31  # of the ends of one source
+MOST_PRODUCT = 1 << 28  # nodes and edges of a graph times an automaton, that may be written out
 
 _ROOM = 1 << 20  # pairs
 _SAMPLE = 32  # sources
 _WORTH_THREADS = 1 << 10  # pairs to test
+_MOST_NODES = 1 << 26  # in the walks of one batch
 
 
 @dataclass(frozen=True)
 class Path:
     edge: Edge  # between roles
-    graph: Callable[[bool], Neighbours]  # the edges that it may take, backwards or not
+    graph: Callable[[bool], Walkable]  # backwards or not
+
+    def sweep(self, sets: np.ndarray, dual: bool) -> None:
+        """Strikes out the candidates that it joins to none, by one search each way."""
+        for backwards in (True, False) if dual else (True,):
+            near, far = (self.edge.dst, self.edge.src) if backwards else (self.edge.src, self.edge.dst)
+            graph, nodes, kept = self.graph(backwards), members_of(sets[near]), np.zeros(64 * sets.shape[1], bool)
+            seeds = _seeds(graph, nodes)._replace(start=np.array([0, len(nodes)]))
+            kept[walks(graph, seeds, 0, sets[far], EVERY, 1, marks_for(graph))[0][:, 1]] = True
+            sets[far] = bit_set(kept)
 
     def pairs(self, sets: np.ndarray, most: int) -> Pairs | None:
         """Walks from the end that has fewer candidates. Gives None if there are more than `most` pairs."""
@@ -45,90 +57,88 @@ class Path:
         return sum(len(rows) for rows, _ in self.ends(sample, targets, backwards)) * len(nodes) > most * _SAMPLE
 
     def cycles(self, sets: np.ndarray) -> Pairs:
-        """Lists only the pairs whose two ends are one node."""
-        hops = self.lengths(nodes := members_of(sets[self.edge.src]), nodes)
-        return Pairs(self.edge, nodes[hops > 0], nodes[hops > 0], hops[hops > 0])
+        """Lists only the pairs whose two ends are one node. Their lengths are NO_WALK where none was needed."""
+        nodes, walk = members_of(sets[self.edge.src]), self.edge.kind.walk
+        if self.edge.kind.is_unbounded and len(nodes) > _SAMPLE and product_size(self.graph(False)) < MOST_PRODUCT:
+            nodes = nodes[self._on_repeated_walks()[nodes]]
+            if isinstance(walk, Repeat) and walk.high is None:  # several of its walks in a row are then one
+                return Pairs(self.edge, nodes, nodes.copy(), np.full_like(nodes, NO_WALK))
+        has_walk = (hops := self.lengths(nodes, nodes)) != NO_WALK
+        return Pairs(self.edge, nodes[has_walk], nodes[has_walk], hops[has_walk])
 
     def ends(
         self, nodes: np.ndarray, targets: np.ndarray, backwards: bool, each: int = EVERY, room: int = _ROOM
     ) -> Iterator[tuple[np.ndarray, int]]:
         """Gives rows of (position in `nodes`, a target that it reaches, hops), with how many nodes are done so far."""
-        sources = Neighbours(np.arange(len(nodes) + 1), nodes)
-        return reached(self.graph(backwards), sources, targets, self._hops, each, room)
+        if not len(nodes):
+            return
+        graph, done, each = self.graph(backwards), 0, min(each, set_size(targets))
+        seeds, marks = _seeds(graph, nodes), marks_for(graph)
+        while done < len(nodes):
+            checkpoint()
+            rows, done = walks(graph, seeds, done, targets, each, room, marks)
+            room = min(2 * room, _ROOM)
+            yield rows.copy(), done  # which frees the room that was not filled
 
     def lengths(self, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
-        """For each pair, that of its shortest walk within the bounds, or 0 if there is none."""
+        """For each pair, that of its shortest walk, or NO_WALK. Each pair is searched from both its ends."""
         graphs, lengths = (self.graph(False), self.graph(True)), np.empty(len(src), np.int32)
 
         def measure(own: np.ndarray) -> None:
-            sources, targets, done = src[own], dst[own], 0
+            sources, targets, done, seen = src[own], dst[own], 0, marks_for(graphs[0])
             while done < len(own):
                 checkpoint()
-                some = shortest_walks(graphs, sources[done:], targets[done:], self._hops)
+                some = shortest_walks(graphs, sources[done:], targets[done:], seen)
                 lengths[own[done : done + len(some)]], done = some, done + len(some)
 
         shares = CORES if len(src) > _WORTH_THREADS else 1
         side_by_side(measure, [np.arange(k, len(src), shares) for k in range(shares)])
         return lengths
 
-    @property
-    def _hops(self) -> tuple[int, int]:
-        assert self.edge.kind.hops
-        return self.edge.kind.hops
+    def traced(
+        self, roots: np.ndarray, ends: np.ndarray, backwards: bool, with_nodes: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Finds a shortest walk for pairs that have one, by one search from each distinct root.
+
+        Gives each pair's length, where its nodes start, and the nodes, which go from the root to the end.
+        """
+        order, graph, done, parts = order_by(roots), self.graph(backwards), 0, [np.empty(0, np.int64)]
+        distinct, first = np.unique(roots[order], return_index=True)
+        lengths, seeds, marks = np.zeros(len(ends), np.int64), _seeds(graph, distinct), marks_for(graph)
+        by_root, back = (np.append(first, len(ends)), ends[order], lengths), self.graph(backwards != with_nodes)
+        while done < len(distinct):
+            checkpoint()
+            room = max(_MOST_NODES - sum(map(len, parts)), 1) * with_nodes
+            nodes, done = trace(graph, back, seeds, done, by_root, room, marks)
+            if done < 0:
+                raise InputError(
+                    f"The nodes of {len(ends):,} of these paths are more than {_MOST_NODES:,}. "
+                    "Return length(p) instead, or ask for fewer ends."
+                )
+            parts.append(nodes.copy())
+        place = np.argsort(order)
+        return lengths[place], starts_of(lengths + 1)[place], np.concatenate(parts)
+
+    def _on_repeated_walks(self) -> np.ndarray:
+        """For each node, whether one or more of the path's walks in a row lead back to it."""
+        graph = self.graph(False)
+        nodes, states = np.arange(graph.start.shape[1] - 1, dtype=np.int32), graph.automaton.step.shape[1]
+        (src, dst), ends = (
+            product_edges(graph),
+            [nodes + each * len(nodes) for each in states_in(graph.automaton.accepting)],
+        )
+        src, dst = np.concatenate([src, *ends]), np.concatenate([dst, *[nodes] * len(ends)])
+        component = strong_components(*neighbour_lists(states * len(nodes), src, dst, False))
+        return np.logical_or.reduce([component[each] == component[nodes] for each in ends])
 
     def _nearer_end(self, sets: np.ndarray) -> tuple[bool, np.ndarray, np.ndarray]:
         """Whether to walk backwards, the nodes to walk from, and the bit set of those to reach."""
-        sources, targets = members_of(sets[self.edge.src]), members_of(sets[self.edge.dst])
-        if len(targets) < len(sources):
-            return True, targets, sets[self.edge.src]
-        return False, sources, sets[self.edge.dst]
+        if set_size(sets[self.edge.dst]) < set_size(sets[self.edge.src]):
+            return True, members_of(sets[self.edge.dst]), sets[self.edge.src]
+        return False, members_of(sets[self.edge.src]), sets[self.edge.dst]
 
 
-PairsOf = Callable[[Path, np.ndarray], Pairs | None]  # a path's pairs among the sets, if they are to be listed
-# Gives the edges of some types: either way or not, and backwards or not.
-Walkable = Callable[[np.ndarray, bool, bool], Neighbours]
-
-
-def add_paths(found: list[Pairs], sets: np.ndarray, plan: Plan, walkable: Walkable, pairs_of: PairsOf) -> list[Path]:
-    """Adds the paths' pairs to those of the single edges, and narrows them all. Gives the paths that have none."""
-    edges, walked = [edge for edge in plan.minimal.edges if edge.kind.hops], []
-    while edges:  # walks are costly, so they start from as few nodes as can be
-        narrow(found, sets, plan)
-        edge = min(edges, key=lambda edge: (min(set_size(sets[edge.src]), set_size(sets[edge.dst])), edge.kind.length))
-        edges.remove(edge)
-        types = plan.type_wanted[plan.kinds.index(edge.kind)]
-        if pairs := pairs_of(path := Path(edge, cache(partial(walkable, types, edge.kind.either))), sets):
-            found.append(pairs)
-            pairs.sweep(sets, plan)
-        else:
-            walked.append(path)
-        progress.advance(1 / len(plan.minimal.edges))
-    narrow(found, sets, plan)
-    return walked
-
-
-def edges_to_walk(
-    nodes: int, src: np.ndarray, dst: np.ndarray, types: np.ndarray, wanted: np.ndarray, either: bool, backwards: bool
-) -> Neighbours:
-    """A Walkable, once it has its first four arguments."""
-    ends = src[kept := wanted[types + 1]], dst[kept]
-    return Neighbours(*neighbour_lists(nodes, ends[backwards], ends[not backwards], either))
-
-
-def reached(
-    graph: Neighbours,
-    sources: Neighbours,
-    targets: np.ndarray,
-    hops: tuple[int, int],
-    each: int = EVERY,
-    room: int = _ROOM,
-) -> Iterator[tuple[np.ndarray, int]]:
-    """Gives the rows of `walks` a few sources at a time, with how many are done so far. A small `room` grows."""
-    done = 0
-    while done < len(sources.start) - 1:
-        checkpoint()
-        rows, count = walks(graph, sources._replace(start=sources.start[done:]), targets, hops, each, room)
-        rows = rows.copy()  # frees the room that was not filled
-        rows[:, 0] += done
-        done, room = done + count, min(2 * room, _ROOM)
-        yield rows, done
+def _seeds(graph: Walkable, nodes: np.ndarray) -> Seeds:
+    """One search from each node."""
+    states, hops = np.full(len(nodes), graph.automaton.initial), np.zeros(len(nodes), np.int32)
+    return Seeds(np.arange(len(nodes) + 1), nodes.astype(np.int32), states, hops, np.zeros(len(nodes), bool))

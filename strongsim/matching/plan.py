@@ -2,7 +2,7 @@
 
 import shlex
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from strongsim.errors import InputError, counted, printable
 from strongsim.kernels.match_graph import Needs, Rules
+from strongsim.matching.automata import Machine
 from strongsim.matching.options import MAX_ROWS, Options
 from strongsim.matching.properties import Operand
 from strongsim.meaning.values import Values
@@ -42,11 +43,13 @@ class Plan:
     label_sets: list[np.ndarray]  # for each role, those that may play it
     kinds: list[Kind]  # of its edges, and then any that conditions ask about
     type_wanted: list[np.ndarray]  # for each kind, by type code + 1
+    machines: dict[Kind, Machine]  # for the kinds of path
     rules: Rules
     node_operands: dict[Field, Operand]  # the properties that conditions read
     edge_operands: dict[Field, Operand]
     labelled: dict[HasLabel, np.ndarray]  # the label sets that pass each test of a label in a condition
     weight: Weight | None
+    is_for_find: bool = False
     undirected: np.ndarray | None = None  # by type code + 1, whether an edge's two stored copies count as one
 
     @property
@@ -91,12 +94,43 @@ class Plan:
     def between_roles(self, edge: Edge) -> Edge:
         return Edge(self.role_of.item(edge.src), self.role_of.item(edge.dst), edge.kind)
 
+    def is_dual(self, edge: Edge) -> bool:
+        """Whether an edge asks something of its target too."""
+        return self.options.model != "simulation" or edge.kind.either
+
+    def is_cycle(self, path: Edge) -> bool:
+        """Whether only the pairs with equal ends matter, for a path between roles."""
+        written = (edge for edge in self.pattern.edges if self.between_roles(edge) == path)
+        return self.is_for_find and all(edge.src == edge.dst for edge in written)
+
+    @cached_property
+    def unlisted(self) -> list[Edge]:
+        """The paths whose pairs the result leaves out. Without balls those would be the transitive closure."""
+        return [] if self.options.has_balls else [edge for edge in self.minimal.edges if edge.kind.is_unbounded]
+
+    @property
+    def without_balls(self) -> "Plan":
+        """A plan with the same relation, whose filter lists the pairs of no unbounded path."""
+        options = Options("dual", max_rows=self.options.max_rows) if self.options.has_balls else self.options
+        return replace(self, options=options, is_for_find=False)
+
+    @property
+    def once_filtered(self) -> "Plan":
+        """The plan for candidates that are known to have their `unlisted` paths, though they have no links for them."""
+        if not self.unlisted:
+            return self
+        needs = self.rules.needs * ~np.repeat([kind.is_unbounded for kind in self.kinds], 2)[:, None]
+        return replace(self, rules=self.rules._replace(needs=needs))
+
+    def written(self, path: Edge) -> str:
+        """A path between roles, as the user wrote it."""
+        return edge_text(self.pattern, next(edge for edge in self.pattern.edges if self.between_roles(edge) == path))
+
     def too_many_pairs(self, path: Edge) -> InputError:
-        """For a path between roles. It is quoted as the user wrote it."""
-        written = next(edge for edge in self.pattern.edges if self.between_roles(edge) == path)
+        has_dual = path.kind.is_unbounded and self.options.has_balls and not self.is_for_find
         return InputError(
-            f"{printable(edge_text(self.pattern, written))} joins more than {self.interim_rows:,} pairs of nodes. "
-            "Shorten the path, give it a type or its ends labels, or raise --max-rows."
+            f"{printable(self.written(path))} joins more than {self.interim_rows:,} pairs of nodes. Shorten the path, "
+            f"give it a type, give its ends labels or conditions, {'use --model dual, ' * has_dual}or raise --max-rows."
         )
 
     def nodes_meeting(self, condition: Condition, rows: _Rows, among: np.ndarray | None = None) -> np.ndarray:

@@ -1,17 +1,21 @@
 """Step 1, plan: minimises a pattern, and puts it in the terms of one graph's catalog."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from strongsim.errors import InputError, listing, nearest, printable, warn
 from strongsim.kernels.match_graph import Rules
+from strongsim.matching.automata import Machine, wanted_types
 from strongsim.matching.options import SIZE_RANKINGS, Options
 from strongsim.matching.plan import Plan, Weight, role_mask
 from strongsim.matching.properties import Operand, Properties
 from strongsim.pattern import Kind, Pattern, minimise
 from strongsim.pattern.conditions import Condition, Field, HasLabel, fields, tests
 from strongsim.pattern.contradictions import warn_of_pattern
+from strongsim.pattern.regular import steps_in
 from strongsim.store.catalog import Catalog
 
 _NUMERIC = ("integer", "float", "decimal")
@@ -21,6 +25,9 @@ def make_plan(pattern: Pattern, options: Options, properties: Properties, other_
     """Refuses what the graph cannot answer, and warns of what cannot match."""
     if options.radius is not None and not options.has_balls:
         warn(f"--radius has no effect on the {options.model} model, which has no balls.")
+    if options.model == "strong" and any(edge.kind.is_unbounded for edge in pattern.edges):
+        warn("A path without an upper bound counts as one hop, so balls are measured as under --model strict.")
+        options = replace(options, model="strict")
     catalog, center = properties.catalog, _center(pattern, options)
     warn_of_pattern(pattern)
     minimal, role_of = minimise(pattern)
@@ -28,7 +35,9 @@ def make_plan(pattern: Pattern, options: Options, properties: Properties, other_
     label_sets = [sets_with(node.labels, catalog) for node in minimal.nodes]
     tested = [test for node in minimal.nodes for test in tests(node.condition, HasLabel)]
     labelled = {test: sets_with((test.labels,), catalog) for test in dict.fromkeys(tested)}
-    _warn_of_unknown("edge type", (name for kind in kinds for name in kind.types), catalog.types)
+    _warn_of_unknown(
+        "edge type", (name for kind in kinds for step in steps_in(kind.walk) for name in step.types), catalog.types
+    )
 
     reach = pattern.diameter if center is None else pattern.eccentricities[center]
     central = role_mask(range(len(minimal.nodes)) if center is None else [role_of[center]])
@@ -43,6 +52,7 @@ def make_plan(pattern: Pattern, options: Options, properties: Properties, other_
         label_sets=label_sets,
         kinds=kinds,
         type_wanted=[_type_wanted(kind, catalog) for kind in kinds],
+        machines={kind: Machine.of(kind.walk, catalog.types) for kind in kinds if kind.hops},
         rules=_rules(minimal, kinds, central, dual=options.model != "simulation"),
         node_operands=_operands([node.condition for node in minimal.nodes], "nodes", properties),
         edge_operands=_operands([kind.condition for kind in kinds], "edges", properties),
@@ -84,7 +94,7 @@ def _warn_of_unknown(what: str, names: Iterable[str], known: list[str] | dict[st
 
 
 def _type_wanted(kind: Kind, catalog: Catalog) -> np.ndarray:
-    return np.array([not kind.types or name in kind.types for name in (None, *catalog.types)])
+    return reduce(np.logical_or, (wanted_types(step, catalog.types) for step in steps_in(kind.walk)))
 
 
 def _rules(minimal: Pattern, kinds: list[Kind], central: int, dual: bool) -> Rules:

@@ -64,6 +64,15 @@ class Grouped:
 
 
 @dataclass(frozen=True)
+class OfChain:
+    """length(p) or nodes(p)."""
+
+    what: str  # length or nodes
+    name: str
+    start: str  # the chain's first node
+
+
+@dataclass(frozen=True)
 class Comparison:
     field: "Expression"
     operator: str  # = <> < <= > >= =~ STARTS WITH, ENDS WITH, CONTAINS, or IN before a list such as labels(a)
@@ -106,8 +115,8 @@ class Junction:
 
 
 Condition = Comparison | In | IsNull | HasLabel | HasEdge | Not | Junction
-Expression = Condition | Field | Literal | Arithmetic | Call | Case | Aggregate | Grouped
-Input = Field | HasLabel | HasEdge | Aggregate | Grouped  # what an expression reads, and does not compute
+Expression = Condition | Field | Literal | Arithmetic | Call | Case | Aggregate | Grouped | OfChain
+Input = Field | HasLabel | HasEdge | OfChain | Aggregate | Grouped  # what is read, and not computed
 
 # For each sort of tree, the attributes that hold its parts.
 _PARTS: dict[type, tuple[str, ...]] = {

@@ -27,6 +27,7 @@ from strongsim.pattern.conditions import (
     Junction,
     Literal,
     Not,
+    OfChain,
     is_constant,
     literal,
 )
@@ -136,8 +137,10 @@ def without_rows(fields: Mapping[Field, Values]) -> Evaluator:
     """For a trial run, which refuses what makes no sense before any work is done."""
 
     def read(each: Input) -> Values:
-        kind = pa.int64() if isinstance(each, Aggregate) else pa.bool_()
-        return fields[each] if isinstance(each, Field) else Values("", pa.array([], kind))
+        kind = pa.int64() if isinstance(each, Aggregate | OfChain) else pa.bool_()
+        if isinstance(each, OfChain) and each.what == "nodes":
+            kind = pa.list_(fields[Field("id", each.start)].stored.type)
+        return fields[each] if isinstance(each, Field) else Values(name_of(each), pa.array([], kind))
 
     return Evaluator(read, 0)
 

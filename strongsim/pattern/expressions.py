@@ -26,6 +26,7 @@ from strongsim.pattern.conditions import (
     Junction,
     Literal,
     Not,
+    OfChain,
     is_constant,
     literal,
 )
@@ -40,7 +41,7 @@ _SPELLINGS = {"==": "=", "!=": "<>"}
 _MIRRORED = {"=": "=", "<>": "<>", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _SUMS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 _OF_NAMES = {"id": ("node", "id"), "labels": ("node", LABELS), "type": ("edge", TYPE)}  # what each takes, and reads
-_CALLS = {name.lower(): name for name in (*AGGREGATES, *FUNCTIONS, *_OF_NAMES) if name not in EPOCHS}
+_CALLS = {name.lower(): name for name in (*AGGREGATES, *FUNCTIONS, *_OF_NAMES, "length", "nodes") if name not in EPOCHS}
 
 
 @dataclass(frozen=True)
@@ -139,9 +140,13 @@ class Expressions:
     def _owner(self, variable: Token) -> str:
         """The pattern's name for the node or the edge that a variable stands for."""
         if not isinstance(named := self._named(variable), Field) or named.name != ITSELF:
-            raise self._fault(variable, f"{printable(variable)} is a value, and no node or edge. Use it by itself")
+            raise self._fault(variable, f"{printable(variable)} is no node or edge. Use it by itself")
         if self.sorts[named.owner] == "path":
-            raise self._fault(variable, "A condition or RETURN on a path is not supported, only on a single edge")
+            raise self._fault(
+                variable,
+                "A condition on a path goes between its brackets, as in -[e WHERE e.km < 500]->+. "
+                "To return the path, name it, as in p = (a)-[*]->(b)",
+            )
         return named.owner
 
     def _comparison(self, before: Any, sign: Token, after: Any, depth: int) -> Comparison:
@@ -210,6 +215,10 @@ class Expressions:
             return self._aggregate(name, function, None if is_star else arguments[0], bool(distinct), depth)
         if function in FUNCTIONS:
             return Call(function, tuple(self.value(each, depth) for each in arguments))
+        if function not in _OF_NAMES:
+            if not isinstance(chain := self.value(arguments[0], depth), OfChain) or chain.what != "nodes":
+                raise self._fault(arguments[0], f"{function} takes a path's name, as in p = (a)-[*]->(b). Or use size")
+            return replace(chain, what=function)
         sort, read = _OF_NAMES[function]
         whole = self.whole(arguments[0]) or self.value(arguments[0], depth)
         if not isinstance(whole, Field) or whole.name != ITSELF or self.sorts[whole.owner] != sort:

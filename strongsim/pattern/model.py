@@ -3,7 +3,18 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from strongsim.pattern.conditions import Aggregate, Condition, Expression, Field, HasEdge, HasLabel, inputs
+from strongsim.pattern.conditions import (
+    ITSELF,
+    Aggregate,
+    Condition,
+    Expression,
+    Field,
+    HasEdge,
+    HasLabel,
+    OfChain,
+    inputs,
+)
+from strongsim.pattern.regular import Regular, Repeat, Step
 
 MAX_NODES = 64  # a data node's roles are the bits of one word
 MAX_EDGES = 512
@@ -23,13 +34,24 @@ class Kind:
     """What a pattern edge asks of the data, whatever its ends."""
 
     types: tuple[str, ...] = ()  # any of these; none means every edge
-    hops: tuple[int, int] | None = None  # the bounds of a path; None for a single edge
+    hops: tuple[int, int | None] | None = None  # a path's fewest edges, and its most if any; None for a single edge
     either: bool = False  # direction is ignored
-    condition: Condition | None = None
+    condition: Condition | None = None  # of a path, it holds for each edge
+    expression: Regular | None = None  # of a path that has one in place of `types` and `either`
+
+    @property
+    def is_unbounded(self) -> bool:
+        return self.hops is not None and self.hops[1] is None
 
     @property
     def length(self) -> int:
-        return self.hops[1] if self.hops else 1
+        """The hops that it counts as in the pattern's diameter: its longest walk's, or one if it has no longest."""
+        return 1 if self.hops is None or self.hops[1] is None else self.hops[1]
+
+    @property
+    def walk(self) -> Regular:
+        step = Step(self.types, direction=0 if self.either else 1)
+        return self.expression or (Repeat(step, *self.hops) if self.hops else step)
 
 
 @dataclass(frozen=True)
@@ -51,7 +73,7 @@ class Pattern:
     edges: tuple[Edge, ...]
 
     def distances(self, start: int) -> dict[int, int]:
-        """The hops to each node that `start` reaches, with direction ignored. A path counts as its upper bound."""
+        """The hops to each node that `start` reaches, with direction ignored. A path counts as its `length`."""
         hops, work = {start: 0}, [start]
         for u in work:
             for v, length in self._neighbours[u]:
@@ -79,6 +101,16 @@ class Pattern:
             neighbours[edge.src].append((edge.dst, edge.kind.length))
             neighbours[edge.dst].append((edge.src, edge.kind.length))
         return neighbours
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Edges and paths in a row, which have a name as in p = (a)-->(b), or stand in shortestPath."""
+
+    name: str
+    nodes: tuple[int, ...]
+    edges: tuple[int, ...]
+    is_shortest: bool = False  # which changes no row
 
 
 @dataclass(frozen=True)
@@ -119,6 +151,18 @@ class Query:
     stages: tuple[Stage, ...] = (Stage(),)
     clauses: tuple[int, ...] = ()  # for each MATCH, the place of its first edge
     begins_with_match: bool = False
+    chains: tuple[Chain, ...] = ()
+
+    @cached_property
+    def named_chains(self) -> dict[str, Chain]:
+        return {chain.name: chain for chain in self.chains if chain.name}
+
+    @property
+    def everything(self) -> dict[str, Expression]:
+        """What RETURN * gives: each node, each named edge, and then each named chain."""
+        nodes = self.pattern.nodes
+        chains = {name: OfChain("nodes", name, nodes[own.nodes[0]].name) for name, own in self.named_chains.items()}
+        return {**{name: Field(ITSELF, name) for name in self.ends}, **chains}
 
     @cached_property
     def ends(self) -> dict[str, tuple[int, ...]]:
@@ -131,4 +175,7 @@ class Query:
         read = inputs(*trees)
         names = [each.owner for each in read if isinstance(each, Field | HasLabel)]
         edges = [self.tested[each.position] for each in read if isinstance(each, HasEdge)]
-        return {u for name in names for u in self.ends[name]} | {u for edge in edges for u in (edge.src, edge.dst)}
+        chains = [self.named_chains[each.name].nodes for each in read if isinstance(each, OfChain)]
+        return set[int]().union(
+            *(self.ends[name] for name in names), *((each.src, each.dst) for each in edges), *chains
+        )

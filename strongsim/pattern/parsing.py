@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import count
-from typing import Any
+from typing import Any, NoReturn
 
 from lark import Token, Tree
 
@@ -20,6 +20,7 @@ from strongsim.pattern.conditions import (
     HasLabel,
     Junction,
     Not,
+    OfChain,
     conjuncts,
     inputs,
     joined,
@@ -28,10 +29,12 @@ from strongsim.pattern.conditions import (
 from strongsim.pattern.expressions import Expressions
 from strongsim.pattern.labels import label_choices
 from strongsim.pattern.literals import Literals
-from strongsim.pattern.model import MAX_EDGES, MAX_HOPS, MAX_NODES, Edge, Kind, Node, Pattern, Query
+from strongsim.pattern.model import MAX_EDGES, MAX_NODES, Chain, Edge, Kind, Node, Pattern, Query
 from strongsim.pattern.parameters import Parameters
+from strongsim.pattern.regular import lengths
 from strongsim.pattern.stages import read_stages
 from strongsim.pattern.syntax import PatternError, check_connected, choice, fault, first_token, parse_tree, unquoted
+from strongsim.pattern.walks import read_bounds, read_expression
 
 
 def parse(text: str, parameters: Parameters | None = None) -> Pattern:
@@ -62,7 +65,8 @@ class _Reader:
         self.places: list[int] = []
         self.edges: list[Edge] = []
         self.tested: list[Edge] = []
-        self.sorts: dict[str, str] = {}  # for each name: node, edge or path
+        self.chains: list[Chain] = []
+        self.sorts: dict[str, str] = {}  # for each name: node, edge, path or chain
         self.positions: dict[str, int] = {}
         self.conditions: dict[tuple[str, int], list[Condition]] = defaultdict(list)
         self.across: list[Condition] = []
@@ -83,6 +87,8 @@ class _Reader:
                 clauses.append(len(self.edges))
             elif term.data == "chain":
                 self.chain(term.children)
+            elif term.data == "named":
+                self.named(*filter(None, term.children))
             elif term.data in ("where", "negation"):
                 self.wheres.append(term.children[0] if term.data == "where" else Tree("not_", term.children))
             else:
@@ -90,13 +96,17 @@ class _Reader:
                 stages.append(term)
         if not self.nodes:
             raise InputError("The pattern is empty. Write one such as (a:Person)-->(b:City).")
-        scope = {name: Field(ITSELF, name) for name in self.sorts}
+        query = Query(self.pattern(), clauses=tuple(clauses), chains=tuple(self.chains))
+        scope = {
+            name: query.everything[name] if sort == "chain" else Field(ITSELF, name)
+            for name, sort in self.sorts.items()
+        }
         expressions = Expressions(self.text, self.literals, self.sorts, self.edge_test, scope)
         for where in self.wheres:
             for part in _conjuncts(where):
                 self.attach(part, expressions.condition(part))
         across, is_cypher = tuple(dict.fromkeys(self.across)), isinstance(terms[0], Token)
-        query = Query(self.pattern(), across, clauses=tuple(clauses), begins_with_match=is_cypher)
+        query = replace(query, pattern=self.pattern(), conditions=across, begins_with_match=is_cypher)
         if stages:
             query = replace(query, stages=read_stages(stages, expressions, query, self.tested))
         return replace(query, tested=tuple(self.tested))
@@ -118,10 +128,19 @@ class _Reader:
         check_connected(self.text, pattern, self.places)
         return pattern
 
-    def chain(self, parts: list[Any]) -> None:
+    def named(self, *parts: Any) -> None:
+        *words, chain = parts
+        first, ends = len(self.edges), self.chain(chain.children)
+        token = next((each for each in words if each.type == "CHAIN_NAME"), None)
+        if (name := unquoted(token[:-1].rstrip()) if token else "") in self.sorts:
+            raise self.fault(words[0], f"The name {printable(name)} is taken. Give the path its own")
+        self.sorts |= {name: "chain"} if name else {}
+        self.chains.append(Chain(name, tuple(ends), tuple(range(first, len(self.edges))), len(words) > bool(token)))
+
+    def chain(self, parts: list[Any]) -> list[int]:
         ends = [self.node(*part.children) for part in parts[::2]]
         for left, part, right in zip(ends, parts[1::2], ends[1:], strict=False):
-            edge, where = self.edge(left, right, *part.children)
+            edge, where = self.edge(left, right, part)
             if len(self.edges) == MAX_EDGES:
                 raise self.fault(part, f"The pattern has more edges than the limit of {MAX_EDGES}. Split it")
             if edge.name:
@@ -129,11 +148,12 @@ class _Reader:
             self.conditions["edge", len(self.edges)] += filter(None, [edge.kind.condition])
             self.edges.append(edge)
             self.wheres += where
+        return ends
 
     def node(self, place: Token, variable: Token | None, labels: Tree, entries: Tree | None, *where: Tree) -> int:
         name = unquoted(variable) if variable else ""
         if self.sorts.get(name, "node") != "node":
-            raise self.fault(place, f"{printable(name)} already names an edge. Choose another name")
+            raise self.fault(place, f"{printable(name)} already names an edge or a path. Choose another name")
         u = self.positions.get(name, len(self.nodes))
         if u == len(self.nodes):
             if u == MAX_NODES:
@@ -153,34 +173,42 @@ class _Reader:
         groups = (*self.nodes[u].labels, *label_choices(self.text, choices))
         self.nodes[u] = replace(self.nodes[u], labels=tuple(dict.fromkeys(groups)))
 
-    def edge(self, left: int, right: int, *parts: Any) -> tuple[Edge, list[Tree]]:
-        """Also the WHERE between its brackets, which is not read yet."""
-        back, _, detail, _, on, quantifier = parts
+    def edge(self, left: int, right: int, tree: Any) -> tuple[Edge, list[Tree]]:
+        """Also the WHERE between a single edge's brackets, which is not read yet."""
+        if tree.data == "regular_edge":
+            back, _, slash, walk, _, _, on = tree.children
+            if bool(back) == bool(on):
+                raise self.fault(slash, "An expression needs one arrow, as in -/knows+/->. For either way, write t|^t")
+            kind = Kind(hops=lengths(expression := read_expression(self.text, walk, slash)), expression=expression)
+            return Edge(left, right, kind) if on else Edge(right, left, kind), []
+        back, _, detail, _, on, quantifier = tree.children
         variable, types, hops, entries, *where = detail.children if detail else [None] * 4
         if variable and unquoted(variable) in self.sorts:
             raise self.fault(variable, f"The name {printable(variable)} is taken. Each edge needs its own, or none")
         if hops and quantifier:
             raise self.fault(quantifier, "This path has its bounds twice. Keep either the * or the braces")
         hops = hops or quantifier
-        if hops and entries:
-            raise self.fault(hops, "A condition on a path is not supported, only on a single edge")
-        names, bounds = tuple(sorted(choice(types))) if types else (), self.bounds(hops) if hops else None
-        kind = Kind(names, bounds, bool(back) == bool(on), joined(self.equalities(entries)))
+        names, bounds = tuple(sorted(choice(types))) if types else (), read_bounds(self.text, hops) if hops else None
+        conditions, name = self.equalities(entries), unquoted(variable) if variable else ""
+        wheres: list[Any] = [each for each in where if each]
+        if bounds and wheres:
+            conditions.append(self.of_each_edge(name, wheres.pop()))
         src, dst = (right, left) if back and not on else (left, right)
-        return Edge(src, dst, kind, unquoted(variable) if variable else ""), [each for each in where if each]
+        return Edge(src, dst, Kind(names, bounds, bool(back) == bool(on), joined(conditions)), name), wheres
 
-    def bounds(self, hops: Token) -> tuple[int, int]:
-        least, dots, most = "".join(hops.strip("*+{}").split()).replace(",", "..").partition("..")
-        if not (most if dots else least):
-            raise self.fault(hops, "An unbounded path is not supported. Give an upper bound, as in *1..3 or {1,3}")
-        low, high = float(least or hops.type == "HOPS"), float(most or least)  # {,3} starts at 0
-        if high > MAX_HOPS:
-            raise self.fault(hops, f"This path is longer than the limit of {MAX_HOPS} edges. Lower its upper bound")
-        if low == 0:
-            raise self.fault(hops, "A path of no edges is not supported. Start its bounds at 1")
-        if low > high:
-            raise self.fault(hops, "This path's lower bound is above its upper bound. Write the smaller first")
-        return int(low), int(high)
+    def of_each_edge(self, name: str, tree: Any) -> Condition:
+        """The condition between a path's brackets."""
+
+        def refuse(place: Any, *_: object) -> NoReturn:
+            raise self.fault(place, f"A condition on each edge of a path can read only {printable(name)}")
+
+        for part in tree.iter_subtrees_topdown() if isinstance(tree, Tree) else ():
+            if part.data in ("field", "has_labels", "variable") and unquoted(first_token(part)) != name:
+                refuse(part)
+        own = Expressions(self.text, self.literals, {name: "edge"}, refuse, {name: Field(ITSELF, name)})
+        if Field(ITSELF, name) in inputs(condition := own.condition(tree)):
+            raise self.fault(tree, f"Expected a property here, such as {printable(name)}.type")
+        return without_owners(condition)  # type: ignore[no-any-return]
 
     def equalities(self, entries: Any, owner: str = "") -> list[Condition]:
         pairs = [entry.children for entry in entries.children] if entries else []
@@ -197,6 +225,9 @@ class _Reader:
             owners = {each.owner for each in inputs(part) if isinstance(each, Field | HasLabel)}
             if any(isinstance(each, HasEdge) for each in inputs(part)):
                 self.only_for_find(tree, "Negation" if isinstance(part, Not) else "An edge within a condition")
+                self.across.append(part)
+            elif any(isinstance(each, OfChain) for each in inputs(part)):
+                self.only_for_find(tree, "A condition on a path's length or nodes")
                 self.across.append(part)
             elif len(owners) > 1 or any(Field(ITSELF, owner) in inputs(part) for owner in owners):
                 other = next((name for name in named if unquoted(name) != unquoted(named[0])), named[-1])
@@ -222,7 +253,7 @@ class _Reader:
             tests += self.equalities(entries, name)
             ends.append(self.positions[name])
         for left, part, right in zip(ends, chain.children[1::2], ends[1:], strict=False):
-            edge = self.edge(left, right, *part.children)[0]
+            edge = self.edge(left, right, part)[0]
             if edge.kind.hops or edge.name:
                 what, remedy = ("path", "Use single edges") if edge.kind.hops else ("named edge", "Leave out its name")
                 raise self.fault(part, f"A {what} is not supported under negation or in WHERE. {remedy}")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import count
+from itertools import count, pairwise
 from typing import Any
 
 from strongsim.pattern.conditions import (
@@ -26,15 +26,17 @@ from strongsim.pattern.conditions import (
     Junction,
     Literal,
     Not,
+    OfChain,
     is_constant,
     parts_of,
 )
-from strongsim.pattern.model import Edge, Item, Kind, Node, Pattern, Query, Stage
+from strongsim.pattern.model import Chain, Edge, Item, Kind, Node, Pattern, Query, Stage
+from strongsim.pattern.regular import Choice, Regular, Repeat, Step
 
 _LONGEST_NAME = 100
 
 
-def to_text(pattern: Pattern, further: Sequence[str] = ()) -> str:
+def to_text(pattern: Pattern, further: Sequence[str] = (), chains: Sequence[Chain] = ()) -> str:
     """`further` conditions follow the pattern's own.
 
     >>> from strongsim.pattern import parse
@@ -49,16 +51,28 @@ def to_text(pattern: Pattern, further: Sequence[str] = ()) -> str:
     def node(u: int) -> str:
         return _node(unwritten.pop(u, Node(pattern.nodes[u].name)))
 
-    terms = []
-    for edge in pattern.edges:
+    def arrow(edge: Edge, is_along: bool) -> str:
         variable = edge.name or (next(spare) if edge.kind.condition else "")
-        if edge.kind.condition:
-            conditions.append(_Writer(variable).conjunct(edge.kind.condition))
-        line = _line(edge.kind, variable and _name(variable))
-        if edge.dst in unwritten and edge.dst < edge.src and not edge.kind.either:
-            terms.append(f"{node(edge.dst)}<{line}{node(edge.src)}")
+        tests = [_Writer(variable).conjunct(edge.kind.condition)] if edge.kind.condition else []
+        conditions.extend(() if edge.kind.hops else tests)
+        line = _line(edge.kind, variable and _name(variable), f" WHERE {tests[0]}" if tests and edge.kind.hops else "")
+        return line if edge.kind.either else f"{line}>" if is_along else f"<{line}"
+
+    def named(chain: Chain) -> str:
+        text = node(chain.nodes[0])
+        for e, (near, far) in zip(chain.edges, pairwise(chain.nodes), strict=True):
+            text += arrow(pattern.edges[e], pattern.edges[e].src == near) + node(far)
+        return f"{_name(chain.name)} = " * bool(chain.name) + (f"shortestPath({text})" if chain.is_shortest else text)
+
+    terms, chain_of = [], {e: chain for chain in chains for e in chain.edges}
+    for e, edge in enumerate(pattern.edges):
+        if e in chain_of:
+            terms += [named(chain_of[e])] if e == chain_of[e].edges[0] else []
+        elif edge.dst in unwritten and edge.dst < edge.src and not edge.kind.either:
+            terms.append(node(edge.dst) + arrow(edge, False) + node(edge.src))
         else:
-            terms.append(f"{node(edge.src)}{line}{'' if edge.kind.either else '>'}{node(edge.dst)}")
+            terms.append(node(edge.src) + arrow(edge, True) + node(edge.dst))
+    terms += [named(chain) for chain in chains if not chain.edges]
     terms += map(node, list(unwritten))
     conditions += further
     return "; ".join(terms) + (" WHERE " + " AND ".join(conditions) if conditions else "")
@@ -71,7 +85,7 @@ def query_text(query: Query) -> str:
     '(a)-[e]->(b) WHERE NOT (b)-->(a) AND a.x + 1 > b.x RETURN DISTINCT a, e.w AS w LIMIT 3'
     """
     further = [condition_text(query, condition) for condition in query.conditions]
-    return " ".join([to_text(query.pattern, further), *stage_texts(query)])
+    return " ".join([to_text(query.pattern, further, query.chains), *stage_texts(query)])
 
 
 def stage_texts(query: Query) -> list[str]:
@@ -105,6 +119,11 @@ def column_name(item: Item) -> str:
     return "_".join(re.findall(r"\w+", value_text(value)))[:_LONGEST_NAME] or "value"
 
 
+def walk_text(kind: Kind) -> str:
+    """What an edge or a path asks of types and of length, in short."""
+    return _regular(kind.expression) if kind.expression else "|".join(kind.types) + _bounds(kind)
+
+
 def node_text(node: Node) -> str:
     return to_text(Pattern((node,), ()))
 
@@ -127,9 +146,30 @@ def _node(node: Node) -> str:
     return f"({_name(node.name)}{''.join(map(_choice, node.labels))})"
 
 
-def _line(kind: Kind, variable: str, entries: str = "") -> str:
-    detail = variable + _choice(kind.types) + ("*{}..{}".format(*kind.hops) if kind.hops else "") + entries
+def _line(kind: Kind, variable: str, rest: str = "") -> str:
+    if kind.expression:
+        return f"-/{walk_text(kind)}/-"
+    detail = variable + _choice(kind.types) + _bounds(kind) + rest
     return f"-[{detail}]-" if detail else "--"
+
+
+def _bounds(kind: Kind) -> str:
+    return f"*{kind.hops[0]}..{'' if kind.is_unbounded else kind.hops[1]}" if kind.hops else ""
+
+
+def _regular(walk: Regular, is_nested: bool = False) -> str:
+    match walk:
+        case Step(types, negated, direction):
+            names = "|".join("`_`" if name == "_" else _name(name) for name in types) or "_"
+            return "^" * (direction < 0) + "!" * negated + (f"({names})" if len(types) > 1 else names)
+        case Repeat(part, low, high):
+            signs = {(0, None): "*", (1, None): "+", (0, 1): "?"}
+            return _regular(part, True) + signs.get((low, high), f"{{{low},{'' if high is None else high}}}")
+    is_choice = isinstance(walk, Choice)
+    text = ("|" if is_choice else " ").join(
+        _regular(part, not is_choice or isinstance(part, Choice)) for part in walk.parts
+    )
+    return f"({text})" if is_nested else text
 
 
 def _map(condition: Condition | None) -> str:
@@ -184,6 +224,8 @@ class _Writer:
                 return spelling
             case Field(name, owner):
                 return self._field(name, self._owner(owner))
+            case OfChain(what, name):
+                return f"{what}({_name(self.names.get(replace(tree, what='nodes'), name))})"
             case Grouped(value):
                 return self.text(value)
             case Arithmetic(left, operator, right):
@@ -214,7 +256,9 @@ class _Writer:
         raise TypeError(tree)
 
     def _item(self, item: Item) -> str:
-        text = self.text(item.value)
+        text, value = self.text(item.value), item.value
+        if isinstance(value, OfChain) and text == f"nodes({_name(item.alias)})":
+            return _name(item.alias)
         return f"{text} AS {_name(item.alias)}" if item.alias and _name(item.alias) != text else text
 
     def _owner(self, owner: str) -> str:

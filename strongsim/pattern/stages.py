@@ -16,6 +16,7 @@ from strongsim.pattern.conditions import (
     HasEdge,
     HasLabel,
     Input,
+    OfChain,
     children,
     inputs,
     is_constant,
@@ -38,8 +39,8 @@ def read_stages(terms: list[Any], expressions: Expressions, query: Query, tested
     if len(terms) > MAX_STAGES:
         cause = f"The query has more stages than the limit of {MAX_STAGES}. Merge some"
         raise fault(expressions.text, first_token(terms[MAX_STAGES]), cause)
-    everything: dict[str, Expression] = {name: Field(ITSELF, name) for name in query.ends}
-    expressions = replace(expressions, sorts=dict.fromkeys(everything, "node") | dict(expressions.sorts))
+    everything = query.everything
+    expressions = replace(expressions, sorts=dict.fromkeys(query.ends, "node") | dict(expressions.sorts))
     stages = []
     for place, term in enumerate(terms):
         reader = _StageReader(replace(expressions, stage=place), query, tested, everything)
@@ -132,6 +133,8 @@ class _StageReader:
             return value if isinstance(value, Input) else Grouped(value)
         if not isinstance(value, Input):
             return with_children(value, lambda child: self._after_grouping(child, keys, tree))
+        if isinstance(value, OfChain) and replace(value, what="nodes") in keys:
+            return value
         owners = [value.owner] if isinstance(value, Field | HasLabel) else []
         if isinstance(value, HasEdge):
             edge = self.tested[value.position]

@@ -26,6 +26,9 @@ _ORDER = "The clauses come in the order MATCH and WHERE, WITH, RETURN, ORDER BY,
 # What stands where parsing stopped, and what to tell a user who brings it from Cypher or SQL.
 _HINTS = {
     r"optional\b": "OPTIONAL MATCH is not supported. Run one query for each part, and join their rows afterwards",
+    r"(\w+\s*=\s*)?(allshortestpaths|all\s+shortest|shortest\s+[0-9])": (
+        "Only one shortest path for a pair of ends is supported. Write shortestPath(...) or ANY SHORTEST"
+    ),
     r"union\b": "UNION is not supported. Run each query by itself, or offer a choice, as in (a:A|B), -[:x|y]-> or OR",
     r"unwind\b": "UNWIND is not supported. To go through a list of values, write WHERE a.name IN $list",
     r"having\b": "HAVING is not supported. Write WITH a, count(*) AS n WHERE n > 5 RETURN a, n",
@@ -42,7 +45,6 @@ _HINTS = {
     r"like\b": "LIKE is not supported. Use STARTS WITH, ENDS WITH, CONTAINS, or =~ and a regular expression",
     r"between\b": "BETWEEN is not supported. Write 10 <= a.x <= 20",
     r"xor\b": "XOR is not supported. Use AND, OR and NOT",
-    r"\^": "Powers are not supported. Multiply instead",
     r"\$": "A parameter, such as $name, can stand only for a value or for the list after IN",
     r"\{\s*[0-9,]": "A quantifier goes straight after one edge, as in -->{1,3}",
     r"['\"][^'\"]*$|`[^`]*$": "This quote is never closed",
@@ -52,9 +54,10 @@ _HINTS = {
 _CONTEXT_HINTS = {
     (r"\bexists\s*(\(\s*\w*)?$", r"[({.]"): EXISTS,
     (r"\b(count|collect)\s*$", r"\{"): "Subqueries are not supported. Add the edge to the pattern, and use count()",
+    (r"-\s*/[^/]*$", r""): "Expected a type, _, !type, ^type or brackets, then * + ? {m,n} or |, and /-> at the end",
+    (r"[\w)`]\s*$", r"\^"): "Powers are not supported. Multiply instead",
     (r"\)\s*<?-\s*$", r"[>(]"): "An edge has two dashes: -->, <-- or --",
     (r":\w+ ?$", r"[-&/]\s*\w|\w"): "A label or type with spaces or punctuation needs backticks, as in :`Film & TV`",
-    (r"^\s*(match\s*)?$", r"\w+\s*="): "Named paths are not supported. Leave out the name and the =",
     (r"\blabels\s*\([^()]*\)\s*$", r"\["): "Lists cannot be indexed. For a node's first label, write a.label",
     (r"[\w)]$", r"\["): "Lists cannot be indexed or sliced. Use min() or max(), or ORDER BY and LIMIT before collect()",
     (

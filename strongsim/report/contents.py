@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from strongsim.matching.tables import ReadableResult
 from strongsim.pattern import Edge, Pattern, to_text
-from strongsim.pattern.printing import edge_text, node_text
+from strongsim.pattern.printing import edge_text, node_text, walk_text
 from strongsim.report.matches import BATCH_ROWS, Match, pattern_of, read_matches, rows
 from strongsim.report.sampling import sample
 from strongsim.report.wording import settings, shortened
@@ -84,11 +84,10 @@ def size_bars(sizes: np.ndarray, counts: np.ndarray) -> list[dict[str, int]]:
 
 def _pattern_edge(pattern: Pattern, edge: Edge) -> dict[str, Any]:
     kind = edge.kind
-    hops = "*{}..{}".format(*kind.hops) if kind.hops else ""
     return {
         "source": edge.src,
         "target": edge.dst,
-        "caption": "|".join(kind.types) + hops + (" where…" if kind.condition else ""),
+        "caption": walk_text(kind) + (" where…" if kind.condition else ""),
         "text": edge_text(pattern, edge),
         "path": kind.hops is not None,
         "either": kind.either,

@@ -89,7 +89,8 @@ def test_a_pattern_may_be_a_file(capsys, encoding):
     ],
 )
 def test_bad_input_gives_status_2_and_writes_nothing(capsys, arguments, words):
-    assert main(["match", *FILES, "--pattern", "(a)-->(b)", "--output", "out", *arguments]) == 2
+    pattern = [] if "--pattern" in arguments else ["--pattern", "(a)-->(b)"]
+    assert main(["match", *FILES, *pattern, "--output", "out", *arguments]) == 2
     assert words in capsys.readouterr().err
     assert sorted(os.listdir()) == ["edges.csv", "nodes.csv"]
 

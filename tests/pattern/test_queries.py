@@ -54,7 +54,7 @@ def test_spellings_give_one_query(one, other):
         ("RETURN ^a.x + count(*)", "several values"),
         ("WITH a RETURN ^b", "Pass it on"),
         ("WITH ^a.x RETURN 1", "needs a name"),
-        ("WITH a.x AS x RETURN ^x.y", "is a value"),
+        ("WITH a.x AS x RETURN ^x.y", "is no node"),
         ("WHERE NOT (b)-->^(c)", "new node"),
         ("WHERE NOT (b)^-[*2]->(a)", "path"),
         ("; !(b)^-[f]->(a)", "named edge"),

@@ -8,7 +8,7 @@ import pyarrow as pa
 from strongsim.kernels.match_graph import NO_LINKS, Links
 from strongsim.matching.arrays import numbers
 from strongsim.matching.plan import Plan
-from strongsim.pattern import Edge
+from strongsim.pattern import Edge, Kind
 from strongsim.store.catalog import LISTED_PAIRS, Catalog
 from strongsim.store.scanning import Choice, Scan, codes
 
@@ -40,16 +40,24 @@ class Candidates:
         ]
         return Scan("edges", list(dict.fromkeys([*own, *columns])), choices)
 
-    def steps(self) -> Scan:
-        """The edges that a path may take."""
-        kinds = dict.fromkeys(self.plan.kinds.index(path.kind) for path in self.paths)
-        return Scan("edges", ["src", "dst", "type"], list(map(self.typed, kinds)))
+    def path_edges(self, *columns: str, kinds: Sequence[Kind] = ()) -> Scan:
+        """The edges of the types that the paths may take, or that some kinds of them may."""
+        read = dict.fromkeys(["src", "dst", "type", *self.plan.edge_columns, *columns])
+        return Scan(
+            "edges", list(read), [self.typed(self.plan.kinds.index(kind)) for kind in kinds or self.plan.machines]
+        )
+
+    def walked_by(self, edges: pa.Table) -> tuple[np.ndarray, np.ndarray]:
+        """Pairs of a kind of path and a row that it may take."""
+        rows = [np.flatnonzero(self.plan.edges_of_kind(kind, edges)) for kind in self.plan.machines]
+        kinds = np.array([self.plan.kinds.index(kind) for kind in self.plan.machines], np.int32)
+        return np.repeat(kinds, list(map(len, rows))), np.concatenate(rows)
 
     @property
-    def most_steps(self) -> int:
-        """At least as many as that scan gives, from the catalog alone."""
-        wanted = np.logical_or.reduce([self.plan.type_wanted[self.plan.kinds.index(path.kind)] for path in self.paths])
-        return self._catalog.edge_count - int(np.dot(self._catalog.type_sizes, ~wanted[1:]))
+    def most_path_edges(self) -> int:
+        """At least as many as those pairs, from the catalog alone."""
+        sizes = np.array([self._catalog.edge_count - sum(self._catalog.type_sizes), *self._catalog.type_sizes])
+        return sum(int(sizes[self.plan.type_wanted[self.plan.kinds.index(kind)]].sum()) for kind in self.plan.machines)
 
     def typed(self, kind: int) -> Choice:
         wanted = self.plan.type_wanted[kind]

@@ -9,6 +9,7 @@ import pyarrow as pa
 from strongsim import progress
 from strongsim.binding.engine import Found
 from strongsim.binding.plan import FindPlan
+from strongsim.errors import InputError
 from strongsim.machine import interruptibly
 from strongsim.matching.engine import Record, count_roles
 from strongsim.matching.forecasting import THOROUGH, Forecast, forecast
@@ -25,6 +26,7 @@ from strongsim.spark.query.coordinator import Coordinator, Sites
 from strongsim.spark.query.filtering import Filter, count_candidates
 from strongsim.spark.query.gathered import Gathered
 from strongsim.spark.query.result_tables import GatheredTables, SiteTables
+from strongsim.spark.query.starting import begun
 from strongsim.spark.query.tasks import evaluate
 from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.fragments import Store
@@ -51,7 +53,7 @@ class SparkEngine:
                 return GatheredTables(self._work.spark, tables)
             record.route = "sites"
             with record.step("filter"):
-                at_sites = at_sites or Filter(coordinator, found)
+                at_sites = at_sites or begun(coordinator, found)
                 if plan.options.model == "strong":
                     at_sites.while_it_pays()
                 else:
@@ -59,15 +61,18 @@ class SparkEngine:
             return self._match_at_sites(coordinator, found, at_sites)
 
     def _filter(
-        self, coordinator: Coordinator, found: Candidates, every: int = 1
+        self, coordinator: Coordinator, found: Candidates, source_stride: int = 1
     ) -> tuple[Gathered | None, Filter | None]:
         """M if it can be gathered, and the sites' own filter if it has begun."""
-        if not found.paths and self._work.gathers(found.most_rows):
-            return gathered.from_store(self._stored, found, coordinator.record), None
-        at_sites = Filter(coordinator, found, every)
+        fits = self._work.gathers(found.most_rows + found.most_path_edges) and not (
+            found.paths and found.plan.is_for_find
+        )
+        if fits and (held := gathered.from_store(self._sites, found, coordinator.record)):
+            return held, None
+        at_sites = begun(coordinator, found, source_stride)
         at_sites.while_it_pays(until_gathered=True)
         fits = self._work.gathers(at_sites.rows)
-        return gathered.from_sites(coordinator, at_sites.refined, found.plan) if fits else None, at_sites
+        return gathered.from_sites(coordinator, at_sites.refined, at_sites.plan) if fits else None, at_sites
 
     def _match_at_sites(self, coordinator: Coordinator, found: Candidates, filtered: Filter) -> ResultTables:
         plan, record = found.plan, coordinator.record
@@ -101,27 +106,28 @@ class SparkEngine:
     def find(self, plan: FindPlan, record: Record) -> Found:
         found = Candidates(plan.filter, self.catalog)
         with Coordinator(self._sites, record) as coordinator:
-            with record.step("filter"):
-                piece = pieces.with_steps(self._sites, found, plan, record)
-            if piece:
-                return finding.in_shares(coordinator, plan, piece)
-            if (
-                plan.stops_at and plan.searches and len(found.paths) == 1
-            ):  # it may join far more pairs than the LIMIT needs
+            if found.paths and (rows := finding.with_whole_paths(coordinator, plan, found)):
+                return rows
+            if plan.lists_walks:
+                raise InputError(
+                    "nodes(p) needs the candidates, the nodes' ids and all edges of the path's types in one task, "
+                    f"which may hold {self._sites.task_limit:,} rows. Raise --task-limit, or return length(p) instead."
+                )
+            if plan.stops_at and plan.searches and len(found.paths) == 1:  # the LIMIT may need few of its pairs
                 counts, (path,) = count_candidates(coordinator, found), found.paths
-                every = min(counts[path.src], counts[path.dst]) // _SAMPLED_SOURCES
-                if every > 1 and (some := self._find(coordinator, plan, found, every)).has_stopped:
+                stride = min(counts[path.src], counts[path.dst]) // _SAMPLED_SOURCES
+                if stride > 1 and (some := self._find(coordinator, plan, found, stride)).has_stopped:
                     return some
             return self._find(coordinator, plan, found)
 
-    def _find(self, coordinator: Coordinator, plan: FindPlan, found: Candidates, every: int = 1) -> Found:
+    def _find(self, coordinator: Coordinator, plan: FindPlan, found: Candidates, source_stride: int = 1) -> Found:
         with coordinator.record.step("filter"):
-            held, at_sites = self._filter(coordinator, found, every)
+            held, at_sites = self._filter(coordinator, found, source_stride)
             piece = pieces.gathered(self._sites, held.graph, found, plan) if held else None
         if piece:
             return finding.in_shares(coordinator, plan, piece)
         with coordinator.record.step("filter"):
-            (at_sites := at_sites or Filter(coordinator, found)).while_it_pays()
+            (at_sites := at_sites or begun(coordinator, found)).while_it_pays()
         return finding.in_halos(coordinator, plan, found, at_sites)
 
     def forecast(self, plan: Plan) -> Forecast | None:
@@ -133,7 +139,7 @@ class SparkEngine:
         return interruptibly(lambda: forecast(*ready, THOROUGH))
 
     def role_counts(self, plan: Plan, filtered: bool) -> list[int]:
-        found = Candidates(plan, self.catalog)
+        found = Candidates(plan.without_balls, self.catalog)
         with Coordinator(self._sites, Record()) as coordinator:
             if not filtered:
                 return count_candidates(coordinator, found)

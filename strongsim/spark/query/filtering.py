@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from strongsim.kernels.match_graph import Links, Rules, assemble
 from strongsim.kernels.sorting import positions
-from strongsim.matching.arrays import distinct, numbers
+from strongsim.matching.arrays import distinct
 from strongsim.matching.engine import count_roles
 from strongsim.matching.plan import Plan
 from strongsim.spark.query import regrouping
@@ -22,10 +22,7 @@ from strongsim.spark.query.partition_state import (
     NODES,
     REMOVALS,
     MatchPartition,
-    links_to_both_ends,
 )
-from strongsim.spark.query.partitioning import Partitioning
-from strongsim.spark.query.walks import path_links
 from strongsim.spark.runtime.exchange import Messages, Spread
 from strongsim.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
 
@@ -40,16 +37,12 @@ _FEW_REMOVALS = 0.02  # of the nodes; a superstep that would spare the tasks les
 class Filter:
     """The candidates at the sites, as far as they have been refined."""
 
-    def __init__(self, coordinator: Coordinator, found: Candidates, every: int = 1) -> None:
-        """For a sample, paths start only at the nodes whose numbers `every` divides."""
+    def __init__(self, coordinator: Coordinator, found: Candidates, candidates: Messages) -> None:
+        """`candidates` are the partitions' nodes and links, as `starting.py` plans them."""
         self._coordinator, self._found, self._record = coordinator, found, coordinator.record
-        self._record.rounds = 0
+        self.plan, self._record.rounds = found.plan, 0
         self._depth = min(found.plan.pattern.diameter, len(found.plan.minimal.nodes))
-        counts = count_candidates(coordinator, found) if found.paths else []
-        paths = [path_links(coordinator, found, path, counts, every) for path in found.paths]
-        nodes = coordinator.scan("filter", found.nodes(), partial(_candidate_nodes, found))
-        links = partial(_candidate_links, found, coordinator.sites.partitioning)
-        self._assemble(sum(paths, nodes + coordinator.scan("filter", found.edges("dst_fragment"), links)))
+        self._assemble(candidates)
 
     @cached_property
     def state(self) -> Messages:
@@ -139,18 +132,6 @@ def _role_counts(roles: np.ndarray, plan: Plan) -> Message:
 def _by_role(to_driver: Inbox, plan: Plan) -> list[int]:
     role, nodes = to_driver.arrays(_ROLE_COUNTS)
     return np.bincount(role, nodes, len(plan.label_sets)).astype(np.int64).tolist()
-
-
-def _candidate_nodes(found: Candidates, here: int, rows: pa.Table) -> Iterator[Message]:
-    node = numbers(rows["node"])
-    known = found.roles_by_label(node)
-    yield CANDIDATES.to(here, node=node, roles=found.roles(rows), known_roles=known, origin=np.full_like(node, here))
-
-
-def _candidate_links(found: Candidates, partitioning: Partitioning, here: int, rows: pa.Table) -> Iterator[Message]:
-    links, source_rows = found.links(rows)
-    there = partitioning.of(links.dst, rows["dst_fragment"].to_numpy()[source_rows])
-    return links_to_both_ends(links, np.full_like(there, here), there)
 
 
 def _assemble(found: Candidates, here: int, inbox: Inbox) -> Iterator[Message]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from strongsim.kernels.balls import Batches, Space
 from strongsim.kernels.match_graph import Links, MatchGraph
@@ -19,13 +20,18 @@ from strongsim.matching.filtering import match_graph
 from strongsim.matching.matcher import Matcher
 from strongsim.matching.matches import Matches
 from strongsim.matching.memory_tables import MemoryTables
+from strongsim.matching.pairs import Pairs
+from strongsim.matching.paths import Path
 from strongsim.matching.plan import Plan
 from strongsim.matching.preparing import prepared
 from strongsim.matching.ranking import Ranking, weight_rows, weight_source
 from strongsim.matching.screening import possible_centers
+from strongsim.matching.union import Overflow
 from strongsim.spark.query.assigning import evaluating_sites
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.coordinator import Coordinator, Sites
+from strongsim.spark.query.halos import Attached
+from strongsim.spark.query.held import Held, all_candidates
 from strongsim.spark.query.partition_state import LINK_COLUMNS, MatchPartition
 from strongsim.spark.query.scans import StoreScans
 from strongsim.spark.runtime.exchange import Messages
@@ -44,10 +50,29 @@ class Gathered(NamedTuple):
     site: np.ndarray
 
 
-def from_store(stored: StoreScans, found: Candidates, record: Record) -> Gathered:
-    nodes, edges = side_by_side(stored.gather, [found.nodes(), found.edges()])
-    node, site = numbers(nodes["node"]), numbers(nodes["fragment"])
-    return _refined(node, found.roles(nodes), site, found.links(edges)[0], found.plan, record)
+def from_store(sites: Sites, found: Candidates, record: Record) -> Gathered | None:
+    if not found.paths:
+        nodes, edges = side_by_side(sites.stored.gather, [found.nodes(), found.edges()])
+        node, site = numbers(nodes["node"]), numbers(nodes["fragment"])
+        return _refined(node, found.roles(nodes), site, found.links(edges)[0], found.plan, record)
+
+    def pairs_of(path: Path, sets: np.ndarray) -> Pairs:
+        if not (pairs := path.pairs(sets, min(sites.work.gather_limit, found.plan.interim_rows))):
+            raise Overflow
+        return pairs
+
+    inbox = Inbox.of(tables_of(sites, all_candidates(found), record))
+    try:
+        return Gathered(*interruptibly(lambda: Held(found.plan, inbox).match_graph(pairs_of)))
+    except Overflow:
+        return None
+
+
+def tables_of(sites: Sites, wanted: list[Attached], record: Record) -> dict[MessageType, pa.Table]:
+    """Reads on the driver what tasks would be sent."""
+    stored = side_by_side(sites.stored.gather, [each.scan for each in wanted])
+    record.moved("filter", sum(map(len, stored)))
+    return {each.rows.type: each.prepare(rows) for each, rows in zip(wanted, stored, strict=True)}
 
 
 def from_sites(coordinator: Coordinator, partitions: Messages, plan: Plan) -> Gathered:

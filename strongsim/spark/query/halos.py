@@ -19,11 +19,12 @@ from strongsim.kernels.partitions import add_crossings, shipped_edges, spread
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import numbers
 from strongsim.matching.plan import Plan
-from strongsim.spark.query.coordinator import Coordinator
+from strongsim.spark.query.coordinator import Coordinator, Sites
 from strongsim.spark.query.layers import Layers, by_word, first_layers, layer, layer_type
 from strongsim.spark.query.partition_state import LINK_COLUMNS, GraphPartition, MatchPartition
 from strongsim.spark.runtime.exchange import Messages
 from strongsim.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
+from strongsim.store.scanning import Scan
 
 # What a task gets. A node is `on_rim` if the halo lacks one of its neighbours in M.
 HALO_NODES = MessageType.of("halo nodes", node="i4", roles="i8", partition="i4", is_center="bool", on_rim="bool")
@@ -120,7 +121,7 @@ class Halos:
 
     @property
     def _longest_link(self) -> int:
-        return 1 if self.in_graph else max((kind.length for kind in self.plan.kinds), default=1)
+        return 1 if self.in_graph else max([1, *(kind.length for kind in self.plan.kinds)])
 
     def _near_region(self, behind: defaultdict[int, Layers], word: int, among: np.ndarray, within: int) -> np.ndarray:
         """For each of some ascending nodes, the tasks of a word whose region is within so many hops."""
@@ -148,6 +149,30 @@ class StoredRows(NamedTuple):
 
     type: MessageType
     ends: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Attached:
+    """Rows of the store that the tasks need beside M."""
+
+    rows: StoredRows
+    scan: Scan
+    prepare: Callable[[pa.Table], pa.Table]  # leaves out what no task needs
+
+    @classmethod
+    def of(
+        cls, sites: Sites, name: str, scan: Scan, ends: Sequence[str], prepare: Callable[[pa.Table], pa.Table]
+    ) -> "Attached":
+        empty = sites.stored.schema(scan.table).empty_table().select(list(scan.columns))
+        return cls(StoredRows(MessageType(name, prepare(empty).schema), ends), scan, prepare)
+
+    def to_itself(self, here: int, rows: pa.Table) -> Iterator[Message]:
+        yield self.rows.type.to(here, self.prepare(rows))
+
+    def to_tasks(self, tasks: int, _: int, rows: pa.Table) -> Iterator[Message]:
+        """Sends each of so many tasks a copy."""
+        prepared = self.prepare(rows)
+        return (self.rows.type.to(task, prepared) for task in range(tasks))
 
 
 def grow_halos(

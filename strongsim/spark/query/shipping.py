@@ -1,8 +1,7 @@
 """Step 5, ship: gets each task's halo to it, and first splits the tasks whose halos would be too large."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -14,15 +13,23 @@ from strongsim.kernels.partitions import bit_counts, set_bits
 from strongsim.matching.arrays import bit_set
 from strongsim.matching.plan import Plan
 from strongsim.spark.query.assigning import Assignment, Task
-from strongsim.spark.query.coordinator import Coordinator, Sites
+from strongsim.spark.query.coordinator import Coordinator
 from strongsim.spark.query.filtering import Filter
-from strongsim.spark.query.halos import HALO_EDGES, HALO_LINKS, HALO_NODES, Halos, StoredRows, grow_halos, regions
+from strongsim.spark.query.halos import (
+    HALO_EDGES,
+    HALO_LINKS,
+    HALO_NODES,
+    Attached,
+    Halos,
+    StoredRows,
+    grow_halos,
+    regions,
+)
 from strongsim.spark.query.layers import WORD
 from strongsim.spark.query.partition_state import graph_partitions
 from strongsim.spark.runtime.exchange import Messages
 from strongsim.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
 from strongsim.store.catalog import MAX_NODES
-from strongsim.store.scanning import Scan
 
 # `busiest` is the center with the most edges, with their number in the upper half of the word.
 _SIZES = MessageType.of("sizes", task="i4", rows="i8", centers="i8", busiest="i8")
@@ -30,25 +37,6 @@ _SIZES = MessageType.of("sizes", task="i4", rows="i8", centers="i8", busiest="i8
 _COPIES = 1 << 21  # of rows, that a partition makes at a time
 _FEWEST_SAMPLED = 16  # tasks
 _NEAR = 2  # up to this radius, halos that reach all of M are usually cheaper than the supersteps that find the regions
-
-
-@dataclass(frozen=True)
-class Attached:
-    """Rows of the store that the tasks need beside M."""
-
-    rows: StoredRows
-    scan: Scan
-    prepare: Callable[[pa.Table], pa.Table]  # leaves out what no task needs
-
-    @classmethod
-    def of(
-        cls, sites: Sites, name: str, scan: Scan, ends: Sequence[str], prepare: Callable[[pa.Table], pa.Table]
-    ) -> "Attached":
-        empty = sites.stored.schema(scan.table).empty_table().select(list(scan.columns))
-        return cls(StoredRows(MessageType(name, prepare(empty).schema), ends), scan, prepare)
-
-    def to_itself(self, here: int, rows: pa.Table) -> Iterator[Message]:
-        yield self.rows.type.to(here, self.prepare(rows))
 
 
 class Shipment(NamedTuple):

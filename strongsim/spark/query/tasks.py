@@ -22,8 +22,8 @@ from strongsim.spark.query.assigning import Assignment, hand_back
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.coordinator import Coordinator, Sites
 from strongsim.spark.query.filtering import Filter
-from strongsim.spark.query.halos import HALO_EDGES, HALO_LINKS, HALO_NODES
-from strongsim.spark.query.shipping import Attached, Shipper
+from strongsim.spark.query.halos import HALO_EDGES, HALO_LINKS, HALO_NODES, Attached
+from strongsim.spark.query.shipping import Shipper
 from strongsim.spark.query.union import MATCHES, PARTITIONS, LocatedMatches, check_forecast, totals_of
 from strongsim.spark.runtime.exchange import Messages
 from strongsim.spark.runtime.messages import Inbox, Message, MessageType

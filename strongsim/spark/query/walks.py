@@ -1,46 +1,61 @@
-"""The links of a pattern's paths, at the sites. In each superstep a walk goes on by one edge, from where it ends."""
+"""The links of a pattern's paths at the sites, where the edges that they may take are too many for one task.
+
+In each superstep a partition takes every walk as far as its own edges go, and sends it on from there. So a walk may
+arrive before a shorter one that crosses more cuts, and the shorter one then goes on again.
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
-from strongsim.kernels.match_graph import Links
-from strongsim.kernels.sorting import neighbour_lists, positions
-from strongsim.kernels.walking import Neighbours
-from strongsim.matching.arrays import bit_set, distinct, numbers
-from strongsim.matching.paths import reached
+from strongsim.errors import InputError, printable
+from strongsim.kernels.sorting import neighbour_lists, order_by, positions
+from strongsim.kernels.walking import Seeds, Walkable, explore, marks_for
+from strongsim.matching.arrays import distinct, numbers
+from strongsim.matching.automata import Machine, stacked
+from strongsim.matching.pairs import path_links
 from strongsim.pattern import Edge
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.coordinator import Coordinator
-from strongsim.spark.query.partition_state import EDGE_ENDS, LINKS, edge_ends, links_to_both_ends
+from strongsim.spark.query.partition_state import LINKS, edge_ends, links_to_both_ends
 from strongsim.spark.query.partitioning import Partitioning
 from strongsim.spark.runtime.exchange import Messages
 from strongsim.spark.runtime.messages import Inbox, Message, MessageType
-from strongsim.store.catalog import NO_TYPE
 
-_STEPS = MessageType.of("steps", near="i4", far="i4", far_partition="i4")  # the edges that a walk may take
-_WALKS = MessageType.of("walks", source="i4", source_partition="i4", end="i4")
-_SEEN = MessageType.of("seen", pair="i8")  # a source and an end that a long enough walk has joined
+MOST_SUPERSTEPS = 64  # for one path; a bounded one needs no more
+
+_MOVES = MessageType.of("path moves", move="i4", near="i4", far="i4", far_partition="i4")
+_WALK = {"source": "i4", "source_partition": "i4", "end": "i4", "states": "i8", "hops": "i4"}
+_WALKS = MessageType.of("walks", **_WALK)  # that are to go on from their ends
+_WALKED = MessageType.of("walked", **_WALK)  # that have gone on, which their ends' partitions keep
+_ROOM = 1 << 20
 
 
-def path_links(coordinator: Coordinator, found: Candidates, path: Edge, role_counts: list[int], every: int) -> Messages:
+def walked_links(
+    coordinator: Coordinator, found: Candidates, path: Edge, role_counts: list[int], source_stride: int
+) -> Messages:
     """Links, each sent to the partitions of both its ends. Walks start at the end that has fewer candidates."""
-    walker = _Walker(found, path, role_counts[path.dst] < role_counts[path.src], every)
-    partitioning = coordinator.sites.partitioning
-    typed = replace(EDGE_ENDS, choices=[found.typed(found.plan.kinds.index(path.kind))])
-    steps = coordinator.persist(coordinator.scan("filter", typed, partial(walker.steps, partitioning)))
-    walking = coordinator.scan("filter", found.nodes(), walker.empty_walks)
-    seen, links, link_count = Messages(), Messages(), 0
-    for hops in range(path.kind.length + 1):
-        sent = coordinator.run(coordinator.superstep("filter", partial(walker.walk_on, hops), steps, walking, seen))
-        seen, links, link_count = seen + sent.only(_SEEN), links + sent.only(LINKS), link_count + sent.rows(LINKS)
-        walker.check_size(max(link_count // 2, sent.rows(_WALKS) // partitioning.count))
+    backwards, partitioning = role_counts[path.dst] < role_counts[path.src], coordinator.sites.partitioning
+    walker = _Walker(found, path, found.plan.machines[path.kind].towards(backwards), backwards, source_stride)
+    scan = found.path_edges("dst_fragment", kinds=[path.kind])
+    moves = coordinator.persist(coordinator.scan("filter", scan, partial(walker.moves, partitioning)))
+    walking, walked, rows = coordinator.scan("filter", found.nodes(), walker.empty_walks), Messages(), 0
+    for _ in range(MOST_SUPERSTEPS):
+        sent = coordinator.run(coordinator.superstep("filter", walker.walk_on, moves, walking, walked))
+        walked, rows = walked + sent.only(_WALKED), rows + sent.rows(_WALKED)
+        walker.check_size((rows + sent.rows(_WALKS)) // partitioning.count)
         if not (walking := sent.only(_WALKS)):
-            break
-    return links
+            sent = coordinator.run(coordinator.superstep("filter", walker.links, walked))
+            walker.check_size(sent.rows(LINKS) // 2)
+            return sent.only(LINKS)
+    raise InputError(
+        f"The walks of {printable(found.plan.written(path))} cross between partitions more than {MOST_SUPERSTEPS} "
+        "times. Ways out: an upper bound, a --task-limit that holds all edges of the path's types, or an import with "
+        "--partitioner metis or range, which keeps chains together."
+    )
 
 
 @dataclass(frozen=True)
@@ -49,61 +64,67 @@ class _Walker:
 
     found: Candidates
     path: Edge
+    machine: Machine
     backwards: bool
-    every: int  # walks start at the nodes whose numbers this divides
+    source_stride: int  # walks start at the nodes whose numbers this divides
 
-    def steps(self, partitioning: Partitioning, here: int, rows: pa.Table) -> Iterator[Message]:
-        src, dst, there = edge_ends(partitioning, rows)
-        if self.path.kind.either or not self.backwards:
-            yield _STEPS.to(here, near=src, far=dst, far_partition=there)
-        if self.path.kind.either or self.backwards:
-            yield _STEPS.to(there, near=dst, far=src, far_partition=np.full_like(src, here))
+    def moves(self, partitioning: Partitioning, here: int, rows: pa.Table) -> Iterator[Message]:
+        (src, dst, there), meets = edge_ends(partitioning, rows), self.found.plan.edges_of_kind(self.path.kind, rows)
+        for number, move in enumerate(self.machine.moves):
+            own = np.flatnonzero(meets & move.types[numbers(rows["type"]) + 1])
+            same, home = np.full(len(own), number), np.full(len(own), here)
+            if move.direction >= 0:
+                yield _MOVES.to(here, move=same, near=src[own], far=dst[own], far_partition=there[own])
+            if move.direction <= 0:
+                yield _MOVES.to(there[own], move=same, near=dst[own], far=src[own], far_partition=home)
 
     def empty_walks(self, here: int, rows: pa.Table) -> Iterator[Message]:
         role = self.path.dst if self.backwards else self.path.src
         node = numbers(rows["node"])[self.found.roles(rows) >> role & 1 != 0]
-        node = node[node % self.every == 0]
-        yield _WALKS.to(here, source=node, source_partition=np.full_like(node, here), end=node)
+        node = node[node % self.source_stride == 0]
+        states, home = np.full(len(node), self.machine.automaton.initial), np.full_like(node, here)
+        yield _WALKS.to(here, source=node, source_partition=home, end=node, states=states, hops=np.zeros_like(node))
 
-    def walk_on(self, hops: int, here: int, inbox: Inbox) -> Iterator[Message]:
-        """A walk that is long enough goes on only from a node that is new to its source."""
-        assert self.path.kind.hops
-        low, high = self.path.kind.hops
-        source, partition, end = inbox.arrays(_WALKS)
-        self.check_size(len(source))
-        pairs, rows = np.unique(source.astype(np.int64) << 32 | end, return_index=True)
-        if hops >= low:
-            is_new = ~np.isin(pairs, inbox.arrays(_SEEN)[0], assume_unique=True)
-            rows = rows[is_new]
-            yield _SEEN.to(here, pair=pairs[is_new])
-            ended = rows[self._may_end(end[rows])]
-            alike = (2 * self.found.plan.kinds.index(self.path.kind), hops, NO_TYPE, here)
-            relation, length, no_type, own = (np.full(len(ended), value, np.int32) for value in alike)
-            ends = [(source[ended], partition[ended]), (end[ended], own)]
-            (src, src_partition), (dst, dst_partition) = reversed(ends) if self.backwards else ends
-            yield from links_to_both_ends(Links(src, dst, relation, length, no_type), src_partition, dst_partition)
-        if hops < high and len(rows):
-            longer, end, there = self._extended(hops + 1 == high, source[rows], end[rows], inbox)
-            yield _WALKS.to(there, source=source[rows[longer]], source_partition=partition[rows[longer]], end=end)
+    def walk_on(self, here: int, inbox: Inbox) -> Iterator[Message]:
+        if _WALKS not in inbox:
+            return
+        new, (move, near, far, there) = inbox.arrays(_WALKS), inbox.arrays(_MOVES)
+        sources, first = np.unique(new[0], return_index=True)
+        walked = inbox.arrays(_WALKED)
+        is_of_use = positions(sources, walked[0]) >= 0
+        source, _, end, states, hops = (np.append(old[is_of_use], own) for old, own in zip(walked, new, strict=True))
+        node, order = distinct(np.concatenate([end, near, far])), order_by(source, hops)
+        partition, (near, far) = np.full_like(node, here), (positions(node, each) for each in (near, far))
+        partition[far] = there
+        each = [
+            neighbour_lists(len(node), near[move == k], far[move == k], False) for k in range(len(self.machine.moves))
+        ]
+        graph, start = Walkable(self.machine.automaton, *stacked(each)), np.searchsorted(source[order], sources)
+        is_known = order < np.count_nonzero(is_of_use)
+        seeds = Seeds(np.append(start, len(order)), positions(node, end[order]), states[order], hops[order], is_known)
+
+        done, count, marks = 0, 0, marks_for(graph)
+        while done < len(sources):
+            rows, done = explore(graph, seeds, done, _ROOM, marks)
+            self.check_size(count := count + len(rows))
+            search, at, states, hops = rows.T
+            walks = {"source": sources[search], "source_partition": new[1][first][search], "end": node[at]}
+            table, leaves = pa.table(walks | {"states": states, "hops": hops}), partition[at] != here
+            yield _WALKED.to(here, table.filter(~leaves))
+            yield _WALKS.to(partition[at][leaves], table.filter(leaves))
+
+    def links(self, here: int, inbox: Inbox) -> Iterator[Message]:
+        source, partition, end, states, hops = inbox.arrays(_WALKED)
+        role = self.path.src if self.backwards else self.path.dst
+        may_end = self.found.roles_by_label(end) >> role & 1 != 0
+        rows = np.flatnonzero(may_end & (states & self.machine.automaton.accepting != 0))
+        rows = rows[order_by(hops[rows])]
+        rows = rows[np.unique(source[rows].astype(np.int64) << 32 | end[rows], return_index=True)[1]]
+        ends = [(source[rows], partition[rows]), (end[rows], np.full(len(rows), here, np.int32))]
+        (src, src_partition), (dst, dst_partition) = reversed(ends) if self.backwards else ends
+        links = path_links(self.path, src, dst, hops[rows], self.found.plan)
+        return links_to_both_ends(links, src_partition, dst_partition)
 
     def check_size(self, pairs: int) -> None:
         if pairs > self.found.plan.interim_rows:
             raise self.found.plan.too_many_pairs(self.path)
-
-    def _extended(self, is_last: bool, source: np.ndarray, end: np.ndarray, inbox: Inbox) -> tuple[np.ndarray, ...]:
-        """Extends each walk by one edge. Gives each distinct pair's source as a row, its end, and its partition."""
-        near, far, there = inbox.arrays(_STEPS)
-        node, (sources, first, which) = distinct(np.concatenate([end, near, far])), np.unique(source, True, True)
-        far, partition = positions(node, far), np.zeros_like(node)
-        partition[far] = there
-        graph = Neighbours(*neighbour_lists(len(node), positions(node, near), far, False))
-        ends = Neighbours(*neighbour_lists(len(sources), which.astype(np.int32), positions(node, end), False))
-        targets, parts = bit_set(self._may_end(node) if is_last else np.ones(len(node), bool)), []
-        for rows, _ in reached(graph, ends, targets, (1, 1)):
-            parts.append(rows)
-            self.check_size(sum(map(len, parts)))
-        pairs = np.concatenate(parts)
-        return first[pairs[:, 0]], node[pairs[:, 1]], partition[pairs[:, 1]]
-
-    def _may_end(self, node: np.ndarray) -> np.ndarray:
-        return self.found.roles_by_label(node) >> (self.path.src if self.backwards else self.path.dst) & 1 != 0

@@ -1,0 +1,97 @@
+"""A path's automaton in the terms of one graph's edge types, and the graph that it runs beside."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from strongsim.kernels.sorting import neighbour_lists
+from strongsim.kernels.walking import UNBOUNDED, Automaton, Walkable
+from strongsim.pattern.regular import Regular, Step, positions
+
+Lists = tuple[np.ndarray, np.ndarray]  # the `start` and `neighbour` of a Walkable
+
+
+class Move(NamedTuple):
+    """The edges that one step of a path may take."""
+
+    wanted: bytes  # a truth value for each type code + 1
+    direction: int  # as a Step has it
+
+    @property
+    def types(self) -> np.ndarray:
+        return np.frombuffer(self.wanted, bool)
+
+
+class Machine(NamedTuple):
+    """An automaton, and what its moves are."""
+
+    automaton: Automaton
+    moves: tuple[Move, ...]
+
+    @classmethod
+    def of(cls, walk: Regular, types: Sequence[str]) -> "Machine":
+        steps, follows, accepting, longest = positions(walk)
+        entered_by = [Move(wanted_types(each, types).tobytes(), each.direction) for each in steps]
+        moves = tuple(dict.fromkeys(entered_by)) or (Move(bytes(len(types) + 1), 1),)
+        step = np.zeros((len(moves), len(follows)), np.int64)
+        for state, following in enumerate(follows):
+            for each in following:
+                step[moves.index(entered_by[each - 1]), state] |= 1 << each
+        ends = sum(1 << state for state in accepting)
+        return cls(Automaton(step, 1, ends, UNBOUNDED if longest is None else longest), moves)
+
+    def towards(self, backwards: bool) -> "Machine":
+        """Backwards, it has the same states, and goes from the accepting ones to the initial one."""
+        if not backwards:
+            return self
+        step, initial, accepting, longest = self.automaton
+        states = np.arange(step.shape[1])
+        turned = ((step[:, :, None] >> states & 1) << states[:, None]).sum(axis=1)
+        moves = tuple(move._replace(direction=-move.direction) for move in self.moves)
+        return Machine(Automaton(turned, accepting, initial, longest), moves)
+
+
+def wanted_types(step: Step, types: Sequence[str]) -> np.ndarray:
+    """By type code + 1, whether a step may take an edge."""
+    return np.array([not step.types or (name in step.types) != step.negated for name in (None, *types)])
+
+
+def lists_of(moves: Sequence[Move], nodes: int, src: np.ndarray, dst: np.ndarray, types: np.ndarray) -> Lists:
+    """From the edges that meet a path's condition."""
+    each = []
+    for move in moves:
+        ends = (src, dst) if (kept := move.types[types + 1]).all() else (src[kept], dst[kept])
+        backwards = move.direction < 0
+        each.append(neighbour_lists(nodes, ends[backwards], ends[not backwards], not move.direction))
+    return stacked(each)
+
+
+def stacked(lists: Sequence[Lists]) -> Lists:
+    """From CSR arrays for each move."""
+    if len(lists) == 1:
+        return lists[0][0][None], lists[0][1]
+    offsets = np.cumsum([0, *(len(neighbour) for _, neighbour in lists[:-1])])
+    return np.array([start for start, _ in lists]) + offsets[:, None], np.concatenate([own for _, own in lists])
+
+
+def product_edges(graph: Walkable) -> tuple[np.ndarray, np.ndarray]:
+    """The edges between pairs of a state and a node, each of which has the number state * nodes + node."""
+    nodes, pieces = graph.start.shape[1] - 1, [(np.empty(0, np.int32),) * 2]
+    for start, step in zip(graph.start, graph.automaton.step.tolist(), strict=True):
+        src, dst = np.repeat(np.arange(nodes, dtype=np.int32), np.diff(start)), graph.neighbour[start[0] : start[-1]]
+        for state, following in enumerate(step):
+            pieces += [(src + state * nodes, dst + each * nodes) for each in states_in(following)]
+    src, dst = map(np.concatenate, zip(*pieces, strict=True))
+    return src, dst
+
+
+def product_size(graph: Walkable) -> int:
+    """How many nodes and edges those are."""
+    transitions = [sum(map(int.bit_count, step)) for step in graph.automaton.step.tolist()]
+    edges = int(np.dot(transitions, graph.start[:, -1] - graph.start[:, 0]))
+    return edges + graph.automaton.step.shape[1] * graph.start.shape[1]
+
+
+def states_in(word: int) -> list[int]:
+    return [state for state in range(word.bit_length()) if word >> state & 1]

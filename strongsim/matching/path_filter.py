@@ -1,0 +1,130 @@
+"""The filter for a pattern's paths. It narrows their ends by searches over sets of nodes, and lists pairs last."""
+
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+
+import numpy as np
+
+from strongsim import progress
+from strongsim.errors import InputError
+from strongsim.kernels.condensing import strike_unsupported, strong_components
+from strongsim.kernels.sorting import neighbour_lists
+from strongsim.kernels.walking import Walkable
+from strongsim.machine import checkpoint
+from strongsim.matching.arrays import set_size
+from strongsim.matching.automata import Lists, Move, product_edges, product_size, states_in
+from strongsim.matching.pairs import Pairs, narrow
+from strongsim.matching.paths import MOST_PRODUCT, Path
+from strongsim.matching.plan import Plan
+from strongsim.pattern import Edge, Kind
+
+ListsOf = Callable[[Kind, tuple[Move, ...]], Lists]  # of the edges that meet a kind's condition
+PairsOf = Callable[[Path, np.ndarray], Pairs | None]  # a path's pairs among the sets, if they are to be listed
+
+ROUNDS = 4  # of sweeps; removals that go on longer are running along chains
+_FEW_ENDS = 4  # from so few, listing the pairs costs no more than a sweep
+
+
+def paths_of(plan: Plan, lists_of: ListsOf) -> dict[Edge, Path]:
+    def graph(kind: Kind, backwards: bool) -> Walkable:
+        automaton, moves = plan.machines[kind].towards(backwards)
+        return Walkable(automaton, *lists_of(kind, moves))
+
+    return {edge: Path(edge, cache(partial(graph, edge.kind))) for edge in plan.minimal.edges if edge.kind.hops}
+
+
+def all_pairs(plan: Plan, path: Path, sets: np.ndarray) -> Pairs:
+    """For `match`, which needs them all."""
+    if not (pairs := path.pairs(sets, plan.interim_rows)):
+        raise plan.too_many_pairs(path.edge)
+    return pairs
+
+
+def add_paths(found: list[Pairs], sets: np.ndarray, plan: Plan, paths: Sequence[Path], pairs_of: PairsOf) -> None:
+    """Adds the pairs of the paths that are to be listed to those of the single edges, and narrows them all.
+
+    If the plan has `unlisted` paths, the sets are then exactly the largest relation.
+    """
+
+    def ends(path: Path) -> int:
+        return min(set_size(sets[path.edge.src]), set_size(sets[path.edge.dst]))
+
+    waiting, is_refined = [path for path in paths if path.edge not in plan.unlisted], False
+    while waiting:  # walks are costly, so they start from as few nodes as can be
+        narrow(found, sets, plan)
+        path = min(waiting, key=lambda path: (ends(path), path.edge.kind.is_unbounded, path.edge.kind.length))
+        if path.edge.kind.is_unbounded and ends(path) > _FEW_ENDS and not is_refined and not plan.is_cycle(path.edge):
+            _refine(found, [each for each in waiting if each.edge.kind.is_unbounded], sets, plan)
+            is_refined = True
+        waiting.remove(path)
+        if pairs := pairs_of(path, sets):
+            found.append(pairs)
+            pairs.sweep(sets, plan)
+        progress.advance(1 / len(plan.minimal.edges))
+    if plan.unlisted:
+        _refine(found, [path for path in paths if path.edge in plan.unlisted], sets, plan)
+    narrow(found, sets, plan)
+
+
+def _refine(found: list[Pairs], paths: list[Path], sets: np.ndarray, plan: Plan) -> None:
+    """Narrows the sets to the largest relation for some edges' pairs and some unbounded paths."""
+    rounds, before = 0, None
+    fits = sum(product_size(path.graph(False)) for path in paths) + 64 * sets.size < MOST_PRODUCT
+    while not np.array_equal(before, sets):  # type: ignore[arg-type]
+        checkpoint()
+        if rounds == ROUNDS and fits:
+            sets[:] = _fixed_point(found, paths, sets, plan)
+            return
+        if rounds == 1000:
+            raise InputError(
+                "The filter for this pattern's unbounded paths does not settle on a graph this large. "
+                "Give the paths' ends labels or conditions, or the paths an upper bound."
+            )
+        rounds, before = rounds + 1, sets.copy()
+        for pairs in found:
+            pairs.sweep(sets, plan)
+        for path in paths:
+            path.sweep(sets, plan.is_dual(path.edge))
+
+
+def _fixed_point(found: list[Pairs], paths: list[Path], sets: np.ndarray, plan: Plan) -> np.ndarray:
+    """Finds the largest relation in linear time, however long removals ripple.
+
+    An *item* is a node in a role, or a strong component of the graph times an automaton. The components form no
+    cycle, so one leads to a candidate exactly while it holds one, or has a neighbour that still leads to one.
+    """
+    width = 64 * sets.shape[1]
+    alive = [np.unpackbits(sets.view(np.uint8), bitorder="little").view(bool)]
+    owners, supporters, needs = list[np.ndarray](), list[np.ndarray](), list[np.ndarray]()
+
+    def add_needs(first: int, count: int, *supports: tuple[np.ndarray, np.ndarray]) -> None:
+        """Gives each of a run of items a need. `supports` pairs items with the places in that run that they support."""
+        supporters.extend(items for items, _ in supports)
+        needs.extend(places + sum(map(len, owners)) for _, places in supports)
+        owners.append(np.arange(first, first + count))
+
+    for pairs in found:
+        src, dst = pairs.edge.src * width, pairs.edge.dst * width
+        add_needs(src, width, (dst + pairs.dst, pairs.src))
+        if plan.is_dual(pairs.edge):
+            add_needs(dst, width, (src + pairs.src, pairs.dst))
+    for path in paths:
+        graph, (src, dst) = path.graph(False), (path.edge.src * width, path.edge.dst * width)
+        node, edges = np.arange(graph.start.shape[1] - 1), product_edges(graph)
+        component = strong_components(*neighbour_lists(graph.automaton.step.shape[1] * len(node), *edges, False))
+        near, far = (component[each] for each in edges)
+        near, far = near[near != far], far[near != far]
+        initial, accepting = (
+            [component[node]],
+            [component[node + k * len(node)] for k in states_in(graph.automaton.accepting)],
+        )
+        ways = [(src, initial, near, far, dst, accepting), (dst, accepting, far, near, src, initial)]
+        for role, starts, behind, ahead, other_role, ends in ways[: 1 + plan.is_dual(path.edge)]:
+            first = sum(map(len, alive))
+            alive.append(np.ones(len(component), bool))
+            add_needs(role, width, *((first + each, node) for each in starts))
+            add_needs(first, len(component), (first + ahead, behind), *((other_role + node, each) for each in ends))
+    living, items, their_needs = np.concatenate(alive), np.concatenate(supporters), np.concatenate(needs)
+    lists = neighbour_lists(len(living), items.astype(np.int32), their_needs.astype(np.int32), False)
+    strike_unsupported(living, np.concatenate(owners), *lists)
+    return np.packbits(living[: len(alive[0])], bitorder="little").view(np.int64).reshape(sets.shape)

@@ -1,0 +1,99 @@
+"""Candidates that have reached one process, the driver or a task, in the form that the local filter takes.
+
+Where the edges that a pattern's paths may take fit there too, its paths are walked as on the local engine.
+"""
+
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from strongsim.kernels.candidates import roles_of
+from strongsim.kernels.match_graph import MatchGraph
+from strongsim.kernels.sorting import positions
+from strongsim.matching.arrays import bit_set, distinct, numbers
+from strongsim.matching.automata import Lists, Move, lists_of
+from strongsim.matching.filtering import match_graph
+from strongsim.matching.pairs import Pairs, links_of
+from strongsim.matching.path_filter import PairsOf, add_paths, paths_of
+from strongsim.matching.paths import Path
+from strongsim.matching.plan import Plan
+from strongsim.pattern import Edge, Kind
+from strongsim.spark.query.candidates import Candidates
+from strongsim.spark.query.halos import HALO_LINKS, HALO_NODES, Attached, StoredRows
+from strongsim.spark.runtime.messages import Inbox, MessageType
+
+PATH_EDGES = MessageType.of("path edges", kind="i4", src="i4", dst="i4", type="i4")
+
+
+def all_candidates(found: Candidates) -> list[Attached]:
+    """The stored rows that make one halo of all candidates, in which a node's partition is its fragment."""
+
+    def nodes(rows: pa.Table) -> pa.Table:
+        every = np.ones(len(rows), bool)
+        own = {"node": rows["node"], "roles": found.roles(rows), "partition": rows["fragment"]}
+        return pa.table(own | {"is_center": every, "on_rim": ~every})
+
+    def path_edges(rows: pa.Table) -> pa.Table:
+        kind, taken = found.walked_by(rows)
+        return rows.select(["src", "dst", "type"]).take(taken).append_column("kind", pa.array(kind))
+
+    return [
+        Attached(StoredRows(HALO_NODES, []), found.nodes(), nodes),
+        Attached(StoredRows(HALO_LINKS, []), found.edges(), lambda rows: pa.table(found.links(rows)[0]._asdict())),
+        Attached(StoredRows(PATH_EDGES, []), found.path_edges(), path_edges),
+    ]
+
+
+class Held:
+    """Nodes go by their positions in `node`, which also has the inner nodes of paths."""
+
+    def __init__(self, plan: Plan, inbox: Inbox) -> None:
+        self._plan, self._links = plan, inbox.table(HALO_LINKS)
+        self.candidates = inbox.table(HALO_NODES).sort_by("node")
+        self._kind, src, dst, self._type = inbox.arrays(PATH_EDGES)
+        self.node = own = numbers(self.candidates["node"])
+        self.node = distinct(np.concatenate([own, src, dst])) if len(src) else own
+        self._at, self._src, self._dst = (positions(self.node, each) for each in (own, src, dst))
+        roles = numbers(self.candidates["roles"])
+        self.sets = np.array([self.bit_set(roles >> role & 1 != 0) for role in range(len(plan.minimal.nodes))])
+
+    def bit_set(self, among_candidates: np.ndarray) -> np.ndarray:
+        members = np.zeros(len(self.node) + 1, bool)
+        members[self._at] = among_candidates
+        return bit_set(members)
+
+    def ends(self, rows: pa.Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The positions of some edges' sources and targets, and whether both are here."""
+        src, dst = (positions(self.node, numbers(rows[end])) for end in ("src", "dst"))
+        return src, dst, (src >= 0) & (dst >= 0)
+
+    def linked(self, edges: list[Edge]) -> list[Pairs]:
+        """The pairs that the links offer. Those of a path have the lengths that the sites put in place of a type."""
+        (src, dst, is_inside), found = self.ends(self._links), []
+        for edge in edges:
+            relation = np.where(is_inside, numbers(self._links["relation"]) - 2 * self._plan.kinds.index(edge.kind), -1)
+            found.append(Pairs.of_rows(edge, src, dst, np.flatnonzero(relation == 0), np.flatnonzero(relation == 1)))
+            if edge.kind.hops:
+                found[-1].detail = numbers(self._links["type"])[np.maximum(found[-1].detail, ~found[-1].detail)]
+        return found
+
+    def walk(self, found: list[Pairs], pairs_of: PairsOf) -> dict[Edge, Path]:
+        """Adds the pairs of the paths that are to be listed to those of the single edges. Gives all paths."""
+        for each in found:
+            each.sweep(self.sets, self._plan)
+        paths = paths_of(self._plan, self._lists)
+        add_paths(found, self.sets, self._plan, list(paths.values()), pairs_of)
+        return paths
+
+    def match_graph(self, pairs_of: PairsOf) -> tuple[MatchGraph, np.ndarray]:
+        """M, and the fragment of each of its nodes."""
+        self.walk(found := self.linked([edge for edge in self._plan.minimal.edges if not edge.kind.hops]), pairs_of)
+        links, (at, roles) = links_of(found, numbers(self._links["type"]), self._plan), roles_of(self.sets)
+        links = links._replace(src=self.node[links.src], dst=self.node[links.dst])
+        graph = match_graph(self.node[at], roles, links, self._plan.once_filtered)
+        return graph, numbers(self.candidates["partition"])[positions(numbers(self.candidates["node"]), graph.node)]
+
+    def _lists(self, kind: Kind, moves: tuple[Move, ...]) -> Lists:
+        own = partial(np.compress, self._kind == self._plan.kinds.index(kind))
+        return lists_of(moves, len(self.node), own(self._src), own(self._dst), own(self._type))

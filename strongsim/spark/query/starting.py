@@ -1,0 +1,59 @@
+"""Begins the filter at the sites: sends each partition its candidates and their links, those of paths too."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from strongsim.matching.arrays import numbers
+from strongsim.matching.path_filter import all_pairs
+from strongsim.spark.query.candidates import Candidates
+from strongsim.spark.query.coordinator import Coordinator
+from strongsim.spark.query.filtering import Filter, count_candidates
+from strongsim.spark.query.halos import HALO_NODES
+from strongsim.spark.query.held import Held, all_candidates
+from strongsim.spark.query.partition_state import CANDIDATES, links_to_both_ends
+from strongsim.spark.query.partitioning import Partitioning
+from strongsim.spark.query.walks import walked_links
+from strongsim.spark.runtime.messages import Inbox, Message
+
+
+def begun(coordinator: Coordinator, found: Candidates, source_stride: int = 1) -> Filter:
+    """For a sample, paths start only at the nodes whose numbers `source_stride` divides.
+
+    A walk may cross a cut at each edge, and so take a superstep for each. So where all that a pattern with paths needs
+    fits one task, that task filters alone.
+    """
+    sites, scan = coordinator.sites, partial(coordinator.scan, "filter")
+    if found.paths and not found.plan.is_for_find and found.most_rows + found.most_path_edges <= sites.task_limit:
+        rows = [scan(each.scan, partial(each.to_tasks, 1)) for each in all_candidates(found)]
+        alone = partial(_filter_alone, found, sites.partitioning)
+        filtered = coordinator.superstep("filter", alone, *rows, spread=coordinator.spread(1))
+        return Filter(coordinator, Candidates(found.plan.once_filtered, sites.stored.catalog), filtered)
+    counts = count_candidates(coordinator, found) if found.paths else []
+    paths = [walked_links(coordinator, found, path, counts, source_stride) for path in found.paths]
+    nodes = scan(found.nodes(), partial(_candidate_nodes, found))
+    links = scan(found.edges("dst_fragment"), partial(_candidate_links, found, sites.partitioning))
+    return Filter(coordinator, found, sum(paths, nodes + links))
+
+
+def _candidate_nodes(found: Candidates, here: int, rows: pa.Table) -> Iterator[Message]:
+    node = numbers(rows["node"])
+    known = found.roles_by_label(node)
+    yield CANDIDATES.to(here, node=node, roles=found.roles(rows), known_roles=known, origin=np.full_like(node, here))
+
+
+def _candidate_links(found: Candidates, partitioning: Partitioning, here: int, rows: pa.Table) -> Iterator[Message]:
+    links, source_rows = found.links(rows)
+    there = partitioning.of(links.dst, rows["dst_fragment"].to_numpy()[source_rows])
+    return links_to_both_ends(links, np.full_like(there, here), there)
+
+
+def _filter_alone(found: Candidates, partitioning: Partitioning, _: int, inbox: Inbox) -> Iterator[Message]:
+    if HALO_NODES in inbox:
+        graph, fragment = Held(found.plan, inbox).match_graph(partial(all_pairs, found.plan))
+        home, known = partitioning.of(graph.node, fragment), found.roles_by_label(graph.node)
+        yield CANDIDATES.to(home, node=graph.node, roles=graph.roles, known_roles=known, origin=home)
+        links, src, dst = graph.links_from(np.ones(len(home), bool))
+        yield from links_to_both_ends(links, home[src], home[dst])

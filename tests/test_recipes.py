@@ -12,7 +12,8 @@ ROOT = Path(__file__).parents[1]
 PUBLIC_DATA = ROOT.parent / "shared" / "data"
 _, RINGS, PACKAGES, FOODS = (ROOT / "docs" / "recipes.md").read_text().split("\n## ")
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE  # a table's lines end in spaces
-COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
+# A command goes on after a backslash, and within quotes.
+COMMAND = re.compile(r"^\$ ((?:'[^']*'|\\\n|.)*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 
 
 def blocks(recipe, language):

@@ -17,6 +17,7 @@ from strongsim.matching.options import MAX_ROWS, Options, whole_number
 from strongsim.matching.overlap import review
 from strongsim.matching.planning import make_plan
 from strongsim.pattern import Pattern, Query, parse, parse_query, to_text
+from strongsim.pattern.counts import tell_of_merged
 from strongsim.pattern.drawn import from_networkx
 from strongsim.pattern.parameters import Parameters, plain_parameters
 from strongsim.pattern.rewriting import with_early_conditions, with_late_conditions
@@ -56,6 +57,7 @@ class Graph:
         max_rows: int = MAX_ROWS,
         params: Mapping[str, Any] | None = None,
         verify: int = 0,
+        evidence: bool = False,
     ) -> Result:
         """Finds a pattern, given as text, as a Pattern or as a NetworkX graph. Keywords mirror the flags of `match`.
 
@@ -65,14 +67,15 @@ class Graph:
         >>> graph.match("(a)-->(b)-->(a)").edges.select(["src", "dst"]).to_pylist()
         [{'src': 'ann', 'dst': 'bob'}, {'src': 'bob', 'dst': 'ann'}]
         """
-        options, record = Options(model, radius, keep, top, rank_by, max_rows, center), Record()
+        options, record = Options(model, radius, keep, top, rank_by, max_rows, center, bool(evidence)), Record()
         whole_number("verify", verify, 0)
         with failures_explained():
             with record.step("plan"):
                 parameters = plain_parameters(params)
                 plan = make_plan(as_pattern(pattern, parameters), options, self._engine.properties)
+                tell_of_merged(plan.pattern, plan.role_of.tolist())
             tables = self._engine.match(plan, record)
-            if plan.unlisted and record.counts["matches"]:
+            if plan.omits_paths and record.counts["matches"]:
                 log.info(f"Under --model {model}, edges/ has no rows for an unbounded path. find lists its pairs.")
             review(tables, plan, record)
             radius = plan.radius if options.has_balls else None

@@ -58,9 +58,14 @@ class Result:
         """node_id and the node's properties, once for each matched node"""
         return self._tables.table("properties")
 
+    @cached_property
+    def evidence(self) -> Any:
+        """match_id, pattern_edge, src, dst, type and the edge's properties, if the query had evidence=True"""
+        return self._tables.table(self._existing("evidence"))
+
     def read(self, table: str, match_ids: Sequence[int] | None = None, limit: int | None = None) -> pa.Table:
         """A table, or its rows for some matches, as Arrow on either engine. Only that much is brought here."""
-        check_choice("table", table, TABLES)
+        self._existing(table)
         if match_ids is None:
             return self._tables.select(table, {}, limit)
         where = {"match_id": [int(match) for match in match_ids if 0 <= int(match) < 2**63]}
@@ -101,9 +106,11 @@ class Result:
 
     def write(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
         """Writes the tables as Parquet, with the manifest. The folder appears whole or not at all."""
-        with self._access.publishing_result(fspath(folder), overwrite) as draft:
-            self._tables.write(draft.folder)
-            draft.finish(self.manifest, counted_rows(self.manifest["counts"]))
+        rows = counted_rows(self.manifest["counts"])
+        named = () if tuple(rows) == TABLES else tuple(rows)
+        with self._access.publishing_result(fspath(folder), overwrite, named) as draft:
+            self._tables.write(draft.folder, rows)
+            draft.finish(self.manifest, rows)
 
     def __len__(self) -> int:
         return int(self.manifest["counts"]["matches"])
@@ -115,6 +122,13 @@ class Result:
         from strongsim.report.notebook import result_html
 
         return result_html(self)
+
+    def _existing(self, table: str) -> str:
+        tables = tuple(counted_rows(self.manifest["counts"]))
+        if table == "evidence" and table not in tables:
+            raise InputError("This result has no evidence. Run the query again with --evidence, or evidence=True.")
+        check_choice("table", table, tables)
+        return table
 
     def _one_match(self, match_id: int) -> tuple[pa.Table, pa.Table]:
         nodes, edges, properties = (self.read(table, [match_id]) for table in TABLES[1:])

@@ -7,7 +7,7 @@ from itertools import combinations, count
 
 import numpy as np
 
-from strongsim.errors import listing, printable, warn
+from strongsim.errors import printable, warn
 from strongsim.matching.plan import Plan
 from strongsim.pattern import Edge, Query
 from strongsim.pattern.conditions import ITSELF, Comparison, Field
@@ -28,17 +28,6 @@ def as_cypher(query: Query, plan: Plan, repeats: bool) -> Query:
         if share_a_match and not repeats
     ]
     return replace(query, conditions=(*query.conditions, *differ))
-
-
-def undirected_types(plan: Plan, catalog: Catalog) -> np.ndarray | None:
-    """By type code + 1, whether the type's edges were all loaded as undirected. None if that is so for none."""
-    if mixed := [name or "(none)" for name in catalog.hints.partly_undirected if _is_taken(name, plan, catalog)]:
-        warn(
-            f"The edges of these types may be partly directed and partly not: {listing(mixed)}. --cypher counts an "
-            "undirected one of those as two edges. Give the undirected edges a type of their own, and import again."
-        )
-    undirected = np.isin(["", *catalog.types], catalog.hints.undirected)
-    return undirected if undirected.any() else None
 
 
 def warn_of_rule(query: Query, plan: Plan, catalog: Catalog, repeats: bool, needs_one_witness: bool) -> None:
@@ -100,7 +89,3 @@ def _may_be_one_node(u: int, v: int, plan: Plan) -> bool:
 
 def _types(edge: Edge, plan: Plan) -> np.ndarray:
     return plan.type_wanted[plan.kinds.index(edge.kind)]
-
-
-def _is_taken(name: str, plan: Plan, catalog: Catalog) -> bool:
-    return any(wanted[["", *catalog.types].index(name)] for wanted in plan.type_wanted)

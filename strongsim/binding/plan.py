@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from strongsim.binding import cypher
-from strongsim.errors import printable, warn
+from strongsim.errors import InputError, printable, warn
 from strongsim.matching.options import Options
 from strongsim.matching.plan import Plan
-from strongsim.matching.planning import make_plan, sets_with
+from strongsim.matching.planning import make_plan, plan_subqueries, sets_with, undirected_types
 from strongsim.matching.properties import Operand, Properties
 from strongsim.meaning.values import Column, Values
 from strongsim.pattern import Edge, Pattern, Query
@@ -28,7 +28,7 @@ from strongsim.pattern.conditions import (
 from strongsim.pattern.contradictions import warn_of_query
 from strongsim.pattern.evaluating import Evaluator
 from strongsim.pattern.model import Item, Stage
-from strongsim.pattern.printing import column_name
+from strongsim.pattern.printing import column_name, count_text
 from strongsim.pattern.rewriting import with_early_conditions, with_late_conditions
 from strongsim.shaping.pipeline import Limits, Pipeline
 from strongsim.shaping.planning import Shaping, plan_shaping
@@ -172,7 +172,8 @@ def make_find_plan(query: Query, rules: Rules, properties: Properties, is_carefu
 
     If it `is_careful`, a condition that can fail, as by dividing by zero, is tested only on complete bindings.
     """
-    written = query.pattern
+    if (written := query.pattern).counts:
+        raise _only_for_match(written)
     query, where = with_late_conditions(query) if is_careful else (with_early_conditions(query), None)
     catalog, options = properties.catalog, Options("tight", max_rows=rules.max_rows)
     filtering = make_plan(query.pattern, options, properties, [edge.kind for edge in query.tested])
@@ -181,7 +182,7 @@ def make_find_plan(query: Query, rules: Rules, properties: Properties, is_carefu
     warn_of_query(query, rules.repeats or rules.cypher or has_empty_paths)
     items = query.stages[-1].items or [Item(value, name) for name, value in query.everything.items()]
     if rules.cypher:
-        filtering = replace(filtering, undirected=cypher.undirected_types(filtering, catalog))
+        filtering = replace(filtering, undirected=undirected_types(filtering, catalog))
         query = cypher.as_cypher(query, filtering, rules.repeats)
     tables = dict.fromkeys(query.ends, "edges") | {node.name: "nodes" for node in query.pattern.nodes}
     columns = _named_apart([each for item in items for each in _columns(item, tables, catalog)])
@@ -192,6 +193,8 @@ def make_find_plan(query: Query, rules: Rules, properties: Properties, is_carefu
     fields = [each for each in read if isinstance(each, Field)]
     fields += [Field("id", each.start) for each in read if isinstance(each, OfChain) and each.what == "nodes"]
     operands = properties.bind(fields, lambda field: tables[field.owner], partial(_trial_run, query, shaping))
+    further = [each for each in fields if operands[each].column not in filtering.subqueries]
+    filtering = replace(filtering, subqueries=filtering.subqueries | plan_subqueries(further, properties))
     labelled = {
         test: np.isin(np.arange(len(catalog.label_sets)), sets_with((test.labels,), catalog))
         for test in read
@@ -203,6 +206,15 @@ def make_find_plan(query: Query, rules: Rules, properties: Properties, is_carefu
         cypher.warn_of_paths(query)
     rarity = _rarity(written, filtering, catalog) if query.named_chains else []
     return FindPlan(query, filtering, rules.repeats or rules.cypher, columns, shaping, operands, labelled, rarity)
+
+
+def _only_for_match(pattern: Pattern) -> InputError:
+    count = pattern.counts[0]
+    counted, per = (printable(pattern.nodes[u].name) for u in count[:2])
+    return InputError(
+        f"{printable(count_text(pattern, count))} is for match. In find, write "
+        f"WITH {per}, count(DISTINCT {counted}) AS n WHERE n >= {count.least} RETURN {per}, n."
+    )
 
 
 def _rarity(pattern: Pattern, filtering: Plan, catalog: Catalog) -> list[tuple[float, int]]:

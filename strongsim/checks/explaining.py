@@ -2,7 +2,10 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Iterator
 from dataclasses import replace
+
+import numpy as np
 
 from strongsim.binding.counting import Hanging
 from strongsim.binding.descent import wanted_steps
@@ -16,7 +19,7 @@ from strongsim.matching.plan import Plan
 from strongsim.matching.planning import make_plan
 from strongsim.pattern import Edge, Pattern, Query
 from strongsim.pattern.conditions import Aggregate
-from strongsim.pattern.model import Item, Stage
+from strongsim.pattern.model import Count, Item, Stage
 from strongsim.pattern.printing import edge_text, node_text
 from strongsim.shaping.aggregates import TOO_MANY_TO_COUNT
 
@@ -25,7 +28,7 @@ _COUNT = Stage((Item(Aggregate("count", None)),), keys=(), aggregates=(Aggregate
 
 def has_match(engine: Engine, plan: Plan) -> bool:
     record = Record()
-    engine.match(replace(plan, options=replace(plan.options, top=1)), record)
+    engine.match(replace(plan, options=replace(plan.options, top=1, evidence=False)), record)
     return record.counts["matches"] > 0
 
 
@@ -51,6 +54,23 @@ def most_bindings(engine: FindingEngine, plan: FindPlan, order: list[int]) -> fl
         return math.inf
 
 
+def removed_by_counts(engine: Engine, plan: Plan, after: list[int]) -> Iterator[tuple[Count, list[int]]]:
+    """Each count, with how many candidates it took from each of the pattern's nodes, beyond the counts before it.
+
+    `after` are the candidates for each role after the filter.
+    """
+    counts = plan.pattern.counts
+
+    def left(first: int) -> np.ndarray:
+        if first == len(counts):
+            return np.array(after)[plan.role_of]
+        with unwarned():
+            fewer = make_plan(plan.pattern.with_counts(counts[:first]), plan.options, engine.properties)
+        return np.array(engine.role_counts(fewer, filtered=True))[fewer.role_of]
+
+    return zip(counts, (-np.diff(list(map(left, range(len(counts) + 1))), axis=0)).tolist(), strict=True)
+
+
 def why_empty(engine: Engine, plan: Plan, candidates: list[int]) -> str:
     """For a pattern that the filter leaves without a match. `candidates` are the counts for each role before it."""
     minimal = plan.minimal
@@ -71,6 +91,8 @@ def why_empty(engine: Engine, plan: Plan, candidates: list[int]) -> str:
         loser = printable(minimal.nodes[edge.src if edge.src in earlier else edge.dst].name)
         rest = "; ".join(printable(edge_text(minimal, each)) for each in edges[:fatal])
         return f"{text} takes the last candidate of ({loser}): it occurs in the graph, but never together with {rest}."
+    if edge.counts and not fails([Edge(edge.src, edge.dst, edge.kind)]):
+        return f"{text} has no candidate: the graph has such edges, but too few at any one node. Lower the count."
     turned = not edge.kind.either and edge.src != edge.dst and not fails([Edge(edge.dst, edge.src, edge.kind)])
     hint = " It does occur the other way round." if turned else ""
     return f"{text} has no candidate: the graph has no such {'path' if edge.kind.hops else 'edge'}.{hint}"
@@ -89,5 +111,5 @@ def _growing_order(pattern: Pattern) -> list[Edge]:
 
 def _part(pattern: Pattern, edges: list[Edge]) -> Pattern:
     ends = sorted({end for edge in edges for end in (edge.src, edge.dst)})
-    moved = tuple(Edge(ends.index(edge.src), ends.index(edge.dst), edge.kind) for edge in edges)
+    moved = tuple(edge.between(ends.index) for edge in edges)
     return Pattern(tuple(pattern.nodes[u] for u in ends), moved)

@@ -3,7 +3,7 @@
 It shares nothing with the kernels. `--verify` and the tests hold the engines against it.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property, reduce
@@ -47,8 +47,8 @@ class Reference:
         self.steps = cache(self._steps)
         self.incident: dict[Any, list[int]] = defaultdict(list)
         for position, (src, dst, _) in enumerate(graph.edges):
-            self.incident[src].append(position)
-            self.incident[dst].append(position)
+            for end in {src, dst}:
+                self.incident[end].append(position)
 
     def whole(self, dual: bool) -> Match | None:
         """The answer of dual simulation, or of simulation, which has no rows for an unbounded path."""
@@ -68,16 +68,27 @@ class Reference:
         before = None
         while before != (before := sum(map(len, sim))):
             for edge in self.pattern.edges:
-                pairs = [(v, s.to) for v in sim[edge.src] for s in self.steps(v, edge.kind) if s.to in sim[edge.dst]]
-                sim[edge.src] &= {parent for parent, _ in pairs}
-                if dual or edge.kind.either:
-                    sim[edge.dst] &= {child for _, child in pairs}
+                pairs = {(v, s.to) for v in sim[edge.src] for s in self.steps(v, edge.kind) if s.to in sim[edge.dst]}
+                children, parents = Counter(parent for parent, _ in pairs), Counter(child for _, child in pairs)
+                sim[edge.src] = {v for v in sim[edge.src] if children[v] >= max(edge.least[0], 1)}
+                sim[edge.dst] = {v for v in sim[edge.dst] if parents[v] >= max(edge.least[1], dual or edge.kind.either)}
         return sim
 
     def may_play(self, v: Any, u: int) -> bool:
         node = self.pattern.nodes[u]
         labelled = all(any(label in self.graph.labels[v] for label in group) for group in node.labels)
         return labelled and (node.condition is None or self.graph.node_meets(node.condition, v))
+
+    def counts(self, undirected: Collection[str | None] = ()) -> Counter[Any]:
+        """For the pattern of a subquery: each node's edges that stand for its edge, or 1 if it has its path.
+
+        An edge of an `undirected` type is stored both ways, and counts once.
+        """
+        (edge,), relation = self.pattern.edges, self.simulate(self.graph.labels, dual=True)
+        if edge.kind.hops:
+            return Counter(relation[0])
+        steps = self.used_steps(relation)
+        return Counter(s.to if edge.dst == 0 else v for v, s in steps if s.row[0] == v or s.row[2] not in undirected)
 
     def used_steps(self, relation: Relation, unbounded: bool = True) -> Iterable[tuple[Any, Step]]:
         for edge in self.pattern.edges:

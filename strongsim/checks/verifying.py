@@ -13,6 +13,7 @@ from strongsim.matching.arrays import numbers
 from strongsim.matching.engine import Engine
 from strongsim.matching.plan import Plan
 from strongsim.matching.tables import ResultTables
+from strongsim.store.catalog import MAX_NODES, Catalog
 
 MAX_BALL_EDGES = 250_000  # the reference is plain Python
 _SAMPLED_MATCHES = 100_000
@@ -103,7 +104,7 @@ def _reported(tables: ResultTables, match_id: int) -> Match | None:
 def _ball_reference(engine: Engine, plan: Plan, center: int) -> Reference | None:
     reach = plan.radius + max((kind.length for kind in plan.kinds), default=0) // 2  # a walk may leave the ball
     nodes = np.array([center])
-    for _ in range(reach):
+    for _ in range(reach + _subquery_reach(plan)):
         edges = engine.edges_at(nodes, MAX_BALL_EDGES)
         if edges is None:
             return None
@@ -113,14 +114,29 @@ def _ball_reference(engine: Engine, plan: Plan, center: int) -> Reference | None
     return _reference(engine, plan, nodes)
 
 
+def _subquery_reach(plan: Plan) -> int:
+    """How many hops from a node its subqueries look."""
+    reaches = (
+        MAX_NODES if own.kinds[0].is_unbounded else own.kinds[0].length + _subquery_reach(own)
+        for own in plan.subqueries.values()
+    )
+    return max(reaches, default=0)
+
+
 def _reference(engine: Engine, plan: Plan, within: np.ndarray) -> Reference | None:
     """Over the subgraph on these nodes, in the user's own ids."""
     edges = engine.edges_at(within, MAX_BALL_EDGES)
     if edges is None:
         return None
     edges = edges.filter(pa.array(np.isin(edges["src"], within) & np.isin(edges["dst"], within)))
-    nodes, catalog = engine.nodes_where("node", within), engine.catalog
-    ids = nodes["id"].to_pylist()
+    return _reference_over(engine.nodes_where("node", within), edges, engine.catalog, plan)
+
+
+def _reference_over(nodes: pa.Table, edges: pa.Table, catalog: Catalog, plan: Plan) -> Reference:
+    ids, stored = nodes["id"].to_pylist(), nodes
+    for column, subquery in plan.subqueries.items():
+        counts = _reference_over(stored, edges, catalog, subquery).counts([t or None for t in catalog.hints.undirected])
+        nodes = nodes.append_column(column, pa.array([counts[id_] for id_ in ids], pa.int64()))
     id_of, row_of = dict(zip(nodes["node"].to_pylist(), ids, strict=True)), {id_: row for row, id_ in enumerate(ids)}
     types = [*catalog.types, None]  # NO_TYPE is -1
     nodes_meeting = cache(lambda condition: plan.nodes_meeting(condition, nodes))

@@ -31,6 +31,7 @@ _STEPS = {
     "match": "Matching in each ball",
     "find": "Finding the bindings",
     "union": "Collecting the matches",
+    "evidence": "Fetching the evidence",
     "verify": "Verifying",
     "write": "Writing the result",
 }

@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> None:
     from strongsim.binding.plan import Rules, make_find_plan
     from strongsim.matching.planning import make_plan
     from strongsim.pattern.conditions import ITSELF, Field
-    from strongsim.pattern.model import Item, Stage
+    from strongsim.pattern.model import Item, Query, Stage
     from strongsim.pattern.parsing import is_for_find
 
     options = Options(args.model, args.radius, max_rows=args.max_rows, center=args.center)
@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
         is_for_match = not (
             args.repeats or args.cypher or is_for_find(pattern_text(args, graph._access), parameters(args))
         )
-        narrow = replace(query, stages=(Stage((one_column,)),), begins_with_match=False)
+        narrow = Query(query.pattern.with_counts([]), stages=(Stage((one_column,)),), chains=query.chains)
         rules = Rules(args.repeats, args.cypher, args.max_rows)
         finding = make_find_plan(narrow if is_for_match else query, rules, engine.properties)
         if is_for_match:
@@ -66,7 +66,9 @@ def run(args: argparse.Namespace) -> None:
 def _of_match(engine: "FindingEngine", plan: "Plan", finding: "FindPlan") -> list[str]:
     from strongsim.matching.engine import Record
     from strongsim.pattern import to_text
+    from strongsim.pattern.counts import tell_of_merged
 
+    tell_of_merged(plan.pattern, plan.role_of.tolist())
     before, after = engine.role_counts(plan, filtered=False), engine.role_counts(plan, filtered=True)
     order = ", ".join(plan.pattern.nodes[u].name for u in _unsearched(engine, finding, Record()).order)
     return [
@@ -75,6 +77,7 @@ def _of_match(engine: "FindingEngine", plan: "Plan", finding: "FindPlan") -> lis
         *([] if plan.center_name is None else [f"Center     {plan.center_name}"]),
         f"Radius     {_radius(plan)}",
         *_candidates(plan, before, after),
+        *(_counts(engine, plan, after) if plan.pattern.counts else ()),
         *_numbered(f"Plan, on the {engine.name} engine", _steps(plan, engine.name == "spark")),
         f"  For exact occurrences, find would extend its bindings in the order {order}.",
         "",
@@ -156,6 +159,16 @@ def _candidates(plan: "Plan", before: list[int], after: list[int]) -> Iterator[s
     yield from ("", f"{'Candidates':>13}  {'After filter':>13}  Node")
     for node, role in zip(plan.pattern.nodes, plan.role_of, strict=True):
         yield f"{before[role]:>13,}  {after[role]:>13,}  {node_text(node)}"
+
+
+def _counts(engine: "Engine", plan: "Plan", after: list[int]) -> Iterator[str]:
+    from strongsim.checks.explaining import removed_by_counts
+    from strongsim.pattern.printing import count_text
+
+    yield from ("", "Candidates that each count removes in the filter, after the counts above it")
+    for count, removed in removed_by_counts(engine, plan, after):
+        losses = [f"{lost:,} of {node.name}" for node, lost in zip(plan.pattern.nodes, removed, strict=True) if lost]
+        yield f"  {count_text(plan.pattern, count)}: {', '.join(losses) or 'none'}"
 
 
 def _numbered(title: str, steps: Iterable[str]) -> list[str]:

@@ -17,13 +17,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--keep", choices=KEEPS, default="all", help="maximal drops matches that lie within others; default: all")
     add("--top", type=int, metavar="K", help="keep only the best K matches")
     add("--rank-by", metavar="HOW", help="tightest (the default), largest, or a numeric node or edge property to sum")
+    add("--evidence", action="store_true", help="also give the stored edges behind each match, with their properties")
     add("--verify", type=int, default=0, metavar="N", help="check N sampled centers against the paper's algorithm")
     add_graph(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     began = time.perf_counter()
-    options = Options(args.model, args.radius, args.keep, args.top, args.rank_by, args.max_rows, args.center)
+    options = Options(
+        args.model, args.radius, args.keep, args.top, args.rank_by, args.max_rows, args.center, args.evidence
+    )
     whole_number("verify", args.verify, 0)
     choice, pattern = prepared(args)
 

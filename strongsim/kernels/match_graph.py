@@ -25,6 +25,7 @@ class Rules(NamedTuple):
     joins: np.ndarray  # what a neighbour may be for the link between them to stand for a pattern edge
     needs: np.ndarray  # what the neighbours must supply between them
     central: int  # a center must keep one of these roles within its ball
+    counts: np.ndarray  # rows of (relation, role, other role, least): so many different neighbours must supply it
 
 
 class Needs(NamedTuple):
@@ -34,6 +35,7 @@ class Needs(NamedTuple):
     relation: np.ndarray
     role: np.ndarray
     back: np.ndarray  # the same edge from its other end, which the node that a walk came from has met already
+    least: np.ndarray  # how many different neighbours must meet it
 
     @classmethod
     def of(cls, rules: Rules) -> "Needs":
@@ -41,9 +43,10 @@ class Needs(NamedTuple):
         wanted = (rules.needs.T[:, :, None] >> roles) & 1
         owner, relation, role = map(np.ascontiguousarray, np.nonzero(wanted))
         number = np.cumsum(wanted).reshape(wanted.shape) - 1
-        return cls(
-            np.searchsorted(owner, np.append(roles, len(roles))), relation, role, number[role, relation ^ 1, owner]
-        )
+        start, least = np.searchsorted(owner, np.append(roles, len(roles))), np.ones_like(role)
+        for along, own, other, count in rules.counts.tolist():
+            least[number[own, along, other]] = max(count, least[number[own, along, other]])
+        return cls(start, relation, role, number[role, relation ^ 1, owner], least)
 
 
 class Links(NamedTuple):

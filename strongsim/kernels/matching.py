@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from strongsim.kernels.balls import Balls
-from strongsim.kernels.jit import bare_kernel, bit, bit_count, inline, trailing_zeros
+from strongsim.kernels.jit import bare_kernel, bit, bit_count, inline, leading_zeros, trailing_zeros
 from strongsim.kernels.match_graph import INWARD, MatchGraph, Needs, Rules, entries
 from strongsim.kernels.queue import IDLE, Queue, pop, push, queue_for
 
@@ -56,6 +56,7 @@ class _Room(NamedTuple):
     words: _Words
     queue: Queue
     sums: np.ndarray  # for each ball, and a last row for all
+    digits: np.ndarray  # of a binary counter for each ball, lowest first
 
 
 def match_balls(
@@ -80,9 +81,8 @@ def _room(graph: MatchGraph, members: int, roles: int) -> _Room:
     neighbour, relation = np.empty((2, count), np.uint32)
     sub = _Subgraph(np.empty(members, np.int32), each[0], each[1], neighbour, relation, np.empty(count, np.int32))
     words = _Words(np.empty((roles, members), np.int64), each[2], np.empty(count, np.int64), each[3])
-    return _Room(
-        np.full(len(graph.node), -1, np.int32), sub, words, queue_for(members), np.zeros((65, _SUMS), np.int64)
-    )
+    slot, sums = np.full(len(graph.node), -1, np.int32), np.zeros((65, _SUMS), np.int64)
+    return _Room(slot, sub, words, queue_for(members), sums, np.empty(64, np.int64))
 
 
 def _shared(starts: np.ndarray, rows: int) -> Shared:
@@ -114,12 +114,12 @@ def _match(
     matches: int,
 ) -> tuple[int, int, int]:
     """Goes on from a batch while `shared` has room. Gives the batches and matches so far, and the rows it needs."""
-    (slot, sub, words, queue, sums), needed = room, 0
+    (slot, sub, words, queue, sums, digits), needed = room, 0
     while batch < len(balls.settled):
         members = balls.members[balls.member_start[batch] : balls.member_start[batch + 1]]
         _induce(graph, balls, batch, slot, sub, words)
         if not balls.settled[batch]:
-            _refine(sub, len(members), needs, words, queue)
+            _refine(sub, len(members), needs, words, queue, digits)
         _join(sub, len(members), rules.joins, words)
         found, node_rows = _extract(sub, balls, batch, slot, rules.central, words, queue)
         for v in members:
@@ -163,7 +163,7 @@ def _induce(graph: MatchGraph, balls: Balls, batch: int, slot: np.ndarray, sub: 
 
 
 @bare_kernel
-def _refine(sub: _Subgraph, count: int, needs: Needs, words: _Words, queue: Queue) -> None:
+def _refine(sub: _Subgraph, count: int, needs: Needs, words: _Words, queue: Queue, digits: np.ndarray) -> None:
     """Dual simulation in each ball: strikes out roles until all that remain are supported."""
     start, neighbour, relation, plays, alive = sub.start, sub.neighbour, sub.relation, words.plays, words.alive
     after, head, tail = queue
@@ -178,10 +178,13 @@ def _refine(sub: _Subgraph, count: int, needs: Needs, words: _Words, queue: Queu
             kept = plays[role, v]
             for need in range(needs.start[role], needs.start[role + 1]):
                 lacking, wanted, other = kept, needs.relation[need], np.uint64(needs.role[need])
-                for e in entries(start, v):
-                    if not lacking:
-                        break
-                    lacking &= ~(plays[other, neighbour[e]] * (relation[e] == wanted))
+                if needs.least[need] > 1:
+                    lacking = _with_too_few(sub, v, wanted, plays[other], needs.least[need], lacking, digits)
+                else:
+                    for e in entries(start, v):
+                        if not lacking:
+                            break
+                        lacking &= ~(plays[other, neighbour[e]] * (relation[e] == wanted))
                 kept &= ~lacking
             left, lost, plays[role, v] = left | kept, lost | (plays[role, v] & ~kept), kept
         if lost:
@@ -190,6 +193,28 @@ def _refine(sub: _Subgraph, count: int, needs: Needs, words: _Words, queue: Queu
                 x = neighbour[e]
                 if alive[x] & lost and after[x] == IDLE:
                     push(after, head, tail, x, start[x + 1] - start[x])
+
+
+@inline
+def _with_too_few(
+    sub: _Subgraph, v: int, relation: int, plays: np.ndarray, least: int, balls: int, digits: np.ndarray
+) -> int:
+    """Those of some balls in which fewer than `least` different neighbours of v play a role.
+
+    All count at once. Each counter starts `least` short of overflowing, and its ball is done when it does.
+    """
+    width, last = 64 - leading_zeros(least), np.int64(-1)
+    for place in range(width):
+        digits[place] = -(-least >> place & 1)
+    for e in entries(sub.start, v):
+        if sub.relation[e] == relation and sub.neighbour[e] != last:
+            carry, last, place = plays[sub.neighbour[e]] & balls, np.int64(sub.neighbour[e]), 0
+            while carry and place < width:
+                digits[place], carry, place = digits[place] ^ carry, digits[place] & carry, place + 1
+            balls &= ~carry
+            if not balls:
+                break
+    return balls
 
 
 @bare_kernel

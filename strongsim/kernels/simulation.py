@@ -1,7 +1,7 @@
 """Simulation and dual simulation in a whole graph (Figure 3 of the paper).
 
 Both are one refinement, with different rules: strike out each role whose needs a node's neighbours no longer supply,
-and look again at the neighbours.
+or supply too few times for a count, and look again at the neighbours.
 """
 
 from typing import NamedTuple
@@ -26,8 +26,8 @@ def simulate(graph: MatchGraph, rules: Rules, fixed: np.ndarray | None = None) -
     fixed = np.zeros(len(graph.node), np.bool_) if fixed is None else fixed
     around = Adjacency(graph.start, graph.neighbour, graph.relation)
     roles, doubtful = graph.roles.copy(), np.empty(len(fixed), np.bool_)
-    side_by_side(lambda own: _doubt(around, rules.needs, roles, *own, doubtful), in_pieces(graph.start, CORES))
-    _refine(around, rules.needs, roles, doubtful, fixed, queue_for(len(roles)), np.zeros(len(rules.needs), np.int64))
+    side_by_side(lambda own: _doubt(around, rules, roles, *own, doubtful), in_pieces(graph.start, CORES))
+    _refine(around, rules, roles, doubtful, fixed, queue_for(len(roles)), np.zeros(len(rules.needs), np.int64))
     alive = roles != 0
     start, columns = np.zeros(np.count_nonzero(alive) + 1, np.int64), tuple(map(np.empty_like, graph[3:]))
     _keep_joined(graph._replace(roles=roles), rules.joins, start, columns)
@@ -39,7 +39,7 @@ def simulate(graph: MatchGraph, rules: Rules, fixed: np.ndarray | None = None) -
 @bare_kernel
 def _refine(
     around: Adjacency,
-    needs: np.ndarray,
+    rules: Rules,
     roles: np.ndarray,
     doubtful: np.ndarray,
     fixed: np.ndarray,
@@ -57,7 +57,7 @@ def _refine(
         v = pop(after, head)
         for e in entries(start, v):
             supplied[relation[e]] |= roles[neighbour[e]]
-        kept = _supported(needs, roles[v], supplied)
+        kept = _counted(around, rules.counts, roles, v, _supported(rules.needs, roles[v], supplied))
 
         if kept != roles[v]:
             roles[v] = kept
@@ -68,18 +68,17 @@ def _refine(
 
 
 @kernel
-def _doubt(
-    around: Adjacency, needs: np.ndarray, roles: np.ndarray, first: int, last: int, doubtful: np.ndarray
-) -> None:
+def _doubt(around: Adjacency, rules: Rules, roles: np.ndarray, first: int, last: int, doubtful: np.ndarray) -> None:
     """Marks the nodes that lack support from the start. That first look at every node is most of a refinement."""
     start, neighbour, relation = around
-    supplied = np.zeros(len(needs), np.int64)
+    supplied = np.zeros(len(rules.needs), np.int64)
     for v in range(first, last):
         if roles[v]:
             for e in entries(start, v):
                 prefetch(roles, coming(neighbour, e, AHEAD))
                 supplied[relation[e]] |= roles[neighbour[e]]
-            doubtful[v] = _supported(needs, roles[v], supplied) != roles[v]
+            kept = _counted(around, rules.counts, roles, v, _supported(rules.needs, roles[v], supplied))
+            doubtful[v] = kept != roles[v]
 
 
 @bare_kernel
@@ -112,6 +111,23 @@ def _supported(needs: np.ndarray, roles: int, supplied: np.ndarray) -> int:
                 roles &= ~bit(role)
         supplied[r] = 0
     return roles
+
+
+@inline
+def _counted(around: Adjacency, counts: np.ndarray, roles: np.ndarray, v: int, own: int) -> int:
+    """Those of a node's `own` roles whose counts hold. Entries that lead to one neighbour are adjacent."""
+    for c in range(len(counts)):
+        if own >> counts[c, 1] & 1:
+            lacking, last = counts[c, 3], -1
+            for e in entries(around.start, v):
+                x = around.neighbour[e]
+                if around.relation[e] == counts[c, 0] and x != last and roles[x] >> counts[c, 2] & 1:
+                    lacking, last = lacking - 1, x
+                    if not lacking:
+                        break
+            if lacking:
+                own &= ~bit(counts[c, 1])
+    return own
 
 
 @inline

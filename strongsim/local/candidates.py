@@ -1,8 +1,10 @@
 """The start of step 2 in memory: the nodes that may play each role, and the links that may join them."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+import pyarrow as pa
 
 from strongsim import progress
 from strongsim.kernels.candidates import add_ranges, edges_between, roles_of
@@ -20,16 +22,37 @@ from strongsim.pattern.rewriting import can_fail
 def candidate_sets(index: Index, plan: Plan) -> np.ndarray:
     """A bit set of nodes for each role."""
     sets = np.zeros((len(plan.minimal.nodes), index.catalog.node_count // 64 + 1), np.int64)
+    nodes = node_columns(index, plan, plan.condition_columns)
     for role, node in enumerate(plan.minimal.nodes):
         add_ranges(sets[role], index.catalog.first_node, plan.label_sets[role])
         if node.condition:
             labelled, members = members_of(sets[role]), np.zeros(64 * sets.shape[1], bool)
-            rows = index.nodes.select(plan.condition_columns)
             is_run = len(labelled) and labelled[-1] - labelled[0] < len(labelled)  # which needs no copy
-            rows = rows.slice(labelled[0], len(labelled)) if is_run else rows.take(labelled)
+            rows = nodes.slice(labelled[0], len(labelled)) if is_run else nodes.take(labelled)
             members[labelled] = plan.nodes_meeting(node.condition, rows)
             sets[role] = bit_set(members)
     return sets
+
+
+def node_columns(index: Index, plan: Plan, names: Sequence[str]) -> pa.Table:
+    """Columns of all nodes: stored ones, and the counts of the plan's subqueries."""
+    table = index.nodes.select([name for name in names if name not in plan.subqueries])
+    for name in filter(plan.subqueries.__contains__, names):
+        table = table.append_column(name, pa.array(_counts(index, plan.subqueries[name])))
+    return table
+
+
+def _counts(index: Index, subquery: Plan) -> np.ndarray:
+    """For each node, its edges that stand for the subquery's, or 1 if it has the subquery's path."""
+    sets, (edge,) = candidate_sets(index, subquery), subquery.minimal.edges
+    if edge.kind.hops:
+        paths_of(subquery, partial(index.path_lists, subquery))[edge].sweep(sets, dual=edge.dst == 0)
+        own = members_of(sets[0])
+    else:
+        pairs = edge_pairs(index, subquery, edge, sets)
+        pairs.sweep(sets, subquery)
+        own = pairs.dst if edge.dst == 0 else pairs.src
+    return np.bincount(own, minlength=index.catalog.node_count)
 
 
 def candidates(index: Index, plan: Plan) -> tuple[np.ndarray, np.ndarray, Links]:

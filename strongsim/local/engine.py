@@ -20,6 +20,7 @@ from strongsim.local.index import Index
 from strongsim.machine import interruptibly
 from strongsim.matching.centers import strict_space
 from strongsim.matching.engine import Record, count_roles
+from strongsim.matching.evidence import stored_columns
 from strongsim.matching.filtering import match_graph
 from strongsim.matching.forecasting import THOROUGH, Forecast, forecast
 from strongsim.matching.matcher import Matcher
@@ -51,8 +52,10 @@ class LocalEngine:
         else:
             found.add(relation_of(self._filter(plan, record), plan))
         with record.step("union"):
-            tables = MemoryTables(found.final(), self.index.nodes, plan, self.catalog)
-            record.counts = tables.counts()
+            matches, columns = found.final(), stored_columns(self.catalog)
+            edges = self._edges_among(matches.matched_nodes(), columns) if plan.options.evidence else None
+            tables = MemoryTables(matches, self.index.nodes, edges, plan, self.catalog)
+            record.counts = dict(tables.counts)
         return tables
 
     def _filter(self, plan: Plan, record: Record) -> MatchGraph:
@@ -75,8 +78,7 @@ class LocalEngine:
             return Ranking(plan)
         if plan.weight.table == "nodes":
             return Ranking(plan, weight_rows(self.index.nodes.select(weight_source(plan)).take(graph.node), plan))
-        rows = self.index.edges.select(weight_source(plan)).filter(np.logical_and(*self._ends_among(graph.node)))
-        return Ranking(plan, weight_rows(rows, plan))
+        return Ranking(plan, weight_rows(self._edges_among(graph.node, weight_source(plan)), plan))
 
     def find(self, plan: FindPlan, record: Record) -> Found:
         return interruptibly(lambda: find(self.index, plan, self._scratch, record))
@@ -106,6 +108,9 @@ class LocalEngine:
     def edges_at(self, nodes: np.ndarray, limit: int) -> pa.Table | None:
         touching = np.logical_or(*self._ends_among(nodes))
         return whole(self.index.edges).filter(touching) if np.count_nonzero(touching) <= limit else None
+
+    def _edges_among(self, nodes: np.ndarray, columns: list[str]) -> pa.Table:
+        return self.index.edges.select(columns).filter(np.logical_and(*self._ends_among(nodes)))
 
     def _ends_among(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         wanted, edges = np.zeros(self.catalog.node_count, bool), self.index.by_label_pair

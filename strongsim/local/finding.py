@@ -12,7 +12,7 @@ from strongsim.binding.plan import FindPlan
 from strongsim.binding.search import Search
 from strongsim.binding.shaping import search_on_all_cores
 from strongsim.binding.spelling import Ids
-from strongsim.local.candidates import candidate_pairs, edge_pairs
+from strongsim.local.candidates import candidate_pairs, edge_pairs, node_columns
 from strongsim.local.index import Index
 from strongsim.local.spool import Spool
 from strongsim.machine import memory
@@ -25,7 +25,7 @@ def find(index: Index, plan: FindPlan, scratch: str, record: Record) -> Found:
         sets, pairs, paths = candidate_pairs(index, plan.filter, partial(pairs_of, plan, plan.filter.interim_rows))
         pairs += [edge_pairs(index, plan.filter, edge, sets) for edge in plan.tested]
         by_edge = {each.edge: each for each in pairs}
-        nodes, edges = index.nodes.select(plan.reads("nodes")), index.edges.select(plan.reads("edges"))
+        nodes, edges = node_columns(index, plan.filter, plan.reads("nodes")), index.edges.select(plan.reads("edges"))
         if plan.tells_edges_apart and plan.filter.undirected is not None:
             whole = index.edges.select(list(dict.fromkeys(["src", "dst", "type", *plan.reads("edges")])))
             edges = with_identities(whole, plan.filter.undirected)

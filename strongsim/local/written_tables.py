@@ -1,6 +1,6 @@
 """The tables of a result that was written to this machine, read a row group at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +23,10 @@ class WrittenTables:
     def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
         return selected(self._row_groups(name, where.get("match_id")), where, limit)
 
-    def write(self, folder: str) -> None:
+    def write(self, folder: str, names: Collection[str]) -> None:
         for number, part in enumerate(self._parts):
-            copy_part(self._folder / part, local_path(folder) / part.parent, number)
+            if part.parent.name in names:
+                copy_part(self._folder / part, local_path(folder) / part.parent, number)
 
     def _row_groups(self, name: str, ids: Sequence[int] | None) -> Iterator[pa.Table]:
         for path in (self._folder / part for part in self._parts if part.parent.name == name):

@@ -45,7 +45,7 @@ class Matches:
     def of_relation(cls, node: np.ndarray, roles: np.ndarray, links: Links, plan: Plan) -> "Matches":
         """One match without centers: the answer of simulation or of dual simulation, or a piece of that."""
         edge = np.column_stack([links.src, links.dst, links.type])
-        if plan.unlisted:  # the sites may have needed their links
+        if plan.omits_paths:  # a count or the sites may have needed their links
             edge = edge[~np.array([kind.is_unbounded for kind in plan.kinds])[links.relation // 2]]
         edge = edge[np.diff(edge, axis=0, prepend=-1).any(axis=1)]  # equal rows are neighbours
         rows = sum(np.count_nonzero(roles >> role & 1) for role in plan.role_of)
@@ -137,6 +137,16 @@ class Matches:
         start, shared = starts_of(self["edge_rows"]), self.shared
         rows = rows_with_bit(shared.edge_start, shared.edge_bits, self["batch"], self["bit"], start[-1])
         return start, shared.edge.take(rows, axis=0)
+
+    def edge_owners(self) -> np.ndarray:
+        """For each of the `edges`, the position of its match."""
+        return np.repeat(np.arange(len(self)), self["edge_rows"])
+
+    def roles_at_ends(self) -> np.ndarray:
+        """Two rows: for each of the `edges`, the roles that its source and its target have in its match."""
+        _, node, roles = self.nodes()
+        members = np.repeat(np.arange(len(self)), self["node_count"]) << 32 | node
+        return roles[np.searchsorted(members, self.edge_owners() << 32 | self.edges()[1].T[:2])]
 
     def matched_nodes(self) -> np.ndarray:
         """Those that are in any of the matches, ascending."""

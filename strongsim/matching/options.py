@@ -23,6 +23,7 @@ class Options:
     rank_by: str | None = None
     max_rows: int = MAX_ROWS
     center: str | None = None
+    evidence: bool = False
 
     def __post_init__(self) -> None:
         check_choice("model", self.model, MODELS)

@@ -6,6 +6,7 @@ import numpy as np
 
 from strongsim.kernels.candidates import both_ways, sweep
 from strongsim.kernels.match_graph import NO_LINKS, Links
+from strongsim.matching.arrays import bit_set, distinct
 from strongsim.matching.plan import Plan
 from strongsim.pattern import Edge
 from strongsim.store.catalog import NO_TYPE
@@ -30,6 +31,14 @@ class Pairs:
     def sweep(self, sets: np.ndarray, plan: Plan) -> None:
         kept = sweep(self.src, self.dst, self.detail, sets[self.edge.src], sets[self.edge.dst], plan.is_dual(self.edge))
         self.src, self.dst, self.detail = self.src[:kept], self.dst[:kept], self.detail[:kept]
+
+    def sweep_counts(self, sets: np.ndarray) -> None:
+        """Strikes out the candidates that are in fewer different pairs than a count asks."""
+        ways = [(self.edge.src, self.src, self.dst), (self.edge.dst, self.dst, self.src)]
+        for (role, own, other), least in zip(ways, self.edge.least, strict=True):
+            if least > 1:
+                pairs = distinct(own.astype(np.int64) << 32 | other)
+                sets[role] &= bit_set(np.bincount(pairs >> 32, minlength=64 * sets.shape[1]) >= least)
 
 
 def narrow(found: list[Pairs], sets: np.ndarray, plan: Plan) -> None:

@@ -72,9 +72,10 @@ def _refine(found: list[Pairs], paths: list[Path], sets: np.ndarray, plan: Plan)
     fits = sum(product_size(path.graph(False)) for path in paths) + 64 * sets.size < MOST_PRODUCT
     while not np.array_equal(before, sets):  # type: ignore[arg-type]
         checkpoint()
-        if rounds == ROUNDS and fits:
+        if rounds >= ROUNDS and fits:
             sets[:] = _fixed_point(found, paths, sets, plan)
-            return
+            if not any(pairs.edge.counts for pairs in found):
+                return
         if rounds == 1000:
             raise InputError(
                 "The filter for this pattern's unbounded paths does not settle on a graph this large. "
@@ -83,12 +84,13 @@ def _refine(found: list[Pairs], paths: list[Path], sets: np.ndarray, plan: Plan)
         rounds, before = rounds + 1, sets.copy()
         for pairs in found:
             pairs.sweep(sets, plan)
+            pairs.sweep_counts(sets)
         for path in paths:
             path.sweep(sets, plan.is_dual(path.edge))
 
 
 def _fixed_point(found: list[Pairs], paths: list[Path], sets: np.ndarray, plan: Plan) -> np.ndarray:
-    """Finds the largest relation in linear time, however long removals ripple.
+    """Finds the largest relation without counts in linear time, however long removals ripple.
 
     An *item* is a node in a role, or a strong component of the graph times an automaton. The components form no
     cycle, so one leads to a candidate exactly while it holds one, or has a neighbour that still leads to one.

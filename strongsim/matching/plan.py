@@ -20,6 +20,7 @@ from strongsim.pattern import Edge, Kind, Pattern
 from strongsim.pattern.conditions import Condition, Field, HasLabel, Input
 from strongsim.pattern.evaluating import Evaluator
 from strongsim.pattern.printing import edge_text
+from strongsim.store.catalog import Catalog
 
 _Rows: TypeAlias = pa.Table | pa.RecordBatch
 
@@ -49,6 +50,7 @@ class Plan:
     edge_operands: dict[Field, Operand]
     labelled: dict[HasLabel, np.ndarray]  # the label sets that pass each test of a label in a condition
     weight: Weight | None
+    subqueries: dict[str, "Plan"]  # by the column of the nodes that each gives; role 0 is the node, and 1 the new one
     is_for_find: bool = False
     undirected: np.ndarray | None = None  # by type code + 1, whether an edge's two stored copies count as one
 
@@ -92,11 +94,23 @@ class Plan:
         return max(self.options.max_rows, MAX_ROWS)
 
     def between_roles(self, edge: Edge) -> Edge:
-        return Edge(self.role_of.item(edge.src), self.role_of.item(edge.dst), edge.kind)
+        return edge.between(self.role_of.item)
+
+    def joins(self, edge: Edge, src_roles: np.ndarray, dst_roles: np.ndarray) -> np.ndarray:
+        """For data edges whose ends have these roles, whether those are the ends of an edge between roles."""
+        along, back = src_roles >> edge.src & dst_roles >> edge.dst, dst_roles >> edge.src & src_roles >> edge.dst
+        return (along | back if edge.kind.either else along) & 1 != 0
+
+    def roles_by_label(self, catalog: Catalog) -> np.ndarray:
+        """For each label set, the roles that its nodes may play."""
+        roles = np.zeros(len(catalog.label_sets), np.int64)
+        for role, label_sets in enumerate(self.label_sets):
+            roles[label_sets] |= np.int64(1) << role
+        return roles
 
     def is_dual(self, edge: Edge) -> bool:
         """Whether an edge asks something of its target too."""
-        return self.options.model != "simulation" or edge.kind.either
+        return self.options.model != "simulation" or edge.kind.either or edge.least[1] > 0
 
     def is_cycle(self, path: Edge) -> bool:
         """Whether only the pairs with equal ends matter, for a path between roles."""
@@ -105,8 +119,14 @@ class Plan:
 
     @cached_property
     def unlisted(self) -> list[Edge]:
-        """The paths whose pairs the result leaves out. Without balls those would be the transitive closure."""
-        return [] if self.options.has_balls else [edge for edge in self.minimal.edges if edge.kind.is_unbounded]
+        """The paths whose pairs are not needed. Without balls those would be the transitive closure."""
+        edges = () if self.options.has_balls else self.minimal.edges
+        return [edge for edge in edges if edge.kind.is_unbounded and not edge.counts]
+
+    @property
+    def omits_paths(self) -> bool:
+        """Whether the result has no rows for some paths."""
+        return not self.options.has_balls and any(kind.is_unbounded for kind in self.kinds)
 
     @property
     def without_balls(self) -> "Plan":
@@ -127,7 +147,7 @@ class Plan:
         return edge_text(self.pattern, next(edge for edge in self.pattern.edges if self.between_roles(edge) == path))
 
     def too_many_pairs(self, path: Edge) -> InputError:
-        has_dual = path.kind.is_unbounded and self.options.has_balls and not self.is_for_find
+        has_dual = path.kind.is_unbounded and self.options.has_balls and not self.is_for_find and not path.counts
         return InputError(
             f"{printable(self.written(path))} joins more than {self.interim_rows:,} pairs of nodes. Shorten the path, "
             f"give it a type, give its ends labels or conditions, {'use --model dual, ' * has_dual}or raise --max-rows."

@@ -11,9 +11,9 @@ from strongsim.kernels.match_graph import Rules
 from strongsim.matching.automata import Machine, wanted_types
 from strongsim.matching.options import SIZE_RANKINGS, Options
 from strongsim.matching.plan import Plan, Weight, role_mask
-from strongsim.matching.properties import Operand, Properties
+from strongsim.matching.properties import Operand, Properties, column_of
 from strongsim.pattern import Kind, Pattern, minimise
-from strongsim.pattern.conditions import Condition, Field, HasLabel, fields, tests
+from strongsim.pattern.conditions import Condition, Field, HasLabel, Subquery, fields, tests
 from strongsim.pattern.contradictions import warn_of_pattern
 from strongsim.pattern.regular import steps_in
 from strongsim.store.catalog import Catalog
@@ -28,9 +28,45 @@ def make_plan(pattern: Pattern, options: Options, properties: Properties, other_
     if options.model == "strong" and any(edge.kind.is_unbounded for edge in pattern.edges):
         warn("A path without an upper bound counts as one hop, so balls are measured as under --model strict.")
         options = replace(options, model="strict")
-    catalog, center = properties.catalog, _center(pattern, options)
     warn_of_pattern(pattern)
-    minimal, role_of = minimise(pattern)
+    return _plan(pattern, *minimise(pattern), options, properties, other_kinds)
+
+
+def plan_subqueries(read: Iterable[object], properties: Properties) -> dict[str, Plan]:
+    """A plan for each subquery among some inputs, by its column. Its two nodes stay two roles, however alike."""
+    plans = {}
+    for column, each in {column_of(each): each for each in read if isinstance(each, Subquery)}.items():
+        (own, other), edges = each.pattern.nodes, each.pattern.edges
+        pattern = Pattern((replace(own, name="a", labels=own.labels + each.labels), other), edges)
+        plan = _plan(pattern, pattern, (0, 1), Options("dual"), properties)
+        if edges[0].kind.either and not edges[0].kind.hops:
+            plan = replace(plan, undirected=undirected_types(plan, properties.catalog))
+        plans[column] = plan
+    return plans
+
+
+def undirected_types(plan: Plan, catalog: Catalog) -> np.ndarray | None:
+    """By type code + 1, whether the type's edges were all loaded as undirected. None if that is so for none."""
+    names = ["", *catalog.types]
+    taken = {names[code] for wanted in plan.type_wanted for code in np.flatnonzero(wanted)}
+    if mixed := [name or "(none)" for name in catalog.hints.partly_undirected if name in taken]:
+        warn(
+            f"The edges of these types may be partly directed and partly not: {listing(mixed)}. An undirected one of "
+            "those counts as two edges. Give the undirected edges a type of their own, and import again."
+        )
+    undirected = np.isin(names, catalog.hints.undirected)
+    return undirected if undirected.any() else None
+
+
+def _plan(
+    pattern: Pattern,
+    minimal: Pattern,
+    role_of: Sequence[int],
+    options: Options,
+    properties: Properties,
+    other_kinds: Sequence[Kind] = (),
+) -> Plan:
+    catalog, center = properties.catalog, _center(pattern, options)
     kinds = list(dict.fromkeys([*(edge.kind for edge in minimal.edges), *other_kinds]))
     label_sets = [sets_with(node.labels, catalog) for node in minimal.nodes]
     tested = [test for node in minimal.nodes for test in tests(node.condition, HasLabel)]
@@ -58,6 +94,7 @@ def make_plan(pattern: Pattern, options: Options, properties: Properties, other_
         edge_operands=_operands([kind.condition for kind in kinds], "edges", properties),
         labelled=labelled,
         weight=_weight(options.rank_by, kinds, properties),
+        subqueries=plan_subqueries((each for node in minimal.nodes for each in fields(node.condition)), properties),
     )
 
 
@@ -107,7 +144,13 @@ def _rules(minimal: Pattern, kinds: list[Kind], central: int, dual: bool) -> Rul
     for k, kind in enumerate(kinds):
         if not dual and not kind.either:
             needs[2 * k + 1] = 0  # plain simulation asks nothing of parents
-    return Rules(joins, needs, central)
+    counts = [
+        (2 * kinds.index(edge.kind) + side, *((edge.dst, edge.src) if side else (edge.src, edge.dst)), least)
+        for edge in minimal.edges
+        for side, least in enumerate(edge.least)
+        if least
+    ]
+    return Rules(joins, needs, central, np.array(counts, np.int64).reshape(-1, 4))
 
 
 def _weight(rank_by: str | None, kinds: list[Kind], properties: Properties) -> Weight | None:

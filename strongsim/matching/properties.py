@@ -4,6 +4,7 @@ A column's meaning is decided from its stored values when a query first needs it
 and a store of any age has it.
 """
 
+import hashlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from strongsim.meaning.deciding import Meaning, decide
 from strongsim.meaning.surveying import survey
 from strongsim.meaning.times import is_all_digits
 from strongsim.meaning.values import TEXT, Column, Values
-from strongsim.pattern.conditions import ITSELF, LABELS, TYPE, Field
+from strongsim.pattern.conditions import ITSELF, LABELS, TYPE, Field, Subquery
 from strongsim.pattern.evaluating import Evaluator, without_rows
 from strongsim.store.catalog import Catalog, Property
 from strongsim.store.columns import Columns
@@ -81,7 +82,7 @@ class Properties:
         self, fields: Iterable[Field], table_of: Callable[[Field], str], trial_run: Callable[[Evaluator], object]
     ) -> dict[Field, Operand]:
         """Finds the properties that a query reads. Its `trial_run` on no rows tells whose meaning it needs."""
-        found = {each: self._find(each.name, table_of(each)) for each in fields}
+        found = {each: self._find(each, table_of(each)) for each in fields}
         empty = {each: self._without_rows(each) for each in found.values()}
         trial_run(without_rows({field: empty[each] for field, each in found.items()}))
         return {field: self._operand(each) for field, each in found.items()}
@@ -95,9 +96,11 @@ class Properties:
         empty.numbers()  # which warns of stray words
         return self._operand(found)
 
-    def _find(self, name: str, table: str) -> _Found:
-        """A node's id and first label, and an edge's type, count as properties."""
-        if name in _BUILT_IN:
+    def _find(self, wanted: Field, table: str) -> _Found:
+        """A node's id, first label and subqueries, and an edge's type, count as properties."""
+        if isinstance(wanted, Subquery):
+            return _Found(table, Property("COUNT { }", column_of(wanted), "integer"), False)
+        if (name := wanted.name) in _BUILT_IN:
             return _Found(table, _BUILT_IN[name], False)
         own = self.catalog.properties_by_name(table)
         if table == "nodes":
@@ -126,7 +129,7 @@ class Properties:
         def meaning() -> Meaning:
             return self.meaning(found.table, found.stored) if found.is_own else TEXT
 
-        if self.may_be_dates(found.stored):
+        if found.is_own and self.may_be_dates(found.stored):
             meaning()
         operand = self._operand(found)
         kind = found.stored.arrow_type if operand.names is None else operand.names.type
@@ -148,6 +151,11 @@ class _Trial(Values):
         if message not in self._warned:
             self._warned.add(message)
             warn(message)
+
+
+def column_of(subquery: Subquery) -> str:
+    """The column of the nodes in which an engine gives its counts. No stored column begins with an underscore."""
+    return f"_count_{hashlib.sha256(repr((subquery.name, subquery.labels)).encode()).hexdigest()[:24]}"
 
 
 def _named(name: str, known: dict[str, Property]) -> Property | None:

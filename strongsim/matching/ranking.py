@@ -63,22 +63,19 @@ class Ranking:
             return np.zeros(len(sizes))
         if weight.table == "edges":
             sizes, edge = matches["edge_rows"], matches.edges()[1]
-            rows, used = list(edge.T), self._joining(matches, edge)
+            rows, used = list(edge.T), self._joining(matches)
         else:
             rows, used = [matches.nodes()[1]], np.ones(sizes.sum(), np.int64)
         places = _places(self._keys, self._key(rows))
         values = np.sum([np.where(used & kinds, sums[places], 0) for kinds, sums in self._sums.items()], axis=0)
-        return 0.0 - np.bincount(_owners(sizes), values, len(sizes))
+        return 0.0 - np.bincount(np.repeat(np.arange(len(sizes)), sizes), values, len(sizes))
 
-    def _joining(self, matches: Matches, ends: np.ndarray) -> np.ndarray:
+    def _joining(self, matches: Matches) -> np.ndarray:
         """For each edge of a match, the kinds of the pattern edges between the roles that its ends play there."""
-        (_, node, roles), match = matches.nodes(), _owners(matches["edge_rows"])
-        members = _pair(_owners(matches["node_count"]), node)
-        src, dst = (roles[np.searchsorted(members, _pair(match, ends[:, end]))] for end in (0, 1))
-        kinds = np.zeros(len(match), np.int64)
+        src, dst = matches.roles_at_ends()
+        kinds = np.zeros(len(src), np.int64)
         for edge in self._plan.minimal.edges:
-            for a, b in [(src, dst), (dst, src)] if edge.kind.either else [(src, dst)]:
-                kinds |= (a >> edge.src & b >> edge.dst & 1) << self._plan.kinds.index(edge.kind)
+            kinds[self._plan.joins(edge, src, dst)] |= 1 << self._plan.kinds.index(edge.kind)
         return kinds
 
     def _key(self, rows: list[np.ndarray]) -> np.ndarray:
@@ -86,10 +83,6 @@ class Ranking:
             return rows[0]
         src, dst, code = rows
         return _pair(_places(self._pairs, _pair(src, dst)), code + 1)
-
-
-def _owners(sizes: np.ndarray) -> np.ndarray:
-    return np.repeat(np.arange(len(sizes)), sizes)
 
 
 def _pair(high: np.ndarray, low: np.ndarray) -> np.ndarray:

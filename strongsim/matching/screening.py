@@ -22,7 +22,10 @@ def possible_centers(graph: MatchGraph, plan: Plan) -> np.ndarray:
 
 
 def may_fail(plan: Plan) -> bool:
-    """Each node of M lies in a whole image of a pattern without a cycle. If the radius spans that, none fails."""
+    """Each node of M lies in a whole image of a pattern without a cycle. If the radius spans that, no walk fails.
+
+    A walk asks for one neighbour where a count asks for several, so it may pass more centers, and never fewer.
+    """
     is_tree = len(plan.pattern.edges) < len(plan.pattern.nodes)
     return not (is_tree and plan.radius >= plan.reach)
 

@@ -1,6 +1,6 @@
 """A result's tables, wherever they are: what the engines give, and what the views read."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 import pyarrow as pa
@@ -9,6 +9,9 @@ import pyarrow.compute as pc
 from strongsim.folders import publishing
 
 TABLES = publishing.TABLES["result"]
+_COUNTED_AS = {"matches": "matches", "nodes": "node_rows", "edges": "edge_rows", "properties": "matched_nodes"}
+_COUNTED_AS |= {"evidence": "evidence_rows", "scores": "score_rows"}  # which not every result has
+
 Where = Mapping[str, Sequence[Any]]  # for each column, the values to keep
 
 
@@ -17,7 +20,7 @@ class ResultTables(Protocol):
 
     def select(self, name: str, where: Where, limit: int | None) -> pa.Table: ...
 
-    def write(self, folder: str) -> None: ...
+    def write(self, folder: str, names: Collection[str]) -> None: ...
 
 
 class ReadableResult(Protocol):
@@ -32,10 +35,8 @@ class ReadableResult(Protocol):
 
 
 def counted_rows(counts: Mapping[str, int]) -> dict[str, int]:
-    """The rows of each table, by a manifest's counts."""
-    return dict(
-        zip(TABLES, (counts[key] for key in ("matches", "node_rows", "edge_rows", "matched_nodes")), strict=True)
-    )
+    """The tables that a result has, with their rows, by its manifest's counts."""
+    return {table: counts[key] for table, key in _COUNTED_AS.items() if key in counts}
 
 
 def selected(parts: Iterable[pa.Table], where: Where, limit: int | None) -> pa.Table:

@@ -98,9 +98,10 @@ def best(matches: Matches, top: int) -> Matches:
     return matches.take(np.lexsort([matches[name] for name in ("low", "high", "score")])[:top])
 
 
-def check_rows(rows: int, plan: Plan) -> None:
+def check_rows(rows: int, plan: Plan, with_evidence: bool = False) -> None:
     if rows > plan.options.max_rows:
-        ways = "--top K, --keep maximal, a smaller --radius, --model strict, " if plan.options.has_balls else ""
+        ways = "no --evidence, " * with_evidence
+        ways += "--top K, --keep maximal, a smaller --radius, --model strict, " if plan.options.has_balls else ""
         raise InputError(
             f"The result would have more than {plan.options.max_rows:,} rows. Ways out: {ways}"
             "more labels or conditions in the pattern, or a higher --max-rows."

@@ -5,7 +5,7 @@ A condition that belongs to one node or one edge names no owner, so that those o
 
 import json
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
@@ -17,6 +17,17 @@ ITSELF, TYPE, LABELS = "", "\0type", "\0labels"
 class Field:
     name: str
     owner: str = ""
+
+
+@dataclass(frozen=True)
+class Subquery(Field):
+    """COUNT { } of one node. An engine computes it for the whole graph, and it is then read as a property is.
+
+    Its name tells it from any other. For a path it is 1 if there is one, and EXISTS { } is COUNT { } > 0.
+    """
+
+    pattern: Any = field(default=None, compare=False)  # a Pattern of the node itself, a new node and one edge
+    labels: tuple[tuple[str, ...], ...] = ()  # that the node is known to have, so that others need no count
 
 
 @dataclass(frozen=True)

@@ -27,15 +27,20 @@ from strongsim.pattern.conditions import (
     Literal,
     Not,
     OfChain,
+    Subquery,
     is_constant,
     literal,
 )
 from strongsim.pattern.functions import EPOCHS, FUNCTIONS
 from strongsim.pattern.labels import MAX_NESTING, label_choices
 from strongsim.pattern.literals import Literals
-from strongsim.pattern.syntax import EXISTS, MAPS, PatternError, fault, first_token, unquoted
+from strongsim.pattern.syntax import MAPS, PatternError, fault, first_token, unquoted
 
 AGGREGATES = ("count", "sum", "min", "max", "avg", "collect")
+COUNT_PER = (
+    "count(... PER ...) is compared with a number and joined to other conditions only by AND, "
+    "as in WHERE count(s PER m) >= 5 AND m.x > 1"
+)
 
 _SPELLINGS = {"==": "=", "!=": "<>"}
 _MIRRORED = {"=": "=", "<>": "<>", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
@@ -49,7 +54,7 @@ class Expressions:
     text: str
     literals: Literals
     sorts: Mapping[str, str]  # for each of the pattern's names: node, edge or path
-    edge_test: Callable[[Tree, Mapping[str, Expression]], Condition]  # reads a chain within a condition
+    nested: Callable[[Tree, Mapping[str, Expression]], Expression]  # reads a chain or a subquery within a condition
     scope: Mapping[str, Expression]  # the names that may be used here, and what they stand for
     stage: int | None = None  # the place of the WITH or RETURN, where aggregates may be used
 
@@ -71,8 +76,8 @@ class Expressions:
                     raise self._fault(variable, "An edge's type goes between its brackets, as in -[e:pays]->")
                 tests = tuple(HasLabel(each, owner) for each in label_choices(self.text, choices))
                 return Junction("AND", tests) if len(tests) > 1 else tests[0]
-            case "chain", _:
-                return self.edge_test(tree, self.scope)
+            case "call", [name, None, Tree("chain") as chain] if name.lower() == "exists(":
+                return self.condition(chain, depth + 1)
             case "in_", [left, negated, values]:
                 test = self._among(self.value(left, depth), values, depth)
             case "is_null", [left, negated, _]:
@@ -82,7 +87,7 @@ class Expressions:
                 if isinstance(value, Condition):
                     return value
                 is_text_or_number = isinstance(value, Literal) and not isinstance(value.value, bool | None)
-                if value is None or isinstance(value, Arithmetic) or is_text_or_number:
+                if value is None or isinstance(value, Arithmetic | Subquery) or is_text_or_number:
                     raise self._fault(tree, "Expected a condition here, such as a.age > 30")
                 return Comparison(value, "=", literal(True))
         return Not(test) if negated else test
@@ -105,6 +110,14 @@ class Expressions:
                 return self._arithmetic(literal(0), sign, self.value(part, depth + 1))
             case "arithmetic", [left, sign, right]:
                 return self._arithmetic(self.value(left, depth + 1), sign, self.value(right, depth + 1))
+            case "chain" | "subquery", _:
+                return self.nested(tree, self.scope)
+            case "per", _:
+                raise self._fault(tree, COUNT_PER)
+            case "call", [name, None, Tree("chain")] if name.lower() == "exists(":
+                return self.condition(tree, depth)
+            case "call", [name, _, Tree("chain")] if name.lower().startswith(("size", "count")):
+                raise self._fault(name, "To count a node's edges, write COUNT { (a)<--() }")
             case "call", [name, distinct, *arguments]:
                 return self._call(name, distinct, arguments, depth + 1)
             case "call_with_map", [name, key, argument]:
@@ -196,7 +209,7 @@ class Expressions:
 
     def _function(self, name: Token) -> str:
         if (spelled := name.rstrip("(").strip()).lower() == "exists":
-            raise self._fault(name, EXISTS)
+            raise self._fault(name, "For a property, write a.x IS NOT NULL. For an edge, write EXISTS { (a)<--() }")
         if spelled.lower() not in _CALLS:
             others = listing(nearest(spelled, _CALLS.values(), len(_CALLS)), len(_CALLS))
             raise self._fault(name, f"The function {printable(spelled)} is not supported. These are: {others}")
@@ -230,7 +243,9 @@ class Expressions:
             raise self._fault(
                 name,
                 f"{function} cannot stand in WHERE or in another aggregate. "
-                f"Name it first, as in WITH a, {function}(b.x) AS n WHERE n > 5",
+                f"Name it first, as in WITH a, {function}(b.x) AS n WHERE n > 5"
+                + ". In match, write count(b PER a) > 5"
+                * (function == "count"),
             )
         within = replace(self, stage=None)
         whole = within.whole(tree) if tree is not None and function == "count" else None

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from functools import cache
 
-from strongsim.pattern.model import Edge, Kind, Pattern
+from strongsim.pattern.model import Kind, Pattern
 
 
 def minimise(pattern: Pattern) -> tuple[Pattern, tuple[int, ...]]:
     """Merges the nodes that dual-simulate each other. Also gives, for each node, the position of its merged node.
 
-    Nodes and edges stand for one another only if they ask exactly the same of the data.
+    Nodes and edges stand for one another only if they ask exactly the same of the data, counts included.
 
     >>> from strongsim.pattern import parse, to_text
     >>> smaller, role_of = minimise(parse("(a:A)-->(b:B)<--(c:A)"))
@@ -20,17 +20,17 @@ def minimise(pattern: Pattern) -> tuple[Pattern, tuple[int, ...]]:
     first = [stand_ins.index(own) for own in stand_ins]  # nodes that stand for each other have the same stand-ins
     kept = sorted(set(first))
     role_of = tuple(map(kept.index, first))
-    edges = dict.fromkeys(Edge(role_of[edge.src], role_of[edge.dst], edge.kind) for edge in pattern.edges)
+    edges = dict.fromkeys(edge.between(role_of.__getitem__) for edge in pattern.edges)
     return Pattern(tuple(pattern.nodes[u] for u in kept), tuple(edges)), role_of
 
 
 def _self_simulation(pattern: Pattern) -> list[frozenset[int]]:
     """For each node, the nodes that stand for it in the largest dual simulation of the pattern in itself."""
-    ways: dict[tuple[Kind, bool], int] = {}  # a number for each kind of edge, followed along or against
+    ways: dict[tuple[Kind, bool, int], int] = {}  # a number for each kind of edge, direction and count
     steps = set[tuple[int, int, int]]()
     for edge in pattern.edges:
-        steps.add((edge.src, ways.setdefault((edge.kind, True), len(ways)), edge.dst))
-        steps.add((edge.dst, ways.setdefault((edge.kind, edge.kind.either), len(ways)), edge.src))
+        steps.add((edge.src, ways.setdefault((edge.kind, True, edge.least[0]), len(ways)), edge.dst))
+        steps.add((edge.dst, ways.setdefault((edge.kind, edge.kind.either, edge.least[1]), len(ways)), edge.src))
     leading_to, alike = defaultdict(set), defaultdict(set)
     for u, way, x in steps:
         leading_to[way, x].add(u)

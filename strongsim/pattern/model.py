@@ -1,7 +1,9 @@
 """A pattern as plain, hashable values."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from strongsim.pattern.conditions import (
     ITSELF,
@@ -60,11 +62,29 @@ class Edge:
     dst: int
     kind: Kind = Kind()
     name: str = field(default="", compare=False)  # it changes nothing in a match
+    least: tuple[int, int] = (0, 0)  # from count(... PER ...): the targets that a source needs, and the reverse
 
     @property
     def is_bound(self) -> bool:
         """Whether a binding says which data edge stands for it. The others only have to exist."""
         return bool(self.name) and not self.kind.hops
+
+    @property
+    def counts(self) -> list["Count"]:
+        ways = [(self.dst, self.src), (self.src, self.dst)]
+        return [Count(*way, least) for way, least in zip(ways, self.least, strict=True) if least]
+
+    def between(self, position_of: Callable[[int], int]) -> "Edge":
+        """The same edge without its name, in a pattern whose nodes stand at other positions."""
+        return Edge(position_of(self.src), position_of(self.dst), self.kind, least=self.least)
+
+
+class Count(NamedTuple):
+    """count(counted PER per) >= least, with the two nodes by their positions."""
+
+    counted: int
+    per: int
+    least: int
 
 
 @dataclass(frozen=True)
@@ -89,6 +109,19 @@ class Pattern:
     @property
     def diameter(self) -> int:
         return max(self.eccentricities)
+
+    @property
+    def counts(self) -> list[Count]:
+        return list(dict.fromkeys(count for edge in self.edges for count in edge.counts))
+
+    def with_counts(self, counts: Sequence[Count]) -> "Pattern":
+        """Replaces its counts. Each holds along every edge between its two nodes."""
+
+        def least(counted: int, per: int) -> int:
+            return max((each.least for each in counts if each[:2] == (counted, per)), default=0)
+
+        edges = (replace(edge, least=(least(edge.dst, edge.src), least(edge.src, edge.dst))) for edge in self.edges)
+        return Pattern(self.nodes, tuple(edges))
 
     def __eq__(self, other: object) -> bool:
         """Also across subclasses, which a dataclass's own would tell apart."""

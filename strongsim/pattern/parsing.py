@@ -1,10 +1,9 @@
 """Reads a parse tree as a Query, or as the Pattern that is all that `match` takes."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import count
-from typing import Any, NoReturn
+from typing import Any
 
 from lark import Token, Tree
 
@@ -21,25 +20,31 @@ from strongsim.pattern.conditions import (
     Junction,
     Not,
     OfChain,
+    Subquery,
     conjuncts,
     inputs,
-    joined,
+    literal,
     without_owners,
 )
+from strongsim.pattern.counts import is_count, read_count
+from strongsim.pattern.elements import NAMING, Elements
 from strongsim.pattern.expressions import Expressions
 from strongsim.pattern.labels import label_choices
 from strongsim.pattern.literals import Literals
-from strongsim.pattern.model import MAX_EDGES, MAX_NODES, Chain, Edge, Kind, Node, Pattern, Query
+from strongsim.pattern.model import MAX_EDGES, Edge, Pattern, Query
 from strongsim.pattern.parameters import Parameters
-from strongsim.pattern.regular import lengths
+from strongsim.pattern.printing import to_text
 from strongsim.pattern.stages import read_stages
-from strongsim.pattern.syntax import PatternError, check_connected, choice, fault, first_token, parse_tree, unquoted
-from strongsim.pattern.walks import read_bounds, read_expression
+from strongsim.pattern.syntax import BRACES, fault, first_token, parse_tree, unquoted
+
+MAX_SUBQUERY_DEPTH = 4
+
+_Scope = Mapping[str, Expression]
 
 
 def parse(text: str, parameters: Parameters | None = None) -> Pattern:
     """Raises PatternError, with a caret under the place, unless the text describes a pattern and no more."""
-    reader = _Reader(text, parameters or {})
+    reader = _Reader(text, Literals(text, parameters or {}))
     query = reader.query()
     if reader.beyond_match:
         place, what = min(reader.beyond_match)
@@ -49,28 +54,22 @@ def parse(text: str, parameters: Parameters | None = None) -> Pattern:
 
 def parse_query(text: str, parameters: Parameters | None = None) -> Query:
     """The same for all that `find` takes."""
-    return _Reader(text, parameters or {}).query()
+    return _Reader(text, Literals(text, parameters or {})).query()
 
 
 def is_for_find(text: str, parameters: Parameters | None = None) -> bool:
     """Whether `match` would refuse a text that `find` takes."""
-    (reader := _Reader(text, parameters or {})).query()
+    (reader := _Reader(text, Literals(text, parameters or {}))).query()
     return bool(reader.beyond_match)
 
 
-class _Reader:
-    def __init__(self, text: str, parameters: Parameters) -> None:
-        self.text, self.literals = text, Literals(text, parameters)
-        self.nodes: list[Node] = []
-        self.places: list[int] = []
-        self.edges: list[Edge] = []
+class _Reader(Elements):
+    def __init__(self, text: str, literals: Literals, outer: tuple["_Reader", ...] = ()) -> None:
+        """A subquery has a reader of its own, within the `outer` ones."""
+        super().__init__(text, literals)
+        self.outer = outer
         self.tested: list[Edge] = []
-        self.chains: list[Chain] = []
-        self.sorts: dict[str, str] = {}  # for each name: node, edge, path or chain
-        self.positions: dict[str, int] = {}
-        self.conditions: dict[tuple[str, int], list[Condition]] = defaultdict(list)
         self.across: list[Condition] = []
-        self.wheres: list[Tree] = []  # read last, so that they may name what comes after them
         self.beyond_match: list[tuple[int, str]] = []  # where, and what
 
     def query(self) -> Query:
@@ -101,123 +100,26 @@ class _Reader:
             name: query.everything[name] if sort == "chain" else Field(ITSELF, name)
             for name, sort in self.sorts.items()
         }
-        expressions = Expressions(self.text, self.literals, self.sorts, self.edge_test, scope)
-        for where in self.wheres:
-            for part in _conjuncts(where):
-                self.attach(part, expressions.condition(part))
+        expressions = Expressions(self.text, self.literals, self.sorts, self.nested, scope)
+        parts = [part for where in self.wheres for part in _conjuncts(where)]
+        counts = [read_count(part, self) for part in parts if is_count(part)]
+        self.attach_all([part for part in parts if not is_count(part)], expressions)
         across, is_cypher = tuple(dict.fromkeys(self.across)), isinstance(terms[0], Token)
-        query = replace(query, pattern=self.pattern(), conditions=across, begins_with_match=is_cypher)
+        pattern = self.pattern().with_counts(counts) if counts else self.pattern()
+        query = replace(query, pattern=pattern, conditions=across, begins_with_match=is_cypher)
         if stages:
             query = replace(query, stages=read_stages(stages, expressions, query, self.tested))
         return replace(query, tested=tuple(self.tested))
 
-    def pattern(self) -> Pattern:
-        spare = (name for n in count(1) if (name := f"_{n}") not in self.sorts)
-        pattern = Pattern(
-            tuple(
-                replace(node, name=node.name or next(spare), condition=joined(self.conditions["node", u]))
-                for u, node in enumerate(self.nodes)
-            ),
-            tuple(
-                replace(edge, kind=replace(edge.kind, condition=joined(own)))
-                if (own := self.conditions["edge", e])
-                else edge
-                for e, edge in enumerate(self.edges)
-            ),
-        )
-        check_connected(self.text, pattern, self.places)
-        return pattern
-
-    def named(self, *parts: Any) -> None:
-        *words, chain = parts
-        first, ends = len(self.edges), self.chain(chain.children)
-        token = next((each for each in words if each.type == "CHAIN_NAME"), None)
-        if (name := unquoted(token[:-1].rstrip()) if token else "") in self.sorts:
-            raise self.fault(words[0], f"The name {printable(name)} is taken. Give the path its own")
-        self.sorts |= {name: "chain"} if name else {}
-        self.chains.append(Chain(name, tuple(ends), tuple(range(first, len(self.edges))), len(words) > bool(token)))
-
-    def chain(self, parts: list[Any]) -> list[int]:
-        ends = [self.node(*part.children) for part in parts[::2]]
-        for left, part, right in zip(ends, parts[1::2], ends[1:], strict=False):
-            edge, where = self.edge(left, right, part)
-            if len(self.edges) == MAX_EDGES:
-                raise self.fault(part, f"The pattern has more edges than the limit of {MAX_EDGES}. Split it")
-            if edge.name:
-                self.sorts[edge.name], self.positions[edge.name] = "path" if edge.kind.hops else "edge", len(self.edges)
-            self.conditions["edge", len(self.edges)] += filter(None, [edge.kind.condition])
-            self.edges.append(edge)
-            self.wheres += where
-        return ends
-
-    def node(self, place: Token, variable: Token | None, labels: Tree, entries: Tree | None, *where: Tree) -> int:
-        name = unquoted(variable) if variable else ""
-        if self.sorts.get(name, "node") != "node":
-            raise self.fault(place, f"{printable(name)} already names an edge or a path. Choose another name")
-        u = self.positions.get(name, len(self.nodes))
-        if u == len(self.nodes):
-            if u == MAX_NODES:
-                raise self.fault(place, f"The pattern has more nodes than the limit of {MAX_NODES}. Split it")
-            self.nodes.append(Node(name))
-            self.places.append(place.start_pos or 0)
-        if name:
-            self.sorts[name], self.positions[name] = "node", u
-        if labels.children:
-            self.label(u, labels.children)
-        if entries:
-            self.conditions["node", u] += self.equalities(entries)
-        self.wheres += where
-        return u
-
-    def label(self, u: int, choices: list[Any]) -> None:
-        groups = (*self.nodes[u].labels, *label_choices(self.text, choices))
-        self.nodes[u] = replace(self.nodes[u], labels=tuple(dict.fromkeys(groups)))
-
-    def edge(self, left: int, right: int, tree: Any) -> tuple[Edge, list[Tree]]:
-        """Also the WHERE between a single edge's brackets, which is not read yet."""
-        if tree.data == "regular_edge":
-            back, _, slash, walk, _, _, on = tree.children
-            if bool(back) == bool(on):
-                raise self.fault(slash, "An expression needs one arrow, as in -/knows+/->. For either way, write t|^t")
-            kind = Kind(hops=lengths(expression := read_expression(self.text, walk, slash)), expression=expression)
-            return Edge(left, right, kind) if on else Edge(right, left, kind), []
-        back, _, detail, _, on, quantifier = tree.children
-        variable, types, hops, entries, *where = detail.children if detail else [None] * 4
-        if variable and unquoted(variable) in self.sorts:
-            raise self.fault(variable, f"The name {printable(variable)} is taken. Each edge needs its own, or none")
-        if hops and quantifier:
-            raise self.fault(quantifier, "This path has its bounds twice. Keep either the * or the braces")
-        hops = hops or quantifier
-        names, bounds = tuple(sorted(choice(types))) if types else (), read_bounds(self.text, hops) if hops else None
-        conditions, name = self.equalities(entries), unquoted(variable) if variable else ""
-        wheres: list[Any] = [each for each in where if each]
-        if bounds and wheres:
-            conditions.append(self.of_each_edge(name, wheres.pop()))
-        src, dst = (right, left) if back and not on else (left, right)
-        return Edge(src, dst, Kind(names, bounds, bool(back) == bool(on), joined(conditions)), name), wheres
-
-    def of_each_edge(self, name: str, tree: Any) -> Condition:
-        """The condition between a path's brackets."""
-
-        def refuse(place: Any, *_: object) -> NoReturn:
-            raise self.fault(place, f"A condition on each edge of a path can read only {printable(name)}")
-
-        for part in tree.iter_subtrees_topdown() if isinstance(tree, Tree) else ():
-            if part.data in ("field", "has_labels", "variable") and unquoted(first_token(part)) != name:
-                refuse(part)
-        own = Expressions(self.text, self.literals, {name: "edge"}, refuse, {name: Field(ITSELF, name)})
-        if Field(ITSELF, name) in inputs(condition := own.condition(tree)):
-            raise self.fault(tree, f"Expected a property here, such as {printable(name)}.type")
-        return without_owners(condition)  # type: ignore[no-any-return]
-
-    def equalities(self, entries: Any, owner: str = "") -> list[Condition]:
-        pairs = [entry.children for entry in entries.children] if entries else []
-        return [Comparison(Field(unquoted(name), owner), "=", self.literals.one(value)) for name, value in pairs]
+    def attach_all(self, parts: list[Any], expressions: Expressions) -> None:
+        """Labels go first, so that a subquery knows all those of its node."""
+        for part in sorted(parts, key=lambda part: getattr(part, "data", "") != "has_labels"):
+            self.attach(part, expressions.condition(part))
 
     def attach(self, tree: Any, condition: Condition) -> None:
         """Gives a condition to the one node or edge that it names, or else to the query."""
         subtrees = list(tree.iter_subtrees_topdown()) if isinstance(tree, Tree) else []
-        named = [first_token(part) for part in subtrees if part.data in ("field", "has_labels", "variable")]
+        named = [first_token(part) for part in subtrees if part.data in NAMING]
         if subtrees and tree.data == "has_labels":
             self.label(self.positions[unquoted(named[0])], tree.children[1:])
             return
@@ -230,33 +132,94 @@ class _Reader:
                 self.only_for_find(tree, "A condition on a path's length or nodes")
                 self.across.append(part)
             elif len(owners) > 1 or any(Field(ITSELF, owner) in inputs(part) for owner in owners):
-                other = next((name for name in named if unquoted(name) != unquoted(named[0])), named[-1])
+                other = next((name for name in named if unquoted(name) != unquoted(named[0])), (named or [tree])[-1])
                 self.only_for_find(other, "A condition across two nodes or edges")
                 self.across.append(part)
             else:
                 place = next(((self.sorts[name], self.positions[name]) for name in owners), ("node", 0))
                 self.conditions[place].append(without_owners(part))
 
-    def edge_test(self, chain: Any, scope: Mapping[str, Expression]) -> Condition:
+    def nested(self, tree: Any, scope: _Scope) -> Expression:
+        """Reads a chain within a condition, or a subquery."""
+        keyword, _, chain, where = tree.children if tree.data == "subquery" else ("", None, tree, None)
+        variables = [part.children[1] for part in chain.children[::2]]
+        owners = [self.owner(variable, scope, may_be_new=bool(keyword)) for variable in variables]
+        is_test = not keyword.lower().startswith("count")
+        if all(owners) and is_test and not where:
+            return self.edge_test(chain, owners)
+        if len(owners) != 2 or owners.count("") != 1:
+            raise self.fault(
+                chain,
+                "This takes one edge from one of the pattern's nodes to a new one, as in EXISTS { (a)<--() }. "
+                "Add others to the pattern, or put further braces in the WHERE of these",
+            )
+        asked = self.subquery(chain, where, owners, scope)
+        if not is_test and asked.pattern.edges[0].kind.hops:
+            raise self.fault(tree, "COUNT { } counts single edges. For a path, use EXISTS { } or count(b PER a)")
+        return Comparison(asked, ">", literal(0)) if is_test else asked
+
+    def owner(self, variable: Token | None, scope: _Scope, may_be_new: bool) -> str:
+        """The pattern's name for a node within a condition, or "" for a new node."""
+        if variable is None:
+            return ""
+        node = scope.get(name := unquoted(variable))
+        if isinstance(node, Field) and node.name == ITSELF and self.sorts.get(node.owner) == "node":
+            return node.owner
+        if not may_be_new or self.is_taken(name, scope):
+            raise self.fault(
+                variable,
+                f"{printable(variable)} is no node that is known here. "
+                "A new node has no name, as in NOT (a)<--(), or a name of its own within EXISTS { }",
+            )
+        return ""
+
+    def subquery(self, chain: Any, where: Any, owners: list[str], scope: _Scope) -> Subquery:
+        """One of the two `owners` is the pattern's node, and the other is new."""
+        if len(self.outer) == MAX_SUBQUERY_DEPTH:
+            raise self.fault(chain, f"These braces nest deeper than the limit of {MAX_SUBQUERY_DEPTH}. Flatten them")
+        inner = _Reader(self.text, self.literals, (*self.outer, self))
+        inner.chain(chain.children)
+        if inner.edges[0].name and self.is_taken(inner.edges[0].name, scope):
+            raise self.fault(chain.children[1], f"The name {printable(inner.edges[0].name)} is taken. Choose another")
+        own: _Scope = {name: Field(ITSELF, name) for name in inner.sorts}
+        parts = [part for each in inner.wheres + (where.children if where else []) for part in _conjuncts(each)]
+        for part in (each for tree in parts if isinstance(tree, Tree) for each in tree.iter_subtrees_topdown()):
+            if part.data in NAMING and (name := unquoted(first_token(part))) in scope and name not in own:
+                raise self.fault(part, f"These braces cannot read {printable(name)}. Add their edge to the pattern")
+        inner.attach_all(parts, Expressions(self.text, self.literals, inner.sorts, inner.nested, own))
+        if inner.beyond_match:
+            cause = f"{BRACES}. Each condition there reads one node or the edge alone. Else add the edge to the pattern"
+            raise fault(self.text, min(inner.beyond_match)[0], cause)
+
+        # Only what has a condition needs a name when it is written out again.
+        spare = (name for n in count(1) if not inner.is_taken(name := f"_in{n}", scope))
+        (edge,), new, nodes = (pattern := inner.pattern()).edges, owners.index(""), pattern.nodes
+        other = replace(nodes[new], name=inner.nodes[new].name or (next(spare) if nodes[new].condition else ""))
+        name = edge.name or (next(spare) if edge.kind.condition else "")
+        edge = Edge(0, 1, edge.kind, name) if edge.kind.either or edge.dst == new else Edge(1, 0, edge.kind, name)
+        pattern = Pattern((replace(nodes[1 - new], name=""), other), (edge,))
+        renamed = Pattern((replace(pattern.nodes[0], name="a"), replace(other, name="b")), (replace(edge, name=""),))
+        owner = owners[1 - new]
+        return Subquery(f"\0{to_text(renamed)}", owner, pattern, self.nodes[self.positions[owner]].labels)
+
+    def is_taken(self, name: str, scope: _Scope) -> bool:
+        return name in scope or any(name in reader.sorts for reader in (*self.outer, self))
+
+    def edge_test(self, chain: Any, owners: list[str]) -> Condition:
         """Whether all of a chain is there, between nodes that the rest of the pattern binds."""
         tests: list[Condition] = []
-        ends = []
-        for place, variable, labels, entries, *where in (part.children for part in chain.children[::2]):
-            node = scope.get(unquoted(variable)) if variable else None
-            if not isinstance(node, Field) or node.name != ITSELF or self.sorts.get(name := node.owner) != "node":
-                raise self.fault(
-                    place, "A new node is not supported under negation or in WHERE. Name one of the pattern's"
-                )
+        for name, node in zip(owners, chain.children[::2], strict=True):
+            _, _, labels, entries, *where = node.children
             if where:
                 raise self.fault(where[0], "WHERE is not supported within a negated node. Join it on with AND or OR")
             tests += [HasLabel(each, name) for each in label_choices(self.text, labels.children)]
             tests += self.equalities(entries, name)
-            ends.append(self.positions[name])
+        ends = [self.positions[name] for name in owners]
         for left, part, right in zip(ends, chain.children[1::2], ends[1:], strict=False):
             edge = self.edge(left, right, part)[0]
             if edge.kind.hops or edge.name:
                 what, remedy = ("path", "Use single edges") if edge.kind.hops else ("named edge", "Leave out its name")
-                raise self.fault(part, f"A {what} is not supported under negation or in WHERE. {remedy}")
+                raise self.fault(part, f"A {what} between the pattern's nodes is not supported in WHERE. {remedy}")
             if len(self.tested) == MAX_EDGES:
                 raise self.fault(part, f"The conditions have more edges than the limit of {MAX_EDGES}")
             tests.append(HasEdge(len(self.tested)))
@@ -267,9 +230,6 @@ class _Reader:
 
     def only_for_find(self, place: Tree | Token, what: str) -> None:
         self.beyond_match.append((first_token(place).start_pos or 0, what))
-
-    def fault(self, place: Tree | Token, cause: str) -> PatternError:
-        return fault(self.text, first_token(place), cause)
 
 
 def _conjuncts(tree: Tree) -> Iterator[Tree | Token]:

@@ -27,10 +27,11 @@ from strongsim.pattern.conditions import (
     Literal,
     Not,
     OfChain,
+    Subquery,
     is_constant,
     parts_of,
 )
-from strongsim.pattern.model import Chain, Edge, Item, Kind, Node, Pattern, Query, Stage
+from strongsim.pattern.model import Chain, Count, Edge, Item, Kind, Node, Pattern, Query, Stage
 from strongsim.pattern.regular import Choice, Regular, Repeat, Step
 
 _LONGEST_NAME = 100
@@ -74,7 +75,7 @@ def to_text(pattern: Pattern, further: Sequence[str] = (), chains: Sequence[Chai
             terms.append(node(edge.src) + arrow(edge, True) + node(edge.dst))
     terms += [named(chain) for chain in chains if not chain.edges]
     terms += map(node, list(unwritten))
-    conditions += further
+    conditions += [*(count_text(pattern, each) for each in pattern.counts), *further]
     return "; ".join(terms) + (" WHERE " + " AND ".join(conditions) if conditions else "")
 
 
@@ -102,6 +103,11 @@ def condition_text(query: Query, condition: Condition, owner: str = "") -> str:
     return _Writer(owner, _tested(query)).conjunct(condition)
 
 
+def count_text(pattern: Pattern, count: Count) -> str:
+    counted, per = (_name(pattern.nodes[u].name) for u in count[:2])
+    return f"count({counted} PER {per}) >= {count.least}"
+
+
 def value_text(value: Expression) -> str:
     return _Writer().text(value)
 
@@ -114,7 +120,7 @@ def column_name(item: Item) -> str:
     """
     if item.alias:
         return item.alias
-    if isinstance(value := item.value, Field) and value.name not in (TYPE, LABELS):
+    if isinstance(value := item.value, Field) and not isinstance(value, Subquery) and value.name not in (TYPE, LABELS):
         return f"{value.owner}_{value.name}" if value.name else value.owner
     return "_".join(re.findall(r"\w+", value_text(value)))[:_LONGEST_NAME] or "value"
 
@@ -131,7 +137,8 @@ def node_text(node: Node) -> str:
 def edge_text(pattern: Pattern, edge: Edge) -> str:
     """One edge with its ends."""
     ends = list(dict.fromkeys([edge.src, edge.dst]))
-    return to_text(Pattern(tuple(pattern.nodes[u] for u in ends), (replace(edge, src=0, dst=len(ends) - 1),)))
+    alone = replace(edge, src=0, dst=len(ends) - 1, least=edge.least if len(ends) > 1 else (0, 0))
+    return to_text(Pattern(tuple(pattern.nodes[u] for u in ends), (alone,)))
 
 
 def _name(name: str) -> str:
@@ -143,7 +150,7 @@ def _choice(names: tuple[str, ...]) -> str:
 
 
 def _node(node: Node) -> str:
-    return f"({_name(node.name)}{''.join(map(_choice, node.labels))})"
+    return f"({node.name and _name(node.name)}{''.join(map(_choice, node.labels))})"
 
 
 def _line(kind: Kind, variable: str, rest: str = "") -> str:
@@ -222,6 +229,10 @@ class _Writer:
                 return "'" + re.sub(r"['\\]", r"\\\g<0>", value) + "'"
             case Literal(_, spelling):
                 return spelling
+            case Subquery():
+                return self._subquery("COUNT", tree)
+            case Comparison(Subquery() as asked, ">", Literal(0, "0")) if asked not in self.names:
+                return self._subquery("EXISTS", asked)
             case Field(name, owner):
                 return self._field(name, self._owner(owner))
             case OfChain(what, name):
@@ -254,6 +265,11 @@ class _Writer:
             case Junction(operator, parts):
                 return f" {operator} ".join(map(self._joined, parts))
         raise TypeError(tree)
+
+    def _subquery(self, keyword: str, asked: Subquery) -> str:
+        own, other = asked.pattern.nodes
+        own = replace(own, name=self.names.get(Field(ITSELF, asked.owner), asked.owner or self.owner))
+        return f"{keyword} {{ {to_text(Pattern((own, other), asked.pattern.edges))} }}"
 
     def _item(self, item: Item) -> str:
         text, value = self.text(item.value), item.value

@@ -18,9 +18,10 @@ from strongsim.pattern.model import Pattern
 MAX_CHARACTERS = 1_000_000
 _WINDOW = 100
 
-EXISTS = "EXISTS is not supported. Add the edge to the pattern, write NOT (a)-->(b), or use IS NOT NULL"
+BRACES = "EXISTS and COUNT take braces with one edge and perhaps a WHERE, as in EXISTS { (a)<-[e]-() WHERE e.x > 5 }"
 MAPS = "Maps are not supported. Return each property as a column of its own, as in a.name, a.age"
 _LISTS = "A list can stand only after IN, and hold only fixed values. collect() and labels() make lists"
+_CLAUSE = r"(return|with|match|union|optional)\b|[,;]"
 _ORDER = "The clauses come in the order MATCH and WHERE, WITH, RETURN, ORDER BY, SKIP, LIMIT"
 
 # What stands where parsing stopped, and what to tell a user who brings it from Cypher or SQL.
@@ -39,7 +40,7 @@ _HINTS = {
     ),
     r"nulls\s+(first|last)\b": "NULLS FIRST and LAST are not supported. Put a.x IS NULL first in ORDER BY",
     r"(return|with|order\s+by|skip|offset|limit|where|match)\b": _ORDER,
-    r"(not\s+)?exists\b": EXISTS,
+    r"(not\s+)?exists\b": "EXISTS goes after WHERE, as in (a) WHERE EXISTS { (a)<--() }",
     r"not\s*\(": "A negated edge is written !(a)-->(b), or WHERE NOT (a)-->(b)",
     r"!": "Negation of a label or a type is not supported here. For a label, use WHERE NOT a:Label",
     r"like\b": "LIKE is not supported. Use STARTS WITH, ENDS WITH, CONTAINS, or =~ and a regular expression",
@@ -52,8 +53,7 @@ _HINTS = {
 }
 # The same, by what stands before and after that place.
 _CONTEXT_HINTS = {
-    (r"\bexists\s*(\(\s*\w*)?$", r"[({.]"): EXISTS,
-    (r"\b(count|collect)\s*$", r"\{"): "Subqueries are not supported. Add the edge to the pattern, and use count()",
+    (r"\bcollect\s*$", r"\{"): "COLLECT { } is not supported. Add the edge to the pattern, and use collect()",
     (r"-\s*/[^/]*$", r""): "Expected a type, _, !type, ^type or brackets, then * + ? {m,n} or |, and /-> at the end",
     (r"[\w)`]\s*$", r"\^"): "Powers are not supported. Multiply instead",
     (r"\)\s*<?-\s*$", r"[>(]"): "An edge has two dashes: -->, <-- or --",
@@ -156,6 +156,8 @@ def _cause(before: str, after: str, error: UnexpectedInput) -> str:
             return "A MATCH after WITH is not supported. Put it before the WITH, or pass the ids to a second query"
         if not after.strip("; \t\r\n"):
             return "A query cannot end with WITH. Add RETURN"
+    if re.search(r"\b(exists|count)\s*\{[^{}]*$", before, re.IGNORECASE) and re.match(_CLAUSE, after, re.IGNORECASE):
+        return BRACES
     for ahead, hint in _HINTS.items():
         if re.match(ahead, after, re.IGNORECASE):
             return hint

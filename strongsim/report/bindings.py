@@ -29,7 +29,8 @@ def bindings_contents(bindings: ReadableBindings, chosen: int) -> dict[str, Any]
 
     pattern = pattern_contents(query.pattern)
     for drawn, part in zip(pattern["nodes"] + pattern["edges"], query.pattern.nodes + query.pattern.edges, strict=True):
-        drawn |= {"name": part.name, "own": own(part.name)}
+        columns = own(part.name)
+        drawn |= {"name": part.name, "own": columns, "hasId": any(origins[n]["column"] == "id" for n in columns)}
     return {
         "text": query_text(query) if manifest["params"] else manifest["pattern"].strip(),
         "settings": counting_rule(manifest),

@@ -4,6 +4,7 @@ Ids travel as text, because JavaScript would round a 64-bit number.
 """
 
 import json
+from collections import defaultdict
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -17,11 +18,12 @@ from strongsim.pattern import Edge, Pattern, to_text
 from strongsim.pattern.printing import edge_text, node_text, walk_text
 from strongsim.report.matches import BATCH_ROWS, Match, pattern_of, read_matches, rows
 from strongsim.report.sampling import sample
-from strongsim.report.wording import settings, shortened
+from strongsim.report.wording import cells_of, score_text, settings, shortened
 
 DRAWN_NODES = 150
 DRAWN_EDGES = 400
 LISTED_PROPERTIES = 24
+LISTED_EVIDENCE = 50  # rows for one edge
 LONGEST_TEXT = 200
 SIZE_BARS = 16
 
@@ -42,6 +44,7 @@ def result_contents(result: ReadableResult, budget: Budget) -> dict[str, Any]:
         "pattern": pattern_contents(pattern),
         "matches": listing.matches,
         "nodes": listing.nodes,
+        "evidence": listing.evidence_columns,
         "ranked": manifest["options"]["top"] is not None,
         "sizes": size_bars(*_size_counts(result)),
         **{key: manifest[key] for key in ("engine", "counts", "seconds", "sites", "traffic")},
@@ -109,6 +112,7 @@ class _Listing:
     def __init__(self, result: ReadableResult, roles: list[str], budget: Budget) -> None:
         self.matches: list[dict[str, Any]] = []
         self.nodes: list[dict[str, Any]] = []
+        self.evidence_columns: list[str] = []
         self._numbers: dict[tuple[object, object], int] = {}
         self._roles, self._characters = roles, 0
         first = result.read("matches", limit=budget.matches)
@@ -125,8 +129,11 @@ class _Listing:
     def _match(self, match: Match) -> dict[str, Any]:
         nodes, edges = sample(match, self._roles, DRAWN_NODES, DRAWN_EDGES)
         place = {node_id: number for number, node_id in enumerate(nodes["node_id"].to_pylist())}
+        evidence = self._evidence(match, edges) if match.evidence is not None else [None] * len(edges)
         return {
             "id": str(match.id),
+            "score": score_text(match.score),
+            "hasAllEvidence": match.has_all_evidence,
             "nodeCount": match.node_count,
             "edgeCount": match.edge_count,
             "roleSizes": self._role_sizes(match) if match.has_every_node else None,
@@ -134,8 +141,24 @@ class _Listing:
                 [self._number(node), [self._roles.index(role) for role in node["roles"]], node["is_center"]]
                 for node in rows(nodes)
             ],
-            "edges": [[place[edge["src"]], place[edge["dst"]], edge["type"]] for edge in rows(edges)],
+            "edges": [
+                [place[edge["src"]], place[edge["dst"]], edge["type"], *([own] if own else [])]
+                for edge, own in zip(rows(edges), evidence, strict=True)
+            ],
         }
+
+    def _evidence(self, match: Match, edges: pa.Table) -> list[Any]:
+        """For each of some edges, how many rows of evidence it has and the first of those, or None."""
+        assert match.evidence is not None
+        keys, found = ["src", "dst", "type"], defaultdict(list)
+        for number, key in enumerate(zip(*(match.evidence[key].to_pylist() for key in keys), strict=True)):
+            found[key].append(number)
+        listed = match.evidence.drop_columns(keys)
+        self.evidence_columns = listed.column_names[: 1 + LISTED_PROPERTIES]
+        listed = listed.select(self.evidence_columns)
+        own = [found[edge["src"], edge["dst"], edge["type"]] for edge in rows(edges)]
+        cells = iter(cells_of(listed.take(pa.array([n for each in own for n in each[:LISTED_EVIDENCE]], pa.int64()))))
+        return [each and [len(each), list(islice(cells, min(len(each), LISTED_EVIDENCE)))] for each in own]
 
     def _role_sizes(self, match: Match) -> list[int]:
         sizes = dict(each.values() for each in pc.list_flatten(match.nodes["roles"]).value_counts().to_pylist())

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import InputError, unwarned
+from strongsim.matching.options import SIZE_RANKINGS
 from strongsim.matching.tables import ReadableResult
 from strongsim.pattern import Pattern, Query, parse_query
 
@@ -35,6 +36,9 @@ class Match:
     center_count: int
     nodes: pa.Table  # as in a Batch
     edges: pa.Table
+    score: float | None  # under --top
+    evidence: pa.Table | None  # pattern_edge, src, dst, type and the properties, if they were asked for and exist
+    has_all_evidence: bool
 
     @property
     def has_every_node(self) -> bool:
@@ -92,10 +96,9 @@ def read_matches(result: ReadableResult, chosen: pa.Table, with_edges: bool = Tr
             nodes = _some_nodes(result, ids, edges)
         batch = _batch(result, matches, nodes, edges)
         parts = (_split(table, len(ids)) for table in (batch.nodes, batch.edges))
-        for row, its_nodes, its_edges in zip(rows(matches), *parts, strict=True):
-            yield Match(
-                row["match_id"], row["node_count"], row["edge_count"], row["center_count"], its_nodes, its_edges
-            )
+        evidence = _evidence(result, matches) if with_edges else repeat((None, False))
+        for row, *own, its_evidence in zip(rows(matches), *parts, _scores(result, matches), evidence, strict=False):
+            yield Match(*row.values(), *own, *its_evidence)  # type: ignore[call-arg]
 
 
 def rows(table: pa.Table) -> Iterator[dict[str, Any]]:
@@ -112,6 +115,35 @@ def _runs(matches: pa.Table) -> Iterator[pa.Table]:
         stop = max(start + 1, int(np.searchsorted(ends, ends[start] - sizes[start] + BATCH_ROWS, side="right")))
         yield matches.slice(start, stop - start)
         start = stop
+
+
+def _scores(result: ReadableResult, matches: pa.Table) -> list[float | None]:
+    """What --top ranked some matches by. An earlier result has no table of sums."""
+    options, ids, sizes = result.manifest["options"], matches["match_id"], matches["node_count"].to_numpy()
+    if "score_rows" in result.manifest["counts"]:
+        scores = result.read("scores", ids.to_pylist())
+        return scores["score"].take(pc.index_in(ids, scores["match_id"].combine_chunks())).to_pylist()
+    if not options["top"] or options["rank_by"] not in (None, *SIZE_RANKINGS):
+        return [None] * len(matches)
+    return (sizes if options["rank_by"] == "largest" else abs(sizes - len(role_names(result)))).tolist()
+
+
+def _evidence(result: ReadableResult, matches: pa.Table) -> Iterator[tuple[pa.Table | None, bool]]:
+    """For each of some matches, its evidence as far as it fits a batch, and whether that is all of it."""
+    if "evidence_rows" not in result.manifest["counts"]:
+        yield from repeat((None, False), len(matches))
+        return
+    found = result.read("evidence", matches["match_id"].to_pylist(), BATCH_ROWS)
+    if len(found) == BATCH_ROWS and len(matches) > 1:
+        yield from _evidence(result, matches[: len(matches) // 2])
+        yield from _evidence(result, matches[len(matches) // 2 :])
+    else:
+        place = pc.index_in(found["match_id"], matches["match_id"].combine_chunks())
+        keys = found.select(["src", "dst", "pattern_edge"]).add_column(0, "place", place)
+        order = pc.sort_indices(keys, [(name, "ascending") for name in keys.column_names])
+        starts = np.searchsorted(place.take(order).to_numpy(), np.arange(len(matches) + 1)).tolist()
+        ordered = found.drop_columns("match_id").take(order)
+        yield from ((ordered[start:stop], len(found) < BATCH_ROWS) for start, stop in pairwise(starts))
 
 
 def _select(result: ReadableResult, table: str, limit: int | None = None, **where: list[Any]) -> pa.Table:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from rich import box
@@ -17,7 +18,7 @@ from strongsim.matching.tables import ReadableResult
 from strongsim.pattern import to_text
 from strongsim.pattern.printing import query_text
 from strongsim.report.matches import Match, find_match, pattern_of, query_of, read_matches, role_names, rows
-from strongsim.report.wording import cells_of, counting_rule, settings, shortened
+from strongsim.report.wording import cells_of, counting_rule, score_text, settings, shortened
 
 NAMES_IN_A_LINE = 6
 LONGEST_NAME = 40
@@ -35,13 +36,14 @@ def print_summary(result: ReadableResult) -> None:
 def print_matches(result: ReadableResult, limit: int = 5) -> None:
     """The first matches, a line for each role, or for several that have the same nodes."""
     console, roles = _console(), role_names(result)
+    is_ranked = bool(result.manifest["options"]["top"])
     for match in read_matches(result, result.read("matches", limit=limit), with_edges=False):
         console.print(Text.assemble("\n", _heading(match)), soft_wrap=True)
         groups = match.alike(roles)
         width = max(cell_len(_title(group)) for group in groups)
         for group in groups:
             title = Text(set_cell_size(_title(group), width), _colour(roles.index(group[0])))
-            console.print(Text.assemble("  ", title, "  ", _names(match, group)), soft_wrap=True)
+            console.print(Text.assemble("  ", title, "  ", _names(match, group, is_ranked)), soft_wrap=True)
     if len(result) > limit:
         console.print(Text(f"\n… and {counted(len(result) - limit, 'more match')}", "dim"))
     if len(result):
@@ -49,7 +51,7 @@ def print_matches(result: ReadableResult, limit: int = 5) -> None:
 
 
 def print_match(result: ReadableResult, match_id: int, limit: int) -> None:
-    """One match: a table for each role and one of edges, each of at most `limit` rows."""
+    """One match: a table for each role, one of edges and one of any evidence, each of at most `limit` rows."""
     console, roles = _console(), role_names(result)
     [match] = read_matches(result, find_match(result, match_id))
     console.print(_heading(match), soft_wrap=True)
@@ -66,6 +68,10 @@ def print_match(result: ReadableResult, match_id: int, limit: int) -> None:
         sources, targets = (_names_of(match, edges[end]) for end in ("src", "dst"))
         lines = zip(sources, edges["type"].to_pylist(), targets, strict=True)
         _print_table(console, ({"from": src, "type": kind, "to": dst} for src, kind, dst in lines), match.edge_count)
+    if match.evidence:
+        total = "at least " * (not match.has_all_evidence) + counted(len(match.evidence), "row")
+        console.print(Text.assemble("\n", ("evidence", "bold"), f": {total}"))
+        _print_table(console, map(_evidence_row, rows(match.evidence[:limit])), len(match.evidence), "read evidence/")
 
 
 def print_query(bindings: ReadableBindings) -> None:
@@ -101,7 +107,8 @@ def _colour(role: int) -> str:
 
 def _heading(match: Match) -> Text:
     sizes = f"  {counted(match.node_count, 'node')}, {counted(match.edge_count, 'edge')}"
-    return Text.assemble((f"Match {match.id}", "bold"), (sizes, "dim"))
+    score = score_text(match.score)
+    return Text.assemble((f"Match {match.id}", "bold"), score and f"  {score}", (sizes, "dim"))
 
 
 def _at_least(match: Match) -> str:
@@ -112,12 +119,15 @@ def _title(group: list[str]) -> str:
     return printable(", ".join(group))
 
 
-def _names(match: Match, group: list[str]) -> Text:
+def _names(match: Match, group: list[str], marks_centers: bool) -> Text:
     players, names = match.playing(group[0]), []
-    for node in rows(match.nodes.select(["name", "roles"]).take(players[:NAMES_IN_A_LINE])):
+    if marks_centers:  # they go first, so that a long line does not cut them off
+        players = players[np.argsort(~match.nodes["is_center"].to_numpy()[players], kind="stable")]
+    for node in rows(match.nodes.select(["name", "roles", "is_center"]).take(players[:NAMES_IN_A_LINE])):
         also = _other_roles(node, group)
+        notes = "; ".join(["center"] * (marks_centers and node["is_center"]) + [f"also {printable(also)}"] * bool(also))
         name = printable(shortened(node["name"], LONGEST_NAME))
-        names.append(Text.assemble(name, (f" (also {printable(also)})" if also else "", "dim")))
+        names.append(Text.assemble(name, (notes and f" ({notes})", "dim")))
     line = Text(", ").join(names)
     if len(players) > len(names):
         line.append(f" and {_at_least(match)}{len(players) - len(names):,} more", "dim")
@@ -141,20 +151,26 @@ def _node_row(node: dict[str, Any], group: list[str]) -> dict[str, Any]:
     }
 
 
+def _evidence_row(row: dict[str, Any]) -> dict[str, Any]:
+    return {name: None if value is None else shortened(value, LONGEST_NAME) for name, value in row.items()}
+
+
 def _names_of(match: Match, ids: pa.ChunkedArray) -> list[str]:
     names = match.nodes["name"].take(pc.index_in(ids, match.nodes["node_id"].combine_chunks()))
     pairs = zip(names.to_pylist(), map(str, ids.to_pylist()), strict=True)
     return [node_id if name in (None, node_id) else f"{name} ({node_id})" for name, node_id in pairs]
 
 
-def _print_table(console: Console, lines: Iterable[dict[str, Any]], total: int) -> None:
+def _print_table(
+    console: Console, lines: Iterable[dict[str, Any]], total: int, way: str = "export with --format"
+) -> None:
     """Prints the columns that hold anything, and how many of `total` rows are left out."""
     if shown := list(lines):
         columns = [column for column in shown[0] if any(line[column] is not None for line in shown)]
-        headers = (Column(column, overflow="fold") for column in columns)
+        headers = (Column(Text(printable(column)), overflow="fold") for column in columns)
         table = Table(*headers, box=box.SIMPLE_HEAD, show_edge=False, header_style="dim")
         for line in shown:
             table.add_row(*(Text("" if line[column] is None else printable(line[column])) for column in columns))
         console.print(table)
     if total > len(shown):
-        console.print(Text(f" … {len(shown):,} shown. For more, raise --limit or export with --format.", "dim"))
+        console.print(Text(f" … {len(shown):,} shown. For more, raise --limit or {way}.", "dim"))

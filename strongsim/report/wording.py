@@ -28,6 +28,16 @@ def cells_of(rows: pa.Table, most: int = 200) -> list[list[str]]:
     return list(map(list, zip(*columns, strict=True)))
 
 
+def score_text(score: float | None) -> str:
+    """
+    >>> score_text(3), score_text(12345.678), score_text(0.00012), score_text(None)
+    ('score 3', 'score 12,345.68', 'score 0.00012', '')
+    """
+    if score is None:
+        return ""
+    return f"score {score:.3g}" if abs(score) < 1 else f"score {score:,.2f}".removesuffix(".00")
+
+
 def counting_rule(manifest: dict[str, Any]) -> str:
     """How `find` counted, if not in its usual way. Earlier results have no key for --cypher."""
     options = manifest["options"]

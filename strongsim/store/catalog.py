@@ -89,6 +89,9 @@ class Catalog:
     def node_count(self) -> int:
         return int(self.first_node[-1])
 
+    def label_set_of(self, node: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.first_node, node, side="right") - 1
+
     @cached_property
     def sets_with(self) -> dict[str, list[int]]:
         """For each label, the label sets that hold it."""

@@ -51,7 +51,7 @@ def test_a_node_that_has_no_place_in_the_space_is_never_looked_up():
         np.array([1, 1, 1, 1]),
         Links(*np.array([[0, 1, 2], [0, 2, 3], [0] * 3, [1] * 3, [-1] * 3], np.int32)),
     )
-    rules, passed = Rules(np.ones((2, 1), np.int64), np.ones((2, 1), np.int64), 1), np.zeros(1, np.bool_)
+    rules, passed = Rules(*np.ones((2, 2, 1), np.int64), 1, np.empty((0, 4), np.int64)), np.zeros(1, np.bool_)
     space = Space(*neighbour_lists(3, *np.array([[0, 1], [1, 2]], np.int32), True), np.arange(-1, 3, dtype=np.int32))
     room = _Room(np.zeros(1, np.int64), np.empty(9, np.int32), np.empty((3, 6), np.int64))
     graph = assemble(np.arange(4, dtype=np.int32), roles, links)

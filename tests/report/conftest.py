@@ -51,6 +51,15 @@ def awkward():
 
 
 @pytest.fixture(scope="session")
+def alerts():
+    """Two receivers, ranked by what they got, with the payments. One payment is too small to count."""
+    payments = {"src": [*"aaabcd"], "dst": [*"mmmmnn"], "amount": [700, 800.5, 9, 600, 5000, 900]}
+    graph = strongsim.load(pa.table(payments | {"<b>": AWKWARD[:6]}), engine="local")
+    pattern = "(s)-[pay]->(m) WHERE pay.amount > 500 AND count(s PER m) >= 2"
+    return graph.match(pattern, center="m", top=2, rank_by="amount", evidence=True)
+
+
+@pytest.fixture(scope="session")
 def one_large_match():
     """A hub with 9,000 nodes of one role before it and 999 of another after it."""
     labels = ["A"] * 9000 + ["B"] + ["C"] * 999

@@ -20,9 +20,19 @@ def test_the_page_draws_the_chosen_row_and_any_other_on_a_click(tab, tmp_path):
         a = rows.bindings["a"][number].as_py()
         assert (tab.inner_text("#row-title"), captions(tab)) == (
             f"Row {number:,}",
-            [f"a\n{a}", f"b\n{a + 1}", f"e: {2 * a}"],
+            [f"a\n{a}", f"b\n{a + 1}", f"e\nfee {2 * a}"],
         )
         tab.get_by_label("Draw row 1003").click()
+
+
+def test_each_edge_keeps_its_named_values_and_empty_columns_are_left_out(tab, tmp_path):
+    ring = {"src": [1, 2, 3], "dst": [2, 3, 1], "amount_in_euros": [1500000.25] * 3, "note": pa.nulls(3, pa.string())}
+    write_bindings(strongsim.load(pa.table(ring)).find("(a)-[e]->(b)-[f]->(c)-[g]->(a)"), 0, tmp_path / "page.html")
+    tab.goto((tmp_path / "page.html").as_uri())
+    assert captions(tab)[3:] == [f"{name}\namount_in_euros 1500000…" for name in "efg"]
+    assert tab.evaluate("drawing.edges().map((edge) => edge.numericStyle('text-opacity'))") == [1, 1, 1]
+    assert tab.locator("th").all_text_contents() == ["Row", *"abc", *(f"{name}_amount_in_euros" for name in "efg")]
+    assert "left out: e_type, e_note, f_type" in tab.inner_text("#rows-note")
 
 
 def test_users_text_stays_text_in_the_page_and_in_a_notebook(tab, tmp_path):

@@ -50,6 +50,24 @@ def test_search_sort_and_pick(report, small):
     assert (titles.count(), tab.inner_text("#list-note")) == (0, "Found 0 in 2 matches.")
 
 
+def test_a_ranked_match_shows_its_score_and_center_and_an_edge_its_evidence_on_a_click(report, alerts):
+    tab = report(alerts)
+    assert [text.split(" · ")[1] for text in tab.locator(".row small").all_inner_texts()] == [
+        "score 5,900",
+        "score 2,100.50",
+    ]
+    assert tab.locator(".row span:has(> .center)").all_inner_texts() == ["n", "m"]
+    tab.locator(".row").last.click()
+    assert tab.is_hidden("#evidence")
+    tab.click("#match", position=tab.evaluate("matchView.drawing.edges()[0].renderedMidpoint()"))
+    assert tab.inner_text("#evidence p") == "a → m: 2 rows of evidence."
+    assert tab.locator("#evidence th").all_text_contents() == ["pattern_edge", "amount", "<b>"]
+    assert tab.locator("#evidence td").all_text_contents() == ["pay", "700.0", AWKWARD[0], "pay", "800.5", AWKWARD[1]]
+    assert tab.title() != "ran"
+    tab.locator(".row").first.click()
+    assert tab.is_hidden("#evidence")
+
+
 def test_a_node_shows_all_its_roles_and_whether_it_is_a_center(report, small):
     tab = report(small)
     boss, middle, _ = tab.evaluate("patternDrawing.nodes().map((node) => node.style('background-color'))")

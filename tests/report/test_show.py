@@ -205,3 +205,18 @@ def test_an_export_is_the_same_in_small_batches(staff, monkeypatch):
     at_once = "".join(exporting.to_json(result, result.matches))
     monkeypatch.setattr(matches, "BATCH_ROWS", 10)
     assert "".join(exporting.to_json(result, result.matches)) == at_once
+
+
+def test_a_ranked_list_gives_scores_and_marks_centers_and_one_match_lists_its_evidence(command, alerts):
+    listed = command("show", alerts)[1]
+    assert listed.index("score 5,900 ") < listed.index("n (center)") < listed.index("score 2,100.50 ")
+    evidence = command("show", alerts, "--match", alerts.matches["match_id"][1], "--limit", 2)[1].partition("evidence")[
+        2
+    ]
+    header, _, first, second, rest = (line.split() for line in evidence.splitlines()[1:])
+    assert evidence.startswith(": 3 rows") and header == ["pattern_edge", "src", "dst", "amount", "<b>"]
+    assert (first[:4], second[:4], rest[1:3]) == (
+        ["pay", "a", "m", "700.0"],
+        ["pay", "a", "m", "800.5"],
+        ["2", "shown."],
+    )

@@ -32,8 +32,10 @@ class InProcessExchange:
         self._spark = work.spark
 
     def scan(self, rows, task):
-        store, (scan,) = rows.func.__self__.store, rows.args
-        parts = (part for fragment in range(len(store.layout.nodes)) for part in scan_fragment(store, scan, fragment))
+        stored, (scan,) = rows.func.__self__, rows.args
+        fragments = range(len(stored.store.layout.nodes))
+        parts = (part for fragment in fragments for part in scan_fragment(stored.store, scan, fragment))
+        parts = parts if stored.counts.keys().isdisjoint(scan.columns) else [stored.gather(scan)]
         return Messages((pa.Table.from_batches(task(batch for part in parts for batch in part.to_batches()), CELLS),))
 
     def superstep(self, task, messages, spread):

@@ -7,9 +7,10 @@ const drawing = createDrawing(byId("row"));
 function bound({ name, text, own, ...part }, cells) {
   const known = own.filter((column) => cells[column]);
   const facts = () => known.flatMap((n) => [element("dt", {}, columns[n]), element("dd", {}, cells[n])]);
-  const values = known.slice(0, 2).map((column) => shortened(cells[column], 24));
+  const named = (n) => `${columns[n].replace(`${name}_`, "")} ${cells[n]}`;
+  const values = known.slice(0, 3).map((n) => shortened(n === own[0] && part.hasId ? cells[n] : named(n), 24));
   const describe = () => [text, element("dl", {}, ...facts())];
-  return { ...part, name: shortened(name, 24), values: values.join(", ") || part.caption, describe };
+  return { ...part, name: shortened(name, 24), values: values.join("\n") || part.caption, describe };
 }
 
 function choose(place) {
@@ -19,28 +20,26 @@ function choose(place) {
   draw(
     drawing,
     nodes.map((node, role) => ({ ...node, roles: [role], caption: `${node.name}\n${node.values}`.trim() })),
-    edges.map((edge) => ({ ...edge, caption: [edge.name, edge.values].filter(Boolean).join(": ") })),
+    edges.map((edge) => ({ ...edge, caption: [edge.name, edge.values].filter(Boolean).join("\n") })),
   );
   byId("row-title").textContent = rows.length ? `Row ${number(first + place)}` : "Pattern";
   lines.forEach((line, other) => line.toggleAttribute("aria-current", other === place));
   lines[place]?.scrollIntoView({ block: "nearest" });
 }
 
-const lines = rows.map((cells, place) => {
-  const button = element("button", { ariaLabel: `Draw row ${first + place}` }, number(first + place));
-  const line = element("tr", {}, ...[button, ...cells].map((cell) => element("td", {}, cell)));
-  line.addEventListener("click", () => choose(place));
-  return line;
-});
+const button = (place) => element("button", { ariaLabel: `Draw row ${first + place}` }, number(first + place));
+byId("rows").append(table(["Row", ...columns], rows.map((cells, place) => [button(place), ...cells])));
+const lines = [...byId("rows").querySelectorAll("tbody tr")];
+lines.forEach((line, place) => line.addEventListener("click", () => choose(place)));
 
-const heads = element("tr", {}, ...["Row", ...columns].map((name) => element("th", { scope: "col" }, name)));
-byId("rows").append(element("table", {}, element("thead", {}, heads), element("tbody", {}, ...lines)));
 byId("total").textContent = counted(total, "row");
 document.title = `${counted(total, "row")} · strongsim`;
 byId("settings").textContent = contents.settings;
 byId("pattern-text").textContent = contents.text;
 const listed = `Rows ${number(first)} to ${number(first + rows.length - 1)} are listed. For others, give report --row N. `;
+const empty = columns.filter((_, n) => rows.every((cells) => cells[n] === ""));
+const leftOut = empty.length ? ` Empty in these rows, and left out: ${shortened(empty.join(", "), 200)}.` : "";
 byId("rows-note").textContent = total
-  ? `${rows.length < total ? listed : ""}Choose a row to draw it.`
+  ? `${rows.length < total ? listed : ""}Choose a row to draw it.${leftOut}`
   : "Nothing in the graph fits. To see why, give the same graph and pattern to strongsim explain.";
 choose(contents.chosen - first);

@@ -9,6 +9,15 @@ function element(tag, properties = {}, ...children) {
   return made;
 }
 
+/** Rows of cells under their columns' names, without the columns that are empty in every row. */
+function table(columns, rows) {
+  const isFilled = columns.map((_, n) => !rows.length || rows.some((cells) => cells[n] !== ""));
+  const filled = (cells) => cells.filter((_, n) => isFilled[n]);
+  const heads = element("tr", {}, ...filled(columns).map((name) => element("th", { scope: "col" }, name)));
+  const lines = rows.map((cells) => element("tr", {}, ...filled(cells).map((cell) => element("td", {}, cell))));
+  return element("table", {}, element("thead", {}, heads), element("tbody", {}, ...lines));
+}
+
 const number = (value) => value.toLocaleString("en-US");
 const counted = (count, one, many = `${one}s`) => `${number(count)} ${count === 1 ? one : many}`;
 

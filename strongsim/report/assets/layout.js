@@ -1,20 +1,27 @@
 // Where nodes and captions go.
 
 const LARGEST_FIT = 1.35;
-const ROOM_FOR_A_NODE = 130 * 130;
+const ROOM_FOR_A_NODE = 130;
+const FEW_EDGES = 8; // of so few, each keeps its caption
 
 /** Layers that follow the arrows are easiest to read. Where they are too many or hide an edge, forces do better. */
 function arrange(drawing) {
   const run = (options) => drawing.layout({ animate: false, fit: false, ...options }).run();
   if (drawing.nodes().length <= 40 && drawing.edges().length <= 60) {
-    const longest = Math.max(0, ...drawing.edges().map((edge) => edge.data("caption").length));
-    run({ name: "dagre", rankDir: "LR", nodeSep: 14, rankSep: 40 + 5 * longest, nodeDimensionsIncludeLabels: true });
+    const rankSep = 40 + captionWidth(drawing);
+    run({ name: "dagre", rankDir: "LR", nodeSep: 14, rankSep, nodeDimensionsIncludeLabels: true });
     const fits = drawing.nodes().length <= 8 || zoomToFit(drawing) > 0.6;
     if (fits && !drawing.edges().some((edge) => grazesNode(drawing, edge))) return;
   }
   run({ name: "circle", radius: 200 }); // a fixed start, so that a match looks the same each time
   run({ name: "cose", numIter: 250, coolingFactor: 0.975, idealEdgeLength: 50, nodeRepulsion: 20000 });
   spread(drawing);
+}
+
+/** About that of the longest line on an edge. */
+function captionWidth(drawing) {
+  const lines = drawing.edges().toArray().flatMap((edge) => edge.data("caption").split("\n"));
+  return 6.5 * Math.max(0, ...lines.map((line) => line.length));
 }
 
 function grazesNode(drawing, edge) {
@@ -32,7 +39,8 @@ function spread(drawing) {
   const { w, h } = drawing.nodes().boundingBox({ includeLabels: false });
   const [long, short] = [Math.max(w, h), Math.min(w, h)];
   const shape = Math.min(3, drawing.width() / drawing.height() || 1.5); // a hidden frame has no size
-  const height = Math.sqrt((ROOM_FOR_A_NODE * drawing.nodes().length) / shape);
+  const room = Math.max(ROOM_FOR_A_NODE, drawing.edges().length <= FEW_EDGES ? 60 + captionWidth(drawing) : 0);
+  const height = room * Math.sqrt(drawing.nodes().length / shape);
   const across = (height * shape) / long;
   const down = Math.min(height / short, 3 * across);
   drawing.nodes().positions((node) => {
@@ -52,6 +60,7 @@ function relabel(drawing) {
   const taken = drawing.nodes().map((node) => [node, node.boundingBox(body)]);
   const parts = drawing.elements().sort((a, b) => importance(b) - importance(a));
   const crowded = parts.filter((part) => {
+    if (part.isEdge() && drawing.edges().length <= FEW_EDGES) return false;
     if (part.isEdge() && drawing.zoom() < 0.5 && parts.length > 30) return true;
     const box = part.boundingBox(caption);
     if (taken.some(([other, its]) => other !== part && overlap(box, its))) return true;

@@ -59,12 +59,14 @@ class MatchList {
   row(entry) {
     const { match, rank, title } = entry;
     const others = contents.pattern.nodes.slice(1, 4).map((_, n) => n + 1);
+    const centers = match.nodes.filter((node) => contents.ranked && node.center);
     return element(
       "button",
       { className: "row", onclick: () => this.choose(entry) },
       element("strong", {}, contents.ranked ? `${rank}. ` : "", dot([0]), title),
-      element("small", {}, `#${match.id} · ${counted(match.nodeCount, "node")}`),
+      element("small", {}, [`#${match.id}`, match.score, counted(match.nodeCount, "node")].filter(Boolean).join(" · ")),
       element("span", {}, ...others.flatMap((role) => [dot([role]), `${namesIn(match, role, 2)} `])),
+      centers.length ? element("span", {}, element("span", { className: "dot center" }), namesOf(centers, 4)) : "",
     );
   }
 
@@ -87,7 +89,8 @@ class MatchList {
   }
 }
 
-function namesIn(match, role, most = 4) {
-  const players = playing(match, role);
-  return players.slice(0, most).map((node) => node.name).join(", ") + (players.length > most ? ", …" : "");
+const namesIn = (match, role, most = 4) => namesOf(playing(match, role), most);
+
+function namesOf(nodes, most) {
+  return nodes.slice(0, most).map((node) => node.name).join(", ") + (nodes.length > most ? ", …" : "");
 }

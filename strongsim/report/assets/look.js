@@ -56,6 +56,7 @@ const STYLE = Object.entries({
     "text-background-color": "white",
     "text-background-opacity": 1,
     "text-rotation": "autorotate",
+    "text-wrap": "wrap",
     "curve-style": "bezier",
     "line-color": "#a3adbd",
     "target-arrow-color": "#7d8899",
@@ -67,6 +68,7 @@ const STYLE = Object.entries({
   "edge:loop": { "loop-direction": "0deg", "loop-sweep": "50deg", "text-rotation": "none", "text-margin-y": -8 },
   "edge[?path]": { "line-style": "dashed" },
   "edge[?either]": { "target-arrow-shape": "none" },
+  "edge.chosen": { width: legible(3, 0.7), "line-color": INK, "target-arrow-color": INK },
   ".crowded": { "text-opacity": 0 },
   ".faded": { opacity: 0.15 },
 }).map(([selector, style]) => ({ selector, style }));

@@ -12,10 +12,26 @@ class MatchView {
     byId("zoom-in").onclick = () => zoomBy(this.drawing, 1.4);
     byId("zoom-out").onclick = () => zoomBy(this.drawing, 1 / 1.4);
     byId("fit").onclick = () => fit(this.drawing);
+    this.drawing.on("tap", "edge", ({ target }) => contents.evidence.length && this.showEvidence(target));
+  }
+
+  /** Lists the stored edges behind a drawn one. */
+  showEvidence(edge) {
+    this.drawing.edges().removeClass("chosen");
+    edge.addClass("chosen");
+    const [total, rows] = edge.data("evidence") ?? [0, []];
+    const isWhole = this.match.hasAllEvidence;
+    const size = `${isWhole ? "" : "at least "}${counted(total, "row")} of evidence`;
+    const rest = rows.length < total || !isWhole ? `. Listing ${number(rows.length)}; evidence/ has all` : "";
+    const title = element("p", { className: "note" }, `${edge.data("ends")}: ${size}${rest}.`);
+    byId("evidence").replaceChildren(title, ...(total ? [table(contents.evidence, rows)] : []));
+    byId("evidence").hidden = false;
+    byId("evidence").scrollIntoView({ block: "nearest" });
   }
 
   show(match) {
-    const sizes = `${counted(match.nodeCount, "node")}, ${counted(match.edgeCount, "edge")}`;
+    const sizes = [match.score, counted(match.nodeCount, "node"), counted(match.edgeCount, "edge")].filter(Boolean).join(", ");
+    byId("evidence").hidden = true;
     byId("match-title").replaceChildren(`Match ${match.id} `, element("small", {}, sizes));
     byId("match-note").replaceChildren(...leftOut(match));
     byId("match-note").hidden = match.nodes.length === match.nodeCount && match.edges.length === match.edgeCount;
@@ -93,7 +109,7 @@ function describeNode(node) {
   ];
 }
 
-function drawnEdge(match, [source, target, type]) {
+function drawnEdge(match, [source, target, type, evidence]) {
   const [from, to] = [match.nodes[source], match.nodes[target]];
   // A result does not tell a path from an edge without a type, but the pattern edges that could join these ends do.
   const joins = (edge, a, b) => a.roles.includes(edge.source) && b.roles.includes(edge.target);
@@ -101,7 +117,7 @@ function drawnEdge(match, [source, target, type]) {
   const path = type === null && asked.some((edge) => edge.path);
   const text = `${from.name} → ${to.name}`;
   const describe = () => [element("strong", {}, type ?? (path ? "path" : "edge")), element("p", {}, text)];
-  return { source, target, path, caption: shortened(type ?? "", 20), describe };
+  return { source, target, path, evidence, ends: text, caption: shortened(type ?? "", 20), describe };
 }
 
 function legend(nodes, edges) {
@@ -110,6 +126,7 @@ function legend(nodes, edges) {
     several && [dot(several.roles), "one node in several roles"],
     nodes.some((node) => node.center) && [element("span", { className: "dot center" }), "center: its ball gives this match"],
     edges.some((edge) => edge.path) && [element("span", { className: "dashes" }), "path"],
+    contents.evidence.length > 0 && ["Click an edge for its evidence"],
     ["Hover for properties, drag to move, Ctrl + wheel to zoom"],
   ];
   return entries.filter(Boolean).map((entry) => element("span", {}, ...entry));

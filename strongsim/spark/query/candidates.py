@@ -19,9 +19,7 @@ class Candidates:
     def __init__(self, plan: Plan, catalog: Catalog) -> None:
         self.plan, self._catalog = plan, catalog
         self.paths = [edge for edge in plan.minimal.edges if edge.kind.hops]
-        self._roles = np.zeros(len(catalog.label_sets), np.int64)  # by label set
-        for role, label_sets in enumerate(plan.label_sets):
-            self._roles[label_sets] |= np.int64(1) << role
+        self._roles = plan.roles_by_label(catalog)
 
     def nodes(self, *columns: str) -> Scan:
         """The nodes with a label that the pattern asks for, with these columns and all that `roles` reads."""
@@ -65,7 +63,7 @@ class Candidates:
 
     def roles_by_label(self, node: np.ndarray) -> np.ndarray:
         """What any site can tell of any node, since a label set is a range of numbers."""
-        return self._roles[np.searchsorted(self._catalog.first_node, node, side="right") - 1]
+        return self._roles[self._catalog.label_set_of(node)]
 
     def roles(self, nodes: pa.Table) -> np.ndarray:
         roles = self.roles_by_label(numbers(nodes["node"]))

@@ -1,6 +1,7 @@
 """The steps of a query, on Spark. The sites do them, unless the candidates are few enough to gather on the driver."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -23,10 +24,12 @@ from strongsim.matching.union import Collector, Overflow, relation_of
 from strongsim.spark.query import finding, gathered, pieces, union
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.coordinator import Coordinator, Sites
+from strongsim.spark.query.evidence import written_evidence
 from strongsim.spark.query.filtering import Filter, count_candidates
 from strongsim.spark.query.gathered import Gathered
 from strongsim.spark.query.result_tables import GatheredTables, SiteTables
 from strongsim.spark.query.starting import begun
+from strongsim.spark.query.subqueries import add_counts
 from strongsim.spark.query.tasks import evaluate
 from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.fragments import Store
@@ -45,7 +48,7 @@ class SparkEngine:
 
     def match(self, plan: Plan, record: Record) -> ResultTables:
         found = Candidates(plan, self.catalog)
-        with Coordinator(self._sites, record) as coordinator:
+        with self._coordinator(plan, record) as coordinator:
             with record.step("filter"):
                 held, at_sites = self._filter(coordinator, found)
             if held and (tables := self._match_gathered(held, plan, record)):
@@ -59,6 +62,12 @@ class SparkEngine:
                 else:
                     at_sites.to_the_end()
             return self._match_at_sites(coordinator, found, at_sites)
+
+    @contextmanager
+    def _coordinator(self, plan: Plan, record: Record) -> Iterator[Coordinator]:
+        with Coordinator(self._sites, record) as coordinator:
+            add_counts(coordinator, plan)
+            yield coordinator
 
     def _filter(
         self, coordinator: Coordinator, found: Candidates, source_stride: int = 1
@@ -82,8 +91,13 @@ class SparkEngine:
         else:
             result = union.whole(coordinator, found, filtered.refined)
         if record.counts["matches"]:
-            return SiteTables(coordinator.exchange, result, coordinator.spread(result.buckets), plan, self.catalog)
-        empty = MemoryTables(Matches.none(), self.catalog.empty_table("nodes"), plan, self.catalog)
+            spread, evidence = coordinator.spread(result.buckets), None
+            if plan.options.evidence:
+                evidence = written_evidence(coordinator, found, result, spread)
+            return SiteTables(coordinator.exchange, result, spread, plan, self.catalog, evidence)
+        edges = self.catalog.empty_table("edges") if plan.options.evidence else None
+        empty = MemoryTables(Matches.none(), self.catalog.empty_table("nodes"), edges, plan, self.catalog)
+        record.counts = dict(empty.counts)
         return GatheredTables(self._work.spark, empty)
 
     def _match_gathered(self, held: Gathered, plan: Plan, record: Record) -> MemoryTables | None:
@@ -99,13 +113,13 @@ class SparkEngine:
         else:
             return None
         with record.step("union"):
-            tables = gathered.named(self._stored, collector.final(), plan)
-            record.counts = tables.counts()
+            if tables := gathered.named(self._stored, collector.final(), plan, self._work.gather_limit):
+                record.counts = dict(tables.counts)
         return tables
 
     def find(self, plan: FindPlan, record: Record) -> Found:
         found = Candidates(plan.filter, self.catalog)
-        with Coordinator(self._sites, record) as coordinator:
+        with self._coordinator(plan.filter, record) as coordinator:
             if found.paths and (rows := finding.with_whole_paths(coordinator, plan, found)):
                 return rows
             if plan.lists_walks:
@@ -131,7 +145,7 @@ class SparkEngine:
         return finding.in_halos(coordinator, plan, found, at_sites)
 
     def forecast(self, plan: Plan) -> Forecast | None:
-        with Coordinator(self._sites, Record()) as coordinator:
+        with self._coordinator(plan, Record()) as coordinator:
             held = self._filter(coordinator, Candidates(plan, self.catalog))[0] if self._work.gather_limit else None
         if not (ready := held and gathered.ready_to_match(self._sites, held, plan, Record())):
             return None
@@ -140,7 +154,7 @@ class SparkEngine:
 
     def role_counts(self, plan: Plan, filtered: bool) -> list[int]:
         found = Candidates(plan.without_balls, self.catalog)
-        with Coordinator(self._sites, Record()) as coordinator:
+        with self._coordinator(plan, Record()) as coordinator:
             if not filtered:
                 return count_candidates(coordinator, found)
             held, at_sites = self._filter(coordinator, found)

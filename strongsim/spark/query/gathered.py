@@ -16,6 +16,7 @@ from strongsim.machine import interruptibly, side_by_side
 from strongsim.matching.arrays import distinct, numbers
 from strongsim.matching.centers import Centers, no_space, settle, space_of, strict_space
 from strongsim.matching.engine import Record
+from strongsim.matching.evidence import stored_columns
 from strongsim.matching.filtering import match_graph
 from strongsim.matching.matcher import Matcher
 from strongsim.matching.matches import Matches
@@ -110,9 +111,15 @@ def count_centers(held: Gathered, matcher: Matcher, batches: Batches, record: Re
         site["centers"] = count
 
 
-def named(stored: StoreScans, matches: Matches, plan: Plan) -> MemoryTables:
-    nodes = stored.nodes_where("node", matches.matched_nodes())
-    return MemoryTables(matches, nodes, plan, stored.catalog)
+def named(stored: StoreScans, matches: Matches, plan: Plan, limit: int) -> MemoryTables | None:
+    node, edges = matches.matched_nodes(), None
+    if plan.options.evidence:
+        among = dict.fromkeys(("src", "dst"), codes(node))
+        edges = stored.gather(Scan("edges", stored_columns(stored.catalog), [among]), limit)
+        if len(edges) > limit:
+            return None
+    tables = MemoryTables(matches, stored.nodes_where("node", node), edges, plan, stored.catalog)
+    return tables if tables.counts.get("evidence_rows", 0) <= limit else None
 
 
 def _refined(

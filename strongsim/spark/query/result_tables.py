@@ -19,7 +19,8 @@ from strongsim.matching.matches import Matches
 from strongsim.matching.memory_tables import MemoryTables
 from strongsim.matching.plan import Plan
 from strongsim.matching.rows import RowBuilder, in_slices, property_columns
-from strongsim.matching.tables import TABLES, Where, selected
+from strongsim.matching.tables import Where, selected
+from strongsim.spark.query.evidence import WrittenEvidence
 from strongsim.spark.query.union import MATCHES, SUMMARIES, United
 from strongsim.spark.runtime.exchange import Exchange, Spread
 from strongsim.spark.runtime.failures import failures_explained
@@ -46,42 +47,45 @@ class StoredTables:
 
     @failures_explained()
     def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
-        frame = self.table(name)
-        for column, values in where.items():
-            if len(values) <= 1000:
-                frame = frame.where(frame[column].isin(list(values)))
-            else:
-                wanted = from_arrow(frame.sparkSession, pa.table({column: values}))
-                frame = frame.join(F.broadcast(wanted), frame[column] == wanted[column], "semi")
-        return to_arrow(frame if limit is None else frame.limit(limit))
+        return _selected(self.table(name), where, limit)
 
-    def write(self, folder: str) -> None:
-        for name in TABLES:
+    def write(self, folder: str, names: Collection[str]) -> None:
+        for name in names:
             write_frame(self.table(name), f"{folder}/{name}")
 
 
 class SiteTables:
     """Tables that lie in scratch space as messages, from which tasks build the rows when they are read."""
 
-    def __init__(self, exchange: Exchange, result: United, spread: Spread, plan: Plan, catalog: Catalog) -> None:
-        self._exchange, self._messages, self._spread = exchange, result.messages, spread
+    def __init__(
+        self,
+        exchange: Exchange,
+        result: United,
+        spread: Spread,
+        plan: Plan,
+        catalog: Catalog,
+        evidence: WrittenEvidence | None,
+    ) -> None:
+        self._exchange, self._messages, self._spread, self._evidence = exchange, result.messages, spread, evidence
         self._rows = _Rows(plan, catalog, result.ids, result.properties)
 
     def table(self, name: str) -> DataFrame:
-        for owner in self._messages.owners:
+        for owner in (*self._messages.owners, *([self._evidence.owner] if self._evidence else ())):
             owner.retain()  # a frame that a user makes of this one holds no owner
         return self._frame(name, {}, None)
 
     @failures_explained()
     def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
         """Spark's own limit would end Python workers in mid-stream, and their successors take seconds to start."""
+        if name == "evidence":
+            return _selected(self._frame(name, {}, None), where, limit)
         if limit == 0:
             return to_arrow_schema(self._schema(name)).empty_table()
         frame, is_large = self._frame(name, where, limit), (limit or 0) * self._spread.addresses > _FEW_ROWS
         return to_arrow(frame.limit(limit) if limit and is_large else frame).slice(0, limit)
 
-    def write(self, folder: str) -> None:
-        for name in TABLES:
+    def write(self, folder: str, names: Collection[str]) -> None:
+        for name in names:
             write_frame(self._frame(name, {}, None), f"{folder}/{name}")
 
     def _schema(self, name: str) -> StructType:
@@ -89,6 +93,8 @@ class SiteTables:
 
     def _frame(self, name: str, where: Where, limit: int | None) -> DataFrame:
         """Each address gives at most `limit` rows."""
+        if name == "evidence" and self._evidence:
+            return self._evidence.frame
         rows, like = self._rows, to_arrow_schema(schema := self._schema(name))
 
         def read(cells: Batches) -> Batches:
@@ -112,12 +118,22 @@ class GatheredTables:
     def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
         return self._held.select(name, where, limit)
 
-    def write(self, folder: str) -> None:
+    def write(self, folder: str, names: Collection[str]) -> None:
         if isinstance(files_for(self._spark, folder), LocalFiles):
-            self._held.write(folder)
+            self._held.write(folder, names)
         else:
-            for name in TABLES:
+            for name in names:
                 write_frame(self.table(name).coalesce(1), f"{folder}/{name}")
+
+
+def _selected(frame: DataFrame, where: Where, limit: int | None) -> pa.Table:
+    for column, values in where.items():
+        if len(values) <= 1000:
+            frame = frame.where(frame[column].isin(list(values)))
+        else:
+            wanted = from_arrow(frame.sparkSession, pa.table({column: values}))
+            frame = frame.join(F.broadcast(wanted), frame[column] == wanted[column], "semi")
+    return to_arrow(frame if limit is None else frame.limit(limit))
 
 
 @dataclass(frozen=True)

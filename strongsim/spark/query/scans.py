@@ -40,24 +40,24 @@ class StoreScans:
         self._work, self._is_here = work, isinstance(files, LocalFiles)
         self._tables: dict[str, DataFrame] = {}
         self._scales: dict[tuple[str, str], pa.DataType] = {}
+        self.counts: dict[str, DataFrame] = {}  # further columns of the nodes: `node`, and the column where it is not 0
 
     def table(self, name: str) -> DataFrame:
         if name not in self._tables:
             if sum(getattr(self.store.layout, name)):
-                schema = from_arrow_schema(self.schema(name), prefer_timestamp_ntz=True)
+                schema = from_arrow_schema(self._stored_schema(name), prefer_timestamp_ntz=True)
                 self._tables[name] = read_parts(self._work.spark, self.store.folder, self.store.parts(name), schema)
             else:
-                self._tables[name] = from_arrow(self._work.spark, self.schema(name).empty_table())
+                self._tables[name] = from_arrow(self._work.spark, self._stored_schema(name).empty_table())
         return self._tables[name]
 
     def schema(self, table: str) -> pa.Schema:
-        """With the types that the files have, of which the catalog knows only the kinds."""
-        empty = self._empty(table).schema
-        stored = {each.column: self._stored_type(table, each) for each in self._properties(table)}
-        return pa.schema(field.with_type(stored.get(field.name, field.type)) for field in empty)
+        """All that a scan may read."""
+        counts = [pa.field(column, pa.int64()) for column in self.counts if table == "nodes"]
+        return pa.schema([*self._stored_schema(table), *counts])
 
     def frame(self, scan: Scan) -> DataFrame:
-        """It is one scan, and no shuffle."""
+        """It is one scan. Only the join with a subquery's counts may be a shuffle."""
         rows, tests = self.table(scan.table), list[str]()
         for choice in scan.choices:
             parts = ["true"]
@@ -70,12 +70,15 @@ class StoreScans:
                     rows = rows.join(F.broadcast(wanted), F.expr(f"{column} = {key}"), "left")
                     parts.append(f"{key} IS NOT NULL")
             tests.append(" AND ".join(parts))
-        return rows.where(_any(tests)).selectExpr(*(f"`{column}`" for column in scan.columns))
+        rows = rows.where(_any(tests))
+        for column in self._counts_in(scan):
+            rows = rows.join(self.counts[column], "node", "left").fillna(0, [column])
+        return rows.selectExpr(*(f"`{column}`" for column in scan.columns))
 
     def gather(self, scan: Scan, limit: int | None = None) -> pa.Table:
         """The rows, on the driver. It stops soon after `limit` of them."""
         sizes = getattr(self.store.layout, scan.table)
-        if not self._driver_reads(scan.table):
+        if not self._driver_reads(scan.table) or self._counts_in(scan):
             rows = self.frame(scan)
             is_whole = limit is None or sum(sizes) <= limit
             return widened(to_arrow(rows if is_whole else rows.limit(min((limit or 0) + 1, 2**31 - 1))))
@@ -124,8 +127,16 @@ class StoreScans:
 
     def _at(self, end: str, nodes: np.ndarray) -> dict[str, pa.Array]:
         """Their label sets are named too, since the files are sorted by those."""
-        sets = np.unique(np.searchsorted(self.catalog.first_node, nodes, side="right") - 1)
+        sets = np.unique(self.catalog.label_set_of(nodes))
         return {end: codes(nodes), **({f"{end}_label_set": codes(sets)} if len(sets) <= _LISTED else {})}
+
+    def _counts_in(self, scan: Scan) -> list[str]:
+        return [column for column in scan.columns if column in self.counts]
+
+    def _stored_schema(self, table: str) -> pa.Schema:
+        """With the types that the files have, of which the catalog knows only the kinds."""
+        stored = {each.column: self._stored_type(table, each) for each in self._properties(table)}
+        return pa.schema(field.with_type(stored.get(field.name, field.type)) for field in self._empty(table).schema)
 
     def _driver_reads(self, table: str) -> bool:
         return self._is_here and sum(getattr(self.store.layout, table)) <= _READ_BY_DRIVER * self._work.gather_limit

@@ -10,10 +10,11 @@ import pyarrow as pa
 
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import distinct, numbers, ragged
+from strongsim.matching.evidence import joined_pairs
 from strongsim.matching.matches import SCHEMA, Matches
 from strongsim.matching.overlap import warn_of_size
 from strongsim.matching.plan import Plan
-from strongsim.matching.rows import property_columns, summaries
+from strongsim.matching.rows import in_slices, property_columns, summaries
 from strongsim.matching.union import best, check_rows, is_contained, union
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.coordinator import Coordinator, Sent, Sites
@@ -24,6 +25,7 @@ from strongsim.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
 MATCHES = MessageType("matches", SCHEMA)
 PARTITIONS = MessageType.of("partitions", node="i4", partition="i4")  # of the nodes of some matches
 SUMMARIES = MessageType("summaries", summaries(Matches.none()).schema)  # the rows of the table `matches`
+PAIRS = MessageType.of("joined pairs", match_id="i8", edge="i4", src="i4", dst="i4")  # for the evidence
 
 _NODE_SETS = MessageType("node sets", pa.schema(map(SCHEMA.field, ("match_id", "node"))))
 _ASKED = MessageType.of("asked", node="i4", bucket="i4")
@@ -33,7 +35,7 @@ _MOST_BUCKETS = 256  # beyond the number of partitions
 
 
 class United(NamedTuple):
-    """A result as messages: MATCHES with the `ids` of their nodes, SUMMARIES, and `properties`."""
+    """A result as messages: MATCHES with the `ids` of their nodes, SUMMARIES, `properties`, and any PAIRS."""
 
     messages: Messages
     buckets: int
@@ -109,7 +111,7 @@ def united(coordinator: Coordinator, found: Candidates, matches: Messages, bucke
     if top:
         ways_on.append(lambda _, own: replace(own, matches=best(own.matches, top)).by("high", 1))
         choices.append(lambda own, _: best(own, top))
-    ways_on.append(partial(_keep, 1 if top else buckets, coordinator.sites.stored.catalog.node_count))
+    ways_on.append(partial(_keep, plan, 1 if top else buckets, coordinator.sites.stored.catalog.node_count))
     with coordinator.record.step("union"):
         for choose, pass_on in zip(choices, ways_on, strict=True):
             handle = partial(_pass, choose, pass_on)
@@ -124,7 +126,7 @@ def whole(coordinator: Coordinator, found: Candidates, match_graph: Messages) ->
     def piece(here: int, inbox: Inbox) -> Iterator[Message]:
         node, own = (part := MatchPartition.opened(here, inbox)).graph.node, part.adjacency.own
         match = Matches.of_relation(node[own], part.graph.roles[own], part.own_links()[0], found.plan)
-        return _keep(1, node_count, here, LocatedMatches(match, node, part.partition))
+        return _keep(found.plan, 1, node_count, here, LocatedMatches(match, node, part.partition), part.graph.roles)
 
     with coordinator.record.step("union"):
         kept = coordinator.run(coordinator.superstep("union", piece, match_graph))
@@ -161,8 +163,15 @@ def _maximal(own: Matches, inbox: Inbox) -> Matches:
     return own.take(~is_contained(numbers(node_sets["match_id"]), *ragged(node_sets["node"]))[: len(own)])
 
 
-def _keep(ranges: int, node_count: int, here: int, own: LocatedMatches) -> Iterator[Message]:
-    """Keeps matches for the result, asks for their nodes' ids, and sends each summary to its range of match_id."""
+def _keep(
+    plan: Plan, ranges: int, node_count: int, here: int, own: LocatedMatches, roles: np.ndarray | None = None
+) -> Iterator[Message]:
+    """Keeps matches for the result, asks for their nodes' ids, and sends each summary to its range of match_id.
+
+    A piece of a whole relation comes with the `roles` of all nodes that are located.
+    """
+    for part in in_slices("edges", own.matches) if plan.options.evidence else ():
+        yield PAIRS.to(here, joined_pairs(part, plan, None if roles is None else (own.node, roles)))
     yield MATCHES.to(here, table := own.matches.table())
     targets = ragged(table["edge"])[1][1::3]  # in a piece of a whole relation, these may be ghost nodes
     node = distinct(np.append(own.matches.matched_nodes(), targets))
@@ -190,9 +199,11 @@ def _with_ids(coordinator: Coordinator, found: Candidates, kept: Sent, buckets: 
 
     answers = Messages()
     if counts["matches"]:
-        candidates = coordinator.scan("union", found.nodes(*columns), lambda here, rows: [nodes.to(here, rows)])
+        scan = replace(found.nodes(), columns=nodes.schema.names)
+        candidates = coordinator.scan("union", scan, lambda here, rows: [nodes.to(here, rows)])
         answers = coordinator.superstep("union", answer, kept.only(_ASKED), candidates)
         counts |= {} if plan.options.has_balls else {"matches": 1}
     named = coordinator.run(answers)
     coordinator.record.counts = counts | {"matched_nodes": named.rows(properties)}
-    return United(kept.only(MATCHES, SUMMARIES) + named.messages, buckets, ids, properties)
+    coordinator.record.counts |= {"score_rows": counts["matches"]} if plan.weight else {}
+    return United(kept.only(MATCHES, SUMMARIES, PAIRS) + named.messages, buckets, ids, properties)

@@ -6,10 +6,12 @@ arrive before a shorter one that crosses more cuts, and the shorter one then goe
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql.types import StructType
 
 from strongsim.errors import InputError, printable
 from strongsim.kernels.sorting import neighbour_lists, order_by, positions
@@ -23,7 +25,9 @@ from strongsim.spark.query.coordinator import Coordinator
 from strongsim.spark.query.partition_state import LINKS, edge_ends, links_to_both_ends
 from strongsim.spark.query.partitioning import Partitioning
 from strongsim.spark.runtime.exchange import Messages
+from strongsim.spark.runtime.frames import Batches
 from strongsim.spark.runtime.messages import Inbox, Message, MessageType
+from strongsim.spark.runtime.supersteps import by_address
 
 MOST_SUPERSTEPS = 64  # for one path; a bounded one needs no more
 
@@ -38,9 +42,31 @@ def walked_links(
     coordinator: Coordinator, found: Candidates, path: Edge, role_counts: list[int], source_stride: int
 ) -> Messages:
     """Links, each sent to the partitions of both its ends. Walks start at the end that has fewer candidates."""
-    backwards, partitioning = role_counts[path.dst] < role_counts[path.src], coordinator.sites.partitioning
-    walker = _Walker(found, path, found.plan.machines[path.kind].towards(backwards), backwards, source_stride)
-    scan = found.path_edges("dst_fragment", kinds=[path.kind])
+    walker = _Walker(found, path, role_counts[path.dst] < role_counts[path.src], source_stride)
+    sent = coordinator.run(coordinator.superstep("filter", walker.links, _walked(coordinator, walker)))
+    walker.check_size(sent.rows(LINKS) // 2)
+    return sent.only(LINKS)
+
+
+def reached_nodes(coordinator: Coordinator, found: Candidates, path: Edge, backwards: bool) -> DataFrame:
+    """The nodes with the labels of a path's one end that any candidate of its other end reaches, by one search."""
+    is_alone = found.most_rows + found.most_path_edges <= coordinator.sites.task_limit
+    walked = _walked(coordinator, walker := _Walker(found, path, backwards, as_one=True, is_alone=is_alone))
+
+    def nodes(cells: Batches) -> Batches:
+        for _, own in by_address(cells):
+            inbox = Inbox(own)
+            yield pa.record_batch({"node": distinct(inbox.arrays(_WALKED)[2][walker.ended(inbox)])})
+
+    if not walked:
+        return coordinator.sites.work.spark.range(0).selectExpr("int(id) AS node")
+    return coordinator.exchange.frame(nodes, walked, coordinator.spread(), StructType().add("node", "integer"))
+
+
+def _walked(coordinator: Coordinator, walker: "_Walker") -> Messages:
+    """All walks, at the partitions of their ends."""
+    found, partitioning = walker.found, coordinator.sites.partitioning
+    scan = found.path_edges("dst_fragment", kinds=[walker.path.kind])
     moves = coordinator.persist(coordinator.scan("filter", scan, partial(walker.moves, partitioning)))
     walking, walked, rows = coordinator.scan("filter", found.nodes(), walker.empty_walks), Messages(), 0
     for _ in range(MOST_SUPERSTEPS):
@@ -48,13 +74,11 @@ def walked_links(
         walked, rows = walked + sent.only(_WALKED), rows + sent.rows(_WALKED)
         walker.check_size((rows + sent.rows(_WALKS)) // partitioning.count)
         if not (walking := sent.only(_WALKS)):
-            sent = coordinator.run(coordinator.superstep("filter", walker.links, walked))
-            walker.check_size(sent.rows(LINKS) // 2)
-            return sent.only(LINKS)
+            return walked
     raise InputError(
-        f"The walks of {printable(found.plan.written(path))} cross between partitions more than {MOST_SUPERSTEPS} "
-        "times. Ways out: an upper bound, a --task-limit that holds all edges of the path's types, or an import with "
-        "--partitioner metis or range, which keeps chains together."
+        f"The walks of {printable(found.plan.written(walker.path))} cross between partitions more than "
+        f"{MOST_SUPERSTEPS} times. Ways out: an upper bound, a --task-limit that holds all edges of the path's types, "
+        "or an import with --partitioner metis or range, which keeps chains together."
     )
 
 
@@ -64,12 +88,18 @@ class _Walker:
 
     found: Candidates
     path: Edge
-    machine: Machine
     backwards: bool
-    source_stride: int  # walks start at the nodes whose numbers this divides
+    source_stride: int = 1  # walks start at the nodes whose numbers this divides
+    as_one: bool = False  # all walks count as from one source, so that a node is reached once in each state
+    is_alone: bool = False  # the first partition gets all edges, so that no walk crosses a cut
+
+    @cached_property
+    def machine(self) -> Machine:
+        return self.found.plan.machines[self.path.kind].towards(self.backwards)
 
     def moves(self, partitioning: Partitioning, here: int, rows: pa.Table) -> Iterator[Message]:
         (src, dst, there), meets = edge_ends(partitioning, rows), self.found.plan.edges_of_kind(self.path.kind, rows)
+        here, there = (0, np.zeros_like(there)) if self.is_alone else (here, there)
         for number, move in enumerate(self.machine.moves):
             own = np.flatnonzero(meets & move.types[numbers(rows["type"]) + 1])
             same, home = np.full(len(own), number), np.full(len(own), here)
@@ -82,8 +112,9 @@ class _Walker:
         role = self.path.dst if self.backwards else self.path.src
         node = numbers(rows["node"])[self.found.roles(rows) >> role & 1 != 0]
         node = node[node % self.source_stride == 0]
+        here, source, hops = 0 if self.is_alone else here, node * (not self.as_one), np.zeros_like(node)
         states, home = np.full(len(node), self.machine.automaton.initial), np.full_like(node, here)
-        yield _WALKS.to(here, source=node, source_partition=home, end=node, states=states, hops=np.zeros_like(node))
+        yield _WALKS.to(here, source=source, source_partition=home, end=node, states=states, hops=hops)
 
     def walk_on(self, here: int, inbox: Inbox) -> Iterator[Message]:
         if _WALKS not in inbox:
@@ -113,11 +144,14 @@ class _Walker:
             yield _WALKED.to(here, table.filter(~leaves))
             yield _WALKS.to(partition[at][leaves], table.filter(leaves))
 
+    def ended(self, inbox: Inbox) -> np.ndarray:
+        """The rows of the walks that the automaton accepts, and whose ends have the labels that they must."""
+        _, _, end, states, _ = inbox.arrays(_WALKED)
+        may_end = self.found.roles_by_label(end) >> (self.path.src if self.backwards else self.path.dst) & 1 != 0
+        return np.flatnonzero(may_end & (states & self.machine.automaton.accepting != 0))
+
     def links(self, here: int, inbox: Inbox) -> Iterator[Message]:
-        source, partition, end, states, hops = inbox.arrays(_WALKED)
-        role = self.path.src if self.backwards else self.path.dst
-        may_end = self.found.roles_by_label(end) >> role & 1 != 0
-        rows = np.flatnonzero(may_end & (states & self.machine.automaton.accepting != 0))
+        (source, partition, end, _, hops), rows = inbox.arrays(_WALKED), self.ended(inbox)
         rows = rows[order_by(hops[rows])]
         rows = rows[np.unique(source[rows].astype(np.int64) << 32 | end[rows], return_index=True)[1]]
         ends = [(source[rows], partition[rows]), (end[rows], np.full(len(rows), here, np.int32))]
@@ -126,5 +160,5 @@ class _Walker:
         return links_to_both_ends(links, src_partition, dst_partition)
 
     def check_size(self, pairs: int) -> None:
-        if pairs > self.found.plan.interim_rows:
+        if pairs > self.found.plan.interim_rows and not self.as_one:
             raise self.found.plan.too_many_pairs(self.path)

@@ -1,0 +1,71 @@
+"""count(s PER m) >= 5: reads it, and tells a user who seems to have meant it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from lark import Token, Tree
+
+from strongsim.errors import listing, log, printable, warn
+from strongsim.pattern.elements import Elements
+from strongsim.pattern.expressions import COUNT_PER
+from strongsim.pattern.model import MAX_LIMIT, Count, Kind, Pattern
+from strongsim.pattern.printing import count_text
+from strongsim.pattern.syntax import unquoted
+
+
+def is_count(tree: Any) -> bool:
+    return getattr(tree, "data", "") == "comparison" and any(map(_is_per, tree.children))
+
+
+def read_count(tree: Any, elements: Elements) -> Count:
+    per = next(filter(_is_per, tree.children))
+    (function, _, *names), is_first = per.children, tree.children[0] is per
+    if function.rstrip("( ").lower() != "count":
+        raise elements.fault(function, "Only count takes PER. For a sum, use find with WITH m, sum(e.x) AS total")
+    for name in names:
+        if elements.sorts.get(unquoted(name)) != "node":
+            nodes = listing(each for each, sort in elements.sorts.items() if sort == "node")
+            raise elements.fault(name, f"{printable(name)} is no node of the pattern, which names: {nodes}")
+    counted, each = (elements.positions[unquoted(name)] for name in names)
+    if counted == each or not any({edge.src, edge.dst} == {counted, each} for edge in elements.edges):
+        raise elements.fault(per, "count(... PER ...) takes two different names that an edge or a path joins")
+    sign, bound = tree.children[1], tree.children[2 if is_first else 0]
+    if len(tree.children) > 3 or sign not in ((">", ">=") if is_first else ("<", "<=")):
+        raise elements.fault(
+            sign,
+            "count(... PER ...) takes only a lower bound, since an upper one leaves no largest relation. "
+            f"To bound a node's edges in the whole graph, write COUNT {{ ({printable(names[1])})--() }} < 5",
+        )
+    number = elements.literals.one(bound).value if isinstance(bound, Token) else None
+    if isinstance(number, bool) or not isinstance(number, int | float):
+        raise elements.fault(bound, COUNT_PER)
+    number = min(max(number, -1), MAX_LIMIT)
+    return Count(counted, each, max(0, math.ceil(number) if "=" in sign else math.floor(number) + 1))
+
+
+def tell_of_merged(pattern: Pattern, role_of: Sequence[int]) -> None:
+    """Names that minimisation merges ask for no more nodes than one of them does."""
+    if pattern.counts or len(set(role_of)) == len(role_of):
+        return
+    alike: dict[tuple[int, int, Kind, bool], set[int]] = defaultdict(set)  # a node's neighbours that ask the same
+    for edge in pattern.edges:
+        for near, far, is_along in ((edge.src, edge.dst, True), (edge.dst, edge.src, edge.kind.either)):
+            alike[near, role_of[far], edge.kind, is_along].update({far} if role_of[far] != role_of[near] else ())
+    (per, *_), names = max(alike.items(), key=lambda item: len(item[1]))
+    if len(names) > 1:
+        count = printable(count_text(pattern, Count(min(names), per, len(names))))
+        warn(f"{_may_be_one(pattern, names)} To ask for {len(names)} different ones, write WHERE {count}.")
+    else:
+        commonest = max(role_of, key=role_of.count)
+        names = {u for u, role in enumerate(role_of) if role == commonest}
+        log.info(f"{_may_be_one(pattern, names)} find keeps them apart.")
+
+
+def _may_be_one(pattern: Pattern, nodes: set[int]) -> str:
+    return f"{listing(pattern.nodes[u].name for u in sorted(nodes))} ask for the same, so they may all be one node."
+
+
+def _is_per(tree: Tree | Token) -> bool:
+    return getattr(tree, "data", "") == "per"

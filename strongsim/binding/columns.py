@@ -71,6 +71,7 @@ class Columns:
         column = pa.array(own) if isinstance(own := others(read), np.ndarray) else own
         if isinstance(read, OfChain) and read.what == "nodes":
             column = pa.ListArray.from_arrays(column.offsets, self._column("nodes", "id").take(column.values))
+            return self._plan.operands[Field("id", read.start)].decoded_values(column)
         return Values(name_of(read), column)
 
     def _values(self, field: Field, rows: pa.Array) -> Values:

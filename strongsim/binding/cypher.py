@@ -36,13 +36,18 @@ def warn_of_rule(query: Query, plan: Plan, catalog: Catalog, repeats: bool, need
         warn(f"Cypher could count this query otherwise: {reason}. To count as it does, give --cypher, or cypher=True.")
 
 
-def warn_of_paths(query: Query) -> None:
-    shortest = {e for chain in query.chains if chain.is_shortest for e in chain.edges}
-    if path := next((edge for e, edge in enumerate(query.pattern.edges) if edge.kind.hops and e not in shortest), None):
-        warn(
-            f"{printable(edge_text(query.pattern, path))[:200]} gives one row for a pair of ends, with --cypher too. "
-            "Cypher gives a row for each path between them."
-        )
+def warn_of_paths(query: Query, needs_only_ends: bool) -> None:
+    """Where only the pairs of ends matter, a lone path that goes one way has Cypher's."""
+    edges, shortest = query.pattern.edges, {e for chain in query.chains if chain.is_shortest for e in chain.edges}
+    for e, path in enumerate(edges):
+        if not (kind := path.kind).hops or e in shortest:
+            continue
+        if not (needs_only_ends and len(edges) == 1 and kind.hops[0] <= 1 and not kind.either):
+            warn(
+                f"{printable(edge_text(query.pattern, path))[:200]} gives one row for a pair of ends, and may reuse an "
+                "edge, with --cypher too. Cypher gives a row for each path between them that reuses none."
+            )
+            return
 
 
 def _differences(query: Query, plan: Plan, catalog: Catalog, repeats: bool, needs_one_witness: bool) -> Iterator[str]:
@@ -61,6 +66,9 @@ def _differences(query: Query, plan: Plan, catalog: Catalog, repeats: bool, need
         must_differ = not repeats and (bool(one.name and other.name) or not are_parallel)
         if share_a_match != must_differ and (repeats or are_parallel):
             yield "there, two edges differ if one MATCH has both"
+    keys = query.stages[-1].keys or ()
+    if returned := next((edge for edge in edges if edge.name and Field(ITSELF, edge.name) in keys), None):
+        yield f"there, the edges that {printable(returned.name)} takes stay apart though their properties are equal"
     has_parallels = bool(catalog.edge_properties) or catalog.hints.keeps_duplicates
     for edge in edges if not needs_one_witness else ():
         sizes = np.array([catalog.edge_count - sum(catalog.type_sizes), *catalog.type_sizes])

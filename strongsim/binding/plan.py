@@ -18,11 +18,15 @@ from strongsim.pattern import Edge, Pattern, Query
 from strongsim.pattern.conditions import (
     ITSELF,
     TYPE,
+    Comparison,
+    Condition,
     Expression,
     Field,
     HasEdge,
     HasLabel,
+    In,
     OfChain,
+    conjuncts,
     inputs,
 )
 from strongsim.pattern.contradictions import warn_of_query
@@ -202,8 +206,8 @@ def make_find_plan(query: Query, rules: Rules, properties: Properties, is_carefu
     }
     if query.begins_with_match and not rules.cypher:
         cypher.warn_of_rule(query, filtering, catalog, rules.repeats, shaping.needs_one_witness)
-    if (query.begins_with_match or rules.cypher) and not shaping.needs_one_witness:
-        cypher.warn_of_paths(query)
+    if query.begins_with_match or rules.cypher:
+        cypher.warn_of_paths(query, shaping.needs_one_witness and not any(isinstance(each, OfChain) for each in read))
     rarity = _rarity(written, filtering, catalog) if query.named_chains else []
     return FindPlan(query, filtering, rules.repeats or rules.cypher, columns, shaping, operands, labelled, rarity)
 
@@ -218,10 +222,18 @@ def _only_for_match(pattern: Pattern) -> InputError:
 
 
 def _rarity(pattern: Pattern, filtering: Plan, catalog: Catalog) -> list[tuple[float, int]]:
-    """For each node, its distance from one that has a condition, and how many have its labels."""
-    distances = [pattern.distances(u) for u, node in enumerate(pattern.nodes) if node.condition]
+    """For each node, its distance from one with the most selective sort of condition, and how many have its labels."""
+    ranks = [max(map(_selectivity, conjuncts(node.condition)), default=0) for node in pattern.nodes]
+    distances = [pattern.distances(u) for u, rank in enumerate(ranks) if rank and rank == max(ranks)]
     sizes = [int(np.diff(catalog.first_node)[each].sum()) for each in filtering.label_sets]
     return [(min((each[u] for each in distances), default=0), sizes[role]) for u, role in enumerate(filtering.role_of)]
+
+
+def _selectivity(condition: Condition) -> int:
+    """A guess: highest for an id that is given, and then for any other value that is."""
+    if isinstance(condition, In) or (isinstance(condition, Comparison) and condition.operator == "="):
+        return 3 if condition.field == Field("id") else 2
+    return 1
 
 
 def _trial_run(query: Query, shaping: Shaping, no_bindings: Evaluator) -> None:

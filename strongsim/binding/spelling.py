@@ -37,7 +37,7 @@ class Ids:
     @cached_property
     def _widest(self) -> int:
         """The most bytes that the ids of one row can have."""
-        return max(1, widest(self.nodes, "id") * len(self.columns))
+        return max(1, len(self.columns) and widest(self.nodes, "id") * len(self.columns))
 
 
 NO_IDS = Ids(pa.table({}), [])  # for rows that are spelled out already

@@ -138,9 +138,11 @@ class Reference:
                 return _shortest(self._after(at, part, condition) for part in parts)
             case regular.Sequence(parts):
                 return reduce(lambda ends, part: self._after(ends, part, condition), parts, at)
-        at, times, before = self._after(at, regular.Sequence((walk.part,) * walk.low), condition), walk.low, None
-        while at != before and times != walk.high:
-            at, times, before = _shortest([at, self._after(at, walk.part, condition)]), times + 1, at
+        at = new = self._after(at, regular.Sequence((walk.part,) * walk.low), condition)
+        at, times = dict(at), walk.low
+        while new and times != walk.high:
+            further, times = self._after(new, walk.part, condition), times + 1
+            at |= (new := {end: hops for end, hops in further.items() if hops < at.get(end, hops + 1)})
         return at
 
     def _beyond(self, v: Any, step: regular.Step, condition: Condition | None) -> Iterable[Any]:

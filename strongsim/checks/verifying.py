@@ -16,6 +16,7 @@ from strongsim.matching.tables import ResultTables
 from strongsim.store.catalog import MAX_NODES, Catalog
 
 MAX_BALL_EDGES = 250_000  # the reference is plain Python
+MAX_SEARCHED = 3_000_000  # nodes times edges, since it searches an unbounded path from each node
 _SAMPLED_MATCHES = 100_000
 
 
@@ -45,7 +46,8 @@ def verify_result(engine: Engine, plan: Plan, tables: ResultTables, count: int) 
     log.info("Verified against Figure 3: {matched:,} matched and {unmatched:,} unmatched nodes agree.".format(**tally))
     if tally["too_large"]:
         what = "their balls are" if plan.options.model == "strong" else "this model needs the whole graph, which is"
-        warn(f"{tally['too_large']:,} centers were not verified: {what} too large (over {MAX_BALL_EDGES:,} edges).")
+        limit = f"{MAX_BALL_EDGES:,} edges" + f", or {MAX_SEARCHED:,} nodes times edges" * _is_unbounded(plan)
+        warn(f"{tally['too_large']:,} centers were not verified: {what} too large (over {limit}).")
     return tally
 
 
@@ -114,6 +116,10 @@ def _ball_reference(engine: Engine, plan: Plan, center: int) -> Reference | None
     return _reference(engine, plan, nodes)
 
 
+def _is_unbounded(plan: Plan) -> bool:
+    return any(kind.is_unbounded for kind in plan.kinds) or any(map(_is_unbounded, plan.subqueries.values()))
+
+
 def _subquery_reach(plan: Plan) -> int:
     """How many hops from a node its subqueries look."""
     reaches = (
@@ -129,6 +135,8 @@ def _reference(engine: Engine, plan: Plan, within: np.ndarray) -> Reference | No
     if edges is None:
         return None
     edges = edges.filter(pa.array(np.isin(edges["src"], within) & np.isin(edges["dst"], within)))
+    if _is_unbounded(plan) and len(within) * len(edges) > MAX_SEARCHED:
+        return None
     return _reference_over(engine.nodes_where("node", within), edges, engine.catalog, plan)
 
 

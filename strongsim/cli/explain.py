@@ -184,7 +184,11 @@ def _verdict(engine: "Engine", plan: "Plan", before: list[int], after: list[int]
         return f"No match. {why_empty(engine, plan, before)}"
     if not plan.options.has_balls:
         return "The pattern has matches."
-    ahead = engine.forecast(plan)
+    try:
+        with failures_explained():
+            ahead = engine.forecast(plan)
+    except InputError as refusal:
+        return f"match would be refused. {refusal}"
     if ahead is not None and len(ahead.matches):
         rows = counted(ahead.rows, "row") if ahead.sampled.all() else f"about {roughly(ahead.rows)} rows"
         size = f"The pattern has matches: {rows}, judging by {ahead.sampled_centers:,} of {ahead.centers:,} centers."

@@ -151,6 +151,8 @@ class Plan:
         return InputError(
             f"{printable(self.written(path))} joins more than {self.interim_rows:,} pairs of nodes. Shorten the path, "
             f"give it a type, give its ends labels or conditions, {'use --model dual, ' * has_dual}or raise --max-rows."
+            + " find lists the nodes on a cycle without their pairs."
+            * (path.src == path.dst and not self.is_for_find)
         )
 
     def nodes_meeting(self, condition: Condition, rows: _Rows, among: np.ndarray | None = None) -> np.ndarray:

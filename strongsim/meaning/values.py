@@ -1,5 +1,6 @@
 """Some rows of a column, read as what the whole column means."""
 
+import copy
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -60,6 +61,12 @@ class Values:
         taken = Values(self.name, pc.take(self.stored, rows, boundscheck=False), self._meaning, self.id_prefixes)
         taken._taken_from = self, rows
         return taken
+
+    def like(self, stored: Column) -> "Values":
+        """Other values that mean what these do, or lists of such values."""
+        other = copy.copy(self)
+        other.stored, other._taken_from, other._readings = stored, None, {}
+        return other
 
     @property
     def is_text(self) -> bool:

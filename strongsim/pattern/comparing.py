@@ -15,7 +15,7 @@ from strongsim.errors import InputError, printable
 from strongsim.meaning import numbers, times, words
 from strongsim.meaning.deciding import Sort
 from strongsim.meaning.values import Column, Values
-from strongsim.pattern.conditions import Literal
+from strongsim.pattern.conditions import Call, Expression, Literal, literal
 
 Reader: TypeAlias = Callable[[Values], Column]  # gives a column in the type in which it meets the other side
 
@@ -99,15 +99,30 @@ def compare_columns(left: Values, operator: str, right: Values) -> Column:
     return result
 
 
-def is_in_list(left: Values, lists: Values) -> Column:
-    """Whether each value is in its row's list. Our lists hold no nulls."""
+def is_in_list(left: Values, lists: Values, fixed: Literal | None) -> Column:
+    """Whether each value is in its row's list. Our lists hold no nulls. The value is `fixed` if it is a constant."""
     if lists.sorts != [Sort.LISTS]:
         raise InputError(f"IN needs a list, but {printable(lists.name)} holds {lists.sorts[0].value}. Compare with =.")
     lengths = np.asarray(pc.list_value_length(lists.stored).fill_null(0))
     row, found = np.repeat(np.arange(len(lengths)), lengths), np.zeros(len(lengths), bool)
-    equal = compare_columns(left.take(pa.array(row)), "=", Values(lists.name, pc.list_flatten(lists.stored)))
+    items = lists.like(pc.list_flatten(lists.stored))
+    equal = is_among(items, [fixed]) if fixed else compare_columns(left.take(pa.array(row)), "=", items)
     found[row[np.asarray(equal.fill_null(False))]] = True
     return pa.array(found, mask=np.asarray(lists.is_null()) | (np.asarray(left.is_null()) & (lengths > 0)))
+
+
+def meant_beside(column: Values, text: str) -> Expression | None:
+    """Quoted text as the number or the time that it spells, if the column holds those."""
+    if column.sorts[0] is Sort.DATES and column.typed_time(text) is not None and _times_among((text,)):
+        return Call("datetime" if ":" in text else "date", (literal(text),))
+    if column.is_text and column.is_number:
+        number = _number(text, column.meaning.decimal_mark, column.meaning.units)
+        return (
+            None
+            if number is None
+            else literal(int(number) if re.fullmatch(r"-?[0-9]{1,18}", number) else float(number))
+        )
+    return None
 
 
 @lru_cache(maxsize=64)

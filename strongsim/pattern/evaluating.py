@@ -1,17 +1,17 @@
 """What a condition or a value means. Both engines evaluate it here, with Arrow, in SQL's logic of three values."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.errors import InputError, RowError, printable
+from strongsim.errors import InputError, RowError, printable, warn
 from strongsim.meaning.deciding import Sort
 from strongsim.meaning.values import Column, Values
 from strongsim.pattern.arithmetic import computed
-from strongsim.pattern.comparing import compare_columns, compare_with_literal, is_among, is_in_list
+from strongsim.pattern.comparing import compare_columns, compare_with_literal, is_among, is_in_list, meant_beside
 from strongsim.pattern.conditions import (
     Aggregate,
     Arithmetic,
@@ -40,8 +40,9 @@ _Needed = Callable[[], np.ndarray]  # gives a mask of the rows whose values matt
 class Evaluator:
     """Evaluates expressions on some rows. `read` gives an input's values in those."""
 
-    def __init__(self, read: Callable[[Input], Values], size: int, has_failed: bool = False) -> None:
-        self._read, self.size, self._has_failed = read, size, has_failed
+    def __init__(self, read: Callable[[Input], Values], size: int, is_trial: bool = False) -> None:
+        """Only a trial run gives warnings."""
+        self._read, self.size, self.is_trial, self._has_failed = read, size, is_trial, False
         self._inputs: dict[Input, Values] = {}
 
     def holds(self, condition: Condition, needed: _Needed | None = None) -> np.ndarray:
@@ -56,12 +57,15 @@ class Evaluator:
             return self._inputs[tree]
         if self.size > 1 and is_constant(tree):
             return Values(name_of(tree), pa.repeat(_constant(tree).stored[0], self.size))
-        return Values("a condition" if isinstance(tree, Condition) else name_of(tree), self._computed(tree))
+        made = _Warning if self.is_trial and not is_constant(tree) else Values
+        return made("a condition" if isinstance(tree, Condition) else name_of(tree), self._computed(tree))
 
     def only(self, rows: np.ndarray) -> "Evaluator":
         """An evaluator for some of the rows, given by their numbers."""
         taken = pa.array(rows)
-        return Evaluator(lambda each: self.values(each).take(taken), len(rows), self._has_failed)
+        some = Evaluator(lambda each: self.values(each).take(taken), len(rows))
+        some._has_failed = self._has_failed
+        return some
 
     def _computed(self, tree: Expression) -> Column:
         match tree:
@@ -74,7 +78,7 @@ class Evaluator:
                 choices = [self.values(arguments[0])]
                 for each in arguments[1:]:
                     choices.append(self._guarded(each, partial(_all_null, tuple(choices))))
-                return FUNCTIONS["coalesce"].compute(*choices)
+                return FUNCTIONS["coalesce"].compute(*self._alike(arguments, choices))
             case Call(function, arguments):
                 return FUNCTIONS[function].compute(*map(self.values, arguments))
             case Case():
@@ -98,7 +102,7 @@ class Evaluator:
 
     def _comparison(self, field: Expression, operator: str, other: Expression) -> Column:
         if operator == "IN":
-            return is_in_list(self.values(field), self.values(other))
+            return is_in_list(self.values(field), self.values(other), _literal_of(field))
         left, fixed = self._compared(field), _literal_of(other)
         if left and fixed:
             return compare_with_literal(left, operator, fixed)
@@ -120,7 +124,20 @@ class Evaluator:
             is_open = chosen == last
             chosen[is_open & _is_true(self._guarded(condition, is_open.copy).stored)] = place
         results = [self._guarded(each, partial(np.equal, chosen, place)) for place, each in enumerate(tree.results)]
-        return stacked(of_one_type("CASE", results)).take(chosen * self.size + np.arange(self.size))
+        return stacked(of_one_type("CASE", self._alike(tree.results, results))).take(
+            chosen * self.size + np.arange(self.size)
+        )
+
+    def _alike(self, trees: Sequence[Expression], choices: list[Values]) -> list[Values]:
+        """Among the choices of coalesce or CASE, quoted text means a number or a time if all others do."""
+        quoted = [tree.value if isinstance(tree, Literal) and isinstance(tree.value, str) else None for tree in trees]
+        others = [each for each, text in zip(choices, quoted, strict=True) if text is None and not each.is_all_missing]
+        if len({each.sorts[0] for each in others}) != 1:
+            return choices
+        meant = [text and meant_beside(others[0], text) for text in quoted]
+        if any(text is not None and not tree for text, tree in zip(quoted, meant, strict=True)):
+            return choices
+        return [self.values(tree) if tree else each for tree, each in zip(meant, choices, strict=True)]
 
     def _guarded(self, tree: Expression, needed: _Needed) -> Values:
         """Evaluates all rows, which is quicker, and only the needed ones if some row fails, as by dividing by zero."""
@@ -133,16 +150,21 @@ class Evaluator:
         return self.only(np.flatnonzero(mask)).values(tree).take(pa.array(np.cumsum(mask) - 1, mask=~mask))
 
 
+class _Warning(Values):
+    def warn(self, message: str) -> None:
+        warn(message)
+
+
 def without_rows(fields: Mapping[Field, Values]) -> Evaluator:
     """For a trial run, which refuses what makes no sense before any work is done."""
 
     def read(each: Input) -> Values:
-        kind = pa.int64() if isinstance(each, Aggregate | OfChain) else pa.bool_()
         if isinstance(each, OfChain) and each.what == "nodes":
-            kind = pa.list_(fields[Field("id", each.start)].stored.type)
+            return (ids := fields[Field("id", each.start)]).like(pa.array([], pa.list_(ids.stored.type)))
+        kind = pa.int64() if isinstance(each, Aggregate | OfChain) else pa.bool_()
         return fields[each] if isinstance(each, Field) else Values(name_of(each), pa.array([], kind))
 
-    return Evaluator(read, 0)
+    return Evaluator(read, 0, is_trial=True)
 
 
 @lru_cache(maxsize=1024)

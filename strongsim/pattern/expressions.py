@@ -79,7 +79,7 @@ class Expressions:
             case "call", [name, None, Tree("chain") as chain] if name.lower() == "exists(":
                 return self.condition(chain, depth + 1)
             case "in_", [left, negated, values]:
-                test = self._among(self.value(left, depth), values, depth)
+                test = self._among(self.value_or_id(left, depth), values, depth)
             case "is_null", [left, negated, _]:
                 test = IsNull(self.value_or_id(left, depth))
             case _:

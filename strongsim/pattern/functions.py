@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from strongsim.errors import InputError, RowError, listing, printable
 from strongsim.meaning.deciding import Meaning, Sort
-from strongsim.meaning.values import TIMESTAMP, Column, Values
+from strongsim.meaning.values import TEXT, TIMESTAMP, Column, Values
 from strongsim.pattern.arithmetic import check_numeric, too_large
 
 EPOCHS = {"epochMillis": 1000, "epochSeconds": 1_000_000}  # keys of datetime's map, with the microseconds in each
@@ -28,6 +28,11 @@ def of_one_type(what: str, choices: Sequence[Values]) -> list[Column]:
     sorts = {each.sorts[0] for each in known}
     if len(sorts) > 1 and all(each.is_text for each in known):
         columns = {id(each): pc.if_else(each.is_null(), None, each.stored) for each in known}
+        meant = next(each for each in known if each.sorts[0] is not Sort.TEXT)
+        meant.warn(
+            f"{what} gives text, since it mixes {printable(meant.name)}, which holds {meant.sorts[0].value}, with "
+            "other text. So it compares and sorts as text. Give it values of one sort, or convert with toString."
+        )
     elif len(sorts) > 1:
         held = listing(f"{each.name} holds {each.sorts[0].value}" for each in known)
         raise InputError(f"{what} must give one sort of value, but {held}. Convert with toString, toFloat or date.")
@@ -120,18 +125,19 @@ def _round(column: Values, digits: Values | None = None) -> Column:
     return pa.array(rounded + 0.0, mask=np.asarray(pc.or_(pc.is_null(floats), pc.is_null(places))))
 
 
-def _to_float(column: Values) -> Column:
-    """Text that is no number gives null, as asked for, and so without a warning."""
-    if column.is_text and column.sorts != [Sort.NUMBERS]:
-        column = Values(column.name, pc.utf8_trim_whitespace(column.stored), id_prefixes=column.id_prefixes)
-    return _floats("toFloat", column)
+def _as_typed_numbers(column: Values) -> Values:
+    """In a conversion, 007 is 7. Text that is no number gives null, as asked for, and so without a warning."""
+    if not column.is_text or (column.sorts == [Sort.NUMBERS] and not column.meaning.stray):
+        return column
+    text = pc.replace_substring_regex(pc.utf8_trim_whitespace(column.stored), r"^([-+]?)0+([0-9])", r"\1\2")
+    return Values(column.name, text, column.meaning if column.is_number else TEXT, column.id_prefixes)
 
 
 def _to_integer(column: Values) -> Column:
-    if column.is_integer or column.sorts == [Sort.TRUTHS]:
-        return column.numbers() if column.is_integer else column.truths().cast(pa.int64())
-    if column.is_text and column.sorts != [Sort.NUMBERS]:
-        column = Values(column.name, pc.utf8_trim_whitespace(column.stored), id_prefixes=column.id_prefixes)
+    if column.sorts == [Sort.TRUTHS]:
+        return column.truths().cast(pa.int64())
+    if (column := _as_typed_numbers(column)).is_integer:
+        return column.numbers()
     floats = pc.trunc(_floats("toInteger", column))
     try:  # long whole numbers go by their digits, which a float would round
         exact = column.digits().cast(pa.int64()) if column.is_text else pa.nulls(len(floats), pa.int64())
@@ -196,7 +202,7 @@ FUNCTIONS = {
     "ceil": Function(lambda column: pc.add(pc.ceil(_floats("ceil", column)), 0.0)),  # adding turns -0.0 into 0.0
     "coalesce": Function(lambda *choices: pc.coalesce(*of_one_type("coalesce", choices)), (1, 1000)),
     "toInteger": Function(_to_integer),
-    "toFloat": Function(_to_float),
+    "toFloat": Function(lambda column: _floats("toFloat", _as_typed_numbers(column))),
     "toString": Function(_to_string),
     "date": Function(partial(_times, "date", pa.date32())),
     "datetime": Function(partial(_times, "datetime", TIMESTAMP)),

@@ -112,8 +112,8 @@ def value_text(value: Expression) -> str:
     return _Writer().text(value)
 
 
-def column_name(item: Item) -> str:
-    """The alias, or else the words of the value's text.
+def column_name(item: Item, names: Mapping[Expression, str] = {}) -> str:
+    """The alias, or else the words of the value's text, in which some parts have `names`.
 
     >>> column_name(Item(Aggregate("sum", Field("amount", "e"))))
     'sum_e_amount'
@@ -121,8 +121,9 @@ def column_name(item: Item) -> str:
     if item.alias:
         return item.alias
     if isinstance(value := item.value, Field) and not isinstance(value, Subquery) and value.name not in (TYPE, LABELS):
-        return f"{value.owner}_{value.name}" if value.name else value.owner
-    return "_".join(re.findall(r"\w+", value_text(value)))[:_LONGEST_NAME] or "value"
+        owner = names.get(Field(ITSELF, value.owner), value.owner)
+        return f"{owner}_{value.name}" if value.name else owner
+    return "_".join(re.findall(r"\w+", _Writer(names=names).text(value)))[:_LONGEST_NAME] or "value"
 
 
 def walk_text(kind: Kind) -> str:

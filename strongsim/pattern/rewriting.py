@@ -29,7 +29,10 @@ def with_early_conditions(query: Query) -> Query:
 
 
 def with_late_conditions(query: Query) -> tuple[Query, Condition | None]:
-    """Takes out the conditions that can fail, as by dividing by zero, and gives them as one for complete bindings."""
+    """Takes out the conditions that can fail, as by dividing by zero, and gives them as one for complete bindings.
+
+    That of a path stays, since no binding has its edges.
+    """
     late: list[Condition] = []
 
     def safe(condition: Condition | None, owner: str) -> Condition | None:
@@ -38,7 +41,9 @@ def with_late_conditions(query: Query) -> tuple[Query, Condition | None]:
 
     nodes = tuple(replace(node, condition=safe(node.condition, node.name)) for node in query.pattern.nodes)
     edges = tuple(
-        replace(edge, kind=replace(edge.kind, condition=safe(edge.kind.condition, edge.name)))
+        edge
+        if edge.kind.hops
+        else replace(edge, kind=replace(edge.kind, condition=safe(edge.kind.condition, edge.name)))
         for edge in query.pattern.edges
     )
     conditions = conjuncts(safe(joined(list(query.conditions)), ""))

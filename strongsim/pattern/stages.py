@@ -103,6 +103,7 @@ class _StageReader:
 
     def _items(self, trees: list[Any], is_last: bool) -> dict[Item, Tree]:
         items: dict[Item, Tree] = {}
+        names = {value: name for name, value in self.everything.items() if not is_constant(value)}
         for tree in trees:
             for item in self._item(*tree.children):
                 if item in items or (item.alias and any(item.alias == other.alias for other in items)):
@@ -111,7 +112,8 @@ class _StageReader:
                     raise self._fault(tree, "In WITH this needs a name, as in count(*) AS n")
                 if not is_last and not _fits(item.value):
                     raise self._fault(tree, "With earlier names spelled out, this passes the limit on size. Shorten it")
-                items[item] = tree
+                typed = column_name(item, names)  # in the names that the stage before gave
+                items[item if typed == column_name(item) else replace(item, alias=typed)] = tree
         return items
 
     def _item(self, tree: Any, alias: Token | None = None) -> list[Item]:

@@ -54,6 +54,7 @@ _HINTS = {
 # The same, by what stands before and after that place.
 _CONTEXT_HINTS = {
     (r"\bcollect\s*$", r"\{"): "COLLECT { } is not supported. Add the edge to the pattern, and use collect()",
+    (r"\b(limit|skip)\s+\S+\s*$", r"[-+*/%]"): "LIMIT and SKIP take one whole number or a parameter",
     (r"-\s*/[^/]*$", r""): "Expected a type, _, !type, ^type or brackets, then * + ? {m,n} or |, and /-> at the end",
     (r"[\w)`]\s*$", r"\^"): "Powers are not supported. Multiply instead",
     (r"\)\s*<?-\s*$", r"[>(]"): "An edge has two dashes: -->, <-- or --",

@@ -20,6 +20,7 @@ from strongsim.pattern.conditions import (
     Field,
     Grouped,
     Input,
+    OfChain,
     inputs,
     joined,
     literal,
@@ -31,6 +32,7 @@ from strongsim.shaping.steps import RANK, Compute, Convert, Grouping, Slice, Sor
 
 WEIGHT = Aggregate("count", None, stage=-1)  # how many bindings a row of the search stands for
 _RANK = Aggregate("min", None, stage=-1)
+_TEXTS = (pa.string(), pa.large_string())
 _TIMES, _PLACE = "sum_times", "place"  # how often a value is collected, and its RANK as a key
 
 
@@ -56,14 +58,19 @@ class Shaping:
         """Whether the search may count some bindings, and not list them."""
         return WEIGHT in self.reads
 
-    def evaluator(self, values: Callable[[Field, Column], Values], rows: pa.Table) -> Evaluator:
+    def evaluator(self, values: Callable[[Field, Column], Values], rows: pa.Table, is_trial: bool = False) -> Evaluator:
         """For the rows that one step has passed on to the next. `values` knows what a property's column means."""
 
         def read(each: Input) -> Values:
             column = rows[self.names[each]]
-            return values(each, column) if isinstance(each, Field) else Values(name_of(each), column)
+            if isinstance(each, Field):
+                return values(each, column)
+            field = _holder(each) if column.type in _TEXTS or pa.types.is_list(column.type) else None
+            own = values(field, column).like(column) if field else Values("", column)
+            own.name = name_of(each)
+            return own
 
-        return Evaluator(read, len(rows))
+        return Evaluator(read, len(rows), is_trial)
 
     def trial_run(self, bindings: Evaluator) -> None:
         """Computes all columns for no `bindings`, which refuses what makes no sense before any work is done."""
@@ -72,13 +79,20 @@ class Shaping:
             rows = rows.append_column(self.names[each], bindings.values(each).stored)
         for step in self.steps:
             if isinstance(step, Compute):
-                rows = step(self.evaluator(lambda field, _: bindings.values(field), rows))
+                rows = step(self.evaluator(lambda field, _: bindings.values(field), rows, is_trial=True))
             elif isinstance(step, Convert):
                 (rows,) = step.tables(rows)
             elif isinstance(step, Sorting):
                 rows = rows.select(step.rest(rows.schema)).append_column(RANK, pa.array([], pa.int64()))
             elif isinstance(step, Grouping) and step.has_lists:
                 rows = step(rows)[:0]
+
+
+def _holder(value: Expression | None) -> Field | None:
+    """The property whose values an aggregate or a chain's nodes are, and whose meaning they keep."""
+    if isinstance(value, Aggregate) and value.function in ("min", "max", "collect"):
+        return value.argument if isinstance(value.argument, Field) else _holder(value.argument)
+    return Field("id", value.start) if isinstance(value, OfChain) else None
 
 
 class _Groups(NamedTuple):
@@ -142,6 +156,8 @@ def _merges(stages: Sequence[Stage], where: Condition | None) -> tuple[list[_Gro
             where, is_ordered = None, is_ordered and bool(stage.keys)
         keys, cut = stage.order, Slice(stage.skip, stage.limit)
         is_shuffled = stage is stages[-1] and bool(merges) and isinstance(merges[-1], _Groups)
+        if not keys and not where and merges and isinstance(last := merges[-1], _Order):
+            merges[-1], cut = last._replace(cut=last.cut.then(cut)), Slice()  # so that the sort keeps few rows
         if not keys and is_ordered and (cut != Slice() or is_shuffled):
             keys = (SortKey(_RANK),)
         if keys or cut != Slice():

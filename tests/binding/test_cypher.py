@@ -74,6 +74,19 @@ def test_a_path_gives_one_row_for_its_ends_and_says_so(people):
         assert len(people.find("(p:P)-[*1..3]-(c:C)", cypher=True)) == 2
 
 
+@pytest.mark.parametrize(
+    "query",
+    [
+        "MATCH (p:P)-[*1..2]-(q) RETURN collect(DISTINCT q)",
+        "MATCH r = (p:P)-[*1..2]->(c:C) RETURN max(length(r))",
+        "MATCH (p:P)-[e:in]->(c:C) RETURN e, count(*)",
+    ],
+)
+def test_distinct_rows_can_differ_from_cyphers_too_and_say_so(people, query):
+    with pytest.warns(strongsim.InputWarning, match="Cypher"):
+        people.find(query, cypher="*1" in query)
+
+
 def test_a_type_with_both_sorts_of_edge_is_told(tmp_path):
     (tmp_path / "edges.csv").write_text("Source,Target,Type\na,b,Undirected\nb,c,Directed\n")
     with pytest.warns(strongsim.InputWarning, match="partly directed"):

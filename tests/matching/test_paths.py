@@ -11,6 +11,7 @@ from walks import PathQuestion, random_path_pattern
 from worlds import World, found_in, random_options, random_world
 
 import strongsim
+from strongsim.binding.plan import Rules, make_find_plan
 from strongsim.matching import path_filter, paths
 from strongsim.pattern import parse, parse_query, to_text
 from strongsim.pattern.printing import query_text
@@ -96,3 +97,23 @@ def test_a_named_chain_joins_its_edges_and_paths_the_way_it_is_written():
     graph = World.of("a b x1 x2 c", "b>a b>x1 x1>x2 x2>c").load()
     found = graph.find("p = (:C)<-[*]-(:B)-->(:A) WHERE length(p) > 3 WITH p, count(*) AS n RETURN p, length(p), n")
     assert found.read().to_pylist() == [{"p": ["c", "x2", "x1", "b", "a"], "length_p": 4, "n": 1}]
+
+
+def test_a_condition_on_each_step_that_fails_is_refused_in_short():
+    graph = strongsim.load(pa.table({"src": [1, 2], "dst": [2, 3], "w": [0, 1]}))
+    with pytest.raises(strongsim.InputError, match="by zero"):
+        graph.find("(a)-[e WHERE 1 / e.w > 0]->+(b)")
+
+
+def test_walks_are_traced_from_the_end_whose_id_is_given(chain):
+    found = chain.find("p = (a)-[*]->(b {id: 3}) WHERE a.id >= 0 RETURN p ORDER BY a LIMIT 1")
+    assert found.read()[0].to_pylist() == [[0, 1, 2, 3]]
+    query = parse_query("p = (a)-[*]->(b {id: 3}) WHERE a.id >= 0 RETURN p")
+    plan = make_find_plan(query, Rules(False, False, 100), chain._engine.properties)
+    assert plan.traces_backwards(query.pattern.edges[0])
+
+
+def test_verify_says_where_an_unbounded_path_is_too_much_for_it():
+    graph = strongsim.load(pa.table({"src": np.arange(5000), "dst": np.arange(5000) + 1}))
+    with pytest.warns(strongsim.InputWarning, match="nodes times edges"):
+        graph.match("(a)-[*]->(b {id: 9})", model="dual", verify=1)

@@ -55,7 +55,7 @@ def test_spellings_give_one_query(one, other):
         ("WITH a RETURN ^b", "Pass it on"),
         ("WITH ^a.x RETURN 1", "needs a name"),
         ("WITH a.x AS x RETURN ^x.y", "is no node"),
-        ("WHERE NOT (b)-->^(c)", "new node"),
+        ("WHERE NOT (b)-->(^c)", "new node"),
         ("WHERE NOT (b)^-[*2]->(a)", "path"),
         ("; !(b)^-[f]->(a)", "named edge"),
         ("WHERE a ^= e", "cannot be compared"),

@@ -81,3 +81,19 @@ def test_a_node_keeps_its_properties_labels_and_edges_through_a_with():
 def test_names_that_became_keywords_still_name_nodes():
     query = "(case)-->(end)-->(when), (order)-->(with) , (with)-->(case) WHERE case.x = 1 AND case <> end"
     assert rows(clique(5), f"{query} RETURN case, count(*) AS desc ORDER BY desc DESC, case") == [(1, 24), (4, 24)]
+
+
+def test_a_limit_after_a_sorted_stage_keeps_few_rows(monkeypatch):
+    monkeypatch.setattr(finding, "memory", lambda: 4_000_000)
+    query = "(a)-->(b)-->(c)-->(d) WITH a, b, c, d ORDER BY a DESC, b, c, d SKIP 1 RETURN a, b, c, d SKIP 1 LIMIT 1"
+    assert rows(clique(30), query) == [(29, 0, 1, 4)]
+
+
+def test_a_column_is_named_in_the_words_that_were_typed():
+    query = "(a)-->(b) WITH a AS b, b AS a, count(*) AS n RETURN a, a.x, avg(n)"
+    assert clique(3).find(query).read().column_names == ["a", "a_x", "avg_n"]
+
+
+def test_many_rows_without_any_node_are_written(tmp_path):
+    clique(60).find("(a)-->(b) RETURN a.x").write(tmp_path / "rows")
+    assert len(pq.read_table(tmp_path / "rows" / "bindings")) == 60 * 59

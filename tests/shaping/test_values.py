@@ -43,6 +43,7 @@ def column(graph, ending, **options):
         ("toInteger('-3.9')", -3),
         ("toInteger('9007199254740993')", 9007199254740993),
         ("toInteger('many')", None),
+        ("toInteger(substring('2024-08-01', 5, 2)) + toFloat('-01.5')", 6.5),
         ("toInteger(true)", 1),
         ("toFloat('1e3')", 1000.0),
         ("toString(2.0)", "2.0"),
@@ -163,3 +164,41 @@ def test_lists_are_grouped_tested_and_collected_in_the_order_given():
     assert rows("WITH a ORDER BY a DESC RETURN collect(a.x), collect(DISTINCT a.x)") == [[[5, 6, 7, 5], [5, 6, 7]]]
     assert rows("WITH a ORDER BY a.x DESC, a RETURN DISTINCT a.x") == [[7], [6], [5]]
     assert rows("WITH a.x AS x, collect(a) AS ids WHERE 4 IN ids RETURN x, size(ids)") == [[5, 2]]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("ending", "values"),
+    [
+        ("WHERE coalesce(e.day, '2000-01-01') > '2024-01-01' RETURN count(*)", [1]),
+        ("RETURN min(CASE WHEN e.day IS NULL THEN '2000-01-01' ELSE e.day END)", [datetime.date(2000, 1, 1)]),
+        ("RETURN sum(coalesce(e.money, '$5'))", [2405]),
+        ("WITH collect(e.money) AS all RETURN 900 IN all", [True]),
+        ("RETURN sum(toInteger(e.code))", [27]),
+    ],
+)
+def test_a_default_or_a_list_keeps_what_the_column_means(ending, values):
+    graph = graph_of(day=["12/30/2023", "01/15/2024", "NA"], money=["$1500", "$900", "NA"], code=["007", "08", "12"])
+    assert column(graph, ending) == values
+
+
+@pytest.mark.parametrize("ending", ["RETURN coalesce(e.money, 'unknown')", "WHERE substring(e.money, 1) < 6"])
+def test_a_computed_value_that_is_only_text_says_so(ending):
+    with pytest.warns(InputWarning, match="gives text|holds text"):
+        column(graph_of(money=["$1,500", "$900", "NA"]), ending)
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "p = (a {id: 1})-[*]->(b) WHERE 2 IN nodes(p) AND a IN nodes(p) RETURN count(*)",
+        "(a)-->(b) WITH collect(b) AS ids WHERE 2 IN ids RETURN size(ids)",
+        "(a)-->(b) RETURN toInteger(min(b.id))",
+    ],
+)
+def test_ids_in_lists_and_aggregates_are_found_without_their_labels(query, tmp_path):
+    (tmp_path / "p.csv").write_text("id:ID(P)\n1\n2\n3\n")
+    (tmp_path / "q.csv").write_text("id:ID(Q)\n1\n")
+    (tmp_path / "e.csv").write_text(":START_ID(P),:END_ID(P)\n1,2\n2,3\n")
+    graph = strongsim.load([tmp_path / "p.csv", tmp_path / "q.csv"], tmp_path / "e.csv")
+    assert graph.catalog.hints.id_prefixes and graph.find(query).read()[0].to_pylist() == [2]

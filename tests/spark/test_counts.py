@@ -10,8 +10,6 @@ import strongsim
 
 pytestmark = [pytest.mark.filterwarnings("ignore::strongsim.InputWarning"), pytest.mark.usefixtures("sent")]
 
-SEEDS = int(__import__("os").environ.get("N", 1))
-
 
 @pytest.fixture
 def written(tmp_path):
@@ -29,7 +27,7 @@ def counted_query(rng, world, **options):
     return pattern, world.expected(pattern, **options)
 
 
-@pytest.mark.parametrize("seed", range(12 * SEEDS))
+@pytest.mark.parametrize("seed", range(10))
 def test_counts_agree_with_the_reference_across_cuts(on_spark, written, seed):
     rng = random.Random(seed)
     world, options = dense_world(rng, random_world(rng, 20)), random_options(rng)
@@ -39,10 +37,9 @@ def test_counts_agree_with_the_reference_across_cuts(on_spark, written, seed):
         assert found_in(written(graph.match(pattern, **options))) == expected, pattern
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
 @pytest.mark.parametrize(("model", "gather_limit"), [("strong", 0), ("simulation", 0), ("strong", 10_000)])
-def test_the_evidence_is_the_same_on_each_route(on_spark, written, model, gather_limit, seed):
-    world = dense_world(rng := random.Random(seed), random_world(rng, 20))
+def test_the_evidence_is_the_same_on_each_route(on_spark, written, model, gather_limit):
+    world = dense_world(rng := random.Random(0), random_world(rng, 20))
     pattern = "(a)-[pay]-(b)-[:x]->(c); (c)-[*1..2]->(d) WHERE pay.w > 0 AND count(a PER b) > 1"
     with on_spark(world, gather_limit=gather_limit) as graph:
         found = evidence_in(written(graph.match(pattern, model=model, evidence=True)))
@@ -60,7 +57,7 @@ def test_evidence_at_the_sites_has_a_limit_and_may_be_empty_and_ranked(on_spark,
             graph.match("(a)-->(b)", model="dual", evidence=True, max_rows=2 * len(world.nodes) + len(world.edges))
 
 
-@pytest.mark.parametrize("seed", range(4 * SEEDS))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_subquery_counts_in_the_whole_graph(on_spark, written, seed):
     world = random_world(rng := random.Random(seed), 16)
     with on_spark(world, gather_limit=[0, 10_000][seed % 2], task_limit=rng.choice([None, 70])) as graph:

@@ -6,6 +6,7 @@ from pathlib import Path
 from benchmarks import (
     cluster_model,
     commands,
+    counts,
     finding,
     first_run,
     formats,
@@ -22,6 +23,7 @@ from benchmarks.harness import Bench
 
 PARTS = {
     "memory": in_memory.run,
+    "counts": counts.run,
     "first": first_run.run,
     "commands": commands.run,
     "rivals": rivals.run,

@@ -14,7 +14,8 @@ function arrange(drawing) {
     if (fits && !drawing.edges().some((edge) => grazesNode(drawing, edge))) return;
   }
   run({ name: "circle", radius: 200 }); // a fixed start, so that a match looks the same each time
-  run({ name: "cose", numIter: 250, coolingFactor: 0.975, idealEdgeLength: 50, nodeRepulsion: 20000 });
+  const forces = { name: "cose", numIter: 250, coolingFactor: 0.975, idealEdgeLength: 50, nodeRepulsion: 20000 };
+  if (drawing.nodes().length > 4) run(forces); // fewer have the longest edges where they stand
   spread(drawing);
 }
 

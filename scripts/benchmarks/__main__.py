@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from benchmarks import (
+    changes,
     cluster_model,
     commands,
     counts,
@@ -33,6 +34,8 @@ PARTS = {
     "shortcuts": shortcuts.run,
     "rankings": shortcuts.run_rankings,
     "paths": shortcuts.run_paths,
+    "changes": changes.run,
+    "changes-spark": changes.run_on_spark,
     "formats": formats.run,
     "partitioners": partitioning.run,
     "shapes": shapes.run,

@@ -1,5 +1,6 @@
 """The rows of `find`, whichever engine made them and wherever they are."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from os import PathLike, fspath
 from typing import TYPE_CHECKING, Any
@@ -8,7 +9,7 @@ import pyarrow as pa
 
 from strongsim.api.access import Access
 from strongsim.binding.engine import TABLE, Rows
-from strongsim.errors import counted, printable
+from strongsim.errors import InputError, counted, printable
 from strongsim.matching.options import whole_number
 
 if TYPE_CHECKING:
@@ -26,14 +27,24 @@ class Bindings:
     0  ann  bob       2
     """
 
-    def __init__(self, rows: Rows, manifest: dict[str, Any], access: Access) -> None:
+    def __init__(self, rows: Rows, manifest: dict[str, Any], access: Access, changes: Mapping[str, Rows] = {}) -> None:
         self.manifest = manifest
-        self._rows, self._access = rows, access
+        self._rows, self._access, self._changes = rows, access, changes
 
     @cached_property
     def bindings(self) -> Any:
         """An Arrow table, or a Spark DataFrame on the Spark engine."""
         return self._rows.table()
+
+    @cached_property
+    def added(self) -> Any:
+        """The rows that the earlier result lacked, if the query had since=."""
+        return self._changed("added").table()
+
+    @cached_property
+    def removed(self) -> Any:
+        """The earlier result's rows that are gone."""
+        return self._changed("removed").table()
 
     def read(self, limit: int | None = None) -> pa.Table:
         """All rows or the first few, as Arrow on either engine. Only that much is brought here."""
@@ -45,9 +56,15 @@ class Bindings:
 
     def write(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
         """Writes the rows as Parquet, with the manifest. The folder appears whole or not at all."""
-        with self._access.publishing_result(fspath(folder), overwrite, [TABLE]) as draft:
-            self._rows.write(f"{draft.folder}/{TABLE}")
-            draft.finish(self.manifest, {TABLE: len(self)})
+        with self._access.publishing_result(fspath(folder), overwrite, [TABLE, *self._changes]) as draft:
+            for name, rows in {TABLE: self._rows, **self._changes}.items():
+                rows.write(f"{draft.folder}/{name}")
+            draft.finish(self.manifest, {TABLE: len(self), **self.manifest.get("changes", {})})
+
+    def _changed(self, table: str) -> Rows:
+        if table not in self._changes:
+            raise InputError(f"This result has no {table} rows. Run the query again with --since, or since=.")
+        return self._changes[table]
 
     def __len__(self) -> int:
         return int(self.manifest["counts"]["rows"])

@@ -1,29 +1,26 @@
 """A loaded graph, ready for queries."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 from strongsim.api.access import Access
 from strongsim.api.bindings import Bindings
+from strongsim.api.origin import paths_in
+from strongsim.api.querying import Run
 from strongsim.api.result import Result
-from strongsim.binding.engine import FindingEngine
-from strongsim.binding.plan import Rules, make_find_plan
-from strongsim.checks.verifying import verify_result
-from strongsim.errors import InputError, RowError, log, unwarned
+from strongsim.binding.plan import Rules
+from strongsim.errors import InputError
 from strongsim.local.engine import LocalEngine
 from strongsim.matching.engine import Record
 from strongsim.matching.options import MAX_ROWS, Options, whole_number
-from strongsim.matching.overlap import review
-from strongsim.matching.planning import make_plan
 from strongsim.pattern import Pattern, Query, parse, parse_query, to_text
-from strongsim.pattern.counts import tell_of_merged
 from strongsim.pattern.drawn import from_networkx
 from strongsim.pattern.parameters import Parameters, plain_parameters
-from strongsim.pattern.rewriting import with_early_conditions, with_late_conditions
+from strongsim.refreshing.engine import RefreshingEngine
 from strongsim.spark.runtime.failures import failures_explained
 from strongsim.store.catalog import Catalog, Tables
 from strongsim.store.columns import whole
+from strongsim.store.lineage import Lineage
 
 
 class Graph:
@@ -33,8 +30,8 @@ class Graph:
     removes them all.
     """
 
-    def __init__(self, engine: FindingEngine, access: Access) -> None:
-        self._engine, self._access = engine, access
+    def __init__(self, engine: RefreshingEngine, access: Access, lineage: Lineage) -> None:
+        self._engine, self._access, self._lineage = engine, access, lineage
 
     @property
     def engine(self) -> str:
@@ -58,6 +55,7 @@ class Graph:
         params: Mapping[str, Any] | None = None,
         verify: int = 0,
         evidence: bool = False,
+        since: Any = None,
     ) -> Result:
         """Finds a pattern, given as text, as a Pattern or as a NetworkX graph. Keywords mirror the flags of `match`.
 
@@ -69,28 +67,12 @@ class Graph:
         """
         options, record = Options(model, radius, keep, top, rank_by, max_rows, center, bool(evidence)), Record()
         whole_number("verify", verify, 0)
+        with record.step("plan"):
+            parsed = as_pattern(pattern, parameters := plain_parameters(params))
         with failures_explained():
-            with record.step("plan"):
-                parameters = plain_parameters(params)
-                plan = make_plan(as_pattern(pattern, parameters), options, self._engine.properties)
-                tell_of_merged(plan.pattern, plan.role_of.tolist())
-            tables = self._engine.match(plan, record)
-            if plan.omits_paths and record.counts["matches"]:
-                log.info(f"Under --model {model}, edges/ has no rows for an unbounded path. find lists its pairs.")
-            review(tables, plan, record)
-            radius = plan.radius if options.has_balls else None
-            manifest = {
-                "pattern": pattern if isinstance(pattern, str) else to_text(plan.pattern),
-                "params": parameters,
-                "options": {**asdict(plan.options), "center": plan.center_name, "radius": radius},
-                "engine": self.engine,
-                **vars(record),
-                "reading": self.catalog.reading,
-            }
-            if verify:
-                with record.step("verify"):
-                    manifest["verified"] = verify_result(self._engine, plan, tables, verify)
-        return Result(tables, manifest, self._access)
+            text = pattern if isinstance(pattern, str) else to_text(parsed)
+            run = Run(self._engine, self._lineage, self._access, text, parameters, since, record)
+            return run.match(parsed, options, verify)
 
     def find(
         self,
@@ -100,6 +82,7 @@ class Graph:
         cypher: bool = False,
         max_rows: int = MAX_ROWS,
         params: Mapping[str, Any] | None = None,
+        since: Any = None,
     ) -> Bindings:
         """Lists a pattern's exact occurrences. Keywords mirror the flags of `find`.
 
@@ -109,33 +92,38 @@ class Graph:
         >>> graph.find("(a)-->(b) WHERE NOT (b)-->(a)").bindings.to_pylist()
         [{'a': 'bob', 'b': 'cat'}]
         """
-        with failures_explained(), (record := Record()).step("plan"):
-            parameters = plain_parameters(params)
-            is_text = isinstance(pattern, str)
+        with (record := Record()).step("plan"):
+            parameters, is_text = plain_parameters(params), isinstance(pattern, str)
             query = parse_query(pattern, parameters) if is_text else Query(as_pattern(pattern, parameters))
-            plan = make_find_plan(query, rules := Rules(bool(repeats), bool(cypher), max_rows), self._engine.properties)
         with failures_explained():
-            try:
-                with failures_explained():
-                    rows, record.counts["rows"], order, *_ = self._engine.find(plan, record)
-            except RowError:  # which counts only on a whole binding, and the search tests parts that may be in none
-                if not with_late_conditions(query)[1] and with_early_conditions(query) == query:
-                    raise
-                with unwarned():
-                    plan = make_find_plan(query, rules, self._engine.properties, is_careful=True)
-                rows, record.counts["rows"], order, *_ = self._engine.find(plan, record)
-        manifest = {
-            "pattern": pattern if is_text else to_text(query.pattern),
-            "params": parameters,
-            "options": {**asdict(rules), "max_rows": plan.filter.options.max_rows},
-            "order": [query.pattern.nodes[u].name for u in order],
-            "columns": plan.origins,
-            "sorted": plan.shaping.is_sorted,
-            "engine": self.engine,
-            **vars(record),
-            "reading": self.catalog.reading,
-        }
-        return Bindings(rows, manifest, self._access)
+            text = pattern if is_text else to_text(query.pattern)
+            run = Run(self._engine, self._lineage, self._access, text, parameters, since, record)
+            return run.find(query, Rules(bool(repeats), bool(cypher), max_rows))
+
+    def updated(
+        self,
+        *,
+        nodes: Any = None,
+        edges: Any = None,
+        remove_nodes: Any = None,
+        remove_edges: Any = None,
+        **reading: Any,
+    ) -> "Graph":
+        """A new graph with these changes. Each table is as `load` takes one, and is read with this graph's options.
+
+        >>> import pandas as pd, strongsim
+        >>> monday = strongsim.load(pd.DataFrame({"src": ["ann", "bob"], "dst": ["bob", "cat"]}), engine="local")
+        >>> tuesday = monday.updated(edges=pd.DataFrame({"src": ["bob"], "dst": ["ann"]}))
+        >>> tuesday.match("(a)-->(b)-->(a)", since=monday.match("(a)-->(b)-->(a)")).changes.to_pylist()
+        [{'change': 'added', 'match_id': 0, 'earlier_match_id': None}]
+        """
+        from strongsim.api.updating import updated_engine
+        from strongsim.updating.reading import Changes
+
+        changes = Changes.of(nodes, edges, remove_nodes, remove_edges, **reading)
+        engine, lineage = updated_engine(self._engine, self._lineage, changes, self._access)
+        inputs = (*self._access.inputs, *paths_in(changes[:4]))
+        return Graph(engine, Access(self._access.spark, tuple(dict.fromkeys(inputs))), lineage)
 
     def tables(self) -> Tables:
         """The numbered tables of a graph in memory."""

@@ -13,7 +13,7 @@ from strongsim.api.graph import Graph
 from strongsim.api.importing import import_into
 from strongsim.api.origin import Origin
 from strongsim.api.settings import Settings
-from strongsim.binding.engine import FindingEngine
+from strongsim.binding.rows import LocalRows
 from strongsim.errors import warn
 from strongsim.folders.publishing import contents
 from strongsim.inputs import Sources, building
@@ -22,9 +22,11 @@ from strongsim.local.engine import LocalEngine
 from strongsim.local.index import Index
 from strongsim.machine import interruptibly
 from strongsim.matching.properties import Properties
+from strongsim.refreshing.engine import RefreshingEngine
 from strongsim.spark.runtime.failures import failures_explained
 from strongsim.store.columns import open_tables
 from strongsim.store.fragments import Store
+from strongsim.store.lineage import TOUCHED, Lineage
 from strongsim.store.scanning import survey_store
 
 _SMALL_EDGES = 20_000  # a program that holds a larger graph is better served by compiled kernels for all its queries
@@ -90,12 +92,25 @@ def _look(choice: EngineChoice) -> Store | Sources:
 
 def _open(choice: EngineChoice, found: Store | Sources, ready: bool) -> Graph:
     choice.settle(found)
+    lineage = _lineage(found, choice) if isinstance(found, Store) else Lineage()
     if choice.on_spark:
-        return Graph(_spark_engine(choice, found), choice.access)
-    return Graph(interruptibly(lambda: _local_engine(found, choice.local_scratch, ready)), choice.access)
+        return Graph(_spark_engine(choice, found), choice.access, lineage)
+    return Graph(interruptibly(lambda: _local_engine(found, choice.local_scratch, ready)), choice.access, lineage)
 
 
-def _local_engine(found: Store | Sources, scratch: str, ready: bool) -> FindingEngine:
+def _lineage(store: Store, choice: EngineChoice) -> Lineage:
+    """In one process the touched nodes are read at once, so that the graph outlives its store."""
+    if not (parts := store.parts(TOUCHED)):
+        return store.lineage
+    if not choice.on_spark:
+        return replace(store.lineage, touched=LocalRows.stored(store.folder, parts).read().slice)
+
+    from strongsim.spark.query.frame_rows import FrameRows
+
+    return replace(store.lineage, touched=FrameRows(choice.access.spark, store.folder, parts, is_sorted=False).read)
+
+
+def _local_engine(found: Store | Sources, scratch: str, ready: bool) -> RefreshingEngine:
     progress.begin("load")
     if isinstance(found, Store):
         engine = LocalEngine(Index(*open_tables(found, outlives=ready), found.catalog), scratch)
@@ -109,7 +124,7 @@ def _local_engine(found: Store | Sources, scratch: str, ready: bool) -> FindingE
     return engine
 
 
-def _spark_engine(choice: EngineChoice, found: Store | Sources) -> FindingEngine:
+def _spark_engine(choice: EngineChoice, found: Store | Sources) -> RefreshingEngine:
     from strongsim.spark.query.engine import SparkEngine
 
     with failures_explained():

@@ -2,17 +2,15 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from strongsim import inputs
 from strongsim.api.access import Access
-from strongsim.errors import InputError, listing, nearest, printable
+from strongsim.errors import InputError, printable
 from strongsim.folders.publishing import MANIFEST, read_manifest
 from strongsim.inputs.options import Reading
 from strongsim.store.fragments import Store
-
-_READING = [each.name for each in fields(Reading)]
 
 
 @dataclass(frozen=True)
@@ -26,14 +24,11 @@ class Origin:
     def of(cls, nodes: Any = None, edges: Any = None, whole: Any = None, /, **reading: Any) -> "Origin":
         if edges is None and whole is None:
             raise InputError("There is no graph. Give a store or a graph file, or a table of edges.")
-        if unknown := [name for name in reading if name not in _READING]:
-            hint = listing(nearest(unknown[0], _READING))
-            raise InputError(f"There is no option {unknown[0]}. The nearest are: {hint}.")
-        return cls(nodes, edges, whole, Reading(**reading))
+        return cls(nodes, edges, whole, Reading.of(**reading))
 
     @property
     def paths(self) -> list[str]:
-        return _paths_in([self.nodes, self.edges, self.whole])
+        return paths_in([self.nodes, self.edges, self.whole])
 
     @property
     def session(self) -> Any:
@@ -61,12 +56,12 @@ class Origin:
         return replace(store, catalog=replace(store.catalog, hints=hints))
 
 
-def _paths_in(source: Any) -> list[str]:
+def paths_in(source: Any) -> list[str]:
     """The paths among what `load` was given, without any `Type=` before them."""
     if isinstance(source, Mapping):
-        return _paths_in(list(source.values()))
+        return paths_in(list(source.values()))
     if isinstance(source, list | tuple):
-        return [path for each in source for path in _paths_in(each)]
+        return [path for each in source for path in paths_in(each)]
     if not isinstance(source, str | os.PathLike):
         return []
     text = os.fspath(source)

@@ -6,7 +6,7 @@ from typing import Any
 from strongsim.api.access import Access
 from strongsim.api.bindings import Bindings
 from strongsim.api.result import Result
-from strongsim.binding.engine import TABLE
+from strongsim.binding.engine import TABLE, Rows
 from strongsim.binding.rows import LocalRows
 from strongsim.folders.files import local_path
 from strongsim.folders.publishing import parts_of, read_manifest
@@ -22,17 +22,22 @@ def read_result(folder: str | PathLike[str], *, spark: Any = None) -> Any:
     access = Access.reaching(path, spark)
     files = access.files_for(path)
     manifest = read_manifest(files, path, "result")
-    is_of_find = TABLE in manifest.get("tables", ())
-    if access.spark is None and is_of_find:
-        return Bindings(LocalRows.stored(path, parts_of(manifest["files"], TABLE)), manifest, access)
+    if TABLE in manifest.get("tables", ()):
+        rows = {name: _rows(path, name, manifest, access) for name in manifest["tables"]}
+        return Bindings(rows.pop(TABLE), manifest, access, rows)
     if access.spark is None:
         return Result(WrittenTables(local_path(path), manifest), manifest, access)
 
-    from strongsim.spark.query.frame_rows import FrameRows
     from strongsim.spark.query.result_tables import StoredTables
 
-    folder = files.absolute(path)
-    if is_of_find:
-        rows = FrameRows(access.spark, folder, parts_of(manifest["files"], TABLE), manifest.get("sorted", False))
-        return Bindings(rows, manifest, access)
-    return Result(StoredTables(access.spark, folder, manifest["files"]), manifest, access)
+    return Result(StoredTables(access.spark, files.absolute(path), manifest["files"]), manifest, access)
+
+
+def _rows(path: str, table: str, manifest: dict[str, Any], access: Access) -> Rows:
+    if access.spark is None:
+        return LocalRows.stored(path, parts_of(manifest["files"], table))
+
+    from strongsim.spark.query.frame_rows import FrameRows
+
+    folder, is_sorted = access.files_for(path).absolute(path), table == TABLE and manifest.get("sorted", False)
+    return FrameRows(access.spark, folder, parts_of(manifest["files"], table), is_sorted)

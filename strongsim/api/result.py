@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
 
+_ASKED_BY = {"evidence": "--evidence, or evidence=True", "changes": "--since, or since="}
+
 
 class Result:
     """The matches of a pattern. Its tables are Arrow tables, or Spark DataFrames on the Spark engine.
@@ -62,6 +64,11 @@ class Result:
     def evidence(self) -> Any:
         """match_id, pattern_edge, src, dst, type and the edge's properties, if the query had evidence=True"""
         return self._tables.table(self._existing("evidence"))
+
+    @cached_property
+    def changes(self) -> Any:
+        """change, match_id, earlier_match_id, if the query had since="""
+        return self._tables.table(self._existing("changes"))
 
     def read(self, table: str, match_ids: Sequence[int] | None = None, limit: int | None = None) -> pa.Table:
         """A table, or its rows for some matches, as Arrow on either engine. Only that much is brought here."""
@@ -125,8 +132,8 @@ class Result:
 
     def _existing(self, table: str) -> str:
         tables = tuple(counted_rows(self.manifest["counts"]))
-        if table == "evidence" and table not in tables:
-            raise InputError("This result has no evidence. Run the query again with --evidence, or evidence=True.")
+        if table in _ASKED_BY and table not in tables:
+            raise InputError(f"This result has no {table}. Run the query again with {_ASKED_BY[table]}.")
         check_choice("table", table, tables)
         return table
 

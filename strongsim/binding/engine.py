@@ -1,6 +1,6 @@
 """What an engine must do for `find`, and the rows that it gives."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, Protocol
 
 import pyarrow as pa
@@ -46,5 +46,6 @@ class ReadableBindings(Protocol):
 
     manifest: dict[str, Any]
     _rows: Rows
+    _changes: Mapping[str, Rows]  # added and removed, if it was made with --since
 
     def __len__(self) -> int: ...

@@ -92,7 +92,7 @@ def why_empty(engine: Engine, plan: Plan, candidates: list[int]) -> str:
         rest = "; ".join(printable(edge_text(minimal, each)) for each in edges[:fatal])
         return f"{text} takes the last candidate of ({loser}): it occurs in the graph, but never together with {rest}."
     if edge.counts and not fails([Edge(edge.src, edge.dst, edge.kind)]):
-        return f"{text} has no candidate: the graph has such edges, but too few at any one node. Lower the count."
+        return f"{text} has no candidate: the graph has such edges, but too few that meet the counts. Lower a count."
     turned = not edge.kind.either and edge.src != edge.dst and not fails([Edge(edge.dst, edge.src, edge.kind)])
     hint = " It does occur the other way round." if turned else ""
     return f"{text} has no candidate: the graph has no such {'path' if edge.kind.hops else 'edge'}.{hint}"

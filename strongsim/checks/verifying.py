@@ -46,7 +46,7 @@ def verify_result(engine: Engine, plan: Plan, tables: ResultTables, count: int) 
     log.info("Verified against Figure 3: {matched:,} matched and {unmatched:,} unmatched nodes agree.".format(**tally))
     if tally["too_large"]:
         what = "their balls are" if plan.options.model == "strong" else "this model needs the whole graph, which is"
-        limit = f"{MAX_BALL_EDGES:,} edges" + f", or {MAX_SEARCHED:,} nodes times edges" * _is_unbounded(plan)
+        limit = f"{MAX_BALL_EDGES:,} edges" + f", or {MAX_SEARCHED:,} nodes times edges" * (plan.looks_beyond is None)
         warn(f"{tally['too_large']:,} centers were not verified: {what} too large (over {limit}).")
     return tally
 
@@ -104,9 +104,8 @@ def _reported(tables: ResultTables, match_id: int) -> Match | None:
 
 
 def _ball_reference(engine: Engine, plan: Plan, center: int) -> Reference | None:
-    reach = plan.radius + max((kind.length for kind in plan.kinds), default=0) // 2  # a walk may leave the ball
     nodes = np.array([center])
-    for _ in range(reach + _subquery_reach(plan)):
+    for _ in range(MAX_NODES if plan.looks_beyond is None else plan.radius + plan.looks_beyond):
         edges = engine.edges_at(nodes, MAX_BALL_EDGES)
         if edges is None:
             return None
@@ -116,26 +115,13 @@ def _ball_reference(engine: Engine, plan: Plan, center: int) -> Reference | None
     return _reference(engine, plan, nodes)
 
 
-def _is_unbounded(plan: Plan) -> bool:
-    return any(kind.is_unbounded for kind in plan.kinds) or any(map(_is_unbounded, plan.subqueries.values()))
-
-
-def _subquery_reach(plan: Plan) -> int:
-    """How many hops from a node its subqueries look."""
-    reaches = (
-        MAX_NODES if own.kinds[0].is_unbounded else own.kinds[0].length + _subquery_reach(own)
-        for own in plan.subqueries.values()
-    )
-    return max(reaches, default=0)
-
-
 def _reference(engine: Engine, plan: Plan, within: np.ndarray) -> Reference | None:
     """Over the subgraph on these nodes, in the user's own ids."""
     edges = engine.edges_at(within, MAX_BALL_EDGES)
     if edges is None:
         return None
     edges = edges.filter(pa.array(np.isin(edges["src"], within) & np.isin(edges["dst"], within)))
-    if _is_unbounded(plan) and len(within) * len(edges) > MAX_SEARCHED:
+    if plan.looks_beyond is None and len(within) * len(edges) > MAX_SEARCHED:
         return None
     return _reference_over(engine.nodes_where("node", within), edges, engine.catalog, plan)
 

@@ -21,6 +21,7 @@ from strongsim.errors import InputError, printable
 _COMMANDS = {
     "demo": "demo",
     "import": "importing",
+    "update": "update",
     "match": "match",
     "find": "find",
     "explain": "explain",

@@ -50,16 +50,21 @@ def add_graph(parser: argparse.ArgumentParser) -> None:
     add("--graph", metavar="STORE_OR_FILE", help="a store, or a whole graph's file, such as GraphML or a workbook")
     add("--nodes", action="append", metavar="[LABEL=]FILE", help="a node table: a file, folder or glob; repeatable")
     add("--edges", action="append", metavar="[SRC:TYPE:DST=]FILE", help="an edge table; repeatable")
-    add = parser.add_argument_group("engine").add_argument
-    add("--engine", choices=ENGINES, default="auto", help="default: auto, which says what it took")
-    add("--master", metavar="URL", help="a Spark master, or sc://HOST for Spark Connect")
+    add_engine(engine := parser.add_argument_group("engine"))
+    add = engine.add_argument
     add("--partitioner", choices=partitioners.NAMES, help=f"default: {partitioners.DEFAULT}")
     add("--fragments", type=int, metavar="K", help="how many sites share the graph; default: by its size")
     add("--fragment-column", metavar="NAME", help="the node column that gives the fragments")
+    add_reading(parser)
+
+
+def add_engine(group: Any) -> None:
+    add = group.add_argument
+    add("--engine", choices=ENGINES, default="auto", help="default: auto, which says what it took")
+    add("--master", metavar="URL", help="a Spark master, or sc://HOST for Spark Connect")
     add("--scratch", metavar="DIR", help="a folder for interim tables, which all executors can reach")
     add("--gather-limit", type=int, metavar="ROWS", help=f"most rows for the driver; default: {GATHER_LIMIT:,}")
     add("--task-limit", type=int, metavar="ROWS", help=f"most rows for one task of a query; default: {TASK_LIMIT:,}")
-    add_reading(parser)
 
 
 def add_pattern(parser: argparse.ArgumentParser) -> None:
@@ -89,6 +94,7 @@ def add_counting(parser: argparse.ArgumentParser) -> None:
 def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--output", metavar="DIR", help="where the result's Parquet goes")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier result")
+    parser.add_argument("--since", metavar="RESULT", help="an earlier result of this query: also say what has changed")
 
 
 def add_max_rows(parser: argparse.ArgumentParser) -> None:

@@ -20,6 +20,8 @@ _STEPS = {
     "number": "Numbering the nodes",
     "sort": "Sorting the edges",
     "import": "Importing the graph",
+    "changes": "Reading the changes",
+    "update": "Applying the changes",
     "split": "Splitting the graph into fragments",
     "store": "Writing the fragments",
     "filter": "Filtering by simulation",
@@ -32,6 +34,8 @@ _STEPS = {
     "find": "Finding the bindings",
     "union": "Collecting the matches",
     "evidence": "Fetching the evidence",
+    "reach": "Finding what the update reaches",
+    "compare": "Comparing with the earlier result",
     "verify": "Verifying",
     "write": "Writing the result",
 }

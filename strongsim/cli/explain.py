@@ -66,9 +66,9 @@ def run(args: argparse.Namespace) -> None:
 def _of_match(engine: "FindingEngine", plan: "Plan", finding: "FindPlan") -> list[str]:
     from strongsim.matching.engine import Record
     from strongsim.pattern import to_text
-    from strongsim.pattern.counts import tell_of_merged
+    from strongsim.pattern.counts import advise_on_counts
 
-    tell_of_merged(plan.pattern, plan.role_of.tolist())
+    advise_on_counts(plan.pattern, plan.role_of.tolist(), plan.center, plan.radius)
     before, after = engine.role_counts(plan, filtered=False), engine.role_counts(plan, filtered=True)
     order = ", ".join(plan.pattern.nodes[u].name for u in _unsearched(engine, finding, Record()).order)
     return [

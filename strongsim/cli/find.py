@@ -24,8 +24,8 @@ def run(args: argparse.Namespace) -> None:
 
     with open_graph(choice) as graph:
         rules = {name: getattr(args, name) for name in ("repeats", "cypher", "max_rows")}
-        rows = graph.find(pattern, params=parameters(args), **rules)
+        rows = graph.find(pattern, params=parameters(args), since=args.since, **rules)
         keep(rows, args)
-        print(f"{counted(len(rows), 'row')} {took(rows.manifest, time.perf_counter() - began)}")
+        print(f"{counted(len(rows), 'row')}{took(rows.manifest, time.perf_counter() - began)}")
         print_rows(rows)
         say_where(rows, args)

@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> None:
     from strongsim.report.terminal import print_matches
 
     with open_graph(choice) as graph:
-        result = graph.match(pattern, **vars(options), params=parameters(args), verify=args.verify)
+        result = graph.match(pattern, **vars(options), params=parameters(args), verify=args.verify, since=args.since)
         keep(result, args)
         print(summary(result.manifest, time.perf_counter() - began))
         print_matches(result)
@@ -44,4 +44,4 @@ def run(args: argparse.Namespace) -> None:
 def summary(manifest: dict, seconds: float) -> str:
     counts = manifest["counts"]
     found = f"{counted(counts['matches'], 'match')} over {counted(counts['matched_nodes'], 'node')}"
-    return f"{found} {took(manifest, seconds)}"
+    return f"{found}{took(manifest, seconds)}"

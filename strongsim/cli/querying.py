@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 from strongsim import progress
 from strongsim.cli.arguments import choose_engine, pattern_text
 from strongsim.errors import printable, warn
+from strongsim.folders.files import is_uri
+from strongsim.folders.publishing import read_manifest
 
 if TYPE_CHECKING:
     from strongsim.api.bindings import Bindings
@@ -25,6 +27,8 @@ def prepared(args: argparse.Namespace) -> tuple["EngineChoice", str]:
                 f"{printable(args.output)} will be a folder of Parquet files, whatever its name. For a CSV or JSON "
                 "file, run strongsim show --output FILE on that folder; for a page, strongsim report."
             )
+    if args.since is not None and not is_uri(args.since):  # before the graph is loaded
+        read_manifest(choice.access.files_for(args.since), args.since, "result")
     return choice, pattern_text(args, choice.access)
 
 
@@ -36,8 +40,11 @@ def keep(result: "Result | Bindings", args: argparse.Namespace) -> None:
 
 
 def took(manifest: dict[str, Any], seconds: float) -> str:
+    """How a summary line ends."""
+    from strongsim.report.wording import changes_text
+
     sites = f" on {len(manifest['sites'])} sites" if len(manifest["sites"]) > 1 else ""
-    return f"({manifest['engine']} engine{sites}, {seconds:.1f} s)"
+    return f"{changes_text(manifest)} ({manifest['engine']} engine{sites}, {seconds:.1f} s)"
 
 
 def say_where(result: "Result | Bindings", args: argparse.Namespace) -> None:

@@ -23,7 +23,8 @@ def start_quickly(args: argparse.Namespace) -> None:
 
 def _reads_text_locally(flags: dict[str, Any]) -> bool:
     """Arrow needs pandas for times in nanoseconds, which text and stores never give."""
-    given = [*(flags.get("nodes") or ()), *(flags.get("edges") or ()), flags.get("graph")]
+    tables = (flags.get(name) or () for name in ("nodes", "edges", "remove_nodes", "remove_edges"))
+    given = [*(path for paths in tables for path in paths), flags.get("graph")]
     paths = [path for path in given if path]
     is_plain = (path.endswith(_TEXT) or os.path.isfile(f"{path}/manifest.json") for path in paths)
     return bool(paths) and all(is_plain) and flags.get("engine") != "spark" and not flags.get("master")

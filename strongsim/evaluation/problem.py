@@ -14,6 +14,7 @@ from strongsim.matching.options import Options
 from strongsim.matching.plan import Plan
 from strongsim.matching.planning import make_plan
 from strongsim.matching.properties import Properties
+from strongsim.pattern.conditions import Subquery, fields
 from strongsim.pattern.model import Node, Pattern
 from strongsim.store.catalog import Tables
 
@@ -83,6 +84,8 @@ def pose(tables: Tables, adjacency: Adjacency, pattern: Pattern) -> Problem:
     kinds = list(dict.fromkeys(edge.kind for edge in pattern.edges))
     if any(kind.expression or kind.hops not in (None, (1, 1)) for kind in kinds):
         raise Unsupported("cannot take paths")
+    if pattern.counts or any(isinstance(each, Subquery) for node in pattern.nodes for each in fields(node.condition)):
+        raise Unsupported("cannot take counts or EXISTS")
     if len(kinds) > MAX_KINDS:
         raise Unsupported(f"cannot take more than {MAX_KINDS} kinds of edge")
 

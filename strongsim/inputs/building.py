@@ -45,7 +45,7 @@ def _built(nodes: pa.Table, edges: Columns, schema: Schema, profile: Profile) ->
     merging.release_memory()
     nodes = merging.merge_nodes(nodes, schema)
     repeated = nodes.filter(pc.greater(nodes["_listed"], 1))
-    tally.add(schema.repeats, np.sum(repeated["_listed"].to_numpy() - 1), _least(repeated["id"]))
+    tally.add(schema.repeats, np.sum(repeated["_listed"].to_numpy() - 1), least_ids(repeated["id"]))
     progress.advance()
     nodes = _join_ends(nodes, edges, schema, tally)
     progress.advance()
@@ -55,13 +55,10 @@ def _built(nodes: pa.Table, edges: Columns, schema: Schema, profile: Profile) ->
     distinct, duplicates = sorted_edges(edges, schema)
     distinct = distinct.select([*EDGE_COLUMNS, *schema.columns("edges")])
     duplicates.note(tally, lambda ends: {end: nodes["id"][end].as_py() for end in ends})
-    type_sizes = np.zeros(len(schema.types) + 1, np.int64)
-    types, counts = pc.value_counts(distinct["type"]).flatten()
-    type_sizes[types.to_numpy() + 1] = counts
-    return Tables(nodes, distinct, schema.catalog(sizes, type_sizes, _commonest_pairs(distinct), profile))
+    return Tables(nodes, distinct, schema.catalog(sizes, profile).with_edges(*edge_counts(distinct, len(schema.types))))
 
 
-def _pieces(sources: Sources) -> tuple[deque[pa.Table], Profile]:
+def read_pieces(sources: Sources) -> tuple[deque[pa.Table], Profile]:
     found, pieces, memory = opened(sources), deque[pa.Table](), machine.memory()
     profile, readers = found.profile, [part for part in found.parts if isinstance(part, Reader)]  # all, being local
     progress.expect(sum(reader.source.size for reader in readers))
@@ -76,7 +73,7 @@ def _pieces(sources: Sources) -> tuple[deque[pa.Table], Profile]:
 
 
 def _read(sources: Sources) -> tuple[pa.Table, Columns, Schema, Profile]:
-    pieces, profile = read_rightly(sources, _pieces)
+    pieces, profile = read_rightly(sources, read_pieces)
     schema = Schema.of(profile, sources.reading)
     nodes, edges = [schema.no_nodes()], [schema.no_edges()]
     for part in range(len(pieces)):
@@ -100,14 +97,14 @@ def _join_ends(nodes: pa.Table, edges: Columns, schema: Schema, tally: Tally) ->
         missing = ends.filter(is_missing.ravel()).combine_chunks().dictionary_encode()
         dangles = is_missing.any(axis=0)
         if schema.dangling != "expected":
-            count, examples, ids = len(missing.dictionary), _least(missing.dictionary), nodes["id"]
+            count, examples, ids = len(missing.dictionary), least_ids(missing.dictionary), nodes["id"]
             merging.check_ends(
-                schema, len(ids), rows.size, rows.size - len(missing), lambda: (_least(ids)[0], examples[0])
+                schema, len(ids), rows.size, rows.size - len(missing), lambda: (least_ids(ids)[0], examples[0])
             )
             merging.note_dangling(tally, schema.dangling, count, dangles.sum(), examples)
         if schema.keeps_dangling and schema.key == pa.string():
             marks = missing.dictionary.filter(pc.is_in(missing.dictionary, pa.array(SUSPECT)))
-            tally.add("marks_as_ids", len(marks), _least(marks))
+            tally.add("marks_as_ids", len(marks), least_ids(marks))
         if schema.keeps_dangling:
             rows[is_missing] = len(nodes) + missing.indices.to_numpy()
             added = pa.table({"id": missing.dictionary, "_labels": pa.repeat("", len(missing.dictionary))})
@@ -138,13 +135,18 @@ def _number(nodes: pa.Table, edges: Columns, schema: Schema) -> tuple[pa.Table, 
     return nodes, dict(zip(label_sets.to_pylist(), np.bincount(label_set).tolist(), strict=True))
 
 
-def _commonest_pairs(edges: pa.Table) -> list[list[int]]:
+def edge_counts(edges: pa.Table, types: int) -> tuple[np.ndarray, list[list[int]]]:
+    """As `Catalog.with_edges` takes them. The edges of a label pair lie in a few runs."""
+    by_type, (codes, counts) = np.zeros(types + 1, np.int64), pc.value_counts(edges["type"]).flatten()
+    by_type[codes.to_numpy() + 1] = counts
     src, dst = edges["src_label_set"].to_numpy(), edges["dst_label_set"].to_numpy()
     starts = np.flatnonzero(np.append(len(src) > 0, (src[1:] != src[:-1]) | (dst[1:] != dst[:-1])))
-    pairs = np.column_stack([src[starts], dst[starts], np.diff(starts, append=len(src))])
-    return pairs[np.argsort(-pairs[:, 2], kind="stable")[:LISTED_PAIRS]].tolist()
+    pair, run_of = np.unique(src[starts].astype(np.int64) << 32 | dst[starts], return_inverse=True)
+    sizes = np.bincount(run_of, np.diff(starts, append=len(src)), len(pair)).astype(np.int64)
+    pairs = np.column_stack([*np.divmod(pair, 2**32), sizes])
+    return by_type, pairs[np.argsort(-sizes, kind="stable")[:LISTED_PAIRS]].tolist()
 
 
-def _least(ids: pa.Array | pa.ChunkedArray) -> list[object]:
+def least_ids(ids: pa.Array | pa.ChunkedArray) -> list[object]:
     """Examples that do not depend on the order of the rows."""
     return ids.take(pc.bottom_k_unstable(ids, EXAMPLES)).to_pylist() if len(ids) else []

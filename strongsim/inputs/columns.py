@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import pyarrow as pa
@@ -77,7 +78,9 @@ def choose_columns(
     roles = dict(source.roles)
     for role in ROLES[source.table]:
         if (wanted := getattr(reading, f"{role}_column")) is not None:
-            roles[role] = _flagged(source, names, role, wanted)
+            is_optional = source.updates and role in source.updates.inherited_roles
+            with suppress(*[InputError] * bool(is_optional)):
+                roles[role] = _flagged(source, names, role, wanted)
     direction = next((name for name in names if source.table == "edges" and _is_direction(name, sample)), None)
     if has_header and {*roles.values(), *barred}.isdisjoint((together := _as_a_set(names, source)).values()):
         roles = together | roles

@@ -16,6 +16,7 @@ from strongsim.inputs.tally import Tally
 
 EXAMPLE_EDGES = 3
 
+_REVISED = {"other_ids": ["id"], "other_ends": ["src", "dst"]}  # the roles behind these warnings
 _DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "pipes", " ": "spaces"}
 
 
@@ -52,6 +53,8 @@ def opened(sources: Sources, remote: Remote | None = None) -> Opened:
     reading, profile = sources.reading, Profile()
     groups = list(_groups(sources, profile, remote))
     firsts = [each for group, _ in groups for each in group]
+    if (updated := sources.parts[0].updates) and updated.has_node_table:
+        profile.facts.add("node table")
     has_nodes = "node table" in profile.facts
     samples = [replace(each.sample, source=replace(each.sample.source, names_nodes=not has_nodes)) for each in firsts]
     chosen = iter(zip(samples, checked_columns(samples, reading, profile.tally), strict=True))
@@ -67,6 +70,10 @@ def opened(sources: Sources, remote: Remote | None = None) -> Opened:
         for each, reader in zip(group, own, strict=True):
             profile.understood.append(understood := _understood(each, reader))
             log.info(printable(f"Reading {reader.source.name} as {understood['form']}: {understood['columns']}"))
+    readers = [part for part in parts if isinstance(part, Reader)]
+    for role in (role for kind, roles in _REVISED.items() if kind in profile.tally.counts for role in roles):
+        if len(names := {each.columns.roles[role] for each in readers if role in each.columns.roles}) == 1:
+            profile.revised_columns[f"{role}_column"] = names.pop()
     if any(not each.is_settled(reading, "id", "src", "dst") for each in samples):
         profile.facts.add("guessed columns")
     return Opened(_with_id_spaces(parts), profile)
@@ -99,7 +106,8 @@ def _with_id_spaces(parts: list[Reader | Later]) -> list[Reader | Later]:
     """Where ids may collide, each has its type or its Neo4j id space before it."""
     readers = [part for part in parts if isinstance(part, Reader)]
     node_types = {reader.source.types["id"] for reader in readers if "id" in reader.source.types}
-    several = len({space for reader in readers for space in reader.columns.spaces.values()}) > 1
+    known = {space for reader in readers if reader.source.updates for space in reader.source.updates.id_spaces}
+    several = len(known.union(*(reader.columns.spaces.values() for reader in readers))) > 1
 
     def spaced(reader: Reader) -> Reader:
         spaces = dict.fromkeys(("src", "dst"), *node_types) if len(node_types) == 1 else {}

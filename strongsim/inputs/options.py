@@ -1,9 +1,10 @@
 """The keywords that say how to read a graph. Whatever is left as None is guessed."""
 
 import codecs
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
-from strongsim.errors import InputError, listing, printable
+from strongsim.errors import InputError, listing, nearest, printable
 from strongsim.meaning.times import check_format
 
 FORMATS = (
@@ -62,6 +63,19 @@ class Reading:
             except (LookupError, TypeError, ValueError):
                 raise self._refusal("encoding", "a text encoding such as utf-8, utf-16 or windows-1252") from None
             object.__setattr__(self, "encoding", codecs.lookup(self.encoding).name)
+
+    @classmethod
+    def of(cls, **options: Any) -> "Reading":
+        names = [each.name for each in fields(cls)]
+        if unknown := [name for name in options if name not in names]:
+            raise InputError(
+                f"There is no option {unknown[0]}. The nearest are: {listing(nearest(unknown[0], names))}."
+            )
+        return cls(**options)
+
+    def given(self) -> dict[str, Any]:
+        """The options that differ from their defaults."""
+        return {each.name: value for each in fields(self) if (value := getattr(self, each.name)) != each.default}
 
     def _refusal(self, name: str, wanted: str) -> InputError:
         return InputError(f"--{name.replace('_', '-')} takes {wanted}, not {printable(repr(getattr(self, name)))}.")

@@ -2,7 +2,8 @@
 
 A piece of nodes has `id` and `labels`. A piece of edges has `src`, `dst`, `type`, and `src_labels` and `dst_labels`
 if it labels its ends. Properties follow, each with PROPERTY before its name. If any edges are undirected, their
-reverses are rows too, which the column IS_REVERSE marks.
+reverses are rows too, which the column IS_REVERSE marks. A piece of an update has the column UNSAID if its table says
+nothing of labels, or of types.
 """
 
 import re
@@ -26,6 +27,7 @@ from strongsim.meaning.deciding import NUMBER, SEMICOLONS, STRING
 _PANDAS_INDEX = "__index_level_0__"  # row numbers, which would keep identical rows apart
 PROPERTY = "."
 IS_REVERSE = "_is_reverse"
+UNSAID = "_unsaid"
 BETWEEN_LABELS = "\0"  # sorts before every letter, so that joined labels sort as their lists do
 
 
@@ -47,6 +49,7 @@ class Profile:
     facts: set[str] = field(default_factory=set)  # see `piece`
     tally: Tally = field(default_factory=Tally)
     understood: list[dict[str, Any]] = field(default_factory=list)  # for Catalog.sources
+    revised_columns: dict[str, str] = field(default_factory=dict)  # as options, the guesses that the rows overruled
 
     def update(self, later: "Profile") -> None:
         for table in self.rows:
@@ -108,6 +111,8 @@ def piece(table: pa.Table, source: Source, columns: Columns, dialect: Dialect | 
             stored = pc.if_else(words.is_missing(stored), None, stored)
         parts[PROPERTY + name] = values.without_blanks(stored) if is_text else stored
 
+    if source.updates and not {"label", "type"} & given.keys() and not {"id", "type"} & source.types.keys():
+        parts[UNSAID] = nothing
     rows = pa.table(parts)
     if any(rows[key].null_count for key in keys):
         whole = pc.and_(pc.is_valid(parts[keys[0]]), pc.is_valid(parts[keys[-1]]))
@@ -218,6 +223,9 @@ def _with_reverses(
         is_undirected = pc.equal(pc.utf8_lower(table[columns.direction].cast(pa.string())), "undirected")
         both_ways = rows.filter(is_undirected)
         profile.directed |= _types(rows.select(["type"]).filter(pc.invert(is_undirected.fill_null(False))))
+    elif source.updates and (known := types & source.updates.undirected_types):
+        both_ways = rows.filter(pc.is_in(rows["type"].fill_null(""), pa.array(known)))
+        profile.directed |= types - known
     else:
         profile.directed |= types
         return rows

@@ -82,6 +82,8 @@ class Schema:
                 sorted(profile.undirected - profile.directed),
                 sorted(profile.undirected & profile.directed),
                 bool(reading.keep_duplicates),
+                profile.revised_columns | reading.given(),
+                {table: _spellings(evidence) for table, evidence in profile.evidence.items()},
             ),
             _grouped(profile),
         )
@@ -132,18 +134,16 @@ class Schema:
     def no_edges(self) -> pa.Table:
         return self.edge_rows(pa.table(dict.fromkeys(("src", "dst", "type"), pa.nulls(0, pa.string()))))
 
-    def catalog(
-        self, sizes: dict[str, int], type_sizes: np.ndarray, pairs: list[list[int]], profile: Profile
-    ) -> catalog.Catalog:
-        """`sizes` counts the nodes by their joined labels, in order; `type_sizes` starts with the untyped edges."""
+    def catalog(self, sizes: dict[str, int], profile: Profile) -> catalog.Catalog:
+        """One without edges yet. `sizes` counts the nodes by their joined labels, in order."""
         return catalog.Catalog(
             id_kind="text" if self.id == pa.string() else "integer",
             label_sets=[labels.split("\0") if labels else [] for labels in sizes],
             label_set_sizes=list(sizes.values()),
             types=self.types,
-            type_sizes=type_sizes[1:].tolist(),
-            edge_count=int(type_sizes.sum()),
-            label_pairs=pairs,
+            type_sizes=[0] * len(self.types),
+            edge_count=0,
+            label_pairs=[],
             node_properties=list(self.properties["nodes"]),
             edge_properties=list(self.properties["edges"]),
             reading=profile.tally.report(),
@@ -189,6 +189,14 @@ def _properties(table: str, profile: Profile) -> dict[Property, pa.DataType]:
         kind = values.common_type(found)
         properties[Property(name, column, next(word for word, fits in _KINDS.items() if fits(kind)))] = kind
     return properties
+
+
+def _spellings(evidence: dict[str, values.Evidence]) -> dict[str, list[str]]:
+    """How the columns that are stored as numbers were spelled. One without any value has an empty list."""
+    kept = (
+        name for name, found in evidence.items() if not found or values.common_type(found) in (pa.int64(), pa.float64())
+    )
+    return {name: sorted(map(str, evidence[name])) for name in kept}
 
 
 def _grouped(profile: Profile) -> frozenset[tuple[str, str]]:

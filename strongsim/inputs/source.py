@@ -33,6 +33,15 @@ class IdColumn(NamedTuple):
     space: str | None  # the type or the id space of its nodes
 
 
+class Updated(NamedTuple):
+    """What a table of changes takes over from the graph that it updates."""
+
+    has_node_table: bool
+    id_spaces: frozenset[str]
+    undirected_types: frozenset[str]  # with "" for no type
+    inherited_roles: frozenset[str]  # the graph's options name their columns, which this table need not have
+
+
 @dataclass(frozen=True)
 class Source:
     table: str  # nodes or edges
@@ -52,6 +61,7 @@ class Source:
     undirected: bool = False
     worded_ids: frozenset[IdColumn] = frozenset()  # where NA or 2.0 is known to be an id
     file_number: int = 0  # among the different files of the graph
+    updates: Updated | None = None
     # What a format has settled:
     roles: dict[str, str] = field(default_factory=dict)
     cutter: Cutter | None = None

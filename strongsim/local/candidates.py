@@ -23,8 +23,12 @@ def candidate_sets(index: Index, plan: Plan) -> np.ndarray:
     """A bit set of nodes for each role."""
     sets = np.zeros((len(plan.minimal.nodes), index.catalog.node_count // 64 + 1), np.int64)
     nodes = node_columns(index, plan, plan.condition_columns)
+    allowed = np.full(sets.shape[1], -1 if plan.within is None else 0)
+    if plan.within is not None:
+        np.bitwise_or.at(allowed, plan.within >> 6, np.int64(1) << (plan.within & 63).astype(np.int64))
     for role, node in enumerate(plan.minimal.nodes):
         add_ranges(sets[role], index.catalog.first_node, plan.label_sets[role])
+        sets[role] &= allowed
         if node.condition:
             labelled, members = members_of(sets[role]), np.zeros(64 * sets.shape[1], bool)
             is_run = len(labelled) and labelled[-1] - labelled[0] < len(labelled)  # which needs no copy

@@ -1,5 +1,6 @@
 """The steps of a query, in one process."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -9,8 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim import progress
-from strongsim.binding.engine import Found
+from strongsim.binding.engine import Found, Rows
 from strongsim.binding.plan import FindPlan
+from strongsim.binding.rows import LocalRows
 from strongsim.kernels.balls import Batches, Space
 from strongsim.kernels.candidates import roles_of
 from strongsim.kernels.match_graph import MatchGraph
@@ -18,12 +20,14 @@ from strongsim.local.candidates import candidate_sets, candidates
 from strongsim.local.finding import find
 from strongsim.local.index import Index
 from strongsim.machine import interruptibly
+from strongsim.matching.arrays import starts_of
 from strongsim.matching.centers import strict_space
 from strongsim.matching.engine import Record, count_roles
 from strongsim.matching.evidence import stored_columns
 from strongsim.matching.filtering import match_graph
 from strongsim.matching.forecasting import THOROUGH, Forecast, forecast
 from strongsim.matching.matcher import Matcher
+from strongsim.matching.matches import Matches
 from strongsim.matching.memory_tables import MemoryTables
 from strongsim.matching.overlap import match_with_warning
 from strongsim.matching.plan import Plan
@@ -31,15 +35,19 @@ from strongsim.matching.preparing import prepared
 from strongsim.matching.properties import Properties
 from strongsim.matching.ranking import Ranking, weight_rows, weight_source
 from strongsim.matching.screening import possible_centers
+from strongsim.matching.tables import ResultTables
 from strongsim.matching.union import Collector, relation_of
+from strongsim.refreshing import comparing
+from strongsim.refreshing.engine import Compared
 from strongsim.store.columns import whole
 
 
 class LocalEngine:
     name = "local"
+    most_refreshed = math.inf
 
     def __init__(self, index: Index, scratch: str) -> None:
-        self.index, self.catalog, self._scratch = index, index.catalog, scratch
+        self.index, self.catalog, self.scratch = index, index.catalog, scratch
         self.properties = Properties.in_memory(index.nodes, index.edges, self.catalog)
 
     def match(self, plan: Plan, record: Record) -> MemoryTables:
@@ -52,10 +60,13 @@ class LocalEngine:
         else:
             found.add(relation_of(self._filter(plan, record), plan))
         with record.step("union"):
-            matches, columns = found.final(), stored_columns(self.catalog)
-            edges = self._edges_among(matches.matched_nodes(), columns) if plan.options.evidence else None
-            tables = MemoryTables(matches, self.index.nodes, edges, plan, self.catalog)
-            record.counts = dict(tables.counts)
+            return self.tables_of(found.final(), plan, record)
+
+    def tables_of(self, matches: Matches, plan: Plan, record: Record) -> MemoryTables:
+        columns = stored_columns(self.catalog)
+        edges = self._edges_among(matches.matched_nodes(), columns) if plan.options.evidence else None
+        tables = MemoryTables(matches, self.index.nodes, edges, plan, self.catalog)
+        record.counts = dict(tables.counts)
         return tables
 
     def _filter(self, plan: Plan, record: Record) -> MatchGraph:
@@ -81,7 +92,22 @@ class LocalEngine:
         return Ranking(plan, weight_rows(self._edges_among(graph.node, weight_source(plan)), plan))
 
     def find(self, plan: FindPlan, record: Record) -> Found:
-        return interruptibly(lambda: find(self.index, plan, self._scratch, record))
+        return interruptibly(lambda: find(self.index, plan, self.scratch, record))
+
+    def neighbours(self, nodes: np.ndarray, limit: int) -> tuple[np.ndarray, np.ndarray] | None:
+        start, neighbour = self.index.undirected
+        if (own := starts_of(degree := start[nodes + 1] - start[nodes]))[-1] > limit:
+            return None
+        return np.repeat(nodes, degree), neighbour[np.arange(own[-1]) + np.repeat(start[nodes] - own[:-1], degree)]
+
+    def rows_of(self, table: pa.Table) -> Rows:
+        return LocalRows([], table)
+
+    def compare_matches(self, earlier: ResultTables, new: ResultTables, rows: int) -> Compared:
+        return comparing.compare_matches(earlier, new, self.rows_of)
+
+    def compare_rows(self, earlier: Rows, new: Rows, rows: int) -> Compared:
+        return comparing.compare_rows(earlier, new, self.rows_of)
 
     def forecast(self, plan: Plan) -> Forecast:
         def estimate() -> Forecast:

@@ -32,8 +32,9 @@ class WrittenTables:
         for path in (self._folder / part for part in self._parts if part.parent.name == name):
             with open_parquet(path) as file:
                 yield without_metadata(file.schema_arrow.empty_table())
+                column = max(file.schema_arrow.get_field_index("match_id"), 0)
                 for group in range(file.num_row_groups):
-                    known = file.metadata.row_group(group).column(0).statistics
+                    known = file.metadata.row_group(group).column(column).statistics
                     if (
                         ids is None
                         or not (known and known.has_min_max)

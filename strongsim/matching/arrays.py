@@ -1,5 +1,7 @@
 """Arrow columns as the plain arrays that kernels take."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -25,6 +27,27 @@ def shared_numbers(column: pa.ChunkedArray) -> np.ndarray:
         return numbers(column)
     values = column.to_numpy()
     return np.frombuffer(buffer, values.dtype, len(values), column.chunk(0).offset * values.itemsize)
+
+
+def row_codes(columns: Sequence[tuple[pa.ChunkedArray, pa.ChunkedArray]]) -> np.ndarray:
+    """For the rows of one table and then of another, small numbers that are equal where all columns are, nulls too."""
+
+    def coded(values: pa.Array) -> np.ndarray:
+        return numbers(values.dictionary_encode(null_encoding="encode").indices).astype(np.int64)
+
+    codes: np.ndarray | int = 0
+    for sides in columns:
+        both = pa.concat_tables([pa.table([each], ["own"]) for each in sides], promote_options="permissive")["own"]
+        codes = coded(pa.array(codes << 32 | coded(both.combine_chunks())))
+    return np.asarray(codes)
+
+
+def mixed(words: np.ndarray) -> np.ndarray:
+    """Scrambles unsigned words, by the output function of SplitMix64."""
+    words = words * np.uint64(0x9E3779B97F4A7C15)
+    words = (words ^ words >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    words = (words ^ words >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return words ^ words >> np.uint64(31)
 
 
 def ragged(column: pa.ChunkedArray | pa.Array) -> tuple[np.ndarray, np.ndarray]:

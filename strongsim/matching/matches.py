@@ -51,21 +51,19 @@ class Matches:
         rows = sum(np.count_nonzero(roles >> role & 1) for role in plan.role_of)
         sizes = {"node_count": len(node), "node_rows": rows, "edge_rows": len(edge)}
         columns = {name: np.array([sizes.get(name, 0)], _COLUMNS[name]) for name in _OWN}
-        return cls._one_batch_each(columns, node, roles, edge, np.zeros(2, np.int64), node[:0])
+        return cls.of_lists(columns, node, roles, edge, np.zeros(2, np.int64), node[:0])
 
     @classmethod
     def of_table(cls, table: pa.Table) -> "Matches":
         """From rows of SCHEMA."""
         node, roles, edge = (ragged(table[name])[1] for name in ("node", "roles", "edge"))
         columns = {name: numbers(table[name]) for name in _OWN}
-        return cls._one_batch_each(columns, node, roles, edge.reshape(-1, 3), *ragged(table["center"]))
+        return cls.of_lists(columns, node, roles, edge.reshape(-1, 3), *ragged(table["center"]))
 
     @classmethod
     def none(cls) -> "Matches":
         node, columns = np.empty(0, np.int32), {name: np.empty(0, _COLUMNS[name]) for name in _OWN}
-        return cls._one_batch_each(
-            columns, node, np.empty(0, np.int64), node.reshape(0, 3), np.zeros(1, np.int64), node
-        )
+        return cls.of_lists(columns, node, np.empty(0, np.int64), node.reshape(0, 3), np.zeros(1, np.int64), node)
 
     @classmethod
     def joined(cls, parts: Sequence["Matches"]) -> "Matches":
@@ -166,7 +164,7 @@ class Matches:
         return bits
 
     @classmethod
-    def _one_batch_each(
+    def of_lists(
         cls, columns: dict[str, Any], node: np.ndarray, roles: np.ndarray, edge: np.ndarray, *centers: np.ndarray
     ) -> "Matches":
         """Each match is a batch of its own."""

@@ -33,7 +33,7 @@ class MemoryTables:
         self._present = None if len(nodes) == catalog.node_count else numbers(nodes.select(["node"])[0])
         self._plan, self._evidence = plan, None if edges is None else Evidence(edges, plan, catalog)
         self.counts = matches.totals() | {"matched_nodes": len(self._matched)}
-        self.counts |= {"score_rows": len(matches)} if plan.weight else {}
+        self.counts |= {"score_rows": len(matches)} if plan.has_scores else {}
         if self._evidence:
             self.counts["evidence_rows"] = self._evidence.count(matches)
             check_rows(matches.row_count + self.counts["evidence_rows"], plan, with_evidence=True)

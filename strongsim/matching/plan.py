@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from strongsim.errors import InputError, counted, printable
 from strongsim.kernels.match_graph import Needs, Rules
+from strongsim.kernels.sorting import positions
 from strongsim.matching.automata import Machine
 from strongsim.matching.options import MAX_ROWS, Options
 from strongsim.matching.properties import Operand
@@ -53,6 +54,9 @@ class Plan:
     subqueries: dict[str, "Plan"]  # by the column of the nodes that each gives; role 0 is the node, and 1 the new one
     is_for_find: bool = False
     undirected: np.ndarray | None = None  # by type code + 1, whether an edge's two stored copies count as one
+    # After an update, ascending: the only nodes that may be candidates, and the only ones that may be centers.
+    within: np.ndarray | None = None
+    centers: np.ndarray | None = None
 
     @property
     def center_name(self) -> str | None:
@@ -61,17 +65,40 @@ class Plan:
     @property
     def tighter(self) -> str | None:
         """The flags that give smaller balls, each with a whole match still, if there are any."""
-        radius = min(self.pattern.eccentricities)
-        if radius >= self.radius:
+        pattern = self.pattern
+
+        def holds_counts(center: int) -> bool:
+            hops = pattern.distances(center)
+            return all(hops[count.per] < hops[count.counted] for count in pattern.counts)
+
+        centers = filter(holds_counts, range(len(pattern.nodes)))
+        center = min(centers, key=pattern.eccentricities.__getitem__, default=None)
+        if center is None or (radius := pattern.eccentricities[center]) >= self.radius:
             return None
-        name = printable(self.pattern.nodes[self.pattern.eccentricities.index(radius)].name)
+        name, is_tight = printable(pattern.nodes[center].name), center == np.argmin(pattern.eccentricities)
         flags = f"--center {shlex.quote(name)}" + ("" if self.options.radius is None else f" --radius {radius}")
-        tight = " or --model tight" if self.options.radius is None and self.options.center is None else ""
+        tight = " or --model tight" if is_tight and self.options.radius is None and self.options.center is None else ""
         return f"{flags}{tight}, for one match around each {name}, within {counted(radius, 'hop')}"
 
     @cached_property
     def needs(self) -> Needs:
         return Needs.of(self.rules)
+
+    @property
+    def has_scores(self) -> bool:
+        """Whether its result has the table of sums. A whole relation is ranked against nothing."""
+        return self.weight is not None and self.options.has_balls
+
+    @property
+    def looks_beyond(self) -> int | None:
+        """How many hops outside a ball its paths and subqueries may look. None if there is no bound."""
+        inner = [(own.kinds[0].length, own.looks_beyond) for own in self.subqueries.values()]
+        if any(kind.is_unbounded for kind in self.kinds) or any(beyond is None for _, beyond in inner):
+            return None
+        return max([0, *(kind.length // 2 for kind in self.kinds), *(hops + (beyond or 0) for hops, beyond in inner)])
+
+    def is_within(self, node: np.ndarray) -> np.ndarray | bool:
+        return self.within is None or positions(self.within, node) >= 0
 
     @property
     def all_roles(self) -> int:

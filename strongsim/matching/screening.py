@@ -18,7 +18,9 @@ _PIECE = 1 << 13
 
 
 def possible_centers(graph: MatchGraph, plan: Plan) -> np.ndarray:
-    return (graph.roles & plan.rules.central) != 0
+    return ((graph.roles & plan.rules.central) != 0) & (
+        plan.centers is None or positions(plan.centers, graph.node) >= 0
+    )
 
 
 def may_fail(plan: Plan) -> bool:

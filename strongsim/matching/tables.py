@@ -10,7 +10,7 @@ from strongsim.folders import publishing
 
 TABLES = publishing.TABLES["result"]
 _COUNTED_AS = {"matches": "matches", "nodes": "node_rows", "edges": "edge_rows", "properties": "matched_nodes"}
-_COUNTED_AS |= {"evidence": "evidence_rows", "scores": "score_rows"}  # which not every result has
+_COUNTED_AS |= {"evidence": "evidence_rows", "scores": "score_rows", "changes": "change_rows"}  # of some results
 
 Where = Mapping[str, Sequence[Any]]  # for each column, the values to keep
 

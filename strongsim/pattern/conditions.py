@@ -23,10 +23,11 @@ class Field:
 class Subquery(Field):
     """COUNT { } of one node. An engine computes it for the whole graph, and it is then read as a property is.
 
-    Its name tells it from any other. For a path it is 1 if there is one, and EXISTS { } is COUNT { } > 0.
+    Its name tells it from any other, whatever names the user gave.
+    For a path it is 1 if there is one, and EXISTS { } is COUNT { } > 0.
     """
 
-    pattern: Any = field(default=None, compare=False)  # a Pattern of the node itself, a new node and one edge
+    pattern: Any = field(default=None, compare=False, repr=False)  # a Pattern of the node, a new one and an edge
     labels: tuple[tuple[str, ...], ...] = ()  # that the node is known to have, so that others need no count
 
 

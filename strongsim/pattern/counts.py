@@ -1,4 +1,4 @@
-"""count(s PER m) >= 5: reads it, and tells a user who seems to have meant it."""
+"""count(s PER m) >= 5: reads it, and advises a user who seems to need one, or whose balls cannot hold it."""
 
 import math
 from collections import defaultdict
@@ -45,19 +45,32 @@ def read_count(tree: Any, elements: Elements) -> Count:
     return Count(counted, each, max(0, math.ceil(number) if "=" in sign else math.floor(number) + 1))
 
 
-def tell_of_merged(pattern: Pattern, role_of: Sequence[int]) -> None:
+def advise_on_counts(pattern: Pattern, role_of: Sequence[int], center: int | None, radius: int) -> None:
+    """`role_of` is as `minimise` gives it."""
+    if len(set(role_of)) < len(role_of):
+        _tell_of_merged(pattern, role_of)
+    for count in pattern.counts:
+        if count.counted == center and count.least > 1 and radius < 2 * pattern.distances(center)[count.per]:
+            counted, per = (printable(pattern.nodes[u].name) for u in count[:2])
+            warn(
+                f"The center is {counted}, and its ball of radius {radius} need not hold the others that "
+                f"{printable(count_text(pattern, count))} counts. Give --center {per}, or a larger --radius."
+            )
+
+
+def _tell_of_merged(pattern: Pattern, role_of: Sequence[int]) -> None:
     """Names that minimisation merges ask for no more nodes than one of them does."""
-    if pattern.counts or len(set(role_of)) == len(role_of):
-        return
     alike: dict[tuple[int, int, Kind, bool], set[int]] = defaultdict(set)  # a node's neighbours that ask the same
     for edge in pattern.edges:
         for near, far, is_along in ((edge.src, edge.dst, True), (edge.dst, edge.src, edge.kind.either)):
             alike[near, role_of[far], edge.kind, is_along].update({far} if role_of[far] != role_of[near] else ())
-    (per, *_), names = max(alike.items(), key=lambda item: len(item[1]))
-    if len(names) > 1:
+    counted = {(count.per, role_of[count.counted]) for count in pattern.counts}
+    (per, *_), names = max(alike.items(), key=lambda item: len(item[1]) * (item[0][:2] not in counted))
+    if len(names) > 1 and (per, role_of[min(names)]) not in counted:
         count = printable(count_text(pattern, Count(min(names), per, len(names))))
-        warn(f"{_may_be_one(pattern, names)} To ask for {len(names)} different ones, write WHERE {count}.")
-    else:
+        naming = "give those nodes names and " * any(pattern.nodes[u].name.startswith("_") for u in (min(names), per))
+        warn(f"{_may_be_one(pattern, names)} To ask for {len(names)} different ones, {naming}write WHERE {count}.")
+    elif not counted:
         commonest = max(role_of, key=role_of.count)
         names = {u for u, role in enumerate(role_of) if role == commonest}
         log.info(f"{_may_be_one(pattern, names)} find keeps them apart.")

@@ -33,7 +33,6 @@ from strongsim.pattern.labels import label_choices
 from strongsim.pattern.literals import Literals
 from strongsim.pattern.model import MAX_EDGES, Edge, Pattern, Query
 from strongsim.pattern.parameters import Parameters
-from strongsim.pattern.printing import to_text
 from strongsim.pattern.stages import read_stages
 from strongsim.pattern.syntax import BRACES, fault, first_token, parse_tree, unquoted
 
@@ -198,9 +197,8 @@ class _Reader(Elements):
         name = edge.name or (next(spare) if edge.kind.condition else "")
         edge = Edge(0, 1, edge.kind, name) if edge.kind.either or edge.dst == new else Edge(1, 0, edge.kind, name)
         pattern = Pattern((replace(nodes[1 - new], name=""), other), (edge,))
-        renamed = Pattern((replace(pattern.nodes[0], name="a"), replace(other, name="b")), (replace(edge, name=""),))
-        owner = owners[1 - new]
-        return Subquery(f"\0{to_text(renamed)}", owner, pattern, self.nodes[self.positions[owner]].labels)
+        asked = [(node.labels, node.condition) for node in pattern.nodes], edge.src, edge.kind
+        return Subquery(f"\0{asked}", owner := owners[1 - new], pattern, self.nodes[self.positions[owner]].labels)
 
     def is_taken(self, name: str, scope: _Scope) -> bool:
         return name in scope or any(name in reader.sorts for reader in (*self.outer, self))

@@ -7,7 +7,7 @@ from strongsim.errors import InputError, counted
 from strongsim.pattern.printing import query_text
 from strongsim.report.contents import pattern_contents
 from strongsim.report.matches import query_of
-from strongsim.report.wording import cells_of, counting_rule
+from strongsim.report.wording import CHANGE_WORDS, cells_of, changes_text, counting_rule
 
 LISTED_ROWS = 1000
 LISTED_CELLS = 50_000
@@ -37,6 +37,11 @@ def bindings_contents(bindings: ReadableBindings, chosen: int) -> dict[str, Any]
         "pattern": pattern,
         "columns": list(manifest["columns"]),
         "rows": cells_of(bindings._rows.read(first, listed)),
+        "changes": changes_text(manifest),
+        "changed": [
+            [CHANGE_WORDS[change], manifest["changes"][change], cells_of(own.read(limit=listed // 10 + 1))]
+            for change, own in bindings._changes.items()
+        ],
         "first": first,
         "chosen": chosen,
         "total": len(bindings),

@@ -16,13 +16,14 @@ import pyarrow.compute as pc
 from strongsim.matching.tables import ReadableResult
 from strongsim.pattern import Edge, Pattern, to_text
 from strongsim.pattern.printing import edge_text, node_text, walk_text
-from strongsim.report.matches import BATCH_ROWS, Match, pattern_of, read_matches, rows
+from strongsim.report.matches import BATCH_ROWS, Match, first_matches, gone_matches, pattern_of, read_matches, rows
 from strongsim.report.sampling import sample
-from strongsim.report.wording import cells_of, score_text, settings, shortened
+from strongsim.report.wording import cells_of, changes_text, score_text, settings, shortened
 
 DRAWN_NODES = 150
 DRAWN_EDGES = 400
 LISTED_PROPERTIES = 24
+LISTED_GONE = 20
 LISTED_EVIDENCE = 50  # rows for one edge
 LONGEST_TEXT = 200
 SIZE_BARS = 16
@@ -45,6 +46,8 @@ def result_contents(result: ReadableResult, budget: Budget) -> dict[str, Any]:
         "matches": listing.matches,
         "nodes": listing.nodes,
         "evidence": listing.evidence_columns,
+        "changes": changes_text(manifest),
+        "gone": list(map(str, gone_matches(result, LISTED_GONE))),
         "ranked": manifest["options"]["top"] is not None,
         "sizes": size_bars(*_size_counts(result)),
         **{key: manifest[key] for key in ("engine", "counts", "seconds", "sites", "traffic")},
@@ -115,7 +118,7 @@ class _Listing:
         self.evidence_columns: list[str] = []
         self._numbers: dict[tuple[object, object], int] = {}
         self._roles, self._characters = roles, 0
-        first = result.read("matches", limit=budget.matches)
+        first = first_matches(result, budget.matches)
         sizes = np.minimum(first["node_count"].to_numpy() + first["edge_count"].to_numpy(), BATCH_ROWS)
         for match in read_matches(result, first.filter(np.cumsum(sizes) <= budget.rows)):
             self._add(self.matches, self._match(match))
@@ -133,6 +136,7 @@ class _Listing:
         return {
             "id": str(match.id),
             "score": score_text(match.score),
+            "change": match.change,
             "hasAllEvidence": match.has_all_evidence,
             "nodeCount": match.node_count,
             "edgeCount": match.edge_count,

@@ -13,6 +13,7 @@ from strongsim.errors import InputError, unwarned
 from strongsim.matching.options import SIZE_RANKINGS
 from strongsim.matching.tables import ReadableResult
 from strongsim.pattern import Pattern, Query, parse_query
+from strongsim.report.wording import CHANGE_WORDS
 
 BATCH_ROWS = 250_000  # nodes and edges that are read at a time
 PART_ROWS = 20_000  # what a view reads of a match that is too large for a batch
@@ -37,6 +38,7 @@ class Match:
     nodes: pa.Table  # as in a Batch
     edges: pa.Table
     score: float | None  # under --top
+    change: str  # under --since: new, changed, or nothing
     evidence: pa.Table | None  # pattern_edge, src, dst, type and the properties, if they were asked for and exist
     has_all_evidence: bool
 
@@ -70,6 +72,22 @@ def role_names(result: ReadableResult) -> list[str]:
     return [node.name for node in pattern_of(result).nodes]
 
 
+def first_matches(result: ReadableResult, limit: int) -> pa.Table:
+    """The first rows of the `matches` table. Under --since, those that are new or have changed go first."""
+    first = result.read("matches", limit=limit)
+    for change in ("changed", "added") if "changes" in result.manifest else ():
+        ids = _select(result, "changes", limit, change=[change])["match_id"].combine_chunks()
+        others = first.filter(pc.invert(pc.is_in(first["match_id"], ids)))
+        first = pa.concat_tables([result.read("matches", ids.to_pylist()), others])
+    return first.slice(0, limit)
+
+
+def gone_matches(result: ReadableResult, limit: int) -> list[int]:
+    """The first of the earlier result's matches that this one lacks."""
+    has_any = result.manifest.get("changes", {}).get("removed")
+    return _select(result, "changes", limit, change=["removed"])["earlier_match_id"].to_pylist() if has_any else []
+
+
 def find_match(result: ReadableResult, match_id: int) -> pa.Table:
     """One row of the `matches` table."""
     if abs(match_id) < 2**63 and len(found := result.read("matches", [match_id])):
@@ -95,9 +113,14 @@ def read_matches(result: ReadableResult, chosen: pa.Table, with_edges: bool = Tr
             edges = edges.slice(0, PART_ROWS)
             nodes = _some_nodes(result, ids, edges)
         batch = _batch(result, matches, nodes, edges)
-        parts = (_split(table, len(ids)) for table in (batch.nodes, batch.edges))
+        parts = (
+            _split(batch.nodes, len(ids)),
+            _split(batch.edges, len(ids)),
+            _scores(result, matches),
+            _changes(result, ids),
+        )
         evidence = _evidence(result, matches) if with_edges else repeat((None, False))
-        for row, *own, its_evidence in zip(rows(matches), *parts, _scores(result, matches), evidence, strict=False):
+        for row, *own, its_evidence in zip(rows(matches), *parts, evidence, strict=False):
             yield Match(*row.values(), *own, *its_evidence)  # type: ignore[call-arg]
 
 
@@ -126,6 +149,12 @@ def _scores(result: ReadableResult, matches: pa.Table) -> list[float | None]:
     if not options["top"] or options["rank_by"] not in (None, *SIZE_RANKINGS):
         return [None] * len(matches)
     return (sizes if options["rank_by"] == "largest" else abs(sizes - len(role_names(result)))).tolist()
+
+
+def _changes(result: ReadableResult, ids: list[int]) -> list[str]:
+    found = rows(result.read("changes", ids)) if "changes" in result.manifest else ()
+    words = {row["match_id"]: CHANGE_WORDS.get(row["change"], "") for row in found}
+    return [words.get(match, "") for match in ids]
 
 
 def _evidence(result: ReadableResult, matches: pa.Table) -> Iterator[tuple[pa.Table | None, bool]]:

@@ -12,13 +12,31 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from strongsim.binding.engine import ReadableBindings
-from strongsim.errors import counted, printable
+from strongsim.binding.engine import ReadableBindings, Rows
+from strongsim.errors import counted, listing, printable
 from strongsim.matching.tables import ReadableResult
 from strongsim.pattern import to_text
 from strongsim.pattern.printing import query_text
-from strongsim.report.matches import Match, find_match, pattern_of, query_of, read_matches, role_names, rows
-from strongsim.report.wording import cells_of, counting_rule, score_text, settings, shortened
+from strongsim.report.matches import (
+    Match,
+    find_match,
+    first_matches,
+    gone_matches,
+    pattern_of,
+    query_of,
+    read_matches,
+    role_names,
+    rows,
+)
+from strongsim.report.wording import (
+    CHANGE_WORDS,
+    cells_of,
+    changes_text,
+    counting_rule,
+    score_text,
+    settings,
+    shortened,
+)
 
 NAMES_IN_A_LINE = 6
 LONGEST_NAME = 40
@@ -30,14 +48,16 @@ def print_summary(result: ReadableResult) -> None:
     nodes = counted(manifest["counts"]["matched_nodes"], "node")
     options = printable(settings(manifest))
     console.print(Text(printable(to_text(pattern_of(result)))), soft_wrap=True)
-    console.print(Text.assemble((counted(len(result), "match"), "bold"), f" over {nodes} ({options})"))
+    console.print(
+        Text.assemble((counted(len(result), "match"), "bold"), f" over {nodes}{changes_text(manifest)} ({options})")
+    )
 
 
 def print_matches(result: ReadableResult, limit: int = 5) -> None:
     """The first matches, a line for each role, or for several that have the same nodes."""
     console, roles = _console(), role_names(result)
     is_ranked = bool(result.manifest["options"]["top"])
-    for match in read_matches(result, result.read("matches", limit=limit), with_edges=False):
+    for match in read_matches(result, first_matches(result, limit), with_edges=False):
         console.print(Text.assemble("\n", _heading(match)), soft_wrap=True)
         groups = match.alike(roles)
         width = max(cell_len(_title(group)) for group in groups)
@@ -46,7 +66,15 @@ def print_matches(result: ReadableResult, limit: int = 5) -> None:
             console.print(Text.assemble("  ", title, "  ", _names(match, group, is_ranked)), soft_wrap=True)
     if len(result) > limit:
         console.print(Text(f"\n… and {counted(len(result) - limit, 'more match')}", "dim"))
-    if len(result):
+    if gone := gone_matches(result, limit):
+        more = result.manifest["changes"]["removed"] - len(gone)
+        console.print(
+            Text(
+                f"\nGone, by their ids in the earlier result: {listing(gone, limit)}"
+                + f" and {more:,} more" * bool(more)
+            )
+        )
+    if len(result) or gone:
         console.print()
 
 
@@ -77,20 +105,28 @@ def print_match(result: ReadableResult, match_id: int, limit: int) -> None:
 def print_query(bindings: ReadableBindings) -> None:
     console, rule = _console(), counting_rule(bindings.manifest)
     console.print(Text(printable(query_text(query_of(bindings.manifest)))), soft_wrap=True)
-    console.print(Text.assemble((counted(len(bindings), "row"), "bold"), rule and f" ({rule})"))
+    console.print(
+        Text.assemble((counted(len(bindings), "row"), "bold"), changes_text(bindings.manifest), rule and f" ({rule})")
+    )
 
 
 def print_rows(bindings: ReadableBindings, limit: int = 10) -> None:
-    """The first rows, numbered from 0."""
-    console, first = _console(), bindings._rows.read(limit=limit)
+    """The first rows, numbered from 0. Under --since, those that are new or gone come before."""
+    for change, own in bindings._changes.items():
+        _print_rows(own, bindings.manifest["changes"][change], limit, CHANGE_WORDS[change].capitalize())
+    _print_rows(bindings._rows, len(bindings), limit, "All" * bool(bindings._changes))
+
+
+def _print_rows(found: Rows, total: int, limit: int, title: str) -> None:
+    console, first = _console(), found.read(limit=limit)
     headers = (Column(Text(printable(name)), overflow="fold") for name in first.column_names)
     table = Table(Column(style="dim", justify="right"), *headers, box=box.SIMPLE_HEAD, show_edge=False)
     for number, cells in enumerate(cells_of(first)):
         table.add_row(str(number), *(Text(printable(cell)) for cell in cells))
     if len(first):
-        console.print("", table, sep="")
-        if len(bindings) > len(first):
-            console.print(Text(f" … and {counted(len(bindings) - len(first), 'more row')}", "dim"))
+        console.print(Text(title, "bold"), table, sep="")
+        if total > len(first):
+            console.print(Text(f" … and {counted(total - len(first), 'more row')}", "dim"))
         console.print()
 
 
@@ -108,7 +144,12 @@ def _colour(role: int) -> str:
 def _heading(match: Match) -> Text:
     sizes = f"  {counted(match.node_count, 'node')}, {counted(match.edge_count, 'edge')}"
     score = score_text(match.score)
-    return Text.assemble((f"Match {match.id}", "bold"), score and f"  {score}", (sizes, "dim"))
+    return Text.assemble(
+        (f"Match {match.id}", "bold"),
+        (match.change and f"  {match.change}", "bold green"),
+        score and f"  {score}",
+        (sizes, "dim"),
+    )
 
 
 def _at_least(match: Match) -> str:

@@ -4,6 +4,8 @@ from typing import Any
 
 import pyarrow as pa
 
+CHANGE_WORDS = {"added": "new", "changed": "changed", "removed": "gone"}
+
 _MODELS = {
     "strong": "strong simulation",
     "strict": "strict simulation",
@@ -26,6 +28,17 @@ def cells_of(rows: pa.Table, most: int = 200) -> list[list[str]]:
         [("" if value is None else shortened(value, most)) for value in each.to_pylist()] for each in rows.columns
     )
     return list(map(list, zip(*columns, strict=True)))
+
+
+def changes_text(manifest: dict[str, Any]) -> str:
+    """For a result that was made with --since, words to follow its size.
+
+    >>> changes_text({"changes": {"added": 3, "changed": 1, "same": 9, "removed": 2}}), changes_text({})
+    (': 3 new, 1 changed, 2 gone', '')
+    """
+    counts = manifest.get("changes", {})
+    parts = [f"{counts[change]:,} {word}" for change, word in CHANGE_WORDS.items() if change in counts]
+    return f": {', '.join(parts)}" if parts else ""
 
 
 def score_text(score: float | None) -> str:

@@ -87,7 +87,7 @@ class Grouping:
         idle = [name for name in names if name not in (*keys, *lists) and rows[name].null_count == len(rows)]
         merges = [(name, name.partition("_")[0]) for name in names if name not in (*keys, *lists, *idle)]
         # Arrow neither groups by lists nor makes lists of lists, so row numbers stand in for them.
-        given = {name: _comparable(rows[name]) for name in keys} | {name: rows[name] for name, _ in merges}
+        given = {name: comparable(rows[name]) for name in keys} | {name: rows[name] for name, _ in merges}
         given |= {"row": np.arange(len(rows))} if lists else {}
         if keys:
             groups = (
@@ -181,7 +181,7 @@ def _are_different_nodes(column: pa.ChunkedArray) -> bool:
     return bool(nodes[0] != nodes[min(1, len(nodes) - 1)] and len(distinct(nodes)) == len(nodes))
 
 
-def _comparable(column: pa.ChunkedArray) -> Column:
+def comparable(column: pa.ChunkedArray) -> Column:
     """Arrow groups floats by their bits, where Spark has one zero and one NaN."""
     if pa.types.is_list(column.type):
         return as_text(column)
@@ -196,7 +196,7 @@ def _lists(rows: pa.Table, name: str, members: pa.ListArray) -> pa.ListArray:
     values = {"group": members.value_parent_indices()} | (
         {RANK: rows[RANK].take(row)} if RANK in rows.schema.names else {}
     )
-    values["value"] = _comparable(column := rows[name].take(row))
+    values["value"] = comparable(column := rows[name].take(row))
     order = pc.sort_indices(pa.table(values), [(each, "ascending") for each in values])
     order = order.filter(column.is_valid().combine_chunks().take(order))
     sizes = np.bincount(values["group"].take(order), minlength=len(members))

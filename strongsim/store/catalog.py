@@ -60,6 +60,10 @@ class Hints:
     undirected: list[str] = field(default_factory=list)
     partly_undirected: list[str] = field(default_factory=list)
     keeps_duplicates: bool = False
+    # For an update, which reads further rows as the import would have:
+    options: dict[str, Any] = field(default_factory=dict)  # of reading, where they are not the defaults
+    spellings: dict[str, dict[str, list[str]]] = field(default_factory=dict)  # by table and property: its evidence
+    has_unlisted_nodes: bool = False  # it began without a node table, and an update gave it one
 
     def of(self, table: str, name: str) -> str | None:
         return self.columns.get(table, {}).get(name)
@@ -122,6 +126,10 @@ class Catalog:
             known.setdefault("column3", known["weight"])  # its name in any other file without a header
         return known
 
+    def with_edges(self, by_type: np.ndarray, label_pairs: list[list[int]]) -> "Catalog":
+        """`by_type` counts the edges without a type first."""
+        return replace(self, type_sizes=by_type[1:].tolist(), edge_count=int(by_type.sum()), label_pairs=label_pairs)
+
     def empty_table(self, name: str) -> pa.Table:
         """The `nodes` or `edges` table, without rows."""
         columns, properties = (
@@ -163,7 +171,7 @@ class Catalog:
 
 
 class Tables(NamedTuple):
-    """A whole graph in memory. Row n of `nodes` is node n; `edges` is sorted by label pair within each fragment."""
+    """A whole graph in memory. Row n of `nodes` is node n; `edges` is a few runs, each sorted by label pair."""
 
     nodes: pa.Table
     edges: pa.Table

@@ -10,6 +10,7 @@ from typing import Any
 
 from strongsim.folders.publishing import parts_of
 from strongsim.store.catalog import Catalog
+from strongsim.store.lineage import Lineage
 
 # For each table, the node with which a row lies, and the column of that node's fragment, which names the sub-folders.
 PARTITIONED_BY = {"nodes": ("node", "fragment"), "edges": ("src", "fragment"), "incoming": ("dst", "dst_fragment")}
@@ -37,11 +38,14 @@ class Store:
     partitioner: str
     layout: Layout
     files: tuple[str, ...] = ()  # within the folder; no others are read
+    lineage: Lineage = field(default_factory=Lineage)
 
     @classmethod
     def from_manifest(cls, folder: str, manifest: dict[str, Any]) -> "Store":
         catalog, layout = Catalog.from_json(manifest["catalog"], manifest.get("hints")), Layout(**manifest["layout"])
-        return cls(folder, catalog, manifest["partitioner"], layout, tuple(manifest["files"]))
+        return cls(
+            folder, catalog, manifest["partitioner"], layout, tuple(manifest["files"]), Lineage.from_manifest(manifest)
+        )
 
     @property
     def has_incoming(self) -> bool:
@@ -69,4 +73,5 @@ class Store:
             "layout": asdict(self.layout),
             "catalog": self.catalog.to_json(),
             "hints": asdict(self.catalog.hints),
+            **self.lineage.manifest(),
         }

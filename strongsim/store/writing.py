@@ -28,7 +28,7 @@ def write_tables(folder: str, tables: Tables, splitting: Splitting, with_incomin
     partitioner, asked = splitting.partitioner(tables.catalog.node_properties), splitting.fragments(len(tables.edges))
     fragment = partitioner.split(tables.nodes, tables.edges, asked)
     fragments = partitioner.fragment_count(asked, int(fragment.max(initial=0)))
-    layout = _write(local_path(folder), tables, fragment, fragments, with_incoming)
+    layout = write_split(folder, tables, fragment, fragments, with_incoming)
     return Store(folder, tables.catalog, splitting.method, layout)
 
 
@@ -39,12 +39,17 @@ def rewrite(store: Store, folder: str, splitting: Splitting | None) -> Store:
     edges = edges.take(order_by(*(edges[key].to_numpy() for key in EDGE_ORDER)))
     if splitting:
         return write_tables(folder, Tables(nodes, edges, catalog), splitting, with_incoming=True)
-    fragment, fragments = np.zeros(len(nodes), np.int32), len(store.layout.nodes)
-    for number in range(fragments):
+    layout = write_split(folder, Tables(nodes, edges, catalog), fragments_of(store), len(store.layout.nodes), True)
+    return Store(folder, catalog, store.partitioner, layout)
+
+
+def fragments_of(store: Store) -> np.ndarray:
+    """For each node, its fragment."""
+    fragment = np.zeros(store.catalog.node_count, np.int32)
+    for number in range(len(store.layout.nodes)):
         for rows in scan_fragment(store, Scan("nodes", ["node"]), number):
             fragment[rows["node"].to_numpy()] = number
-    layout = _write(local_path(folder), Tables(nodes, edges, catalog), fragment, fragments, with_incoming=True)
-    return Store(folder, catalog, store.partitioner, layout)
+    return fragment
 
 
 def layout_of(fragment: np.ndarray, fragments: int, src: np.ndarray, dst: np.ndarray) -> Layout:
@@ -63,8 +68,9 @@ def with_fragments(edges: pa.Table, fragment: np.ndarray) -> pa.Table:
     return edges.add_column(len(EDGE_COLUMNS), "dst_fragment", there).append_column("fragment", here)
 
 
-def _write(folder: Path, tables: Tables, fragment: np.ndarray, fragments: int, with_incoming: bool) -> Layout:
-    nodes, edges = tables.nodes, tables.edges
+def write_split(path: str, tables: Tables, fragment: np.ndarray, fragments: int, with_incoming: bool) -> Layout:
+    """Writes the tables, given each node's fragment."""
+    folder, nodes, edges = local_path(path), tables.nodes, tables.edges
     layout = layout_of(fragment, fragments, edges["src"].to_numpy(), edges["dst"].to_numpy())
     progress.begin("store", len(nodes) + len(edges) * (1 + with_incoming))
     _write_fragments(folder, "nodes", nodes.append_column("fragment", pa.array(fragment, pa.int32())), fragments)

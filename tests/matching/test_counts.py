@@ -110,6 +110,27 @@ def test_names_that_may_be_one_node_get_the_count_that_was_likely_meant():
         assert len(World.of("a b", "a>b").load().match("(s1)-->(a), (s2)-->(a), (s3)-->(a)")) == 1
 
 
+def test_a_count_elsewhere_does_not_silence_that_warning_and_a_center_that_is_counted_gets_its_own():
+    with pytest.warns(strongsim.InputWarning, match=r"count\(a PER m\) >= 2"):
+        FAN_IN.load().match("(a:S)-->(m)<--(b:S), (m)--(z) WHERE count(z PER m) >= 1")
+    with pytest.warns(strongsim.InputWarning, match="Give --center m"):
+        assert not len(FAN_IN.load().match("(s)-->(m) WHERE count(s PER m) >= 2", model="tight"))
+    with pytest.raises(strongsim.InputError, match=r"higher --max-rows\.$"):
+        FAN_IN.load().match("(s)-->(m)<--(t) WHERE count(m PER s) >= 2", max_rows=1)
+
+
+def test_nested_braces_differ_by_what_they_ask_and_not_by_their_names():
+    asked = [f"COUNT {{ (x)-->(y) WHERE EXISTS {{ (y)<--(b) WHERE {name}.id = 's3' }} }}" for name in "by"]
+    rows = FAN_IN.load().find(f"(x {{id: 's1'}}) RETURN {asked[0]} AS i, {asked[1]} AS j")
+    assert rows.read().to_pylist() == [{"i": 1, "j": 0}]
+
+
+def test_a_whole_relation_has_no_score():
+    graph = strongsim.load(pa.table({"src": [1], "dst": [2], "amount": [5]}))
+    with pytest.raises(strongsim.InputError, match="no table called scores"):
+        graph.match("(s)-->(m)", model="dual", top=1, rank_by="amount").read("scores")
+
+
 def test_explain_says_what_each_count_removed(tmp_path, capsys):
     FAN_IN.save(tmp_path)
     graph = ["--nodes", str(tmp_path / "nodes.parquet"), "--edges", str(tmp_path / "edges.parquet")]

@@ -35,6 +35,16 @@ def test_each_edge_keeps_its_named_values_and_empty_columns_are_left_out(tab, tm
     assert "left out: e_type, e_note, f_type" in tab.inner_text("#rows-note")
 
 
+def test_new_and_gone_rows_come_first_and_can_be_drawn(tab, tmp_path):
+    monday, tuesday = (strongsim.load(pa.table({"src": ["a", own], "dst": ["b", "c"]})) for own in "xy")
+    write_bindings(tuesday.find("(s)-->(t)", since=monday.find("(s)-->(t)")), 0, tmp_path / "page.html")
+    tab.goto((tmp_path / "page.html").as_uri())
+    assert tab.locator("td").all_text_contents()[:7] == ["new", "y", "c", "gone", "x", "c", "0"]
+    assert (tab.inner_text("#total"), captions(tab)[0]) == ("2 rows: 1 new, 1 gone", "s\ny")
+    tab.click(".mark.gone")
+    assert (tab.inner_text("#row-title"), captions(tab)[0]) == ("A row that is gone", "s\nx")
+
+
 def test_users_text_stays_text_in_the_page_and_in_a_notebook(tab, tmp_path):
     graph = strongsim.load(pa.table({"src": AWKWARD[:2], "dst": AWKWARD[2:4], "<b>": AWKWARD[:2]}), engine="local")
     rows = graph.find("(`<u>`)-[e]->(b)")

@@ -68,6 +68,17 @@ def test_a_ranked_match_shows_its_score_and_center_and_an_edge_its_evidence_on_a
     assert tab.is_hidden("#evidence")
 
 
+def test_new_and_changed_matches_come_first_and_are_marked(report):
+    def pairs(edges):
+        return strongsim.load(nx.DiGraph(map(tuple, edges.split())), engine="local")
+
+    pattern, monday = "(a)-->(b)", pairs("ab cd ef")
+    tab = report(pairs("ab dc xy").match(pattern, since=monday.match(pattern)))
+    assert tab.inner_text("#total") == "3 matches: 1 new, 1 changed, 1 gone"
+    assert tab.locator(".row strong").all_inner_texts() == ["newx", "changedd", "a"]
+    assert tab.inner_text("#match-title .mark") == "new" and "earlier ids: 4." in tab.inner_text("#list-note")
+
+
 def test_a_node_shows_all_its_roles_and_whether_it_is_a_center(report, small):
     tab = report(small)
     boss, middle, _ = tab.evaluate("patternDrawing.nodes().map((node) => node.style('background-color'))")

@@ -145,3 +145,10 @@ def test_a_site_that_cannot_see_its_fragment_says_so(spark, tmp_path):
         shutil.rmtree(tmp_path / "store" / "edges")
         with pytest.raises(strongsim.InputError, match="all machines share"):
             graph.match("(a)-->(b)")
+
+
+def test_spark_itself_runs_a_path_in_braces_a_count_and_the_evidence(on_spark):
+    world = World.of("a1 a2 a3 m x z", "a1>m a2>m a3>m a1>x a2>x x>z")
+    with on_spark(world, gather_limit=0) as graph:
+        result = graph.match("(s)-->(m:M) WHERE EXISTS { (s)-[*2]->(:Z) } AND count(s PER m) > 1", evidence=True)
+        assert sorted(result.read("evidence")["src"].to_pylist()) == ["a1", "a2"]

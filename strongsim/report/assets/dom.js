@@ -38,6 +38,8 @@ function dot(roles) {
   return element("span", { className: "dot", style: `background: conic-gradient(${slices})` });
 }
 
+const changeMark = (word) => word && element("span", { className: `mark ${word}` }, word);
+
 function showTooltip({ clientX, clientY }, children) {
   const tooltip = byId("tooltip");
   tooltip.replaceChildren(...children);

@@ -20,6 +20,7 @@ class MatchList {
       text: [match.id, ...match.nodes.map(searchText)].join("\n").toLowerCase(),
     }));
     if (contents.ranked) byId("sort").options[0].text = "By rank";
+    if (contents.changes) byId("sort").options[0].text = "New first";
     byId("search").oninput = byId("sort").onchange = () => this.update();
     byId("list").onkeydown = (event) => this.step(event);
     this.update();
@@ -41,7 +42,8 @@ class MatchList {
     const all = counted(total, "match", "matches");
     const scope = listed < total ? `the first ${number(listed)} of ${all}` : all;
     const rest = listed < total ? " Search and sort cover only these; strongsim show exports all." : "";
-    return `${this.words.length ? `Found ${number(this.found.length)} in` : "Listing"} ${scope}.${rest}`;
+    const gone = contents.gone.length ? ` Among those gone, by their earlier ids: ${contents.gone.join(", ")}.` : "";
+    return `${this.words.length ? `Found ${number(this.found.length)} in` : "Listing"} ${scope}.${rest}${gone}`;
   }
 
   addRows(start) {
@@ -63,7 +65,7 @@ class MatchList {
     return element(
       "button",
       { className: "row", onclick: () => this.choose(entry) },
-      element("strong", {}, contents.ranked ? `${rank}. ` : "", dot([0]), title),
+      element("strong", {}, changeMark(match.change), contents.ranked && !contents.changes ? `${rank}. ` : "", dot([0]), title),
       element("small", {}, [`#${match.id}`, match.score, counted(match.nodeCount, "node")].filter(Boolean).join(" · ")),
       element("span", {}, ...others.flatMap((role) => [dot([role]), `${namesIn(match, role, 2)} `])),
       centers.length ? element("span", {}, element("span", { className: "dot center" }), namesOf(centers, 4)) : "",

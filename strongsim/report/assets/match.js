@@ -32,7 +32,7 @@ class MatchView {
   show(match) {
     const sizes = [match.score, counted(match.nodeCount, "node"), counted(match.edgeCount, "edge")].filter(Boolean).join(", ");
     byId("evidence").hidden = true;
-    byId("match-title").replaceChildren(`Match ${match.id} `, element("small", {}, sizes));
+    byId("match-title").replaceChildren(`Match ${match.id} `, changeMark(match.change), element("small", {}, sizes));
     byId("match-note").replaceChildren(...leftOut(match));
     byId("match-note").hidden = match.nodes.length === match.nodeCount && match.edges.length === match.edgeCount;
     byId("roles").replaceChildren(...contents.pattern.nodes.flatMap((_, role) => this.roleRow(match, role)));

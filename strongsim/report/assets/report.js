@@ -1,9 +1,9 @@
 // Fills the report in.
 
-function showHeader({ counts, settings, text }) {
+function showHeader({ counts, settings, text, changes }) {
   const total = counts.matches ? counted(counts.matches, "match", "matches") : "No matches";
   document.title = `${total} · strongsim`;
-  byId("total").textContent = total;
+  byId("total").textContent = total + changes;
   byId("settings").textContent = (counts.matches ? `over ${counted(counts.matched_nodes, "node")} · ` : "") + settings;
   byId("pattern-text").textContent = text;
 }

@@ -82,7 +82,7 @@ def _in_parallel(work: Workspace, sources: Sources, folder: str, splitting: Spli
         raise rows_lost(folder, "edges", sent, sum(layout.edges))
     check_count("edges and collapsed rows", sent + duplicates.collapsed, edge_rows)
     duplicates.note(profile.tally, partial(_ids, nodes))
-    return edges, schema.catalog(sizes, by_type, label_pairs, profile), layout
+    return edges, schema.catalog(sizes, profile).with_edges(by_type, label_pairs), layout
 
 
 def _from_driver(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> _Written:

@@ -63,7 +63,7 @@ class Candidates:
 
     def roles_by_label(self, node: np.ndarray) -> np.ndarray:
         """What any site can tell of any node, since a label set is a range of numbers."""
-        return self._roles[self._catalog.label_set_of(node)]
+        return self._roles[self._catalog.label_set_of(node)] * self.plan.is_within(node)
 
     def roles(self, nodes: pa.Table) -> np.ndarray:
         roles = self.roles_by_label(numbers(nodes["node"]))
@@ -76,12 +76,13 @@ class Candidates:
         """The links that single edges offer, and the row that each came from."""
         plan, found = self.plan, [(NO_LINKS.src, NO_LINKS.relation)]
         src_set, dst_set, types = (edges[name].to_numpy() for name in ("src_label_set", "dst_label_set", "type"))
+        is_within = plan.is_within(numbers(edges["src"])) & plan.is_within(numbers(edges["dst"]))
         for k, kind in enumerate(plan.kinds):
             if kind.hops:
                 continue
             relations = range(2 * k, 2 * k + 1 + kind.either)
             fits = [self._partners(relation)[src_set] & self._roles[dst_set] != 0 for relation in relations]
-            meets = plan.edges_of_kind(kind, edges, np.logical_or.reduce(fits))
+            meets = plan.edges_of_kind(kind, edges, np.logical_or.reduce(fits) & is_within)
             for relation, has_labels in zip(relations, fits, strict=True):
                 rows = np.flatnonzero(meets & has_labels)
                 found.append((rows, np.full(len(rows), relation, np.int32)))

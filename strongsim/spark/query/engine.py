@@ -8,10 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from strongsim import progress
-from strongsim.binding.engine import Found
+from strongsim.binding.engine import Found, Rows
 from strongsim.binding.plan import FindPlan
 from strongsim.errors import InputError
+from strongsim.kernels.sorting import positions
 from strongsim.machine import interruptibly
+from strongsim.matching.arrays import numbers
 from strongsim.matching.engine import Record, count_roles
 from strongsim.matching.forecasting import THOROUGH, Forecast, forecast
 from strongsim.matching.matches import Matches
@@ -21,7 +23,9 @@ from strongsim.matching.plan import Plan
 from strongsim.matching.properties import Properties
 from strongsim.matching.tables import ResultTables
 from strongsim.matching.union import Collector, Overflow, relation_of
-from strongsim.spark.query import finding, gathered, pieces, union
+from strongsim.refreshing.comparing import compare_matches, compare_rows
+from strongsim.refreshing.engine import Compared
+from strongsim.spark.query import comparing, finding, gathered, pieces, union
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.coordinator import Coordinator, Sites
 from strongsim.spark.query.evidence import written_evidence
@@ -31,6 +35,7 @@ from strongsim.spark.query.result_tables import GatheredTables, SiteTables
 from strongsim.spark.query.starting import begun
 from strongsim.spark.query.subqueries import add_counts
 from strongsim.spark.query.tasks import evaluate
+from strongsim.spark.runtime.transfer import from_arrow
 from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.fragments import Store
 
@@ -41,8 +46,9 @@ class SparkEngine:
     name = "spark"
 
     def __init__(self, work: Workspace, store: Store, task_limit: int) -> None:
-        self.catalog = store.catalog
-        self._work, self._sites = work, Sites(work, store, task_limit)
+        self.store, self.catalog, self.task_limit = store, store.catalog, task_limit
+        self.most_refreshed: float = task_limit // 4  # those nodes go to every task
+        self.work, self._sites = work, Sites(work, store, task_limit)
         self._stored = self._sites.stored
         self.properties = Properties(self.catalog, self._stored.survey)
 
@@ -53,7 +59,7 @@ class SparkEngine:
                 held, at_sites = self._filter(coordinator, found)
             if held and (tables := self._match_gathered(held, plan, record)):
                 record.route = "gathered"
-                return GatheredTables(self._work.spark, tables)
+                return GatheredTables(self.work.spark, tables)
             record.route = "sites"
             with record.step("filter"):
                 at_sites = at_sites or begun(coordinator, found)
@@ -73,14 +79,14 @@ class SparkEngine:
         self, coordinator: Coordinator, found: Candidates, source_stride: int = 1
     ) -> tuple[Gathered | None, Filter | None]:
         """M if it can be gathered, and the sites' own filter if it has begun."""
-        fits = self._work.gathers(found.most_rows + found.most_path_edges) and not (
+        fits = self.work.gathers(found.most_rows + found.most_path_edges) and not (
             found.paths and found.plan.is_for_find
         )
         if fits and (held := gathered.from_store(self._sites, found, coordinator.record)):
             return held, None
         at_sites = begun(coordinator, found, source_stride)
         at_sites.while_it_pays(until_gathered=True)
-        fits = self._work.gathers(at_sites.rows)
+        fits = self.work.gathers(at_sites.rows)
         return gathered.from_sites(coordinator, at_sites.refined, at_sites.plan) if fits else None, at_sites
 
     def _match_at_sites(self, coordinator: Coordinator, found: Candidates, filtered: Filter) -> ResultTables:
@@ -98,13 +104,13 @@ class SparkEngine:
         edges = self.catalog.empty_table("edges") if plan.options.evidence else None
         empty = MemoryTables(Matches.none(), self.catalog.empty_table("nodes"), edges, plan, self.catalog)
         record.counts = dict(empty.counts)
-        return GatheredTables(self._work.spark, empty)
+        return GatheredTables(self.work.spark, empty)
 
     def _match_gathered(self, held: Gathered, plan: Plan, record: Record) -> MemoryTables | None:
         if not plan.options.has_balls:
             (collector := Collector(plan)).add(relation_of(held.graph, plan))
         elif ready := gathered.ready_to_match(self._sites, held, plan, record):
-            collector = Collector(plan, self._work.gather_limit)
+            collector = Collector(plan, self.work.gather_limit)
             try:
                 interruptibly(lambda: match_with_warning(self, *ready, collector, record))
             except Overflow:
@@ -113,7 +119,7 @@ class SparkEngine:
         else:
             return None
         with record.step("union"):
-            if tables := gathered.named(self._stored, collector.final(), plan, self._work.gather_limit):
+            if tables := gathered.named(self._stored, collector.final(), plan, self.work.gather_limit):
                 record.counts = dict(tables.counts)
         return tables
 
@@ -144,9 +150,35 @@ class SparkEngine:
             (at_sites := at_sites or begun(coordinator, found)).while_it_pays()
         return finding.in_halos(coordinator, plan, found, at_sites)
 
+    def neighbours(self, nodes: np.ndarray, limit: int) -> tuple[np.ndarray, np.ndarray] | None:
+        if (edges := self._stored.edges_at(nodes, ["src", "dst"], limit)) is None:
+            return None
+        src, dst = map(numbers, edges.columns)
+        near, far = np.append(src, dst), np.append(dst, src)
+        return near[is_own := positions(nodes, near) >= 0], far[is_own]
+
+    def tables_of(self, matches: Matches, plan: Plan, record: Record) -> ResultTables | None:
+        if not (tables := gathered.named(self._stored, matches, plan, int(self.most_refreshed))):
+            return None
+        record.counts = dict(tables.counts)
+        return GatheredTables(self.work.spark, tables)
+
+    def rows_of(self, table: pa.Table) -> Rows:
+        return comparing.written(self.work, from_arrow(self.work.spark, table).coalesce(1))[0]
+
+    def compare_matches(self, earlier: ResultTables, new: ResultTables, rows: int) -> Compared:
+        if self.work.gathers(rows):
+            return compare_matches(earlier, new, self.rows_of)
+        return comparing.compare_matches(self.work, earlier, new)
+
+    def compare_rows(self, earlier: Rows, new: Rows, rows: int) -> Compared:
+        if self.work.gathers(rows):
+            return compare_rows(earlier, new, self.rows_of)
+        return comparing.compare_rows(self.work, earlier, new)
+
     def forecast(self, plan: Plan) -> Forecast | None:
         with self._coordinator(plan, Record()) as coordinator:
-            held = self._filter(coordinator, Candidates(plan, self.catalog))[0] if self._work.gather_limit else None
+            held = self._filter(coordinator, Candidates(plan, self.catalog))[0] if self.work.gather_limit else None
         if not (ready := held and gathered.ready_to_match(self._sites, held, plan, Record())):
             return None
         progress.begin("sample")
@@ -175,4 +207,4 @@ class SparkEngine:
         return self._stored.edges_at(nodes, self.catalog.empty_table("edges").column_names, limit)
 
     def close(self) -> None:
-        self._work.close()
+        self.work.close()

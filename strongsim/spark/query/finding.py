@@ -17,7 +17,6 @@ from strongsim.binding.plan import FindPlan
 from strongsim.binding.search import Search
 from strongsim.binding.shaping import search_on_all_cores, shaped
 from strongsim.binding.spelling import Ids
-from strongsim.folders.publishing import contents, parts_of
 from strongsim.machine import interruptibly
 from strongsim.pattern import Edge
 from strongsim.shaping.pipeline import Pipeline, check_rows
@@ -192,8 +191,7 @@ def _found(
         is_enough = False
     with record.step("find"):
         rows = shaping.shaped(work, plan, rows, min(shaping.TASK_ROWS, sites.task_limit))
-    parts = parts_of(contents(work.files, work.folder), rows.folder.rpartition("/")[2])
-    kept = FrameRows(work.spark, work.folder, parts, plan.shaping.is_sorted, work)
+    kept = FrameRows.in_scratch(work, rows.folder, plan.shaping.is_sorted)
     return Found(kept, rows.count, order, roles, [], is_enough)
 
 

@@ -9,6 +9,7 @@ from pyspark.sql import functions as F
 from strongsim.binding.rows import LocalRows
 from strongsim.errors import InputError
 from strongsim.folders.files import LocalFiles
+from strongsim.folders.publishing import contents, parts_of
 from strongsim.spark.runtime.failures import failures_explained
 from strongsim.spark.runtime.files import files_for
 from strongsim.spark.runtime.parquet import read_parts, write_frame
@@ -24,6 +25,12 @@ class FrameRows:
     ) -> None:
         """`parts` are the files, by their paths within the folder."""
         self._spark, self._folder, self._parts, self._is_sorted, self._owner = spark, folder, parts, is_sorted, owner
+
+    @classmethod
+    def in_scratch(cls, work: Workspace, folder: str, is_sorted: bool) -> "FrameRows":
+        """Those in one of a workspace's folders."""
+        parts = parts_of(contents(work.files, work.folder), folder.rpartition("/")[2])
+        return cls(work.spark, work.folder, parts, is_sorted, work)
 
     @failures_explained()
     def table(self) -> DataFrame:

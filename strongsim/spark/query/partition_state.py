@@ -12,6 +12,7 @@ from strongsim.kernels.partitions import recipients
 from strongsim.kernels.simulation import simulate
 from strongsim.kernels.sorting import neighbour_lists, positions
 from strongsim.matching.arrays import distinct, numbers
+from strongsim.matching.plan import Plan
 from strongsim.spark.query.coordinator import Coordinator
 from strongsim.spark.query.partitioning import Partitioning
 from strongsim.spark.runtime.exchange import Messages
@@ -154,12 +155,14 @@ def edge_ends(partitioning: Partitioning, rows: pa.Table) -> tuple[np.ndarray, n
     return src, dst, partitioning.of(dst, fragment)
 
 
-def graph_partitions(coordinator: Coordinator) -> Messages:
+def graph_partitions(coordinator: Coordinator, plan: Plan) -> Messages:
     """Persists G. A cut edge is sent to its target, which is quicker than to have Spark read `incoming` as well."""
     partitioning = coordinator.sites.partitioning
 
     def to_both_ends(here: int, rows: pa.Table) -> Iterator[Message]:
-        src, dst, there = edge_ends(partitioning, rows)
+        src, dst, there = ends = edge_ends(partitioning, rows)
+        if plan.within is not None:
+            src, dst, there = np.compress(plan.is_within(src) & plan.is_within(dst), ends, axis=1)
         cut = np.flatnonzero(there != here)
         yield EDGES.to(here, own=src, other=dst, partition=there)
         yield EDGES.to(there[cut], own=dst[cut], other=src[cut], partition=np.full(len(cut), here, np.int32))

@@ -8,13 +8,13 @@ import pyarrow as pa
 
 from strongsim.kernels.match_graph import Links, Rules
 from strongsim.kernels.settling import components
+from strongsim.matching.arrays import mixed
 from strongsim.spark.query.coordinator import Coordinator
 from strongsim.spark.query.partition_state import CANDIDATES, CHANGED, REMOVALS, MatchPartition, links_to_both_ends
 from strongsim.spark.runtime.exchange import Messages
 from strongsim.spark.runtime.messages import Inbox, Message, MessageType
 
 _MOVES = MessageType.of("moves", node="i4", partition="i4")
-_ODD = np.uint64(0x9E3779B97F4A7C15)
 
 _Choice = Callable[[MatchPartition], np.ndarray]  # gives the new partition of each own node
 
@@ -81,14 +81,8 @@ def _meeting_places(partitions: int, heaviest: int, seed: int, part: MatchPartit
     component = components(adjacency.start, np.where(is_own & leads_to_own, adjacency.neighbour, owner)).of
     near, far = owner[is_own & ~leads_to_own], adjacency.neighbour[is_own & ~leads_to_own]
     ends = np.sort([adjacency.node[near], adjacency.node[far]], axis=0).astype(np.uint64)
-    ranks = _mixed(_mixed(ends[0] << np.uint64(32) | ends[1]) + np.uint64(seed))
+    ranks = mixed(mixed(ends[0] << np.uint64(32) | ends[1]) + np.uint64(seed))
     lowest = np.full(len(component), none := np.iinfo(np.uint64).max)
     np.minimum.at(lowest, component[near], ranks)
     moves = (lowest != none) & (np.bincount(component, 1 + np.diff(adjacency.start) / 2, len(component)) <= heaviest)
     return np.where(moves, lowest % np.uint64(partitions), part.here).astype(np.int32)[component]
-
-
-def _mixed(words: np.ndarray) -> np.ndarray:
-    words = words * _ODD
-    words = (words ^ words >> np.uint64(32)) * _ODD
-    return words ^ words >> np.uint64(32)

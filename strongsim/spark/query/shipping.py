@@ -60,14 +60,15 @@ class Shipper:
     @property
     def spares_the_graph(self) -> bool:
         """Whether it is worth further supersteps to ship less of G. Not for one hop, nor if G fits a task as it is."""
-        return self._plan.radius > 1 and 2 * self._sites.stored.catalog.edge_count > self._sites.task_limit
+        is_large = self._plan.within is None and 2 * self._sites.stored.catalog.edge_count > self._sites.task_limit
+        return self._plan.radius > 1 and is_large
 
     def shipments(self, assignment: Assignment, in_graph: bool) -> Iterator[Shipment]:
         """One or two for all tasks, and as many again each time that some have to be split."""
         coordinator, stored = self._coordinator, [each.rows for each in self._attached]
         if not (tasks := assignment.first_tasks(self._sites, in_graph)):
             return
-        state = self._filtered.state + (graph_partitions(coordinator) if in_graph else Messages())
+        state = self._filtered.state + (graph_partitions(coordinator, self._plan) if in_graph else Messages())
         attached = coordinator.persist(
             *(coordinator.scan("ship", each.scan, each.to_itself) for each in self._attached)
         )

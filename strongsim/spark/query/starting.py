@@ -39,6 +39,7 @@ def begun(coordinator: Coordinator, found: Candidates, source_stride: int = 1) -
 
 
 def _candidate_nodes(found: Candidates, here: int, rows: pa.Table) -> Iterator[Message]:
+    rows = rows if found.plan.within is None else rows.filter(found.plan.is_within(numbers(rows["node"])))
     node = numbers(rows["node"])
     known = found.roles_by_label(node)
     yield CANDIDATES.to(here, node=node, roles=found.roles(rows), known_roles=known, origin=np.full_like(node, here))

@@ -205,5 +205,5 @@ def _with_ids(coordinator: Coordinator, found: Candidates, kept: Sent, buckets: 
         counts |= {} if plan.options.has_balls else {"matches": 1}
     named = coordinator.run(answers)
     coordinator.record.counts = counts | {"matched_nodes": named.rows(properties)}
-    coordinator.record.counts |= {"score_rows": counts["matches"]} if plan.weight else {}
+    coordinator.record.counts |= {"score_rows": counts["matches"]} if plan.has_scores else {}
     return United(kept.only(MATCHES, SUMMARIES, PAIRS) + named.messages, buckets, ids, properties)

@@ -60,7 +60,8 @@ def reached_nodes(coordinator: Coordinator, found: Candidates, path: Edge, backw
 
     if not walked:
         return coordinator.sites.work.spark.range(0).selectExpr("int(id) AS node")
-    return coordinator.exchange.frame(nodes, walked, coordinator.spread(), StructType().add("node", "integer"))
+    frame = coordinator.exchange.frame(nodes, walked, coordinator.spread(), StructType().add("node", "integer"))
+    return coordinator.sites.work.keep(frame)  # now, since the walks' files go with the last reference to them
 
 
 def _walked(coordinator: Coordinator, walker: "_Walker") -> Messages:

@@ -42,7 +42,7 @@ class Workspace:
         self._parent: Workspace | None = None
         self._numbers = itertools.count()
         root = os.fspath(scratch or _default_root(spark, near))
-        self.files = files_for(spark, root)
+        self._root, self.files = root, files_for(spark, root)
         if isinstance(self.files, LocalFiles):
             lease = scratch_lease(root)
             if is_local(spark):
@@ -94,6 +94,10 @@ class Workspace:
         folder = self.new_folder("work")
         child._own(folder, partial(self.files.remove, folder))
         return child
+
+    def sibling(self) -> Workspace:
+        """A workspace beside this one, which may outlive it."""
+        return Workspace(self.spark, self._root, self.gather_limit)
 
     def retain(self) -> None:
         """Keeps the folder until `close` or exit. For frames that a user gets: those made from them hold no owner."""

@@ -1,0 +1,144 @@
+"""Runs one query on an engine, afresh or from an earlier result, and writes its manifest."""
+
+import os
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from strongsim.api.access import Access
+from strongsim.api.bindings import Bindings
+from strongsim.api.reading import read_result
+from strongsim.api.result import Result
+from strongsim.binding.engine import Found, Rows
+from strongsim.binding.plan import FindPlan, Rules, make_find_plan
+from strongsim.checks.verifying import verify_result
+from strongsim.errors import InputError, RowError, log, unwarned
+from strongsim.matching.engine import Record
+from strongsim.matching.options import Options
+from strongsim.matching.overlap import review
+from strongsim.matching.planning import make_plan
+from strongsim.pattern import Pattern, Query
+from strongsim.pattern.counts import advise_on_counts
+from strongsim.pattern.parameters import Parameters
+from strongsim.pattern.rewriting import with_early_conditions, with_late_conditions
+from strongsim.refreshing.earlier import Afresh, check_lineage, check_same_query, meanings_of
+from strongsim.refreshing.engine import RefreshingEngine
+from strongsim.refreshing.matches import WithChanges, refreshed_matches, rows_in
+from strongsim.refreshing.rows import refreshed_rows
+from strongsim.spark.runtime.failures import failures_explained
+from strongsim.store.lineage import Lineage
+
+_Answer = TypeVar("_Answer")
+
+
+@dataclass
+class Run:
+    engine: RefreshingEngine
+    lineage: Lineage
+    access: Access
+    text: str
+    parameters: Parameters
+    since: Any  # a result, its folder, or None
+    record: Record
+    manifest: dict[str, Any] = field(default_factory=dict)
+
+    def match(self, pattern: Pattern, options: Options, verify: int) -> Result:
+        engine, record = self.engine, self.record
+        with record.step("plan"):
+            plan = make_plan(pattern, options, engine.properties)
+            advise_on_counts(pattern, plan.role_of.tolist(), plan.center, plan.radius)
+            resolved = {"center": plan.center_name, "radius": plan.radius if options.has_balls else None}
+            earlier = self._begin(Query(pattern), vars(plan.options) | resolved, meanings_of(plan, engine.catalog))
+        tables = self._answer(
+            earlier,
+            lambda: refreshed_matches(engine, plan, earlier, self.lineage, record),
+            lambda: engine.match(plan, record),
+        )
+        if plan.omits_paths and record.counts["matches"]:
+            log.info(f"Under --model {options.model}, edges/ has no rows for an unbounded path. find lists its pairs.")
+        review(tables, plan, record)
+        if verify:
+            with record.step("verify"):
+                self.manifest["verified"] = verify_result(engine, plan, tables, verify)
+        if earlier is not None:
+            with record.step("compare"):
+                rows = rows_in(earlier.manifest["counts"]) + rows_in(record.counts)
+                changes, self.manifest["changes"] = engine.compare_matches(earlier._tables, tables, rows)
+            tables, record.counts["change_rows"] = (
+                WithChanges(tables, changes["changes"]),
+                sum(self.manifest["changes"].values()),
+            )
+        return Result(tables, self.manifest | vars(record), self.access)
+
+    def find(self, query: Query, rules: Rules) -> Bindings:
+        engine, record, changes = self.engine, self.record, dict[str, Rows]()
+        with record.step("plan"):
+            plan = make_find_plan(query, rules, engine.properties)
+            options = asdict(rules) | {"max_rows": plan.filter.options.max_rows}
+            earlier = self._begin(query, options, meanings_of(plan.filter, engine.catalog, plan.operands.values()))
+
+        def search(within: np.ndarray | None = None) -> Found:
+            try:
+                with failures_explained():
+                    return engine.find(_among(plan, within), record)
+            except RowError:  # which counts only on a whole binding, and the search tests parts that may be in none
+                if not with_late_conditions(query)[1] and with_early_conditions(query) == query:
+                    raise
+                with unwarned():
+                    careful = make_find_plan(query, rules, engine.properties, is_careful=True)
+                return engine.find(_among(careful, within), record)
+
+        found = self._answer(
+            earlier, lambda: refreshed_rows(engine, plan, earlier, self.lineage, search, record), search
+        )
+        record.counts["rows"], order = found.size, [query.pattern.nodes[u].name for u in found.order]
+        self.manifest |= {"order": order, "columns": plan.origins, "sorted": plan.shaping.is_sorted}
+        if earlier is not None:
+            with record.step("compare"):
+                changes, self.manifest["changes"] = engine.compare_rows(
+                    earlier._rows, found.rows, len(earlier) + found.size
+                )
+        return Bindings(found.rows, self.manifest | vars(record), self.access, changes)
+
+    def _begin(self, query: Query, options: dict[str, Any], meanings: str) -> Any:
+        """Begins the manifest. Gives the earlier result if there is one, once it is seen to be of this query."""
+        self.manifest = {
+            "pattern": self.text,
+            "params": self.parameters,
+            "options": options,
+            "engine": self.engine.name,
+        }
+        self.manifest |= {
+            "reading": self.engine.catalog.reading,
+            "graph_id": self.lineage.graph_id,
+            "meanings": meanings,
+        }
+        if (earlier := self.since) is None:
+            return None
+        if isinstance(earlier, str | os.PathLike):
+            earlier = read_result(earlier, spark=self.access.spark)
+        if not isinstance(earlier, Result | Bindings):
+            raise InputError(f"since takes an earlier result or its folder, not {type(earlier).__name__}.")
+        check_same_query(earlier.manifest, query, options)
+        return earlier
+
+    def _answer(
+        self, earlier: Any, refresh: Callable[[], tuple[_Answer, int]], afresh: Callable[[], _Answer]
+    ) -> _Answer:
+        if earlier is not None:
+            try:
+                check_lineage(earlier.manifest, self.lineage, self.manifest["meanings"])
+                answer, centers = refresh()
+            except Afresh as reason:
+                self.manifest["since"] = {"evaluated": "all", "reason": str(reason)}
+                log.info(f"Evaluating the whole graph, since {reason}.")
+            else:
+                self.manifest["since"] = {"evaluated": "reached", "centers": centers}
+                return answer
+        return afresh()
+
+
+def _among(plan: FindPlan, within: np.ndarray | None) -> FindPlan:
+    return plan if within is None else replace(plan, filter=replace(plan.filter, within=within))

@@ -1,0 +1,94 @@
+"""What has changed between two results that one process holds. Spark's engine does the same for larger ones."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from strongsim.binding.engine import Rows
+from strongsim.kernels.sorting import order_by
+from strongsim.matching.arrays import distinct, mixed, numbers, row_codes
+from strongsim.matching.tables import ResultTables
+from strongsim.refreshing.engine import CHANGES, Compared
+from strongsim.shaping.steps import comparable
+
+_Keep = Callable[[pa.Table], Rows]
+
+
+def compare_matches(earlier: ResultTables, new: ResultTables, keep: _Keep) -> Compared:
+    """Matches are the same if their sets of ids are, and have changed if their roles or edges then differ."""
+    rows = [whole_rows(earlier), whole_rows(new)]
+    texts = [each for nodes, edges in rows for each in (nodes["node_id"], nodes["pattern_node"], edges["type"])]
+    words = pa.chunked_array([each.unique().cast(pa.large_string()) for each in texts]).unique()
+    old, now = (_summaries(*each, words) for each in rows)
+    old = old.rename_columns(["earlier_match_id", "high", "low", "earlier_content"])
+    both = now.join(old, ["high", "low"], join_type="full outer")
+    is_new, is_gone = (np.asarray(both[name].is_null()) for name in ("earlier_match_id", "match_id"))
+    is_same = np.asarray(pc.equal(both["content"], both["earlier_content"]).fill_null(False))
+    change = np.select(
+        [is_new, is_gone, is_same], list(map(CHANGES.index, ("added", "removed", "same"))), CHANGES.index("changed")
+    )
+    table = both.select(["match_id", "earlier_match_id"]).add_column(0, "change", pa.array(change))
+    table = table.sort_by([(name, "ascending") for name in table.column_names])
+    counts = dict(zip(CHANGES, np.bincount(change, minlength=len(CHANGES)).tolist(), strict=True))
+    return Compared({"changes": keep(table.set_column(0, "change", pa.array(CHANGES).take(table["change"])))}, counts)
+
+
+def compare_rows(earlier: Rows, new: Rows, keep: _Keep) -> Compared:
+    """A row that occurs more often than before is added so many times."""
+    old, now = earlier.read(), new.read()
+    old = pa.table(
+        {f.name: old[f.name] if f.name in old.column_names else pa.nulls(len(old), f.type) for f in now.schema}
+    )
+    before, after = np.split(row_codes(list(map(_alike, old.columns, now.columns))), [len(old)])
+    tables = {"added": now.take(_beyond(after, before)), "removed": old.take(_beyond(before, after))}
+    return Compared(
+        {name: keep(rows) for name, rows in tables.items()}, {name: len(rows) for name, rows in tables.items()}
+    )
+
+
+def whole_rows(tables: ResultTables) -> tuple[pa.Table, pa.Table]:
+    return tables.select("nodes", {}, None), tables.select("edges", {}, None)
+
+
+def set_hashes(owner: np.ndarray, member: np.ndarray, count: int) -> np.ndarray:
+    """Two words for each of so many sets, from distinct pairs of a set and a member."""
+    sums = np.zeros((2, count), np.uint64)
+    for half, own in enumerate(sums, 1):
+        np.add.at(own, owner, mixed(2 * member.astype(np.uint64) + np.uint64(half)))
+    return sums.view(np.int64)
+
+
+def _summaries(nodes: pa.Table, edges: pa.Table, words: pa.Array) -> pa.Table:
+    """For each match, a hash of its nodes and one of all its rows. Texts go by their places in `words`."""
+    ids = nodes["match_id"].unique()
+
+    def codes(column: pa.ChunkedArray) -> np.ndarray:
+        coded = column.combine_chunks().dictionary_encode(null_encoding="encode")
+        places = pc.index_in(coded.dictionary.cast(pa.large_string()), words)
+        return numbers(places.take(coded.indices)).astype(np.uint64)
+
+    match, edge_match = (numbers(pc.index_in(each["match_id"], ids)).astype(np.int64) for each in (nodes, edges))
+    members = distinct(match << 32 | (node := codes(nodes["node_id"])).astype(np.int64))
+    high, low = set_hashes(members >> 32, members & 0xFFFFFFFF, len(ids))
+    roles = node << np.uint64(31) | codes(nodes["pattern_node"])
+    links = mixed(codes(edges["src"]) << np.uint64(32) | codes(edges["dst"])) + codes(edges["type"])
+    content = set_hashes(match, roles, len(ids))[0] + set_hashes(edge_match, links, len(ids))[1]
+    return pa.table({"match_id": ids, "high": high, "low": low, "content": content})
+
+
+def _alike(one: pa.ChunkedArray, other: pa.ChunkedArray) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
+    """A column of two results in one type, since an update or another file may have changed it."""
+    one, other = comparable(one), comparable(other)
+    are_numbers = all(pa.types.is_integer(each.type) or pa.types.is_floating(each.type) for each in (one, other))
+    kind = one.type if one.type == other.type else pa.float64() if are_numbers else pa.large_string()
+    return one.cast(kind, safe=False), other.cast(kind, safe=False)
+
+
+def _beyond(own: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The rows that are left once each of the others has struck out one with its code."""
+    order, size = order_by(own), 1 + max(own.max(initial=0), others.max(initial=0))
+    ascending = own[order]
+    occurrence = np.arange(len(own)) - np.searchsorted(ascending, ascending)
+    return np.sort(order[occurrence >= np.bincount(others, minlength=size)[ascending]])

@@ -1,0 +1,77 @@
+"""Whether an earlier result answers the same question, and whether what an update did not reach still holds."""
+
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from strongsim.errors import InputError, printable, unwarned
+from strongsim.matching.plan import Plan
+from strongsim.matching.properties import Operand
+from strongsim.pattern import Query, parse_query
+from strongsim.pattern.printing import query_text
+from strongsim.store.catalog import Catalog
+from strongsim.store.lineage import Lineage
+
+# Those that decide what is found, with the values that they had before there was a choice.
+_OPTIONS = dict.fromkeys(("model", "center", "radius", "keep", "top", "rank_by")) | {"repeats": False, "cypher": False}
+_EXAMPLES = ("missing", "stray", "two_dates", "word", "guess")  # of a Meaning
+
+
+class Afresh(Exception):
+    """The whole query must run, for the reason that this gives."""
+
+
+def check_same_query(earlier: Mapping[str, Any], query: Query, options: Mapping[str, Any]) -> None:
+    """Takes the earlier result's manifest, and the options as the new one's will have them."""
+    remedy = "Run the same query, or leave out --since."
+    if (verb := _verb(earlier["options"])) != _verb(options):
+        raise InputError(f"The earlier result is one of {verb}, and not of {_verb(options)}. {remedy}")
+    with unwarned():
+        before = parse_query(earlier["pattern"], earlier.get("params"))
+    if before.pattern != query.pattern if verb == "match" else query_text(before) != query_text(query):
+        raise InputError(
+            f"The earlier result has another pattern, or other parameters. {remedy}\n"
+            f"  earlier: {printable(query_text(before))[:500]}\n  now:     {printable(query_text(query))[:500]}"
+        )
+    for name, default in _OPTIONS.items():
+        if (own := earlier["options"].get(name, default)) != (now := options.get(name, default)):
+            raise InputError(f"The earlier result has {_flag(name, own)}, and this query {_flag(name, now)}. {remedy}")
+
+
+def check_lineage(earlier: Mapping[str, Any], lineage: Lineage, meanings: str) -> None:
+    if lineage.parent_id is None or earlier.get("graph_id") != lineage.parent_id:
+        raise Afresh("the graph is not known to be an update of the earlier result's")
+    if earlier.get("meanings") != meanings:
+        raise Afresh("the update has changed what a column means")
+
+
+def meanings_of(plan: Plan, catalog: Catalog, others: Iterable[Operand] = ()) -> str:
+    """A digest of how a query reads its columns. That goes by whole columns, so one new value can change it for all."""
+    kinds = {
+        (table, own.column): own.kind
+        for table in ("nodes", "edges")
+        for own in catalog.properties_by_name(table).values()
+    }
+
+    def read_as(operand: Operand) -> str:
+        meaning = [value is None if name in _EXAMPLES else value for name, value in vars(operand.meaning).items()]
+        place = operand.table, operand.column
+        return repr((operand.name, place, kinds.get(place), meaning, operand.id_prefixes))
+
+    def facts(own: Plan) -> Iterator[str]:
+        yield from map(read_as, [*own.node_operands.values(), *own.edge_operands.values()])
+        yield repr(own.undirected is not None and catalog.hints.undirected)
+        yield from (fact for subquery in own.subqueries.values() for fact in facts(subquery))
+
+    return hashlib.sha256(repr(sorted({catalog.id_kind, *facts(plan), *map(read_as, others)})).encode()).hexdigest()[
+        :32
+    ]
+
+
+def _verb(options: Mapping[str, Any]) -> str:
+    return "match" if "model" in options else "find"
+
+
+def _flag(name: str, value: object) -> str:
+    flag = f"--{name.replace('_', '-')}"
+    return f"no {flag}" if value is None or value is False else flag if value is True else f"{flag} {printable(value)}"

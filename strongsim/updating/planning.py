@@ -1,0 +1,167 @@
+"""Works out an update: the rows that it takes out and puts in, and the new numbers. Only those rows are held here."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from strongsim.inputs import merging
+from strongsim.inputs.building import least_ids
+from strongsim.inputs.duplicates import sorted_edges
+from strongsim.inputs.pieces import IS_REVERSE
+from strongsim.inputs.tally import Tally
+from strongsim.kernels.sorting import positions
+from strongsim.matching.arrays import distinct, numbers
+from strongsim.store.catalog import EDGE_COLUMNS, NODE_COLUMNS, Catalog
+from strongsim.store.lineage import TOUCHED_SCHEMA
+from strongsim.updating.looking import StoredGraph, look_up, node_rows, stacked
+from strongsim.updating.nodes import label_set_sizes, merged_nodes, order_of_ids, renumbered
+from strongsim.updating.reading import Pieces, has_node_table
+from strongsim.updating.removing import left_without_edges, removed_edges, removed_nodes
+from strongsim.updating.rewriting import ENDS, Rewriter, TakenOut, Widening, packed
+
+
+class Fragments(NamedTuple):
+    number: int = 1
+    follow_edges: bool = False  # a new node goes with a neighbour, which keeps together what a partitioner has gathered
+
+
+@dataclass(frozen=True)
+class Update:
+    rewriter: Rewriter
+    nodes: pa.Table  # to put in, as a store has them
+    edges: pa.Table
+    touched: pa.Table
+    counts: dict[str, int]  # of the nodes and the edges that it adds, changes and removes
+
+    @property
+    def edge_count(self) -> int:
+        """The new graph's."""
+        return self.rewriter.widening.catalog.edge_count + self.counts["edges_added"] - self.counts["edges_removed"]
+
+
+def plan_update(graph: StoredGraph, added: Pieces, removed: Pieces, fragments: Fragments) -> Update:
+    schema, tally, widening = added.schema, added.profile.tally, Widening(graph.catalog, added.schema)
+    tally.update(removed.profile.tally)
+    named = _named_nodes(graph, widening, added, removed)
+
+    # Removals come first. Numbers are the old graph's.
+    gone = removed_nodes(removed, named, tally)
+    stored = _stored_edges(graph, taken_out := TakenOut(gone, _pairs(named, [*added.edges, *removed.edges])))
+    is_removed = removed_edges(removed, named, stored, widening, tally) | TakenOut(gone, gone[:0]).among(stored)
+    lost_ends = np.concatenate([numbers(stored[end])[is_removed] for end in ENDS])
+    named = named.filter(pa.array(positions(gone, numbers(named["old"])) < 0))
+
+    listed, new_edges = _without_dangling(merged_nodes(added, named), named, added)
+    arriving = _with_fragments(listed, named, new_edges, fragments)
+    replaced = (old := numbers(arriving["old"]))[old >= 0]
+    spoken_for = np.concatenate([gone, replaced, *(look_up(named, "old", new_edges[end]) for end in ENDS)])
+    unlisted = left_without_edges(graph, widening, lost_ends[~np.isin(lost_ends, spoken_for)])
+    gone = np.append(gone, numbers(unlisted["old"]))
+
+    as_numbers, others = order_of_ids(graph, widening, leaving := distinct(np.append(gone, replaced)), arriving)
+    moving = pa.concat_tables([arriving, others], promote_options="permissive")
+    sizes = label_set_sizes(graph.catalog, leaving := distinct(np.append(leaving, numbers(others["old"]))), moving)
+    renumbering, moving = renumbered(graph, leaving, moving, list(sizes), as_numbers)
+
+    # From here on, numbers are the new graph's.
+    rewriter = Rewriter(widening, taken_out, renumbering, _catalog(graph.catalog, added, sizes))
+    named = named.append_column("node", pa.array(renumbering.new(numbers(named["old"]))))
+    placed = pa.concat_tables(each.select(["id", "node", "fragment"]) for each in (moving, named))
+    edges = _edges_to_put_in(kept := stored.filter(pa.array(~is_removed)), new_edges, placed, rewriter, tally)
+    ends = [
+        renumbering.new(lost_ends).reshape(2, -1),
+        np.array([look_up(placed, "node", new_edges[end]) for end in ENDS]),
+    ]
+    counts = {"nodes_added": len(arriving) - len(replaced), "nodes_changed": len(replaced), "nodes_removed": len(gone)}
+    counts |= {"edges_added": len(edges) - len(kept), "edges_removed": len(stored) - len(kept)}
+    catalog = replace(rewriter.catalog, reading=graph.catalog.reading | tally.report())
+    nodes = moving.select([*NODE_COLUMNS, *schema.columns("nodes"), "fragment"])
+    touched = _touched(look_up(placed, "node", arriving["id"]), np.concatenate(ends, axis=1))
+    return Update(replace(rewriter, catalog=catalog), nodes, edges, touched, counts)
+
+
+def _named_nodes(graph: StoredGraph, widening: Widening, *changes: Pieces) -> pa.Table:
+    kind = pa.int64() if graph.catalog.id_kind == "integer" else pa.string()
+    columns = [(each.nodes, "id") for each in changes] + [(each.edges, end) for each in changes for end in ENDS]
+    ids = pa.concat_arrays([stacked(*column, kind) for column in columns]).unique()
+    return node_rows(graph, widening, (lambda rows: np.asarray(pc.is_in(rows["id"], ids))) if len(ids) else None)
+
+
+def _pairs(named: pa.Table, edges: list[pa.Table]) -> np.ndarray:
+    src, dst = (look_up(named, "old", stacked(edges, end, named["id"].type)) for end in ENDS)
+    return distinct(packed(src, dst)[(src >= 0) & (dst >= 0)])
+
+
+def _stored_edges(graph: StoredGraph, taken_out: TakenOut) -> pa.Table:
+    columns = [*ENDS, "type", *(each.column for each in graph.catalog.edge_properties)]
+    if not any(map(len, taken_out)):
+        return graph.schema("edges").empty_table().select(columns)
+    return graph.collect("edges", columns, lambda rows: rows.filter(pa.array(taken_out.among(rows))))
+
+
+def _without_dangling(listed: pa.Table, named: pa.Table, added: Pieces) -> tuple[pa.Table, pa.Table]:
+    """The nodes and the edges to add, which gain or lose as --dangling says."""
+    schema, ids = added.schema, pa.concat_arrays([each["id"].combine_chunks() for each in (listed, named)])
+    edges = pa.concat_tables([schema.no_edges(), *map(schema.edge_rows, added.edges)])
+    is_missing = [pc.invert(pc.is_in(edges[end], ids)) for end in ENDS]
+    missing = pa.concat_arrays(
+        [edges[end].filter(own).combine_chunks() for end, own in zip(ENDS, is_missing, strict=True)]
+    )
+    missing, dangles = missing.unique(), np.asarray(pc.or_(*is_missing), bool)
+    if schema.dangling != "expected":
+        merging.note_dangling(added.profile.tally, schema.dangling, len(missing), dangles.sum(), least_ids(missing))
+    if not schema.keeps_dangling:
+        return listed, edges.filter(pa.array(~dangles))
+    unlabelled = pa.table({"id": missing, "_labels": pa.repeat("", len(missing))})
+    return pa.concat_tables([listed, unlabelled], promote_options="permissive"), edges
+
+
+def _with_fragments(nodes: pa.Table, named: pa.Table, edges: pa.Table, fragments: Fragments) -> pa.Table:
+    """Adds the columns `old` and `fragment`. A node that the graph has keeps its fragment."""
+    nodes, fragment = nodes.sort_by("id"), np.arange(len(nodes), dtype=np.int32) % fragments.number
+    for near, far in (ENDS, ENDS[::-1]) if fragments.follow_edges else ():
+        row = numbers(pc.index_in(edges[near], nodes["id"].combine_chunks()).fill_null(-1))
+        there = look_up(named, "fragment", edges[far])
+        fragment[row[(row >= 0) & (there >= 0)]] = there[(row >= 0) & (there >= 0)]
+    old, own = (look_up(named, column, nodes["id"]) for column in ("old", "fragment"))
+    return nodes.append_column("old", pa.array(old)).append_column(
+        "fragment", pa.array(np.where(old < 0, fragment, own))
+    )
+
+
+def _catalog(old: Catalog, added: Pieces, sizes: dict[str, int]) -> Catalog:
+    """Without its counts of edges, which come from the new table."""
+    merging.check_size(sum(sizes.values()), len(sizes))
+    schema, profile = added.schema, replace(added.profile, tally=Tally())
+    new = schema.catalog(sizes, profile)
+    first_nodes = [each for each in profile.understood if each["table"] == "nodes" and not has_node_table(old)]
+    has_unlisted = old.hints.has_unlisted_nodes or bool(first_nodes)
+    hints = replace(new.hints, options=old.hints.options, has_unlisted_nodes=has_unlisted)
+    id_kind = "text" if schema.key == pa.string() else "integer"
+    return replace(new, id_kind=id_kind, sources=[*first_nodes, *old.sources], hints=hints)
+
+
+def _edges_to_put_in(kept: pa.Table, new: pa.Table, placed: pa.Table, rewriter: Rewriter, tally: Tally) -> pa.Table:
+    """The `kept` ones of those that were taken out, and the `new` ones that are no duplicates."""
+    schema, own = rewriter.widening.schema, rewriter.widening.edges(kept)
+    own |= {end: rewriter.renumbering.new(numbers(kept[end])) for end in ENDS}
+    own |= {IS_REVERSE: np.zeros(len(kept), bool)} if IS_REVERSE in new.column_names else {}
+    new = pa.table(merging.columns_of(new) | {end: look_up(placed, "node", new[end]) for end in ENDS})
+    edges = merging.columns_of(pa.concat_tables([pa.table(own), new], promote_options="permissive"))
+    for end, fragment in zip(ENDS, ("fragment", "dst_fragment"), strict=True):
+        edges[f"{end}_label_set"] = pa.array(rewriter.catalog.label_set_of(numbers(edges[end])), pa.int32())
+        edges[fragment] = placed["fragment"].take(pc.index_in(edges[end], placed["node"].combine_chunks()))
+    rows, duplicates = sorted_edges(edges, schema)
+    duplicates.note(
+        tally, lambda ends: {end: placed["id"][pc.index(placed["node"], end).as_py()].as_py() for end in ends}
+    )
+    return rows.select([*EDGE_COLUMNS, "dst_fragment", *schema.columns("edges"), "fragment"])
+
+
+def _touched(changed: np.ndarray, ends: np.ndarray) -> pa.Table:
+    """`ends` are those of the edges that come or go, with -1 for a removed node. A self-loop changes its node."""
+    node = distinct(np.append(changed, ends[ends >= 0]))
+    return pa.table([node, np.isin(node, np.append(changed, ends[0, ends[0] == ends[1]]))], schema=TOUCHED_SCHEMA)

@@ -1,0 +1,132 @@
+import json
+import random
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from changes import Tables, contents
+from worlds import import_store
+
+import strongsim
+from strongsim import InputError, InputWarning, cli
+
+pytestmark = pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
+
+
+def load(nodes, edges, **options):
+    return strongsim.load(*filter(None, [nodes, edges]), engine="local", **options)
+
+
+def rows(graph, query):
+    return sorted(tuple(row.values()) for row in graph.find(query).read().to_pylist())
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Writes some files, and runs a command beside them."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(line, **files):
+        for name, text in files.items():
+            Path(f"{name}.csv").write_text(text)
+        return cli.main([*line.split(), "--engine", "local"]), *capsys.readouterr()
+
+    return command
+
+
+@pytest.mark.parametrize("seed", range(50))
+def test_any_sequence_of_updates_equals_an_import_of_the_changed_tables(seed, tmp_path):
+    tables = Tables.random(rng := random.Random(seed))
+    graph = load(*tables.save(tmp_path / "first"), **tables.options)
+    for day in range(3):
+        before, changes = contents(graph), tables.change(rng, tmp_path / f"changes{day}")
+        earlier, graph = graph, graph.updated(**changes)
+        try:
+            imported = load(*tables.save(tmp_path / f"day{day}"), **tables.options)
+        except InputError as refusal:
+            assert "No edge finds any node" in str(refusal)
+            break
+        if any(
+            not row.get("label") and not row.get("w") and not row.get("age") for row in (tables.nodes or {}).values()
+        ):
+            break  # such a node cannot be told from the end of an edge that has no row
+        assert contents(graph) == contents(imported)
+        assert contents(earlier) == before
+
+
+def test_a_store_keeps_its_fragments_and_its_options_and_needs_nothing_of_the_old(run):
+    nodes, edges = "k;kind;w\n" + "".join(f"{i};A;{i},5\n" for i in range(40)), "f;t;y\n" + "1;2;x\n38;39;x\n"
+    flags = "--id-column k --src-column f --dst-column t --type-column y --undirected --partitioner range --fragments 4"
+    run(f"import --nodes n.csv --edges e.csv {flags} --output old", n=nodes, e=edges)
+    status, said, warned = run(
+        "update --graph old --output new --nodes n.csv --edges e.csv --remove-edges r.csv --remove-nodes g.csv",
+        n="k;w\n-1;NA\n5;2,25\n",
+        e="f;t;y\n-1;39;z\n",
+        r="f;t\n2;1\n7;8\n",
+        g="id\n3\nnobody\n",
+    )
+    assert status == 0 and "1 added, 1 changed, 1 removed" in said and "2 added, 2 removed" in said
+    assert "no node to remove for 1 row(s): 'nobody'" in warned and "no edge to remove for 1 row(s): '7,8'" in warned
+
+    old, new = (
+        {row["id"]: row["fragment"] for row in pq.read_table(f"{each}/nodes").to_pylist()} for each in ("old", "new")
+    )
+    assert new == {node: fragment for node, fragment in old.items() if node != "3"} | {"-1": old["39"]}
+    manifests = [json.loads(Path(each, "manifest.json").read_text()) for each in ("old", "new")]
+    assert manifests[1]["update"]["of"] == manifests[0]["graph_id"] != manifests[1]["graph_id"]
+    Path("old").rename("elsewhere")
+    graph = strongsim.load("new")
+    assert rows(graph, "(a)-[e]->(b:A) WHERE b.w > 38.75 RETURN a, e.type") == [("-1", "z"), ("38", "x")]
+    assert rows(graph, "(a:A) WHERE 2 < a.w < 3") == [("2",), ("5",)]
+
+
+def test_a_failed_update_leaves_nothing_and_no_update_replaces_the_store_that_it_reads(run):
+    run("import --nodes n.csv --edges e.csv --dangling error --output old", n="id\na\nb\n", e="src,dst\na,b\n")
+    before = sorted(Path("old").rglob("*"))
+    for line, words in (
+        ("--graph old --output new --edges e.csv", "have no node row, such as c"),
+        ("--graph old --output old --overwrite", "is the input"),
+        ("--graph old --output new --edges e.csv --type-column typo", "has no column typo"),
+        ("--graph old --output new --remove-nodes absent.csv", "does not exist"),
+        ("--graph n.csv --output new", "is no store"),
+    ):
+        status, _, said = run(f"update {line}", e="src,dst\na,c\n")
+        assert status == 2 and words in said and not Path("new").exists()
+    assert sorted(Path("old").rglob("*")) == before
+
+
+def test_a_store_of_format_1_is_updated_and_a_result_of_format_1_serves(run):
+    folder = Path(__file__).parents[1] / "format_1"
+    assert run(f"update --graph {folder}/store --output new")[0] == 0
+    assert contents(strongsim.load("new")) == contents(strongsim.load(folder / "store"))
+    earlier = strongsim.read_result(folder / "result")
+    options = {name: value for name, value in earlier.manifest["options"].items() if name != "radius"}
+    result = strongsim.load("new").match(earlier.manifest["pattern"], **options, since=earlier)
+    assert result.changes["change"].to_pylist() == ["same"] * len(earlier) != []
+
+
+def test_ids_keep_their_labels_before_them_and_integers_stay_integers():
+    people, places = pa.table({"id": [1, 2], "age": [30, 40]}), pa.table({"id": [1]})
+    graph = strongsim.load({"P": people, "C": places}, {"P:in:C": pa.table({"src": [1], "dst": [1]})})
+    graph = graph.updated(
+        nodes={"P": pa.table({"id": [2], "age": [41]})}, edges={"P:in:C": pa.table({"src": [2], "dst": [1]})}
+    )
+    assert rows(graph, "(p:P)-[:in]->(c:C) RETURN p, p.age") == [("P:1", 30), ("P:2", 41)]
+    graph = strongsim.load({"P": people}, pa.table({"src": [1], "dst": [2]})).updated(
+        edges=pa.table({"src": [2], "dst": [1]})
+    )
+    assert rows(graph, "(a:P)-->(b:P)") == [("P:1", "P:2"), ("P:2", "P:1")]
+    graph = strongsim.load(people, pa.table({"src": [1], "dst": [2]}))
+    assert rows(graph.updated(nodes=pa.table({"id": ["0"]}), remove_nodes=pa.table({"id": ["x"]})), "(a)") == [
+        (0,),
+        (1,),
+        (2,),
+    ]
+    assert rows(graph.updated(nodes=pa.table({"id": ["x"]})), "(a)") == [("1",), ("2",), ("x",)]
+
+
+def test_an_edge_that_the_store_has_is_a_duplicate(tmp_path):
+    import_store(tmp_path / "store", None, edges := pa.table({"src": [1], "dst": [2], "w": [5]}), engine="local")
+    with pytest.warns(InputWarning, match="Collapsed 1 edge row.*'1,2,5'"):
+        assert strongsim.load(tmp_path / "store").updated(edges=edges).catalog.edge_count == 1

@@ -92,3 +92,15 @@ def test_files_to_store_to_result(spark, tmp_path):
         assert rows_in(strongsim.read_result(tmp_path / f"{name} rows")) == rows
         assert found_in(strongsim.read_result(tmp_path / name)) == expected
     assert found_in(strongsim.read_result(tmp_path / "gathered", spark=spark)) == expected
+
+    (tmp_path / "more.csv").write_text("src,dst,type,w\nn1,new,z,0.5\nnew,n2,x,1\n")
+    changes = ["--edges", (tmp_path / "more.csv").as_uri(), "--output", later := (tmp_path / "next").as_uri()]
+    assert main(["update", "--graph", store, *changes]) == 0
+    counted = "(a)-[e]->(b) WHERE count(a PER b) > 1 AND EXISTS { (b)-[*]->(:A) }"
+    ranked = "p = (a)-[*]->(b) RETURN b, collect(DISTINCT length(p)) AS hops ORDER BY b DESC"
+    earlier, local = strongsim.load(store, engine="local").match(counted), strongsim.load(later, engine="local")
+    with strongsim.load(later, spark=spark, gather_limit=0) as graph:
+        result, fresh = (each.match(counted, evidence=True, since=earlier) for each in (graph, local))
+        assert result.manifest["changes"] == fresh.manifest["changes"] and len(result)
+        assert result.evidence.count() == len(fresh.evidence)
+        assert graph.find(ranked).read().to_pylist() == local.find(ranked).read().to_pylist()

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 import pyarrow as pa
@@ -70,6 +69,17 @@ class Columns:
         return ", ".join(f"{role.replace('_', ' ')} = {printable(name)}" for role, name in self.roles.items())
 
 
+def roles_in(description: str) -> dict[str, str]:
+    """The roles in a catalog's description of a source, which begins with the text of its `Columns`.
+
+    >>> roles_in("src = payer, dst = paid, in full, src label = kind, both ways")
+    {'src': 'payer', 'dst': 'paid, in full', 'src_label': 'kind'}
+    """
+    role = "|".join(each.replace("_", " ") for roles in ROLES.values() for each in roles)
+    pairs = re.findall(rf"(?:^|, )({role}) = (.*?)(?=, (?:{role}) = |(?:, no labels|, both ways)?$)", description)
+    return {each.replace(" ", "_"): name for each, name in pairs}
+
+
 def choose_columns(
     source: Source, sample: pa.Table, reading: Reading, has_header: bool, barred: Collection[str]
 ) -> Columns:
@@ -78,9 +88,7 @@ def choose_columns(
     roles = dict(source.roles)
     for role in ROLES[source.table]:
         if (wanted := getattr(reading, f"{role}_column")) is not None:
-            is_optional = source.updates and role in source.updates.inherited_roles
-            with suppress(*[InputError] * bool(is_optional)):
-                roles[role] = _flagged(source, names, role, wanted)
+            roles[role] = _flagged(source, names, role, wanted)
     direction = next((name for name in names if source.table == "edges" and _is_direction(name, sample)), None)
     if has_header and {*roles.values(), *barred}.isdisjoint((together := _as_a_set(names, source)).values()):
         roles = together | roles
@@ -128,7 +136,8 @@ def known_roles(cells: Sequence[str], source: Source, reading: Reading) -> set[s
     for role in ROLES[source.table]:
         wanted = getattr(reading, f"{role}_column")
         flagged = isinstance(wanted, str) and not wanted.isdigit() and _named(cells, wanted)
-        if flagged or usual(cells, role) or _of_type(cells, source.types.get(role)):
+        is_inherited = source.updates and not source.updates.columns[role].isdisjoint(cells)
+        if flagged or is_inherited or usual(cells, role) or _of_type(cells, source.types.get(role)):
             known.add(role)
     return known
 

@@ -16,7 +16,6 @@ from strongsim.inputs.tally import Tally
 
 EXAMPLE_EDGES = 3
 
-_REVISED = {"other_ids": ["id"], "other_ends": ["src", "dst"]}  # the roles behind these warnings
 _DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "pipes", " ": "spaces"}
 
 
@@ -70,10 +69,6 @@ def opened(sources: Sources, remote: Remote | None = None) -> Opened:
         for each, reader in zip(group, own, strict=True):
             profile.understood.append(understood := _understood(each, reader))
             log.info(printable(f"Reading {reader.source.name} as {understood['form']}: {understood['columns']}"))
-    readers = [part for part in parts if isinstance(part, Reader)]
-    for role in (role for kind, roles in _REVISED.items() if kind in profile.tally.counts for role in roles):
-        if len(names := {each.columns.roles[role] for each in readers if role in each.columns.roles}) == 1:
-            profile.revised_columns[f"{role}_column"] = names.pop()
     if any(not each.is_settled(reading, "id", "src", "dst") for each in samples):
         profile.facts.add("guessed columns")
     return Opened(_with_id_spaces(parts), profile)

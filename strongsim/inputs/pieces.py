@@ -49,7 +49,6 @@ class Profile:
     facts: set[str] = field(default_factory=set)  # see `piece`
     tally: Tally = field(default_factory=Tally)
     understood: list[dict[str, Any]] = field(default_factory=list)  # for Catalog.sources
-    revised_columns: dict[str, str] = field(default_factory=dict)  # as options, the guesses that the rows overruled
 
     def update(self, later: "Profile") -> None:
         for table in self.rows:

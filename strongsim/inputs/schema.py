@@ -82,7 +82,7 @@ class Schema:
                 sorted(profile.undirected - profile.directed),
                 sorted(profile.undirected & profile.directed),
                 bool(reading.keep_duplicates),
-                profile.revised_columns | reading.given(),
+                reading.given(),
                 {table: _spellings(evidence) for table, evidence in profile.evidence.items()},
             ),
             _grouped(profile),
@@ -192,10 +192,9 @@ def _properties(table: str, profile: Profile) -> dict[Property, pa.DataType]:
 
 
 def _spellings(evidence: dict[str, values.Evidence]) -> dict[str, list[str]]:
-    """How the columns that are stored as numbers were spelled. One without any value has an empty list."""
-    kept = (
-        name for name, found in evidence.items() if not found or values.common_type(found) in (pa.int64(), pa.float64())
-    )
+    """How the columns that are stored as numbers or booleans were spelled. One without any value has an empty list."""
+    kinds = pa.int64(), pa.float64(), pa.bool_()
+    kept = (name for name, found in evidence.items() if not found or values.common_type(found) in kinds)
     return {name: sorted(map(str, evidence[name])) for name in kept}
 
 

@@ -39,7 +39,8 @@ class Updated(NamedTuple):
     has_node_table: bool
     id_spaces: frozenset[str]
     undirected_types: frozenset[str]  # with "" for no type
-    inherited_roles: frozenset[str]  # the graph's options name their columns, which this table need not have
+    columns: dict[str, frozenset[str]]  # for each role, those that had it in the graph's own tables
+    properties: dict[str, frozenset[str]]  # for nodes and for edges, those that had none
 
 
 @dataclass(frozen=True)

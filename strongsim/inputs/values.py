@@ -5,7 +5,7 @@ its values as they came until all the evidence is in.
 """
 
 import json
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -19,7 +19,8 @@ from strongsim.meaning.numbers import EXACT
 Evidence = set[str | pa.DataType]
 
 _ENDS = 200  # the letters that are kept at the start of a clipped text
-_SPELLINGS = {**numbers.STORABLE, "boolean": "(?i:true|false)"}
+_BOOLEANS = {"Boolean": "True|False", "BOOLEAN": "TRUE|FALSE", "boolean": "(?i:true|false)"}
+_SPELLINGS = numbers.STORABLE | _BOOLEANS
 _SPELLINGS_IF_DECLARED = [*numbers.STORABLE.items(), *numbers.STORABLE_IF_DECLARED.items()]
 
 
@@ -124,7 +125,7 @@ def common_type(found: Evidence) -> pa.DataType:
         return pa.int64()
     if found and found <= {"integer", "float", "point or grouped"}:
         return pa.float64()
-    if found == {"boolean"}:
+    if found and found <= _BOOLEANS.keys():
         return pa.bool_()
     if "comma" in found and found <= {"integer", "comma", "comma or grouped"}:
         return pa.float64()
@@ -144,6 +145,15 @@ def converted(column: pa.Array, kind: pa.DataType, drops_points: bool = False) -
         column = pc.replace_substring(column, ".", "") if drops_points else column
         column = pc.replace_substring(pc.ascii_ltrim(column, "+"), ",", ".")
     return column.cast(kind)
+
+
+def as_first_spelled(text: pa.Array, found: Collection[str]) -> pa.Array:
+    """Numbers or booleans that were cast to text, as nearly as their evidence tells how they were spelled."""
+    if "comma" in found:
+        return pc.replace_substring(text, ".", ",")
+    if list(found) == ["Boolean"]:
+        return pc.ascii_capitalize(text)
+    return pc.ascii_upper(text) if list(found) == ["BOOLEAN"] else text
 
 
 def records_table(records: Sequence[dict[Any, Any]]) -> pa.Table:

@@ -24,7 +24,7 @@ def updated(
     row[numbers(nodes["node"])] = np.arange(len(nodes))
     nodes = nodes.take(row) if len(update.nodes) else nodes
     added = update.edges.drop_columns(["fragment", "dst_fragment"])
-    edges = pa.concat_tables([update.rewriter.edges(graph.edges), added], promote_options="permissive")
+    edges = pa.concat_tables([update.rewriter.edges(graph.edges), added], promote_options="permissive").combine_chunks()
     by_type, label_pairs = edge_counts(edges, len(update.rewriter.catalog.types))
     catalog = update.rewriter.catalog.with_edges(by_type, label_pairs)
     return Tables(nodes.drop_columns("fragment").combine_chunks(), edges, catalog), numbers(nodes["fragment"]), update

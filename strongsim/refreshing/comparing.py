@@ -10,6 +10,7 @@ from strongsim.binding.engine import Rows
 from strongsim.kernels.sorting import order_by
 from strongsim.matching.arrays import distinct, mixed, numbers, row_codes
 from strongsim.matching.tables import ResultTables
+from strongsim.meaning.respelling import as_one_type
 from strongsim.refreshing.engine import CHANGES, Compared
 from strongsim.shaping.steps import comparable
 
@@ -41,7 +42,8 @@ def compare_rows(earlier: Rows, new: Rows, keep: _Keep) -> Compared:
     old = pa.table(
         {f.name: old[f.name] if f.name in old.column_names else pa.nulls(len(old), f.type) for f in now.schema}
     )
-    before, after = np.split(row_codes(list(map(_alike, old.columns, now.columns))), [len(old)])
+    sides = [as_one_type(comparable(old[name]), comparable(now[name])) for name in now.column_names]
+    before, after = np.split(row_codes(sides), [len(old)])
     tables = {"added": now.take(_beyond(after, before)), "removed": old.take(_beyond(before, after))}
     return Compared(
         {name: keep(rows) for name, rows in tables.items()}, {name: len(rows) for name, rows in tables.items()}
@@ -76,14 +78,6 @@ def _summaries(nodes: pa.Table, edges: pa.Table, words: pa.Array) -> pa.Table:
     links = mixed(codes(edges["src"]) << np.uint64(32) | codes(edges["dst"])) + codes(edges["type"])
     content = set_hashes(match, roles, len(ids))[0] + set_hashes(edge_match, links, len(ids))[1]
     return pa.table({"match_id": ids, "high": high, "low": low, "content": content})
-
-
-def _alike(one: pa.ChunkedArray, other: pa.ChunkedArray) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
-    """A column of two results in one type, since an update or another file may have changed it."""
-    one, other = comparable(one), comparable(other)
-    are_numbers = all(pa.types.is_integer(each.type) or pa.types.is_floating(each.type) for each in (one, other))
-    kind = one.type if one.type == other.type else pa.float64() if are_numbers else pa.large_string()
-    return one.cast(kind, safe=False), other.cast(kind, safe=False)
 
 
 def _beyond(own: np.ndarray, others: np.ndarray) -> np.ndarray:

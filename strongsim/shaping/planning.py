@@ -92,7 +92,7 @@ def _holder(value: Expression | None) -> Field | None:
     """The property whose values an aggregate or a chain's nodes are, and whose meaning they keep."""
     if isinstance(value, Aggregate) and value.function in ("min", "max", "collect"):
         return value.argument if isinstance(value.argument, Field) else _holder(value.argument)
-    return Field("id", value.start) if isinstance(value, OfChain) else None
+    return Field("id", value.start) if isinstance(value, OfChain) and value.what == "nodes" else None
 
 
 class _Groups(NamedTuple):

@@ -54,12 +54,18 @@ def fragments_of(store: Store) -> np.ndarray:
 
 def layout_of(fragment: np.ndarray, fragments: int, src: np.ndarray, dst: np.ndarray) -> Layout:
     """Counts what each fragment has, given each node's fragment and the ends of the edges."""
-    here, there = fragment[src], fragment[dst]
-    cut = here != there
     on_boundary = np.zeros(len(fragment), bool)
-    on_boundary[src[cut]] = on_boundary[dst[cut]] = True
-    nodes, edges, incoming = (np.bincount(each, minlength=fragments).tolist() for each in (fragment, here, there))
-    return Layout(nodes, edges, int(cut.sum()), int(on_boundary.sum()), incoming)
+
+    def count(first: int) -> np.ndarray:
+        ends = src[first : first + _ROW_GROUP], dst[first : first + _ROW_GROUP]
+        here, there = (fragment[end] for end in ends)
+        cut = np.flatnonzero(here != there)
+        on_boundary[ends[0][cut]] = on_boundary[ends[1][cut]] = True
+        return np.concatenate([*(np.bincount(each, minlength=fragments) for each in (here, there)), [len(cut)]])
+
+    *sizes, cut = np.sum(side_by_side(count, range(0, len(src) + 1, _ROW_GROUP)), axis=0).tolist()
+    nodes = np.bincount(fragment, minlength=fragments).tolist()
+    return Layout(nodes, sizes[:fragments], cut, int(on_boundary.sum()), sizes[fragments:])
 
 
 def with_fragments(edges: pa.Table, fragment: np.ndarray) -> pa.Table:

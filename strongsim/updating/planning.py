@@ -49,7 +49,8 @@ def plan_update(graph: StoredGraph, added: Pieces, removed: Pieces, fragments: F
 
     # Removals come first. Numbers are the old graph's.
     gone = removed_nodes(removed, named, tally)
-    stored = _stored_edges(graph, taken_out := TakenOut(gone, _pairs(named, [*added.edges, *removed.edges])))
+    taken_out = TakenOut(gone, _pairs(named, [*added.edges, *removed.edges]))
+    stored = _stored_edges(graph, taken_out)
     is_removed = removed_edges(removed, named, stored, widening, tally) | TakenOut(gone, gone[:0]).among(stored)
     lost_ends = np.concatenate([numbers(stored[end])[is_removed] for end in ENDS])
     named = named.filter(pa.array(positions(gone, numbers(named["old"])) < 0))
@@ -61,16 +62,19 @@ def plan_update(graph: StoredGraph, added: Pieces, removed: Pieces, fragments: F
     unlisted = left_without_edges(graph, widening, lost_ends[~np.isin(lost_ends, spoken_for)])
     gone = np.append(gone, numbers(unlisted["old"]))
 
-    as_numbers, others = order_of_ids(graph, widening, leaving := distinct(np.append(gone, replaced)), arriving)
+    # Nodes that are replaced get new numbers, and so do all others if ids now sort in another way.
+    as_numbers, others = order_of_ids(graph, widening, distinct(np.append(gone, replaced)), arriving)
+    leaving = distinct(np.concatenate([gone, replaced, numbers(others["old"])]))
     moving = pa.concat_tables([arriving, others], promote_options="permissive")
-    sizes = label_set_sizes(graph.catalog, leaving := distinct(np.append(leaving, numbers(others["old"]))), moving)
+    sizes = label_set_sizes(graph.catalog, leaving, moving)
     renumbering, moving = renumbered(graph, leaving, moving, list(sizes), as_numbers)
 
     # From here on, numbers are the new graph's.
     rewriter = Rewriter(widening, taken_out, renumbering, _catalog(graph.catalog, added, sizes))
     named = named.append_column("node", pa.array(renumbering.new(numbers(named["old"]))))
     placed = pa.concat_tables(each.select(["id", "node", "fragment"]) for each in (moving, named))
-    edges = _edges_to_put_in(kept := stored.filter(pa.array(~is_removed)), new_edges, placed, rewriter, tally)
+    kept = stored.filter(pa.array(~is_removed))
+    edges = _edges_to_put_in(kept, new_edges, placed, rewriter, tally)
     ends = [
         renumbering.new(lost_ends).reshape(2, -1),
         np.array([look_up(placed, "node", new_edges[end]) for end in ENDS]),

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim import inputs, progress
+from strongsim.errors import listing, log, printable, warn
 from strongsim.folders.files import Files
-from strongsim.inputs.columns import ROLES
+from strongsim.inputs.columns import ROLES, property_name, roles_in
 from strongsim.inputs.missing_ids import read_rightly
 from strongsim.inputs.options import Reading
 from strongsim.inputs.pieces import Profile
@@ -55,8 +57,13 @@ class ChangeReader(NamedTuple):
         """The rows to add, and those to remove."""
         progress.begin("changes")
         nodes, edges, remove_nodes, remove_edges, options = self.changes
+        if all(each is None for each in (nodes, edges, remove_nodes, remove_edges)):
+            warn("The update has no table of changes, so the new graph is a copy.")
         stored = {table: graph.schema(table) for table in ("nodes", "edges")}
         reader = _Reader(graph.catalog, stored, options, self.files_for, self.read_pieces)
+        if inherited := {name: value for name, value in reader.inherited.items() if name not in options}:
+            flags = (f"--{name.replace('_', '-')} {value!r}".removesuffix(" True") for name, value in inherited.items())
+            log.info(printable(f"Reading the changes with the options of the import: {' '.join(flags)}"))
         return reader.read(nodes, edges), reader.read(remove_nodes, remove_edges)
 
 
@@ -73,38 +80,58 @@ class _Reader:
         profile, pieces = self._profile_of_graph(), list[pa.Table]()
         if nodes is not None or has_node_table(self.catalog):
             profile.facts.add("node table")
-        for pair in [(nodes, None)] * (nodes is not None) + [(None, edges)] * (edges is not None):
-            sources = inputs.sources(pair[0], pair[1], None, self._reading, self.files_for)
+        for own_nodes, own_edges in ((nodes, None), (None, edges)):
+            if own_nodes is None and own_edges is None:
+                continue
+            sources = inputs.sources(own_nodes, own_edges, None, self._reading, self.files_for)
             parts = [replace(part, updates=self._updated("node table" in profile.facts)) for part in sources.parts]
             own, more = read_rightly(replace(sources, parts=parts), self.read_pieces)
-            pieces += map(self._with_prefix, own)
+            pieces += (self._with_prefix(each, more.id_prefixes) for each in own)
             profile.update(more)
             profile.understood += more.understood
         of_nodes, of_edges = ([each for each in pieces if key in each.column_names] for key in ("id", "src"))
         return Pieces(of_nodes, of_edges, Schema.of(profile, self._reading), profile)
 
     @property
-    def _reading(self) -> Reading:
+    def inherited(self) -> dict[str, Any]:
+        """The import's options, but for those that choose columns, since a table of changes may have fewer."""
         hints = self.catalog.hints
         is_undirected = bool(hints.undirected) and _types_in_use(self.catalog) <= set(hints.undirected)
-        own = {
-            "keep_duplicates": hints.keeps_duplicates,
-            "date_format": hints.date_format,
-        }
-        return Reading(**{"undirected": is_undirected, **hints.options, **own, **self.options})
+        options = {name: value for name, value in hints.options.items() if not name.endswith("_column")}
+        options |= {"keep_duplicates": hints.keeps_duplicates, "date_format": hints.date_format}
+        return Reading(**{"undirected": is_undirected, **options}).given()
+
+    @cached_property
+    def _reading(self) -> Reading:
+        return Reading(**{**self.inherited, **self.options})
 
     def _updated(self, has_nodes: bool) -> Updated:
-        inherited = [role for roles in ROLES.values() for role in roles if f"{role}_column" not in self.options]
-        hints = self.catalog.hints
-        return Updated(has_nodes, frozenset(hints.id_prefixes), frozenset(hints.undirected), frozenset(inherited))
+        catalog, hints, columns = self.catalog, self.catalog.hints, dict[str, frozenset[str]]()
+        imported = [roles_in(each["columns"]) for each in catalog.sources]
+        for role in (*ROLES["nodes"], *ROLES["edges"]):
+            position = str(hints.options.get(f"{role}_column"))
+            columns[role] = frozenset(each[role] for each in imported if role in each)
+            columns[role] |= {f"column{position}"} if position.isdecimal() else set()  # for a table without a header
+        properties = {}
+        for table, own in (("nodes", catalog.node_properties), ("edges", catalog.edge_properties)):
+            with_roles = {property_name(name)[0] for role in ROLES[table] for name in columns[role]}
+            properties[table] = frozenset(each.name for each in own if imported) - with_roles
+        return Updated(has_nodes, frozenset(hints.id_prefixes), frozenset(hints.undirected), columns, properties)
 
-    def _with_prefix(self, piece: pa.Table) -> pa.Table:
-        """Where all ids have one label before them, a table may leave it out."""
-        for prefix in self.catalog.hints.id_prefixes if len(self.catalog.hints.id_prefixes) == 1 else ():
-            for name in {"id", "src", "dst"} & set(piece.column_names):
-                ids = piece[name].cast(pa.string())
-                whole = pc.if_else(pc.match_substring(ids, ":"), ids, pc.binary_join_element_wise(prefix, ids, ":"))
+    def _with_prefix(self, piece: pa.Table, added: set[str]) -> pa.Table:
+        """Where all ids have one label before them, a table may leave it out. `added` are those of its own."""
+        known = self.catalog.hints.id_prefixes
+        for name in [each for each in ("id", "src", "dst") if known and each in piece.column_names]:
+            ids = piece[name].cast(pa.string())
+            has_one = reduce(pc.or_, (pc.starts_with(ids, f"{each}:") for each in {*known, *added}))
+            if len(known) == 1:
+                whole = pc.if_else(has_one, ids, pc.binary_join_element_wise(known[0], ids, ":"))
                 piece = piece.set_column(piece.column_names.index(name), name, whole)
+            elif bare := ids.filter(pc.invert(has_one))[:1].to_pylist():
+                warn(
+                    f"The graph's ids begin with {listing(known)}, but the update has others, such as "
+                    f"{printable(bare[0])}. If that is one of them, name its table as the import did: LABEL=FILE."
+                )
         return piece
 
     def _profile_of_graph(self) -> Profile:

@@ -10,6 +10,7 @@ from strongsim.inputs.pieces import IS_REVERSE, PROPERTY, UNSAID
 from strongsim.inputs.tally import EXAMPLES, Tally
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import distinct, numbers, row_codes
+from strongsim.meaning.respelling import as_one_type, is_text
 from strongsim.updating.looking import StoredGraph, look_up, node_rows, stacked
 from strongsim.updating.reading import Pieces, has_node_table
 from strongsim.updating.rewriting import ENDS, Widening
@@ -24,15 +25,23 @@ def removed_nodes(removed: Pieces, named: pa.Table, tally: Tally) -> np.ndarray:
 
 def removed_edges(removed: Pieces, named: pa.Table, stored: pa.Table, widening: Widening, tally: Tally) -> np.ndarray:
     """Which of some stored edges equal a row of `removed` in the columns that its table has."""
-    schema, alike = removed.schema, defaultdict[tuple[str, ...], list[pa.Table]](list)
+    schema, alike = removed.schema, defaultdict[pa.Schema, list[pa.Table]](list)
     for piece in removed.edges:
-        properties = [each.column for each in schema.properties["edges"] if PROPERTY + each.name in piece.column_names]
-        alike[(*["type"] * (UNSAID not in piece.column_names), *properties)].append(schema.edge_rows(piece))
+        alike[piece.schema].append(piece)
     values, is_removed = widening._replace(schema=schema).edges(stored), np.zeros(len(stored), bool)
-    for columns, pieces in alike.items():
-        rows = pa.concat_tables(pieces)
+    unwidened = {each.name: stored[each.column] for each in widening.catalog.edge_properties}
+    for pieces in alike.values():
+        rows = schema.edge_rows(given := pa.concat_tables(pieces))
         sides = [(stored[end], pa.array(look_up(named, "old", rows[end]))) for end in ENDS]
-        own, wanted = np.split(row_codes([*sides, *((values[name], rows[name]) for name in columns)]), [len(stored)])
+        if UNSAID not in given.column_names:
+            sides.append((values["type"], rows["type"]))
+        for each in (each for each in schema.properties["edges"] if PROPERTY + each.name in given.column_names):
+            old, new = values[each.column], rows[each.column]
+            if each.kind == "text" and each.name in unwidened:  # as text, equal values may be spelled differently
+                old = unwidened[each.name]
+                old, new = as_one_type(old, given[PROPERTY + each.name] if is_text(old.type) else new)
+            sides.append((old, new))
+        own, wanted = np.split(row_codes(sides), [len(stored)])
         is_removed |= np.isin(own, wanted)
         is_given = ~np.asarray(rows[IS_REVERSE]) if IS_REVERSE in rows.column_names else True
         unknown = rows.filter(pa.array(~np.isin(wanted, own) & is_given))

@@ -43,8 +43,7 @@ class Widening(NamedTuple):
             if column.type != kind and not (pa.types.is_large_string(column.type) and kind == pa.string()):
                 is_numeric = pa.types.is_integer(column.type)  # an older store does not tell if floats hold them all
                 column = column.cast(kind, safe=False) if is_numeric else values.converted(column, kind)
-                if "comma" in self.catalog.hints.spellings.get(table, {}).get(each.name, ()):
-                    column = pc.replace_substring(column, ".", ",")
+                column = values.as_first_spelled(column, self.catalog.hints.spellings.get(table, {}).get(each.name, ()))
             columns[each.column] = column
         return columns
 
@@ -131,7 +130,11 @@ def packed(src: np.ndarray, dst: np.ndarray) -> np.ndarray:
 
 
 def _without(rows: pa.Table, dropped: np.ndarray) -> pa.Table:
-    return rows.filter(pa.array(~dropped)) if dropped.any() else rows
+    """Where few are dropped, the runs between them are not copied."""
+    if 1000 * len(at := np.flatnonzero(dropped)) > len(rows):
+        return rows.filter(pa.array(~dropped))
+    runs = zip(np.append(0, at + 1), np.append(at, len(rows)), strict=True)
+    return pa.concat_tables(rows[first:end] for first, end in runs)
 
 
 def _columns(rows: pa.Table, *names: str) -> dict[str, pa.ChunkedArray]:

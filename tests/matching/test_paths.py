@@ -61,6 +61,7 @@ def test_match_agrees_with_the_reference_on_any_expression_under_any_model(seed,
     ("query", "rows"),
     [
         ("p = (a {id: 0})-[*]->(b) RETURN count(*), max(length(p))", [(CHAIN - 1, CHAIN - 1)]),
+        ("p = (a)-[*]->(b {id: 2}) RETURN size(collect(length(p)))", [(2,)]),
         (f"p = shortestPath((a {{id: 0}})-[*]-(b {{id: {CHAIN - 1}}})) RETURN size(nodes(p))", [(CHAIN,)]),
         ("(a)-[*]->(a)", []),
         ("(a)-/_ _+/->(a)", []),

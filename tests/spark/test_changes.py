@@ -2,6 +2,7 @@
 
 import json
 import random
+from datetime import datetime
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -43,6 +44,15 @@ def test_an_updated_graph_takes_frames_outlives_the_old_and_refuses_more_than_a_
             graph.updated(remove_edges=edges)
     with later:
         assert later.find("(a)-->(b {id: 40})").read().to_pylist() == [{"a": 30, "b": 40}]
+
+
+def test_rows_are_compared_by_their_values_when_a_column_has_become_text(on_spark):
+    query, ends = "(a)-[e]->(b) RETURN b, e.at AS at", {"src": [1, 2, 3], "dst": [9, 9, 9]}
+    earlier = strongsim.load(pa.table(ends | {"at": [datetime(2024, 1, day) for day in (1, 1, 2)]})).find(query)
+    with on_spark((None, pa.table(ends | {"at": ["2024-01-01", "NA", None]}))) as graph:
+        result = graph.find(query, since=earlier)
+        assert {row.at for row in result.added.collect()} == {"NA", None}
+        assert sorted(row.at.day for row in result.removed.collect()) == [1, 2]
 
 
 @pytest.mark.parametrize("gather_limit", [0, 10_000])

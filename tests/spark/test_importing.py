@@ -24,6 +24,11 @@ from strongsim.spark.runtime.workspace import Workspace
 pytestmark = pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
 
 
+def described(store):
+    """The manifest, but for the id that tells each store from all others."""
+    return store.manifest() | {"graph_id": None}
+
+
 def rows_of(store):
     return [sorted(pq.read_table(store / table).to_pylist(), key=str) for table in ("nodes", "edges", "incoming")]
 
@@ -32,7 +37,7 @@ def rows_of(store):
 def on_both(spark, tmp_path):
     def imported(name, given, reading, **settings):
         store = import_store(tmp_path / name, *given, reading, **settings)
-        return store.manifest(), *rows_of(tmp_path / name)
+        return described(store), *rows_of(tmp_path / name)
 
     def compare(*given, gather_limit=0, reading=None, **settings):
         here = imported("local", given, reading or {}, engine="local", **settings)
@@ -75,7 +80,7 @@ def test_duplicates_are_told_or_kept_as_in_one_process(spark, tmp_path, remote, 
     edges = save(tmp_path / "edges.csv", "src,dst,fee\n" + "".join(f"{n % 5},{n % 3},1\n" for n in range(20)))
     here = import_store(tmp_path / "local", None, edges, reading, engine="local")
     there = import_store(f"{remote}/spark", None, edges, reading, spark=spark, gather_limit=0)
-    assert (there.manifest(), rows_of(tmp_path / "spark")) == (here.manifest(), rows_of(tmp_path / "local"))
+    assert (described(there), rows_of(tmp_path / "spark")) == (described(here), rows_of(tmp_path / "local"))
     assert here.catalog.reading.get("repeated_edges", {}).get("count") == (5 if "undirected" in reading else None)
 
 
@@ -106,7 +111,7 @@ def odd_files(tmp_path):
 def test_odd_files_give_the_same_store_from_a_path_and_from_a_uri(spark, tmp_path, remote, odd_files):
     def imported(name, folder, **settings):
         store = import_store(tmp_path / name, None, [f"{folder}/files/{each}" for each in odd_files], **settings)
-        return json.dumps(store.manifest()).replace(f"{folder}/", ""), rows_of(tmp_path / name)
+        return json.dumps(described(store)).replace(f"{folder}/", ""), rows_of(tmp_path / name)
 
     here = imported("local", tmp_path, engine="local")
     assert imported("remote", remote, spark=spark, gather_limit=0) == here
@@ -139,7 +144,7 @@ def test_a_remote_file_too_large_for_a_task_gives_the_same_store(spark, tmp_path
         there = import_store(f"{remote}/spark", None, f"{remote}/edges.csv", spark=spark, gather_limit=0)
     finally:
         spark.conf.unset("spark.sql.files.maxPartitionBytes")
-    assert there.manifest() == here.manifest()
+    assert described(there) == described(here)
     assert rows_of(tmp_path / "spark") == rows_of(tmp_path / "local")
 
 

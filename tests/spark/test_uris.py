@@ -7,7 +7,7 @@ from inputs.formats import FORMATS
 from inputs.saving import EDGES, NODES, WAYS, save
 from worlds import import_store
 
-from .test_importing import rows_of
+from .test_importing import described, rows_of
 
 pytestmark = [pytest.mark.slow, pytest.mark.remote, pytest.mark.filterwarnings("ignore::strongsim.InputWarning")]
 
@@ -17,7 +17,7 @@ def compare(spark, tmp_path, remote):
     def imported(name, folder, nodes, edges, **settings):
         given = [[f"{folder}/{each}" for each in names] or None for names in (nodes, edges)]
         store = import_store(tmp_path / name, *given, **settings)
-        return json.dumps(store.manifest()).replace(f"{folder}/", ""), rows_of(tmp_path / name)
+        return json.dumps(described(store)).replace(f"{folder}/", ""), rows_of(tmp_path / name)
 
     def run(nodes, edges):
         here = imported("local", tmp_path, nodes, edges, engine="local")

@@ -1,5 +1,7 @@
 import json
 import random
+from datetime import date, datetime
+from decimal import Decimal
 from pathlib import Path
 
 import pyarrow as pa
@@ -124,6 +126,68 @@ def test_ids_keep_their_labels_before_them_and_integers_stay_integers():
         (2,),
     ]
     assert rows(graph.updated(nodes=pa.table({"id": ["x"]})), "(a)") == [("1",), ("2",), ("x",)]
+
+
+@pytest.mark.parametrize(
+    ("imported", "flags", "change", "expected"),
+    [
+        ("id,label,category\n1,A,gold\n3,B,x\n", "", "id,category\n1,tin\n", "a.category = 'tin'"),
+        ("id,sort,type\n1,A,gold\n3,B,x\n", "--label-column sort", "id,type\n1,tin\n", "a.type = 'tin'"),
+        ("id,kind,age\n1,B,5\n3,B,7\n", "", "id,kind\n1,A\n", "a.age = 5"),
+        ("of,no,age\nA,1,5\nB,3,7\n", "--id-column 2 --label-column 1", "no,age\n1,3\n", "a.age = 3"),
+        ("of,no,age\nB,1,5\nB,3,7\n", "--id-column 2 --label-column 1", "A,1,3\n", "a.age = 5"),
+    ],
+)
+def test_a_narrower_table_keeps_the_roles_that_its_columns_had(run, imported, flags, change, expected):
+    run(f"import --nodes n.csv --edges e.csv {flags} --output old", n=imported, e="src,dst\n1,3\n")
+    assert run("update --graph old --output new --nodes n.csv", n=change)[0] == 0
+    assert rows(graph := strongsim.load("new"), f"(a:A)-->(b:B) WHERE {expected}") == [("1", "3")]
+    assert graph.catalog.node_count == 2
+
+
+def test_triples_stay_triples_and_pairs_remove_them(run):
+    triples = "".join(f"n{i}\tlikes\tn{i + 1}\n" for i in range(7))
+    run("import --edges e.csv --output old", e=triples)
+    run("update --graph old --output new --edges e.csv --remove-edges r.csv", e="x\tlikes\ty\n", r="n0\tn1\n")
+    expected = [(f"n{i}", f"n{i + 1}") for i in range(1, 7)]
+    assert rows(strongsim.load("new"), "(a)-[:likes]->(b)") == [*expected, ("x", "y")]
+
+
+@pytest.mark.parametrize(
+    ("value", "other", "spelled"),
+    [
+        (datetime(2024, 1, 2, 10), datetime(2024, 1, 2), "2024-01-02 10:00:00"),
+        (date(2024, 1, 2), date(2024, 1, 3), "2024-01-02T00:00:00"),
+        (Decimal("7.50"), Decimal("7.51"), "7.5"),
+        (Decimal("7.50"), Decimal("7.51"), "7.5000"),
+        (True, False, "True"),
+        (12345678901234.5, 1.0, "12345678901234.5"),
+        (2**60, 2**60 + 1, f"{2**60}.0"),
+    ],
+)
+def test_an_edge_is_removed_by_its_value_however_that_is_spelled_or_typed(tmp_path, value, other, spelled):
+    (tmp_path / "e.csv").write_text(f"src,dst,w\n1,2,{spelled}\n1,2,NA\n")
+    typed = pa.table({"src": [1, 1], "dst": [2, 2], "w": [value, other]})
+    later = load(None, typed).updated(remove_edges=tmp_path / "e.csv")
+    assert rows(later, "(a)-[e]->(b) RETURN e.w") == [(other,)]
+    later = load(None, tmp_path / "e.csv").updated(remove_edges=typed)
+    assert rows(later, "(a)-[e]->(b) RETURN e.w") == [("NA",)]
+
+
+def test_booleans_that_become_text_keep_their_spelling_and_are_no_new_rows(run):
+    run("import --edges e.csv --output old", e="src,dst,ok\n1,2,True\n2,3,False\n")
+    run("update --graph old --output new --edges e.csv", e="src,dst,ok\n1,2,True\n3,4,NA\n")
+    query, graph = "(a)-[e]->(b) RETURN e.ok", strongsim.load("new")
+    assert rows(graph, query) == [("False",), ("NA",), ("True",)]
+    assert graph.find(query, since=strongsim.load("old").find(query)).manifest["changes"] == {"added": 1, "removed": 0}
+
+
+def test_an_update_names_what_it_inherits_and_warns_of_ids_without_their_label_and_of_no_tables(run):
+    tables = {"p": "id\n1\n", "c": "id\n1\n", "e": "src|dst\n1|1\n"}
+    run("import --nodes P=p.csv --nodes C=c.csv --edges P:in:C=e.csv --delimiter pipe --output old", **tables)
+    said = run("update --graph old --output new --nodes p.csv")[2]
+    assert "options of the import: --delimiter '|'" in said and "ids begin with C, P" in said
+    assert "no table of changes" in run("update --graph old --output copy")[2]
 
 
 def test_an_edge_that_the_store_has_is_a_duplicate(tmp_path):

@@ -7,7 +7,7 @@ from functools import cached_property
 import pyarrow as pa
 
 from strongsim.inputs import values
-from strongsim.inputs.columns import Columns, choose_columns
+from strongsim.inputs.columns import ROLES, Columns, choose_columns, property_name
 from strongsim.inputs.options import Reading
 from strongsim.inputs.source import Source
 
@@ -31,8 +31,24 @@ class Sample:
         return {value for name in columns for value in self.texts.get(name, ())} - {""}
 
     def guess(self, reading: Reading, barred: Collection[str] = (), **roles: str) -> Columns:
-        source = replace(self.source, roles=self.source.roles | roles)
+        inherited = self._inherited(reading)
+        if (updated := self.source.updates) and (self.has_header or inherited):
+            stored = updated.properties[self.source.table]
+            barred = [*barred, *(name for name in self.rows.column_names if property_name(name)[0] in stored)]
+        source = replace(self.source, roles=inherited | self.source.roles | roles)
         return choose_columns(source, self.rows, reading, self.has_header, barred)
 
     def is_settled(self, reading: Reading, *roles: str) -> bool:
-        return any(role in self.source.roles or getattr(reading, f"{role}_column") is not None for role in roles)
+        settled = self.source.roles | self._inherited(reading)
+        return any(role in settled or getattr(reading, f"{role}_column") is not None for role in roles)
+
+    def _inherited(self, reading: Reading) -> dict[str, str]:
+        """In a table of changes, the columns that keep the roles which they had in the import."""
+        if not self.source.updates:
+            return {}
+        flags = {role: getattr(reading, f"{role}_column") for role in ROLES[self.source.table]}
+        free = set(self.rows.column_names) - set(flags.values())
+        found = {role: free & self.source.updates.columns[role] for role in flags if flags[role] is None}
+        roles = {role: min(names) for role, names in found.items() if len(names) == 1}
+        lacks_a_key = {"id", "src", "dst"} & (found.keys() - roles.keys())
+        return {} if lacks_a_key and not self.has_header else roles  # positions mean nothing in a narrower table

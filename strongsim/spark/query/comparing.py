@@ -1,16 +1,20 @@
 """What has changed between two results that are too large for the driver. See `refreshing/comparing.py`."""
 
+from collections.abc import Iterable, Iterator
+
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
-from pyspark.sql.types import NumericType
+from pyspark.sql.types import StringType, StructField, StructType
 
 from strongsim.binding.engine import Rows
 from strongsim.matching.tables import ResultTables
+from strongsim.meaning.respelling import compared_with
 from strongsim.refreshing.engine import CHANGES, Compared
+from strongsim.shaping.steps import comparable
 from strongsim.spark.query.frame_rows import FrameRows
 from strongsim.spark.runtime.frames import appended
-from strongsim.spark.runtime.transfer import from_arrow
+from strongsim.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.spark.runtime.workspace import Workspace
 
 
@@ -30,16 +34,9 @@ def compare_matches(work: Workspace, earlier: ResultTables, new: ResultTables) -
 
 def compare_rows(work: Workspace, earlier: Rows, new: Rows) -> Compared:
     old, now = (_frame(work, each.table()) for each in (earlier, new))
-    own = {field.name: field.dataType for field in old.schema}
-    sides: tuple[list[Column], list[Column]] = [], []
-    for field in now.schema:
-        kinds = own.get(field.name, field.dataType), field.dataType
-        kind = "double" if all(isinstance(each, NumericType) for each in kinds) else "string"
-        column = F.col("`" + field.name.replace("`", "``") + "`")
-        for side, each in zip(sides, (column if field.name in own else F.lit(None), column), strict=True):
-            side.append(each.cast(field.dataType if kinds[0] == kinds[1] else kind).alias(field.name))
-    old, now = old.select(*sides[0]), now.select(*sides[1])
-    tables = {"added": written(work, now.exceptAll(old)), "removed": written(work, old.exceptAll(now))}
+    own = {name: F.col("`" + name.replace("`", "``") + "`") for name in old.columns}
+    old = old.select(*(own.get(each.name, F.lit(None).cast(each.dataType)).alias(each.name) for each in now.schema))
+    tables = {"added": written(work, _beyond(now, old)), "removed": written(work, _beyond(old, now))}
     return Compared(
         {name: rows for name, (rows, _) in tables.items()}, {name: size for name, (_, size) in tables.items()}
     )
@@ -54,6 +51,32 @@ def written(work: Workspace, frame: DataFrame) -> tuple[FrameRows, int]:
 
 def _frame(work: Workspace, table: DataFrame | pa.Table) -> DataFrame:
     return from_arrow(work.spark, table) if isinstance(table, pa.Table) else table
+
+
+def _beyond(own: DataFrame, others: DataFrame) -> DataFrame:
+    """The rows that are left once each of the others has struck out one that equals it."""
+    if own.dtypes == others.dtypes:
+        return own.exceptAll(others)
+    one, other = _numbered(own, others), _numbered(others, own)
+    left = one.join(other, ["key", "occurrence"], "left_anti")
+    return left.drop("key", "occurrence").toDF(*own.columns)
+
+
+def _numbered(own: DataFrame, others: DataFrame) -> DataFrame:
+    """Adds a key that equal rows of both frames share whatever their types, and counts the rows of each key."""
+    kinds, places = to_arrow(others.limit(0)).schema.types, range(len(own.columns))
+
+    def keyed(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for rows in (pa.Table.from_batches([batch]) for batch in batches):
+            for place, kind in zip(places, kinds, strict=True):
+                key = compared_with(comparable(rows[place]), pa.string() if pa.types.is_list(kind) else kind)
+                rows = rows.append_column(f"key{place}", key.cast(pa.string()))
+            yield from rows.to_batches()
+
+    own, keys = own.toDF(*(f"column{place}" for place in places)), [f"key{place}" for place in places]
+    schema = StructType([*own.schema, *(StructField(name, StringType()) for name in keys)])
+    rows = own.mapInArrow(keyed, schema).select(*own.columns, F.array(*keys).alias("key"))
+    return rows.withColumn("occurrence", F.row_number().over(Window.partitionBy("key").orderBy(F.lit(0))))
 
 
 def _summaries(work: Workspace, tables: ResultTables) -> DataFrame:

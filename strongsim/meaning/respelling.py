@@ -1,0 +1,53 @@
+"""Lets a column of text be compared with one of another type, as when a stray word has made a day's numbers text."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from strongsim.meaning import numbers, times, words
+
+_DAY = 86_400_000_000  # microseconds
+
+
+def as_one_type(one: pa.ChunkedArray, other: pa.ChunkedArray) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
+    return compared_with(one, other.type), compared_with(other, one.type)
+
+
+def compared_with(column: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
+    """The column in a type and a spelling in which it can be compared with a column of another type."""
+    if column.type == kind:
+        return column
+    if all(pa.types.is_integer(each) or pa.types.is_floating(each) for each in (column.type, kind)):
+        return column.cast(pa.float64(), safe=False)
+    if is_text(column.type) and not is_text(kind):
+        column = pa.chunked_array([_respelled(each, kind) for each in column.chunks], pa.string())
+    return column.cast(pa.large_string())
+
+
+def is_text(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
+
+
+def _respelled(text: pa.Array, kind: pa.DataType) -> pa.Array:
+    """The text, with each value of this type spelled as a cast to text would spell it. Other cells stay as they are.
+
+    >>> _respelled(pa.array(["7.50", "1e3", "NA", None]), pa.float64()).to_pylist()
+    ['7.5', '1000', 'NA', None]
+    """
+    return pc.coalesce(_parsed(text := text.cast(pa.string()), kind).cast(pa.string()), text)
+
+
+def _parsed(text: pa.Array, kind: pa.DataType) -> pa.Array:
+    if pa.types.is_boolean(kind):
+        return words.truths(text)
+    if pa.types.is_date(kind) or pa.types.is_timestamp(kind):
+        found = times.times_in(text.fill_null(""))
+        is_sure = (found.day_first == found.month_first) & (pa.types.is_timestamp(kind) | (found.day_first % _DAY == 0))
+        return times.as_instants(np.where(is_sure, found.day_first, times.NO_TIME)).cast(kind, safe=False)
+    plain = pc.coalesce(numbers.plain(text), numbers.plain(text, ","))
+    if pa.types.is_integer(kind):
+        return numbers.whole_digits(plain)
+    if pa.types.is_decimal(kind):
+        spelling = rf"-?\d{{1,{max(kind.precision - kind.scale, 1)}}}(\.\d{{0,{kind.scale}}}0{{0,9}})?"
+        return pc.if_else(numbers.fits(plain, spelling), plain, None).cast(kind)
+    return plain.cast(kind) if pa.types.is_floating(kind) else text

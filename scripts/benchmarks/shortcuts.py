@@ -131,11 +131,11 @@ PATHS = {
     ),
     "is_a* part_of, from one synset": Question(
         "wordnet",
-        "(a {id: 'n02084071'})-/is_a* part_of/->(b)",
+        "(a {id: 'n05567217'})-/is_a* part_of/->(b)",
         f"WITH RECURSIVE w(a, b) AS (SELECT $one, $one {_UP}) {_PARTS}",
         f"MATCH (a:N {{id: $one}}){_IS_A} RETURN DISTINCT a.id, b.id",
         types=("is_a", "part_of"),
-        start=("id", "n02084071"),
+        start=("id", "n05567217"),
     ),
     "is_a* part_of, from all": Question(
         "wordnet",

@@ -87,6 +87,8 @@ def _refine(found: list[Pairs], paths: list[Path], sets: np.ndarray, plan: Plan)
             pairs.sweep_counts(sets)
         for path in paths:
             path.sweep(sets, plan.is_dual(path.edge))
+        if not found and len(paths) == 1 and paths[0].edge.src != paths[0].edge.dst:
+            return  # nothing else can have taken support from those that one path's sweep has kept
 
 
 def _fixed_point(found: list[Pairs], paths: list[Path], sets: np.ndarray, plan: Plan) -> np.ndarray:

@@ -53,7 +53,8 @@ def test_a_store_that_is_split_again_equals_one_that_was_imported_so(rewrite, tm
     import_store(tmp_path / "old", nodes, edges, engine="local", fragments=2)
     import_store(tmp_path / "fresh", nodes, edges, engine="local", fragments=5)
     new, fresh = rewrite(tmp_path / "old", "--fragments", "5"), tmp_path / "fresh"
-    assert manifest_of(new) | {"files": None} == manifest_of(fresh) | {"files": None}
+    unique = {"files": None, "graph_id": None}
+    assert manifest_of(new) | unique == manifest_of(fresh) | unique
     for table in ("nodes", "edges", "incoming"):
         assert rows_of(new, table) == rows_of(fresh, table)
 

@@ -49,7 +49,7 @@ def test_a_subquery_counts_in_the_whole_graph_and_narrows_as_a_label_does(seed):
 
 
 def test_an_edge_that_was_loaded_as_undirected_counts_once():
-    graph = strongsim.load(pa.table({"src": ["a", "a", "a"], "dst": ["a", "b", "c"]}), undirected=True)
+    graph = strongsim.load(pa.table({"src": ["a", "a", "a"], "dst": ["a", "b", "c"]}), undirected=True, engine="local")
     found = graph.find("(v) RETURN v, COUNT { (v)--() } AS degree ORDER BY COUNT { (v)-->() } DESC, v")
     assert [tuple(row.values()) for row in found.read().to_pylist()] == [("a", 3), ("b", 1), ("c", 1)]
     assert graph.match("(v) WHERE COUNT { (v)--() } = 3", verify=3).manifest["verified"]["matched"] == 1
@@ -126,7 +126,7 @@ def test_nested_braces_differ_by_what_they_ask_and_not_by_their_names():
 
 
 def test_a_whole_relation_has_no_score():
-    graph = strongsim.load(pa.table({"src": [1], "dst": [2], "amount": [5]}))
+    graph = strongsim.load(pa.table({"src": [1], "dst": [2], "amount": [5]}), engine="local")
     with pytest.raises(strongsim.InputError, match="no table called scores"):
         graph.match("(s)-->(m)", model="dual", top=1, rank_by="amount").read("scores")
 
@@ -153,7 +153,7 @@ def test_the_evidence_is_each_stored_edge_that_stands_for_a_pattern_edge(seed, b
 
 def test_evidence_is_written_read_and_replaced_as_any_table_is_and_counts_towards_the_limit(tmp_path):
     payments = pa.table({"src": ["a"] * 50, "dst": ["b"] * 50, "day": range(50), "Pattern_Edge": ["x"] * 50})
-    graph = strongsim.load(payments)
+    graph = strongsim.load(payments, engine="local")
     (result := graph.match("(s)-->(m)", evidence=True)).write(tmp_path / "first")
     assert result.evidence.column_names == ["match_id", "pattern_edge", "src", "dst", "type", "day", "Pattern_Edge_"]
     strongsim.read_result(tmp_path / "first").write(tmp_path / "copy")

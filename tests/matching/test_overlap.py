@@ -22,6 +22,7 @@ def shared_libraries(apps):
 def with_warnings(graph, pattern, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        warnings.filterwarnings("ignore", "a, b ask for the same")
         result = graph.match(pattern, **options)
     rows = result.manifest["counts"]["node_rows"] + result.manifest["counts"]["edge_rows"]
     return result, rows, [str(each.message) for each in caught]

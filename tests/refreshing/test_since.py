@@ -64,7 +64,7 @@ def test_since_equals_a_fresh_find(tmp_path):
 
 def test_an_edge_reaches_only_the_centers_whose_balls_hold_both_its_ends():
     size = 1000
-    graph = strongsim.load(pa.table({"src": np.arange(size), "dst": (np.arange(size) + 1) % size}))
+    graph = strongsim.load(pa.table({"src": np.arange(size), "dst": (np.arange(size) + 1) % size}), engine="local")
     ring = "(a)-->(b)-->(c)-->(a)"
     result = graph.updated(edges=pa.table({"src": [12], "dst": [10]})).match(ring, since=graph.match(ring))
     assert result.manifest["since"] == {"evaluated": "reached", "centers": 3}
@@ -73,7 +73,7 @@ def test_an_edge_reaches_only_the_centers_whose_balls_hold_both_its_ends():
 
 def test_a_value_that_changes_what_its_column_means_changes_matches_far_away():
     edges = pa.table({"src": ["a", "x"], "dst": ["b", "y"], "amount": ["$900", "$5"]})
-    graph, pattern = strongsim.load(edges), "(s)-[e]->(t) WHERE e.amount < '$1000'"
+    graph, pattern = strongsim.load(edges, engine="local"), "(s)-[e]->(t) WHERE e.amount < '$1000'"
     later = graph.updated(edges=pa.table({"src": ["p"], "dst": ["q"], "amount": ["unknown"]}))
     result = later.match(pattern, since=graph.match(pattern))
     assert "what a column means" in result.manifest["since"]["reason"] and result.manifest["changes"]["removed"] == 2
@@ -81,7 +81,7 @@ def test_a_value_that_changes_what_its_column_means_changes_matches_far_away():
 
 def test_a_hub_or_a_large_update_makes_it_run_afresh(monkeypatch):
     monkeypatch.setattr(reach, "FEWEST", 50)
-    graph = strongsim.load(pa.table({"src": np.arange(1, 200), "dst": np.zeros(199, int)}))
+    graph = strongsim.load(pa.table({"src": np.arange(1, 200), "dst": np.zeros(199, int)}), engine="local")
     earlier = graph.match("(a)-->(b)-->(a)")
     for src, dst in ([0], [5]), (range(100, 180), range(101, 181)):
         result = graph.updated(edges=pa.table({"src": src, "dst": dst})).match("(a)-->(b)-->(a)", since=earlier)
@@ -105,7 +105,7 @@ def test_a_result_of_another_query_is_refused_by_its_difference(verb, pattern, o
 
 
 def test_rows_compare_across_a_change_of_type_and_a_new_column():
-    graph, query = strongsim.load(pa.table({"src": [1, 2], "dst": [2, 3], "w": [5, 6]})), "(a)-[e]->(b)"
+    graph, query = strongsim.load(pa.table({"src": [1, 2], "dst": [2, 3], "w": [5, 6]}), engine="local"), "(a)-[e]->(b)"
     later = graph.updated(edges=pa.table({"src": [3], "dst": [4], "w": [0.5], "note": ["new"]}))
     result = later.find(query, since=graph.find(query))
     assert (result.added["e_note"].to_pylist(), len(result.removed), len(result)) == (["new"], 0, 3)

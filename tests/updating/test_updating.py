@@ -78,7 +78,7 @@ def test_a_store_keeps_its_fragments_and_its_options_and_needs_nothing_of_the_ol
     manifests = [json.loads(Path(each, "manifest.json").read_text()) for each in ("old", "new")]
     assert manifests[1]["update"]["of"] == manifests[0]["graph_id"] != manifests[1]["graph_id"]
     Path("old").rename("elsewhere")
-    graph = strongsim.load("new")
+    graph = strongsim.load("new", engine="local")
     assert rows(graph, "(a)-[e]->(b:A) WHERE b.w > 38.75 RETURN a, e.type") == [("-1", "z"), ("38", "x")]
     assert rows(graph, "(a:A) WHERE 2 < a.w < 3") == [("2",), ("5",)]
 
@@ -101,25 +101,25 @@ def test_a_failed_update_leaves_nothing_and_no_update_replaces_the_store_that_it
 def test_a_store_of_format_1_is_updated_and_a_result_of_format_1_serves(run):
     folder = Path(__file__).parents[1] / "format_1"
     assert run(f"update --graph {folder}/store --output new")[0] == 0
-    assert contents(strongsim.load("new")) == contents(strongsim.load(folder / "store"))
+    assert contents(strongsim.load("new", engine="local")) == contents(strongsim.load(folder / "store", engine="local"))
     earlier = strongsim.read_result(folder / "result")
     options = {name: value for name, value in earlier.manifest["options"].items() if name != "radius"}
-    result = strongsim.load("new").match(earlier.manifest["pattern"], **options, since=earlier)
+    result = strongsim.load("new", engine="local").match(earlier.manifest["pattern"], **options, since=earlier)
     assert result.changes["change"].to_pylist() == ["same"] * len(earlier) != []
 
 
 def test_ids_keep_their_labels_before_them_and_integers_stay_integers():
     people, places = pa.table({"id": [1, 2], "age": [30, 40]}), pa.table({"id": [1]})
-    graph = strongsim.load({"P": people, "C": places}, {"P:in:C": pa.table({"src": [1], "dst": [1]})})
+    graph = strongsim.load({"P": people, "C": places}, {"P:in:C": pa.table({"src": [1], "dst": [1]})}, engine="local")
     graph = graph.updated(
         nodes={"P": pa.table({"id": [2], "age": [41]})}, edges={"P:in:C": pa.table({"src": [2], "dst": [1]})}
     )
     assert rows(graph, "(p:P)-[:in]->(c:C) RETURN p, p.age") == [("P:1", 30), ("P:2", 41)]
-    graph = strongsim.load({"P": people}, pa.table({"src": [1], "dst": [2]})).updated(
+    graph = strongsim.load({"P": people}, pa.table({"src": [1], "dst": [2]}), engine="local").updated(
         edges=pa.table({"src": [2], "dst": [1]})
     )
     assert rows(graph, "(a:P)-->(b:P)") == [("P:1", "P:2"), ("P:2", "P:1")]
-    graph = strongsim.load(people, pa.table({"src": [1], "dst": [2]}))
+    graph = strongsim.load(people, pa.table({"src": [1], "dst": [2]}), engine="local")
     assert rows(graph.updated(nodes=pa.table({"id": ["0"]}), remove_nodes=pa.table({"id": ["x"]})), "(a)") == [
         (0,),
         (1,),
@@ -141,7 +141,7 @@ def test_ids_keep_their_labels_before_them_and_integers_stay_integers():
 def test_a_narrower_table_keeps_the_roles_that_its_columns_had(run, imported, flags, change, expected):
     run(f"import --nodes n.csv --edges e.csv {flags} --output old", n=imported, e="src,dst\n1,3\n")
     assert run("update --graph old --output new --nodes n.csv", n=change)[0] == 0
-    assert rows(graph := strongsim.load("new"), f"(a:A)-->(b:B) WHERE {expected}") == [("1", "3")]
+    assert rows(graph := strongsim.load("new", engine="local"), f"(a:A)-->(b:B) WHERE {expected}") == [("1", "3")]
     assert graph.catalog.node_count == 2
 
 
@@ -150,7 +150,7 @@ def test_triples_stay_triples_and_pairs_remove_them(run):
     run("import --edges e.csv --output old", e=triples)
     run("update --graph old --output new --edges e.csv --remove-edges r.csv", e="x\tlikes\ty\n", r="n0\tn1\n")
     expected = [(f"n{i}", f"n{i + 1}") for i in range(1, 7)]
-    assert rows(strongsim.load("new"), "(a)-[:likes]->(b)") == [*expected, ("x", "y")]
+    assert rows(strongsim.load("new", engine="local"), "(a)-[:likes]->(b)") == [*expected, ("x", "y")]
 
 
 @pytest.mark.parametrize(
@@ -177,9 +177,12 @@ def test_an_edge_is_removed_by_its_value_however_that_is_spelled_or_typed(tmp_pa
 def test_booleans_that_become_text_keep_their_spelling_and_are_no_new_rows(run):
     run("import --edges e.csv --output old", e="src,dst,ok\n1,2,True\n2,3,False\n")
     run("update --graph old --output new --edges e.csv", e="src,dst,ok\n1,2,True\n3,4,NA\n")
-    query, graph = "(a)-[e]->(b) RETURN e.ok", strongsim.load("new")
+    query, graph = "(a)-[e]->(b) RETURN e.ok", strongsim.load("new", engine="local")
     assert rows(graph, query) == [("False",), ("NA",), ("True",)]
-    assert graph.find(query, since=strongsim.load("old").find(query)).manifest["changes"] == {"added": 1, "removed": 0}
+    assert graph.find(query, since=strongsim.load("old", engine="local").find(query)).manifest["changes"] == {
+        "added": 1,
+        "removed": 0,
+    }
 
 
 def test_an_update_names_what_it_inherits_and_warns_of_ids_without_their_label_and_of_no_tables(run):
@@ -193,4 +196,4 @@ def test_an_update_names_what_it_inherits_and_warns_of_ids_without_their_label_a
 def test_an_edge_that_the_store_has_is_a_duplicate(tmp_path):
     import_store(tmp_path / "store", None, edges := pa.table({"src": [1], "dst": [2], "w": [5]}), engine="local")
     with pytest.warns(InputWarning, match="Collapsed 1 edge row.*'1,2,5'"):
-        assert strongsim.load(tmp_path / "store").updated(edges=edges).catalog.edge_count == 1
+        assert strongsim.load(tmp_path / "store", engine="local").updated(edges=edges).catalog.edge_count == 1

@@ -89,7 +89,7 @@ def choose_columns(
     for role in ROLES[source.table]:
         if (wanted := getattr(reading, f"{role}_column")) is not None:
             roles[role] = _flagged(source, names, role, wanted)
-    direction = next((name for name in names if source.table == "edges" and _is_direction(name, sample)), None)
+    direction = next((name for name in names if source.table == "edges" and is_direction(name, sample)), None)
     if has_header and {*roles.values(), *barred}.isdisjoint((together := _as_a_set(names, source)).values()):
         roles = together | roles
     free = [name for name in names if name not in (*roles.values(), direction, *barred)]
@@ -136,10 +136,15 @@ def known_roles(cells: Sequence[str], source: Source, reading: Reading) -> set[s
     for role in ROLES[source.table]:
         wanted = getattr(reading, f"{role}_column")
         flagged = isinstance(wanted, str) and not wanted.isdigit() and _named(cells, wanted)
-        is_inherited = source.updates and not source.updates.columns[role].isdisjoint(cells)
-        if flagged or is_inherited or usual(cells, role) or _of_type(cells, source.types.get(role)):
+        if flagged or as_imported(cells, source, role) or usual(cells, role) or _of_type(cells, source.types.get(role)):
             known.add(role)
     return known
+
+
+def as_imported(names: Sequence[str], source: Source, role: str) -> set[str]:
+    """In a table of changes, the columns that had this role in the graph's own tables."""
+    known = source.updates.columns(role, source.types) if source.updates else []
+    return {name for each in known for name in _named(names, each) or _named(names, property_name(each)[0])}
 
 
 def distinct_names(names: Sequence[str]) -> list[str]:
@@ -255,7 +260,7 @@ def _has_own_name(role: str, name: str) -> bool:
     return role in ("id", "label", "type") and plain_name(name) not in (role, f"{role}s")
 
 
-def _is_direction(name: str, sample: pa.Table) -> bool:
+def is_direction(name: str, sample: pa.Table) -> bool:
     if plain_name(name) != "type":
         return False
     values = {str(value).lower() for value in sample[name].to_pylist() if value}

@@ -131,6 +131,7 @@ def _understood(found: Sampled, reader: Reader) -> dict[str, Any]:
         "table": source.table,
         "form": form,
         "columns": columns,
+        **({"types": source.types} if source.types else {}),
         "edges": [
             {end: edge.pop(end) for end in ("src", "dst", "type")}
             | {"properties": {name.removeprefix(PROPERTY): value for name, value in edge.items() if value is not None}}

@@ -39,8 +39,15 @@ class Updated(NamedTuple):
     has_node_table: bool
     id_spaces: frozenset[str]
     undirected_types: frozenset[str]  # with "" for no type
-    columns: dict[str, frozenset[str]]  # for each role, those that had it in the graph's own tables
-    properties: dict[str, frozenset[str]]  # for nodes and for edges, those that had none
+    tables: list[tuple[dict[str, str], dict[str, str]]]  # for each of the graph's own, its `types` and its roles
+    flags: dict[str, str]  # by role, the names or positions that the import was given
+    properties: dict[str, frozenset[str]]  # for nodes and for edges, the columns that had no role
+
+    def columns(self, role: str, types: dict[str, str]) -> list[str]:
+        """The names that this role had in tables of these types, or if none are given, in any."""
+        own = [roles[role] for each, roles in self.tables if role in roles and types in ({}, each)]
+        flag = self.flags.get(role)
+        return own if flag is None else [*own, f"column{flag}" if flag.isdecimal() else flag]
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,10 @@ import pyarrow.compute as pc
 from strongsim.meaning import numbers, times, words
 
 _DAY = 86_400_000_000  # microseconds
+_COMMON_TYPES = {
+    pa.float64(): (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal),
+    pa.timestamp("us"): (pa.types.is_date, pa.types.is_timestamp),
+}
 
 
 def as_one_type(one: pa.ChunkedArray, other: pa.ChunkedArray) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
@@ -17,8 +21,9 @@ def compared_with(column: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray
     """The column in a type and a spelling in which it can be compared with a column of another type."""
     if column.type == kind:
         return column
-    if all(pa.types.is_integer(each) or pa.types.is_floating(each) for each in (column.type, kind)):
-        return column.cast(pa.float64(), safe=False)
+    for common, tests in _COMMON_TYPES.items():
+        if all(any(test(each) for test in tests) for each in (column.type, kind)):
+            return column.cast(common, safe=False)
     if is_text(column.type) and not is_text(kind):
         column = pa.chunked_array([_respelled(each, kind) for each in column.chunks], pa.string())
     return column.cast(pa.large_string())
@@ -44,7 +49,9 @@ def _parsed(text: pa.Array, kind: pa.DataType) -> pa.Array:
         found = times.times_in(text.fill_null(""))
         is_sure = (found.day_first == found.month_first) & (pa.types.is_timestamp(kind) | (found.day_first % _DAY == 0))
         return times.as_instants(np.where(is_sure, found.day_first, times.NO_TIME)).cast(kind, safe=False)
-    plain = pc.coalesce(numbers.plain(text), numbers.plain(text, ","))
+    by_point, by_comma = numbers.plain(text), numbers.plain(text, ",")
+    is_unsure = pc.not_equal(by_point, by_comma).fill_null(False)  # as 1.500 is
+    plain = pc.if_else(is_unsure, None, pc.coalesce(by_point, by_comma))
     if pa.types.is_integer(kind):
         return numbers.whole_digits(plain)
     if pa.types.is_decimal(kind):

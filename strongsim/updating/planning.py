@@ -141,11 +141,14 @@ def _catalog(old: Catalog, added: Pieces, sizes: dict[str, int]) -> Catalog:
     merging.check_size(sum(sizes.values()), len(sizes))
     schema, profile = added.schema, replace(added.profile, tally=Tally())
     new = schema.catalog(sizes, profile)
-    first_nodes = [each for each in profile.understood if each["table"] == "nodes" and not has_node_table(old)]
-    has_unlisted = old.hints.has_unlisted_nodes or bool(first_nodes)
+    # Later updates go by the roles that columns have had. The oldest stores know none of their own.
+    seen = [(each["columns"], each.get("types")) for each in old.sources]
+    unseen = [each for each in profile.understood if seen and (each["columns"], each.get("types")) not in seen]
+    gains_nodes = not has_node_table(old) and any(each["table"] == "nodes" for each in unseen)
+    has_unlisted = old.hints.has_unlisted_nodes or gains_nodes
     hints = replace(new.hints, options=old.hints.options, has_unlisted_nodes=has_unlisted)
     id_kind = "text" if schema.key == pa.string() else "integer"
-    return replace(new, id_kind=id_kind, sources=[*first_nodes, *old.sources], hints=hints)
+    return replace(new, id_kind=id_kind, sources=[*old.sources, *unseen], hints=hints)
 
 
 def _edges_to_put_in(kept: pa.Table, new: pa.Table, placed: pa.Table, rewriter: Rewriter, tally: Tally) -> pa.Table:

@@ -86,9 +86,10 @@ class _Reader:
             sources = inputs.sources(own_nodes, own_edges, None, self._reading, self.files_for)
             parts = [replace(part, updates=self._updated("node table" in profile.facts)) for part in sources.parts]
             own, more = read_rightly(replace(sources, parts=parts), self.read_pieces)
-            pieces += (self._with_prefix(each, more.id_prefixes) for each in own)
+            pieces += own
             profile.update(more)
             profile.understood += more.understood
+        pieces = [self._with_prefix(each, profile.id_prefixes) for each in pieces]
         of_nodes, of_edges = ([each for each in pieces if key in each.column_names] for key in ("id", "src"))
         return Pieces(of_nodes, of_edges, Schema.of(profile, self._reading), profile)
 
@@ -106,24 +107,20 @@ class _Reader:
         return Reading(**{**self.inherited, **self.options})
 
     def _updated(self, has_nodes: bool) -> Updated:
-        catalog, hints, columns = self.catalog, self.catalog.hints, dict[str, frozenset[str]]()
-        imported = [roles_in(each["columns"]) for each in catalog.sources]
-        for role in (*ROLES["nodes"], *ROLES["edges"]):
-            position = str(hints.options.get(f"{role}_column"))
-            columns[role] = frozenset(each[role] for each in imported if role in each)
-            columns[role] |= {f"column{position}"} if position.isdecimal() else set()  # for a table without a header
-        properties = {}
+        catalog, hints, properties = self.catalog, self.catalog.hints, {}
+        tables = [(each.get("types", {}), roles_in(each["columns"])) for each in catalog.sources]
+        flags = {name.removesuffix("_column"): str(own) for name, own in hints.options.items() if "_column" in name}
         for table, own in (("nodes", catalog.node_properties), ("edges", catalog.edge_properties)):
-            with_roles = {property_name(name)[0] for role in ROLES[table] for name in columns[role]}
-            properties[table] = frozenset(each.name for each in own if imported) - with_roles
-        return Updated(has_nodes, frozenset(hints.id_prefixes), frozenset(hints.undirected), columns, properties)
+            with_roles = {property_name(roles[role])[0] for _, roles in tables for role in roles.keys() & ROLES[table]}
+            properties[table] = frozenset(each.name for each in own if tables) - with_roles
+        return Updated(has_nodes, frozenset(hints.id_prefixes), frozenset(hints.undirected), tables, flags, properties)
 
-    def _with_prefix(self, piece: pa.Table, added: set[str]) -> pa.Table:
-        """Where all ids have one label before them, a table may leave it out. `added` are those of its own."""
+    def _with_prefix(self, piece: pa.Table, prefixes: set[str]) -> pa.Table:
+        """Where all ids have one label before them, a table may leave it out. `prefixes` has the new ones too."""
         known = self.catalog.hints.id_prefixes
         for name in [each for each in ("id", "src", "dst") if known and each in piece.column_names]:
             ids = piece[name].cast(pa.string())
-            has_one = reduce(pc.or_, (pc.starts_with(ids, f"{each}:") for each in {*known, *added}))
+            has_one = reduce(pc.or_, (pc.starts_with(ids, f"{each}:") for each in prefixes))
             if len(known) == 1:
                 whole = pc.if_else(has_one, ids, pc.binary_join_element_wise(known[0], ids, ":"))
                 piece = piece.set_column(piece.column_names.index(name), name, whole)

@@ -133,6 +133,7 @@ def test_ids_keep_their_labels_before_them_and_integers_stay_integers():
     [
         ("id,label,category\n1,A,gold\n3,B,x\n", "", "id,category\n1,tin\n", "a.category = 'tin'"),
         ("id,sort,type\n1,A,gold\n3,B,x\n", "--label-column sort", "id,type\n1,tin\n", "a.type = 'tin'"),
+        ("no:ID,:LABEL,age\n1,A,5\n3,B,7\n", "", "no,age\n1,3\n", "a.age = 3"),
         ("id,kind,age\n1,B,5\n3,B,7\n", "", "id,kind\n1,A\n", "a.age = 5"),
         ("of,no,age\nA,1,5\nB,3,7\n", "--id-column 2 --label-column 1", "no,age\n1,3\n", "a.age = 3"),
         ("of,no,age\nB,1,5\nB,3,7\n", "--id-column 2 --label-column 1", "A,1,3\n", "a.age = 5"),
@@ -143,6 +144,34 @@ def test_a_narrower_table_keeps_the_roles_that_its_columns_had(run, imported, fl
     assert run("update --graph old --output new --nodes n.csv", n=change)[0] == 0
     assert rows(graph := strongsim.load("new", engine="local"), f"(a:A)-->(b:B) WHERE {expected}") == [("1", "3")]
     assert graph.catalog.node_count == 2
+
+
+def test_a_table_of_another_type_inherits_no_role_and_its_label_serves_at_once():
+    people, likes = pa.table({"person_id": [1, 2]}), pa.table({"src": [1], "dst": [2], "label": ["knows"]})
+    graph = load({"Person": people}, likes).updated(
+        nodes={"Order": pa.table({"order_id": [10], "person_id": [1]})},
+        edges={"made": pa.table({"src": ["Person:1"], "dst": ["Order:10"], "label": ["a note"]})},
+    )
+    assert rows(graph, "(a:Person)-[:made]->(b:Order)") == [("Person:1", "Order:10")]
+
+
+def test_a_column_keeps_its_role_in_another_letter_case_and_from_one_update_to_the_next():
+    graph = load(None, pa.table({"w": [0], "a": [1], "b": [2]}), src_column=2, dst_column=3)
+    for end in (3, 4):
+        graph = graph.updated(edges=pa.table({"w": [0], "A": [1], "B": [end], "relation": ["k"]}))
+    assert rows(graph, "(a)-[:k]->(b)") == [(1, 3), (1, 4)]
+
+
+def test_a_number_that_could_be_read_in_two_ways_removes_nothing(run):
+    run("import --edges e.csv --output old", e="src;dst;w\n1;2;1,5\n1;2;1500\n")
+    said = run("update --graph old --output new --remove-edges r.csv", r="src;dst;w\n1;2;1.500\n")
+    assert "0 added, 0 removed" in said[1] and "no edge to remove" in said[2]
+
+
+@pytest.mark.parametrize(("old", "new"), [(Decimal("7.50"), 7.5), (date(2024, 1, 2), datetime(2024, 1, 2))])
+def test_an_equal_value_of_another_type_is_no_new_row(old, new):
+    earlier, later = (load(None, pa.table({"src": [1], "dst": [2], "w": [each]})) for each in (old, new))
+    assert later.find("()-[e]->()", since=earlier.find("()-[e]->()")).manifest["changes"] == {"added": 0, "removed": 0}
 
 
 def test_triples_stay_triples_and_pairs_remove_them(run):

@@ -7,7 +7,7 @@ from functools import cached_property
 import pyarrow as pa
 
 from strongsim.inputs import values
-from strongsim.inputs.columns import ROLES, Columns, choose_columns, property_name
+from strongsim.inputs.columns import ROLES, Columns, as_imported, choose_columns, is_direction, property_name
 from strongsim.inputs.options import Reading
 from strongsim.inputs.source import Source
 
@@ -32,7 +32,7 @@ class Sample:
 
     def guess(self, reading: Reading, barred: Collection[str] = (), **roles: str) -> Columns:
         inherited = self._inherited(reading)
-        if (updated := self.source.updates) and (self.has_header or inherited):
+        if (updated := self.source.updates) and not self.source.types and (self.has_header or inherited):
             stored = updated.properties[self.source.table]
             barred = [*barred, *(name for name in self.rows.column_names if property_name(name)[0] in stored)]
         source = replace(self.source, roles=inherited | self.source.roles | roles)
@@ -47,8 +47,10 @@ class Sample:
         if not self.source.updates:
             return {}
         flags = {role: getattr(reading, f"{role}_column") for role in ROLES[self.source.table]}
-        free = set(self.rows.column_names) - set(flags.values())
-        found = {role: free & self.source.updates.columns[role] for role in flags if flags[role] is None}
+        free = [
+            name for name in self.rows.column_names if name not in flags.values() and not is_direction(name, self.rows)
+        ]
+        found = {role: as_imported(free, self.source, role) for role in flags if flags[role] is None}
         roles = {role: min(names) for role, names in found.items() if len(names) == 1}
         lacks_a_key = {"id", "src", "dst"} & (found.keys() - roles.keys())
         return {} if lacks_a_key and not self.has_header else roles  # positions mean nothing in a narrower table

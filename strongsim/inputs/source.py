@@ -39,6 +39,7 @@ class Updated(NamedTuple):
     has_node_table: bool
     id_spaces: frozenset[str]
     undirected_types: frozenset[str]  # with "" for no type
+    is_undirected: bool  # throughout, and so are new types
     tables: list[tuple[dict[str, str], dict[str, str]]]  # for each of the graph's own, its `types` and its roles
     flags: dict[str, str]  # by role, the names or positions that the import was given
     properties: dict[str, frozenset[str]]  # for nodes and for edges, the columns that had no role
@@ -48,6 +49,10 @@ class Updated(NamedTuple):
         own = [roles[role] for each, roles in self.tables if role in roles and types in ({}, each)]
         flag = self.flags.get(role)
         return own if flag is None else [*own, f"column{flag}" if flag.isdecimal() else flag]
+
+    def undirected_among(self, types: set[str]) -> set[str]:
+        """The types whose edges go both ways, where the table of changes does not say."""
+        return types if self.is_undirected else types & self.undirected_types
 
 
 @dataclass(frozen=True)

@@ -97,10 +97,9 @@ class _Reader:
     def inherited(self) -> dict[str, Any]:
         """The import's options, but for those that choose columns, since a table of changes may have fewer."""
         hints = self.catalog.hints
-        is_undirected = bool(hints.undirected) and _types_in_use(self.catalog) <= set(hints.undirected)
         options = {name: value for name, value in hints.options.items() if not name.endswith("_column")}
         options |= {"keep_duplicates": hints.keeps_duplicates, "date_format": hints.date_format}
-        return Reading(**{"undirected": is_undirected, **options}).given()
+        return Reading(**options).given()
 
     @cached_property
     def _reading(self) -> Reading:
@@ -113,7 +112,9 @@ class _Reader:
         for table, own in (("nodes", catalog.node_properties), ("edges", catalog.edge_properties)):
             with_roles = {property_name(roles[role])[0] for _, roles in tables for role in roles.keys() & ROLES[table]}
             properties[table] = frozenset(each.name for each in own if tables) - with_roles
-        return Updated(has_nodes, frozenset(hints.id_prefixes), frozenset(hints.undirected), tables, flags, properties)
+        undirected = frozenset(hints.undirected)
+        throughout = bool(undirected and self.options.get("undirected", True)) and _types_in_use(catalog) <= undirected
+        return Updated(has_nodes, frozenset(hints.id_prefixes), undirected, throughout, tables, flags, properties)
 
     def _with_prefix(self, piece: pa.Table, prefixes: set[str]) -> pa.Table:
         """Where all ids have one label before them, a table may leave it out. `prefixes` has the new ones too."""

@@ -83,6 +83,13 @@ def test_a_store_keeps_its_fragments_and_its_options_and_needs_nothing_of_the_ol
     assert rows(graph, "(a:A) WHERE 2 < a.w < 3") == [("2",), ("5",)]
 
 
+def test_a_new_edge_has_the_direction_that_its_row_gives_or_else_that_of_the_graph():
+    graph = strongsim.load(edges=pa.table({"Source": [1], "Target": [2], "Type": ["Undirected"]}), engine="local")
+    graph = graph.updated(edges=pa.table({"Source": [3], "Target": [4], "relation": ["new"]}), type_column="relation")
+    graph = graph.updated(edges=pa.table({"Source": [5], "Target": [6], "Type": ["Directed"]}))
+    assert rows(graph, "(a)-->(b)") == [(1, 2), (2, 1), (3, 4), (4, 3), (5, 6)]
+
+
 def test_a_failed_update_leaves_nothing_and_no_update_replaces_the_store_that_it_reads(run):
     run("import --nodes n.csv --edges e.csv --dangling error --output old", n="id\na\nb\n", e="src,dst\na,b\n")
     before = sorted(Path("old").rglob("*"))

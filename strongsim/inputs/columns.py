@@ -96,7 +96,8 @@ def choose_columns(
     roles = _by_name(source, free, roles) if has_header else _by_position(source, sample, free, roles)
     for role in ("id",) if source.table == "nodes" else ("src", "dst"):
         if role not in roles:
-            raise _refusal(source, names, role, f"has no column with a usual name for the {role}")
+            apart = ", apart from those that are properties in the graph" if source.updates and barred else ""
+            raise _refusal(source, names, role, f"has no column with a usual name for the {role}{apart}")
     if "src" in roles and roles["src"] == roles["dst"]:
         raise _refusal(source, names, "dst", "cannot have one column for both ends")
 

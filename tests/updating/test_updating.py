@@ -90,6 +90,14 @@ def test_a_new_edge_has_the_direction_that_its_row_gives_or_else_that_of_the_gra
     assert rows(graph, "(a)-->(b)") == [(1, 2), (2, 1), (3, 4), (4, 3), (5, 6)]
 
 
+def test_a_stored_property_that_is_named_like_an_end_is_one_only_by_a_flag(run):
+    run("import --edges e.csv --output old", e="src,dst,source\n1,2,bank\n")
+    status, _, said = run("update --graph old --output new --edges e.csv", e="source,target\n3,4\n")
+    assert status == 2 and "properties in the graph" in said and "--src-column" in said
+    assert run("update --graph old --output new --edges e.csv --src-column source")[0] == 0
+    assert rows(strongsim.load("new", engine="local"), "(a)-->(b)") == [("1", "2"), ("3", "4")]
+
+
 def test_a_failed_update_leaves_nothing_and_no_update_replaces_the_store_that_it_reads(run):
     run("import --nodes n.csv --edges e.csv --dangling error --output old", n="id\na\nb\n", e="src,dst\na,b\n")
     before = sorted(Path("old").rglob("*"))

@@ -12,6 +12,7 @@ EXAMPLES = 5
 _WARNINGS = {
     "unknown_nodes": "Found no node to remove for {count} row(s)",
     "unknown_edges": "Found no edge to remove for {count} row(s)",
+    "kept_reverses": "Kept the reverse of {count} row(s) to remove, as their type is partly directed (list both ways)",
     "rows_without_id": "Left out {count} node row(s) whose id is empty or marked as missing",
     "rows_without_end": "Left out {count} edge row(s) with an end that is empty or marked as missing",
     "decimal_ids": "Read ids such as 2.0 as 2, as pandas writes a column of integers that has gaps",

@@ -1,5 +1,6 @@
 """Works out an update: the rows that it takes out and puts in, and the new numbers. Only those rows are held here."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -49,7 +50,10 @@ def plan_update(graph: StoredGraph, added: Pieces, removed: Pieces, fragments: F
 
     # Removals come first. Numbers are the old graph's.
     gone = removed_nodes(removed, named, tally)
-    taken_out = TakenOut(gone, _pairs(named, [*added.edges, *removed.edges]))
+    pairs = [_pairs(named, [*added.edges, *removed.edges], ENDS)]
+    if graph.catalog.hints.undirected or graph.catalog.hints.partly_undirected:
+        pairs.append(_pairs(named, removed.edges, ENDS[::-1]))
+    taken_out = TakenOut(gone, distinct(np.concatenate(pairs)))
     stored = _stored_edges(graph, taken_out)
     is_removed = removed_edges(removed, named, stored, widening, tally) | TakenOut(gone, gone[:0]).among(stored)
     lost_ends = np.concatenate([numbers(stored[end])[is_removed] for end in ENDS])
@@ -94,9 +98,9 @@ def _named_nodes(graph: StoredGraph, widening: Widening, *changes: Pieces) -> pa
     return node_rows(graph, widening, (lambda rows: np.asarray(pc.is_in(rows["id"], ids))) if len(ids) else None)
 
 
-def _pairs(named: pa.Table, edges: list[pa.Table]) -> np.ndarray:
-    src, dst = (look_up(named, "old", stacked(edges, end, named["id"].type)) for end in ENDS)
-    return distinct(packed(src, dst)[(src >= 0) & (dst >= 0)])
+def _pairs(named: pa.Table, edges: list[pa.Table], ends: Sequence[str]) -> np.ndarray:
+    src, dst = (look_up(named, "old", stacked(edges, end, named["id"].type)) for end in ends)
+    return packed(src, dst)[(src >= 0) & (dst >= 0)]
 
 
 def _stored_edges(graph: StoredGraph, taken_out: TakenOut) -> pa.Table:

@@ -60,11 +60,11 @@ class ChangeReader(NamedTuple):
         if all(each is None for each in (nodes, edges, remove_nodes, remove_edges)):
             warn("The update has no table of changes, so the new graph is a copy.")
         stored = {table: graph.schema(table) for table in ("nodes", "edges")}
-        reader = _Reader(graph.catalog, stored, options, self.files_for, self.read_pieces)
+        reader = _Reader(_with_true_prefixes(graph), stored, options, self.files_for, self.read_pieces)
         if inherited := {name: value for name, value in reader.inherited.items() if name not in options}:
             flags = (f"--{name.replace('_', '-')} {value!r}".removesuffix(" True") for name, value in inherited.items())
             log.info(printable(f"Reading the changes with the options of the import: {' '.join(flags)}"))
-        return reader.read(nodes, edges), reader.read(remove_nodes, remove_edges)
+        return reader.read(nodes, edges), reader.read(remove_nodes, remove_edges, removes=True)
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class _Reader:
     files_for: Callable[[str], Files]
     read_pieces: PieceReader
 
-    def read(self, nodes: Any, edges: Any) -> Pieces:
+    def read(self, nodes: Any, edges: Any, removes: bool = False) -> Pieces:
         """Each table is read by itself, since new edges need not touch the new nodes."""
         profile, pieces = self._profile_of_graph(), list[pa.Table]()
         if nodes is not None or has_node_table(self.catalog):
@@ -84,11 +84,14 @@ class _Reader:
             if own_nodes is None and own_edges is None:
                 continue
             sources = inputs.sources(own_nodes, own_edges, None, self._reading, self.files_for)
-            parts = [replace(part, updates=self._updated("node table" in profile.facts)) for part in sources.parts]
+            updated = self._updated("node table" in profile.facts)
+            if removes:  # which ways a row goes then depends on each stored edge that it finds
+                updated = updated._replace(undirected_types=frozenset(), is_undirected=False)
+            parts = [replace(part, updates=updated) for part in sources.parts]
             own, more = read_rightly(replace(sources, parts=parts), self.read_pieces)
             pieces += own
             profile.update(more)
-            profile.understood += more.understood
+            profile.understood += map(self._marked, more.understood)
         pieces = [self._with_prefix(each, profile.id_prefixes) for each in pieces]
         of_nodes, of_edges = ([each for each in pieces if key in each.column_names] for key in ("id", "src"))
         return Pieces(of_nodes, of_edges, Schema.of(profile, self._reading), profile)
@@ -105,9 +108,15 @@ class _Reader:
     def _reading(self) -> Reading:
         return Reading(**{**self.inherited, **self.options})
 
+    def _marked(self, understood: dict[str, Any]) -> dict[str, Any]:
+        """Notes that flags chose a table's columns. They hold for this update alone."""
+        is_flagged = any(self.options.get(f"{role}_column") is not None for role in ROLES[understood["table"]])
+        return understood | {"by_flags": True} if is_flagged else understood
+
     def _updated(self, has_nodes: bool) -> Updated:
         catalog, hints, properties = self.catalog, self.catalog.hints, {}
-        tables = [(each.get("types", {}), roles_in(each["columns"])) for each in catalog.sources]
+        lasting = [each for each in catalog.sources if "by_flags" not in each]
+        tables = [(each.get("types", {}), roles_in(each["columns"])) for each in lasting]
         flags = {name.removesuffix("_column"): str(own) for name, own in hints.options.items() if "_column" in name}
         for table, own in (("nodes", catalog.node_properties), ("edges", catalog.edge_properties)):
             with_roles = {property_name(roles[role])[0] for _, roles in tables for role in roles.keys() & ROLES[table]}
@@ -152,6 +161,20 @@ class _Reader:
 def has_node_table(catalog: Catalog) -> bool:
     """The oldest stores do not tell, and count as having had one."""
     return not catalog.sources or any(each["table"] == "nodes" for each in catalog.sources)
+
+
+def _with_true_prefixes(graph: StoredGraph) -> Catalog:
+    """The catalog of one of the oldest stores only guesses which labels stand before the ids, so this looks."""
+    catalog, guessed = graph.catalog, graph.catalog.hints.id_prefixes
+    if catalog.sources or not guessed:
+        return catalog
+
+    def in_use(rows: pa.Table) -> pa.Table:
+        found = [each for each in guessed if pc.any(pc.starts_with(rows["id"], f"{each}:")).as_py()]
+        return pa.table({"prefix": pa.array(found, pa.string())})
+
+    prefixes = sorted(set(graph.collect("nodes", ["id"], in_use)["prefix"].to_pylist()))
+    return replace(catalog, hints=replace(catalog.hints, id_prefixes=prefixes))
 
 
 def _types_in_use(catalog: Catalog) -> set[str]:

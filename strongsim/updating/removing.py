@@ -24,30 +24,40 @@ def removed_nodes(removed: Pieces, named: pa.Table, tally: Tally) -> np.ndarray:
 
 
 def removed_edges(removed: Pieces, named: pa.Table, stored: pa.Table, widening: Widening, tally: Tally) -> np.ndarray:
-    """Which of some stored edges equal a row of `removed` in the columns that its table has."""
+    """Which of some stored edges equal a row of `removed` in the columns that its table has.
+
+    An undirected edge is stored both ways, and both copies go.
+    """
     schema, alike = removed.schema, defaultdict[pa.Schema, list[pa.Table]](list)
     for piece in removed.edges:
         alike[piece.schema].append(piece)
     values, is_removed = widening._replace(schema=schema).edges(stored), np.zeros(len(stored), bool)
     unwidened = {each.name: stored[each.column] for each in widening.catalog.edge_properties}
+    hints, is_named_in_reverse = widening.catalog.hints, np.zeros(len(stored), bool)
     for pieces in alike.values():
         rows = schema.edge_rows(given := pa.concat_tables(pieces))
-        sides = [(stored[end], pa.array(look_up(named, "old", rows[end]))) for end in ENDS]
-        if UNSAID not in given.column_names:
-            sides.append((values["type"], rows["type"]))
+        src, dst = (pa.array(look_up(named, "old", rows[end])) for end in ENDS)
+        sides = [] if UNSAID in given.column_names else [(values["type"], rows["type"])]
         for each in (each for each in schema.properties["edges"] if PROPERTY + each.name in given.column_names):
             old, new = values[each.column], rows[each.column]
             if each.kind == "text" and each.name in unwidened:  # as text, equal values may be spelled differently
                 old = unwidened[each.name]
                 old, new = as_one_type(old, given[PROPERTY + each.name] if is_text(old.type) else new)
             sides.append((old, new))
-        own, wanted = np.split(row_codes(sides), [len(stored)])
+        if hints.undirected or hints.partly_undirected:
+            turned = row_codes([(stored["src"], dst), (stored["dst"], src), *sides])
+            is_named_in_reverse |= np.isin(turned[: len(stored)], turned[len(stored) :])
+        own, wanted = np.split(row_codes([(stored["src"], src), (stored["dst"], dst), *sides]), [len(stored)])
         is_removed |= np.isin(own, wanted)
         is_given = ~np.asarray(rows[IS_REVERSE]) if IS_REVERSE in rows.column_names else True
         unknown = rows.filter(pa.array(~np.isin(wanted, own) & is_given))
         tally.add(
             "unknown_edges", len(unknown), ("{src},{dst}".format(**row) for row in unknown[:EXAMPLES].to_pylist())
         )
+    names, code = np.array(["", *widening.catalog.types]), numbers(stored["type"]) + 1
+    is_removed |= is_named_in_reverse & np.isin(names, hints.undirected)[code]
+    in_doubt = code[is_named_in_reverse & ~is_removed & np.isin(names, hints.partly_undirected)[code]]
+    tally.add("kept_reverses", len(in_doubt), filter(None, names[np.unique(in_doubt)].tolist()))
     return is_removed
 
 

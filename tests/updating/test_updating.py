@@ -1,5 +1,6 @@
 import json
 import random
+import warnings
 from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
@@ -96,6 +97,70 @@ def test_a_stored_property_that_is_named_like_an_end_is_one_only_by_a_flag(run):
     assert status == 2 and "properties in the graph" in said and "--src-column" in said
     assert run("update --graph old --output new --edges e.csv --src-column source")[0] == 0
     assert rows(strongsim.load("new", engine="local"), "(a)-->(b)") == [("1", "2"), ("3", "4")]
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("e.txt", "% asym unweighted\n3 4\n"),
+        ("e.net", '*Vertices 2\n1 "3"\n2 "4"\n*Arcs\n1 2\n'),
+    ],
+)
+def test_a_file_that_declares_its_edges_directed_adds_them_one_way(tmp_path, name, text):
+    (tmp_path / "old.txt").write_text("% sym unweighted\n1 2\n")
+    (tmp_path / name).write_text(text)
+    graph = strongsim.load(edges=tmp_path / "old.txt", engine="local").updated(edges=tmp_path / name)
+    assert rows(graph, "(a)-->(b)") == [("1", "2"), ("2", "1"), ("3", "4")]
+
+
+def gephi(*edges):
+    columns = zip(*(each.split() for each in edges), strict=True)
+    return strongsim.load(edges=pa.table(list(columns), ["Source", "Target", "Type", "Label"]), engine="local")
+
+
+def test_a_removal_takes_the_reverse_of_an_edge_only_if_its_type_is_undirected():
+    graph = gephi("a b Undirected knows", "a b Directed pays", "b a Directed pays")
+    for more in ({}, {"Type": ["Directed"]}):
+        updated = graph.updated(remove_edges=pa.table({"Source": ["a"], "Target": ["b"], **more}))
+        assert rows(updated, "(a)-[e]->(b) RETURN a, b, type(e)") == [("b", "a", "pays")]
+
+
+def test_a_removal_from_a_partly_undirected_type_warns_of_the_reverse_that_stays():
+    graph, row = gephi("a b Undirected x", "b c Directed x"), {"Source": ["a"], "Target": ["b"]}
+    with pytest.warns(InputWarning, match="Kept the reverse of 1 row"):
+        assert rows(graph.updated(remove_edges=pa.table(row)), "(a)-->(b)") == [("b", "a"), ("b", "c")]
+    assert rows(graph.updated(remove_edges=pa.table(row | {"Type": ["Undirected"]})), "(a)-->(b)") == [("b", "c")]
+
+
+def test_a_type_called_directed_stays_a_type():
+    graph = load(None, pa.table({"src": ["a", "a"], "dst": ["b", "c"], "type": ["directed", "acted"]}))
+    row = pa.table({"src": ["a"], "dst": ["c"], "type": ["directed"]})
+    found = rows(graph.updated(edges=row, remove_edges=row), "(a)-[e]->(b) RETURN b, type(e)")
+    assert found == [("b", "directed"), ("c", "acted"), ("c", "directed")]
+
+
+def test_the_column_flags_of_one_update_do_not_reach_the_next():
+    def edge(source, target):
+        return pa.table({"source": [source], "target": [target]})
+
+    graph = strongsim.load(edges=edge(2, 1), src_column="target", dst_column="source", engine="local")
+    graph = graph.updated(edges=edge(3, 4), src_column="source", dst_column="target").updated(edges=edge(6, 5))
+    assert rows(graph, "(a)-->(b)") == [(1, 2), (3, 4), (5, 6)]
+
+
+def test_a_property_that_differs_from_the_label_column_only_in_case_stays_a_property():
+    nodes = pa.table({"id": [1, 2], "Label": ["Al", "Bo"], "label": ["P", "Q"]})
+    graph = load(nodes, pa.table({"src": [1], "dst": [2]}), label_column="label")
+    graph = graph.updated(nodes=pa.table({"id": [1], "Label": ["Alan"]}))
+    assert rows(graph, "(a:P) RETURN a.Label") == [("Alan",)]
+
+
+def test_a_store_of_format_1_gets_no_label_before_its_ids():
+    graph = strongsim.load(Path(__file__).parents[1] / "format_1" / "store", engine="local")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", InputWarning)
+        graph = graph.updated(edges=pa.table({"src": ["b"], "dst": ["a2"], "type": ["new"]}))
+    assert graph.catalog.hints.id_prefixes == [] and rows(graph, "(a)-[:new]->(b)") == [("b", "a2")]
 
 
 def test_a_failed_update_leaves_nothing_and_no_update_replaces_the_store_that_it_reads(run):

@@ -44,12 +44,13 @@ class Sample:
 
     def _inherited(self, reading: Reading) -> dict[str, str]:
         """In a table of changes, the columns that keep the roles which they had in the import."""
-        if not self.source.updates:
+        if not (updated := self.source.updates):
             return {}
         flags = {role: getattr(reading, f"{role}_column") for role in ROLES[self.source.table]}
-        free = [
-            name for name in self.rows.column_names if name not in flags.values() and not is_direction(name, self.rows)
-        ]
+        names, were_types = self.rows.column_names, updated.columns("type", self.source.types)
+        directions = [name for name in names if name not in were_types and is_direction(name, self.rows)]
+        taken = {*flags.values(), *directions, *updated.properties[self.source.table]}
+        free = [name for name in names if name not in taken]
         found = {role: as_imported(free, self.source, role) for role in flags if flags[role] is None}
         roles = {role: min(names) for role, names in found.items() if len(names) == 1}
         lacks_a_key = {"id", "src", "dst"} & (found.keys() - roles.keys())

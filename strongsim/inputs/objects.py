@@ -41,7 +41,7 @@ class GraphColumns(NamedTuple):
                     edges.filter(pa.array(both_ways == each)),
                     roles=_ENDS,
                     undirected=each or source.undirected,
-                    says_direction=True,
+                    inherits_direction=False,
                 )
                 for each in np.unique(both_ways).tolist() or [False]
             ),

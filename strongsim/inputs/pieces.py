@@ -222,7 +222,7 @@ def _with_reverses(
         is_undirected = pc.equal(pc.utf8_lower(table[columns.direction].cast(pa.string())), "undirected")
         both_ways = rows.filter(is_undirected)
         profile.directed |= _types(rows.select(["type"]).filter(pc.invert(is_undirected.fill_null(False))))
-    elif source.updates and not source.says_direction and (known := source.updates.undirected_among(types)):
+    elif source.updates and source.inherits_direction and (known := source.updates.undirected_among(types)):
         both_ways = rows.filter(pc.is_in(rows["type"].fill_null(""), pa.array(known)))
         profile.directed |= types - known
     else:

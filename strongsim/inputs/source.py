@@ -72,7 +72,7 @@ class Source:
     is_later_part: bool = False  # of the same folder, glob or list as the source before it
     names_nodes: bool = False  # edges that come without a node table
     undirected: bool = False
-    says_direction: bool = False  # so that, in an update, its edges do not take the direction of the stored ones
+    inherits_direction: bool = True  # in an update, its edges go both ways where the stored ones do
     worded_ids: frozenset[IdColumn] = frozenset()  # where NA or 2.0 is known to be an id
     file_number: int = 0  # among the different files of the graph
     updates: Updated | None = None

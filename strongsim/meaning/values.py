@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 from strongsim.errors import InputError, printable
 from strongsim.meaning import numbers, times, words
 from strongsim.meaning.deciding import Meaning, Sort
+from strongsim.meaning.respelling import is_text
 from strongsim.meaning.surveying import text_slices
 from strongsim.meaning.times import NO_TIME
 
@@ -71,7 +72,7 @@ class Values:
     @property
     def is_text(self) -> bool:
         """Whether it is stored as text."""
-        return bool(pa.types.is_string(self.stored.type) or pa.types.is_large_string(self.stored.type))
+        return is_text(self.stored.type)
 
     @property
     def sorts(self) -> list[Sort]:

@@ -85,9 +85,11 @@ class _Reader:
                 continue
             sources = inputs.sources(own_nodes, own_edges, None, self._reading, self.files_for)
             updated = self._updated("node table" in profile.facts)
-            if removes:  # which ways a row goes then depends on each stored edge that it finds
-                updated = updated._replace(undirected_types=frozenset(), is_undirected=False)
-            parts = [replace(part, updates=updated) for part in sources.parts]
+            # Which ways a row to remove goes depends on each stored edge that it finds.
+            parts = [
+                replace(part, updates=updated, inherits_direction=part.inherits_direction and not removes)
+                for part in sources.parts
+            ]
             own, more = read_rightly(replace(sources, parts=parts), self.read_pieces)
             pieces += own
             profile.update(more)

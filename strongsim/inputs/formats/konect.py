@@ -14,7 +14,7 @@ def as_declared(source: Source, head: bytes, tally: Tally) -> Source:
     if not (found := _FIRST_LINE.match(head)) or source.table != "edges":
         return source
     if found[1] != b"bip":
-        return replace(source, undirected=source.undirected or found[1] == b"sym", says_direction=True)
+        return replace(source, undirected=source.undirected or found[1] == b"sym", inherits_direction=False)
     if not source.names_nodes:  # the node tables then say which ids there are
         return source
     tally.add("two_sided_matrices", "src" not in source.types, [source.name])

@@ -97,7 +97,7 @@ def _from_driver(work: Workspace, sources: Sources, folder: str, splitting: Spli
         raise rows_lost(folder, "nodes", len(nodes), len(placed))
     fragment = placed.sort_by("node")["fragment"].to_numpy()
     fragments = partitioner.fragment_count(asked, int(fragment.max(initial=0)))
-    stored = written(from_arrow(work.spark, with_fragments(edges, fragment)).coalesce(1), folder, "edges")
+    stored = written(from_arrow(work.spark, with_fragments(edges, fragment), in_one_partition=True), folder, "edges")
     return stored, catalog, layout_of(fragment, fragments, edges["src"].to_numpy(), edges["dst"].to_numpy())
 
 

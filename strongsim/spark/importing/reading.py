@@ -25,7 +25,7 @@ from strongsim.inputs.opening import Later, opened
 from strongsim.inputs.pieces import Profile
 from strongsim.inputs.readers import Reader, batches
 from strongsim.spark.importing.remote import Remote, contents, numbered_columns
-from strongsim.spark.runtime.frames import Batches, in_tables, runs_of
+from strongsim.spark.runtime.frames import Batches, in_tables, runs_of, stacked
 from strongsim.spark.runtime.parquet import FOR_LARGE_CELLS, read_frame, write_frame
 from strongsim.spark.runtime.transfer import from_arrow, pack
 from strongsim.spark.runtime.workspace import Workspace
@@ -234,16 +234,10 @@ def _kept(work: Workspace, frames: Sequence[DataFrame], uploads: Iterable[DataFr
     for frame in uploads:
         write_frame(frame, folder, FOR_LARGE_CELLS)
     for start in range(0, len(frames), _FRAMES_A_JOB):
-        write_frame(_union(frames[start : start + _FRAMES_A_JOB]), folder, FOR_LARGE_CELLS)
+        write_frame(stacked(frames[start : start + _FRAMES_A_JOB]), folder, FOR_LARGE_CELLS)
     if not work.files.exists(folder):
-        return work.spark.createDataFrame([], _CELLS)
+        return from_arrow(work.spark, _ARROW_CELLS.empty_table())
     return read_frame(work.spark, folder, _CELLS)
-
-
-def _union(frames: Sequence[DataFrame]) -> DataFrame:
-    """In halves, since Spark analyses the whole plan again at every step."""
-    middle = len(frames) // 2
-    return _union(frames[:middle]).union(_union(frames[middle:])) if middle else frames[0]
 
 
 def _reports(cells: DataFrame) -> dict[int, Profile | InputError]:

@@ -81,7 +81,7 @@ def write_updated(graph: GraphOnSpark, update: Update, folder: str) -> Store:
 
     def rewritten(table: str, change: Pass, more: pa.Table) -> DataFrame:
         rows = graph.mapped(table, graph.schema(table).names, change)
-        return written(rows.unionByName(from_arrow(spark, more).coalesce(1)), folder, table)
+        return written(rows.unionByName(from_arrow(spark, more, in_one_partition=True)), folder, table)
 
     sizes = dict(map(tuple, rewritten("nodes", rewriter.nodes, update.nodes).groupBy("fragment").count().collect()))
     edges = rewritten("edges", rewriter.edges, update.edges)
@@ -89,7 +89,7 @@ def write_updated(graph: GraphOnSpark, update: Update, folder: str) -> Store:
         rewritten("incoming", rewriter.incoming, update.edges.select(INCOMING_COLUMNS).sort_by("dst"))
     else:
         write_incoming(edges, update.edge_count, folder, graph.work.parallelism)
-    write_frame(from_arrow(spark, update.touched).coalesce(1), f"{folder}/{TOUCHED}")
+    write_frame(from_arrow(spark, update.touched, in_one_partition=True), f"{folder}/{TOUCHED}")
     node_sizes = [sizes.get(fragment, 0) for fragment in range(len(old.layout.nodes))]
     layout, by_type, label_pairs = count_edges(edges, node_sizes, len(rewriter.catalog.types))
     check_count("edges after the update", sum(layout.edges), update.edge_count)

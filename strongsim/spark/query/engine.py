@@ -164,7 +164,7 @@ class SparkEngine:
         return GatheredTables(self.work.spark, tables)
 
     def rows_of(self, table: pa.Table) -> Rows:
-        return comparing.written(self.work, from_arrow(self.work.spark, table).coalesce(1))[0]
+        return comparing.written(self.work, from_arrow(self.work.spark, table, in_one_partition=True))[0]
 
     def compare_matches(self, earlier: ResultTables, new: ResultTables, rows: int) -> Compared:
         if self.work.gathers(rows):

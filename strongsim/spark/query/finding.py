@@ -111,7 +111,7 @@ def in_shares(coordinator: Coordinator, plan: FindPlan, held: pieces.GatheredPie
         search, pipeline, ids = interruptibly(lambda: task.search(Inbox.of(piece)))
         interruptibly(lambda: search_on_all_cores(plan, search, pipeline, parts.extend))
         rows = pa.Table.from_batches(task.spelled(ids, [*parts, *pipeline.rest()]), task.schema)
-        return appended(from_arrow(work.spark, rows).coalesce(1), folder)
+        return appended(from_arrow(work.spark, rows, in_one_partition=True), folder)
 
     stops_early = plan.stops_at is not None and work.gathers(plan.stops_at)
     jobs = [by_driver if stops_early and is_local(work.spark) else by_tasks] if all(held.role_counts) else []

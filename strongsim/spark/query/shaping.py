@@ -123,7 +123,7 @@ def _run(
     of_nothing = pa.concat_tables(plan.pipeline(steps, is_last).run([given.schema.empty_table()]))
     schema, folder = spark_schema(of_nothing.schema), work.new_folder("rows")
     if frame is None:  # there must still be a file with the columns, and aggregates alone have a row
-        made = from_arrow(work.spark, of_nothing).coalesce(1)
+        made = from_arrow(work.spark, of_nothing, in_one_partition=True)
     else:
         task = partial(_task, plan, steps, is_last, given.schema, to_arrow_schema(schema))
         made = frame.toDF(*(f"_{place}" for place in range(len(given.schema)))).mapInArrow(task, schema)

@@ -1,7 +1,7 @@
 """Helpers that stack, observe and write DataFrames, and regroup their Arrow batches."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache, reduce
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,9 @@ def in_tables(batches: Iterable[pa.RecordBatch], size: int) -> Iterator[pa.Table
 
 
 def stacked(frames: Iterable[DataFrame]) -> DataFrame:
-    return reduce(lambda above, below: above.unionByName(below), frames)
+    """Joins them in halves, since Spark analyses the whole plan again at every step."""
+    middle = len(frames := list(frames)) // 2
+    return stacked(frames[:middle]).unionByName(stacked(frames[middle:])) if middle else frames[0]
 
 
 def observing(frame: DataFrame, *aggregates: str) -> tuple[DataFrame, Callable[..., list[Any]]]:

@@ -14,7 +14,8 @@ from strongsim.spark.runtime.versions import client_version
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
-_ROWS_PER_CELL = 100_000
+_PART_BYTES = 16 << 20  # a part travels inside its task, which may have 128 MiB on a cluster
+_JVM_FIELD_BYTES = 8  # the least that a value takes in one of Spark's rows
 _LITERAL_BYTES = 96 << 20  # a plan is one message, of 128 MiB at most
 
 
@@ -34,18 +35,24 @@ def in_parts(frame: DataFrame) -> Iterator[pa.Table]:
     return (unpack(row.cell) for row in frame.mapInArrow(_packed, "cell binary").toLocalIterator())
 
 
-def from_arrow(spark: SparkSession, table: pa.Table) -> DataFrame:
-    """A frame of the table's rows. Timestamps without a zone stay without one."""
+def from_arrow(spark: SparkSession, table: pa.Table, in_one_partition: bool = False) -> DataFrame:
+    """A frame of the table's rows, however many and however chunked. Timestamps without a zone stay without one.
+
+    Every table reaches Spark through here. `in_one_partition` keeps the rows together and in order. Coalescing the
+    frame afterwards would put the whole table into one task's message.
+    """
     from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
     schema = from_arrow_schema(table.schema, prefer_timestamp_ntz=True)
-    if not table.num_rows:
-        return spark.createDataFrame([], schema)
-    if _speaks_arrow() and _takes_tables(spark):
-        return spark.createDataFrame(table, schema)
-    table = table.cast(to_arrow_schema(schema))
-    cells = [pack(table.slice(start, _ROWS_PER_CELL)) for start in range(0, table.num_rows, _ROWS_PER_CELL)]
-    return _of_cells(spark, cells).mapInArrow(_unpacked, schema)
+    is_small = table.nbytes + _JVM_FIELD_BYTES * len(table) * (table.num_columns + 2) <= _PART_BYTES
+    if not len(table) or (is_small and _speaks_arrow() and _takes_tables(spark)):
+        # createDataFrame stops at the first empty chunk, without a word.
+        frame = spark.createDataFrame(table.combine_chunks() if len(table) else [], schema)
+        return frame.coalesce(1) if in_one_partition else frame
+    cells = _cell_frame(spark, [pack(part) for part in _split(table.cast(to_arrow_schema(schema)))])
+    if in_one_partition:
+        cells = cells.repartition(1).sortWithinPartitions("place")
+    return cells.mapInArrow(_unpacked, schema)
 
 
 def pack(table: pa.Table) -> bytes:
@@ -76,17 +83,28 @@ def _takes_tables(spark: SparkSession) -> bool:
     return client_version() < (4, 1) or version(spark) >= (4, 1)
 
 
-def _of_cells(spark: SparkSession, cells: list[bytes]) -> DataFrame:
+def _split(table: pa.Table) -> list[pa.Table]:
+    """Halves the table until each part is small, since its rows may differ greatly in size."""
+    if table.nbytes <= _PART_BYTES or len(table) == 1:
+        return [table.combine_chunks()]
+    return _split(table[: len(table) // 2]) + _split(table[len(table) // 2 :])
+
+
+def _cell_frame(spark: SparkSession, cells: list[bytes]) -> DataFrame:
+    """The cells with their places, each in a partition of its own."""
     from pyspark.sql import functions as F
 
+    from strongsim.spark.runtime.frames import stacked
+
     if _takes_tables(spark):
-        return spark.createDataFrame([(cell,) for cell in cells], "cell binary")
+        rows = (spark.createDataFrame([row], "place int, cell binary") for row in enumerate(cells))
+        return stacked(each.coalesce(1) for each in rows)
     if sum(map(len, cells)) > _LITERAL_BYTES:
         raise InputError(
             f"This pyspark cannot send a large table to the older Spark {spark.version}. "
             "Run: pip install 'pyspark[connect]=={}.{}.*', or give --gather-limit 0.".format(*version(spark))
         )
-    return spark.range(1, numPartitions=1).select(F.explode(F.array(*map(F.lit, cells))).alias("cell"))
+    return spark.range(1, numPartitions=1).select(F.posexplode(F.array(*map(F.lit, cells))).alias("place", "cell"))
 
 
 def _packed(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

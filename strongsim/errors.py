@@ -14,10 +14,20 @@ from types import ModuleType
 log = logging.getLogger("strongsim")
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+# For each part of a URI that may be secret, group 1 is what comes before it. A password may hold / and @.
+_SECRETS = [
+    re.compile(r"(://[^\s/:@]*:)(?!\d+/)\S+(?=@)"),
+    re.compile(r"(https?://)[^\s/:@]+(?=@)"),  # a token in place of a name
+    re.compile(r"(:/[^\s?]*\?)[^\s=]*=\S*?(?=[.,:'\")]*(?:\s|$))"),  # a query, such as a signed one
+    re.compile(r"(?i)(;\s*[\w-]*(?:token|password|secret|key|authorization)=)[^\s;']+"),  # as Spark Connect takes them
+]
 
 
 class InputError(ValueError):
     """A fault in the input or the call. The message names the cause, the place and the remedy."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(without_secrets(message))
 
 
 class RowError(InputError):
@@ -63,7 +73,7 @@ def file_damaged(path: object, cause: object) -> InputError:
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)
+    warnings.warn(without_secrets(message), InputWarning, stacklevel=2)
 
 
 @contextmanager
@@ -97,6 +107,25 @@ def printable(text: object) -> str:
     a\x1b[2Jb
     """
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), str(text))
+
+
+def without_secrets(text: str) -> str:
+    """The text, with the password and the query of each URI in it blanked out.
+
+    >>> without_secrets("Cannot read s3a://ann:pa/ss@bucket/edges.csv?sig=abc.")
+    'Cannot read s3a://ann:***@bucket/edges.csv?***.'
+    """
+    for secret in _SECRETS if ":/" in text else ():
+        text = secret.sub(r"\1***", text)
+    return text
+
+
+def _log_without_secrets(record: logging.LogRecord) -> bool:
+    record.msg, record.args = without_secrets(record.getMessage()), None
+    return True
+
+
+log.addFilter(_log_without_secrets)
 
 
 def composed(name: str) -> str:

@@ -6,6 +6,7 @@ import gc
 import os
 import signal
 import sys
+import traceback
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
@@ -15,7 +16,7 @@ from partitioners import PartitionError
 from strongsim import __version__
 from strongsim.cli.console import reporting, say
 from strongsim.cli.starting import start_quickly
-from strongsim.errors import InputError, printable
+from strongsim.errors import InputError, printable, without_secrets
 
 # Each has `configure(parser)` and `run(args)`, and imports nothing heavy until it runs.
 _COMMANDS = {
@@ -69,12 +70,15 @@ def main(argv: Sequence[str], owns_process: bool = False) -> int:
     except KeyboardInterrupt:
         say("Stopped.")
         return 1
+    except Exception:  # Python's own report would quote a URI with its secret
+        say(traceback.format_exc().rstrip())
+        return 1
     return 0
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"error: {printable(message)}\nSee {self.prog} --help.\n")
+        self.exit(2, f"error: {printable(without_secrets(message))}\nSee {self.prog} --help.\n")
 
 
 def _parser() -> argparse.ArgumentParser:

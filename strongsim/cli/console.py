@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from typing import Any
 
 from strongsim.cli.bars import shown_progress
-from strongsim.errors import InputWarning, log, printable
+from strongsim.errors import InputWarning, log, printable, without_secrets
 
 
 def say(message: str) -> None:
-    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+    print("\n".join(map(printable, without_secrets(message).split("\n"))), file=sys.stderr, flush=True)
 
 
 class _Notes(logging.Handler):

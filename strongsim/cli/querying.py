@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from strongsim import progress
 from strongsim.cli.arguments import choose_engine, pattern_text
-from strongsim.errors import printable, warn
+from strongsim.errors import printable, warn, without_secrets
 from strongsim.folders.files import is_uri
 from strongsim.folders.publishing import read_manifest
 
@@ -50,4 +50,8 @@ def took(manifest: dict[str, Any], seconds: float) -> str:
 def say_where(result: "Result | Bindings", args: argparse.Namespace) -> None:
     if not len(result):
         print("To see why, give the same graph and pattern to strongsim explain.")
-    print("Pass --output DIR to keep the result." if args.output is None else f"Wrote {printable(args.output)}")
+    print(
+        "Pass --output DIR to keep the result."
+        if args.output is None
+        else f"Wrote {printable(without_secrets(args.output))}"
+    )

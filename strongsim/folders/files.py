@@ -6,6 +6,7 @@ import glob
 import os
 import re
 import shutil
+import stat
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Protocol
 from urllib.parse import unquote
 
 from strongsim.errors import InputError, printable
+from strongsim.folders import permissions
 
 _SCHEME = re.compile(r"([a-z][a-z0-9+.-]+)://|(file|hdfs|dbfs|viewfs):/", re.IGNORECASE)
 _LOCAL_URI = re.compile(r"file:(//(?:localhost)?)?(/(?!/).*)", re.IGNORECASE | re.DOTALL)
@@ -49,12 +51,21 @@ class Files(Protocol):
     def count_rows(self, folder: str) -> int:
         """The rows of all Parquet files that `list` finds."""
 
+    def make_private(self, folder: str) -> None:
+        """Closes a folder to all who need not write in it, where the file system has such rights."""
+
+    def copy_access(self, old: str, new: str) -> None:
+        """Gives a file or a folder the owner, the group and the rights of another, as far as this user may."""
+
     def absolute(self, path: str) -> str:
         """The path as Spark's writers take it. Its readers take `literal` of that."""
 
 
 class LocalFiles:
-    """Plain paths and file: URIs."""
+    """Plain paths and file: URIs. On a cluster they `are_shared` with executors, which may run as another user."""
+
+    def __init__(self, are_shared: bool = False) -> None:
+        self._are_shared = are_shared
 
     def exists(self, path: str) -> bool:
         return os.path.exists(local_path(path))
@@ -100,6 +111,14 @@ class LocalFiles:
         from strongsim.folders.parquet import count_rows
 
         return sum(count_rows(Path(file)) for file in self.list(folder))
+
+    def make_private(self, folder: str) -> None:
+        mode = stat.S_IMODE(local_path(folder).stat().st_mode)
+        with suppress(PermissionError):  # some file systems have no modes
+            local_path(folder).chmod(permissions.for_writers_only(mode) if self._are_shared else mode & ~0o077)
+
+    def copy_access(self, old: str, new: str) -> None:
+        permissions.copy_access(local_path(old), local_path(new))
 
     def absolute(self, path: str) -> str:
         return f"file:{local_path(path)}"
@@ -150,6 +169,12 @@ def literal(path: str) -> str:
 def is_hidden(name: str) -> bool:
     """Spark's rule: _SUCCESS and .crc files are no data, but a partition folder such as _year=2024 is."""
     return name.startswith(".") or (name.startswith("_") and "=" not in name)
+
+
+def relative_sizes(files: Files, folder: str) -> dict[str, int]:
+    """The size of each file that `list` finds below a folder, by its path within that."""
+    start = len(files.absolute(folder).rstrip("/")) + 1
+    return {files.absolute(file)[start:]: size for file, size in files.list(folder).items()}
 
 
 def _walk(root: str, above: frozenset[str] = frozenset()) -> Iterator[str]:

@@ -27,11 +27,12 @@ _ABANDONED_SECONDS = 7 * 24 * 3600
 
 
 class Lease:
-    """A new folder in `parent`, whose name starts with `prefix`."""
+    """A new, private folder in `parent`, whose name starts with `prefix`."""
 
-    def __init__(self, parent: Path, prefix: str) -> None:
+    def __init__(self, files: Files, parent: Path, prefix: str) -> None:
         self.folder = parent / f"{prefix}{uuid.uuid4().hex[:12]}"
         self.folder.mkdir(parents=True)
+        files.make_private(str(self.folder))
         self._lock = (self.folder / _PENDING_MARK).open("wb")
         _try_lock(self._lock)
         with suppress(PermissionError):  # Windows cannot rename an open file
@@ -44,11 +45,11 @@ class Lease:
                 _remove(self.folder)
 
 
-def scratch_lease(root: str) -> Lease:
+def scratch_lease(files: Files, root: str) -> Lease:
     """Also clears away the scratch folders that earlier runs have left there."""
     try:
         sweep(local_path(root), SCRATCH)
-        return Lease(local_path(root), SCRATCH)
+        return Lease(files, local_path(root), SCRATCH)
     except (PermissionError, NotADirectoryError, FileExistsError) as error:
         raise InputError(
             f"Cannot use {printable(root)} for scratch files: {error.strerror}. Name another folder with --scratch."
@@ -77,8 +78,9 @@ def dated_folder(parent: str, prefix: str) -> str:
 
 
 def mark_dated(files: Files, folder: str) -> None:
-    """Lets a later run remove the folder."""
+    """Makes the folder, as a private one that a later run may remove."""
     files.write(f"{folder}/{_MARK}", b"")
+    files.make_private(folder)
 
 
 def sweep_dated(files: Files, parent: str, prefix: str, rescue: Callable[[str], bool] = lambda folder: True) -> None:

@@ -14,7 +14,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from strongsim.errors import InputError, file_gone, listing, printable, writing_to
-from strongsim.folders.files import Files, LocalFiles, is_local, local_path
+from strongsim.folders.files import Files, LocalFiles, is_local, local_path, relative_sizes
 from strongsim.folders.staging import CLAIMS, Stage, duplicate, not_shared, stage_for
 
 FORMAT_VERSIONS = {"store": 2, "graph": 1, "result": 1}
@@ -171,9 +171,7 @@ def _what_else(files: Files, path: str, manifest: dict[str, Any]) -> str:
 
 def contents(files: Files, folder: str) -> dict[str, int]:
     """The size of each file but the manifest, by its path within the folder."""
-    start = len(files.absolute(folder).rstrip("/")) + 1
-    sizes = {files.absolute(file)[start:]: size for file, size in files.list(folder).items()}
-    return {name: size for name, size in sizes.items() if _top(name) != MANIFEST}
+    return {name: size for name, size in relative_sizes(files, folder).items() if _top(name) != MANIFEST}
 
 
 def _top(name: str) -> str:

@@ -16,8 +16,9 @@ from pathlib import Path
 from typing import Protocol, runtime_checkable
 
 from strongsim.errors import InputError, listing, printable, warn
-from strongsim.folders.files import Files, LocalFiles, is_uri, local_path
+from strongsim.folders.files import Files, LocalFiles, is_uri, local_path, relative_sizes
 from strongsim.folders.leases import Lease, dated_folder, mark_dated, sweep, sweep_dated
+from strongsim.folders.permissions import counterparts
 
 CLAIMS = "_strongsim"
 
@@ -50,7 +51,7 @@ class Stage(Protocol):
 
 def stage_for(files: Files, path: str) -> Stage:
     if isinstance(files, LocalFiles):
-        return LocalStage(path)
+        return LocalStage(files, path)
     return MovedStage(files, path) if isinstance(files, MovingFiles) else ClaimedStage(files, path)
 
 
@@ -59,8 +60,8 @@ class LocalStage:
 
     can_replace = True
 
-    def __init__(self, path: str) -> None:
-        self._path = path
+    def __init__(self, files: Files, path: str) -> None:
+        self._files, self._path = files, path
         self._output = Path(os.path.realpath(local_path(path)))
         self._prefix = _prefix(self._output.name)
 
@@ -68,7 +69,7 @@ class LocalStage:
         sweep(self._output.parent, self._prefix, self._restore)
 
     def open(self, entries: Sequence[str]) -> str:
-        self._lease = Lease(self._output.parent, self._prefix)
+        self._lease = Lease(self._files, self._output.parent, self._prefix)
         self._new = self._lease.folder / "new"
         self._new.mkdir()
         return f"file:{self._new}" if is_uri(self._path) else str(self._new)
@@ -77,12 +78,12 @@ class LocalStage:
         for folder, _, names in os.walk(self._new):
             for name in [*names, ""]:
                 _flush(Path(folder, name))
-        kept = survey()
+        kept, models = survey(), _access_models(self._files, str(self._output), str(self._new))
         for name in kept or ():
             (self._new / name).parent.mkdir(parents=True, exist_ok=True)
             duplicate(self._output / name, self._new / name)
-        if self._output.is_dir():
-            shutil.copymode(self._output, self._new)
+        for old, new in models:
+            self._files.copy_access(old, new)
         if kept is None or not _exchange(self._new, self._output):
             self._rename(replace=kept is not None)
         _flush(self._output.parent)
@@ -133,7 +134,10 @@ class MovedStage:
 
     def commit(self, survey: Survey) -> None:
         files = self._files
-        if (kept := survey()) is not None:
+        kept = survey()
+        for old, new in _access_models(files, self._output, f"{self._staging}/new"):
+            files.copy_access(old, new)
+        if kept is not None:
             files.write(f"{self._staging}/kept", "\0".join(kept).encode())
             files.move(self._output, f"{self._staging}/old")
         if not files.move(f"{self._staging}/new", self._output):
@@ -216,6 +220,14 @@ def not_shared(path: str, sign: str = "What the executors write there does not r
     return InputError(
         f"Cannot use {printable(path)}. {sign}. Put the output and --scratch on a file system that all machines share."
     )
+
+
+def _access_models(files: Files, output: str, draft: str) -> list[tuple[str, str]]:
+    """Pairs all that a draft holds with what it replaces in the output, if there is one."""
+    if not files.is_folder(output):
+        return []
+    pairs = counterparts(*(list(relative_sizes(files, folder)) for folder in (output, draft)))
+    return [(f"{output}/{old}".removesuffix("/."), f"{draft}/{new}".removesuffix("/.")) for old, new in pairs]
 
 
 def _warn_of_stranded(staging: str, output: str) -> None:

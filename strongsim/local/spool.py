@@ -11,6 +11,7 @@ import pyarrow as pa
 from strongsim.binding.rows import LocalRows
 from strongsim.binding.spelling import Ids
 from strongsim.errors import writing_to
+from strongsim.folders.files import LocalFiles
 from strongsim.folders.leases import scratch_lease
 from strongsim.folders.parquet import write_parquet
 from strongsim.machine import checkpoint
@@ -46,7 +47,6 @@ class Spool:
     @cached_property
     def _folder(self) -> Path:
         with writing_to(self._scratch):
-            lease = scratch_lease(self._scratch)
+            lease = scratch_lease(LocalFiles(), self._scratch)
         weakref.finalize(self, lease.release)
-        lease.folder.chmod(0o700)
         return lease.folder

@@ -3,11 +3,13 @@
 import os
 import uuid
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 from strongsim.binding.engine import TABLE
 from strongsim.errors import InputError, printable, writing_to
 from strongsim.folders.files import LocalFiles, is_uri, local_path
+from strongsim.folders.permissions import copy_access
 from strongsim.folders.publishing import TABLES, holds
 
 
@@ -21,13 +23,16 @@ def save(pieces: Iterable[str], path: str | os.PathLike[str], overwrite: bool, e
         _check(target, printable(given), overwrite)
         target.parent.mkdir(parents=True, exist_ok=True)
         draft = target.with_name(f".strongsim-{uuid.uuid4().hex}")
-        file = draft.open("x", encoding=encoding, newline="")
+        create = partial(os.open, mode=0o600 if target.exists() else 0o666)
+        file = open(draft, "x", encoding=encoding, newline="", opener=create)  # noqa: SIM115
     except OSError as error:
         raise InputError(f"Cannot write {printable(given)}: {error.strerror}. Choose another --output.") from None
     try:
         with writing_to(given), file:
             file.writelines(pieces)
         _check(target, printable(given), overwrite)  # it may have appeared while we wrote
+        if target.exists():
+            copy_access(target, draft)
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)

@@ -7,7 +7,7 @@ from strongsim.folders.leases import Lease, mark_dated, sweep, sweep_dated
 
 
 def test_a_sweep_takes_abandoned_folders_and_leaves_live_and_unmarked_ones(tmp_path):
-    live, abandoned = Lease(tmp_path, "work-"), Lease(tmp_path, "work-")
+    live, abandoned = Lease(LocalFiles(), tmp_path, "work-"), Lease(LocalFiles(), tmp_path, "work-")
     (abandoned.folder / "table").write_text("ours")
     abandoned.release(remove=False)
     theirs, empty = tmp_path / "work-0123456789ab", tmp_path / "work-ba9876543210"

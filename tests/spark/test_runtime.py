@@ -104,7 +104,8 @@ def test_a_child_workspace_has_a_life_of_its_own(spark, tmp_path):
 def test_scratch_goes_with_its_owner_even_if_that_is_killed(spark, tmp_path):
     if session.is_connect(spark):
         pytest.skip("a client cannot hold a lock on the server")
-    killed = "import os, strongsim.folders.leases as l; l.Lease(l.Path(), '.strongsim-scratch-'); os._exit(1)"
+    killed = "import os, strongsim.folders.leases as l, strongsim.folders.files as f; "
+    killed += "l.Lease(f.LocalFiles(), l.Path(), '.strongsim-scratch-'); os._exit(1)"
     subprocess.run([sys.executable, "-c", killed], cwd=tmp_path)
     assert len(os.listdir(tmp_path)) == 1
     works = [Workspace(spark, str(tmp_path), gather_limit=10) for _ in range(2)]

@@ -77,6 +77,12 @@ class ConnectFiles:
     def count_rows(self, folder: str) -> int:
         return count_rows(self._spark, self, folder)
 
+    def make_private(self, folder: str) -> None:
+        """Connect has no call for rights, so the server's own umask decides."""
+
+    def copy_access(self, old: str, new: str) -> None:
+        """Nothing is ever replaced through Connect."""
+
     def absolute(self, path: str) -> str:
         """Spelled as the server spells the files that it lists."""
         path = os.fspath(path)

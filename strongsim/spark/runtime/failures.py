@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from strongsim.errors import InputError, RowError, file_damaged, file_gone, printable, write_error
+from strongsim.errors import InputError, RowError, file_damaged, file_gone, printable, without_secrets, write_error
 
 _SHIP = "Ship the environment: build it with scripts/pack and submit it with --archives (see docs/cluster.md)."
 _NEEDED = "strongsim|partitioners|numba|llvmlite|numpy|pyarrow|pandas|lark|pymetis"
@@ -66,7 +66,7 @@ def explain_failure(error: Exception, output: str | None = None) -> Exception:
         return MemoryError("Spark ran out of memory. Raise --driver-memory or --executor-memory, or --fragments.")
     if "Answer from Java side is empty" in text or type(error).__name__ == "Py4JNetworkError":
         return ConnectionError("Spark's JVM has ended. The system may have killed it for want of memory.")
-    return error
+    return error if (safe := without_secrets(text)) == text else RuntimeError(safe)
 
 
 def _was_interrupted(error: BaseException | None) -> bool:

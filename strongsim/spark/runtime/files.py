@@ -5,14 +5,16 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from strongsim.errors import InputError, printable
 from strongsim.folders.files import Files, LocalFiles, is_hidden, is_local, is_uri
+from strongsim.folders.permissions import for_writers_only
+from strongsim.spark.runtime import session
 from strongsim.spark.runtime.connect_files import ConnectFiles
 from strongsim.spark.runtime.failures import failures_explained
 from strongsim.spark.runtime.parquet import count_rows
-from strongsim.spark.runtime.session import is_connect
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -23,14 +25,15 @@ _MOVING_SCHEMES = {"hdfs", "viewfs", "webhdfs", "swebhdfs"}
 
 def files_for(spark: SparkSession, path: str) -> Files:
     """The file system on which Spark would look for the path."""
-    if is_connect(spark):
+    if session.is_connect(spark):
         return ConnectFiles(spark)
+    mounted = LocalFiles(are_shared=not session.is_local(spark))
     if is_uri(path) and is_local(path):
-        return LocalFiles()
+        return mounted
     files = HadoopFiles(spark)
     scheme = files.scheme(path)
     if scheme == "file":
-        return LocalFiles()
+        return mounted
     return MovingHadoopFiles(spark) if scheme in _MOVING_SCHEMES else files
 
 
@@ -102,9 +105,36 @@ class HadoopFiles:
     def count_rows(self, folder: str) -> int:
         return count_rows(self._spark, self, folder)
 
+    def make_private(self, folder: str) -> None:
+        """Object stores take the call, and do nothing."""
+        system, place = self._open(folder)
+        mode = system.getFileStatus(place).getPermission().toShort()
+        self._set_mode(system, place, for_writers_only(mode))
+
+    def copy_access(self, old: str, new: str) -> None:
+        (system, model), (_, place) = self._open(old), self._open(new)
+        earlier, now = system.getFileStatus(model), system.getFileStatus(place)
+        mode = earlier.getPermission().toShort()
+        if earlier.getOwner() != now.getOwner():
+            with suppress(Exception):  # only a superuser may
+                system.setOwner(place, earlier.getOwner(), None)
+        if earlier.getGroup() != now.getGroup():
+            try:
+                system.setOwner(place, None, earlier.getGroup())
+            except Exception:  # this user is not in that group, and the rights were not meant for another
+                mode &= ~0o070
+        if now.hasAcl():
+            system.removeAcl(place)
+        if earlier.hasAcl():
+            system.modifyAclEntries(place, system.getAclStatus(model).getEntries())
+        self._set_mode(system, place, mode)
+
     def absolute(self, path: str) -> str:
         system, place = self._open(path)
         return system.makeQualified(place).toString()
+
+    def _set_mode(self, system: Any, place: Any, mode: int) -> None:
+        system.setPermission(place, self._jvm.org.apache.hadoop.fs.permission.FsPermission(f"{mode:03o}"))
 
     def _open(self, path: str) -> tuple[Any, Any]:
         """Hadoop takes a root only with its slash."""

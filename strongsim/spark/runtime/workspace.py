@@ -44,9 +44,7 @@ class Workspace:
         root = os.fspath(scratch or _default_root(spark, near))
         self._root, self.files = root, files_for(spark, root)
         if isinstance(self.files, LocalFiles):
-            lease = scratch_lease(root)
-            if is_local(spark):
-                lease.folder.chmod(0o700)  # on a cluster the executors may run as another user
+            lease = scratch_lease(self.files, root)
             self._own(self.files.absolute(str(lease.folder)), lease.release)
         else:
             root = self.files.absolute(root).rstrip("/")

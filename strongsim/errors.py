@@ -34,6 +34,10 @@ class RowError(InputError):
     """A value cannot be computed for some row, as when a whole number is divided by zero."""
 
 
+class WholeOverflowError(RowError):
+    """A whole number has passed 64 bits. The query then runs once more, with 38 digits."""
+
+
 class InputWarning(UserWarning):
     """Something in the input was left out, filled in or cannot match."""
 

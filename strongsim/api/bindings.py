@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from strongsim.api.access import Access
+from strongsim.api.dataframes import to_pandas
 from strongsim.binding.engine import TABLE, Rows
 from strongsim.errors import InputError, counted, printable
 from strongsim.matching.options import whole_number
@@ -52,7 +53,7 @@ class Bindings:
 
     def to_pandas(self) -> "pd.DataFrame":
         """All rows, in this process."""
-        return self.read().to_pandas()
+        return to_pandas(self.read())
 
     def write(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
         """Writes the rows as Parquet, with the manifest. The folder appears whole or not at all."""

@@ -44,7 +44,7 @@ class EngineChoice:
     def settle(self, found: Store | Sources) -> None:
         """The second step, once the origin has been looked at."""
         if isinstance(found, Store):
-            need = BYTES_PER_STORED_ROW * (found.catalog.node_count + found.catalog.edge_count)
+            need = BYTES_PER_STORED_ROW * (found.catalog.node_count + found.catalog.edge_rows)
         else:
             need = BYTES_PER_INPUT_BYTE * found.size
             if found.needs_spark:

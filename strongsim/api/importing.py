@@ -35,8 +35,7 @@ def write_store(choice: EngineChoice, overwrite: bool) -> Store:
             store = _rewrite(found, draft.folder, choice)
         else:
             store = import_into(draft.folder, found, choice, choice.workspace, with_incoming=True)
-        manifest = store.manifest()
-        draft.finish(manifest, rows=manifest["counts"] | {"incoming": store.catalog.edge_count})
+        draft.finish(store.manifest(), store.row_counts)
     return store
 
 

@@ -118,7 +118,7 @@ def _local_engine(found: Store | Sources, scratch: str, ready: bool) -> Refreshi
         nodes, edges, catalog = building.build(found)
         engine = LocalEngine(Index(nodes.combine_chunks(), edges, catalog), scratch)
     if ready:
-        if engine.catalog.edge_count > _SMALL_EDGES:
+        if engine.catalog.edge_rows > _SMALL_EDGES:
             always_compile()
         _ = engine.index.undirected
     return engine

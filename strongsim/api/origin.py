@@ -48,11 +48,10 @@ class Origin:
         if not files.is_folder(path) or not {MANIFEST, "nodes", "edges"} & set(files.names(path)):
             return None
         store = Store.from_manifest(files.absolute(path), read_manifest(files, path, "store"))
-        if self.reading != Reading(date_format=(date_format := self.reading.date_format)):
+        told: dict[str, Any] = {"date_format": self.reading.date_format, "decimal_mark": self.reading.decimal_mark}
+        if self.reading != Reading(**told):
             raise InputError(f"{printable(path)} is a store, so options for reading files belong to its import.")
-        if date_format is None:
-            return store
-        hints = replace(store.catalog.hints, date_format=date_format)
+        hints = store.catalog.hints.settled(**told)
         return replace(store, catalog=replace(store.catalog, hints=hints))
 
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,11 +15,14 @@ from strongsim.api.result import Result
 from strongsim.binding.engine import Found, Rows
 from strongsim.binding.plan import FindPlan, Rules, make_find_plan
 from strongsim.checks.verifying import verify_result
-from strongsim.errors import InputError, RowError, log, unwarned
+from strongsim.errors import InputError, RowError, WholeOverflowError, log, unwarned
 from strongsim.matching.engine import Record
 from strongsim.matching.options import Options
 from strongsim.matching.overlap import review
+from strongsim.matching.plan import Plan
 from strongsim.matching.planning import make_plan
+from strongsim.matching.properties import Properties, unread_names
+from strongsim.matching.tables import ResultTables
 from strongsim.pattern import Pattern, Query
 from strongsim.pattern.counts import advise_on_counts
 from strongsim.pattern.parameters import Parameters
@@ -51,11 +55,18 @@ class Run:
             advise_on_counts(pattern, plan.role_of.tolist(), plan.center, plan.radius)
             resolved = {"center": plan.center_name, "radius": plan.radius if options.has_balls else None}
             earlier = self._begin(Query(pattern), vars(plan.options) | resolved, meanings_of(plan, engine.catalog))
-        tables = self._answer(
-            earlier,
-            lambda: refreshed_matches(engine, plan, earlier, self.lineage, record),
-            lambda: engine.match(plan, record),
-        )
+
+        def answer(plan: Plan) -> ResultTables:
+            with failures_explained():
+                refresh = partial(refreshed_matches, engine, plan, earlier, self.lineage, record)
+                return self._answer(earlier, refresh, partial(engine.match, plan, record))
+
+        try:
+            tables = answer(plan)
+        except WholeOverflowError:
+            with unwarned():
+                plan = make_plan(pattern, options, engine.properties.widened())
+            tables = answer(plan)
         if plan.omits_paths and record.counts["matches"]:
             log.info(f"Under --model {options.model}, edges/ has no rows for an unbounded path. find lists its pairs.")
         review(tables, plan, record)
@@ -76,19 +87,27 @@ class Run:
         engine, record, changes = self.engine, self.record, dict[str, Rows]()
         with record.step("plan"):
             plan = make_find_plan(query, rules, engine.properties)
-            options = asdict(rules) | {"max_rows": plan.filter.options.max_rows}
+            options = asdict(rules.of(query)) | {"max_rows": plan.filter.options.max_rows}
             earlier = self._begin(query, options, meanings_of(plan.filter, engine.catalog, plan.operands.values()))
 
-        def search(within: np.ndarray | None = None) -> Found:
+        def replanned(properties: Properties, careful_of: set[str] | None) -> FindPlan:
+            with unwarned():
+                return make_find_plan(query, rules, properties, careful_of)
+
+        def search(within: np.ndarray | None = None, properties: Properties = engine.properties) -> Found:
+            own = plan if properties is engine.properties else replanned(properties, None)
+            unread = unread_names(own.operands, own.filter.node_operands, own.filter.edge_operands)
             try:
-                with failures_explained():
-                    return engine.find(_among(plan, within), record)
-            except RowError:  # which counts only on a whole binding, and the search tests parts that may be in none
-                if not with_late_conditions(query)[1] and with_early_conditions(query) == query:
+                try:
+                    return self._search(own, within)
+                except RowError:  # which counts only on a whole binding, and the search tests parts that may be in none
+                    if not with_late_conditions(query, unread)[1] and with_early_conditions(query) == query:
+                        raise
+                    return self._search(replanned(properties, unread), within)
+            except WholeOverflowError:
+                if properties is not engine.properties:
                     raise
-                with unwarned():
-                    careful = make_find_plan(query, rules, engine.properties, is_careful=True)
-                return engine.find(_among(careful, within), record)
+                return search(within, properties.widened())
 
         found = self._answer(
             earlier, lambda: refreshed_rows(engine, plan, earlier, self.lineage, search, record), search
@@ -101,6 +120,11 @@ class Run:
                     earlier._rows, found.rows, len(earlier) + found.size
                 )
         return Bindings(found.rows, self.manifest | vars(record), self.access, changes)
+
+    def _search(self, plan: FindPlan, within: np.ndarray | None) -> Found:
+        plan = plan if within is None else replace(plan, filter=replace(plan.filter, within=within))
+        with failures_explained():
+            return self.engine.find(plan, self.record)
 
     def _begin(self, query: Query, options: dict[str, Any], meanings: str) -> Any:
         """Begins the manifest. Gives the earlier result if there is one, once it is seen to be of this query."""
@@ -138,7 +162,3 @@ class Run:
                 self.manifest["since"] = {"evaluated": "reached", "centers": centers}
                 return answer
         return afresh()
-
-
-def _among(plan: FindPlan, within: np.ndarray | None) -> FindPlan:
-    return plan if within is None else replace(plan, filter=replace(plan.filter, within=within))

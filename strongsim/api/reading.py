@@ -11,6 +11,7 @@ from strongsim.binding.rows import LocalRows
 from strongsim.folders.files import local_path
 from strongsim.folders.publishing import parts_of, read_manifest
 from strongsim.local.written_tables import WrittenTables
+from strongsim.store.older_formats import without_examples
 
 
 def read_result(folder: str | PathLike[str], *, spark: Any = None) -> Any:
@@ -22,6 +23,7 @@ def read_result(folder: str | PathLike[str], *, spark: Any = None) -> Any:
     access = Access.reaching(path, spark)
     files = access.files_for(path)
     manifest = read_manifest(files, path, "result")
+    manifest["reading"] = without_examples(manifest.get("reading", {}))  # so that a copy does not pass them on
     if TABLE in manifest.get("tables", ()):
         rows = {name: _rows(path, name, manifest, access) for name in manifest["tables"]}
         return Bindings(rows.pop(TABLE), manifest, access, rows)

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.api.access import Access
+from strongsim.api.dataframes import to_pandas
 from strongsim.errors import InputError, printable
 from strongsim.matching.options import check_choice
 from strongsim.matching.tables import TABLES, ResultTables, counted_rows
@@ -90,7 +91,7 @@ class Result:
 
     def to_pandas(self, table: str = "nodes") -> "pd.DataFrame":
         """One of the tables, whole, in this process."""
-        return self.read(table).to_pandas()
+        return to_pandas(self.read(table))
 
     def to_networkx(self, match_id: int) -> "nx.MultiDiGraph":
         """One match. Nodes have `label`, `roles`, `is_center` and their properties, and edges have `type`."""

@@ -72,7 +72,7 @@ def write_updated_store(choice: EngineChoice, changes: Changes, overwrite: bool)
             store, update = interruptibly(lambda: _locally(old, changes, access, draft.folder))
         manifest = store.manifest()
         manifest["update"] |= update.counts
-        rows = {"nodes": store.catalog.node_count, "edges": update.edge_count, "incoming": update.edge_count}
+        rows = {"nodes": store.catalog.node_count, "edges": update.edge_rows, "incoming": update.edge_rows}
         draft.finish(manifest, rows | {TOUCHED: len(update.touched)})
     return store, update
 
@@ -96,7 +96,7 @@ def _on_spark(
     with closing(work.child()) as scratch:
         stored = StoreScans(scratch, old)
         graph = GraphOnSpark(scratch, old, stored.table, stored.schema, limit)
-        reader = ChangeReader(changes, access.files_for, graph.read_pieces)
+        reader = ChangeReader(changes, access.files_for, graph.read_pieces, graph.remote)
         update = plan_update(graph, *reader.read(graph), _fragments(old))
         return write_updated(graph, update, folder), update
 

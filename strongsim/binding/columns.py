@@ -12,6 +12,7 @@ from strongsim.meaning.values import Values
 from strongsim.pattern.conditions import ITSELF, Field, HasEdge, HasLabel, Input, OfChain
 from strongsim.pattern.evaluating import Evaluator, name_of
 from strongsim.shaping.steps import Convert, Step
+from strongsim.store.catalog import DIRECTED, MIRROR, directions
 from strongsim.store.long_text import widened
 
 Bound = Callable[[str], np.ndarray]  # from a name to its node or edge in each binding
@@ -108,19 +109,18 @@ def widest(table: pa.Table, name: str) -> int:
     return (pc.max(pc.binary_length(values)).as_py() or 0) if values.type in (pa.string(), pa.large_string()) else 8
 
 
-def with_identities(edges: pa.Table, undirected: np.ndarray | None) -> pa.Table:
+def with_identities(edges: pa.Table) -> pa.Table:
     """Adds the column ITSELF: an edge's ends, its type, and its place among parallel edges, which must be adjacent.
 
-    The two stored copies of an edge whose type is `undirected` get the same.
+    An undirected edge and its mirror get the same.
     """
-    src, dst, types = (edges[name].to_numpy() for name in ("src", "dst", "type"))
-    is_first, row = np.ones(len(src), bool), np.arange(len(src))
-    is_first[1:] = (src[1:] != src[:-1]) | (dst[1:] != dst[:-1]) | (types[1:] != types[:-1])
-    is_turned = False if undirected is None else undirected[types + 1] & (src > dst)
+    src, dst, types, direction = *(edges[name].to_numpy() for name in ("src", "dst", "type")), directions(edges)
+    is_first, row, is_mirror = np.ones(len(src), bool), np.arange(len(src)), direction == MIRROR
+    is_first[1:] = np.logical_or.reduce([each[1:] != each[:-1] for each in (src, dst, types, direction)])
     words = (
-        np.where(is_turned, dst, src),
-        np.where(is_turned, src, dst),
-        types,
+        np.where(is_mirror, dst, src),
+        np.where(is_mirror, src, dst),
+        2 * types + (direction != DIRECTED),
         row - np.maximum.accumulate(row * is_first),
     )
     packed = pa.py_buffer(np.column_stack(words).astype(">i4").ravel().view(np.uint8))

@@ -1,17 +1,17 @@
 """A query of `find`, in the terms of one graph's catalog."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from strongsim.binding import cypher
+from strongsim.binding import edge_rules
 from strongsim.errors import InputError, printable, warn
 from strongsim.matching.options import Options
 from strongsim.matching.plan import Plan
-from strongsim.matching.planning import make_plan, plan_subqueries, sets_with, undirected_types
+from strongsim.matching.planning import make_plan, plan_subqueries, sets_with
 from strongsim.matching.properties import Operand, Properties
 from strongsim.meaning.values import Column, Values
 from strongsim.pattern import Edge, Pattern, Query
@@ -48,10 +48,14 @@ class Rules:
     cypher: bool
     max_rows: int
 
+    def of(self, query: Query) -> "Rules":
+        """Those that hold for a query: one that begins with MATCH is Cypher."""
+        return replace(self, cypher=self.cypher or query.begins_with_match)
+
 
 @dataclass(frozen=True)
 class FindPlan:
-    query: Query  # as it is searched, which under --cypher has more names and conditions than were written
+    query: Query  # as it is searched, which under Cypher's rules has more names and conditions than were written
     filter: Plan  # of the tight model: every binding lies in the ball of the node that takes its center
     repeats: bool
     columns: dict[str, Expression]
@@ -171,23 +175,30 @@ class FindPlan:
         return self.operands[field].decoded_values(column)
 
 
-def make_find_plan(query: Query, rules: Rules, properties: Properties, is_careful: bool = False) -> FindPlan:
+def make_find_plan(
+    query: Query, rules: Rules, properties: Properties, careful_of: Container[str] | None = None
+) -> FindPlan:
     """Refuses what the graph cannot answer, and warns of what cannot match.
 
-    If it `is_careful`, a condition that can fail, as by dividing by zero, is tested only on complete bindings.
+    If it is `careful_of` the properties that have unreadable values, even of none, a condition that can fail is tested
+    only on complete bindings.
     """
     if (written := query.pattern).counts:
         raise _only_for_match(written)
-    query, where = with_late_conditions(query) if is_careful else (with_early_conditions(query), None)
-    catalog, options = properties.catalog, Options("tight", max_rows=rules.max_rows)
+    catalog, rules, options = properties.catalog, rules.of(query), Options("tight", max_rows=rules.max_rows)
+    query = edge_rules.with_trails(query, catalog)
+    query, where = (
+        (with_early_conditions(query), None) if careful_of is None else with_late_conditions(query, careful_of)
+    )
     filtering = make_plan(query.pattern, options, properties, [edge.kind for edge in query.tested])
     filtering = replace(filtering, is_for_find=True)
     has_empty_paths = any(edge.kind.hops and not edge.kind.hops[0] for edge in written.edges)
     warn_of_query(query, rules.repeats or rules.cypher or has_empty_paths)
     items = query.stages[-1].items or [Item(value, name) for name, value in query.everything.items()]
     if rules.cypher:
-        filtering = replace(filtering, undirected=undirected_types(filtering, catalog))
-        query = cypher.as_cypher(query, filtering, rules.repeats)
+        query = edge_rules.as_cypher(query, filtering, catalog, rules.repeats)
+    elif catalog.direction_column and not rules.repeats:
+        query = edge_rules.with_mirrors_apart(query, filtering, catalog)
     tables = dict.fromkeys(query.ends, "edges") | {node.name: "nodes" for node in query.pattern.nodes}
     columns = _named_apart([each for item in items for each in _columns(item, tables, catalog)])
     stages = query.stages if rules.cypher else (*query.stages[:-1], _by_edges_columns(query.stages[-1], tables))
@@ -204,10 +215,9 @@ def make_find_plan(query: Query, rules: Rules, properties: Properties, is_carefu
         for test in read
         if isinstance(test, HasLabel)
     }
-    if query.begins_with_match and not rules.cypher:
-        cypher.warn_of_rule(query, filtering, catalog, rules.repeats, shaping.needs_one_witness)
-    if query.begins_with_match or rules.cypher:
-        cypher.warn_of_paths(query, shaping.needs_one_witness and not any(isinstance(each, OfChain) for each in read))
+    if rules.cypher:
+        reads_chains = any(isinstance(each, OfChain) for each in read)
+        edge_rules.warn_of_paths(query, shaping.needs_one_witness and not reads_chains)
     rarity = _rarity(written, filtering, catalog) if query.named_chains else []
     return FindPlan(query, filtering, rules.repeats or rules.cypher, columns, shaping, operands, labelled, rarity)
 

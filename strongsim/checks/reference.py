@@ -22,6 +22,7 @@ class PlainGraph:
     edges: list[Row]
     node_meets: Callable[[Condition, Any], bool]
     edge_meets: Callable[[Condition, int], bool]  # by position in `edges`
+    undirected: Collection[int] = ()  # the positions of the edges that `edges` lists both ways
 
 
 class Match(NamedTuple):
@@ -39,6 +40,7 @@ class Step(NamedTuple):
     to: Any
     hops: int
     row: Row
+    is_undirected: bool = False
 
 
 class Reference:
@@ -79,16 +81,16 @@ class Reference:
         labelled = all(any(label in self.graph.labels[v] for label in group) for group in node.labels)
         return labelled and (node.condition is None or self.graph.node_meets(node.condition, v))
 
-    def counts(self, undirected: Collection[str | None] = ()) -> Counter[Any]:
+    def counts(self) -> Counter[Any]:
         """For the pattern of a subquery: each node's edges that stand for its edge, or 1 if it has its path.
 
-        An edge of an `undirected` type is stored both ways, and counts once.
+        An undirected edge is listed both ways, and counts once.
         """
         (edge,), relation = self.pattern.edges, self.simulate(self.graph.labels, dual=True)
         if edge.kind.hops:
             return Counter(relation[0])
         steps = self.used_steps(relation)
-        return Counter(s.to if edge.dst == 0 else v for v, s in steps if s.row[0] == v or s.row[2] not in undirected)
+        return Counter(s.to if edge.dst == 0 else v for v, s in steps if s.row[0] == v or not s.is_undirected)
 
     def used_steps(self, relation: Relation, unbounded: bool = True) -> Iterable[tuple[Any, Step]]:
         for edge in self.pattern.edges:
@@ -126,7 +128,7 @@ class Reference:
             if kind.condition and not self.graph.edge_meets(kind.condition, position):
                 continue
             if src == v or kind.either:
-                steps.append(Step(dst if src == v else src, 1, row))
+                steps.append(Step(dst if src == v else src, 1, row, position in self.graph.undirected))
         return steps
 
     def _after(self, at: dict[Any, int], walk: regular.Regular, condition: Condition | None) -> dict[Any, int]:

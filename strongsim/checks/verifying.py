@@ -13,7 +13,7 @@ from strongsim.matching.arrays import numbers
 from strongsim.matching.engine import Engine
 from strongsim.matching.plan import Plan
 from strongsim.matching.tables import ResultTables
-from strongsim.store.catalog import MAX_NODES, Catalog
+from strongsim.store.catalog import DIRECTED, MAX_NODES, Catalog, directions
 
 MAX_BALL_EDGES = 250_000  # the reference is plain Python
 MAX_SEARCHED = 3_000_000  # nodes times edges, since it searches an unbounded path from each node
@@ -52,7 +52,7 @@ def verify_result(engine: Engine, plan: Plan, tables: ResultTables, count: int) 
 
 
 def _is_small(engine: Engine) -> bool:
-    return max(engine.catalog.node_count, engine.catalog.edge_count) <= MAX_BALL_EDGES
+    return max(engine.catalog.node_count, engine.catalog.edge_rows) <= MAX_BALL_EDGES
 
 
 def _sample(engine: Engine, plan: Plan, tables: ResultTables, count: int) -> list[tuple[int, Any]]:
@@ -129,7 +129,7 @@ def _reference(engine: Engine, plan: Plan, within: np.ndarray) -> Reference | No
 def _reference_over(nodes: pa.Table, edges: pa.Table, catalog: Catalog, plan: Plan) -> Reference:
     ids, stored = nodes["id"].to_pylist(), nodes
     for column, subquery in plan.subqueries.items():
-        counts = _reference_over(stored, edges, catalog, subquery).counts([t or None for t in catalog.hints.undirected])
+        counts = _reference_over(stored, edges, catalog, subquery).counts()
         nodes = nodes.append_column(column, pa.array([counts[id_] for id_ in ids], pa.int64()))
     id_of, row_of = dict(zip(nodes["node"].to_pylist(), ids, strict=True)), {id_: row for row, id_ in enumerate(ids)}
     types = [*catalog.types, None]  # NO_TYPE is -1
@@ -143,5 +143,6 @@ def _reference_over(nodes: pa.Table, edges: pa.Table, catalog: Catalog, plan: Pl
         ],
         lambda condition, node: nodes_meeting(condition)[row_of[node]],
         lambda condition, position: edges_meeting(condition)[position],
+        set(np.flatnonzero(directions(edges) != DIRECTED).tolist()),
     )
     return Reference(graph, plan.pattern)

@@ -36,8 +36,7 @@ def run(args: argparse.Namespace) -> None:
     for label_set, size in zip(catalog.label_sets, catalog.label_set_sizes, strict=True):
         labels.update(dict.fromkeys(label_set or ["(no label)"], size))
     _print_counts("Labels", labels, _NAMES)
-    types = Counter(dict(zip(catalog.types, catalog.type_sizes, strict=True)))
-    types["(no type)"] += catalog.edge_count - sum(catalog.type_sizes)
+    types = Counter(dict(zip(["(no type)", *catalog.types], catalog.edges_by_type.tolist(), strict=True)))
     _print_counts("Edge types", +types, _NAMES)
     for title, lines in described.items():
         print(f"\n{title} properties")
@@ -53,7 +52,7 @@ def _described(properties: "Properties", table: str, stored: "Property") -> str:
         kind = meaning if meaning.startswith("text") else f"text, read as {meaning}"
     elif properties.may_be_dates(stored) and properties.meaning(table, stored).date_format:
         kind += f", read as {properties.meaning(table, stored)}"
-    return f"  {printable(stored.name)} ({kind})"
+    return f"  {printable(stored.name)} ({kind}{'; several values' * stored.is_set})"
 
 
 def _print_sources(catalog: "Catalog") -> None:

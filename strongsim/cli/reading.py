@@ -13,8 +13,13 @@ _COLUMNS = {
     "dst_label_column": "in the edge table, the label of each edge's target",
 }
 _MEANING: dict[str, dict[str, Any]] = {
-    "undirected": {"action": "store_const", "const": True, "help": "read each edge as going both ways"},
-    "keep_duplicates": {"action": "store_const", "const": True, "help": "keep identical edge rows as parallel edges"},
+    "undirected": {
+        "action": "store_const",
+        "const": True,
+        "help": "read each edge as one that may be taken either way",
+    },
+    "keep_duplicates": {"action": "store_const", "const": True, "help": "each row is an edge (default)"},
+    "drop_duplicates": {"action": "store_const", "const": True, "help": "collapse equal edge rows into one edge"},
     "dangling": {
         "choices": ("keep", "drop", "error"),
         "help": "for an edge end without a node row: keep it as an unlabelled node (default), drop the edge, or stop",
@@ -30,6 +35,7 @@ _GUESSES: dict[str, dict[str, Any]] = {
     "quote": {"metavar": "CHAR", "help": "what encloses a quoted value, or none"},
     "label_separator": {"metavar": "CHAR", "help": "what stands between a node's labels, or none"},
     "date_format": {"metavar": "FORMAT", "help": "how dates are spelled, as strptime takes it: %%d/%%m/%%Y"},
+    "decimal_mark": {"metavar": "MARK", "help": "point or comma, for numbers such as 1.234 that could have either"},
     "skip_rows": {"metavar": "N", "type": int, "help": "how many lines stand above the table"},
 }
 _GROUPS: dict[str, dict[str, dict[str, Any]]] = {

@@ -17,7 +17,7 @@ from strongsim.errors import InputError, file_gone, listing, printable, writing_
 from strongsim.folders.files import Files, LocalFiles, is_local, local_path, relative_sizes
 from strongsim.folders.staging import CLAIMS, Stage, duplicate, not_shared, stage_for
 
-FORMAT_VERSIONS = {"store": 2, "graph": 1, "result": 1}
+FORMAT_VERSIONS = {"store": 3, "graph": 1, "result": 1}
 MANIFEST = "manifest.json"
 TABLES = {
     "store": ("nodes", "edges"),

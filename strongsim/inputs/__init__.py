@@ -5,7 +5,8 @@ sampling    what one holds: its format and tables (formats), their dialect (snif
 opening     how to read them all: which column is which (columns), with each guess held against the rows (checking)
 readers     their rows (delimited, footers, json_lines)
 pieces      any run of rows in one canonical form, with a profile of what was seen (values, tally)
-merging     pieces to distinct nodes, and to sorted, distinct edges (duplicates)
+schema      the one type of each column, once all profiles are in (column_types)
+merging     pieces to distinct nodes, and to sorted edges (duplicates) with a second row if undirected (mirrors)
 building    all of that in one process, to a graph's numbered tables
 """
 

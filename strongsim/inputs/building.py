@@ -10,16 +10,18 @@ from strongsim import machine, progress
 from strongsim.errors import InputError, printable
 from strongsim.inputs import Sources, merging
 from strongsim.inputs.duplicates import sorted_edges
-from strongsim.inputs.merging import Columns
-from strongsim.inputs.missing_ids import SUSPECT, read_rightly
+from strongsim.inputs.merging import Columns, least_ids
+from strongsim.inputs.mirrors import add_mirrors
+from strongsim.inputs.missing_ids import read_rightly
 from strongsim.inputs.opening import opened
 from strongsim.inputs.pieces import Profile
 from strongsim.inputs.readers import Reader
-from strongsim.inputs.schema import Schema
-from strongsim.inputs.tally import EXAMPLES, Tally
+from strongsim.inputs.schema import TABLE, Schema
+from strongsim.inputs.tally import Tally
 from strongsim.store import long_text
-from strongsim.store.catalog import EDGE_COLUMNS, LISTED_PAIRS, Tables
+from strongsim.store.catalog import EDGE_COLUMNS, IS_LISTED, MIRROR, Tables, directions
 from strongsim.store.long_text import widened
+from strongsim.store.writing import edge_counts
 
 _FEW_ROWS = 100_000  # take less memory than the interpreter does
 _LEAST_BYTES_A_ROW = 24  # that numbering and sorting take, beside the rows as they were read
@@ -44,18 +46,21 @@ def _built(nodes: pa.Table, edges: Columns, schema: Schema, profile: Profile) ->
     tally = profile.tally
     merging.release_memory()
     nodes = merging.merge_nodes(nodes, schema)
-    repeated = nodes.filter(pc.greater(nodes["_listed"], 1))
-    tally.add(schema.repeats, np.sum(repeated["_listed"].to_numpy() - 1), least_ids(repeated["id"]))
+    schema = schema.with_sets(merging.columns_with_several(nodes))
+    nodes = merging.with_single_values(nodes, schema)
+    merging.note_repeats(nodes, schema, tally)
     progress.advance()
     nodes = _join_ends(nodes, edges, schema, tally)
     progress.advance()
     nodes, sizes = _number(nodes, edges, schema)
 
     progress.begin("sort")
-    distinct, duplicates = sorted_edges(edges, schema)
-    distinct = distinct.select([*EDGE_COLUMNS, *schema.columns("edges")])
-    duplicates.note(tally, lambda ends: {end: nodes["id"][end].as_py() for end in ends})
-    return Tables(nodes, distinct, schema.catalog(sizes, profile).with_edges(*edge_counts(distinct, len(schema.types))))
+    edges.update(merging.columns_of(add_mirrors(pa.table(edges), schema)))
+    edges.pop(TABLE, None)
+    given = np.count_nonzero(directions(pa.table(edges)) != MIRROR)
+    rows = sorted_edges(edges, schema).select([*EDGE_COLUMNS, *schema.direction_column, *schema.columns("edges")])
+    tally.add("repeated_edges", int(given - np.count_nonzero(directions(rows) != MIRROR)))
+    return Tables(nodes, rows, schema.catalog(sizes, profile).with_edges(*edge_counts(rows, len(schema.types))))
 
 
 def read_pieces(sources: Sources) -> tuple[deque[pa.Table], Profile]:
@@ -102,9 +107,6 @@ def _join_ends(nodes: pa.Table, edges: Columns, schema: Schema, tally: Tally) ->
                 schema, len(ids), rows.size, rows.size - len(missing), lambda: (least_ids(ids)[0], examples[0])
             )
             merging.note_dangling(tally, schema.dangling, count, dangles.sum(), examples)
-        if schema.keeps_dangling and schema.key == pa.string():
-            marks = missing.dictionary.filter(pc.is_in(missing.dictionary, pa.array(SUSPECT)))
-            tally.add("marks_as_ids", len(marks), least_ids(marks))
         if schema.keeps_dangling:
             rows[is_missing] = len(nodes) + missing.indices.to_numpy()
             added = pa.table({"id": missing.dictionary, "_labels": pa.repeat("", len(missing.dictionary))})
@@ -130,23 +132,11 @@ def _number(nodes: pa.Table, edges: Columns, schema: Schema) -> tuple[pa.Table, 
     for end in ("src", "dst"):
         edges[f"{end}_label_set"], edges[end] = label_set.take(edges[end]), pc.take(number, edges[end])
     ids = nodes["id"] if nodes["id"].nbytes > long_text.MOST_BYTES else nodes["id"].cast(schema.id)
-    columns = {"node": number, "id": ids, "label_set": label_set}
+    columns = {
+        "node": number,
+        "id": ids,
+        "label_set": label_set,
+        IS_LISTED: pc.greater(nodes["_listed"].fill_null(0), 0),
+    }
     nodes = pa.table(columns | {name: nodes[name] for name in schema.columns("nodes")}).take(order)
     return nodes, dict(zip(label_sets.to_pylist(), np.bincount(label_set).tolist(), strict=True))
-
-
-def edge_counts(edges: pa.Table, types: int) -> tuple[np.ndarray, list[list[int]]]:
-    """As `Catalog.with_edges` takes them. The edges of a label pair lie in a few runs."""
-    by_type, (codes, counts) = np.zeros(types + 1, np.int64), pc.value_counts(edges["type"]).flatten()
-    by_type[codes.to_numpy() + 1] = counts
-    src, dst = edges["src_label_set"].to_numpy(), edges["dst_label_set"].to_numpy()
-    starts = np.flatnonzero(np.append(len(src) > 0, (src[1:] != src[:-1]) | (dst[1:] != dst[:-1])))
-    pair, run_of = np.unique(src[starts].astype(np.int64) << 32 | dst[starts], return_inverse=True)
-    sizes = np.bincount(run_of, np.diff(starts, append=len(src)), len(pair)).astype(np.int64)
-    pairs = np.column_stack([*np.divmod(pair, 2**32), sizes])
-    return by_type, pairs[np.argsort(-sizes, kind="stable")[:LISTED_PAIRS]].tolist()
-
-
-def least_ids(ids: pa.Array | pa.ChunkedArray) -> list[object]:
-    """Examples that do not depend on the order of the rows."""
-    return ids.take(pc.bottom_k_unstable(ids, EXAMPLES)).to_pylist() if len(ids) else []

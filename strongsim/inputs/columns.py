@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 
 from strongsim.errors import InputError, listing, printable
+from strongsim.inputs import looks
+from strongsim.inputs.end_names import end_pairs
 from strongsim.inputs.options import Reading
 from strongsim.inputs.source import Source
 from strongsim.meaning.deciding import NUMBER, STRING, TIME
@@ -20,10 +22,7 @@ _PAIRS = [
     ("subject", "object"), ("start", "end"), ("node1", "node2"), ("id1", "id2"), ("u", "v"),
     ("vertex1", "vertex2"),
 ]  # fmt: skip
-_LONE_PAIRS = {
-    "sender receiver", "sender recipient", "payer payee", "caller callee", "citing cited", "parent child",
-    "follower followee", "follower followed", "user item", "user friend", "package dependency",
-}  # fmt: skip
+_LONE_PAIRS = {"user item", "user friend", "package dependency"}
 # For each role, its names without case and punctuation. A name in an earlier group wins.
 _USUAL = {
     "id": ["id", "nodeid|vertexid|vid", "node|vertex", "key|identifier|uid|uuid", "name|nodename"],
@@ -93,6 +92,9 @@ def choose_columns(
     if has_header and {*roles.values(), *barred}.isdisjoint((together := _as_a_set(names, source)).values()):
         roles = together | roles
     free = [name for name in names if name not in (*roles.values(), direction, *barred)]
+    if has_header and source.table == "edges" and roles.keys().isdisjoint(("src", "dst")):
+        roles |= _ends_by_words(source, sample, free)
+        free = [name for name in free if name not in roles.values()]
     roles = _by_name(source, free, roles) if has_header else _by_position(source, sample, free, roles)
     for role in ("id",) if source.table == "nodes" else ("src", "dst"):
         if role not in roles:
@@ -134,6 +136,8 @@ def property_name(column: str) -> tuple[str, str | None]:
 def known_roles(cells: Sequence[str], source: Source, reading: Reading) -> set[str]:
     """The roles that these cells would name if they were a header."""
     known = set(_as_a_set(cells, source))
+    if source.table == "edges" and end_pairs(cells):
+        known |= {"src", "dst"}
     for role in ROLES[source.table]:
         wanted = getattr(reading, f"{role}_column")
         flagged = isinstance(wanted, str) and not wanted.isdigit() and _named(cells, wanted)
@@ -198,6 +202,26 @@ def _by_name(source: Source, free: list[str], roles: dict[str, str]) -> dict[str
             roles[role] = _only(source, names, role, found)
             free = [name for name in free if name != roles[role]]
     return roles
+
+
+def _ends_by_words(source: Source, sample: pa.Table, free: list[str]) -> dict[str, str]:
+    """The ends, where no complete pair of usual names or of the table's node types gives them."""
+    is_usual = any(_has_partner(name, usual(free, "dst")) or _reserved(free, "src") for name in usual(free, "src"))
+    if is_usual or any(_of_type(free, source.types.get(end)) for end in ("src", "dst")):
+        return {}
+    for group in end_pairs(free):
+        pairs = [pair for pair in group if not any(_holds_measures(sample[name]) for name in pair)]
+        if len(pairs) > 1:
+            _only(source, sample.column_names, "src", [src for src, _ in pairs])
+        if pairs:
+            return dict(zip(("src", "dst"), pairs[0], strict=True))
+    return {}
+
+
+def _holds_measures(column: pa.ChunkedArray) -> bool:
+    cells = {str(cell)[:_LONGEST_NAME] for cell in column.drop_null()[:100].to_pylist()} - {""}
+    is_whole = pa.types.is_floating(column.type) and all(cell.endswith(".0") for cell in cells)
+    return looks.mostly(looks.TIME, cells) or (looks.mostly(looks.AMOUNT, cells) and not is_whole)
 
 
 def _with_partner(role: str, found: list[str], free: list[str], names: list[str], roles: dict[str, str]) -> list[str]:

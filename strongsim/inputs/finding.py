@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -32,14 +33,20 @@ def sources(nodes: Any, edges: Any, graph: Any, reading: Reading, files_for: Cal
     alone = all(part.table == "edges" for part in parts)
     numbers = {path: number for number, path in enumerate(dict.fromkeys(part.path for part in parts))}
     common = (replace(part, names_nodes=alone, undirected=part.undirected or reading.undirected) for part in parts)
-    return Sources([replace(part, file_number=numbers[part.path]) for part in common], reading)
+    tables = accumulate(not part.is_later_part for part in parts)
+    numbered = (
+        replace(part, number=number, table_number=int(table), file_number=numbers[part.path])
+        for number, (part, table) in enumerate(zip(common, tables, strict=True))
+    )
+    return Sources(list(numbered), reading)
 
 
 def _of_tables(table: str, given: Any, reading: Reading, files_for: Callable[[str], Files]) -> Iterator[Source]:
     if isinstance(given, Mapping):
         for types, each in given.items():
-            named = _types(table, ":".join(types) if isinstance(types, tuple) else str(types))
-            yield from (replace(part, types=named) for part in _of_tables(table, each, reading, files_for))
+            named, labels = _types(table, ":".join(types) if isinstance(types, tuple) else str(types))
+            for part in _of_tables(table, each, reading, files_for):
+                yield replace(part, types=named, further_labels=labels)
     elif isinstance(given, list | tuple):
         for each in given:
             if isinstance(each, list | tuple):
@@ -66,13 +73,16 @@ class _PlainPath(os.PathLike):
         return self.text
 
 
-def _types(table: str, text: str) -> dict[str, str]:
+def _types(table: str, text: str) -> tuple[dict[str, str], tuple[str, ...]]:
+    """The types by role, and a node table's labels after the first, which is the prefix of its ids."""
     names = [name.strip() for name in text.split(":")]
-    roles = {1: ["id"]} if table == "nodes" else {1: ["type"], 3: ["src", "type", "dst"]}
-    if len(names) not in roles or not (names[0] and names[-1]):
-        example = "Person=FILE" if table == "nodes" else "Person:knows:Person=FILE or knows=FILE"
+    if table == "nodes" and all(names):
+        return {"id": names[0]}, tuple(names[1:])
+    roles = {1: ["type"], 3: ["src", "type", "dst"]}
+    if table == "nodes" or len(names) not in roles or not (names[0] and names[-1]):
+        example = "Person=FILE or Post:Message=FILE" if table == "nodes" else "Person:knows:Person=FILE or knows=FILE"
         raise InputError(f"Cannot read {printable(text)} as a type of {table}. Write it like {example}.")
-    return {role: name for role, name in zip(roles[len(names)], names, strict=True) if name}
+    return {role: name for role, name in zip(roles[len(names)], names, strict=True) if name}, ()
 
 
 def _of_argument(table: str, text: str, reading: Reading, files_for: Callable[[str], Files]) -> list[Source]:

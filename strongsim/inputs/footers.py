@@ -1,7 +1,7 @@
 """The rows that spreadsheets and database shells put below a table: totals, row counts and notes."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 
 import pyarrow as pa
 
@@ -23,7 +23,9 @@ _ABOVE = 50  # rows that a footer is compared with
 _MOST = 5
 
 
-def without_footer(tables: Iterable[pa.Table], is_certain: bool, tally: Tally) -> Iterator[pa.Table]:
+def without_footer(
+    tables: Iterable[pa.Table], is_certain: bool, known_ids: Set[str], tally: Tally
+) -> Iterator[pa.Table]:
     """The tables hold text. If a footer `is_certain`, the last row goes whatever it holds."""
     held: list[pa.Table] = []
     for table in tables:
@@ -35,7 +37,12 @@ def without_footer(tables: Iterable[pa.Table], is_certain: bool, tally: Tally) -
         columns = (clipped(column).fill_null("").to_pylist() for column in last[-_ABOVE - _MOST :].columns)
         rows = list(map(list, zip(*columns, strict=True)))
         count = 0
-        while count < min(_MOST, len(rows)) and ((is_certain and not count) or _is_footer(rows[: len(rows) - count])):
+        while count < min(_MOST, len(rows)):
+            first = next(filter(None, rows[-1 - count]), "")
+            if not (is_certain and not count):
+                if first in known_ids or not _is_footer(rows[: len(rows) - count]):
+                    break
+                tally.doubtful_ids.add(first)
             count += 1
         tally.add("footer_lines", count, (",".join(filter(None, row)) for row in rows[len(rows) - count :]))
         yield last[: len(last) - count]

@@ -13,7 +13,8 @@ import pyarrow.compute as pc
 from strongsim.errors import InputError, listing, printable
 from strongsim.inputs.pieces import BETWEEN_LABELS, tidy_labels
 from strongsim.inputs.schema import Schema
-from strongsim.inputs.tally import Tally
+from strongsim.inputs.tally import EXAMPLES, Tally
+from strongsim.inputs.values import as_lists
 from strongsim.store.catalog import MAX_LABEL_SETS, MAX_NODES
 
 _STRAY_SHARE = 0.05  # so few ends may be ids by chance
@@ -22,35 +23,67 @@ Columns = dict[str, Any]  # a table whose columns can be let go one by one
 
 
 def merge_nodes(rows: pa.Table, schema: Schema) -> pa.Table:
-    """One row an id, with all its labels and properties. `_listed` counts the node rows that it stands for."""
+    """One row an id, with all its labels and properties. `_listed` counts the node rows that it stands for.
+
+    In a graph with a row a value every property becomes a list, until `with_single_values` undoes that for most.
+    """
     names = ["id", "_labels", "_listed", *schema.columns("nodes")]
-    if pc.count_distinct(rows["id"]).as_py() == len(rows):
+    single = [each for each in schema.properties["nodes"] if not (each.is_set or schema.has_a_row_a_value)]
+    if len(single) == len(schema.properties["nodes"]) and pc.count_distinct(rows["id"]).as_py() == len(rows):
         return rows.select(names)
-    ranges = [
-        (column, how)
-        for column in schema.columns("nodes")
-        for how in ["min_max", "first"][: 1 + schema.has_a_row_a_value]
-    ]
     groups = (
         rows.sort_by([("_part", "ascending"), ("_row", "ascending")])
         .group_by("id", use_threads=False)
-        .aggregate([("_labels", "list"), ("_listed", "sum"), *ranges])
+        .aggregate([("_labels", "list"), ("_listed", "sum"), *((each.column, "min_max") for each in single)])
     )
     labels = tidy_labels(pc.binary_join(groups["_labels_list"].combine_chunks(), BETWEEN_LABELS))
-    merged = [groups["id"], labels, groups["_listed_sum"]]
-    for each in schema.properties["nodes"]:
+    merged = {"id": groups["id"], "_labels": labels, "_listed": groups["_listed_sum"]}
+    for each in single:
         least, most = groups[f"{each.column}_min_max"].flatten()
-        differs = pc.not_equal(least, most).fill_null(False)
-        if schema.has_a_row_a_value:
-            merged[2] = pc.if_else(differs, 2, merged[2])
-        elif (row := pc.index(differs, True).as_py()) >= 0:
+        if (row := pc.index(pc.not_equal(least, most).fill_null(False), True).as_py()) >= 0:
             raise InputError(
                 f"Node {printable(groups['id'][row])} has rows that disagree on {printable(each.name)}: "
                 f"{printable(least[row])[:80]} and {printable(most[row])[:80]}. Keep one row a node, check "
                 "--id-column, or if ids collide between types, give each table as --nodes Type=FILE."
             )
-        merged.append(groups[f"{each.column}_first"] if schema.has_a_row_a_value else least)
-    return pa.table(merged, names=names)
+        merged[each.column] = least
+    if several := [name for name in names if name not in merged]:
+        node = pc.index_in(rows["id"], groups["id"].combine_chunks()).combine_chunks()
+        merged |= {name: _value_sets(node, rows[name].combine_chunks(), len(groups)) for name in several}
+    return pa.table(merged).select(names)
+
+
+def columns_with_several(nodes: pa.Table) -> list[str]:
+    """The properties of merged nodes of which some node has more than one value."""
+    lists = (field.name for field in nodes.schema if pa.types.is_list(field.type))
+    return [name for name in lists if (pc.max(pc.list_value_length(nodes[name])).as_py() or 0) > 1]
+
+
+def with_single_values(nodes: pa.Table, schema: Schema) -> pa.Table:
+    """Merged nodes, with lists only for the properties that the schema has as sets."""
+    single = {each.column for each in schema.properties["nodes"] if not each.is_set and schema.has_a_row_a_value}
+    return pa.table(columns_of(nodes) | {name: pc.list_element(nodes[name], 0) for name in single})
+
+
+def note_repeats(nodes: pa.Table, schema: Schema, tally: Tally) -> None:
+    if not schema.has_a_row_a_value:
+        repeated = nodes.filter(pc.greater(nodes["_listed"], 1))
+        tally.add("repeated_nodes", np.sum(repeated["_listed"].to_numpy() - 1), least_ids(repeated["id"]))
+
+
+def least_ids(ids: pa.Array | pa.ChunkedArray) -> list[object]:
+    """Examples that do not depend on the order of the rows."""
+    return ids.take(pc.bottom_k_unstable(ids, EXAMPLES)).to_pylist() if len(ids) else []
+
+
+def _value_sets(node: pa.Array, column: pa.Array, nodes: int) -> pa.Array:
+    """For each node, the distinct values of its rows in order, or null if it has none."""
+    lists = as_lists(column)
+    pairs = pa.table({"node": node.take(lists.value_parent_indices()), "value": lists.flatten()})
+    pairs = pairs.group_by(pairs.column_names).aggregate([]).sort_by([("node", "ascending"), ("value", "ascending")])
+    sizes = np.bincount(pairs["node"].to_numpy(), minlength=nodes)
+    starts = np.append(0, np.cumsum(sizes)).astype(np.int32)
+    return pa.ListArray.from_arrays(starts, pairs["value"].combine_chunks(), mask=pa.array(sizes == 0))
 
 
 def rows_among(ends: pa.ChunkedArray, ids: pa.Array) -> np.ndarray:

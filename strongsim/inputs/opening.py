@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any
 
-from strongsim.errors import InputError, log, printable
+from strongsim.errors import InputError, log, printable, without_secrets
 from strongsim.inputs.checking import checked_columns
 from strongsim.inputs.options import Reading
 from strongsim.inputs.pieces import PROPERTY, Profile
@@ -13,6 +13,7 @@ from strongsim.inputs.readers import Reader
 from strongsim.inputs.sampling import Remote, Sampled, sampled
 from strongsim.inputs.source import Source, Sources
 from strongsim.inputs.tally import Tally
+from strongsim.store.catalog import Catalog
 
 EXAMPLE_EDGES = 3
 
@@ -74,6 +75,12 @@ def opened(sources: Sources, remote: Remote | None = None) -> Opened:
     return Opened(_with_id_spaces(parts), profile)
 
 
+def delimiter_of(catalog: Catalog, table: str) -> str | None:
+    """That of the files which a graph's nodes or edges were read from, if all had the same."""
+    forms = [each["form"] for each in catalog.sources if each["table"] == table]
+    return next((mark for mark, name in _DELIMITERS.items() if forms and all(f"({name}," in f for f in forms)), None)
+
+
 def _groups(sources: Sources, profile: Profile, remote: Remote | None) -> Iterator[tuple[list[Sampled], list[Source]]]:
     """For each argument, the tables of its first part that is not empty, and the parts after that."""
     paths = {table: {part.path for part in sources.parts if part.table == table} for table in ("nodes", "edges")}
@@ -123,18 +130,18 @@ def _understood(found: Sampled, reader: Reader) -> dict[str, Any]:
     columns = f"{reader.columns}{', no labels' * lack}{', both ways' * (source.undirected and source.table == 'edges')}"
     rows = next(reader.table_pieces([found.sample.rows[: EXAMPLE_EDGES * (source.table == "edges")]], Profile()))
     edges = [
-        {name: None if value is None else str(value)[:200] for name, value in row.items() if "_labels" not in name}
+        {name: None if value is None else str(value)[:200] for name, value in row.items()}
         for row in rows[:EXAMPLE_EDGES].to_pylist()
     ]
     return {
-        "name": PurePath(source.name).name,
+        "name": PurePath(without_secrets(source.name)).name,
         "table": source.table,
         "form": form,
         "columns": columns,
         **({"types": source.types} if source.types else {}),
         "edges": [
-            {end: edge.pop(end) for end in ("src", "dst", "type")}
-            | {"properties": {name.removeprefix(PROPERTY): value for name, value in edge.items() if value is not None}}
+            {end: edge[end] for end in ("src", "dst", "type")}
+            | {"properties": {name[1:]: own for name, own in edge.items() if name.startswith(PROPERTY) and own}}
             for edge in edges
         ],
     }

@@ -13,6 +13,7 @@ FORMATS = (
 )
 DANGLING = ("keep", "drop", "error")
 
+_DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
 _SPELLED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " ", "none": ""}
 
 
@@ -36,17 +37,27 @@ class Reading:
     label_separator: str | None = None
     skip_rows: int | None = None
     footer: bool | None = None
-    keep_duplicates: bool = False
+    keep_duplicates: bool | None = None  # True spells the default, and False is `drop_duplicates`
+    drop_duplicates: bool = False
     date_format: str | None = None  # of strptime
+    decimal_mark: str | None = None
 
     def __post_init__(self) -> None:
         if self.dangling not in DANGLING:
             raise self._refusal("dangling", f"one of {listing(DANGLING)}")
         if self.format not in (None, *FORMATS):
             raise self._refusal("format", f"one of {listing(FORMATS)}")
-        for name in ("header", "footer", "keep_duplicates"):
+        for name in ("header", "footer", "keep_duplicates", "drop_duplicates"):
             if getattr(self, name) not in (None, True, False):
                 raise self._refusal(name, "True or False")
+        if self.keep_duplicates and self.drop_duplicates:
+            raise InputError("--keep-duplicates and --drop-duplicates contradict each other. Leave one out.")
+        if self.keep_duplicates is False:
+            object.__setattr__(self, "keep_duplicates", None)
+            object.__setattr__(self, "drop_duplicates", True)
+        if self.decimal_mark not in (None, *_DECIMAL_MARKS):
+            raise self._refusal("decimal_mark", "point or comma")
+        object.__setattr__(self, "decimal_mark", _DECIMAL_MARKS.get(self.decimal_mark or ""))
         if self.skip_rows is not None and not (isinstance(self.skip_rows, int) and self.skip_rows >= 0):
             raise self._refusal("skip_rows", "a number of lines")
         for name in ("delimiter", "comment", "quote", "label_separator"):

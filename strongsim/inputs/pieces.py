@@ -1,9 +1,8 @@
 """Any run of rows in one canonical form, whatever it was read from.
 
 A piece of nodes has `id` and `labels`. A piece of edges has `src`, `dst`, `type`, and `src_labels` and `dst_labels`
-if it labels its ends. Properties follow, each with PROPERTY before its name. If any edges are undirected, their
-reverses are rows too, which the column IS_REVERSE marks. A piece of an update has the column UNSAID if its table says
-nothing of labels, or of types.
+if it labels its ends. Properties follow, each with PROPERTY before its name. Edges have DIRECTION if their table says
+whether they are directed. A piece of an update has the column UNSAID if its table says nothing of labels, or of types.
 """
 
 import re
@@ -16,17 +15,18 @@ import pyarrow.compute as pc
 
 from strongsim.errors import composed, printable
 from strongsim.inputs import values
+from strongsim.inputs.column_types import File
 from strongsim.inputs.columns import TEXT, Columns, distinct_names, property_name
 from strongsim.inputs.delimited import Dialect
 from strongsim.inputs.missing_ids import IdKinds, tidied
 from strongsim.inputs.source import IdColumn, Source
 from strongsim.inputs.tally import EXAMPLES, Tally
 from strongsim.meaning import words
-from strongsim.meaning.deciding import NUMBER, SEMICOLONS, STRING
+from strongsim.meaning.deciding import NUMBER, STRING
+from strongsim.store.catalog import DIRECTED, DIRECTION, UNDIRECTED
 
 _PANDAS_INDEX = "__index_level_0__"  # row numbers, which would keep identical rows apart
 PROPERTY = "."
-IS_REVERSE = "_is_reverse"
 UNSAID = "_unsaid"
 BETWEEN_LABELS = "\0"  # sorts before every letter, so that joined labels sort as their lists do
 
@@ -37,14 +37,15 @@ class Profile:
 
     rows: dict[str, int] = field(default_factory=lambda: {"nodes": 0, "edges": 0})
     bytes: dict[str, int] = field(default_factory=lambda: {"nodes": 0, "edges": 0})
-    evidence: dict[str, dict[str, values.Evidence]] = field(default_factory=lambda: {"nodes": {}, "edges": {}})
-    hints: dict[tuple[str, str], set[str | None]] = field(default_factory=dict)  # by table and property
+    # By table, property and file:
+    evidence: dict[str, dict[str, dict[File, values.Evidence]]] = field(
+        default_factory=lambda: {"nodes": {}, "edges": {}}
+    )
     id_kinds: IdKinds = field(default_factory=dict)
     id_prefixes: set[str] = field(default_factory=set)
     renamed: set[str] = field(default_factory=set)  # properties whose own names were taken
     types: set[str] = field(default_factory=set)
-    directed: set[str] = field(default_factory=set)  # the types that have such edges, with "" for no type
-    undirected: set[str] = field(default_factory=set)
+    rdf_types: set[str] = field(default_factory=set)
     encodings: dict[str, set[str]] = field(default_factory=dict)
     facts: set[str] = field(default_factory=set)  # see `piece`
     tally: Tally = field(default_factory=Tally)
@@ -54,26 +55,22 @@ class Profile:
         for table in self.rows:
             self.rows[table] += later.rows[table]
             self.bytes[table] += later.bytes[table]
-            for name, found in later.evidence[table].items():
-                self.evidence[table].setdefault(name, set()).update(found)
+            for name, files in later.evidence[table].items():
+                for file, found in files.items():
+                    self.note(table, name, file, found)
         for name, encodings in later.encodings.items():
             self.encodings.setdefault(name, set()).update(encodings)
-        for column, hints in later.hints.items():
-            self.hints.setdefault(column, set()).update(hints)
         for ids, kinds in later.id_kinds.items():
             self.id_kinds.setdefault(ids, set()).update(kinds)
         self.renamed |= later.renamed
         self.id_prefixes |= later.id_prefixes
         self.types |= later.types
-        self.directed |= later.directed
-        self.undirected |= later.undirected
+        self.rdf_types |= later.rdf_types
         self.facts |= later.facts
         self.tally.update(later.tally)
 
-    def hint(self, table: str, name: str) -> str | None:
-        """What all sources of a property's values say about them."""
-        hints = self.hints.get((table, name), set())
-        return next(iter(hints)) if len(hints) == 1 else None
+    def note(self, table: str, name: str, file: File, found: values.Evidence) -> None:
+        self.evidence[table].setdefault(name, {}).setdefault(file, set()).update(found)
 
 
 def piece(table: pa.Table, source: Source, columns: Columns, dialect: Dialect | None, profile: Profile) -> pa.Table:
@@ -82,13 +79,12 @@ def piece(table: pa.Table, source: Source, columns: Columns, dialect: Dialect | 
     nothing = pa.nulls(len(table), pa.string())
     given = {role: cells.get(name, nothing) for role, name in columns.roles.items()}  # JSON may leave any out
     is_text = bool(dialect or (source.cutter and source.cutter.is_spelled))
-    if dialect and dialect.delimiter != "," and source.sheet is None:
-        profile.facts.add(f"commas are free in {source.table}")  # to be decimal marks
     keys = ["id"] if source.table == "nodes" else ["src", "dst"]
     parts = {role: _ids(given[role], role, source, columns, profile) for role in keys}
 
     if source.table == "nodes":
-        parts["labels"] = _labels(given.get("label", nothing), columns.label_separator, source.types.get("id"))
+        own_labels = BETWEEN_LABELS.join([source.types.get("id", ""), *source.further_labels])
+        parts["labels"] = _labels(given.get("label", nothing), columns.label_separator, own_labels)
     else:
         parts["type"] = pc.coalesce(
             values.texts(given.get("type", nothing)), pa.scalar(source.types.get("type"), "str")
@@ -108,7 +104,10 @@ def piece(table: pa.Table, source: Source, columns: Columns, dialect: Dialect | 
         stored = values.stored(cells[column])
         if property_name(column)[1] == NUMBER and pa.types.is_string(stored.type):
             stored = pc.if_else(words.is_missing(stored), None, stored)
-        parts[PROPERTY + name] = values.without_blanks(stored) if is_text else stored
+        stored = values.without_blanks(stored) if is_text else stored
+        if source.updates and (kind := source.updates.stored_types.get((source.table, name.casefold()))):
+            stored = values.as_stored(stored, kind, source.updates.date_format)
+        parts[PROPERTY + name] = stored
 
     if source.updates and not {"label", "type"} & given.keys() and not {"id", "type"} & source.types.keys():
         parts[UNSAID] = nothing
@@ -119,17 +118,26 @@ def piece(table: pa.Table, source: Source, columns: Columns, dialect: Dialect | 
         kind = "rows_without_id" if source.table == "nodes" else "rows_without_end"
         profile.tally.add(kind, len(left_out), map(_spelled_row, left_out.slice(0, EXAMPLES).to_pylist()))
         rows, table = rows.filter(whole), table.filter(whole)
+    delimiter = dialect.delimiter if dialect and source.sheet is None else None
     for name, column in zip(names, others, strict=True):
-        is_spelled = is_text or column in source.constants
-        _note_values(
-            rows[PROPERTY + name], (source.table, name), property_name(column)[1], is_spelled, dialect, profile
-        )
+        declared = property_name(column)[1]
+        is_spelled = declared == NUMBER or ((is_text or column in source.constants) and declared not in (TEXT, STRING))
+        found = values.evidence(rows[PROPERTY + name].combine_chunks(), is_spelled, declared == NUMBER)
+        profile.note(source.table, name, File(source.number, delimiter, None if declared == TEXT else declared), found)
     if source.table == "edges":
         profile.types |= (types := _types(rows)) - {""}
-        rows = _with_reverses(rows, table, source, columns, profile, types)
+        profile.rdf_types |= types if source.format == "ntriples" else set()
+        if (direction := _directions(rows, table, source, columns, types)) is not None:
+            rows = rows.append_column(DIRECTION, direction)
+            profile.facts.update(["undirected edges"] * (pc.max(direction).as_py() == UNDIRECTED))
     profile.rows[source.table] += len(rows)
     profile.bytes[source.table] += rows.nbytes
-    return rows
+    return rows.replace_schema_metadata({"source": str(source.number), "table": str(source.table_number)})
+
+
+def origin_of(piece: pa.Table, what: str) -> int:
+    """The number of the `source` or of the `table` that a piece is from."""
+    return int((piece.schema.metadata or {}).get(what.encode(), 0))
 
 
 def _is_renamed(name: str, names: set[str], source: Source) -> bool:
@@ -138,30 +146,10 @@ def _is_renamed(name: str, names: set[str], source: Source) -> bool:
     return original != name and original in names
 
 
-def _note_values(
-    cells: pa.ChunkedArray,
-    column: tuple[str, str],
-    declared: str | None,
-    is_spelled: bool,
-    dialect: Dialect | None,
-    profile: Profile,
-) -> None:
-    """Adds to the profile what these cells of a table's property tell of its type and its meaning."""
-    delimiter = dialect.delimiter if dialect else None
-    hint = declared if declared not in (None, TEXT) else SEMICOLONS if delimiter == ";" else None
-    is_spelled = declared == NUMBER or (is_spelled and declared not in (TEXT, STRING))
-    found = values.evidence(cells.combine_chunks(), is_spelled, hint)
-    if "comma" in found and delimiter == ",":
-        found.add("text")  # whoever writes decimal commas does not part fields with them too, so it may be a list
-    profile.evidence[column[0]].setdefault(column[1], set()).update(found)
-    if found:
-        profile.hints.setdefault(column, set()).add(hint)
-
-
 def _ids(column: pa.Array, role: str, source: Source, columns: Columns, profile: Profile) -> pa.Array:
     place = f"Column {printable(columns.roles[role])} of {printable(source.name)}"
     ids, own = values.ids(column, place), IdColumn(role, columns.spaces.get(role))
-    if (tidy := tidied(ids, own, source, profile.id_kinds)) is not None:
+    if (tidy := tidied(ids, own, source, profile)) is not None:
         ids = values.ids(tidy, place)
     if role in columns.spaces:
         ids = pc.binary_join_element_wise(columns.spaces[role], ids.cast(pa.string()), ":")
@@ -213,39 +201,21 @@ def _types(edges: pa.Table) -> set[str]:
     return {name or "" for name in pc.unique(edges["type"]).to_pylist()}
 
 
-def _with_reverses(
-    rows: pa.Table, table: pa.Table, source: Source, columns: Columns, profile: Profile, types: set[str]
-) -> pa.Table:
+def _directions(
+    rows: pa.Table, table: pa.Table, source: Source, columns: Columns, types: set[str]
+) -> pa.ChunkedArray | pa.Array | None:
+    """What the table says of each edge, or else what the graph that it updates does. Null where neither says."""
+    undirected, directed = pa.scalar(UNDIRECTED, pa.int8()), pa.scalar(DIRECTED, pa.int8())
     if source.undirected:
-        both_ways = rows
-    elif columns.direction in table.column_names:
-        is_undirected = pc.equal(pc.utf8_lower(table[columns.direction].cast(pa.string())), "undirected")
-        both_ways = rows.filter(is_undirected)
-        profile.directed |= _types(rows.select(["type"]).filter(pc.invert(is_undirected.fill_null(False))))
-    elif source.updates and source.inherits_direction and (known := source.updates.undirected_among(types)):
-        both_ways = rows.filter(pc.is_in(rows["type"].fill_null(""), pa.array(known)))
-        profile.directed |= types - known
-    else:
-        profile.directed |= types
-        return rows
-    profile.undirected |= _types(both_ways)
-    if rows["src"].type != rows["dst"].type:
-        as_text = pa.schema(
-            each.with_type(pa.string()) if each.name in ("src", "dst") else each for each in rows.schema
-        )
-        rows, both_ways = rows.cast(as_text), both_ways.cast(as_text)
-    both_ways = both_ways.filter(pc.not_equal(both_ways["src"], both_ways["dst"]))  # a self-loop is its own reverse
-    if len(both_ways):
-        profile.facts.add("reversed edges")
-    other = {"src": "dst", "dst": "src"}
-    reverses = [
-        pa.nulls(len(both_ways), pa.string())
-        if name in ("src_labels", "dst_labels")
-        else both_ways[other.get(name, name)]
-        for name in rows.column_names
-    ]
-    both = pa.concat_tables([rows, pa.table(reverses, schema=rows.schema)])
-    return both.append_column(IS_REVERSE, pa.array(np.arange(len(both)) >= len(rows)))
+        return pa.repeat(undirected, len(rows))
+    said = None if source.inherits_direction else pa.repeat(directed, len(rows))
+    if columns.direction in table.column_names:
+        word = values.texts(table[columns.direction].combine_chunks())
+        said = pc.if_else(pc.equal(pc.utf8_lower(word), "undirected"), undirected, directed)
+    if source.updates and (known := source.updates.undirected_among(types)):
+        inherited = pc.if_else(pc.is_in(rows["type"].fill_null(""), pa.array(known)), undirected, directed)
+        return inherited if said is None else pc.coalesce(said, inherited)
+    return said
 
 
 def _spelled_row(row: dict[str, object]) -> str:

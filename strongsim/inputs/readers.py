@@ -61,7 +61,9 @@ class Reader:
         if not self.dialect:
             return json_tables(lines)
         tables, footer = delimited_tables(lines, self.dialect, self.names, tally), self.dialect.footer
-        return without_footer(tables, bool(footer), tally) if is_end and footer is not False else tables
+        if not is_end or footer is False:
+            return tables
+        return without_footer(tables, bool(footer), self.source.known_ids, tally)
 
     def table_pieces(self, tables: Iterable[pa.Table | pa.RecordBatch], profile: Profile) -> Iterator[pa.Table]:
         for table in tables:

@@ -22,6 +22,7 @@ from strongsim.inputs.tally import Tally
 
 HEAD = 64 << 10
 SAMPLE_ROWS = 1000
+WHOLE_LINES = "\x1f"  # a delimiter that no text holds
 
 
 class Remote(Protocol):
@@ -47,6 +48,8 @@ def sampled(
     look = peek if source.is_local or not remote else remote.peek
     if source.sheet is not None and source.format == "csv":
         reading = replace(reading, delimiter="\t", quote='"', encoding="utf-8")
+    if source.list_has_header is not None:
+        reading = replace(reading, delimiter=WHOLE_LINES, header=source.list_has_header, footer=False)
     start = look(source)
     if isinstance(start, bytes) and source.format is None:
         source = replace(source, format=recognised(start, source, reading.encoding))

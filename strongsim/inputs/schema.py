@@ -1,7 +1,9 @@
 """The one schema that all pieces take on, once their profiles are in."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,11 +11,13 @@ import pyarrow.compute as pc
 
 from strongsim.errors import InputError, printable
 from strongsim.inputs import values
+from strongsim.inputs.column_types import ColumnType, column_types
 from strongsim.inputs.options import Reading
-from strongsim.inputs.pieces import IS_REVERSE, PROPERTY, Profile
-from strongsim.meaning.deciding import NUMBER, usual_decimal_mark
+from strongsim.inputs.pieces import PROPERTY, Profile, origin_of
 from strongsim.store import catalog
-from strongsim.store.catalog import NO_TYPE, Hints, Property
+from strongsim.store.catalog import DIRECTED, DIRECTION, NO_TYPE, Hints, Property, directions
+
+TABLE = "_table"  # beside DIRECTION, the number of an edge's table, until it is known which list their edges both ways
 
 # The columns of the store and of results, and those that importing works with.
 _TAKEN = {*catalog.NODE_COLUMNS, *catalog.EDGE_COLUMNS, "fragment", "dst_fragment", "node_id"}
@@ -34,16 +38,16 @@ class Schema:
     id: pa.DataType  # and the one in which they are stored
     ids_are_numbers: bool  # so they sort as numbers
     types: list[str]
-    properties: dict[str, dict[Property, pa.DataType]]  # for nodes and for edges
+    properties: dict[str, dict[Property, ColumnType]]  # for nodes and for edges
     facts: frozenset[str]  # the profile's
     dangling: str  # what becomes of an end that is not in a node table; with none, that is no fault
-    keeps_duplicates: bool
+    drops_duplicates: bool
     hints: Hints
-    grouped: frozenset[tuple[str, str]]  # by table and name, the properties whose points group thousands
 
     @classmethod
     def of(cls, profile: Profile, reading: Reading) -> "Schema":
         """Also notes in the profile's tally what only the whole input can tell."""
+        profile.tally.check_complete()
         for name, encodings in profile.encodings.items():
             if len(encodings) > 1:
                 raise InputError(
@@ -61,31 +65,33 @@ class Schema:
         key = pa.string() if words else pa.int64()
         is_text = words or "spelled integers" in profile.facts or not any(profile.rows.values())
         wordy_nodes = "nodes" in words or ("edges" in words and (keeps_dangling or "labelled ends" in profile.facts))
-        properties = {table: _properties(table, profile) for table in profile.evidence}
-        hints = {
-            table: {name: hint for name in evidence if (hint := profile.hint(table, name))}
-            for table, evidence in profile.evidence.items()
-        }
+        columns = {table: column_types(own, reading.decimal_mark) for table, own in profile.evidence.items()}
+
+        def by_column(part: str) -> dict[str, dict[str, Any]]:
+            return {
+                table: {name: value for name, each in own.items() if (value := getattr(each, part)) is not None}
+                for table, own in columns.items()
+            }
+
         return cls(
             key,
             pa.string() if is_text else key,
             not wordy_nodes,
             sorted(profile.types),
-            properties,
+            {table: _properties(own) for table, own in columns.items()},
             frozenset(profile.facts),
             dangling,
-            bool(reading.keep_duplicates),
+            bool(reading.drop_duplicates),
             Hints(
-                hints,
-                reading.date_format,
-                sorted(profile.id_prefixes),
-                sorted(profile.undirected - profile.directed),
-                sorted(profile.undirected & profile.directed),
-                bool(reading.keep_duplicates),
-                reading.given(),
-                {table: _spellings(evidence) for table, evidence in profile.evidence.items()},
+                columns=by_column("hint"),
+                decimal_marks=by_column("decimal_mark"),
+                date_format=reading.date_format,
+                id_prefixes=sorted(profile.id_prefixes),
+                has_whole_ids=not wordy_nodes,
+                options=reading.given(),
+                spellings=by_column("spellings"),
+                rdf_types=sorted(profile.rdf_types),
             ),
-            _grouped(profile),
         )
 
     @property
@@ -94,13 +100,20 @@ class Schema:
 
     @property
     def has_a_row_a_value(self) -> bool:
-        """As RDF has. Several rows for a node are then usual, and its first value of a property is kept."""
+        """As RDF has. Several rows for a node are then usual, and it keeps all their values."""
         return "a row a value" in self.facts
 
     @property
-    def repeats(self) -> str:
-        """What a `_listed` above 1 is told as."""
-        return "several_values" if self.has_a_row_a_value else "repeated_nodes"
+    def direction_column(self) -> list[str]:
+        return [DIRECTION] if "undirected edges" in self.facts else []
+
+    def with_sets(self, columns: Collection[str]) -> "Schema":
+        """The schema in which these columns of the nodes hold several values."""
+        nodes = {
+            replace(each, cardinality="set") if each.column in columns else each: own
+            for each, own in self.properties["nodes"].items()
+        }
+        return replace(self, properties=self.properties | {"nodes": nodes})
 
     def columns(self, table: str) -> list[str]:
         return [each.column for each in self.properties[table]]
@@ -116,17 +129,18 @@ class Schema:
             "_labels": labels,
             "_part": np.full(len(ids), part),
             "_row": rows + 2 * first_row,
-            "_listed": np.full(len(ids), is_listed and not self.has_a_row_a_value, np.int64),
+            "_listed": np.full(len(ids), is_listed, np.int64),
         }
         return pa.table(fixed | self._values("nodes", piece if is_listed else pa.table({"id": ids})))
 
     def edge_rows(self, piece: pa.Table) -> pa.Table:
         types = pc.index_in(piece["type"], pa.array(self.types, pa.string())).fill_null(NO_TYPE)
         fixed = {"src": self._keys(piece["src"]), "dst": self._keys(piece["dst"]), "type": types}
-        columns = fixed | self._values("edges", piece)
-        if "reversed edges" in self.facts:
-            columns[IS_REVERSE] = piece[IS_REVERSE] if IS_REVERSE in piece.column_names else np.zeros(len(piece), bool)
-        return pa.table(columns)
+        if self.direction_column:
+            is_said = DIRECTION in piece.column_names
+            fixed[DIRECTION] = piece[DIRECTION].fill_null(DIRECTED) if is_said else directions(piece).copy()
+            fixed[TABLE] = np.full(len(piece), origin_of(piece, "table"), np.int32)
+        return pa.table(fixed | self._values("edges", piece))
 
     def no_nodes(self) -> pa.Table:
         return self.node_rows(pa.table(dict.fromkeys(("id", "labels"), pa.nulls(0, pa.string()))))
@@ -148,6 +162,7 @@ class Schema:
             edge_properties=list(self.properties["edges"]),
             reading=profile.tally.report(),
             sources=profile.understood,
+            undirected_sizes=[0] * (len(self.types) + 1) * len(self.direction_column),
             hints=self.hints,
         )
 
@@ -155,12 +170,14 @@ class Schema:
         return ids.cast(self.key)
 
     def _values(self, table: str, piece: pa.Table) -> dict[str, pa.Array]:
-        given = {name: piece[name].combine_chunks() for name in piece.column_names if name.startswith(PROPERTY)}
-        nothing, grouped = pa.nulls(len(piece)), {name for own, name in self.grouped if own == table}
-        return {
-            each.column: values.converted(given.get(PROPERTY + each.name, nothing), kind, each.name in grouped)
-            for each, kind in self.properties[table].items()
-        }
+        columns, names, source = {}, set(piece.column_names), origin_of(piece, "source")
+        for each, own in self.properties[table].items():
+            name = next((PROPERTY + name for name in own.names if PROPERTY + name in names), None)
+            given = piece[name].combine_chunks() if name else pa.nulls(len(piece))
+            column = values.converted(given, own.kind)
+            column = values.with_other_mark(column, own.respelled[source]) if source in own.respelled else column
+            columns[each.column] = values.as_lists(column) if each.is_set else column
+        return columns
 
     def _labelled_ends(self, piece: pa.Table) -> tuple[pa.ChunkedArray, pa.ChunkedArray, np.ndarray]:
         ends = [pa.table({"id": pa.nulls(0, self.key), "labels": pa.nulls(0, pa.string()), "row": np.arange(0)})]
@@ -172,10 +189,9 @@ class Schema:
         return firsts["id"], firsts["labels"], firsts["row_min"].to_numpy()
 
 
-def _properties(table: str, profile: Profile) -> dict[Property, pa.DataType]:
-    properties, taken, evidence = {}, set(_TAKEN), profile.evidence[table]
-    lowered = [name.lower() for name in evidence]
-    for number, (name, found) in enumerate(evidence.items(), 1):
+def _properties(columns: dict[str, ColumnType]) -> dict[Property, ColumnType]:
+    properties, taken, lowered = {}, set(_TAKEN), [name.lower() for name in columns]
+    for number, (name, own) in enumerate(columns.items(), 1):
         column = name
         if (
             not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII)
@@ -186,32 +202,5 @@ def _properties(table: str, profile: Profile) -> dict[Property, pa.DataType]:
             while column in taken or column in lowered:
                 column += "_"
         taken.add(column)
-        kind = values.common_type(found)
-        properties[Property(name, column, next(word for word, fits in _KINDS.items() if fits(kind)))] = kind
+        properties[Property(name, column, next(word for word, fits in _KINDS.items() if fits(own.kind)))] = own
     return properties
-
-
-def _spellings(evidence: dict[str, values.Evidence]) -> dict[str, list[str]]:
-    """How the columns that are stored as numbers or booleans were spelled. One without any value has an empty list."""
-    kinds = pa.int64(), pa.float64(), pa.bool_()
-    kept = (name for name, found in evidence.items() if not found or values.common_type(found) in kinds)
-    return {name: sorted(map(str, evidence[name])) for name in kept}
-
-
-def _grouped(profile: Profile) -> frozenset[tuple[str, str]]:
-    """The columns of floats whose points group thousands. It warns wherever a mark could have been read otherwise."""
-    grouped = set()
-    for table, evidence in profile.evidence.items():
-        floats = {name: found for name, found in evidence.items() if values.common_type(found) == pa.float64()}
-        has_decimal_commas = any("comma" in found for found in floats.values())
-        for name, found in floats.items():
-            hint = profile.hint(table, name)
-            if "comma" in found:
-                profile.tally.add("decimal_commas", 1, [name])
-            elif found - {"integer"} == {"point or grouped"} and hint != NUMBER:
-                if usual_decimal_mark(hint) == ",":
-                    grouped.add((table, name))
-                    profile.tally.add("grouping_points", 1, [name])
-                elif has_decimal_commas or f"commas are free in {table}" in profile.facts:
-                    profile.tally.add("decimal_points", 1, [name])
-    return frozenset(grouped)

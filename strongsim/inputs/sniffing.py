@@ -9,6 +9,7 @@ import numpy as np
 from strongsim.inputs.columns import known_roles
 from strongsim.inputs.delimited import BARE_MARKS, Dialect
 from strongsim.inputs.fields import split_rows
+from strongsim.inputs.looks import TIME
 from strongsim.inputs.options import Reading
 from strongsim.inputs.source import Source
 
@@ -46,7 +47,10 @@ def sniff(head: bytes, source: Source, reading: Reading, first: Dialect | None =
         head = head.removeprefix(b"\n") if hint[0].endswith(b"\r") else head
     elif _NETWORKX_LINE.match(head):  # like Matrix Market below, this comes here only under --format csv
         delimiters = reading.delimiter or " "
-    guess = max((_try(head, mark, quote, source, reading) for mark in delimiters), key=_merit)
+    guesses = [_try(head, mark, quote, source, reading) for mark in delimiters]
+    if any(each.delimiter == "\t" and _parts_every_line(each) for each in guesses):
+        guesses = [each for each in guesses if _parts_every_line(each)]  # a row's own words may look like a header
+    guess = max(guesses, key=_merit)
     if first and guess.header is None:
         guess = _try(head, first.delimiter, quote, source, reading)
     rows = guess.rows
@@ -103,6 +107,10 @@ def _try(head: bytes, delimiter: str, quote: str, source: Source, reading: Readi
     return _Guess(delimiter, rows, header, named, width, widths[width] / max(widths.total(), 1))
 
 
+def _parts_every_line(guess: _Guess) -> bool:
+    return len(guess.rows) > 1 and guess.width > 1 and all(len(row.cells) == guess.width for row in guess.rows)
+
+
 def _merit(guess: _Guess) -> tuple[object, ...]:
     splits = guess.width > 1 or (guess.header is not None and len(guess.rows[guess.header].cells) > 1)
     if guess.delimiter == " ":
@@ -123,11 +131,22 @@ def _known_header(rows: list[_Row], source: Source, reading: Reading) -> tuple[i
         is_wider = len(cells) > max((len(row.cells) for row in below), default=len(cells))
         if is_wider and (len(roles) < len(cells) / 2 or rows[number].is_marked):
             continue  # a sentence, cut at its spaces
+        if any(_is_data_like(row, cells) for row in rows[:number]):
+            continue
         is_top = all(row.is_marked or _filled(row) < min(2, len(cells)) for row in rows[:number])
         is_likely = is_top and not any(map(_NUMBER.fullmatch, cells)) and ("id" in roles or source.table == "edges")
         if len(roles) > most and (len(roles) > 1 or (is_likely and _is_unlike(cells, below))):
             best, most = number, len(roles)
     return best, most
+
+
+def _is_data_like(above: _Row, cells: list[str]) -> bool:
+    """Whether a row above some cells is of one table with them, as it has a number or a time in the same place."""
+    pairs = zip(above.cells, cells, strict=False)
+    is_full = not above.is_marked and len(above.cells) == len(cells)
+    return is_full and any(
+        kind.fullmatch(one) and kind.fullmatch(other) for one, other in pairs for kind in (_NUMBER, TIME)
+    )
 
 
 def _is_unlike(cells: list[str], below: list[_Row]) -> bool:

@@ -43,6 +43,8 @@ class Updated(NamedTuple):
     tables: list[tuple[dict[str, str], dict[str, str]]]  # for each of the graph's own, its `types` and its roles
     flags: dict[str, str]  # by role, the names or positions that the import was given
     properties: dict[str, frozenset[str]]  # for nodes and for edges, the columns that had no role
+    stored_types: dict[tuple[str, str], pa.DataType]  # by table, and by the property's name in lower case
+    date_format: str | None
 
     def columns(self, role: str, types: dict[str, str]) -> list[str]:
         """The names that this role had in tables of these types, or if none are given, in any."""
@@ -74,6 +76,11 @@ class Source:
     undirected: bool = False
     inherits_direction: bool = True  # in an update, its edges go both ways where the stored ones do
     worded_ids: frozenset[IdColumn] = frozenset()  # where NA or 2.0 is known to be an id
+    known_ids: frozenset[str] = frozenset()  # which are neither marks nor footers, though they look like them
+    list_has_header: bool | None = None  # None unless each line is known to be one id, whatever it holds
+    further_labels: tuple[str, ...] = ()  # from Type:Label=FILE
+    number: int = 0  # among all sources
+    table_number: int = 0  # which the parts of a folder, a glob or a list share
     file_number: int = 0  # among the different files of the graph
     updates: Updated | None = None
     # What a format has settled:

@@ -5,18 +5,31 @@ its values as they came until all the evidence is in.
 """
 
 import json
-from collections.abc import Collection, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import InputError, printable
-from strongsim.meaning import numbers
-from strongsim.meaning.deciding import NUMBER
+from strongsim.meaning import numbers, times, words
 from strongsim.meaning.numbers import EXACT
+from strongsim.meaning.respelling import parse_as
 
-Evidence = set[str | pa.DataType]
+
+class Decimals(NamedTuple):
+    """How many digits follow the point in some numbers. 3.10 is `padded`, so beside 3.1 its spelling matters."""
+
+    fewest: int
+    most_padded: int
+
+
+Evidence = set[str | pa.DataType | Decimals]
+
+_FLOAT_DIGITS = 17  # with more, two numbers could become one float
+_WITH_A_MARK = r"^\D{0,6}[0-9][0-9' ]*[.,][0-9][0-9.,' ]*\D{0,11}$"
+_GROUPED_BY_COMMAS = ("$", "US$", "£", "¥", "₹", "USD", "GBP")
 
 _ENDS = 200  # the letters that are kept at the start of a clipped text
 _BOOLEANS = {"Boolean": "True|False", "BOOLEAN": "TRUE|FALSE", "boolean": "(?i:true|false)"}
@@ -45,7 +58,10 @@ def stored(column: pa.Array) -> pa.Array:
     if types.is_decimal(kind):
         return column.cast(pa.decimal128(38, kind.scale) if kind.precision <= 38 and kind.scale > 0 else pa.string())
     if types.is_timestamp(kind):
-        return column.cast(pa.timestamp("us"), safe=False)  # in UTC; Spark would write a zoned one in a legacy form
+        # In UTC, since Spark would write a zoned one in a legacy form. Spark has no nanoseconds, so text keeps those.
+        column = column.cast(pa.timestamp(kind.unit))
+        coarse = column.cast(pa.timestamp("us"), safe=False)
+        return _time_text(column) if kind.unit == "ns" and not coarse.cast(column.type).equals(column) else coarse
     if types.is_date(kind):
         return column.cast(pa.date32(), safe=False)
     if types.is_boolean(kind):
@@ -95,8 +111,11 @@ def without_blanks(column: pa.Array) -> pa.Array:
     return pc.if_else(blank, None, column) if blank.true_count else column
 
 
-def evidence(column: pa.Array, is_spelled: bool, hint: str | None = None) -> Evidence:
-    """The kinds of value in a stored column. `is_spelled` is for text that may spell numbers or booleans."""
+def evidence(column: pa.Array, is_spelled: bool, is_number: bool = False) -> Evidence:
+    """The kinds of value in a stored column.
+
+    Text that `is_spelled` may stand for numbers or booleans, and it `is_number` if its file declares that.
+    """
     if column.null_count == len(column):
         return set()
     if pa.types.is_integer(column.type):
@@ -104,56 +123,97 @@ def evidence(column: pa.Array, is_spelled: bool, hint: str | None = None) -> Evi
     if not pa.types.is_string(column.type):
         return {{pa.float64(): "float", pa.bool_(): "boolean"}.get(column.type, column.type)}
     found: Evidence = set()
-    rest = column.drop_null()
-    spellings = _SPELLINGS_IF_DECLARED if hint == NUMBER else _SPELLINGS.items()
-    if not is_spelled or numbers.fits(rest[:1], "|".join(spelling for _, spelling in spellings)).false_count:
-        return {"text"}
-    for kind, spelling in spellings:
-        if len(rest) and (fits := numbers.fits(rest, spelling)).true_count:
-            found.add(kind)
-            rest = rest.filter(pc.invert(fits))
-    return {"text"} if len(rest) else found
+    text = rest = column.drop_null()
+    spellings = _SPELLINGS_IF_DECLARED if is_number else _SPELLINGS.items()
+    if is_spelled and numbers.fits(rest[:1], "|".join(spelling for _, spelling in spellings)).true_count:
+        for kind, spelling in spellings:
+            if len(rest) and (fits := numbers.fits(rest, spelling)).true_count:
+                found.add(kind)
+                rest = rest.filter(pc.invert(fits))
+    if len(rest):
+        return {"text", *_decimal_marks(text)}
+    return found | _decimals(text) if found & {"float", "point or grouped"} and not is_number else found
 
 
 def common_type(found: Evidence) -> pa.DataType:
-    """The type for a column with this evidence.
+    """The type for a column with this evidence, if each of its marks is a decimal one.
 
     >>> [str(common_type(found)) for found in ({"integer", "float"}, {"long", "float"}, {"boolean"})]
     ['double', 'string', 'bool']
     """
+    decimals = [each for each in found if isinstance(each, Decimals)]
+    if decimals and min(each.fewest for each in decimals) < max(each.most_padded for each in decimals):
+        return pa.string()
+    found = found.difference(decimals)
     if found and found <= {"integer", "long"}:
         return pa.int64()
-    if found and found <= {"integer", "float", "point or grouped"}:
+    if found and found <= {"integer", "float", "point or grouped", "comma", "comma or grouped"}:
         return pa.float64()
     if found and found <= _BOOLEANS.keys():
         return pa.bool_()
-    if "comma" in found and found <= {"integer", "comma", "comma or grouped"}:
-        return pa.float64()
-    only = next(iter(found)) if len(found) == 1 else None
-    return only if isinstance(only, pa.DataType) else pa.string()
+    typed = [each for each in found if isinstance(each, pa.DataType)]
+    if typed and all(map(pa.types.is_decimal, typed)) and found <= {*typed, "integer"}:
+        return max(typed, key=lambda kind: kind.scale)
+    return typed[0] if len(found) == len(typed) == 1 else pa.string()
 
 
 def typed(column: pa.Array) -> pa.Array:
-    """A whole column of text, in the narrowest type that holds it."""
-    return converted(column, common_type(evidence(column, is_spelled=True)))
+    """A whole column of text with decimal points, in the narrowest type that holds it."""
+    found = evidence(column, is_spelled=True)
+    return column if found & {"comma", "comma or grouped"} else converted(column, common_type(found))
 
 
-def converted(column: pa.Array, kind: pa.DataType, drops_points: bool = False) -> pa.Array:
+def converted(column: pa.Array, kind: pa.DataType) -> pa.Array:
     if column.null_count == len(column):
         return pa.nulls(len(column), kind)
+    if pa.types.is_timestamp(column.type) and kind == pa.string():
+        return _time_text(column)
     if pa.types.is_string(column.type) and kind != column.type:
-        column = pc.replace_substring(column, ".", "") if drops_points else column
         column = pc.replace_substring(pc.ascii_ltrim(column, "+"), ",", ".")
+    if pa.types.is_decimal(kind) and not pa.types.is_decimal(column.type):
+        column = column.cast(pa.string())
     return column.cast(kind)
 
 
+def as_stored(column: pa.Array, kind: pa.DataType, date_format: str | None) -> pa.Array:
+    """New text for a column that a graph stores in another type. It stays text unless that type holds all of it."""
+    if not pa.types.is_string(column.type):
+        return column
+    column = pc.if_else(words.is_missing(column), None, column)
+    if kind in (pa.int64(), pa.float64()):  # their evidence decides, with the marks of their file
+        return column
+    parsed = parse_as(column, kind, date_format)
+    is_exact = not pa.types.is_timestamp(kind) or not pc.max(times.further_nanoseconds(column)).as_py()
+    return parsed if parsed.null_count == column.null_count and is_exact else column
+
+
+def with_other_mark(text: pa.Array, mark: str) -> pa.Array:
+    """Swaps points and commas in the values that are numbers with this decimal mark.
+
+    >>> with_other_mark(pa.array(["1.500,25 €", "a, b"]), ",").to_pylist()
+    ['1,500.25 €', 'a, b']
+    """
+    swapped = text
+    for old, new in (".", "\0"), (",", "."), ("\0", ","):
+        swapped = pc.replace_substring(swapped, old, new)
+    is_number = numbers.fits(numbers.without_units(numbers.in_ascii(text.fill_null("")))[0], numbers.WITH_MARK[mark])
+    return pc.if_else(is_number.fill_null(False), swapped, text)
+
+
 def as_first_spelled(text: pa.Array, found: Collection[str]) -> pa.Array:
-    """Numbers or booleans that were cast to text, as nearly as their evidence tells how they were spelled."""
-    if "comma" in found:
-        return pc.replace_substring(text, ".", ",")
+    """Booleans that were cast to text, as their evidence tells that they were spelled."""
     if list(found) == ["Boolean"]:
         return pc.ascii_capitalize(text)
     return pc.ascii_upper(text) if list(found) == ["BOOLEAN"] else text
+
+
+def as_lists(column: pa.Array, change: Callable[[pa.Array], pa.Array] = lambda values: values) -> pa.Array:
+    """A list for each row that has a value or a list of them, with a `change` made to the values."""
+    is_list = pa.types.is_list(column.type)
+    sizes = pc.list_value_length(column).fill_null(0) if is_list else column.is_valid().cast(pa.int32())
+    starts = np.append(0, np.cumsum(sizes)).astype(np.int32)
+    items = change(column.flatten() if is_list else column.drop_null())
+    return pa.ListArray.from_arrays(starts, items, mask=column.is_null())
 
 
 def records_table(records: Sequence[dict[Any, Any]]) -> pa.Table:
@@ -172,6 +232,40 @@ def exact_array(values: Sequence[Any]) -> pa.Array:
         except (pa.ArrowException, OverflowError, TypeError, ValueError):
             pass
     return pa.array([_spelled(value) for value in values], pa.string())
+
+
+def _decimal_marks(text: pa.Array) -> set[str]:
+    """What the numbers in a column of text show of their decimal mark, by the names of `numbers.STORABLE`."""
+    digits, unit = numbers.without_units(text.filter(pc.match_substring_regex(text, _WITH_A_MARK)).unique())
+    by_point, by_comma = (numbers.fits(digits, numbers.WITH_MARK[mark]) for mark in ".,")
+    has_comma = pc.match_substring(digits, ",")
+    by_comma = pc.and_not(by_comma, pc.and_(pc.and_(by_point, has_comma), pc.is_in(unit, pa.array(_GROUPED_BY_COMMAS))))
+    kinds = {
+        "float": pc.and_not(by_point, by_comma),
+        "comma": pc.and_not(by_comma, by_point),
+        "point or grouped": pc.and_not(pc.and_(by_point, by_comma), has_comma),
+        "comma or grouped": pc.and_(pc.and_(by_point, by_comma), has_comma),
+    }
+    return {kind for kind, has_it in kinds.items() if has_it.true_count}
+
+
+def _decimals(text: pa.Array) -> Evidence:
+    """What tells whether floats would lose any of the ways in which these numbers differ."""
+    length, point = np.asarray(pc.binary_length(text)), np.asarray(pc.find_substring(text, "."))
+    long = text.filter(length > _FLOAT_DIGITS + 1)
+    if numbers.fits(
+        pc.replace_substring(long, ".", ""), rf"[-+]?0*[1-9][0-9]{{{_FLOAT_DIGITS - 1},}}[1-9]0*"
+    ).true_count:
+        return {"text"}
+    digits, padded = length - point - 1, np.flatnonzero(np.asarray(pc.ends_with(text, "0")) & (point >= 0))
+    padded = padded[digits[padded] > 1]
+    padded = padded[np.asarray(pc.match_substring_regex(text.take(padded), r"\.[0-9]+$"))]
+    return {Decimals(int(digits[point >= 0].min(initial=2**31 - 1)), int(digits[padded].max(initial=0)))}
+
+
+def _time_text(column: pa.Array) -> pa.Array:
+    """One spelling for an instant, whatever the unit of its column."""
+    return pc.replace_substring_regex(column.cast(pa.string()), r"\.0*$|(\.\d*?)0*$", r"\1")
 
 
 def _is_names(value: Any) -> bool:

@@ -15,8 +15,10 @@ from strongsim.matching.pairs import Pairs, links_of
 from strongsim.matching.path_filter import PairsOf, add_paths, all_pairs, paths_of
 from strongsim.matching.paths import Path
 from strongsim.matching.plan import Plan
+from strongsim.matching.properties import unread_names
 from strongsim.pattern import Edge
 from strongsim.pattern.rewriting import can_fail
+from strongsim.store.catalog import DIRECTED
 
 
 def candidate_sets(index: Index, plan: Plan) -> np.ndarray:
@@ -50,10 +52,10 @@ def _counts(index: Index, subquery: Plan) -> np.ndarray:
     """For each node, its edges that stand for the subquery's, or 1 if it has the subquery's path."""
     sets, (edge,) = candidate_sets(index, subquery), subquery.minimal.edges
     if edge.kind.hops:
-        paths_of(subquery, partial(index.path_lists, subquery))[edge].sweep(sets, dual=edge.dst == 0)
+        _paths(index, subquery)[edge].sweep(sets, dual=edge.dst == 0)
         own = members_of(sets[0])
     else:
-        pairs = edge_pairs(index, subquery, edge, sets)
+        pairs = edge_pairs(index, subquery, edge, sets, is_counted=True)
         pairs.sweep(sets, subquery)
         own = pairs.dst if edge.dst == 0 else pairs.src
     return np.bincount(own, minlength=index.catalog.node_count)
@@ -76,26 +78,33 @@ def candidate_pairs(index: Index, plan: Plan, pairs_of: PairsOf) -> tuple[np.nda
             found.append(edge_pairs(index, plan, edge, sets))
             found[-1].sweep(sets, plan)
             progress.advance(1 / len(plan.minimal.edges))
-    paths = paths_of(plan, partial(index.path_lists, plan))
+    paths = _paths(index, plan)
     add_paths(found, sets, plan, list(paths.values()), pairs_of)
     return sets, found, paths
 
 
-def edge_pairs(index: Index, plan: Plan, edge: Edge, sets: np.ndarray) -> Pairs:
-    edges = index.by_label_pair
+def _paths(index: Index, plan: Plan) -> dict[Edge, Path]:
+    return paths_of(plan, partial(index.path_lists, plan), partial(index.path_edges, plan), index.catalog.node_count)
 
-    def between(u: int, v: int, types: np.ndarray) -> np.ndarray:
+
+def edge_pairs(index: Index, plan: Plan, edge: Edge, sets: np.ndarray, is_counted: bool = False) -> Pairs:
+    """Where edges are counted, an undirected one gives a pair once, though both its rows join that pair."""
+    edges, types = index.by_label_pair, plan.type_wanted[plan.kinds.index(edge.kind)]
+    may_fail = can_fail(edge.kind.condition, unread_names(plan.edge_operands))
+
+    def between(u: int, v: int) -> np.ndarray:
         dst_wanted = np.zeros(len(index.catalog.label_sets), np.bool_)
         dst_wanted[plan.label_sets[v]] = True
         # The sites test all edges with these labels, and whether a condition fails must not depend on the engine.
-        ends = [np.full_like(sets[u], -1)] * 2 if can_fail(edge.kind.condition) else [sets[u], sets[v]]
+        ends = [np.full_like(sets[u], -1)] * 2 if may_fail else [sets[u], sets[v]]
         rows = edges_between(edges, plan.label_sets[u], dst_wanted, types, *ends)
         if edge.kind.condition:
             values = index.edges.select(plan.edge_columns).take(rows)
             return rows[plan.edges_meeting(edge.kind.condition, values)]
         return rows
 
-    rows = back = between(edge.src, edge.dst, types := plan.type_wanted[plan.kinds.index(edge.kind)])
+    rows = back = between(edge.src, edge.dst)
     if edge.kind.either:
-        back = between(edge.dst, edge.src, types if plan.undirected is None else types & ~plan.undirected)
+        back = between(edge.dst, edge.src)
+        back = back[index.directions[back] == DIRECTED] if is_counted or plan.is_for_find else back
     return Pairs.of_rows(edge, edges.src, edges.dst, rows, back)

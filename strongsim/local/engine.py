@@ -54,13 +54,15 @@ class LocalEngine:
         return interruptibly(lambda: self._match(plan, record))
 
     def _match(self, plan: Plan, record: Record) -> MemoryTables:
-        found = Collector(plan)
+        found, ranking = Collector(plan), None
         if plan.options.has_balls:
-            match_with_warning(self, *self._prepare(plan, record), found, record)
+            matcher, batches = self._prepare(plan, record)
+            match_with_warning(self, matcher, batches, found, record)
+            ranking = matcher.ranking
         else:
             found.add(relation_of(self._filter(plan, record), plan))
         with record.step("union"):
-            return self.tables_of(found.final(), plan, record)
+            return self.tables_of(found.final(ranking), plan, record)
 
     def tables_of(self, matches: Matches, plan: Plan, record: Record) -> MemoryTables:
         columns = stored_columns(self.catalog)
@@ -88,8 +90,10 @@ class LocalEngine:
         if plan.weight is None:
             return Ranking(plan)
         if plan.weight.table == "nodes":
-            return Ranking(plan, weight_rows(self.index.nodes.select(weight_source(plan)).take(graph.node), plan))
-        return Ranking(plan, weight_rows(self._edges_among(graph.node, weight_source(plan)), plan))
+            return Ranking(
+                plan, weight_rows(self.index.nodes.select(weight_source(plan, self.catalog)).take(graph.node), plan)
+            )
+        return Ranking(plan, weight_rows(self._edges_among(graph.node, weight_source(plan, self.catalog)), plan))
 
     def find(self, plan: FindPlan, record: Record) -> Found:
         return interruptibly(lambda: find(self.index, plan, self.scratch, record))

@@ -17,6 +17,7 @@ from strongsim.local.index import Index
 from strongsim.local.spool import Spool
 from strongsim.machine import memory
 from strongsim.matching.engine import Record
+from strongsim.store.catalog import DIRECTION
 
 
 def find(index: Index, plan: FindPlan, scratch: str, record: Record) -> Found:
@@ -26,9 +27,9 @@ def find(index: Index, plan: FindPlan, scratch: str, record: Record) -> Found:
         pairs += [edge_pairs(index, plan.filter, edge, sets) for edge in plan.tested]
         by_edge = {each.edge: each for each in pairs}
         nodes, edges = node_columns(index, plan.filter, plan.reads("nodes")), index.edges.select(plan.reads("edges"))
-        if plan.tells_edges_apart and plan.filter.undirected is not None:
-            whole = index.edges.select(list(dict.fromkeys(["src", "dst", "type", *plan.reads("edges")])))
-            edges = with_identities(whole, plan.filter.undirected)
+        if plan.tells_edges_apart and index.catalog.direction_column:
+            whole = index.edges.select(list(dict.fromkeys(["src", "dst", "type", DIRECTION, *plan.reads("edges")])))
+            edges = with_identities(whole)
         piece = Piece(sets, by_edge, nodes, edges, paths=paths)
         order = extension_order(plan, role_counts := piece.role_counts)
     with record.step("find"):

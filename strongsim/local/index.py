@@ -8,10 +8,10 @@ from strongsim.kernels.balls import Scratch
 from strongsim.kernels.candidates import EdgeIndex
 from strongsim.kernels.sorting import neighbour_lists
 from strongsim.matching.arrays import shared_numbers
-from strongsim.matching.automata import Lists, Move, lists_of, stacked
+from strongsim.matching.automata import Lists, Move, PathEdges, lists_of, stacked
 from strongsim.matching.plan import Plan
 from strongsim.pattern import Kind
-from strongsim.store.catalog import Catalog
+from strongsim.store.catalog import Catalog, directions
 from strongsim.store.columns import Columns
 
 _KEPT_LISTS = 4
@@ -39,15 +39,24 @@ class Index:
     def undirected(self) -> tuple[np.ndarray, np.ndarray]:
         return neighbour_lists(self.catalog.node_count, self.by_label_pair.src, self.by_label_pair.dst, True)
 
+    @cached_property
+    def directions(self) -> np.ndarray:
+        return directions(self.edges.select(["type", *self.catalog.direction_column]))
+
+    def path_edges(self, plan: Plan, kind: Kind) -> PathEdges:
+        """All edges, or those that a path with a condition may take."""
+        edges = PathEdges(*self.by_label_pair[:3], self.directions)
+        if not kind.condition:
+            return edges
+        return edges.take(
+            plan.edges_of_kind(kind, self.edges.select(list(dict.fromkeys(["type", *plan.edge_columns]))))
+        )
+
     def path_lists(self, plan: Plan, kind: Kind, moves: tuple[Move, ...]) -> Lists:
         """The edges that a path may take. The latest few of these are kept for later queries."""
         if not kind.condition and len(moves) == 1 and not moves[0].direction and moves[0].types.all():
             return stacked([self.undirected])
         if (lists := self._path_lists.get(key := (kind.condition, moves))) is None:
-            columns = self.by_label_pair[:3]
-            if kind.condition:
-                meets = plan.edges_of_kind(kind, self.edges.select(list(dict.fromkeys(["type", *plan.edge_columns]))))
-                columns = tuple(column[meets] for column in columns)
-            lists = lists_of(moves, self.catalog.node_count, *columns)
+            lists = lists_of(moves, self.catalog.node_count, self.path_edges(plan, kind))
             self._path_lists = dict([*self._path_lists.items(), (key, lists)][-_KEPT_LISTS:])
         return lists

@@ -4,9 +4,9 @@ import numpy as np
 import pyarrow as pa
 
 from strongsim import progress
-from strongsim.inputs.building import edge_counts
 from strongsim.matching.arrays import numbers
 from strongsim.store.catalog import Tables
+from strongsim.store.writing import edge_counts
 from strongsim.updating.looking import GraphInMemory
 from strongsim.updating.planning import Fragments, Update, plan_update
 from strongsim.updating.reading import ChangeReader

@@ -42,14 +42,6 @@ def row_codes(columns: Sequence[tuple[pa.ChunkedArray, pa.ChunkedArray]]) -> np.
     return np.asarray(codes)
 
 
-def mixed(words: np.ndarray) -> np.ndarray:
-    """Scrambles unsigned words, by the output function of SplitMix64."""
-    words = words * np.uint64(0x9E3779B97F4A7C15)
-    words = (words ^ words >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    words = (words ^ words >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return words ^ words >> np.uint64(31)
-
-
 def ragged(column: pa.ChunkedArray | pa.Array) -> tuple[np.ndarray, np.ndarray]:
     return starts_of(pc.list_value_length(column).to_numpy()), numbers(pc.list_flatten(column))
 

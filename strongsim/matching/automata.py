@@ -23,6 +23,18 @@ class Move(NamedTuple):
         return np.frombuffer(self.wanted, bool)
 
 
+class PathEdges(NamedTuple):
+    """Rows of the edge table that meet a path's condition."""
+
+    src: np.ndarray
+    dst: np.ndarray
+    type: np.ndarray
+    direction: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "PathEdges":
+        return PathEdges(*(column[rows] for column in self))
+
+
 class Machine(NamedTuple):
     """An automaton, and what its moves are."""
 
@@ -57,9 +69,8 @@ def wanted_types(step: Step, types: Sequence[str]) -> np.ndarray:
     return np.array([not step.types or (name in step.types) != step.negated for name in (None, *types)])
 
 
-def lists_of(moves: Sequence[Move], nodes: int, src: np.ndarray, dst: np.ndarray, types: np.ndarray) -> Lists:
-    """From the edges that meet a path's condition."""
-    each = []
+def lists_of(moves: Sequence[Move], nodes: int, edges: PathEdges) -> Lists:
+    (src, dst, types, _), each = edges, []
     for move in moves:
         ends = (src, dst) if (kept := move.types[types + 1]).all() else (src[kept], dst[kept])
         backwards = move.direction < 0

@@ -9,7 +9,7 @@ from strongsim.matching.arrays import numbers, starts_of
 from strongsim.matching.matches import Matches
 from strongsim.matching.plan import Plan
 from strongsim.matching.rows import BATCH_ROWS, Ids, in_slices, names_apart, texts, type_names
-from strongsim.store.catalog import Catalog
+from strongsim.store.catalog import MIRROR, Catalog, directions
 from strongsim.store.long_text import rows_within
 
 COLUMNS = ("match_id", "pattern_edge", "src", "dst", "type")
@@ -19,11 +19,14 @@ _BATCH_BYTES = 32 << 20
 
 def stored_columns(catalog: Catalog) -> list[str]:
     """All that is read of the edges."""
-    return ["src", "dst", "type", *(each.column for each in catalog.edge_properties)]
+    return ["src", "dst", "type", *catalog.direction_column, *(each.column for each in catalog.edge_properties)]
 
 
 def joined_pairs(matches: Matches, plan: Plan, relation: tuple[np.ndarray, np.ndarray] | None = None) -> pa.Table:
     """Each pair of nodes that a match's edges join, once for each single pattern edge whose roles its ends play.
+
+    `both_ways` tells whether its ends also play them the other way round. An undirected edge then stands for the
+    pattern edge by both its rows, and the mirror is left out.
 
     A piece of a whole relation may lack the targets of its edges, so it comes with the nodes and roles of a `relation`.
     """
@@ -31,13 +34,13 @@ def joined_pairs(matches: Matches, plan: Plan, relation: tuple[np.ndarray, np.nd
     roles = matches.roles_at_ends() if relation is None else relation[1][np.searchsorted(relation[0], [src, dst])]
     is_first = np.ones(len(src), bool)  # edges that differ only in their types are adjacent
     is_first[1:] = (np.diff(match) != 0) | (np.diff(src) != 0) | (np.diff(dst) != 0)
-    rows = [
-        np.flatnonzero(is_first & plan.joins(plan.between_roles(edge), *roles) & (not edge.kind.hops))
-        for edge in plan.pattern.edges
-    ]
-    row = np.concatenate([match[:0], *rows])
+    edges = list(map(plan.between_roles, plan.pattern.edges))
+    rows = [np.flatnonzero(is_first & plan.joins(edge, *roles) & (not edge.kind.hops)) for edge in edges]
+    turned = [plan.joins(edge, roles[1][own], roles[0][own]) for edge, own in zip(edges, rows, strict=True)]
+    row, both_ways = np.concatenate([match[:0], *rows]), np.concatenate([is_first[:0], *turned])
     edge = np.repeat(np.arange(len(rows), dtype=np.int32), list(map(len, rows)))
-    pairs = pa.table({"match_id": matches["match_id"][match[row]], "edge": edge, "src": src[row], "dst": dst[row]})
+    own = {"match_id": matches["match_id"][match[row]], "edge": edge, "src": src[row], "dst": dst[row]}
+    pairs = pa.table(own | {"both_ways": both_ways})
     return pairs.take(np.argsort(match[row], kind="stable"))
 
 
@@ -66,6 +69,8 @@ class Evidence:
             order[plan.edges_of_kind(kind, edges, among & (not kind.hops))[order]]
             for kind, among in zip(plan.kinds, _labelled(edges, plan, catalog), strict=True)
         ]
+        if catalog.direction_column:  # for the pairs that are joined both ways
+            by_kind += [rows[directions(edges)[rows] != MIRROR] for rows in by_kind]
         self._ends, self._first = [ends[rows] for rows in by_kind], starts_of(list(map(len, by_kind)))
         self._rows = np.concatenate([order[:0], *by_kind])  # by kind, and then by their ends
 
@@ -87,6 +92,8 @@ class Evidence:
     def _runs(self, pairs: pa.Table) -> tuple[np.ndarray, np.ndarray]:
         """For each pair, where its stored edges begin in `_rows`, and how many they are."""
         ends, kinds = _packed(pairs), self._kinds[numbers(pairs["edge"])]
+        if self._catalog.direction_column:
+            kinds = kinds + len(self._plan.kinds) * np.asarray(pairs["both_ways"])
         first, last = np.zeros((2, len(pairs)), np.int64)
         for kind, known in enumerate(self._ends):
             own = np.flatnonzero(kinds == kind)
@@ -96,7 +103,8 @@ class Evidence:
 
 
 def with_ids(pairs: pa.Table, ids: Ids) -> pa.Table:
-    return pa.table([*pairs.columns[:2], ids(numbers(pairs["src"])), ids(numbers(pairs["dst"]))], pairs.column_names)
+    columns = dict(zip(pairs.column_names, pairs.columns, strict=True))
+    return pa.table(columns | {end: ids(numbers(pairs[end])) for end in ("src", "dst")})
 
 
 def _labelled(edges: pa.Table, plan: Plan, catalog: Catalog) -> np.ndarray:

@@ -14,7 +14,7 @@ from strongsim.matching.arrays import distinct, numbers, ragged, starts_of
 from strongsim.matching.plan import Plan
 
 # A match_id is the smallest center's number, since no two matches share a center. A lower score ranks higher.
-_COLUMNS = dict.fromkeys(("match_id", *FACTS), np.int64) | {"score": np.float64}
+_COLUMNS = dict.fromkeys(("match_id", *FACTS), np.int64) | {"score": np.float64, "best_score": np.float64}
 _OWN = [name for name in _COLUMNS if name not in ("batch", "bit")]
 _LISTS = {"node": pa.int32(), "roles": pa.int64(), "edge": pa.int32(), "center": pa.int32()}
 
@@ -38,7 +38,7 @@ class Matches:
         """From what `match_balls` gives for these centers."""
         start, center = grouped(match_of[match_of >= 0], centers[match_of >= 0], len(facts))
         columns = dict(zip(FACTS, facts.T.copy(), strict=True))
-        columns |= {"match_id": center[start[:-1]].astype(np.int64), "score": np.zeros(len(facts))}
+        columns |= {"match_id": center[start[:-1]].astype(np.int64), **unscored(len(facts))}
         return cls(columns, start, center, shared)
 
     @classmethod
@@ -146,6 +146,12 @@ class Matches:
         members = np.repeat(np.arange(len(self)), self["node_count"]) << 32 | node
         return roles[np.searchsorted(members, self.edge_owners() << 32 | self.edges()[1].T[:2])]
 
+    def centers_at_ends(self) -> np.ndarray:
+        """The same for whether those are centers of its match."""
+        centers = np.repeat(np.arange(len(self)), np.diff(self.center_start)) << 32 | self.center
+        ends = self.edge_owners() << 32 | self.edges()[1].T[:2]
+        return centers[np.minimum(np.searchsorted(centers, ends), len(centers) - 1)] == ends
+
     def matched_nodes(self) -> np.ndarray:
         """Those that are in any of the matches, ascending."""
         is_matched = self.shared.node_bits & np.repeat(self._bits_by_batch(), np.diff(self.shared.node_start)) != 0
@@ -172,6 +178,11 @@ class Matches:
         shared = Shared(*nodes, starts_of(columns["edge_rows"]), edge, np.ones(len(edge), np.int64))
         batch = np.arange(len(columns["match_id"]))
         return cls(columns | {"batch": batch, "bit": np.zeros_like(batch)}, centers[0], centers[1], shared)
+
+
+def unscored(matches: int) -> dict[str, np.ndarray]:
+    """The columns that a Ranking fills."""
+    return {"score": np.zeros(matches), "best_score": np.zeros(matches)}
 
 
 def grouped(match: np.ndarray, center: np.ndarray, matches: int) -> tuple[np.ndarray, np.ndarray]:

@@ -12,10 +12,11 @@ from strongsim.kernels.sorting import neighbour_lists
 from strongsim.kernels.walking import Walkable
 from strongsim.machine import checkpoint
 from strongsim.matching.arrays import set_size
-from strongsim.matching.automata import Lists, Move, product_edges, product_size, states_in
+from strongsim.matching.automata import Lists, Move, PathEdges, product_edges, product_size, states_in
 from strongsim.matching.pairs import Pairs, narrow
 from strongsim.matching.paths import MOST_PRODUCT, Path
 from strongsim.matching.plan import Plan
+from strongsim.matching.rings import Ring
 from strongsim.pattern import Edge, Kind
 
 ListsOf = Callable[[Kind, tuple[Move, ...]], Lists]  # of the edges that meet a kind's condition
@@ -25,12 +26,20 @@ ROUNDS = 4  # of sweeps; removals that go on longer are running along chains
 _FEW_ENDS = 4  # from so few, listing the pairs costs no more than a sweep
 
 
-def paths_of(plan: Plan, lists_of: ListsOf) -> dict[Edge, Path]:
+def paths_of(plan: Plan, lists_of: ListsOf, edges_of: Callable[[Kind], PathEdges], nodes: int) -> dict[Edge, Path]:
+    """`edges_of` gives the edges that meet a kind's condition, in a graph of so many nodes."""
+
     def graph(kind: Kind, backwards: bool) -> Walkable:
         automaton, moves = plan.machines[kind].towards(backwards)
         return Walkable(automaton, *lists_of(kind, moves))
 
-    return {edge: Path(edge, cache(partial(graph, edge.kind))) for edge in plan.minimal.edges if edge.kind.hops}
+    def path(edge: Edge) -> Path:
+        walkable = cache(partial(graph, edge.kind))
+        if not edge.kind.is_trail:
+            return Path(edge, walkable)
+        return Ring(edge, walkable, plan.machines[edge.kind], partial(edges_of, edge.kind), nodes, plan.written(edge))
+
+    return {edge: path(edge) for edge in plan.minimal.edges if edge.kind.hops}
 
 
 def all_pairs(plan: Plan, path: Path, sets: np.ndarray) -> Pairs:

@@ -53,7 +53,6 @@ class Plan:
     weight: Weight | None
     subqueries: dict[str, "Plan"]  # by the column of the nodes that each gives; role 0 is the node, and 1 the new one
     is_for_find: bool = False
-    undirected: np.ndarray | None = None  # by type code + 1, whether an edge's two stored copies count as one
     # After an update, ascending: the only nodes that may be candidates, and the only ones that may be centers.
     within: np.ndarray | None = None
     centers: np.ndarray | None = None
@@ -88,6 +87,11 @@ class Plan:
     def has_scores(self) -> bool:
         """Whether its result has the table of sums. A whole relation is ranked against nothing."""
         return self.weight is not None and self.options.has_balls
+
+    @property
+    def scores_by_centers(self) -> bool:
+        """Whether a score depends on which nodes are the match's centers."""
+        return self.has_scores and self.center is not None and bool(self.weight and self.weight.table == "edges")
 
     @property
     def looks_beyond(self) -> int | None:

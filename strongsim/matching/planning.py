@@ -36,26 +36,10 @@ def plan_subqueries(read: Iterable[object], properties: Properties) -> dict[str,
     """A plan for each subquery among some inputs, by its column. Its two nodes stay two roles, however alike."""
     plans = {}
     for column, each in {column_of(each): each for each in read if isinstance(each, Subquery)}.items():
-        (own, other), edges = each.pattern.nodes, each.pattern.edges
-        pattern = Pattern((replace(own, name="a", labels=own.labels + each.labels), other), edges)
-        plan = _plan(pattern, pattern, (0, 1), Options("dual"), properties)
-        if edges[0].kind.either and not edges[0].kind.hops:
-            plan = replace(plan, undirected=undirected_types(plan, properties.catalog))
-        plans[column] = plan
+        own, other = each.pattern.nodes
+        pattern = Pattern((replace(own, name="a", labels=own.labels + each.labels), other), each.pattern.edges)
+        plans[column] = _plan(pattern, pattern, (0, 1), Options("dual"), properties)
     return plans
-
-
-def undirected_types(plan: Plan, catalog: Catalog) -> np.ndarray | None:
-    """By type code + 1, whether the type's edges were all loaded as undirected. None if that is so for none."""
-    names = ["", *catalog.types]
-    taken = {names[code] for wanted in plan.type_wanted for code in np.flatnonzero(wanted)}
-    if mixed := [name or "(none)" for name in catalog.hints.partly_undirected if name in taken]:
-        warn(
-            f"The edges of these types may be partly directed and partly not: {listing(mixed)}. An undirected one of "
-            "those counts as two edges. Give the undirected edges a type of their own, and import again."
-        )
-    undirected = np.isin(names, catalog.hints.undirected)
-    return undirected if undirected.any() else None
 
 
 def _plan(

@@ -4,16 +4,17 @@ A column's meaning is decided from its stored values when a query first needs it
 and a store of any age has it.
 """
 
+import copy
 import hashlib
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import InputError, listing, nearest, printable, warn
-from strongsim.meaning.deciding import Meaning, decide
+from strongsim.meaning.deciding import Meaning, Sort, decide, has_plain_integers
 from strongsim.meaning.surveying import survey
 from strongsim.meaning.times import is_all_digits
 from strongsim.meaning.values import TEXT, Column, Values
@@ -59,7 +60,7 @@ class _Found(NamedTuple):
 
 class Properties:
     def __init__(self, catalog: Catalog, surveyor: Surveyor) -> None:
-        self.catalog, self._surveyor = catalog, surveyor
+        self.catalog, self._surveyor, self._is_wide = catalog, surveyor, False
         self._meanings: dict[tuple[str, str], Meaning] = {}
 
     @classmethod
@@ -67,11 +68,19 @@ class Properties:
         tables = {"nodes": nodes, "edges": edges}
         return cls(catalog, lambda table, column, dates: survey(tables[table].select([column]).columns, dates))
 
+    def widened(self) -> "Properties":
+        """The same properties, whose whole numbers are read with 38 digits."""
+        other = copy.copy(self)
+        other._is_wide = True
+        return other
+
     def meaning(self, table: str, stored: Property) -> Meaning:
         if (table, stored.column) not in self._meanings:
             hints = self.catalog.hints
             found = self._surveyor(table, stored.column, hints.date_format)
-            self._meanings[table, stored.column] = decide(found, hints.of(table, stored.name), hints.date_format)
+            self._meanings[table, stored.column] = decide(
+                found, hints.of(table, stored.name), hints.date_format, hints.decimal_mark(table, stored.name)
+            )
         return self._meanings[table, stored.column]
 
     def may_be_dates(self, stored: Property) -> bool:
@@ -94,6 +103,11 @@ class Properties:
         if not (empty := self._without_rows(found := _Found(table, stored, True))).is_number:
             return None
         empty.numbers()  # which warns of stray words
+        if empty.is_text and empty.meaning.unread:
+            raise InputError(
+                f"Cannot rank by {printable(name)}, which holds '{printable(empty.meaning.unread)}' among its numbers. "
+                "Mend that value, or rank with find and ORDER BY."
+            )
         return self._operand(found)
 
     def _find(self, wanted: Field, table: str) -> _Found:
@@ -119,15 +133,28 @@ class Properties:
         table, stored, _ = found
         prefixes = tuple(self.catalog.hints.id_prefixes) if (table, stored.column) == ("nodes", "id") else None
         meaning, names = self._meanings.get((table, stored.column), TEXT), None
+        if self._is_wide and (stored.kind == "integer" or (meaning.is_whole and meaning.sort is not Sort.DATES)):
+            meaning = replace(meaning, is_wide=True)
         if stored.column == "label_set":
             names = self.catalog.all_labels if stored == _BUILT_IN[LABELS] else self.catalog.first_labels
         elif stored.column == "type":
             names = self.catalog.type_names
         return Operand(stored.name, table, stored.column, meaning, prefixes, names)
 
+    def _decide_on_ids(self) -> None:
+        """Ids are text, which is ordered as numbers if all are plain whole ones."""
+        if ("nodes", "id") not in self._meanings:
+            if (are_whole := self.catalog.hints.has_whole_ids) is None:
+                are_whole = has_plain_integers(self._surveyor("nodes", "id", None))
+            self._meanings["nodes", "id"] = Meaning(is_whole=are_whole)
+
     def _without_rows(self, found: _Found) -> Values:
         def meaning() -> Meaning:
-            return self.meaning(found.table, found.stored) if found.is_own else TEXT
+            if found.is_own:
+                self.meaning(found.table, found.stored)
+            elif (found.table, found.stored.column) == ("nodes", "id"):
+                self._decide_on_ids()
+            return self._operand(found).meaning
 
         if found.is_own and self.may_be_dates(found.stored):
             meaning()
@@ -151,6 +178,11 @@ class _Trial(Values):
         if message not in self._warned:
             self._warned.add(message)
             warn(message)
+
+
+def unread_names(*operands: Mapping[Field, Operand]) -> set[str]:
+    """The properties among these that have values which cannot be read, by their names in the query."""
+    return {field.name for own in operands for field, each in own.items() if each.meaning.unread}
 
 
 def column_of(subquery: Subquery) -> str:

@@ -13,6 +13,7 @@ from strongsim.machine import checkpoint
 from strongsim.matching.arrays import distinct
 from strongsim.matching.matches import Matches, grouped
 from strongsim.matching.plan import Plan
+from strongsim.matching.ranking import Ranking
 
 _RANKED_AT_ONCE = 1 << 22  # rows; under --top, more are not held beside the best so far
 
@@ -53,9 +54,10 @@ class Collector:
         check_rows(kept.row_count, self._plan)
         return kept.compacted()
 
-    def final(self) -> Matches:
+    def final(self, ranking: Ranking | None = None) -> Matches:
+        """Once all matches are in. Under --top it takes the ranking that scored them."""
         top = self._plan.options.top
-        return best(self.matches(), top).compacted() if top else self.matches()
+        return best(ranking.settled(self.matches()), top).compacted() if top and ranking else self.matches()
 
 
 def relation_of(graph: MatchGraph, plan: Plan) -> Matches:
@@ -94,8 +96,14 @@ def is_contained(match_id: np.ndarray, start: np.ndarray, node: np.ndarray) -> n
 
 
 def best(matches: Matches, top: int) -> Matches:
-    """Ties go by the hash, which every site knows at once. A match_id is known only when all have reported."""
-    return matches.take(np.lexsort([matches[name] for name in ("low", "high", "score")])[:top])
+    """Those that may be among the `top`: just so many, once their scores are settled.
+
+    Ties go by the hash, which every site knows at once. A match_id is known only when all have reported.
+    """
+    low, high = (np.tile(matches[name], 2) for name in ("low", "high"))
+    order = np.lexsort([low, high, np.append(matches["best_score"], matches["score"])])
+    is_worst = order >= len(matches)
+    return matches.take(order[~is_worst & (np.cumsum(is_worst) < top)])
 
 
 def check_rows(rows: int, plan: Plan, with_evidence: bool = False) -> None:

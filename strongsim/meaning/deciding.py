@@ -12,10 +12,10 @@ from strongsim.meaning import numbers, times
 from strongsim.meaning.surveying import LISTED, Trait
 
 # What a file says about a column, beyond its values.
-NUMBER, TIME, STRING, SEMICOLONS = "number", "time", "RDF string", "semicolons"
+NUMBER, TIME, STRING = "number", "time", "RDF string"
+OPEN = "open"  # in place of a decimal mark, where 1.234 or 1,234 could have either
 
-_ENOUGH = 0.9  # the share of numbers or times among which other words are strays
-_MANY = 0.25  # the share of them that makes an order as text suspect
+_ENOUGH = 0.5  # the share of numbers or times that makes a column one of those
 _ANY_NUMBER = Trait.POINT | Trait.COMMA
 _ANY_TIME = Trait.LIKE_TIME | Trait.FORMAT
 
@@ -34,20 +34,25 @@ class Sort(str, Enum):
 @dataclass(frozen=True)
 class Meaning:
     sort: Sort = Sort.TEXT
-    is_whole: bool = False  # numbers that are all 64-bit integers, or dates without a clock
+    # Numbers without a fraction, dates without a clock, or text that is all digits and is ordered as numbers.
+    is_whole: bool = False
+    is_wide: bool = False  # whole numbers that 64 bits may not hold
+    keeps_spelling: bool = False  # numbers such as 3.10 and 3.1, which differ under =
     decimal_mark: str = "."
     units: tuple[str, ...] = ("",)
     day_first: bool | None = None  # None if no date settles it
     date_format: str | None = None
     has_months: bool = False  # dates without a day
     has_nanoseconds: bool = False
+    mixes_days_and_clocks: bool = False
     is_truth: bool = False  # as numbers are too, if all are 1 or 0
+    has_numbers: bool | None = None  # of text, if it was surveyed
     # Each of these is a value that shows something, if there is one:
     missing: str | None = None  # a mark that counts as null
-    stray: str | None = None  # a word among the numbers or times
-    two_dates: str | None = None  # a date that could be day first or month first, where nothing settles which
-    word: str | None = None  # why a column of many numbers or times is text
-    guess: str | None = None  # a sentence on how a spelling was read, where it could be read otherwise
+    stray: str | None = None  # a word without a digit, which is null among numbers or times
+    unread: str | None = None  # one with a digit that is no such number or time, and is refused where it is needed
+    two_dates: str | None = None  # a date that could be read in two ways, where nothing settles which
+    two_numbers: str | None = None  # the same for a number
 
     def __str__(self) -> str:
         """For `strongsim info`."""
@@ -55,14 +60,19 @@ class Meaning:
         if self.sort is Sort.NUMBERS:
             notes += [f"in {unit}" for unit in self.units if unit]
             notes += ["with a decimal comma"] * (self.decimal_mark == ",")
+            notes += ["told apart by their spelling"] * self.keeps_spelling
+            notes += ["whose marks may be decimal or group thousands (--decimal-mark says which)"] * bool(
+                self.two_numbers
+            )
         elif self.sort is Sort.DATES:
             notes = ["dates" if self.is_whole else "instants"]
             notes += [f"by {self.date_format}"] * bool(self.date_format)
             notes += [] if self.day_first is None else ["day first" if self.day_first else "month first"]
-            notes += ["day first or month first (--date-format says which)"] * bool(self.two_dates)
+            notes += ["in an order that is open (--date-format says which)"] * bool(self.two_dates)
         notes += [f"'{self.missing}' is null"] * bool(self.missing)
-        notes += [f"words such as '{self.stray}' are null where it is ordered"] * bool(self.stray)
-        notes += [f"because of values such as '{self.word}'"] * bool(self.word)
+        if self.sort is not Sort.TEXT:
+            notes += [f"words such as '{self.stray}' are null where it is ordered"] * bool(self.stray)
+            notes += [f"values such as '{self.unread}' cannot be read"] * bool(self.unread)
         return printable(", ".join(notes))
 
 
@@ -84,8 +94,12 @@ class _Reading(NamedTuple):
         return _size(self.groups)
 
 
-def decide(survey: pa.Table, hint: str | None = None, date_format: str | None = None) -> Meaning:
-    """Takes the reading that suits most values, if that is nine in ten of those that are not missing.
+def decide(
+    survey: pa.Table, hint: str | None = None, date_format: str | None = None, decimal_mark: str | None = None
+) -> Meaning:
+    """Takes the reading that suits most values, if half of those that are not missing are numbers, or are times.
+
+    The `decimal_mark` is for a column whose own values do not tell.
 
     >>> from strongsim.meaning.surveying import survey
     >>> print(decide(survey([pa.array(["1.500,25 €", "95 €", "NA"])], None)))
@@ -97,36 +111,47 @@ def decide(survey: pa.Table, hint: str | None = None, date_format: str | None = 
     groups = [group for group in groups if not group.traits & (Trait.TOTAL | Trait.MISSING)]
     if not total:
         return Meaning(missing=_example(marks) or "")  # a column of nulls alone could be of any sort too
-    least = 1 if hint in (NUMBER, TIME) else _ENOUGH * total
+    least, as_numbers = 1 if hint in (NUMBER, TIME) else _ENOUGH * total, _numbers(groups, decimal_mark or ".")
     of_day = _Reading(Meaning(Sort.TIMES_OF_DAY), _having(groups, Trait.TIME_OF_DAY))
-    readings = [] if hint == NUMBER else [_dates(groups, date_format, least), of_day]
-    readings += [] if hint == TIME else [_numbers(groups, hint)]
-    best = max(readings, key=lambda reading: reading.size)
-    others = [group for group in groups if group not in best.groups]
-    codes = _having(others, Trait.PADDED) if best.meaning.sort is Sort.NUMBERS and hint != NUMBER else []
+    # Each reading, with all values of its sort, whether or not it can read them.
+    readings = [
+        (_dates(groups, date_format, least), [g for g in _having(groups, _ANY_TIME) if g not in of_day.groups]),
+        (of_day, of_day.groups),
+    ] * (hint != NUMBER) + [(as_numbers, _having(groups, _ANY_NUMBER))] * (hint != TIME)
+    best, alike = max(readings, key=lambda each: (_size(each[1]) >= least, each[0].size))
+    has_codes = best is as_numbers and hint != NUMBER and bool(_having(groups, Trait.PADDED))
     is_truth = _size(_having(groups, Trait.TRUTH)) == total and hint != STRING
 
-    if best.size >= least and not codes and hint != STRING:
+    def with_others(meaning: Meaning, read: list[_Group]) -> Meaning:
+        others = [group for group in groups if group not in read]
+        unread, is_cut_off = _having(others, Trait.HAS_DIGIT), _size(groups) < total
+        stray = _example([group for group in others if group not in unread])
+        return replace(meaning, stray=stray, unread=_example(unread) or (_example(groups) if is_cut_off else None))
+
+    if _size(alike) >= least and not has_codes and hint != STRING:
         return replace(
-            best.meaning,
+            with_others(best.meaning, best.groups),
             has_months=bool(_having(best.groups, Trait.LACKS_DAY)),
             has_nanoseconds=bool(_having(best.groups, Trait.NANOSECONDS)),
             is_truth=is_truth,
             missing=_example(marks),
-            stray=_example(others),
         )
     if is_truth:
         return Meaning(Sort.TRUTHS, is_truth=True, missing=_example(marks))
-    has_many = _size(_having(groups, _ANY_NUMBER | _ANY_TIME | Trait.PADDED)) >= _MANY * total
-    return Meaning(word=_example(codes or others or groups) if has_many else None)
+    read = [*as_numbers.groups, *_having(groups, Trait.PADDED)]
+    are_codes = has_codes and hint != STRING and _size(_having(groups, Trait.DIGITS_ALONE)) == total
+    text = replace(as_numbers.meaning, sort=Sort.TEXT, is_whole=are_codes, keeps_spelling=False, has_numbers=bool(read))
+    return replace(with_others(text, read), missing=_example(marks) if are_codes else None)
 
 
-def usual_decimal_mark(hint: str | None) -> str:
-    """For a column whose values do not tell. Fields are parted by semicolons where the comma is taken."""
-    return "," if hint == SEMICOLONS else "."
+def has_plain_integers(survey: pa.Table) -> bool:
+    """Whether all values are whole numbers of 64 bits, without padding, marks or units."""
+    unwanted = Trait.HAS_POINT | Trait.GROUPED | Trait.EXPONENT | Trait.WIDE | Trait.TELLING
+    groups = [_Group(*row.values()) for row in survey.to_pylist() if not row["traits"] & Trait.TOTAL]
+    return all(group.traits & Trait.POINT and not group.traits & unwanted and not group.unit for group in groups)
 
 
-def _numbers(groups: list[_Group], hint: str | None) -> _Reading:
+def _numbers(groups: list[_Group], usual_mark: str) -> _Reading:
     sizes = Counter[str]()
     for group in _having(groups, _ANY_NUMBER):
         sizes[group.unit] += group.size
@@ -138,18 +163,20 @@ def _numbers(groups: list[_Group], hint: str | None) -> _Reading:
     def with_mark(mark: str) -> _Reading:
         is_number, has_mark = (Trait.POINT, Trait.HAS_POINT) if mark == "." else (Trait.COMMA, Trait.HAS_COMMA)
         own = [group for group in _having(groups, is_number) if group.unit in units]
-        return _Reading(Meaning(Sort.NUMBERS, not _having(own, has_mark | Trait.WIDE), mark, tuple(units)), own)
+        is_whole, is_bare = (
+            not _having(own, has_mark | Trait.EXPONENT),
+            units == [""] and not _having(own, Trait.GROUPED),
+        )
+        is_wide, keeps_spelling = is_whole and _having(own, Trait.WIDE), is_bare and _having(own, Trait.TELLING)
+        return _Reading(Meaning(Sort.NUMBERS, is_whole, bool(is_wide), bool(keeps_spelling), mark, tuple(units)), own)
 
-    mark = usual_decimal_mark(hint)
-    usual, other = with_mark(mark), with_mark("," if mark == "." else ".")
-    if other.size > usual.size:
-        return other
-    doubtful = _example(_having(usual.groups, Trait.HAS_COMMA | (Trait.HAS_POINT if mark == "," else 0)))
-    if doubtful and other.size == usual.size:
-        read = numbers.plain(pa.array([doubtful]), mark, units)[0]
-        guess = f"'{doubtful}' is read as {read}, though no value tells whether the mark is decimal or groups thousands"
-        return usual._replace(meaning=replace(usual.meaning, guess=guess))
-    return usual
+    usual, other = map(with_mark, ",." if usual_mark == "," else ".,")
+    best, either = max(usual, other, key=lambda reading: reading.size), [g for g in usual.groups if g in other.groups]
+    is_settled = (usual.size == _size(either)) != (other.size == _size(either))
+    if is_settled or usual_mark != OPEN:
+        return best if is_settled else usual
+    doubtful = _example(_having(either, Trait.HAS_POINT | Trait.HAS_COMMA))
+    return best._replace(meaning=replace(best.meaning, two_numbers=doubtful))
 
 
 def _dates(groups: list[_Group], date_format: str | None, least: float) -> _Reading:
@@ -160,19 +187,24 @@ def _dates(groups: list[_Group], date_format: str | None, least: float) -> _Read
         by_order = _having(groups, Trait.DAY_FIRST if day_first else Trait.MONTH_FIRST)
         by_order = [group for group in by_order if group not in by_format]
         own_format = date_format if by_format else None
-        has_clock = _having(by_order, Trait.HAS_CLOCK) or (own_format and times.has_clock(own_format))
-        meaning = Meaning(Sort.DATES, not has_clock, day_first=day_first, date_format=own_format)
-        if short := _example(_having(by_order, Trait.SHORT_YEAR)):
-            meaning = replace(meaning, guess=f"'{short}' is read with its year last; --date-format changes that")
+        clocks = [*_having(by_order, Trait.HAS_CLOCK), *(by_format if times.has_clock(own_format or "") else [])]
+        meaning = Meaning(Sort.DATES, not clocks, day_first=day_first, date_format=own_format)
+        meaning = replace(meaning, mixes_days_and_clocks=0 < len(clocks) < len(by_format + by_order))
+        short = _having(by_order, Trait.SHORT_YEAR)
+        if told is None and short and _having(short, Trait.YEAR_FIRST) == short:
+            meaning = replace(meaning, two_dates=_example(short))
         return _Reading(meaning, by_format + by_order)
 
     first, second = in_order(told is not False), in_order(told is False)
     if told is not None and first.size >= least:
         return first
-    if first.size != second.size:
-        return max(first, second, key=lambda reading: reading.size)
+    best, either = max(first, second, key=lambda reading: reading.size), [g for g in first.groups if g in second.groups]
+    if (first.size == _size(either)) != (second.size == _size(either)):  # some dates show the order, and none the other
+        return best
     unsettled = [group for group in _having(groups, Trait.TWO_DATES) if not group.traits & Trait.FORMAT]
-    return first._replace(meaning=replace(first.meaning, day_first=None, two_dates=_example(unsettled)))
+    order = best.meaning.day_first if best.size > _size(either) else None
+    two_dates = _example(unsettled) or best.meaning.two_dates
+    return best._replace(meaning=replace(best.meaning, day_first=order, two_dates=two_dates))
 
 
 def _having(groups: list[_Group], any_of: int) -> list[_Group]:

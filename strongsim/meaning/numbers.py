@@ -6,16 +6,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 EXACT = 2**53  # a float holds every integer below this
+WIDE = pa.decimal128(38, 0)  # for whole numbers beyond 64 bits
 
 _WHOLE = r"(?:0|[1-9][0-9]*)"
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)"
+_SHORT_EXPONENT = r"[eE][-+]?[0-9]{1,2}"
 _INFINITY = r"(?i:inf|infinity)"
-_SHORT = r"[-+]?(?:0|[1-9][0-9]{0,14})"
+_SHORT = r"(?:0|[1-9][0-9]{0,14})"
 _FIRST_GROUP = r"[1-9][0-9]{0,2}"
 _INDIAN_GROUPS = r"(?:,[0-9]{2})+,[0-9]{3}"
 
 PLAIN = rf"[-+]?(?:{_WHOLE}(?:\.[0-9]*)?|\.[0-9]+){_EXPONENT}?"
 PADDED = r"[-+]?0[0-9]+"  # a code, such as 01234
+# Spellings that a float would lose: a version such as 3.10, a phone number, and more digits than it holds.
+TELLING = r"[0-9]+\.[0-9]+0|\+[0-9]+|-?[0-9.]{19,}"
 # With each decimal mark. Thousands are grouped by the other mark, a space or an apostrophe, or as in India.
 WITH_MARK = {
     ".": rf"{PLAIN}|[-+]?(?:{_INFINITY}|{_FIRST_GROUP}(?:(?:[, '][0-9]{{3}})+|{_INDIAN_GROUPS})(?:\.[0-9]+)?)",
@@ -23,16 +27,16 @@ WITH_MARK = {
 }
 # Those that an import stores as numbers, since 64 bits lose nothing of them. The first that fits names a value.
 STORABLE = {
-    "integer": _SHORT,
+    "integer": rf"-?{_SHORT}",  # with a plus it may be a phone number
     "long": r"-?(?:[1-9][0-9]{15,17}|[1-8][0-9]{18}|9[01][0-9]{17})",  # fits 64 bits, but perhaps no float
     "point or grouped": rf"-?{_FIRST_GROUP}\.[0-9]{{3}}",
-    "float": rf"(?:{_SHORT}(?:\.[0-9]*)?|[-+]?\.[0-9]+)(?:[eE][-+]?[0-9]{{1,2}})?",
+    "float": rf"[-+]?(?:(?:{_SHORT}\.[0-9]*|\.[0-9]+)(?:{_SHORT_EXPONENT})?|{_SHORT}{_SHORT_EXPONENT})",
     "comma or grouped": rf"-?{_FIRST_GROUP},[0-9]{{3}}",
-    "comma": rf"{_SHORT},[0-9]+",
+    "comma": rf"[-+]?{_SHORT},[0-9]+",
 }
 # Further ones, for a column that its file declares to hold numbers.
 STORABLE_IF_DECLARED = {
-    "integer": r"[-+]?0+[0-9]{1,15}",
+    "integer": r"[-+]?0*[0-9]{1,15}",
     "float": rf"[-+]?(?:(?:[0-9]{{1,15}}\.[0-9]*|\.[0-9]+){_EXPONENT}?|[0-9]+{_EXPONENT}|{_INFINITY})",
 }
 
@@ -96,6 +100,15 @@ def plain(text: pa.Array, decimal_mark: str = ".", units: Collection[str] = ("",
     for grouping in {".", ",", " ", "'"} - {decimal_mark}:
         digits = pc.replace_substring(digits, grouping, "")
     return pc.replace_substring(digits, ",", ".")
+
+
+def without_padding(text: pa.Array) -> pa.Array:
+    """007 as 7."""
+    return pc.replace_substring_regex(text, r"^\s*([-+]?)0+([0-9])", r"\1\2")
+
+
+def has_digit(text: pa.Array) -> pa.Array:
+    return pc.match_substring_regex(text, r"\p{Nd}")
 
 
 def only_plain(text: pa.Array) -> pa.Array:

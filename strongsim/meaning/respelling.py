@@ -39,16 +39,21 @@ def _respelled(text: pa.Array, kind: pa.DataType) -> pa.Array:
     >>> _respelled(pa.array(["7.50", "1e3", "NA", None]), pa.float64()).to_pylist()
     ['7.5', '1000', 'NA', None]
     """
-    return pc.coalesce(_parsed(text := text.cast(pa.string()), kind).cast(pa.string()), text)
+    return pc.coalesce(parse_as(text := text.cast(pa.string()), kind).cast(pa.string()), text)
 
 
-def _parsed(text: pa.Array, kind: pa.DataType) -> pa.Array:
+def parse_as(text: pa.Array, kind: pa.DataType, date_format: str | None = None) -> pa.Array:
+    """The values that can be read as this type in one way only, with null for the others. Integers stay text."""
     if pa.types.is_boolean(kind):
         return words.truths(text)
     if pa.types.is_date(kind) or pa.types.is_timestamp(kind):
         found = times.times_in(text.fill_null(""))
-        is_sure = (found.day_first == found.month_first) & (pa.types.is_timestamp(kind) | (found.day_first % _DAY == 0))
-        return times.as_instants(np.where(is_sure, found.day_first, times.NO_TIME)).cast(kind, safe=False)
+        moments = np.where(found.day_first == found.month_first, found.day_first, times.NO_TIME)
+        if date_format:
+            by_format = times.by_format(text.fill_null(""), date_format)
+            moments = np.where(by_format == times.NO_TIME, moments, by_format)
+        fits = pa.types.is_timestamp(kind) | (moments % _DAY == 0)
+        return times.as_instants(np.where(fits, moments, times.NO_TIME)).cast(kind, safe=False)
     by_point, by_comma = numbers.plain(text), numbers.plain(text, ",")
     is_unsure = pc.not_equal(by_point, by_comma).fill_null(False)  # as 1.500 is
     plain = pc.if_else(is_unsure, None, pc.coalesce(by_point, by_comma))

@@ -32,7 +32,7 @@ class Trait(IntFlag):
     COMMA = auto()  # a number, if it is a comma
     HAS_POINT = auto()
     HAS_COMMA = auto()
-    WIDE = auto()  # a number with an exponent, or with more digits than a 64-bit integer has
+    WIDE = auto()  # a number with more digits than a 64-bit integer has
     PADDED = auto()
     DAY_FIRST = auto()  # a date, if the day comes first where the spelling leaves that open
     MONTH_FIRST = auto()
@@ -44,6 +44,12 @@ class Trait(IntFlag):
     LACKS_DAY = auto()
     NANOSECONDS = auto()
     LIKE_TIME = auto()
+    YEAR_FIRST = auto()  # a date with a short year, which could also be read with the year first
+    HAS_DIGIT = auto()
+    DIGITS_ALONE = auto()
+    TELLING = auto()  # a number whose spelling may tell it from an equal one
+    GROUPED = auto()  # a number with a comma, a space or an apostrophe
+    EXPONENT = auto()  # or infinite
 
 
 def survey(parts: Iterable[pa.Array | pa.ChunkedArray], date_format: str | None) -> pa.Table:
@@ -55,7 +61,8 @@ def survey(parts: Iterable[pa.Array | pa.ChunkedArray], date_format: str | None)
 
 
 def text_slices(column: pa.Array | pa.ChunkedArray) -> Iterator[pa.Array]:
-    """The column as text, in arrays of a few megabytes. There is always one."""
+    """The column's values as text, in arrays of a few megabytes. There is always one."""
+    column = pc.list_flatten(column) if pa.types.is_list(column.type) else column
     step = max(1, len(column) * _SLICE_BYTES // max(column.nbytes, 1))
     for start in range(0, max(len(column), 1), step):
         some = column[start : start + step]
@@ -73,18 +80,23 @@ def _survey(date_format: str | None, column: pa.Array) -> pa.Table:
     mark(Trait.TRUTH, words.truths(text).is_valid())
     mark(Trait.PADDED, numbers.fits(text, numbers.PADDED))
 
+    mark(Trait.HAS_DIGIT, has_digit := np.asarray(numbers.has_digit(text)))
+    mark(Trait.DIGITS_ALONE, numbers.fits(values, "[0-9]{1,38}"))
+    mark(Trait.TELLING, numbers.fits(text, numbers.TELLING))
     digits, unit = numbers.without_units(text)
     rows, digits = np.flatnonzero(digits.is_valid()), digits.drop_null()
     mark(Trait.POINT, numbers.fits(digits, numbers.WITH_MARK["."]), rows)
     mark(Trait.COMMA, numbers.fits(digits, numbers.WITH_MARK[","]), rows)
     mark(Trait.HAS_POINT, pc.match_substring(digits, "."), rows)
     mark(Trait.HAS_COMMA, pc.match_substring(digits, ","), rows)
+    mark(Trait.GROUPED, pc.match_substring_regex(digits, "[, ']"), rows)
+    mark(Trait.EXPONENT, pc.match_substring_regex(digits, "(?i)[en]"), rows)
     is_narrow = numbers.fits(digits, rf"[-+]?(?:[., ']?[0-9]){{1,18}}|{numbers.STORABLE['long']}")
     mark(Trait.WIDE, pc.invert(is_narrow), rows)
     unit = pc.if_else(traits & (Trait.POINT | Trait.COMMA) != 0, unit, "")
 
     is_bare_number = (traits & (Trait.POINT | Trait.COMMA) != 0) & np.asarray(pc.equal(unit, ""))
-    rows = np.flatnonzero(~is_bare_number & np.asarray(pc.match_substring_regex(text, r"\d")))
+    rows = np.flatnonzero(~is_bare_number & has_digit)
     found = times.times_in(text.take(rows))
     by_day, by_month = found.day_first != NO_TIME, found.month_first != NO_TIME
     mark(Trait.DAY_FIRST, by_day, rows)
@@ -93,6 +105,7 @@ def _survey(date_format: str | None, column: pa.Array) -> pa.Table:
     mark(Trait.TIME_OF_DAY, found.of_day != NO_TIME, rows)
     mark(Trait.HAS_CLOCK, found.has_clock, rows)
     mark(Trait.SHORT_YEAR, found.has_short_year, rows)
+    mark(Trait.YEAR_FIRST, found.may_begin_with_year, rows)
     mark(Trait.LACKS_DAY, found.lacks_day, rows)
     mark(Trait.LIKE_TIME, found.resembles, rows)
     rows = rows[found.has_clock]

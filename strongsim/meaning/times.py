@@ -62,7 +62,8 @@ class Times:
     month_first: np.ndarray  # the same, unless the spelling leaves the order open
     of_day: np.ndarray  # for a clock without a date
     has_clock: np.ndarray
-    has_short_year: np.ndarray  # which might also be the day, with the year first
+    has_short_year: np.ndarray
+    may_begin_with_year: np.ndarray  # as 30/12/23 may, and 12/30/23 not
     lacks_day: np.ndarray
     resembles: np.ndarray  # a date, whether or not it can be read
 
@@ -73,7 +74,7 @@ def times_in(text: pa.Array) -> Times:
     >>> as_instants(times_in(pa.array(["Aug 17, 2021 3:05 PM +02:00"])).day_first)[0].as_py().isoformat()
     '2021-08-17T13:05:00+00:00'
     """
-    times = Times(*np.full((3, len(text)), NO_TIME), *np.zeros((4, len(text)), bool))
+    times = Times(*np.full((3, len(text)), NO_TIME), *np.zeros((5, len(text)), bool))
     is_left = np.ones(len(text), bool)
     for spelling, kind in _ISO.items():
         rows = np.flatnonzero(fits(text, spelling))
@@ -160,6 +161,7 @@ def _read_form(form: str, text: pa.Array, rows: np.ndarray, times: Times) -> Non
     times.day_first[rows] = times.month_first[rows] = _instants(year, month, day, since_midnight)
     if form in _UNCLEAR_DATES:
         times.month_first[rows], times.has_short_year[rows] = _instants(year, day, month, since_midnight), is_short
+        times.may_begin_with_year[rows] = is_short & (_instants(2000 + day, month, year % 100, 0 * day) != NO_TIME)
 
 
 def _since_midnight(clocks: pa.Array) -> np.ndarray:

@@ -7,14 +7,14 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timezone
 from decimal import Decimal
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.errors import InputError, printable
+from strongsim.errors import InputError, RowError, printable
 from strongsim.meaning import numbers, times, words
 from strongsim.meaning.deciding import Meaning, Sort
 from strongsim.meaning.respelling import is_text
@@ -23,6 +23,8 @@ from strongsim.meaning.times import NO_TIME
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
 _Parser: TypeAlias = Callable[[pa.Array, Meaning], pa.Array]
+
+_TO_NUMBER = "Mend it, leave it out with WHERE, or make it null with toFloat"
 
 TEXT = Meaning()
 TIMESTAMP = pa.timestamp("us")  # in UTC, and without a zone, as stores and results have it
@@ -40,7 +42,7 @@ class Values:
         self.name, self.stored, self.id_prefixes, self._meaning = name, stored, id_prefixes, meaning
         self._taken_from: tuple[Values, pa.Array] | None = None
         self._readings: dict[_Parser, pa.Array] = {}
-        self._rows_parsed = 0
+        self._rows_parsed, self._is_lenient = 0, False
 
     @property
     def meaning(self) -> Meaning:
@@ -48,14 +50,6 @@ class Values:
 
     def warn(self, message: str) -> None:
         """Does nothing, since the trial run of a query has given every warning before any row is read."""
-
-    def warn_of_text_order(self) -> None:
-        if (meaning := self.meaning).word or meaning.sort in (Sort.DATES, Sort.TIMES_OF_DAY):
-            cause = f"values such as '{printable(meaning.word)}'" if meaning.word else "the other side"
-            self.warn(
-                f"{printable(self.name)} holds many numbers or times, but is ordered as text because of {cause}. "
-                "As text, 1500 comes before 900. If they are dates, give their --date-format."
-            )
 
     def take(self, rows: pa.Array) -> "Values":
         """Some of the rows. Where a search comes back to them often, all rows are parsed once instead."""
@@ -67,6 +61,15 @@ class Values:
         """Other values that mean what these do, or lists of such values."""
         other = copy.copy(self)
         other.stored, other._taken_from, other._readings = stored, None, {}
+        return other
+
+    def with_meaning(self, meaning: Meaning) -> "Values":
+        return Values(self.name, self.stored, meaning, self.id_prefixes)
+
+    def leniently(self) -> "Values":
+        """The same values, of which those that cannot be read are null, without a word."""
+        other = self.with_meaning(replace(self.meaning, stray=None))
+        other._is_lenient = True
         return other
 
     @property
@@ -98,15 +101,31 @@ class Values:
 
     @property
     def is_integer(self) -> bool:
-        """Whether `numbers` gives integers."""
-        return self.is_number and self.meaning.is_whole if self.is_text else pa.types.is_integer(self.stored.type)
+        """Whether `numbers` gives whole numbers: integers, or beyond 64 bits decimals without a fraction."""
+        if self.is_text:
+            return self.meaning.sort in (Sort.NUMBERS, Sort.TEXT) and self.meaning.is_whole
+        return bool(pa.types.is_integer(self.stored.type) or self.stored.type == numbers.WIDE)
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether its whole numbers may pass 64 bits."""
+        return (self.meaning if self.is_text else self._meaning).is_wide or self.stored.type == numbers.WIDE
+
+    @property
+    def is_digits(self) -> bool:
+        """Whether it is text that is ordered as whole numbers, as some ids are, and codes such as 01234."""
+        return self.is_text and self.meaning.sort is Sort.TEXT and self.meaning.is_whole
+
+    @property
+    def has_nanoseconds(self) -> bool:
+        return self.is_text and self.meaning.has_nanoseconds
 
     @property
     def is_all_missing(self) -> bool:
         """Whether the whole column has nothing but nulls and marks such as NA, so that it could be of any sort."""
         if not self.is_text:
             return bool(pa.types.is_null(self.stored.type))
-        return self.meaning.sort is Sort.TEXT and self.meaning.missing is not None
+        return self.meaning.sort is Sort.TEXT and self.meaning.missing is not None and not self.meaning.is_whole
 
     def is_null(self) -> Column:
         """Among numbers, times and truth values, a mark such as NA is null too."""
@@ -121,25 +140,39 @@ class Values:
             return pa.nulls(len(self.stored), pa.string())
         if sort is Sort.NUMBERS:
             return self.numbers() if self.is_integer or pa.types.is_decimal(self.stored.type) else self.floats()
+        if self.has_nanoseconds:
+            raise InputError(
+                f"{printable(self.name)} has times with nanoseconds, which this would lose. "
+                "Compare, sort or return the column itself, or take its date()."
+            )
         if sort in (Sort.DATES, Sort.TIMES_OF_DAY):
             return moments if pa.types.is_date((moments := self.times()).type) else moments.cast(TIMESTAMP)
         return self.truths() if sort is Sort.TRUTHS else self.stored
 
-    def numbers(self) -> Column:
-        """As integers, decimals or floats. Text that means something else gives its plain numbers, and nulls."""
-        if not self.is_text:
+    def identity(self) -> Column:
+        """A column in which two rows are equal if their values are under =, however they are spelled."""
+        if not self.is_text or (self.meaning.sort is Sort.TEXT and self.meaning.missing is None):
             return self.stored
-        if self.meaning.sort is Sort.NUMBERS:
-            self._warn_of_doubts()
-        else:
-            self.warn(
-                f"{printable(self.name)} holds text and is compared with a number, or computed with. "
-                "Values that are no numbers count as null."
-            )
-        return self._without_prefixes()._parsed(_numbers)
+        return self._parsed(_identity)
+
+    def numbers(self) -> Column:
+        """As integers, decimals or floats. A word without a digit is null, and any other value is read or refused."""
+        if not self.is_text:
+            is_wide = self._meaning.is_wide and pa.types.is_integer(self.stored.type)
+            return self.stored.cast(numbers.WIDE) if is_wide else self.stored
+        if self.id_prefixes is not None and self.is_digits:  # they are plain, so Arrow can cast them
+            return self._parsed(_integers)
+        self._check_numbers()
+        return self._checked(self._without_prefixes()._parsed(_numbers), "number", _TO_NUMBER)
 
     def floats(self) -> Column:
-        column = self.numbers()
+        if (
+            self.is_text and self.meaning.is_wide and self.id_prefixes is None
+        ):  # of any length, where `numbers` stops at 38 digits
+            self._check_numbers()
+            column = self._checked(self._parsed(_floats), "number", _TO_NUMBER)
+        else:
+            column = self.numbers()
         if pa.types.is_decimal(column.type):
             column = column.cast(pa.string())  # so that it rounds as a literal does
         if not pa.types.is_floating(column.type):
@@ -161,11 +194,13 @@ class Values:
             return self.stored
         if example := self.meaning.two_dates:
             raise InputError(
-                f"{printable(self.name)} holds dates such as '{printable(example)}', which could be day first or "
-                "month first. Say which with --date-format, such as %d/%m/%Y or %m/%d/%Y."
+                f"{printable(self.name)} holds dates such as '{printable(example)}', which could have the day, the "
+                "month or the year first. Say which with --date-format, such as %d/%m/%Y or %m/%d/%Y."
             )
-        self._warn_of_doubts()
-        return self._parsed(_times)
+        self._warn_of_strays()
+        return self._checked(
+            self._parsed(_times), "date or time", "Mend it, give its --date-format, or leave it out with WHERE"
+        )
 
     def nanoseconds(self) -> Column:
         """The times as exact counts since 1970, which for some centuries pass 64 bits."""
@@ -179,13 +214,36 @@ class Values:
     def truths(self) -> Column:
         return self.stored if pa.types.is_boolean(self.stored.type) else self._parsed(_truths)
 
-    def _warn_of_doubts(self) -> None:
-        name, meaning = printable(self.name), self.meaning
-        if meaning.stray:
-            stray = printable(meaning.stray)
-            self.warn(f"{name} holds {meaning.sort.value}, and others such as '{stray}', which count as null.")
-        if meaning.guess:
-            self.warn(f"In {name}, {printable(meaning.guess)}.")
+    def _check_numbers(self) -> None:
+        meaning, name = self.meaning, printable(self.name)
+        if meaning.two_numbers:
+            raise InputError(
+                f"{name} holds numbers such as '{printable(meaning.two_numbers)}', whose mark could be decimal or "
+                "group thousands. Say which is the decimal one with --decimal-mark point or --decimal-mark comma."
+            )
+        if not self._is_lenient and (meaning.sort not in (Sort.NUMBERS, Sort.TEXT) or meaning.has_numbers is False):
+            raise InputError(f"{name} holds {meaning.sort.value}, and no number. To make null of that, use toFloat.")
+        self._warn_of_strays()
+
+    def _warn_of_strays(self) -> None:
+        if stray := self.meaning.stray:
+            self.warn(f"{printable(self.name)} holds words such as '{printable(stray)}', which count as null here.")
+
+    def _checked(self, parsed: Column, what: str, remedy: str) -> Column:
+        """Refuses a value with a digit that could not be read. An id that is no number is just unlike any."""
+        is_surveyed = self.meaning.sort is not Sort.TEXT or self.meaning.has_numbers is not None
+        if not parsed.null_count or not self.is_text or self.id_prefixes is not None:
+            return parsed
+        if self._is_lenient or (is_surveyed and self.meaning.unread is None):
+            return parsed
+        left_out = self.stored.filter(pc.and_not(parsed.is_null(), self.is_null()))
+        if len(unread := left_out.filter(pc.and_not(numbers.has_digit(left_out), words.is_missing(left_out)))):
+            unit = "".join(f" in {printable(each)}" for each in self.meaning.units if each and what == "number")
+            raise RowError(
+                f"{printable(self.name)} holds '{printable(pc.min(unread).as_py())[:80]}', which cannot be read as a "
+                f"{what}{unit}. {remedy}. To order the column as text, use toString."
+            )
+        return parsed
 
     def _without_prefixes(self) -> "Values":
         if not self.id_prefixes:
@@ -200,7 +258,8 @@ class Values:
             if whole._rows_parsed > len(whole.stored):
                 return pc.take(whole._parsed(parser), rows, boundscheck=False)
         if parser not in self._readings:
-            self._readings[parser] = _each_once(parser, self.stored, self.meaning)
+            parse = parser if parser is _integers else partial(_each_once, parser)
+            self._readings[parser] = parse(self.stored, self.meaning)
         return self._readings[parser]
 
 
@@ -228,11 +287,49 @@ def _each_once(parse: _Parser, column: Column, meaning: Meaning) -> pa.Array:
 def _plain_numbers(text: pa.Array, meaning: Meaning) -> pa.Array:
     if meaning.sort is Sort.NUMBERS:
         return numbers.plain(text, meaning.decimal_mark, meaning.units)
+    if meaning.has_numbers:
+        return numbers.plain(numbers.without_padding(text), meaning.decimal_mark, meaning.units)
     return numbers.only_plain(text)
 
 
+def _integers(text: pa.Array, meaning: Meaning) -> pa.Array:
+    return text.cast(numbers.WIDE if meaning.is_wide else pa.int64())
+
+
+def _floats(text: pa.Array, meaning: Meaning) -> pa.Array:
+    return _plain_numbers(text, meaning).cast(pa.float64())
+
+
 def _numbers(text: pa.Array, meaning: Meaning) -> pa.Array:
-    return _plain_numbers(text, meaning).cast("i8" if meaning.sort is Sort.NUMBERS and meaning.is_whole else "f8")
+    if not meaning.is_whole:
+        return _floats(text, meaning)
+    plain = _plain_numbers(text, meaning)
+    if not meaning.is_wide:
+        return plain.cast(pa.int64())
+    if len(long := plain.filter(pc.greater(pc.binary_length(pc.ascii_ltrim(plain, "-")), numbers.WIDE.precision))):
+        raise RowError(
+            f"{pc.min(long).as_py()[:80]} has more than 38 digits, which is the most that is computed with exactly. "
+            "Use toFloat."
+        )
+    return plain.cast(numbers.WIDE)
+
+
+def _identity(text: pa.Array, meaning: Meaning) -> pa.Array:
+    """One spelling for each value. What cannot be read, or could be in two ways, stays as it is."""
+    usual: pa.Array = pa.nulls(len(text), pa.string())
+    if meaning.sort is Sort.TRUTHS:
+        usual = _truths(text, meaning).cast(pa.string())
+    elif meaning.sort is Sort.NUMBERS and meaning.keeps_spelling:
+        usual = pc.replace_substring_regex(numbers.in_ascii(text), r"^([-+]?[0-9]+)\.0*$", r"\1")
+    elif meaning.sort is Sort.NUMBERS and not meaning.two_numbers:
+        plain = _plain_numbers(text, meaning)
+        rounded = pc.add(plain.cast(pa.float64()), 0.0)
+        is_long = pc.greater_equal(pc.abs(rounded), float(numbers.EXACT))
+        usual = pc.coalesce(pc.if_else(is_long, numbers.whole_digits(plain), None), rounded.cast(pa.string()))
+    elif meaning.sort in (Sort.DATES, Sort.TIMES_OF_DAY) and not meaning.two_dates:
+        moments = _times(text, replace(meaning, is_whole=False)).cast(pa.int64())
+        usual = pc.binary_join_element_wise(*(x.cast("str") for x in (moments, times.further_nanoseconds(text))), " ")
+    return pc.if_else(_is_missing(text, meaning), None, pc.coalesce(usual, text))
 
 
 def _digits(text: pa.Array, meaning: Meaning) -> pa.Array:

@@ -14,7 +14,8 @@ import pyarrow.compute as pc
 from strongsim.errors import InputError, printable
 from strongsim.meaning import numbers, times, words
 from strongsim.meaning.deciding import Sort
-from strongsim.meaning.values import Column, Values
+from strongsim.meaning.values import TEXT, Column, Values
+from strongsim.pattern.arithmetic import check_same_unit, different_units
 from strongsim.pattern.conditions import Call, Expression, Literal, literal
 
 Reader: TypeAlias = Callable[[Values], Column]  # gives a column in the type in which it meets the other side
@@ -53,6 +54,7 @@ def compare_with_literal(left: Values, operator: str, other: Literal) -> Column:
 
 def is_among(left: Values, literals: Sequence[Literal]) -> Column:
     """Whether each value equals one of the literals."""
+    left = _for_equality(left) if any(not isinstance(each.value, str | bool | None) for each in literals) else left
     given, by_reader = [each for each in literals if each.value is not None], defaultdict[Reader, list[Any]](list)
     quoted = tuple(each.spelling for each in given if isinstance(each.value, str))
     if left.id_prefixes is not None:
@@ -82,18 +84,20 @@ def compare_columns(left: Values, operator: str, right: Values) -> Column:
     if (left.is_all_missing or right.is_all_missing) and not (are_text and operator in _EQUALITIES):
         return pa.nulls(len(left.stored), pa.bool_())
     sort = _common_sort(left, right, operator in _EQUALITIES)
+    if are_text and operator in _EQUALITIES and _are_read_alike(left, right, sort):
+        return compare(left.identity(), right.identity())
     if sort is Sort.TEXT:
-        if operator not in _EQUALITIES:
-            left.warn_of_text_order()
-            right.warn_of_text_order()
+        if operator not in _EQUALITIES and left.is_digits and right.is_digits:
+            return _compare_numbers(left, operator, right)
         return compare(left.stored, right.stored)
     if sort is Sort.NUMBERS:
+        left, right = (_for_equality(left), _for_equality(right)) if operator in _EQUALITIES else (left, right)
         result = _compare_numbers(left, operator, right)
     else:
-        is_fine = any(side.is_text and side.meaning.has_nanoseconds for side in (left, right))
+        is_fine = left.has_nanoseconds or right.has_nanoseconds
         read: Reader = Values.truths if sort is Sort.TRUTHS else Values.nanoseconds if is_fine else _instants
         result = compare(read(left), read(right))
-    if are_text and operator in _EQUALITIES and (left.meaning.stray or right.meaning.stray):
+    if are_text and operator in _EQUALITIES and result.null_count:
         as_text = pc.if_else(pc.or_(left.is_null(), right.is_null()), None, compare(left.stored, right.stored))
         return pc.coalesce(result, as_text)  # stray words are null only where they are ordered
     return result
@@ -150,6 +154,19 @@ def _instants(column: Values) -> Column:
 _TIME_READERS = (_instants, Values.nanoseconds)
 
 
+def _for_equality(column: Values) -> Values:
+    """In a column of words or codes, a number equals only its plain spellings, and any other value is unlike it."""
+    is_words = column.is_text and column.id_prefixes is None and column.meaning.sort is Sort.TEXT
+    return column.with_meaning(TEXT).leniently() if is_words and not column.is_all_missing else column
+
+
+def _are_read_alike(left: Values, right: Values, sort: Sort) -> bool:
+    """Whether `Values.identity` spells the equal values of two columns of text in one way."""
+    return (
+        left.meaning.sort is right.meaning.sort is sort and left.meaning.keeps_spelling == right.meaning.keeps_spelling
+    )
+
+
 def _is_in(left: Values, read: Reader, wanted: list[Any]) -> Column:
     column = read(left)
     if len(wanted) == 1:
@@ -169,10 +186,9 @@ def _meeting(left: Values, other: Literal) -> tuple[Reader, Any]:
         return Values.truths, truth
     if isinstance(value, bool):
         if left.is_text:
-            left.warn(f"{printable(left.name)} holds more than truth values, so {other.spelling} finds only that text.")
-            return _text, other.spelling
-    elif isinstance(value, str) and Sort.DATES in left.sorts and (moment := left.typed_time(value)) is not None:
-        return _instants, moment
+            return Values.truths, value
+    elif isinstance(value, str) and Sort.DATES in left.sorts and left.typed_time(value) is not None:
+        return _meeting_time(left, value)
     elif (left.is_text or left.is_number) and (number := _number(other.spelling)):
         return _meeting_number(left, number)
     raise InputError(
@@ -182,42 +198,43 @@ def _meeting(left: Values, other: Literal) -> tuple[Reader, Any]:
 
 
 def _meeting_number(left: Values, spelling: str) -> tuple[Reader, Any]:
-    rounded = float(spelling)
+    rounded, is_narrow = float(spelling), left.is_integer and not left.is_wide
     if abs(rounded) < numbers.EXACT:
-        is_integer = left.is_integer and rounded.is_integer()
+        is_integer = is_narrow and rounded.is_integer()
         return (Values.numbers, int(rounded)) if is_integer else (Values.floats, rounded + 0.0)
     exact = Decimal(spelling) if len(spelling.lower().partition("e")[2]) < 9 else Decimal("Infinity")
     is_whole = exact.is_finite() and exact.adjusted() < _MOST_DIGITS and exact == exact.to_integral_value()
     if not is_whole or pa.types.is_floating(left.stored.type):
         return Values.floats, rounded
-    if left.is_integer and -(2**63) <= exact < 2**63:
+    if is_narrow and -(2**63) <= exact < 2**63:
         return Values.numbers, int(exact)
     return Values.digits, format(exact.to_integral_value(), "f")
 
 
 def _meeting_time(left: Values, text: str) -> tuple[Reader, Any]:
-    """For a column of text. The value is None if the literal is no time."""
-    if (moment := left.typed_time(text)) is None or not left.meaning.has_nanoseconds:
+    """The value is None if the literal is no time."""
+    further = times.further_nanoseconds(pa.array([text]))[0].as_py() if re.search(r"\d{7}", text) else 0
+    if (moment := left.typed_time(text)) is None or not (left.has_nanoseconds or further):
         return _instants, moment
-    return Values.nanoseconds, Decimal(1000 * moment + times.further_nanoseconds(pa.array([text]))[0].as_py())
+    return Values.nanoseconds, Decimal(1000 * moment + further)
 
 
 def _ordered_text(left: Values, other: Literal) -> tuple[Reader, Any]:
     """As `_meeting`, for text on both sides of <, <=, > or >=."""
     meaning, text = left.meaning, other.spelling
-    if meaning.sort is Sort.NUMBERS and (number := _number(text, meaning.decimal_mark, meaning.units) or _number(text)):
+    if (meaning.sort is Sort.NUMBERS or left.is_digits) and (
+        number := _number(text, meaning.decimal_mark, meaning.units) or _number(text)
+    ):
         return _meeting_number(left, number)
     if meaning.sort in _TIMES:
         left.times()  # which refuses dates that could be read both ways, whatever the literal is
         if (found := _meeting_time(left, f"{text}-01" if len(text) == 4 and text.isdigit() else text))[1] is not None:
             return found
     if meaning.sort in (Sort.NUMBERS, *_TIMES):
-        left.warn(
-            f"{printable(left.name)} holds {meaning.sort.value}, and '{printable(text)}' is none, "
-            "so the two are ordered as text."
+        raise InputError(
+            f"{printable(left.name)} holds {meaning.sort.value}, and '{printable(text)}' is none. "
+            "To order the two as text, put toString() around the property."
         )
-    elif _number(text) or _times_among((text,)):
-        left.warn_of_text_order()
     return _text, text
 
 
@@ -249,7 +266,11 @@ def _is_time_for(left: Values, text: str) -> bool:
 
 def _common_sort(left: Values, right: Values, is_equality: bool) -> Sort:
     are_text = left.is_text and right.is_text
-    if are_text and is_equality and (left.meaning.two_dates or right.meaning.two_dates or _units(left, right)):
+    if (
+        are_text
+        and is_equality
+        and (any(x.meaning.two_dates or x.meaning.two_numbers for x in (left, right)) or different_units(left, right))
+    ):
         return Sort.TEXT
     if common := [sort for sort in left.sorts if sort in right.sorts]:
         return common[0]
@@ -270,12 +291,11 @@ def _common_sort(left: Values, right: Values, is_equality: bool) -> Sort:
 
 def _compare_numbers(left: Values, operator: str, right: Values) -> Column:
     compare = getattr(pc, _ORDERS[operator])
-    if left.is_text and right.is_text and (units := _units(left, right)):
-        left.warn(
-            f"{printable(left.name)} is in {printable(units[0])} and {printable(right.name)} is in "
-            f"{printable(units[1])}. Their numbers are compared as they stand."
-        )
-    if (left.is_integer and right.is_integer) or (left.stored.type == right.stored.type and not left.is_text):
+    check_same_unit(left, right)
+    is_narrow = not left.is_wide and not right.is_wide
+    if (left.is_integer and right.is_integer and is_narrow) or (
+        left.stored.type == right.stored.type and not left.is_text
+    ):
         return compare(left.numbers(), right.numbers())
     one, other = left.floats(), right.floats()
     # Rounding keeps the order of whole numbers, but may make long ones equal. Their digits then decide.
@@ -287,9 +307,3 @@ def _compare_numbers(left: Values, operator: str, right: Values) -> Column:
     first, second = (pc.ascii_lpad(pc.ascii_ltrim(each, "-"), width, "0") for each in digits)
     exactly = pc.if_else(pc.less(one, 0.0), compare(second, first), compare(first, second))
     return pc.coalesce(exactly, compare(one, other))
-
-
-def _units(left: Values, right: Values) -> tuple[str, str] | None:
-    """The units of two columns, if both have one and they differ."""
-    own, others = ("".join(side.meaning.units) for side in (left, right))
-    return (own, others) if own and others and own != others else None

@@ -1,6 +1,9 @@
 """What a condition or a value means. Both engines evaluate it here, with Arrow, in SQL's logic of three values."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from decimal import Decimal
 from functools import lru_cache, partial
 
 import numpy as np
@@ -8,11 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import InputError, RowError, printable, warn
-from strongsim.meaning.deciding import Sort
-from strongsim.meaning.values import Column, Values
+from strongsim.meaning.deciding import Meaning, Sort
+from strongsim.meaning.numbers import WIDE
+from strongsim.meaning.respelling import is_text
+from strongsim.meaning.values import TEXT, Column, Values
 from strongsim.pattern.arithmetic import computed
 from strongsim.pattern.comparing import compare_columns, compare_with_literal, is_among, is_in_list, meant_beside
 from strongsim.pattern.conditions import (
+    LABELS,
     Aggregate,
     Arithmetic,
     Call,
@@ -21,6 +27,7 @@ from strongsim.pattern.conditions import (
     Condition,
     Expression,
     Field,
+    Grouped,
     In,
     Input,
     IsNull,
@@ -28,6 +35,7 @@ from strongsim.pattern.conditions import (
     Literal,
     Not,
     OfChain,
+    children,
     is_constant,
     literal,
 )
@@ -58,7 +66,10 @@ class Evaluator:
         if self.size > 1 and is_constant(tree):
             return Values(name_of(tree), pa.repeat(_constant(tree).stored[0], self.size))
         made = _Warning if self.is_trial and not is_constant(tree) else Values
-        return made("a condition" if isinstance(tree, Condition) else name_of(tree), self._computed(tree))
+        name, column = "a condition" if isinstance(tree, Condition) else name_of(tree), self._computed(tree)
+        choices = choices_of(tree) if is_text(column.type) else ()
+        read = (self.values(each).meaning for each in choices if isinstance(each, Input))
+        return made(name, column, next((chosen_from(each) for each in read if each.keeps_spelling), TEXT))
 
     def only(self, rows: np.ndarray) -> "Evaluator":
         """An evaluator for some of the rows, given by their numbers."""
@@ -68,7 +79,11 @@ class Evaluator:
         return some
 
     def _computed(self, tree: Expression) -> Column:
+        if isinstance(tree, Comparison | In) and (several := self._with_several_values(tree)):
+            return self._any(tree, several)
         match tree:
+            case Literal(float(), spelling) if re.fullmatch(r"[-+]?[0-9]{19,38}", spelling):
+                return pa.repeat(pa.scalar(int(spelling), WIDE), self.size)
             case Literal(value):
                 return pa.repeat(pa.scalar(value), self.size)
             case Arithmetic(left, operator, right):
@@ -99,6 +114,29 @@ class Evaluator:
             case Comparison(field, operator, other):
                 return self._comparison(field, operator, other)
         raise TypeError(tree)
+
+    def _with_several_values(self, tree: Expression) -> Field | None:
+        """A property of a test that holds several values a node, unless it is taken as a list, by IN or by size."""
+        if isinstance(tree, Field):
+            return tree if tree.name != LABELS and pa.types.is_list(self.values(tree).stored.type) else None
+        if isinstance(tree, Call) and tree.function == "size" and isinstance(tree.arguments[0], Field):
+            return None
+        parts = [tree.field] if isinstance(tree, Comparison) and tree.operator == "IN" else children(tree)
+        return next(filter(None, map(self._with_several_values, parts)), None)
+
+    def _any(self, test: Condition, field: Field) -> Column:
+        """A test holds if it does for one of a node's values."""
+        lists = self.values(field)
+        row = np.repeat(np.arange(self.size), np.asarray(pc.list_value_length(lists.stored).fill_null(0)))
+        items = lists.like(pc.list_flatten(lists.stored))
+
+        def read(each: Input) -> Values:
+            own = self.values(each)
+            return items if each == field else own.like(own.stored.take(row))
+
+        truth = Evaluator(read, len(row), self.is_trial).values(test).stored
+        holds, is_open = (np.bincount(row, each, self.size) > 0 for each in (_is_true(truth), truth.is_null()))
+        return pa.array(holds, mask=~holds & (is_open | np.asarray(lists.is_null())))
 
     def _comparison(self, field: Expression, operator: str, other: Expression) -> Column:
         if operator == "IN":
@@ -155,6 +193,31 @@ class _Warning(Values):
         warn(message)
 
 
+def source_of(value: Expression | None) -> Field | None:
+    """The property whose values an aggregate, a choice or a chain's nodes are, and whose meaning they keep."""
+    match value:
+        case Field():
+            return value
+        case Aggregate("min" | "max" | "collect", inner) | Grouped(inner):
+            return source_of(inner)
+        case OfChain("nodes", _, start):
+            return Field("id", start)
+    return next(filter(None, map(source_of, choices_of(value))), None)
+
+
+def choices_of(value: Expression | None) -> tuple[Expression, ...]:
+    """The values among which CASE or coalesce chooses."""
+    match value:
+        case Call("coalesce", choices) | Case(_, choices):
+            return choices
+    return ()
+
+
+def chosen_from(meaning: Meaning) -> Meaning:
+    """The meaning of the text that CASE or coalesce gives. Its other choices may be any text."""
+    return replace(meaning, is_whole=False, is_wide=False, unread="") if meaning.keeps_spelling else TEXT
+
+
 def without_rows(fields: Mapping[Field, Values]) -> Evaluator:
     """For a trial run, which refuses what makes no sense before any work is done."""
 
@@ -186,7 +249,9 @@ def _literal_of(tree: Expression) -> Literal | None:
         return tree
     if not is_constant(tree) or pa.types.is_temporal((value := _constant(tree).stored[0]).type):
         return None
-    return literal(value.as_py())
+    if isinstance(number := value.as_py(), Decimal):
+        return Literal(float(number), str(number))
+    return literal(number)
 
 
 def _is_true(truth: Column) -> np.ndarray:

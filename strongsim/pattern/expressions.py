@@ -1,6 +1,7 @@
 """Reads the parse tree of a condition, or of a value, once the pattern's names are known."""
 
 import operator
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -203,9 +204,11 @@ class Expressions:
             raise self._fault(sign, f"{sign} takes numbers, and not text, true or false")
         if len(values) < 2 or sign not in _SUMS:
             return Arithmetic(left, str(sign), right)
-        if type(value := _SUMS[sign](*values)) is int and abs(value) >= 2**63:
-            raise self._fault(sign, "This is too large for a whole number of 64 bits. Put 1.0 * before it")
-        return literal(value)
+        sides = [side for side in (left, right) if isinstance(side, Literal)]
+        exact = (int(x.spelling) if re.fullmatch(r"[-+]?[0-9]{1,38}", x.spelling) else x.value for x in sides)
+        if type(value := _SUMS[sign](*exact)) is int and abs(value) >= 10**38:
+            raise self._fault(sign, "This has more than the 38 digits of a whole number. Put 1.0 * before it")
+        return Literal(float(value), str(value)) if type(value) is int and abs(value) >= 2**63 else literal(value)
 
     def _function(self, name: Token) -> str:
         if (spelled := name.rstrip("(").strip()).lower() == "exists":

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import InputError, RowError, listing, printable
+from strongsim.meaning import numbers
 from strongsim.meaning.deciding import Meaning, Sort
+from strongsim.meaning.respelling import is_text
+from strongsim.meaning.times import further_nanoseconds
 from strongsim.meaning.values import TEXT, TIMESTAMP, Column, Values
-from strongsim.pattern.arithmetic import check_numeric, too_large
+from strongsim.pattern.arithmetic import beyond_64_bits, check_numeric, check_same_unit
 
 EPOCHS = {"epochMillis": 1000, "epochSeconds": 1_000_000}  # keys of datetime's map, with the microseconds in each
 _YEARS = (-62_135_596_800, 253_402_300_800)  # the seconds at which the years 1 and 10000 begin
@@ -26,20 +30,20 @@ def of_one_type(what: str, choices: Sequence[Values]) -> list[Column]:
     """The results of a CASE or the arguments of coalesce, in one type, since a column has only one."""
     known = [each for each in choices if not each.is_all_missing]
     sorts = {each.sorts[0] for each in known}
-    if len(sorts) > 1 and all(each.is_text for each in known):
+    if all(each.is_text for each in known) and any(each.meaning.keeps_spelling for each in known):
         columns = {id(each): pc.if_else(each.is_null(), None, each.stored) for each in known}
-        meant = next(each for each in known if each.sorts[0] is not Sort.TEXT)
-        meant.warn(
-            f"{what} gives text, since it mixes {printable(meant.name)}, which holds {meant.sorts[0].value}, with "
-            "other text. So it compares and sorts as text. Give it values of one sort, or convert with toString."
-        )
     elif len(sorts) > 1:
         held = listing(f"{each.name} holds {each.sorts[0].value}" for each in known)
         raise InputError(f"{what} must give one sort of value, but {held}. Convert with toString, toFloat or date.")
     else:
         columns = {id(each): each.meant() for each in known}
+    for one, other in combinations(known, 2) if sorts == {Sort.NUMBERS} else ():
+        check_same_unit(one, other)
     kind = next(iter(kinds := {each.type for each in columns.values()}), pa.null())
-    if len(kinds) > 1 and sorts == {Sort.NUMBERS}:
+    if len(kinds) > 1 and all(pa.types.is_decimal(each) or pa.types.is_integer(each) for each in kinds):
+        kind = pa.decimal128(38, max(getattr(each, "scale", 0) for each in kinds))
+        columns = {key: each.cast(pa.string()) for key, each in columns.items()}
+    elif len(kinds) > 1 and sorts == {Sort.NUMBERS} and not any(map(is_text, kinds)):
         kind, columns = pa.float64(), {id(each): each.floats() for each in known}
     elif len(kinds) > 1 and sorts == {Sort.LISTS}:
         raise InputError(f"{what} must give lists of one type. Convert their values with toString.")
@@ -95,7 +99,7 @@ def _whole(function: str, column: Values) -> Column:
         return pa.nulls(len(column.stored), pa.int64())
     if not column.is_integer:
         raise InputError(f"{function} takes a whole number there, and {printable(column.name)} is none. Use toInteger.")
-    return column.numbers()
+    return column.numbers().cast(pa.int64(), safe=False)
 
 
 def _floats(function: str, column: Values) -> Column:
@@ -105,9 +109,10 @@ def _floats(function: str, column: Values) -> Column:
 
 def _abs(column: Values) -> Column:
     try:
-        return pc.abs_checked(column.numbers() if column.is_integer else _floats("abs", column))
+        is_exact = column.is_integer or pa.types.is_decimal(column.stored.type)
+        return pc.abs_checked(column.numbers() if is_exact else _floats("abs", column))
     except pa.ArrowInvalid:
-        raise too_large(f"abs({column.name})") from None
+        raise beyond_64_bits(f"abs({column.name})") from None
 
 
 def _round(column: Values, digits: Values | None = None) -> Column:
@@ -127,10 +132,13 @@ def _round(column: Values, digits: Values | None = None) -> Column:
 
 def _as_typed_numbers(column: Values) -> Values:
     """In a conversion, 007 is 7. Text that is no number gives null, as asked for, and so without a warning."""
-    if not column.is_text or (column.sorts == [Sort.NUMBERS] and not column.meaning.stray):
+    if not column.is_text or column.is_digits:
         return column
-    text = pc.replace_substring_regex(pc.utf8_trim_whitespace(column.stored), r"^([-+]?)0+([0-9])", r"\1\2")
-    return Values(column.name, text, column.meaning if column.is_number else TEXT, column.id_prefixes)
+    meaning = column.meaning if column.is_number or column.meaning.has_numbers else TEXT
+    if column.is_number and not meaning.stray and not meaning.unread:
+        return column
+    text = numbers.without_padding(pc.utf8_trim_whitespace(column.stored))
+    return Values(column.name, text, meaning, column.id_prefixes).leniently()
 
 
 def _to_integer(column: Values) -> Column:
@@ -166,13 +174,17 @@ def _times(function: str, kind: pa.DataType, column: Values) -> Column:
     if column.is_all_missing:
         return pa.nulls(len(column.stored), kind)
     if Sort.DATES in column.sorts:
-        return column.meant().cast(kind, safe=False)
+        return (column.times() if pa.types.is_date(kind) else column.meant()).cast(kind, safe=False)
     if not column.is_text:
         raise InputError(
             f"{function} takes text or a date, but {printable(column.name)} holds {column.sorts[0].value}. For a count "
             "since 1970, write datetime({epochMillis: a.x}); for digits such as 20240131, give --date-format %Y%m%d."
         )
     one, other = (Values("", column.stored, Meaning(Sort.DATES, day_first=way)).meant() for way in (True, False))
+    if pa.types.is_timestamp(kind) and pc.max(further_nanoseconds(column.stored)).as_py():
+        raise RowError(
+            f"datetime would lose the nanoseconds of {printable(column.name)}. Compare with the text itself."
+        )
     times = pc.if_else(pc.not_equal(one, other).fill_null(False), None, pc.coalesce(one, other))
     if len(unread := column.stored.filter(pc.and_not(pc.is_null(times), column.is_null()))):
         raise RowError(

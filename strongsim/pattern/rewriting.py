@@ -1,5 +1,6 @@
 """Moves a query's conditions to where they are best tested. Its rows stay the same."""
 
+from collections.abc import Container
 from dataclasses import replace
 from typing import Any
 
@@ -28,7 +29,7 @@ def with_early_conditions(query: Query) -> Query:
     return replace(query, conditions=tuple(conditions), stages=tuple(stages))
 
 
-def with_late_conditions(query: Query) -> tuple[Query, Condition | None]:
+def with_late_conditions(query: Query, unread: Container[str] = ()) -> tuple[Query, Condition | None]:
     """Takes out the conditions that can fail, as by dividing by zero, and gives them as one for complete bindings.
 
     That of a path stays, since no binding has its edges.
@@ -36,8 +37,8 @@ def with_late_conditions(query: Query) -> tuple[Query, Condition | None]:
     late: list[Condition] = []
 
     def safe(condition: Condition | None, owner: str) -> Condition | None:
-        late.extend(_owned(each, owner) for each in conjuncts(condition) if can_fail(each))
-        return joined([each for each in conjuncts(condition) if not can_fail(each)])
+        late.extend(_owned(each, owner) for each in conjuncts(condition) if can_fail(each, unread))
+        return joined([each for each in conjuncts(condition) if not can_fail(each, unread)])
 
     nodes = tuple(replace(node, condition=safe(node.condition, node.name)) for node in query.pattern.nodes)
     edges = tuple(
@@ -50,8 +51,12 @@ def with_late_conditions(query: Query) -> tuple[Query, Condition | None]:
     return replace(query, pattern=replace(query.pattern, nodes=nodes, edges=edges), conditions=conditions), joined(late)
 
 
-def can_fail(condition: Condition | None) -> bool:
-    return any(isinstance(part, Arithmetic | Call) for part in parts_of(condition))
+def can_fail(condition: Condition | None, unread: Container[str] = ()) -> bool:
+    """`unread` names the properties that have values which cannot be read as numbers or times."""
+    parts = parts_of(condition)
+    return any(
+        isinstance(part, Arithmetic | Call) or (isinstance(part, Field) and part.name in unread) for part in parts
+    )
 
 
 def _owned(tree: Any, owner: str) -> Any:

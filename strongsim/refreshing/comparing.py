@@ -7,8 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.binding.engine import Rows
+from strongsim.kernels.hashing import mixed
 from strongsim.kernels.sorting import order_by
-from strongsim.matching.arrays import distinct, mixed, numbers, row_codes
+from strongsim.matching.arrays import distinct, numbers, row_codes
 from strongsim.matching.tables import ResultTables
 from strongsim.meaning.respelling import as_one_type
 from strongsim.refreshing.engine import CHANGES, Compared

@@ -14,7 +14,8 @@ from strongsim.store.lineage import Lineage
 
 # Those that decide what is found, with the values that they had before there was a choice.
 _OPTIONS = dict.fromkeys(("model", "center", "radius", "keep", "top", "rank_by")) | {"repeats": False, "cypher": False}
-_EXAMPLES = ("missing", "stray", "two_dates", "word", "guess")  # of a Meaning
+_EXAMPLES = ("missing", "stray", "unread", "two_dates", "two_numbers")  # of a Meaning
+_RULES = "rules 2"  # changes with a default that changes answers, so that no part of an older result is kept
 
 
 class Afresh(Exception):
@@ -33,6 +34,11 @@ def check_same_query(earlier: Mapping[str, Any], query: Query, options: Mapping[
             f"The earlier result has another pattern, or other parameters. {remedy}\n"
             f"  earlier: {printable(query_text(before))[:500]}\n  now:     {printable(query_text(query))[:500]}"
         )
+    if query.begins_with_match and before.begins_with_match and not earlier["options"].get("cypher"):
+        raise InputError(
+            "The earlier result was counted as a motif, and a query that begins with MATCH now follows Cypher's rules. "
+            "Leave out MATCH to count as it did, or leave out --since."
+        )
     for name, default in _OPTIONS.items():
         if (own := earlier["options"].get(name, default)) != (now := options.get(name, default)):
             raise InputError(f"The earlier result has {_flag(name, own)}, and this query {_flag(name, now)}. {remedy}")
@@ -42,7 +48,7 @@ def check_lineage(earlier: Mapping[str, Any], lineage: Lineage, meanings: str) -
     if lineage.parent_id is None or earlier.get("graph_id") != lineage.parent_id:
         raise Afresh("the graph is not known to be an update of the earlier result's")
     if earlier.get("meanings") != meanings:
-        raise Afresh("the update has changed what a column means")
+        raise Afresh("an update or a new release has changed what a column means")
 
 
 def meanings_of(plan: Plan, catalog: Catalog, others: Iterable[Operand] = ()) -> str:
@@ -60,12 +66,10 @@ def meanings_of(plan: Plan, catalog: Catalog, others: Iterable[Operand] = ()) ->
 
     def facts(own: Plan) -> Iterator[str]:
         yield from map(read_as, [*own.node_operands.values(), *own.edge_operands.values()])
-        yield repr(own.undirected is not None and catalog.hints.undirected)
         yield from (fact for subquery in own.subqueries.values() for fact in facts(subquery))
 
-    return hashlib.sha256(repr(sorted({catalog.id_kind, *facts(plan), *map(read_as, others)})).encode()).hexdigest()[
-        :32
-    ]
+    known = {_RULES, catalog.id_kind, *facts(plan), *map(read_as, others)}
+    return hashlib.sha256(repr(sorted(known)).encode()).hexdigest()[:32]
 
 
 def _verb(options: Mapping[str, Any]) -> str:

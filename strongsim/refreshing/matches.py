@@ -13,7 +13,7 @@ from strongsim.binding.engine import Rows
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import numbers
 from strongsim.matching.engine import Record
-from strongsim.matching.matches import Matches, grouped
+from strongsim.matching.matches import Matches, grouped, unscored
 from strongsim.matching.plan import Plan
 from strongsim.matching.tables import ReadableResult, ResultTables, Where, selected
 from strongsim.matching.union import Collector
@@ -98,5 +98,5 @@ def _matches(
     owners = {"node_count": members >> 32, "node_rows": match[match >= 0], "edge_rows": edge_match}
     columns: dict[str, Any] = {name: np.bincount(own, minlength=len(kept)) for name, own in owners.items()}
     columns["high"], columns["low"] = set_hashes(members >> 32, members & 0xFFFFFFFF, len(kept))
-    columns |= {"match_id": center[center_start[:-1]].astype(np.int64), "score": np.zeros(len(kept))}
+    columns |= {"match_id": center[center_start[:-1]].astype(np.int64), **unscored(len(kept))}
     return Matches.of_lists(columns, members.astype(np.int32), roles, edge, center_start, center)

@@ -31,7 +31,7 @@ class Reach(NamedTuple):
 
 def budget(engine: RefreshingEngine) -> int:
     """The most rows that are worth looking at, of the graph or of an earlier result."""
-    return int(min(engine.most_refreshed, max(engine.catalog.edge_count // SHARE, FEWEST)))
+    return int(min(engine.most_refreshed, max(engine.catalog.edge_rows // SHARE, FEWEST)))
 
 
 def reach_of(engine: RefreshingEngine, lineage: Lineage, plan: Plan, radius: int) -> Reach:

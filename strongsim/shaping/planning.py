@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from strongsim.meaning.values import Column, Values
 from strongsim.pattern.conditions import (
@@ -20,12 +21,11 @@ from strongsim.pattern.conditions import (
     Field,
     Grouped,
     Input,
-    OfChain,
     inputs,
     joined,
     literal,
 )
-from strongsim.pattern.evaluating import Evaluator, name_of
+from strongsim.pattern.evaluating import Evaluator, choices_of, chosen_from, name_of, source_of
 from strongsim.pattern.model import SortKey, Stage
 from strongsim.shaping.aggregates import Partial, finished, ignores_repeats, operand, partial_result
 from strongsim.shaping.steps import RANK, Compute, Convert, Grouping, Slice, Sorting, Step, as_text, sort_columns
@@ -62,11 +62,13 @@ class Shaping:
         """For the rows that one step has passed on to the next. `values` knows what a property's column means."""
 
         def read(each: Input) -> Values:
-            column = rows[self.names[each]]
+            name = self.names[each]
+            column = rows[_spelling(name) if _spelling(name) in rows.column_names else name]
             if isinstance(each, Field):
                 return values(each, column)
-            field = _holder(each) if column.type in _TEXTS or pa.types.is_list(column.type) else None
+            field = source_of(each) if column.type in _TEXTS or pa.types.is_list(column.type) else None
             own = values(field, column).like(column) if field else Values("", column)
+            own = own.with_meaning(chosen_from(own.meaning)) if field and _is_choice(each) else own
             own.name = name_of(each)
             return own
 
@@ -88,11 +90,17 @@ class Shaping:
                 rows = step(rows)[:0]
 
 
-def _holder(value: Expression | None) -> Field | None:
-    """The property whose values an aggregate or a chain's nodes are, and whose meaning they keep."""
-    if isinstance(value, Aggregate) and value.function in ("min", "max", "collect"):
-        return value.argument if isinstance(value.argument, Field) else _holder(value.argument)
-    return Field("id", value.start) if isinstance(value, OfChain) and value.what == "nodes" else None
+def _is_choice(value: Expression | None) -> bool:
+    """Whether CASE or coalesce stands between a value and its `source_of`."""
+    match value:
+        case Aggregate(_, inner) | Grouped(inner):
+            return _is_choice(inner)
+    return bool(choices_of(value))
+
+
+def _spelling(key: str) -> str:
+    """The column with the least spelling in each group, where a key holds what its values mean."""
+    return f"min_{key}_spelling"
 
 
 class _Groups(NamedTuple):
@@ -272,13 +280,18 @@ def _to_partial(
     beside them, whose repeated values are counted.
     """
     weights = np.asarray(rows.values(WEIGHT).stored) if is_weighted else None
-    common, shared, copies = _columns(keys, rows), dict[str, Column](), list[dict[str, Column]]()
+    common, shared, copies = dict[str, Column](), dict[str, Column](), list[dict[str, Column]]()
+    for name, key in keys.items():
+        common |= _key_columns(name, rows.values(key))
     for name, each in aggregates.items():
         column = operand(each.function, rows.values(each.argument)) if each.argument else None
+        own = {name: column}
+        if each.distinct and each.argument and column is not None and column.type in _TEXTS:
+            own = _key_columns(name, rows.values(each.argument))
         if each.distinct and shared.keys().isdisjoint(aggregates):
-            shared[name] = column
+            shared |= own
         elif each.distinct:
-            copies.append({name: column})
+            copies.append(own)
         elif column is not None and each.function == "collect" and any(own.distinct for own in aggregates.values()):
             place = {_PLACE: common[RANK]} if RANK in common else {}
             copies.append({name: column, _TIMES: column.is_valid().cast(pa.int64()), **place})
@@ -290,13 +303,21 @@ def _to_partial(
     return dict(zip(stacked.column_names, stacked.columns, strict=True))
 
 
+def _key_columns(name: str, values: Values) -> dict[str, Column]:
+    """Rows are grouped by what their values mean, and a group shows one of its spellings."""
+    if (identity := values.identity()) is values.stored:
+        return {name: identity}
+    return {name: identity, _spelling(name): pc.if_else(identity.is_valid(), values.stored, None)}
+
+
 def _distinct_to_partial(aggregates: Mapping[str, Aggregate], rows: pa.Table) -> Iterator[pa.Table]:
     if _TIMES in rows.column_names:
         rows = rows.take(np.repeat(np.arange(len(rows)), np.maximum(np.asarray(rows[_TIMES].fill_null(0)), 1)))
     columns = {name: rows[name] for name in rows.column_names if name not in (_TIMES, _PLACE)}
     for name, each in aggregates.items():
         if name in columns:
-            columns |= _labelled(name, partial_result(each.function, columns.pop(name), None, len(rows)))
+            column = columns.pop(_spelling(name), columns.pop(name))
+            columns |= _labelled(name, partial_result(each.function, column, None, len(rows)))
     yield pa.table(columns)
 
 

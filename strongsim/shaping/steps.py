@@ -151,12 +151,12 @@ def sort_columns(values: Values) -> list[Column]:
         if not pa.types.is_string(values.stored.type.value_type):
             raise InputError(f"ORDER BY takes lists only of text, unlike {printable(values.name)}. Use its size().")
         return [pc.binary_join(values.stored, "\0")]
-    column = values.meant()
-    if values.is_text and values.sorts == [Sort.TEXT]:
-        values.warn_of_text_order()
-    elif values.is_text and values.meaning.has_nanoseconds:
+    if values.has_nanoseconds:
         return [values.nanoseconds()]
-    elif values.is_text and pa.types.is_floating(column.type):
+    if values.is_text and values.is_integer and not values.is_wide:
+        return [values.numbers()]
+    column = values.floats() if values.is_text and values.is_integer else values.meant()
+    if values.is_text and pa.types.is_floating(column.type):
         is_long = pc.and_(pc.greater_equal(size := pc.abs(column), _EXACT), pc.less(size, 1e38))
         digits = pc.if_else(is_long, values.digits(), None) if pc.any(is_long).as_py() else pa.nulls(len(column))
         return [column, digits.cast(pa.decimal128(38))]

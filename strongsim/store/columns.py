@@ -13,7 +13,7 @@ from strongsim import progress
 from strongsim.folders.files import local_path
 from strongsim.folders.parquet import open_file, open_parquet
 from strongsim.machine import side_by_side
-from strongsim.store.catalog import EDGE_COLUMNS, NODE_COLUMNS, Tables
+from strongsim.store.catalog import Tables
 from strongsim.store.fragments import Store
 from strongsim.store.long_text import widened
 
@@ -37,10 +37,10 @@ class StoredTable:
     """If it `outlives` a store that is replaced or removed, its files stay open while a column is unread."""
 
     def __init__(self, store: Store, name: str, outlives: bool) -> None:
-        self._empty, self._lock = store.catalog.empty_table(name), threading.Lock()
+        self._store, self._empty, self._lock = store, store.catalog.empty_table(name), threading.Lock()
         self.column_names: list[str] = self._empty.column_names
         paths = [local_path(store.folder) / part for part in store.parts(name)]
-        fixed = list(NODE_COLUMNS if name == "nodes" else EDGE_COLUMNS)
+        fixed = store.catalog.fixed_columns(name)
         holds_open = outlives and fixed != self.column_names and len(_open_files) + len(paths) <= _MOST_OPEN
         self._files = {path: open_file(path) if holds_open else None for path in paths}
         _open_files.update(self._files.values() if holds_open else ())
@@ -69,7 +69,7 @@ class StoredTable:
     def _read(self, columns: list[str]) -> pa.Table:
         def read(path: Path) -> pa.Table:
             with open_parquet(path, self._files[path]) as file:
-                return file.read(columns)
+                return self._store.read_columns(file.read, columns)
 
         parts = side_by_side(read, self._files) or [self._empty.select(columns)]
         return widened(pa.concat_tables(parts, promote_options="permissive"))
@@ -77,7 +77,7 @@ class StoredTable:
 
 def open_tables(store: Store, outlives: bool = False) -> tuple[StoredTable, StoredTable]:
     """The nodes, by number, and the edges."""
-    progress.expect(store.catalog.node_count + store.catalog.edge_count)
+    progress.expect(store.catalog.node_count + store.catalog.edge_rows)
     progress.advance(len(nodes := StoredTable(store, "nodes", outlives)))
     progress.advance(len(edges := StoredTable(store, "edges", outlives)))
     return nodes, edges

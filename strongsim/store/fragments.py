@@ -1,14 +1,18 @@
 """The store: a graph's tables as Parquet, partitioned by fragment, with its catalog in the manifest.
 
-An edge lies with its source in `edges`. From format 2 on, `incoming` lists it again with its target.
+An edge lies with its source in `edges`. Where the store has `incoming`, that lists it again with its target.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
+import pyarrow as pa
+
 from strongsim.folders.publishing import parts_of
+from strongsim.store import older_formats
 from strongsim.store.catalog import Catalog
 from strongsim.store.lineage import Lineage
 
@@ -39,13 +43,23 @@ class Store:
     layout: Layout
     files: tuple[str, ...] = ()  # within the folder; no others are read
     lineage: Lineage = field(default_factory=Lineage)
+    is_older: bool = False  # of format 1 or 2
 
     @classmethod
     def from_manifest(cls, folder: str, manifest: dict[str, Any]) -> "Store":
-        catalog, layout = Catalog.from_json(manifest["catalog"], manifest.get("hints")), Layout(**manifest["layout"])
-        return cls(
-            folder, catalog, manifest["partitioner"], layout, tuple(manifest["files"]), Lineage.from_manifest(manifest)
-        )
+        if is_older := manifest["format_version"] < older_formats.FIRST_CURRENT:
+            manifest = older_formats.upgrade_manifest(folder, manifest)
+        catalog, layout = Catalog.from_json(manifest["catalog"], manifest["hints"]), Layout(**manifest["layout"])
+        files, lineage = tuple(manifest["files"]), Lineage.from_manifest(manifest)
+        return cls(folder, catalog, manifest["partitioner"], layout, files, lineage, is_older)
+
+    def read_columns(self, read: Callable[[list[str]], pa.Table], columns: list[str]) -> pa.Table:
+        """Some columns of one of its files, by a function that reads those which the file has."""
+        return older_formats.read_columns(read, columns, self.catalog) if self.is_older else read(columns)
+
+    @property
+    def row_counts(self) -> dict[str, int]:
+        return {"nodes": self.catalog.node_count} | dict.fromkeys(("edges", "incoming"), self.catalog.edge_rows)
 
     @property
     def has_incoming(self) -> bool:

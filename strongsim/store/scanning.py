@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -39,7 +40,7 @@ def scan_fragment(store: Store, scan: Scan, fragment: int) -> Iterator[pa.Table]
         if not (folder / scan.table).exists():
             raise not_shared(store.folder, "It was removed after it was opened, or this machine does not see it")
         with open_parquet(folder / part) as file:
-            for rows in _scan_file(file, scan, own_column):
+            for rows in _scan_file(store, file, scan, own_column):
                 own = pa.array(np.full(len(rows), fragment, np.int32))
                 yield rows.append_column(own_column, own).select(list(scan.columns))
 
@@ -50,14 +51,14 @@ def survey_store(store: Store, table: str, column: str, date_format: str | None)
     return survey((rows[column] for rows in parts), date_format)
 
 
-def _scan_file(file: pq.ParquetFile, scan: Scan, unstored: str) -> Iterator[pa.Table]:
+def _scan_file(store: Store, file: pq.ParquetFile, scan: Scan, unstored: str) -> Iterator[pa.Table]:
     tested = [column for choice in scan.choices for column in choice]
     columns = [column for column in dict.fromkeys([*scan.columns, *tested]) if column != unstored]
     possible = np.array([_possible_groups(file, choice) for choice in scan.choices], bool, ndmin=2)
     groups = np.flatnonzero(possible.any(axis=0))
     for first in range(0, len(groups), _GROUPS):
         some = groups[first : first + _GROUPS]
-        rows = file.read_row_groups(some.tolist(), columns)
+        rows = store.read_columns(partial(file.read_row_groups, some.tolist()), columns)
         taken = np.zeros(len(rows), bool)
         for choice in np.flatnonzero(possible[:, some].any(axis=1)).tolist():
             taken |= _meets(rows, scan.choices[choice])

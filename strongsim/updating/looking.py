@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from strongsim.inputs.pieces import BETWEEN_LABELS
 from strongsim.matching.arrays import numbers
-from strongsim.store.catalog import Catalog
+from strongsim.store.catalog import IS_LISTED, Catalog
 from strongsim.updating.rewriting import Widening
 
 Pass = Callable[[pa.Table], pa.Table]  # from any batch of a table's rows to the few that matter
@@ -43,17 +43,37 @@ class GraphInMemory:
 
 
 def node_rows(graph: StoredGraph, widening: Widening, wanted: Callable[[pa.Table], np.ndarray] | None) -> pa.Table:
-    """The nodes that a function picks, or none, as `id`, `_labels`, the properties, the `old` number and `fragment`."""
+    """The nodes that a function picks, or none, as `id`, `_labels`, IS_LISTED, the properties, `old` and `fragment`."""
 
     def listed(rows: pa.Table) -> pa.Table:
         rows = rows.filter(pa.array(wanted(rows))) if wanted else rows
         own, labels = widening.nodes(rows), joined_labels(widening.catalog).take(rows["label_set"])
         return pa.table(
-            {"id": own.pop("id"), "_labels": labels, **own, "old": rows["node"], "fragment": rows["fragment"]}
+            {
+                "id": own.pop("id"),
+                "_labels": labels,
+                IS_LISTED: rows[IS_LISTED],
+                **own,
+                "old": rows["node"],
+                "fragment": rows["fragment"],
+            }
         )
 
     schema = graph.schema("nodes")
     return graph.collect("nodes", schema.names, listed) if wanted else listed(schema.empty_table())
+
+
+def stored_ids(graph: StoredGraph, test: Callable[[pa.Array], pa.Array]) -> set[str]:
+    """Some of the graph's ids that pass a test, each without its prefix. Of a thousand or fewer it gives all."""
+
+    def passing(rows: pa.Table) -> pa.Table:
+        ids = rows["id"].cast(pa.string())
+        for prefix in graph.catalog.hints.id_prefixes:
+            bare = pc.utf8_slice_codeunits(ids, len(prefix) + 1)
+            ids = pc.if_else(pc.starts_with(rows["id"].cast(pa.string()), f"{prefix}:"), bare, ids)
+        return pa.table({"id": ids.filter(test(ids)).unique()[:1000]})
+
+    return set(graph.collect("nodes", ["id"], passing)["id"].to_pylist())
 
 
 def look_up(nodes: pa.Table, column: str, ids: pa.ChunkedArray | pa.Array) -> np.ndarray:

@@ -8,11 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.inputs import merging
-from strongsim.inputs.building import least_ids
 from strongsim.inputs.pieces import PROPERTY, UNSAID
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import numbers
-from strongsim.store.catalog import Catalog
+from strongsim.store.catalog import IS_LISTED, Catalog
 from strongsim.updating.looking import StoredGraph, are_whole_numbers, joined_labels, node_rows, stacked
 from strongsim.updating.reading import Pieces
 from strongsim.updating.rewriting import Renumbering, Widening
@@ -37,9 +36,9 @@ def merged_nodes(added: Pieces, stored: pa.Table) -> pa.Table:
     earlier |= {name: np.full(len(stored), first) for name, first in (("_part", -1), ("_row", 0), ("_listed", 0))}
     earlier |= {each.column: kept(each.column, PROPERTY + each.name) for each in schema.properties["nodes"]}
     merged = merging.merge_nodes(pa.concat_tables([pa.table(earlier), rows], promote_options="permissive"), schema)
-    repeated = merged.filter(pc.greater(merged["_listed"], 1))
-    added.profile.tally.add(schema.repeats, np.sum(numbers(repeated["_listed"]) - 1), least_ids(repeated["id"]))
-    return merged.drop_columns("_listed")
+    merging.note_repeats(merged := merging.with_single_values(merged, schema), schema, added.profile.tally)
+    was_listed = pc.is_in(merged["id"], stored["id"].filter(stored[IS_LISTED]).combine_chunks())
+    return merged.append_column(IS_LISTED, pc.or_(pc.greater(merged["_listed"], 0), was_listed)).drop_columns("_listed")
 
 
 def order_of_ids(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,17 +10,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.inputs import merging
-from strongsim.inputs.building import least_ids
-from strongsim.inputs.duplicates import sorted_edges
-from strongsim.inputs.pieces import IS_REVERSE
+from strongsim.inputs.duplicates import IS_STORED, sorted_edges
+from strongsim.inputs.merging import least_ids
+from strongsim.inputs.mirrors import add_mirrors, mirrors_of
+from strongsim.inputs.schema import Schema
 from strongsim.inputs.tally import Tally
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import distinct, numbers
-from strongsim.store.catalog import EDGE_COLUMNS, NODE_COLUMNS, Catalog
+from strongsim.store.catalog import DIRECTED, EDGE_COLUMNS, IS_LISTED, MIRROR, NODE_COLUMNS, Catalog, directions
 from strongsim.store.lineage import TOUCHED_SCHEMA
 from strongsim.updating.looking import StoredGraph, look_up, node_rows, stacked
 from strongsim.updating.nodes import label_set_sizes, merged_nodes, order_of_ids, renumbered
-from strongsim.updating.reading import Pieces, has_node_table
+from strongsim.updating.reading import Pieces
 from strongsim.updating.removing import left_without_edges, removed_edges, removed_nodes
 from strongsim.updating.rewriting import ENDS, Rewriter, TakenOut, Widening, packed
 
@@ -36,11 +38,7 @@ class Update:
     edges: pa.Table
     touched: pa.Table
     counts: dict[str, int]  # of the nodes and the edges that it adds, changes and removes
-
-    @property
-    def edge_count(self) -> int:
-        """The new graph's."""
-        return self.rewriter.widening.catalog.edge_count + self.counts["edges_added"] - self.counts["edges_removed"]
+    edge_rows: int  # of the new graph
 
 
 def plan_update(graph: StoredGraph, added: Pieces, removed: Pieces, fragments: Fragments) -> Update:
@@ -50,13 +48,16 @@ def plan_update(graph: StoredGraph, added: Pieces, removed: Pieces, fragments: F
 
     # Removals come first. Numbers are the old graph's.
     gone = removed_nodes(removed, named, tally)
-    pairs = [_pairs(named, [*added.edges, *removed.edges], ENDS)]
-    if graph.catalog.hints.undirected or graph.catalog.hints.partly_undirected:
-        pairs.append(_pairs(named, removed.edges, ENDS[::-1]))
+    ways = (ENDS, ENDS[::-1]) if schema.direction_column or removed.schema.direction_column else (ENDS,)
+    pairs = [_pairs(named, [*added.edges, *removed.edges], ends) for ends in ways]
     taken_out = TakenOut(gone, distinct(np.concatenate(pairs)))
-    stored = _stored_edges(graph, taken_out)
+    taken_rows = _stored_edges(graph, taken_out)
+    stored = taken_rows.filter(pa.array(directions(taken_rows) != MIRROR))
     is_removed = removed_edges(removed, named, stored, widening, tally) | TakenOut(gone, gone[:0]).among(stored)
     lost_ends = np.concatenate([numbers(stored[end])[is_removed] for end in ENDS])
+    kept = stored.filter(pa.array(~is_removed))
+    added = added._replace(schema=_with_types_in_use(graph.catalog, added, taken_rows, kept))
+    widening = Widening(graph.catalog, added.schema)
     named = named.filter(pa.array(positions(gone, numbers(named["old"])) < 0))
 
     listed, new_edges = _without_dangling(merged_nodes(added, named), named, added)
@@ -74,21 +75,22 @@ def plan_update(graph: StoredGraph, added: Pieces, removed: Pieces, fragments: F
     renumbering, moving = renumbered(graph, leaving, moving, list(sizes), as_numbers)
 
     # From here on, numbers are the new graph's.
-    rewriter = Rewriter(widening, taken_out, renumbering, _catalog(graph.catalog, added, sizes))
+    rewriter = Rewriter(widening, taken_out, renumbering, _catalog(graph.catalog, added, sizes, as_numbers))
     named = named.append_column("node", pa.array(renumbering.new(numbers(named["old"]))))
     placed = pa.concat_tables(each.select(["id", "node", "fragment"]) for each in (moving, named))
-    kept = stored.filter(pa.array(~is_removed))
     edges = _edges_to_put_in(kept, new_edges, placed, rewriter, tally)
     ends = [
         renumbering.new(lost_ends).reshape(2, -1),
         np.array([look_up(placed, "node", new_edges[end]) for end in ENDS]),
     ]
     counts = {"nodes_added": len(arriving) - len(replaced), "nodes_changed": len(replaced), "nodes_removed": len(gone)}
-    counts |= {"edges_added": len(edges) - len(kept), "edges_removed": len(stored) - len(kept)}
+    put_in = int(np.count_nonzero(directions(edges) != MIRROR))
+    counts |= {"edges_added": put_in - len(kept), "edges_removed": len(stored) - len(kept)}
     catalog = replace(rewriter.catalog, reading=graph.catalog.reading | tally.report())
     nodes = moving.select([*NODE_COLUMNS, *schema.columns("nodes"), "fragment"])
     touched = _touched(look_up(placed, "node", arriving["id"]), np.concatenate(ends, axis=1))
-    return Update(replace(rewriter, catalog=catalog), nodes, edges, touched, counts)
+    rows = graph.catalog.edge_rows - len(taken_rows) + len(edges)
+    return Update(replace(rewriter, catalog=catalog), nodes, edges, touched, counts, rows)
 
 
 def _named_nodes(graph: StoredGraph, widening: Widening, *changes: Pieces) -> pa.Table:
@@ -104,10 +106,19 @@ def _pairs(named: pa.Table, edges: list[pa.Table], ends: Sequence[str]) -> np.nd
 
 
 def _stored_edges(graph: StoredGraph, taken_out: TakenOut) -> pa.Table:
-    columns = [*ENDS, "type", *(each.column for each in graph.catalog.edge_properties)]
+    columns = [*ENDS, "type", *graph.catalog.direction_column, *(each.column for each in graph.catalog.edge_properties)]
     if not any(map(len, taken_out)):
         return graph.schema("edges").empty_table().select(columns)
     return graph.collect("edges", columns, lambda rows: rows.filter(pa.array(taken_out.among(rows))))
+
+
+def _with_types_in_use(old: Catalog, added: Pieces, taken_rows: pa.Table, kept: pa.Table) -> Schema:
+    """The new graph's schema, without the edge types that lose their last edge."""
+    taken, back = (np.bincount(numbers(each["type"]) + 1, minlength=len(old.types) + 1) for each in (taken_rows, kept))
+    staying = compress(old.types, (old.rows_by_type - taken + back)[1:])
+    types = {*staying, *(name for piece in added.edges for name in piece["type"].drop_null().unique().to_pylist())}
+    hints = replace(added.schema.hints, rdf_types=sorted(types.intersection(added.schema.hints.rdf_types)))
+    return replace(added.schema, types=sorted(types), hints=hints)
 
 
 def _without_dangling(listed: pa.Table, named: pa.Table, added: Pieces) -> tuple[pa.Table, pa.Table]:
@@ -123,7 +134,9 @@ def _without_dangling(listed: pa.Table, named: pa.Table, added: Pieces) -> tuple
         merging.note_dangling(added.profile.tally, schema.dangling, len(missing), dangles.sum(), least_ids(missing))
     if not schema.keeps_dangling:
         return listed, edges.filter(pa.array(~dangles))
-    unlabelled = pa.table({"id": missing, "_labels": pa.repeat("", len(missing))})
+    unlabelled = pa.table(
+        {"id": missing, "_labels": pa.repeat("", len(missing)), IS_LISTED: pa.repeat(False, len(missing))}
+    )
     return pa.concat_tables([listed, unlabelled], promote_options="permissive"), edges
 
 
@@ -140,7 +153,7 @@ def _with_fragments(nodes: pa.Table, named: pa.Table, edges: pa.Table, fragments
     )
 
 
-def _catalog(old: Catalog, added: Pieces, sizes: dict[str, int]) -> Catalog:
+def _catalog(old: Catalog, added: Pieces, sizes: dict[str, int], has_whole_ids: bool) -> Catalog:
     """Without its counts of edges, which come from the new table."""
     merging.check_size(sum(sizes.values()), len(sizes))
     schema, profile = added.schema, replace(added.profile, tally=Tally())
@@ -148,28 +161,30 @@ def _catalog(old: Catalog, added: Pieces, sizes: dict[str, int]) -> Catalog:
     # Later updates go by the roles that columns have had. The oldest stores know none of their own.
     seen = [(each["columns"], each.get("types")) for each in old.sources]
     unseen = [each for each in profile.understood if seen and (each["columns"], each.get("types")) not in seen]
-    gains_nodes = not has_node_table(old) and any(each["table"] == "nodes" for each in unseen)
-    has_unlisted = old.hints.has_unlisted_nodes or gains_nodes
-    hints = replace(new.hints, options=old.hints.options, has_unlisted_nodes=has_unlisted)
+    hints = replace(new.hints, options=old.hints.options, has_whole_ids=has_whole_ids)
     id_kind = "text" if schema.key == pa.string() else "integer"
     return replace(new, id_kind=id_kind, sources=[*old.sources, *unseen], hints=hints)
 
 
 def _edges_to_put_in(kept: pa.Table, new: pa.Table, placed: pa.Table, rewriter: Rewriter, tally: Tally) -> pa.Table:
-    """The `kept` ones of those that were taken out, and the `new` ones that are no duplicates."""
-    schema, own = rewriter.widening.schema, rewriter.widening.edges(kept)
-    own |= {end: rewriter.renumbering.new(numbers(kept[end])) for end in ENDS}
-    own |= {IS_REVERSE: np.zeros(len(kept), bool)} if IS_REVERSE in new.column_names else {}
-    new = pa.table(merging.columns_of(new) | {end: look_up(placed, "node", new[end]) for end in ENDS})
-    edges = merging.columns_of(pa.concat_tables([pa.table(own), new], promote_options="permissive"))
+    """The `kept` ones of those that were taken out and the `new` ones, both with their mirrors."""
+    schema, ends = rewriter.widening.schema, {end: rewriter.renumbering.new(numbers(kept[end])) for end in ENDS}
+    own = pa.table(ends | rewriter.widening.edges(kept))
+    if schema.direction_column:
+        own = pa.concat_tables(
+            [own, mirrors_of(own.filter((directions(own) != DIRECTED) & (ends["src"] != ends["dst"])))]
+        )
+    new = add_mirrors(
+        pa.table(merging.columns_of(new) | {end: look_up(placed, "node", new[end]) for end in ENDS}), schema
+    )
+    edges = merging.columns_of(pa.concat_tables([own, new], promote_options="permissive"))
+    edges[IS_STORED] = pa.array(np.arange(len(own) + len(new)) < len(own))
     for end, fragment in zip(ENDS, ("fragment", "dst_fragment"), strict=True):
         edges[f"{end}_label_set"] = pa.array(rewriter.catalog.label_set_of(numbers(edges[end])), pa.int32())
         edges[fragment] = placed["fragment"].take(pc.index_in(edges[end], placed["node"].combine_chunks()))
-    rows, duplicates = sorted_edges(edges, schema)
-    duplicates.note(
-        tally, lambda ends: {end: placed["id"][pc.index(placed["node"], end).as_py()].as_py() for end in ends}
-    )
-    return rows.select([*EDGE_COLUMNS, "dst_fragment", *schema.columns("edges"), "fragment"])
+    given, rows = np.count_nonzero(directions(pa.table(edges)) != MIRROR), sorted_edges(edges, schema)
+    tally.add("repeated_edges", int(given - np.count_nonzero(directions(rows) != MIRROR)))
+    return rows.select([*EDGE_COLUMNS, "dst_fragment", *schema.direction_column, *schema.columns("edges"), "fragment"])
 
 
 def _touched(changed: np.ndarray, ends: np.ndarray) -> pa.Table:

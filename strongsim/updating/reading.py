@@ -2,24 +2,36 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
+from itertools import compress
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim import inputs, progress
-from strongsim.errors import listing, log, printable, warn
+from strongsim.errors import InputError, listing, log, printable, warn
 from strongsim.folders.files import Files
+from strongsim.inputs import merging
+from strongsim.inputs.column_types import STORED, File
 from strongsim.inputs.columns import ROLES, property_name, roles_in
 from strongsim.inputs.missing_ids import read_rightly
+from strongsim.inputs.opening import delimiter_of
 from strongsim.inputs.options import Reading
 from strongsim.inputs.pieces import Profile
+from strongsim.inputs.sampling import Remote
 from strongsim.inputs.schema import Schema
 from strongsim.inputs.source import Updated
 from strongsim.inputs.values import Evidence
-from strongsim.store.catalog import Catalog
-from strongsim.updating.looking import StoredGraph
+from strongsim.meaning.deciding import OPEN
+from strongsim.meaning.times import has_day_first
+from strongsim.store.catalog import Catalog, Property
+from strongsim.store.older_formats import with_true_prefixes
+from strongsim.updating.id_lists import with_id_lists
+from strongsim.updating.looking import StoredGraph, stored_ids
+
+_MARK_EVIDENCE = {".": ["float"], ",": ["comma"], OPEN: ["point or grouped", "comma or grouped"]}
 
 PieceReader = Callable[[inputs.Sources], tuple[Iterable[pa.Table], Profile]]
 
@@ -52,6 +64,7 @@ class ChangeReader(NamedTuple):
     changes: Changes
     files_for: Callable[[str], Files]
     read_pieces: PieceReader
+    remote: Remote | None = None
 
     def read(self, graph: StoredGraph) -> tuple[Pieces, Pieces]:
         """The rows to add, and those to remove."""
@@ -59,8 +72,7 @@ class ChangeReader(NamedTuple):
         nodes, edges, remove_nodes, remove_edges, options = self.changes
         if all(each is None for each in (nodes, edges, remove_nodes, remove_edges)):
             warn("The update has no table of changes, so the new graph is a copy.")
-        stored = {table: graph.schema(table) for table in ("nodes", "edges")}
-        reader = _Reader(_with_true_prefixes(graph), stored, options, self.files_for, self.read_pieces)
+        reader = _Reader(graph, with_true_prefixes(graph.catalog, graph.collect), options, self)
         if inherited := {name: value for name, value in reader.inherited.items() if name not in options}:
             flags = (f"--{name.replace('_', '-')} {value!r}".removesuffix(" True") for name, value in inherited.items())
             log.info(printable(f"Reading the changes with the options of the import: {' '.join(flags)}"))
@@ -69,53 +81,69 @@ class ChangeReader(NamedTuple):
 
 @dataclass(frozen=True)
 class _Reader:
+    graph: StoredGraph
     catalog: Catalog
-    stored: Mapping[str, pa.Schema]  # of the graph's nodes and edges
     options: Mapping[str, Any]
-    files_for: Callable[[str], Files]
-    read_pieces: PieceReader
+    access: ChangeReader
 
     def read(self, nodes: Any, edges: Any, removes: bool = False) -> Pieces:
         """Each table is read by itself, since new edges need not touch the new nodes."""
         profile, pieces = self._profile_of_graph(), list[pa.Table]()
-        if nodes is not None or has_node_table(self.catalog):
+        if nodes is not None or self.catalog.has_node_table:
             profile.facts.add("node table")
         for own_nodes, own_edges in ((nodes, None), (None, edges)):
             if own_nodes is None and own_edges is None:
                 continue
-            sources = inputs.sources(own_nodes, own_edges, None, self._reading, self.files_for)
-            updated = self._updated("node table" in profile.facts)
-            # Which ways a row to remove goes depends on each stored edge that it finds.
-            parts = [
-                replace(part, updates=updated, inherits_direction=part.inherits_direction and not removes)
-                for part in sources.parts
-            ]
-            own, more = read_rightly(replace(sources, parts=parts), self.read_pieces)
+            sources = inputs.sources(own_nodes, own_edges, None, self._reading, self.access.files_for)
+            updated = self._updated("node table" in profile.facts, removes)
+            parts = [replace(part, updates=updated) for part in sources.parts]
+            if own_nodes is not None and removes:
+                parts = with_id_lists(parts, self._reading, self.graph, self.access.remote)
+            stored = partial(stored_ids, self.graph)
+            own, more = read_rightly(replace(sources, parts=parts), self.access.read_pieces, stored=stored)
             pieces += own
             profile.update(more)
             profile.understood += map(self._marked, more.understood)
         pieces = [self._with_prefix(each, profile.id_prefixes) for each in pieces]
         of_nodes, of_edges = ([each for each in pieces if key in each.column_names] for key in ("id", "src"))
-        return Pieces(of_nodes, of_edges, Schema.of(profile, self._reading), profile)
+        schema = Schema.of(profile, self._reading)
+        sets = [own.column for own in schema.properties["nodes"] if own.name in self._set_names]
+        if schema.has_a_row_a_value and of_nodes and not removes:
+            merged = merging.merge_nodes(pa.concat_tables(map(schema.node_rows, of_nodes)), schema)
+            sets += merging.columns_with_several(merged)
+        return Pieces(of_nodes, of_edges, schema.with_sets(sets), profile)
+
+    @property
+    def _set_names(self) -> set[str]:
+        return {each.name for each in self.catalog.node_properties if each.is_set}
 
     @property
     def inherited(self) -> dict[str, Any]:
         """The import's options, but for those that choose columns, since a table of changes may have fewer."""
         hints = self.catalog.hints
         options = {name: value for name, value in hints.options.items() if not name.endswith("_column")}
-        options |= {"keep_duplicates": hints.keeps_duplicates, "date_format": hints.date_format}
+        if "keep_duplicates" in self.options or "drop_duplicates" in self.options:
+            options |= {"keep_duplicates": None, "drop_duplicates": False}
+        options["date_format"] = hints.date_format
         return Reading(**options).given()
 
     @cached_property
     def _reading(self) -> Reading:
-        return Reading(**{**self.inherited, **self.options})
+        reading, stored = Reading(**{**self.inherited, **self.options}), self.catalog.hints.date_format
+        if {has_day_first(stored), has_day_first(reading.date_format)} == {True, False}:
+            raise InputError(
+                f"The graph's dates are read by {printable(stored)}, and this --date-format would swap their days "
+                "and months. Write the new dates as in 2024-01-31, and leave the flag out."
+            )
+        return reading
 
     def _marked(self, understood: dict[str, Any]) -> dict[str, Any]:
         """Notes that flags chose a table's columns. They hold for this update alone."""
         is_flagged = any(self.options.get(f"{role}_column") is not None for role in ROLES[understood["table"]])
         return understood | {"by_flags": True} if is_flagged else understood
 
-    def _updated(self, has_nodes: bool) -> Updated:
+    def _updated(self, has_nodes: bool, removes: bool) -> Updated:
+        """A row to remove takes over no direction, since that depends on each stored edge that it finds."""
         catalog, hints, properties = self.catalog, self.catalog.hints, {}
         lasting = [each for each in catalog.sources if "by_flags" not in each]
         tables = [(each.get("types", {}), roles_in(each["columns"])) for each in lasting]
@@ -123,9 +151,33 @@ class _Reader:
         for table, own in (("nodes", catalog.node_properties), ("edges", catalog.edge_properties)):
             with_roles = {property_name(roles[role])[0] for _, roles in tables for role in roles.keys() & ROLES[table]}
             properties[table] = frozenset(each.name for each in own if tables) - with_roles
-        undirected = frozenset(hints.undirected)
-        throughout = bool(undirected and self.options.get("undirected", True)) and _types_in_use(catalog) <= undirected
-        return Updated(has_nodes, frozenset(hints.id_prefixes), undirected, throughout, tables, flags, properties)
+        names, edges = ["", *catalog.types], catalog.edges_by_type
+        is_undirected = (edges > 0) & (edges == np.array(catalog.undirected_sizes or -1)) & (not removes)
+        throughout = bool(
+            is_undirected.any() and is_undirected[edges > 0].all() and self.options.get("undirected", True)
+        )
+        types = {(table, each.name.casefold()): kind for table, each, kind in self._stored_types if kind != pa.string()}
+        return Updated(
+            has_nodes,
+            frozenset(hints.id_prefixes),
+            frozenset(compress(names, is_undirected)),
+            throughout,
+            tables,
+            flags,
+            properties,
+            types,
+            self._reading.date_format,
+        )
+
+    @cached_property
+    def _stored_types(self) -> list[tuple[str, Property, pa.DataType]]:
+        """For each table and property, the type of its values."""
+        found = []
+        for table, properties in (("nodes", self.catalog.node_properties), ("edges", self.catalog.edge_properties)):
+            for each in properties:
+                kind = self.graph.schema(table).field(each.column).type if each.kind != "text" else pa.string()
+                found.append((table, each, kind.value_type if pa.types.is_list(kind) else kind))
+        return found
 
     def _with_prefix(self, piece: pa.Table, prefixes: set[str]) -> pa.Table:
         """Where all ids have one label before them, a table may leave it out. `prefixes` has the new ones too."""
@@ -136,49 +188,36 @@ class _Reader:
             if len(known) == 1:
                 whole = pc.if_else(has_one, ids, pc.binary_join_element_wise(known[0], ids, ":"))
                 piece = piece.set_column(piece.column_names.index(name), name, whole)
-            elif bare := ids.filter(pc.invert(has_one))[:1].to_pylist():
-                warn(
+            elif (bare := ids.filter(pc.invert(has_one))[:1].to_pylist()) and self._all_ids_have_prefixes:
+                raise InputError(
                     f"The graph's ids begin with {listing(known)}, but the update has others, such as "
-                    f"{printable(bare[0])}. If that is one of them, name its table as the import did: LABEL=FILE."
+                    f"{printable(bare[0])}. Name its table as the import did: LABEL=FILE."
                 )
         return piece
+
+    @cached_property
+    def _all_ids_have_prefixes(self) -> bool:
+        def bare(rows: pa.Table) -> pa.Table:
+            has_one = (pc.starts_with(rows["id"], f"{each}:") for each in prefixes)
+            return rows.filter(pc.invert(reduce(pc.or_, has_one)))[:1]
+
+        prefixes = self.catalog.hints.id_prefixes
+        return not len(self.graph.collect("nodes", ["id"], bare))
 
     def _profile_of_graph(self) -> Profile:
         """What the graph's own rows would add to a profile."""
         catalog, hints = self.catalog, self.catalog.hints
-        profile = Profile(id_prefixes=set(hints.id_prefixes), types=set(catalog.types))
-        profile.undirected = {*hints.undirected, *hints.partly_undirected}
-        profile.directed = _types_in_use(catalog) - set(hints.undirected)
+        profile = Profile(id_prefixes=set(hints.id_prefixes), types=set(catalog.types), rdf_types=set(hints.rdf_types))
         profile.rows = {"nodes": catalog.node_count, "edges": catalog.edge_count}
         profile.facts = {"words in nodes"} if catalog.id_kind == "text" else set()
-        for table, properties in (("nodes", catalog.node_properties), ("edges", catalog.edge_properties)):
-            for each in properties:
-                spelled, stored = hints.spellings.get(table, {}).get(each.name), self.stored[table].field(each.column)
-                found: Evidence = {stored.type if each.kind in ("decimal", "date", "timestamp") else each.kind}
-                profile.evidence[table][each.name] = found if spelled is None else set(spelled)
-                profile.hints[table, each.name] = {hints.of(table, each.name)} if spelled != [] else set()
+        profile.facts.update(["undirected edges"] * len(catalog.direction_column))
+        for table, each, kind in self._stored_types:
+            found: Evidence = {kind if each.kind in ("decimal", "date", "timestamp") else each.kind}
+            found = set(hints.spellings.get(table, {}).get(each.name, found))
+            if each.kind == "float" and ("float" in found or "comma" not in found):
+                found = {"float"}
+            found.update(_MARK_EVIDENCE.get(hints.decimal_mark(table, each.name) or "", ()))
+            profile.note(
+                table, each.name, File(STORED, delimiter_of(catalog, table), hints.of(table, each.name)), found
+            )
         return profile
-
-
-def has_node_table(catalog: Catalog) -> bool:
-    """The oldest stores do not tell, and count as having had one."""
-    return not catalog.sources or any(each["table"] == "nodes" for each in catalog.sources)
-
-
-def _with_true_prefixes(graph: StoredGraph) -> Catalog:
-    """The catalog of one of the oldest stores only guesses which labels stand before the ids, so this looks."""
-    catalog, guessed = graph.catalog, graph.catalog.hints.id_prefixes
-    if catalog.sources or not guessed:
-        return catalog
-
-    def in_use(rows: pa.Table) -> pa.Table:
-        found = [each for each in guessed if pc.any(pc.starts_with(rows["id"], f"{each}:")).as_py()]
-        return pa.table({"prefix": pa.array(found, pa.string())})
-
-    prefixes = sorted(set(graph.collect("nodes", ["id"], in_use)["prefix"].to_pylist()))
-    return replace(catalog, hints=replace(catalog.hints, id_prefixes=prefixes))
-
-
-def _types_in_use(catalog: Catalog) -> set[str]:
-    sizes = [catalog.edge_count - sum(catalog.type_sizes), *catalog.type_sizes]
-    return {name for name, size in zip(["", *catalog.types], sizes, strict=True) if size}

@@ -1,7 +1,8 @@
 """What an update makes of the rows that it keeps. Any batch of a table will do, so tasks can share the work."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from strongsim.inputs import values
 from strongsim.inputs.schema import Schema
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import distinct, numbers
-from strongsim.store.catalog import NO_TYPE, Catalog
+from strongsim.store.catalog import DIRECTION, IS_LISTED, NO_TYPE, Catalog, directions
 
 ENDS = ("src", "dst")
 
@@ -27,7 +28,9 @@ class Widening(NamedTuple):
         return {"id": rows["id"].cast(self.schema.key), **self._properties("nodes", rows)}
 
     def edges(self, rows: pa.Table) -> dict[str, pa.Array]:
-        return {"type": self.types(rows["type"]), **self._properties("edges", rows)}
+        is_stored = DIRECTION in rows.column_names
+        own = {name: rows[name] if is_stored else directions(rows).copy() for name in self.schema.direction_column}
+        return {"type": self.types(rows["type"]), **own, **self._properties("edges", rows)}
 
     def types(self, codes: pa.ChunkedArray) -> pa.ChunkedArray | pa.Array:
         if self.schema.types == self.catalog.types:
@@ -38,14 +41,24 @@ class Widening(NamedTuple):
     def _properties(self, table: str, rows: pa.Table) -> dict[str, pa.Array]:
         own = self.catalog.node_properties if table == "nodes" else self.catalog.edge_properties
         stored, columns = {each.name: rows[each.column] for each in own}, {}
-        for each, kind in self.schema.properties[table].items():
-            column = stored.get(each.name, pa.nulls(len(rows)))
+        for each, new in self.schema.properties[table].items():
+            column, kind = stored.get(each.name, pa.nulls(len(rows))), each.column_type(new.kind)
             if column.type != kind and not (pa.types.is_large_string(column.type) and kind == pa.string()):
-                is_numeric = pa.types.is_integer(column.type)  # an older store does not tell if floats hold them all
-                column = column.cast(kind, safe=False) if is_numeric else values.converted(column, kind)
-                column = values.as_first_spelled(column, self.catalog.hints.spellings.get(table, {}).get(each.name, ()))
+                spelled = self.catalog.hints.spellings.get(table, {}).get(each.name, ())
+                widen = partial(_widened, new.kind, spelled)
+                column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+                column = values.as_lists(column, widen) if each.is_set else widen(column)
             columns[each.column] = column
         return columns
+
+
+def _widened(kind: pa.DataType, spelled: Collection[str], column: pa.Array) -> pa.Array:
+    if (
+        pa.types.is_integer(column.type) and kind == pa.float64()
+    ):  # an older store does not tell if floats hold them all
+        return column.cast(kind, safe=False)
+    is_spelled = pa.types.is_boolean(column.type) and kind == pa.string()
+    return values.as_first_spelled(values.converted(column, kind), spelled if is_spelled else ())
 
 
 class TakenOut(NamedTuple):
@@ -100,7 +113,7 @@ class Rewriter:
         rows = _without(rows, positions(self.renumbering.leaving, numbers(rows["node"])) >= 0)
         node, own = self.renumbering.new(numbers(rows["node"])), self.widening.nodes(rows)
         fixed = {"node": node, "id": own.pop("id"), "label_set": self._label_sets(node, rows["label_set"])}
-        return pa.table(fixed | own | _columns(rows, "fragment"))
+        return pa.table(fixed | _columns(rows, IS_LISTED) | own | _columns(rows, "fragment"))
 
     def edges(self, rows: pa.Table) -> pa.Table:
         rows = _without(rows, self.taken_out.among(rows))

@@ -8,11 +8,11 @@ from contextlib import suppress
 
 from strongsim.errors import InputError
 from strongsim.inputs.checking.ends import checked_ends, checked_other_end
-from strongsim.inputs.checking.looks import alike
 from strongsim.inputs.checking.positions import by_contents
 from strongsim.inputs.checking.sample import Sample
 from strongsim.inputs.checking.shapes import check_shape
-from strongsim.inputs.columns import Columns
+from strongsim.inputs.columns import Columns, usual
+from strongsim.inputs.looks import alike
 from strongsim.inputs.options import Reading
 from strongsim.inputs.tally import Tally
 
@@ -38,7 +38,7 @@ def checked_columns(samples: list[Sample], reading: Reading, tally: Tally) -> li
 def _of_edges(sample: Sample, ids: set[str], reading: Reading, tally: Tally) -> Columns:
     if sample.is_settled(reading, "src", "dst"):
         return checked_other_end(sample, sample.guess(reading), ids, reading, tally)
-    check_shape(sample, reading, tally)
+    check_shape(sample, reading)
     columns = sample.guess(reading)
     if not sample.has_header and not sample.source.types and not sample.is_settled(reading, "type"):
         columns = by_contents(sample, columns, ids, reading, tally)
@@ -46,7 +46,7 @@ def _of_edges(sample: Sample, ids: set[str], reading: Reading, tally: Tally) -> 
 
 
 def _of_nodes(sample: Sample, ends: set[str], reading: Reading, tally: Tally) -> Columns:
-    """If the usual column has none of the edges' ends and just one other has, that one holds the ids."""
+    """If the usual column has none of the edges' ends and another has them, that one holds the ids."""
     if sample.is_settled(reading, "id") or not ends:
         return sample.guess(reading)
     with suppress(InputError):
@@ -56,7 +56,8 @@ def _of_nodes(sample: Sample, ends: set[str], reading: Reading, tally: Tally) ->
             return columns
     unique = [name for name in sample.texts if len(sample.distinct(name)) == len(sample.rows)]
     least = len(ends) / 2 if sample.is_whole else 2
-    if len(holding := [name for name in unique if len(sample.distinct(name) & ends) > least]) != 1:
+    holding = [name for name in unique if len(sample.distinct(name) & ends) > least]
+    if len(holding := usual(holding, "id") or holding) != 1:
         return sample.guess(reading)
     tally.add("other_ids", 1, [f"{holding[0]} in {sample.source.name}"])
     return sample.guess(reading, id=holding[0])

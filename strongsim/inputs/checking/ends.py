@@ -5,9 +5,9 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from strongsim.errors import InputError, listing, printable
-from strongsim.inputs.checking.looks import AMOUNT, EPOCH, TIME, WHOLE, YEAR, mostly, wholly
 from strongsim.inputs.checking.sample import ENOUGH, Sample
 from strongsim.inputs.columns import Columns, plain_name
+from strongsim.inputs.looks import AMOUNT, EPOCH, TIME, WHOLE, YEAR, mostly, wholly
 from strongsim.inputs.options import Reading
 from strongsim.inputs.tally import Tally
 

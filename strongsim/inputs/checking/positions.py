@@ -2,9 +2,9 @@
 
 from enum import Enum, auto
 
-from strongsim.inputs.checking.looks import AMOUNT, EPOCH, NUMBER, RELATIONS, TIME, WHOLE, alike, mostly, wholly
 from strongsim.inputs.checking.sample import ENOUGH, Sample
 from strongsim.inputs.columns import Columns
+from strongsim.inputs.looks import AMOUNT, EPOCH, NUMBER, RELATIONS, TIME, WHOLE, alike, mostly, wholly
 from strongsim.inputs.options import Reading
 from strongsim.inputs.tally import Tally
 

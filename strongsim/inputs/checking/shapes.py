@@ -3,14 +3,13 @@
 from contextlib import suppress
 
 from strongsim.errors import InputError, printable
-from strongsim.inputs.checking.looks import NUMBER
 from strongsim.inputs.checking.sample import Sample
 from strongsim.inputs.formats.recognising import unknown
+from strongsim.inputs.looks import NUMBER
 from strongsim.inputs.options import Reading
-from strongsim.inputs.tally import Tally
 
 
-def check_shape(sample: Sample, reading: Reading, tally: Tally) -> None:
+def check_shape(sample: Sample, reading: Reading) -> None:
     if sample.has_header:
         with suppress(InputError):
             sample.guess(reading)
@@ -31,9 +30,11 @@ def check_shape(sample: Sample, reading: Reading, tally: Tally) -> None:
         remedy = "Save it with one edge on each line, or if it has that, give --format csv and its --delimiter."
         raise unknown(sample.source, "an adjacency list, or other text that is no table", remedy)
     ends = [int(cell) for row in grid[1:] for cell in row[:2] if cell.isdecimal()]
-    tally.add(
-        "size_lines", sizes[1:][-1:] == [len(grid) - 1] and max(ends, default=0) <= sizes[0], [sample.source.name]
-    )
+    if sizes[1:][-1:] == [len(grid) - 1] and max(ends, default=0) <= sizes[0] and reading.skip_rows is None:
+        raise InputError(
+            f"The first row of {printable(sample.source.name)} could be an edge, or the numbers of nodes and edges. "
+            "Give --skip-rows 0 to read it as an edge, or --skip-rows 1 to skip it."
+        )
 
 
 def _is_matrix(grid: list[list[str]], is_whole: bool) -> bool:

@@ -5,6 +5,7 @@ The entries are plain delimited text, so tasks can share them, where SciPy's rea
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -36,7 +37,8 @@ def tables(source: Source, head: bytes, reading: Reading, tally: Tally) -> list[
     rows, columns = int(top["rows"]), int(top["columns"])
     first = next((line.split() for line in head[top.end() :].splitlines() if line.strip()[:1] not in b"%"), [])
     names = ["src", "dst", *_VALUES][: max(len(first), 2)]  # many a "pattern" has values all the same
-    symmetry = next((word for word in banner if word in ("symmetric", *_NEGATED)), None)
+    symmetry = next((word for word in banner if word in _NEGATED), None)
+    source = replace(source, undirected=source.undirected or "symmetric" in banner, inherits_direction=False)
     cutter = Cutter(partial(_entries, names, symmetry), len(top[0].splitlines()))
     tally.expect(source.name, int(top["entries"]))
     if rows != columns and source.names_nodes:
@@ -58,7 +60,7 @@ def _entries(names: list[str], symmetry: str | None, lines: Lines, tally: Tally)
         yield entries
         if symmetry:
             mirrored = entries.filter(pc.field("src") != pc.field("dst")).rename_columns(["dst", "src", *names[2:]])
-            negated = _NEGATED.get(symmetry, [])
+            negated = _NEGATED[symmetry]
             yield pa.table({name: _negative(mirrored[name]) if name in negated else mirrored[name] for name in names})
 
 

@@ -54,7 +54,9 @@ _FOREIGN_BYTES = {
     **dict.fromkeys((b"\x93NUMPY", b"MATLAB ", b"\x89HDF"), ("a file of arrays", _TABLES)),
 }
 _C_NOTES = r"(?://.*\n\s*|/\*(?:[^*]|\*[^/])*\*/\s*)*"
-_OTHER_XML = r"(?i)\s*<(?:\?xml|!doctype|!--|html)|\s*<\w+(?:\s+\w+=|>\s*<)"
+_OTHER_XML = (
+    r"(?i)\s*<(?:\?xml|!doctype|!--|html)|\s*<\w+(?:\s+\w+=|>(?![ \t]+<[^<>\s]+>[ \t]+[<\"])\s*<)"  # and no triple
+)
 _DOT = _NOTES + _C_NOTES + r'(?i:(?:strict\s+)?(?:di)?graph\s*(?:\w+|"[^"]*")?\s*\{)'
 _SCRIPT = r"(?i)(?:\s*(?://|--).*\n)*\s*(?::begin\s|(?:create|merge)\s*\(\w*\s*:|(?:create|insert)\s+\w+\s.*\()"
 _GRAPHSON = r'(?s)\s*\{.*?"(?:outE|inE)"\s*:\s*\{\s*"[^"]*"\s*:\s*\['

@@ -16,7 +16,7 @@ from strongsim.inputs.schema import Schema
 from strongsim.spark.importing.counting import count_edges
 from strongsim.spark.importing.edges import write_edges
 from strongsim.spark.importing.numbering import distinct_nodes, numbered, tasks_to_hold
-from strongsim.spark.importing.reading import read_pieces
+from strongsim.spark.importing.reading import look_in_pieces, read_pieces
 from strongsim.spark.importing.writing import in_ranges, write_incoming, written
 from strongsim.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.spark.runtime.workspace import Workspace
@@ -34,7 +34,7 @@ def build(work: Workspace, sources: Sources, folder: str, splitting: Splitting, 
     with closing(work.child()) as scratch:
         edges, catalog, layout = (_from_driver if is_small else _in_parallel)(scratch, sources, folder, splitting)
     if with_incoming:
-        write_incoming(edges, catalog.edge_count, folder, work.parallelism)
+        write_incoming(edges, catalog.edge_rows, folder, work.parallelism)
     return Store(folder, catalog, splitting.method, layout)
 
 
@@ -52,19 +52,21 @@ def rewrite(
         for end, fragment in ("src", "fragment"), ("dst", "dst_fragment"):
             edges = edges.drop(fragment).join(nodes.select("node", "fragment").toDF(end, fragment), end)
         edges = edges.select(*columns)
-    edges = in_ranges(edges, catalog.edge_count, "edges", cores).sortWithinPartitions(*EDGE_ORDER)
+    further = [*catalog.direction_column, *(each.column for each in catalog.edge_properties)]
+    edges = in_ranges(edges, catalog.edge_rows, "edges", cores).sortWithinPartitions(*EDGE_ORDER, *further)
     edges = written(edges, folder, "edges")
-    write_incoming(edges, catalog.edge_count, folder, cores)
-    layout = count_edges(edges, sizes, len(catalog.types)).layout
+    write_incoming(edges, catalog.edge_rows, folder, cores)
+    layout, by_type, label_pairs = count_edges(edges, sizes, len(catalog.types))
+    catalog = catalog.with_edges(by_type, label_pairs)
     return Store(folder, catalog, splitting.method if splitting else store.partitioner, layout)
 
 
 def _in_parallel(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> _Written:
-    pieces, profile = read_rightly(sources, partial(read_pieces, work))
+    pieces, profile = read_rightly(sources, partial(read_pieces, work), look_in_pieces)
     schema = Schema.of(profile, sources.reading)
     partitioner = splitting.partitioner(list(schema.properties["nodes"]))
     nodes, ends, edge_rows = distinct_nodes(work, pieces, schema, profile)
-    nodes, sizes = numbered(work, nodes, schema, profile)
+    nodes, sizes = numbered(work, nodes, schema := ends.schema, profile)
 
     # Not every partitioner looks at the edges, so this frame is one that costs nothing until it is used.
     links = replace(ends, nodes_fit=False).numbering(nodes.withColumn("fragment", F.lit(0)))()
@@ -76,19 +78,19 @@ def _in_parallel(work: Workspace, sources: Sources, folder: str, splitting: Spli
     if sum(node_sizes) != sum(sizes.values()):
         raise rows_lost(folder, "nodes", sum(sizes.values()), sum(node_sizes))
 
-    edges, sent, duplicates = write_edges(ends, nodes, profile, len(node_sizes), folder)
-    layout, by_type, label_pairs = count_edges(edges, node_sizes, len(schema.types))
-    if sum(layout.edges) != sent:
-        raise rows_lost(folder, "edges", sent, sum(layout.edges))
-    check_count("edges and collapsed rows", sent + duplicates.collapsed, edge_rows)
-    duplicates.note(profile.tally, partial(_ids, nodes))
-    return edges, schema.catalog(sizes, profile).with_edges(by_type, label_pairs), layout
+    edges = write_edges(ends, nodes, profile, len(node_sizes), folder)
+    layout, by_type, label_pairs = count_edges(edges.frame, node_sizes, len(schema.types))
+    if sum(layout.edges) != edges.rows:
+        raise rows_lost(folder, "edges", edges.rows, sum(layout.edges))
+    check_count("edges and collapsed rows", edges.rows + edges.collapsed_rows, edge_rows + edges.added_mirrors)
+    profile.tally.add("repeated_edges", edge_rows - edges.given_mirrors - int(by_type[:, 1:].sum()))
+    return edges.frame, schema.catalog(sizes, profile).with_edges(by_type, label_pairs), layout
 
 
 def _from_driver(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> _Written:
     """A few megabytes are read sooner than Spark starts the twenty jobs that it would take."""
     nodes, edges, catalog = building.build(sources)
-    partitioner, asked = splitting.partitioner(catalog.node_properties), splitting.fragments(len(edges))
+    partitioner, asked = splitting.partitioner(catalog.node_properties), splitting.fragments(catalog.edge_count)
     links = from_arrow(work.spark, edges.select(["src", "dst"]))
     split = partitioner.split_frames(from_arrow(work.spark, nodes), links, asked)
     split = written(split.repartition(1).sortWithinPartitions("node"), folder, "nodes")
@@ -98,15 +100,11 @@ def _from_driver(work: Workspace, sources: Sources, folder: str, splitting: Spli
     fragment = placed.sort_by("node")["fragment"].to_numpy()
     fragments = partitioner.fragment_count(asked, int(fragment.max(initial=0)))
     stored = written(from_arrow(work.spark, with_fragments(edges, fragment), in_one_partition=True), folder, "edges")
-    return stored, catalog, layout_of(fragment, fragments, edges["src"].to_numpy(), edges["dst"].to_numpy())
+    return stored, catalog, layout_of(fragment, fragments, edges)
 
 
 def _counts(nodes: DataFrame) -> dict[int, int]:
     return dict(map(tuple, nodes.groupBy("fragment").count().collect()))
-
-
-def _ids(nodes: DataFrame, numbers: list[int]) -> dict[int, object]:
-    return dict(map(tuple, nodes.where(F.col("node").isin(numbers)).select("node", "id").collect()))
 
 
 def _node_sizes(sizes: dict[int, int], partitioner: Partitioner, asked: int) -> list[int]:

@@ -9,23 +9,30 @@ from pyspark.sql import functions as F
 
 from strongsim.spark.runtime.frames import stacked
 from strongsim.spark.runtime.transfer import to_arrow
-from strongsim.store.catalog import LISTED_PAIRS
+from strongsim.store.catalog import DIRECTED, DIRECTION, LISTED_PAIRS, MIRROR
 from strongsim.store.fragments import Layout
 
-_KEYS = {"outgoing": "fragment", "incoming": "dst_fragment", "type": "type + 1", "cut": "int(fragment != dst_fragment)"}
+_KEYS = {
+    "outgoing": "fragment",
+    "incoming": "dst_fragment",
+    "type": f"3 * (type + 1) + {DIRECTION} + 1",
+    "cut": f"int(fragment != dst_fragment AND {DIRECTION} != {MIRROR})",
+}
 _PAIR = "shiftleft(bigint(src_label_set), 32) + dst_label_set"
 
 
 class EdgeCounts(NamedTuple):
     layout: Layout
-    by_type: np.ndarray  # those without one come first
+    by_type: np.ndarray  # as `Catalog.with_edges` takes them
     label_pairs: list[list[int]]
 
 
 def count_edges(edges: DataFrame, node_sizes: list[int], types: int) -> EdgeCounts:
     """All counts come from one query, as rows that say what they are `of`, with a `key` and its `count`."""
     keys = ", ".join(f"'{of}', bigint({key})" for of, key in _KEYS.items())
-    grouped = edges.groupBy("fragment", "dst_fragment", "type").count()
+    is_directed = DIRECTION not in edges.columns
+    grouped = edges.groupBy("fragment", "dst_fragment", "type", *[DIRECTION] * (not is_directed)).count()
+    grouped = grouped.withColumn(DIRECTION, F.lit(DIRECTED)) if is_directed else grouped
     few = grouped.selectExpr(f"stack({len(_KEYS)}, {keys}) AS (of, key)", "count").groupBy("of", "key")
     pairs = edges.selectExpr("'pair' AS of", f"{_PAIR} AS key").groupBy("of", "key").count()
     # A word has a bit for each of 64 nodes, which leaves Spark so many times fewer groups.
@@ -48,4 +55,5 @@ def count_edges(edges: DataFrame, node_sizes: list[int], types: int) -> EdgeCoun
     pair, count = of("pair")
     outgoing, incoming = (by_key(name, len(node_sizes)).tolist() for name in ("outgoing", "incoming"))
     layout = Layout(node_sizes, outgoing, int(by_key("cut", 2)[1]), int(by_key("boundary", 1)[0]), incoming)
-    return EdgeCounts(layout, by_key("type", types + 1), np.column_stack([*np.divmod(pair, 2**32), count]).tolist())
+    by_type = by_key("type", 3 * (types + 1)).reshape(-1, 3)
+    return EdgeCounts(layout, by_type, np.column_stack([*np.divmod(pair, 2**32), count]).tolist())

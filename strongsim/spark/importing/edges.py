@@ -1,43 +1,68 @@
-"""Sorts the numbered edges into their fragments, collapses duplicates, and writes them."""
+"""Sorts the numbered edges into their fragments, with their mirrors, and writes them."""
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 
 from strongsim.inputs import merging
-from strongsim.inputs.duplicates import Duplicates, sorted_edges
-from strongsim.inputs.pieces import IS_REVERSE, Profile
-from strongsim.inputs.schema import Schema
+from strongsim.inputs.duplicates import sorted_edges
+from strongsim.inputs.mirrors import BALANCES, add_mirrors, balanced_tables, balances
+from strongsim.inputs.pieces import Profile
+from strongsim.inputs.schema import TABLE, Schema
 from strongsim.spark.importing.buckets import CELLS, RUN_BYTES, mapped, to_buckets, unpacked
 from strongsim.spark.importing.ends import Ends, Rows
 from strongsim.spark.importing.numbering import tasks_to_hold
 from strongsim.spark.importing.writing import written
 from strongsim.spark.runtime.frames import Batches, in_tables, observing
+from strongsim.spark.runtime.transfer import to_arrow
 
 _SAMPLE_STEP = 101
-# Further columns of a task's output, which one row of each bucket fills with its Duplicates.
-_DUPLICATES = pa.schema({"_collapsed": pa.int64(), "_in_input": pa.int64(), "_example": pa.string()})
-_ALL_DUPLICATES = ("coalesce(sum(_collapsed), 0)", "coalesce(sum(_in_input), 0)", "min(_example)")
+_COLLAPSED = pa.field("_collapsed", pa.int64())  # a further column of a task's output, in one row of each bucket
 
 
-def write_edges(
-    ends: Ends, nodes: DataFrame, profile: Profile, fragments: int, folder: str
-) -> tuple[DataFrame, int, Duplicates]:
-    """Gives the edges as they read back, how many were written, and what was collapsed."""
-    stored = pa.schema([*(each for each in ends.numbered_schema if each.name != IS_REVERSE), *_DUPLICATES])
-    rows = mapped(_in_buckets(ends.numbering(nodes), profile, fragments), partial(_sorted_buckets, ends.schema), stored)
-    rows, seen = observing(rows, "count(*)", *_ALL_DUPLICATES)
-    edges = written(rows.drop(*_DUPLICATES.names), folder, "edges")
-    count, *duplicates = seen() if profile.rows["edges"] else [0]
-    return edges, count, Duplicates(*duplicates)
+class WrittenEdges(NamedTuple):
+    frame: DataFrame  # as they read back
+    rows: int
+    collapsed_rows: int
+    added_mirrors: int
+    given_mirrors: int  # by tables that list their edges both ways
 
 
-def _in_buckets(edges: Callable[..., Rows], profile: Profile, fragments: int) -> DataFrame:
+def write_edges(ends: Ends, nodes: DataFrame, profile: Profile, fragments: int, folder: str) -> WrittenEdges:
+    numbered, schema, balanced, mirrors = ends.numbering(nodes), ends.schema, dict[int, int](), 0
+    if schema.direction_column:
+        parts = to_arrow(numbered().then(partial(_balances, schema)).as_frame(BALANCES))
+        balanced = balanced_tables(parts)
+        mirrors = (pc.sum(parts["rows"]).as_py() or 0) - 2 * sum(balanced.values())
+
+    def edges(every: int = 1) -> Rows:
+        return numbered(every).then(partial(_with_mirrors, schema, list(balanced)))
+
+    stored = pa.schema([*(each for each in ends.numbered_schema if each.name != TABLE), _COLLAPSED])
+    rows = mapped(_in_buckets(edges, profile, fragments, mirrors), partial(_sorted_buckets, schema), stored)
+    rows, seen = observing(rows, "count(*)", "coalesce(sum(_collapsed), 0)")
+    frame = written(rows.drop(_COLLAPSED.name), folder, "edges")
+    count, collapsed = seen() if profile.rows["edges"] else (0, 0)
+    return WrittenEdges(frame, count, collapsed, mirrors, sum(balanced.values()))
+
+
+def _balances(schema: Schema, batches: Batches) -> Batches:
+    for edges in in_tables(batches, RUN_BYTES):
+        yield from balances(edges.combine_chunks(), schema.columns("edges")).combine_chunks().to_batches()
+
+
+def _with_mirrors(schema: Schema, balanced: list[int], batches: Batches) -> Batches:
+    return (each for batch in batches for each in add_mirrors(pa.table(batch), schema, balanced).to_batches())
+
+
+def _in_buckets(edges: Callable[..., Rows], profile: Profile, fragments: int, mirrors: int) -> DataFrame:
     """Sends the edges to buckets, each a part of one fragment."""
-    buckets, rows = np.ones(fragments, np.int64), profile.rows["edges"]
+    buckets, rows = np.ones(fragments, np.int64), profile.rows["edges"] + mirrors
     if tasks_to_hold(rows, profile, "edges") > 1:
         sample = edges(every=_SAMPLE_STEP).then(lambda batches: (each.select(["fragment"]) for each in batches))
         counts = sample.as_frame(pa.schema({"fragment": pa.int32()})).groupBy("fragment").count()
@@ -62,10 +87,9 @@ def _to_buckets(buckets: np.ndarray, batches: Batches) -> Batches:
 
 
 def _sorted_buckets(schema: Schema, cells: Batches) -> Batches:
-    """Gives each bucket's edges with the columns of _DUPLICATES, which are null but for its first row."""
+    """Gives each bucket's edges with the column _COLLAPSED, which is null but for its first row."""
     for _, batches in unpacked(cells):
-        rows, duplicates = sorted_edges(merging.columns_of(pa.Table.from_batches(batches)), schema)
-        for field, value in zip(_DUPLICATES, duplicates, strict=True):
-            column = pa.concat_arrays([pa.array([value], field.type), pa.nulls(len(rows) - 1, field.type)])
-            rows = rows.append_column(field, column)
-        yield from rows.to_batches(1 << 16)
+        edges = merging.columns_of(pa.Table.from_batches(batches))
+        given, rows = len(edges["src"]), sorted_edges(edges, schema)
+        collapsed = pa.concat_arrays([pa.array([given - len(rows)], pa.int64()), pa.nulls(len(rows) - 1, pa.int64())])
+        yield from rows.append_column(_COLLAPSED, collapsed).to_batches(1 << 16)

@@ -9,7 +9,6 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from strongsim.inputs import merging
-from strongsim.inputs.missing_ids import SUSPECT
 from strongsim.inputs.pieces import Profile
 from strongsim.inputs.schema import Schema
 from strongsim.inputs.tally import EXAMPLES
@@ -19,7 +18,7 @@ from strongsim.spark.importing.writing import TASK_ROWS
 from strongsim.spark.runtime.frames import Batches
 from strongsim.spark.runtime.transfer import from_arrow, unpack
 from strongsim.spark.runtime.workspace import Workspace
-from strongsim.store.catalog import MAX_LABEL_SETS
+from strongsim.store.catalog import IS_LISTED, MAX_LABEL_SETS
 
 _ROW_BYTES = 32
 _LOOKUP_BYTES = 20  # for each node, beside the bytes of an id that is text
@@ -35,11 +34,13 @@ def tasks_to_hold(rows: float, profile: Profile, table: str) -> int:
 def distinct_nodes(work: Workspace, pieces: DataFrame, schema: Schema, profile: Profile) -> tuple[DataFrame, Ends, int]:
     """The nodes, with those that --dangling adds; the way to look up ends among them; and how many edges remain."""
     nodes = work.keep(_merged(pieces, schema, profile))
+    if schema.has_a_row_a_value and schema.columns("nodes"):
+        nodes, schema = _with_single_values(nodes, schema)
     id_bytes = F.sum(F.octet_length("id") if schema.key == pa.string() else F.lit(0))
     totals = nodes.agg(F.count("*"), id_bytes, F.sum(F.greatest(F.col("_listed") - 1, F.lit(0))))
     known, known_bytes, repeats = (total or 0 for total in totals.collect()[0])
-    if repeats:
-        profile.tally.add(schema.repeats, repeats, _least(nodes.where(F.col("_listed") > 1)))
+    if repeats and not schema.has_a_row_a_value:
+        profile.tally.add("repeated_nodes", repeats, _least(nodes.where(F.col("_listed") > 1)))
 
     def ends_among(count: int, id_bytes: int) -> Ends:
         size = count * _LOOKUP_BYTES + id_bytes
@@ -50,11 +51,9 @@ def distinct_nodes(work: Workspace, pieces: DataFrame, schema: Schema, profile: 
 
     ends, edge_rows = ends_among(known, known_bytes), profile.rows["edges"]
     missing = work.keep(ends.missing(nodes))
-    suspect = F.collect_set(F.when(F.col("id").cast("string").isin(*SUSPECT), F.col("id")))
-    *sums, marks = missing.agg(F.count("*"), id_bytes, F.sum("count"), suspect).collect()[0]
-    unknown, unknown_bytes, uses = (total or 0 for total in sums)
-    if schema.keeps_dangling:
-        profile.tally.add("marks_as_ids", len(marks), sorted(marks))
+    unknown, unknown_bytes, uses = (
+        total or 0 for total in missing.agg(F.count("*"), id_bytes, F.sum("count")).collect()[0]
+    )
     if unknown and schema.dangling != "expected":
         merging.check_ends(
             schema, known, 2 * edge_rows, 2 * edge_rows - uses, lambda: (_least(nodes)[0], _least(missing)[0])
@@ -75,7 +74,8 @@ def numbered(work: Workspace, nodes: DataFrame, schema: Schema, profile: Profile
     sizes = dict(sorted(map(tuple, nodes.groupBy("_labels").count().limit(MAX_LABEL_SETS + 1).collect())))
     merging.check_size(sum(sizes.values()), len(sizes))
     codes = pa.table({"_labels": pa.array(sizes, pa.string()), "label_set": np.arange(len(sizes), dtype=np.int32)})
-    nodes = nodes.join(F.broadcast(from_arrow(work.spark, codes)), "_labels").drop("_labels", "_listed")
+    nodes = nodes.join(F.broadcast(from_arrow(work.spark, codes)), "_labels")
+    nodes = nodes.withColumn(IS_LISTED, F.expr("coalesce(_listed, 0) > 0")).drop("_labels", "_listed")
     order = [F.col("label_set"), F.col("id").cast("long") if schema.ids_are_numbers else F.col("id")]
     tasks = tasks_to_hold(sum(sizes.values()), profile, "nodes")
     ranked = (nodes.repartitionByRange(tasks, *order) if tasks > 1 else nodes.coalesce(1)).sortWithinPartitions(*order)
@@ -87,7 +87,7 @@ def numbered(work: Workspace, nodes: DataFrame, schema: Schema, profile: Profile
     starts = np.cumsum([0, *(counts.get(task, 0) for task in range(tasks))]).tolist()
     node = F.lit(starts)[partition] + F.col("_rank") % 2**33
     ids = F.col("id").cast("string" if schema.id == pa.string() else "long")
-    return nodes.select(node.cast("int").alias("node"), ids, "label_set", *schema.columns("nodes")), sizes
+    return nodes.select(node.cast("int").alias("node"), ids, "label_set", IS_LISTED, *schema.columns("nodes")), sizes
 
 
 def _merged(pieces: DataFrame, schema: Schema, profile: Profile) -> DataFrame:
@@ -101,6 +101,16 @@ def _merged(pieces: DataFrame, schema: Schema, profile: Profile) -> DataFrame:
         return mapped(pieces.coalesce(1), lambda batches: _merge(schema, _node_rows(schema, batches)), merged)
     rows = mapped(pieces, partial(_node_rows, schema), schema.no_nodes().schema)
     return mapped(rows.repartition(tasks, "id"), partial(_merge, schema), merged)
+
+
+def _with_single_values(nodes: DataFrame, schema: Schema) -> tuple[DataFrame, Schema]:
+    """As `merging.with_single_values` does, with the schema that has the other properties as sets."""
+    columns = schema.columns("nodes")
+    most = nodes.agg(*(F.max(F.size(name)) for name in columns)).collect()[0]
+    several = [name for name, size in zip(columns, most, strict=True) if (size or 0) > 1]
+    return nodes.withColumns({name: F.col(name)[0] for name in columns if name not in several}), schema.with_sets(
+        several
+    )
 
 
 def _node_rows(schema: Schema, batches: Batches) -> Iterator[pa.RecordBatch]:

@@ -21,13 +21,15 @@ from strongsim.errors import InputError, check_count, printable
 from strongsim.folders.files import local_path
 from strongsim.inputs import Sources
 from strongsim.inputs.lines import is_compressed, range_blocks
+from strongsim.inputs.missing_ids import Look
 from strongsim.inputs.opening import Later, opened
 from strongsim.inputs.pieces import Profile
 from strongsim.inputs.readers import Reader, batches
+from strongsim.spark.importing.buckets import mapped
 from strongsim.spark.importing.remote import Remote, contents, numbered_columns
 from strongsim.spark.runtime.frames import Batches, in_tables, runs_of, stacked
 from strongsim.spark.runtime.parquet import FOR_LARGE_CELLS, read_frame, write_frame
-from strongsim.spark.runtime.transfer import from_arrow, pack
+from strongsim.spark.runtime.transfer import from_arrow, pack, to_arrow, unpack
 from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.long_text import rows_within
 
@@ -86,6 +88,17 @@ def read_pieces(work: Workspace, sources: Sources) -> tuple[DataFrame, Profile]:
             raise report
         profile.update(report)
     return cells.where(F.col("is_edges").isNotNull()).drop("report"), profile
+
+
+def look_in_pieces(pieces: DataFrame, look: Look) -> pa.Table:
+    """Has tasks look at each piece, and brings back the few rows that they find."""
+
+    def found(batches: Batches) -> Batches:
+        return (
+            rows for batch in batches for cell in batch["piece"] for rows in look(unpack(cell.as_py())).to_batches()
+        )
+
+    return to_arrow(mapped(pieces.select("piece"), found, look(pa.table({})).schema).distinct())
 
 
 def _frames(

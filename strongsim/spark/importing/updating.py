@@ -15,6 +15,7 @@ from strongsim.inputs.pieces import Profile
 from strongsim.spark.importing.buckets import RUN_BYTES
 from strongsim.spark.importing.counting import count_edges
 from strongsim.spark.importing.reading import read_pieces
+from strongsim.spark.importing.remote import Remote
 from strongsim.spark.importing.writing import write_incoming, written
 from strongsim.spark.runtime.frames import Batches, appended, in_tables
 from strongsim.spark.runtime.parquet import read_frame, write_frame
@@ -66,6 +67,10 @@ class GraphOnSpark:
         self._check(sum(profile.rows.values()))
         return [unpack(each) for each in to_arrow(cells.orderBy("part", "first_row"))["piece"].to_pylist()], profile
 
+    @property
+    def remote(self) -> Remote:
+        return Remote(self.work.spark)
+
     def _check(self, rows: int) -> None:
         if rows > self.limit:
             raise InputError(
@@ -88,11 +93,11 @@ def write_updated(graph: GraphOnSpark, update: Update, folder: str) -> Store:
     if old.has_incoming:
         rewritten("incoming", rewriter.incoming, update.edges.select(INCOMING_COLUMNS).sort_by("dst"))
     else:
-        write_incoming(edges, update.edge_count, folder, graph.work.parallelism)
+        write_incoming(edges, update.edge_rows, folder, graph.work.parallelism)
     write_frame(from_arrow(spark, update.touched, in_one_partition=True), f"{folder}/{TOUCHED}")
     node_sizes = [sizes.get(fragment, 0) for fragment in range(len(old.layout.nodes))]
     layout, by_type, label_pairs = count_edges(edges, node_sizes, len(rewriter.catalog.types))
-    check_count("edges after the update", sum(layout.edges), update.edge_count)
+    check_count("edges after the update", sum(layout.edges), update.edge_rows)
     catalog = rewriter.catalog.with_edges(by_type, label_pairs)
     return Store(folder, catalog, old.partitioner, layout, lineage=old.lineage.child(update.touched))
 

@@ -76,7 +76,7 @@ class Assignment:
     def first_tasks(self, sites: Sites, in_graph: bool) -> list[Task]:
         """Enough to use the cores, and for halos of one hop to fit. The rule gives low sites more, in proportion."""
         catalog, total = sites.stored.catalog, sum(self.counts)
-        degree = (2 if in_graph else 1) * catalog.edge_count / max(catalog.node_count, 1)
+        degree = (2 if in_graph else 1) * catalog.edge_rows / max(catalog.node_count, 1)
         tasks = max(min(sites.work.parallelism, total / _FEWEST_CENTERS), 2 * total * (1 + degree) / sites.task_limit)
         shares = {site: min(math.ceil(tasks * own / total), own) for site, own in enumerate(self.counts) if own}
         return [task for site, ways in shares.items() for task in Task(site, 1, 0).split(ways)]

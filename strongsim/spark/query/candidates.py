@@ -17,7 +17,7 @@ class Candidates:
     """Tells which stored rows can take part in a match. Both the driver and the sites filter with it."""
 
     def __init__(self, plan: Plan, catalog: Catalog) -> None:
-        self.plan, self._catalog = plan, catalog
+        self.plan, self._catalog, self.direction_column = plan, catalog, catalog.direction_column
         self.paths = [edge for edge in plan.minimal.edges if edge.kind.hops]
         self._roles = plan.roles_by_label(catalog)
 
@@ -54,7 +54,7 @@ class Candidates:
     @property
     def most_path_edges(self) -> int:
         """At least as many as those pairs, from the catalog alone."""
-        sizes = np.array([self._catalog.edge_count - sum(self._catalog.type_sizes), *self._catalog.type_sizes])
+        sizes = self._catalog.rows_by_type
         return sum(int(sizes[self.plan.type_wanted[self.plan.kinds.index(kind)]].sum()) for kind in self.plan.machines)
 
     def typed(self, kind: int) -> Choice:
@@ -99,7 +99,7 @@ class Candidates:
         for _, sources, targets in self._ways(self.plan.minimal.edges):
             listed = edges[np.isin(src, sources) & np.isin(dst, targets)]
             others = len(sources) * len(targets) - len(listed)
-            rows += min(self._catalog.edge_count, int(listed.sum()) + unlisted * others)
+            rows += min(self._catalog.edge_rows, int(listed.sum()) + unlisted * others)
         return rows
 
     def _ways(self, edges: Sequence[Edge]) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:

@@ -81,7 +81,7 @@ class Coordinator:
     def spread(self, addresses: int | None = None) -> Spread:
         """For the partitions, or for so many other addresses."""
         catalog, partitions = self.sites.stored.catalog, self.sites.partitioning.count
-        tasks = max(self._parallelism, (catalog.node_count + catalog.edge_count) // _TASK_ROWS)
+        tasks = max(self._parallelism, (catalog.node_count + catalog.edge_rows) // _TASK_ROWS)
         return Spread(addresses or partitions, min(addresses or partitions, tasks))
 
     def scan(self, step: str, scan: Scan, handle: RowHandler) -> Messages:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from strongsim import progress
 from strongsim.binding.engine import Found, Rows
 from strongsim.binding.plan import FindPlan
-from strongsim.errors import InputError
+from strongsim.errors import InputError, printable
 from strongsim.kernels.sorting import positions
 from strongsim.machine import interruptibly
 from strongsim.matching.arrays import numbers
@@ -107,10 +107,11 @@ class SparkEngine:
         return GatheredTables(self.work.spark, empty)
 
     def _match_gathered(self, held: Gathered, plan: Plan, record: Record) -> MemoryTables | None:
+        ranking = None
         if not plan.options.has_balls:
             (collector := Collector(plan)).add(relation_of(held.graph, plan))
         elif ready := gathered.ready_to_match(self._sites, held, plan, record):
-            collector = Collector(plan, self.work.gather_limit)
+            collector, ranking = Collector(plan, self.work.gather_limit), ready[0].ranking
             try:
                 interruptibly(lambda: match_with_warning(self, *ready, collector, record))
             except Overflow:
@@ -119,7 +120,7 @@ class SparkEngine:
         else:
             return None
         with record.step("union"):
-            if tables := gathered.named(self._stored, collector.final(), plan, self.work.gather_limit):
+            if tables := gathered.named(self._stored, collector.final(ranking), plan, self.work.gather_limit):
                 record.counts = dict(tables.counts)
         return tables
 
@@ -128,6 +129,11 @@ class SparkEngine:
         with self._coordinator(plan.filter, record) as coordinator:
             if found.paths and (rows := finding.with_whole_paths(coordinator, plan, found)):
                 return rows
+            if ring := next((path for path in found.paths if path.kind.is_trail), None):
+                raise InputError(
+                    f"{printable(plan.filter.written(ring))} uses no edge twice, so it needs all edges of its types in "
+                    f"one task, which may hold {self._sites.task_limit:,} rows. Raise --task-limit, or give it a type."
+                )
             if plan.lists_walks:
                 raise InputError(
                     "nodes(p) needs the candidates, the nodes' ids and all edges of the path's types in one task, "

@@ -20,6 +20,7 @@ from strongsim.spark.runtime.messages import Inbox, MessageType
 from strongsim.spark.runtime.parquet import read_frame
 from strongsim.spark.runtime.supersteps import by_address
 from strongsim.spark.runtime.workspace import Workspace
+from strongsim.store.catalog import MIRROR, directions
 
 _BATCH_BYTES = 32 << 20
 _PAIR_COLUMNS = [f"_{name}" for name in PAIRS.schema.names]  # no stored column begins with an underscore
@@ -40,7 +41,7 @@ def written_evidence(coordinator: Coordinator, found: Candidates, result: United
         kind, meets = kinds[numbers(joined["_edge"])], np.zeros(len(joined), bool)
         for k in np.unique(kind).tolist():
             meets |= plan.edges_of_kind(plan.kinds[k], joined, kind == k)
-        joined = joined.filter(meets)
+        joined = joined.filter(meets & ~(np.asarray(joined["_both_ways"]) & (directions(joined) == MIRROR)))
         return evidence_rows(joined.select(_PAIR_COLUMNS).rename_columns(PAIRS.schema.names), joined, plan, catalog)
 
     def rows(batches: Batches) -> Batches:

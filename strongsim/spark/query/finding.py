@@ -20,6 +20,7 @@ from strongsim.binding.spelling import Ids
 from strongsim.machine import interruptibly
 from strongsim.pattern import Edge
 from strongsim.shaping.pipeline import Pipeline, check_rows
+from strongsim.shaping.steps import Grouping
 from strongsim.spark.query import pieces, shaping
 from strongsim.spark.query.assigning import Assignment
 from strongsim.spark.query.candidates import Candidates
@@ -51,7 +52,7 @@ def with_whole_paths(coordinator: Coordinator, plan: FindPlan, found: Candidates
     sites, record, catalog = coordinator.sites, coordinator.record, coordinator.sites.stored.catalog
     attached = pieces.attached(sites, plan, found)
     rows = (1 + len(attached)) * found.most_rows + found.most_path_edges
-    rows += catalog.node_count * plan.lists_walks + catalog.edge_count * bool(plan.tested)
+    rows += catalog.node_count * plan.lists_walks + catalog.edge_rows * bool(plan.tested)
     wanted = [*all_candidates(found), *attached]
     types, most_pairs = [each.rows.type for each in wanted], sites.task_limit
     if rows > sites.task_limit:
@@ -175,7 +176,7 @@ def _found(
 ) -> Found:
     sites, record, order = coordinator.sites, coordinator.record, extension_order(plan, roles, first)
     nodes, edges = (sites.stored.schema(table).empty_table() for table in ("nodes", "edges"))
-    columns = Columns(plan, nodes, with_identities(edges, None))
+    columns = Columns(plan, nodes, with_identities(edges))
     no_rows = Ids(nodes, plan.id_columns).spelled(next(_partial_pipeline(plan, columns).rest(columns.no_rows)))
     schema, work = shaping.spark_schema(no_rows.schema), sites.work.child()
     task = _Task(plan, types, sites.task_limit, order, shares, to_arrow_schema(schema))
@@ -199,4 +200,5 @@ def _is_enough(work: Workspace, plan: FindPlan, rows: shaping.Written) -> bool:
     """Whether the tasks have filled a LIMIT. Under DISTINCT, several may have found one row."""
     if plan.stops_at is None or rows.count < plan.stops_at:
         return False
-    return not plan.needs_one_witness or rows.frame(work).distinct().count() >= plan.stops_at
+    keys = map(rows.column, Grouping.keys(rows.schema.names))
+    return not plan.needs_one_witness or rows.frame(work).select(*keys).distinct().count() >= plan.stops_at

@@ -166,5 +166,5 @@ def _ranking(stored: StoreScans, graph: MatchGraph, plan: Plan) -> Ranking:
     if plan.weight is None:
         return Ranking(plan)
     ends = ["node"] if plan.weight.table == "nodes" else ["src", "dst"]
-    scan = Scan(plan.weight.table, weight_source(plan), [dict.fromkeys(ends, codes(graph.node))])
+    scan = Scan(plan.weight.table, weight_source(plan, stored.catalog), [dict.fromkeys(ends, codes(graph.node))])
     return Ranking(plan, weight_rows(stored.gather(scan), plan))

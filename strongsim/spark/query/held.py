@@ -3,8 +3,6 @@
 Where the edges that a pattern's paths may take fit there too, its paths are walked as on the local engine.
 """
 
-from functools import partial
-
 import numpy as np
 import pyarrow as pa
 
@@ -12,7 +10,7 @@ from strongsim.kernels.candidates import roles_of
 from strongsim.kernels.match_graph import MatchGraph
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import bit_set, distinct, numbers
-from strongsim.matching.automata import Lists, Move, lists_of
+from strongsim.matching.automata import Lists, Move, PathEdges, lists_of
 from strongsim.matching.filtering import match_graph
 from strongsim.matching.pairs import Pairs, links_of
 from strongsim.matching.path_filter import PairsOf, add_paths, paths_of
@@ -22,8 +20,9 @@ from strongsim.pattern import Edge, Kind
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.halos import HALO_LINKS, HALO_NODES, Attached, StoredRows
 from strongsim.spark.runtime.messages import Inbox, MessageType
+from strongsim.store.catalog import directions
 
-PATH_EDGES = MessageType.of("path edges", kind="i4", src="i4", dst="i4", type="i4")
+PATH_EDGES = MessageType.of("path edges", kind="i4", src="i4", dst="i4", type="i4", direction="i1")
 
 
 def all_candidates(found: Candidates) -> list[Attached]:
@@ -36,12 +35,13 @@ def all_candidates(found: Candidates) -> list[Attached]:
 
     def path_edges(rows: pa.Table) -> pa.Table:
         kind, taken = found.walked_by(rows)
-        return rows.select(["src", "dst", "type"]).take(taken).append_column("kind", pa.array(kind))
+        edges = rows.select(["src", "dst", "type"]).take(taken).append_column("kind", pa.array(kind))
+        return edges.append_column("direction", pa.array(directions(rows)[taken]))
 
     return [
         Attached(StoredRows(HALO_NODES, []), found.nodes(), nodes),
         Attached(StoredRows(HALO_LINKS, []), found.edges(), lambda rows: pa.table(found.links(rows)[0]._asdict())),
-        Attached(StoredRows(PATH_EDGES, []), found.path_edges(), path_edges),
+        Attached(StoredRows(PATH_EDGES, []), found.path_edges(*found.direction_column), path_edges),
     ]
 
 
@@ -51,10 +51,11 @@ class Held:
     def __init__(self, plan: Plan, inbox: Inbox) -> None:
         self._plan, self._links = plan, inbox.table(HALO_LINKS)
         self.candidates = inbox.table(HALO_NODES).sort_by("node")
-        self._kind, src, dst, self._type = inbox.arrays(PATH_EDGES)
+        self._kind, src, dst, types, direction = inbox.arrays(PATH_EDGES)
         self.node = own = numbers(self.candidates["node"])
         self.node = distinct(np.concatenate([own, src, dst])) if len(src) else own
-        self._at, self._src, self._dst = (positions(self.node, each) for each in (own, src, dst))
+        self._at, src, dst = (positions(self.node, each) for each in (own, src, dst))
+        self._path_edges = PathEdges(src, dst, types, direction)
         roles = numbers(self.candidates["roles"])
         self.sets = np.array([self.bit_set(roles >> role & 1 != 0) for role in range(len(plan.minimal.nodes))])
 
@@ -82,7 +83,7 @@ class Held:
         """Adds the pairs of the paths that are to be listed to those of the single edges. Gives all paths."""
         for each in found:
             each.sweep(self.sets, self._plan)
-        paths = paths_of(self._plan, self._lists)
+        paths = paths_of(self._plan, self._lists, self._edges, len(self.node))
         add_paths(found, self.sets, self._plan, list(paths.values()), pairs_of)
         return paths
 
@@ -95,5 +96,7 @@ class Held:
         return graph, numbers(self.candidates["partition"])[positions(numbers(self.candidates["node"]), graph.node)]
 
     def _lists(self, kind: Kind, moves: tuple[Move, ...]) -> Lists:
-        own = partial(np.compress, self._kind == self._plan.kinds.index(kind))
-        return lists_of(moves, len(self.node), own(self._src), own(self._dst), own(self._type))
+        return lists_of(moves, len(self.node), self._edges(kind))
+
+    def _edges(self, kind: Kind) -> PathEdges:
+        return self._path_edges.take(self._kind == self._plan.kinds.index(kind))

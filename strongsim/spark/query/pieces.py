@@ -29,6 +29,7 @@ from strongsim.spark.query.coordinator import Sites
 from strongsim.spark.query.halos import HALO_LINKS, HALO_NODES, Attached
 from strongsim.spark.query.held import PATH_EDGES, Held
 from strongsim.spark.runtime.messages import Inbox, MessageType
+from strongsim.store.catalog import DIRECTED, DIRECTION, directions
 from strongsim.store.scanning import Scan, codes
 
 
@@ -40,7 +41,8 @@ def attached(sites: Sites, plan: FindPlan, found: Candidates) -> list[Attached]:
     # A tested edge goes wherever its source does: no partition is told which halos hold a node that M does not join.
     for name, like, ends in (("named", plan.named, ["src", "dst"]), ("tested", plan.tested, ["src"])):
         if like:
-            columns = ["src", "dst", "type", *plan.filter.edge_columns, *plan.reads("edges") * (name == "named")]
+            columns = ["src", "dst", "type", *sites.stored.catalog.direction_column, *plan.filter.edge_columns]
+            columns += plan.reads("edges") * (name == "named")
             prepare = partial(_of_kinds, plan.filter, like, list(dict.fromkeys(columns)))
             rows.append(Attached.of(sites, name, found.edges(*columns, like=like), ends, prepare))
     return rows
@@ -79,15 +81,14 @@ def opened(plan: FindPlan, types: list[MessageType], pairs_of: PairsOf, inbox: I
     held, stored = Held(plan.filter, inbox), {kind.name: inbox.table(kind) for kind in types}
     inbox.clear()
     if plan.tells_edges_apart:  # parallel edges keep their order, which is the same in every task
-        named = stored["named"].sort_by([(name, "ascending") for name in ("src", "dst", "type")])
-        stored["named"] = with_identities(named, plan.filter.undirected)
+        keys = [name for name in ("src", "dst", "type", DIRECTION) if name in stored["named"].column_names]
+        stored["named"] = with_identities(stored["named"].sort_by([(name, "ascending") for name in keys]))
 
     def pairs(name: str, edges: list[Edge]) -> Iterator[Pairs]:
         for edge in edges:
             src, dst, is_inside = held.ends(rows := stored[name])
-            along = back = plan.filter.edges_of_kind(edge.kind, rows, is_inside)
-            if plan.filter.undirected is not None:
-                back = along & ~plan.filter.undirected[numbers(rows["type"]) + 1]
+            along = plan.filter.edges_of_kind(edge.kind, rows, is_inside)
+            back = along & (directions(rows) == DIRECTED)  # an undirected edge has a row for each way
             yield Pairs.of_rows(edge, src, dst, np.flatnonzero(along), np.flatnonzero(back))
 
     walks = PATH_EDGES in types

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from strongsim.kernels.hashing import mixed
 from strongsim.kernels.match_graph import Links, Rules
 from strongsim.kernels.settling import components
-from strongsim.matching.arrays import mixed
 from strongsim.spark.query.coordinator import Coordinator
 from strongsim.spark.query.partition_state import CANDIDATES, CHANGED, REMOVALS, MatchPartition, links_to_both_ends
 from strongsim.spark.runtime.exchange import Messages

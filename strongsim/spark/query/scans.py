@@ -21,6 +21,7 @@ from strongsim.spark.runtime.frames import Batches, in_tables
 from strongsim.spark.runtime.parquet import read_parts
 from strongsim.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.spark.runtime.workspace import Workspace
+from strongsim.store import older_formats
 from strongsim.store.catalog import Property
 from strongsim.store.fragments import INCOMING_COLUMNS, Store
 from strongsim.store.long_text import widened
@@ -46,7 +47,11 @@ class StoreScans:
         if name not in self._tables:
             if sum(getattr(self.store.layout, name)):
                 schema = from_arrow_schema(self._stored_schema(name), prefer_timestamp_ntz=True)
-                self._tables[name] = read_parts(self._work.spark, self.store.folder, self.store.parts(name), schema)
+                rows = read_parts(self._work.spark, self.store.folder, self.store.parts(name), schema)
+                lacking = older_formats.columns_in_sql(name, self.catalog) if self.store.is_older else {}
+                for column, expression in lacking.items():
+                    rows = rows.withColumn(column, F.expr(expression))
+                self._tables[name] = rows
             else:
                 self._tables[name] = from_arrow(self._work.spark, self._stored_schema(name).empty_table())
         return self._tables[name]
@@ -157,7 +162,7 @@ class StoreScans:
                 inferred = read_parts(self._work.spark, self.store.folder, self.store.parts(table)[:1]).schema
                 self._scales[table, stored.column] = to_arrow_type(inferred[stored.column].dataType)
             return self._scales[table, stored.column]
-        return pa.timestamp("us") if stored.kind == "timestamp" else stored.arrow_type
+        return stored.column_type(pa.timestamp("us")) if stored.kind == "timestamp" else stored.arrow_type
 
 
 def _any(tests: list[str]) -> str:

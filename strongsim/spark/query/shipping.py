@@ -60,7 +60,7 @@ class Shipper:
     @property
     def spares_the_graph(self) -> bool:
         """Whether it is worth further supersteps to ship less of G. Not for one hop, nor if G fits a task as it is."""
-        is_large = self._plan.within is None and 2 * self._sites.stored.catalog.edge_count > self._sites.task_limit
+        is_large = self._plan.within is None and 2 * self._sites.stored.catalog.edge_rows > self._sites.task_limit
         return self._plan.radius > 1 and is_large
 
     def shipments(self, assignment: Assignment, in_graph: bool) -> Iterator[Shipment]:
@@ -104,9 +104,9 @@ class Shipper:
     def _most_rows(self, in_graph: bool) -> int:
         """No halo has more. A cut edge may be in one twice."""
         catalog = self._sites.stored.catalog
-        sizes = {"nodes": catalog.node_count, "edges": catalog.edge_count}
+        sizes = {"nodes": catalog.node_count, "edges": catalog.edge_rows}
         attached = sum(sizes[each.scan.table] for each in self._attached)
-        return self._filtered.rows + attached + 2 * catalog.edge_count * in_graph
+        return self._filtered.rows + attached + 2 * catalog.edge_rows * in_graph
 
     def _sizes(self, count: Callable[[int, Inbox], Iterator[Message]], messages: Messages, tasks: int) -> np.ndarray:
         """For each task, the last three columns of _SIZES."""

@@ -12,6 +12,7 @@ from strongsim.spark.query.coordinator import Coordinator
 from strongsim.spark.query.scans import StoreScans
 from strongsim.spark.query.walks import reached_nodes
 from strongsim.spark.runtime.frames import Batches, in_tables
+from strongsim.store.catalog import DIRECTED, directions
 
 _SCANNED_BYTES = 32 << 20
 
@@ -32,7 +33,9 @@ def _counts(coordinator: Coordinator, found: Candidates) -> DataFrame:
     if found.paths:
         ends = reached_nodes(coordinator, found, found.paths[0], backwards=found.paths[0].src == 0)
     else:
-        ends = stored.frame(found.edges()).mapInArrow(partial(_ends, found), "node int, other int")
+        ends = stored.frame(found.edges(*stored.catalog.direction_column)).mapInArrow(
+            partial(_ends, found), "node int, other int"
+        )
         ends = ends.join(_playing(stored, found, 1).toDF("other"), "other", "semi") if other.condition else ends
     counts = ends.groupBy("node").count()
     return counts.join(_playing(stored, found, 0), "node", "semi") if own.condition else counts
@@ -40,11 +43,11 @@ def _counts(coordinator: Coordinator, found: Candidates) -> DataFrame:
 
 def _ends(found: Candidates, batches: Batches) -> Batches:
     """For each edge that has the subquery's labels, type and condition, its end in role 0 and its other end."""
-    plan, (edge,) = found.plan, found.plan.minimal.edges
+    (edge,) = found.plan.minimal.edges
     for rows in in_tables(batches, _SCANNED_BYTES):
-        links = found.links(rows)[0]
+        links, source_rows = found.links(rows)
         is_turned = links.relation == 1  # as `Pairs.of_rows` has it, neither a self-loop nor an undirected edge is
-        is_twice = (links.src == links.dst) | (False if plan.undirected is None else plan.undirected[links.type + 1])
+        is_twice = (links.src == links.dst) | (directions(rows)[source_rows] != DIRECTED)
         at_src, kept = is_turned == (edge.dst == 0), ~(is_turned & is_twice)
         own, other = np.where(at_src, links.src, links.dst), np.where(at_src, links.dst, links.src)
         yield pa.record_batch({"node": own[kept], "other": other[kept]})

@@ -24,7 +24,7 @@ from strongsim.spark.query.coordinator import Coordinator, Sites
 from strongsim.spark.query.filtering import Filter
 from strongsim.spark.query.halos import HALO_EDGES, HALO_LINKS, HALO_NODES, Attached
 from strongsim.spark.query.shipping import Shipper
-from strongsim.spark.query.union import MATCHES, PARTITIONS, LocatedMatches, check_forecast, totals_of
+from strongsim.spark.query.union import MATCHES, PARTITIONS, WEIGHTS, LocatedMatches, check_forecast, totals_of
 from strongsim.spark.runtime.exchange import Messages
 from strongsim.spark.runtime.messages import Inbox, Message, MessageType
 
@@ -45,7 +45,7 @@ def evaluate(coordinator: Coordinator, found: Candidates, filtered: Filter, buck
             task = _Task(plan, site_of, buckets, weight_type, in_graph, in_graph != needs_graph)
             with coordinator.record.step("match"):
                 runs.append(coordinator.run(coordinator.superstep("match", task.match, halos, at_tasks=site_of)))
-            matches += runs[-1].only(MATCHES, PARTITIONS)
+            matches += runs[-1].only(MATCHES, PARTITIONS, WEIGHTS)
             if sampled:
                 check_forecast(coordinator, plan, runs[-1], sampled, buckets)
         assignment = Assignment.of_handed_back(runs) if runs else assignment
@@ -55,7 +55,7 @@ def evaluate(coordinator: Coordinator, found: Candidates, filtered: Filter, buck
 def _weights(sites: Sites, found: Candidates) -> list[Attached]:
     if not (weight := found.plan.weight):
         return []
-    scan = (found.nodes if weight.table == "nodes" else found.edges)(*weight_source(found.plan))
+    scan = (found.nodes if weight.table == "nodes" else found.edges)(*weight_source(found.plan, sites.stored.catalog))
     return [Attached.of(sites, "weights", scan, KEYS[weight.table][:2], partial(weight_rows, plan=found.plan))]
 
 
@@ -93,6 +93,10 @@ class _Task:
         graph, measured_in, batches = prepared(graph, wanted, lambda: space, plan, Record(), is_refined=False)
         Matcher(graph, measured_in, plan, ranking).collect(batches, collector)
         yield from LocatedMatches(matches := collector.matches(), node, partition).by("high", self.buckets)
+        for bucket, rows in (
+            ranking.weights_of(matches, matches["high"] % self.buckets) if plan.scores_by_centers else ()
+        ):
+            yield WEIGHTS.to(bucket, rows)
         yield totals_of(matches)
 
 

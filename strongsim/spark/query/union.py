@@ -14,6 +14,7 @@ from strongsim.matching.evidence import joined_pairs
 from strongsim.matching.matches import SCHEMA, Matches
 from strongsim.matching.overlap import warn_of_size
 from strongsim.matching.plan import Plan
+from strongsim.matching.ranking import Ranking
 from strongsim.matching.rows import in_slices, property_columns, summaries
 from strongsim.matching.union import best, check_rows, is_contained, union
 from strongsim.spark.query.candidates import Candidates
@@ -25,7 +26,9 @@ from strongsim.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
 MATCHES = MessageType("matches", SCHEMA)
 PARTITIONS = MessageType.of("partitions", node="i4", partition="i4")  # of the nodes of some matches
 SUMMARIES = MessageType("summaries", summaries(Matches.none()).schema)  # the rows of the table `matches`
-PAIRS = MessageType.of("joined pairs", match_id="i8", edge="i4", src="i4", dst="i4")  # for the evidence
+PAIRS = MessageType.of("joined pairs", match_id="i8", edge="i4", src="i4", dst="i4", both_ways="bool")
+# The `weight_rows` of matches whose scores depend on their centers, for the bucket in which all those are known.
+WEIGHTS = MessageType.of("summed weights", src="i4", dst="i4", type="i4", kinds="i8", mirrors="bool", weight="f8")
 
 _NODE_SETS = MessageType("node sets", pa.schema(map(SCHEMA.field, ("match_id", "node"))))
 _ASKED = MessageType.of("asked", node="i4", bucket="i4")
@@ -103,7 +106,7 @@ def check_forecast(coordinator: Coordinator, plan: Plan, sample: Sent, share: fl
 def united(coordinator: Coordinator, found: Candidates, matches: Messages, buckets: int) -> United:
     """From the tasks' matches to the result. In each superstep a bucket chooses among its matches and sends them on."""
     plan, top = found.plan, found.plan.options.top or 0
-    choices: list[_Choose] = [_distinct]
+    choices: list[_Choose] = [partial(_scored, plan)]
     ways_on: list[_PassOn] = []
     if plan.options.keep == "maximal":
         ways_on.append(lambda _, own: own.to_containing_matches(buckets))
@@ -156,6 +159,11 @@ def _rows(counts: dict[str, int]) -> int:
 
 def _distinct(own: Matches, _: Inbox) -> Matches:
     return union(own)
+
+
+def _scored(plan: Plan, own: Matches, inbox: Inbox) -> Matches:
+    weights = inbox.table(WEIGHTS).group_by(WEIGHTS.schema.names).aggregate([])  # each copy of a match brought them
+    return Ranking(plan, weights).settled(union(own))
 
 
 def _maximal(own: Matches, inbox: Inbox) -> Matches:

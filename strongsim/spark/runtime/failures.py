@@ -5,7 +5,16 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from strongsim.errors import InputError, RowError, file_damaged, file_gone, printable, without_secrets, write_error
+from strongsim.errors import (
+    InputError,
+    RowError,
+    WholeOverflowError,
+    file_damaged,
+    file_gone,
+    printable,
+    without_secrets,
+    write_error,
+)
 
 _SHIP = "Ship the environment: build it with scripts/pack and submit it with --archives (see docs/cluster.md)."
 _NEEDED = "strongsim|partitioners|numba|llvmlite|numpy|pyarrow|pandas|lark|pymetis"
@@ -38,9 +47,10 @@ def explain_failure(error: Exception, output: str | None = None) -> Exception:
     except Exception:  # py4j asks the JVM for the text
         text = "Answer from Java side is empty"
 
-    refusal = r"(?:strongsim\.errors\.(?:Input|Row|Write)Error|partitioners\.interface\.PartitionError): "
+    refusal = r"(?:strongsim\.errors\.(?:Input|Row|WholeOverflow|Write)Error|partitioners\.interface\.PartitionError): "
     if found := re.search(refusal + r"(.*?)(?:\n\s*\n|\n\s+at |\s+SQLSTATE: |\s*\Z)", text, re.DOTALL):
-        return (RowError if "RowError" in found[0].partition(":")[0] else InputError)(found[1])
+        kinds = (each for each in (RowError, WholeOverflowError) if each.__name__ in found[0].partition(":")[0])
+        return next(kinds, InputError)(found[1])
     if found := re.search(rf"No module named '({_NEEDED})['.]", text):
         return InputError(f"The workers' Python has no {found[1]}. {_SHIP}")
     if found := re.search(r"(PyArrow|Pandas) >= \S+ must be installed", text):

@@ -1,0 +1,96 @@
+"""Which edges of a binding must differ, under Cypher's rules and in a motif, and which paths may not reuse one."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations, count
+
+import numpy as np
+
+from strongsim.errors import printable, warn
+from strongsim.matching.automata import wanted_types
+from strongsim.matching.plan import Plan
+from strongsim.pattern import Edge, Query
+from strongsim.pattern.conditions import ITSELF, Comparison, Field
+from strongsim.pattern.printing import edge_text
+from strongsim.pattern.regular import Regular, steps_in
+from strongsim.store.catalog import Catalog
+
+
+def as_cypher(query: Query, plan: Plan, catalog: Catalog, repeats: bool) -> Query:
+    """The query that gives Cypher's rows under --repeats: each single edge is bound, and those of one MATCH differ.
+
+    With `repeats`, edges may repeat too.
+    """
+    spare = (name for n in count(1) if (name := f"_e{n}") not in query.ends)
+    edges = tuple(
+        edge if edge.name or edge.kind.hops else replace(edge, name=next(spare)) for edge in query.pattern.edges
+    )
+    query = replace(query, pattern=replace(query.pattern, edges=edges))
+    pairs = _may_be_one_edge(query, plan, catalog)
+    return _kept_apart(query, [(one, other) for one, other, share_a_match in pairs if share_a_match and not repeats])
+
+
+def with_mirrors_apart(query: Query, plan: Plan, catalog: Catalog) -> Query:
+    """The search keeps a motif's named edges apart by their rows, and an undirected edge has two."""
+    pairs = [(one, other) for one, other, _ in _may_be_one_edge(query, plan, catalog) if one.name and other.name]
+    return _kept_apart(query, [(one, other) for one, other in pairs if {one.src, one.dst} == {other.src, other.dst}])
+
+
+def with_trails(query: Query, catalog: Catalog) -> Query:
+    """Marks each path from a node back to itself that may take an edge either way."""
+
+    def may_turn_back(walk: Regular) -> bool:
+        along, back = np.zeros((2, len(catalog.types) + 1), bool)
+        for step in steps_in(walk):
+            along |= wanted_types(step, catalog.types) & (is_undirected | (step.direction >= 0))
+            back |= wanted_types(step, catalog.types) & (is_undirected | (step.direction <= 0))
+        return bool((along & back).any())
+
+    is_undirected = np.array(catalog.undirected_sizes or 0, bool)
+    edges = tuple(
+        replace(edge, kind=replace(edge.kind, is_trail=True))
+        if edge.kind.hops and edge.src == edge.dst and may_turn_back(edge.kind.walk)
+        else edge
+        for edge in query.pattern.edges
+    )
+    return replace(query, pattern=replace(query.pattern, edges=edges))
+
+
+def warn_of_paths(query: Query, needs_only_ends: bool) -> None:
+    """Where only the pairs of ends matter, a lone path that goes one way has Cypher's."""
+    edges, shortest = query.pattern.edges, {e for chain in query.chains if chain.is_shortest for e in chain.edges}
+    for e, path in enumerate(edges):
+        if not (kind := path.kind).hops or e in shortest:
+            continue
+        is_exact = kind.is_trail or (kind.hops[0] <= 1 and not kind.either)
+        if not (needs_only_ends and len(edges) == 1 and is_exact):
+            warn(
+                f"{printable(edge_text(query.pattern, path))[:200]} gives one row for a pair of ends, and may reuse an "
+                "edge. Cypher gives a row for each path between them that reuses none."
+            )
+            return
+
+
+def _kept_apart(query: Query, pairs: list[tuple[Edge, Edge]]) -> Query:
+    differ = [Comparison(Field(ITSELF, one.name), "<>", Field(ITSELF, other.name)) for one, other in pairs]
+    return replace(query, conditions=(*query.conditions, *differ))
+
+
+def _may_be_one_edge(query: Query, plan: Plan, catalog: Catalog) -> Iterator[tuple[Edge, Edge, bool]]:
+    """The pairs of single edges whose types and labels do not keep them apart, and whether one MATCH has both."""
+    edges = [(bisect_right(query.clauses, e), edge) for e, edge in enumerate(query.pattern.edges) if not edge.kind.hops]
+    for (clause, one), (other_clause, other) in combinations(edges, 2):
+        ways = [(other.src, other.dst)]
+        ways += [(other.dst, other.src)] * (one.kind.either or other.kind.either or bool(catalog.direction_column))
+        fits = any(_may_be_one_node(one.src, u, plan) and _may_be_one_node(one.dst, v, plan) for u, v in ways)
+        if fits and (_types(one, plan) & _types(other, plan)).any():
+            yield one, other, clause == other_clause
+
+
+def _may_be_one_node(u: int, v: int, plan: Plan) -> bool:
+    return bool(np.isin(plan.label_sets[plan.role_of[u]], plan.label_sets[plan.role_of[v]]).any())
+
+
+def _types(edge: Edge, plan: Plan) -> np.ndarray:
+    return plan.type_wanted[plan.kinds.index(edge.kind)]

@@ -1,0 +1,130 @@
+"""A path from a node back to itself that uses no edge twice, since it could otherwise go out and back by one edge."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from strongsim.errors import InputError, printable
+from strongsim.kernels.condensing import strong_components
+from strongsim.kernels.sorting import neighbour_lists, order_by
+from strongsim.kernels.trails import GAVE_UP, Product, bridges, closed_trails, scratch_for
+from strongsim.kernels.walking import NO_WALK
+from strongsim.machine import CORES, checkpoint, side_by_side
+from strongsim.matching.arrays import distinct, members_of, starts_of
+from strongsim.matching.automata import Machine, PathEdges, states_in
+from strongsim.matching.pairs import Pairs
+from strongsim.matching.paths import MOST_PRODUCT, Path
+from strongsim.pattern.regular import Repeat, Step
+from strongsim.store.catalog import DIRECTED, MIRROR
+
+_ROOM = 1 << 16  # nodes of trails, beyond those of the longest
+_WORTH_THREADS = 1 << 8  # nodes to search from
+
+
+@dataclass(frozen=True)
+class Ring(Path):
+    machine: Machine
+    all_edges: Callable[[], PathEdges]
+    nodes: int  # of the graph
+    text: str
+
+    def cycles(self, sets: np.ndarray) -> Pairs:
+        nodes = members_of(sets[self.edge.src])
+        has_ring = self._surely_on_rings()[nodes]
+        has_ring[~has_ring] = self._lengths(nodes[~has_ring], wants_shortest=False) != NO_WALK
+        return Pairs(self.edge, nodes[has_ring], nodes[has_ring], np.full_like(nodes[has_ring], NO_WALK))
+
+    def lengths(self, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
+        roots, which = np.unique(src, return_inverse=True)
+        return self._lengths(roots, wants_shortest=True)[which]
+
+    def traced(
+        self, roots: np.ndarray, ends: np.ndarray, backwards: bool, with_nodes: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        roots, which = np.unique(roots, return_inverse=True)
+        lengths, nodes = map(np.concatenate, zip(*self._trails(roots, True, with_nodes), strict=True))
+        return lengths[which].astype(np.int64), starts_of(lengths + 1)[which], nodes
+
+    def _lengths(self, roots: np.ndarray, wants_shortest: bool) -> np.ndarray:
+        def measure(own: slice) -> None:
+            lengths[own] = np.concatenate([some for some, _ in self._trails(roots[own], wants_shortest, False)])
+
+        lengths, shares = np.empty(len(roots), np.int32), CORES if len(roots) > _WORTH_THREADS else 1
+        if len(roots) and self._product:
+            side_by_side(measure, [slice(k, None, shares) for k in range(shares)])
+        return lengths
+
+    def _trails(self, roots: np.ndarray, wants_shortest: bool, with_nodes: bool) -> Iterator[tuple[np.ndarray, ...]]:
+        """Gives lengths and nodes, in one part or more."""
+        scratch, roots = scratch_for(self._product, len(self._edges.src)), np.ascontiguousarray(roots, np.int32)
+        room = np.empty((len(scratch.trail) + _ROOM) * with_nodes, np.int32)
+        while True:
+            checkpoint()
+            lengths, written = closed_trails(self._product, roots, wants_shortest, room, scratch)
+            if (lengths == GAVE_UP).any():
+                raise self._too_hard("takes too long to search for")
+            yield lengths, room[:written].copy()
+            if not len(roots := roots[len(lengths) :]):
+                return
+
+    def _surely_on_rings(self) -> np.ndarray:
+        """For a path such as [*] or [*3..], the nodes on a cycle through three nodes or more, in linear time.
+
+        In a strong component, each edge that is no bridge lies on one (Boesch and Tindell, 1980).
+        """
+        walk, is_on_ring = self.edge.kind.walk, np.zeros(self.nodes, bool)
+        if isinstance(walk, Repeat) and isinstance(walk.part, Step) and walk.low <= 3 and walk.high is None:
+            src, dst = self._edges[:2]
+            pairs = distinct((np.minimum(src, dst).astype(np.int64) << 32 | np.maximum(src, dst))[src != dst])
+            ends = np.array([pairs >> 32, pairs & 0xFFFFFFFF], np.int32)
+            is_on_ring[ends[:, ~self._bridges(*ends)]] = True
+        return is_on_ring
+
+    @cached_property
+    def _edges(self) -> PathEdges:
+        """Those that may lie on a ring, each once, and in an order that no engine has a say in."""
+        edges, wanted = self.all_edges(), np.logical_or.reduce([move.types for move in self.machine.moves])
+        edges = edges.take(wanted[edges.type + 1] & (edges.direction != MIRROR))
+        _, tails, heads = map(np.concatenate, zip(*self._arcs(edges), strict=True))
+        component = strong_components(*neighbour_lists(self.nodes, tails, heads, False))
+        edges = edges.take(component[edges.src] == component[edges.dst])
+        edges = edges.take(~self._bridges(edges.src, edges.dst))
+        return edges.take(order_by(*edges))
+
+    def _arcs(self, edges: PathEdges) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """For each move, the edges that it may take, and from where to where."""
+        for move in self.machine.moves:
+            is_either = (edges.direction != DIRECTED) | (not move.direction)
+            along, back = (
+                np.flatnonzero(move.types[edges.type + 1] & (is_either | (move.direction == way))) for way in (1, -1)
+            )
+            tails, heads = np.append(edges.src[along], edges.dst[back]), np.append(edges.dst[along], edges.src[back])
+            yield np.append(along, back).astype(np.int32), tails, heads
+
+    @cached_property
+    def _product(self) -> Product:
+        step, _, accepting, longest = self.machine.automaton
+        turns = [
+            (arcs, state * self.nodes, after * self.nodes)
+            for arcs, following in zip(self._arcs(self._edges), step.tolist(), strict=True)
+            for state, word in enumerate(following)
+            for after in states_in(word)
+        ]
+        if (vertices := step.shape[1] * self.nodes) + sum(len(arcs[0]) for arcs, _, _ in turns) > MOST_PRODUCT:
+            raise self._too_hard("needs too much memory")
+        pieces = [(edge, tails + before, heads + after) for (edge, tails, heads), before, after in turns]
+        edge, tails, heads = map(np.concatenate, zip([np.empty(0, np.int32)] * 3, *pieces, strict=True))
+        start, arc = neighbour_lists(vertices, tails, np.arange(len(tails), dtype=np.int32), False)
+        return Product(start, heads[arc], edge[arc], self.nodes, accepting, longest)
+
+    def _bridges(self, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
+        start, arc = neighbour_lists(self.nodes, np.append(src, dst), np.arange(2 * len(src), dtype=np.int32), False)
+        return bridges(start, np.append(dst, src)[arc], arc % max(len(src), 1), len(src))
+
+    def _too_hard(self, cause: str) -> InputError:
+        return InputError(
+            f"{printable(self.text)} may use no edge twice, and on this graph such a ring {cause}. "
+            "Lower the path's bounds, or give it a type."
+        )

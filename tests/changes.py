@@ -23,7 +23,7 @@ class Tables:
     def random(cls, rng):
         ids = [str(i) for i in range(rng.randint(2, 12))]
         nodes = {node: {"label": rng.choice("AAB"), "w": rng.choice(["1", "2", ""])} for node in ids}
-        options = {name: True for name in ("undirected", "keep_duplicates") if rng.random() < 0.25}
+        options = {name: True for name in ("undirected", "drop_duplicates") if rng.random() < 0.25}
         edges = [_random_edge(rng, ids) for _ in range(2 * len(ids))]
         return cls(None if rng.random() < 0.25 else nodes, edges, options)
 
@@ -62,11 +62,15 @@ class Tables:
         return files
 
     def _remove(self, gone, unwanted, columns):
-        def is_unwanted(edge):
+        def fits(edge, row):
             ways = [edge, edge | {"src": edge["dst"], "dst": edge["src"]}][: 1 + ("undirected" in self.options)]
-            return any(tuple(way[name] for name in columns) in unwanted for way in ways)
+            return any(tuple(way[name] for name in columns) == row for way in ways)
 
-        self.edges = [each for each in self.edges if not ({each["src"], each["dst"]} & {*gone} or is_unwanted(each))]
+        takes_one = len(columns) == 4 and "drop_duplicates" not in self.options
+        for row in unwanted:
+            places = [place for place, edge in enumerate(self.edges) if fits(edge, row)][: 1 if takes_one else None]
+            self.edges = [edge for place, edge in enumerate(self.edges) if place not in places]
+        self.edges = [each for each in self.edges if not {each["src"], each["dst"]} & {*gone}]
         self.nodes = self.nodes and {node: row for node, row in self.nodes.items() if node not in gone}
 
 
@@ -86,12 +90,14 @@ def _csv(path, columns, rows):
 
 
 def contents(graph):
-    """A graph's nodes by their numbers, and its edges. Values are text, since an update narrows no type."""
+    """A graph's nodes by their numbers, and its edges. Values are text, as no update narrows a type; NA is null."""
     nodes, edges, catalog = graph.tables()
 
     def values(row, properties):
         return frozenset(
-            (own.name, str(row[own.column]).removesuffix(".0")) for own in properties if row[own.column] is not None
+            (own.name, str(row[own.column]).removesuffix(".0"))
+            for own in properties
+            if row[own.column] not in (None, "NA")
         )
 
     assert nodes["node"].to_pylist() == list(range(catalog.node_count))
@@ -128,7 +134,8 @@ def changed_world(rng: random.Random, world):
     first = rng.randrange(len(nodes)) if nodes else 0
     near = list(nodes)[first : first + 4] or None
     added = [(rng.choice(near), rng.choice(near), "x", 1) for _ in range(rng.choice([0, 1, 2]) if near else 0)]
-    edges = [edge for edge in world.edges if edge not in lost and not {*edge[:2]} & {*gone}] + added
+    kept = (Counter(world.edges) - Counter(lost)).elements()
+    edges = [edge for edge in kept if not {*edge[:2]} & {*gone}] + added
     new_nodes, new_edges = World(listed, added).tables()
     changes = {"nodes": new_nodes, "edges": new_edges, "remove_edges": World({}, lost).tables()[1]}
     return World(nodes, edges), changes | {"remove_nodes": pa.table({"id": pa.array(gone, pa.string())})}

@@ -47,7 +47,7 @@ def evidence_of(world, pattern, expected):
     for match in expected:
         for place, edge in enumerate(parsed.edges, 1):
             ends, kind = (parsed.nodes[edge.src].name, parsed.nodes[edge.dst].name), edge.kind
-            for src, dst, type_, w in () if kind.hops else set(world.edges):
+            for src, dst, type_, w in () if kind.hops else world.edges:
                 ways = [(src, dst), (dst, src)][: 1 + kind.either]
                 is_joined = any(set(zip(ends, way, strict=True)) <= match.roles for way in ways)
                 if is_joined and type_ in (kind.types or [type_]) and (not kind.condition or truth(kind.condition, w)):
@@ -112,7 +112,7 @@ class Braces:
         return int(any(self._may_end(world, other) for other in ends))
 
     def _steps(self, world, node):
-        for src, dst, type_, w in set(world.edges):
+        for src, dst, type_, w in world.edges:
             if type_ in (list(self.types) or [type_]) and _meets(self.of_edge, (), w):
                 if src == node and self.arrow[0] != "<":
                     yield dst

@@ -26,7 +26,8 @@ class Link(NamedTuple):
 
     def steps(self, world):
         """From where to where each edge of the right type leads."""
-        fitting = {edge for edge in world.edges if not self.types or edge[2] in list(self.types)}
+        numbered = [(*edge, place) for place, edge in enumerate(world.edges)]  # so that equal rows differ
+        fitting = {edge for edge in numbered if not self.types or edge[2] in list(self.types)}
         return {(*ends, edge) for edge in fitting for ends in [edge[:2], edge[1::-1]][: 1 + self.either]}
 
     def pairs(self, world):
@@ -36,10 +37,15 @@ class Link(NamedTuple):
             for src, dst, edge in steps:
                 found.setdefault((src, dst), []).append(edge)
             return found
-        walks = {(node, node) for node in world.nodes}
+        is_trail, walks = self.either and self.src == self.dst, {(node, node, ()) for node in world.nodes}
         for hops in range(1, max(self.hops, default=1) + 1):
-            walks = {(start, dst) for start, end in walks for src, dst, _ in steps if src == end}
-            found |= {pair: [None] for pair in walks if hops >= min(self.hops, default=1)}
+            walks = {
+                (start, dst, (*used, edge) * is_trail)
+                for start, end, used in walks
+                for src, dst, edge in steps
+                if src == end and edge not in used
+            }
+            found |= {walk[:2]: [None] for walk in walks if hops >= min(self.hops, default=1)}
         return found
 
 
@@ -84,7 +90,9 @@ class Question:
         """How often each row occurs."""
         bindings = list(self.bindings(world))
         if not self.returned and not self.shape:
-            cells = ([[value] if isinstance(value, str) else value[2:] for value in each.values()] for each in bindings)
+            cells = (
+                [[value] if isinstance(value, str) else value[2:4] for value in each.values()] for each in bindings
+            )
             return Counter(tuple(cell for some in row for cell in some) for row in cells)
         rows = Counter(tuple(value(world, each) for value in self.returned.values()) for each in bindings)
         if self.shape == "count":

@@ -50,7 +50,6 @@ class SqlQuestion(NamedTuple):
     text: str
     sql: str
     is_sorted: bool
-    cypher: bool
 
     def answer(self, data):
         database = duckdb.connect(config={"threads": 1})
@@ -59,7 +58,7 @@ class SqlQuestion(NamedTuple):
         return _plain(database.execute(self.sql).fetchall(), self.is_sorted)
 
     def put_to(self, graph):
-        found = graph.find(self.text, cypher=self.cypher)
+        found = graph.find(self.text)
         rows = found.read()
         assert len(rows) == len(found)
         return _plain(zip(*(column.to_pylist() for column in rows.columns), strict=True), self.is_sorted)
@@ -81,7 +80,7 @@ def random_sql_question(rng: random.Random):
     for place in range(stages):
         clause, sql, scope, is_sorted = _stage(rng, sql, scope, place, is_last=place == stages - 1)
         text += f" {clause}"
-    return SqlQuestion(text, sql, is_sorted, cypher)
+    return SqlQuestion(text, sql, is_sorted)
 
 
 def _match(rng, cypher):
@@ -96,7 +95,7 @@ def _match(rng, cypher):
     apart = edges if cypher else nodes
     joins += [f"{one}.k <> {other}.k" for one in apart for other in apart if one < other]
     sql = f"SELECT {'' if cypher else 'DISTINCT '}{', '.join([*nodes, *named])} FROM {', '.join(tables)}"
-    sql, text = f"{sql} WHERE {' AND '.join(joins)}", "MATCH " + ", ".join(terms)
+    sql, text = f"{sql} WHERE {' AND '.join(joins)}", "MATCH " * cypher + ", ".join(terms)
     scope = dict.fromkeys(nodes, "node") | dict.fromkeys(named, "edge")
     if rng.random() < 0.4:
         where = _value(rng, scope, "truth", 2)

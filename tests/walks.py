@@ -38,6 +38,28 @@ class Walk(NamedTuple):
 
         return self.lengths(step)[0, -1] == len(nodes) - 1
 
+    def may_turn_back(self, types=("x", "y", None)):
+        """Whether it may take an edge of one of these types both along and against its direction."""
+        ways = set()
+
+        def step(fits, direction):
+            ways.update((each, way) for each in types if fits((0, 0, each, 2)) for way in (1, -1) if way != -direction)
+            return np.zeros((1, 1))
+
+        self.lengths(step)
+        return any((each, -way) in ways for each, way in ways)
+
+    def takes(self, steps):
+        """Whether it has a walk of exactly these steps: each an edge, and the directions that take it so."""
+
+        def step(fits, direction):
+            matrix = np.full((len(steps) + 1,) * 2, np.inf)
+            for place, (edge, directions) in enumerate(steps):
+                matrix[place, place + 1] = 1 if fits(edge) and direction in directions else np.inf
+            return matrix
+
+        return self.lengths(step)[0, -1] == len(steps)
+
 
 def _ways(edge, direction):
     return [edge[:2]] * (direction >= 0) + [edge[1::-1]] * (direction <= 0)
@@ -112,6 +134,7 @@ class PathQuestion(NamedTuple):
     @classmethod
     def random(cls, rng):
         walks, is_cycle = [random_walk(rng, f"e{k}") for k in range(rng.choice([1, 1, 2]))], rng.random() < 0.25
+        is_cycle &= len(walks) > 1 or not walks[0].may_turn_back()  # such a ring is a trail, which has its own tests
         return cls([rng.choice(["", "", "A", "B"]) for _ in range(len(walks) + (not is_cycle))], walks, is_cycle)
 
     def __str__(self):

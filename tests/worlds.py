@@ -4,6 +4,7 @@ import operator
 import random
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import pairwise
 
 import networkx as nx
 import pyarrow as pa
@@ -39,7 +40,7 @@ class World:
         edges = pa.schema([("src", pa.string()), ("dst", pa.string()), ("type", pa.string()), ("w", pa.int64())])
         node_rows = [(node, *rest) for node, rest in self.nodes.items()]
         return [
-            pa.Table.from_pylist([dict(zip(schema.names, row, strict=True)) for row in rows], schema)
+            in_random_chunks(pa.Table.from_pylist([dict(zip(schema.names, row, strict=True)) for row in rows], schema))
             for schema, rows in ((nodes, node_rows), (edges, self.edges))
         ]
 
@@ -75,6 +76,17 @@ class World:
                 found[match].add(node)
         inner = {match for match in found if keep == "maximal" and any(match.nodes < other.nodes for other in found)}
         return {match: centers for match, centers in found.items() if match not in inner}
+
+
+def in_random_chunks(table):
+    """The same rows, with each column cut at places of its own, into slices of which some are empty."""
+    rng = random.Random(len(table))
+
+    def chunked(column):
+        cuts = [0, *sorted(rng.choices(range(len(table) + 1), k=rng.randrange(5)) * rng.choice([1, 2])), len(table)]
+        return pa.chunked_array([column[low:high] for low, high in pairwise(cuts)], column.type)
+
+    return pa.table([chunked(column.combine_chunks()) for column in table.columns], schema=table.schema)
 
 
 def center_and_reach(pattern, model, name):

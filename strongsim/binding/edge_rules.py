@@ -45,7 +45,7 @@ def with_trails(query: Query, catalog: Catalog) -> Query:
         for step in steps_in(walk):
             along |= wanted_types(step, catalog.types) & (is_undirected | (step.direction >= 0))
             back |= wanted_types(step, catalog.types) & (is_undirected | (step.direction <= 0))
-        return bool((along & back).any())
+        return bool((along & back & (catalog.edges_by_type > 0)).any())
 
     is_undirected = np.array(catalog.undirected_sizes or 0, bool)
     edges = tuple(

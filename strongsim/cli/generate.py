@@ -5,7 +5,7 @@ import shlex
 import sys
 
 from strongsim.cli.arguments import add_graph, opened_graph
-from strongsim.errors import InputError, log, printable, without_secrets
+from strongsim.errors import InputError, counted, log, printable, without_secrets
 from strongsim.evaluation import in_one_process
 from strongsim.matching.options import ENGINES
 
@@ -62,7 +62,7 @@ def _write_graph(args: argparse.Namespace) -> None:
         write_locally(graph, args.output)
     tables = (f"--{table} {shlex.quote(args.output.rstrip('/') + '/' + table)}" for table in ("nodes", "edges"))
     print(
-        f"Wrote {graph.node_count:,} nodes and {graph.edge_count:,} edges. Read them with:",
+        f"Wrote {counted(graph.node_count, 'node')} and {counted(graph.edge_count, 'edge')}. Read them with:",
         printable(without_secrets(" ".join(tables))),
     )
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from strongsim import progress
 from strongsim.cli.arguments import add_graph, choose_engine
-from strongsim.errors import printable
+from strongsim.errors import counted, printable
 
 if TYPE_CHECKING:
     from strongsim.matching.properties import Properties
@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> None:
             "Edge": [_described(properties, "edges", each) for each in catalog.edge_properties],
         }
     progress.end()
-    print(f"{catalog.node_count:,} nodes and {catalog.edge_count:,} edges")
+    print(f"{counted(catalog.node_count, 'node')} and {counted(catalog.edge_count, 'edge')}")
     _print_sources(catalog)
 
     labels: Counter[str] = Counter()

@@ -5,7 +5,7 @@ import argparse
 from strongsim import progress
 from strongsim.cli.arguments import add_engine
 from strongsim.cli.reading import add_reading, reading_options
-from strongsim.errors import printable, without_secrets
+from strongsim.errors import counted, printable, without_secrets
 
 _TABLES = {
     "nodes": "nodes to add, or whose values to replace in the columns that the table has",
@@ -39,7 +39,10 @@ def run(args: argparse.Namespace) -> None:
     choice = EngineChoice(Origin.of(None, None, args.graph), settings, args.output, paths_in(tables))
     store, update = write_updated_store(choice, Changes.of(*tables, **reading_options(args)), args.overwrite)
     progress.end()
-    counts, size = update.counts, f"{store.catalog.node_count:,} nodes and {store.catalog.edge_count:,} edges"
+    counts, size = (
+        update.counts,
+        f"{counted(store.catalog.node_count, 'node')} and {counted(store.catalog.edge_count, 'edge')}",
+    )
     print(f"Wrote {printable(without_secrets(args.output))}: {size}")
     print("  nodes  {nodes_added:,} added, {nodes_changed:,} changed, {nodes_removed:,} removed".format(**counts))
     print("  edges  {edges_added:,} added, {edges_removed:,} removed".format(**counts))

@@ -205,8 +205,8 @@ def _by_name(source: Source, free: list[str], roles: dict[str, str]) -> dict[str
 
 
 def _ends_by_words(source: Source, sample: pa.Table, free: list[str]) -> dict[str, str]:
-    """The ends, where no complete pair of usual names or of the table's node types gives them."""
-    is_usual = any(_has_partner(name, usual(free, "dst")) or _reserved(free, "src") for name in usual(free, "src"))
+    """The ends, where neither usual names nor the table's node types give both."""
+    is_usual = usual(free, "src") and (usual(free, "dst") or _reserved(free, "src"))
     if is_usual or any(_of_type(free, source.types.get(end)) for end in ("src", "dst")):
         return {}
     for group in end_pairs(free):

@@ -185,7 +185,7 @@ def _meeting(left: Values, other: Literal) -> tuple[Reader, Any]:
     if truth is not None and (left.is_truth if isinstance(value, bool) else left.sorts == [Sort.TRUTHS]):
         return Values.truths, truth
     if isinstance(value, bool):
-        if left.is_text:
+        if left.is_text and (left.is_all_missing or left.meaning == TEXT):  # nulls alone, or computed text
             return Values.truths, value
     elif isinstance(value, str) and Sort.DATES in left.sorts and left.typed_time(value) is not None:
         return _meeting_time(left, value)

@@ -86,7 +86,8 @@ def query_text(query: Query) -> str:
     '(a)-[e]->(b) WHERE NOT (b)-->(a) AND a.x + 1 > b.x RETURN DISTINCT a, e.w AS w LIMIT 3'
     """
     further = [condition_text(query, condition) for condition in query.conditions]
-    return " ".join([to_text(query.pattern, further, query.chains), *stage_texts(query)])
+    pattern = "MATCH " * query.begins_with_match + to_text(query.pattern, further, query.chains)
+    return " ".join([pattern, *stage_texts(query)])
 
 
 def stage_texts(query: Query) -> list[str]:

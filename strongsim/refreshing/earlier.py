@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from strongsim.errors import InputError, printable, unwarned
@@ -29,7 +30,7 @@ def check_same_query(earlier: Mapping[str, Any], query: Query, options: Mapping[
         raise InputError(f"The earlier result is one of {verb}, and not of {_verb(options)}. {remedy}")
     with unwarned():
         before = parse_query(earlier["pattern"], earlier.get("params"))
-    if before.pattern != query.pattern if verb == "match" else query_text(before) != query_text(query):
+    if before.pattern != query.pattern if verb == "match" else _question(before) != _question(query):
         raise InputError(
             f"The earlier result has another pattern, or other parameters. {remedy}\n"
             f"  earlier: {printable(query_text(before))[:500]}\n  now:     {printable(query_text(query))[:500]}"
@@ -70,6 +71,11 @@ def meanings_of(plan: Plan, catalog: Catalog, others: Iterable[Operand] = ()) ->
 
     known = {_RULES, catalog.id_kind, *facts(plan), *map(read_as, others)}
     return hashlib.sha256(repr(sorted(known)).encode()).hexdigest()[:32]
+
+
+def _question(query: Query) -> object:
+    """All that tells two queries of `find` apart, but for their rules, which are among the options."""
+    return query_text(replace(query, begins_with_match=False)), query.clauses[1:]
 
 
 def _verb(options: Mapping[str, Any]) -> str:

@@ -68,11 +68,12 @@ def stored_ids(graph: StoredGraph, test: Callable[[pa.Array], pa.Array]) -> set[
 
     def passing(rows: pa.Table) -> pa.Table:
         ids = rows["id"].cast(pa.string())
-        for prefix in graph.catalog.hints.id_prefixes:
+        for prefix in prefixes:
             bare = pc.utf8_slice_codeunits(ids, len(prefix) + 1)
             ids = pc.if_else(pc.starts_with(rows["id"].cast(pa.string()), f"{prefix}:"), bare, ids)
         return pa.table({"id": ids.filter(test(ids)).unique()[:1000]})
 
+    prefixes = graph.catalog.hints.id_prefixes  # the graph itself cannot go to a task
     return set(graph.collect("nodes", ["id"], passing)["id"].to_pylist())
 
 

@@ -51,10 +51,10 @@ def removed_edges(removed: Pieces, named: pa.Table, stored: pa.Table, widening: 
         is_found[remove(~is_undirected, own[0], ~is_either | is_flagged, forward)] = True
         if is_flagged:
             is_found[remove(~is_undirected, own[0], forward != backward, backward)] = True
-        rest = ~is_found & ~is_directed
-        if np.array_equal(np.sort(forward[rest]), np.sort(backward[rest])):  # it lists its edges both ways
-            is_found |= rest & (forward > backward)
-        is_found[remove(is_undirected, own.min(axis=0), ~is_found & ~is_directed, np.minimum(forward, backward))] = True
+        rest = ~is_directed & ~(is_found & is_whole)
+        if np.array_equal(np.sort(forward[rest]), np.sort(backward[rest])) and is_whole:  # it lists its edges both ways
+            is_found, rest = is_found | rest & (forward > backward), rest & (forward <= backward)
+        is_found[remove(is_undirected, own.min(axis=0), rest, np.minimum(forward, backward))] = True
         unknown = rows.filter(pa.array(~is_found))
         tally.add(
             "unknown_edges", len(unknown), ("{src},{dst}".format(**row) for row in unknown[:EXAMPLES].to_pylist())

@@ -38,10 +38,10 @@ def rows_of(store, table, columns=None):
 
 def test_a_store_of_format_1_keeps_its_rows_and_fragments_and_gains_incoming_edges(rewrite):
     old, new = FORMAT_1 / "store", rewrite(FORMAT_1 / "store")
-    assert (manifest_of(old)["format_version"], manifest_of(new)["format_version"]) == (1, 2)
+    assert (manifest_of(old)["format_version"], manifest_of(new)["format_version"]) == (1, 3)
     assert manifest_of(old)["layout"].items() < manifest_of(new)["layout"].items()
     for table in ("nodes", "edges"):
-        assert rows_of(new, table) == rows_of(old, table)
+        assert rows_of(new, table, pq.read_table(old / table).column_names) == rows_of(old, table)
     assert rows_of(new, "incoming") == rows_of(old, "edges", pq.read_table(new / "incoming").column_names)
     assert found_in(strongsim.load(new, engine="local").match(PATTERN)) == WORLD.expected(PATTERN) != {}
 

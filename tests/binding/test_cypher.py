@@ -1,5 +1,4 @@
 import random
-import warnings
 from collections import Counter
 from itertools import product
 
@@ -37,16 +36,13 @@ def random_case(rng):
 
 @pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
 @pytest.mark.parametrize("seed", range(60))
-def test_cypher_counts_as_a_plain_reading_does_and_the_default_warns_whenever_it_differs(seed, tmp_path):
+def test_cypher_counts_as_a_plain_reading_does(seed, tmp_path):
     text, query, answer = random_case(random.Random(seed))
     (tmp_path / "edges.csv").write_text(text)
     graph = strongsim.load(tmp_path / "edges.csv", engine="local", type_column="relation")
-    assert rows_in(graph.find(query, cypher=True)) == answer, query
-    for repeats in (False, True):
-        with warnings.catch_warnings(record=True) as told:
-            warnings.simplefilter("always")
-            differs = rows_in(graph.find(query, repeats=repeats)) != answer
-        assert not differs or any("--cypher" in str(each.message) for each in told), query
+    assert rows_in(graph.find(query)) == answer, query
+    if query.count("MATCH") == 1:
+        assert rows_in(graph.find(query.removeprefix("MATCH"), cypher=True)) == answer, query
 
 
 @pytest.fixture
@@ -79,15 +75,13 @@ def test_a_path_gives_one_row_for_its_ends_and_says_so(people):
     [
         "MATCH (p:P)-[*1..2]-(q) RETURN collect(DISTINCT q)",
         "MATCH r = (p:P)-[*1..2]->(c:C) RETURN max(length(r))",
-        "MATCH (p:P)-[e:in]->(c:C) RETURN e, count(*)",
     ],
 )
 def test_distinct_rows_can_differ_from_cyphers_too_and_say_so(people, query):
     with pytest.warns(strongsim.InputWarning, match="Cypher"):
-        people.find(query, cypher="*1" in query)
+        people.find(query)
 
 
-def test_a_type_with_both_sorts_of_edge_is_told(tmp_path):
-    (tmp_path / "edges.csv").write_text("Source,Target,Type\na,b,Undirected\nb,c,Directed\n")
-    with pytest.warns(strongsim.InputWarning, match="partly directed"):
-        strongsim.load(tmp_path / "edges.csv", engine="local").find("(a)--(b)", cypher=True)
+def test_equal_edges_stay_apart_under_cyphers_rules_alone(people):
+    query = "(p:P)-[e:in]->(c:C) RETURN e, count(*)"
+    assert (rows_in(people.find(query)), rows_in(people.find(f"MATCH {query}"))) == ({("in", 2): 1}, {("in", 1): 2})

@@ -57,7 +57,7 @@ def test_dates_subtract_to_days_and_the_two_zeros_are_one(payments):
         ("WHERE e.`paid on` > a.name", "cannot be compared"),
         ("RETURN e.`paid on` * 2 AS twice", "takes numbers"),
         ("RETURN a.name + b.name AS both", "does not join text"),
-        ("WHERE a.id * 9223372036854775807 > b.id", "too large"),
+        (f"WHERE a.id * {9 * 10**37} > b.id", "38 digits"),
     ],
 )
 def test_what_the_graph_cannot_answer_is_refused(payments, ending, cause):

@@ -164,7 +164,7 @@ def test_a_start_that_leads_nowhere_does_not_hold_up_a_limit():
         ("(a)-[*1..4]-(b) LIMIT 10", 10),
         ("(a)-[*1..4]-(b) RETURN DISTINCT a", 20_001),
         ("(a)-[*1..4]-(b {id: 7})", 20_000),
-        ("(a)-[*3..6]-(a)", 20_001),
+        ("(a)-[*3..6]-(a)", 0),
         ("(a)-->(b), (a)-[*3..4]-(b)", 20_000),
     ],
 )

@@ -60,7 +60,7 @@ def test_match_points_to_find_before_it_reads_the_graph(capsys):
 
 
 def test_a_graph_and_a_pattern_in_the_t_v_e_form(capsys):
-    Path("data").write_text("t 4 3\nv 0 7 1\nv 1 8 2\nv 2 7 1\nv 3 7 0\ne 0 1\ne 1 2\n")
+    Path("data").write_text("t 4 2\nv 0 7 1\nv 1 8 2\nv 2 7 1\nv 3 7 0\ne 0 1\ne 1 2\n")
     Path("query").write_text("t 2 1\nv 0 8 1\nv 1 7 1\ne 1 0\n")
     assert main(["find", "--graph", "data", "--pattern", "query", "--output", "out"]) == 0
     assert sorted(pd.read_parquet("out/bindings").values.tolist()) == [["1", "0"], ["1", "2"]]

@@ -19,9 +19,9 @@ LINES = {
     "demo --output shown --engine local": "shown/result",
     f"import {GRAPH} --output store --overwrite": "2, by range",
     f"import {READING} --engine local --fragment-column label --output split": "2, by column",
-    "info --graph store --engine local": "2 nodes and 2 edges",
+    "info --graph store --engine local": "2 nodes and 1 edge\n",
     "info --edges edges.txt --no-header --skip-rows 2 --src-column 1 --dst-column 2 --engine local": "1 edge",
-    f"info {GRAPH}": "2 nodes and 2 edges",
+    f"info {GRAPH}": "2 nodes and 1 edge\n",
     f"match {GRAPH} {QUERY} --output result --overwrite --model strict --radius 2 --keep maximal --top 1 "
     "--rank-by largest --max-rows 100 --verify 1": "1 match over 2 nodes",
     f"match --graph store {QUERY} --engine spark --master local[2]": "spark engine on 2 sites",

@@ -45,11 +45,22 @@ def test_the_demo_runs_and_a_missing_extra_gives_its_install_line(tmp_path, sour
     assert "pip install '.[metis]'" in run(command, *importing, status=2, **not_activated)
 
 
-def test_the_oldest_numba_compiles_and_caches_the_kernels(tmp_path):
-    """The other tests have the newest."""
-    python = environment_with(tmp_path / "environment", "numba==0.60.*", "pytest", "hypothesis", CHECKOUT) / "python"
-    tests = "tests/kernels/test_caching.py", "tests/binding/test_search.py", "tests/local/test_engine.py"
-    run(python, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests, cwd=CHECKOUT, NUMBA_CACHE_DIR=str(tmp_path))
+def test_the_quick_tests_pass_with_the_lowest_version_of_each_dependency(tmp_path):
+    """The other tests have the newest. The tools that only the tests need have no bounds, and are the newest that fit."""
+    lowest, resolve = tmp_path / "lowest.txt", [sys.executable, "-m", "uv", "pip", "compile", "--no-deps"]
+    run(
+        *resolve,
+        "--resolution",
+        "lowest-direct",
+        "--extra",
+        "all",
+        "--output-file",
+        lowest,
+        CHECKOUT / "pyproject.toml",
+    )
+    python = environment_with(tmp_path / "environment", "--constraint", lowest, f"{CHECKOUT}[dev]") / "python"
+    quick = "-q", "-p", "no:cacheprovider", "--numprocesses", "2", "--dist", "loadgroup"
+    run(python, "-m", "pytest", *quick, cwd=CHECKOUT, NUMBA_CACHE_DIR=str(tmp_path))
 
 
 def test_the_list_for_a_bare_client_is_what_a_plain_install_takes():

@@ -61,17 +61,20 @@ def test_a_node_may_have_several_labels_or_none(files):
     assert read(*given)[0] == {"a": ("B", "A"), "b": (), "c": ("A", "C")}
 
 
-def test_identical_rows_collapse_and_parallel_edges_stay(files):
+def test_identical_rows_collapse_on_request_and_parallel_edges_stay(files):
     given = files(None, "src,dst,amount\na,b,1\na,b,2\na,b,1\nb,b,\n")
-    assert read(*given)[1] == [("a", "b", None), ("a", "b", None), ("b", "b", None)]
+    assert read(*given, drop_duplicates=True)[1] == [("a", "b", None), ("a", "b", None), ("b", "b", None)]
 
 
-@pytest.mark.parametrize(("undirected", "collapsed", "kept"), [(False, 4, 6), (True, 5, 10)])
-def test_duplicates_are_shown_or_kept(files, undirected, collapsed, kept):
+@pytest.mark.parametrize(("undirected", "collapsed", "kept"), [(False, 4, 6), (True, 3, 10)])
+def test_duplicates_are_kept_or_counted(files, undirected, collapsed, kept):
     _, edges = files(None, "src,dst,type,fee\nb,a,x,1\na,b,x,1\nc,d,x,\nc,d,x,\ne,e,x,2\ne,e,x,2\n")
-    with pytest.warns(strongsim.InputWarning, match="Collapsed 2 .*--keep-duplicates.*'c,d,x,'"):
-        assert strongsim.load(edges, engine="local", undirected=undirected).catalog.edge_count == collapsed
-    graph = strongsim.load(edges, engine="local", undirected=undirected, keep_duplicates=True)
+    with pytest.warns(strongsim.InputWarning, match=f"Collapsed {6 - collapsed} edge row"):
+        assert (
+            strongsim.load(edges, engine="local", undirected=undirected, drop_duplicates=True).catalog.edge_count
+            == collapsed
+        )
+    graph = strongsim.load(edges, engine="local", undirected=undirected)
     assert (len(graph.find("(a)-[e]->(b)", repeats=True)), graph.catalog.reading) == (kept, {})
 
 
@@ -80,7 +83,7 @@ def test_what_is_left_out_or_added_is_told_and_recorded(files):
     with pytest.warns(strongsim.InputWarning) as warned:
         reading = strongsim.load(*given, engine="local").match("(a)-->(b)").manifest["reading"]
     assert reading["rows_without_end"]["count"] == 2
-    assert reading["dangling_nodes"] == {"count": 1, "examples": ["ghost"]}
+    assert reading["dangling_nodes"] == {"count": 1}
     assert "'ghost'" in " ".join(str(each.message) for each in warned)
     assert read(*given)[0]["ghost"] == ()
     assert read(*given, dangling="drop") == ({"a": ("A",), "b": ("B",)}, [("a", "b", None)])
@@ -94,16 +97,12 @@ def test_a_column_gets_the_narrowest_type_that_loses_nothing(files):
     assert kinds == {"n": "integer", "rate": "float", "ok": "boolean", "zip": "text"}
 
 
-def test_a_point_that_may_group_thousands_is_not_read_in_silence(files):
+def test_a_point_that_may_group_thousands_is_stored_as_it_is_spelled(files):
     given = files("id;rate;people;share\na;1,5;2.777;0.5\nb;2;34;1.125\n", "src,dst\na,b\n")
-    nodes, _, catalog = strongsim.load(*given, engine="local").tables()
-    assert [catalog.reading[kind]["examples"] for kind in ("decimal_commas", "grouping_points")] == [
-        ["rate"],
-        ["people"],
-    ]
-    assert (nodes["people"].to_pylist(), nodes["share"].to_pylist()) == ([2777, 34], [0.5, 1.125])
-    nodes, _, catalog = strongsim.load(*files("id\tpeople\na\t2.777\n", "src,dst\na,a\n"), engine="local").tables()
-    assert (nodes["people"].to_pylist(), catalog.reading["decimal_points"]["examples"]) == ([2.777], ["people"])
+    nodes = strongsim.load(*given, engine="local").tables().nodes.select(["rate", "people", "share"])
+    assert nodes.to_pydict() == {"rate": [1.5, 2], "people": ["2.777", "34"], "share": [0.5, 1.125]}
+    nodes = strongsim.load(*files("id\tpeople\na\t2.777\n", "src,dst\na,a\n"), engine="local").tables().nodes
+    assert nodes["people"].to_pylist() == [2.777]
 
 
 def test_flags_override_the_guesses(files):
@@ -117,7 +116,7 @@ def test_flags_override_the_guesses(files):
     [
         ("id,label\na,A\n", "src,dst\n1,2\n", "such as 'a'.*such as '1'"),
         ("id,label\na,A\n", "src,source,dst,target\na,a,a,a\n", "several columns.*src, source, dst, target"),
-        ("id,label\na,A\n", "payer,payee,amount\na,a,1\n", "payer, payee, amount.*--src-column"),
+        ("id,label\na,A\n", "guest,host,amount\na,a,1\n", "guest, host, amount.*--src-column"),
         ("id,label\na,A\n", "src,dst\na,a\na,a,extra\n", "line 3, has 3 fields"),
         ("id,label\na,A\n", 'src,dst\na,"a\n', "line 2, opens a quote"),
         ("id,label,age\na,A,1\na,A,2\n", "src,dst\na,a\n", "disagree on age"),

@@ -2,6 +2,7 @@ import gzip
 import io
 import json
 import os
+import warnings
 import zipfile
 
 import networkx as nx
@@ -33,6 +34,14 @@ def rows(path, query="(a)-[e]->(b)", **options):
 
 def notes(*given, **options):
     return strongsim.load(*given, engine="local", **options).catalog.reading
+
+
+def told(*given):
+    """All warnings of an import."""
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always", strongsim.InputWarning)
+        notes(*given)
+    return " ".join(str(each.message) for each in said)
 
 
 @pytest.mark.parametrize("name", FORMATS)
@@ -70,8 +79,9 @@ def test_a_matrix_that_is_not_square_has_two_kinds_of_node(file):
 @pytest.mark.parametrize(
     "text", ["%%MatrixMarket matrix coordinate pattern general\n2 2 2\n1 2\n", "t 2 2\nv 0 1\nv 1 1\ne 0 1\n"]
 )
-def test_a_file_with_fewer_edges_than_it_says_gets_a_warning(file, text):
-    assert "wrong_counts" in notes(file(text))
+def test_a_file_with_fewer_edges_than_it_says_is_refused(file, text):
+    with pytest.raises(strongsim.InputError, match="cut off: it has 1 edge"):
+        read(file(text))
 
 
 def test_n_triples_has_escapes_blank_nodes_quads_and_several_values(file):
@@ -83,8 +93,8 @@ def test_n_triples_has_escapes_blank_nodes_quads_and_several_values(file):
         {"a": ("P", "Q"), "_:b1": (), "café": ()},
         [("_:b1", "café", "knows"), ("a", "_:b1", "knows")],
     )
-    assert rows(path, "(a:P)-->(b) RETURN a.name, b.note") == [('Zoë "Z" . <x>', "😀'")]
-    assert set(notes(path)) == {"several_values", "graph_names"}
+    assert rows(path, "(a:P)-->(b) RETURN a.name, b.note") == [(["Anna", 'Zoë "Z" . <x>'], "😀'")]
+    assert set(notes(path)) == {"graph_names"}
 
 
 def test_sif_has_several_targets_lone_nodes_and_names_with_spaces(file):

@@ -42,6 +42,7 @@ def notes(*given, **options):
         ("".join(f"{100 + n * 20} {n % 7} {n % 5}\n" for n in range(60)), ("0", "0", None)),
         ("head,relation,tail,source\na,r,b,wiki\n", ("a", "b", "r")),
         ("source,to,start,end\na,b,5,3\n", ("a", "b", None)),
+        ("payer,payee,start,end\na,b,2024-01-01,2024-01-02\n", ("a", "b", None)),
         ("sender,receiver\nzed,yan\n", ("zed", "yan", None)),
         ("from,to,n\n250.01,401.9,3\n272.4,414.01,5\n", ("250.01", "401.9", None)),
         ("h,r,t\na,likes,b\n", ("a", "b", "likes")),
@@ -67,10 +68,10 @@ def test_the_ends_are_the_columns_that_look_like_ends(files, text, first):
     ],
 )
 def test_times_and_amounts_are_refused_as_ends_and_the_advice_works(files, values):
-    given = files(None, "payer,payee,start,end\na,b,{}\nb,c,{}\n".format(*values))
+    given = files(None, "guest,host,start,end\na,b,{}\nb,c,{}\n".format(*values))
     with pytest.raises(strongsim.InputError, match=r"cannot be the edges' ends.*--src-column"):
         read(*given)
-    assert read(*given, src_column="payer", dst_column="payee")[1][:2] == [("a", "b", None), ("b", "c", None)]
+    assert read(*given, src_column="guest", dst_column="host")[1][:2] == [("a", "b", None), ("b", "c", None)]
     assert read(*given, src_column="start", dst_column="end")[1]
 
 
@@ -83,10 +84,28 @@ def test_a_doubtful_guess_gets_a_warning_and_a_plain_one_none(files):
     assert notes(*table("a,b,source,target\n", lambda a, b: f"{a},{b},{rng.choice(['web', 'app'])},{a}x")) == {
         "doubtful_ends"
     }
-    assert notes(*table("", lambda a, b: f"{a} {rng.randrange(5)} {b}")) == {"maybe_triples"}
+    assert notes(*files(None, "1,Abba,12\n2,Blur,340\n3,Abba,7\n")) == {"maybe_triples"}
     assert notes(*table("", lambda a, b: f"{a} {b} {rng.randrange(5)}")) == set()
     assert notes(*table("start,end,a,b\n", lambda a, b: f"{a},{b},1,2")) == set()
-    assert notes(*files(None, "4 3\n1 2\n2 3\n3 4\n")) == {"size_lines"}
+
+
+@pytest.mark.parametrize(
+    ("text", "advice", "first"),
+    [
+        ("4 3\n1 2\n2 3\n3 4\n", {"skip_rows": 1}, ("1", "2", None)),
+        (
+            "".join(f"{n * 7 % 200} {n % 5} {n * 3 % 200}\n" for n in range(200)),
+            {"type_column": 2, "dst_column": 3},
+            ("0", "0", "0"),
+        ),
+        ("start,end,a,b\n1,2,x,y\n2,5,y,z\n", {"src_column": "start", "dst_column": "end"}, ("1", "2", None)),
+    ],
+    ids=["a line of sizes", "numbered relations", "a span"],
+)
+def test_a_guess_that_could_go_either_way_is_refused_and_the_advice_works(files, text, advice, first):
+    with pytest.raises(strongsim.InputError, match=f"--{next(iter(advice)).replace('_', '-')}"):
+        read(*files(None, text))
+    assert read(*files(None, text), **advice)[1][0] == first
 
 
 @pytest.mark.parametrize("saving", [{}, {"index": False}, {"header": False}, {"index": False, "header": False}])
@@ -140,12 +159,12 @@ def test_both_spellings_of_an_accent_are_one_label_and_one_type(files):
 def test_info_says_how_each_file_was_understood_also_from_a_store(files, tmp_path, capsys):
     edges = ["--edges", str(files(None, "ida\tknows\tolaf\t3\nolaf\tknows\tpia\x1b\t4\n")[1])]
     assert main(["import", *edges, "--output", str(tmp_path / "store")]) == 0
-    for graph in (edges, ["--graph", str(tmp_path / "store")]):
+    roles = (
+        "The edges in edges.txt, read as delimited text (tabs, no header)\n"
+        "  src = column1, dst = column3, type = column2\n"
+    )
+    sample = "    (ida)-[knows]->(olaf)  column4=3\n    (olaf)-[knows]->(pia\\x1b)  column4=4\n"
+    for graph, shown in ((edges, roles + sample), (["--graph", str(tmp_path / "store")], roles + "\n")):
         capsys.readouterr()
         assert main(["info", *graph]) == 0
-        assert (
-            "The edges in edges.txt, read as delimited text (tabs, no header)\n"
-            "  src = column1, dst = column3, type = column2\n"
-            "    (ida)-[knows]->(olaf)  column4=3\n"
-            "    (olaf)-[knows]->(pia\\x1b)  column4=4\n"
-        ) in capsys.readouterr().out
+        assert shown in capsys.readouterr().out

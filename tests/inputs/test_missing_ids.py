@@ -4,6 +4,7 @@ import strongsim
 from strongsim.inputs import lines
 
 from .saving import read, save
+from .test_formats import told
 
 pytestmark = pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
 
@@ -19,13 +20,13 @@ CHAIN = "".join(f"{n},{n + 1}\n" for n in range(100))
         ("1\n2\nNULL\n", "1,2\n2,NULL\n", False, "rows_without_id"),
         ("1\n2\nann\n", "1,2\n2,NULL\n", False, "rows_without_end"),
         (None, '"a","b"\n"b",NULL\n', False, "bare_marks"),
-        (None, f"1,NULL\n{CHAIN}2,ann\n", True, "marks_as_ids"),
-        (None, '"a","b"\n"b","NULL"\n', True, "marks_as_ids"),
+        (None, f"1,NULL\n{CHAIN}2,ann\n", False, "rows_without_end"),
+        (None, '"a","b"\n"b","NULL"\n', False, "rows_without_end"),
         ("1\nNULL\nann\n", "1,1\n1,NULL\n", True, None),
     ],
 )
 @pytest.mark.parametrize("block", [64, 1 << 20])
-def test_a_mark_is_a_missing_id_only_among_numbers_or_quoted_ids(
+def test_a_mark_is_a_missing_id_unless_a_table_lists_it_among_words(
     tmp_path, monkeypatch, block, nodes, edges, is_node, note
 ):
     monkeypatch.setattr(lines, "BLOCK", block)
@@ -33,7 +34,7 @@ def test_a_mark_is_a_missing_id_only_among_numbers_or_quoted_ids(
     ids, rows = read(*given)
     assert ("NULL" in ids, any("NULL" in row for row in rows)) == (is_node, is_node)
     notes = strongsim.load(*given, engine="local").catalog.reading
-    assert "NULL" in " ".join(notes[note]["examples"]) if note else not notes
+    assert note in notes and "NULL" in told(*given) if note else not notes
 
 
 def test_r_quotes_a_country_and_not_a_missing_value(tmp_path):

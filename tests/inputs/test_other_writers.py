@@ -8,7 +8,7 @@ import strongsim
 
 from .formats import workbook
 from .saving import read, save
-from .test_formats import GRAPHML, notes, rows
+from .test_formats import GRAPHML, notes, rows, told
 
 pytestmark = pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
 
@@ -94,7 +94,7 @@ def test_an_edges_own_id_gives_way_to_an_attribute_in_all_rows(file):
 def test_pajek_types_its_extra_values_and_passes_other_parts_by(file):
     path = file("*Partition p\n*Vertices 2\n1\n2\n*Network n\n*Vertices 2\n1 a age 9\n2 b age 12\n*Arcs\n1 2\n2 1 5\n")
     assert rows(path, "(a)-[e]->(b) RETURN a, a.age, e.weight") == [("a", 9, 1.0), ("b", 12, 5.0)]
-    assert notes(path)["further_sections"]["examples"] == ["*Partition p"]
+    assert "other parts: '*Partition p'" in told(path)
 
 
 @pytest.mark.parametrize(
@@ -111,7 +111,7 @@ def test_pajek_types_its_extra_values_and_passes_other_parts_by(file):
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
 )
 def test_what_is_renamed_or_left_out_is_told(file, contents, note, example):
-    assert notes(file(contents))[note]["examples"] == [example]
+    assert notes(file(contents))[note] == {"count": 1} and f": '{example}'." in told(file(contents))
 
 
 @pytest.mark.parametrize("names", [["1", "2", "0"], ["coal", "plant", "coal"]])

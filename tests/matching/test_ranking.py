@@ -14,7 +14,7 @@ def test_top_keeps_the_best_matches_in_order(rank_by, keep):
     scores = {
         "largest": lambda match: -len(match.nodes),
         "w": lambda match: -sum(world.nodes[v][1] or 0 for v in match.nodes),
-        "edge.w": lambda match: -sum(edge[3] or 0 for edge in set(world.edges) if edge[:3] in match.edges),
+        "edge.w": lambda match: -sum(edge[3] or 0 for edge in world.edges if edge[:3] in match.edges),
     }
     score = scores.get(rank_by, lambda match: abs(len(match.nodes) - 3))
     everything = world.expected(pattern, keep=keep)

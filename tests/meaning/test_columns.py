@@ -36,38 +36,30 @@ def asked(cells, condition, **options):
         (["900", "1,500.5", "inf"], "a.x > '1000'", ["1,500.5", "inf"], ""),
         (["$900", "0", "$1500"], "a.x < '$1,000'", ["$900", "0"], ""),
         (["12,34,567", "99,999"], "a.x > 1e6", ["12,34,567"], ""),
-        (["1,234", "95"], "a.x > 100", ["1,234"], "'1,234' is read as 1234"),
         (["pending", *NINE], "a.x < 10", ["1"], "'pending', which count as null"),
-        (["pending", *NINE], "a.x = b.x", ["pending"], "'pending'"),
+        (["pending", *NINE], "a.x = b.x", ["pending"], ""),
         (["pending", *NINE], "a.x IS NULL", [], ""),
-        (["20", "pending", *NINE[2:]], "a.x > b.x", ["pending"], "ordered as text because of values such as 'pending'"),
-        (["2", "01234", *NINE], "a.x > b.x", [], "'01234'"),
-        (["5 kg", "20 t"], "a.x > b.x", [], "ordered as text"),
-        (["5", "20%"], "a.x > 1", ["5"], "holds text and is compared with a number"),
+        (["20", "pending", "100"], "a.x > b.x", ["100"], "'pending', which count as null"),
+        (["20", "01234", "3"], "a.x > b.x", ["01234"], ""),
         (["Q9", "Q10"], "a.x < b.x", ["Q10"], ""),
         (["YES", "no", "NA"], "a.x", ["YES"], ""),
         (["YES", "no", "NA"], "NOT a.x", ["no"], ""),
         (["True", "true", "False"], "a.x = b.x", ["True", "true"], ""),
         ([1.0, 0.0, None], "a.x = false", [0.0], ""),
         ([True, False], "a.x = 1", [True], ""),
-        (["Y", "true"], "a.x", ["true"], "more than truth values"),
         (["2023-12-31", "2024-01-01"], "a.x > '2024'", ["2024-01-01"], ""),
         (["12/31/2023", "03/01/2024"], "a.x < '2024-03'", ["12/31/2023"], ""),
         (["12/31/2023", "03/01/2024"], "a.x > '02/04/2024'", ["03/01/2024"], ""),
         (["12/31/2023", "03/01/2024"], "a.x IN ['2024-03-01', 'x']", ["03/01/2024"], ""),
         (["2024-03-01", "2023-03-01"], "a.x STARTS WITH '2024'", ["2024-03-01"], ""),
-        (["2024-03-01", "2025-03-01"], "a.x < '2024-13'", ["2024-03-01"], "ordered as text"),
         (["03/04/2024", "04/03/2024"], "a.x = '03/04/2024' AND a.x = b.x", ["03/04/2024"], ""),
         (["2024-01", "2024-02", "2024-03"], "a.x > '2024-02' OR a.x <= '2024-01'", ["2024-01", "2024-03"], ""),
         (NANOSECONDS, "a.x > b.x", NANOSECONDS[1:], ""),
         (NANOSECONDS, f"a.x = '{NANOSECONDS[0]}' AND a.x < '{NANOSECONDS[1]}'", NANOSECONDS[:1], ""),
         (["12/30/2023 9:00 AM PST", "12/30/2023 11:00 AM EST"], "a.x < b.x", ["12/30/2023 11:00 AM EST"], ""),
-        (["12/30/2023 9:00 XYZ", "1/15/2024 9:00 XYZ"], "a.x > b.x", [], "ordered as text"),
-        (["20-12-30", "21-01-15"], "a.x > b.x", ["21-01-15"], "--date-format"),
         (["NA", "NA"], "a.x IS NULL AND a.x = 'NA' AND (a.x < b.x OR a.x - b.x > 0 OR a.id = 0)", ["NA"], ""),
         (["1.0", "0.0", "NA"], "a.x", ["1.0"], ""),
         (["9:05 AM", "12:30 am", "1:00 PM"], "a.x > '10:00'", ["1:00 PM"], ""),
-        (["2024-02-30", *(f"2024-03-0{day}" for day in range(1, 10))], "a.x < '2024-03-02'", ["2024-03-01"], "02-30"),
     ],
 )
 def test_a_condition_goes_by_the_meaning_of_the_whole_column(cells, condition, expected, warning):
@@ -83,6 +75,14 @@ def test_a_condition_goes_by_the_meaning_of_the_whole_column(cells, condition, e
         (["03/04/2024", "04/03/2024"], "a.x - b.x > 1", "--date-format"),
         (["03/04/2024", "04/03/2024"], "a.x = '2024-04-03'", "--date-format"),
         (["2024-03-04"], "a.x > '03/04/2024'", "day first or month first"),
+        (["1,234", "95"], "a.x > 100", "--decimal-mark"),
+        (["5 kg", "20 t"], "a.x > b.x", "'20 t'"),
+        (["5", "20%"], "a.x > 1", "cannot be read as a number"),
+        (["Y", "true"], "a.x", "holds text"),
+        (["2024-03-01", "2025-03-01"], "a.x < '2024-13'", "'2024-13' is none"),
+        (["12/30/2023 9:00 XYZ", "1/15/2024 9:00 XYZ"], "a.x > b.x", "XYZ', which cannot be read"),
+        (["20-12-30", "21-01-15"], "a.x > b.x", "--date-format"),
+        (["2024-02-30", "2024-03-01", "2024-03-02"], "a.x < '2024-03-02'", "'2024-02-30'"),
         ([0, 1, 2], "a.x", "holds numbers"),
         (["2024-03-04"], "a.x * 2 > 1", "holds dates"),
     ],
@@ -121,14 +121,14 @@ def test_a_store_of_any_age_has_meanings(tmp_path, capsys, is_older):
     if is_older:
         manifest = json.loads((store / "manifest.json").read_text())
         del manifest["hints"]
-        (store / "manifest.json").write_text(json.dumps(manifest))
-    graph = strongsim.load(store, engine="local", date_format="%d/%m/%Y")
+        (store / "manifest.json").write_text(json.dumps(manifest | {"format_version": 2}))
+    graph = strongsim.load(store, engine="local", date_format="%d/%m/%Y", decimal_mark="comma")
     query = "(a {id: 17})-->(b) WHERE a.fee < b.fee AND a.day > b.day AND b.id > 17 RETURN a, a.label, a.fee"
     assert found(graph, query) == [("Person:17", "Person", "1,234")]
     assert main(["info", "--graph", str(store)]) == 0
     shown = capsys.readouterr().out
-    assert "fee (text, read as numbers, with a decimal comma, 'NA' is null)" in shown
-    assert "Day (text, read as dates, day first or month first" in shown
+    assert "fee (text, read as numbers, whose marks may be decimal or group thousands" in shown
+    assert "Day (text, read as dates, in an order that is open" in shown
 
 
 def test_values_in_different_units_are_not_equal():
@@ -140,7 +140,8 @@ def test_an_older_store_invents_no_prefixes(tmp_path):
     nodes = pa.table({"id": ["HGNC:17", "17", "Gene:17"], "label": ["Gene", "Doc", "Doc"]})
     import_store(tmp_path, nodes, pa.table({"src": ["HGNC:17"], "dst": ["17"]}), engine="local")
     manifest = json.loads((tmp_path / "manifest.json").read_text())
-    (tmp_path / "manifest.json").write_text(json.dumps({key: manifest[key] for key in manifest if key != "hints"}))
+    del manifest["hints"]
+    (tmp_path / "manifest.json").write_text(json.dumps(manifest | {"format_version": 2}))
     assert found(strongsim.load(tmp_path, engine="local"), "(a {id: 17})") == [("17",)]
 
 

@@ -67,7 +67,7 @@ def test_a_condition_means_the_same_on_both_engines(graph, condition):
         warnings.simplefilter("always", strongsim.InputWarning)
         nodes = graph.match(f"(a) WHERE {condition}", model="dual").read("nodes")
     assert sorted(nodes["node_id"].to_pylist()) == CASES[condition].split()
-    assert any("mixed holds text" in str(each.message) for each in said) == ("mixed" in condition)
+    assert any("mixed holds words" in str(each.message) for each in said) == ("mixed" in condition)
 
 
 @pytest.mark.parametrize(

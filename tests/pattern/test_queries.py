@@ -60,7 +60,7 @@ def test_spellings_give_one_query(one, other):
         ("; !(b)^-[f]->(a)", "named edge"),
         ("WHERE a ^= e", "cannot be compared"),
         ("RETURN a, ^a", "twice"),
-        ("WHERE a.x > 4611686018427387904 ^* 2", "too large"),
+        (f"WHERE a.x > {10**20} ^* {10**20}", "38 digits"),
         ("LIMIT ^1.5", "whole number"),
     ],
 )

@@ -74,7 +74,7 @@ def test_an_edge_reaches_only_the_centers_whose_balls_hold_both_its_ends():
 def test_a_value_that_changes_what_its_column_means_changes_matches_far_away():
     edges = pa.table({"src": ["a", "x"], "dst": ["b", "y"], "amount": ["$900", "$5"]})
     graph, pattern = strongsim.load(edges, engine="local"), "(s)-[e]->(t) WHERE e.amount < '$1000'"
-    later = graph.updated(edges=pa.table({"src": ["p"], "dst": ["q"], "amount": ["unknown"]}))
+    later = graph.updated(edges=pa.table({"src": ["p"] * 3, "dst": ["q"] * 3, "amount": ["unknown"] * 3}))
     result = later.match(pattern, since=graph.match(pattern))
     assert "what a column means" in result.manifest["since"]["reason"] and result.manifest["changes"]["removed"] == 2
 

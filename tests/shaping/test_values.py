@@ -73,8 +73,9 @@ def test_an_expression_means_what_it_does_in_cypher(expression, value):
     [
         ("RETURN 1 / e.x", "by zero"),
         ("WHERE 1 % e.x = 0", "by zero"),
-        ("RETURN e.big + 1", "too large"),
-        ("RETURN sum(e.big)", "too large"),
+        ("RETURN e.big * e.big * e.big", "38 digits"),
+        ("RETURN coalesce(e.money, 'unknown')", "one sort of value"),
+        ("WHERE substring(e.money, 1) < 6", "'1,500'"),
         ("RETURN toInteger(e.big * 2.0)", "64 bits"),
         ("RETURN date(e.word)", "which date 'no'"),
         ("RETURN date('03/04/2024')", "which date"),
@@ -91,7 +92,7 @@ def test_an_expression_means_what_it_does_in_cypher(expression, value):
 )
 def test_a_value_that_cannot_be_computed_is_refused(ending, cause):
     with pytest.raises(InputError, match=cause):
-        column(graph_of(x=[0, 1], big=[LARGEST, 1], word=["no", "so"]), ending)
+        column(graph_of(x=[0, 1], big=[LARGEST, 1], word=["no", "so"], money=["$1,500", "$9"]), ending)
 
 
 @pytest.mark.parametrize(
@@ -133,11 +134,11 @@ def test_sums_and_sorts_go_by_meaning_and_a_returned_property_keeps_its_spelling
     assert column(graph, "WITH e.day AS day, count(*) AS n WHERE day > date('2024-01-01') RETURN day") == ["01/15/2024"]
 
 
-def test_long_whole_numbers_sort_exactly_and_text_of_many_numbers_gets_a_warning():
+def test_long_whole_numbers_sort_exactly_and_a_word_among_numbers_is_null():
     long = [str(sign * (10**25 + k)) for sign in (1, -1) for k in (2, 0, 1)]
     assert column(graph_of(x=long), "RETURN e.x ORDER BY e.x DESC") == sorted(long, key=int, reverse=True)
-    with pytest.warns(InputWarning, match="ordered as text"):
-        assert column(graph_of(x=["900", "1500", "many"]), "RETURN e.x ORDER BY e.x") == ["1500", "900", "many"]
+    with pytest.warns(InputWarning, match="'many', which count as null"):
+        assert column(graph_of(x=["900", "1500", "many"]), "RETURN e.x ORDER BY e.x") == ["900", "1500", "many"]
 
 
 def test_a_sum_is_exact_and_so_the_same_in_any_order(monkeypatch):
@@ -182,10 +183,9 @@ def test_a_default_or_a_list_keeps_what_the_column_means(ending, values):
     assert column(graph, ending) == values
 
 
-@pytest.mark.parametrize("ending", ["RETURN coalesce(e.money, 'unknown')", "WHERE substring(e.money, 1) < 6"])
-def test_a_computed_value_that_is_only_text_says_so(ending):
-    with pytest.warns(InputWarning, match="gives text|holds text"):
-        column(graph_of(money=["$1,500", "$900", "NA"]), ending)
+def test_a_whole_number_goes_on_beyond_64_bits():
+    graph = graph_of(big=[LARGEST, 1])
+    assert column(graph, "RETURN max(e.big + 1)") == column(graph, "RETURN sum(e.big)") == [LARGEST + 1]
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,12 @@ def test_untidy_rows_and_fragments_from_a_column(on_both, tmp_path, recwarn, mon
     nodes = "id,label,home site\n" + "".join(f"{n},L{n % 3},s{n % 2}\n" for n in [*range(30), 4]) + "4,L9,s0\n,L1,\n"
     edges = "src,dst,amount\n" + "".join(f"{n % 29},{n * 7 % 33},{n % 2}\n" for n in range(60)) + "1,,1\n0,0,0\n"
     given = save(tmp_path / "nodes.csv", nodes), save(tmp_path / "edges.csv", edges)
-    manifest = on_both(*given, gather_limit=gather_limit, reading={"dangling": dangling}, fragment_column="home site")
+    manifest = on_both(
+        *given,
+        gather_limit=gather_limit,
+        reading={"dangling": dangling, "drop_duplicates": True},
+        fragment_column="home site",
+    )
     assert any("no value in the column 'home site'" in str(each.message) for each in recwarn) == (dangling == "keep")
     assert len(manifest["catalog"]["reading"]) == 5
 
@@ -72,16 +77,16 @@ def test_text_ids_meet_their_nodes_in_buckets_of_which_some_have_none(on_both, t
     monkeypatch.setattr("strongsim.spark.importing.numbering.TASK_ROWS", 20)
     nodes = save(tmp_path / "nodes.csv", "id,label\nhub,A\né,B\nn1,B\n")
     edges = save(tmp_path / "edges.csv", "src,dst\n" + "".join(f"n{n % 4},hub\né,n{n % 2}\n" * 9 for n in range(9)))
-    assert on_both(nodes, edges, reading={"dangling": "keep"})["counts"] == {"nodes": 6, "edges": 6}
+    assert on_both(nodes, edges, reading={"dangling": "keep"})["counts"] == {"nodes": 6, "edges": 162}
 
 
-@pytest.mark.parametrize("reading", [{"undirected": True}, {"keep_duplicates": True}])
+@pytest.mark.parametrize("reading", [{"undirected": True, "drop_duplicates": True}, {"undirected": True}])
 def test_duplicates_are_told_or_kept_as_in_one_process(spark, tmp_path, remote, reading):
     edges = save(tmp_path / "edges.csv", "src,dst,fee\n" + "".join(f"{n % 5},{n % 3},1\n" for n in range(20)))
     here = import_store(tmp_path / "local", None, edges, reading, engine="local")
     there = import_store(f"{remote}/spark", None, edges, reading, spark=spark, gather_limit=0)
     assert (described(there), rows_of(tmp_path / "spark")) == (described(here), rows_of(tmp_path / "local"))
-    assert here.catalog.reading.get("repeated_edges", {}).get("count") == (5 if "undirected" in reading else None)
+    assert here.catalog.reading.get("repeated_edges", {}).get("count") == (8 if "drop_duplicates" in reading else None)
 
 
 @pytest.mark.parametrize("note", ["x,y,z\n" * 30, "plain"])
@@ -101,7 +106,7 @@ def odd_files(tmp_path):
         "packed.csv.xz": lzma.compress(b"src,dst,fee\nx,y,1\nx,z,2\nTotal,2,3\n"),
         "array.json": '[{"src": "j", "dst": "k"}]',
         "_hidden.csv": "src,dst\nh,i\n",
-        "m.mtx": "%%MatrixMarket matrix coordinate real symmetric\n9 9 2\n8 7 .5\n",
+        "m.mtx": "%%MatrixMarket matrix coordinate real symmetric\n9 9 1\n8 7 .5\n",
         "more.nt": '<r> <name> "one" .\n<r> <name> "two" .\n',
         **{name: FORMATS[name]() for name in ("apoc.json", "g.graphml")},
     }
@@ -115,7 +120,7 @@ def test_odd_files_give_the_same_store_from_a_path_and_from_a_uri(spark, tmp_pat
 
     here = imported("local", tmp_path, engine="local")
     assert imported("remote", remote, spark=spark, gather_limit=0) == here
-    assert all(kind in here[0] for kind in ("footer_lines", "several_values", "wrong_counts", '"timestamp"'))
+    assert all(kind in here[0] for kind in ("footer_lines", '"set"', '"timestamp"'))
 
 
 @pytest.mark.parametrize("way", ["plain.csv", "table.parquet"])

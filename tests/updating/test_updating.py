@@ -50,10 +50,6 @@ def test_any_sequence_of_updates_equals_an_import_of_the_changed_tables(seed, tm
         except InputError as refusal:
             assert "No edge finds any node" in str(refusal)
             break
-        if any(
-            not row.get("label") and not row.get("w") and not row.get("age") for row in (tables.nodes or {}).values()
-        ):
-            break  # such a node cannot be told from the end of an edge that has no row
         assert contents(graph) == contents(imported)
         assert contents(earlier) == before
 
@@ -69,7 +65,7 @@ def test_a_store_keeps_its_fragments_and_its_options_and_needs_nothing_of_the_ol
         r="f;t\n2;1\n7;8\n",
         g="id\n3\nnobody\n",
     )
-    assert status == 0 and "1 added, 1 changed, 1 removed" in said and "2 added, 2 removed" in said
+    assert status == 0 and "1 added, 1 changed, 1 removed" in said and "edges  1 added, 1 removed" in said
     assert "no node to remove for 1 row(s): 'nobody'" in warned and "no edge to remove for 1 row(s): '7,8'" in warned
 
     old, new = (
@@ -118,18 +114,18 @@ def gephi(*edges):
     return strongsim.load(edges=pa.table(list(columns), ["Source", "Target", "Type", "Label"]), engine="local")
 
 
-def test_a_removal_takes_the_reverse_of_an_edge_only_if_its_type_is_undirected():
-    graph = gephi("a b Undirected knows", "a b Directed pays", "b a Directed pays")
-    for more in ({}, {"Type": ["Directed"]}):
-        updated = graph.updated(remove_edges=pa.table({"Source": ["a"], "Target": ["b"], **more}))
-        assert rows(updated, "(a)-[e]->(b) RETURN a, b, type(e)") == [("b", "a", "pays")]
+@pytest.mark.parametrize(
+    ("direction", "types"), [({}, []), ({"Type": ["Directed"]}, ["knows"] * 2), ({"Type": ["Undirected"]}, ["pays"])]
+)
+def test_a_removal_takes_the_edges_of_the_direction_that_it_gives_or_of_both(direction, types):
+    graph = gephi("a b Undirected knows", "a b Directed pays", "b a Directed owes")
+    updated = graph.updated(remove_edges=pa.table({"Source": ["a"], "Target": ["b"], **direction}))
+    assert rows(updated, "(a)-[e]->(b) RETURN type(e)") == [(each,) for each in sorted([*types, "owes"])]
 
 
-def test_a_removal_from_a_partly_undirected_type_warns_of_the_reverse_that_stays():
-    graph, row = gephi("a b Undirected x", "b c Directed x"), {"Source": ["a"], "Target": ["b"]}
-    with pytest.warns(InputWarning, match="Kept the reverse of 1 row"):
-        assert rows(graph.updated(remove_edges=pa.table(row)), "(a)-->(b)") == [("b", "a"), ("b", "c")]
-    assert rows(graph.updated(remove_edges=pa.table(row | {"Type": ["Undirected"]})), "(a)-->(b)") == [("b", "c")]
+def test_an_undirected_edge_goes_whole_among_directed_ones_of_its_type():
+    graph, row = gephi("a b Undirected x", "b c Directed x"), pa.table({"Source": ["b"], "Target": ["a"]})
+    assert rows(graph.updated(remove_edges=row), "(a)-->(b)") == [("b", "c")]
 
 
 def test_a_type_called_directed_stays_a_type():
@@ -285,16 +281,16 @@ def test_an_edge_is_removed_by_its_value_however_that_is_spelled_or_typed(tmp_pa
 
 def test_booleans_that_become_text_keep_their_spelling_and_are_no_new_rows(run):
     run("import --edges e.csv --output old", e="src,dst,ok\n1,2,True\n2,3,False\n")
-    run("update --graph old --output new --edges e.csv", e="src,dst,ok\n1,2,True\n3,4,NA\n")
+    run("update --graph old --output new --edges e.csv", e="src,dst,ok\n3,4,maybe\n")
     query, graph = "(a)-[e]->(b) RETURN e.ok", strongsim.load("new", engine="local")
-    assert rows(graph, query) == [("False",), ("NA",), ("True",)]
+    assert rows(graph, query) == [("False",), ("True",), ("maybe",)]
     assert graph.find(query, since=strongsim.load("old", engine="local").find(query)).manifest["changes"] == {
         "added": 1,
         "removed": 0,
     }
 
 
-def test_an_update_names_what_it_inherits_and_warns_of_ids_without_their_label_and_of_no_tables(run):
+def test_an_update_names_what_it_inherits_refuses_ids_without_their_label_and_warns_of_no_tables(run):
     tables = {"p": "id\n1\n", "c": "id\n1\n", "e": "src|dst\n1|1\n"}
     run("import --nodes P=p.csv --nodes C=c.csv --edges P:in:C=e.csv --delimiter pipe --output old", **tables)
     said = run("update --graph old --output new --nodes p.csv")[2]
@@ -302,7 +298,8 @@ def test_an_update_names_what_it_inherits_and_warns_of_ids_without_their_label_a
     assert "no table of changes" in run("update --graph old --output copy")[2]
 
 
-def test_an_edge_that_the_store_has_is_a_duplicate(tmp_path):
-    import_store(tmp_path / "store", None, edges := pa.table({"src": [1], "dst": [2], "w": [5]}), engine="local")
-    with pytest.warns(InputWarning, match="Collapsed 1 edge row.*'1,2,5'"):
+def test_a_store_that_drops_duplicates_drops_an_edge_that_it_has(tmp_path):
+    edges = pa.table({"src": [1], "dst": [2], "w": [5]})
+    import_store(tmp_path / "store", None, edges, {"drop_duplicates": True}, engine="local")
+    with pytest.warns(InputWarning, match="Collapsed 1 edge row"):
         assert strongsim.load(tmp_path / "store", engine="local").updated(edges=edges).catalog.edge_count == 1

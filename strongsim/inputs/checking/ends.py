@@ -86,7 +86,7 @@ def _span(pairs: list[tuple[str, str]], is_named_so: bool) -> _Objection | None:
     cells = {cell for pair in numbers for cell in pair}
     if wholly(EPOCH, cells) or wholly(YEAR, cells):
         return _Objection("they hold times", is_named_so or len(pairs) >= 10)
-    return _Objection("none ends before it starts, as with times") if is_named_so else None
+    return _Objection("none ends before it starts, as with times", True) if is_named_so else None
 
 
 def _few_words(sample: Sample, column: str, other: str, ids: set[str]) -> _Objection | None:

@@ -2,6 +2,7 @@
 
 from enum import Enum, auto
 
+from strongsim.errors import InputError, printable
 from strongsim.inputs.checking.sample import ENOUGH, Sample
 from strongsim.inputs.columns import Columns
 from strongsim.inputs.looks import AMOUNT, EPOCH, NUMBER, RELATIONS, TIME, WHOLE, alike, mostly, wholly
@@ -10,10 +11,11 @@ from strongsim.inputs.tally import Tally
 
 
 class Triples(Enum):
-    """Whether the middle column is the type. The two unsure verdicts get a warning."""
+    """Whether the middle column is the type. LIKELY and UNLIKELY get a warning, and OPEN is refused."""
 
     YES = auto()
     LIKELY = auto()
+    OPEN = auto()
     UNLIKELY = auto()
     NO = auto()
 
@@ -27,6 +29,11 @@ def by_contents(sample: Sample, columns: Columns, ids: set[str], reading: Readin
         tally.add("other_ends", 1, [f"{names[1]} and {names[2]} in {sample.source.name}"])
         return sample.guess(reading, src=names[1], dst=names[2], barred=names[:1])
     verdict = _are_triples(first | ids, second, third, len(sample.rows))
+    if verdict is Triples.OPEN:
+        raise InputError(
+            f"The second column of {printable(sample.source.name)} could hold the edges' targets, or numbers for their "
+            "types. Give --dst-column 2 for the first, or --type-column 2 --dst-column 3 for the second."
+        )
     tally.add("triples", verdict is Triples.LIKELY, [sample.source.name])
     tally.add("maybe_triples", verdict is Triples.UNLIKELY, [sample.source.name])
     if verdict in (Triples.YES, Triples.LIKELY):
@@ -51,7 +58,7 @@ def _are_triples(nodes: set[str], second: set[str], third: set[str], rows: int) 
     near, far = len(second & nodes), len(third & nodes)
     if mostly(NUMBER, second):  # a relation's number, as likely as a small set of targets
         is_coded = rows >= ENOUGH and far > near and 3 * len(second) < min(len(nodes), len(third))
-        return Triples.UNLIKELY if is_coded else Triples.NO
+        return Triples.OPEN if is_coded else Triples.NO
     if near and near >= far:
         return Triples.NO
     is_spelled_so = _are_relations(second, nodes)

@@ -69,6 +69,13 @@ ON_BOTH = {
         "(a)-[e]->(b) WHERE a.`x:mail` = 'two' RETURN a.`x:mail`, count(*)",
         [(["one", "two"], 1)],
     ),
+    "a new triple adds a value": Case(
+        ("k.nt", f'{MAIL}"one" .\n<x:mill> <x:at> <x:north> .\n'),
+        "(a)-->(b) RETURN a.`x:mail`",
+        [(["one", "two"],)],
+        {},
+        ({"edges": ("k.nt", f'{MAIL}"two" .\n')},),
+    ),
     "NULL is no neighbour": Case("src,dst/mill,NULL/dock,NULL/mill,farm", PAIRS, [("mill", "farm")]),
     "a whole row removes one undirected edge": Case(
         "src,dst,x/p,q,1/q,r,2/p,q,1",
@@ -141,6 +148,20 @@ ON_ONE = {
         [(datetime(2024, 1, 1, 12),), (datetime(2024, 2, 1, 8, 30),)],
         {},
         ({"edges": "src,dst,x/p,q,2024-02-01 08:30:00"},),
+    ),
+    "a literal is no edge to remove": Case(
+        ("k.nt", f'{MAIL}"one" .\n<x:mill> <x:at> <x:north> .\n'),
+        PAIRS,
+        "no edges",
+        {},
+        ({"remove_edges": ("k.nt", f'{MAIL}"one" .\n')},),
+    ),
+    "the ends of removed edges stay": Case(
+        "src,dst/p,q/q,r",
+        PAIRS,
+        [("q", "r")],
+        {},
+        ({"remove_edges": ("g.net", '*Vertices 2\n1 "p"\n2 "q"\n*Arcs\n1 2\n')},),
     ),
     "ids with spaces": Case(
         "src,dst/New,York/New York,San Jose", PAIRS, [("New", "York")], {}, ({"remove_nodes": "New York"},)

@@ -16,9 +16,7 @@ from strongsim.pattern import Kind, Pattern, minimise
 from strongsim.pattern.conditions import Condition, Field, HasLabel, Subquery, fields, tests
 from strongsim.pattern.contradictions import warn_of_pattern
 from strongsim.pattern.regular import steps_in
-from strongsim.store.catalog import Catalog
-
-_NUMERIC = ("integer", "float", "decimal")
+from strongsim.store.catalog import Catalog, Property
 
 
 def make_plan(pattern: Pattern, options: Options, properties: Properties, other_kinds: Sequence[Kind] = ()) -> Plan:
@@ -137,6 +135,10 @@ def _rules(minimal: Pattern, kinds: list[Kind], central: int, dual: bool) -> Rul
     return Rules(joins, needs, central, np.array(counts, np.int64).reshape(-1, 4))
 
 
+def _is_numeric(stored: Property) -> bool:
+    return stored.kind in ("integer", "float", "decimal") and not stored.is_set
+
+
 def _weight(rank_by: str | None, kinds: list[Kind], properties: Properties) -> Weight | None:
     if rank_by is None or rank_by in SIZE_RANKINGS:
         return None
@@ -145,7 +147,7 @@ def _weight(rank_by: str | None, kinds: list[Kind], properties: Properties) -> W
     weights = (Weight(table, found) for table, name in places if (found := properties.numeric(name, table)))
     if not (weight := next(weights, None)):
         of_nodes, of_edges = (
-            [name for name, each in properties.catalog.properties_by_name(table).items() if each.kind in _NUMERIC]
+            [name for name, each in properties.catalog.properties_by_name(table).items() if _is_numeric(each)]
             for table in ("nodes", "edges")
         )
         names = [*SIZE_RANKINGS, *of_nodes, *(f"edge.{name}" if name in of_nodes else name for name in of_edges)]

@@ -24,7 +24,7 @@ def merged_nodes(added: Pieces, stored: pa.Table) -> pa.Table:
     stored = stored.filter(pc.is_in(stored["id"], rows["id"].combine_chunks()))
 
     def kept(column: str, name: str) -> pa.ChunkedArray:
-        having = [each for each in added.nodes if name in each.column_names]
+        having = [each for each in added.replacing if name in each.column_names]
         if name == "labels":
             having = [each for each in having if UNSAID not in each.column_names and not schema.has_a_row_a_value]
         elif schema.has_a_row_a_value:

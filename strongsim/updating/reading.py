@@ -25,6 +25,7 @@ from strongsim.inputs.schema import Schema
 from strongsim.inputs.source import Updated
 from strongsim.inputs.values import Evidence
 from strongsim.meaning.deciding import OPEN
+from strongsim.meaning.respelling import as_one_type
 from strongsim.meaning.times import has_day_first
 from strongsim.store.catalog import Catalog, Property
 from strongsim.store.older_formats import with_true_prefixes
@@ -58,6 +59,7 @@ class Pieces(NamedTuple):
     edges: list[pa.Table]
     schema: Schema  # of the graph together with these rows
     profile: Profile
+    replacing: list[pa.Table]  # those of `nodes` whose values replace stored ones; new triples add to them
 
 
 class ChangeReader(NamedTuple):
@@ -88,7 +90,7 @@ class _Reader:
 
     def read(self, nodes: Any, edges: Any, removes: bool = False) -> Pieces:
         """Each table is read by itself, since new edges need not touch the new nodes."""
-        profile, pieces = self._profile_of_graph(), list[pa.Table]()
+        profile, pieces, listed = self._profile_of_graph(), list[pa.Table](), 0
         if nodes is not None or self.catalog.has_node_table:
             profile.facts.add("node table")
         for own_nodes, own_edges in ((nodes, None), (None, edges)):
@@ -101,17 +103,31 @@ class _Reader:
                 parts = with_id_lists(parts, self._reading, self.graph, self.access.remote)
             stored = partial(stored_ids, self.graph)
             own, more = read_rightly(replace(sources, parts=parts), self.access.read_pieces, stored=stored)
+            own = _only_edges(list(own), more) if removes and own_edges is not None else own
             pieces += own
+            listed = len(pieces) if own_nodes is not None else listed
             profile.update(more)
             profile.understood += map(self._marked, more.understood)
         pieces = [self._with_prefix(each, profile.id_prefixes) for each in pieces]
         of_nodes, of_edges = ([each for each in pieces if key in each.column_names] for key in ("id", "src"))
         schema = Schema.of(profile, self._reading)
         sets = [own.column for own in schema.properties["nodes"] if own.name in self._set_names]
-        if schema.has_a_row_a_value and of_nodes and not removes:
-            merged = merging.merge_nodes(pa.concat_tables(map(schema.node_rows, of_nodes)), schema)
-            sets += merging.columns_with_several(merged)
-        return Pieces(of_nodes, of_edges, schema.with_sets(sets), profile)
+        if not schema.has_a_row_a_value or not of_nodes or removes:
+            return Pieces(of_nodes, of_edges, schema.with_sets(sets), profile, of_nodes)
+        replacing = [each for each in pieces[:listed] if "id" in each.column_names]
+        rows = pa.concat_tables(map(schema.node_rows, of_nodes))
+        sets += merging.columns_with_several(merging.merge_nodes(rows, schema))
+        sets += self._gaining_values(rows, schema) if len(replacing) < len(of_nodes) else []
+        return Pieces(of_nodes, of_edges, schema.with_sets(sets), profile, replacing)
+
+    def _gaining_values(self, rows: pa.Table, schema: Schema) -> list[str]:
+        """The columns with one value a node, of which some new node rows give a stored node another."""
+        stored = {each.name: each.column for each in self.catalog.node_properties if not each.is_set}
+        columns = {each.column: stored[each.name] for each in schema.properties["nodes"] if each.name in stored}
+        ids = rows["id"].cast(pa.string()).combine_chunks()
+        old = self.graph.collect("nodes", ["id", *columns.values()], partial(_having_ids, ids))
+        old = old.take(pc.index_in(ids, old["id"].cast(pa.string()).combine_chunks()))
+        return [new for new, own in columns.items() if pc.any(pc.not_equal(*as_one_type(old[own], rows[new]))).as_py()]
 
     @property
     def _set_names(self) -> set[str]:
@@ -221,3 +237,17 @@ class _Reader:
                 table, each.name, File(STORED, delimiter_of(catalog, table), hints.of(table, each.name)), found
             )
         return profile
+
+
+def _having_ids(ids: pa.Array, nodes: pa.Table) -> pa.Table:
+    return nodes.filter(pc.is_in(nodes["id"].cast(pa.string()), ids))
+
+
+def _only_edges(pieces: list[pa.Table], profile: Profile) -> list[pa.Table]:
+    """A file of edges to remove may list their ends too, which stay."""
+    if "a row a value" in profile.facts and any(len(each) for each in pieces if "id" in each.column_names):
+        raise InputError(
+            "The edges to remove include triples that give a node a value or a label, which are no edges. "
+            "Leave those out, and give the values that a node keeps in a table for --nodes."
+        )
+    return [each for each in pieces if "id" not in each.column_names]

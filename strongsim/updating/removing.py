@@ -37,7 +37,7 @@ def removed_edges(removed: Pieces, named: pa.Table, stored: pa.Table, widening: 
     """
     tables, is_removed = defaultdict[object, list[pa.Table]](list), np.zeros(len(stored), bool)
     for piece in removed.edges:
-        tables[origin_of(piece, "table"), piece.schema].append(piece)
+        tables[origin_of(piece, "table"), tuple(piece.schema)].append(piece)
     widening, is_undirected = widening._replace(schema=removed.schema), directions(stored) == UNDIRECTED
     for pieces in tables.values():
         rows, given = pa.concat_tables(map(removed.schema.edge_rows, pieces)), pa.concat_tables(pieces)

@@ -46,7 +46,7 @@ def test_the_demo_runs_and_a_missing_extra_gives_its_install_line(tmp_path, sour
 
 
 def test_the_quick_tests_pass_with_the_lowest_version_of_each_dependency(tmp_path):
-    """The other tests have the newest. The tools that only the tests need have no bounds, and are the newest that fit."""
+    """The other tests have the newest. Tools that only the tests need have no bounds."""
     lowest, resolve = tmp_path / "lowest.txt", [sys.executable, "-m", "uv", "pip", "compile", "--no-deps"]
     run(
         *resolve,

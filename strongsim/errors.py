@@ -16,9 +16,11 @@ log = logging.getLogger("strongsim")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 # For each part of a URI that may be secret, group 1 is what comes before it. A password may hold / and @.
 _SECRETS = [
-    re.compile(r"(://[^\s/:@]*:)(?!\d+/)\S+(?=@)"),
+    re.compile(r"(://[^\s/:]*:)(?!\d+/)\S+(?=@)"),
     re.compile(r"(https?://)[^\s/:@]+(?=@)"),  # a token in place of a name
-    re.compile(r"(:/[^\s?]*\?)[^\s=]*=\S*?(?=[.,:'\")]*(?:\s|$))"),  # a query, such as a signed one
+    # A query. Ids are often addresses on the web, so there it must speak of a secret.
+    re.compile(r"((?<!http)(?<!https):/[^\s?]*\?)[^\s=/]*=\S*?(?=[.,:'\")]*(?:\s|$))"),
+    re.compile(r"(?i)(\?)(?=\S*(?:sig|token|secret|key|credential|password|auth)[\w-]*=)\S*?(?=[.,:'\")]*(?:\s|$))"),
     re.compile(r"(?i)(;\s*[\w-]*(?:token|password|secret|key|authorization)=)[^\s;']+"),  # as Spark Connect takes them
 ]
 

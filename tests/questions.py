@@ -37,15 +37,16 @@ class Link(NamedTuple):
             for src, dst, edge in steps:
                 found.setdefault((src, dst), []).append(edge)
             return found
-        is_trail, walks = self.either and self.src == self.dst, {(node, node, ()) for node in world.nodes}
+        walks = {(node, node, ()) for node in world.nodes}
         for hops in range(1, max(self.hops, default=1) + 1):
             walks = {
-                (start, dst, (*used, edge) * is_trail)
+                (start, dst, (*used, edge) * self.either)
                 for start, end, used in walks
                 for src, dst, edge in steps
-                if src == end and edge not in used
+                if src == end
             }
-            found |= {walk[:2]: [None] for walk in walks if hops >= min(self.hops, default=1)}
+            pairs = {(start, end) for start, end, used in walks if start != end or len(set(used)) == len(used)}
+            found |= {pair: [None] for pair in pairs if hops >= min(self.hops, default=1)}
         return found
 
 

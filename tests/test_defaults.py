@@ -3,7 +3,7 @@
 import json
 import shutil
 from collections import Counter
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
@@ -75,6 +75,13 @@ ON_BOTH = {
         [(["one", "two"],)],
         {},
         ({"edges": ("k.nt", f'{MAIL}"two" .\n')},),
+    ),
+    "an update keeps the order of day and month": Case(
+        column("13/02/2024", "03/04/2024"),
+        EDGE + "RETURN max(e.x)",
+        [(date(2024, 4, 3),)],
+        {},
+        ({"remove_edges": "src,dst/s0,t"},),
     ),
     "NULL is no neighbour": Case("src,dst/mill,NULL/dock,NULL/mill,farm", PAIRS, [("mill", "farm")]),
     "a whole row removes one undirected edge": Case(
@@ -162,6 +169,41 @@ ON_ONE = {
         [("q", "r")],
         {},
         ({"remove_edges": ("g.net", '*Vertices 2\n1 "p"\n2 "q"\n*Arcs\n1 2\n')},),
+    ),
+    "amounts outlast words and other units": Case(
+        column("$900", "$1,500"),
+        EDGE + "WHERE a.id STARTS WITH 's' RETURN max(e.x)",
+        [(1500,)],
+        {},
+        ({"edges": "src,dst,x" + "/p,q,open" * 7}, {"edges": "src,dst,x" + "/p,q,€5" * 3}),
+    ),
+    "a row removes its value in another spelling": Case(
+        column("$1,500", "$9"), TOTAL, [(1, 9)], {}, ({"remove_edges": "src,dst,x/s0,t,$1500"},)
+    ),
+    "decimals gain digits": Case(
+        typed([Decimal("1.10"), Decimal("2.20")]),
+        TOTAL,
+        [(3, Decimal("3.425"))],
+        {},
+        ({"edges": "src,dst,x/p,q,0.125"},),
+    ),
+    "new values without a header": Case("src,dst,x/p,q,1", TOTAL, "no header", {}, ({"edges": "u,t,3/v,t,4"},)),
+    "an unknown id with a comma": Case(
+        'src,dst/"Smith, John",Smith', PAIRS, [("Smith, John", "Smith")], {}, ({"remove_nodes": "Smith, Jane"},)
+    ),
+    "prices are no ends": Case("seller,buyer,start_price,end_price/ann,bob,10,25/bob,cy,40,31", PAIRS, "--src-column"),
+    "currencies are none": Case(
+        "customer,shop,from_currency,to_currency/ann,bar,USD,EUR/bob,bar,EUR,USD", PAIRS, "--src-column"
+    ),
+    "cities are": Case("trip,from_city,to_city/1,Oslo,Rome", PAIRS, [("Oslo", "Rome")]),
+    "numbers among text have no order": Case(
+        column("900", "1500", "(2)", "(3)", "(4)"), EDGE + "RETURN max(e.x)", "no one order"
+    ),
+    "toString gives them one": Case(
+        column("900", "1500", "a", "b", "c"), EDGE + "RETURN min(toString(e.x))", [("1500",)]
+    ),
+    "the span of days and clocks": Case(
+        column("2024-05-01", "2024-05-09 14:30"), EDGE + "RETURN max(e.x) - min(e.x)", "duration"
     ),
     "ids with spaces": Case(
         "src,dst/New,York/New York,San Jose", PAIRS, [("New", "York")], {}, ({"remove_nodes": "New York"},)
@@ -298,6 +340,13 @@ def test_a_store_of_format_2_leaves_open_what_its_file_did():
         graph.find(EDGE + "WHERE e.lat < 50")
     settled = strongsim.load(FORMAT_2 / "mixed", engine="local", decimal_mark="point")
     assert rows_in(settled.find(EDGE + "RETURN max(e.lat)")) == {(48.137,): 1}
+
+
+def test_an_update_keeps_the_decimal_commas_of_a_store_of_format_2(tmp_path):
+    graph = strongsim.load(FORMAT_2 / "commas", engine="local")
+    assert rows_in(graph.updated(edges=saved(column("3,5 kg", delimiter="\t"), tmp_path)).find(TOTAL)) == {
+        (3, 7.125): 1
+    }
 
 
 def test_the_whole_ids_of_a_store_of_format_2_order_as_numbers():

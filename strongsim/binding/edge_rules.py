@@ -7,9 +7,10 @@ from itertools import combinations, count
 
 import numpy as np
 
-from strongsim.errors import printable, warn
+from strongsim.errors import printable, unwarned, warn
 from strongsim.matching.automata import wanted_types
 from strongsim.matching.plan import Plan
+from strongsim.matching.planning import sets_with
 from strongsim.pattern import Edge, Query
 from strongsim.pattern.conditions import ITSELF, Comparison, Field
 from strongsim.pattern.printing import edge_text
@@ -37,39 +38,61 @@ def with_mirrors_apart(query: Query, plan: Plan, catalog: Catalog) -> Query:
     return _kept_apart(query, [(one, other) for one, other in pairs if {one.src, one.dst} == {other.src, other.dst}])
 
 
-def with_trails(query: Query, catalog: Catalog) -> Query:
-    """Marks each path from a node back to itself that may take an edge either way."""
+def with_trails(query: Query, catalog: Catalog, nodes_repeat: bool) -> Query:
+    """Keeps each path from leading back to its start by turning round on an edge.
 
-    def may_turn_back(walk: Regular) -> bool:
-        along, back = np.zeros((2, len(catalog.types) + 1), bool)
-        for step in steps_in(walk):
-            along |= wanted_types(step, catalog.types) & (is_undirected | (step.direction >= 0))
-            back |= wanted_types(step, catalog.types) & (is_undirected | (step.direction <= 0))
-        return bool((along & back & (catalog.edges_by_type > 0)).any())
-
-    is_undirected = np.array(catalog.undirected_sizes or 0, bool)
-    edges = tuple(
-        replace(edge, kind=replace(edge.kind, is_trail=True))
-        if edge.kind.hops and edge.src == edge.dst and may_turn_back(edge.kind.walk)
-        else edge
-        for edge in query.pattern.edges
-    )
-    return replace(query, pattern=replace(query.pattern, edges=edges))
+    A shortest path then has different ends, as in Neo4j. Any other is marked, if its ends may be one node.
+    """
+    names, edges, conditions = [node.name for node in query.pattern.nodes], list(query.pattern.edges), query.conditions
+    shortest = {e for chain in query.chains if chain.is_shortest for e in chain.edges}
+    for e, edge in enumerate(edges):
+        if not edge.kind.hops or not _may_turn_back(edge.kind.walk, catalog):
+            continue
+        if edge.src != edge.dst:
+            if not nodes_repeat or not edge.kind.hops[0] or _are_apart(query, edge, catalog):
+                continue
+            if e in shortest:
+                conditions += (Comparison(Field(ITSELF, names[edge.src]), "<>", Field(ITSELF, names[edge.dst])),)
+                continue
+        edges[e] = replace(edge, kind=replace(edge.kind, is_trail=True))
+    return replace(query, pattern=replace(query.pattern, edges=tuple(edges)), conditions=conditions)
 
 
 def warn_of_paths(query: Query, needs_only_ends: bool) -> None:
-    """Where only the pairs of ends matter, a lone path that goes one way has Cypher's."""
+    """Where only the pairs of ends matter, a lone path without a lower bound above 1 has Cypher's."""
     edges, shortest = query.pattern.edges, {e for chain in query.chains if chain.is_shortest for e in chain.edges}
     for e, path in enumerate(edges):
-        if not (kind := path.kind).hops or e in shortest:
+        if not (kind := path.kind).hops or (e in shortest and kind.hops[0] <= 1):
             continue
-        is_exact = kind.is_trail or (kind.hops[0] <= 1 and not kind.either)
+        is_exact = kind.hops[0] <= 1 or (kind.is_trail and path.src == path.dst)
         if not (needs_only_ends and len(edges) == 1 and is_exact):
             warn(
                 f"{printable(edge_text(query.pattern, path))[:200]} gives one row for a pair of ends, and may reuse an "
                 "edge. Cypher gives a row for each path between them that reuses none."
             )
             return
+
+
+def _may_turn_back(walk: Regular, catalog: Catalog) -> bool:
+    """Whether it may take some edge in both directions."""
+    is_undirected, (along, back) = (
+        np.array(catalog.undirected_sizes or 0, bool),
+        np.zeros((2, len(catalog.types) + 1), bool),
+    )
+    for step in steps_in(walk):
+        along |= wanted_types(step, catalog.types) & (is_undirected | (step.direction >= 0))
+        back |= wanted_types(step, catalog.types) & (is_undirected | (step.direction <= 0))
+    return bool((along & back & (catalog.edges_by_type > 0)).any())
+
+
+def _are_apart(query: Query, edge: Edge, catalog: Catalog) -> bool:
+    """Whether their labels or a condition such as a <> b keep the two ends from being one node."""
+    ends = [query.pattern.nodes[u] for u in (edge.src, edge.dst)]
+    unequal = (each for each in query.conditions if isinstance(each, Comparison) and each.operator in ("<>", "<", ">"))
+    sides = [{Field(name, end.name) for end in ends} for name in (ITSELF, "id")]
+    with unwarned():
+        has_both = len(sets_with(ends[0].labels + ends[1].labels, catalog))
+    return not has_both or any({each.field, each.other} in sides for each in unequal)
 
 
 def _kept_apart(query: Query, pairs: list[tuple[Edge, Edge]]) -> Query:

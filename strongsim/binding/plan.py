@@ -186,7 +186,7 @@ def make_find_plan(
     if (written := query.pattern).counts:
         raise _only_for_match(written)
     catalog, rules, options = properties.catalog, rules.of(query), Options("tight", max_rows=rules.max_rows)
-    query = edge_rules.with_trails(query, catalog)
+    query = edge_rules.with_trails(query, catalog, nodes_repeat=rules.cypher or rules.repeats)
     query, where = (
         (with_early_conditions(query), None) if careful_of is None else with_late_conditions(query, careful_of)
     )

@@ -2,7 +2,7 @@
 
 import argparse
 
-from strongsim.errors import InputError, printable
+from strongsim.errors import InputError, printable, without_secrets
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,4 +23,4 @@ def run(args: argparse.Namespace) -> None:
         write_report(result, args.output, args.overwrite)
     else:
         raise InputError(f"--row is for a result of find, and {printable(args.result)} has matches. Leave it out.")
-    print(f"Wrote {printable(args.output)}. Open it in a browser.")
+    print(f"Wrote {printable(without_secrets(args.output))}. Open it in a browser.")

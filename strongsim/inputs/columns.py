@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from strongsim.errors import InputError, listing, printable
 from strongsim.inputs import looks
-from strongsim.inputs.end_names import end_pairs
+from strongsim.inputs.end_names import end_pairs, is_identifying
 from strongsim.inputs.options import Reading
 from strongsim.inputs.source import Source
 from strongsim.meaning.deciding import NUMBER, STRING, TIME
@@ -209,8 +209,17 @@ def _ends_by_words(source: Source, sample: pa.Table, free: list[str]) -> dict[st
     is_usual = usual(free, "src") and (usual(free, "dst") or _reserved(free, "src"))
     if is_usual or any(_of_type(free, source.types.get(end)) for end in ("src", "dst")):
         return {}
+
+    def may_be_ends(pair: tuple[str, str]) -> bool:
+        if any(_holds_measures(sample[name]) for name in pair):
+            return False
+        earlier = [name for name in free[: min(map(free.index, pair))] if not _holds_measures(sample[name])]
+        src, dst = ({str(cell) for cell in sample[name].drop_null().to_pylist()} for name in pair)
+        are_amounts = looks.mostly(looks.NUMBER, src | dst) and not src & dst
+        return is_identifying(*pair) or (len(earlier) < 2 and not (are_amounts and len(free) > 3))
+
     for group in end_pairs(free):
-        pairs = [pair for pair in group if not any(_holds_measures(sample[name]) for name in pair)]
+        pairs = list(filter(may_be_ends, group))
         if len(pairs) > 1:
             _only(source, sample.column_names, "src", [src for src, _ in pairs])
         if pairs:

@@ -38,6 +38,12 @@ def end_pairs(names: Sequence[str]) -> list[list[tuple[str, str]]]:
     return [group for group in (groups[:-1] if has_repeats else groups) if group]
 
 
+def is_identifying(src: str, dst: str) -> bool:
+    """Whether a pair of names says that its columns identify something, unlike start_price and end_price."""
+    shared = set(_words(src)) & set(_words(dst))
+    return not shared or any(shared & sure for sure in _IDENTIFYING)
+
+
 def _words(name: str) -> tuple[str, ...]:
     """
     >>> _words("SENDER_ACCOUNT_ID"), _words("nameOrig")

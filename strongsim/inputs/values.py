@@ -182,6 +182,9 @@ def as_stored(column: pa.Array, kind: pa.DataType, date_format: str | None) -> p
     column = pc.if_else(words.is_missing(column), None, column)
     if kind in (pa.int64(), pa.float64()):  # their evidence decides, with the marks of their file
         return column
+    if pa.types.is_decimal(kind):  # more digits after the point widen it
+        digits = pc.binary_length(pc.replace_substring_regex(column, r"^[^.,]*[.,]?|0*$", ""))
+        kind = pa.decimal128(38, max(kind.scale, min(pc.max(digits).as_py() or 0, 18)))
     parsed = parse_as(column, kind, date_format)
     is_exact = not pa.types.is_timestamp(kind) or not pc.max(times.further_nanoseconds(column)).as_py()
     return parsed if parsed.null_count == column.null_count and is_exact else column

@@ -14,10 +14,13 @@ _EFFORT = 1 << 24  # steps after which a kernel returns, so that a run can be st
 
 
 class Product(NamedTuple):
-    """A graph times an automaton, whose vertex state * nodes + node has the arcs from start[vertex] on."""
+    """A graph times an automaton, whose vertex state * nodes + node has the arcs from start[side, vertex] on.
+
+    Side 0 has the arcs that leave a vertex, and side 1 those that enter it.
+    """
 
     start: np.ndarray
-    head: np.ndarray  # for each arc, the vertex that it leads to
+    head: np.ndarray  # for each arc, the vertex at its other end
     edge: np.ndarray  # and the edge of the graph that it takes
     nodes: int
     accepting: int
@@ -27,18 +30,19 @@ class Product(NamedTuple):
 class TrailScratch(NamedTuple):
     """Room for the searches of one thread, which each leave `arc_to` and `is_used` as they found them."""
 
-    arc_to: np.ndarray  # by vertex, 1 + the arc by which it was reached
-    came_from: np.ndarray  # by vertex
-    queue: np.ndarray
+    arc_to: np.ndarray  # by side and vertex, 1 + the arc by which it was reached
+    came_from: np.ndarray  # by side and vertex
+    queue: np.ndarray  # by side
     is_used: np.ndarray  # by edge
     stack: np.ndarray  # by depth: a vertex, its next arc, and the fewest edges of a trail that goes on from there
-    trail: np.ndarray  # the vertices of the best one so far
+    walk: np.ndarray  # by hop, a vertex and the edge from there, of the latest way back
+    trail: np.ndarray  # the vertices of the best trail so far
 
 
 def scratch_for(graph: Product, edges: int) -> TrailScratch:
-    arc_to, came_from, queue = np.zeros((3, len(graph.start)), np.int64)
-    stack, trail = np.empty((edges + 2, 3), np.int64), np.empty(edges + 2, np.int64)
-    return TrailScratch(arc_to, came_from, queue, np.zeros(edges, bool), stack, trail)
+    arc_to, came_from, queue = np.zeros((3, *graph.start.shape), np.int32)
+    stack, walk, trail = (np.empty((edges + 2, *shape), np.int64) for shape in ([3], [2], []))
+    return TrailScratch(arc_to, came_from, queue, np.zeros(edges, bool), stack, walk, trail)
 
 
 @kernel
@@ -61,21 +65,24 @@ def closed_trails(
 @kernel
 def _closed_trail(graph: Product, root: Any, wants_shortest: bool, scratch: TrailScratch) -> tuple[int, int]:
     """Branch and bound. The shortest walk that completes a trail ends its branch, unless it takes an edge twice."""
-    stack, is_used = scratch.stack, scratch.is_used
+    start, stack, is_used = graph.start[0], scratch.stack, scratch.is_used
     best, depth, effort, is_new = min(graph.longest, len(is_used)) + 1, 0, 0, True
     stack[0, 0], length = root, NO_WALK
     while depth >= 0:
         vertex = stack[depth, 0]
         if is_new:
-            hops, is_trail, steps = _shortest_way_back(graph, root, depth, best - 1 - depth, scratch)
-            stack[depth, 1], stack[depth, 2] = graph.start[vertex], best if hops == NO_WALK else depth + hops
-            best, length = (depth + hops, depth + hops) if is_trail else (best, length)
+            hops, steps = _shortest_way_back(graph, vertex, root, best - 1 - depth, scratch)
+            stack[depth, 1], stack[depth, 2] = start[vertex], best if hops == NO_WALK else depth + hops
             effort += steps
+            if hops != NO_WALK and _takes_no_edge_twice(scratch.walk, hops, is_used):
+                best = length = depth + hops
+                for hop in range(length + 1):
+                    scratch.trail[hop] = stack[hop, 0] if hop < depth else scratch.walk[hop - depth, 0]
         arc = stack[depth, 1]
-        while arc < graph.start[vertex + 1] and is_used[graph.edge[arc]]:
+        while arc < start[vertex + 1] and is_used[graph.edge[arc]]:
             arc += 1
         is_over = effort > MOST_STEPS or (length != NO_WALK and not wants_shortest)
-        is_new = arc < graph.start[vertex + 1] and stack[depth, 2] < best and not is_over
+        is_new = arc < start[vertex + 1] and stack[depth, 2] < best and not is_over
         if is_new:
             stack[depth, 1], stack[depth + 1, 0], is_used[graph.edge[arc]] = arc + 1, graph.head[arc], True
             depth += 1
@@ -87,41 +94,48 @@ def _closed_trail(graph: Product, root: Any, wants_shortest: bool, scratch: Trai
 
 
 @kernel
-def _shortest_way_back(
-    graph: Product, root: Any, depth: int, most: Any, scratch: TrailScratch
-) -> tuple[int, bool, int]:
-    """Searches breadth first from the top of the stack, over unused edges and for at most so many hops.
-
-    Gives the hops or NO_WALK, whether the walk takes no edge twice, and the steps. If so, it becomes the `trail`.
-    """
-    arc_to, came_from, queue, is_used, stack, trail = scratch
-    queue[0] = end = stack[depth, 0]
-    arc_to[end], low, size, hops, effort = -1, 0, 1, 0, 1
-    is_back = end % graph.nodes == root and graph.accepting >> (end // graph.nodes) & 1 != 0
-    while not is_back and low < size and hops < most:
-        level, hops = size, hops + 1
-        while not is_back and low < level:
-            for arc in range(graph.start[queue[low]], graph.start[queue[low] + 1]):
-                end, effort = np.int64(graph.head[arc]), effort + 1
-                if not arc_to[end] and not is_used[graph.edge[arc]]:
-                    arc_to[end], came_from[end], queue[size], size = arc + 1, queue[low], end, size + 1
-                    is_back = end % graph.nodes == root and graph.accepting >> (end // graph.nodes) & 1 != 0
-                    if is_back:
+def _shortest_way_back(graph: Product, vertex: Any, root: Any, most: Any, scratch: TrailScratch) -> tuple[int, int]:
+    """Finds a shortest `walk` to the root over unused edges, from both ends. Gives its hops, and the steps taken."""
+    arc_to, came_from, queue, is_used, _, walk, _ = scratch
+    low, size, hops, cost = np.zeros(2, np.int64), np.zeros(2, np.int64), np.zeros(2, np.int64), np.zeros(2, np.int64)
+    for state in range(-1, 63):  # the first stands for the start
+        side, end = int(state >= 0), vertex if state < 0 else state * graph.nodes + root
+        if state < 0 or graph.accepting >> state & 1:
+            arc_to[side, end], queue[side, size[side]], size[side] = -1, end, size[side] + 1
+            cost[side] += graph.start[side, end + 1] - graph.start[side, end]
+    middle, effort = vertex if arc_to[1, vertex] else -1, 1
+    while middle < 0 and hops[0] + hops[1] < most and low[0] < size[0] and low[1] < size[1]:
+        side = int(cost[1] < cost[0])
+        start, level, hops[side], cost[side] = graph.start[side], size[side], hops[side] + 1, 0
+        while middle < 0 and low[side] < level:
+            near, low[side] = queue[side, low[side]], low[side] + 1
+            for arc in range(start[near], start[near + 1]):
+                far, effort = graph.head[arc], effort + 1
+                if not arc_to[side, far] and not is_used[graph.edge[arc]]:
+                    arc_to[side, far], came_from[side, far], queue[side, size[side]] = arc + 1, near, far
+                    size[side], cost[side] = size[side] + 1, cost[side] + start[far + 1] - start[far]
+                    if arc_to[1 - side, far]:
+                        middle = far
                         break
-            low += 1
-    vertex, fresh = end, 0
-    while is_back and fresh < hops and not is_used[graph.edge[arc_to[vertex] - 1]]:
-        is_used[graph.edge[arc_to[vertex] - 1]], vertex, fresh = True, came_from[vertex], fresh + 1
-    is_trail, vertex = is_back and fresh == hops, end
+    for side in range(2):
+        at, walk[hops[0], 0] = middle, middle
+        for step in range(hops[side] if middle >= 0 else 0):
+            place = hops[0] + step if side else hops[0] - 1 - step
+            walk[place, 1], at = graph.edge[arc_to[side, at] - 1], came_from[side, at]
+            walk[place + side, 0] = at
+        for place in range(size[side]):
+            arc_to[side, queue[side, place]] = 0
+    return hops[0] + hops[1] if middle >= 0 else NO_WALK, effort
+
+
+@kernel
+def _takes_no_edge_twice(walk: np.ndarray, hops: Any, is_used: np.ndarray) -> bool:
+    fresh = 0
+    while fresh < hops and not is_used[walk[fresh, 1]]:
+        is_used[walk[fresh, 1]], fresh = True, fresh + 1
     for hop in range(fresh):
-        if is_trail:
-            trail[depth + hops - hop] = vertex
-        is_used[graph.edge[arc_to[vertex] - 1]], vertex = False, came_from[vertex]
-    for hop in range(depth + 1 if is_trail else 0):
-        trail[hop] = stack[hop, 0]
-    for place in range(size):
-        arc_to[queue[place]] = 0
-    return hops if is_back else NO_WALK, is_trail, effort
+        is_used[walk[hop, 1]] = False
+    return fresh == hops
 
 
 @kernel

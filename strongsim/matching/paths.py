@@ -17,9 +17,9 @@ from strongsim.pattern import Edge
 from strongsim.pattern.regular import Repeat
 
 EVERY = 1 << 31  # of the ends of one source
+ROOM = 1 << 20  # pairs
 MOST_PRODUCT = 1 << 28  # nodes and edges of a graph times an automaton, that may be written out
 
-_ROOM = 1 << 20  # pairs
 _SAMPLE = 32  # sources
 _WORTH_THREADS = 1 << 10  # pairs to test
 _MOST_NODES = 1 << 26  # in the walks of one batch
@@ -67,7 +67,7 @@ class Path:
         return Pairs(self.edge, nodes[has_walk], nodes[has_walk], hops[has_walk])
 
     def ends(
-        self, nodes: np.ndarray, targets: np.ndarray, backwards: bool, each: int = EVERY, room: int = _ROOM
+        self, nodes: np.ndarray, targets: np.ndarray, backwards: bool, each: int = EVERY, room: int = ROOM
     ) -> Iterator[tuple[np.ndarray, int]]:
         """Gives rows of (position in `nodes`, a target that it reaches, hops), with how many nodes are done so far."""
         if not len(nodes):
@@ -77,7 +77,7 @@ class Path:
         while done < len(nodes):
             checkpoint()
             rows, done = walks(graph, seeds, done, targets, each, room, marks)
-            room = min(2 * room, _ROOM)
+            room = min(2 * room, ROOM)
             yield rows.copy(), done  # which frees the room that was not filled
 
     def lengths(self, src: np.ndarray, dst: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import InputError, listing, nearest, printable, warn
-from strongsim.meaning.deciding import Meaning, Sort, decide, has_plain_integers
+from strongsim.meaning.deciding import Meaning, Sort, has_plain_integers
 from strongsim.meaning.surveying import survey
 from strongsim.meaning.times import is_all_digits
 from strongsim.meaning.values import TEXT, Column, Values
@@ -78,9 +78,7 @@ class Properties:
         if (table, stored.column) not in self._meanings:
             hints = self.catalog.hints
             found = self._surveyor(table, stored.column, hints.date_format)
-            self._meanings[table, stored.column] = decide(
-                found, hints.of(table, stored.name), hints.date_format, hints.decimal_mark(table, stored.name)
-            )
+            self._meanings[table, stored.column] = hints.meaning(table, stored.name, found)
         return self._meanings[table, stored.column]
 
     def may_be_dates(self, stored: Property) -> bool:

@@ -1,4 +1,4 @@
-"""A path from a node back to itself that uses no edge twice, since it could otherwise go out and back by one edge."""
+"""A path that could go out and back by one edge. Where it leads from a node to itself, it uses no edge twice."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -13,13 +13,13 @@ from strongsim.kernels.trails import GAVE_UP, Product, bridges, closed_trails, s
 from strongsim.kernels.walking import NO_WALK
 from strongsim.machine import CORES, checkpoint, side_by_side
 from strongsim.matching.arrays import distinct, members_of, starts_of
-from strongsim.matching.automata import Machine, PathEdges, states_in
+from strongsim.matching.automata import Machine, PathEdges, stacked, states_in
 from strongsim.matching.pairs import Pairs
-from strongsim.matching.paths import MOST_PRODUCT, Path
+from strongsim.matching.paths import EVERY, MOST_PRODUCT, ROOM, Path
 from strongsim.pattern.regular import Repeat, Step
 from strongsim.store.catalog import DIRECTED, MIRROR
 
-_ROOM = 1 << 16  # nodes of trails, beyond those of the longest
+_MORE_NODES = 1 << 16  # nodes of trails, beyond those of the longest
 _WORTH_THREADS = 1 << 8  # nodes to search from
 
 
@@ -32,20 +32,48 @@ class Ring(Path):
 
     def cycles(self, sets: np.ndarray) -> Pairs:
         nodes = members_of(sets[self.edge.src])
-        has_ring = self._surely_on_rings()[nodes]
-        has_ring[~has_ring] = self._lengths(nodes[~has_ring], wants_shortest=False) != NO_WALK
-        return Pairs(self.edge, nodes[has_ring], nodes[has_ring], np.full_like(nodes[has_ring], NO_WALK))
+        nodes = nodes[self._have_rings(nodes)]
+        return Pairs(self.edge, nodes, nodes.copy(), np.full_like(nodes, NO_WALK))
+
+    def ends(
+        self, nodes: np.ndarray, targets: np.ndarray, backwards: bool, each: int = EVERY, room: int = ROOM
+    ) -> Iterator[tuple[np.ndarray, int]]:
+        for rows, done in super().ends(nodes, targets, backwards, each + 1, room):
+            closed = np.flatnonzero(nodes[rows[:, 0]] == rows[:, 1])
+            rows[closed, 2] = NO_WALK  # only `lengths` looks for the shortest
+            yield np.delete(rows, closed[~self._have_rings(rows[closed, 1])], axis=0), done
 
     def lengths(self, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
-        roots, which = np.unique(src, return_inverse=True)
-        return self._lengths(roots, wants_shortest=True)[which]
+        lengths, is_closed = np.empty(len(src), np.int32), src == dst
+        roots, which = np.unique(src[is_closed], return_inverse=True)
+        lengths[is_closed] = self._lengths(roots, wants_shortest=True)[which]
+        lengths[~is_closed] = super().lengths(src[~is_closed], dst[~is_closed])
+        return lengths
 
     def traced(
         self, roots: np.ndarray, ends: np.ndarray, backwards: bool, with_nodes: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        roots, which = np.unique(roots, return_inverse=True)
-        lengths, nodes = map(np.concatenate, zip(*self._trails(roots, True, with_nodes), strict=True))
-        return lengths[which].astype(np.int64), starts_of(lengths + 1)[which], nodes
+        is_closed, (lengths, start) = roots == ends, np.empty((2, len(roots)), np.int64)
+        own = super().traced(roots[~is_closed], ends[~is_closed], backwards, with_nodes)
+        lengths[~is_closed], start[~is_closed], nodes = own
+        if is_closed.any():
+            roots, which = np.unique(roots[is_closed], return_inverse=True)
+            hops, rings = map(np.concatenate, zip(*self._trails(roots, True, with_nodes), strict=True))
+            first = starts_of(hops + 1)
+            rings, first = (rings[::-1], first[-1] - first[1:]) if backwards else (rings, first)
+            lengths[is_closed], start[is_closed], nodes = (
+                hops[which],
+                len(nodes) + first[which],
+                np.append(nodes, rings),
+            )
+        return lengths, start, nodes
+
+    def _have_rings(self, nodes: np.ndarray) -> np.ndarray:
+        if not len(nodes):
+            return np.zeros(0, bool)
+        has_ring = self._surely_on_rings[nodes]
+        has_ring[~has_ring] = self._lengths(nodes[~has_ring], wants_shortest=False) != NO_WALK
+        return has_ring
 
     def _lengths(self, roots: np.ndarray, wants_shortest: bool) -> np.ndarray:
         def measure(own: slice) -> None:
@@ -59,7 +87,7 @@ class Ring(Path):
     def _trails(self, roots: np.ndarray, wants_shortest: bool, with_nodes: bool) -> Iterator[tuple[np.ndarray, ...]]:
         """Gives lengths and nodes, in one part or more."""
         scratch, roots = scratch_for(self._product, len(self._edges.src)), np.ascontiguousarray(roots, np.int32)
-        room = np.empty((len(scratch.trail) + _ROOM) * with_nodes, np.int32)
+        room = np.empty((len(scratch.trail) + _MORE_NODES) * with_nodes, np.int32)
         while True:
             checkpoint()
             lengths, written = closed_trails(self._product, roots, wants_shortest, room, scratch)
@@ -69,6 +97,7 @@ class Ring(Path):
             if not len(roots := roots[len(lengths) :]):
                 return
 
+    @cached_property
     def _surely_on_rings(self) -> np.ndarray:
         """For a path such as [*] or [*3..], the nodes on a cycle through three nodes or more, in linear time.
 
@@ -116,8 +145,11 @@ class Ring(Path):
             raise self._too_hard("needs too much memory")
         pieces = [(edge, tails + before, heads + after) for (edge, tails, heads), before, after in turns]
         edge, tails, heads = map(np.concatenate, zip([np.empty(0, np.int32)] * 3, *pieces, strict=True))
-        start, arc = neighbour_lists(vertices, tails, np.arange(len(tails), dtype=np.int32), False)
-        return Product(start, heads[arc], edge[arc], self.nodes, accepting, longest)
+        arcs = np.arange(2 * len(edge), dtype=np.int32).reshape(2, -1)
+        start, arc = stacked(
+            [neighbour_lists(vertices, ends, own, False) for ends, own in zip((tails, heads), arcs, strict=True)]
+        )
+        return Product(start, np.append(heads, tails)[arc], np.tile(edge, 2)[arc], self.nodes, accepting, longest)
 
     def _bridges(self, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
         start, arc = neighbour_lists(self.nodes, np.append(src, dst), np.arange(2 * len(src), dtype=np.int32), False)

@@ -1,6 +1,7 @@
 """Decides from its survey what a whole column means."""
 
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 from typing import NamedTuple
@@ -16,6 +17,7 @@ NUMBER, TIME, STRING = "number", "time", "RDF string"
 OPEN = "open"  # in place of a decimal mark, where 1.234 or 1,234 could have either
 
 _ENOUGH = 0.5  # the share of numbers or times that makes a column one of those
+_MANY = 0.25  # the share that makes it wrong to order them as text
 _ANY_NUMBER = Trait.POINT | Trait.COMMA
 _ANY_TIME = Trait.LIKE_TIME | Trait.FORMAT
 
@@ -53,6 +55,7 @@ class Meaning:
     unread: str | None = None  # one with a digit that is no such number or time, and is refused where it is needed
     two_dates: str | None = None  # a date that could be read in two ways, where nothing settles which
     two_numbers: str | None = None  # the same for a number
+    among_text: str | None = None  # one of the many numbers or times in a column of text, which then has no one order
 
     def __str__(self) -> str:
         """For `strongsim info`."""
@@ -76,6 +79,14 @@ class Meaning:
         return printable(", ".join(notes))
 
 
+class Kept(NamedTuple):
+    """What a column of text meant before an update, and so must go on meaning."""
+
+    hint: str  # NUMBER or TIME
+    units: Sequence[str] = ()
+    day_first: bool | None = None
+
+
 class _Group(NamedTuple):
     traits: int
     unit: str
@@ -95,7 +106,11 @@ class _Reading(NamedTuple):
 
 
 def decide(
-    survey: pa.Table, hint: str | None = None, date_format: str | None = None, decimal_mark: str | None = None
+    survey: pa.Table,
+    hint: str | None = None,
+    date_format: str | None = None,
+    decimal_mark: str | None = None,
+    kept: Kept | None = None,
 ) -> Meaning:
     """Takes the reading that suits most values, if half of those that are not missing are numbers, or are times.
 
@@ -111,11 +126,15 @@ def decide(
     groups = [group for group in groups if not group.traits & (Trait.TOTAL | Trait.MISSING)]
     if not total:
         return Meaning(missing=_example(marks) or "")  # a column of nulls alone could be of any sort too
-    least, as_numbers = 1 if hint in (NUMBER, TIME) else _ENOUGH * total, _numbers(groups, decimal_mark or ".")
+    hint, units, day_first = kept or (hint, (), None)
+    least, as_numbers = 1 if hint in (NUMBER, TIME) else _ENOUGH * total, _numbers(groups, decimal_mark or ".", units)
     of_day = _Reading(Meaning(Sort.TIMES_OF_DAY), _having(groups, Trait.TIME_OF_DAY))
     # Each reading, with all values of its sort, whether or not it can read them.
     readings = [
-        (_dates(groups, date_format, least), [g for g in _having(groups, _ANY_TIME) if g not in of_day.groups]),
+        (
+            _dates(groups, date_format, least, day_first),
+            [g for g in _having(groups, _ANY_TIME) if g not in of_day.groups],
+        ),
         (of_day, of_day.groups),
     ] * (hint != NUMBER) + [(as_numbers, _having(groups, _ANY_NUMBER))] * (hint != TIME)
     best, alike = max(readings, key=lambda each: (_size(each[1]) >= least, each[0].size))
@@ -141,7 +160,9 @@ def decide(
     read = [*as_numbers.groups, *_having(groups, Trait.PADDED)]
     are_codes = has_codes and hint != STRING and _size(_having(groups, Trait.DIGITS_ALONE)) == total
     text = replace(as_numbers.meaning, sort=Sort.TEXT, is_whole=are_codes, keeps_spelling=False, has_numbers=bool(read))
-    return replace(with_others(text, read), missing=_example(marks) if are_codes else None)
+    many = next((own for own in (alike, read + _having(groups, _ANY_NUMBER)) if _size(set(own)) >= _MANY * total), [])
+    among_text = None if are_codes or hint == STRING else _example(many)
+    return replace(with_others(text, read), missing=_example(marks) if are_codes else None, among_text=among_text)
 
 
 def has_plain_integers(survey: pa.Table) -> bool:
@@ -151,11 +172,11 @@ def has_plain_integers(survey: pa.Table) -> bool:
     return all(group.traits & Trait.POINT and not group.traits & unwanted and not group.unit for group in groups)
 
 
-def _numbers(groups: list[_Group], usual_mark: str) -> _Reading:
+def _numbers(groups: list[_Group], usual_mark: str, kept_units: Sequence[str]) -> _Reading:
     sizes = Counter[str]()
     for group in _having(groups, _ANY_NUMBER):
         sizes[group.unit] += group.size
-    units = [unit for unit, _ in sizes.most_common(2)] or [""]
+    units = list(dict.fromkeys([*kept_units, *(unit for unit, _ in sizes.most_common(2))]))[:2] or [""]
     # An amount may lack its currency. But 5 beside 5k or 5% is of another scale.
     if "" not in units or numbers.fits(pa.array(units), f"|{numbers.CURRENCY}").false_count:
         units = units[:1]
@@ -179,8 +200,8 @@ def _numbers(groups: list[_Group], usual_mark: str) -> _Reading:
     return best._replace(meaning=replace(best.meaning, two_numbers=doubtful))
 
 
-def _dates(groups: list[_Group], date_format: str | None, least: float) -> _Reading:
-    told = times.has_day_first(date_format)
+def _dates(groups: list[_Group], date_format: str | None, least: float, kept_order: bool | None) -> _Reading:
+    told = times.has_day_first(date_format) if kept_order is None else kept_order
 
     def in_order(day_first: bool) -> _Reading:
         by_format = _having(groups, Trait.FORMAT) if told in (None, day_first) else []
@@ -211,7 +232,7 @@ def _having(groups: list[_Group], any_of: int) -> list[_Group]:
     return [group for group in groups if group.traits & any_of]
 
 
-def _size(groups: list[_Group]) -> int:
+def _size(groups: Iterable[_Group]) -> int:
     return sum(group.size for group in groups)
 
 

@@ -149,6 +149,14 @@ class Values:
             return moments if pa.types.is_date((moments := self.times()).type) else moments.cast(TIMESTAMP)
         return self.truths() if sort is Sort.TRUTHS else self.stored
 
+    def check_order(self) -> None:
+        """Refuses to order text by its bytes where many of its values are numbers or times."""
+        if self.is_text and (example := self.meaning.among_text):
+            raise InputError(
+                f"{printable(self.name)} holds text, and many values such as '{printable(example)}', so it has no one "
+                "order. Put toFloat around it to order the numbers, or toString to order it as text."
+            )
+
     def identity(self) -> Column:
         """A column in which two rows are equal if their values are under =, however they are spelled."""
         if not self.is_text or (self.meaning.sort is Sort.TEXT and self.meaning.missing is None):

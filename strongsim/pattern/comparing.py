@@ -89,6 +89,8 @@ def compare_columns(left: Values, operator: str, right: Values) -> Column:
     if sort is Sort.TEXT:
         if operator not in _EQUALITIES and left.is_digits and right.is_digits:
             return _compare_numbers(left, operator, right)
+        for side in () if operator in _EQUALITIES else (left, right):
+            side.check_order()
         return compare(left.stored, right.stored)
     if sort is Sort.NUMBERS:
         left, right = (_for_equality(left), _for_equality(right)) if operator in _EQUALITIES else (left, right)
@@ -235,6 +237,8 @@ def _ordered_text(left: Values, other: Literal) -> tuple[Reader, Any]:
             f"{printable(left.name)} holds {meaning.sort.value}, and '{printable(text)}' is none. "
             "To order the two as text, put toString() around the property."
         )
+    if _number(text, meaning.decimal_mark, meaning.units):
+        left.check_order()
     return _text, text
 
 

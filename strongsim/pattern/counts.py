@@ -73,7 +73,7 @@ def _tell_of_merged(pattern: Pattern, role_of: Sequence[int]) -> None:
     elif not counted:
         commonest = max(role_of, key=role_of.count)
         names = {u for u, role in enumerate(role_of) if role == commonest}
-        log.info(f"{_may_be_one(pattern, names)} find keeps them apart.")
+        log.info(f"{_may_be_one(pattern, names)} In find, a pattern without MATCH keeps them apart.")
 
 
 def _may_be_one(pattern: Pattern, nodes: set[int]) -> str:

@@ -40,7 +40,7 @@ class Kind:
     either: bool = False  # direction is ignored
     condition: Condition | None = None  # of a path, it holds for each edge
     expression: Regular | None = None  # of a path that has one in place of `types` and `either`
-    is_trail: bool = False  # of a path from a node back to itself: it uses no edge twice
+    is_trail: bool = False  # where the path leads from a node back to itself, it uses no edge twice
 
     @property
     def is_unbounded(self) -> bool:

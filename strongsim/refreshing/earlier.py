@@ -15,7 +15,7 @@ from strongsim.store.lineage import Lineage
 
 # Those that decide what is found, with the values that they had before there was a choice.
 _OPTIONS = dict.fromkeys(("model", "center", "radius", "keep", "top", "rank_by")) | {"repeats": False, "cypher": False}
-_EXAMPLES = ("missing", "stray", "unread", "two_dates", "two_numbers")  # of a Meaning
+_EXAMPLES = ("missing", "stray", "unread", "two_dates", "two_numbers", "among_text")  # of a Meaning
 _RULES = "rules 2"  # changes with a default that changes answers, so that no part of an older result is kept
 
 
@@ -30,7 +30,7 @@ def check_same_query(earlier: Mapping[str, Any], query: Query, options: Mapping[
         raise InputError(f"The earlier result is one of {verb}, and not of {_verb(options)}. {remedy}")
     with unwarned():
         before = parse_query(earlier["pattern"], earlier.get("params"))
-    if before.pattern != query.pattern if verb == "match" else _question(before) != _question(query):
+    if before.pattern != query.pattern if verb == "match" else not _are_alike(before, query):
         raise InputError(
             f"The earlier result has another pattern, or other parameters. {remedy}\n"
             f"  earlier: {printable(query_text(before))[:500]}\n  now:     {printable(query_text(query))[:500]}"
@@ -73,9 +73,11 @@ def meanings_of(plan: Plan, catalog: Catalog, others: Iterable[Operand] = ()) ->
     return hashlib.sha256(repr(sorted(known)).encode()).hexdigest()[:32]
 
 
-def _question(query: Query) -> object:
-    """All that tells two queries of `find` apart, but for their rules, which are among the options."""
-    return query_text(replace(query, begins_with_match=False)), query.clauses[1:]
+def _are_alike(one: Query, other: Query) -> bool:
+    """Whether two queries of `find` are the same but for their rules, which are among the options."""
+    if one.begins_with_match and other.begins_with_match and one.clauses != other.clauses:
+        return False
+    return query_text(replace(one, begins_with_match=False)) == query_text(replace(other, begins_with_match=False))
 
 
 def _verb(options: Mapping[str, Any]) -> str:

@@ -41,7 +41,9 @@ def operand(function: str, values: Values) -> Column:
     if function in ("min", "max"):
         if values.sorts == [Sort.LISTS]:
             raise InputError(f"{function} takes no lists, which {printable(values.name)} holds. Use their size().")
-        if values.is_digits or values.has_nanoseconds:
+        values.check_order()
+        # These stay text, which keeps all that the column means.
+        if values.is_digits or values.has_nanoseconds or (values.is_text and values.meaning.mixes_days_and_clocks):
             return _with_sort_key(values.stored, values.numbers() if values.is_digits else values.nanoseconds())
         return values.meant()
     check_numeric(function, values)

@@ -151,6 +151,7 @@ def sort_columns(values: Values) -> list[Column]:
         if not pa.types.is_string(values.stored.type.value_type):
             raise InputError(f"ORDER BY takes lists only of text, unlike {printable(values.name)}. Use its size().")
         return [pc.binary_join(values.stored, "\0")]
+    values.check_order()
     if values.has_nanoseconds:
         return [values.nanoseconds()]
     if values.is_text and values.is_integer and not values.is_wide:

@@ -8,6 +8,7 @@ whatever counts or sums edges leaves that out.
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from strongsim.meaning.deciding import OPEN
+from strongsim.meaning.deciding import OPEN, Kept, Meaning, decide
 
 NO_TYPE = -1
 LISTED_PAIRS = 1000
@@ -76,12 +77,17 @@ class Hints:
     options: dict[str, Any] = field(default_factory=dict)  # of reading, where they are not the defaults
     spellings: dict[str, dict[str, list[str]]] = field(default_factory=dict)  # by table and property: its evidence
     rdf_types: list[str] = field(default_factory=list)  # whose edges are a set
+    kept: dict[str, dict[str, Sequence[Any]]] = field(default_factory=dict)  # by table and property: a `Kept`
 
     def of(self, table: str, name: str) -> str | None:
         return self.columns.get(table, {}).get(name)
 
     def decimal_mark(self, table: str, name: str) -> str | None:
         return self.decimal_marks.get(table, {}).get(name)
+
+    def meaning(self, table: str, name: str, survey: pa.Table) -> Meaning:
+        kept = Kept(*own) if (own := self.kept.get(table, {}).get(name)) else None
+        return decide(survey, self.of(table, name), self.date_format, self.decimal_mark(table, name), kept)
 
     def settled(self, date_format: str | None, decimal_mark: str | None) -> "Hints":
         """With what the flags of a query say about columns that leave these open."""

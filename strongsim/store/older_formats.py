@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import composed, printable, warn
-from strongsim.meaning.deciding import OPEN
+from strongsim.meaning.deciding import NUMBER, OPEN
 from strongsim.store.catalog import DIRECTED, DIRECTION, IS_LISTED, MIRROR, UNDIRECTED, Catalog
 
 FIRST_CURRENT = 3
@@ -96,8 +96,6 @@ def with_true_prefixes(catalog: Catalog, collect: Callable[..., pa.Table]) -> Ca
 def _guess_hints(catalog: dict[str, Any]) -> dict[str, Any]:
     """For a store that recorded none. A label that went before the ids is its nodes' first."""
     sources, types = catalog["sources"], ["", *catalog["types"]]
-    tables = {each["table"] for each in sources if "(semicolons" in each["form"]}
-    columns = {table: {each["name"]: _SEMICOLONS for each in _properties(catalog, table)} for table in tables}
     firsts = sorted({labels[0] for labels in catalog["label_sets"] if labels}) if catalog["id_kind"] == "text" else []
     # Labels that no column gave came from the arguments, as in Person=FILE.
     roles = [each["columns"] for each in sources if each["table"] == "nodes"]
@@ -105,7 +103,7 @@ def _guess_hints(catalog: dict[str, Any]) -> dict[str, Any]:
     is_typed = any("label = " not in each and "no labels" not in each for each in roles)
     both_ways = [each["columns"].endswith(", both ways") for each in sources if each["table"] == "edges"]
     return {
-        "columns": columns,
+        "columns": {},
         "id_prefixes": firsts if is_typed and len(firsts) <= _MOST_PREFIXES else [],
         "undirected": types if both_ways and all(both_ways) else [],
         "partly_undirected": types if any(both_ways) and not all(both_ways) else [],
@@ -113,11 +111,15 @@ def _guess_hints(catalog: dict[str, Any]) -> dict[str, Any]:
 
 
 def _upgrade_hints(catalog: dict[str, Any], old: dict[str, Any]) -> dict[str, Any]:
+    def mark(table: str, name: str) -> str:
+        """For numbers whose own spelling does not tell."""
+        forms = [each["form"] for each in catalog["sources"] if each["table"] == table]
+        is_declared = old["columns"].get(table, {}).get(name) == NUMBER
+        return "." if is_declared or (forms and all("(commas" in each for each in forms)) else OPEN
+
     marks = {
         table: {
-            each["name"]: OPEN if old["columns"].get(table, {}).get(each["name"]) == _SEMICOLONS else "."
-            for each in _properties(catalog, table)
-            if each["kind"] == "text"
+            each["name"]: mark(table, each["name"]) for each in _properties(catalog, table) if each["kind"] == "text"
         }
         for table in ("nodes", "edges")
     }

@@ -44,4 +44,5 @@ def _reading_of_list(source: Source, reading: Reading, graph: StoredGraph, remot
         return has_header and dialect.width == 1
     # A name that the graph lacks must not remove the node that has its first word.
     is_spaced = dialect.delimiter == " " and delimiter_of(graph.catalog, "nodes") != " "
-    return has_header if is_spaced and (not has_header or dialect.width == 1) else None
+    is_within_ids = not dialect.header and stored_ids(graph, partial(pc.match_substring, pattern=dialect.delimiter))
+    return has_header if is_within_ids or (is_spaced and (not has_header or dialect.width == 1)) else None

@@ -1,5 +1,6 @@
 """Reads the tables of an update by the rules of `inputs`, as if they had come with the graph's own."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
@@ -31,6 +32,7 @@ from strongsim.store.catalog import Catalog, Property
 from strongsim.store.older_formats import with_true_prefixes
 from strongsim.updating.id_lists import with_id_lists
 from strongsim.updating.looking import StoredGraph, stored_ids
+from strongsim.updating.meanings import Meanings, stored_meanings, with_meanings_kept
 
 _MARK_EVIDENCE = {".": ["float"], ",": ["comma"], OPEN: ["point or grouped", "comma or grouped"]}
 
@@ -60,6 +62,7 @@ class Pieces(NamedTuple):
     schema: Schema  # of the graph together with these rows
     profile: Profile
     replacing: list[pa.Table]  # those of `nodes` whose values replace stored ones; new triples add to them
+    meanings: Meanings  # of the graph's own columns of text
 
 
 class ChangeReader(NamedTuple):
@@ -74,7 +77,9 @@ class ChangeReader(NamedTuple):
         nodes, edges, remove_nodes, remove_edges, options = self.changes
         if all(each is None for each in (nodes, edges, remove_nodes, remove_edges)):
             warn("The update has no table of changes, so the new graph is a copy.")
-        reader = _Reader(graph, with_true_prefixes(graph.catalog, graph.collect), options, self)
+        meanings = stored_meanings(graph)
+        catalog = with_meanings_kept(with_true_prefixes(graph.catalog, graph.collect), meanings)
+        reader = _Reader(graph, catalog, meanings, options, self)
         if inherited := {name: value for name, value in reader.inherited.items() if name not in options}:
             flags = (f"--{name.replace('_', '-')} {value!r}".removesuffix(" True") for name, value in inherited.items())
             log.info(printable(f"Reading the changes with the options of the import: {' '.join(flags)}"))
@@ -85,6 +90,7 @@ class ChangeReader(NamedTuple):
 class _Reader:
     graph: StoredGraph
     catalog: Catalog
+    meanings: Meanings
     options: Mapping[str, Any]
     access: ChangeReader
 
@@ -111,14 +117,27 @@ class _Reader:
         pieces = [self._with_prefix(each, profile.id_prefixes) for each in pieces]
         of_nodes, of_edges = ([each for each in pieces if key in each.column_names] for key in ("id", "src"))
         schema = Schema.of(profile, self._reading)
+        schema = replace(schema, hints=replace(schema.hints, kept=self.catalog.hints.kept))
+        self._check_names(schema)
         sets = [own.column for own in schema.properties["nodes"] if own.name in self._set_names]
         if not schema.has_a_row_a_value or not of_nodes or removes:
-            return Pieces(of_nodes, of_edges, schema.with_sets(sets), profile, of_nodes)
+            return Pieces(of_nodes, of_edges, schema.with_sets(sets), profile, of_nodes, self.meanings)
         replacing = [each for each in pieces[:listed] if "id" in each.column_names]
         rows = pa.concat_tables(map(schema.node_rows, of_nodes))
         sets += merging.columns_with_several(merging.merge_nodes(rows, schema))
         sets += self._gaining_values(rows, schema) if len(replacing) < len(of_nodes) else []
-        return Pieces(of_nodes, of_edges, schema.with_sets(sets), profile, replacing)
+        return Pieces(of_nodes, of_edges, schema.with_sets(sets), profile, replacing, self.meanings)
+
+    def _check_names(self, schema: Schema) -> None:
+        """Values under no header would land beside the graph's own columns, and not in them."""
+        for table, own in (("nodes", self.catalog.node_properties), ("edges", self.catalog.edge_properties)):
+            known = self.catalog.properties_by_name(table)
+            new = (each.name for each in schema.properties[table] if each.name not in known)
+            if own and (unnamed := next((name for name in new if re.fullmatch(r"column\d+", name)), None)):
+                raise InputError(
+                    f"A table of changed {table} has no header, so nothing tells which of the graph's columns its "
+                    f"{unnamed} is. Give it a header, with names from: {listing(each.name for each in own)}."
+                )
 
     def _gaining_values(self, rows: pa.Table, schema: Schema) -> list[str]:
         """The columns with one value a node, of which some new node rows give a stored node another."""

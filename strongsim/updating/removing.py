@@ -15,8 +15,10 @@ from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import distinct, numbers, row_codes
 from strongsim.meaning.deciding import NUMBER
 from strongsim.meaning.respelling import as_one_type, compared_with, is_text
+from strongsim.meaning.values import Values
 from strongsim.store.catalog import DIRECTED, DIRECTION, IS_LISTED, MIRROR, UNDIRECTED, directions
 from strongsim.updating.looking import StoredGraph, look_up, node_rows, stacked
+from strongsim.updating.meanings import Meanings
 from strongsim.updating.reading import Pieces
 from strongsim.updating.rewriting import ENDS, Widening
 
@@ -41,7 +43,7 @@ def removed_edges(removed: Pieces, named: pa.Table, stored: pa.Table, widening: 
     widening, is_undirected = widening._replace(schema=removed.schema), directions(stored) == UNDIRECTED
     for pieces in tables.values():
         rows, given = pa.concat_tables(map(removed.schema.edge_rows, pieces)), pa.concat_tables(pieces)
-        sides, is_whole = _compared_columns(given, rows, stored, widening)
+        sides, is_whole = _compared_columns(given, rows, stored, widening, removed.meanings)
         ends = [pa.array(look_up(named, "old", rows[end])) for end in ENDS]
         own, forward, backward = _codes(stored, ends, sides)
         said = given[DIRECTION] if DIRECTION in given.column_names else pa.nulls(len(rows), pa.int8())
@@ -85,7 +87,9 @@ def left_without_edges(graph: StoredGraph, widening: Widening, lost_ends: np.nda
     return rows.filter(pa.array(np.bincount(counted["at"], counted["edges"], len(old)) == lost[positions(node, old)]))
 
 
-def _compared_columns(given: pa.Table, rows: pa.Table, stored: pa.Table, widening: Widening) -> tuple[_Sides, bool]:
+def _compared_columns(
+    given: pa.Table, rows: pa.Table, stored: pa.Table, widening: Widening, meanings: Meanings
+) -> tuple[_Sides, bool]:
     """Each column of a table but its ends, as the stored edges and its `rows` have it; and whether it lacks none."""
     catalog, values = widening.catalog, widening.edges(stored)
     known = {each.name: each for each in catalog.edge_properties}
@@ -106,6 +110,11 @@ def _compared_columns(given: pa.Table, rows: pa.Table, stored: pa.Table, widenin
             old, new = as_one_type(old, new if is_respelled or not is_text(old.type) else given[name])
             if own.hint == NUMBER and is_text(old.type):
                 old, new = (compared_with(side, pa.float64()) for side in (old, new))
+            elif is_text(old.type) and (meaning := meanings.get(("edges", each.name))):
+                old, new = (
+                    pa.chunked_array([Values(each.name, side, meaning).identity()])
+                    for side in (old.combine_chunks(), new.combine_chunks())
+                )
         sides.append((old, new))
     return sides, is_whole
 

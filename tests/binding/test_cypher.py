@@ -73,7 +73,7 @@ def test_a_path_gives_one_row_for_its_ends_and_says_so(people):
 @pytest.mark.parametrize(
     "query",
     [
-        "MATCH (p:P)-[*1..2]-(q) RETURN collect(DISTINCT q)",
+        "MATCH (p:P)-[*2..3]-(q) RETURN collect(DISTINCT q)",
         "MATCH r = (p:P)-[*1..2]->(c:C) RETURN max(length(r))",
     ],
 )

@@ -9,6 +9,8 @@ from strongsim.errors import without_secrets
 URIS = [
     "ftp://ann:hunter2@127.0.0.1/edges.csv",
     "s3a://KEY:hun/ter2+@x@bucket/edges.csv",
+    "ftp://ann@example.org:hunter2@127.0.0.1/edges.csv",
+    "https://127.0.0.1/my edges.csv?sig=hunter2",
     "https://hunter2@127.0.0.1/edges.csv",
     "https://127.0.0.1/edges.csv?X-Amz-Expires=60&X-Amz-Signature=hunter2",
 ]
@@ -48,7 +50,14 @@ def test_a_token_of_spark_connect_is_blanked():
 
 
 @pytest.mark.parametrize(
-    "text", ["hdfs://host:8020/mail/ann@example.org", "abfss://box@account/part-?.csv", "Is it x? Give y=1."]
+    "text",
+    [
+        "hdfs://host:8020/mail/ann@example.org",
+        "abfss://box@account/part-?.csv",
+        "Is it x? Give y=1.",
+        "http://example.org/page?id=7",
+        "file:///part-?/day=1",
+    ],
 )
 def test_other_text_stays(text):
     assert without_secrets(text) == text

@@ -72,11 +72,11 @@ def test_an_edge_reaches_only_the_centers_whose_balls_hold_both_its_ends():
 
 
 def test_a_value_that_changes_what_its_column_means_changes_matches_far_away():
-    edges = pa.table({"src": ["a", "x"], "dst": ["b", "y"], "amount": ["$900", "$5"]})
-    graph, pattern = strongsim.load(edges, engine="local"), "(s)-[e]->(t) WHERE e.amount < '$1000'"
-    later = graph.updated(edges=pa.table({"src": ["p"] * 3, "dst": ["q"] * 3, "amount": ["unknown"] * 3}))
+    edges = pa.table({"src": ["a", "x"], "dst": ["b", "y"], "amount": ["NA", "open"]})
+    graph, pattern = strongsim.load(edges, engine="local"), "(s)-[e]->(t) WHERE e.amount IS NULL"
+    later = graph.updated(edges=pa.table({"src": ["p"], "dst": ["q"], "amount": ["$5"]}))
     result = later.match(pattern, since=graph.match(pattern))
-    assert "what a column means" in result.manifest["since"]["reason"] and result.manifest["changes"]["removed"] == 2
+    assert "what a column means" in result.manifest["since"]["reason"] and result.manifest["changes"]["added"] == 1
 
 
 def test_a_hub_or_a_large_update_makes_it_run_afresh(monkeypatch):

@@ -124,6 +124,27 @@ def test_a_ring_that_may_turn_back_uses_no_edge_twice(on_spark, seed, route):
     assert len(rows) == len(expected)
 
 
+@settings(max_examples=60, **QUICK)
+@given(seed=SEEDS, route=ROUTES, bounds=st.sampled_from([2, 3, 9]))
+def test_under_cyphers_rules_a_node_reaches_itself_only_by_a_ring(on_spark, seed, route, bounds):
+    edges, expected = random_edges(random.Random(seed), 5, 5), {}
+    for root in nodes_of(edges):
+        reached = [(root, 0)]
+        for at, hops in reached:
+            beyond = {dst for edge in edges for src, dst in edge.ways(True) if src == at} - set(dict(reached))
+            reached += [(far, hops + 1) for far in beyond if hops < bounds]
+        rings = [len(trail) for trail in closed_trails(edges, root) if 0 < len(trail) <= bounds]
+        expected |= {(root, far): hops for far, hops in [*reached[1:], *((root, each) for each in rings[:1])]}
+    chain = f"(a)-[*1..{bounds}]-(b)"
+    with opened(on_spark, edges, route) as graph:
+        assert rows_in(graph.find(f"MATCH {chain} RETURN DISTINCT a, b")) == dict.fromkeys(expected, 1)
+        rows = graph.find(f"MATCH p = {chain} RETURN a, b, length(p) AS hops, p").read().to_pylist()
+        shortest = rows_in(graph.find(f"MATCH shortestPath({chain}) RETURN a, b"))
+    assert {(row["a"], row["b"]): row["hops"] for row in rows} == expected
+    assert all((row["p"][0], row["p"][-1], len(row["p"])) == (row["a"], row["b"], row["hops"] + 1) for row in rows)
+    assert shortest == {(a, b): 1 for a, b in expected if a != b}
+
+
 @pytest.mark.parametrize("bounds", ["", "2..", "3.."])
 def test_the_nodes_on_long_rings_need_no_search_from_each(bounds):
     size = 200_000
@@ -136,7 +157,7 @@ def test_a_ring_is_refused_where_no_task_can_hold_its_edges(on_spark, monkeypatc
     monkeypatch.setattr(Candidates, "most_path_edges", 10**12)
     with (
         opened(on_spark, random_edges(random.Random(0), 3, 3), "sites") as graph,
-        pytest.raises(strongsim.InputError, match=r"no edge twice.*--task-limit"),
+        pytest.raises(strongsim.InputError, match=r"without reusing an edge.*--task-limit"),
     ):
         graph.find("(a)-[*]-(a)")
 

@@ -212,7 +212,7 @@ def test_ids_keep_their_labels_before_them_and_integers_stay_integers():
         ("no:ID,:LABEL,age\n1,A,5\n3,B,7\n", "", "no,age\n1,3\n", "a.age = 3"),
         ("id,kind,age\n1,B,5\n3,B,7\n", "", "id,kind\n1,A\n", "a.age = 5"),
         ("of,no,age\nA,1,5\nB,3,7\n", "--id-column 2 --label-column 1", "no,age\n1,3\n", "a.age = 3"),
-        ("of,no,age\nB,1,5\nB,3,7\n", "--id-column 2 --label-column 1", "A,1,3\n", "a.age = 5"),
+        ("of,no,age\nB,1,5\nB,3,7\n", "--id-column 2 --label-column 1", "A,1\n", "a.age = 5"),
     ],
 )
 def test_a_narrower_table_keeps_the_roles_that_its_columns_had(run, imported, flags, change, expected):

@@ -131,8 +131,9 @@ class SparkEngine:
                 return rows
             if ring := next((path for path in found.paths if path.kind.is_trail), None):
                 raise InputError(
-                    f"{printable(plan.filter.written(ring))} uses no edge twice, so it needs all edges of its types in "
-                    f"one task, which may hold {self._sites.task_limit:,} rows. Raise --task-limit, or give it a type."
+                    f"To lead back to its start without reusing an edge, {printable(plan.filter.written(ring))} needs "
+                    f"all edges of its types in one task, which may hold {self._sites.task_limit:,} rows. Raise "
+                    "--task-limit, or keep its ends apart, as by WHERE a <> b."
                 )
             if plan.lists_walks:
                 raise InputError(

@@ -25,14 +25,13 @@ def to_arrow(frame: DataFrame) -> pa.Table:
 
     if _speaks_arrow():
         return frame.toArrow()
-    cells = frame.mapInArrow(_packed, "cell binary").collect()
-    tables = [unpack(row.cell) for row in cells]
+    tables = [unpack(row.cell).rename_columns(frame.columns) for row in _as_cells(frame).collect()]
     return pa.concat_tables(tables) if tables else to_arrow_schema(frame.schema).empty_table()
 
 
 def in_parts(frame: DataFrame) -> Iterator[pa.Table]:
     """The same, a partition at a time."""
-    return (unpack(row.cell) for row in frame.mapInArrow(_packed, "cell binary").toLocalIterator())
+    return (unpack(row.cell).rename_columns(frame.columns) for row in _as_cells(frame).toLocalIterator())
 
 
 def from_arrow(spark: SparkSession, table: pa.Table, in_one_partition: bool = False) -> DataFrame:
@@ -105,6 +104,11 @@ def _cell_frame(spark: SparkSession, cells: list[bytes]) -> DataFrame:
             "Run: pip install 'pyspark[connect]=={}.{}.*', or give --gather-limit 0.".format(*version(spark))
         )
     return spark.range(1, numPartitions=1).select(F.posexplode(F.array(*map(F.lit, cells))).alias("place", "cell"))
+
+
+def _as_cells(frame: DataFrame) -> DataFrame:
+    """Spark 3.5's mapInArrow would misread a dot in a column's name."""
+    return frame.toDF(*(f"c{place}" for place in range(len(frame.columns)))).mapInArrow(_packed, "cell binary")
 
 
 def _packed(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

@@ -9,6 +9,8 @@ from pathlib import Path
 from pyspark import cloudpickle
 from worlds import query_with_matches, random_world
 
+from strongsim.spark.runtime import transfer
+
 cloudpickle.register_pickle_by_value(sys.modules[__name__])  # workers cannot import the tests
 
 
@@ -43,6 +45,10 @@ def sabotage(monkeypatch, spark, fault, marks, stages=None):
     map_in_arrow, numbers = frame_class.mapInArrow, iter(range(10**6))
 
     def sabotaged(frame, function, *arguments, **keywords):
+        if (
+            function is transfer._packed
+        ):  # on Spark 3.5 it shares a task with the stage before, and a task has two tries
+            return map_in_arrow(frame, function, *arguments, **keywords)
         stage = next(numbers)
 
         def task(batches):

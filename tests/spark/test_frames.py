@@ -57,7 +57,9 @@ def in_parts(spark, table):
 
 
 FRAMES = {
-    "pandas": lambda spark, table: spark.createDataFrame(as_pandas(table), from_values(spark, table).schema),
+    "pandas": lambda spark, table: spark.createDataFrame(
+        as_pandas(table).astype(object).replace({pd.NA: None}), from_values(spark, table).schema
+    ),
     "arrow": lambda spark, table: spark.createDataFrame(table),
     "values": from_values,
     "rows": from_rows,

@@ -40,6 +40,10 @@ class WholeOverflowError(RowError):
     """A whole number has passed 64 bits. The query then runs once more, with 38 digits."""
 
 
+class TooLargeError(Exception):
+    """What this names is more than one process should hold. It is no refusal, since others can share the work."""
+
+
 class InputWarning(UserWarning):
     """Something in the input was left out, filled in or cannot match."""
 

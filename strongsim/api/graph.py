@@ -13,7 +13,7 @@ from strongsim.errors import InputError
 from strongsim.local.engine import LocalEngine
 from strongsim.matching.engine import Record
 from strongsim.matching.options import MAX_ROWS, Options, whole_number
-from strongsim.pattern import Pattern, Query, parse, parse_query, to_text
+from strongsim.pattern import MatchClause, Pattern, Query, parse, parse_query, to_text
 from strongsim.pattern.drawn import from_networkx
 from strongsim.pattern.parameters import Parameters, plain_parameters
 from strongsim.refreshing.engine import RefreshingEngine
@@ -94,7 +94,7 @@ class Graph:
         """
         with (record := Record()).step("plan"):
             parameters, is_text = plain_parameters(params), isinstance(pattern, str)
-            query = parse_query(pattern, parameters) if is_text else Query(as_pattern(pattern, parameters))
+            query = parse_query(pattern, parameters) if is_text else Query(MatchClause(as_pattern(pattern, parameters)))
         with failures_explained():
             text = pattern if is_text else to_text(query.pattern)
             run = Run(self._engine, self._lineage, self._access, text, parameters, since, record)

@@ -16,17 +16,17 @@ from strongsim.binding.engine import Found, Rows
 from strongsim.binding.plan import FindPlan, Rules, make_find_plan
 from strongsim.checks.verifying import verify_result
 from strongsim.errors import InputError, RowError, WholeOverflowError, log, unwarned
+from strongsim.filter.paths import is_omitted
 from strongsim.matching.engine import Record
 from strongsim.matching.options import Options
 from strongsim.matching.overlap import review
 from strongsim.matching.plan import Plan
 from strongsim.matching.planning import make_plan
-from strongsim.matching.properties import Properties, unread_names
+from strongsim.matching.properties import unread_names
 from strongsim.matching.tables import ResultTables
-from strongsim.pattern import Pattern, Query
+from strongsim.pattern import MatchClause, Pattern, Query
 from strongsim.pattern.counts import advise_on_counts
 from strongsim.pattern.parameters import Parameters
-from strongsim.pattern.rewriting import with_early_conditions, with_late_conditions
 from strongsim.refreshing.earlier import Afresh, check_lineage, check_same_query, meanings_of
 from strongsim.refreshing.engine import RefreshingEngine
 from strongsim.refreshing.matches import WithChanges, refreshed_matches, rows_in
@@ -54,7 +54,9 @@ class Run:
             plan = make_plan(pattern, options, engine.properties)
             advise_on_counts(pattern, plan.role_of.tolist(), plan.center, plan.radius)
             resolved = {"center": plan.center_name, "radius": plan.radius if options.has_balls else None}
-            earlier = self._begin(Query(pattern), vars(plan.options) | resolved, meanings_of(plan, engine.catalog))
+            earlier = self._begin(
+                Query(MatchClause(pattern)), vars(plan.options) | resolved, meanings_of(plan, engine.catalog)
+            )
 
         def answer(plan: Plan) -> ResultTables:
             with failures_explained():
@@ -67,7 +69,7 @@ class Run:
             with unwarned():
                 plan = make_plan(pattern, options, engine.properties.widened())
             tables = answer(plan)
-        if plan.omits_paths and record.counts["matches"]:
+        if any(is_omitted(kind, plan) for kind in plan.kinds) and record.counts["matches"]:
             log.info(f"Under --model {options.model}, edges/ has no rows for an unbounded path. find lists its pairs.")
         review(tables, plan, record)
         if verify:
@@ -90,25 +92,7 @@ class Run:
             options = asdict(rules.of(query)) | {"max_rows": plan.filter.options.max_rows}
             earlier = self._begin(query, options, meanings_of(plan.filter, engine.catalog, plan.operands.values()))
 
-        def replanned(properties: Properties, careful_of: set[str] | None) -> FindPlan:
-            with unwarned():
-                return make_find_plan(query, rules, properties, careful_of)
-
-        def search(within: np.ndarray | None = None, properties: Properties = engine.properties) -> Found:
-            own = plan if properties is engine.properties else replanned(properties, None)
-            unread = unread_names(own.operands, own.filter.node_operands, own.filter.edge_operands)
-            try:
-                try:
-                    return self._search(own, within)
-                except RowError:  # which counts only on a whole binding, and the search tests parts that may be in none
-                    if not with_late_conditions(query, unread)[1] and with_early_conditions(query) == query:
-                        raise
-                    return self._search(replanned(properties, unread), within)
-            except WholeOverflowError:
-                if properties is not engine.properties:
-                    raise
-                return search(within, properties.widened())
-
+        search = partial(self._search, plan, partial(make_find_plan, query, rules))
         found = self._answer(
             earlier, lambda: refreshed_rows(engine, plan, earlier, self.lineage, search, record), search
         )
@@ -121,10 +105,24 @@ class Run:
                 )
         return Bindings(found.rows, self.manifest | vars(record), self.access, changes)
 
-    def _search(self, plan: FindPlan, within: np.ndarray | None) -> Found:
-        plan = plan if within is None else replace(plan, filter=replace(plan.filter, within=within))
-        with failures_explained():
-            return self.engine.find(plan, self.record)
+    def _search(self, plan: FindPlan, replan: Callable[..., FindPlan], within: np.ndarray | None = None) -> Found:
+        """Runs the plan, and again with deferred conditions or with wider numbers if that may avoid an error."""
+        properties, unread = self.engine.properties, None
+        while True:
+            try:
+                with failures_explained():
+                    return self.engine.find(replace(plan, filter=replace(plan.filter, within=within)), self.record)
+            except (RowError, WholeOverflowError) as error:
+                if unread is None:  # the search tests partial bindings, and an error counts only on a complete one
+                    unread = unread_names(plan.operands, plan.filter.node_operands, plan.filter.edge_operands)
+                    with unwarned():
+                        plan, failed = replan(properties, unread), plan
+                    if plan.tree != failed.tree:
+                        continue
+                if not isinstance(error, WholeOverflowError) or properties is not self.engine.properties:
+                    raise
+                with unwarned():
+                    plan, unread = replan(properties := properties.widened(), None), None
 
     def _begin(self, query: Query, options: dict[str, Any], meanings: str) -> Any:
         """Begins the manifest. Gives the earlier result if there is one, once it is seen to be of this query."""

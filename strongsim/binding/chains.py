@@ -9,7 +9,7 @@ import pyarrow as pa
 from strongsim.binding.columns import Bound
 from strongsim.binding.piece import Piece
 from strongsim.binding.plan import FindPlan
-from strongsim.kernels.walking import NO_WALK
+from strongsim.filter.paths import Path
 from strongsim.matching.arrays import starts_of
 from strongsim.matching.pairs import Pairs
 from strongsim.pattern import Edge
@@ -18,14 +18,14 @@ from strongsim.pattern.conditions import OfChain
 
 class Chains:
     def __init__(self, plan: FindPlan, piece: Piece) -> None:
-        self._plan, self._piece, self._nodes = plan, piece, plan.query.pattern.nodes
+        self._plan, self._piece, self._nodes = plan, piece, plan.match.pattern.nodes
         self._listed = cache(lambda edge: _listed_lengths(piece.pairs.get(edge)))
 
     def read(self, value: OfChain, bound: Bound) -> pa.Array:
         """The lengths, or lists of the piece's nodes."""
-        chain = self._plan.query.named_chains[value.name]
+        chain = self._plan.match.named_chains[value.name]
         at = [bound(self._nodes[u].name) for u in chain.nodes]
-        edges = [self._plan.query.pattern.edges[e] for e in chain.edges]
+        edges = [self._plan.match.pattern.edges[e] for e in chain.edges]
         if value.what == "length":
             return pa.array(sum((self._lengths(edge, bound) for edge in edges), np.zeros(len(at[0]), np.int64)))
         walks = [self._walk(edge, u, bound) for edge, u in zip(edges, chain.nodes, strict=False)]
@@ -43,7 +43,7 @@ class Chains:
 
     def _lengths(self, edge: Edge, bound: Bound) -> np.ndarray:
         (src, dst), roles = self._ends(edge, bound), self._plan.between_roles(edge)
-        if not edge.kind.hops:
+        if not edge.kind.is_path:
             return np.ones(len(src), np.int64)
         if listed := self._listed(roles):
             return listed[1][np.searchsorted(listed[0], src.astype(np.int64) << 32 | dst)]
@@ -55,7 +55,7 @@ class Chains:
     def _walk(self, edge: Edge, first: int, bound: Bound) -> tuple[np.ndarray, Callable[..., np.ndarray]]:
         """The lengths, and a function from rows and hops to the nodes that lie so far from the end `first`."""
         src, dst = self._ends(edge, bound)
-        if not edge.kind.hops:
+        if not edge.kind.is_path:
             return np.ones(len(src), np.int64), lambda row, _: (dst if first == edge.src else src)[row]
         path, backwards = self._piece.paths[self._plan.between_roles(edge)], self._plan.traces_backwards(edge)
         lengths, start, nodes = path.traced(*((dst, src) if backwards else (src, dst)), backwards, True)
@@ -65,7 +65,7 @@ class Chains:
 
 def _listed_lengths(pairs: Pairs | None) -> tuple[np.ndarray, np.ndarray] | None:
     """A sorted word for each pair, and its length, if the filter has found those."""
-    if pairs is None or (pairs.detail == NO_WALK).any():
+    if pairs is None or not Path.has_lengths(pairs):
         return None
     order = np.argsort(words := pairs.src.astype(np.int64) << 32 | pairs.dst)
     return words[order], pairs.detail[order]

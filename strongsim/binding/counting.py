@@ -31,7 +31,7 @@ class Hanging(NamedTuple):
 
     @classmethod
     def of(cls, plan: FindPlan, order: list[int], walked: Container[Edge]) -> "Hanging":
-        hanging, steps = cls([], []), steps_of(plan, order) if plan.shaping.is_weighted else []
+        hanging, steps = cls([], []), steps_of(plan, order) if plan.is_weighted else []
         contested = {u for step in steps if step.rivals for u in (step.node, *step.rivals)}
         bound, parents = set(plan.read_nodes), set[int]()
         for step in reversed(steps[1:]):

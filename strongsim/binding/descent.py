@@ -38,7 +38,7 @@ class Descent:
             rivals=np.array([role_mask(depth[u] for u in step.rivals) for step in steps], np.int64),
         )
         is_filtered = not plan.repeats and not plan.may_meet and len(steps) > _UNFILTERED
-        demands = _demands(plan.query.pattern, [edge for _, edge in joins], depth, row) if is_filtered else None
+        demands = _demands(plan.match.pattern, [edge for _, edge in joins], depth, row) if is_filtered else None
         self._entries, lists = piece.lists(list(rows))
         self._lists, self._wanted = _stacked(list(lists.values()), piece.sets.shape[1]), wanted_steps(plan, steps)
         self._allowed = np.empty(0, np.int64)

@@ -11,7 +11,7 @@ from itertools import product
 from typing import NamedTuple
 
 from strongsim.binding.plan import FindPlan
-from strongsim.pattern import Edge, Query
+from strongsim.pattern import Edge, MatchClause
 from strongsim.pattern.conditions import Condition
 
 
@@ -33,16 +33,20 @@ class Step(NamedTuple):
 
 def extension_order(plan: FindPlan, role_counts: Sequence[int], first: int | None = None) -> list[int]:
     """The pattern's nodes, each next to an earlier one."""
-    query, counts = plan.query, [role_counts[role] for role in plan.filter.role_of]
+    match, counts = plan.match, [role_counts[role] for role in plan.filter.role_of]
     around: list[set[int]] = [set() for _ in counts]
-    for edge in query.pattern.edges:
+    for edge in match.pattern.edges:
         if edge.src != edge.dst:
             around[edge.src].add(edge.dst)
             around[edge.dst].add(edge.src)
-    needs = [query.needs(condition) for condition in query.conditions]
+    needs = [match.needs(condition) for condition in match.conditions]
     given, order, unbound = set() if first is None else {first}, [], set(range(len(counts)))
     cycles, core = _core(around, set()), _core(around, given.union(*needs))
-    read = _joining(around, plan.read_nodes | given) if plan.is_grouped and plan.read_nodes else set()
+    read = (
+        _joining(around, plan.read_nodes | given)
+        if (plan.needs_one_witness or plan.is_weighted) and plan.read_nodes
+        else set()
+    )
     early = read & (cycles or read) if plan.needs_one_witness else set()  # a cycle may fail, and must not wait
     keys = plan.key_nodes if len(counts) == 2 else set()  # the shares of a search then have no group in common
     rarity = [-count / max(len(neighbours & core), 1) for count, neighbours in zip(counts, around, strict=True)]
@@ -61,21 +65,21 @@ def extension_order(plan: FindPlan, role_counts: Sequence[int], first: int | Non
 
 def steps_of(plan: FindPlan, order: Sequence[int]) -> list[Step]:
     """The order may leave out nodes that no condition reads, and their edges are then left out too."""
-    query, place = plan.query, {u: place for place, u in enumerate(order)}
+    match, place = plan.match, {u: place for place, u in enumerate(order)}
     labels = [set() if plan.repeats else set(plan.filter.label_sets[role].tolist()) for role in plan.filter.role_of]
     rivals = ([v for v in order[: place[u]] if labels[u] & labels[v] and {u, v} not in plan.may_meet] for u in order)
     steps = [Step(u, own, [], []) for u, own in zip(order, rivals, strict=True)]
     for edge in sorted(_edges(plan), key=lambda edge: not edge.is_bound):
         if edge.src in place and edge.dst in place:
             steps[max(place[edge.src], place[edge.dst])].edges.append(edge)
-    for condition in query.conditions:
-        steps[max(place[u] for u in query.needs(condition))].conditions.append(condition)
+    for condition in match.conditions:
+        steps[max(place[u] for u in match.needs(condition))].conditions.append(condition)
     return steps
 
 
-def closing_of(query: Query, order: Sequence[int], depth: int) -> Closing | None:
+def closing_of(match: MatchClause, order: Sequence[int], depth: int) -> Closing | None:
     """For a step that follows one edge. The earliest origin changes least often from binding to binding."""
-    node, edges = order[depth], query.pattern.edges
+    node, edges = order[depth], match.pattern.edges
     between = {pair: edge for edge in edges for pair in ((edge.src, edge.dst), (edge.dst, edge.src))}
     for origin, middle in product(order[:depth], order[depth + 1 :]):
         if (origin, node) not in between and (origin, middle) in between and (middle, node) in between:
@@ -85,7 +89,7 @@ def closing_of(query: Query, order: Sequence[int], depth: int) -> Closing | None
 
 def _edges(plan: FindPlan) -> Sequence[Edge]:
     """Under DISTINCT a name changes nothing if it is not read, unless another between the same nodes must differ."""
-    edges = plan.query.pattern.edges
+    edges = plan.match.pattern.edges
     if not plan.needs_one_witness:
         return edges
     named = [{edge.src, edge.dst} for edge in edges if edge.is_bound and not plan.repeats]

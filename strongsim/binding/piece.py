@@ -10,11 +10,11 @@ import pyarrow as pa
 
 from strongsim.binding.plan import FindPlan
 from strongsim.errors import InputError
+from strongsim.filter.paths import Path
 from strongsim.kernels.extending import MAX_EDGE_ROWS, Lists, sorted_lists
 from strongsim.machine import side_by_side
 from strongsim.matching.arrays import members_of, set_size
 from strongsim.matching.pairs import Pairs
-from strongsim.matching.paths import Path
 from strongsim.pattern import Edge
 
 _ONLY_ZERO = np.ones(1, np.int64)  # a bit set

@@ -9,12 +9,13 @@ import numpy as np
 
 from strongsim.binding import edge_rules
 from strongsim.errors import InputError, printable, warn
+from strongsim.filter.paths import mark_trails, may_be_empty, warn_of_walks
 from strongsim.matching.options import Options
 from strongsim.matching.plan import Plan
 from strongsim.matching.planning import make_plan, plan_subqueries, sets_with
 from strongsim.matching.properties import Operand, Properties
 from strongsim.meaning.values import Column, Values
-from strongsim.pattern import Edge, Pattern, Query
+from strongsim.pattern import Edge, MatchClause, Pattern, Query
 from strongsim.pattern.conditions import (
     ITSELF,
     TYPE,
@@ -29,11 +30,21 @@ from strongsim.pattern.conditions import (
     conjuncts,
     inputs,
 )
-from strongsim.pattern.contradictions import warn_of_query
+from strongsim.pattern.contradictions import warn_of_conditions
 from strongsim.pattern.evaluating import Evaluator
-from strongsim.pattern.model import Item, Stage
+from strongsim.pattern.model import Item, Projection
 from strongsim.pattern.printing import column_name, count_text
-from strongsim.pattern.rewriting import with_early_conditions, with_late_conditions
+from strongsim.planner import rewrites
+from strongsim.planner.logical import (
+    Aggregate,
+    Multiplicity,
+    Operator,
+    Project,
+    build_operators,
+    get_match,
+    list_operators,
+    replace_match,
+)
 from strongsim.shaping.pipeline import Limits, Pipeline
 from strongsim.shaping.planning import Shaping, plan_shaping
 from strongsim.shaping.steps import Step
@@ -55,30 +66,37 @@ class Rules:
 
 @dataclass(frozen=True)
 class FindPlan:
-    query: Query  # as it is searched, which under Cypher's rules has more names and conditions than were written
+    tree: Project  # the logical plan, after its rewrites
     filter: Plan  # of the tight model: every binding lies in the ball of the node that takes its center
     repeats: bool
-    columns: dict[str, Expression]
     shaping: Shaping
     operands: dict[Field, Operand]  # for all that conditions and columns read
     labelled: dict[HasLabel, np.ndarray]  # for each test of a label, whether each label set passes
     rarity: list[tuple[float, int]]  # for each node, a guess from the catalog: the lower, the fewer its candidates
     searches: bool = True  # or only tells the order
 
-    @property
+    @cached_property
+    def match(self) -> MatchClause:
+        """The clause as it is searched, which under Cypher's rules has more names and conditions than were written."""
+        return get_match(self.tree).clause
+
+    @cached_property
+    def multiplicity(self) -> Multiplicity:
+        return get_match(self.tree).multiplicity
+
+    @cached_property
     def stops_at(self) -> int | None:
         """The rows after which the search may end. None also for more than a step may hold."""
-        rows = self.shaping.stops_at
+        rows = get_match(self.tree).stops_at
         return None if rows is None or rows > self.filter.interim_rows else rows
 
     @property
     def needs_one_witness(self) -> bool:
-        return self.shaping.needs_one_witness
+        return self.multiplicity is Multiplicity.ONE
 
     @property
-    def is_grouped(self) -> bool:
-        """Whether the search need not list every binding."""
-        return self.shaping.needs_one_witness or self.shaping.is_weighted
+    def is_weighted(self) -> bool:
+        return self.multiplicity is Multiplicity.COUNT
 
     @property
     def is_plain(self) -> bool:
@@ -95,32 +113,32 @@ class FindPlan:
         """The names that are read once a binding is complete."""
         names = {each.owner for each in self.shaping.reads if isinstance(each, Field | HasLabel)}
         tested = [each for each in self.shaping.reads if isinstance(each, HasEdge | OfChain)]
-        return names | {self.query.pattern.nodes[u].name for u in self.query.needs(*tested)}
+        return names | {self.match.pattern.nodes[u].name for u in self.match.needs(*tested)}
 
     @cached_property
     def read_names(self) -> set[str]:
         """The same, and those whose properties a condition reads."""
-        return self.shaped_names | {each.owner for each in inputs(*self.query.conditions) if isinstance(each, Field)}
+        return self.shaped_names | {each.owner for each in inputs(*self.match.conditions) if isinstance(each, Field)}
 
     @cached_property
     def read_nodes(self) -> set[int]:
         """The nodes that have to be bound for the columns and the conditions."""
-        return self.query.needs(*self.shaping.reads, *self.query.conditions)
+        return self.match.needs(*self.shaping.reads, *self.match.conditions)
 
     @cached_property
     def may_meet(self) -> list[set[int]]:
         """The ends of each path that may be empty, which may take one node."""
-        edges = self.query.pattern.edges
-        return [{edge.src, edge.dst} for edge in edges if edge.kind.hops and not edge.kind.hops[0]]
+        edges = self.match.pattern.edges
+        return [{edge.src, edge.dst} for edge in edges if may_be_empty(edge)]
 
     @property
     def lists_walks(self) -> bool:
         """Whether it needs the inner nodes of a path."""
-        read, edges = inputs(*self.query.conditions, *self.shaping.reads), self.query.pattern.edges
+        read, edges = inputs(*self.match.conditions, *self.shaping.reads), self.match.pattern.edges
         chains = [
-            self.query.named_chains[each.name] for each in read if isinstance(each, OfChain) and each.what == "nodes"
+            self.match.named_chains[each.name] for each in read if isinstance(each, OfChain) and each.what == "nodes"
         ]
-        return any(edges[e].kind.hops for chain in chains for e in chain.edges)
+        return any(edges[e].kind.is_path for chain in chains for e in chain.edges)
 
     def traces_backwards(self, path: Edge) -> bool:
         """Whether to search from a path's target. That decides between equal walks, so no engine has a say in it."""
@@ -129,15 +147,15 @@ class FindPlan:
     @property
     def key_nodes(self) -> set[int]:
         """The nodes by which the bindings are grouped, if they are."""
-        keys = self.query.stages[0].keys or ()
-        return self.query.needs(*(key for key in keys if isinstance(key, Field) and key.name in (ITSELF, "id")))
+        keys = next((each.keys for each in list_operators(self.tree) if isinstance(each, Aggregate)), ())
+        return self.match.needs(*(key for key in keys if isinstance(key, Field) and key.name in (ITSELF, "id")))
 
     @property
     def origins(self) -> dict[str, dict[str, str] | None]:
         """For each column that is a property of one node or edge, whose it is and how it is stored."""
         return {
             name: {"of": value.owner, "column": self.operands[value].column} if isinstance(value, Field) else None
-            for name, value in self.columns.items()
+            for name, value in self.tree.items.items()
         }
 
     def reads(self, table: str) -> list[str]:
@@ -157,12 +175,12 @@ class FindPlan:
     @property
     def named(self) -> list[Edge]:
         """Between roles, the edges whose rows a binding holds."""
-        return list(dict.fromkeys(self.between_roles(edge) for edge in self.query.pattern.edges if edge.is_bound))
+        return list(dict.fromkeys(self.between_roles(edge) for edge in self.match.pattern.edges if edge.is_bound))
 
     @property
     def tested(self) -> list[Edge]:
         """Between roles, the edges that conditions ask about, unless the pattern has their like."""
-        edges = dict.fromkeys(map(self.between_roles, self.query.tested))
+        edges = dict.fromkeys(map(self.between_roles, self.match.tested))
         return [edge for edge in edges if edge not in self.filter.minimal.edges]
 
     def pipeline(self, steps: Sequence[Step], is_last: bool, of_search: bool = False, **limits: Any) -> Pipeline:
@@ -176,38 +194,36 @@ class FindPlan:
 
 
 def make_find_plan(
-    query: Query, rules: Rules, properties: Properties, careful_of: Container[str] | None = None
+    query: Query, rules: Rules, properties: Properties, unread: Container[str] | None = None
 ) -> FindPlan:
     """Refuses what the graph cannot answer, and warns of what cannot match.
 
-    If it is `careful_of` the properties that have unreadable values, even of none, a condition that can fail is tested
-    only on complete bindings.
+    If `unread` names the properties that have unreadable values, even none, the conditions that can fail are deferred.
     """
-    if (written := query.pattern).counts:
-        raise _only_for_match(written)
+    if query.pattern.counts:
+        raise _only_for_match(query.pattern)
     catalog, rules, options = properties.catalog, rules.of(query), Options("tight", max_rows=rules.max_rows)
-    query = edge_rules.with_trails(query, catalog, nodes_repeat=rules.cypher or rules.repeats)
-    query, where = (
-        (with_early_conditions(query), None) if careful_of is None else with_late_conditions(query, careful_of)
-    )
-    filtering = make_plan(query.pattern, options, properties, [edge.kind for edge in query.tested])
-    filtering = replace(filtering, is_for_find=True)
-    has_empty_paths = any(edge.kind.hops and not edge.kind.hops[0] for edge in written.edges)
-    warn_of_query(query, rules.repeats or rules.cypher or has_empty_paths)
-    items = query.stages[-1].items or [Item(value, name) for name, value in query.everything.items()]
-    if rules.cypher:
-        query = edge_rules.as_cypher(query, filtering, catalog, rules.repeats)
-    elif catalog.direction_column and not rules.repeats:
-        query = edge_rules.with_mirrors_apart(query, filtering, catalog)
-    tables = dict.fromkeys(query.ends, "edges") | {node.name: "nodes" for node in query.pattern.nodes}
-    columns = _named_apart([each for item in items for each in _columns(item, tables, catalog)])
-    stages = query.stages if rules.cypher else (*query.stages[:-1], _by_edges_columns(query.stages[-1], tables))
-    shaping = plan_shaping(stages, columns, where, tables)
+    query = replace(query, match=mark_trails(query.match, catalog, rules.cypher or rules.repeats))
+    tree = rewrites.inline_projections(_bind_result(query, rules, catalog))
+    tree = rewrites.push_down_filters(tree) if unread is None else rewrites.defer_fallible_conditions(tree, unread)
 
-    read = inputs(*query.conditions, *shaping.reads, *shaping.looked_up, *columns.values())
+    match = get_match(tree).clause
+    filtering = make_plan(match.pattern, options, properties, [edge.kind for edge in match.tested])
+    filtering = replace(filtering, is_for_find=True)
+    has_empty_paths = any(map(may_be_empty, match.pattern.edges))
+    warn_of_conditions(match, rules.repeats or rules.cypher or has_empty_paths)
+    if rules.cypher:
+        match = edge_rules.as_cypher(match, filtering, catalog, rules.repeats)
+    elif catalog.direction_column and not rules.repeats:
+        match = edge_rules.with_mirrors_apart(match, filtering, catalog)
+    tree = rewrites.apply_shortcuts(replace_match(tree, clause=match))
+    assert isinstance(tree, Project)
+    shaping, tables = plan_shaping(tree), _tables_of(match)
+
+    read = inputs(*match.conditions, *shaping.reads, *shaping.looked_up, *tree.items.values())
     fields = [each for each in read if isinstance(each, Field)]
     fields += [Field("id", each.start) for each in read if isinstance(each, OfChain) and each.what == "nodes"]
-    operands = properties.bind(fields, lambda field: tables[field.owner], partial(_trial_run, query, shaping))
+    operands = properties.bind(fields, lambda field: tables[field.owner], partial(_trial_run, match, shaping))
     further = [each for each in fields if operands[each].column not in filtering.subqueries]
     filtering = replace(filtering, subqueries=filtering.subqueries | plan_subqueries(further, properties))
     labelled = {
@@ -217,9 +233,22 @@ def make_find_plan(
     }
     if rules.cypher:
         reads_chains = any(isinstance(each, OfChain) for each in read)
-        edge_rules.warn_of_paths(query, shaping.needs_one_witness and not reads_chains)
-    rarity = _rarity(written, filtering, catalog) if query.named_chains else []
-    return FindPlan(query, filtering, rules.repeats or rules.cypher, columns, shaping, operands, labelled, rarity)
+        warn_of_walks(match, get_match(tree).multiplicity is Multiplicity.ONE and not reads_chains)
+    rarity = _rarity(query.pattern, filtering, catalog) if match.named_chains else []
+    return FindPlan(tree, filtering, rules.repeats or rules.cypher, shaping, operands, labelled, rarity)
+
+
+def _bind_result(query: Query, rules: Rules, catalog: Catalog) -> Operator:
+    """The query's operators, with the result's columns for this graph: a node's id, and all of an edge's properties."""
+    (*earlier, last), tables = query.projections, _tables_of(query.match)
+    items = last.items or [Item(value, name) for name, value in query.match.everything.items()]
+    columns = _named_apart([each for item in items for each in _columns(item, tables, catalog)])
+    last = last if rules.cypher else _by_edges_columns(last, tables)
+    return build_operators(replace(query, projections=(*earlier, last)), columns)
+
+
+def _tables_of(match: MatchClause) -> dict[str, str]:
+    return dict.fromkeys(match.ends, "edges") | {node.name: "nodes" for node in match.pattern.nodes}
 
 
 def _only_for_match(pattern: Pattern) -> InputError:
@@ -246,13 +275,13 @@ def _selectivity(condition: Condition) -> int:
     return 1
 
 
-def _trial_run(query: Query, shaping: Shaping, no_bindings: Evaluator) -> None:
-    for condition in query.conditions:
+def _trial_run(match: MatchClause, shaping: Shaping, no_bindings: Evaluator) -> None:
+    for condition in match.conditions:
         no_bindings.holds(condition)
     shaping.trial_run(no_bindings)
 
 
-def _by_edges_columns(stage: Stage, tables: dict[str, str]) -> Stage:
+def _by_edges_columns(stage: Projection, tables: dict[str, str]) -> Projection:
     """A returned edge is its columns, so two edges that agree in all of them are one row or group."""
     keys = stage.keys and tuple(
         Field(TYPE, key.owner)

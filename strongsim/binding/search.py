@@ -23,11 +23,10 @@ from strongsim.binding.order import Step, closing_of, steps_of
 from strongsim.binding.piece import Piece, Start, Way
 from strongsim.binding.plan import FindPlan
 from strongsim.errors import InputError
+from strongsim.filter.paths import EVERY
 from strongsim.kernels.counting import TOO_MANY
 from strongsim.kernels.extending import NO_LOOKAHEAD, Extensions, Lookahead, Spans, extend, listed, look_up
-from strongsim.kernels.walking import NO_WALK
 from strongsim.matching.arrays import set_size
-from strongsim.matching.paths import EVERY
 from strongsim.pattern import Edge
 from strongsim.pattern.conditions import Condition, HasEdge, Input, OfChain, inputs
 from strongsim.pattern.evaluating import Evaluator
@@ -66,14 +65,14 @@ class Search:
         self._plan, self._piece, self._is_stopped = plan, piece, False
         hanging = Hanging.of(plan, order, piece.walked)
         self._order = order = [u for u in order if u not in hanging.nodes]
-        self._steps, self._names = steps_of(plan, order), [node.name for node in plan.query.pattern.nodes]
-        self._multiplier = Multiplier(plan, piece, hanging, order) if plan.shaping.is_weighted else None
+        self._steps, self._names = steps_of(plan, order), [node.name for node in plan.match.pattern.nodes]
+        self._multiplier = Multiplier(plan, piece, hanging, order) if plan.is_weighted else None
         self.columns, self._chains = Columns(plan, piece.nodes, piece.edges), Chains(plan, piece)
-        self._most_rows = cache(partial(self.columns.most_rows, inputs(*plan.query.conditions, *plan.shaping.reads)))
+        self._most_rows = cache(partial(self.columns.most_rows, inputs(*plan.match.conditions, *plan.shaping.reads)))
         self._start = Start(int(plan.filter.role_of[order[0]]))
         self._wide = self._wide_steps()
         ways = [Way.to(step.node, edge, plan) for step in self._steps[: self._wide] for edge in self._with_lists(step)]
-        tested = [Way(plan.between_roles(edge), "along") for edge in plan.query.tested]
+        tested = [Way(plan.between_roles(edge), "along") for edge in plan.match.tested]
         self._entries, self._lists = piece.lists([self._start, *ways, *tested])
         self._further_lists, self._lock = cache(lambda *ways: piece.lists(list(ways))), threading.Lock()
         if self._wide < len(order):
@@ -131,7 +130,9 @@ class Search:
         return [edge for edge in step.edges if edge not in walked]
 
     def _walked(self, step: Step) -> list[Edge]:
-        return [edge for edge in step.edges if edge.kind.hops and self._plan.between_roles(edge) in self._piece.walked]
+        return [
+            edge for edge in step.edges if edge.kind.is_path and self._plan.between_roles(edge) in self._piece.walked
+        ]
 
     def _extended(self, batch: Batch) -> Iterator[Batch]:
         step = self._steps[batch.depth]
@@ -217,7 +218,7 @@ class Search:
 
     def _lookahead(self, batch: Batch, is_worth_it: bool) -> Lookahead:
         """Only a large batch is worth the further lists, and an intersection is selective as it is."""
-        if not is_worth_it or not (closing := closing_of(self._plan.query, self._order, batch.depth)):
+        if not is_worth_it or not (closing := closing_of(self._plan.match, self._order, batch.depth)):
             return NO_LOOKAHEAD
         hops = (
             Way.to(closing.middle, closing.first, self._plan),
@@ -259,7 +260,7 @@ class Search:
 
     def _has_path(self, edge: Edge, bound: Bound, _: int) -> np.ndarray:
         path = self._piece.paths[self._plan.between_roles(edge)]
-        return path.lengths(bound(self._names[edge.src]), bound(self._names[edge.dst])) != NO_WALK
+        return path.joins(bound(self._names[edge.src]), bound(self._names[edge.dst]))
 
     def _holds(self, condition: Condition, bound: Bound, size: int) -> np.ndarray:
         return self._evaluator(bound, size).holds(condition)
@@ -269,7 +270,7 @@ class Search:
             if isinstance(read, OfChain):
                 return self._chains.read(read, bound)
             if isinstance(read, HasEdge):
-                return self._has_edge(self._plan.query.tested[read.position], bound)
+                return self._has_edge(self._plan.match.tested[read.position], bound)
             assert counts is not None
             return counts
 

@@ -18,12 +18,12 @@ from strongsim.matching.options import MAX_ROWS
 from strongsim.matching.plan import Plan
 from strongsim.matching.planning import make_plan
 from strongsim.pattern import Edge, Pattern, Query
-from strongsim.pattern.conditions import Aggregate
-from strongsim.pattern.model import Count, Item, Stage
+from strongsim.pattern.conditions import AggregateCall
+from strongsim.pattern.model import Count, Item, MatchClause, Projection
 from strongsim.pattern.printing import edge_text, node_text
 from strongsim.shaping.aggregates import TOO_MANY_TO_COUNT
 
-_COUNT = Stage((Item(Aggregate("count", None)),), keys=(), aggregates=(Aggregate("count", None),))
+_COUNT = Projection((Item(AggregateCall("count", None)),), keys=(), aggregates=(AggregateCall("count", None),))
 
 
 def has_match(engine: Engine, plan: Plan) -> bool:
@@ -41,9 +41,9 @@ def most_bindings(engine: FindingEngine, plan: FindPlan, order: list[int]) -> fl
     counted = Hanging.of(plan, order, ()).nodes
     visited = [step for step in steps[1 : wanted_steps(plan, steps)] if step.node not in counted]
     tree = [next(edge for edge in step.edges if edge.src != edge.dst) for step in visited]
-    if plan.stops_at is not None or not tree or any(edge.kind.hops for edge in tree):
+    if plan.stops_at is not None or not tree or any(edge.kind.is_path for edge in tree):
         return 0
-    query = Query(_part(plan.query.pattern, tree), stages=(_COUNT,))
+    query = Query(MatchClause(_part(plan.match.pattern, tree)), (_COUNT,))
     with unwarned():
         counting = make_find_plan(query, Rules(repeats=True, cypher=False, max_rows=MAX_ROWS), engine.properties)
     try:
@@ -95,7 +95,7 @@ def why_empty(engine: Engine, plan: Plan, candidates: list[int]) -> str:
         return f"{text} has no candidate: the graph has such edges, but too few that meet the counts. Lower a count."
     turned = not edge.kind.either and edge.src != edge.dst and not fails([Edge(edge.dst, edge.src, edge.kind)])
     hint = " It does occur the other way round." if turned else ""
-    return f"{text} has no candidate: the graph has no such {'path' if edge.kind.hops else 'edge'}.{hint}"
+    return f"{text} has no candidate: the graph has no such {'path' if edge.kind.is_path else 'edge'}.{hint}"
 
 
 def _growing_order(pattern: Pattern) -> list[Edge]:

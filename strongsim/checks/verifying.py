@@ -9,6 +9,7 @@ import pyarrow as pa
 from strongsim import progress
 from strongsim.checks.reference import Match, PlainGraph, Reference
 from strongsim.errors import log, printable, warn
+from strongsim.filter.paths import reach_beyond_ball
 from strongsim.matching.arrays import numbers
 from strongsim.matching.engine import Engine
 from strongsim.matching.plan import Plan
@@ -46,7 +47,9 @@ def verify_result(engine: Engine, plan: Plan, tables: ResultTables, count: int) 
     log.info("Verified against Figure 3: {matched:,} matched and {unmatched:,} unmatched nodes agree.".format(**tally))
     if tally["too_large"]:
         what = "their balls are" if plan.options.model == "strong" else "this model needs the whole graph, which is"
-        limit = f"{MAX_BALL_EDGES:,} edges" + f", or {MAX_SEARCHED:,} nodes times edges" * (plan.looks_beyond is None)
+        limit = f"{MAX_BALL_EDGES:,} edges" + f", or {MAX_SEARCHED:,} nodes times edges" * (
+            reach_beyond_ball(plan) is None
+        )
         warn(f"{tally['too_large']:,} centers were not verified: {what} too large (over {limit}).")
     return tally
 
@@ -105,7 +108,7 @@ def _reported(tables: ResultTables, match_id: int) -> Match | None:
 
 def _ball_reference(engine: Engine, plan: Plan, center: int) -> Reference | None:
     nodes = np.array([center])
-    for _ in range(MAX_NODES if plan.looks_beyond is None else plan.radius + plan.looks_beyond):
+    for _ in range(MAX_NODES if (beyond := reach_beyond_ball(plan)) is None else plan.radius + beyond):
         edges = engine.edges_at(nodes, MAX_BALL_EDGES)
         if edges is None:
             return None
@@ -121,7 +124,7 @@ def _reference(engine: Engine, plan: Plan, within: np.ndarray) -> Reference | No
     if edges is None:
         return None
     edges = edges.filter(pa.array(np.isin(edges["src"], within) & np.isin(edges["dst"], within)))
-    if plan.looks_beyond is None and len(within) * len(edges) > MAX_SEARCHED:
+    if reach_beyond_ball(plan) is None and len(within) * len(edges) > MAX_SEARCHED:
         return None
     return _reference_over(engine.nodes_where("node", within), edges, engine.catalog, plan)
 

@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
         comparison.check(pattern)
         log.info("Preparing the kernels")
         with _quiet():
-            warm_up(paths=any(edge.kind.hops for edge in pattern.edges))
+            warm_up(paths=any(edge.kind.is_path for edge in pattern.edges))
         outcomes = []
         for algorithm in ALGORITHMS:
             log.info(f"Running {algorithm}")

@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> None:
     from strongsim.binding.plan import Rules, make_find_plan
     from strongsim.matching.planning import make_plan
     from strongsim.pattern.conditions import ITSELF, Field
-    from strongsim.pattern.model import Item, Query, Stage
+    from strongsim.pattern.model import Item, MatchClause, Projection, Query
     from strongsim.pattern.parsing import is_for_find
 
     options = Options(args.model, args.radius, max_rows=args.max_rows, center=args.center)
@@ -50,7 +50,9 @@ def run(args: argparse.Namespace) -> None:
         is_for_match = not (
             args.repeats or args.cypher or is_for_find(pattern_text(args, graph._access), parameters(args))
         )
-        narrow = Query(query.pattern.with_counts([]), stages=(Stage((one_column,)),), chains=query.chains)
+        narrow = Query(
+            MatchClause(query.pattern.with_counts([]), chains=query.match.chains), (Projection((one_column,)),)
+        )
         rules = Rules(args.repeats, args.cypher, args.max_rows)
         finding = make_find_plan(narrow if is_for_match else query, rules, engine.properties)
         if is_for_match:
@@ -89,11 +91,12 @@ def _of_find(engine: "FindingEngine", plan: "FindPlan", query: "Query") -> list[
     from strongsim.checks.explaining import most_bindings, why_empty
     from strongsim.matching.engine import Record
     from strongsim.matching.overlap import roughly
-    from strongsim.pattern.printing import query_text, stage_texts
+    from strongsim.pattern.printing import query_text
+    from strongsim.planner.logical import describe_tree
 
     found, before = _unsearched(engine, plan, record := Record()), engine.role_counts(plan.filter, filtered=False)
     # The exact filter lists all pairs of each path, which the search need not do for a cycle or a path that it walks.
-    has_cycle = any(edge.kind.hops and edge.src == edge.dst for edge in plan.query.pattern.edges)
+    has_cycle = any(edge.kind.is_path and edge.src == edge.dst for edge in plan.match.pattern.edges)
     is_exact = not found.walked and not has_cycle
     after = engine.role_counts(plan.filter, filtered=True) if is_exact else found.role_counts
     if found.walked:
@@ -119,7 +122,8 @@ def _of_find(engine: "FindingEngine", plan: "FindPlan", query: "Query") -> list[
         f"Query      {query_text(query)}",
         *_candidates(plan.filter, before, after),
         *_numbered(f"Order of extension, on the {engine.name} engine", _extensions(plan, found)),
-        *(_numbered("Then the rows are shaped", stages) if len(stages := stage_texts(query)) > 1 else []),
+        *("", "Operators, from the result down to the search"),
+        *(f"  {line}" for line in describe_tree(plan.tree)),
         "",
         *verdict.split("\n"),
     ]
@@ -135,8 +139,8 @@ def _extensions(plan: "FindPlan", found: "Found") -> Iterator[str]:
     from strongsim.binding.order import steps_of
     from strongsim.pattern.printing import condition_text, edge_text, node_text
 
-    query = plan.query
-    bare = replace(query.pattern, nodes=tuple(type(node)(node.name) for node in query.pattern.nodes))
+    pattern = plan.match.pattern
+    bare = replace(pattern, nodes=tuple(type(node)(node.name) for node in pattern.nodes))
     steps = steps_of(plan, found.order)
     counted_nodes, wanted = Hanging.of(plan, found.order, found.walked).nodes, wanted_steps(plan, steps)
     for place, step in enumerate(steps):
@@ -148,7 +152,7 @@ def _extensions(plan: "FindPlan", found: "Found") -> Iterator[str]:
             else "Find one way to bind"
         )
         edges = " and ".join(edge_text(bare, replace(e, kind=replace(e.kind, condition=None))) for e in step.edges)
-        checks = " AND ".join(condition_text(query, condition) for condition in step.conditions)
+        checks = " AND ".join(condition_text(plan.match, condition) for condition in step.conditions)
         node = node_text(bare.nodes[step.node])
         yield f"{verb} {node}{edges and f' by {edges}'}{checks and f', and check {checks}'}."
 

@@ -7,17 +7,17 @@ import numpy as np
 import pyarrow as pa
 
 from strongsim import progress
+from strongsim.filter.paths import PairsOf, Path, add_paths, all_pairs, open_paths
 from strongsim.kernels.candidates import add_ranges, edges_between, roles_of
 from strongsim.kernels.match_graph import Links
 from strongsim.local.index import Index
 from strongsim.matching.arrays import bit_set, members_of
-from strongsim.matching.pairs import Pairs, links_of
-from strongsim.matching.path_filter import PairsOf, add_paths, all_pairs, paths_of
-from strongsim.matching.paths import Path
+from strongsim.matching.filtering import links_of
+from strongsim.matching.pairs import Pairs
 from strongsim.matching.plan import Plan
 from strongsim.matching.properties import unread_names
 from strongsim.pattern import Edge
-from strongsim.pattern.rewriting import can_fail
+from strongsim.pattern.conditions import can_fail
 from strongsim.store.catalog import DIRECTED
 
 
@@ -51,7 +51,7 @@ def node_columns(index: Index, plan: Plan, names: Sequence[str]) -> pa.Table:
 def _counts(index: Index, subquery: Plan) -> np.ndarray:
     """For each node, its edges that stand for the subquery's, or 1 if it has the subquery's path."""
     sets, (edge,) = candidate_sets(index, subquery), subquery.minimal.edges
-    if edge.kind.hops:
+    if edge.kind.is_path:
         _paths(index, subquery)[edge].sweep(sets, dual=edge.dst == 0)
         own = members_of(sets[0])
     else:
@@ -74,7 +74,7 @@ def candidate_pairs(index: Index, plan: Plan, pairs_of: PairsOf) -> tuple[np.nda
     """
     sets, found = candidate_sets(index, plan), list[Pairs]()
     for edge in plan.minimal.edges:
-        if not edge.kind.hops:
+        if not edge.kind.is_path:
             found.append(edge_pairs(index, plan, edge, sets))
             found[-1].sweep(sets, plan)
             progress.advance(1 / len(plan.minimal.edges))
@@ -84,7 +84,9 @@ def candidate_pairs(index: Index, plan: Plan, pairs_of: PairsOf) -> tuple[np.nda
 
 
 def _paths(index: Index, plan: Plan) -> dict[Edge, Path]:
-    return paths_of(plan, partial(index.path_lists, plan), partial(index.path_edges, plan), index.catalog.node_count)
+    return open_paths(
+        plan, index.catalog.node_count, partial(index.path_edges, plan), index.path_lists, lambda: index.undirected
+    )
 
 
 def edge_pairs(index: Index, plan: Plan, edge: Edge, sets: np.ndarray, is_counted: bool = False) -> Pairs:

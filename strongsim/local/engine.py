@@ -13,6 +13,7 @@ from strongsim import progress
 from strongsim.binding.engine import Found, Rows
 from strongsim.binding.plan import FindPlan
 from strongsim.binding.rows import LocalRows
+from strongsim.filter.paths import drop_unlisted_needs
 from strongsim.kernels.balls import Batches, Space
 from strongsim.kernels.candidates import roles_of
 from strongsim.kernels.match_graph import MatchGraph
@@ -74,7 +75,7 @@ class LocalEngine:
     def _filter(self, plan: Plan, record: Record) -> MatchGraph:
         with record.step("filter"):
             progress.expect(3)  # candidates, their graph and its refinement take about as long each
-            return match_graph(*candidates(self.index, plan), plan.once_filtered)
+            return match_graph(*candidates(self.index, plan), drop_unlisted_needs(plan))
 
     def _prepare(self, plan: Plan, record: Record) -> tuple[Matcher, Batches]:
         graph = self._filter(plan, record)

@@ -1,20 +1,19 @@
 """What all queries on a graph in memory share. Each part is built when it is first needed."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from strongsim.filter.paths import PathEdges
 from strongsim.kernels.balls import Scratch
 from strongsim.kernels.candidates import EdgeIndex
 from strongsim.kernels.sorting import neighbour_lists
 from strongsim.matching.arrays import shared_numbers
-from strongsim.matching.automata import Lists, Move, PathEdges, lists_of, stacked
 from strongsim.matching.plan import Plan
 from strongsim.pattern import Kind
 from strongsim.store.catalog import Catalog, directions
 from strongsim.store.columns import Columns
-
-_KEPT_LISTS = 4
 
 
 class Index:
@@ -22,7 +21,7 @@ class Index:
         """The tables are as in `Tables`, and each column of the nodes is in one chunk."""
         self.nodes, self.edges, self.catalog = nodes, edges, catalog
         self.spare_scratch: list[Scratch] = []
-        self._path_lists: dict[object, Lists] = {}
+        self.path_lists: dict[object, Any] = {}  # what `open_paths` keeps
 
     @cached_property
     def by_label_pair(self) -> EdgeIndex:
@@ -51,12 +50,3 @@ class Index:
         return edges.take(
             plan.edges_of_kind(kind, self.edges.select(list(dict.fromkeys(["type", *plan.edge_columns]))))
         )
-
-    def path_lists(self, plan: Plan, kind: Kind, moves: tuple[Move, ...]) -> Lists:
-        """The edges that a path may take. The latest few of these are kept for later queries."""
-        if not kind.condition and len(moves) == 1 and not moves[0].direction and moves[0].types.all():
-            return stacked([self.undirected])
-        if (lists := self._path_lists.get(key := (kind.condition, moves))) is None:
-            lists = lists_of(moves, self.catalog.node_count, self.path_edges(plan, kind))
-            self._path_lists = dict([*self._path_lists.items(), (key, lists)][-_KEPT_LISTS:])
-        return lists

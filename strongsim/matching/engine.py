@@ -23,7 +23,9 @@ class Record:
 
     counts: dict[str, int] = field(default_factory=dict)
     seconds: dict[str, float] = field(default_factory=dict)
-    route: str | None = None  # on Spark: gathered or sites
+    placement: str | None = None  # on Spark: driver, replicated or partitioned
+    placement_reason: str | None = None
+    route: str | None = None  # gathered if that is the driver, or else sites
     sites: list[dict[str, int]] = field(default_factory=list)
     exchanges: list[dict[str, Any]] = field(default_factory=list)  # what each superstep moved, by site
     traffic: dict[str, int] = field(default_factory=dict)  # rows that the filter and the measuring moved

@@ -35,7 +35,7 @@ def joined_pairs(matches: Matches, plan: Plan, relation: tuple[np.ndarray, np.nd
     is_first = np.ones(len(src), bool)  # edges that differ only in their types are adjacent
     is_first[1:] = (np.diff(match) != 0) | (np.diff(src) != 0) | (np.diff(dst) != 0)
     edges = list(map(plan.between_roles, plan.pattern.edges))
-    rows = [np.flatnonzero(is_first & plan.joins(edge, *roles) & (not edge.kind.hops)) for edge in edges]
+    rows = [np.flatnonzero(is_first & plan.joins(edge, *roles) & (not edge.kind.is_path)) for edge in edges]
     turned = [plan.joins(edge, roles[1][own], roles[0][own]) for edge, own in zip(edges, rows, strict=True)]
     row, both_ways = np.concatenate([match[:0], *rows]), np.concatenate([is_first[:0], *turned])
     edge = np.repeat(np.arange(len(rows), dtype=np.int32), list(map(len, rows)))
@@ -66,7 +66,7 @@ class Evidence:
         ends, self._kinds = _packed(edges), kinds_of_edges(plan)
         order = np.argsort(ends, kind="stable")
         by_kind = [
-            order[plan.edges_of_kind(kind, edges, among & (not kind.hops))[order]]
+            order[plan.edges_of_kind(kind, edges, among & (not kind.is_path))[order]]
             for kind, among in zip(plan.kinds, _labelled(edges, plan, catalog), strict=True)
         ]
         if catalog.direction_column:  # for the pairs that are joined both ways

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from strongsim.filter.paths import is_omitted
 from strongsim.kernels.match_graph import Links
 from strongsim.kernels.matching import FACTS, Shared
 from strongsim.kernels.ragged import rows_with_bit
@@ -45,8 +46,8 @@ class Matches:
     def of_relation(cls, node: np.ndarray, roles: np.ndarray, links: Links, plan: Plan) -> "Matches":
         """One match without centers: the answer of simulation or of dual simulation, or a piece of that."""
         edge = np.column_stack([links.src, links.dst, links.type])
-        if plan.omits_paths:  # a count or the sites may have needed their links
-            edge = edge[~np.array([kind.is_unbounded for kind in plan.kinds])[links.relation // 2]]
+        if any(omitted := [is_omitted(kind, plan) for kind in plan.kinds]):  # a count may have needed their links
+            edge = edge[~np.array(omitted)[links.relation // 2]]
         edge = edge[np.diff(edge, axis=0, prepend=-1).any(axis=1)]  # equal rows are neighbours
         rows = sum(np.count_nonzero(roles >> role & 1) for role in plan.role_of)
         sizes = {"node_count": len(node), "node_rows": rows, "edge_rows": len(edge)}

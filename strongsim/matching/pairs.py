@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from strongsim.kernels.candidates import both_ways, sweep
-from strongsim.kernels.match_graph import NO_LINKS, Links
 from strongsim.matching.arrays import bit_set, distinct
 from strongsim.matching.plan import Plan
 from strongsim.pattern import Edge
-from strongsim.store.catalog import NO_TYPE
 
 
 @dataclass
@@ -49,27 +47,3 @@ def narrow(found: list[Pairs], sets: np.ndarray, plan: Plan) -> None:
         found.reverse()
         for pairs in found:
             pairs.sweep(sets, plan)
-
-
-def links_of(found: list[Pairs], types: np.ndarray, plan: Plan) -> Links:
-    """`types` goes by the rows that the single edges' pairs have."""
-    pieces = [NO_LINKS]
-    for pairs in found:
-        edge, src, dst, rows = pairs.edge, pairs.src, pairs.dst, pairs.detail
-        if edge.kind.hops:
-            pieces.append(path_links(edge, src, dst, rows, plan))
-            continue
-        relation = np.full_like(src, 2 * plan.kinds.index(edge.kind))
-        if edge.kind.either:
-            back = rows < 0
-            src, dst, rows = np.where(back, dst, src), np.where(back, src, dst), np.where(back, ~rows, rows)
-            relation += back
-        pieces.append(Links(src, dst, relation, np.ones_like(src), types[rows]))
-    return Links(*map(np.concatenate, zip(*pieces, strict=True)))
-
-
-def path_links(path: Edge, src: np.ndarray, dst: np.ndarray, lengths: np.ndarray, plan: Plan) -> Links:
-    """An unbounded path is one hop in M. `find` needs no type of a link, so there it holds the walk's true length."""
-    hops = np.ones_like(src) if path.kind.is_unbounded else np.maximum(lengths, 1)
-    relation = np.full_like(src, 2 * plan.kinds.index(path.kind))
-    return Links(src, dst, relation, hops, lengths if plan.is_for_find else np.full_like(src, NO_TYPE))

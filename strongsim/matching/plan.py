@@ -10,10 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.errors import InputError, counted, printable
+from strongsim.errors import counted, printable
 from strongsim.kernels.match_graph import Needs, Rules
 from strongsim.kernels.sorting import positions
-from strongsim.matching.automata import Machine
 from strongsim.matching.options import MAX_ROWS, Options
 from strongsim.matching.properties import Operand
 from strongsim.meaning.values import Values
@@ -45,7 +44,7 @@ class Plan:
     label_sets: list[np.ndarray]  # for each role, those that may play it
     kinds: list[Kind]  # of its edges, and then any that conditions ask about
     type_wanted: list[np.ndarray]  # for each kind, by type code + 1
-    machines: dict[Kind, Machine]  # for the kinds of path
+    types: list[str]  # the names of the graph's edge types
     rules: Rules
     node_operands: dict[Field, Operand]  # the properties that conditions read
     edge_operands: dict[Field, Operand]
@@ -94,12 +93,8 @@ class Plan:
         return self.has_scores and self.center is not None and bool(self.weight and self.weight.table == "edges")
 
     @property
-    def looks_beyond(self) -> int | None:
-        """How many hops outside a ball its paths and subqueries may look. None if there is no bound."""
-        inner = [(own.kinds[0].length, own.looks_beyond) for own in self.subqueries.values()]
-        if any(kind.is_unbounded for kind in self.kinds) or any(beyond is None for _, beyond in inner):
-            return None
-        return max([0, *(kind.length // 2 for kind in self.kinds), *(hops + (beyond or 0) for hops, beyond in inner)])
+    def path_kinds(self) -> list[Kind]:
+        return [kind for kind in self.kinds if kind.is_path]
 
     def is_within(self, node: np.ndarray) -> np.ndarray | bool:
         return self.within is None or positions(self.within, node) >= 0
@@ -148,43 +143,15 @@ class Plan:
         written = (edge for edge in self.pattern.edges if self.between_roles(edge) == path)
         return self.is_for_find and all(edge.src == edge.dst for edge in written)
 
-    @cached_property
-    def unlisted(self) -> list[Edge]:
-        """The paths whose pairs are not needed. Without balls those would be the transitive closure."""
-        edges = () if self.options.has_balls else self.minimal.edges
-        return [edge for edge in edges if edge.kind.is_unbounded and not edge.counts]
-
-    @property
-    def omits_paths(self) -> bool:
-        """Whether the result has no rows for some paths."""
-        return not self.options.has_balls and any(kind.is_unbounded for kind in self.kinds)
-
     @property
     def without_balls(self) -> "Plan":
         """A plan with the same relation, whose filter lists the pairs of no unbounded path."""
         options = Options("dual", max_rows=self.options.max_rows) if self.options.has_balls else self.options
         return replace(self, options=options, is_for_find=False)
 
-    @property
-    def once_filtered(self) -> "Plan":
-        """The plan for candidates that are known to have their `unlisted` paths, though they have no links for them."""
-        if not self.unlisted:
-            return self
-        needs = self.rules.needs * ~np.repeat([kind.is_unbounded for kind in self.kinds], 2)[:, None]
-        return replace(self, rules=self.rules._replace(needs=needs))
-
     def written(self, path: Edge) -> str:
         """A path between roles, as the user wrote it."""
         return edge_text(self.pattern, next(edge for edge in self.pattern.edges if self.between_roles(edge) == path))
-
-    def too_many_pairs(self, path: Edge) -> InputError:
-        has_dual = path.kind.is_unbounded and self.options.has_balls and not self.is_for_find and not path.counts
-        return InputError(
-            f"{printable(self.written(path))} joins more than {self.interim_rows:,} pairs of nodes. Shorten the path, "
-            f"give it a type, give its ends labels or conditions, {'use --model dual, ' * has_dual}or raise --max-rows."
-            + " find lists the nodes on a cycle without their pairs."
-            * (path.src == path.dst and not self.is_for_find)
-        )
 
     def nodes_meeting(self, condition: Condition, rows: _Rows, among: np.ndarray | None = None) -> np.ndarray:
         """Only the rows `among` a mask may fail the query, as by a division by zero. The others' answers are any."""

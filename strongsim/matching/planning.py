@@ -2,20 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
 from strongsim.errors import InputError, listing, nearest, printable, warn
 from strongsim.kernels.match_graph import Rules
-from strongsim.matching.automata import Machine, wanted_types
 from strongsim.matching.options import SIZE_RANKINGS, Options
 from strongsim.matching.plan import Plan, Weight, role_mask
 from strongsim.matching.properties import Operand, Properties, column_of
 from strongsim.pattern import Kind, Pattern, minimise
 from strongsim.pattern.conditions import Condition, Field, HasLabel, Subquery, fields, tests
 from strongsim.pattern.contradictions import warn_of_pattern
-from strongsim.pattern.regular import steps_in
+from strongsim.pattern.regular import steps_in, wanted_types
 from strongsim.store.catalog import Catalog, Property
 
 
@@ -23,7 +21,7 @@ def make_plan(pattern: Pattern, options: Options, properties: Properties, other_
     """Refuses what the graph cannot answer, and warns of what cannot match."""
     if options.radius is not None and not options.has_balls:
         warn(f"--radius has no effect on the {options.model} model, which has no balls.")
-    if options.model == "strong" and any(edge.kind.is_unbounded for edge in pattern.edges):
+    if options.model == "strong" and not pattern.has_true_diameter:
         warn("A path without an upper bound counts as one hop, so balls are measured as under --model strict.")
         options = replace(options, model="strict")
     warn_of_pattern(pattern)
@@ -69,8 +67,8 @@ def _plan(
         role_of=np.array(role_of),
         label_sets=label_sets,
         kinds=kinds,
-        type_wanted=[_type_wanted(kind, catalog) for kind in kinds],
-        machines={kind: Machine.of(kind.walk, catalog.types) for kind in kinds if kind.hops},
+        type_wanted=[wanted_types(kind.walk, catalog.types) for kind in kinds],
+        types=catalog.types,
         rules=_rules(minimal, kinds, central, dual=options.model != "simulation"),
         node_operands=_operands([node.condition for node in minimal.nodes], "nodes", properties),
         edge_operands=_operands([kind.condition for kind in kinds], "edges", properties),
@@ -112,10 +110,6 @@ def _warn_of_unknown(what: str, names: Iterable[str], known: list[str] | dict[st
             warn(f"The {what} {printable(name)} is not in the graph. {hint}")
 
 
-def _type_wanted(kind: Kind, catalog: Catalog) -> np.ndarray:
-    return reduce(np.logical_or, (wanted_types(step, catalog.types) for step in steps_in(kind.walk)))
-
-
 def _rules(minimal: Pattern, kinds: list[Kind], central: int, dual: bool) -> Rules:
     joins = np.zeros((2 * len(kinds), len(minimal.nodes)), np.int64)
     for edge in minimal.edges:
@@ -155,7 +149,7 @@ def _weight(rank_by: str | None, kinds: list[Kind], properties: Properties) -> W
             f"Cannot rank by {printable(rank_by)}, which is no numeric property of the nodes or the edges. "
             f"Choose from: {listing(names)}."
         )
-    if weight.table == "edges" and all(kind.hops for kind in kinds):
+    if weight.table == "edges" and all(kind.is_path for kind in kinds):
         raise InputError(f"Cannot rank by {printable(rank_by)}: the pattern has no single edge, and paths have no sum.")
     if weight.table == "edges" and len(kinds) > 63:  # they are the bits of a word
         raise InputError(f"Cannot rank by {printable(rank_by)}: the pattern has over 63 different kinds of edge.")

@@ -33,7 +33,7 @@ def weight_rows(rows: pa.Table | pa.RecordBatch, plan: Plan) -> pa.Table:
     if plan.weight.table == "edges":
         kinds = columns[KINDS] = np.zeros(len(rows), np.int64)
         for k, kind in enumerate(plan.kinds):
-            if not kind.hops:
+            if not kind.is_path:
                 kinds[plan.edges_of_kind(kind, rows)] |= 1 << k
         columns[MIRRORS] = directions(rows) == MIRROR
         counts &= kinds != 0

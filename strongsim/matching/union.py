@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 
-from strongsim.errors import InputError
+from strongsim.errors import InputError, TooLargeError
 from strongsim.kernels.match_graph import MatchGraph
 from strongsim.kernels.ragged import first_equal, mark_contained
 from strongsim.kernels.sorting import positions
@@ -16,10 +16,6 @@ from strongsim.matching.plan import Plan
 from strongsim.matching.ranking import Ranking
 
 _RANKED_AT_ONCE = 1 << 22  # rows; under --top, more are not held beside the best so far
-
-
-class Overflow(Exception):
-    """The matches are too many for this process, though not for the user."""
 
 
 class Collector:
@@ -40,7 +36,7 @@ class Collector:
                 self._pieces = [self.matches()]
                 self._rows = self._pieces[0].row_count
                 if self._rows > self._capacity:
-                    raise Overflow
+                    raise TooLargeError("the matches")
                 self._room = max(self._room, self._rows * 5 // 4)
 
     def matches(self) -> Matches:

@@ -4,7 +4,7 @@ A condition that belongs to one node or one edge names no owner, so that those o
 """
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
@@ -61,7 +61,7 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Aggregate:
+class AggregateCall:
     function: str  # count, sum, min, max, avg or collect
     argument: "Expression | None"  # None for count(*)
     distinct: bool = False
@@ -69,8 +69,11 @@ class Aggregate:
 
 
 @dataclass(frozen=True)
-class Grouped:
-    """A value that rows were grouped by. It is known afterwards, though what it was computed from is not."""
+class Variable:
+    """A column that an earlier clause has computed, as a key of a grouping or under a name of WITH.
+
+    Later clauses read the column, since the nodes and edges that it came from may be out of scope.
+    """
 
     value: "Expression"
 
@@ -112,7 +115,7 @@ class HasLabel:
 
 @dataclass(frozen=True)
 class HasEdge:
-    position: int  # in Query.tested
+    position: int  # in MatchClause.tested
 
 
 @dataclass(frozen=True)
@@ -127,8 +130,8 @@ class Junction:
 
 
 Condition = Comparison | In | IsNull | HasLabel | HasEdge | Not | Junction
-Expression = Condition | Field | Literal | Arithmetic | Call | Case | Aggregate | Grouped | OfChain
-Input = Field | HasLabel | HasEdge | OfChain | Aggregate | Grouped  # what is read, and not computed
+Expression = Condition | Field | Literal | Arithmetic | Call | Case | AggregateCall | Variable | OfChain
+Input = Field | HasLabel | HasEdge | OfChain | AggregateCall | Variable  # what is read, and not computed
 
 # For each sort of tree, the attributes that hold its parts.
 _PARTS: dict[type, tuple[str, ...]] = {
@@ -172,6 +175,13 @@ def without_owners(tree: Any) -> Any:
     return replace(tree, owner="") if isinstance(tree, Field | HasLabel) else with_children(tree, without_owners)
 
 
+def with_owner(tree: Any, owner: str) -> Any:
+    """The inverse of `without_owners`."""
+    if isinstance(tree, Field | HasLabel):
+        return replace(tree, owner=tree.owner or owner)
+    return with_children(tree, lambda child: with_owner(child, owner))
+
+
 def parts_of(tree: Expression | None) -> Iterator[Expression]:
     """The tree, and all that it holds down to its inputs."""
     if tree is not None:
@@ -194,5 +204,23 @@ def inputs(*trees: Expression | None) -> list[Input]:
     return list(dict.fromkeys(part for tree in trees for part in parts_of(tree) if isinstance(part, Input)))
 
 
+def as_column(value: Expression) -> Expression:
+    """How later clauses refer to a value that a clause passes on."""
+    return value if isinstance(value, Input) or is_constant(value) else Variable(value)
+
+
+def definition_of(value: Expression) -> Expression:
+    """The inverse of `as_column`."""
+    return value.value if isinstance(value, Variable) else value
+
+
 def is_constant(tree: Expression) -> bool:
     return not any(isinstance(part, Input) for part in parts_of(tree))
+
+
+def can_fail(condition: Condition | None, unread: Container[str] = ()) -> bool:
+    """Whether some row could make it an error, as by a division by zero or a value of the `unread` properties."""
+    return any(
+        isinstance(part, Arithmetic | Call) or (isinstance(part, Field) and part.name in unread)
+        for part in parts_of(condition)
+    )

@@ -23,7 +23,7 @@ from strongsim.pattern.conditions import (
     joined,
     parts_of,
 )
-from strongsim.pattern.model import Edge, Pattern, Query
+from strongsim.pattern.model import Edge, MatchClause, Pattern
 from strongsim.pattern.printing import condition_text
 
 # Where the left side stands beside the right one, for each operator: below it, at it or above it.
@@ -35,27 +35,27 @@ _Test = Comparison | In | IsNull
 
 def warn_of_pattern(pattern: Pattern) -> None:
     """Warns of the conditions on single nodes and edges."""
-    query = Query(pattern)
+    match = MatchClause(pattern)
     owned = [(node.name, node.condition) for node in pattern.nodes]
     for name, condition in [*owned, *((edge.name or "e", edge.kind.condition) for edge in pattern.edges)]:
         for parts, reason in _contradictions(condition):
-            _warn(condition_text(query, parts, name), reason)
+            _warn(condition_text(match, parts, name), reason)
 
 
-def warn_of_query(query: Query, repeats: bool) -> None:
+def warn_of_conditions(match: MatchClause, repeats: bool) -> None:
     """Warns of the conditions across nodes and edges, which only `find` has."""
-    condition = joined(list(query.conditions))
+    condition = joined(list(match.conditions))
     for parts, reason in _contradictions(condition):
-        _warn(condition_text(query, parts), reason)
+        _warn(condition_text(match, parts), reason)
     for part in _positive(condition):
         match part:
             case Comparison(Field(name, one), "=", Field(same, other)) if name == same and one != other:
-                are_nodes = len(query.ends[one]) == len(query.ends[other]) == 1
+                are_nodes = len(match.ends[one]) == len(match.ends[other]) == 1
                 if not repeats and (name == ITSELF or (name == "id" and are_nodes)):
                     reason = f"different names take different {'nodes' if are_nodes else 'edges'} without --repeats"
-                    _warn(condition_text(query, part), reason)
-            case Not(HasEdge(position)) if any(_implies(edge, query.tested[position]) for edge in query.pattern.edges):
-                _warn(condition_text(query, part), "the pattern has that very edge")
+                    _warn(condition_text(match, part), reason)
+            case Not(HasEdge(position)) if any(_implies(edge, match.tested[position]) for edge in match.pattern.edges):
+                _warn(condition_text(match, part), "the pattern has that very edge")
 
 
 def _warn(text: str, reason: str) -> None:

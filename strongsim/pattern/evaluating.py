@@ -19,7 +19,7 @@ from strongsim.pattern.arithmetic import computed
 from strongsim.pattern.comparing import compare_columns, compare_with_literal, is_among, is_in_list, meant_beside
 from strongsim.pattern.conditions import (
     LABELS,
-    Aggregate,
+    AggregateCall,
     Arithmetic,
     Call,
     Case,
@@ -27,7 +27,6 @@ from strongsim.pattern.conditions import (
     Condition,
     Expression,
     Field,
-    Grouped,
     In,
     Input,
     IsNull,
@@ -35,6 +34,7 @@ from strongsim.pattern.conditions import (
     Literal,
     Not,
     OfChain,
+    Variable,
     children,
     is_constant,
     literal,
@@ -198,7 +198,7 @@ def source_of(value: Expression | None) -> Field | None:
     match value:
         case Field():
             return value
-        case Aggregate("min" | "max" | "collect", inner) | Grouped(inner):
+        case AggregateCall("min" | "max" | "collect", inner) | Variable(inner):
             return source_of(inner)
         case OfChain("nodes", _, start):
             return Field("id", start)
@@ -224,7 +224,7 @@ def without_rows(fields: Mapping[Field, Values]) -> Evaluator:
     def read(each: Input) -> Values:
         if isinstance(each, OfChain) and each.what == "nodes":
             return (ids := fields[Field("id", each.start)]).like(pa.array([], pa.list_(ids.stored.type)))
-        kind = pa.int64() if isinstance(each, Aggregate | OfChain) else pa.bool_()
+        kind = pa.int64() if isinstance(each, AggregateCall | OfChain) else pa.bool_()
         return fields[each] if isinstance(each, Field) else Values(name_of(each), pa.array([], kind))
 
     return Evaluator(read, 0, is_trial=True)

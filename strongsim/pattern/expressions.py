@@ -13,7 +13,7 @@ from strongsim.pattern.conditions import (
     ITSELF,
     LABELS,
     TYPE,
-    Aggregate,
+    AggregateCall,
     Arithmetic,
     Call,
     Case,
@@ -29,6 +29,7 @@ from strongsim.pattern.conditions import (
     Not,
     OfChain,
     Subquery,
+    definition_of,
     is_constant,
     literal,
 )
@@ -88,7 +89,7 @@ class Expressions:
                 if isinstance(value, Condition):
                     return value
                 is_text_or_number = isinstance(value, Literal) and not isinstance(value.value, bool | None)
-                if value is None or isinstance(value, Arithmetic | Subquery) or is_text_or_number:
+                if value is None or isinstance(definition_of(value), Arithmetic | Subquery) or is_text_or_number:
                     raise self._fault(tree, "Expected a condition here, such as a.age > 30")
                 return Comparison(value, "=", literal(True))
         return Not(test) if negated else test
@@ -241,7 +242,7 @@ class Expressions:
             raise self._fault(arguments[0], f"{function} takes the name of one of the pattern's {sort}s")
         return Field(read, whole.owner)
 
-    def _aggregate(self, name: Token, function: str, tree: Any, distinct: bool, depth: int) -> Aggregate:
+    def _aggregate(self, name: Token, function: str, tree: Any, distinct: bool, depth: int) -> AggregateCall:
         if self.stage is None:
             raise self._fault(
                 name,
@@ -253,7 +254,7 @@ class Expressions:
         within = replace(self, stage=None)
         whole = within.whole(tree) if tree is not None and function == "count" else None
         argument = whole or (None if tree is None else within.value_or_id(tree, depth))
-        return Aggregate(function, argument, distinct, self.stage)
+        return AggregateCall(function, argument, distinct, self.stage)
 
     def _case(self, subject: Any, whens: list[Any], otherwise: Any, depth: int) -> Case:
         def test(tree: Any) -> Condition:

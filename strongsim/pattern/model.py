@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from strongsim.pattern.conditions import (
     ITSELF,
-    Aggregate,
+    AggregateCall,
     Condition,
     Expression,
     Field,
@@ -41,6 +41,10 @@ class Kind:
     condition: Condition | None = None  # of a path, it holds for each edge
     expression: Regular | None = None  # of a path that has one in place of `types` and `either`
     is_trail: bool = False  # where the path leads from a node back to itself, it uses no edge twice
+
+    @property
+    def is_path(self) -> bool:
+        return self.hops is not None
 
     @property
     def is_unbounded(self) -> bool:
@@ -112,6 +116,11 @@ class Pattern:
         return max(self.eccentricities)
 
     @property
+    def has_true_diameter(self) -> bool:
+        """Whether no two nodes of an occurrence can lie further apart than the diameter."""
+        return not any(edge.kind.is_unbounded for edge in self.edges)
+
+    @property
     def counts(self) -> list[Count]:
         return list(dict.fromkeys(count for edge in self.edges for count in edge.counts))
 
@@ -162,13 +171,13 @@ class SortKey:
 
 
 @dataclass(frozen=True)
-class Stage:
-    """A WITH or the RETURN. Names that earlier stages gave are replaced by what they stand for."""
+class Projection:
+    """A WITH or the RETURN, with its ORDER BY, SKIP, LIMIT and WHERE."""
 
     items: tuple[Item, ...] = ()  # none where a query has no RETURN
     distinct: bool = False
     keys: tuple[Expression, ...] | None = None  # what the rows are grouped by, if there is DISTINCT or an aggregate
-    aggregates: tuple[Aggregate, ...] = ()
+    aggregates: tuple[AggregateCall, ...] = ()
     order: tuple[SortKey, ...] = ()
     skip: int = 0
     limit: int | None = None
@@ -176,15 +185,13 @@ class Stage:
 
 
 @dataclass(frozen=True)
-class Query:
-    """What `find` takes: a pattern, further conditions on its bindings, and the stages that shape the rows."""
+class MatchClause:
+    """A pattern, with the further conditions on its bindings. It stands for all the MATCH clauses in a row."""
 
     pattern: Pattern
     conditions: tuple[Condition, ...] = ()  # those that no one node or edge can hold
     tested: tuple[Edge, ...] = ()  # the edges that they ask about, most often under NOT
-    stages: tuple[Stage, ...] = (Stage(),)
-    clauses: tuple[int, ...] = ()  # for each MATCH, the place of its first edge
-    begins_with_match: bool = False
+    first_edges: tuple[int, ...] = ()  # for each MATCH that was written, the position of its first edge
     chains: tuple[Chain, ...] = ()
 
     @cached_property
@@ -204,6 +211,12 @@ class Query:
         nodes = {node.name: (u,) for u, node in enumerate(self.pattern.nodes)}
         return nodes | {edge.name: (edge.src, edge.dst) for edge in self.pattern.edges if edge.is_bound}
 
+    def node_of(self, value: Expression | None) -> Field | None:
+        """The node, if the value is a node or its id. Both tell rows apart in the same way."""
+        if isinstance(value, Field) and value.name in (ITSELF, "id") and len(self.ends[value.owner]) == 1:
+            return Field(ITSELF, value.owner)
+        return None
+
     def needs(self, *trees: Expression) -> set[int]:
         """The nodes that have to be bound for some conditions or values."""
         read = inputs(*trees)
@@ -213,3 +226,16 @@ class Query:
         return set[int]().union(
             *(self.ends[name] for name in names), *((each.src, each.dst) for each in edges), *chains
         )
+
+
+@dataclass(frozen=True)
+class Query:
+    """The clauses that `find` takes, with their names resolved."""
+
+    match: MatchClause
+    projections: tuple[Projection, ...] = (Projection(),)
+    begins_with_match: bool = False
+
+    @property
+    def pattern(self) -> Pattern:
+        return self.match.pattern

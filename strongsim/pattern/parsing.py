@@ -31,9 +31,9 @@ from strongsim.pattern.elements import NAMING, Elements
 from strongsim.pattern.expressions import Expressions
 from strongsim.pattern.labels import label_choices
 from strongsim.pattern.literals import Literals
-from strongsim.pattern.model import MAX_EDGES, Edge, Pattern, Query
+from strongsim.pattern.model import MAX_EDGES, Edge, MatchClause, Pattern, Projection, Query
 from strongsim.pattern.parameters import Parameters
-from strongsim.pattern.stages import read_stages
+from strongsim.pattern.stages import bind_projections
 from strongsim.pattern.syntax import BRACES, fault, first_token, parse_tree, unquoted
 
 MAX_SUBQUERY_DEPTH = 4
@@ -72,14 +72,14 @@ class _Reader(Elements):
         self.beyond_match: list[tuple[int, str]] = []  # where, and what
 
     def query(self) -> Query:
-        query = Query(numbered.read(self.text)) if numbered.is_numbered(self.text) else self.terms()
+        query = Query(MatchClause(numbered.read(self.text))) if numbered.is_numbered(self.text) else self.terms()
         if self.literals.unused:
             warn(f"The pattern does not use these parameters: {listing(self.literals.unused)}.")
         return query
 
     def terms(self) -> Query:
         terms: list[Any] = parse_tree(self.text).children
-        clauses, stages = [], []
+        clauses, projections = [], []
         for term in terms:
             if isinstance(term, Token):
                 clauses.append(len(self.edges))
@@ -91,24 +91,22 @@ class _Reader(Elements):
                 self.wheres.append(term.children[0] if term.data == "where" else Tree("not_", term.children))
             else:
                 self.only_for_find(term, " ".join(first_token(term).upper().split()))
-                stages.append(term)
+                projections.append(term)
         if not self.nodes:
             raise InputError("The pattern is empty. Write one such as (a:Person)-->(b:City).")
-        query = Query(self.pattern(), clauses=tuple(clauses), chains=tuple(self.chains))
+        match = MatchClause(self.pattern(), first_edges=tuple(clauses), chains=tuple(self.chains))
         scope = {
-            name: query.everything[name] if sort == "chain" else Field(ITSELF, name)
+            name: match.everything[name] if sort == "chain" else Field(ITSELF, name)
             for name, sort in self.sorts.items()
         }
         expressions = Expressions(self.text, self.literals, self.sorts, self.nested, scope)
         parts = [part for where in self.wheres for part in _conjuncts(where)]
         counts = [read_count(part, self) for part in parts if is_count(part)]
         self.attach_all([part for part in parts if not is_count(part)], expressions)
-        across, is_cypher = tuple(dict.fromkeys(self.across)), isinstance(terms[0], Token)
         pattern = self.pattern().with_counts(counts) if counts else self.pattern()
-        query = replace(query, pattern=pattern, conditions=across, begins_with_match=is_cypher)
-        if stages:
-            query = replace(query, stages=read_stages(stages, expressions, query, self.tested))
-        return replace(query, tested=tuple(self.tested))
+        match = replace(match, pattern=pattern, conditions=tuple(dict.fromkeys(self.across)))
+        bound = bind_projections(projections, expressions, match, self.tested) or (Projection(),)
+        return Query(replace(match, tested=tuple(self.tested)), bound, begins_with_match=isinstance(terms[0], Token))
 
     def attach_all(self, parts: list[Any], expressions: Expressions) -> None:
         """Labels go first, so that a subquery knows all those of its node."""

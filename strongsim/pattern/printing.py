@@ -10,7 +10,7 @@ from strongsim.pattern.conditions import (
     ITSELF,
     LABELS,
     TYPE,
-    Aggregate,
+    AggregateCall,
     Arithmetic,
     Call,
     Case,
@@ -18,7 +18,6 @@ from strongsim.pattern.conditions import (
     Condition,
     Expression,
     Field,
-    Grouped,
     HasEdge,
     HasLabel,
     In,
@@ -28,10 +27,12 @@ from strongsim.pattern.conditions import (
     Not,
     OfChain,
     Subquery,
+    Variable,
+    definition_of,
     is_constant,
     parts_of,
 )
-from strongsim.pattern.model import Chain, Count, Edge, Item, Kind, Node, Pattern, Query, Stage
+from strongsim.pattern.model import Chain, Count, Edge, Item, Kind, MatchClause, Node, Pattern, Projection, Query
 from strongsim.pattern.regular import Choice, Regular, Repeat, Step
 
 _LONGEST_NAME = 100
@@ -85,23 +86,20 @@ def query_text(query: Query) -> str:
     >>> query_text(parse_query("(a)-[e]->(b); !(b)-->(a) where a.x+1 > b.x return distinct a, e.w as w limit 3"))
     '(a)-[e]->(b) WHERE NOT (b)-->(a) AND a.x + 1 > b.x RETURN DISTINCT a, e.w AS w LIMIT 3'
     """
-    further = [condition_text(query, condition) for condition in query.conditions]
-    pattern = "MATCH " * query.begins_with_match + to_text(query.pattern, further, query.chains)
-    return " ".join([pattern, *stage_texts(query)])
+    writer, texts = _Writer(edges=_tested(query.match)), ["MATCH" * query.begins_with_match, match_text(query.match)]
+    for place, projection in enumerate(query.projections, 1):
+        texts.append(writer.stage(projection, "RETURN" if place == len(query.projections) else "WITH"))
+        writer = replace(writer, names=_aliases(projection))
+    return " ".join(filter(None, texts))
 
 
-def stage_texts(query: Query) -> list[str]:
-    """Each WITH, and the RETURN if there is one."""
-    writer, texts = _Writer(edges=_tested(query)), []
-    for place, stage in enumerate(query.stages, 1):
-        texts.append(writer.stage(stage, "RETURN" if place == len(query.stages) else "WITH"))
-        writer = replace(writer, names=_aliases(stage))
-    return list(filter(None, texts))
+def match_text(match: MatchClause) -> str:
+    return to_text(match.pattern, [condition_text(match, each) for each in match.conditions], match.chains)
 
 
-def condition_text(query: Query, condition: Condition, owner: str = "") -> str:
+def condition_text(match: MatchClause, condition: Condition, owner: str = "") -> str:
     """`owner` names the node or the edge, if the condition belongs to one."""
-    return _Writer(owner, _tested(query)).conjunct(condition)
+    return _Writer(owner, _tested(match)).conjunct(condition)
 
 
 def count_text(pattern: Pattern, count: Count) -> str:
@@ -109,14 +107,15 @@ def count_text(pattern: Pattern, count: Count) -> str:
     return f"count({counted} PER {per}) >= {count.least}"
 
 
-def value_text(value: Expression) -> str:
-    return _Writer().text(value)
+def value_text(value: Expression, match: MatchClause | None = None) -> str:
+    """With the `match` clause, an edge that the value asks about is written out."""
+    return _Writer(edges=_tested(match) if match else ()).text(value)
 
 
 def column_name(item: Item, names: Mapping[Expression, str] = {}) -> str:
     """The alias, or else the words of the value's text, in which some parts have `names`.
 
-    >>> column_name(Item(Aggregate("sum", Field("amount", "e"))))
+    >>> column_name(Item(AggregateCall("sum", Field("amount", "e"))))
     'sum_e_amount'
     """
     if item.alias:
@@ -189,25 +188,25 @@ def _map(condition: Condition | None) -> str:
     )
 
 
-def _tested(query: Query) -> list[str]:
+def _tested(match: MatchClause) -> list[str]:
     def text(edge: Edge) -> str:
-        src, dst = (_name(query.pattern.nodes[u].name) for u in (edge.src, edge.dst))
+        src, dst = (_name(match.pattern.nodes[u].name) for u in (edge.src, edge.dst))
         return f"({src}){_line(edge.kind, '', _map(edge.kind.condition))}{'' if edge.kind.either else '>'}({dst})"
 
-    return list(map(text, query.tested))
+    return list(map(text, match.tested))
 
 
-def _aliases(stage: Stage) -> dict[Expression, str]:
+def _aliases(stage: Projection) -> dict[Expression, str]:
     return {item.value: item.alias for item in stage.items if item.alias and not is_constant(item.value)}
 
 
 @dataclass(frozen=True)
 class _Writer:
     owner: str = ""  # of the fields that name none
-    edges: Sequence[str] = ()  # the texts of Query.tested
+    edges: Sequence[str] = ()  # the texts of MatchClause.tested
     names: Mapping[Expression, str] = field(default_factory=dict)  # that the stage before gave
 
-    def stage(self, stage: Stage, keyword: str) -> str:
+    def stage(self, stage: Projection, keyword: str) -> str:
         after = replace(self, names={**self.names, **_aliases(stage)})
         order = ", ".join(after.text(key.value) + " DESC" * key.descending for key in stage.order)
         clauses = [
@@ -239,7 +238,7 @@ class _Writer:
                 return self._field(name, self._owner(owner))
             case OfChain(what, name):
                 return f"{what}({_name(self.names.get(replace(tree, what='nodes'), name))})"
-            case Grouped(value):
+            case Variable(value):
                 return self.text(value)
             case Arithmetic(left, operator, right):
                 return f"{self._operand(left)} {operator} {self._operand(right)}"
@@ -247,7 +246,7 @@ class _Writer:
                 return f"datetime({{{key}: {self.text(argument)}}})"
             case Call(function, arguments):
                 return f"{function}({', '.join(map(self.text, arguments))})"
-            case Aggregate(function, argument, distinct):
+            case AggregateCall(function, argument, distinct):
                 return f"{function}({'DISTINCT ' * distinct}{self.text(argument) if argument else '*'})"
             case Case(conditions, results):
                 whens = (f"WHEN {self.text(test)} THEN {self.text(then)}" for test, then in zip(conditions, results))  # noqa: B905
@@ -288,8 +287,10 @@ class _Writer:
         return special[name] if name in special else f"{owner}.{_name(name)}".removeprefix(".")
 
     def _bracketed(self, tree: Expression, sorts: Any) -> str:
-        bare = tree.value if isinstance(tree, Grouped) else tree
-        return f"({self.text(tree)})" if isinstance(bare, sorts) and tree not in self.names else self.text(tree)
+        needs_brackets = isinstance(definition_of(tree), sorts) and self.names.keys().isdisjoint(
+            {tree, definition_of(tree)}
+        )
+        return f"({self.text(tree)})" if needs_brackets else self.text(tree)
 
     def _operand(self, tree: Expression) -> str:
         return self._bracketed(tree, Arithmetic | Condition)

@@ -1,8 +1,9 @@
-"""Regular expressions on edge types, which say what walks a path may take, and their automata."""
+"""Regular expressions on edge types, which say what walks a path may take."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+
+import numpy as np
 
 MAX_STEPS = 62  # with the initial state, an automaton's states are the bits of a word
 
@@ -36,15 +37,6 @@ class Repeat:
 Regular = Step | Sequence | Choice | Repeat
 
 
-class Positions(NamedTuple):
-    """Glushkov's automaton: state 0 is initial, and each step of the expression has a state that it leads to."""
-
-    steps: list[Step]  # for the states from 1 on
-    follows: list[set[int]]  # for each state, those that may come next
-    accepting: set[int]
-    longest: int | None  # if the states alone would let a walk be longer than it may
-
-
 def inverse(walk: Regular) -> Regular:
     """The same walks, from their ends to their starts."""
     match walk:
@@ -63,6 +55,12 @@ def steps_in(walk: Regular) -> Iterator[Step]:
             yield from steps_in(part)
 
 
+def wanted_types(walk: Regular, types: Collection[str]) -> np.ndarray:
+    """By type code + 1, whether some step of the walk may take an edge."""
+    steps = list(steps_in(walk))
+    return np.array([any(not x.types or (name in x.types) != x.negated for x in steps) for name in (None, *types)])
+
+
 def lengths(walk: Regular) -> tuple[int, int | None]:
     """The edges of its shortest walk, and of its longest if there is one."""
     if isinstance(walk, Step):
@@ -78,48 +76,10 @@ def lengths(walk: Regular) -> tuple[int, int | None]:
 def size(walk: Regular) -> int:
     """How many steps it has once its repeats are written out."""
     if isinstance(walk, Repeat):
-        return size(walk.part) * max(_copies(walk), 1)
+        return size(walk.part) * max(count_copies(walk), 1)
     return 1 if isinstance(walk, Step) else sum(map(size, walk.parts))
 
 
-def positions(walk: Regular) -> Positions:
-    """
-    >>> positions(Sequence((Repeat(Step(("s",)), 0, None), Step(("t",))))).follows
-    [{1, 2}, {1, 2}, set()]
-    """
-    steps: list[Step] = []
-    follows: list[set[int]] = [set()]
-
-    def after(ends: set[int], part: Regular) -> set[int]:
-        """Adds a part's states after some others, and gives those in which it may end."""
-        match part:
-            case Step():
-                steps.append(part)
-                follows.append(set())
-                for state in ends:
-                    follows[state].add(len(steps))
-                return {len(steps)}
-            case Sequence(parts):
-                for each in parts:
-                    ends = after(ends, each)
-                return ends
-            case Choice(parts):
-                return set().union(*(after(ends, each) for each in parts))
-        reached, earlier = set(ends) if not part.low else set[int](), 0
-        for count in range(1, _copies(part) + 1):
-            entry, earlier = min(ends), len(steps)
-            ends = after(ends, part.part)
-            reached |= ends if count >= part.low else set()
-        if part.high is None:
-            for state in (each for each in ends if each > earlier):
-                follows[state] |= {each for each in follows[entry] if each > earlier}
-        return reached
-
-    # A bound on one repeated step needs no states of its own, so that a search visits each node about once.
-    longest = walk.high if isinstance(walk, Repeat) and isinstance(walk.part, Step) else None
-    accepting = after({0}, replace(walk, high=None) if isinstance(walk, Repeat) and longest is not None else walk)
-    return Positions(steps, follows, accepting, longest)
-
-
-def _copies(repeat: Repeat) -> int:
+def count_copies(repeat: Repeat) -> int:
+    """How often its part stands there once it is written out."""
     return max(repeat.low, 1) if repeat.high is None else repeat.high

@@ -9,22 +9,23 @@ from lark import Token, Tree
 from strongsim.errors import printable
 from strongsim.pattern.conditions import (
     ITSELF,
-    Aggregate,
+    AggregateCall,
     Expression,
     Field,
-    Grouped,
     HasEdge,
     HasLabel,
     Input,
     OfChain,
+    as_column,
     children,
+    definition_of,
     inputs,
     is_constant,
     with_children,
 )
 from strongsim.pattern.expressions import Expressions
 from strongsim.pattern.labels import MAX_NESTING
-from strongsim.pattern.model import MAX_LIMIT, Edge, Item, Query, SortKey, Stage
+from strongsim.pattern.model import MAX_LIMIT, Edge, Item, MatchClause, Projection, SortKey
 from strongsim.pattern.printing import column_name, value_text
 from strongsim.pattern.syntax import PatternError, fault, first_token, unquoted
 
@@ -34,30 +35,32 @@ MAX_PARTS = 10_000  # of a named value, with earlier names spelled out
 _Known = Callable[[Expression, Any], Expression]  # puts a value in terms of what is known after a stage, or refuses
 
 
-def read_stages(terms: list[Any], expressions: Expressions, query: Query, tested: Sequence[Edge]) -> tuple[Stage, ...]:
-    """`tested` grows as conditions that ask about edges are read."""
+def bind_projections(
+    terms: list[Any], expressions: Expressions, match: MatchClause, tested: Sequence[Edge]
+) -> tuple[Projection, ...]:
+    """Each clause is read in the scope that the one before it leaves. `tested` grows as conditions ask about edges."""
     if len(terms) > MAX_STAGES:
         cause = f"The query has more stages than the limit of {MAX_STAGES}. Merge some"
         raise fault(expressions.text, first_token(terms[MAX_STAGES]), cause)
-    everything = query.everything
-    expressions = replace(expressions, sorts=dict.fromkeys(query.ends, "node") | dict(expressions.sorts))
-    stages = []
+    scope, projections = match.everything, []
+    expressions = replace(expressions, sorts=dict.fromkeys(match.ends, "node") | dict(expressions.sorts))
     for place, term in enumerate(terms):
-        reader = _StageReader(replace(expressions, stage=place), query, tested, everything)
-        stages.append(reader.cut(Stage(), term, expressions) if term.data == "cut" else reader.stage(*term.children))
-        everything = {item.alias: item.value for item in stages[-1].items}
-        expressions = replace(expressions, scope=everything)
-    return tuple(stages)
+        binder = _ProjectionBinder(replace(expressions, stage=place), match, tested, scope)
+        projection = binder.cut(Projection(), term, expressions) if term.data == "cut" else binder.bind(*term.children)
+        projections.append(projection)
+        scope = {item.alias: as_column(item.value) for item in projection.items}
+        expressions = replace(expressions, scope=scope)
+    return tuple(projections)
 
 
 @dataclass(frozen=True)
-class _StageReader:
+class _ProjectionBinder:
     before: Expressions  # with the names that the stage starts from
-    query: Query
+    match: MatchClause
     tested: Sequence[Edge]
     everything: dict[str, Expression]  # what * stands for
 
-    def stage(self, keyword: Token, distinct: Token | None, listed: Tree, cut: Any, where: Any = None) -> Stage:
+    def bind(self, keyword: Token, distinct: Token | None, listed: Tree, cut: Any, where: Any = None) -> Projection:
         read = self._items(listed.children, is_last=keyword.type == "RETURN")
         keys = tuple(dict.fromkeys(item.value for item in read if not self._aggregates(item.value)))
         is_grouped = bool(distinct) or any(self._aggregates(item.value) for item in read)
@@ -74,7 +77,7 @@ class _StageReader:
         named = {item.alias: item.value for item in read if item.alias}
         after = replace(self.before, scope={**unnamed, **self.before.scope, **named})
         items = tuple(replace(item, value=known(item.value, tree)) for item, tree in read.items())
-        stage = self.cut(Stage(items, bool(distinct), keys if is_grouped else None), cut, after, known)
+        stage = self.cut(Projection(items, bool(distinct), keys if is_grouped else None), cut, after, known)
         if where:
             condition: Any = known(replace(after, stage=None).condition(where.children[0]), where)
             stage = replace(stage, where=condition)
@@ -83,7 +86,9 @@ class _StageReader:
             raise self._fault(cut, "After DISTINCT, an aggregate in ORDER BY must be a column too. Add it")
         return replace(stage, aggregates=tuple(aggregates))
 
-    def cut(self, stage: Stage, cut: Any, names: Expressions, known: _Known = lambda value, _: value) -> Stage:
+    def cut(
+        self, stage: Projection, cut: Any, names: Expressions, known: _Known = lambda value, _: value
+    ) -> Projection:
         """Adds ORDER BY, SKIP and LIMIT to a stage."""
         for clause in cut.children if cut else ():
             keyword, *parts = clause.children
@@ -125,14 +130,15 @@ class _StageReader:
         name = alias or (first_token(tree) if isinstance(tree, Tree) and tree.data == "variable" else None)
         return [Item(value, unquoted(name) if name else "")]
 
-    def _aggregates(self, *trees: Expression) -> list[Aggregate]:
+    def _aggregates(self, *trees: Expression) -> list[AggregateCall]:
         """Those of this stage. An earlier stage's is a value like any other."""
-        return [each for each in inputs(*trees) if isinstance(each, Aggregate) and each.stage == self.before.stage]
+        return [each for each in inputs(*trees) if isinstance(each, AggregateCall) and each.stage == self.before.stage]
 
     def _after_grouping(self, value: Expression, keys: tuple[Expression, ...], tree: Any) -> Expression:
         """Puts a value in terms of the keys, the properties of nodes and edges that are keys, and the aggregates."""
-        if value in keys and not is_constant(value):
-            return value if isinstance(value, Input) else Grouped(value)
+        if not is_constant(value) and as_column(value) in map(as_column, keys):
+            return as_column(value)
+        value = definition_of(value)
         if not isinstance(value, Input):
             return with_children(value, lambda child: self._after_grouping(child, keys, tree))
         if isinstance(value, OfChain) and replace(value, what="nodes") in keys:
@@ -140,7 +146,7 @@ class _StageReader:
         owners = [value.owner] if isinstance(value, Field | HasLabel) else []
         if isinstance(value, HasEdge):
             edge = self.tested[value.position]
-            owners = [self.query.pattern.nodes[u].name for u in (edge.src, edge.dst)]
+            owners = [self.match.pattern.nodes[u].name for u in (edge.src, edge.dst)]
         if not self._aggregates(value) and not (owners and all(Field(ITSELF, each) in keys for each in owners)):
             cause = f"{printable(value_text(value))[:80]} has several values in a group"
             raise self._fault(tree, f"{cause}. Make it a column of its own, or put it in an aggregate such as min()")
@@ -161,7 +167,6 @@ def _fits(value: Expression) -> bool:
 
 
 def _all_children(tree: Expression) -> list[Expression]:
-    match tree:
-        case Grouped(inner) | Aggregate(_, inner):
-            return [inner] if inner else []
+    if isinstance(tree := definition_of(tree), AggregateCall):
+        return [tree.argument] if tree.argument else []
     return list(children(tree))

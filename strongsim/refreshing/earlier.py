@@ -75,7 +75,7 @@ def meanings_of(plan: Plan, catalog: Catalog, others: Iterable[Operand] = ()) ->
 
 def _are_alike(one: Query, other: Query) -> bool:
     """Whether two queries of `find` are the same but for their rules, which are among the options."""
-    if one.begins_with_match and other.begins_with_match and one.clauses != other.clauses:
+    if one.begins_with_match and other.begins_with_match and one.match.first_edges != other.match.first_edges:
         return False
     return query_text(replace(one, begins_with_match=False)) == query_text(replace(other, begins_with_match=False))
 

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from strongsim.filter.paths import reach_beyond_ball
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import distinct, numbers
 from strongsim.matching.plan import Plan
@@ -35,7 +36,7 @@ def budget(engine: RefreshingEngine) -> int:
 
 
 def reach_of(engine: RefreshingEngine, lineage: Lineage, plan: Plan, radius: int) -> Reach:
-    if (beyond := plan.looks_beyond) is None:
+    if (beyond := reach_beyond_ball(plan)) is None:
         raise Afresh("a path has no upper bound")
     if (lineage.touched_count or 0) > budget(engine):
         raise Afresh(CHEAPER)

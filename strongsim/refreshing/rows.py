@@ -10,6 +10,7 @@ from strongsim.binding.plan import FindPlan
 from strongsim.kernels.sorting import positions
 from strongsim.matching.engine import Record
 from strongsim.pattern.conditions import Field
+from strongsim.planner.logical import Aggregate, Limit, Sort, list_operators
 from strongsim.refreshing.earlier import Afresh
 from strongsim.refreshing.engine import RefreshingEngine
 from strongsim.refreshing.reach import CHEAPER, Numbers, budget, reach_of
@@ -26,15 +27,13 @@ def refreshed_rows(
     record: Record,
 ) -> tuple[Found, int]:
     """Gives all new rows, and how many nodes were tried as centers. `search` runs the query among some nodes."""
-    if any(
-        stage.keys is not None or stage.order or stage.skip or stage.limit is not None for stage in plan.query.stages
-    ):
+    if any(isinstance(each, Aggregate | Sort | Limit) for each in list_operators(plan.tree)):
         raise Afresh("rows that are grouped, sorted or cut depend on each other")
     if plan.lists_walks:
         raise Afresh("the choice among equally short walks depends on the whole graph")
-    pattern = plan.query.pattern
+    pattern = plan.match.pattern
     radii = {Field("id", node.name): radius for node, radius in zip(pattern.nodes, pattern.eccentricities, strict=True)}
-    if not (ids := {name: radii[value] for name, value in plan.columns.items() if value in radii}):
+    if not (ids := {name: radii[value] for name, value in plan.tree.items.items() if value in radii}):
         raise Afresh("no column holds a node, so the earlier rows do not tell where they lie")
     if len(earlier) > budget(engine):
         raise Afresh(CHEAPER)

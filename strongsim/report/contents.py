@@ -95,7 +95,7 @@ def _pattern_edge(pattern: Pattern, edge: Edge) -> dict[str, Any]:
         "target": edge.dst,
         "caption": walk_text(kind) + (" where…" if kind.condition else ""),
         "text": edge_text(pattern, edge),
-        "path": kind.hops is not None,
+        "path": kind.is_path,
         "either": kind.either,
     }
 

@@ -15,7 +15,7 @@ from strongsim.inputs.values import as_lists
 from strongsim.meaning.deciding import Sort
 from strongsim.meaning.values import Column, Values
 from strongsim.pattern.arithmetic import beyond_38_digits, beyond_64_bits, check_numeric
-from strongsim.pattern.conditions import Aggregate
+from strongsim.pattern.conditions import AggregateCall
 from strongsim.pattern.printing import value_text
 
 TOO_MANY_TO_COUNT = "The query has more bindings than a count of 64 bits holds. Give the pattern labels or conditions."
@@ -26,10 +26,6 @@ Partial = dict[str, Column]
 _UNITS = [2.0 ** (26 * power) for power in range(3, -3, -1)]
 _KEY_BYTES = 39
 _SMALL = 1 << 22  # it would take 2^40 whole numbers below this to overflow
-
-
-def ignores_repeats(aggregate: Aggregate) -> bool:
-    return aggregate.distinct or aggregate.function in ("min", "max")
 
 
 def operand(function: str, values: Values) -> Column:
@@ -73,7 +69,7 @@ def partial_result(function: str, column: Column | None, weights: np.ndarray | N
     )
 
 
-def finished(aggregate: Aggregate, merged: Partial) -> Column:
+def finished(aggregate: AggregateCall, merged: Partial) -> Column:
     """A sum or a count of no rows is 0, as in Cypher."""
     if len(merged) == 1:
         return _without_sort_key(next(iter(merged.values())))

@@ -1,10 +1,10 @@
-"""From a query's stages to the steps that shape its rows.
+"""Lowers a logical plan to the steps that compute its rows from the bindings.
 
 It goes from the last step to the first, so that each carries only the columns that later ones read.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -15,23 +15,35 @@ import pyarrow.compute as pc
 from strongsim.meaning.values import Column, Values
 from strongsim.pattern.conditions import (
     ITSELF,
-    Aggregate,
+    AggregateCall,
     Condition,
     Expression,
     Field,
-    Grouped,
     Input,
+    Variable,
     inputs,
     joined,
     literal,
 )
 from strongsim.pattern.evaluating import Evaluator, choices_of, chosen_from, name_of, source_of
-from strongsim.pattern.model import SortKey, Stage
-from strongsim.shaping.aggregates import Partial, finished, ignores_repeats, operand, partial_result
+from strongsim.pattern.model import SortKey
+from strongsim.planner.logical import (
+    Aggregate,
+    Filter,
+    Limit,
+    Match,
+    Multiplicity,
+    Operator,
+    Project,
+    Sort,
+    get_match,
+    list_operators,
+)
+from strongsim.shaping.aggregates import Partial, finished, operand, partial_result
 from strongsim.shaping.steps import RANK, Compute, Convert, Grouping, Slice, Sorting, Step, as_text, sort_columns
 
-WEIGHT = Aggregate("count", None, stage=-1)  # how many bindings a row of the search stands for
-_RANK = Aggregate("min", None, stage=-1)
+WEIGHT = AggregateCall("count", None, stage=-1)  # how many bindings a row of the search stands for
+_RANK = AggregateCall("min", None, stage=-1)
 _TEXTS = (pa.string(), pa.large_string())
 _TIMES, _PLACE = "sum_times", "place"  # how often a value is collected, and its RANK as a key
 
@@ -49,14 +61,7 @@ class Shaping:
     names: Mapping[Input, str]  # of the columns that pass from step to step
     node_columns: tuple[str, ...]  # those of `first` that hold nodes
     looked_up: tuple[Field, ...]  # the nodes' properties that are added after the first of the `steps`
-    needs_one_witness: bool  # whether a row needs only one of the bindings that give it
-    stops_at: int | None  # the rows of the first step after which the search may end
     is_sorted: bool
-
-    @property
-    def is_weighted(self) -> bool:
-        """Whether the search may count some bindings, and not list them."""
-        return WEIGHT in self.reads
 
     def evaluator(self, values: Callable[[Field, Column], Values], rows: pa.Table, is_trial: bool = False) -> Evaluator:
         """For the rows that one step has passed on to the next. `values` knows what a property's column means."""
@@ -93,7 +98,7 @@ class Shaping:
 def _is_choice(value: Expression | None) -> bool:
     """Whether CASE or coalesce stands between a value and its `source_of`."""
     match value:
-        case Aggregate(_, inner) | Grouped(inner):
+        case AggregateCall(_, inner) | Variable(inner):
             return _is_choice(inner)
     return bool(choices_of(value))
 
@@ -106,7 +111,7 @@ def _spelling(key: str) -> str:
 class _Groups(NamedTuple):
     where: Condition | None
     keys: tuple[Expression, ...]
-    aggregates: tuple[Aggregate, ...]
+    calls: Mapping[AggregateCall, AggregateCall]
     is_ordered: bool  # whether the rows that come in have a rank
 
 
@@ -116,16 +121,13 @@ class _Order(NamedTuple):
     cut: Slice
 
 
-def plan_shaping(
-    stages: Sequence[Stage], columns: dict[str, Expression], where: Condition | None, bound: Mapping[str, str]
-) -> Shaping:
-    """`where` is for whole bindings. `bound` says of each name that a binding has whether it is of nodes or edges."""
-    merges, where, is_sorted = _merges(stages, where)
-    cut = Slice()
+def plan_shaping(tree: Project) -> Shaping:
+    """The root must be the tree's only Project."""
+    (merges, where, is_sorted), columns, cut = _merges(tree), tree.items, Slice()
     if merges and isinstance(last := merges[-1], _Order) and not last.keys and not where:
         where, cut = merges.pop().where, last.cut
-    planner = _Planner(bound)
-    if not merges:  # ids are spelled out only when the rows are read
+    planner = _Planner(get_match(tree))
+    if not merges:  # node numbers become ids only when the rows are read
         planner.node_columns = [name for name, value in columns.items() if planner.node_of(value)]
         columns = {name: planner.node_of(value) or value for name, value in columns.items()}
     planner.prepend([Compute(partial(_columns, columns), where), cut], *columns.values(), where)
@@ -137,10 +139,6 @@ def plan_shaping(
 
     first, *steps = planner.steps
     assert isinstance(first, Compute)
-    groups = merges[0] if merges and isinstance(merges[0], _Groups) else None
-    stopping = steps[0]
-    if groups and not groups.aggregates and isinstance(steps[1], Compute) and not steps[1].where:
-        stopping = steps[2]
     return Shaping(
         first=first,
         steps=tuple(steps),
@@ -148,56 +146,50 @@ def plan_shaping(
         names=planner.names,
         node_columns=tuple(planner.node_columns),
         looked_up=tuple(planner.looked_up),
-        needs_one_witness=bool(groups) and planner.ignores_repeats,
-        stops_at=stopping.end if isinstance(stopping, Slice) else None,
         is_sorted=is_sorted,
     )
 
 
-def _merges(stages: Sequence[Stage], where: Condition | None) -> tuple[list[_Groups | _Order], Condition | None, bool]:
+def _merges(tree: Operator) -> tuple[list[_Groups | _Order], Condition | None, bool]:
     """The places where rows must meet, the condition after the last, and whether the result has an order."""
-    merges: list[_Groups | _Order] = []
-    is_ordered = False
-    for stage in stages:
-        if stage.keys is not None:
-            merges.append(_Groups(where, stage.keys, stage.aggregates, is_ordered))
-            where, is_ordered = None, is_ordered and bool(stage.keys)
-        keys, cut = stage.order, Slice(stage.skip, stage.limit)
-        is_shuffled = stage is stages[-1] and bool(merges) and isinstance(merges[-1], _Groups)
-        if not keys and not where and merges and isinstance(last := merges[-1], _Order):
-            merges[-1], cut = last._replace(cut=last.cut.then(cut)), Slice()  # so that the sort keeps few rows
-        if not keys and is_ordered and (cut != Slice() or is_shuffled):
-            keys = (SortKey(_RANK),)
-        if keys or cut != Slice():
-            merges.append(_Order(where, keys, cut))
-            where, is_ordered = None, bool(keys)
-        where = joined([each for each in (where, stage.where) if each])
+    merges, where, is_ordered = list[_Groups | _Order](), None, False
+    for operator in list_operators(tree):
+        earlier_order = (SortKey(_RANK),) * is_ordered
+        match operator:
+            case Filter(_, condition):
+                where = joined([each for each in (where, condition) if each])
+                continue
+            case Aggregate(_, keys, calls):
+                merges.append(_Groups(where, keys, calls, is_ordered))
+            case Sort(_, order):
+                merges.append(_Order(where, order, Slice()))
+            case Limit(_, skip, count, order):
+                merges.append(_Order(where, order or earlier_order, Slice(skip, count)))
+            case Project() if is_ordered and isinstance(merges[-1], _Groups):  # a grouping has shuffled the rows
+                merges.append(_Order(where, earlier_order, Slice()))
+            case _:
+                continue
+        where, is_ordered = None, bool(merges[-1].keys) and (is_ordered or isinstance(merges[-1], _Order))
     return merges, where, is_ordered
 
 
 class _Planner:
-    def __init__(self, bound: Mapping[str, str]) -> None:
-        self._bound = bound
+    def __init__(self, match: Match) -> None:
+        self._match, self.node_of = match, match.clause.node_of
         self.steps: list[Step] = []
         self.needed: list[Input] = []  # by the steps so far
         self.names: dict[Input, str] = {_RANK: RANK}
         self.node_columns: list[str] = []
         self.looked_up: list[Field] = []
-        self.ignores_repeats = False
 
     def prepend(self, steps: list[Step], *read: Expression | None) -> None:
         self.steps, self.needed = steps + self.steps, inputs(*read)
 
-    def node_of(self, value: Expression | None) -> Field | None:
-        """The node, if the value is a node or its id, which tell rows apart alike."""
-        is_node = isinstance(value, Field) and value.name in (ITSELF, "id") and self._bound[value.owner] == "nodes"
-        return Field(ITSELF, value.owner) if is_node and isinstance(value, Field) else None
-
     def order(self, order: _Order, is_first: bool) -> None:
         carried: dict[Input, Expression] = {each: each for each in self.needed if each != _RANK}
         if is_first:
-            carried = self._deferring(carried, {name for name, table in self._bound.items() if table == "nodes"})
-        columns = self._named(carried or {Grouped(literal(True)): literal(True)})
+            carried = self._deferring(carried, {node.name for node in self._match.clause.pattern.nodes})
+        columns = self._named(carried or {Variable(literal(True)): literal(True)})
         # Edges are numbered differently on the two engines, so they break a tie last.
         is_edge = {
             self.names[each] for each in carried if isinstance(each, Field) and not each.name and not self.node_of(each)
@@ -208,17 +200,15 @@ class _Planner:
 
     def group(self, groups: _Groups, is_first: bool) -> None:
         declared = [self.node_of(key) or key for key in groups.keys]
-        keys: dict[Input, Expression] = {each: each for each in self.needed if each not in (*groups.aggregates, _RANK)}
-        keys |= {key if isinstance(key, Input) else Grouped(key): key for key in declared}
+        keys: dict[Input, Expression] = {each: each for each in self.needed if each not in (*groups.calls, _RANK)}
+        keys |= {key if isinstance(key, Input) else Variable(key): key for key in declared}
         if is_first:
             keys = self._deferring(keys, {key.owner for key in map(self.node_of, declared) if key})
-        computed = {self._name(each): self._simplest(each, declared if is_first else []) for each in groups.aggregates}
+        computed = {self._name(written): call for written, call in groups.calls.items()}
         has_lists = any(each.function == "collect" for each in computed.values())
         if _RANK in self.needed or (has_lists and groups.is_ordered):
             keys[_RANK] = _RANK
-        self.ignores_repeats = all(map(ignores_repeats, computed.values()))
-        lists_repeats = any(each.function == "collect" and not each.distinct for each in computed.values())
-        is_weighted = is_first and not self.ignores_repeats and not lists_repeats
+        is_weighted = is_first and self._match.multiplicity is Multiplicity.COUNT
 
         distinct = {name: each for name, each in computed.items() if each.distinct}
         if is_first:
@@ -231,17 +221,6 @@ class _Planner:
         steps += [Grouping(has_lists), *[Convert(partial(_finish, computed))] * bool(computed)]
         arguments = (each.argument for each in computed.values())
         self.prepend(steps, *keys.values(), *arguments, groups.where, WEIGHT if is_weighted else None)
-
-    def _simplest(self, aggregate: Aggregate, keys: list[Expression]) -> Aggregate:
-        """Gives an equal aggregate. `keys` are given if the rows are the bindings, of which no two are equal."""
-        if aggregate.function in ("min", "max"):
-            return replace(aggregate, distinct=False)
-        argument = self.node_of(aggregate.argument) or aggregate.argument
-        if aggregate.function != "count" or not isinstance(argument, Field) or argument.name != ITSELF:
-            return aggregate
-        are_all = bool(keys) and all(Field(ITSELF, name) in (*keys, argument) for name in self._bound)
-        is_distinct = aggregate.distinct and not are_all
-        return replace(aggregate, argument=argument if is_distinct else None, distinct=is_distinct)
 
     def _deferring(self, columns: dict[Input, Expression], nodes: set[str]) -> dict[Input, Expression]:
         """Replaces the properties of some nodes by the nodes, from which they are looked up later."""
@@ -272,7 +251,7 @@ def _with_sort_keys(columns: Mapping[str, Expression], keys: Sequence[SortKey], 
 
 
 def _to_partial(
-    keys: Mapping[str, Expression], aggregates: Mapping[str, Aggregate], is_weighted: bool, rows: Evaluator
+    keys: Mapping[str, Expression], aggregates: Mapping[str, AggregateCall], is_weighted: bool, rows: Evaluator
 ) -> dict[str, Column]:
     """Gives the keys and the partial results, but for an aggregate with DISTINCT its values, as one more key.
 
@@ -310,7 +289,7 @@ def _key_columns(name: str, values: Values) -> dict[str, Column]:
     return {name: identity, _spelling(name): pc.if_else(identity.is_valid(), values.stored, None)}
 
 
-def _distinct_to_partial(aggregates: Mapping[str, Aggregate], rows: pa.Table) -> Iterator[pa.Table]:
+def _distinct_to_partial(aggregates: Mapping[str, AggregateCall], rows: pa.Table) -> Iterator[pa.Table]:
     if _TIMES in rows.column_names:
         rows = rows.take(np.repeat(np.arange(len(rows)), np.maximum(np.asarray(rows[_TIMES].fill_null(0)), 1)))
     columns = {name: rows[name] for name in rows.column_names if name not in (_TIMES, _PLACE)}
@@ -321,7 +300,7 @@ def _distinct_to_partial(aggregates: Mapping[str, Aggregate], rows: pa.Table) ->
     yield pa.table(columns)
 
 
-def _finish(aggregates: Mapping[str, Aggregate], rows: pa.Table) -> Iterator[pa.Table]:
+def _finish(aggregates: Mapping[str, AggregateCall], rows: pa.Table) -> Iterator[pa.Table]:
     columns = dict(zip(rows.column_names, rows.columns, strict=True))
     for name, each in aggregates.items():
         own = [column for column in columns if column.endswith(f"_{name}")]

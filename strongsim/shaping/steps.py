@@ -55,11 +55,6 @@ class Slice:
     def end(self) -> int | None:
         return None if self.limit is None else self.skip + self.limit
 
-    def then(self, other: "Slice") -> "Slice":
-        """Both as one."""
-        limits = [each for each in (self.limit and max(self.limit - other.skip, 0), other.limit) if each is not None]
-        return Slice(self.skip + other.skip, min(limits, default=None))
-
     def partial(self) -> "Slice":
         """What a task can do before the rows of all tasks meet."""
         return Slice(0, self.end)

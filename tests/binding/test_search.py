@@ -14,7 +14,7 @@ from worlds import World, random_world
 import strongsim
 from strongsim import progress
 from strongsim.binding import search, shaping
-from strongsim.matching import paths
+from strongsim.filter import paths
 from strongsim.pattern import parse_query
 from strongsim.pattern.printing import query_text
 

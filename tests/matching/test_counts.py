@@ -9,7 +9,8 @@ from worlds import World, found_in, random_options, random_pattern, random_world
 
 import strongsim
 from strongsim import cli
-from strongsim.matching import evidence, path_filter, rows, screening
+from strongsim.filter.paths import refinement
+from strongsim.matching import evidence, rows, screening
 from strongsim.pattern import parse, parse_query, to_text
 from strongsim.pattern.printing import query_text
 
@@ -19,12 +20,12 @@ FAN_IN = World.of("s1 s2 s3 m1 m2", "s1>m1 s2>m1 s3>m1 s1>m2 s2>m2")
 
 
 @settings(max_examples=400, deadline=None, derandomize=True, phases=[Phase.generate])
-@given(seed=st.integers(0, 2**32), rounds=st.sampled_from([0, path_filter.ROUNDS]), screens=st.booleans())
+@given(seed=st.integers(0, 2**32), rounds=st.sampled_from([0, refinement.ROUNDS]), screens=st.booleans())
 def test_counts_agree_with_the_reference_under_every_model(seed, rounds, screens):
     rng = random.Random(seed)
     world, pattern, options = dense_world(rng, random_world(rng)), random_counted_pattern(rng), random_options(rng)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(path_filter, "ROUNDS", rounds)
+        patch.setattr(refinement, "ROUNDS", rounds)
         patch.setattr(screening, "FEWEST", 0 if screens else screening.FEWEST)
         patch.setattr(screening, "LEAST_GAIN", 0)
         assert found_in(world.load().match(pattern, **options)) == world.expected(pattern, **options), pattern

@@ -12,7 +12,7 @@ from worlds import World, found_in, random_options, random_world
 
 import strongsim
 from strongsim.binding.plan import Rules, make_find_plan
-from strongsim.matching import path_filter, paths
+from strongsim.filter.paths import refinement, walks
 from strongsim.pattern import parse, parse_query, to_text
 from strongsim.pattern.printing import query_text
 
@@ -33,8 +33,8 @@ def test_find_gives_the_ends_and_a_shortest_walk_of_any_expression(seed, lists_p
     world, question = random_world(rng, rng.randint(1, 10)), PathQuestion.random(rng)
     graph, answer = world.load(), question.answer(world)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(paths, "_SAMPLE", sample)
-        patch.setattr(paths.Path, "seems_to_exceed", lambda *_: not lists_paths)
+        patch.setattr(walks, "_SAMPLE", sample)
+        patch.setattr(walks.Path, "seems_to_exceed", lambda *_: not lists_paths)
         assert rows_in(graph.find(text := question.returning("length(p)"))) == answer, text
         assert rows_in(graph.find(f"{question} RETURN count(*)")) == {(answer.total(),): 1}, text
         assert rows_in(graph.find(f"{question} RETURN DISTINCT u0")) == Counter({row[:1] for row in answer}), text
@@ -47,12 +47,12 @@ def test_find_gives_the_ends_and_a_shortest_walk_of_any_expression(seed, lists_p
 
 
 @settings(max_examples=300, deadline=None, derandomize=True, phases=[Phase.generate])
-@given(seed=st.integers(0, 2**32), rounds=st.sampled_from([0, path_filter.ROUNDS]))
+@given(seed=st.integers(0, 2**32), rounds=st.sampled_from([0, refinement.ROUNDS]))
 def test_match_agrees_with_the_reference_on_any_expression_under_any_model(seed, rounds):
     rng = random.Random(seed)
     world, pattern, options = random_world(rng, rng.randint(1, 16)), random_path_pattern(rng), random_options(rng)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(path_filter, "ROUNDS", rounds)
+        patch.setattr(refinement, "ROUNDS", rounds)
         assert found_in(world.load().match(pattern, **options)) == world.expected(pattern, **options), pattern
     assert len(parse(to_text(parse(pattern))).edges) == len(parse(pattern).edges)
 

@@ -49,7 +49,7 @@ def test_tasks_make_each_row_once_on_any_partitioning(on_spark, seed, fragments,
                     assert rows_in(found := question.put_to(graph)) == question.answer(world), str(question)
                 break
             except strongsim.InputError as refusal:
-                assert str(refusal).startswith("The ball of")
+                assert str(refusal).startswith(("The ball of", "To lead back to its start"))
                 task_limit *= 2
     assert gather_limit or found.manifest["route"] == "sites"
 

@@ -18,7 +18,7 @@ class Candidates:
 
     def __init__(self, plan: Plan, catalog: Catalog) -> None:
         self.plan, self._catalog, self.direction_column = plan, catalog, catalog.direction_column
-        self.paths = [edge for edge in plan.minimal.edges if edge.kind.hops]
+        self.paths = [edge for edge in plan.minimal.edges if edge.kind.is_path]
         self._roles = plan.roles_by_label(catalog)
 
     def nodes(self, *columns: str) -> Scan:
@@ -42,20 +42,22 @@ class Candidates:
         """The edges of the types that the paths may take, or that some kinds of them may."""
         read = dict.fromkeys(["src", "dst", "type", *self.plan.edge_columns, *columns])
         return Scan(
-            "edges", list(read), [self.typed(self.plan.kinds.index(kind)) for kind in kinds or self.plan.machines]
+            "edges", list(read), [self.typed(self.plan.kinds.index(kind)) for kind in kinds or self.plan.path_kinds]
         )
 
     def walked_by(self, edges: pa.Table) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of a kind of path and a row that it may take."""
-        rows = [np.flatnonzero(self.plan.edges_of_kind(kind, edges)) for kind in self.plan.machines]
-        kinds = np.array([self.plan.kinds.index(kind) for kind in self.plan.machines], np.int32)
+        rows = [np.flatnonzero(self.plan.edges_of_kind(kind, edges)) for kind in self.plan.path_kinds]
+        kinds = np.array([self.plan.kinds.index(kind) for kind in self.plan.path_kinds], np.int32)
         return np.repeat(kinds, list(map(len, rows))), np.concatenate(rows)
 
     @property
     def most_path_edges(self) -> int:
         """At least as many as those pairs, from the catalog alone."""
         sizes = self._catalog.rows_by_type
-        return sum(int(sizes[self.plan.type_wanted[self.plan.kinds.index(kind)]].sum()) for kind in self.plan.machines)
+        return sum(
+            int(sizes[self.plan.type_wanted[self.plan.kinds.index(kind)]].sum()) for kind in self.plan.path_kinds
+        )
 
     def typed(self, kind: int) -> Choice:
         wanted = self.plan.type_wanted[kind]
@@ -78,7 +80,7 @@ class Candidates:
         src_set, dst_set, types = (edges[name].to_numpy() for name in ("src_label_set", "dst_label_set", "type"))
         is_within = plan.is_within(numbers(edges["src"])) & plan.is_within(numbers(edges["dst"]))
         for k, kind in enumerate(plan.kinds):
-            if kind.hops:
+            if kind.is_path:
                 continue
             relations = range(2 * k, 2 * k + 1 + kind.either)
             fits = [self._partners(relation)[src_set] & self._roles[dst_set] != 0 for relation in relations]
@@ -105,7 +107,7 @@ class Candidates:
     def _ways(self, edges: Sequence[Edge]) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """For each way that a data edge may stand for a pattern edge: the kind, and the label sets of its ends."""
         for edge in edges:
-            if not edge.kind.hops:
+            if not edge.kind.is_path:
                 kind, sets = self.plan.kinds.index(edge.kind), self.plan.label_sets
                 yield kind, sets[edge.src], sets[edge.dst]
                 if edge.kind.either:

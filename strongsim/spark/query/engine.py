@@ -1,8 +1,8 @@
-"""The steps of a query, on Spark. The sites do them, unless the candidates are few enough to gather on the driver."""
+"""The steps of a query, on Spark. `placement.py` decides whether the driver, each task or the sites take them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +10,7 @@ import pyarrow as pa
 from strongsim import progress
 from strongsim.binding.engine import Found, Rows
 from strongsim.binding.plan import FindPlan
-from strongsim.errors import InputError, printable
+from strongsim.errors import TooLargeError
 from strongsim.kernels.sorting import positions
 from strongsim.machine import interruptibly
 from strongsim.matching.arrays import numbers
@@ -18,28 +18,26 @@ from strongsim.matching.engine import Record, count_roles
 from strongsim.matching.forecasting import THOROUGH, Forecast, forecast
 from strongsim.matching.matches import Matches
 from strongsim.matching.memory_tables import MemoryTables
-from strongsim.matching.overlap import match_with_warning
 from strongsim.matching.plan import Plan
 from strongsim.matching.properties import Properties
 from strongsim.matching.tables import ResultTables
-from strongsim.matching.union import Collector, Overflow, relation_of
 from strongsim.refreshing.comparing import compare_matches, compare_rows
 from strongsim.refreshing.engine import Compared
-from strongsim.spark.query import comparing, finding, gathered, pieces, union
+from strongsim.spark.query import comparing, finding, gathered, union
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.coordinator import Coordinator, Sites
 from strongsim.spark.query.evidence import written_evidence
-from strongsim.spark.query.filtering import Filter, count_candidates
-from strongsim.spark.query.gathered import Gathered
+from strongsim.spark.query.filtering import count_candidates
+from strongsim.spark.query.placement import Placement, Workload, run_placed
 from strongsim.spark.query.result_tables import GatheredTables, SiteTables
-from strongsim.spark.query.starting import begun
 from strongsim.spark.query.subqueries import add_counts
 from strongsim.spark.query.tasks import evaluate
 from strongsim.spark.runtime.transfer import from_arrow
 from strongsim.spark.runtime.workspace import Workspace
 from strongsim.store.fragments import Store
 
-_SAMPLED_SOURCES = 16
+_Answer = TypeVar("_Answer")
+_Way = Callable[[Workload], _Answer]
 
 
 class SparkEngine:
@@ -53,21 +51,11 @@ class SparkEngine:
         self.properties = Properties(self.catalog, self._stored.survey)
 
     def match(self, plan: Plan, record: Record) -> ResultTables:
-        found = Candidates(plan, self.catalog)
-        with self._coordinator(plan, record) as coordinator:
-            with record.step("filter"):
-                held, at_sites = self._filter(coordinator, found)
-            if held and (tables := self._match_gathered(held, plan, record)):
-                record.route = "gathered"
-                return GatheredTables(self.work.spark, tables)
-            record.route = "sites"
-            with record.step("filter"):
-                at_sites = at_sites or begun(coordinator, found)
-                if plan.options.model == "strong":
-                    at_sites.while_it_pays()
-                else:
-                    at_sites.to_the_end()
-            return self._match_at_sites(coordinator, found, at_sites)
+        return self._run(plan, record, on_driver=self._match_on_driver, partitioned=self._match_at_sites)
+
+    def find(self, plan: FindPlan, record: Record) -> Found:
+        with self._coordinator(plan.filter, record) as coordinator:
+            return finding.find(coordinator, plan)
 
     @contextmanager
     def _coordinator(self, plan: Plan, record: Record) -> Iterator[Coordinator]:
@@ -75,22 +63,20 @@ class SparkEngine:
             add_counts(coordinator, plan)
             yield coordinator
 
-    def _filter(
-        self, coordinator: Coordinator, found: Candidates, source_stride: int = 1
-    ) -> tuple[Gathered | None, Filter | None]:
-        """M if it can be gathered, and the sites' own filter if it has begun."""
-        fits = self.work.gathers(found.most_rows + found.most_path_edges) and not (
-            found.paths and found.plan.is_for_find
-        )
-        if fits and (held := gathered.from_store(self._sites, found, coordinator.record)):
-            return held, None
-        at_sites = begun(coordinator, found, source_stride)
-        at_sites.while_it_pays(until_gathered=True)
-        fits = self.work.gathers(at_sites.rows)
-        return gathered.from_sites(coordinator, at_sites.refined, at_sites.plan) if fits else None, at_sites
+    def _run(self, plan: Plan, record: Record, on_driver: _Way[_Answer], partitioned: _Way[_Answer]) -> _Answer:
+        with self._coordinator(plan, record) as coordinator:
+            load = Workload.of(coordinator, Candidates(plan, self.catalog))
+            return run_placed(load, {Placement.DRIVER: on_driver, Placement.PARTITIONED: partitioned})
 
-    def _match_at_sites(self, coordinator: Coordinator, found: Candidates, filtered: Filter) -> ResultTables:
+    def _match_on_driver(self, load: Workload) -> ResultTables:
+        return GatheredTables(self.work.spark, gathered.match_on_driver(self, load))
+
+    def _match_at_sites(self, load: Workload) -> ResultTables:
+        coordinator, found, filtered = load.coordinator, load.candidates, load.site_filter
         plan, record = found.plan, coordinator.record
+        if plan.options.model != "strong":
+            with record.step("filter"):
+                filtered.to_the_end()
         buckets = union.bucket_count(self._sites, plan)
         if plan.options.has_balls:
             result = union.united(coordinator, found, evaluate(coordinator, found, filtered, buckets), buckets)
@@ -106,57 +92,6 @@ class SparkEngine:
         record.counts = dict(empty.counts)
         return GatheredTables(self.work.spark, empty)
 
-    def _match_gathered(self, held: Gathered, plan: Plan, record: Record) -> MemoryTables | None:
-        ranking = None
-        if not plan.options.has_balls:
-            (collector := Collector(plan)).add(relation_of(held.graph, plan))
-        elif ready := gathered.ready_to_match(self._sites, held, plan, record):
-            collector, ranking = Collector(plan, self.work.gather_limit), ready[0].ranking
-            try:
-                interruptibly(lambda: match_with_warning(self, *ready, collector, record))
-            except Overflow:
-                return None
-            gathered.count_centers(held, *ready, record)
-        else:
-            return None
-        with record.step("union"):
-            if tables := gathered.named(self._stored, collector.final(ranking), plan, self.work.gather_limit):
-                record.counts = dict(tables.counts)
-        return tables
-
-    def find(self, plan: FindPlan, record: Record) -> Found:
-        found = Candidates(plan.filter, self.catalog)
-        with self._coordinator(plan.filter, record) as coordinator:
-            if found.paths and (rows := finding.with_whole_paths(coordinator, plan, found)):
-                return rows
-            if ring := next((path for path in found.paths if path.kind.is_trail), None):
-                raise InputError(
-                    f"To lead back to its start without reusing an edge, {printable(plan.filter.written(ring))} needs "
-                    f"all edges of its types in one task, which may hold {self._sites.task_limit:,} rows. Raise "
-                    "--task-limit, or keep its ends apart, as by WHERE a <> b."
-                )
-            if plan.lists_walks:
-                raise InputError(
-                    "nodes(p) needs the candidates, the nodes' ids and all edges of the path's types in one task, "
-                    f"which may hold {self._sites.task_limit:,} rows. Raise --task-limit, or return length(p) instead."
-                )
-            if plan.stops_at and plan.searches and len(found.paths) == 1:  # the LIMIT may need few of its pairs
-                counts, (path,) = count_candidates(coordinator, found), found.paths
-                stride = min(counts[path.src], counts[path.dst]) // _SAMPLED_SOURCES
-                if stride > 1 and (some := self._find(coordinator, plan, found, stride)).has_stopped:
-                    return some
-            return self._find(coordinator, plan, found)
-
-    def _find(self, coordinator: Coordinator, plan: FindPlan, found: Candidates, source_stride: int = 1) -> Found:
-        with coordinator.record.step("filter"):
-            held, at_sites = self._filter(coordinator, found, source_stride)
-            piece = pieces.gathered(self._sites, held.graph, found, plan) if held else None
-        if piece:
-            return finding.in_shares(coordinator, plan, piece)
-        with coordinator.record.step("filter"):
-            (at_sites := at_sites or begun(coordinator, found)).while_it_pays()
-        return finding.in_halos(coordinator, plan, found, at_sites)
-
     def neighbours(self, nodes: np.ndarray, limit: int) -> tuple[np.ndarray, np.ndarray] | None:
         if (edges := self._stored.edges_at(nodes, ["src", "dst"], limit)) is None:
             return None
@@ -165,9 +100,10 @@ class SparkEngine:
         return near[is_own := positions(nodes, near) >= 0], far[is_own]
 
     def tables_of(self, matches: Matches, plan: Plan, record: Record) -> ResultTables | None:
-        if not (tables := gathered.named(self._stored, matches, plan, int(self.most_refreshed))):
+        try:
+            tables = gathered.fetch_result(self._stored, matches, plan, int(self.most_refreshed), record)
+        except TooLargeError:
             return None
-        record.counts = dict(tables.counts)
         return GatheredTables(self.work.spark, tables)
 
     def rows_of(self, table: pa.Table) -> Rows:
@@ -184,24 +120,25 @@ class SparkEngine:
         return comparing.compare_rows(self.work, earlier, new)
 
     def forecast(self, plan: Plan) -> Forecast | None:
-        with self._coordinator(plan, Record()) as coordinator:
-            held = self._filter(coordinator, Candidates(plan, self.catalog))[0] if self.work.gather_limit else None
-        if not (ready := held and gathered.ready_to_match(self._sites, held, plan, Record())):
-            return None
-        progress.begin("sample")
-        return interruptibly(lambda: forecast(*ready, THOROUGH))
+        def on_driver(load: Workload) -> Forecast | None:
+            ready = gathered.prepare_matcher(self._sites, gathered.gather_match_graph(load), plan, Record())
+            progress.begin("sample")
+            return interruptibly(lambda: forecast(*ready, THOROUGH))
+
+        return self._run(plan, Record(), on_driver, lambda _: None) if self.work.gather_limit else None
 
     def role_counts(self, plan: Plan, filtered: bool) -> list[int]:
-        found = Candidates(plan.without_balls, self.catalog)
+        def on_driver(load: Workload) -> list[int]:
+            return count_roles(gathered.gather_match_graph(load).graph.roles, plan)
+
+        def at_sites(load: Workload) -> list[int]:
+            load.site_filter.to_the_end()
+            return load.site_filter.role_counts
+
+        if filtered:
+            return self._run(plan.without_balls, Record(), on_driver, at_sites)
         with self._coordinator(plan, Record()) as coordinator:
-            if not filtered:
-                return count_candidates(coordinator, found)
-            held, at_sites = self._filter(coordinator, found)
-            if held:
-                return count_roles(held.graph.roles, plan)
-            assert at_sites
-            at_sites.to_the_end()
-            return at_sites.role_counts
+            return count_candidates(coordinator, Candidates(plan.without_balls, self.catalog))
 
     def nodes_where(self, column: str, values: Sequence[Any] | np.ndarray) -> pa.Table:
         return self._stored.nodes_where(column, values)

@@ -1,6 +1,6 @@
 """Step 2 at the sites: each partition refines to its own fixed point, and sends the removals across cut edges."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 
 import numpy as np
@@ -70,10 +70,13 @@ class Filter:
         counts = _by_role(self._sent.to_driver, self._found.plan)
         return counts if all(counts) else [0] * len(counts)
 
-    def while_it_pays(self, until_gathered: bool = False) -> None:
-        """Leaves at least M. That is enough for strong simulation, since whoever gets a halo refines it again."""
+    def while_it_pays(self, until: Callable[[int], bool] | None = None) -> None:
+        """Leaves at least M. That is enough for strong simulation, since whoever gets a halo refines it again.
+
+        It also stops once `until` holds for the number of rows that are left.
+        """
         while self._removals and self._record.rounds < self._depth + _PATIENCE:
-            if until_gathered and self._coordinator.sites.work.gathers(self.rows):
+            if until and until(self.rows):
                 break
             if self._record.rounds > self._depth and self._removals <= _FEW_REMOVALS * self._node_count:
                 break

@@ -1,4 +1,4 @@
-"""`find` on Spark. On either route tasks make the bindings, each once, and group or sort their own first."""
+"""`find` on Spark. In every placement tasks make the bindings, each once, and group or sort their own first."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -17,6 +17,8 @@ from strongsim.binding.plan import FindPlan
 from strongsim.binding.search import Search
 from strongsim.binding.shaping import search_on_all_cores, shaped
 from strongsim.binding.spelling import Ids
+from strongsim.errors import InputError
+from strongsim.filter.paths import check_partitioned
 from strongsim.machine import interruptibly
 from strongsim.pattern import Edge
 from strongsim.shaping.pipeline import Pipeline, check_rows
@@ -25,11 +27,12 @@ from strongsim.spark.query import pieces, shaping
 from strongsim.spark.query.assigning import Assignment
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.coordinator import Coordinator
-from strongsim.spark.query.filtering import Filter
+from strongsim.spark.query.filtering import count_candidates
 from strongsim.spark.query.frame_rows import FrameRows
-from strongsim.spark.query.gathered import tables_of
+from strongsim.spark.query.gathered import gather_match_graph, tables_of
 from strongsim.spark.query.halos import HALO_NODES
 from strongsim.spark.query.held import all_candidates
+from strongsim.spark.query.placement import Placement, Workload, run_placed
 from strongsim.spark.query.shipping import Shipment, Shipper
 from strongsim.spark.runtime.exchange import Messages
 from strongsim.spark.runtime.frames import Batches, appended
@@ -39,6 +42,7 @@ from strongsim.spark.runtime.transfer import from_arrow
 from strongsim.spark.runtime.workspace import Workspace
 
 _COPIED_BYTES = 8 << 30  # what the copies of a gathered piece may add up to
+_SAMPLED_SOURCES = 16
 _ROW_BYTES = 24  # a guess
 _ROLE_COUNTS, _WALKED = MessageType.of("candidates by role", nodes="i8"), MessageType.of("walked paths", edge="i4")
 _WAYS_OUT = "or more labels or conditions in the pattern."
@@ -47,35 +51,77 @@ _WAYS_OUT = "or more labels or conditions in the pattern."
 _Job = Callable[["_Task", StructType, str], int]
 
 
-def with_whole_paths(coordinator: Coordinator, plan: FindPlan, found: Candidates) -> Found | None:
-    """Gives each task all candidates and all edges that paths may take, unless those are too many for one."""
-    sites, record, catalog = coordinator.sites, coordinator.record, coordinator.sites.stored.catalog
-    attached = pieces.attached(sites, plan, found)
-    rows = (1 + len(attached)) * found.most_rows + found.most_path_edges
-    rows += catalog.node_count * plan.lists_walks + catalog.edge_rows * bool(plan.tested)
-    wanted = [*all_candidates(found), *attached]
-    types, most_pairs = [each.rows.type for each in wanted], sites.task_limit
-    if rows > sites.task_limit:
-        return None
+def find(coordinator: Coordinator, plan: FindPlan) -> Found:
+    sites, found = coordinator.sites, Candidates(plan.filter, coordinator.sites.stored.catalog)
+    load = Workload.of(coordinator, found)
+    ways = {
+        Placement.DRIVER: partial(_on_driver, plan),
+        Placement.REPLICATED: partial(_replicated, plan),
+        Placement.PARTITIONED: partial(_partitioned, plan),
+    }
+    if found.paths:  # whoever walks them also holds the stored rows that the search reads
+        catalog, attached = sites.stored.catalog, len(pieces.attached(sites, plan, found)) * found.most_rows
+        load.stored_rows += attached + catalog.node_count * plan.lists_walks + catalog.edge_rows * bool(plan.tested)
+    if found.paths and not load.fits_one_task:
+        _check_supersteps(plan, sites.task_limit)
+        stride = _sample_stride(coordinator, plan, found)
+        if stride > 1 and (sample := run_placed(replace(load, source_stride=stride), ways)).has_stopped:
+            return sample
+    return run_placed(load, ways)
 
-    def first_look(inbox: Inbox) -> tuple[list[int], list[Edge]]:
-        """The tasks list the pairs, so this does only for `explain`, which tells whether they are listed."""
-        listing = (lambda *_: None) if plan.searches else partial(pairs_of, plan, most_pairs)
-        piece = pieces.opened(plan, types, listing, inbox)
-        return piece.role_counts, piece.walked
 
-    with record.step("filter"):
-        tables = tables_of(sites, wanted, record) if sites.work.gathers(rows) else {}
-    if tables and pieces.fit(sites, tables):
+def _check_supersteps(plan: FindPlan, task_limit: int) -> None:
+    """Refuses what cannot be told from the pairs that supersteps list for a path."""
+    check_partitioned(plan.filter, task_limit)
+    if plan.lists_walks:
+        raise InputError(
+            "nodes(p) needs the candidates, the nodes' ids and all edges of the path's types in one task, "
+            f"which may hold {task_limit:,} rows. Raise --task-limit, or return length(p) instead."
+        )
+
+
+def _sample_stride(coordinator: Coordinator, plan: FindPlan, found: Candidates) -> int:
+    """A LIMIT may need few pairs of a query's one path, so the walks from every n-th source are tried first."""
+    if not (plan.stops_at and plan.searches and len(found.paths) == 1):
+        return 1
+    counts, (path,) = count_candidates(coordinator, found), found.paths
+    return min(counts[path.src], counts[path.dst]) // _SAMPLED_SOURCES
+
+
+def _on_driver(plan: FindPlan, load: Workload) -> Found:
+    sites, record, found = load.coordinator.sites, load.coordinator.record, load.candidates
+    if load.is_walked_by_search and not load.is_at_sites:
         with record.step("filter"):
-            held = pieces.GatheredPiece(tables, *interruptibly(lambda: first_look(Inbox.of(tables))))
-        return in_shares(coordinator, plan, held)
+            tables = tables_of(sites, [*all_candidates(found), *pieces.attached(sites, plan, found)], record)
+            pieces.check_copies(sites, tables)
+            looked = interruptibly(lambda: _first_look(plan, list(tables), sites.task_limit, Inbox.of(tables)))
+        return _in_shares(load.coordinator, plan, pieces.GatheredPiece(tables, *looked))
+    graph = gather_match_graph(load).graph
+    with record.step("filter"):
+        piece = pieces.gathered(sites, graph, found, plan)
+    return _in_shares(load.coordinator, plan, piece)
+
+
+def _first_look(
+    plan: FindPlan, types: list[MessageType], most_pairs: int, inbox: Inbox
+) -> tuple[list[int], list[Edge]]:
+    """Each role's candidates, and the paths to be walked. It lists pairs only for `explain`, since the tasks will."""
+    listing = (lambda *_: None) if plan.searches else partial(pairs_of, plan, most_pairs)
+    piece = pieces.opened(plan, types, listing, inbox)
+    return piece.role_counts, piece.walked
+
+
+def _replicated(plan: FindPlan, load: Workload) -> Found:
+    """Gives each task all candidates, and all edges that paths may take."""
+    coordinator, sites, record = load.coordinator, load.coordinator.sites, load.coordinator.record
+    wanted = [*all_candidates(load.candidates), *pieces.attached(sites, plan, load.candidates)]
+    types, most_pairs = [each.rows.type for each in wanted], sites.task_limit
 
     def copies(tasks: int) -> Messages:
         return sum((coordinator.scan("ship", each.scan, partial(each.to_tasks, tasks)) for each in wanted), Messages())
 
     def report(_: int, inbox: Inbox) -> Iterator[Message]:
-        counts, walked = first_look(inbox)
+        counts, walked = _first_look(plan, types, most_pairs, inbox)
         yield _ROLE_COUNTS.to(DRIVER, nodes=counts)
         yield _WALKED.to(DRIVER, edge=np.array(list(map(plan.filter.minimal.edges.index, walked)), np.int32))
 
@@ -83,7 +129,7 @@ def with_whole_paths(coordinator: Coordinator, plan: FindPlan, found: Candidates
         record.sites[0]["tasks"] += shares
         return coordinator.write(copies(shares), np.zeros(shares, np.int32), task.rows, schema, folder)
 
-    record.route, shares = "sites", max(1, min(sites.work.parallelism, _COPIED_BYTES // (_ROW_BYTES * rows + 1)))
+    shares = max(1, min(sites.work.parallelism, _COPIED_BYTES // (_ROW_BYTES * load.stored_rows + 1)))
     with record.step("filter"):
         told = coordinator.collect(coordinator.superstep("filter", report, copies(1), spread=coordinator.spread(1)))
     counts = told.arrays(_ROLE_COUNTS)[0].tolist() or [0] * len(plan.filter.minimal.nodes)
@@ -91,12 +137,12 @@ def with_whole_paths(coordinator: Coordinator, plan: FindPlan, found: Candidates
     return _found(coordinator, plan, types, counts, None, shares, [by_tasks] * all(counts))._replace(walked=walked)
 
 
-def in_shares(coordinator: Coordinator, plan: FindPlan, held: pieces.GatheredPiece) -> Found:
+def _in_shares(coordinator: Coordinator, plan: FindPlan, held: pieces.GatheredPiece) -> Found:
     """Each task gets the whole piece with its code, starts the same search, and completes its share of the seeds.
 
     A task cannot know that others have filled a LIMIT. So where the driver has the same cores, its threads search.
     """
-    work, piece, coordinator.record.route = coordinator.sites.work, held.tables, "gathered"
+    work, piece = coordinator.sites.work, held.tables
     size = sum(table.nbytes for table in piece.values())
     shares = max(1, min(work.parallelism, _COPIED_BYTES // max(size, 1)))
 
@@ -119,9 +165,10 @@ def in_shares(coordinator: Coordinator, plan: FindPlan, held: pieces.GatheredPie
     return _found(coordinator, plan, list(piece), held.role_counts, None, shares, jobs)._replace(walked=held.walked)
 
 
-def in_halos(coordinator: Coordinator, plan: FindPlan, found: Candidates, filtered: Filter) -> Found:
+def _partitioned(plan: FindPlan, load: Workload) -> Found:
     """Each task gets a halo, and makes the bindings whose first node is one of its centers."""
-    attached, coordinator.record.route = pieces.attached(coordinator.sites, plan, found), "sites"
+    coordinator, filtered = load.coordinator, load.site_filter
+    attached = pieces.attached(coordinator.sites, plan, load.candidates)
 
     def by_tasks(shipment: Shipment, task: _Task, schema: StructType, folder: str) -> int:
         return coordinator.write(shipment.halos, shipment.site_of, task.rows, schema, folder)

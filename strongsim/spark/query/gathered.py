@@ -1,6 +1,6 @@
-"""The shortcut for small candidate sets: the driver fetches them, and runs the local engine's steps.
+"""The placement on the driver, which fetches the candidates and runs the local engine's steps.
 
-Each step gives None as soon as it would take more than the driver should hold or do. The sites then take over.
+Each step raises TooLargeError as soon as it would take more than the driver should hold or do.
 """
 
 from collections.abc import Iterator
@@ -9,31 +9,34 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from strongsim.errors import TooLargeError
+from strongsim.filter.paths import Path
 from strongsim.kernels.balls import Batches, Space
 from strongsim.kernels.match_graph import Links, MatchGraph
 from strongsim.kernels.sorting import positions
 from strongsim.machine import interruptibly, side_by_side
 from strongsim.matching.arrays import distinct, numbers
 from strongsim.matching.centers import Centers, no_space, settle, space_of, strict_space
-from strongsim.matching.engine import Record
+from strongsim.matching.engine import Engine, Record
 from strongsim.matching.evidence import stored_columns
 from strongsim.matching.filtering import match_graph
 from strongsim.matching.matcher import Matcher
 from strongsim.matching.matches import Matches
 from strongsim.matching.memory_tables import MemoryTables
+from strongsim.matching.overlap import match_with_warning
 from strongsim.matching.pairs import Pairs
-from strongsim.matching.paths import Path
 from strongsim.matching.plan import Plan
 from strongsim.matching.preparing import prepared
 from strongsim.matching.ranking import Ranking, weight_rows, weight_source
 from strongsim.matching.screening import possible_centers
-from strongsim.matching.union import Overflow
+from strongsim.matching.union import Collector, relation_of
 from strongsim.spark.query.assigning import evaluating_sites
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.coordinator import Coordinator, Sites
 from strongsim.spark.query.halos import Attached
 from strongsim.spark.query.held import Held, all_candidates
 from strongsim.spark.query.partition_state import LINK_COLUMNS, MatchPartition
+from strongsim.spark.query.placement import Workload
 from strongsim.spark.query.scans import StoreScans
 from strongsim.spark.runtime.exchange import Messages
 from strongsim.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
@@ -51,7 +54,29 @@ class Gathered(NamedTuple):
     site: np.ndarray
 
 
-def from_store(sites: Sites, found: Candidates, record: Record) -> Gathered | None:
+def match_on_driver(engine: Engine, load: Workload) -> MemoryTables:
+    sites, plan, record = load.coordinator.sites, load.candidates.plan, load.coordinator.record
+    held, ranking = gather_match_graph(load), None
+    if plan.options.has_balls:
+        matcher, batches = prepare_matcher(sites, held, plan, record)
+        collector, ranking = Collector(plan, sites.work.gather_limit), matcher.ranking
+        interruptibly(lambda: match_with_warning(engine, matcher, batches, collector, record))
+        _count_centers(held, matcher, batches, record)
+    else:
+        (collector := Collector(plan)).add(relation_of(held.graph, plan))
+    with record.step("union"):
+        return fetch_result(sites.stored, collector.final(ranking), plan, sites.work.gather_limit, record)
+
+
+def gather_match_graph(load: Workload) -> Gathered:
+    coordinator = load.coordinator
+    with coordinator.record.step("filter"):
+        if load.is_at_sites:
+            return _from_sites(coordinator, load.site_filter.refined, load.site_filter.plan)
+        return _from_store(coordinator.sites, load.candidates, coordinator.record)
+
+
+def _from_store(sites: Sites, found: Candidates, record: Record) -> Gathered:
     if not found.paths:
         nodes, edges = side_by_side(sites.stored.gather, [found.nodes(), found.edges()])
         node, site = numbers(nodes["node"]), numbers(nodes["fragment"])
@@ -59,14 +84,11 @@ def from_store(sites: Sites, found: Candidates, record: Record) -> Gathered | No
 
     def pairs_of(path: Path, sets: np.ndarray) -> Pairs:
         if not (pairs := path.pairs(sets, min(sites.work.gather_limit, found.plan.interim_rows))):
-            raise Overflow
+            raise TooLargeError("the pairs of a path")
         return pairs
 
     inbox = Inbox.of(tables_of(sites, all_candidates(found), record))
-    try:
-        return Gathered(*interruptibly(lambda: Held(found.plan, inbox).match_graph(pairs_of)))
-    except Overflow:
-        return None
+    return Gathered(*interruptibly(lambda: Held(found.plan, inbox).match_graph(pairs_of)))
 
 
 def tables_of(sites: Sites, wanted: list[Attached], record: Record) -> dict[MessageType, pa.Table]:
@@ -76,7 +98,7 @@ def tables_of(sites: Sites, wanted: list[Attached], record: Record) -> dict[Mess
     return {each.rows.type: each.prepare(rows) for each, rows in zip(wanted, stored, strict=True)}
 
 
-def from_sites(coordinator: Coordinator, partitions: Messages, plan: Plan) -> Gathered:
+def _from_sites(coordinator: Coordinator, partitions: Messages, plan: Plan) -> Gathered:
     site_of = coordinator.sites.partitioning.site_of
 
     def send(here: int, inbox: Inbox) -> Iterator[Message]:
@@ -89,21 +111,19 @@ def from_sites(coordinator: Coordinator, partitions: Messages, plan: Plan) -> Ga
     return _refined(node, roles, site, Links(*to_driver.arrays(_LINKS)), plan, coordinator.record)
 
 
-def ready_to_match(sites: Sites, held: Gathered, plan: Plan, record: Record) -> tuple[Matcher, Batches] | None:
+def prepare_matcher(sites: Sites, held: Gathered, plan: Plan, record: Record) -> tuple[Matcher, Batches]:
     wanted, limit = possible_centers(held.graph, plan), sites.work.gather_limit
     with record.step("settle"):
         centers = interruptibly(lambda: settle(held.graph, wanted, plan.radius))
     with record.step("measure"):
         skeleton = _skeleton(sites.stored, held.graph, centers, plan, limit, record)
-    if skeleton is None:
-        return None
     graph, space, batches = interruptibly(lambda: prepared(held.graph, wanted, lambda: skeleton, plan, record))
     if np.count_nonzero(~batches.settled) * (len(space.neighbour) + len(graph.neighbour)) > _PASSES * limit:
-        return None
+        raise TooLargeError("the work of matching")
     return Matcher(graph, space, plan, _ranking(sites.stored, graph, plan)), batches
 
 
-def count_centers(held: Gathered, matcher: Matcher, batches: Batches, record: Record) -> None:
+def _count_centers(held: Gathered, matcher: Matcher, batches: Batches, record: Record) -> None:
     """Each is counted for the site that would have evaluated it."""
     centers = positions(held.graph.node, matcher.graph.node[batches.centers])
     counts = np.bincount(evaluating_sites(held.graph, held.site)[centers], minlength=len(record.sites))
@@ -111,15 +131,19 @@ def count_centers(held: Gathered, matcher: Matcher, batches: Batches, record: Re
         site["centers"] = count
 
 
-def named(stored: StoreScans, matches: Matches, plan: Plan, limit: int) -> MemoryTables | None:
+def fetch_result(stored: StoreScans, matches: Matches, plan: Plan, limit: int, record: Record) -> MemoryTables:
+    """Fetches the ids and the evidence of some final matches. Their counts go on record."""
     node, edges = matches.matched_nodes(), None
     if plan.options.evidence:
         among = dict.fromkeys(("src", "dst"), codes(node))
         edges = stored.gather(Scan("edges", stored_columns(stored.catalog), [among]), limit)
         if len(edges) > limit:
-            return None
+            raise TooLargeError("the evidence")
     tables = MemoryTables(matches, stored.nodes_where("node", node), edges, plan, stored.catalog)
-    return tables if tables.counts.get("evidence_rows", 0) <= limit else None
+    if tables.counts.get("evidence_rows", 0) > limit:
+        raise TooLargeError("the evidence")
+    record.counts = dict(tables.counts)
+    return tables
 
 
 def _refined(
@@ -131,9 +155,7 @@ def _refined(
     return Gathered(graph, site[order][positions(node[order], graph.node)])
 
 
-def _skeleton(
-    stored: StoreScans, graph: MatchGraph, centers: Centers, plan: Plan, limit: int, record: Record
-) -> Space | None:
+def _skeleton(stored: StoreScans, graph: MatchGraph, centers: Centers, plan: Plan, limit: int, record: Record) -> Space:
     """The graph in which to measure.
 
     A path of at most d edges between two nodes of a component stays within d / 2 of it. So the skeleton has the
@@ -151,7 +173,7 @@ def _skeleton(
     for hop in range((plan.radius + 1) // 2):
         edges = stored.edges_at(frontier, ["src", "dst"], limit - len(src), both_ends=hop == plan.radius // 2)
         if edges is None:
-            return None
+            raise TooLargeError("the edges that measure the balls")
         record.moved("measure", len(edges))
         src, dst = np.append(src, edges["src"]), np.append(dst, edges["dst"])
         reached = distinct(np.concatenate([known, numbers(edges["src"]), numbers(edges["dst"])]))

@@ -6,15 +6,20 @@ Where the edges that a pattern's paths may take fit there too, its paths are wal
 import numpy as np
 import pyarrow as pa
 
+from strongsim.filter.paths import (
+    PairsOf,
+    Path,
+    PathEdges,
+    add_paths,
+    drop_unlisted_needs,
+    open_paths,
+)
 from strongsim.kernels.candidates import roles_of
 from strongsim.kernels.match_graph import MatchGraph
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import bit_set, distinct, numbers
-from strongsim.matching.automata import Lists, Move, PathEdges, lists_of
-from strongsim.matching.filtering import match_graph
-from strongsim.matching.pairs import Pairs, links_of
-from strongsim.matching.path_filter import PairsOf, add_paths, paths_of
-from strongsim.matching.paths import Path
+from strongsim.matching.filtering import links_of, match_graph
+from strongsim.matching.pairs import Pairs
 from strongsim.matching.plan import Plan
 from strongsim.pattern import Edge, Kind
 from strongsim.spark.query.candidates import Candidates
@@ -75,7 +80,7 @@ class Held:
         for edge in edges:
             relation = np.where(is_inside, numbers(self._links["relation"]) - 2 * self._plan.kinds.index(edge.kind), -1)
             found.append(Pairs.of_rows(edge, src, dst, np.flatnonzero(relation == 0), np.flatnonzero(relation == 1)))
-            if edge.kind.hops:
+            if edge.kind.is_path:
                 found[-1].detail = numbers(self._links["type"])[np.maximum(found[-1].detail, ~found[-1].detail)]
         return found
 
@@ -83,20 +88,17 @@ class Held:
         """Adds the pairs of the paths that are to be listed to those of the single edges. Gives all paths."""
         for each in found:
             each.sweep(self.sets, self._plan)
-        paths = paths_of(self._plan, self._lists, self._edges, len(self.node))
+        paths = open_paths(self._plan, len(self.node), self._edges, kept={})
         add_paths(found, self.sets, self._plan, list(paths.values()), pairs_of)
         return paths
 
     def match_graph(self, pairs_of: PairsOf) -> tuple[MatchGraph, np.ndarray]:
         """M, and the fragment of each of its nodes."""
-        self.walk(found := self.linked([edge for edge in self._plan.minimal.edges if not edge.kind.hops]), pairs_of)
+        self.walk(found := self.linked([edge for edge in self._plan.minimal.edges if not edge.kind.is_path]), pairs_of)
         links, (at, roles) = links_of(found, numbers(self._links["type"]), self._plan), roles_of(self.sets)
         links = links._replace(src=self.node[links.src], dst=self.node[links.dst])
-        graph = match_graph(self.node[at], roles, links, self._plan.once_filtered)
+        graph = match_graph(self.node[at], roles, links, drop_unlisted_needs(self._plan))
         return graph, numbers(self.candidates["partition"])[positions(numbers(self.candidates["node"]), graph.node)]
-
-    def _lists(self, kind: Kind, moves: tuple[Move, ...]) -> Lists:
-        return lists_of(moves, len(self.node), self._edges(kind))
 
     def _edges(self, kind: Kind) -> PathEdges:
         return self._path_edges.take(self._kind == self._plan.kinds.index(kind))

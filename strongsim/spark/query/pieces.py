@@ -16,12 +16,13 @@ import pyarrow as pa
 from strongsim.binding.columns import with_identities
 from strongsim.binding.piece import Piece
 from strongsim.binding.plan import FindPlan
+from strongsim.errors import TooLargeError
+from strongsim.filter.paths import PairsOf
 from strongsim.kernels.match_graph import MatchGraph
 from strongsim.kernels.sorting import positions
 from strongsim.matching.arrays import numbers
 from strongsim.matching.engine import count_roles
 from strongsim.matching.pairs import Pairs, narrow
-from strongsim.matching.path_filter import PairsOf
 from strongsim.matching.plan import Plan
 from strongsim.pattern import Edge
 from strongsim.spark.query.candidates import Candidates
@@ -56,8 +57,8 @@ class GatheredPiece(NamedTuple):
     walked: list[Edge]
 
 
-def gathered(sites: Sites, graph: MatchGraph, found: Candidates, plan: FindPlan) -> GatheredPiece | None:
-    """All of M, unless that is too much for the driver or for a task."""
+def gathered(sites: Sites, graph: MatchGraph, found: Candidates, plan: FindPlan) -> GatheredPiece:
+    """All of M, with the stored rows that the search reads."""
     every = np.ones(len(graph.node), bool)
     nodes = {
         "node": graph.node,
@@ -71,9 +72,10 @@ def gathered(sites: Sites, graph: MatchGraph, found: Candidates, plan: FindPlan)
         ends = ["node"] if each.scan.table == "nodes" else ["src", "dst"]
         scan = replace(each.scan, choices=[dict.fromkeys(ends, codes(graph.node))])
         if not sites.work.gathers(len(rows := sites.stored.gather(scan, sites.work.gather_limit))):
-            return None
+            raise TooLargeError("the rows that the search reads")
         tables[each.rows.type] = each.prepare(rows)
-    return GatheredPiece(tables, count_roles(graph.roles, plan.filter), []) if fit(sites, tables) else None
+    check_copies(sites, tables)
+    return GatheredPiece(tables, count_roles(graph.roles, plan.filter), [])
 
 
 def opened(plan: FindPlan, types: list[MessageType], pairs_of: PairsOf, inbox: Inbox) -> Piece:
@@ -92,7 +94,9 @@ def opened(plan: FindPlan, types: list[MessageType], pairs_of: PairsOf, inbox: I
             yield Pairs.of_rows(edge, src, dst, np.flatnonzero(along), np.flatnonzero(back))
 
     walks = PATH_EDGES in types
-    linked = [edge for edge in plan.filter.minimal.edges if edge not in plan.named and not (walks and edge.kind.hops)]
+    linked = [
+        edge for edge in plan.filter.minimal.edges if edge not in plan.named and not (walks and edge.kind.is_path)
+    ]
     found = [*held.linked(linked), *pairs("named", plan.named)]
     paths = held.walk(found, pairs_of) if walks else {}
     narrow(found, held.sets, plan.filter)
@@ -104,9 +108,11 @@ def opened(plan: FindPlan, types: list[MessageType], pairs_of: PairsOf, inbox: I
     return Piece(held.sets, by_edge, nodes, stored.get("named", pa.table({})), anchors, paths)
 
 
-def fit(sites: Sites, tables: dict[MessageType, pa.Table]) -> bool:
+def check_copies(sites: Sites, tables: dict[MessageType, pa.Table]) -> None:
+    """The driver sends each task a copy of what it has gathered."""
     rows, size = sum(map(len, tables.values())), sum(each.nbytes for each in tables.values())
-    return rows <= sites.task_limit and sites.work.hands_out(size)
+    if rows > sites.task_limit or not sites.work.hands_out(size):
+        raise TooLargeError("the copy for each task")
 
 
 def _of_kinds(plan: Plan, like: list[Edge], columns: list[str], rows: pa.Table) -> pa.Table:

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from strongsim.filter.paths import all_pairs, drop_unlisted_needs
 from strongsim.matching.arrays import numbers
-from strongsim.matching.path_filter import all_pairs
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.coordinator import Coordinator
 from strongsim.spark.query.filtering import Filter, count_candidates
@@ -19,18 +19,17 @@ from strongsim.spark.query.walks import walked_links
 from strongsim.spark.runtime.messages import Inbox, Message
 
 
-def begun(coordinator: Coordinator, found: Candidates, source_stride: int = 1) -> Filter:
-    """For a sample, paths start only at the nodes whose numbers `source_stride` divides.
+def filter_in_one_task(coordinator: Coordinator, found: Candidates) -> Filter:
+    """One task filters all candidates, and then sends each partition its part of M."""
+    rows = [coordinator.scan("filter", each.scan, partial(each.to_tasks, 1)) for each in all_candidates(found)]
+    alone = partial(_filter_alone, found, coordinator.sites.partitioning)
+    filtered = coordinator.superstep("filter", alone, *rows, spread=coordinator.spread(1))
+    return Filter(coordinator, Candidates(drop_unlisted_needs(found.plan), coordinator.sites.stored.catalog), filtered)
 
-    A walk may cross a cut at each edge, and so take a superstep for each. So where all that a pattern with paths needs
-    fits one task, that task filters alone.
-    """
+
+def filter_in_partitions(coordinator: Coordinator, found: Candidates, source_stride: int) -> Filter:
+    """Paths start only at the nodes whose numbers `source_stride` divides."""
     sites, scan = coordinator.sites, partial(coordinator.scan, "filter")
-    if found.paths and not found.plan.is_for_find and found.most_rows + found.most_path_edges <= sites.task_limit:
-        rows = [scan(each.scan, partial(each.to_tasks, 1)) for each in all_candidates(found)]
-        alone = partial(_filter_alone, found, sites.partitioning)
-        filtered = coordinator.superstep("filter", alone, *rows, spread=coordinator.spread(1))
-        return Filter(coordinator, Candidates(found.plan.once_filtered, sites.stored.catalog), filtered)
     counts = count_candidates(coordinator, found) if found.paths else []
     paths = [walked_links(coordinator, found, path, counts, source_stride) for path in found.paths]
     nodes = scan(found.nodes(), partial(_candidate_nodes, found))

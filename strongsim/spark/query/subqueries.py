@@ -9,6 +9,7 @@ from pyspark.sql import DataFrame
 from strongsim.matching.plan import Plan
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.coordinator import Coordinator
+from strongsim.spark.query.placement import Workload
 from strongsim.spark.query.scans import StoreScans
 from strongsim.spark.query.walks import reached_nodes
 from strongsim.spark.runtime.frames import Batches, in_tables
@@ -31,7 +32,8 @@ def add_counts(coordinator: Coordinator, plan: Plan) -> None:
 def _counts(coordinator: Coordinator, found: Candidates) -> DataFrame:
     stored, (own, other) = coordinator.sites.stored, found.plan.minimal.nodes
     if found.paths:
-        ends = reached_nodes(coordinator, found, found.paths[0], backwards=found.paths[0].src == 0)
+        (path,), is_alone = found.paths, Workload.of(coordinator, found).fits_one_task
+        ends = reached_nodes(coordinator, found, path, backwards=path.src == 0, is_alone=is_alone)
     else:
         ends = stored.frame(found.edges(*stored.catalog.direction_column)).mapInArrow(
             partial(_ends, found), "node int, other int"

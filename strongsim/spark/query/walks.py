@@ -14,11 +14,9 @@ from pyspark.sql import DataFrame
 from pyspark.sql.types import StructType
 
 from strongsim.errors import InputError, printable
-from strongsim.kernels.sorting import neighbour_lists, order_by, positions
-from strongsim.kernels.walking import Seeds, Walkable, explore, marks_for
+from strongsim.filter.paths import PartitionWalker, path_links, too_many_pairs
+from strongsim.kernels.sorting import order_by, positions
 from strongsim.matching.arrays import distinct, numbers
-from strongsim.matching.automata import Machine, stacked
-from strongsim.matching.pairs import path_links
 from strongsim.pattern import Edge
 from strongsim.spark.query.candidates import Candidates
 from strongsim.spark.query.coordinator import Coordinator
@@ -35,7 +33,6 @@ _MOVES = MessageType.of("path moves", move="i4", near="i4", far="i4", far_partit
 _WALK = {"source": "i4", "source_partition": "i4", "end": "i4", "states": "i8", "hops": "i4"}
 _WALKS = MessageType.of("walks", **_WALK)  # that are to go on from their ends
 _WALKED = MessageType.of("walked", **_WALK)  # that have gone on, which their ends' partitions keep
-_ROOM = 1 << 20
 
 
 def walked_links(
@@ -48,9 +45,10 @@ def walked_links(
     return sent.only(LINKS)
 
 
-def reached_nodes(coordinator: Coordinator, found: Candidates, path: Edge, backwards: bool) -> DataFrame:
+def reached_nodes(
+    coordinator: Coordinator, found: Candidates, path: Edge, backwards: bool, is_alone: bool
+) -> DataFrame:
     """The nodes with the labels of a path's one end that any candidate of its other end reaches, by one search."""
-    is_alone = found.most_rows + found.most_path_edges <= coordinator.sites.task_limit
     walked = _walked(coordinator, walker := _Walker(found, path, backwards, as_one=True, is_alone=is_alone))
 
     def nodes(cells: Batches) -> Batches:
@@ -95,26 +93,25 @@ class _Walker:
     is_alone: bool = False  # the first partition gets all edges, so that no walk crosses a cut
 
     @cached_property
-    def machine(self) -> Machine:
-        return self.found.plan.machines[self.path.kind].towards(self.backwards)
+    def _search(self) -> PartitionWalker:
+        return PartitionWalker(self.path, self.found.plan, self.backwards)
 
     def moves(self, partitioning: Partitioning, here: int, rows: pa.Table) -> Iterator[Message]:
         (src, dst, there), meets = edge_ends(partitioning, rows), self.found.plan.edges_of_kind(self.path.kind, rows)
         here, there = (0, np.zeros_like(there)) if self.is_alone else (here, there)
-        for number, move in enumerate(self.machine.moves):
-            own = np.flatnonzero(meets & move.types[numbers(rows["type"]) + 1])
-            same, home = np.full(len(own), number), np.full(len(own), here)
-            if move.direction >= 0:
-                yield _MOVES.to(here, move=same, near=src[own], far=dst[own], far_partition=there[own])
-            if move.direction <= 0:
-                yield _MOVES.to(there[own], move=same, near=dst[own], far=src[own], far_partition=home)
+        for number, own, is_against in self._search.find_moves(numbers(rows["type"]), meets):
+            move, home = np.full(len(own), number), np.full(len(own), here)
+            if is_against:
+                yield _MOVES.to(there[own], move=move, near=dst[own], far=src[own], far_partition=home)
+            else:
+                yield _MOVES.to(here, move=move, near=src[own], far=dst[own], far_partition=there[own])
 
     def empty_walks(self, here: int, rows: pa.Table) -> Iterator[Message]:
         role = self.path.dst if self.backwards else self.path.src
         node = numbers(rows["node"])[self.found.roles(rows) >> role & 1 != 0]
         node = node[node % self.source_stride == 0]
         here, source, hops = 0 if self.is_alone else here, node * (not self.as_one), np.zeros_like(node)
-        states, home = np.full(len(node), self.machine.automaton.initial), np.full_like(node, here)
+        states, home = np.full(len(node), self._search.initial_states), np.full_like(node, here)
         yield _WALKS.to(here, source=source, source_partition=home, end=node, states=states, hops=hops)
 
     def walk_on(self, here: int, inbox: Inbox) -> Iterator[Message]:
@@ -125,22 +122,14 @@ class _Walker:
         walked = inbox.arrays(_WALKED)
         is_of_use = positions(sources, walked[0]) >= 0
         source, _, end, states, hops = (np.append(old[is_of_use], own) for old, own in zip(walked, new, strict=True))
-        node, order = distinct(np.concatenate([end, near, far])), order_by(source, hops)
-        partition, (near, far) = np.full_like(node, here), (positions(node, each) for each in (near, far))
+        node, count = distinct(np.concatenate([end, near, far])), 0
+        partition, (near, far, end) = np.full_like(node, here), (positions(node, each) for each in (near, far, end))
         partition[far] = there
-        each = [
-            neighbour_lists(len(node), near[move == k], far[move == k], False) for k in range(len(self.machine.moves))
-        ]
-        graph, start = Walkable(self.machine.automaton, *stacked(each)), np.searchsorted(source[order], sources)
-        is_known = order < np.count_nonzero(is_of_use)
-        seeds = Seeds(np.append(start, len(order)), positions(node, end[order]), states[order], hops[order], is_known)
-
-        done, count, marks = 0, 0, marks_for(graph)
-        while done < len(sources):
-            rows, done = explore(graph, seeds, done, _ROOM, marks)
-            self.check_size(count := count + len(rows))
-            search, at, states, hops = rows.T
-            walks = {"source": sources[search], "source_partition": new[1][first][search], "end": node[at]}
+        for longer in self._search.extend(len(node), (move, near, far), (source, end, states, hops), is_of_use.sum()):
+            source, at, states, hops = longer
+            self.check_size(count := count + len(at))
+            home = new[1][first][np.searchsorted(sources, source)]
+            walks = {"source": source, "source_partition": home, "end": node[at]}
             table, leaves = pa.table(walks | {"states": states, "hops": hops}), partition[at] != here
             yield _WALKED.to(here, table.filter(~leaves))
             yield _WALKS.to(partition[at][leaves], table.filter(leaves))
@@ -149,7 +138,7 @@ class _Walker:
         """The rows of the walks that the automaton accepts, and whose ends have the labels that they must."""
         _, _, end, states, _ = inbox.arrays(_WALKED)
         may_end = self.found.roles_by_label(end) >> (self.path.src if self.backwards else self.path.dst) & 1 != 0
-        return np.flatnonzero(may_end & (states & self.machine.automaton.accepting != 0))
+        return np.flatnonzero(may_end & self._search.accepts(states))
 
     def links(self, here: int, inbox: Inbox) -> Iterator[Message]:
         (source, partition, end, _, hops), rows = inbox.arrays(_WALKED), self.ended(inbox)
@@ -162,4 +151,4 @@ class _Walker:
 
     def check_size(self, pairs: int) -> None:
         if pairs > self.found.plan.interim_rows and not self.as_one:
-            raise self.found.plan.too_many_pairs(self.path)
+            raise too_many_pairs(self.path, self.found.plan)

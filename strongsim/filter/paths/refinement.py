@@ -7,37 +7,63 @@ import numpy as np
 
 from strongsim import progress
 from strongsim.errors import InputError
+from strongsim.filter.paths.automata import (
+    Lists,
+    Machine,
+    PathEdges,
+    lists_of,
+    product_edges,
+    product_size,
+    stacked,
+    states_in,
+)
+from strongsim.filter.paths.bounds import too_many_pairs, unlisted_paths
+from strongsim.filter.paths.rings import Ring
+from strongsim.filter.paths.walks import MOST_PRODUCT, Path
 from strongsim.kernels.condensing import strike_unsupported, strong_components
 from strongsim.kernels.sorting import neighbour_lists
 from strongsim.kernels.walking import Walkable
 from strongsim.machine import checkpoint
 from strongsim.matching.arrays import set_size
-from strongsim.matching.automata import Lists, Move, PathEdges, product_edges, product_size, states_in
 from strongsim.matching.pairs import Pairs, narrow
-from strongsim.matching.paths import MOST_PRODUCT, Path
 from strongsim.matching.plan import Plan
-from strongsim.matching.rings import Ring
 from strongsim.pattern import Edge, Kind
 
-ListsOf = Callable[[Kind, tuple[Move, ...]], Lists]  # of the edges that meet a kind's condition
 PairsOf = Callable[[Path, np.ndarray], Pairs | None]  # a path's pairs among the sets, if they are to be listed
 
+_KEPT_LISTS = 4
 ROUNDS = 4  # of sweeps; removals that go on longer are running along chains
 _FEW_ENDS = 4  # from so few, listing the pairs costs no more than a sweep
 
 
-def paths_of(plan: Plan, lists_of: ListsOf, edges_of: Callable[[Kind], PathEdges], nodes: int) -> dict[Edge, Path]:
-    """`edges_of` gives the edges that meet a kind's condition, in a graph of so many nodes."""
+def open_paths(
+    plan: Plan,
+    nodes: int,
+    edges_of: Callable[[Kind], PathEdges],
+    kept: dict[object, Lists],
+    undirected: Callable[[], Lists] | None = None,
+) -> dict[Edge, Path]:
+    """The plan's paths in a graph of so many nodes, in which `edges_of` gives the edges that meet a kind's condition.
+
+    The latest few neighbour lists stay in `kept`, for later queries. `undirected` gives those of all edges both ways.
+    """
+    machines = {kind: Machine.of(kind.walk, plan.types) for kind in plan.path_kinds}
 
     def graph(kind: Kind, backwards: bool) -> Walkable:
-        automaton, moves = plan.machines[kind].towards(backwards)
-        return Walkable(automaton, *lists_of(kind, moves))
+        automaton, moves = machines[kind].towards(backwards)
+        if undirected and not kind.condition and len(moves) == 1 and not moves[0].direction and moves[0].types.all():
+            return Walkable(automaton, *stacked([undirected()]))
+        if (lists := kept.get((kind.condition, moves))) is None:
+            lists = kept[kind.condition, moves] = lists_of(moves, nodes, edges_of(kind))
+            for oldest in list(kept)[:-_KEPT_LISTS]:
+                kept.pop(oldest, None)
+        return Walkable(automaton, *lists)
 
     def path(edge: Edge) -> Path:
         walkable = cache(partial(graph, edge.kind))
         if not edge.kind.is_trail:
             return Path(edge, walkable)
-        return Ring(edge, walkable, plan.machines[edge.kind], partial(edges_of, edge.kind), nodes, plan.written(edge))
+        return Ring(edge, walkable, machines[edge.kind], partial(edges_of, edge.kind), nodes, plan.written(edge))
 
     return {edge: path(edge) for edge in plan.minimal.edges if edge.kind.hops}
 
@@ -45,20 +71,21 @@ def paths_of(plan: Plan, lists_of: ListsOf, edges_of: Callable[[Kind], PathEdges
 def all_pairs(plan: Plan, path: Path, sets: np.ndarray) -> Pairs:
     """For `match`, which needs them all."""
     if not (pairs := path.pairs(sets, plan.interim_rows)):
-        raise plan.too_many_pairs(path.edge)
+        raise too_many_pairs(path.edge, plan)
     return pairs
 
 
 def add_paths(found: list[Pairs], sets: np.ndarray, plan: Plan, paths: Sequence[Path], pairs_of: PairsOf) -> None:
     """Adds the pairs of the paths that are to be listed to those of the single edges, and narrows them all.
 
-    If the plan has `unlisted` paths, the sets are then exactly the largest relation.
+    If the plan has `unlisted_paths`, the sets are then exactly the largest relation.
     """
 
     def ends(path: Path) -> int:
         return min(set_size(sets[path.edge.src]), set_size(sets[path.edge.dst]))
 
-    waiting, is_refined = [path for path in paths if path.edge not in plan.unlisted], False
+    unlisted = unlisted_paths(plan)
+    waiting, is_refined = [path for path in paths if path.edge not in unlisted], False
     while waiting:  # walks are costly, so they start from as few nodes as can be
         narrow(found, sets, plan)
         path = min(waiting, key=lambda path: (ends(path), path.edge.kind.is_unbounded, path.edge.kind.length))
@@ -70,8 +97,8 @@ def add_paths(found: list[Pairs], sets: np.ndarray, plan: Plan, paths: Sequence[
             found.append(pairs)
             pairs.sweep(sets, plan)
         progress.advance(1 / len(plan.minimal.edges))
-    if plan.unlisted:
-        _refine(found, [path for path in paths if path.edge in plan.unlisted], sets, plan)
+    if unlisted:
+        _refine(found, [path for path in paths if path.edge in unlisted], sets, plan)
     narrow(found, sets, plan)
 
 

@@ -1,13 +1,15 @@
 """A path's automaton in the terms of one graph's edge types, and the graph that it runs beside."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from strongsim.kernels.sorting import neighbour_lists
 from strongsim.kernels.walking import UNBOUNDED, Automaton, Walkable
-from strongsim.pattern.regular import Regular, Step, positions
+from strongsim.pattern import regular
+from strongsim.pattern.regular import Choice, Regular, Repeat, Step, count_copies, wanted_types
 
 Lists = tuple[np.ndarray, np.ndarray]  # the `start` and `neighbour` of a Walkable
 
@@ -43,7 +45,7 @@ class Machine(NamedTuple):
 
     @classmethod
     def of(cls, walk: Regular, types: Sequence[str]) -> "Machine":
-        steps, follows, accepting, longest = positions(walk)
+        steps, follows, accepting, longest = _build_glushkov(walk)
         entered_by = [Move(wanted_types(each, types).tobytes(), each.direction) for each in steps]
         moves = tuple(dict.fromkeys(entered_by)) or (Move(bytes(len(types) + 1), 1),)
         step = np.zeros((len(moves), len(follows)), np.int64)
@@ -64,9 +66,52 @@ class Machine(NamedTuple):
         return Machine(Automaton(turned, accepting, initial, longest), moves)
 
 
-def wanted_types(step: Step, types: Sequence[str]) -> np.ndarray:
-    """By type code + 1, whether a step may take an edge."""
-    return np.array([not step.types or (name in step.types) != step.negated for name in (None, *types)])
+class _Glushkov(NamedTuple):
+    """Glushkov's automaton: state 0 is initial, and each step of the expression has a state that it leads to."""
+
+    steps: list[Step]  # for the states from 1 on
+    follows: list[set[int]]  # for each state, those that may come next
+    accepting: set[int]
+    longest: int | None  # if the states alone would let a walk be longer than it may
+
+
+def _build_glushkov(walk: Regular) -> _Glushkov:
+    """
+    >>> _build_glushkov(regular.Sequence((Repeat(Step(("s",)), 0, None), Step(("t",))))).follows
+    [{1, 2}, {1, 2}, set()]
+    """
+    steps: list[Step] = []
+    follows: list[set[int]] = [set()]
+
+    def after(ends: set[int], part: Regular) -> set[int]:
+        """Adds a part's states after some others, and gives those in which it may end."""
+        match part:
+            case Step():
+                steps.append(part)
+                follows.append(set())
+                for state in ends:
+                    follows[state].add(len(steps))
+                return {len(steps)}
+            case regular.Sequence(parts):
+                for each in parts:
+                    ends = after(ends, each)
+                return ends
+            case Choice(parts):
+                return set().union(*(after(ends, each) for each in parts))
+        reached, earlier = set(ends) if not part.low else set[int](), 0
+        for count in range(1, count_copies(part) + 1):
+            entry, earlier = min(ends), len(steps)
+            ends = after(ends, part.part)
+            reached |= ends if count >= part.low else set()
+        if part.high is None:
+            for state in (each for each in ends if each > earlier):
+                follows[state] |= {each for each in follows[entry] if each > earlier}
+        return reached
+
+    # A bound on one repeated step needs no states of its own, so that a search visits each node about once.
+    longest = walk.high if isinstance(walk, Repeat) and isinstance(walk.part, Step) else None
+    accepting = after({0}, replace(walk, high=None) if isinstance(walk, Repeat) and longest is not None else walk)
+    return _Glushkov(steps, follows, accepting, longest)
 
 
 def lists_of(moves: Sequence[Move], nodes: int, edges: PathEdges) -> Lists:

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from strongsim.errors import InputError
+from strongsim.filter.paths.automata import product_edges, product_size, states_in
 from strongsim.kernels.condensing import strong_components
 from strongsim.kernels.sorting import neighbour_lists, order_by
 from strongsim.kernels.walking import NO_WALK, Seeds, Walkable, marks_for, shortest_walks, trace, walks
 from strongsim.machine import CORES, checkpoint, side_by_side
 from strongsim.matching.arrays import bit_set, members_of, set_size, starts_of
-from strongsim.matching.automata import product_edges, product_size, states_in
 from strongsim.matching.pairs import Pairs
 from strongsim.pattern import Edge
 from strongsim.pattern.regular import Repeat
@@ -29,6 +29,11 @@ _MOST_NODES = 1 << 26  # in the walks of one batch
 class Path:
     edge: Edge  # between roles
     graph: Callable[[bool], Walkable]  # backwards or not
+
+    @staticmethod
+    def has_lengths(pairs: Pairs) -> bool:
+        """Whether the `detail` of a path's pairs holds the lengths of all their shortest walks."""
+        return not (pairs.detail == NO_WALK).any()
 
     def sweep(self, sets: np.ndarray, dual: bool) -> None:
         """Strikes out the candidates that it joins to none, by one search each way."""
@@ -94,6 +99,9 @@ class Path:
         shares = CORES if len(src) > _WORTH_THREADS else 1
         side_by_side(measure, [np.arange(k, len(src), shares) for k in range(shares)])
         return lengths
+
+    def joins(self, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
+        return self.lengths(src, dst) != NO_WALK
 
     def traced(
         self, roots: np.ndarray, ends: np.ndarray, backwards: bool, with_nodes: bool

@@ -14,15 +14,6 @@ class Step:
     total: float = 0  # in any unit; 0 where nothing is known
     done: float = 0
     began: float = field(default_factory=time.monotonic)
-    idle: float = 0  # seconds that went in compiling, and say nothing of the work that is left
-
-    def seconds_left(self, now: float) -> float | None:
-        """
-        >>> Step("match", total=100, done=25, began=0).seconds_left(now=10)
-        30.0
-        """
-        spent = now - self.began - self.idle
-        return spent * (self.total - self.done) / self.done if 0 < self.done <= self.total else None
 
 
 watcher: Callable[[Step | None], None] | None = None  # is told when a step begins, and when the last has ended
@@ -51,13 +42,6 @@ def advance(work: float = 1) -> None:
     checkpoint()
     with _lock:
         _step.done += work
-
-
-def discount(since: float) -> None:
-    """The time from then until now was not spent on the step's work."""
-    with _lock:
-        now = time.monotonic()
-        _step.idle = min(_step.idle + now - since, now - _step.began)
 
 
 def end() -> None:

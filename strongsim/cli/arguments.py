@@ -1,7 +1,6 @@
 """The arguments that commands share: which graph, which engine, which pattern."""
 
 import argparse
-import codecs
 import json
 import os
 import re
@@ -184,8 +183,6 @@ def _read(path: str, access: Access) -> str:
         raise InputError(f"{printable(path)} is neither a file, nor a pattern such as (a:Person)-->(b:City).")
     if sum(files.list(path).values()) > 4 * MAX_CHARACTERS:
         raise InputError(f"{printable(path)} is too large for a pattern, whose limit is {MAX_CHARACTERS:,} characters.")
-    data = files.read(path)
-    try:
-        return data.decode("utf-16" if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="surrogateescape")
+    from strongsim.inputs.lines import Lines
+
+    return Lines(path, [files.read(path)], None).whole().decode()

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 from strongsim import progress
@@ -12,7 +13,6 @@ from strongsim.progress import Step
 
 PATIENCE = 2  # seconds before a step gets its bar
 _BETWEEN_LINES = 10  # seconds, in a log
-_WIDTH = 24
 
 _STEPS = {
     "start": "Starting Spark",
@@ -41,96 +41,76 @@ _STEPS = {
 }
 
 
-def describe(step: Step, now: float, job: Step | None = None) -> str:
-    """`job` is the part of the step that Spark is running.
-
-    >>> describe(Step("match", total=8, done=2, began=0), now=30)
-    'Matching in each ball [######------------------] 25%, about 1 min 30 s left'
-    >>> describe(Step("start", began=0), now=5), describe(Step("start", began=0), now=1)
-    ('Starting Spark, 5 s so far', 'Starting Spark')
-    """
-    title, part = _STEPS[step.name], job or step
-    if now - step.began < PATIENCE:
-        return title
-    if not part.total:
-        return f"{title}, {_duration(now - step.began)} so far"
-    share, left = min(part.done / part.total, 1), part.seconds_left(now)
-    bar = ("#" * round(share * _WIDTH)).ljust(_WIDTH, "-")
-    timing = f"about {_duration(left)} left" if left else f"{_duration(now - step.began)} so far"
-    return f"{title}{f' ({job.name})' if job else ''} [{bar}] {int(100 * share)}%, {timing}"
-
-
 @contextmanager
 def shown_progress(say: Callable[[str], None]) -> Iterator[None]:
-    display, over = _Terminal() if sys.stderr.isatty() else _Log(say), threading.Event()
-    running: Step | None = None
-    lock = threading.Lock()
-
-    def watch(step: Step | None) -> None:
-        nonlocal running
-        if step is None or step.name in _STEPS:
-            with lock:
-                running = step
-                display.begin(_STEPS[step.name] if step else None)
+    display, over = _Display(say), threading.Event()
 
     def tick() -> None:
         while not over.wait(0.25):
-            if (step := running) and time.monotonic() - step.began >= PATIENCE:
-                job = progress.spark_job and progress.spark_job()
-                with lock:
-                    if step is running:
-                        display.update(describe(step, time.monotonic(), job))
+            display.update()
 
-    progress.watcher = watch
+    progress.watcher = display.begin
     threading.Thread(target=tick, daemon=True).start()
     try:
         yield
     finally:
         over.set()
         progress.watcher = None
-        watch(None)
+        display.begin(None)
 
 
-class _Terminal:
-    def __init__(self) -> None:
-        self._status: Any = None
+class _Display:
+    """Rich draws the bar and estimates the time left. A log gets the same columns as a line of text."""
 
-    def begin(self, title: str | None) -> None:
-        if title and not self._status:
-            from rich.console import Console
-            from rich.live import Live
-            from rich.spinner import Spinner
-
-            self._spinner = Spinner("dots")
-            self._status = Live(self._spinner, console=Console(stderr=True), transient=True, redirect_stdout=False)
-            self._status.start()
-        if title:
-            self.update(title)
-        elif self._status:
-            self._status.stop()
-            self._status = None
-
-    def update(self, text: str) -> None:
-        from rich.text import Text
-
-        self._spinner.update(text=Text(text))
-
-
-class _Log:
     def __init__(self, say: Callable[[str], None]) -> None:
-        self._say, self._due = say, 0.0
+        self._say, self._lock, self._is_terminal = say, threading.Lock(), sys.stderr.isatty()
+        self._step: Step | None = None
+        self._title, self._line_due = "", 0.0
 
-    def begin(self, title: str | None) -> None:
-        self._due = 0.0
-        if title:
-            self._say(f"{title} ...")
+    def begin(self, step: Step | None) -> None:
+        if step and step.name not in _STEPS:
+            return
+        with self._lock:
+            if self._is_terminal and self._step and not step:
+                self._bar.stop()
+            self._step, self._title, self._line_due = step, "", 0.0
+            if step and self._is_terminal:
+                self._show(_STEPS[step.name], Step(step.name))
+                self._bar.start()
+            elif step:
+                self._say(f"{_STEPS[step.name]} ...")
 
-    def update(self, text: str) -> None:
-        if time.monotonic() >= self._due:
-            self._due = time.monotonic() + _BETWEEN_LINES
-            self._say(text)
+    def update(self) -> None:
+        if not (step := self._step) or time.monotonic() - step.began < PATIENCE:
+            return
+        job = progress.spark_job and progress.spark_job()
+        with self._lock:
+            if step is not self._step:
+                return
+            self._show(_STEPS[step.name] + (f" ({job.name})" if job else ""), job or step)
+            if not self._is_terminal and time.monotonic() >= self._line_due:
+                self._line_due, (task,) = time.monotonic() + _BETWEEN_LINES, self._bar.tasks
+                share, so_far, left = (str(column.render(task)).strip() for column in self._bar.columns[3:])
+                parts = [task.total and share, f"{so_far} so far", task.time_remaining and f"{left} left"]
+                self._say(", ".join(filter(None, [self._title, *parts])))
 
+    def _show(self, title: str, part: Step) -> None:
+        if title != self._title:
+            for earlier in self._bar.task_ids:
+                self._bar.remove_task(earlier)
+            self._title = title
+            self._bar.add_task(title, total=None)
+            self._bar.tasks[0].start_time = part.began
+        self._bar.update(self._bar.task_ids[0], total=part.total or None, completed=min(part.done, part.total))
 
-def _duration(seconds: float) -> str:
-    minutes, rest = divmod(max(1, round(seconds)), 60)
-    return f"{minutes // 60} h {minutes % 60} min" if minutes >= 60 else f"{minutes} min " * bool(minutes) + f"{rest} s"
+    @cached_property
+    def _bar(self) -> Any:
+        from rich import progress as rich
+        from rich.console import Console
+
+        left = rich.SpinnerColumn(), rich.TextColumn("{task.description}"), rich.BarColumn(24)
+        times = rich.TimeElapsedColumn(), rich.TimeRemainingColumn()
+        console = Console(stderr=True)
+        return rich.Progress(
+            *left, rich.TaskProgressColumn(), *times, console=console, transient=True, redirect_stdout=False
+        )

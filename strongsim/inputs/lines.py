@@ -1,42 +1,27 @@
 """A file's bytes as blocks of whole lines in UTF-8, whatever its compression and encoding."""
 
-import bz2
 import codecs
-import gzip
-import lzma
+import os
 import re
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from io import BufferedReader
 from pathlib import Path
-from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from xopen import xopen
 
 from strongsim import progress
 from strongsim.errors import InputError, printable
+from strongsim.inputs.encodings import detect_encoding
 from strongsim.inputs.fields import MAX_LINE
 
 BLOCK = 1 << 20
 
 _TRIED_BYTES = 256 << 20
-_FAULTS = (OSError, EOFError, zlib.error, lzma.LZMAError)
-_OPENERS: dict[bytes, Any] = {
-    b"\x1f\x8b": gzip.open,
-    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
-    b"\xfd7zXZ\x00": lzma.open,
-    b"\x28\xb5\x2f\xfd": lambda file: pa.input_stream(file, "zstd"),
-}
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 # In text decoded with surrogateescape: a line with letters beyond ASCII, all of them good UTF-8.
 _UTF8_LINE = re.compile("^[\0-\t\v-\x7f]*[^\0-\x7f\udc80-\udcff][^\n\udc80-\udcff]*$", re.MULTILINE)
 _BREAK = re.compile(rb"\r\n?|\n")
@@ -44,15 +29,26 @@ _BREAK = re.compile(rb"\r\n?|\n")
 
 def file_blocks(opened: Callable[[], BufferedReader], name: str, size: int | None, work: float) -> Iterator[bytes]:
     """Each stored byte counts as that much `work` towards the running step."""
+    at = 0
+    for block, position in _decompress(opened, name, size or BLOCK):
+        yield block
+        progress.advance(work * (position - at))
+        at = position
+
+
+def _decompress(opened: Callable[[], BufferedReader], name: str, size: int) -> Iterator[tuple[bytes, int]]:
+    """Gives each block, and how many stored bytes have been read by then."""
     try:
-        with opened() as file, _unpacked(file) as stream:
-            at = 0
-            while block := stream.read(size or BLOCK):
-                yield block
-                progress.advance(work * (file.tell() - at))
-                at = file.tell()
-    except _FAULTS as error:
+        with opened() as file, xopen(file, "rb", threads=0) as stream:
+            while block := stream.read(size):
+                yield block, file.tell()
+    except Exception as error:  # each compression has errors of its own
         raise InputError(f"Cannot read {printable(name)}: {printable(error)}") from None
+
+
+def open_bytes(path: Path) -> BufferedReader:
+    """By its descriptor, so that its contents tell its compression. A browser may have unpacked it and left the .gz."""
+    return open(os.open(path, os.O_RDONLY), "rb")
 
 
 def range_blocks(path: Path, start: int, stop: int, line_end: bytes) -> tuple[Iterator[bytes], bool]:
@@ -94,52 +90,36 @@ def split_lines(block: bytes) -> tuple[pa.Array, np.ndarray]:
 
 
 def is_compressed(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(10).startswith(tuple(_OPENERS))
+    with open_bytes(path) as file, xopen(file, "rb", threads=0) as stream:
+        return stream is not file
 
 
 def packing(path: Path) -> float:
     """How many times larger a file is once unpacked, judging by its start. Any fault shows when it is read."""
-    size = 0
-    with suppress(*_FAULTS), path.open("rb") as file, _unpacked(file) as stream:
-        if stream is not file:
-            while size < _TRIED_BYTES and file.tell() < BLOCK // 4 and (block := stream.read(BLOCK)):
-                size += len(block)
-            return size / max(file.tell(), 1)
-    return 1
-
-
-def _unpacked(file: BufferedReader) -> IO[bytes]:
-    return next((opener(file) for magic, opener in _OPENERS.items() if file.peek(10).startswith(magic)), file)
-
-
-def marked_encoding(head: bytes) -> str | None:
-    """The encoding that a file's first bytes give away, by a byte-order mark or by the zeros of UTF-16."""
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    even, odd = head[:1000:2].count(0), head[1:1000:2].count(0)
-    if max(even, odd) > max(len(head[:1000]) // 4, 10 * min(even, odd)):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
+    size, ratio = 0, 1.0
+    with suppress(InputError):
+        for block, position in _decompress(partial(open_bytes, path), "", BLOCK):
+            ratio = (size := size + len(block)) / max(position, 1)
+            if size >= _TRIED_BYTES or position >= BLOCK // 4:
+                break
+    return ratio
 
 
 class Lines:
-    """Reads one file, or one split of it. With no encoding, `encodings` tells afterwards which ones were met."""
+    """Reads one file, or one split of it. With no encoding, its first block beyond ASCII decides."""
 
     def __init__(self, name: str, blocks: Iterable[bytes], encoding: str | None, skip: int = 0) -> None:
-        self.name, self.encodings = printable(name), set[str]()
-        self._blocks, self._encoding, self._skip = blocks, encoding, skip
+        self.name, self.encoding = printable(name), encoding
+        self.detected = set[str]()  # the encodings that it was seen to have, which must not be several
+        self._blocks, self._skip = blocks, skip
         self._block, self._lines_before = b"", 0
 
     def __iter__(self) -> Iterator[bytes]:
-        for lines in self._whole_lines(self._decoded() if self._encoding else self._blocks):
+        for lines in self._whole_lines(self._decode()):
             self._lines_before += _count_lines(self._block)
-            self._block = lines
+            self._block = lines = lines if lines.isascii() else lines.replace(codecs.BOM_UTF8, b"")
             if (zero := lines.find(0)) >= 0:
                 raise self.fault(zero, "holds a zero byte, so it is not text. Give --format or --encoding.")
-            if not lines.isascii():
-                self._block = (lines if self._encoding else self._as_utf8(lines)).replace(codecs.BOM_UTF8, b"")
             start = 0
             while self._skip and (found := _BREAK.search(self._block, start)):
                 start, self._skip = found.end(), self._skip - 1
@@ -149,8 +129,7 @@ class Lines:
 
     def whole(self) -> bytes:
         """For a text whose lines mean nothing, and may be of any length."""
-        self._block = text = b"".join(self._decoded() if self._encoding else self._blocks)
-        return (text if self._encoding or text.isascii() else self._as_utf8(text)).removeprefix(codecs.BOM_UTF8)
+        return b"".join(self._decode()).removeprefix(codecs.BOM_UTF8)
 
     def fault(self, at: int, problem: str) -> InputError:
         """A refusal of the line that holds byte `at` of the latest block."""
@@ -161,14 +140,21 @@ class Lines:
         line = self._lines_before + _count_lines(self._block) - _count_lines(text[at:]) + 1
         return InputError(f"{self.name}, line {line}, {problem}")
 
-    def _decoded(self) -> Iterator[bytes]:
-        decoder = codecs.getincrementaldecoder(self._encoding or "utf-8")()
-        try:
-            for block in self._blocks:
-                yield decoder.decode(block).encode()
-        except UnicodeError as error:
-            reason = getattr(error, "reason", error)
-            raise InputError(f"{self.name} is not {self._encoding} ({reason}). Give its --encoding.") from None
+    def _decode(self) -> Iterator[bytes]:
+        decoder = None
+        for block in self._blocks:
+            if not self.encoding and (found := detect_encoding(block)):
+                self.encoding, self.detected = found, {found}
+            if "cp1252" in self.detected and _UTF8_LINE.search(block.decode(errors="surrogateescape")):
+                self.detected.add("utf-8")  # else one name would silently be two nodes
+            decoder = decoder or (self.encoding and codecs.getincrementaldecoder(self.encoding)())
+            try:
+                yield decoder.decode(block).encode() if decoder else block
+            except UnicodeError as error:
+                raise InputError(
+                    f"{self.name} is not all {self.encoding} ({getattr(error, 'reason', error)}). "
+                    "Save it in one encoding, or give its --encoding."
+                ) from None
 
     def _whole_lines(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
         rest = b""
@@ -182,21 +168,6 @@ class Lines:
                 raise self.fault(len(self._block), TOO_LONG)
         if rest:
             yield rest + b"\n"
-
-    def _as_utf8(self, lines: bytes) -> bytes:
-        try:
-            lines.decode()
-        except UnicodeDecodeError:
-            self.encodings.add("windows-1252")
-            if _UTF8_LINE.search(lines.decode(errors="surrogateescape")):
-                self.encodings.add("utf-8")
-        else:
-            self.encodings.add("utf-8")
-            return lines
-        try:
-            return lines.decode("cp1252").encode()
-        except UnicodeDecodeError as error:
-            raise self.fault(error.start, "is neither UTF-8 nor Windows-1252. Give the file's --encoding.") from None
 
 
 TOO_LONG = f"is longer than the limit of {MAX_LINE >> 20} MiB. Is this a table with one row a line?"

@@ -33,7 +33,7 @@ class Reader:
     source: Source
     names: list[str]
     columns: Columns = Columns({})  # noqa: RUF009
-    encoding: str | None = None
+    encoding: str | None = None  # if it was given, or `is_wide`
     skip: int = 0  # the lines above the first row
     dialect: Dialect | None = None
     line_end: str = "\n"
@@ -41,6 +41,11 @@ class Reader:
     @property
     def is_text(self) -> bool:
         return self.source.rows is None and self.source.format not in COLUMNAR
+
+    @property
+    def is_wide(self) -> bool:
+        """In UTF-16 and UTF-32 the byte of a line break may be half a letter, so such a file cannot be split."""
+        return (self.encoding or "").startswith(("utf-16", "utf-32"))
 
     def pieces(self, profile: Profile) -> Iterator[pa.Table]:
         """The whole source, read by this process. It counts as its size towards the running step."""
@@ -53,7 +58,7 @@ class Reader:
     ) -> Iterator[pa.Table]:
         lines = Lines(self.source.name, blocks, self.encoding, self.skip if is_start else 0)
         yield from self.table_pieces(self.tables(lines, profile.tally, is_end), profile)
-        profile.encodings[self.source.name] = lines.encodings
+        profile.encodings[self.source.name] = lines.detected
 
     def tables(self, lines: Lines, tally: Tally, is_end: bool) -> Iterator[pa.Table]:
         if self.source.cutter:

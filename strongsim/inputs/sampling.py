@@ -13,7 +13,7 @@ from strongsim.inputs.checking import Sample
 from strongsim.inputs.columns import distinct_names
 from strongsim.inputs.formats import FORMATS, documents, konect
 from strongsim.inputs.formats.recognising import recognised
-from strongsim.inputs.lines import MAX_LINE, Lines, marked_encoding
+from strongsim.inputs.lines import MAX_LINE, Lines
 from strongsim.inputs.options import Reading
 from strongsim.inputs.readers import COLUMNAR, Reader, batches, named
 from strongsim.inputs.sniffing import sniff
@@ -69,11 +69,12 @@ def sampled(
         found = [each._replace(title=form.title) for part in parts for each in sampled(part, reading, tally)]
     else:
         assert form
-        encoding = reading.encoding or marked_encoding(start)
-        lines = Lines(source.name, [start], encoding, reading.skip_rows or 0)
+        lines = Lines(source.name, [start], reading.encoding, reading.skip_rows or 0)
         head = next(iter(lines)) if len(start) >= HEAD else b"".join(lines)  # a long one is cut off in its last line
         parts = form.tables(source, head, reading, tally) if form.tables else [konect.as_declared(source, head, tally)]
-        reader = Reader(source, [], encoding=encoding, line_end="\r" if b"\n" not in start and b"\r" in start else "\n")
+        line_end = "\r" if b"\n" not in start and b"\r" in start else "\n"
+        if not (reader := Reader(source, [], encoding=lines.encoding, line_end=line_end)).is_wide:
+            reader = replace(reader, encoding=reading.encoding)  # each split then reports what it detects
         found = [_of_text(replace(reader, source=part), head, len(start) < HEAD, reading, like) for part in parts]
         if len(start) >= HEAD and not found[0].reader.names:
             raise InputError(f"{printable(source.name)} does not start with a table. Check --skip-rows and its quotes.")
@@ -118,7 +119,7 @@ def _of_text(reader: Reader, head: bytes, is_whole: bool, reading: Reading, like
     else:
         reader = replace(reader, skip=skipped + (source.cutter.skip if source.cutter else 0))
 
-    lines = Lines(source.name, [b"\n" * skipped + head], None, reader.skip)
+    lines = Lines(source.name, [b"\n" * skipped + head], "utf-8", reader.skip)
     rows = pa.table({name: pa.nulls(0) for name in reader.names or source.roles.values()})
     try:
         rows = next(reader.tables(lines, Tally(), is_whole), rows)

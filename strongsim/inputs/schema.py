@@ -49,12 +49,12 @@ class Schema:
         """Also notes in the profile's tally what only the whole input can tell."""
         profile.tally.check_complete()
         for name, encodings in profile.encodings.items():
-            if len(encodings) > 1:
+            if "cp1252" in encodings and len(encodings) > 1:
                 raise InputError(
                     f"{printable(name)} has some lines in UTF-8 and some that are not. "
                     "Save it in one encoding, or give --encoding windows-1252."
                 )
-            profile.tally.add("windows_1252", "windows-1252" in encodings, [name])
+            profile.tally.add("windows_1252", "cp1252" in encodings, [name])
         profile.tally.add("composed_accents", "composed accents" in profile.facts)
         profile.tally.add("renamed_properties", len(profile.renamed), sorted(profile.renamed))
         decimal_ids = sorted(column.role for column, kinds in profile.id_kinds.items() if "decimals" in kinds)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from strongsim.folders.files import local_path
-from strongsim.inputs.lines import Lines, file_blocks
+from strongsim.inputs.lines import Lines, file_blocks, open_bytes
 from strongsim.inputs.options import Reading
 from strongsim.inputs.tally import Tally
 
@@ -112,7 +112,7 @@ class Source:
 
     def open(self) -> Any:
         return (
-            open(local_path(self.path or ""), "rb") if self.data is None else io.BufferedReader(io.BytesIO(self.data))
+            open_bytes(local_path(self.path or "")) if self.data is None else io.BufferedReader(io.BytesIO(self.data))
         )
 
     def blocks(self, size: int | None = None, work: float = 0) -> Iterator[bytes]:

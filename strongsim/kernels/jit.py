@@ -12,7 +12,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from strongsim import progress
 from strongsim.kernels import uncompiled
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -80,11 +79,7 @@ class _Source:
     def __call__(self, *arguments: Any) -> Any:
         if _NEVER_COMPILE:
             return uncompiled.run(self.function, arguments, math.inf, math.inf)
-        began, known = time.monotonic(), len((compiled := self.compiled).overloads)
-        answer = compiled(*arguments)
-        if len(compiled.overloads) > known:
-            progress.discount(began)
-        return answer
+        return self.compiled(*arguments)
 
 
 class _Kernel(_Source):

@@ -106,16 +106,21 @@ def test_after_one_thread_fails_the_others_end_at_their_next_checkpoint():
     assert machine.side_by_side(str, range(3)) == ["0", "1", "2"]
 
 
-def test_a_long_step_gets_a_bar_with_its_share_and_the_time_left(monkeypatch):
+def test_a_long_step_reports_its_share_and_the_time_left(monkeypatch):
     monkeypatch.setattr(bars, "PATIENCE", 0)
+    monkeypatch.setattr(bars, "_BETWEEN_LINES", 0)
     monkeypatch.setattr(progress, "spark_job", None)
     said = queue.Queue()
     with bars.shown_progress(said.put):
         progress.begin("match", 4)
         progress.advance()
         assert said.get(timeout=60) == "Matching in each ball ..."
-        line = said.get(timeout=60)
-    assert line.startswith("Matching in each ball [######------------------] 25%, about ") and line.endswith(" left")
+        assert said.get(timeout=60).startswith("Matching in each ball, 25%, 0:0")
+        for _ in range(2):  # the time left goes by the speed between two looks
+            progress.advance()
+            while f"{25 * progress._step.done:.0f}%" not in (line := said.get(timeout=60)):
+                pass
+    assert line.startswith("Matching in each ball, 75%, ") and line.endswith(" left")
 
 
 def test_every_step_of_a_query_that_has_a_bar_fills_it(monkeypatch):

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import InputError, printable
-from strongsim.inputs.lines import Lines, marked_encoding
+from strongsim.inputs.lines import Lines
 from strongsim.inputs.objects import GraphColumns, columns_of, free_name
 from strongsim.inputs.options import Reading
 from strongsim.inputs.source import Source
@@ -125,9 +125,9 @@ def contents(source: Source) -> bytes:
 
 def text_of(source: Source, data: bytes, reading: Reading, tally: Tally) -> str:
     """By the rules for any text file."""
-    lines = Lines(source.name, [data], reading.encoding or marked_encoding(data))
+    lines = Lines(source.name, [data], reading.encoding)
     text = lines.whole().decode()
-    tally.add("windows_1252", "windows-1252" in lines.encodings, [source.name])
+    tally.add("windows_1252", "cp1252" in lines.detected, [source.name])
     return text
 
 

@@ -4,8 +4,8 @@ import json
 import re
 
 from strongsim.errors import InputError, printable
+from strongsim.inputs.encodings import detect_encoding
 from strongsim.inputs.formats import apoc
-from strongsim.inputs.lines import marked_encoding
 from strongsim.inputs.source import Source
 
 _NOTES = r"(?:\s*[#%][^\r\n]*[\r\n])*\s*"  # comments at the top
@@ -97,7 +97,7 @@ def recognised(start: bytes, source: Source, encoding: str | None) -> str:
     if start[257:262] == b"ustar":
         raise unknown(source, "a tar archive", "Unpack it first.")
 
-    text = start[: 1 << 18].decode(encoding or marked_encoding(start) or "utf-8", "replace").lstrip("\ufeff")
+    text = start[: 1 << 18].decode(encoding or detect_encoding(start) or "utf-8", "replace").lstrip("\ufeff")
     if re.match(_GRAPHSON, text):  # unlike the other foreign files, it would pass for JSON
         raise unknown(source, "TinkerPop's GraphSON", "Have Gremlin write GraphML instead.")
     signed = next((name for name, sign in _SIGNS.items() if re.match(sign, text)), None)

@@ -115,7 +115,7 @@ def _frames(
         else:
             no_rows = None if part.source.rows is None else pa.table({})  # a DataFrame cannot go to a task
             bare = replace(part, source=replace(part.source, rows=no_rows))
-            rows = _cut_by_spark(remote, part, in_order or _is_wide(part))
+            rows = _cut_by_spark(remote, part, in_order or part.is_wide)
             frames.append(rows.mapInArrow(partial(_read_splits, number, bare), _CELLS))
     if whole:
         files = remote.whole_files([part.source for own in whole.values() for part in own.values()])
@@ -131,14 +131,9 @@ def _frames(
 
 
 def _share_count(reader: Reader) -> int:
-    if reader.is_text and (_is_wide(reader) or is_compressed(local_path(reader.source.path or ""))):
+    if reader.is_text and (reader.is_wide or is_compressed(local_path(reader.source.path or ""))):
         return 1
     return 1 + reader.source.stored_bytes // _RANGE_BYTES
-
-
-def _is_wide(reader: Reader) -> bool:
-    """In UTF-16 and UTF-32 the byte of a line break may be half a letter, so such a file cannot be split."""
-    return (reader.encoding or "").startswith(("utf-16", "utf-32"))
 
 
 def _cut_by_spark(remote: Remote, reader: Reader, in_order: bool) -> DataFrame:

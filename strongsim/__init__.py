@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from strongsim.api.bindings import Bindings
     from strongsim.api.graph import Graph
-    from strongsim.api.loading import load
+    from strongsim.api.loader import load
     from strongsim.api.pattern import Pattern, parse
-    from strongsim.api.reading import read_result
     from strongsim.api.result import Result
+    from strongsim.api.result_reader import read_result
     from strongsim.errors import InputError, InputWarning
 
 __version__ = "0.1.0"
@@ -26,9 +26,9 @@ _HOMES = {
     "InputWarning": "errors",
     "Pattern": "api.pattern",
     "Result": "api.result",
-    "load": "api.loading",
+    "load": "api.loader",
     "parse": "api.pattern",
-    "read_result": "api.reading",
+    "read_result": "api.result_reader",
 }
 
 

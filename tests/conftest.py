@@ -29,7 +29,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session")
 def spark():
-    from strongsim.spark.runtime import session
+    from strongsim.engines.spark.runtime import session
 
     options = [word for setting in TINY_DATA.items() for word in ("--conf", "=".join(setting))]
     with pytest.MonkeyPatch.context() as patch:

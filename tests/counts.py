@@ -7,7 +7,7 @@ from functools import cache
 
 from worlds import CONDITIONS, NODE_CONDITIONS, World, random_pattern, truth
 
-from strongsim.pattern import parse
+from strongsim.planner.binder.clauses import parse
 
 
 def random_counted_pattern(rng: random.Random):

@@ -9,7 +9,7 @@ from pathlib import Path
 from pyspark import cloudpickle
 from worlds import query_with_matches, random_world
 
-from strongsim.spark.runtime import transfer
+from strongsim.engines.spark.runtime import transfer
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])  # workers cannot import the tests
 

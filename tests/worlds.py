@@ -11,13 +11,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import strongsim
-from strongsim.api.choosing import EngineChoice
-from strongsim.api.importing import write_store
+from strongsim.api.engine_choice import EngineChoice
 from strongsim.api.origin import Origin
 from strongsim.api.settings import Settings
+from strongsim.api.store_import import write_store
 from strongsim.checks.reference import Match, PlainGraph, Reference
-from strongsim.pattern import parse
-from strongsim.pattern.conditions import Comparison, HasLabel, In, IsNull, Junction, Not
+from strongsim.language.expression_tree import Comparison, HasLabel, In, IsNull, Junction, Not
+from strongsim.planner.binder.clauses import parse
 
 ORDERS = {"=": operator.eq, "<>": operator.ne, "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 CONDITIONS = ["{}.w > 0", "{}.w IN [0, 2, null]", "NOT {}.w = 1", "({0}.w IS NULL OR {0}.w <= 1)", "NOT {}.w IN [1]"]

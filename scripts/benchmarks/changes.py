@@ -13,8 +13,8 @@ from benchmarks.harness import ROOT, Bench, Run, check, command, median_seconds,
 from pyarrow import csv
 
 import strongsim
+from strongsim.engines.spark.runtime.session import start
 from strongsim.kernels.jit import always_compile
-from strongsim.spark.runtime.session import start
 
 GRAPH, FEW = "few-labels", 1000
 HEADS = ["Work", "Evaluated", "Fresh s", "With the earlier one s", "Times as fast"]

@@ -70,7 +70,7 @@ def _counts(bench: Bench) -> Any:
 
 
 def _warm(stores: list[str]) -> Iterator[list[str]]:
-    from strongsim.spark.runtime.session import start
+    from strongsim.engines.spark.runtime.session import start
 
     spark = start(quiet=True)[0]
     for (name, query), store in zip(QUERIES, stores, strict=True):

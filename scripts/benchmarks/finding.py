@@ -17,10 +17,10 @@ from benchmarks.harness import QUICK, Bench, check, command, median_seconds, pat
 from benchmarks.joins import TIME_LIMIT, Posed, in_duckdb, in_graphframes, in_kuzu
 
 import strongsim
-from strongsim.evaluation.limits import TimedOut
+from strongsim.engines.spark.runtime.session import start
+from strongsim.evaluation.time_limits import TimedOut
 from strongsim.machine import CORES
-from strongsim.pattern import parse_query
-from strongsim.spark.runtime.session import start
+from strongsim.planner.binder.clauses import parse_query
 
 
 def _ring(size: int) -> str:

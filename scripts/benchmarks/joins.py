@@ -18,12 +18,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from py4j.protocol import Py4JJavaError
 
-from strongsim.evaluation.limits import TimedOut
-from strongsim.pattern import Query
-from strongsim.pattern.conditions import fields
-from strongsim.pattern.printing import condition_text
-from strongsim.spark.runtime.graphframes import graph_frame
-from strongsim.spark.runtime.transfer import from_arrow
+from strongsim.engines.spark.runtime.graphframes import graph_frame
+from strongsim.engines.spark.runtime.transfer import from_arrow
+from strongsim.evaluation.time_limits import TimedOut
+from strongsim.language import Query
+from strongsim.language.expression_tree import fields
+from strongsim.language.printer import condition_text
 from strongsim.store.catalog import Tables
 
 TIME_LIMIT = 60

@@ -10,7 +10,7 @@ from benchmarks.harness import Bench, check, command, median_seconds, table
 
 import strongsim
 from strongsim.kernels.jit import always_compile
-from strongsim.pattern import to_text
+from strongsim.language import to_text
 
 GRAPHS = ("yeast", "human")
 LIMIT = 100_000

@@ -10,14 +10,14 @@ import pyarrow.parquet as pq
 from benchmarks.harness import Bench, check, median_seconds, patterns, table
 
 import strongsim
-from strongsim.api.choosing import EngineChoice
-from strongsim.api.importing import write_store
+from strongsim.api.engine_choice import EngineChoice
 from strongsim.api.origin import Origin
 from strongsim.api.settings import Settings
+from strongsim.api.store_import import write_store
+from strongsim.arrays import numbers
+from strongsim.engines.spark.runtime.session import start
 from strongsim.kernels.jit import kernel
 from strongsim.kernels.sorting import neighbour_lists
-from strongsim.matching.arrays import numbers
-from strongsim.spark.runtime.session import start
 
 FRAGMENTS = 4
 QUERIES = {"wordnet": "crafts", "youtube": "cliques"}

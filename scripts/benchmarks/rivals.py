@@ -9,10 +9,10 @@ from benchmarks.harness import Bench, median_seconds, patterns, table
 from benchmarks.joins import within
 
 import strongsim
-from strongsim.evaluation.limits import TimedOut
+from strongsim.engines.spark.runtime.graphframes import graph_frame
+from strongsim.engines.spark.runtime.session import start
+from strongsim.evaluation.time_limits import TimedOut
 from strongsim.evaluation.vf2 import count_embeddings
-from strongsim.spark.runtime.graphframes import graph_frame
-from strongsim.spark.runtime.session import start
 
 TIME_LIMIT = 20
 # Four plants of one family: its members to the fourth power, as embeddings.

@@ -9,7 +9,7 @@ import pyarrow as pa
 from benchmarks.harness import Bench, check, table
 
 import strongsim
-from strongsim.spark.runtime.session import start
+from strongsim.engines.spark.runtime.session import start
 
 NODES = 1_000_000
 

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from strongsim.engines.spark.runtime.failures import failures_explained
 from strongsim.errors import InputError, printable
-from strongsim.folders import publishing
-from strongsim.folders.files import Files, LocalFiles, is_local
-from strongsim.spark.runtime.failures import failures_explained
+from strongsim.store.folders import drafts
+from strongsim.store.folders.files import Files, LocalFiles, is_local
 
 
 @dataclass(frozen=True)
@@ -20,14 +20,14 @@ class Access:
     def reaching(cls, path: str, spark: Any = None) -> "Access":
         """Starts Spark only if `path` cannot be reached without it."""
         if spark is None and not is_local(path):
-            from strongsim.spark.runtime.session import start
+            from strongsim.engines.spark.runtime.session import start
 
             spark = start(quiet=True)[0]
         return cls(spark, (path,))
 
     def files_for(self, path: str) -> Files:
         if self.spark is not None:
-            from strongsim.spark.runtime.files import files_for
+            from strongsim.engines.spark.runtime.hadoop_files import files_for
 
             return files_for(self.spark, path)
         if not is_local(path):
@@ -35,11 +35,11 @@ class Access:
         return LocalFiles()
 
     def check_output(self, path: str, kind: str, overwrite: bool) -> None:
-        publishing.check_output(self.files_for(path), path, kind, overwrite, self.inputs)
+        drafts.check_output(self.files_for(path), path, kind, overwrite, self.inputs)
 
     @contextmanager
-    def publishing_result(self, path: str, overwrite: bool, tables: Sequence[str] = ()) -> Iterator[publishing.Draft]:
+    def publishing_result(self, path: str, overwrite: bool, tables: Sequence[str] = ()) -> Iterator[drafts.Draft]:
         files = self.files_for(path)
         self.check_output(path, "result", overwrite)
-        with failures_explained(path), publishing.publishing(files, path, "result", overwrite, tables) as draft:
+        with failures_explained(path), drafts.publishing(files, path, "result", overwrite, tables) as draft:
             yield draft

@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from strongsim.api.access import Access
 from strongsim.api.dataframes import to_pandas
-from strongsim.binding.engine import TABLE, Rows
 from strongsim.errors import InputError, counted, printable
-from strongsim.matching.options import whole_number
+from strongsim.planner.options import whole_number
+from strongsim.results.found_rows import TABLE, Rows
 
 if TYPE_CHECKING:
     import pandas as pd

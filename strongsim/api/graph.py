@@ -6,20 +6,21 @@ from typing import Any
 from strongsim.api.access import Access
 from strongsim.api.bindings import Bindings
 from strongsim.api.origin import paths_in
-from strongsim.api.querying import Run
+from strongsim.api.query_run import Run
 from strongsim.api.result import Result
-from strongsim.binding.plan import Rules
+from strongsim.engines.interface import Engine
+from strongsim.engines.local.engine import LocalEngine
+from strongsim.engines.spark.runtime.failures import failures_explained
 from strongsim.errors import InputError
-from strongsim.local.engine import LocalEngine
-from strongsim.matching.engine import Record
-from strongsim.matching.options import MAX_ROWS, Options, whole_number
-from strongsim.pattern import MatchClause, Pattern, Query, parse, parse_query, to_text
-from strongsim.pattern.drawn import from_networkx
-from strongsim.pattern.parameters import Parameters, plain_parameters
-from strongsim.refreshing.engine import RefreshingEngine
-from strongsim.spark.runtime.failures import failures_explained
+from strongsim.language import MatchClause, Pattern, Query, to_text
+from strongsim.planner.binder.clauses import parse, parse_query
+from strongsim.planner.binder.networkx_pattern import from_networkx
+from strongsim.planner.binder.parameters import Parameters, plain_parameters
+from strongsim.planner.options import MAX_ROWS, Options, whole_number
+from strongsim.record import Record
+from strongsim.search.find_plan import Rules
 from strongsim.store.catalog import Catalog, Tables
-from strongsim.store.columns import whole
+from strongsim.store.lazy_columns import whole
 from strongsim.store.lineage import Lineage
 
 
@@ -30,7 +31,7 @@ class Graph:
     removes them all.
     """
 
-    def __init__(self, engine: RefreshingEngine, access: Access, lineage: Lineage) -> None:
+    def __init__(self, engine: Engine, access: Access, lineage: Lineage) -> None:
         self._engine, self._access, self._lineage = engine, access, lineage
 
     @property
@@ -117,8 +118,8 @@ class Graph:
         >>> tuesday.match("(a)-->(b)-->(a)", since=monday.match("(a)-->(b)-->(a)")).changes.to_pylist()
         [{'change': 'added', 'match_id': 0, 'earlier_match_id': None}]
         """
-        from strongsim.api.updating import updated_engine
-        from strongsim.updating.reading import Changes
+        from strongsim.api.graph_update import updated_engine
+        from strongsim.incremental.change_tables import Changes
 
         changes = Changes.of(nodes, edges, remove_nodes, remove_edges, **reading)
         engine, lineage = updated_engine(self._engine, self._lineage, changes, self._access)

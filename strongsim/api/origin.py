@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from strongsim import inputs
+from strongsim import ingest
 from strongsim.api.access import Access
 from strongsim.errors import InputError, printable
-from strongsim.folders.publishing import MANIFEST, read_manifest
-from strongsim.inputs.options import Reading
+from strongsim.ingest.read_options import Reading
+from strongsim.store.folders.drafts import MANIFEST, read_manifest
 from strongsim.store.fragments import Store
 
 
@@ -36,9 +36,9 @@ class Origin:
         frames = (getattr(each, "vertices", each) for each in (self.nodes, self.edges, self.whole))
         return next((each.sparkSession for each in frames if hasattr(type(each), "sparkSession")), None)
 
-    def look(self, access: Access) -> Store | inputs.Sources:
+    def look(self, access: Access) -> Store | ingest.Sources:
         """Finds out what is there, without reading its tables."""
-        return self._store(access) or inputs.sources(self.nodes, self.edges, self.whole, self.reading, access.files_for)
+        return self._store(access) or ingest.sources(self.nodes, self.edges, self.whole, self.reading, access.files_for)
 
     def _store(self, access: Access) -> Store | None:
         if not isinstance(self.whole, str | os.PathLike):

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-import strongsim.pattern as language
-from strongsim.pattern.parameters import plain_parameters
+from strongsim import language
+from strongsim.planner.binder import clauses
+from strongsim.planner.binder.parameters import plain_parameters
 
 
 class Pattern(language.Pattern):
@@ -21,5 +22,5 @@ def parse(text: str, params: Mapping[str, Any] | None = None) -> Pattern:
     >>> [node.name for node in pattern.nodes], pattern.diameter
     (['a', 'b', 'c'], 3)
     """
-    parsed = language.parse(text, plain_parameters(params))
+    parsed = clauses.parse(text, plain_parameters(params))
     return Pattern(parsed.nodes, parsed.edges)

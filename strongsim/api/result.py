@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from strongsim.api.access import Access
 from strongsim.api.dataframes import to_pandas
 from strongsim.errors import InputError, printable
-from strongsim.matching.options import check_choice
-from strongsim.matching.tables import TABLES, ResultTables, counted_rows
+from strongsim.planner.options import check_choice
+from strongsim.results.tables import TABLES, ResultTables, counted_rows
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -105,9 +105,9 @@ class Result:
 
     def to_graphframe(self, match_id: int) -> Any:
         """One match, with the columns of `to_networkx`."""
-        from strongsim.spark.runtime.graphframes import graph_frame
-        from strongsim.spark.runtime.session import start
-        from strongsim.spark.runtime.transfer import from_arrow
+        from strongsim.engines.spark.runtime.graphframes import graph_frame
+        from strongsim.engines.spark.runtime.session import start
+        from strongsim.engines.spark.runtime.transfer import from_arrow
 
         spark = self._access.spark or start()[0]
         return graph_frame(*(from_arrow(spark, table) for table in self._one_match(match_id)))

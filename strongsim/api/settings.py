@@ -6,8 +6,8 @@ from typing import Any
 
 import partitioners
 from strongsim.errors import InputError, printable
-from strongsim.matching.options import ENGINES, GATHER_LIMIT, TASK_LIMIT, check_choice, whole_number
-from strongsim.store.splitting import Splitting
+from strongsim.planner.options import ENGINES, GATHER_LIMIT, TASK_LIMIT, check_choice, whole_number
+from strongsim.store.split_options import Splitting
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from functools import cache, cached_property, reduce
 from typing import Any, NamedTuple
 
-from strongsim.pattern import Kind, Pattern, regular
-from strongsim.pattern.conditions import Condition
+from strongsim.language import Kind, Pattern, regular
+from strongsim.language.expression_tree import Condition
 
 Row = tuple[Any, Any, str | None]  # src, dst, type
 Relation = list[set[Any]]  # for each pattern node, the data nodes that stand for it

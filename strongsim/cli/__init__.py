@@ -15,13 +15,13 @@ from typing import NoReturn
 from partitioners import PartitionError
 from strongsim import __version__
 from strongsim.cli.console import reporting, say
-from strongsim.cli.starting import start_quickly
+from strongsim.cli.startup import start_quickly
 from strongsim.errors import InputError, printable, without_secrets
 
 # Each has `configure(parser)` and `run(args)`, and imports nothing heavy until it runs.
 _COMMANDS = {
     "demo": "demo",
-    "import": "importing",
+    "import": "import_",
     "update": "update",
     "match": "match",
     "find": "find",

@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING, Any
 import partitioners
 from strongsim import progress
 from strongsim.api.access import Access
-from strongsim.cli.reading import add_reading, reading_options
+from strongsim.cli.input_flags import add_reading, reading_options
 from strongsim.errors import InputError, printable
-from strongsim.folders.files import is_uri
-from strongsim.matching.options import ENGINES, GATHER_LIMIT, MAX_ROWS, MODELS, TASK_LIMIT
+from strongsim.planner.options import ENGINES, GATHER_LIMIT, MAX_ROWS, MODELS, TASK_LIMIT
+from strongsim.store.folders.files import is_uri
 
 if TYPE_CHECKING:
-    from strongsim.api.choosing import EngineChoice
+    from strongsim.api.engine_choice import EngineChoice
     from strongsim.api.graph import Graph
-    from strongsim.pattern import Pattern, Query
-    from strongsim.pattern.parameters import Parameters
+    from strongsim.language import Pattern, Query
+    from strongsim.planner.binder.parameters import Parameters
 
 _ENGINE_FLAGS = (
     "engine",
@@ -112,7 +112,7 @@ def choose_engine(args: argparse.Namespace, output: str | None = None) -> "Engin
     if pattern is not None and not is_uri(pattern):
         (read_query if hasattr(args, "repeats") else read_pattern)(args)
 
-    from strongsim.api.choosing import EngineChoice
+    from strongsim.api.engine_choice import EngineChoice
     from strongsim.api.origin import Origin
     from strongsim.api.settings import Settings
 
@@ -125,7 +125,7 @@ def choose_engine(args: argparse.Namespace, output: str | None = None) -> "Engin
 def opened_graph(args: argparse.Namespace) -> Iterator["Graph"]:
     choice = choose_engine(args)
 
-    from strongsim.api.loading import open_graph
+    from strongsim.api.loader import open_graph
 
     with open_graph(choice) as graph:
         progress.end()
@@ -133,19 +133,19 @@ def opened_graph(args: argparse.Namespace) -> Iterator["Graph"]:
 
 
 def read_pattern(args: argparse.Namespace, graph: "Graph | None" = None) -> "Pattern":
-    from strongsim.pattern import parse
+    from strongsim.planner.binder.clauses import parse
 
     return parse(pattern_text(args, graph._access if graph else Access()), parameters(args))
 
 
 def read_query(args: argparse.Namespace, graph: "Graph | None" = None) -> "Query":
-    from strongsim.pattern import parse_query
+    from strongsim.planner.binder.clauses import parse_query
 
     return parse_query(pattern_text(args, graph._access if graph else Access()), parameters(args))
 
 
 def parameters(args: argparse.Namespace) -> "Parameters":
-    from strongsim.pattern.parameters import plain_parameters
+    from strongsim.planner.binder.parameters import plain_parameters
 
     values: dict[str, Any] = {}
     for given in args.param or ():
@@ -176,13 +176,13 @@ def _is_file(pattern: str) -> bool:
 
 
 def _read(path: str, access: Access) -> str:
-    from strongsim.pattern.syntax import MAX_CHARACTERS
+    from strongsim.language.parser import MAX_CHARACTERS
 
     files = access.files_for(path) if is_uri(path) else Access().files_for(path)
     if not files.exists(path) or files.is_folder(path):
         raise InputError(f"{printable(path)} is neither a file, nor a pattern such as (a:Person)-->(b:City).")
     if sum(files.list(path).values()) > 4 * MAX_CHARACTERS:
         raise InputError(f"{printable(path)} is too large for a pattern, whose limit is {MAX_CHARACTERS:,} characters.")
-    from strongsim.inputs.lines import Lines
+    from strongsim.ingest.lines import Lines
 
     return Lines(path, [files.read(path)], None).whole().decode()

@@ -11,7 +11,7 @@ from strongsim import progress
 from strongsim.cli.arguments import add_center, add_graph, add_pattern, opened_graph, read_pattern
 from strongsim.errors import InputError, log, printable, require
 from strongsim.evaluation import ALGORITHMS, in_one_process
-from strongsim.matching.options import MODELS
+from strongsim.planner.options import MODELS
 
 TIME_LIMIT = 30
 LONGEST_LIMIT = 10**6
@@ -32,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from strongsim.evaluation.comparing import Comparison, records, warm_up
+    from strongsim.evaluation.benchmark import Comparison, records, warm_up
 
     if not 0 < args.time_limit <= LONGEST_LIMIT:
         raise InputError(f"--time-limit must be above 0 and at most {LONGEST_LIMIT:,} seconds, not {args.time_limit}.")

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from strongsim.cli.bars import shown_progress
+from strongsim.cli.progress_bar import shown_progress
 from strongsim.errors import InputWarning, log, printable, without_secrets
 
 

@@ -9,7 +9,7 @@ from importlib import resources
 from strongsim import progress
 from strongsim.cli.match import summary
 from strongsim.errors import printable
-from strongsim.matching.options import ENGINES
+from strongsim.planner.options import ENGINES
 
 PATTERN = "(food:`noun.food`)-[:part_of]->(animal:`noun.animal`)-[:member_of|is_a]->(group:`noun.animal`)"
 _NEXT = "(maker:noun.person)-[:derived]->(does:verb.creation)-[:derived]->(what:noun.artifact)"
@@ -21,8 +21,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from strongsim.api.choosing import EngineChoice
-    from strongsim.api.loading import open_graph
+    from strongsim.api.engine_choice import EngineChoice
+    from strongsim.api.loader import open_graph
     from strongsim.api.origin import Origin
     from strongsim.api.settings import Settings
     from strongsim.report.page import write_report

@@ -17,16 +17,17 @@ from strongsim.cli.arguments import (
     pattern_text,
     read_query,
 )
+from strongsim.engines.spark.runtime.failures import failures_explained
 from strongsim.errors import InputError, counted, printable
-from strongsim.matching.options import Options
-from strongsim.spark.runtime.failures import failures_explained
+from strongsim.planner.options import Options
 
 if TYPE_CHECKING:
-    from strongsim.binding.engine import FindingEngine, Found
-    from strongsim.binding.plan import FindPlan
-    from strongsim.matching.engine import Engine, Record
-    from strongsim.matching.plan import Plan
-    from strongsim.pattern import Query
+    from strongsim.engines.interface import Engine
+    from strongsim.language import Query
+    from strongsim.planner.pattern_plan import Plan
+    from strongsim.record import Record
+    from strongsim.results.found_rows import Found
+    from strongsim.search.find_plan import FindPlan
 
 _LONG_SEARCH = 10**9  # bindings
 
@@ -37,11 +38,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from strongsim.binding.plan import Rules, make_find_plan
-    from strongsim.matching.planning import make_plan
-    from strongsim.pattern.conditions import ITSELF, Field
-    from strongsim.pattern.model import Item, MatchClause, Projection, Query
-    from strongsim.pattern.parsing import is_for_find
+    from strongsim.language.expression_tree import ITSELF, Field
+    from strongsim.language.query_tree import Item, MatchClause, Projection, Query
+    from strongsim.planner.binder.clauses import is_for_find
+    from strongsim.planner.pattern_planner import make_plan
+    from strongsim.search.find_plan import Rules, make_find_plan
 
     options = Options(args.model, args.radius, max_rows=args.max_rows, center=args.center)
     with opened_graph(args) as graph, failures_explained():
@@ -65,10 +66,10 @@ def run(args: argparse.Namespace) -> None:
     print("\n".join(map(printable, lines)))
 
 
-def _of_match(engine: "FindingEngine", plan: "Plan", finding: "FindPlan") -> list[str]:
-    from strongsim.matching.engine import Record
-    from strongsim.pattern import to_text
-    from strongsim.pattern.counts import advise_on_counts
+def _of_match(engine: "Engine", plan: "Plan", finding: "FindPlan") -> list[str]:
+    from strongsim.language import to_text
+    from strongsim.planner.binder.counts import advise_on_counts
+    from strongsim.record import Record
 
     advise_on_counts(plan.pattern, plan.role_of.tolist(), plan.center, plan.radius)
     before, after = engine.role_counts(plan, filtered=False), engine.role_counts(plan, filtered=True)
@@ -87,12 +88,12 @@ def _of_match(engine: "FindingEngine", plan: "Plan", finding: "FindPlan") -> lis
     ]
 
 
-def _of_find(engine: "FindingEngine", plan: "FindPlan", query: "Query") -> list[str]:
-    from strongsim.checks.explaining import most_bindings, why_empty
-    from strongsim.matching.engine import Record
-    from strongsim.matching.overlap import roughly
-    from strongsim.pattern.printing import query_text
+def _of_find(engine: "Engine", plan: "FindPlan", query: "Query") -> list[str]:
+    from strongsim.checks.diagnosis import most_bindings, why_empty
+    from strongsim.language.printer import query_text
     from strongsim.planner.logical import describe_tree
+    from strongsim.record import Record
+    from strongsim.results.overlap import roughly
 
     found, before = _unsearched(engine, plan, record := Record()), engine.role_counts(plan.filter, filtered=False)
     # The exact filter lists all pairs of each path, which the search need not do for a cycle or a path that it walks.
@@ -129,15 +130,15 @@ def _of_find(engine: "FindingEngine", plan: "FindPlan", query: "Query") -> list[
     ]
 
 
-def _unsearched(engine: "FindingEngine", plan: "FindPlan", record: "Record") -> "Found":
+def _unsearched(engine: "Engine", plan: "FindPlan", record: "Record") -> "Found":
     return engine.find(replace(plan, searches=False), record)
 
 
 def _extensions(plan: "FindPlan", found: "Found") -> Iterator[str]:
-    from strongsim.binding.counting import Hanging
-    from strongsim.binding.descent import wanted_steps
-    from strongsim.binding.order import steps_of
-    from strongsim.pattern.printing import condition_text, edge_text, node_text
+    from strongsim.language.printer import condition_text, edge_text, node_text
+    from strongsim.search.descent import wanted_steps
+    from strongsim.search.multiplication import Hanging
+    from strongsim.search.order import steps_of
 
     pattern = plan.match.pattern
     bare = replace(pattern, nodes=tuple(type(node)(node.name) for node in pattern.nodes))
@@ -158,7 +159,7 @@ def _extensions(plan: "FindPlan", found: "Found") -> Iterator[str]:
 
 
 def _candidates(plan: "Plan", before: list[int], after: list[int]) -> Iterator[str]:
-    from strongsim.pattern.printing import node_text
+    from strongsim.language.printer import node_text
 
     yield from ("", f"{'Candidates':>13}  {'After filter':>13}  Node")
     for node, role in zip(plan.pattern.nodes, plan.role_of, strict=True):
@@ -166,8 +167,8 @@ def _candidates(plan: "Plan", before: list[int], after: list[int]) -> Iterator[s
 
 
 def _counts(engine: "Engine", plan: "Plan", after: list[int]) -> Iterator[str]:
-    from strongsim.checks.explaining import removed_by_counts
-    from strongsim.pattern.printing import count_text
+    from strongsim.checks.diagnosis import removed_by_counts
+    from strongsim.language.printer import count_text
 
     yield from ("", "Candidates that each count removes in the filter, after the counts above it")
     for count, removed in removed_by_counts(engine, plan, after):
@@ -180,9 +181,9 @@ def _numbered(title: str, steps: Iterable[str]) -> list[str]:
 
 
 def _verdict(engine: "Engine", plan: "Plan", before: list[int], after: list[int]) -> str:
-    from strongsim.checks.explaining import has_match, why_empty
-    from strongsim.matching.engine import Record
-    from strongsim.matching.overlap import foreseen, roughly
+    from strongsim.checks.diagnosis import has_match, why_empty
+    from strongsim.record import Record
+    from strongsim.results.overlap import foreseen, roughly
 
     if 0 in after:
         return f"No match. {why_empty(engine, plan, before)}"
@@ -196,7 +197,7 @@ def _verdict(engine: "Engine", plan: "Plan", before: list[int], after: list[int]
     if ahead is not None and len(ahead.matches):
         rows = counted(ahead.rows, "row") if ahead.sampled.all() else f"about {roughly(ahead.rows)} rows"
         size = f"The pattern has matches: {rows}, judging by {ahead.sampled_centers:,} of {ahead.centers:,} centers."
-        return "\n".join(filter(None, [size, foreseen(engine, plan, ahead, Record())]))
+        return "\n".join(filter(None, [size, foreseen(engine.ids_of, plan, ahead, Record())]))
     if (ahead is None or not ahead.sampled.all()) and has_match(engine, plan):
         return "The pattern has matches."
     return (
@@ -214,7 +215,7 @@ def _radius(plan: "Plan") -> str:
 
 
 def _steps(plan: "Plan", on_spark: bool) -> list[str]:
-    from strongsim.matching.screening import may_fail
+    from strongsim.simulation.screening import may_fail
 
     model = plan.options.model
     steps = [

@@ -4,9 +4,9 @@ import argparse
 import time
 
 from strongsim.cli.arguments import add_counting, add_graph, add_max_rows, add_output, add_pattern, parameters
-from strongsim.cli.querying import keep, prepared, say_where, took
+from strongsim.cli.queries import keep, prepared, say_where, took
 from strongsim.errors import counted
-from strongsim.matching.options import whole_number
+from strongsim.planner.options import whole_number
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +19,7 @@ def run(args: argparse.Namespace) -> None:
     whole_number("max_rows", args.max_rows, 1)
     choice, pattern = prepared(args)
 
-    from strongsim.api.loading import open_graph
+    from strongsim.api.loader import open_graph
     from strongsim.report.terminal import print_rows
 
     with open_graph(choice) as graph:

@@ -7,7 +7,7 @@ import sys
 from strongsim.cli.arguments import add_graph, opened_graph
 from strongsim.errors import InputError, counted, log, printable, without_secrets
 from strongsim.evaluation import in_one_process
-from strongsim.matching.options import ENGINES
+from strongsim.planner.options import ENGINES
 
 SPARK_EDGES = 10**9  # one machine writes fewer than this in a few minutes, in constant memory
 
@@ -46,9 +46,9 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _write_graph(args: argparse.Namespace) -> None:
-    from strongsim.api.choosing import reason_for_spark
-    from strongsim.evaluation.generating import write_locally, write_on_spark
+    from strongsim.api.engine_choice import reason_for_spark
     from strongsim.evaluation.synthetic import Synthetic
+    from strongsim.evaluation.synthetic_files import write_locally, write_on_spark
 
     graph = Synthetic(args.size, args.density, args.labels, args.seed)
     if args.engine == "local" and args.master:
@@ -68,8 +68,8 @@ def _write_graph(args: argparse.Namespace) -> None:
 
 
 def _print_pattern(args: argparse.Namespace) -> None:
-    from strongsim.evaluation.sampling import sample_pattern
-    from strongsim.pattern import to_text
+    from strongsim.evaluation.pattern_samples import sample_pattern
+    from strongsim.language import to_text
 
     with opened_graph(in_one_process(args)) as graph:
         text = to_text(sample_pattern(graph.tables(), args.size, args.density, args.seed))

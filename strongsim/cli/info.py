@@ -9,7 +9,7 @@ from strongsim.cli.arguments import add_graph, choose_engine
 from strongsim.errors import counted, printable
 
 if TYPE_CHECKING:
-    from strongsim.matching.properties import Properties
+    from strongsim.planner.properties import Properties
     from strongsim.store.catalog import Catalog, Property
 
 _NAMES, _PAIRS = 50, 15
@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from strongsim.api.loading import opened_properties
+    from strongsim.api.loader import opened_properties
 
     with opened_properties(choose_engine(args)) as properties:
         catalog = properties.catalog
@@ -68,7 +68,7 @@ def _print_sources(catalog: "Catalog") -> None:
 
 
 def _pairs(catalog: "Catalog") -> list[tuple[str, int]]:
-    from strongsim.pattern import Edge, Node, Pattern, to_text
+    from strongsim.language import Edge, Node, Pattern, to_text
 
     def node(name: str, label_set: int) -> Node:
         return Node(name, tuple((label,) for label in catalog.label_sets[label_set]))

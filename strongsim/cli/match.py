@@ -4,9 +4,9 @@ import argparse
 import time
 
 from strongsim.cli.arguments import add_graph, add_model, add_output, add_pattern, parameters
-from strongsim.cli.querying import keep, prepared, say_where, took
+from strongsim.cli.queries import keep, prepared, say_where, took
 from strongsim.errors import counted
-from strongsim.matching.options import KEEPS, Options, whole_number
+from strongsim.planner.options import KEEPS, Options, whole_number
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> None:
     whole_number("verify", args.verify, 0)
     choice, pattern = prepared(args)
 
-    from strongsim.api.loading import open_graph
+    from strongsim.api.loader import open_graph
     from strongsim.report.terminal import print_matches
 
     with open_graph(choice) as graph:

@@ -14,7 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from strongsim.api.bindings import Bindings
-    from strongsim.api.reading import read_result
+    from strongsim.api.result_reader import read_result
     from strongsim.report.page import write_bindings, write_report
 
     if isinstance(result := read_result(args.result), Bindings):

@@ -35,20 +35,20 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"The name {printable(args.output)} does not tell a format. Add --format {'|'.join(FORMATS)}.")
 
     from strongsim.api.bindings import Bindings
-    from strongsim.api.reading import read_result
+    from strongsim.api.result_reader import read_result
 
     result = read_result(args.result)
     (_show_rows if isinstance(result, Bindings) else _show_matches)(result, kind, args)
 
 
 def _show_matches(result: Any, kind: str | None, args: argparse.Namespace) -> None:
-    from strongsim.report import exporting, terminal
-    from strongsim.report.matches import find_match
+    from strongsim.report import exports, terminal
+    from strongsim.report.match_views import find_match
 
     limit = args.limit or LISTED
     if kind:
         chosen = result.read("matches", limit=args.limit) if args.match is None else find_match(result, args.match)
-        _export(exporting.FORMATS[kind](result, chosen), kind, counted(len(chosen), "match"), args)
+        _export(exports.FORMATS[kind](result, chosen), kind, counted(len(chosen), "match"), args)
     elif args.match is not None:
         terminal.print_match(result, args.match, limit)
     else:
@@ -59,7 +59,7 @@ def _show_matches(result: Any, kind: str | None, args: argparse.Namespace) -> No
 
 
 def _show_rows(bindings: Any, kind: str | None, args: argparse.Namespace) -> None:
-    from strongsim.report import exporting, terminal
+    from strongsim.report import exports, terminal
 
     if args.match is not None:
         raise InputError(f"{printable(args.result)} has rows of find, and no matches. To draw one: report --row N.")
@@ -68,15 +68,15 @@ def _show_rows(bindings: Any, kind: str | None, args: argparse.Namespace) -> Non
         terminal.print_rows(bindings, args.limit or LISTED)
         if len(bindings) > (args.limit or LISTED):
             print("Raise --limit to list more, or export all with --format csv.")
-    elif kind in exporting.ROW_FORMATS:
+    elif kind in exports.ROW_FORMATS:
         rows = counted(min(len(bindings), args.limit or len(bindings)), "row")
-        _export(exporting.ROW_FORMATS[kind](bindings, args.limit), kind, rows, args)
+        _export(exports.ROW_FORMATS[kind](bindings, args.limit), kind, rows, args)
     else:
         raise InputError(f"The rows of find are a table, which {kind} cannot hold. Use --format csv or json.")
 
 
 def _export(pieces: Iterable[str], kind: str, what: str, args: argparse.Namespace) -> None:
-    from strongsim.report.saving import save
+    from strongsim.report.text_file import save
 
     if args.output:
         # Without a byte-order mark, Excel reads a CSV file in the machine's old code page.

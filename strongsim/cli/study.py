@@ -7,14 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from strongsim.api.loading import load
+from strongsim.api.loader import load
 from strongsim.cli.arguments import add_graph, opened_graph
 from strongsim.errors import InputError, printable, require
-from strongsim.evaluation import in_one_process, study
+from strongsim.evaluation import experiments, in_one_process
 
 
 def main() -> None:
-    usual = study.Scale()
+    usual = experiments.Scale()
     parser = argparse.ArgumentParser(prog="scripts/study", description=__doc__)
     parser.add_argument("--output", required=True, type=Path, help="a new or empty folder for the tables and plots")
     parser.add_argument("--name", default="your graph", help="what the plots call the graph that you give")
@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> None:
     require("matplotlib", "evaluation")
     from strongsim.evaluation import plots
 
-    scale = study.Scale(args.node_count, args.patterns, args.time_limit)
+    scale = experiments.Scale(args.node_count, args.patterns, args.time_limit)
     if args.output.exists() and (not args.output.is_dir() or any(args.output.iterdir())):
         raise InputError(f"{printable(args.output)} is not an empty folder. Choose a new one.")
     families = _families(args)
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
     sweeps, optimisations = {}, {}
     for name, family in families.items():
         print(f"Measuring {printable(name)}", file=sys.stderr)
-        sweeps[name], optimisations[name] = study.sweeps(family, scale), study.optimisations(family, scale)
+        sweeps[name], optimisations[name] = experiments.sweeps(family, scale), experiments.optimisations(family, scale)
     runs, timings = (pd.concat(each, names=["graph"]).reset_index("graph") for each in (sweeps, optimisations))
     runs = runs.reset_index(drop=True)
     runs.to_csv(args.output / "runs.csv", index=False)
@@ -53,15 +53,18 @@ def run(args: argparse.Namespace) -> None:
     print(summary)
 
 
-def _families(args: argparse.Namespace) -> dict[str, study.Family]:
+def _families(args: argparse.Namespace) -> dict[str, experiments.Family]:
     data = files("strongsim") / "data" / "wordnet"
     wordnet = load(str(data / "nodes.csv.gz"), str(data / "edges.csv.gz"), engine="local")
-    families: dict[str, study.Family] = {"WordNet": study.parts_of(wordnet.tables()), "synthetic": study.synthetic}
+    families: dict[str, experiments.Family] = {
+        "WordNet": experiments.parts_of(wordnet.tables()),
+        "synthetic": experiments.synthetic,
+    }
     if args.graph or args.nodes or args.edges:
         if args.name in families:
             raise InputError(f"The study has a graph called {args.name}. Choose another --name.")
         with opened_graph(in_one_process(args)) as graph:
-            families[args.name] = study.parts_of(graph.tables())
+            families[args.name] = experiments.parts_of(graph.tables())
     return families
 
 

@@ -4,7 +4,7 @@ import argparse
 
 from strongsim import progress
 from strongsim.cli.arguments import add_engine
-from strongsim.cli.reading import add_reading, reading_options
+from strongsim.cli.input_flags import add_reading, reading_options
 from strongsim.errors import counted, printable, without_secrets
 
 _TABLES = {
@@ -27,11 +27,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from strongsim.api.choosing import EngineChoice
+    from strongsim.api.engine_choice import EngineChoice
+    from strongsim.api.graph_update import write_updated_store
     from strongsim.api.origin import Origin, paths_in
     from strongsim.api.settings import Settings
-    from strongsim.api.updating import write_updated_store
-    from strongsim.updating.reading import Changes
+    from strongsim.incremental.change_tables import Changes
 
     tables = [getattr(args, name) for name in _TABLES]
     limits = {name: getattr(args, name) for name in ("scratch", "gather_limit", "task_limit")}

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from strongsim.kernels.jit import compiled_kernel
-from strongsim.matching.options import Options
-from strongsim.matching.plan import Plan
-from strongsim.matching.planning import make_plan
-from strongsim.matching.properties import Properties
-from strongsim.pattern.conditions import Subquery, fields
-from strongsim.pattern.model import Node, Pattern
+from strongsim.language.expression_tree import Subquery, fields
+from strongsim.language.query_tree import Node, Pattern
+from strongsim.planner.options import Options
+from strongsim.planner.pattern_plan import Plan
+from strongsim.planner.pattern_planner import make_plan
+from strongsim.planner.properties import Properties
 from strongsim.store.catalog import Tables
 
 MAX_KINDS = 32

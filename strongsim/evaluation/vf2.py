@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from strongsim.errors import require
-from strongsim.evaluation.limits import run_limited
 from strongsim.evaluation.problem import ALONG, Found, Problem, adjacency_of, bit, one_to_one, owners, pose
-from strongsim.pattern.model import Pattern
+from strongsim.evaluation.time_limits import run_limited
+from strongsim.language.query_tree import Pattern
 from strongsim.store.catalog import Tables
 
 

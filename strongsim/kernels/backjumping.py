@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.extending import seek
 from strongsim.kernels.jit import EFFORT, bare_kernel, bit, bit_count, inline, leading_zeros, trailing_zeros
+from strongsim.kernels.leapfrog import seek
 
 
 class StackedLists(NamedTuple):

@@ -69,7 +69,7 @@ class _Source:
         """numba's form of the function, whose globals lead to the same form of its callees."""
         with _lock:
             if self._compiled is None:
-                from strongsim.kernels.compiling import dispatcher
+                from strongsim.kernels.compiler import dispatcher
 
                 scope = dict(self.function.__globals__)
                 self._compiled = dispatcher(self.function, scope, **self._options)
@@ -97,7 +97,7 @@ class _Kernel(_Source):
         return super().__call__(*arguments)
 
     def _is_cached(self, arguments: tuple[Any, ...]) -> bool:
-        from strongsim.kernels.compiling import is_cached
+        from strongsim.kernels.compiler import is_cached
 
         return is_cached(self.compiled, arguments)
 
@@ -107,7 +107,7 @@ class _Instruction(_Source):
 
     @property
     def compiled(self) -> Any:
-        from strongsim.kernels.compiling import INSTRUCTIONS
+        from strongsim.kernels.compiler import INSTRUCTIONS
 
         return INSTRUCTIONS[self.function.__name__]
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from strongsim.kernels.jit import kernel
-from strongsim.kernels.walking import NO_WALK
+from strongsim.kernels.walk_search import NO_WALK
 
 GAVE_UP = -2  # in place of a length
 MOST_STEPS = 1 << 30  # from one node, after which the search gives up

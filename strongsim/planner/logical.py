@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum
 
-from strongsim.pattern.conditions import AggregateCall, Condition, Expression, as_column
-from strongsim.pattern.model import MatchClause, Query, SortKey
-from strongsim.pattern.printing import match_text, value_text
+from strongsim.language.expression_tree import AggregateCall, Condition, Expression, as_column
+from strongsim.language.printer import match_text, value_text
+from strongsim.language.query_tree import MatchClause, Query, SortKey
 
 
 class Multiplicity(Enum):

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import reduce
 from typing import Any
 
-from strongsim.pattern.conditions import (
+from strongsim.language.expression_tree import (
     ITSELF,
     AggregateCall,
     Condition,
@@ -19,7 +19,7 @@ from strongsim.pattern.conditions import (
     with_children,
     with_owner,
 )
-from strongsim.pattern.model import SortKey
+from strongsim.language.query_tree import SortKey
 from strongsim.planner.logical import (
     Aggregate,
     Filter,

@@ -13,12 +13,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.matching.tables import ReadableResult
-from strongsim.pattern import Edge, Pattern, to_text
-from strongsim.pattern.printing import edge_text, node_text, walk_text
-from strongsim.report.matches import BATCH_ROWS, Match, first_matches, gone_matches, pattern_of, read_matches, rows
-from strongsim.report.sampling import sample
-from strongsim.report.wording import cells_of, changes_text, score_text, settings, shortened
+from strongsim.language import Edge, Pattern, to_text
+from strongsim.language.printer import edge_text, node_text, walk_text
+from strongsim.report.excerpt import sample
+from strongsim.report.match_views import BATCH_ROWS, Match, first_matches, gone_matches, pattern_of, read_matches, rows
+from strongsim.report.phrases import cells_of, changes_text, score_text, settings, shortened
+from strongsim.results.tables import ReadableResult
 
 DRAWN_NODES = 150
 DRAWN_EDGES = 400

@@ -8,13 +8,13 @@ from html import escape
 from itertools import product
 from typing import Any
 
-from strongsim.binding.engine import ReadableBindings
 from strongsim.errors import counted, listing
-from strongsim.matching.tables import ReadableResult
-from strongsim.pattern import Pattern, to_text
+from strongsim.language import Pattern, to_text
 from strongsim.report.contents import Budget, pattern_contents, result_contents
 from strongsim.report.page import page
-from strongsim.report.wording import cells_of
+from strongsim.report.phrases import cells_of
+from strongsim.results.found_rows import ReadableBindings
+from strongsim.results.tables import ReadableResult
 from strongsim.store.catalog import Catalog
 
 # Every output is saved with the notebook, so it gets less than a report does.

@@ -7,11 +7,11 @@ from importlib import resources
 from string import Template
 from typing import Any
 
-from strongsim.binding.engine import ReadableBindings
-from strongsim.matching.tables import ReadableResult
-from strongsim.report.bindings import bindings_contents
 from strongsim.report.contents import Budget, result_contents
-from strongsim.report.saving import save
+from strongsim.report.row_contents import bindings_contents
+from strongsim.report.text_file import save
+from strongsim.results.found_rows import ReadableBindings
+from strongsim.results.tables import ReadableResult
 
 REPORT_BUDGET = Budget(matches=5_000, characters=6_000_000)
 

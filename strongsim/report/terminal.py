@@ -12,12 +12,10 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from strongsim.binding.engine import ReadableBindings, Rows
 from strongsim.errors import counted, listing, printable
-from strongsim.matching.tables import ReadableResult
-from strongsim.pattern import to_text
-from strongsim.pattern.printing import query_text
-from strongsim.report.matches import (
+from strongsim.language import to_text
+from strongsim.language.printer import query_text
+from strongsim.report.match_views import (
     Match,
     find_match,
     first_matches,
@@ -28,7 +26,7 @@ from strongsim.report.matches import (
     role_names,
     rows,
 )
-from strongsim.report.wording import (
+from strongsim.report.phrases import (
     CHANGE_WORDS,
     cells_of,
     changes_text,
@@ -37,6 +35,8 @@ from strongsim.report.wording import (
     settings,
     shortened,
 )
+from strongsim.results.found_rows import ReadableBindings, Rows
+from strongsim.results.tables import ReadableResult
 
 NAMES_IN_A_LINE = 6
 LONGEST_NAME = 40

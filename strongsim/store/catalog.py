@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from strongsim.meaning.deciding import OPEN, Kept, Meaning, decide
+from strongsim.expressions.values.meanings import OPEN, Kept, Meaning, decide
 
 NO_TYPE = -1
 LISTED_PAIRS = 1000

@@ -11,9 +11,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from strongsim.folders.publishing import parts_of
 from strongsim.store import older_formats
 from strongsim.store.catalog import Catalog
+from strongsim.store.folders.drafts import parts_of
 from strongsim.store.lineage import Lineage
 
 # For each table, the node with which a row lies, and the column of that node's fragment, which names the sub-folders.

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import composed, printable, warn
-from strongsim.meaning.deciding import NUMBER, OPEN
+from strongsim.expressions.values.meanings import NUMBER, OPEN
 from strongsim.store.catalog import DIRECTED, DIRECTION, IS_LISTED, MIRROR, UNDIRECTED, Catalog
 
 FIRST_CURRENT = 3

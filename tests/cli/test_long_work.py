@@ -12,7 +12,7 @@ import pytest
 from worlds import World
 
 from strongsim import machine, progress
-from strongsim.cli import bars
+from strongsim.cli import progress_bar
 
 QUERY = ["--nodes", "nodes.parquet", "--edges", "edges.parquet", "--pattern", "(a)-->(b)", "--output", "out"]
 
@@ -72,10 +72,10 @@ def is_stuck(process):
 @pytest.mark.parametrize(
     ("verb", "function", "ending"),
     [
-        ("match", "strongsim.inputs.duplicates.order_by", signal.SIGTERM),
-        ("match", "strongsim.matching.matcher.match_balls", signal.SIGINT),
-        ("match", "strongsim.matching.rows.node_rows", signal.SIGTERM),
-        ("find", "strongsim.binding.search.extend", signal.SIGINT),
+        ("match", "strongsim.ingest.duplicates.order_by", signal.SIGTERM),
+        ("match", "strongsim.simulation.matcher.match_balls", signal.SIGINT),
+        ("match", "strongsim.results.match_rows.node_rows", signal.SIGTERM),
+        ("find", "strongsim.search.extension.extend", signal.SIGINT),
     ],
 )
 def test_a_run_stops_within_a_kernel_and_leaves_nothing(tmp_path, verb, function, ending):
@@ -107,11 +107,11 @@ def test_after_one_thread_fails_the_others_end_at_their_next_checkpoint():
 
 
 def test_a_long_step_reports_its_share_and_the_time_left(monkeypatch):
-    monkeypatch.setattr(bars, "PATIENCE", 0)
-    monkeypatch.setattr(bars, "_BETWEEN_LINES", 0)
+    monkeypatch.setattr(progress_bar, "PATIENCE", 0)
+    monkeypatch.setattr(progress_bar, "_BETWEEN_LINES", 0)
     monkeypatch.setattr(progress, "spark_job", None)
     said = queue.Queue()
-    with bars.shown_progress(said.put):
+    with progress_bar.shown_progress(said.put):
         progress.begin("match", 4)
         progress.advance()
         assert said.get(timeout=60) == "Matching in each ball ..."

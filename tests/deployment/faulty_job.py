@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from strongsim.cli import run
-from strongsim.spark.query import result_tables
-from strongsim.spark.runtime import session
+from strongsim.engines.spark import result_tables
+from strongsim.engines.spark.runtime import session
 
 
 def write_and_die(*arguments, write=result_tables.write_frame):

@@ -60,7 +60,7 @@ def test_the_distributed_steps_survive_killed_executors_and_repeated_tasks(clust
 
 
 def match_under_faults(cluster, folder):
-    from strongsim.spark.runtime import session
+    from strongsim.engines.spark.runtime import session
 
     os.environ["PYSPARK_SUBMIT_ARGS"] = "--conf spark.sql.shuffle.partitions=2 pyspark-shell"
     spark, _ = session.start(cluster, quiet=True)

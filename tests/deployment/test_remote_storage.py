@@ -14,7 +14,7 @@ from questions import rows_in
 from worlds import found_in
 
 import strongsim
-from strongsim.folders.files import LocalFiles
+from strongsim.store.folders.files import LocalFiles
 
 from .running import CHECKOUT, connect_server, run, started_cluster
 

@@ -20,9 +20,9 @@ from .running import CHECKOUT, connect_server, environment_with, run
 pytestmark = [pytest.mark.slow, pytest.mark.versions]
 
 PLATFORM = [
-    "tests/spark/test_runtime.py",
-    "tests/spark/test_exchange.py",
-    "tests/folders/test_publishing.py",
+    "tests/engines/spark/test_runtime.py",
+    "tests/engines/spark/test_exchange.py",
+    "tests/store/test_publishing.py",
     f"{__file__}::test_files_to_store_to_result",
 ]
 

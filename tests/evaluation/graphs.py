@@ -6,8 +6,8 @@ import pyarrow as pa
 from hypothesis import strategies as st
 
 import strongsim
-from strongsim.evaluation.comparing import Comparison
-from strongsim.pattern import Edge, Kind, Node, Pattern
+from strongsim.evaluation.benchmark import Comparison
+from strongsim.language import Edge, Kind, Node, Pattern
 
 
 def build(labels, edges):

@@ -6,11 +6,12 @@ from hypothesis import given, settings
 
 import strongsim
 from strongsim.evaluation import mcs, tale, vf2
-from strongsim.evaluation.comparing import Comparison
-from strongsim.evaluation.embedded import embedded_nodes
-from strongsim.evaluation.limits import TimedOut
+from strongsim.evaluation.benchmark import Comparison
+from strongsim.evaluation.embedded_nodes import embedded_nodes
 from strongsim.evaluation.problem import Found
-from strongsim.pattern import Edge, Pattern, parse
+from strongsim.evaluation.time_limits import TimedOut
+from strongsim.language import Edge, Pattern
+from strongsim.planner.binder.clauses import parse
 
 from .graphs import all_embeddings, build, graphs, ids, patterns
 

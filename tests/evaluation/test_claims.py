@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from strongsim.evaluation import balls, study, vf2
-from strongsim.pattern import Edge, Pattern, minimise
+from strongsim.evaluation import experiments, paper_match, vf2
+from strongsim.language import Edge, Pattern
+from strongsim.planner.minimisation import minimise
 
 from .graphs import build, graphs, ids, patterns
 
@@ -60,14 +61,14 @@ def test_a_minimised_pattern_gives_the_same_matches(data, pattern, choose):
         pattern = Pattern((*pattern.nodes, replace(pattern.nodes[u], name="twin")), (*pattern.edges, *copies))
         assert len(minimise(pattern)[0].nodes) < len(pattern.nodes)
     graph = build(*data)
-    full = balls.match(graph.tables, graph.adjacency, pattern, balls.MATCH)
-    assert study.engine_matches(graph, minimise(pattern)[0], radius=pattern.diameter) == full
+    full = paper_match.match(graph.tables, graph.adjacency, pattern, paper_match.MATCH)
+    assert experiments.engine_matches(graph, minimise(pattern)[0], radius=pattern.diameter) == full
 
 
 @examples
 @given(graphs(14), patterns())
 def test_no_optimisation_changes_the_matches(data, pattern):
     graph = build(*data)
-    expected = study.engine_matches(graph, pattern)
-    for switches in product([False, True], repeat=len(balls.Variant._fields)):
-        assert balls.match(graph.tables, graph.adjacency, pattern, balls.Variant(*switches)) == expected
+    expected = experiments.engine_matches(graph, pattern)
+    for switches in product([False, True], repeat=len(paper_match.Variant._fields)):
+        assert paper_match.match(graph.tables, graph.adjacency, pattern, paper_match.Variant(*switches)) == expected

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from strongsim.evaluation import ALGORITHMS, generating
+from strongsim.evaluation import ALGORITHMS, synthetic_files
 from strongsim.evaluation.synthetic import Synthetic
 
 STUDY = (sys.executable, "-m", "strongsim.cli.study")
@@ -44,17 +44,17 @@ def test_a_generated_graph_holds_its_sampled_pattern_and_is_never_replaced(tmp_p
 
 def test_both_engines_write_the_same_graph(spark, tmp_path):
     graph = Synthetic(20_000, 1.35, 7, seed=5)  # more than one batch of edges
-    generating.write_locally(graph, str(tmp_path / "local"))
-    generating.write_on_spark(graph, str(tmp_path / "spark"))
+    synthetic_files.write_locally(graph, str(tmp_path / "local"))
+    synthetic_files.write_on_spark(graph, str(tmp_path / "spark"))
     for table in ("nodes", "edges"):
         local, other = (pq.read_table(tmp_path / engine / table) for engine in ("local", "spark"))
         assert local == other == getattr(graph, table)()
 
 
 def test_a_large_table_is_split_into_files(tmp_path, monkeypatch):
-    monkeypatch.setattr(generating, "BATCH_ROWS", 100)
-    monkeypatch.setattr(generating, "FILE_ROWS", 300)
-    generating.write_locally(Synthetic(100, 1.5), str(tmp_path / "graph"))
+    monkeypatch.setattr(synthetic_files, "BATCH_ROWS", 100)
+    monkeypatch.setattr(synthetic_files, "FILE_ROWS", 300)
+    synthetic_files.write_locally(Synthetic(100, 1.5), str(tmp_path / "graph"))
     assert len(list((tmp_path / "graph" / "edges").iterdir())) == 4
     assert pq.read_table(tmp_path / "graph" / "edges") == Synthetic(100, 1.5).edges()
 

@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from strongsim.evaluation.limits import Died, TimedOut, run_limited
+from strongsim.evaluation.time_limits import Died, TimedOut, run_limited
 
 
 def test_work_that_never_returns_to_python_is_stopped():

@@ -1,10 +1,11 @@
 import pytest
 
 from strongsim.errors import InputError, InputWarning
-from strongsim.evaluation.embedded import embedded_nodes
-from strongsim.evaluation.sampling import sample_pattern
+from strongsim.evaluation.embedded_nodes import embedded_nodes
+from strongsim.evaluation.pattern_samples import sample_pattern
 from strongsim.evaluation.synthetic import Synthetic
-from strongsim.pattern import parse, to_text
+from strongsim.language import to_text
+from strongsim.planner.binder.clauses import parse
 
 from .graphs import build
 

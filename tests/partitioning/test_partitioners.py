@@ -9,7 +9,7 @@ import pytest
 
 import partitioners
 from partitioners import PartitionError, metis
-from strongsim.spark.runtime.transfer import from_arrow, to_arrow
+from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
 
 CLIQUES, CLIQUE_SIZE = 12, 10
 NODES = CLIQUES * CLIQUE_SIZE

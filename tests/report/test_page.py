@@ -5,9 +5,9 @@ import pytest
 
 import strongsim
 from strongsim.report.contents import DRAWN_NODES, Budget, result_contents
-from strongsim.report.matches import read_matches
+from strongsim.report.excerpt import sample
+from strongsim.report.match_views import read_matches
 from strongsim.report.page import REPORT_BUDGET, write_report
-from strongsim.report.sampling import sample
 
 from .conftest import AWKWARD, CHAIN
 

@@ -11,11 +11,11 @@ import pyarrow.csv
 import pytest
 
 import strongsim
-from strongsim.report import exporting, matches
+from strongsim.report import exports, match_views
 from strongsim.report.contents import result_contents
 from strongsim.report.page import REPORT_BUDGET
-from strongsim.report.saving import save
 from strongsim.report.terminal import print_matches
+from strongsim.report.text_file import save
 
 from .conftest import AWKWARD, CHAIN
 
@@ -63,8 +63,8 @@ def test_long_roles_are_cut_with_a_count(command, one_large_match):
 
 
 def test_a_part_of_a_huge_match_has_every_role_and_does_not_claim_exact_counts(command, one_large_match, monkeypatch):
-    monkeypatch.setattr(matches, "BATCH_ROWS", 1000)
-    monkeypatch.setattr(matches, "PART_ROWS", 30)
+    monkeypatch.setattr(match_views, "BATCH_ROWS", 1000)
+    monkeypatch.setattr(match_views, "PART_ROWS", 30)
     assert command("show", one_large_match)[1].splitlines()[3:7] == [
         "Match 0  10,000 nodes, 9,999 edges",
         "  a  0, 1, 2, 3, 4, 5 and at least 4 more",
@@ -136,7 +136,7 @@ def test_csv_is_the_nodes_table_with_properties(command, small):
     assert exported.sort_by(order) == small.nodes_with_properties().sort_by(order)
 
 
-@pytest.mark.parametrize("kind", exporting.FORMATS)
+@pytest.mark.parametrize("kind", exports.FORMATS)
 def test_properties_of_every_kind_are_exported(command, kind):
     values = {"day": date(2020, 1, 2), "price": Decimal("-1.50"), "tags": ["x", "y"], "raw": b"\xff\x00", "roles": -7}
     nodes = pa.Table.from_pylist([{"id": 1, **values}, {"id": 2}])
@@ -194,7 +194,7 @@ def test_graphml_is_well_formed_whatever_the_text(command, awkward):
 
 
 def test_an_empty_result_exports_as_empty_files(command, empty):
-    exported = {kind: command("show", empty, "--format", kind)[1] for kind in exporting.FORMATS}
+    exported = {kind: command("show", empty, "--format", kind)[1] for kind in exports.FORMATS}
     assert exported["csv"] == '"match_id","pattern_node","node_id","label","is_center","name","balance"\n'
     assert json.loads(exported["json"]) == []
     assert len(nx.parse_graphml(exported["graphml"])) == 0
@@ -202,9 +202,9 @@ def test_an_empty_result_exports_as_empty_files(command, empty):
 
 def test_an_export_is_the_same_in_small_batches(staff, monkeypatch):
     result = strongsim.load(*staff, engine="local").match(CHAIN)
-    at_once = "".join(exporting.to_json(result, result.matches))
-    monkeypatch.setattr(matches, "BATCH_ROWS", 10)
-    assert "".join(exporting.to_json(result, result.matches)) == at_once
+    at_once = "".join(exports.to_json(result, result.matches))
+    monkeypatch.setattr(match_views, "BATCH_ROWS", 10)
+    assert "".join(exports.to_json(result, result.matches)) == at_once
 
 
 def test_a_ranked_list_gives_scores_and_marks_centers_and_one_match_lists_its_evidence(command, alerts):

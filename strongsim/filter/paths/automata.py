@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from strongsim.kernels.sorting import neighbour_lists
-from strongsim.kernels.walking import UNBOUNDED, Automaton, Walkable
-from strongsim.pattern import regular
-from strongsim.pattern.regular import Choice, Regular, Repeat, Step, count_copies, wanted_types
+from strongsim.kernels.walk_search import UNBOUNDED, Automaton, Walkable
+from strongsim.language import regular
+from strongsim.language.regular import Choice, Regular, Repeat, Step, count_copies, wanted_types
 
 Lists = tuple[np.ndarray, np.ndarray]  # the `start` and `neighbour` of a Walkable
 

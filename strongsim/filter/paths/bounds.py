@@ -6,8 +6,8 @@ import numpy as np
 
 from strongsim.errors import InputError, printable
 from strongsim.kernels.match_graph import Links
-from strongsim.matching.plan import Plan
-from strongsim.pattern import Edge, Kind
+from strongsim.language import Edge, Kind
+from strongsim.planner.pattern_plan import Plan
 from strongsim.store.catalog import NO_TYPE
 
 

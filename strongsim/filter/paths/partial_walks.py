@@ -9,9 +9,9 @@ import numpy as np
 
 from strongsim.filter.paths.automata import Machine, stacked
 from strongsim.kernels.sorting import neighbour_lists, order_by
-from strongsim.kernels.walking import Seeds, Walkable, explore, marks_for
-from strongsim.matching.plan import Plan
-from strongsim.pattern import Edge
+from strongsim.kernels.walk_search import Seeds, Walkable, explore, marks_for
+from strongsim.language import Edge
+from strongsim.planner.pattern_plan import Plan
 
 _ROOM = 1 << 20  # walks
 

@@ -6,7 +6,9 @@ from functools import cache, partial
 import numpy as np
 
 from strongsim import progress
+from strongsim.arrays import set_size
 from strongsim.errors import InputError
+from strongsim.filter.pairs import Pairs, narrow
 from strongsim.filter.paths.automata import (
     Lists,
     Machine,
@@ -20,14 +22,12 @@ from strongsim.filter.paths.automata import (
 from strongsim.filter.paths.bounds import too_many_pairs, unlisted_paths
 from strongsim.filter.paths.rings import Ring
 from strongsim.filter.paths.walks import MOST_PRODUCT, Path
-from strongsim.kernels.condensing import strike_unsupported, strong_components
 from strongsim.kernels.sorting import neighbour_lists
-from strongsim.kernels.walking import Walkable
+from strongsim.kernels.strong_components import strike_unsupported, strong_components
+from strongsim.kernels.walk_search import Walkable
+from strongsim.language import Edge, Kind
 from strongsim.machine import checkpoint
-from strongsim.matching.arrays import set_size
-from strongsim.matching.pairs import Pairs, narrow
-from strongsim.matching.plan import Plan
-from strongsim.pattern import Edge, Kind
+from strongsim.planner.pattern_plan import Plan
 
 PairsOf = Callable[[Path, np.ndarray], Pairs | None]  # a path's pairs among the sets, if they are to be listed
 

@@ -6,17 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
+from strongsim.arrays import distinct, members_of, starts_of
 from strongsim.errors import InputError, printable
+from strongsim.filter.pairs import Pairs
 from strongsim.filter.paths.automata import Machine, PathEdges, stacked, states_in
 from strongsim.filter.paths.walks import EVERY, MOST_PRODUCT, ROOM, Path
-from strongsim.kernels.condensing import strong_components
 from strongsim.kernels.sorting import neighbour_lists, order_by
+from strongsim.kernels.strong_components import strong_components
 from strongsim.kernels.trails import GAVE_UP, Product, bridges, closed_trails, scratch_for
-from strongsim.kernels.walking import NO_WALK
+from strongsim.kernels.walk_search import NO_WALK
+from strongsim.language.regular import Repeat, Step
 from strongsim.machine import CORES, checkpoint, side_by_side
-from strongsim.matching.arrays import distinct, members_of, starts_of
-from strongsim.matching.pairs import Pairs
-from strongsim.pattern.regular import Repeat, Step
 from strongsim.store.catalog import DIRECTED, MIRROR
 
 _MORE_NODES = 1 << 16  # nodes of trails, beyond those of the longest

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from strongsim.errors import InputError, printable, unwarned, warn
-from strongsim.matching.plan import Plan
-from strongsim.matching.planning import sets_with
-from strongsim.pattern import Edge, MatchClause
-from strongsim.pattern.conditions import ITSELF, Comparison, Field
-from strongsim.pattern.printing import edge_text
-from strongsim.pattern.regular import Regular, steps_in, wanted_types
+from strongsim.language import Edge, MatchClause
+from strongsim.language.expression_tree import ITSELF, Comparison, Field
+from strongsim.language.printer import edge_text
+from strongsim.language.regular import Regular, steps_in, wanted_types
+from strongsim.planner.pattern_plan import Plan
+from strongsim.planner.pattern_planner import sets_with
 from strongsim.store.catalog import Catalog
 
 

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from strongsim.arrays import bit_set, members_of, set_size, starts_of
 from strongsim.errors import InputError
+from strongsim.filter.pairs import Pairs
 from strongsim.filter.paths.automata import product_edges, product_size, states_in
-from strongsim.kernels.condensing import strong_components
 from strongsim.kernels.sorting import neighbour_lists, order_by
-from strongsim.kernels.walking import NO_WALK, Seeds, Walkable, marks_for, shortest_walks, trace, walks
+from strongsim.kernels.strong_components import strong_components
+from strongsim.kernels.walk_search import NO_WALK, Seeds, Walkable, marks_for, shortest_walks, trace, walks
+from strongsim.language import Edge
+from strongsim.language.regular import Repeat
 from strongsim.machine import CORES, checkpoint, side_by_side
-from strongsim.matching.arrays import bit_set, members_of, set_size, starts_of
-from strongsim.matching.pairs import Pairs
-from strongsim.pattern import Edge
-from strongsim.pattern.regular import Repeat
 
 EVERY = 1 << 31  # of the ends of one source
 ROOM = 1 << 20  # pairs

@@ -1,0 +1,162 @@
+"""Runs one query on an engine, afresh or from an earlier result, and writes its manifest."""
+
+import os
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from strongsim.api.access import Access
+from strongsim.api.bindings import Bindings
+from strongsim.api.result import Result
+from strongsim.api.result_reader import read_result
+from strongsim.checks.verification import verify_result
+from strongsim.engines.interface import Engine
+from strongsim.engines.spark.runtime.failures import failures_explained
+from strongsim.errors import InputError, RowError, WholeOverflowError, log, unwarned
+from strongsim.filter.paths import is_omitted
+from strongsim.language import MatchClause, Pattern, Query
+from strongsim.planner.binder.counts import advise_on_counts
+from strongsim.planner.binder.parameters import Parameters
+from strongsim.planner.options import Options
+from strongsim.planner.pattern_plan import Plan
+from strongsim.planner.pattern_planner import make_plan
+from strongsim.planner.properties import unread_names
+from strongsim.record import Record
+from strongsim.refresh.earlier_result import Afresh, check_lineage, check_same_query, meanings_of
+from strongsim.refresh.match_refresh import WithChanges, refreshed_matches, rows_in
+from strongsim.refresh.row_refresh import refreshed_rows
+from strongsim.results.found_rows import Found, Rows
+from strongsim.results.overlap import review
+from strongsim.results.tables import ResultTables
+from strongsim.search.find_plan import FindPlan, Rules, make_find_plan
+from strongsim.store.lineage import Lineage
+
+_Answer = TypeVar("_Answer")
+
+
+@dataclass
+class Run:
+    engine: Engine
+    lineage: Lineage
+    access: Access
+    text: str
+    parameters: Parameters
+    since: Any  # a result, its folder, or None
+    record: Record
+    manifest: dict[str, Any] = field(default_factory=dict)
+
+    def match(self, pattern: Pattern, options: Options, verify: int) -> Result:
+        engine, record = self.engine, self.record
+        with record.step("plan"):
+            plan = make_plan(pattern, options, engine.properties)
+            advise_on_counts(pattern, plan.role_of.tolist(), plan.center, plan.radius)
+            resolved = {"center": plan.center_name, "radius": plan.radius if options.has_balls else None}
+            earlier = self._begin(
+                Query(MatchClause(pattern)), vars(plan.options) | resolved, meanings_of(plan, engine.catalog)
+            )
+
+        def answer(plan: Plan) -> ResultTables:
+            with failures_explained():
+                refresh = partial(refreshed_matches, engine, plan, earlier, self.lineage, record)
+                return self._answer(earlier, refresh, partial(engine.match, plan, record))
+
+        try:
+            tables = answer(plan)
+        except WholeOverflowError:
+            with unwarned():
+                plan = make_plan(pattern, options, engine.properties.widened())
+            tables = answer(plan)
+        if any(is_omitted(kind, plan) for kind in plan.kinds) and record.counts["matches"]:
+            log.info(f"Under --model {options.model}, edges/ has no rows for an unbounded path. find lists its pairs.")
+        review(tables, plan, record)
+        if verify:
+            with record.step("verify"):
+                self.manifest["verified"] = verify_result(engine, plan, tables, verify)
+        if earlier is not None:
+            with record.step("compare"):
+                rows = rows_in(earlier.manifest["counts"]) + rows_in(record.counts)
+                changes, self.manifest["changes"] = engine.compare_matches(earlier._tables, tables, rows)
+            tables, record.counts["change_rows"] = (
+                WithChanges(tables, changes["changes"]),
+                sum(self.manifest["changes"].values()),
+            )
+        return Result(tables, self.manifest | vars(record), self.access)
+
+    def find(self, query: Query, rules: Rules) -> Bindings:
+        engine, record, changes = self.engine, self.record, dict[str, Rows]()
+        with record.step("plan"):
+            plan = make_find_plan(query, rules, engine.properties)
+            options = asdict(rules.of(query)) | {"max_rows": plan.filter.options.max_rows}
+            earlier = self._begin(query, options, meanings_of(plan.filter, engine.catalog, plan.operands.values()))
+
+        search = partial(self._search, plan, partial(make_find_plan, query, rules))
+        found = self._answer(
+            earlier, lambda: refreshed_rows(engine, plan, earlier, self.lineage, search, record), search
+        )
+        record.counts["rows"], order = found.size, [query.pattern.nodes[u].name for u in found.order]
+        self.manifest |= {"order": order, "columns": plan.origins, "sorted": plan.shaping.is_sorted}
+        if earlier is not None:
+            with record.step("compare"):
+                changes, self.manifest["changes"] = engine.compare_rows(
+                    earlier._rows, found.rows, len(earlier) + found.size
+                )
+        return Bindings(found.rows, self.manifest | vars(record), self.access, changes)
+
+    def _search(self, plan: FindPlan, replan: Callable[..., FindPlan], within: np.ndarray | None = None) -> Found:
+        """Runs the plan, and again with deferred conditions or with wider numbers if that may avoid an error."""
+        properties, unread = self.engine.properties, None
+        while True:
+            try:
+                with failures_explained():
+                    return self.engine.find(replace(plan, filter=replace(plan.filter, within=within)), self.record)
+            except (RowError, WholeOverflowError) as error:
+                if unread is None:  # the search tests partial bindings, and an error counts only on a complete one
+                    unread = unread_names(plan.operands, plan.filter.node_operands, plan.filter.edge_operands)
+                    with unwarned():
+                        plan, failed = replan(properties, unread), plan
+                    if plan.tree != failed.tree:
+                        continue
+                if not isinstance(error, WholeOverflowError) or properties is not self.engine.properties:
+                    raise
+                with unwarned():
+                    plan, unread = replan(properties := properties.widened(), None), None
+
+    def _begin(self, query: Query, options: dict[str, Any], meanings: str) -> Any:
+        """Begins the manifest. Gives the earlier result if there is one, once it is seen to be of this query."""
+        self.manifest = {
+            "pattern": self.text,
+            "params": self.parameters,
+            "options": options,
+            "engine": self.engine.name,
+        }
+        self.manifest |= {
+            "reading": self.engine.catalog.reading,
+            "graph_id": self.lineage.graph_id,
+            "meanings": meanings,
+        }
+        if (earlier := self.since) is None:
+            return None
+        if isinstance(earlier, str | os.PathLike):
+            earlier = read_result(earlier, spark=self.access.spark)
+        if not isinstance(earlier, Result | Bindings):
+            raise InputError(f"since takes an earlier result or its folder, not {type(earlier).__name__}.")
+        check_same_query(earlier.manifest, query, options)
+        return earlier
+
+    def _answer(
+        self, earlier: Any, refresh: Callable[[], tuple[_Answer, int]], afresh: Callable[[], _Answer]
+    ) -> _Answer:
+        if earlier is not None:
+            try:
+                check_lineage(earlier.manifest, self.lineage, self.manifest["meanings"])
+                answer, centers = refresh()
+            except Afresh as reason:
+                self.manifest["since"] = {"evaluated": "all", "reason": str(reason)}
+                log.info(f"Evaluating the whole graph, since {reason}.")
+            else:
+                self.manifest["since"] = {"evaluated": "reached", "centers": centers}
+                return answer
+        return afresh()

@@ -1,0 +1,112 @@
+"""The start of step 2 in memory: the nodes that may play each role, and the links that may join them."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from strongsim import progress
+from strongsim.arrays import bit_set, members_of
+from strongsim.engines.local.index import Index
+from strongsim.filter.pairs import Pairs
+from strongsim.filter.paths import PairsOf, Path, add_paths, all_pairs, open_paths
+from strongsim.filter.relation import links_of
+from strongsim.kernels.match_graph import Links
+from strongsim.kernels.sweeps import add_ranges, edges_between, roles_of
+from strongsim.language import Edge
+from strongsim.language.expression_tree import can_fail
+from strongsim.planner.pattern_plan import Plan
+from strongsim.planner.properties import unread_names
+from strongsim.store.catalog import DIRECTED
+
+
+def candidate_sets(index: Index, plan: Plan) -> np.ndarray:
+    """A bit set of nodes for each role."""
+    sets = np.zeros((len(plan.minimal.nodes), index.catalog.node_count // 64 + 1), np.int64)
+    nodes = node_columns(index, plan, plan.condition_columns)
+    allowed = np.full(sets.shape[1], -1 if plan.within is None else 0)
+    if plan.within is not None:
+        np.bitwise_or.at(allowed, plan.within >> 6, np.int64(1) << (plan.within & 63).astype(np.int64))
+    for role, node in enumerate(plan.minimal.nodes):
+        add_ranges(sets[role], index.catalog.first_node, plan.label_sets[role])
+        sets[role] &= allowed
+        if node.condition:
+            labelled, members = members_of(sets[role]), np.zeros(64 * sets.shape[1], bool)
+            is_run = len(labelled) and labelled[-1] - labelled[0] < len(labelled)  # which needs no copy
+            rows = nodes.slice(labelled[0], len(labelled)) if is_run else nodes.take(labelled)
+            members[labelled] = plan.nodes_meeting(node.condition, rows)
+            sets[role] = bit_set(members)
+    return sets
+
+
+def node_columns(index: Index, plan: Plan, names: Sequence[str]) -> pa.Table:
+    """Columns of all nodes: stored ones, and the counts of the plan's subqueries."""
+    table = index.nodes.select([name for name in names if name not in plan.subqueries])
+    for name in filter(plan.subqueries.__contains__, names):
+        table = table.append_column(name, pa.array(_counts(index, plan.subqueries[name])))
+    return table
+
+
+def _counts(index: Index, subquery: Plan) -> np.ndarray:
+    """For each node, its edges that stand for the subquery's, or 1 if it has the subquery's path."""
+    sets, (edge,) = candidate_sets(index, subquery), subquery.minimal.edges
+    if edge.kind.is_path:
+        _paths(index, subquery)[edge].sweep(sets, dual=edge.dst == 0)
+        own = members_of(sets[0])
+    else:
+        pairs = edge_pairs(index, subquery, edge, sets, is_counted=True)
+        pairs.sweep(sets, subquery)
+        own = pairs.dst if edge.dst == 0 else pairs.src
+    return np.bincount(own, minlength=index.catalog.node_count)
+
+
+def candidates(index: Index, plan: Plan) -> tuple[np.ndarray, np.ndarray, Links]:
+    """Nodes, their roles and links."""
+    sets, found, _ = candidate_pairs(index, plan, partial(all_pairs, plan))
+    return *roles_of(sets), links_of(found, index.by_label_pair.type, plan)
+
+
+def candidate_pairs(index: Index, plan: Plan, pairs_of: PairsOf) -> tuple[np.ndarray, list[Pairs], dict[Edge, Path]]:
+    """The `candidate_sets` and each edge's pairs, narrowed to all of the largest relation, and usually little else.
+
+    The paths come third. Not all of them need have pairs.
+    """
+    sets, found = candidate_sets(index, plan), list[Pairs]()
+    for edge in plan.minimal.edges:
+        if not edge.kind.is_path:
+            found.append(edge_pairs(index, plan, edge, sets))
+            found[-1].sweep(sets, plan)
+            progress.advance(1 / len(plan.minimal.edges))
+    paths = _paths(index, plan)
+    add_paths(found, sets, plan, list(paths.values()), pairs_of)
+    return sets, found, paths
+
+
+def _paths(index: Index, plan: Plan) -> dict[Edge, Path]:
+    return open_paths(
+        plan, index.catalog.node_count, partial(index.path_edges, plan), index.path_lists, lambda: index.undirected
+    )
+
+
+def edge_pairs(index: Index, plan: Plan, edge: Edge, sets: np.ndarray, is_counted: bool = False) -> Pairs:
+    """Where edges are counted, an undirected one gives a pair once, though both its rows join that pair."""
+    edges, types = index.by_label_pair, plan.type_wanted[plan.kinds.index(edge.kind)]
+    may_fail = can_fail(edge.kind.condition, unread_names(plan.edge_operands))
+
+    def between(u: int, v: int) -> np.ndarray:
+        dst_wanted = np.zeros(len(index.catalog.label_sets), np.bool_)
+        dst_wanted[plan.label_sets[v]] = True
+        # The sites test all edges with these labels, and whether a condition fails must not depend on the engine.
+        ends = [np.full_like(sets[u], -1)] * 2 if may_fail else [sets[u], sets[v]]
+        rows = edges_between(edges, plan.label_sets[u], dst_wanted, types, *ends)
+        if edge.kind.condition:
+            values = index.edges.select(plan.edge_columns).take(rows)
+            return rows[plan.edges_meeting(edge.kind.condition, values)]
+        return rows
+
+    rows = back = between(edge.src, edge.dst)
+    if edge.kind.either:
+        back = between(edge.dst, edge.src)
+        back = back[index.directions[back] == DIRECTED] if is_counted or plan.is_for_find else back
+    return Pairs.of_rows(edge, edges.src, edges.dst, rows, back)

@@ -1,0 +1,180 @@
+"""The steps of a query, in one process."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from strongsim import progress
+from strongsim.arrays import starts_of
+from strongsim.engines.local.candidates import candidate_pairs, candidate_sets, candidates, edge_pairs, node_columns
+from strongsim.engines.local.index import Index
+from strongsim.engines.local.spool import Spool
+from strongsim.filter.paths import drop_unlisted_needs
+from strongsim.filter.relation import count_roles, match_graph
+from strongsim.incremental import result_diff
+from strongsim.incremental.result_diff import Compared
+from strongsim.kernels.balls import Batches, Space
+from strongsim.kernels.match_graph import MatchGraph
+from strongsim.kernels.sweeps import roles_of
+from strongsim.machine import interruptibly, memory
+from strongsim.planner.pattern_plan import Plan
+from strongsim.planner.properties import Properties
+from strongsim.record import Record
+from strongsim.results.evidence import stored_columns
+from strongsim.results.found_rows import Found, Ids, LocalRows, Rows
+from strongsim.results.memory_tables import MemoryTables
+from strongsim.results.overlap import match_with_warning
+from strongsim.results.tables import ResultTables
+from strongsim.search.binding_columns import Columns, with_identities
+from strongsim.search.extension import Search
+from strongsim.search.find_plan import FindPlan
+from strongsim.search.order import extension_order
+from strongsim.search.parallel_search import search_on_all_cores
+from strongsim.search.piece import Piece, pairs_of
+from strongsim.simulation.centers import strict_space
+from strongsim.simulation.forecast import THOROUGH, Forecast, forecast
+from strongsim.simulation.matcher import Matcher, prepared
+from strongsim.simulation.matches import Matches
+from strongsim.simulation.ranking import Ranking, weight_rows, weight_source
+from strongsim.simulation.screening import possible_centers
+from strongsim.simulation.union import Collector, relation_of
+from strongsim.store.catalog import DIRECTION
+from strongsim.store.lazy_columns import whole
+
+
+class LocalEngine:
+    name = "local"
+    most_refreshed = math.inf
+
+    def __init__(self, index: Index, scratch: str) -> None:
+        self.index, self.catalog, self.scratch = index, index.catalog, scratch
+        self.properties = Properties.in_memory(index.nodes, index.edges, self.catalog)
+
+    def match(self, plan: Plan, record: Record) -> MemoryTables:
+        return interruptibly(lambda: self._match(plan, record))
+
+    def _match(self, plan: Plan, record: Record) -> MemoryTables:
+        found, ranking = Collector(plan), None
+        if plan.options.has_balls:
+            matcher, batches = self._prepare(plan, record)
+            match_with_warning(self.ids_of, matcher, batches, found, record)
+            ranking = matcher.ranking
+        else:
+            found.add(relation_of(self._filter(plan, record), plan))
+        with record.step("union"):
+            return self.tables_of(found.final(ranking), plan, record)
+
+    def tables_of(self, matches: Matches, plan: Plan, record: Record) -> MemoryTables:
+        columns = stored_columns(self.catalog)
+        edges = self._edges_among(matches.matched_nodes(), columns) if plan.options.evidence else None
+        tables = MemoryTables(matches, self.index.nodes, edges, plan, self.catalog)
+        record.counts = dict(tables.counts)
+        return tables
+
+    def _filter(self, plan: Plan, record: Record) -> MatchGraph:
+        with record.step("filter"):
+            progress.expect(3)  # candidates, their graph and its refinement take about as long each
+            return match_graph(*candidates(self.index, plan), drop_unlisted_needs(plan))
+
+    def _prepare(self, plan: Plan, record: Record) -> tuple[Matcher, Batches]:
+        graph = self._filter(plan, record)
+        get_space = partial(self._space, graph, plan)
+        graph, space, batches = prepared(graph, possible_centers(graph, plan), get_space, plan, record)
+        spare = self.index.spare_scratch if len(space.start) == self.catalog.node_count + 1 else []
+        return Matcher(graph, space, plan, self._ranking(graph, plan), spare), batches
+
+    def _space(self, graph: MatchGraph, plan: Plan) -> Space:
+        return strict_space(graph) if plan.options.is_strict else Space(*self.index.undirected, graph.node)
+
+    def _ranking(self, graph: MatchGraph, plan: Plan) -> Ranking:
+        if plan.weight is None:
+            return Ranking(plan)
+        if plan.weight.table == "nodes":
+            return Ranking(
+                plan, weight_rows(self.index.nodes.select(weight_source(plan, self.catalog)).take(graph.node), plan)
+            )
+        return Ranking(plan, weight_rows(self._edges_among(graph.node, weight_source(plan, self.catalog)), plan))
+
+    def find(self, plan: FindPlan, record: Record) -> Found:
+        return interruptibly(lambda: _find(self.index, plan, self.scratch, record))
+
+    def neighbours(self, nodes: np.ndarray, limit: int) -> tuple[np.ndarray, np.ndarray] | None:
+        start, neighbour = self.index.undirected
+        if (own := starts_of(degree := start[nodes + 1] - start[nodes]))[-1] > limit:
+            return None
+        return np.repeat(nodes, degree), neighbour[np.arange(own[-1]) + np.repeat(start[nodes] - own[:-1], degree)]
+
+    def rows_of(self, table: pa.Table) -> Rows:
+        return LocalRows([], table)
+
+    def compare_matches(self, earlier: ResultTables, new: ResultTables, rows: int) -> Compared:
+        return result_diff.compare_matches(earlier, new, self.rows_of)
+
+    def compare_rows(self, earlier: Rows, new: Rows, rows: int) -> Compared:
+        return result_diff.compare_rows(earlier, new, self.rows_of)
+
+    def forecast(self, plan: Plan) -> Forecast:
+        def estimate() -> Forecast:
+            prepared = self._prepare(plan, Record())
+            progress.begin("sample")
+            return forecast(*prepared, THOROUGH)
+
+        return interruptibly(estimate)
+
+    def role_counts(self, plan: Plan, filtered: bool) -> list[int]:
+        if filtered:
+            return count_roles(interruptibly(lambda: self._filter(plan.without_balls, Record())).roles, plan)
+        return count_roles(roles_of(candidate_sets(self.index, plan))[1], plan)
+
+    def nodes_where(self, column: str, values: Sequence[Any] | np.ndarray) -> pa.Table:
+        if column == "node":
+            return whole(self.index.nodes).take(np.unique(np.asarray(values, np.int64)))
+        nodes = whole(self.index.nodes)
+        return nodes.filter(pc.is_in(nodes[column], pa.array(values, nodes[column].type)))
+
+    def ids_of(self, nodes: list[int]) -> list[Any]:
+        return self.index.nodes.select(["id"])[0].take(np.array(nodes, np.int64)).to_pylist()
+
+    def edges_at(self, nodes: np.ndarray, limit: int) -> pa.Table | None:
+        touching = np.logical_or(*self._ends_among(nodes))
+        return whole(self.index.edges).filter(touching) if np.count_nonzero(touching) <= limit else None
+
+    def _edges_among(self, nodes: np.ndarray, columns: list[str]) -> pa.Table:
+        return self.index.edges.select(columns).filter(np.logical_and(*self._ends_among(nodes)))
+
+    def _ends_among(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        wanted, edges = np.zeros(self.catalog.node_count, bool), self.index.by_label_pair
+        wanted[nodes] = True
+        return wanted[edges.src], wanted[edges.dst]
+
+    def close(self) -> None:
+        self.index.spare_scratch.clear()
+
+
+def _find(index: Index, plan: FindPlan, scratch: str, record: Record) -> Found:
+    with record.step("filter"):
+        progress.expect(1)
+        sets, pairs, paths = candidate_pairs(index, plan.filter, partial(pairs_of, plan, plan.filter.interim_rows))
+        pairs += [edge_pairs(index, plan.filter, edge, sets) for edge in plan.tested]
+        by_edge = {each.edge: each for each in pairs}
+        nodes, edges = node_columns(index, plan.filter, plan.reads("nodes")), index.edges.select(plan.reads("edges"))
+        if plan.tells_edges_apart and index.catalog.direction_column:
+            whole = index.edges.select(list(dict.fromkeys(["src", "dst", "type", DIRECTION, *plan.reads("edges")])))
+            edges = with_identities(whole)
+        piece = Piece(sets, by_edge, nodes, edges, paths=paths)
+        order = extension_order(plan, role_counts := piece.role_counts)
+    with record.step("find"):
+        progress.expect(1)
+        spool = Spool(scratch, Ids(nodes, plan.id_columns))
+        search = Search(plan, piece, order) if plan.searches and plan.stops_at != 0 else None
+        columns = search.columns if search else Columns(plan, nodes, edges)
+        pipeline = plan.pipeline(columns.steps(), is_last=True, of_search=True, held_bytes=lambda: memory() // 4)
+        if search:
+            search_on_all_cores(plan, search, pipeline, spool.extend)
+        spool.extend(pipeline.rest(columns.no_rows))
+    return Found(spool.rows(), spool.count, order, role_counts, piece.walked)

@@ -1,0 +1,192 @@
+"""The placement on the driver, which fetches the candidates and runs the local engine's steps.
+
+Each step raises TooLargeError as soon as it would take more than the driver should hold or do.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from strongsim.arrays import distinct, numbers
+from strongsim.engines.interface import Engine
+from strongsim.engines.spark.placement import Workload
+from strongsim.engines.spark.runtime.exchange import Messages
+from strongsim.engines.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
+from strongsim.engines.spark.sites.assignment import evaluating_sites
+from strongsim.engines.spark.sites.candidates import Candidates
+from strongsim.engines.spark.sites.coordinator import Coordinator, Sites
+from strongsim.engines.spark.sites.halos import Attached
+from strongsim.engines.spark.sites.partition_state import LINK_COLUMNS, MatchPartition
+from strongsim.engines.spark.sites.replica import Held, all_candidates
+from strongsim.engines.spark.sites.scans import StoreScans
+from strongsim.errors import TooLargeError
+from strongsim.filter.pairs import Pairs
+from strongsim.filter.paths import Path
+from strongsim.filter.relation import match_graph
+from strongsim.kernels.balls import Batches, Space
+from strongsim.kernels.match_graph import Links, MatchGraph
+from strongsim.kernels.sorting import positions
+from strongsim.machine import interruptibly, side_by_side
+from strongsim.planner.pattern_plan import Plan
+from strongsim.record import Record
+from strongsim.results.evidence import stored_columns
+from strongsim.results.memory_tables import MemoryTables
+from strongsim.results.overlap import match_with_warning
+from strongsim.simulation.centers import Centers, no_space, settle, space_of, strict_space
+from strongsim.simulation.matcher import Matcher, prepared
+from strongsim.simulation.matches import Matches
+from strongsim.simulation.ranking import Ranking, weight_rows, weight_source
+from strongsim.simulation.screening import possible_centers
+from strongsim.simulation.union import Collector, relation_of
+from strongsim.store.scan import Scan, codes
+
+_NODES = MessageType.of("gathered nodes", node="i4", roles="i8", site="i4")
+_LINKS = MessageType.of("gathered links", **LINK_COLUMNS)
+_PASSES = 1000  # over as many rows as the gather limit; more work than that is worth the cluster's cores
+
+
+class Gathered(NamedTuple):
+    """A match graph on the driver. `site` goes by position in it."""
+
+    graph: MatchGraph
+    site: np.ndarray
+
+
+def match_on_driver(engine: Engine, load: Workload) -> MemoryTables:
+    sites, plan, record = load.coordinator.sites, load.candidates.plan, load.coordinator.record
+    held, ranking = gather_match_graph(load), None
+    if plan.options.has_balls:
+        matcher, batches = prepare_matcher(sites, held, plan, record)
+        collector, ranking = Collector(plan, sites.work.gather_limit), matcher.ranking
+        interruptibly(lambda: match_with_warning(engine.ids_of, matcher, batches, collector, record))
+        _count_centers(held, matcher, batches, record)
+    else:
+        (collector := Collector(plan)).add(relation_of(held.graph, plan))
+    with record.step("union"):
+        return fetch_result(sites.stored, collector.final(ranking), plan, sites.work.gather_limit, record)
+
+
+def gather_match_graph(load: Workload) -> Gathered:
+    coordinator = load.coordinator
+    with coordinator.record.step("filter"):
+        if load.is_at_sites:
+            return _from_sites(coordinator, load.site_filter.refined, load.site_filter.plan)
+        return _from_store(coordinator.sites, load.candidates, coordinator.record)
+
+
+def _from_store(sites: Sites, found: Candidates, record: Record) -> Gathered:
+    if not found.paths:
+        nodes, edges = side_by_side(sites.stored.gather, [found.nodes(), found.edges()])
+        node, site = numbers(nodes["node"]), numbers(nodes["fragment"])
+        return _refined(node, found.roles(nodes), site, found.links(edges)[0], found.plan, record)
+
+    def pairs_of(path: Path, sets: np.ndarray) -> Pairs:
+        if not (pairs := path.pairs(sets, min(sites.work.gather_limit, found.plan.interim_rows))):
+            raise TooLargeError("the pairs of a path")
+        return pairs
+
+    inbox = Inbox.of(tables_of(sites, all_candidates(found), record))
+    return Gathered(*interruptibly(lambda: Held(found.plan, inbox).match_graph(pairs_of)))
+
+
+def tables_of(sites: Sites, wanted: list[Attached], record: Record) -> dict[MessageType, pa.Table]:
+    """Reads on the driver what tasks would be sent."""
+    stored = side_by_side(sites.stored.gather, [each.scan for each in wanted])
+    record.moved("filter", sum(map(len, stored)))
+    return {each.rows.type: each.prepare(rows) for each, rows in zip(wanted, stored, strict=True)}
+
+
+def _from_sites(coordinator: Coordinator, partitions: Messages, plan: Plan) -> Gathered:
+    site_of = coordinator.sites.partitioning.site_of
+
+    def send(here: int, inbox: Inbox) -> Iterator[Message]:
+        graph, own = (part := MatchPartition.opened(here, inbox)).graph, part.adjacency.own
+        yield _NODES.to(DRIVER, node=graph.node[own], roles=graph.roles[own], site=site_of[part.partition[own]])
+        yield _LINKS.to(DRIVER, **part.own_links()[0]._asdict())
+
+    to_driver = coordinator.collect(coordinator.superstep("filter", send, partitions))
+    node, roles, site = to_driver.arrays(_NODES)
+    return _refined(node, roles, site, Links(*to_driver.arrays(_LINKS)), plan, coordinator.record)
+
+
+def prepare_matcher(sites: Sites, held: Gathered, plan: Plan, record: Record) -> tuple[Matcher, Batches]:
+    wanted, limit = possible_centers(held.graph, plan), sites.work.gather_limit
+    with record.step("settle"):
+        centers = interruptibly(lambda: settle(held.graph, wanted, plan.radius))
+    with record.step("measure"):
+        skeleton = _skeleton(sites.stored, held.graph, centers, plan, limit, record)
+    graph, space, batches = interruptibly(lambda: prepared(held.graph, wanted, lambda: skeleton, plan, record))
+    if np.count_nonzero(~batches.settled) * (len(space.neighbour) + len(graph.neighbour)) > _PASSES * limit:
+        raise TooLargeError("the work of matching")
+    return Matcher(graph, space, plan, _ranking(sites.stored, graph, plan)), batches
+
+
+def _count_centers(held: Gathered, matcher: Matcher, batches: Batches, record: Record) -> None:
+    """Each is counted for the site that would have evaluated it."""
+    centers = positions(held.graph.node, matcher.graph.node[batches.centers])
+    counts = np.bincount(evaluating_sites(held.graph, held.site)[centers], minlength=len(record.sites))
+    for site, count in zip(record.sites, counts.tolist(), strict=True):
+        site["centers"] = count
+
+
+def fetch_result(stored: StoreScans, matches: Matches, plan: Plan, limit: int, record: Record) -> MemoryTables:
+    """Fetches the ids and the evidence of some final matches. Their counts go on record."""
+    node, edges = matches.matched_nodes(), None
+    if plan.options.evidence:
+        among = dict.fromkeys(("src", "dst"), codes(node))
+        edges = stored.gather(Scan("edges", stored_columns(stored.catalog), [among]), limit)
+        if len(edges) > limit:
+            raise TooLargeError("the evidence")
+    tables = MemoryTables(matches, stored.nodes_where("node", node), edges, plan, stored.catalog)
+    if tables.counts.get("evidence_rows", 0) > limit:
+        raise TooLargeError("the evidence")
+    record.counts = dict(tables.counts)
+    return tables
+
+
+def _refined(
+    node: np.ndarray, roles: np.ndarray, site: np.ndarray, links: Links, plan: Plan, record: Record
+) -> Gathered:
+    record.moved("filter", len(node) + len(links.src))
+    order = np.argsort(node)
+    graph = interruptibly(lambda: match_graph(node[order], roles[order], links, plan))
+    return Gathered(graph, site[order][positions(node[order], graph.node)])
+
+
+def _skeleton(stored: StoreScans, graph: MatchGraph, centers: Centers, plan: Plan, limit: int, record: Record) -> Space:
+    """The graph in which to measure.
+
+    A path of at most d edges between two nodes of a component stays within d / 2 of it. So the skeleton has the
+    edges at the nodes less than d // 2 away and, if d is odd, those among the nodes that are d // 2 away. The nodes of
+    components without an open center all stand at one further place, as in `no_space`.
+    """
+    if not centers.open.any():
+        return no_space(graph)
+    if plan.options.is_strict:
+        return strict_space(graph)
+    is_measured = np.isin(centers.parts.of, centers.parts.of[centers.open])
+    known = frontier = graph.node[is_measured]
+    src: np.ndarray = np.empty(0, np.int32)
+    dst = src
+    for hop in range((plan.radius + 1) // 2):
+        edges = stored.edges_at(frontier, ["src", "dst"], limit - len(src), both_ends=hop == plan.radius // 2)
+        if edges is None:
+            raise TooLargeError("the edges that measure the balls")
+        record.moved("measure", len(edges))
+        src, dst = np.append(src, edges["src"]), np.append(dst, edges["dst"])
+        reached = distinct(np.concatenate([known, numbers(edges["src"]), numbers(edges["dst"])]))
+        known, frontier = reached, reached[positions(known, reached) < 0]
+        if not len(frontier):
+            break
+    start, neighbour, place = space_of(graph, src, dst)
+    return Space(np.append(start, start[-1]), neighbour, np.where(is_measured, place, np.int32(len(start) - 1)))
+
+
+def _ranking(stored: StoreScans, graph: MatchGraph, plan: Plan) -> Ranking:
+    if plan.weight is None:
+        return Ranking(plan)
+    ends = ["node"] if plan.weight.table == "nodes" else ["src", "dst"]
+    scan = Scan(plan.weight.table, weight_source(plan, stored.catalog), [dict.fromkeys(ends, codes(graph.node))])
+    return Ranking(plan, weight_rows(stored.gather(scan), plan))

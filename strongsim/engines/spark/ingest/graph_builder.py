@@ -1,0 +1,112 @@
+"""Builds a graph's numbered tables on Spark, just as `inputs.building` would, and writes them in fragments."""
+
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from partitioners import Partitioner
+from strongsim.engines.spark.ingest.edge_counts import count_edges
+from strongsim.engines.spark.ingest.edges import write_edges
+from strongsim.engines.spark.ingest.node_numbers import distinct_nodes, numbered, tasks_to_hold
+from strongsim.engines.spark.ingest.read_tasks import look_in_pieces, read_pieces
+from strongsim.engines.spark.ingest.store_tables import in_ranges, write_incoming, written
+from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
+from strongsim.engines.spark.runtime.workspace import Workspace
+from strongsim.errors import check_count
+from strongsim.ingest import Sources, graph_builder
+from strongsim.ingest.missing_ids import read_rightly
+from strongsim.ingest.schema import Schema
+from strongsim.store.catalog import EDGE_ORDER, Catalog
+from strongsim.store.folders.drafts import rows_lost
+from strongsim.store.fragments import Layout, Store
+from strongsim.store.split_options import Splitting
+from strongsim.store.writer import layout_of, with_fragments
+
+_Written = tuple[DataFrame, Catalog, Layout]  # the frame has the edges as they read back
+
+
+def build(work: Workspace, sources: Sources, folder: str, splitting: Splitting, with_incoming: bool) -> Store:
+    """Writes the tables into `folder`. A fragment without rows has no files."""
+    is_small = not sources.needs_spark and sources.size < 2 * work.gather_limit
+    with closing(work.child()) as scratch:
+        edges, catalog, layout = (_from_driver if is_small else _in_parallel)(scratch, sources, folder, splitting)
+    if with_incoming:
+        write_incoming(edges, catalog.edge_rows, folder, work.parallelism)
+    return Store(folder, catalog, splitting.method, layout)
+
+
+def rewrite(
+    work: Workspace, store: Store, nodes: DataFrame, edges: DataFrame, folder: str, splitting: Splitting | None
+) -> Store:
+    """Writes the rows of a store anew, in today's format. Without a `splitting`, each node stays in its fragment."""
+    catalog, sizes, cores = store.catalog, store.layout.nodes, work.parallelism
+    if splitting:
+        partitioner, asked = splitting.partitioner(catalog.node_properties), splitting.fragments(catalog.edge_count)
+        nodes = partitioner.split_frames(nodes.drop("fragment"), edges.select("src", "dst"), asked)
+    nodes = written(in_ranges(nodes, catalog.node_count, "nodes", cores).sortWithinPartitions("node"), folder, "nodes")
+    if splitting:
+        sizes, columns = _node_sizes(_counts(nodes), partitioner, asked), [f"`{each}`" for each in edges.columns]
+        for end, fragment in ("src", "fragment"), ("dst", "dst_fragment"):
+            edges = edges.drop(fragment).join(nodes.select("node", "fragment").toDF(end, fragment), end)
+        edges = edges.select(*columns)
+    further = [*catalog.direction_column, *(each.column for each in catalog.edge_properties)]
+    edges = in_ranges(edges, catalog.edge_rows, "edges", cores).sortWithinPartitions(*EDGE_ORDER, *further)
+    edges = written(edges, folder, "edges")
+    write_incoming(edges, catalog.edge_rows, folder, cores)
+    layout, by_type, label_pairs = count_edges(edges, sizes, len(catalog.types))
+    catalog = catalog.with_edges(by_type, label_pairs)
+    return Store(folder, catalog, splitting.method if splitting else store.partitioner, layout)
+
+
+def _in_parallel(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> _Written:
+    pieces, profile = read_rightly(sources, partial(read_pieces, work), look_in_pieces)
+    schema = Schema.of(profile, sources.reading)
+    partitioner = splitting.partitioner(list(schema.properties["nodes"]))
+    nodes, ends, edge_rows = distinct_nodes(work, pieces, schema, profile)
+    nodes, sizes = numbered(work, nodes, schema := ends.schema, profile)
+
+    # Not every partitioner looks at the edges, so this frame is one that costs nothing until it is used.
+    links = replace(ends, nodes_fit=False).numbering(nodes.withColumn("fragment", F.lit(0)))()
+    fragments = splitting.fragments(edge_rows)
+    nodes = partitioner.split_frames(nodes, links.as_frame(ends.numbered_schema).select("src", "dst"), fragments)
+    tasks = max(tasks_to_hold(sum(sizes.values()), profile, "nodes"), min(fragments, work.parallelism))
+    nodes = written(nodes.repartition(tasks, "fragment").sortWithinPartitions("node"), folder, "nodes")
+    node_sizes = _node_sizes(_counts(nodes), partitioner, fragments)
+    if sum(node_sizes) != sum(sizes.values()):
+        raise rows_lost(folder, "nodes", sum(sizes.values()), sum(node_sizes))
+
+    edges = write_edges(ends, nodes, profile, len(node_sizes), folder)
+    layout, by_type, label_pairs = count_edges(edges.frame, node_sizes, len(schema.types))
+    if sum(layout.edges) != edges.rows:
+        raise rows_lost(folder, "edges", edges.rows, sum(layout.edges))
+    check_count("edges and collapsed rows", edges.rows + edges.collapsed_rows, edge_rows + edges.added_mirrors)
+    profile.tally.add("repeated_edges", edge_rows - edges.given_mirrors - int(by_type[:, 1:].sum()))
+    return edges.frame, schema.catalog(sizes, profile).with_edges(by_type, label_pairs), layout
+
+
+def _from_driver(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> _Written:
+    """A few megabytes are read sooner than Spark starts the twenty jobs that it would take."""
+    nodes, edges, catalog = graph_builder.build(sources)
+    partitioner, asked = splitting.partitioner(catalog.node_properties), splitting.fragments(catalog.edge_count)
+    links = from_arrow(work.spark, edges.select(["src", "dst"]))
+    split = partitioner.split_frames(from_arrow(work.spark, nodes), links, asked)
+    split = written(split.repartition(1).sortWithinPartitions("node"), folder, "nodes")
+    placed = to_arrow(split.select("node", "fragment"))
+    if len(placed) != len(nodes):
+        raise rows_lost(folder, "nodes", len(nodes), len(placed))
+    fragment = placed.sort_by("node")["fragment"].to_numpy()
+    fragments = partitioner.fragment_count(asked, int(fragment.max(initial=0)))
+    stored = written(from_arrow(work.spark, with_fragments(edges, fragment), in_one_partition=True), folder, "edges")
+    return stored, catalog, layout_of(fragment, fragments, edges)
+
+
+def _counts(nodes: DataFrame) -> dict[int, int]:
+    return dict(map(tuple, nodes.groupBy("fragment").count().collect()))
+
+
+def _node_sizes(sizes: dict[int, int], partitioner: Partitioner, asked: int) -> list[int]:
+    fragments = partitioner.fragment_count(asked, max(sizes, default=0))
+    return [sizes.get(fragment, 0) for fragment in range(fragments)]

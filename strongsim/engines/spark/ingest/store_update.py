@@ -1,0 +1,107 @@
+"""Updates a store on Spark. Each task rewrites the rows that it reads, so no edge is shuffled."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+
+from strongsim import progress
+from strongsim.engines.spark.ingest.buckets import RUN_BYTES
+from strongsim.engines.spark.ingest.edge_counts import count_edges
+from strongsim.engines.spark.ingest.read_tasks import read_pieces
+from strongsim.engines.spark.ingest.remote import Remote
+from strongsim.engines.spark.ingest.store_tables import write_incoming, written
+from strongsim.engines.spark.runtime.frames import Batches, appended, in_tables
+from strongsim.engines.spark.runtime.parquet_frames import read_frame, write_frame
+from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow, unpack
+from strongsim.engines.spark.runtime.workspace import Workspace
+from strongsim.errors import InputError, check_count
+from strongsim.incremental.delta import Update
+from strongsim.incremental.lookups import Pass
+from strongsim.ingest import Sources, graph_builder
+from strongsim.ingest.pieces import Profile
+from strongsim.store.catalog import Catalog
+from strongsim.store.fragments import INCOMING_COLUMNS, Store
+from strongsim.store.lineage import TOUCHED
+
+_BYTES_A_ROW = 8  # at least, in a file
+
+
+@dataclass(frozen=True)
+class GraphOnSpark:
+    """What a pass brings back goes to every task later, so it may be at most `limit` rows."""
+
+    work: Workspace
+    store: Store
+    table: Callable[[str], DataFrame]
+    stored_schema: Callable[[str], pa.Schema]
+    limit: int
+
+    @property
+    def catalog(self) -> Catalog:
+        return self.store.catalog
+
+    def schema(self, table: str) -> pa.Schema:
+        return self.stored_schema(table)
+
+    def collect(self, table: str, columns: Sequence[str], keep: Pass) -> pa.Table:
+        rows, folder = self.mapped(table, columns, keep), self.work.new_folder("pass")
+        self._check(appended(rows, folder))
+        like = keep(self.schema(table).empty_table().select(columns)).schema
+        return to_arrow(read_frame(self.work.spark, folder, rows.schema)).cast(like)
+
+    def mapped(self, table: str, columns: Sequence[str], change: Pass) -> DataFrame:
+        stored = self.schema(table).empty_table().select(columns)
+        schema = from_arrow_schema(change(stored).schema, prefer_timestamp_ntz=True)
+        task = partial(_changed, change, stored.schema, to_arrow_schema(schema))
+        return self.table(table).select(*(f"`{each}`" for each in columns)).mapInArrow(task, schema)
+
+    def read_pieces(self, sources: Sources) -> tuple[Sequence[pa.Table], Profile]:
+        """Tasks read what the driver cannot reach, or what may prove too much for it."""
+        if not sources.needs_spark and sources.size < _BYTES_A_ROW * self.limit:
+            return graph_builder.read_pieces(sources)
+        cells, profile = read_pieces(self.work, sources)
+        self._check(sum(profile.rows.values()))
+        return [unpack(each) for each in to_arrow(cells.orderBy("part", "first_row"))["piece"].to_pylist()], profile
+
+    @property
+    def remote(self) -> Remote:
+        return Remote(self.work.spark)
+
+    def _check(self, rows: int) -> None:
+        if rows > self.limit:
+            raise InputError(
+                f"This update concerns {rows:,} rows, and a task may hold {self.limit:,}. "
+                "Import the changed tables anew, split the update, or raise --task-limit."
+            )
+
+
+def write_updated(graph: GraphOnSpark, update: Update, folder: str) -> Store:
+    """Each fragment gets the files of the tasks that read it, and one with the rows that are put in."""
+    spark, rewriter, old = graph.work.spark, update.rewriter, graph.store
+    progress.begin("update")
+
+    def rewritten(table: str, change: Pass, more: pa.Table) -> DataFrame:
+        rows = graph.mapped(table, graph.schema(table).names, change)
+        return written(rows.unionByName(from_arrow(spark, more, in_one_partition=True)), folder, table)
+
+    sizes = dict(map(tuple, rewritten("nodes", rewriter.nodes, update.nodes).groupBy("fragment").count().collect()))
+    edges = rewritten("edges", rewriter.edges, update.edges)
+    if old.has_incoming:
+        rewritten("incoming", rewriter.incoming, update.edges.select(INCOMING_COLUMNS).sort_by("dst"))
+    else:
+        write_incoming(edges, update.edge_rows, folder, graph.work.parallelism)
+    write_frame(from_arrow(spark, update.touched, in_one_partition=True), f"{folder}/{TOUCHED}")
+    node_sizes = [sizes.get(fragment, 0) for fragment in range(len(old.layout.nodes))]
+    layout, by_type, label_pairs = count_edges(edges, node_sizes, len(rewriter.catalog.types))
+    check_count("edges after the update", sum(layout.edges), update.edge_rows)
+    catalog = rewriter.catalog.with_edges(by_type, label_pairs)
+    return Store(folder, catalog, old.partitioner, layout, lineage=old.lineage.child(update.touched))
+
+
+def _changed(change: Pass, stored: pa.Schema, like: pa.Schema, batches: Batches) -> Batches:
+    for rows in in_tables(batches, RUN_BYTES):
+        yield from change(rows.cast(stored)).cast(like).to_batches(1 << 16)

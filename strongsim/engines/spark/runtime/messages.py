@@ -1,0 +1,120 @@
+"""The messages of a superstep: rows of a declared type, each with the address of a partition, a task or the driver."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from strongsim.arrays import numbers
+from strongsim.engines.spark.runtime.cells import CELL, from_cells, to_cells
+from strongsim.kernels.sorting import order_by
+from strongsim.store.long_text import rows_within
+
+DRIVER = -1  # an address
+
+# How Spark holds messages. A sender numbers its cells, so that they arrive in the order in which they were sent.
+CELLS = pa.schema(
+    {
+        "to": pa.int32(),
+        "type": pa.string(),
+        "superstep": pa.int32(),
+        "site": pa.int32(),  # the sender's
+        "sender": pa.int32(),
+        "number": pa.int32(),
+        "rows": pa.int32(),
+        "cell": CELL,
+    }
+)
+
+CELL_BYTES = 1 << 17  # Spark 3.5 hands Python 10,000 cells at a time, which must stay below 2 GiB
+_BATCH_BYTES = 16 << 20
+
+
+@dataclass(frozen=True)
+class MessageType:
+    name: str
+    schema: pa.Schema
+
+    @classmethod
+    def of(cls, name: str, /, **columns: str) -> "MessageType":
+        """For columns without nulls, whose types have Arrow's short names, such as i4."""
+        return cls(name, pa.schema(pa.field(column, kind, nullable=False) for column, kind in columns.items()))
+
+    def to(self, address: int | np.ndarray, rows: pa.Table | None = None, /, **columns: Any) -> "Message":
+        """Addresses a table or its columns: all rows to one address, or each to its own."""
+        given = pa.table(columns) if rows is None else rows
+        return Message(self, address, given.select(self.schema.names).cast(self.schema))
+
+
+class Message(NamedTuple):
+    type: MessageType
+    to: int | np.ndarray
+    rows: pa.Table
+
+    def cells(self) -> Iterator[tuple[np.ndarray, np.ndarray, pa.Array]]:
+        """The addresses, the numbers of rows and the cells, a few megabytes at a time."""
+        if not len(self.rows):
+            return
+        to, rows = np.broadcast_to(self.to, len(self.rows)), self.rows
+        order = order_by(to) if np.ndim(self.to) else None
+        rows = rows if order is None else rows.combine_chunks()
+        a_batch, a_cell = (rows_within(rows, size) for size in (_BATCH_BYTES, CELL_BYTES))
+        for first in range(0, len(rows), a_batch):
+            chosen = slice(first, first + a_batch) if order is None else order[first : first + a_batch]
+            own, some = to[chosen], rows[chosen] if order is None else rows.take(chosen)
+            changes = np.flatnonzero(own[1:] != own[:-1]) + 1
+            cuts = np.union1d(changes, [*range(0, len(own), a_cell), len(own)])
+            yield own[cuts[:-1]], np.diff(cuts), to_cells(some, cuts)
+
+
+class Inbox:
+    """What has reached one address."""
+
+    def __init__(self, cells: Iterable[pa.RecordBatch] = ()) -> None:
+        self._cells: dict[str, list[pa.RecordBatch]] = defaultdict(list)
+        self._tables: dict[str, pa.Table] = {}
+        for batch in cells:
+            for name in pc.unique(batch["type"]).to_pylist():
+                rows = np.flatnonzero(pc.equal(batch["type"], name))
+                is_run = rows[-1] - rows[0] < len(rows)  # as it is where Spark has sorted them
+                self._cells[name].append(batch.slice(rows[0], len(rows)) if is_run else batch.take(rows))
+
+    @classmethod
+    def of(cls, tables: dict[MessageType, pa.Table]) -> "Inbox":
+        inbox = cls()
+        inbox._tables = {kind.name: kind.to(DRIVER, rows).rows for kind, rows in tables.items() if len(rows)}
+        return inbox
+
+    def __contains__(self, kind: MessageType) -> bool:
+        return kind.name in self._cells or kind.name in self._tables
+
+    def table(self, kind: MessageType) -> pa.Table:
+        """All rows of one type, which may be none."""
+        if batches := self._cells.pop(kind.name, None):
+            unpacked = (from_cells(each["cell"], pc.sum(each["rows"]).as_py(), kind.schema) for each in batches)
+            self._tables[kind.name] = pa.Table.from_batches(unpacked, kind.schema)
+        return self._tables[kind.name] if kind.name in self._tables else kind.schema.empty_table()
+
+    def arrays(self, kind: MessageType) -> list[np.ndarray]:
+        """The same as columns for the kernels, in the order of the schema."""
+        return list(map(numbers, self.table(kind).columns))
+
+    def clear(self) -> None:
+        """Frees the memory of what has been read."""
+        self._cells.clear()
+        self._tables.clear()
+
+
+# What an address does in a superstep. It must send the same when it runs again, as Spark may have it do.
+Handler = Callable[[int, Inbox], Iterable[Message]]
+
+
+def rows_by_address(to: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Each address that occurs, with the rows that have it."""
+    sizes = np.bincount(to)
+    rows = np.split(order_by(to), np.cumsum(sizes[sizes > 0]))
+    return zip(np.flatnonzero(sizes).tolist(), rows, strict=False)

@@ -1,0 +1,72 @@
+"""Parquet through Spark, so that it means the same whatever the version of Spark and the session's settings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from strongsim.store.folders.files import Files, literal
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql.types import StructType
+
+NO_SKIPPING = {"ignoreMissingFiles": "false", "ignoreCorruptFiles": "false"}
+# Dates before 1582 and times before 1900 stay as Arrow has them. Spark 3.5 would refuse them.
+READING = NO_SKIPPING | {"datetimeRebaseMode": "CORRECTED", "int96RebaseMode": "CORRECTED"}
+_VERIFYING = {"parquet.page.verify-checksum.enabled": "true"}
+_PLAIN_CALENDAR = {f"spark.sql.parquet.{kind}RebaseModeInWrite": "CORRECTED" for kind in ("datetime", "int96")}
+# A task that may keep several files open does not first sort its rows by their sub-folders.
+_UNSORTED = {"spark.sql.maxConcurrentOutputFileWriters": "32"}
+
+# By default Parquet buffers a hundred rows before it looks at their size.
+FOR_LARGE_CELLS = {
+    "parquet.block.size": str(16 << 20),
+    "parquet.page.size.row.check.min": "1",
+    "parquet.page.size.row.check.max": "4",
+    "parquet.enable.dictionary": "false",
+}
+
+
+def read_frame(spark: SparkSession, folder: str, schema: StructType | str | None = None) -> DataFrame:
+    """A schema saves the job that would find it out."""
+    reader = spark.read.options(**READING)
+    return (reader if schema is None else reader.schema(schema)).parquet(literal(folder))
+
+
+def read_parts(
+    spark: SparkSession, folder: str, parts: Sequence[str], schema: StructType | str | None = None
+) -> DataFrame:
+    """Reads these files of one table, by their paths within `folder`, and never others that have taken their place."""
+    table = f"{folder}/{parts[0].partition('/')[0]}"
+    reader = spark.read.options(**READING, **_VERIFYING, basePath=table)
+    paths = [literal(f"{folder}/{part}") for part in parts]
+    return (reader if schema is None else reader.schema(schema)).parquet(*paths)
+
+
+def write_frame(frame: DataFrame, folder: str, options: Mapping[str, str] = {}, by: Sequence[str] = ()) -> None:
+    """Adds files to the folder, in a sub-folder for each value of the columns `by`."""
+    writer = frame.write.options(**options).mode("append")
+    has_dates = any(kind.startswith(("date", "timestamp")) for _, kind in frame.dtypes)
+    with _settings(frame.sparkSession, (_PLAIN_CALENDAR if has_dates else {}) | (_UNSORTED if by else {})):
+        (writer.partitionBy(*by) if by else writer).parquet(folder)
+
+
+def count_rows(spark: SparkSession, files: Files, folder: str) -> int:
+    """With a schema that names no column of theirs, only the files' footers are read."""
+    return read_frame(spark, files.absolute(folder), "_none int").count() if files.exists(folder) else 0
+
+
+@contextmanager
+def _settings(spark: SparkSession, wanted: Mapping[str, str]) -> Iterator[None]:
+    """A writer has no options for these, so the session's settings change while it runs."""
+    conf = spark.conf
+    earlier = {key: conf.get(key, None) for key, value in wanted.items() if conf.get(key) != value}
+    try:
+        for key in earlier:
+            conf.set(key, wanted[key])
+        yield
+    finally:
+        for key, value in earlier.items():
+            conf.unset(key) if value is None else conf.set(key, value)

@@ -1,0 +1,120 @@
+"""What a task of `find` is sent, and the piece of the graph that it makes of that.
+
+It gets nodes and links of M, as a task of `match` does. Links know neither properties nor parallel edges, so
+stored rows are attached: of the nodes, of the `named` edges, and of the `tested` ones, which need not lie in M.
+Where they fit, the edges that paths may take come too, so that no pairs have to be listed.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from strongsim.arrays import numbers
+from strongsim.engines.spark.runtime.messages import Inbox, MessageType
+from strongsim.engines.spark.sites.candidates import Candidates
+from strongsim.engines.spark.sites.coordinator import Sites
+from strongsim.engines.spark.sites.halos import HALO_LINKS, HALO_NODES, Attached
+from strongsim.engines.spark.sites.replica import PATH_EDGES, Held
+from strongsim.errors import TooLargeError
+from strongsim.filter.pairs import Pairs, narrow
+from strongsim.filter.paths import PairsOf
+from strongsim.filter.relation import count_roles
+from strongsim.kernels.match_graph import MatchGraph
+from strongsim.kernels.sorting import positions
+from strongsim.language import Edge
+from strongsim.planner.pattern_plan import Plan
+from strongsim.search.binding_columns import with_identities
+from strongsim.search.find_plan import FindPlan
+from strongsim.search.piece import Piece
+from strongsim.store.catalog import DIRECTED, DIRECTION, directions
+from strongsim.store.scan import Scan, codes
+
+
+def attached(sites: Sites, plan: FindPlan, found: Candidates) -> list[Attached]:
+    rows = []
+    if read := plan.reads("nodes"):
+        scan = Scan("nodes", ["node", *read]) if plan.lists_walks else found.nodes(*read)
+        rows.append(Attached.of(sites, "node rows", scan, ["node"], lambda own: own.select(["node", *read])))
+    # A tested edge goes wherever its source does: no partition is told which halos hold a node that M does not join.
+    for name, like, ends in (("named", plan.named, ["src", "dst"]), ("tested", plan.tested, ["src"])):
+        if like:
+            columns = ["src", "dst", "type", *sites.stored.catalog.direction_column, *plan.filter.edge_columns]
+            columns += plan.reads("edges") * (name == "named")
+            prepare = partial(_of_kinds, plan.filter, like, list(dict.fromkeys(columns)))
+            rows.append(Attached.of(sites, name, found.edges(*columns, like=like), ends, prepare))
+    return rows
+
+
+class GatheredPiece(NamedTuple):
+    """The tables of one halo whose nodes are all centers, each role's candidates, and the paths to be walked."""
+
+    tables: dict[MessageType, pa.Table]
+    role_counts: list[int]
+    walked: list[Edge]
+
+
+def gathered(sites: Sites, graph: MatchGraph, found: Candidates, plan: FindPlan) -> GatheredPiece:
+    """All of M, with the stored rows that the search reads."""
+    every = np.ones(len(graph.node), bool)
+    nodes = {
+        "node": graph.node,
+        "roles": graph.roles,
+        "partition": graph.node * 0,
+        "is_center": every,
+        "on_rim": ~every,
+    }
+    tables = {HALO_NODES: pa.table(nodes), HALO_LINKS: pa.table(graph.links_from(every)[0]._asdict())}
+    for each in attached(sites, plan, found) if len(graph.node) else ():
+        ends = ["node"] if each.scan.table == "nodes" else ["src", "dst"]
+        scan = replace(each.scan, choices=[dict.fromkeys(ends, codes(graph.node))])
+        if not sites.work.gathers(len(rows := sites.stored.gather(scan, sites.work.gather_limit))):
+            raise TooLargeError("the rows that the search reads")
+        tables[each.rows.type] = each.prepare(rows)
+    check_copies(sites, tables)
+    return GatheredPiece(tables, count_roles(graph.roles, plan.filter), [])
+
+
+def opened(plan: FindPlan, types: list[MessageType], pairs_of: PairsOf, inbox: Inbox) -> Piece:
+    """Its anchors are the centers. It empties the inbox, in which the rows of these `types` are attached."""
+    held, stored = Held(plan.filter, inbox), {kind.name: inbox.table(kind) for kind in types}
+    inbox.clear()
+    if plan.tells_edges_apart:  # parallel edges keep their order, which is the same in every task
+        keys = [name for name in ("src", "dst", "type", DIRECTION) if name in stored["named"].column_names]
+        stored["named"] = with_identities(stored["named"].sort_by([(name, "ascending") for name in keys]))
+
+    def pairs(name: str, edges: list[Edge]) -> Iterator[Pairs]:
+        for edge in edges:
+            src, dst, is_inside = held.ends(rows := stored[name])
+            along = plan.filter.edges_of_kind(edge.kind, rows, is_inside)
+            back = along & (directions(rows) == DIRECTED)  # an undirected edge has a row for each way
+            yield Pairs.of_rows(edge, src, dst, np.flatnonzero(along), np.flatnonzero(back))
+
+    walks = PATH_EDGES in types
+    linked = [
+        edge for edge in plan.filter.minimal.edges if edge not in plan.named and not (walks and edge.kind.is_path)
+    ]
+    found = [*held.linked(linked), *pairs("named", plan.named)]
+    paths = held.walk(found, pairs_of) if walks else {}
+    narrow(found, held.sets, plan.filter)
+    by_edge = {each.edge: each for each in (*found, *pairs("tested", plan.tested))}
+    nodes = stored.get("node rows", held.candidates.select(["node"])).sort_by("node")
+    rows = positions(numbers(nodes["node"]), held.node)
+    nodes = nodes.take(pa.array(rows, mask=rows < 0)).set_column(0, "node", pa.array(held.node))
+    anchors = held.bit_set(numbers(held.candidates["is_center"]))
+    return Piece(held.sets, by_edge, nodes, stored.get("named", pa.table({})), anchors, paths)
+
+
+def check_copies(sites: Sites, tables: dict[MessageType, pa.Table]) -> None:
+    """The driver sends each task a copy of what it has gathered."""
+    rows, size = sum(map(len, tables.values())), sum(each.nbytes for each in tables.values())
+    if rows > sites.task_limit or not sites.work.hands_out(size):
+        raise TooLargeError("the copy for each task")
+
+
+def _of_kinds(plan: Plan, like: list[Edge], columns: list[str], rows: pa.Table) -> pa.Table:
+    wanted = np.logical_or.reduce([plan.edges_of_kind(kind, rows) for kind in {edge.kind for edge in like}])
+    return rows.select(columns).filter(pa.array(wanted))

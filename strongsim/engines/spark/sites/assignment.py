@@ -1,0 +1,124 @@
+"""Which site, and which of its tasks, evaluates a center (section 4.3 of the paper).
+
+A center goes to the lowest-numbered site among its own and its neighbours' in M. A site's centers are split over
+tasks by the remainders of their numbers.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from strongsim.engines.spark.runtime.exchange import Messages
+from strongsim.engines.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
+from strongsim.engines.spark.sites.coordinator import Coordinator, Sent, Sites
+from strongsim.engines.spark.sites.partition_state import MatchPartition
+from strongsim.kernels.match_graph import MatchGraph
+from strongsim.planner.pattern_plan import Plan
+from strongsim.simulation.screening import possible_centers
+
+_CENTERS = MessageType.of("centers", node="i4", site="i4")
+_CENTER_COUNTS = MessageType.of("center counts", site="i4", count="i8")
+
+_FEWEST_CENTERS = 64  # for a task that only fills a core, since each further task's halo repeats some of the others'
+
+
+class Task(NamedTuple):
+    """Those of a site's centers whose numbers leave a remainder."""
+
+    site: int
+    modulus: int
+    remainder: int
+    is_trial: bool = False  # its halo is only measured
+
+    def split(self, ways: int) -> list["Task"]:
+        remainders = range(self.remainder, ways * self.modulus, self.modulus)
+        return [Task(self.site, ways * self.modulus, remainder) for remainder in remainders]
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """The centers that are to be evaluated."""
+
+    counts: list[int]  # for each site
+    listed: Messages | None = None  # None for all possible centers, which each partition can tell by itself
+
+    @classmethod
+    def of_all(cls, coordinator: Coordinator, plan: Plan, match_graph: Messages) -> "Assignment":
+        partitioning = coordinator.sites.partitioning
+
+        def count(here: int, inbox: Inbox) -> Iterator[Message]:
+            _, site = _all_centers(plan, partitioning.site_of, MatchPartition.opened(here, inbox))
+            site, counts = np.unique(site, return_counts=True)
+            yield _CENTER_COUNTS.to(site % partitioning.count, site=site, count=counts)
+
+        def add_up(_: int, inbox: Inbox) -> Iterator[Message]:
+            counts = np.bincount(*inbox.arrays(_CENTER_COUNTS)).astype(np.int64)
+            yield _CENTER_COUNTS.to(DRIVER, site=np.flatnonzero(counts), count=counts[counts > 0])
+
+        with coordinator.record.step("ship"):
+            counted = coordinator.superstep("ship", count, match_graph)
+            counts = _counts(coordinator.collect(coordinator.superstep("ship", add_up, counted)))
+        for site, own in enumerate(counts):
+            coordinator.record.sites[site]["centers"] = own
+        return cls(counts)
+
+    @classmethod
+    def of_handed_back(cls, runs: list[Sent]) -> "Assignment":
+        """The centers that tasks have given to `hand_back`."""
+        site, count = map(np.concatenate, zip(*(each.to_driver.arrays(_CENTER_COUNTS) for each in runs), strict=True))
+        listed = sum((each.only(_CENTERS) for each in runs), Messages())
+        return cls(np.bincount(site, count).astype(np.int64).tolist(), listed)
+
+    def first_tasks(self, sites: Sites, in_graph: bool) -> list[Task]:
+        """Enough to use the cores, and for halos of one hop to fit. The rule gives low sites more, in proportion."""
+        catalog, total = sites.stored.catalog, sum(self.counts)
+        degree = (2 if in_graph else 1) * catalog.edge_rows / max(catalog.node_count, 1)
+        tasks = max(min(sites.work.parallelism, total / _FEWEST_CENTERS), 2 * total * (1 + degree) / sites.task_limit)
+        shares = {site: min(math.ceil(tasks * own / total), own) for site, own in enumerate(self.counts) if own}
+        return [task for site, ways in shares.items() for task in Task(site, 1, 0).split(ways)]
+
+    def centers_of(self, tasks: list[Task], plan: Plan, sites: Sites) -> partial[tuple[np.ndarray, np.ndarray]]:
+        """A function by which a partition pairs its centers with their places in `tasks`."""
+        site_of = sites.partitioning.site_of if self.listed is None else None
+        return partial(_paired, np.array([task[:3] for task in tasks], np.int64), plan, site_of)
+
+
+def evaluating_sites(graph: MatchGraph, site: np.ndarray) -> np.ndarray:
+    """For each node of M, the lowest among its own site and its neighbours'."""
+    lowest = site.copy()
+    np.minimum.at(lowest, graph.owner(), site[graph.neighbour])
+    return lowest
+
+
+def hand_back(node: np.ndarray, partition: np.ndarray, site: int) -> Iterator[Message]:
+    """Returns centers of a site to their partitions, to be evaluated with larger halos."""
+    yield _CENTERS.to(partition, node=node, site=np.full_like(node, site))
+    yield _CENTER_COUNTS.to(DRIVER, site=[site], count=[len(node)])
+
+
+def _counts(to_driver: Inbox) -> list[int]:
+    return np.bincount(*to_driver.arrays(_CENTER_COUNTS)).astype(np.int64).tolist()
+
+
+def _all_centers(plan: Plan, site_of: np.ndarray, part: MatchPartition) -> list[np.ndarray]:
+    is_center = part.adjacency.own & possible_centers(part.graph, plan)
+    return [part.graph.node[is_center], evaluating_sites(part.graph, site_of[part.partition])[is_center]]
+
+
+def _paired(
+    tasks: np.ndarray, plan: Plan, site_of: np.ndarray | None, part: MatchPartition, inbox: Inbox
+) -> tuple[np.ndarray, np.ndarray]:
+    node, site = inbox.arrays(_CENTERS) if site_of is None else _all_centers(plan, site_of, part)
+    nodes, places = [node[:0]], [np.empty(0, np.int64)]
+    for modulus in np.unique(tasks[:, 1]):
+        alike = np.flatnonzero(tasks[:, 1] == modulus)
+        keys = tasks[alike, 0] * modulus + tasks[alike, 2]
+        wanted, order = site.astype(np.int64) * modulus + node % modulus, np.argsort(keys)
+        at = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
+        nodes.append(node[keys[at] == wanted])
+        places.append(alike[at[keys[at] == wanted]])
+    return np.concatenate(nodes), np.concatenate(places)

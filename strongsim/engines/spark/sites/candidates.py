@@ -1,0 +1,124 @@
+"""The start of step 2 on Spark: which rows of the store to read, and the roles and links that they offer."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from strongsim.arrays import numbers
+from strongsim.kernels.match_graph import NO_LINKS, Links
+from strongsim.language import Edge, Kind
+from strongsim.planner.pattern_plan import Plan
+from strongsim.store.catalog import LISTED_PAIRS, Catalog
+from strongsim.store.scan import Choice, Scan, codes
+
+
+class Candidates:
+    """Tells which stored rows can take part in a match. Both the driver and the sites filter with it."""
+
+    def __init__(self, plan: Plan, catalog: Catalog) -> None:
+        self.plan, self._catalog, self.direction_column = plan, catalog, catalog.direction_column
+        self.paths = [edge for edge in plan.minimal.edges if edge.kind.is_path]
+        self._roles = plan.roles_by_label(catalog)
+
+    def nodes(self, *columns: str) -> Scan:
+        """The nodes with a label that the pattern asks for, with these columns and all that `roles` reads."""
+        read = dict.fromkeys(["node", "fragment", *self.plan.condition_columns, *columns])
+        return Scan("nodes", list(read), [self._labelled(label_set=np.flatnonzero(self._roles))])
+
+    def edges(self, *columns: str, like: Sequence[Edge] = ()) -> Scan:
+        """The edges with the label pairs and types of the pattern's, or of others that they are to be `like`.
+
+        They have these columns, and all that `links` reads.
+        """
+        own = ["src", "dst", "src_label_set", "dst_label_set", "type", *self.plan.edge_columns]
+        choices = [
+            {**self._labelled(src_label_set=sources, dst_label_set=targets), **self.typed(kind)}
+            for kind, sources, targets in self._ways(like or self.plan.minimal.edges)
+        ]
+        return Scan("edges", list(dict.fromkeys([*own, *columns])), choices)
+
+    def path_edges(self, *columns: str, kinds: Sequence[Kind] = ()) -> Scan:
+        """The edges of the types that the paths may take, or that some kinds of them may."""
+        read = dict.fromkeys(["src", "dst", "type", *self.plan.edge_columns, *columns])
+        return Scan(
+            "edges", list(read), [self.typed(self.plan.kinds.index(kind)) for kind in kinds or self.plan.path_kinds]
+        )
+
+    def walked_by(self, edges: pa.Table) -> tuple[np.ndarray, np.ndarray]:
+        """Pairs of a kind of path and a row that it may take."""
+        rows = [np.flatnonzero(self.plan.edges_of_kind(kind, edges)) for kind in self.plan.path_kinds]
+        kinds = np.array([self.plan.kinds.index(kind) for kind in self.plan.path_kinds], np.int32)
+        return np.repeat(kinds, list(map(len, rows))), np.concatenate(rows)
+
+    @property
+    def most_path_edges(self) -> int:
+        """At least as many as those pairs, from the catalog alone."""
+        sizes = self._catalog.rows_by_type
+        return sum(
+            int(sizes[self.plan.type_wanted[self.plan.kinds.index(kind)]].sum()) for kind in self.plan.path_kinds
+        )
+
+    def typed(self, kind: int) -> Choice:
+        wanted = self.plan.type_wanted[kind]
+        return {} if wanted.all() else {"type": codes(np.flatnonzero(wanted) - 1)}
+
+    def roles_by_label(self, node: np.ndarray) -> np.ndarray:
+        """What any site can tell of any node, since a label set is a range of numbers."""
+        return self._roles[self._catalog.label_set_of(node)] * self.plan.is_within(node)
+
+    def roles(self, nodes: pa.Table) -> np.ndarray:
+        roles = self.roles_by_label(numbers(nodes["node"]))
+        for role, node in enumerate(self.plan.minimal.nodes):
+            if node.condition:
+                roles[~self.plan.nodes_meeting(node.condition, nodes, roles >> role & 1 != 0)] &= ~(np.int64(1) << role)
+        return roles
+
+    def links(self, edges: pa.Table) -> tuple[Links, np.ndarray]:
+        """The links that single edges offer, and the row that each came from."""
+        plan, found = self.plan, [(NO_LINKS.src, NO_LINKS.relation)]
+        src_set, dst_set, types = (edges[name].to_numpy() for name in ("src_label_set", "dst_label_set", "type"))
+        is_within = plan.is_within(numbers(edges["src"])) & plan.is_within(numbers(edges["dst"]))
+        for k, kind in enumerate(plan.kinds):
+            if kind.is_path:
+                continue
+            relations = range(2 * k, 2 * k + 1 + kind.either)
+            fits = [self._partners(relation)[src_set] & self._roles[dst_set] != 0 for relation in relations]
+            meets = plan.edges_of_kind(kind, edges, np.logical_or.reduce(fits) & is_within)
+            for relation, has_labels in zip(relations, fits, strict=True):
+                rows = np.flatnonzero(meets & has_labels)
+                found.append((rows, np.full(len(rows), relation, np.int32)))
+        rows, relation_of = map(np.concatenate, zip(*found, strict=True))
+        src, dst = (edges[end].to_numpy()[rows] for end in ("src", "dst"))
+        return Links(src, dst, relation_of, np.ones_like(src), types[rows]), rows
+
+    @property
+    def most_rows(self) -> int:
+        """At least as many as the two scans give, from the catalog alone."""
+        src, dst, edges = np.array(self._catalog.label_pairs, np.int64).reshape(-1, 3).T
+        unlisted = int(edges[-1]) if len(edges) == LISTED_PAIRS else 0
+        rows = int(np.diff(self._catalog.first_node)[self._roles != 0].sum())
+        for _, sources, targets in self._ways(self.plan.minimal.edges):
+            listed = edges[np.isin(src, sources) & np.isin(dst, targets)]
+            others = len(sources) * len(targets) - len(listed)
+            rows += min(self._catalog.edge_rows, int(listed.sum()) + unlisted * others)
+        return rows
+
+    def _ways(self, edges: Sequence[Edge]) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """For each way that a data edge may stand for a pattern edge: the kind, and the label sets of its ends."""
+        for edge in edges:
+            if not edge.kind.is_path:
+                kind, sets = self.plan.kinds.index(edge.kind), self.plan.label_sets
+                yield kind, sets[edge.src], sets[edge.dst]
+                if edge.kind.either:
+                    yield kind, sets[edge.dst], sets[edge.src]
+
+    def _labelled(self, **label_sets: np.ndarray) -> Choice:
+        return {column: codes(sets) for column, sets in label_sets.items() if len(sets) < len(self._roles)}
+
+    def _partners(self, relation: int) -> np.ndarray:
+        """By label set, the roles that the far end of a link may have."""
+        partners = np.zeros_like(self._roles)
+        for label_sets, joins in zip(self.plan.label_sets, self.plan.rules.joins[relation], strict=True):
+            partners[label_sets] |= joins
+        return partners

@@ -1,0 +1,104 @@
+"""Candidates that have reached one process, the driver or a task, in the form that the local filter takes.
+
+Where the edges that a pattern's paths may take fit there too, its paths are walked as on the local engine.
+"""
+
+import numpy as np
+import pyarrow as pa
+
+from strongsim.arrays import bit_set, distinct, numbers
+from strongsim.engines.spark.runtime.messages import Inbox, MessageType
+from strongsim.engines.spark.sites.candidates import Candidates
+from strongsim.engines.spark.sites.halos import HALO_LINKS, HALO_NODES, Attached, StoredRows
+from strongsim.filter.pairs import Pairs
+from strongsim.filter.paths import (
+    PairsOf,
+    Path,
+    PathEdges,
+    add_paths,
+    drop_unlisted_needs,
+    open_paths,
+)
+from strongsim.filter.relation import links_of, match_graph
+from strongsim.kernels.match_graph import MatchGraph
+from strongsim.kernels.sorting import positions
+from strongsim.kernels.sweeps import roles_of
+from strongsim.language import Edge, Kind
+from strongsim.planner.pattern_plan import Plan
+from strongsim.store.catalog import directions
+
+PATH_EDGES = MessageType.of("path edges", kind="i4", src="i4", dst="i4", type="i4", direction="i1")
+
+
+def all_candidates(found: Candidates) -> list[Attached]:
+    """The stored rows that make one halo of all candidates, in which a node's partition is its fragment."""
+
+    def nodes(rows: pa.Table) -> pa.Table:
+        every = np.ones(len(rows), bool)
+        own = {"node": rows["node"], "roles": found.roles(rows), "partition": rows["fragment"]}
+        return pa.table(own | {"is_center": every, "on_rim": ~every})
+
+    def path_edges(rows: pa.Table) -> pa.Table:
+        kind, taken = found.walked_by(rows)
+        edges = rows.select(["src", "dst", "type"]).take(taken).append_column("kind", pa.array(kind))
+        return edges.append_column("direction", pa.array(directions(rows)[taken]))
+
+    return [
+        Attached(StoredRows(HALO_NODES, []), found.nodes(), nodes),
+        Attached(StoredRows(HALO_LINKS, []), found.edges(), lambda rows: pa.table(found.links(rows)[0]._asdict())),
+        Attached(StoredRows(PATH_EDGES, []), found.path_edges(*found.direction_column), path_edges),
+    ]
+
+
+class Held:
+    """Nodes go by their positions in `node`, which also has the inner nodes of paths."""
+
+    def __init__(self, plan: Plan, inbox: Inbox) -> None:
+        self._plan, self._links = plan, inbox.table(HALO_LINKS)
+        self.candidates = inbox.table(HALO_NODES).sort_by("node")
+        self._kind, src, dst, types, direction = inbox.arrays(PATH_EDGES)
+        self.node = own = numbers(self.candidates["node"])
+        self.node = distinct(np.concatenate([own, src, dst])) if len(src) else own
+        self._at, src, dst = (positions(self.node, each) for each in (own, src, dst))
+        self._path_edges = PathEdges(src, dst, types, direction)
+        roles = numbers(self.candidates["roles"])
+        self.sets = np.array([self.bit_set(roles >> role & 1 != 0) for role in range(len(plan.minimal.nodes))])
+
+    def bit_set(self, among_candidates: np.ndarray) -> np.ndarray:
+        members = np.zeros(len(self.node) + 1, bool)
+        members[self._at] = among_candidates
+        return bit_set(members)
+
+    def ends(self, rows: pa.Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The positions of some edges' sources and targets, and whether both are here."""
+        src, dst = (positions(self.node, numbers(rows[end])) for end in ("src", "dst"))
+        return src, dst, (src >= 0) & (dst >= 0)
+
+    def linked(self, edges: list[Edge]) -> list[Pairs]:
+        """The pairs that the links offer. Those of a path have the lengths that the sites put in place of a type."""
+        (src, dst, is_inside), found = self.ends(self._links), []
+        for edge in edges:
+            relation = np.where(is_inside, numbers(self._links["relation"]) - 2 * self._plan.kinds.index(edge.kind), -1)
+            found.append(Pairs.of_rows(edge, src, dst, np.flatnonzero(relation == 0), np.flatnonzero(relation == 1)))
+            if edge.kind.is_path:
+                found[-1].detail = numbers(self._links["type"])[np.maximum(found[-1].detail, ~found[-1].detail)]
+        return found
+
+    def walk(self, found: list[Pairs], pairs_of: PairsOf) -> dict[Edge, Path]:
+        """Adds the pairs of the paths that are to be listed to those of the single edges. Gives all paths."""
+        for each in found:
+            each.sweep(self.sets, self._plan)
+        paths = open_paths(self._plan, len(self.node), self._edges, kept={})
+        add_paths(found, self.sets, self._plan, list(paths.values()), pairs_of)
+        return paths
+
+    def match_graph(self, pairs_of: PairsOf) -> tuple[MatchGraph, np.ndarray]:
+        """M, and the fragment of each of its nodes."""
+        self.walk(found := self.linked([edge for edge in self._plan.minimal.edges if not edge.kind.is_path]), pairs_of)
+        links, (at, roles) = links_of(found, numbers(self._links["type"]), self._plan), roles_of(self.sets)
+        links = links._replace(src=self.node[links.src], dst=self.node[links.dst])
+        graph = match_graph(self.node[at], roles, links, drop_unlisted_needs(self._plan))
+        return graph, numbers(self.candidates["partition"])[positions(numbers(self.candidates["node"]), graph.node)]
+
+    def _edges(self, kind: Kind) -> PathEdges:
+        return self._path_edges.take(self._kind == self._plan.kinds.index(kind))

@@ -1,0 +1,172 @@
+"""Reads a store for a query: by Arrow where its files are within reach, and else by Spark's own scans.
+
+The SQL here is made of our own column names and of integers. Users' text never enters it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_type
+
+from strongsim.engines.spark.runtime.frames import Batches, in_tables
+from strongsim.engines.spark.runtime.hadoop_files import files_for
+from strongsim.engines.spark.runtime.parquet_frames import read_parts
+from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
+from strongsim.engines.spark.runtime.workspace import Workspace
+from strongsim.expressions.values.survey import LISTED, SURVEY, survey
+from strongsim.machine import side_by_side
+from strongsim.store import older_formats
+from strongsim.store.catalog import Property
+from strongsim.store.folders.files import LocalFiles
+from strongsim.store.fragments import INCOMING_COLUMNS, Store
+from strongsim.store.long_text import widened
+from strongsim.store.scan import Scan, codes, scan_fragment, survey_store
+
+# The most nodes for an IN list, by which statistics skip rows; more are joined. `edges` is sorted by neither end.
+_LISTED = 1000
+_MOST_VALUES = {("nodes", "node"): _LISTED, ("incoming", "dst"): _LISTED, ("edges", "src"): 0, ("edges", "dst"): 0}
+_READ_BY_DRIVER = 4  # a table of this many times the gather limit is read on the driver sooner than a Spark job starts
+_SURVEYED_BYTES = 8 << 20
+
+
+class StoreScans:
+    def __init__(self, work: Workspace, store: Store) -> None:
+        files = files_for(work.spark, store.folder)
+        self.store, self.catalog = replace(store, folder=files.absolute(store.folder)), store.catalog
+        self._work, self._is_here = work, isinstance(files, LocalFiles)
+        self._tables: dict[str, DataFrame] = {}
+        self._scales: dict[tuple[str, str], pa.DataType] = {}
+        self.counts: dict[str, DataFrame] = {}  # further columns of the nodes: `node`, and the column where it is not 0
+
+    def table(self, name: str) -> DataFrame:
+        if name not in self._tables:
+            if sum(getattr(self.store.layout, name)):
+                schema = from_arrow_schema(self._stored_schema(name), prefer_timestamp_ntz=True)
+                rows = read_parts(self._work.spark, self.store.folder, self.store.parts(name), schema)
+                lacking = older_formats.columns_in_sql(name, self.catalog) if self.store.is_older else {}
+                for column, expression in lacking.items():
+                    rows = rows.withColumn(column, F.expr(expression))
+                self._tables[name] = rows
+            else:
+                self._tables[name] = from_arrow(self._work.spark, self._stored_schema(name).empty_table())
+        return self._tables[name]
+
+    def schema(self, table: str) -> pa.Schema:
+        """All that a scan may read."""
+        counts = [pa.field(column, pa.int64()) for column in self.counts if table == "nodes"]
+        return pa.schema([*self._stored_schema(table), *counts])
+
+    def frame(self, scan: Scan) -> DataFrame:
+        """It is one scan. Only the join with a subquery's counts may be a shuffle."""
+        rows, tests = self.table(scan.table), list[str]()
+        for choice in scan.choices:
+            parts = ["true"]
+            for column, values in choice.items():
+                if values.type == pa.int32() and len(values) <= _MOST_VALUES.get((scan.table, column), len(values)):
+                    parts.append(f"{column} IN ({', '.join(map(str, values.to_pylist()))})" if len(values) else "false")
+                else:
+                    key = f"_{column}_{len(tests)}"
+                    wanted = from_arrow(self._work.spark, pa.table({key: values.unique()}))
+                    rows = rows.join(F.broadcast(wanted), F.expr(f"{column} = {key}"), "left")
+                    parts.append(f"{key} IS NOT NULL")
+            tests.append(" AND ".join(parts))
+        rows = rows.where(_any(tests))
+        for column in self._counts_in(scan):
+            rows = rows.join(self.counts[column], "node", "left").fillna(0, [column])
+        return rows.selectExpr(*(f"`{column}`" for column in scan.columns))
+
+    def gather(self, scan: Scan, limit: int | None = None) -> pa.Table:
+        """The rows, on the driver. It stops soon after `limit` of them."""
+        sizes = getattr(self.store.layout, scan.table)
+        if not self._driver_reads(scan.table) or self._counts_in(scan):
+            rows = self.frame(scan)
+            is_whole = limit is None or sum(sizes) <= limit
+            return widened(to_arrow(rows if is_whole else rows.limit(min((limit or 0) + 1, 2**31 - 1))))
+        found: list[pa.Table] = []
+
+        def read(fragment: int) -> None:
+            for rows in scan_fragment(self.store, scan, fragment):
+                found.append(rows)
+                if limit is not None and sum(map(len, found)) > limit:
+                    break
+
+        side_by_side(read, range(len(sizes)))
+        empty = self._empty(scan.table).select(list(scan.columns))
+        return widened(pa.concat_tables(found or [empty], promote_options="permissive"))
+
+    def survey(self, table: str, column: str, date_format: str | None) -> pa.Table:
+        """Tasks survey the column, and Spark adds their counts up."""
+        if self._driver_reads(table):
+            return survey_store(self.store, table, column, date_format)
+
+        def surveyed(batches: Batches) -> Batches:
+            return iter(survey((rows[0] for rows in in_tables(batches, _SURVEYED_BYTES)), date_format).to_batches())
+
+        counts = self.frame(Scan(table, [column])).mapInArrow(surveyed, from_arrow_schema(SURVEY))
+        summed = counts.groupBy("traits", "unit").agg(F.sum("count").alias("count"), F.min("example").alias("example"))
+        return to_arrow(summed.orderBy(F.desc("count"), "traits", "unit").limit(LISTED))
+
+    def incoming_edges(self) -> np.ndarray:
+        """For each fragment, how many edges lead to its nodes."""
+        counts = to_arrow(self.table("edges").groupBy("dst_fragment").count())
+        return np.bincount(counts["dst_fragment"], counts["count"], len(self.store.layout.nodes)).astype(np.int64)
+
+    def nodes_where(self, column: str, values: Sequence[Any] | np.ndarray) -> pa.Table:
+        empty = self.catalog.empty_table("nodes")
+        scan = Scan("nodes", empty.column_names, [{column: pa.array(values, empty[column].type)}])
+        return self.gather(scan).sort_by("node").combine_chunks()
+
+    def edges_at(self, nodes: np.ndarray, columns: list[str], limit: int, both_ends: bool = False) -> pa.Table | None:
+        """The edges with an end among `nodes`, unless there are more than `limit`. One with both may come twice."""
+        src, dst = self._at("src", nodes), self._at("dst", nodes)
+        scans = [Scan("edges", columns, [src | dst] if both_ends else [src, dst])]
+        if not both_ends and self.store.has_incoming and set(columns) <= set(INCOMING_COLUMNS):
+            scans = [Scan("edges", columns, [src]), Scan("incoming", columns, [dst])]
+        found = pa.concat_tables(self.gather(scan, limit) for scan in scans)
+        return found if len(found) <= limit else None
+
+    def _at(self, end: str, nodes: np.ndarray) -> dict[str, pa.Array]:
+        """Their label sets are named too, since the files are sorted by those."""
+        sets = np.unique(self.catalog.label_set_of(nodes))
+        return {end: codes(nodes), **({f"{end}_label_set": codes(sets)} if len(sets) <= _LISTED else {})}
+
+    def _counts_in(self, scan: Scan) -> list[str]:
+        return [column for column in scan.columns if column in self.counts]
+
+    def _stored_schema(self, table: str) -> pa.Schema:
+        """With the types that the files have, of which the catalog knows only the kinds."""
+        stored = {each.column: self._stored_type(table, each) for each in self._properties(table)}
+        return pa.schema(field.with_type(stored.get(field.name, field.type)) for field in self._empty(table).schema)
+
+    def _driver_reads(self, table: str) -> bool:
+        return self._is_here and sum(getattr(self.store.layout, table)) <= _READ_BY_DRIVER * self._work.gather_limit
+
+    def _empty(self, name: str) -> pa.Table:
+        if name == "incoming":
+            return self._empty("edges").select(INCOMING_COLUMNS)
+        empty = self.catalog.empty_table(name).append_column("fragment", codes([]))
+        return empty.append_column("dst_fragment", codes([])) if name == "edges" else empty
+
+    def _properties(self, table: str) -> list[Property]:
+        return {"nodes": self.catalog.node_properties, "edges": self.catalog.edge_properties}.get(table, [])
+
+    def _stored_type(self, table: str, stored: Property) -> pa.DataType:
+        """Only the files tell a decimal's scale. Timestamps have no zone there, whatever Spark is set to infer."""
+        if stored.kind == "decimal" and self.store.parts(table):
+            if (table, stored.column) not in self._scales:
+                inferred = read_parts(self._work.spark, self.store.folder, self.store.parts(table)[:1]).schema
+                self._scales[table, stored.column] = to_arrow_type(inferred[stored.column].dataType)
+            return self._scales[table, stored.column]
+        return stored.column_type(pa.timestamp("us")) if stored.kind == "timestamp" else stored.arrow_type
+
+
+def _any(tests: list[str]) -> str:
+    """Balanced, since Spark's optimiser recurses once for each level."""
+    if len(tests) < 2:
+        return f"({tests[0]})" if tests else "false"
+    return f"({_any(tests[: len(tests) // 2])} OR {_any(tests[len(tests) // 2 :])})"

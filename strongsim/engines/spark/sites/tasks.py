@@ -1,0 +1,105 @@
+"""Step 6, match: a task takes its halo for the whole graph, and its centers for the only ones.
+
+Every ball of those lies whole in the halo, so the local engine's steps give the same matches there.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from strongsim.arrays import numbers
+from strongsim.engines.spark.runtime.exchange import Messages
+from strongsim.engines.spark.runtime.messages import Inbox, Message, MessageType
+from strongsim.engines.spark.sites.assignment import Assignment, hand_back
+from strongsim.engines.spark.sites.candidates import Candidates
+from strongsim.engines.spark.sites.coordinator import Coordinator, Sites
+from strongsim.engines.spark.sites.halos import HALO_EDGES, HALO_LINKS, HALO_NODES, Attached
+from strongsim.engines.spark.sites.shipments import Shipper
+from strongsim.engines.spark.sites.site_filter import Filter
+from strongsim.engines.spark.sites.union import MATCHES, PARTITIONS, WEIGHTS, LocatedMatches, check_forecast, totals_of
+from strongsim.kernels.match_graph import Links, MatchGraph, assemble
+from strongsim.planner.pattern_plan import Plan
+from strongsim.record import Record
+from strongsim.simulation.centers import settle, space_of, strict_space
+from strongsim.simulation.matcher import Matcher, prepared
+from strongsim.simulation.ranking import KEYS, Ranking, weight_rows, weight_source
+from strongsim.simulation.union import Collector
+
+
+def evaluate(coordinator: Coordinator, found: Candidates, filtered: Filter, buckets: int) -> Messages:
+    """The matches of all centers, each sent to the bucket of its hash.
+
+    In a large graph the tasks first get halos in M alone. They settle what they can, and hand back the rest.
+    """
+    plan, weights = found.plan, _weights(coordinator.sites, found)
+    shipper = Shipper(coordinator, plan, filtered, weights, _ways_out(plan))
+    needs_graph = plan.radius > 0 and not plan.options.is_strict
+    matches, assignment = Messages(), Assignment.of_all(coordinator, plan, filtered.state)
+    for in_graph in (False, True) if needs_graph and shipper.spares_the_graph else (needs_graph,):
+        runs = []
+        for halos, site_of, sampled in shipper.shipments(assignment, in_graph):
+            weight_type = weights[0].rows.type if weights else None
+            task = _Task(plan, site_of, buckets, weight_type, in_graph, in_graph != needs_graph)
+            with coordinator.record.step("match"):
+                runs.append(coordinator.run(coordinator.superstep("match", task.match, halos, at_tasks=site_of)))
+            matches += runs[-1].only(MATCHES, PARTITIONS, WEIGHTS)
+            if sampled:
+                check_forecast(coordinator, plan, runs[-1], sampled, buckets)
+        assignment = Assignment.of_handed_back(runs) if runs else assignment
+    return matches
+
+
+def _weights(sites: Sites, found: Candidates) -> list[Attached]:
+    if not (weight := found.plan.weight):
+        return []
+    scan = (found.nodes if weight.table == "nodes" else found.edges)(*weight_source(found.plan, sites.stored.catalog))
+    return [Attached.of(sites, "weights", scan, KEYS[weight.table][:2], partial(weight_rows, plan=found.plan))]
+
+
+def _ways_out(plan: Plan) -> str:
+    smaller = "a smaller --radius, " + ("" if plan.options.is_strict else "--model strict, ")
+    first = f" First try {plan.tighter}." if plan.tighter else ""
+    return f"{smaller}or more labels or conditions in the pattern.{first}"
+
+
+@dataclass(frozen=True)
+class _Task:
+    plan: Plan
+    site_of: np.ndarray
+    buckets: int
+    weights: MessageType | None
+    in_graph: bool
+    only_settles: bool
+
+    def match(self, here: int, inbox: Inbox) -> Iterator[Message]:
+        if HALO_NODES not in inbox:
+            return
+        plan, links, edges = self.plan, Links(*inbox.arrays(HALO_LINKS)), inbox.arrays(HALO_EDGES)
+        node, roles, partition, wanted, on_rim = map(numbers, inbox.table(HALO_NODES).sort_by("node").columns)
+        ranking, collector = Ranking(plan, inbox.table(self.weights) if self.weights else None), Collector(plan)
+        inbox.clear()  # each of these is most of the task's memory in its turn
+        graph = assemble(node, roles, links)
+        del links
+        space = space_of(graph, *edges) if self.in_graph else strict_space(graph)
+        del edges
+
+        if self.only_settles:
+            is_open = wanted & ~_surely_settled(graph, on_rim, plan.radius)
+            yield from hand_back(node[is_open], partition[is_open], self.site_of[here])
+            wanted &= ~is_open
+        graph, measured_in, batches = prepared(graph, wanted, lambda: space, plan, Record(), is_refined=False)
+        Matcher(graph, measured_in, plan, ranking).collect(batches, collector)
+        yield from LocatedMatches(matches := collector.matches(), node, partition).by("high", self.buckets)
+        for bucket, rows in (
+            ranking.weights_of(matches, matches["high"] % self.buckets) if plan.scores_by_centers else ()
+        ):
+            yield WEIGHTS.to(bucket, rows)
+        yield totals_of(matches)
+
+
+def _surely_settled(graph: MatchGraph, on_rim: np.ndarray, radius: int) -> np.ndarray:
+    """A component with a node on the halo's rim goes on beyond it."""
+    parts, settled, _ = settle(graph, np.ones_like(on_rim), radius)
+    return settled & (np.bincount(parts.of, on_rim) == 0)[parts.of]

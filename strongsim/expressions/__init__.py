@@ -1,0 +1,1 @@
+"""What the operators and functions of the language compute. Both engines evaluate them here, with Arrow."""

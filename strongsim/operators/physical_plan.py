@@ -1,0 +1,312 @@
+"""Lowers a logical plan to the steps that compute its rows from the bindings.
+
+It goes from the last step to the first, so that each carries only the columns that later ones read.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from strongsim.expressions.evaluator import Evaluator, choices_of, chosen_from, name_of, source_of
+from strongsim.expressions.values.column import Column, Values
+from strongsim.language.expression_tree import (
+    ITSELF,
+    AggregateCall,
+    Condition,
+    Expression,
+    Field,
+    Input,
+    Variable,
+    inputs,
+    joined,
+    literal,
+)
+from strongsim.language.query_tree import SortKey
+from strongsim.operators.aggregates import Partial, finished, operand, partial_result
+from strongsim.operators.steps import RANK, Compute, Convert, Grouping, Slice, Sorting, Step, as_text, sort_columns
+from strongsim.planner.logical import (
+    Aggregate,
+    Filter,
+    Limit,
+    Match,
+    Multiplicity,
+    Operator,
+    Project,
+    Sort,
+    get_match,
+    list_operators,
+)
+
+WEIGHT = AggregateCall("count", None, stage=-1)  # how many bindings a row of the search stands for
+_RANK = AggregateCall("min", None, stage=-1)
+_TEXTS = (pa.string(), pa.large_string())
+_TIMES, _PLACE = "sum_times", "place"  # how often a value is collected, and its RANK as a key
+
+
+@dataclass(frozen=True)
+class Shaping:
+    """The search runs `first` on its bindings. The first of the other `steps` is a Slice, a Grouping or a Sorting.
+
+    Up to there a node is only its row in the search's piece of the graph, which is cheap to group and sort by.
+    """
+
+    first: Compute
+    steps: tuple[Step, ...]
+    reads: tuple[Input, ...]  # of the bindings
+    names: Mapping[Input, str]  # of the columns that pass from step to step
+    node_columns: tuple[str, ...]  # those of `first` that hold nodes
+    looked_up: tuple[Field, ...]  # the nodes' properties that are added after the first of the `steps`
+    is_sorted: bool
+
+    def evaluator(self, values: Callable[[Field, Column], Values], rows: pa.Table, is_trial: bool = False) -> Evaluator:
+        """For the rows that one step has passed on to the next. `values` knows what a property's column means."""
+
+        def read(each: Input) -> Values:
+            name = self.names[each]
+            column = rows[_spelling(name) if _spelling(name) in rows.column_names else name]
+            if isinstance(each, Field):
+                return values(each, column)
+            field = source_of(each) if column.type in _TEXTS or pa.types.is_list(column.type) else None
+            own = values(field, column).like(column) if field else Values("", column)
+            own = own.with_meaning(chosen_from(own.meaning)) if field and _is_choice(each) else own
+            own.name = name_of(each)
+            return own
+
+        return Evaluator(read, len(rows), is_trial)
+
+    def trial_run(self, bindings: Evaluator) -> None:
+        """Computes all columns for no `bindings`, which refuses what makes no sense before any work is done."""
+        rows = self.first(bindings)
+        for each in self.looked_up:
+            rows = rows.append_column(self.names[each], bindings.values(each).stored)
+        for step in self.steps:
+            if isinstance(step, Compute):
+                rows = step(self.evaluator(lambda field, _: bindings.values(field), rows, is_trial=True))
+            elif isinstance(step, Convert):
+                (rows,) = step.tables(rows)
+            elif isinstance(step, Sorting):
+                rows = rows.select(step.rest(rows.schema)).append_column(RANK, pa.array([], pa.int64()))
+            elif isinstance(step, Grouping) and step.has_lists:
+                rows = step(rows)[:0]
+
+
+def _is_choice(value: Expression | None) -> bool:
+    """Whether CASE or coalesce stands between a value and its `source_of`."""
+    match value:
+        case AggregateCall(_, inner) | Variable(inner):
+            return _is_choice(inner)
+    return bool(choices_of(value))
+
+
+def _spelling(key: str) -> str:
+    """The column with the least spelling in each group, where a key holds what its values mean."""
+    return f"min_{key}_spelling"
+
+
+class _Groups(NamedTuple):
+    where: Condition | None
+    keys: tuple[Expression, ...]
+    calls: Mapping[AggregateCall, AggregateCall]
+    is_ordered: bool  # whether the rows that come in have a rank
+
+
+class _Order(NamedTuple):
+    where: Condition | None
+    keys: tuple[SortKey, ...]
+    cut: Slice
+
+
+def plan_shaping(tree: Project) -> Shaping:
+    """The root must be the tree's only Project."""
+    (merges, where, is_sorted), columns, cut = _merges(tree), tree.items, Slice()
+    if merges and isinstance(last := merges[-1], _Order) and not last.keys and not where:
+        where, cut = merges.pop().where, last.cut
+    planner = _Planner(get_match(tree))
+    if not merges:  # node numbers become ids only when the rows are read
+        planner.node_columns = [name for name, value in columns.items() if planner.node_of(value)]
+        columns = {name: planner.node_of(value) or value for name, value in columns.items()}
+    planner.prepend([Compute(partial(_columns, columns), where), cut], *columns.values(), where)
+    for place, merge in reversed(list(enumerate(merges))):
+        if isinstance(merge, _Groups):
+            planner.group(merge, not place)
+        else:
+            planner.order(merge, not place)
+
+    first, *steps = planner.steps
+    assert isinstance(first, Compute)
+    return Shaping(
+        first=first,
+        steps=tuple(steps),
+        reads=tuple(planner.needed),
+        names=planner.names,
+        node_columns=tuple(planner.node_columns),
+        looked_up=tuple(planner.looked_up),
+        is_sorted=is_sorted,
+    )
+
+
+def _merges(tree: Operator) -> tuple[list[_Groups | _Order], Condition | None, bool]:
+    """The places where rows must meet, the condition after the last, and whether the result has an order."""
+    merges, where, is_ordered = list[_Groups | _Order](), None, False
+    for operator in list_operators(tree):
+        earlier_order = (SortKey(_RANK),) * is_ordered
+        match operator:
+            case Filter(_, condition):
+                where = joined([each for each in (where, condition) if each])
+                continue
+            case Aggregate(_, keys, calls):
+                merges.append(_Groups(where, keys, calls, is_ordered))
+            case Sort(_, order):
+                merges.append(_Order(where, order, Slice()))
+            case Limit(_, skip, count, order):
+                merges.append(_Order(where, order or earlier_order, Slice(skip, count)))
+            case Project() if is_ordered and isinstance(merges[-1], _Groups):  # a grouping has shuffled the rows
+                merges.append(_Order(where, earlier_order, Slice()))
+            case _:
+                continue
+        where, is_ordered = None, bool(merges[-1].keys) and (is_ordered or isinstance(merges[-1], _Order))
+    return merges, where, is_ordered
+
+
+class _Planner:
+    def __init__(self, match: Match) -> None:
+        self._match, self.node_of = match, match.clause.node_of
+        self.steps: list[Step] = []
+        self.needed: list[Input] = []  # by the steps so far
+        self.names: dict[Input, str] = {_RANK: RANK}
+        self.node_columns: list[str] = []
+        self.looked_up: list[Field] = []
+
+    def prepend(self, steps: list[Step], *read: Expression | None) -> None:
+        self.steps, self.needed = steps + self.steps, inputs(*read)
+
+    def order(self, order: _Order, is_first: bool) -> None:
+        carried: dict[Input, Expression] = {each: each for each in self.needed if each != _RANK}
+        if is_first:
+            carried = self._deferring(carried, {node.name for node in self._match.clause.pattern.nodes})
+        columns = self._named(carried or {Variable(literal(True)): literal(True)})
+        # Edges are numbered differently on the two engines, so they break a tie last.
+        is_edge = {
+            self.names[each] for each in carried if isinstance(each, Field) and not each.name and not self.node_of(each)
+        }
+        merge = Sorting(tuple(sorted(columns, key=is_edge.__contains__)), order.cut) if order.keys else order.cut
+        compute = Compute(partial(_with_sort_keys, columns, order.keys), order.where)
+        self.prepend([compute, merge], *columns.values(), *(key.value for key in order.keys), order.where)
+
+    def group(self, groups: _Groups, is_first: bool) -> None:
+        declared = [self.node_of(key) or key for key in groups.keys]
+        keys: dict[Input, Expression] = {each: each for each in self.needed if each not in (*groups.calls, _RANK)}
+        keys |= {key if isinstance(key, Input) else Variable(key): key for key in declared}
+        if is_first:
+            keys = self._deferring(keys, {key.owner for key in map(self.node_of, declared) if key})
+        computed = {self._name(written): call for written, call in groups.calls.items()}
+        has_lists = any(each.function == "collect" for each in computed.values())
+        if _RANK in self.needed or (has_lists and groups.is_ordered):
+            keys[_RANK] = _RANK
+        is_weighted = is_first and self._match.multiplicity is Multiplicity.COUNT
+
+        distinct = {name: each for name, each in computed.items() if each.distinct}
+        if is_first:
+            self.node_columns += [
+                name for name, each in distinct.items() if self.node_of(each.argument) == each.argument
+            ]
+        steps: list[Step] = [Compute(partial(_to_partial, self._named(keys), computed, is_weighted), groups.where)]
+        if distinct:  # the values are further keys at first, which leaves one row for each
+            steps += [Grouping(), Convert(partial(_distinct_to_partial, computed))]
+        steps += [Grouping(has_lists), *[Convert(partial(_finish, computed))] * bool(computed)]
+        arguments = (each.argument for each in computed.values())
+        self.prepend(steps, *keys.values(), *arguments, groups.where, WEIGHT if is_weighted else None)
+
+    def _deferring(self, columns: dict[Input, Expression], nodes: set[str]) -> dict[Input, Expression]:
+        """Replaces the properties of some nodes by the nodes, from which they are looked up later."""
+        own = [each for each in columns if isinstance(each, Field) and each.owner in nodes]
+        self.looked_up = [each for each in own if each.name != ITSELF]
+        itself: dict[Input, Expression] = {Field(ITSELF, each.owner): Field(ITSELF, each.owner) for each in own}
+        self.node_columns = list(map(self._name, itself))
+        for each in self.looked_up:
+            self._name(each)
+        return itself | {each: value for each, value in columns.items() if each not in own}
+
+    def _named(self, columns: Mapping[Input, Expression]) -> dict[str, Expression]:
+        return {self._name(each): value for each, value in columns.items()}
+
+    def _name(self, column: Input) -> str:
+        return self.names.setdefault(column, f"c{len(self.names)}")
+
+
+def _columns(columns: Mapping[str, Expression], rows: Evaluator) -> dict[str, Column]:
+    return {name: rows.values(value).stored for name, value in columns.items()}
+
+
+def _with_sort_keys(columns: Mapping[str, Expression], keys: Sequence[SortKey], rows: Evaluator) -> dict[str, Column]:
+    made = _columns(columns, rows)
+    order = [(column, key.descending) for key in keys for column in sort_columns(rows.values(key.value))]
+    order += [(as_text(column), False) for column in made.values() if keys and pa.types.is_list(column.type)]
+    return made | {f"{'desc' if descends else 'asc'}_{k}": column for k, (column, descends) in enumerate(order)}
+
+
+def _to_partial(
+    keys: Mapping[str, Expression], aggregates: Mapping[str, AggregateCall], is_weighted: bool, rows: Evaluator
+) -> dict[str, Column]:
+    """Gives the keys and the partial results, but for an aggregate with DISTINCT its values, as one more key.
+
+    Each further such aggregate gets a copy of the rows, in which the others' columns are null. So does a collect
+    beside them, whose repeated values are counted.
+    """
+    weights = np.asarray(rows.values(WEIGHT).stored) if is_weighted else None
+    common, shared, copies = dict[str, Column](), dict[str, Column](), list[dict[str, Column]]()
+    for name, key in keys.items():
+        common |= _key_columns(name, rows.values(key))
+    for name, each in aggregates.items():
+        column = operand(each.function, rows.values(each.argument)) if each.argument else None
+        own = {name: column}
+        if each.distinct and each.argument and column is not None and column.type in _TEXTS:
+            own = _key_columns(name, rows.values(each.argument))
+        if each.distinct and shared.keys().isdisjoint(aggregates):
+            shared |= own
+        elif each.distinct:
+            copies.append(own)
+        elif column is not None and each.function == "collect" and any(own.distinct for own in aggregates.values()):
+            place = {_PLACE: common[RANK]} if RANK in common else {}
+            copies.append({name: column, _TIMES: column.is_valid().cast(pa.int64()), **place})
+        else:
+            shared |= _labelled(name, partial_result(each.function, column, weights, rows.size))
+    if not copies:
+        return common | shared
+    stacked = pa.concat_tables([pa.table(common | each) for each in (shared, *copies)], promote_options="default")
+    return dict(zip(stacked.column_names, stacked.columns, strict=True))
+
+
+def _key_columns(name: str, values: Values) -> dict[str, Column]:
+    """Rows are grouped by what their values mean, and a group shows one of its spellings."""
+    if (identity := values.identity()) is values.stored:
+        return {name: identity}
+    return {name: identity, _spelling(name): pc.if_else(identity.is_valid(), values.stored, None)}
+
+
+def _distinct_to_partial(aggregates: Mapping[str, AggregateCall], rows: pa.Table) -> Iterator[pa.Table]:
+    if _TIMES in rows.column_names:
+        rows = rows.take(np.repeat(np.arange(len(rows)), np.maximum(np.asarray(rows[_TIMES].fill_null(0)), 1)))
+    columns = {name: rows[name] for name in rows.column_names if name not in (_TIMES, _PLACE)}
+    for name, each in aggregates.items():
+        if name in columns:
+            column = columns.pop(_spelling(name), columns.pop(name))
+            columns |= _labelled(name, partial_result(each.function, column, None, len(rows)))
+    yield pa.table(columns)
+
+
+def _finish(aggregates: Mapping[str, AggregateCall], rows: pa.Table) -> Iterator[pa.Table]:
+    columns = dict(zip(rows.column_names, rows.columns, strict=True))
+    for name, each in aggregates.items():
+        own = [column for column in columns if column.endswith(f"_{name}")]
+        columns[name] = finished(each, {column.removesuffix(f"_{name}"): columns.pop(column) for column in own})
+    yield pa.table(columns)
+
+
+def _labelled(name: str, result: Partial) -> dict[str, Column]:
+    return {f"{part}_{name}": column for part, column in result.items()}

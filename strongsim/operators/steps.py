@@ -1,0 +1,209 @@
+"""The kinds of step between bindings and rows. Each takes tables and gives tables.
+
+The name of a column says what a step does with it: see `Grouping` and `Sorting`.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from strongsim.arrays import distinct, starts_of
+from strongsim.errors import InputError, printable
+from strongsim.expressions.evaluator import Evaluator
+from strongsim.expressions.values.column import Column, Values
+from strongsim.expressions.values.meanings import Sort
+from strongsim.language.expression_tree import Condition
+from strongsim.store.long_text import widened
+
+RANK = "min_rank"  # it grows along the order of the latest Sorting, and a group has that of its first row
+
+_MERGES = ("sum", "min", "max", "list")
+_EXACT = 2.0**53  # floats tell whole numbers apart up to here
+
+
+@dataclass(frozen=True)
+class Compute:
+    """Makes new columns for each row that meets a condition."""
+
+    columns: Callable[[Evaluator], dict[str, Column]]
+    where: Condition | None = None
+
+    def __call__(self, rows: Evaluator) -> pa.Table:
+        columns = self.columns(rows.only(np.flatnonzero(rows.holds(self.where))) if self.where else rows)
+        # Parquet and Spark have no type for a column of nulls alone.
+        return pa.table({name: own.cast("str") if pa.types.is_null(own.type) else own for name, own in columns.items()})
+
+
+@dataclass(frozen=True)
+class Convert:
+    """Changes the columns of a table, and keeps its rows."""
+
+    tables: Callable[[pa.Table], Iterable[pa.Table]]
+
+
+@dataclass(frozen=True)
+class Slice:
+    """Keeps some rows by their places."""
+
+    skip: int = 0
+    limit: int | None = None
+
+    @property
+    def end(self) -> int | None:
+        return None if self.limit is None else self.skip + self.limit
+
+    def partial(self) -> "Slice":
+        """What a task can do before the rows of all tasks meet."""
+        return Slice(0, self.end)
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Merges the columns whose names begin with sum_, min_, max_ or list_. All others are the keys."""
+
+    has_lists: bool = False  # which are made once, from all rows
+    is_partial: bool = False  # it may give a group several times
+
+    def partial(self) -> "Grouping | Slice":
+        return Slice() if self.has_lists else Grouping(is_partial=True)
+
+    @staticmethod
+    def keys(names: Iterable[str]) -> list[str]:
+        return [name for name in names if name.partition("_")[0] not in _MERGES]
+
+    def __call__(self, rows: pa.Table) -> pa.Table:
+        keys, rows = self.keys(names := rows.column_names), widened(rows)
+        if len(keys) == 1 and not self.has_lists and _are_different_nodes(rows[keys[0]]):
+            return rows
+        lists = [name for name in names if name.startswith("list_") or pa.types.is_list(rows[name].type)]
+        idle = [name for name in names if name not in (*keys, *lists) and rows[name].null_count == len(rows)]
+        merges = [(name, name.partition("_")[0]) for name in names if name not in (*keys, *lists, *idle)]
+        # Arrow neither groups by lists nor makes lists of lists, so row numbers stand in for them.
+        given = {name: comparable(rows[name]) for name in keys} | {name: rows[name] for name, _ in merges}
+        given |= {"row": np.arange(len(rows))} if lists else {}
+        if keys:
+            groups = (
+                pa.table(given).group_by(keys, use_threads=False).aggregate([*merges, *[("row", "list")] * bool(lists)])
+            )
+            merged = {name: groups[name] for name in keys} | {name: groups[f"{name}_{how}"] for name, how in merges}
+            members = groups["row_list"].combine_chunks() if lists else None
+        else:
+            merged = {name: pa.repeat(getattr(pc, how)(rows[name]), 1) for name, how in merges}
+            members = pa.ListArray.from_arrays([0, len(rows)], given["row"]) if lists else None
+        for name in lists:
+            merged[name] = rows[name].take(pc.list_element(members, 0)) if name in keys else _lists(rows, name, members)
+        merged |= {name: pa.nulls(len(groups) if keys else 1, rows[name].type) for name in idle}
+        return pa.table({name: merged[name] if name in lists else merged[name].cast(rows[name].type) for name in names})
+
+
+@dataclass(frozen=True)
+class Sorting:
+    """Sorts by the columns whose names begin with asc_ or desc_, and replaces them by RANK.
+
+    Null is the greatest value. Further columns break ties, so that the order depends on the rows alone.
+    """
+
+    ties: tuple[str, ...]
+    cut: Slice
+    is_partial: bool = False  # it only drops the rows that cannot be among the first
+
+    def partial(self) -> "Sorting | Slice":
+        return Slice() if self.cut.limit is None else replace(self, cut=self.cut.partial(), is_partial=True)
+
+    def keys(self, schema: pa.Schema) -> dict[str, bool]:
+        """For each column to sort by, whether it descends."""
+        given = {name: name.startswith("desc_") for name in schema.names if name.startswith(("asc_", "desc_"))}
+        return given | {name: False for name in self.ties if not pa.types.is_list(schema.field(name).type)}
+
+    def rest(self, schema: pa.Schema) -> list[str]:
+        return [name for name in schema.names if not name.startswith(("asc_", "desc_"))]
+
+    def order(self, rows: pa.Table) -> np.ndarray:
+        """The numbers of the rows up to the end of the cut, in order."""
+        keys, order, end = self.keys(rows.schema), [], self.cut.end
+        for name, descends in keys.items():
+            column, way = rows[name], "descending" if descends else "ascending"
+            if column.null_count < len(rows):  # Arrow would put nulls last either way
+                order += [(column.is_null(), way)] * bool(descends and column.null_count) + [(column, way)]
+        if not order or end == 0:
+            return np.arange(len(rows))[:end]
+        table, ways = pa.table({str(k): own for k, (own, _) in enumerate(order)}), [way for _, way in order]
+        near = _contenders(*order[0], end) if end and 4 * end < len(rows) else None
+        table = (table if near is None else table.take(near)).combine_chunks()
+        places = np.asarray(pc.sort_indices(table, list(zip(table.column_names, ways, strict=True))))[:end]
+        return places if near is None else near[places]
+
+
+Step = Compute | Convert | Slice | Grouping | Sorting
+
+
+def sort_columns(values: Values) -> list[Column]:
+    """The columns whose order is that of the values' meaning."""
+    if values.sorts == [Sort.LISTS]:
+        if not pa.types.is_string(values.stored.type.value_type):
+            raise InputError(f"ORDER BY takes lists only of text, unlike {printable(values.name)}. Use its size().")
+        return [pc.binary_join(values.stored, "\0")]
+    values.check_order()
+    if values.has_nanoseconds:
+        return [values.nanoseconds()]
+    if values.is_text and values.is_integer and not values.is_wide:
+        return [values.numbers()]
+    column = values.floats() if values.is_text and values.is_integer else values.meant()
+    if values.is_text and pa.types.is_floating(column.type):
+        is_long = pc.and_(pc.greater_equal(size := pc.abs(column), _EXACT), pc.less(size, 1e38))
+        digits = pc.if_else(is_long, values.digits(), None) if pc.any(is_long).as_py() else pa.nulls(len(column))
+        return [column, digits.cast(pa.decimal128(38))]
+    return [column]
+
+
+def as_text(lists: Column) -> Column:
+    """A text for each list, which two have in common only if they are equal."""
+    lists = lists.combine_chunks() if isinstance(lists, pa.ChunkedArray) else lists
+    items = lists.flatten()
+    items = as_text(items) if pa.types.is_list(items.type) else items.cast(pa.string())
+    items = pc.binary_join_element_wise(pc.binary_length(items).cast(pa.string()), items, " ")
+    starts = starts_of(np.asarray(pc.list_value_length(lists).fill_null(0)))
+    return pc.if_else(lists.is_valid(), pc.binary_join(pa.ListArray.from_arrays(starts, items), " "), None)
+
+
+def _are_different_nodes(column: pa.ChunkedArray) -> bool:
+    """Whether a column of node numbers has each once, as it does where the search has counted the other nodes."""
+    if column.type != pa.int32() or column.null_count or not len(column):
+        return False
+    nodes = column.to_numpy()
+    return bool(nodes[0] != nodes[min(1, len(nodes) - 1)] and len(distinct(nodes)) == len(nodes))
+
+
+def comparable(column: pa.ChunkedArray) -> Column:
+    """Arrow groups floats by their bits, where Spark has one zero and one NaN."""
+    if pa.types.is_list(column.type):
+        return as_text(column)
+    if not pa.types.is_floating(column.type):
+        return column
+    return pc.if_else(pc.is_nan(column), pa.scalar(np.nan, column.type), pc.add(column, pa.scalar(0, column.type)))
+
+
+def _lists(rows: pa.Table, name: str, members: pa.ListArray) -> pa.ListArray:
+    """Each group's values but for nulls, in the order of RANK if there is one, and else in their own."""
+    row = members.flatten()
+    values = {"group": members.value_parent_indices()} | (
+        {RANK: rows[RANK].take(row)} if RANK in rows.schema.names else {}
+    )
+    values["value"] = comparable(column := rows[name].take(row))
+    order = pc.sort_indices(pa.table(values), [(each, "ascending") for each in values])
+    order = order.filter(column.is_valid().combine_chunks().take(order))
+    sizes = np.bincount(values["group"].take(order), minlength=len(members))
+    return pa.ListArray.from_arrays(starts_of(sizes), column.take(order).combine_chunks())
+
+
+def _contenders(first: Column, way: str, count: int) -> np.ndarray | None:
+    """The rows that the first key alone does not rule out from the first so many."""
+    if first.null_count or pa.types.is_boolean(first.type):
+        return None
+    first = first.combine_chunks() if isinstance(first, pa.ChunkedArray) else first
+    best = pc.min_max(first.take(pc.select_k_unstable(first, count, [("", way)])))
+    is_near = pc.greater_equal(first, best["min"]) if way == "descending" else pc.less_equal(first, best["max"])
+    return np.flatnonzero(is_near)

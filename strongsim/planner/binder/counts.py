@@ -1,0 +1,84 @@
+"""count(s PER m) >= 5: reads it, and advises a user who seems to need one, or whose balls cannot hold it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from lark import Token, Tree
+
+from strongsim.errors import listing, log, printable, warn
+from strongsim.language.parser import unquoted
+from strongsim.language.printer import count_text
+from strongsim.language.query_tree import MAX_LIMIT, Count, Kind, Pattern
+from strongsim.planner.binder.elements import Elements
+from strongsim.planner.binder.scalars import COUNT_PER
+
+
+def is_count(tree: Any) -> bool:
+    return getattr(tree, "data", "") == "comparison" and any(map(_is_per, tree.children))
+
+
+def read_count(tree: Any, elements: Elements) -> Count:
+    per = next(filter(_is_per, tree.children))
+    (function, _, *names), is_first = per.children, tree.children[0] is per
+    if function.rstrip("( ").lower() != "count":
+        raise elements.fault(function, "Only count takes PER. For a sum, use find with WITH m, sum(e.x) AS total")
+    for name in names:
+        if elements.sorts.get(unquoted(name)) != "node":
+            nodes = listing(each for each, sort in elements.sorts.items() if sort == "node")
+            raise elements.fault(name, f"{printable(name)} is no node of the pattern, which names: {nodes}")
+    counted, each = (elements.positions[unquoted(name)] for name in names)
+    if counted == each or not any({edge.src, edge.dst} == {counted, each} for edge in elements.edges):
+        raise elements.fault(per, "count(... PER ...) takes two different names that an edge or a path joins")
+    sign, bound = tree.children[1], tree.children[2 if is_first else 0]
+    if len(tree.children) > 3 or sign not in ((">", ">=") if is_first else ("<", "<=")):
+        raise elements.fault(
+            sign,
+            "count(... PER ...) takes only a lower bound, since an upper one leaves no largest relation. "
+            f"To bound a node's edges in the whole graph, write COUNT {{ ({printable(names[1])})--() }} < 5",
+        )
+    number = elements.literals.one(bound).value if isinstance(bound, Token) else None
+    if isinstance(number, bool) or not isinstance(number, int | float):
+        raise elements.fault(bound, COUNT_PER)
+    number = min(max(number, -1), MAX_LIMIT)
+    return Count(counted, each, max(0, math.ceil(number) if "=" in sign else math.floor(number) + 1))
+
+
+def advise_on_counts(pattern: Pattern, role_of: Sequence[int], center: int | None, radius: int) -> None:
+    """`role_of` is as `minimise` gives it."""
+    if len(set(role_of)) < len(role_of):
+        _tell_of_merged(pattern, role_of)
+    for count in pattern.counts:
+        if count.counted == center and count.least > 1 and radius < 2 * pattern.distances(center)[count.per]:
+            counted, per = (printable(pattern.nodes[u].name) for u in count[:2])
+            warn(
+                f"The center is {counted}, and its ball of radius {radius} need not hold the others that "
+                f"{printable(count_text(pattern, count))} counts. Give --center {per}, or a larger --radius."
+            )
+
+
+def _tell_of_merged(pattern: Pattern, role_of: Sequence[int]) -> None:
+    """Names that minimisation merges ask for no more nodes than one of them does."""
+    alike: dict[tuple[int, int, Kind, bool], set[int]] = defaultdict(set)  # a node's neighbours that ask the same
+    for edge in pattern.edges:
+        for near, far, is_along in ((edge.src, edge.dst, True), (edge.dst, edge.src, edge.kind.either)):
+            alike[near, role_of[far], edge.kind, is_along].update({far} if role_of[far] != role_of[near] else ())
+    counted = {(count.per, role_of[count.counted]) for count in pattern.counts}
+    (per, *_), names = max(alike.items(), key=lambda item: len(item[1]) * (item[0][:2] not in counted))
+    if len(names) > 1 and (per, role_of[min(names)]) not in counted:
+        count = printable(count_text(pattern, Count(min(names), per, len(names))))
+        naming = "give those nodes names and " * any(pattern.nodes[u].name.startswith("_") for u in (min(names), per))
+        warn(f"{_may_be_one(pattern, names)} To ask for {len(names)} different ones, {naming}write WHERE {count}.")
+    elif not counted:
+        commonest = max(role_of, key=role_of.count)
+        names = {u for u, role in enumerate(role_of) if role == commonest}
+        log.info(f"{_may_be_one(pattern, names)} In find, a pattern without MATCH keeps them apart.")
+
+
+def _may_be_one(pattern: Pattern, nodes: set[int]) -> str:
+    return f"{listing(pattern.nodes[u].name for u in sorted(nodes))} ask for the same, so they may all be one node."
+
+
+def _is_per(tree: Tree | Token) -> bool:
+    return getattr(tree, "data", "") == "per"

@@ -1,0 +1,139 @@
+"""Reads the nodes, edges and paths of a pattern, or of the braces of a subquery, and keeps track of their names."""
+
+from collections import defaultdict
+from dataclasses import replace
+from itertools import count
+from typing import Any, NoReturn
+
+from lark import Token, Tree
+
+from strongsim.errors import printable
+from strongsim.language.expression_tree import ITSELF, Comparison, Condition, Field, inputs, joined, without_owners
+from strongsim.language.parser import PatternError, check_connected, choice, fault, first_token, unquoted
+from strongsim.language.query_tree import MAX_EDGES, MAX_NODES, Chain, Edge, Kind, Node, Pattern
+from strongsim.language.regular import lengths
+from strongsim.planner.binder.labels import label_choices
+from strongsim.planner.binder.literals import Literals
+from strongsim.planner.binder.path_syntax import read_bounds, read_expression
+from strongsim.planner.binder.scalars import Expressions
+
+NAMING = ("field", "has_labels", "variable")  # the parse trees that begin with the name of a node or an edge
+
+
+class Elements:
+    def __init__(self, text: str, literals: Literals) -> None:
+        self.text, self.literals = text, literals
+        self.nodes: list[Node] = []
+        self.places: list[int] = []
+        self.edges: list[Edge] = []
+        self.chains: list[Chain] = []
+        self.sorts: dict[str, str] = {}  # for each name: node, edge, path or chain
+        self.positions: dict[str, int] = {}
+        self.conditions: dict[tuple[str, int], list[Condition]] = defaultdict(list)
+        self.wheres: list[Tree] = []  # read last, so that they may name what comes after them
+
+    def pattern(self) -> Pattern:
+        spare = (name for n in count(1) if (name := f"_{n}") not in self.sorts)
+        pattern = Pattern(
+            tuple(
+                replace(node, name=node.name or next(spare), condition=joined(self.conditions["node", u]))
+                for u, node in enumerate(self.nodes)
+            ),
+            tuple(
+                replace(edge, kind=replace(edge.kind, condition=joined(own)))
+                if (own := self.conditions["edge", e])
+                else edge
+                for e, edge in enumerate(self.edges)
+            ),
+        )
+        check_connected(self.text, pattern, self.places)
+        return pattern
+
+    def named(self, *parts: Any) -> None:
+        *words, chain = parts
+        first, ends = len(self.edges), self.chain(chain.children)
+        token = next((each for each in words if each.type == "CHAIN_NAME"), None)
+        if (name := unquoted(token[:-1].rstrip()) if token else "") in self.sorts:
+            raise self.fault(words[0], f"The name {printable(name)} is taken. Give the path its own")
+        self.sorts |= {name: "chain"} if name else {}
+        self.chains.append(Chain(name, tuple(ends), tuple(range(first, len(self.edges))), len(words) > bool(token)))
+
+    def chain(self, parts: list[Any]) -> list[int]:
+        ends = [self.node(*part.children) for part in parts[::2]]
+        for left, part, right in zip(ends, parts[1::2], ends[1:], strict=False):
+            edge, where = self.edge(left, right, part)
+            if len(self.edges) == MAX_EDGES:
+                raise self.fault(part, f"The pattern has more edges than the limit of {MAX_EDGES}. Split it")
+            if edge.name:
+                self.sorts[edge.name], self.positions[edge.name] = "path" if edge.kind.hops else "edge", len(self.edges)
+            self.conditions["edge", len(self.edges)] += filter(None, [edge.kind.condition])
+            self.edges.append(edge)
+            self.wheres += where
+        return ends
+
+    def node(self, place: Token, variable: Token | None, labels: Tree, entries: Tree | None, *where: Tree) -> int:
+        name = unquoted(variable) if variable else ""
+        if self.sorts.get(name, "node") != "node":
+            raise self.fault(place, f"{printable(name)} already names an edge or a path. Choose another name")
+        u = self.positions.get(name, len(self.nodes))
+        if u == len(self.nodes):
+            if u == MAX_NODES:
+                raise self.fault(place, f"The pattern has more nodes than the limit of {MAX_NODES}. Split it")
+            self.nodes.append(Node(name))
+            self.places.append(place.start_pos or 0)
+        if name:
+            self.sorts[name], self.positions[name] = "node", u
+        if labels.children:
+            self.label(u, labels.children)
+        if entries:
+            self.conditions["node", u] += self.equalities(entries)
+        self.wheres += where
+        return u
+
+    def label(self, u: int, choices: list[Any]) -> None:
+        groups = (*self.nodes[u].labels, *label_choices(self.text, choices))
+        self.nodes[u] = replace(self.nodes[u], labels=tuple(dict.fromkeys(groups)))
+
+    def edge(self, left: int, right: int, tree: Any) -> tuple[Edge, list[Tree]]:
+        """Also the WHERE between a single edge's brackets, which is not read yet."""
+        if tree.data == "regular_edge":
+            back, _, slash, walk, _, _, on = tree.children
+            if bool(back) == bool(on):
+                raise self.fault(slash, "An expression needs one arrow, as in -/knows+/->. For either way, write t|^t")
+            kind = Kind(hops=lengths(expression := read_expression(self.text, walk, slash)), expression=expression)
+            return Edge(left, right, kind) if on else Edge(right, left, kind), []
+        back, _, detail, _, on, quantifier = tree.children
+        variable, types, hops, entries, *where = detail.children if detail else [None] * 4
+        if variable and unquoted(variable) in self.sorts:
+            raise self.fault(variable, f"The name {printable(variable)} is taken. Each edge needs its own, or none")
+        if hops and quantifier:
+            raise self.fault(quantifier, "This path has its bounds twice. Keep either the * or the braces")
+        hops = hops or quantifier
+        names, bounds = tuple(sorted(choice(types))) if types else (), read_bounds(self.text, hops) if hops else None
+        conditions, name = self.equalities(entries), unquoted(variable) if variable else ""
+        wheres: list[Any] = [each for each in where if each]
+        if bounds and wheres:
+            conditions.append(self.of_each_edge(name, wheres.pop()))
+        src, dst = (right, left) if back and not on else (left, right)
+        return Edge(src, dst, Kind(names, bounds, bool(back) == bool(on), joined(conditions)), name), wheres
+
+    def of_each_edge(self, name: str, tree: Any) -> Condition:
+        """The condition between a path's brackets."""
+
+        def refuse(place: Any, *_: object) -> NoReturn:
+            raise self.fault(place, f"A condition on each edge of a path can read only {printable(name)}")
+
+        for part in tree.iter_subtrees_topdown() if isinstance(tree, Tree) else ():
+            if part.data in NAMING and unquoted(first_token(part)) != name:
+                refuse(part)
+        own = Expressions(self.text, self.literals, {name: "edge"}, refuse, {name: Field(ITSELF, name)})
+        if Field(ITSELF, name) in inputs(condition := own.condition(tree)):
+            raise self.fault(tree, f"Expected a property here, such as {printable(name)}.type")
+        return without_owners(condition)  # type: ignore[no-any-return]
+
+    def equalities(self, entries: Any, owner: str = "") -> list[Condition]:
+        pairs = [entry.children for entry in entries.children] if entries else []
+        return [Comparison(Field(unquoted(name), owner), "=", self.literals.one(value)) for name, value in pairs]
+
+    def fault(self, place: Tree | Token, cause: str) -> PatternError:
+        return fault(self.text, first_token(place), cause)

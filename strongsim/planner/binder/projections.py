@@ -1,0 +1,172 @@
+"""Reads the clauses after the last MATCH: each WITH, and RETURN, with their ORDER BY, SKIP and LIMIT."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from lark import Token, Tree
+
+from strongsim.errors import printable
+from strongsim.language.expression_tree import (
+    ITSELF,
+    AggregateCall,
+    Expression,
+    Field,
+    HasEdge,
+    HasLabel,
+    Input,
+    OfChain,
+    as_column,
+    children,
+    definition_of,
+    inputs,
+    is_constant,
+    with_children,
+)
+from strongsim.language.parser import PatternError, fault, first_token, unquoted
+from strongsim.language.printer import column_name, value_text
+from strongsim.language.query_tree import MAX_LIMIT, Edge, Item, MatchClause, Projection, SortKey
+from strongsim.planner.binder.labels import MAX_NESTING
+from strongsim.planner.binder.scalars import Expressions
+
+MAX_STAGES = 32
+MAX_PARTS = 10_000  # of a named value, with earlier names spelled out
+
+_Known = Callable[[Expression, Any], Expression]  # puts a value in terms of what is known after a stage, or refuses
+
+
+def bind_projections(
+    terms: list[Any], expressions: Expressions, match: MatchClause, tested: Sequence[Edge]
+) -> tuple[Projection, ...]:
+    """Each clause is read in the scope that the one before it leaves. `tested` grows as conditions ask about edges."""
+    if len(terms) > MAX_STAGES:
+        cause = f"The query has more stages than the limit of {MAX_STAGES}. Merge some"
+        raise fault(expressions.text, first_token(terms[MAX_STAGES]), cause)
+    scope, projections = match.everything, []
+    expressions = replace(expressions, sorts=dict.fromkeys(match.ends, "node") | dict(expressions.sorts))
+    for place, term in enumerate(terms):
+        binder = _ProjectionBinder(replace(expressions, stage=place), match, tested, scope)
+        projection = binder.cut(Projection(), term, expressions) if term.data == "cut" else binder.bind(*term.children)
+        projections.append(projection)
+        scope = {item.alias: as_column(item.value) for item in projection.items}
+        expressions = replace(expressions, scope=scope)
+    return tuple(projections)
+
+
+@dataclass(frozen=True)
+class _ProjectionBinder:
+    before: Expressions  # with the names that the stage starts from
+    match: MatchClause
+    tested: Sequence[Edge]
+    everything: dict[str, Expression]  # what * stands for
+
+    def bind(self, keyword: Token, distinct: Token | None, listed: Tree, cut: Any, where: Any = None) -> Projection:
+        read = self._items(listed.children, is_last=keyword.type == "RETURN")
+        keys = tuple(dict.fromkeys(item.value for item in read if not self._aggregates(item.value)))
+        is_grouped = bool(distinct) or any(self._aggregates(item.value) for item in read)
+
+        def known(value: Expression, tree: Any) -> Expression:
+            if is_grouped:
+                return self._after_grouping(value, keys, tree)
+            if self._aggregates(value):
+                raise self._fault(tree, f"An aggregate in ORDER BY must be a column too. Add it to {keyword.upper()}")
+            return value
+
+        # ORDER BY and WHERE see the columns by their names, and the earlier names where no column hides them.
+        unnamed = {column_name(item): item.value for item in read if not item.alias}
+        named = {item.alias: item.value for item in read if item.alias}
+        after = replace(self.before, scope={**unnamed, **self.before.scope, **named})
+        items = tuple(replace(item, value=known(item.value, tree)) for item, tree in read.items())
+        stage = self.cut(Projection(items, bool(distinct), keys if is_grouped else None), cut, after, known)
+        if where:
+            condition: Any = known(replace(after, stage=None).condition(where.children[0]), where)
+            stage = replace(stage, where=condition)
+        aggregates = self._aggregates(*(item.value for item in items), *(key.value for key in stage.order))
+        if distinct and aggregates and len(self._aggregates(*(item.value for item in items))) < len(aggregates):
+            raise self._fault(cut, "After DISTINCT, an aggregate in ORDER BY must be a column too. Add it")
+        return replace(stage, aggregates=tuple(aggregates))
+
+    def cut(
+        self, stage: Projection, cut: Any, names: Expressions, known: _Known = lambda value, _: value
+    ) -> Projection:
+        """Adds ORDER BY, SKIP and LIMIT to a stage."""
+        for clause in cut.children if cut else ():
+            keyword, *parts = clause.children
+            if clause.data == "order":
+                order = (self._sort_key(*key.children, names=names, known=known) for key in parts)
+                stage = replace(stage, order=tuple(key for key in order if not is_constant(key.value)))
+            elif type(rows := names.literals.one(parts[0]).value) is not int or not 0 <= rows <= MAX_LIMIT:
+                raise self._fault(parts[0], f"{keyword.upper()} takes a whole number of rows, from 0 to {MAX_LIMIT:,}")
+            else:
+                stage = replace(stage, skip=rows) if clause.data == "skip" else replace(stage, limit=rows)
+        return stage
+
+    def _sort_key(self, tree: Any, direction: Token | None, *, names: Expressions, known: _Known) -> SortKey:
+        if isinstance(tree, Token) and tree.type != "PARAMETER":
+            raise self._fault(tree, "ORDER BY takes a column's name, and not its number or a quoted text")
+        return SortKey(known(names.value_or_id(tree), tree), (direction or "").lower().startswith("desc"))
+
+    def _items(self, trees: list[Any], is_last: bool) -> dict[Item, Tree]:
+        items: dict[Item, Tree] = {}
+        names = {value: name for name, value in self.everything.items() if not is_constant(value)}
+        for tree in trees:
+            for item in self._item(*tree.children):
+                if item in items or (item.alias and any(item.alias == other.alias for other in items)):
+                    raise self._fault(tree, "This column is returned twice. Give each its own name, with AS")
+                if not is_last and not item.alias:
+                    raise self._fault(tree, "In WITH this needs a name, as in count(*) AS n")
+                if not is_last and not _fits(item.value):
+                    raise self._fault(tree, "With earlier names spelled out, this passes the limit on size. Shorten it")
+                typed = column_name(item, names)  # in the names that the stage before gave
+                items[item if typed == column_name(item) else replace(item, alias=typed)] = tree
+        return items
+
+    def _item(self, tree: Any, alias: Token | None = None) -> list[Item]:
+        if isinstance(tree, Token) and tree.type == "STAR":
+            return [Item(value, name) for name, value in self.everything.items()]
+        value = self.before.whole(tree) or self.before.value(tree)
+        while isinstance(tree, Tree) and tree.data == "group":
+            tree = tree.children[1]
+        name = alias or (first_token(tree) if isinstance(tree, Tree) and tree.data == "variable" else None)
+        return [Item(value, unquoted(name) if name else "")]
+
+    def _aggregates(self, *trees: Expression) -> list[AggregateCall]:
+        """Those of this stage. An earlier stage's is a value like any other."""
+        return [each for each in inputs(*trees) if isinstance(each, AggregateCall) and each.stage == self.before.stage]
+
+    def _after_grouping(self, value: Expression, keys: tuple[Expression, ...], tree: Any) -> Expression:
+        """Puts a value in terms of the keys, the properties of nodes and edges that are keys, and the aggregates."""
+        if not is_constant(value) and as_column(value) in map(as_column, keys):
+            return as_column(value)
+        value = definition_of(value)
+        if not isinstance(value, Input):
+            return with_children(value, lambda child: self._after_grouping(child, keys, tree))
+        if isinstance(value, OfChain) and replace(value, what="nodes") in keys:
+            return value
+        owners = [value.owner] if isinstance(value, Field | HasLabel) else []
+        if isinstance(value, HasEdge):
+            edge = self.tested[value.position]
+            owners = [self.match.pattern.nodes[u].name for u in (edge.src, edge.dst)]
+        if not self._aggregates(value) and not (owners and all(Field(ITSELF, each) in keys for each in owners)):
+            cause = f"{printable(value_text(value))[:80]} has several values in a group"
+            raise self._fault(tree, f"{cause}. Make it a column of its own, or put it in an aggregate such as min()")
+        return value
+
+    def _fault(self, place: Tree | Token, cause: str) -> PatternError:
+        return fault(self.before.text, first_token(place), cause)
+
+
+def _fits(value: Expression) -> bool:
+    """A name that each stage uses twice would double a value's size each time."""
+    level, size = [value], 0
+    for _ in range(MAX_NESTING + 1):
+        if not level or (size := size + len(level)) > MAX_PARTS:
+            break
+        level = [child for part in level for child in _all_children(part)]
+    return not level
+
+
+def _all_children(tree: Expression) -> list[Expression]:
+    if isinstance(tree := definition_of(tree), AggregateCall):
+        return [tree.argument] if tree.argument else []
+    return list(children(tree))

@@ -1,0 +1,143 @@
+"""Finds conditions that can never hold, whatever the graph is, so that an empty result comes with its reason."""
+
+import operator
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import combinations, islice, product
+
+from strongsim.errors import printable, warn
+from strongsim.expressions.values.words import TRUTHS
+from strongsim.language.expression_tree import (
+    ITSELF,
+    Comparison,
+    Condition,
+    Expression,
+    Field,
+    HasEdge,
+    In,
+    IsNull,
+    Junction,
+    Literal,
+    Not,
+    conjuncts,
+    joined,
+    parts_of,
+)
+from strongsim.language.printer import condition_text
+from strongsim.language.query_tree import Edge, MatchClause, Pattern
+
+# Where the left side stands beside the right one, for each operator: below it, at it or above it.
+_SIDES = {"<": {-1}, "<=": {-1, 0}, "=": {0}, "<>": {-1, 1}, ">=": {0, 1}, ">": {1}}
+_MOST_PAIRED = 100  # conditions on one property
+
+_Test = Comparison | In | IsNull
+
+
+def warn_of_pattern(pattern: Pattern) -> None:
+    """Warns of the conditions on single nodes and edges."""
+    match = MatchClause(pattern)
+    owned = [(node.name, node.condition) for node in pattern.nodes]
+    for name, condition in [*owned, *((edge.name or "e", edge.kind.condition) for edge in pattern.edges)]:
+        for parts, reason in _contradictions(condition):
+            _warn(condition_text(match, parts, name), reason)
+
+
+def warn_of_conditions(match: MatchClause, repeats: bool) -> None:
+    """Warns of the conditions across nodes and edges, which only `find` has."""
+    condition = joined(list(match.conditions))
+    for parts, reason in _contradictions(condition):
+        _warn(condition_text(match, parts), reason)
+    for part in _positive(condition):
+        match part:
+            case Comparison(Field(name, one), "=", Field(same, other)) if name == same and one != other:
+                are_nodes = len(match.ends[one]) == len(match.ends[other]) == 1
+                if not repeats and (name == ITSELF or (name == "id" and are_nodes)):
+                    reason = f"different names take different {'nodes' if are_nodes else 'edges'} without --repeats"
+                    _warn(condition_text(match, part), reason)
+            case Not(HasEdge(position)) if any(_implies(edge, match.tested[position]) for edge in match.pattern.edges):
+                _warn(condition_text(match, part), "the pattern has that very edge")
+
+
+def _warn(text: str, reason: str) -> None:
+    warn(f"{printable(text)[:200]} can never hold: {reason}.")
+
+
+def _positive(condition: Condition | None) -> Iterator[Condition]:
+    """The parts that AND and OR join, without looking under NOT."""
+    if isinstance(condition, Junction):
+        for part in condition.parts:
+            yield from _positive(part)
+    elif condition:
+        yield condition
+
+
+def _contradictions(condition: Condition | None) -> Iterator[tuple[Condition, str]]:
+    for part in parts_of(condition):
+        match part:
+            case Comparison(_, _, Literal(None)):
+                yield part, "a comparison with null is unknown. Write IS NULL or IS NOT NULL"
+            case Not(In(_, values)) if any(each.value is None for each in values):
+                yield part, "the list holds null, with which every comparison is unknown"
+    for part in _positive(condition):
+        match part:
+            case In(_, values) if all(each.value is None for each in values):
+                yield part, "the list has no values"
+            case Comparison(left, "<" | ">" | "<>", right) if left == right:
+                yield part, "both sides are the same"
+    by_sides: dict[frozenset[Expression], list[_Test]] = defaultdict(list)
+    for each in conjuncts(condition):
+        if isinstance(each, In | IsNull) or (isinstance(each, Comparison) and each.operator in _SIDES):
+            sides = each.field, getattr(each, "other", None)
+            by_sides[frozenset(side for side in sides if side and not isinstance(side, Literal))].append(each)
+    for alike in by_sides.values():
+        if pair := next((pair for pair in combinations(alike[:_MOST_PAIRED], 2) if _are_at_odds(*pair)), None):
+            yield Junction("AND", pair), "the two exclude each other"
+
+
+def _are_at_odds(one: _Test, other: _Test) -> bool:
+    """The two test the same properties."""
+    if isinstance(one, IsNull) or isinstance(other, IsNull):
+        return all(not _is_text(each) for test in (one, other) for each in _alternatives(test))  # 'NA' can be null
+    pairs = product(_alternatives(one), _alternatives(other))
+    return all(_exclude_each_other(*pair) for pair in islice(pairs, _MOST_PAIRED)) and next(pairs, None) is None
+
+
+def _alternatives(test: _Test) -> list[Comparison]:
+    """The comparisons of which one must hold."""
+    if isinstance(test, In):
+        return [Comparison(test.field, "=", each) for each in test.values]
+    return [test] if isinstance(test, Comparison) else []
+
+
+def _is_text(comparison: Comparison) -> bool:
+    return isinstance(comparison.other, Literal) and isinstance(comparison.other.value, str)
+
+
+def _exclude_each_other(one: Comparison, other: Comparison) -> bool:
+    own, others = _SIDES[one.operator], _SIDES[other.operator]
+    if (one.field, one.other) == (other.field, other.other):
+        return not own & others
+    if (one.field, one.other) == (other.other, other.field):
+        return not own & set(map(operator.neg, others))
+    if not isinstance(one.other, Literal) or not isinstance(other.other, Literal):
+        return False
+    first, second = one.other.value, other.other.value
+    if isinstance(first, str) and isinstance(second, str):
+        # Numbers, dates and truth values have several spellings.
+        is_plain = not any(map(str.isdigit, first + second)) and first.lower() not in TRUTHS
+        return is_plain and one.operator == other.operator == "="
+    if not isinstance(first, int | float) or not isinstance(second, int | float) or first == second:
+        return False
+    low, high = (own, others) if first < second else (others, own)
+    return 1 not in low and -1 not in high
+
+
+def _implies(edge: Edge, tested: Edge) -> bool:
+    """Whether each data edge that stands for `edge` is also one that the test asks about."""
+    own, asked = edge.kind, tested.kind
+    if asked.either:
+        has_ends = {edge.src, edge.dst} == {tested.src, tested.dst}
+    else:
+        has_ends = (edge.src, edge.dst) == (tested.src, tested.dst) and not own.either
+    has_type = not asked.types or bool(own.types and set(own.types) <= set(asked.types))
+    return has_ends and has_type and not own.hops and asked.condition in (None, own.condition)

@@ -1,0 +1,102 @@
+"""A new result of `match` from an earlier one. A center's match depends on its ball alone."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from strongsim.arrays import numbers
+from strongsim.engines.interface import Engine
+from strongsim.incremental.result_diff import set_hashes, whole_rows
+from strongsim.kernels.sorting import positions
+from strongsim.planner.pattern_plan import Plan
+from strongsim.record import Record
+from strongsim.refresh.earlier_result import Afresh
+from strongsim.refresh.reach import CHEAPER, Numbers, budget, reach_of
+from strongsim.results.found_rows import Rows
+from strongsim.results.tables import ReadableResult, ResultTables, Where, selected
+from strongsim.simulation.matches import Matches, grouped, unscored
+from strongsim.simulation.union import Collector
+from strongsim.store.catalog import NO_TYPE, Catalog
+from strongsim.store.lineage import Lineage
+
+
+@dataclass(frozen=True)
+class WithChanges:
+    """A result's tables, and the table `changes` beside them."""
+
+    others: ResultTables
+    changes: Rows
+
+    def table(self, name: str) -> Any:
+        return self.changes.table() if name == "changes" else self.others.table(name)
+
+    def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
+        if name != "changes":
+            return self.others.select(name, where, limit)
+        return selected(chain([self.changes.read(limit=0)], self.changes.parts()), where, limit)
+
+    def write(self, folder: str, names: Collection[str]) -> None:
+        self.others.write(folder, [name for name in names if name != "changes"])
+        self.changes.write(f"{folder}/changes")
+
+
+def rows_in(counts: Mapping[str, int]) -> int:
+    return counts["node_rows"] + counts["edge_rows"]
+
+
+def refreshed_matches(
+    engine: Engine, plan: Plan, earlier: ReadableResult, lineage: Lineage, record: Record
+) -> tuple[ResultTables, int]:
+    """Gives the whole new result, and how many nodes were tried as centers. Raises Afresh where it cannot."""
+    if plan.options.model != "strong" or plan.options.top or plan.options.keep != "all":
+        raise Afresh("only strong simulation without --top or --keep maximal is local")
+    if rows_in(earlier.manifest["counts"]) > budget(engine):
+        raise Afresh(CHEAPER)
+    with record.step("reach"):
+        centers, balls = reach_of(engine, lineage, plan, plan.radius)
+    part = replace(plan, options=replace(plan.options, evidence=False), centers=centers, within=balls)
+    found = engine.match(part, record)
+    if rows_in(record.counts) > engine.most_refreshed:
+        raise Afresh(CHEAPER)
+    with record.step("union"):
+        rows = [whole_rows(earlier._tables), whole_rows(found)]
+        known, collector = Numbers(engine, *(nodes["node_id"] for nodes, _ in rows)), Collector(plan)
+        collector.add(_matches(*rows[0], known, centers, plan, engine.catalog))
+        collector.add(_matches(*rows[1], known, centers[:0], plan, engine.catalog))
+        if not (tables := engine.tables_of(collector.final(), plan, record)):
+            raise Afresh("its evidence is too much for the driver")
+    return tables, len(centers)
+
+
+def _matches(
+    nodes: pa.Table, edges: pa.Table, known: Numbers, outdated: np.ndarray, plan: Plan, catalog: Catalog
+) -> Matches:
+    """From a result's rows to the new graph's numbers, for the centers that are not `outdated`."""
+    node = known.of(nodes["node_id"])
+    is_center = numbers(nodes["is_center"]) & (node >= 0)
+    is_center[is_center] = positions(outdated, node[is_center]) < 0
+    kept = nodes["match_id"].filter(pa.array(is_center)).unique()
+    match, edge_match = (
+        numbers(pc.index_in(each["match_id"], kept).fill_null(-1)).astype(np.int64) for each in (nodes, edges)
+    )
+
+    names = pa.array([each.name for each in plan.pattern.nodes])
+    role = plan.role_of[numbers(pc.index_in(nodes["pattern_node"], names))][match >= 0]
+    members, member_of = np.unique((match << 32 | node)[match >= 0], return_inverse=True)
+    np.bitwise_or.at(roles := np.zeros(len(members), np.int64), member_of, np.int64(1) << role)
+    center_start, center = grouped(*np.divmod(np.unique((match << 32 | node)[is_center]), 2**32), len(kept))
+
+    types = pc.index_in(edges["type"], pa.array(catalog.types, pa.string())).fill_null(NO_TYPE)
+    edge = np.column_stack([known.of(edges["src"]), known.of(edges["dst"]), numbers(types)])[edge_match >= 0]
+    edge = edge[np.lexsort([*edge.T[::-1], edge_match := edge_match[edge_match >= 0]])]
+
+    owners = {"node_count": members >> 32, "node_rows": match[match >= 0], "edge_rows": edge_match}
+    columns: dict[str, Any] = {name: np.bincount(own, minlength=len(kept)) for name, own in owners.items()}
+    columns["high"], columns["low"] = set_hashes(members >> 32, members & 0xFFFFFFFF, len(kept))
+    columns |= {"match_id": center[center_start[:-1]].astype(np.int64), **unscored(len(kept))}
+    return Matches.of_lists(columns, members.astype(np.int32), roles, edge, center_start, center)

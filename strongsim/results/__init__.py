@@ -1,0 +1,1 @@
+"""The tables of `match` and the rows of `find`, in memory and in Parquet."""

@@ -1,0 +1,98 @@
+"""Tells the user when hubs make matches overlap so much that the result is hard to read, or to hold."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from strongsim.arrays import numbers
+from strongsim.errors import listing, warn
+from strongsim.kernels.balls import Batches
+from strongsim.planner.pattern_plan import Plan
+from strongsim.record import Record
+from strongsim.results.tables import ResultTables
+from strongsim.simulation.centers import only
+from strongsim.simulation.forecast import Forecast, draws_worth, forecast, overlaps
+from strongsim.simulation.matcher import Matcher
+from strongsim.simulation.union import Collector
+
+_SAMPLED_MATCHES = 16
+_SAMPLED_EDGES = 100_000
+_HUBS = 3
+
+
+IdsOf = Callable[[list[int]], list[Any]]  # from node numbers to ids
+
+
+def match_with_warning(ids_of: IdsOf, matcher: Matcher, batches: Batches, found: Collector, record: Record) -> None:
+    """Matches a sample of the batches first, where the result may call for a warning before the long work."""
+    if draws := draws_worth(matcher, batches):
+        with record.step("sample"):
+            ahead = forecast(matcher, batches, draws)
+            if message := foreseen(ids_of, matcher.plan, ahead, record):
+                warn(message)
+            found.add(ahead.matches)
+            batches = only(batches, ~ahead.sampled)
+    with record.step("match"):
+        matcher.collect(batches, found)
+
+
+def foreseen(ids_of: IdsOf, plan: Plan, ahead: Forecast, record: Record) -> str | None:
+    """The warning for a result that is yet to be made, if it calls for one."""
+    too_many = ahead.rows > plan.options.max_rows
+    size = f"about {roughly(ahead.rows)} rows" + (", which is above --max-rows," if too_many else "")
+    if len(ahead.matches) > 2 and overlaps(ahead.rows, ahead.nodes):
+        _, edges = ahead.matches.take(_typical(ahead.matches["edge_rows"])).edges()
+        hubs = _busiest(pa.array(edges[:_SAMPLED_EDGES, :2].ravel()))
+        record.hubs = ids_of(hubs)
+    elif not too_many:
+        return None
+    return _message(f"will have {size} for at most {ahead.nodes:,} nodes", record, plan)
+
+
+def warn_of_size(rows: int, plan: Plan, record: Record) -> None:
+    """For an estimate from some tasks at the sites, which cannot tell how many of their matches others will repeat."""
+    warn(_message(f"may have about {roughly(rows)} rows, which is above --max-rows", record, plan))
+
+
+def review(tables: ResultTables, plan: Plan, record: Record) -> None:
+    """Warns of a finished result, unless its forecast did."""
+    counts = record.counts
+    rows = counts["node_rows"] + counts["edge_rows"]
+    if record.hubs or counts["matches"] <= 2 or plan.options.top or not overlaps(rows, counts["matched_nodes"]):
+        return
+    matches = tables.select("matches", {}, _SAMPLED_EDGES)
+    if pc.sum(matches["node_count"]).as_py() < 3 * counts["matched_nodes"] and len(matches) == counts["matches"]:
+        return  # a dense graph, and no overlap
+    ids = numbers(matches["match_id"])[_typical(numbers(matches["edge_count"]))]
+    edges = tables.select("edges", {"match_id": ids.tolist()}, _SAMPLED_EDGES)
+    record.hubs = _busiest(pa.chunked_array([*edges["src"].chunks, *edges["dst"].chunks], edges["src"].type))
+    warn(_message(f"has {rows:,} rows for {counts['matched_nodes']:,} nodes", record, plan))
+
+
+def roughly(count: int) -> str:
+    """
+    >>> roughly(5_432_100), roughly(87)
+    ('5,400,000', '87')
+    """
+    return f"{round(count, min(0, 2 - len(str(count)))):,}"
+
+
+def _typical(sizes: np.ndarray) -> np.ndarray:
+    """The matches that hold evenly spaced rows."""
+    rows = (np.arange(_SAMPLED_MATCHES) + 0.5) / _SAMPLED_MATCHES * sizes.sum()
+    return np.unique(np.searchsorted(np.cumsum(sizes), rows))
+
+
+def _busiest(ends: pa.Array | pa.ChunkedArray) -> list:
+    counted = pa.Table.from_struct_array(pc.value_counts(ends))
+    top = counted.sort_by([("counts", "descending"), ("values", "ascending")]).slice(0, _HUBS).to_pylist()
+    return [each["values"] for each in top if 10 * each["counts"] >= top[0]["counts"]]
+
+
+def _message(size: str, record: Record, plan: Plan) -> str:
+    hubs = f": matches overlap at {'hubs such as' if len(record.hubs) > 1 else 'the hub'} {listing(record.hubs)}"
+    others = "--top 20, or a label or condition that fewer nodes or edges meet"
+    return f"The result {size}{hubs if record.hubs else ''}.\nTry {plan.tighter or others}."

@@ -1,0 +1,313 @@
+"""The search for bindings: depth first, but a batch of partial bindings at a time.
+
+A kernel extends a batch by one node, and Arrow then applies the conditions whose names are all bound. There is one
+batch for each depth, so memory does not grow with the result. Where few rows are wanted or the pattern is large, the
+steps after the last condition are one kernel instead (`descent.py`).
+"""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
+from itertools import chain, takewhile
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from strongsim import progress
+from strongsim.arrays import set_size
+from strongsim.errors import InputError
+from strongsim.expressions.evaluator import Evaluator
+from strongsim.filter.paths import EVERY
+from strongsim.kernels.leaf_counts import TOO_MANY
+from strongsim.kernels.leapfrog import NO_LOOKAHEAD, Extensions, Lookahead, Spans, extend, listed, look_up
+from strongsim.language import Edge
+from strongsim.language.expression_tree import Condition, HasEdge, Input, OfChain, inputs
+from strongsim.operators.aggregates import TOO_MANY_TO_COUNT
+from strongsim.search.binding_columns import Bound, Columns
+from strongsim.search.chains import Chains
+from strongsim.search.descent import Descent, wanted_steps
+from strongsim.search.find_plan import FindPlan
+from strongsim.search.multiplication import Hanging, Multiplier
+from strongsim.search.order import Step, closing_of, steps_of
+from strongsim.search.piece import Piece, Start, Way
+
+BATCH = 1 << 16  # bindings; the calls from Python then cost little, and a batch still fits the processor's cache
+SEED = 1 << 11  # a batch that is worth sharing out
+FEW_STEPS = 8  # up to so many, batches gain more by hiding the wait for memory than backjumping would
+_FEWEST_SEEDS, _MOST_FOR_SEEDS = 64, 4  # bindings, and steps
+_POOLED = 32  # batches
+_MARKS = 1 << 17
+
+_New = dict[str, np.ndarray]  # for each name that a step binds, its node or edge in each binding
+
+
+class Batch(NamedTuple):
+    depth: int  # how many steps are done
+    size: int
+    bound: dict[str, np.ndarray]
+    work: float  # its share of the whole search, by a guess
+    counts: np.ndarray | None = None  # for aggregates, once it is complete: how many bindings each is
+
+    def share(self, k: int, of: int) -> "Batch":
+        """Every so many, since neighbouring bindings tend to cost the same."""
+        bound = {name: column[k::of].copy() for name, column in self.bound.items()}
+        return Batch(self.depth, len(range(k, self.size, of)), bound, self.work / of)
+
+
+_ROOT = Batch(0, 1, {}, 1.0)
+
+
+class Search:
+    """Any number of threads may use one. It gives the same batches wherever it runs."""
+
+    def __init__(self, plan: FindPlan, piece: Piece, order: list[int]) -> None:
+        self._plan, self._piece, self._is_stopped = plan, piece, False
+        hanging = Hanging.of(plan, order, piece.walked)
+        self._order = order = [u for u in order if u not in hanging.nodes]
+        self._steps, self._names = steps_of(plan, order), [node.name for node in plan.match.pattern.nodes]
+        self._multiplier = Multiplier(plan, piece, hanging, order) if plan.is_weighted else None
+        self.columns, self._chains = Columns(plan, piece.nodes, piece.edges), Chains(plan, piece)
+        self._most_rows = cache(partial(self.columns.most_rows, inputs(*plan.match.conditions, *plan.shaping.reads)))
+        self._start = Start(int(plan.filter.role_of[order[0]]))
+        self._wide = self._wide_steps()
+        ways = [Way.to(step.node, edge, plan) for step in self._steps[: self._wide] for edge in self._with_lists(step)]
+        tested = [Way(plan.between_roles(edge), "along") for edge in plan.match.tested]
+        self._entries, self._lists = piece.lists([self._start, *ways, *tested])
+        self._further_lists, self._lock = cache(lambda *ways: piece.lists(list(ways))), threading.Lock()
+        if self._wide < len(order):
+            self._descent = Descent(plan, piece, self._steps, self._wide)
+
+    def seeds(self, batch: Batch = _ROOT) -> Iterator[Batch]:
+        """Batches whose completions are all the bindings. One that is smaller than SEED has no wide step left."""
+        if batch.size >= SEED or batch.depth == self._wide:
+            yield batch
+        else:
+            for longer in _pooled(self._extended(batch), self._room):
+                yield from self.seeds(longer)
+
+    def is_complete(self, batch: Batch) -> bool:
+        return batch.depth == len(self._steps)
+
+    def completions(self, seed: Batch) -> Iterator[Batch]:
+        batches = _pooled([seed], self._room)
+        for _ in self._steps[seed.depth : self._wide]:
+            batches = _pooled(chain.from_iterable(map(self._extended, batches)), self._room)
+        if self._wide < len(self._steps):
+            batches = chain.from_iterable(map(self._descended, batches))
+        for batch in batches:
+            if batch.size:
+                yield self._counted(batch)
+            progress.advance(batch.work)
+
+    def stop(self) -> None:
+        """Ends all its iterators soon."""
+        self._is_stopped = True
+
+    def rows(self, batch: Batch) -> pa.Table:
+        """What the plan's first step makes of complete bindings."""
+        return self._plan.shaping.first(self._evaluator(batch.bound.__getitem__, batch.size, batch.counts))
+
+    def _wide_steps(self) -> int:
+        """How many steps go a batch at a time. The rest are the descent's."""
+        plan, steps = self._plan, self._steps
+
+        def through_last(holds: Callable[[Step], object]) -> int:
+            return 1 + max((place for place, step in enumerate(steps) if holds(step)), default=0)
+
+        if len(steps) <= FEW_STEPS:  # batches close a cycle quicker
+            wide = len(steps) if plan.stops_at is None else through_last(lambda step: len(step.edges) > 1)
+        elif plan.stops_at is None:  # the first steps must give enough bindings to share out
+            counts = (set_size(self._piece.sets[plan.filter.role_of[step.node]]) for step in steps[:_MOST_FOR_SEEDS])
+            wide = 1 + len(list(takewhile(lambda count: count < _FEWEST_SEEDS, counts)))
+        else:
+            wide = 1
+        must = through_last(lambda step: step.conditions or self._walked(step) or any(e.is_bound for e in step.edges))
+        return max(must, min(wide, wanted_steps(plan, steps)))
+
+    def _with_lists(self, step: Step) -> list[Edge]:
+        walked = self._walked(step)
+        return [edge for edge in step.edges if edge not in walked]
+
+    def _walked(self, step: Step) -> list[Edge]:
+        return [
+            edge for edge in step.edges if edge.kind.is_path and self._plan.between_roles(edge) in self._piece.walked
+        ]
+
+    def _extended(self, batch: Batch) -> Iterator[Batch]:
+        step = self._steps[batch.depth]
+        return (
+            self._intersected(batch, step) if self._with_lists(step) or not batch.depth else self._walking(batch, step)
+        )
+
+    def _intersected(self, batch: Batch, step: Step) -> Iterator[Batch]:
+        """Extends by the nodes that are in the lists of all the step's edges."""
+        spans, taken = self._spans(batch, step), self._taken(batch, step)
+        entries = int((spans.high - spans.low).sum())
+        room, ahead = self._room(entries), self._lookahead(batch, len(spans.low) == 1 and entries >= BATCH)
+        named = [edge.name for edge in step.edges if edge.is_bound]
+        at, first, done = spans.low[:, 0].copy(), 0, 0.0
+        while first < batch.size and not self._is_stopped:
+            out = Extensions(np.empty(room, np.intp), np.empty(room, np.int32), np.empty((len(named), room), "u4"))
+            count, first = extend(self._entries, spans, ahead, taken, self._plan.repeats, at, first, out)
+            new = dict(zip([self._names[step.node], *named], [out.node[:count], *out.edge[:, :count]], strict=True))
+            before, done = done, _position(spans, at, first)
+            yield self._meeting(batch, self._walked(step), out.parent[:count], new, done - before)
+
+    def _walking(self, batch: Batch, step: Step) -> Iterator[Batch]:
+        """Extends by the ends of a path, for a step that has no edge with lists."""
+        edge, *others = sorted(step.edges, key=lambda edge: (edge.src == edge.dst, edge.kind.length))
+        path, taken = self._piece.paths[self._plan.between_roles(edge)], self._taken(batch, step)
+        near = batch.bound[self._names[edge.src + edge.dst - step.node]]
+        targets = self._piece.sets[self._plan.filter.role_of[step.node]]
+        is_witness = not others and batch.depth + 1 == len(self._steps) > wanted_steps(self._plan, self._steps)
+        each = len(taken) + 1 if is_witness else EVERY  # of so many ends, one at least is not taken
+        room, before = self._room(BATCH), 0
+        for rows, done in path.ends(near, targets, edge.src == step.node, each, self._first_room()):
+            parent, node = rows[:, 0], rows[:, 1]
+            free, share = np.flatnonzero((taken[:, parent] != node).all(axis=0)), (done - before) / batch.size
+            for some in np.array_split(free, parts := len(free) // room + 1):
+                if self._is_stopped:
+                    return
+                yield self._meeting(batch, others, parent[some], {self._names[step.node]: node[some]}, share / parts)
+            before = done
+
+    def _descended(self, batch: Batch) -> Iterator[Batch]:
+        names = [self._names[u] for u in self._order]
+        bound = np.array([batch.bound[name] for name in names[: batch.depth]], np.int32)
+        for parent, nodes, done in self._descent.completions(bound, self._rooms()):
+            new = dict(zip(names[batch.depth :], nodes, strict=True))
+            yield self._longer(batch, len(names), parent, new, done / batch.size)
+
+    def _first_room(self) -> int:
+        return min(self._plan.stops_at or BATCH, self._room(BATCH))
+
+    def _rooms(self) -> Iterator[int]:
+        """The sizes of a descent's batches. They start within a LIMIT, and grow while rows prove to be duplicates."""
+        size = self._first_room()
+        while not self._is_stopped:
+            yield size
+            size = min(2 * size, self._room(BATCH))
+
+    def _counted(self, batch: Batch) -> Batch:
+        if not self._multiplier:
+            return batch
+        counts = self._multiplier.counts(lambda u: batch.bound[self._names[u]], batch.size)
+        if counts.max() == TOO_MANY:
+            raise InputError(TOO_MANY_TO_COUNT)
+        if counts.all():
+            return batch._replace(counts=counts)
+        some = np.flatnonzero(counts)
+        bound = {name: batch.bound[name][some] for name in self._plan.shaped_names}
+        return Batch(batch.depth, len(some), bound, batch.work, counts[some])
+
+    def _room(self, wanted: int) -> int:
+        """How many bindings a batch may have."""
+        return min(BATCH, SEED if wanted <= SEED else self._most_rows())
+
+    def _spans(self, batch: Batch, step: Step) -> Spans:
+        joins = [
+            (Way.to(step.node, edge, self._plan), edge.src + edge.dst - step.node) for edge in self._with_lists(step)
+        ]
+        lists: list[tuple[Way | Start, int]] = [*joins, *([] if batch.depth else [(self._start, step.node)])]
+        spans = Spans(*np.empty((2, len(lists), batch.size), np.int64))
+        for (way, near), low, high in zip(lists, *spans, strict=True):
+            keys = np.zeros(batch.size, np.int32) if near == step.node else batch.bound[self._names[near]]
+            look_up(self._lists[way], keys, low, high)
+        return spans
+
+    def _lookahead(self, batch: Batch, is_worth_it: bool) -> Lookahead:
+        """Only a large batch is worth the further lists, and an intersection is selective as it is."""
+        if not is_worth_it or not (closing := closing_of(self._plan.match, self._order, batch.depth)):
+            return NO_LOOKAHEAD
+        hops = (
+            Way.to(closing.middle, closing.first, self._plan),
+            Way.to(self._order[batch.depth], closing.second, self._plan),
+        )
+        if any(way.edge in self._piece.walked for way in hops):
+            return NO_LOOKAHEAD
+        with self._lock:
+            entries, lists = self._further_lists(*hops)
+        origin, marks = batch.bound[self._names[closing.origin]], np.zeros(_MARKS, np.uint8)
+        return Lookahead(origin, entries, lists[hops[0]], lists[hops[1]], marks, np.zeros(2, np.int64))
+
+    def _taken(self, batch: Batch, step: Step) -> np.ndarray:
+        rivals = [batch.bound[self._names[u]] for u in step.rivals]
+        return np.array(rivals, np.int32).reshape(len(rivals), batch.size)
+
+    def _meeting(self, batch: Batch, paths: list[Edge], parent: np.ndarray, new: _New, share: float) -> Batch:
+        """The extensions that meet the step's conditions, and whose nodes are joined by some more `paths`."""
+
+        def bound(name: str) -> np.ndarray:
+            return new[name] if name in new else batch.bound[name].take(parent)
+
+        conditions = (partial(self._holds, each) for each in self._steps[batch.depth].conditions)
+        for test in (*conditions, *(partial(self._has_path, each) for each in paths)) if len(parent) else ():
+            kept = np.flatnonzero(test(bound, len(parent)))
+            parent, new = parent.take(kept), {name: column.take(kept) for name, column in new.items()}
+        return self._longer(batch, batch.depth + 1, parent, new, share)
+
+    def _longer(self, batch: Batch, depth: int, parent: np.ndarray, new: _New, share: float) -> Batch:
+        """Adds the earlier columns to some extensions. After the last step it copies only those that are read."""
+        names = {*batch.bound, *new}
+        if depth == len(self._steps):
+            names = set(self._plan.shaped_names)
+            names |= {self._names[u] for u in self._multiplier.reads} if self._multiplier else set()
+        if 2 * len(names) < len(new):  # the descent's columns share one array, which a few must not keep alive
+            new = {name: column.copy() for name, column in new.items() if name in names}
+        bound = {name: new[name] if name in new else batch.bound[name].take(parent) for name in names}
+        return Batch(depth, len(parent), bound, batch.work * share)
+
+    def _has_path(self, edge: Edge, bound: Bound, _: int) -> np.ndarray:
+        path = self._piece.paths[self._plan.between_roles(edge)]
+        return path.joins(bound(self._names[edge.src]), bound(self._names[edge.dst]))
+
+    def _holds(self, condition: Condition, bound: Bound, size: int) -> np.ndarray:
+        return self._evaluator(bound, size).holds(condition)
+
+    def _evaluator(self, bound: Bound, size: int, counts: np.ndarray | None = None) -> Evaluator:
+        def others(read: Input) -> np.ndarray | pa.Array:
+            if isinstance(read, OfChain):
+                return self._chains.read(read, bound)
+            if isinstance(read, HasEdge):
+                return self._has_edge(self._plan.match.tested[read.position], bound)
+            assert counts is not None
+            return counts
+
+        return self.columns.evaluator(bound, size, others)
+
+    def _has_edge(self, edge: Edge, bound: Bound) -> np.ndarray:
+        src, dst = bound(self._names[edge.src]), bound(self._names[edge.dst])
+        (low, high), found = np.empty((2, len(src)), np.int64), np.empty(len(src), bool)
+        look_up(self._lists[Way(self._plan.between_roles(edge), "along")], src, low, high)
+        listed(self._entries, low, high, dst, found)
+        return found
+
+
+def _pooled(batches: Iterable[Batch], room: Callable[[int], int]) -> Iterator[Batch]:
+    """Joins small batches, which cost as many calls as large ones. But only a few, since a LIMIT may be waiting."""
+    pool: list[Batch] = []
+    for batch in batches:
+        progress.advance(0 if batch.size else batch.work)
+        pool += [batch] if batch.size or pool else []
+        size = sum(each.size for each in pool)
+        if pool and (len(pool) == _POOLED or 2 * size >= room(2 * size)):
+            yield _joined(pool)
+            pool = []
+    if pool:
+        yield _joined(pool)
+
+
+def _joined(pool: list[Batch]) -> Batch:
+    if len(filled := [batch for batch in pool if batch.size]) == 1:
+        return filled[0]
+    bound = {name: np.concatenate([batch.bound[name] for batch in filled]) for name in filled[0].bound}
+    return Batch(filled[0].depth, sum(batch.size for batch in filled), bound, sum(batch.work for batch in filled))
+
+
+def _position(spans: Spans, at: np.ndarray, binding: int) -> float:
+    """How far the extension of a batch has come, from 0 to 1."""
+    if binding == (bindings := spans.low.shape[1]):
+        return 1.0
+    low, high = int(spans.low[0, binding]), int(spans.high[0, binding])
+    return (binding + (int(at[0]) - low) / max(high - low, 1)) / bindings

@@ -1,0 +1,75 @@
+"""Steps 4 and 6 in one process: from batches of centers to their matches."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from strongsim import progress
+from strongsim.kernels.ball_match import match_balls
+from strongsim.kernels.balls import Batches, Scratch, Space, scratch_for
+from strongsim.kernels.match_graph import MatchGraph
+from strongsim.machine import side_by_side
+from strongsim.planner.pattern_plan import Plan
+from strongsim.record import Record
+from strongsim.simulation.centers import each_balls, even_shares, in_batches, no_space, settle
+from strongsim.simulation.matches import Matches
+from strongsim.simulation.ranking import Ranking
+from strongsim.simulation.screening import may_gain, narrowed, screened
+from strongsim.simulation.union import Collector
+
+
+@dataclass(frozen=True)
+class Matcher:
+    """Any number of threads may use one."""
+
+    graph: MatchGraph
+    space: Space
+    plan: Plan
+    ranking: Ranking
+    spare: list[Scratch] = field(default_factory=list)  # of the size of `space`
+
+    def collect(self, batches: Batches, found: Collector) -> None:
+        """On every core."""
+
+        def work(which: range) -> None:
+            for matches in self.matches(batches, which):
+                found.add(matches)
+
+        progress.expect(len(batches.centers))
+        side_by_side(work, even_shares(self.graph, self.space, batches, self.plan.radius))
+
+    def matches(self, batches: Batches, which: range) -> Iterator[Matches]:
+        try:
+            scratch = self.spare.pop()
+        except IndexError:
+            scratch = scratch_for(len(self.space.start) - 1)
+        for balls in each_balls(self.space, batches, which, self.plan.radius, scratch):
+            found = match_balls(self.graph, self.plan.rules, self.plan.needs, self.plan.role_of, balls)
+            yield self.ranking.scored(Matches.of_balls(*found, self.graph.node[balls.centers]))
+            progress.advance(len(balls.centers))
+        self.spare.append(scratch)
+
+
+def prepared(
+    graph: MatchGraph,
+    wanted: np.ndarray,
+    get_space: Callable[[], Space],
+    plan: Plan,
+    record: Record,
+    is_refined: bool = True,
+) -> tuple[MatchGraph, Space, Batches]:
+    """Screens and settles the `wanted` centers, and gives what a Matcher needs to measure and match the rest.
+
+    The space is asked for only if a distance is needed. A halo is cut out of M, and so is not refined.
+    """
+    space = None
+    if may_gain(wanted, plan) or not is_refined:
+        with record.step("screen"):
+            space = get_space()
+            passed = screened(graph, space, wanted, plan) if may_gain(wanted, plan) else wanted
+            if passed is not wanted or not is_refined:
+                graph, space, wanted = narrowed(graph, space, passed, plan)
+    with record.step("settle"):
+        centers = settle(graph, wanted, plan.radius)
+        return graph, (space or get_space()) if centers.open.any() else no_space(graph), in_batches(centers)

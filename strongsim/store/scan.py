@@ -1,0 +1,88 @@
+"""Reads chosen rows of one fragment with Arrow, from a store on a file system that this process has mounted."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from strongsim.expressions.values.survey import survey
+from strongsim.store.folders.files import local_path
+from strongsim.store.folders.parquet import open_parquet
+from strongsim.store.folders.stages import not_shared
+from strongsim.store.fragments import PARTITIONED_BY, Store
+
+Choice = Mapping[str, pa.Array]  # for some columns, the values that each may have
+
+_GROUPS = 8  # row groups that are read at a time
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Some columns of the rows that meet any of the choices. The one that names the sub-folders is a column too."""
+
+    table: str
+    columns: Sequence[str]
+    choices: Sequence[Choice] = ({},)
+
+
+def codes(values: Sequence[int] | np.ndarray) -> pa.Array:
+    """Node numbers, label sets or types, for a Choice."""
+    return pa.array(values, pa.int32())
+
+
+def scan_fragment(store: Store, scan: Scan, fragment: int) -> Iterator[pa.Table]:
+    folder, own_column = local_path(store.folder), PARTITIONED_BY[scan.table][1]
+    for part in store.parts(scan.table, fragment):
+        if not (folder / scan.table).exists():
+            raise not_shared(store.folder, "It was removed after it was opened, or this machine does not see it")
+        with open_parquet(folder / part) as file:
+            for rows in _scan_file(store, file, scan, own_column):
+                own = pa.array(np.full(len(rows), fragment, np.int32))
+                yield rows.append_column(own_column, own).select(list(scan.columns))
+
+
+def survey_store(store: Store, table: str, column: str, date_format: str | None) -> pa.Table:
+    """Surveys one column, and reads no other."""
+    parts = (rows for k in range(len(store.layout.nodes)) for rows in scan_fragment(store, Scan(table, [column]), k))
+    return survey((rows[column] for rows in parts), date_format)
+
+
+def _scan_file(store: Store, file: pq.ParquetFile, scan: Scan, unstored: str) -> Iterator[pa.Table]:
+    tested = [column for choice in scan.choices for column in choice]
+    columns = [column for column in dict.fromkeys([*scan.columns, *tested]) if column != unstored]
+    possible = np.array([_possible_groups(file, choice) for choice in scan.choices], bool, ndmin=2)
+    groups = np.flatnonzero(possible.any(axis=0))
+    for first in range(0, len(groups), _GROUPS):
+        some = groups[first : first + _GROUPS]
+        rows = store.read_columns(partial(file.read_row_groups, some.tolist()), columns)
+        taken = np.zeros(len(rows), bool)
+        for choice in np.flatnonzero(possible[:, some].any(axis=1)).tolist():
+            taken |= _meets(rows, scan.choices[choice])
+        yield rows if taken.all() else rows.filter(pa.array(taken))
+
+
+def _possible_groups(file: pq.ParquetFile, choice: Choice) -> np.ndarray:
+    """Which row groups may hold such a row, by their statistics."""
+    possible, paths = np.ones(file.num_row_groups, bool), [column.path for column in file.schema]
+    for column, values in choice.items():
+        if values.type == pa.int32():
+            ascending = np.sort(values.to_numpy())
+            for group in np.flatnonzero(possible).tolist():
+                known = file.metadata.row_group(group).column(paths.index(column)).statistics
+                if known and known.has_min_max:
+                    possible[group] = ascending.searchsorted(known.min) < ascending.searchsorted(known.max, "right")
+    return possible
+
+
+def _meets(rows: pa.Table, choice: Choice) -> np.ndarray:
+    meets = np.ones(len(rows), bool)
+    for column, values in choice.items():
+        if values.type == pa.int32():  # dense numbers, for which a table is far quicker than hashing
+            meets &= np.isin(rows[column].to_numpy(), values.to_numpy(), kind="table")
+        else:
+            meets &= pc.is_in(rows[column], values).to_numpy()
+    return meets

@@ -1,0 +1,66 @@
+"""A stand-in for Spark's shuffle, with Arrow tables for DataFrames. The tasks and their cells are the real ones."""
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql.pandas.types import to_arrow_schema
+
+from strongsim.engines.spark.runtime.exchange import Messages
+from strongsim.engines.spark.runtime.messages import CELLS, DRIVER, Inbox
+from strongsim.engines.spark.runtime.transfer import from_arrow
+from strongsim.store.folders.files import local_path
+from strongsim.store.folders.parquet import part_name, write_parquet
+from strongsim.store.scan import scan_fragment
+
+FOR_DRIVER = pc.field("to") == DRIVER
+ONLY = Messages.only
+
+
+def only(messages, *types):
+    if not all(isinstance(each, pa.Table) for each in messages.frames):
+        return ONLY(messages, *types)
+    wanted = pc.field("type").isin([each.name for each in types]) | FOR_DRIVER
+    return Messages(tuple(each.filter(wanted) for each in messages.frames), messages.persisted)
+
+
+def cells_of(messages):
+    cells = pa.concat_tables([*messages.frames, *messages.persisted])
+    return cells.sort_by([(name, "ascending") for name in ("to", "type", "superstep", "sender", "number")])
+
+
+class InProcessExchange:
+    def __init__(self, work):
+        self._spark = work.spark
+
+    def scan(self, rows, task):
+        stored, (scan,) = rows.func.__self__, rows.args
+        fragments = range(len(stored.store.layout.nodes))
+        parts = (part for fragment in fragments for part in scan_fragment(stored.store, scan, fragment))
+        parts = parts if stored.counts.keys().isdisjoint(scan.columns) else [stored.gather(scan)]
+        return Messages((pa.Table.from_batches(task(batch for part in parts for batch in part.to_batches()), CELLS),))
+
+    def superstep(self, task, messages, spread):
+        return Messages((pa.Table.from_batches(task(iter(cells_of(messages).to_batches())), CELLS),))
+
+    def persist(self, messages, spread):
+        return Messages((), messages.frames)
+
+    def run(self, planned):
+        return Messages((cells_of(planned).filter(~FOR_DRIVER),)), self.collect(planned)
+
+    def collect(self, planned):
+        return Inbox(cells_of(planned).filter(FOR_DRIVER).to_batches())
+
+    def frame(self, task, messages, spread, schema):
+        rows = pa.Table.from_batches(task(iter(cells_of(messages).to_batches())), to_arrow_schema(schema))
+        return from_arrow(self._spark, rows)
+
+    def write(self, task, messages, spread, schema, folder):
+        batches = list(task(iter(cells_of(messages).to_batches())))
+        rows = pa.Table.from_batches([each for each in batches if each.schema != CELLS], to_arrow_schema(schema))
+        local_path(folder).mkdir(parents=True, exist_ok=True)
+        return write_parquet(local_path(folder) / part_name(0), [rows]), Inbox(
+            each for each in batches if each.schema == CELLS
+        )
+
+    def close(self):
+        pass

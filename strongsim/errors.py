@@ -87,7 +87,7 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def unwarned() -> Iterator[None]:
+def suppress_warnings() -> Iterator[None]:
     """For a query that is read or planned once more, and has given its warnings."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
@@ -138,31 +138,31 @@ def _log_without_secrets(record: logging.LogRecord) -> bool:
 log.addFilter(_log_without_secrets)
 
 
-def composed(name: str) -> str:
+def compose_accents(name: str) -> str:
     r"""The form in which labels and types compare.
 
-    >>> composed("Cafe\u0301") == "Caf\u00e9"
+    >>> compose_accents("Cafe\u0301") == "Caf\u00e9"
     True
     """
     return unicodedata.normalize("NFC", name)
 
 
-def counted(count: int, noun: str) -> str:
+def format_count(count: int, noun: str) -> str:
     """
-    >>> counted(1, "node"), counted(1200, "match")
+    >>> format_count(1, "node"), format_count(1200, "match")
     ('1 node', '1,200 matches')
     """
     return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("ch") else "s")
 
 
-def listing(names: Iterable[object], most: int = 20) -> str:
+def list_names(names: Iterable[object], most: int = 20) -> str:
     """Names for a message, cut off where there are many."""
     shown = [printable(name) for name in names]
     more = f" and {len(shown) - most:,} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + more or "none"
 
 
-def nearest(name: str, known: Iterable[str], most: int = 5) -> list[str]:
+def find_nearest(name: str, known: Iterable[str], most: int = 5) -> list[str]:
     """The known names that look most like a mistyped one, whatever their case."""
     matcher = difflib.SequenceMatcher(b=name.casefold())
 

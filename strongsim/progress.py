@@ -9,24 +9,24 @@ from strongsim.machine import checkpoint
 
 
 @dataclass
-class Step:
+class Progress:
     name: str
     total: float = 0  # in any unit; 0 where nothing is known
     done: float = 0
     began: float = field(default_factory=time.monotonic)
 
 
-watcher: Callable[[Step | None], None] | None = None  # is told when a step begins, and when the last has ended
-spark_job: Callable[[], Step | None] | None = None  # while there is a session: the tasks of its running job
+watcher: Callable[[Progress | None], None] | None = None  # is told when a step begins, and when the last has ended
+spark_job: Callable[[], Progress | None] | None = None  # while there is a session: the tasks of its running job
 
-_step = Step("")
+_step = Progress("")
 _lock = threading.Lock()
 
 
 def begin(name: str, total: float = 0) -> None:
     global _step
     checkpoint()
-    _step = Step(name, total)
+    _step = Progress(name, total)
     if watcher:
         watcher(_step)
 

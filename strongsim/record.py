@@ -29,5 +29,5 @@ class Record:
         yield
         self.seconds[name] = round(self.seconds.get(name, 0) + time.perf_counter() - began, 6)
 
-    def moved(self, step: str, rows: int) -> None:
+    def count_moved(self, step: str, rows: int) -> None:
         self.traffic[step] = self.traffic.get(step, 0) + rows

@@ -46,7 +46,7 @@ def sabotage(monkeypatch, spark, fault, marks, stages=None):
 
     def sabotaged(frame, function, *arguments, **keywords):
         if (
-            function is transfer._packed
+            function is transfer._pack_batches
         ):  # on Spark 3.5 it shares a task with the stage before, and a task has two tries
             return map_in_arrow(frame, function, *arguments, **keywords)
         stage = next(numbers)

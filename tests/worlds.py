@@ -15,7 +15,7 @@ from strongsim.api.engine_choice import EngineChoice
 from strongsim.api.origin import Origin
 from strongsim.api.settings import Settings
 from strongsim.api.store_import import write_store
-from strongsim.checks.reference import Match, PlainGraph, Reference
+from strongsim.checks.reference import PlainGraph, PlainMatch, Reference
 from strongsim.language.expression_tree import Comparison, HasLabel, In, IsNull, Junction, Not
 from strongsim.planner.binder.clauses import parse
 
@@ -137,7 +137,7 @@ def found_in(result):
             centers[row["match_id"]].add(row["node_id"])
     for row in result.read("edges").to_pylist():
         edges[row["match_id"]].append((row["src"], row["dst"], row["type"]))
-    matches = {key: Match(frozenset(roles[key]), frozenset(edges[key])) for key in roles}
+    matches = {key: PlainMatch(frozenset(roles[key]), frozenset(edges[key])) for key in roles}
     assert all(len(m.roles) == len(roles[key]) and len(m.edges) == len(edges[key]) for key, m in matches.items())
     listed = sorted(tuple(row.values()) for row in result.read("matches").to_pylist())
     assert listed == sorted((key, len(m.nodes), len(m.edges), len(centers[key])) for key, m in matches.items())

@@ -17,7 +17,7 @@ class Access:
     inputs: tuple[str, ...] = ()  # what the graph was read from, which no output may replace
 
     @classmethod
-    def reaching(cls, path: str, spark: Any = None) -> "Access":
+    def for_path(cls, path: str, spark: Any = None) -> "Access":
         """Starts Spark only if `path` cannot be reached without it."""
         if spark is None and not is_local(path):
             from strongsim.engines.spark.runtime.session import start
@@ -38,8 +38,8 @@ class Access:
         drafts.check_output(self.files_for(path), path, kind, overwrite, self.inputs)
 
     @contextmanager
-    def publishing_result(self, path: str, overwrite: bool, tables: Sequence[str] = ()) -> Iterator[drafts.Draft]:
+    def publish_result(self, path: str, overwrite: bool, tables: Sequence[str] = ()) -> Iterator[drafts.Draft]:
         files = self.files_for(path)
         self.check_output(path, "result", overwrite)
-        with failures_explained(path), drafts.publishing(files, path, "result", overwrite, tables) as draft:
+        with failures_explained(path), drafts.publish(files, path, "result", overwrite, tables) as draft:
             yield draft

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from strongsim.api.access import Access
 from strongsim.api.dataframes import to_pandas
-from strongsim.errors import InputError, counted, printable
+from strongsim.errors import InputError, format_count, printable
 from strongsim.planner.options import whole_number
 from strongsim.results.found_rows import TABLE, Rows
 
@@ -40,12 +40,12 @@ class Bindings:
     @cached_property
     def added(self) -> Any:
         """The rows that the earlier result lacked, if the query had since=."""
-        return self._changed("added").table()
+        return self._get_changes("added").table()
 
     @cached_property
     def removed(self) -> Any:
         """The earlier result's rows that are gone."""
-        return self._changed("removed").table()
+        return self._get_changes("removed").table()
 
     def read(self, limit: int | None = None) -> pa.Table:
         """All rows or the first few, as Arrow on either engine. Only that much is brought here."""
@@ -57,12 +57,12 @@ class Bindings:
 
     def write(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
         """Writes the rows as Parquet, with the manifest. The folder appears whole or not at all."""
-        with self._access.publishing_result(fspath(folder), overwrite, [TABLE, *self._changes]) as draft:
+        with self._access.publish_result(fspath(folder), overwrite, [TABLE, *self._changes]) as draft:
             for name, rows in {TABLE: self._rows, **self._changes}.items():
                 rows.write(f"{draft.folder}/{name}")
             draft.finish(self.manifest, {TABLE: len(self), **self.manifest.get("changes", {})})
 
-    def _changed(self, table: str) -> Rows:
+    def _get_changes(self, table: str) -> Rows:
         if table not in self._changes:
             raise InputError(f"This result has no {table} rows. Run the query again with --since, or since=.")
         return self._changes[table]
@@ -71,7 +71,7 @@ class Bindings:
         return int(self.manifest["counts"]["rows"])
 
     def __repr__(self) -> str:
-        return f"<strongsim.Bindings: {counted(len(self), 'row')} of {printable(self.manifest['pattern'])}>"
+        return f"<strongsim.Bindings: {format_count(len(self), 'row')} of {printable(self.manifest['pattern'])}>"
 
     def _repr_html_(self) -> str:
         from strongsim.report.notebook import bindings_html

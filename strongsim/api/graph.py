@@ -18,9 +18,9 @@ from strongsim.planner.binder.networkx_pattern import from_networkx
 from strongsim.planner.binder.parameters import Parameters, plain_parameters
 from strongsim.planner.options import MAX_ROWS, Options, whole_number
 from strongsim.record import Record
-from strongsim.search.find_plan import Rules
+from strongsim.search.find_plan import FindOptions
 from strongsim.store.catalog import Catalog, Tables
-from strongsim.store.lazy_columns import whole
+from strongsim.store.lazy_columns import read_all_columns
 from strongsim.store.lineage import Lineage
 
 
@@ -99,7 +99,7 @@ class Graph:
         with failures_explained():
             text = pattern if is_text else to_text(query.pattern)
             run = Run(self._engine, self._lineage, self._access, text, parameters, since, record)
-            return run.find(query, Rules(bool(repeats), bool(cypher), max_rows))
+            return run.find(query, FindOptions(bool(repeats), bool(cypher), max_rows))
 
     def updated(
         self,
@@ -118,11 +118,11 @@ class Graph:
         >>> tuesday.match("(a)-->(b)-->(a)", since=monday.match("(a)-->(b)-->(a)")).changes.to_pylist()
         [{'change': 'added', 'match_id': 0, 'earlier_match_id': None}]
         """
-        from strongsim.api.graph_update import updated_engine
+        from strongsim.api.graph_update import update_engine
         from strongsim.incremental.change_tables import Changes
 
         changes = Changes.of(nodes, edges, remove_nodes, remove_edges, **reading)
-        engine, lineage = updated_engine(self._engine, self._lineage, changes, self._access)
+        engine, lineage = update_engine(self._engine, self._lineage, changes, self._access)
         inputs = (*self._access.inputs, *paths_in(changes[:4]))
         return Graph(engine, Access(self._access.spark, tuple(dict.fromkeys(inputs))), lineage)
 
@@ -130,7 +130,9 @@ class Graph:
         """The numbered tables of a graph in memory."""
         if not isinstance(self._engine, LocalEngine):
             raise InputError("This needs the whole graph in one process. Use --engine local.")
-        return Tables(whole(self._engine.index.nodes), whole(self._engine.index.edges), self.catalog)
+        return Tables(
+            read_all_columns(self._engine.index.nodes), read_all_columns(self._engine.index.edges), self.catalog
+        )
 
     def close(self) -> None:
         self._engine.close()

@@ -12,7 +12,7 @@ from strongsim.api.engine_choice import EngineChoice
 from strongsim.engines.interface import Engine
 from strongsim.engines.local.engine import LocalEngine
 from strongsim.engines.local.index import Index
-from strongsim.engines.local.memory_update import updated
+from strongsim.engines.local.memory_update import update_tables
 from strongsim.engines.spark.runtime.failures import failures_explained
 from strongsim.errors import InputError, printable
 from strongsim.incremental.change_tables import ChangeReader, Changes
@@ -20,11 +20,11 @@ from strongsim.incremental.delta import Fragments, Update, plan_update
 from strongsim.ingest.graph_builder import read_pieces
 from strongsim.machine import interruptibly
 from strongsim.store.catalog import Tables
-from strongsim.store.folders.drafts import contents, publishing
+from strongsim.store.folders.drafts import list_contents, publish
 from strongsim.store.folders.files import local_path
 from strongsim.store.folders.parquet import part_name, write_parquet
 from strongsim.store.fragments import PARTITIONED_BY, Store
-from strongsim.store.lazy_columns import read_tables, whole
+from strongsim.store.lazy_columns import read_all_columns, read_tables
 from strongsim.store.lineage import TOUCHED, Lineage
 from strongsim.store.writer import fragments_of, write_split
 
@@ -32,15 +32,17 @@ if TYPE_CHECKING:
     from strongsim.engines.spark.runtime.workspace import Workspace
 
 
-def updated_engine(engine: Engine, lineage: Lineage, changes: Changes, access: Access) -> tuple[Engine, Lineage]:
+def update_engine(engine: Engine, lineage: Lineage, changes: Changes, access: Access) -> tuple[Engine, Lineage]:
     """The new graph needs nothing of the old, which may be closed."""
     if isinstance(engine, LocalEngine):
-        tables = Tables(whole(engine.index.nodes), whole(engine.index.edges), engine.catalog)
+        tables = Tables(read_all_columns(engine.index.nodes), read_all_columns(engine.index.edges), engine.catalog)
         one_fragment, reader = (
             np.zeros(len(tables.nodes), np.int32),
             ChangeReader(changes, access.files_for, read_pieces),
         )
-        (nodes, edges, catalog), _, update = interruptibly(lambda: updated(tables, one_fragment, Fragments(), reader))
+        (nodes, edges, catalog), _, update = interruptibly(
+            lambda: update_tables(tables, one_fragment, Fragments(), reader)
+        )
         _ = (index := Index(nodes, edges, catalog)).undirected
         return LocalEngine(index, engine.scratch), lineage.child(update.touched)
 
@@ -50,7 +52,7 @@ def updated_engine(engine: Engine, lineage: Lineage, changes: Changes, access: A
     with failures_explained():
         work, (old, limit) = engine.work.sibling(), (replace(engine.store, lineage=lineage), engine.task_limit)
         store = _on_spark(work, old, changes, access, folder := work.new_folder("graph"), limit)[0]
-        return SparkEngine(work, replace(store, files=tuple(contents(work.files, folder))), limit), store.lineage
+        return SparkEngine(work, replace(store, files=tuple(list_contents(work.files, folder))), limit), store.lineage
 
 
 def write_updated_store(choice: EngineChoice, changes: Changes, overwrite: bool) -> tuple[Store, Update]:
@@ -62,7 +64,7 @@ def write_updated_store(choice: EngineChoice, changes: Changes, overwrite: bool)
         raise InputError(f"{printable(choice.origin.whole)} is no store. Make it one with strongsim import.")
     choice.settle(old)
     access, tables = choice.access, [*PARTITIONED_BY, TOUCHED]
-    with failures_explained(output), publishing(access.files_for(output), output, "store", overwrite, tables) as draft:
+    with failures_explained(output), publish(access.files_for(output), output, "store", overwrite, tables) as draft:
         if choice.on_spark:
             with closing(choice.workspace()) as work:
                 store, update = _on_spark(work, old, changes, access, draft.folder, choice.settings.task_limit)
@@ -78,7 +80,7 @@ def write_updated_store(choice: EngineChoice, changes: Changes, overwrite: bool)
 def _locally(old: Store, changes: Changes, access: Access, folder: str) -> tuple[Store, Update]:
     progress.begin("load")
     reader, fragments = ChangeReader(changes, access.files_for, read_pieces), _fragments(old)
-    tables, fragment, update = updated(read_tables(old), fragments_of(old), fragments, reader)
+    tables, fragment, update = update_tables(read_tables(old), fragments_of(old), fragments, reader)
     layout = write_split(folder, tables, fragment, fragments.number, with_incoming=True)
     (local_path(folder) / TOUCHED).mkdir()
     write_parquet(local_path(folder) / TOUCHED / part_name(0), [update.touched])

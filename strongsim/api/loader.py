@@ -23,7 +23,7 @@ from strongsim.kernels.jit import always_compile
 from strongsim.machine import interruptibly
 from strongsim.planner.properties import Properties
 from strongsim.results.found_rows import LocalRows
-from strongsim.store.folders.drafts import contents
+from strongsim.store.folders.drafts import list_contents
 from strongsim.store.fragments import Store
 from strongsim.store.lazy_columns import open_tables
 from strongsim.store.lineage import TOUCHED, Lineage
@@ -71,7 +71,7 @@ def open_graph(choice: EngineChoice, ready: bool = False) -> Graph:
 
 
 @contextmanager
-def opened_properties(choice: EngineChoice) -> Iterator[Properties]:
+def open_properties(choice: EngineChoice) -> Iterator[Properties]:
     """The catalog and the meanings. Of a store on this machine, only the columns that are asked about are read."""
     found = _look(choice)
     if isinstance(found, Store) and not choice.on_spark:
@@ -132,5 +132,5 @@ def _spark_engine(choice: EngineChoice, found: Store | Sources) -> Engine:
         if isinstance(store := found, Sources):
             # For a graph that is not kept, sorting the edges a second time would cost more than it saves.
             store = import_into(folder := work.new_folder("graph"), store, choice, lambda: work, with_incoming=False)
-            store = replace(store, files=tuple(contents(work.files, folder)))
+            store = replace(store, files=tuple(list_contents(work.files, folder)))
         return SparkEngine(work, store, choice.settings.task_limit)

@@ -15,7 +15,7 @@ from strongsim.api.result_reader import read_result
 from strongsim.checks.verification import verify_result
 from strongsim.engines.interface import Engine
 from strongsim.engines.spark.runtime.failures import failures_explained
-from strongsim.errors import InputError, RowError, WholeOverflowError, log, unwarned
+from strongsim.errors import InputError, RowError, WholeOverflowError, log, suppress_warnings
 from strongsim.filter.paths import is_omitted
 from strongsim.language import MatchClause, Pattern, Query
 from strongsim.planner.binder.counts import advise_on_counts
@@ -26,12 +26,12 @@ from strongsim.planner.pattern_planner import make_plan
 from strongsim.planner.properties import unread_names
 from strongsim.record import Record
 from strongsim.refresh.earlier_result import Afresh, check_lineage, check_same_query, meanings_of
-from strongsim.refresh.match_refresh import WithChanges, refreshed_matches, rows_in
-from strongsim.refresh.row_refresh import refreshed_rows
+from strongsim.refresh.match_refresh import WithChanges, refresh_matches, rows_in
+from strongsim.refresh.row_refresh import refresh_rows
 from strongsim.results.found_rows import Found, Rows
-from strongsim.results.overlap import review
+from strongsim.results.overlap import warn_of_overlap
 from strongsim.results.tables import ResultTables
-from strongsim.search.find_plan import FindPlan, Rules, make_find_plan
+from strongsim.search.find_plan import FindOptions, FindPlan, make_find_plan
 from strongsim.store.lineage import Lineage
 
 _Answer = TypeVar("_Answer")
@@ -60,18 +60,18 @@ class Run:
 
         def answer(plan: Plan) -> ResultTables:
             with failures_explained():
-                refresh = partial(refreshed_matches, engine, plan, earlier, self.lineage, record)
+                refresh = partial(refresh_matches, engine, plan, earlier, self.lineage, record)
                 return self._answer(earlier, refresh, partial(engine.match, plan, record))
 
         try:
             tables = answer(plan)
         except WholeOverflowError:
-            with unwarned():
+            with suppress_warnings():
                 plan = make_plan(pattern, options, engine.properties.widened())
             tables = answer(plan)
         if any(is_omitted(kind, plan) for kind in plan.kinds) and record.counts["matches"]:
             log.info(f"Under --model {options.model}, edges/ has no rows for an unbounded path. find lists its pairs.")
-        review(tables, plan, record)
+        warn_of_overlap(tables, plan, record)
         if verify:
             with record.step("verify"):
                 self.manifest["verified"] = verify_result(engine, plan, tables, verify)
@@ -85,7 +85,7 @@ class Run:
             )
         return Result(tables, self.manifest | vars(record), self.access)
 
-    def find(self, query: Query, rules: Rules) -> Bindings:
+    def find(self, query: Query, rules: FindOptions) -> Bindings:
         engine, record, changes = self.engine, self.record, dict[str, Rows]()
         with record.step("plan"):
             plan = make_find_plan(query, rules, engine.properties)
@@ -93,11 +93,9 @@ class Run:
             earlier = self._begin(query, options, meanings_of(plan.filter, engine.catalog, plan.operands.values()))
 
         search = partial(self._search, plan, partial(make_find_plan, query, rules))
-        found = self._answer(
-            earlier, lambda: refreshed_rows(engine, plan, earlier, self.lineage, search, record), search
-        )
+        found = self._answer(earlier, lambda: refresh_rows(engine, plan, earlier, self.lineage, search, record), search)
         record.counts["rows"], order = found.size, [query.pattern.nodes[u].name for u in found.order]
-        self.manifest |= {"order": order, "columns": plan.origins, "sorted": plan.shaping.is_sorted}
+        self.manifest |= {"order": order, "columns": plan.origins, "sorted": plan.physical.is_sorted}
         if earlier is not None:
             with record.step("compare"):
                 changes, self.manifest["changes"] = engine.compare_rows(
@@ -115,13 +113,13 @@ class Run:
             except (RowError, WholeOverflowError) as error:
                 if unread is None:  # the search tests partial bindings, and an error counts only on a complete one
                     unread = unread_names(plan.operands, plan.filter.node_operands, plan.filter.edge_operands)
-                    with unwarned():
+                    with suppress_warnings():
                         plan, failed = replan(properties, unread), plan
                     if plan.tree != failed.tree:
                         continue
                 if not isinstance(error, WholeOverflowError) or properties is not self.engine.properties:
                     raise
-                with unwarned():
+                with suppress_warnings():
                     plan, unread = replan(properties := properties.widened(), None), None
 
     def _begin(self, query: Query, options: dict[str, Any], meanings: str) -> Any:

@@ -64,16 +64,16 @@ class Result:
     @cached_property
     def evidence(self) -> Any:
         """match_id, pattern_edge, src, dst, type and the edge's properties, if the query had evidence=True"""
-        return self._tables.table(self._existing("evidence"))
+        return self._tables.table(self._check_table("evidence"))
 
     @cached_property
     def changes(self) -> Any:
         """change, match_id, earlier_match_id, if the query had since="""
-        return self._tables.table(self._existing("changes"))
+        return self._tables.table(self._check_table("changes"))
 
     def read(self, table: str, match_ids: Sequence[int] | None = None, limit: int | None = None) -> pa.Table:
         """A table, or its rows for some matches, as Arrow on either engine. Only that much is brought here."""
-        self._existing(table)
+        self._check_table(table)
         if match_ids is None:
             return self._tables.select(table, {}, limit)
         where = {"match_id": [int(match) for match in match_ids if 0 <= int(match) < 2**63]}
@@ -85,7 +85,7 @@ class Result:
         """`nodes`, with a further column for each property."""
         nodes, properties = self.nodes, self.properties
         if not isinstance(nodes, pa.Table):
-            return nodes.join(properties, "node_id").selectExpr(*nodes.columns, *map(_quoted, properties.columns[1:]))
+            return nodes.join(properties, "node_id").selectExpr(*nodes.columns, *map(_quote, properties.columns[1:]))
         beside = properties.take(pc.index_in(nodes["node_id"], properties["node_id"]))
         return pa.table([*nodes.columns, *beside.columns[1:]], [*nodes.column_names, *beside.column_names[1:]])
 
@@ -116,7 +116,7 @@ class Result:
         """Writes the tables as Parquet, with the manifest. The folder appears whole or not at all."""
         rows = counted_rows(self.manifest["counts"])
         named = () if tuple(rows) == TABLES else tuple(rows)
-        with self._access.publishing_result(fspath(folder), overwrite, named) as draft:
+        with self._access.publish_result(fspath(folder), overwrite, named) as draft:
             self._tables.write(draft.folder, rows)
             draft.finish(self.manifest, rows)
 
@@ -131,7 +131,7 @@ class Result:
 
         return result_html(self)
 
-    def _existing(self, table: str) -> str:
+    def _check_table(self, table: str) -> str:
         tables = tuple(counted_rows(self.manifest["counts"]))
         if table in _ASKED_BY and table not in tables:
             raise InputError(f"This result has no {table}. Run the query again with {_ASKED_BY[table]}.")
@@ -152,5 +152,5 @@ class Result:
         return pa.table(columns), edges.select(["src", "dst", "type"])
 
 
-def _quoted(column: str) -> str:
+def _quote(column: str) -> str:
     return "`" + column.replace("`", "``") + "`"

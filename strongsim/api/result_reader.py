@@ -8,7 +8,7 @@ from strongsim.api.bindings import Bindings
 from strongsim.api.result import Result
 from strongsim.results.found_rows import TABLE, LocalRows, Rows
 from strongsim.results.written_tables import WrittenTables
-from strongsim.store.folders.drafts import parts_of, read_manifest
+from strongsim.store.folders.drafts import list_parts, read_manifest
 from strongsim.store.folders.files import local_path
 from strongsim.store.older_formats import without_examples
 
@@ -19,7 +19,7 @@ def read_result(folder: str | PathLike[str], *, spark: Any = None) -> Any:
     A local folder needs no Java. With `spark`, or a remote path, the tables are DataFrames.
     """
     path = fspath(folder)
-    access = Access.reaching(path, spark)
+    access = Access.for_path(path, spark)
     files = access.files_for(path)
     manifest = read_manifest(files, path, "result")
     manifest["reading"] = without_examples(manifest.get("reading", {}))  # so that a copy does not pass them on
@@ -36,9 +36,9 @@ def read_result(folder: str | PathLike[str], *, spark: Any = None) -> Any:
 
 def _rows(path: str, table: str, manifest: dict[str, Any], access: Access) -> Rows:
     if access.spark is None:
-        return LocalRows.stored(path, parts_of(manifest["files"], table))
+        return LocalRows.stored(path, list_parts(manifest["files"], table))
 
     from strongsim.engines.spark.frame_rows import FrameRows
 
     folder, is_sorted = access.files_for(path).absolute(path), table == TABLE and manifest.get("sorted", False)
-    return FrameRows(access.spark, folder, parts_of(manifest["files"], table), is_sorted)
+    return FrameRows(access.spark, folder, list_parts(manifest["files"], table), is_sorted)

@@ -36,14 +36,14 @@ class Settings:
         check_choice("engine", engine, ENGINES)
         if engine == "local" and (master or spark):
             raise InputError("The local engine takes no master or session. Leave one of the two out.")
-        splitting = _splitting(partitioner, fragments, fragment_column)
+        splitting = _read_splitting(partitioner, fragments, fragment_column)
         limit = whole_number("gather_limit", gather_limit, 0)
         task_limit = whole_number("task_limit", task_limit, 1) or TASK_LIMIT
         folder = os.fspath(scratch) if scratch else None
         return cls(engine, master, spark, splitting, folder, GATHER_LIMIT if limit is None else limit, task_limit)
 
 
-def _splitting(method: str | None, fragments: int | None, column: str | None) -> Splitting:
+def _read_splitting(method: str | None, fragments: int | None, column: str | None) -> Splitting:
     if column is not None:
         if method not in (None, "column"):
             raise InputError(f"--fragment-column gives the fragments, so leave out --partitioner {printable(method)}.")

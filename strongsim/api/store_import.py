@@ -8,7 +8,7 @@ from strongsim.api.engine_choice import EngineChoice
 from strongsim.engines.spark.runtime.failures import failures_explained
 from strongsim.ingest import Sources, graph_builder
 from strongsim.machine import interruptibly
-from strongsim.store.folders.drafts import publishing
+from strongsim.store.folders.drafts import publish
 from strongsim.store.folders.files import LocalFiles
 from strongsim.store.fragments import PARTITIONED_BY, Store
 from strongsim.store.split_options import Splitting
@@ -30,7 +30,7 @@ def write_store(choice: EngineChoice, overwrite: bool) -> Store:
         choice.require_spark(f"{splitting.method.replace('-', ' ')} runs on Spark")
     choice.settle(found)
     files, tables = choice.access.files_for(output), list(PARTITIONED_BY)
-    with failures_explained(output), publishing(files, output, "store", overwrite, tables) as draft:
+    with failures_explained(output), publish(files, output, "store", overwrite, tables) as draft:
         if isinstance(found, Store):
             store = _rewrite(found, draft.folder, choice)
         else:

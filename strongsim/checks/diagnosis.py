@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from strongsim.engines.interface import Engine
-from strongsim.errors import InputError, printable, unwarned
+from strongsim.errors import InputError, printable, suppress_warnings
 from strongsim.language import Edge, Pattern, Query
 from strongsim.language.expression_tree import AggregateCall
 from strongsim.language.printer import edge_text, node_text
@@ -19,9 +19,9 @@ from strongsim.planner.pattern_plan import Plan
 from strongsim.planner.pattern_planner import make_plan
 from strongsim.record import Record
 from strongsim.search.descent import wanted_steps
-from strongsim.search.find_plan import FindPlan, Rules, make_find_plan
+from strongsim.search.find_plan import FindOptions, FindPlan, make_find_plan
 from strongsim.search.multiplication import Hanging
-from strongsim.search.order import steps_of
+from strongsim.search.order import list_extensions
 
 _COUNT = Projection((Item(AggregateCall("count", None)),), keys=(), aggregates=(AggregateCall("count", None),))
 
@@ -37,15 +37,15 @@ def most_bindings(engine: Engine, plan: FindPlan, order: list[int]) -> float:
 
     It is 0 where a LIMIT may end the search, or a path would make the count itself slow.
     """
-    steps = steps_of(plan, order)
+    steps = list_extensions(plan, order)
     counted = Hanging.of(plan, order, ()).nodes
     visited = [step for step in steps[1 : wanted_steps(plan, steps)] if step.node not in counted]
     tree = [next(edge for edge in step.edges if edge.src != edge.dst) for step in visited]
     if plan.stops_at is not None or not tree or any(edge.kind.is_path for edge in tree):
         return 0
     query = Query(MatchClause(_part(plan.match.pattern, tree)), (_COUNT,))
-    with unwarned():
-        counting = make_find_plan(query, Rules(repeats=True, cypher=False, max_rows=MAX_ROWS), engine.properties)
+    with suppress_warnings():
+        counting = make_find_plan(query, FindOptions(repeats=True, cypher=False, max_rows=MAX_ROWS), engine.properties)
     try:
         return int(engine.find(counting, Record()).rows.read()[0][0].as_py())
     except InputError as error:
@@ -64,7 +64,7 @@ def removed_by_counts(engine: Engine, plan: Plan, after: list[int]) -> Iterator[
     def left(first: int) -> np.ndarray:
         if first == len(counts):
             return np.array(after)[plan.role_of]
-        with unwarned():
+        with suppress_warnings():
             fewer = make_plan(plan.pattern.with_counts(counts[:first]), plan.options, engine.properties)
         return np.array(engine.role_counts(fewer, filtered=True))[fewer.role_of]
 

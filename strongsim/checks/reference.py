@@ -25,7 +25,7 @@ class PlainGraph:
     undirected: Collection[int] = ()  # the positions of the edges that `edges` lists both ways
 
 
-class Match(NamedTuple):
+class PlainMatch(NamedTuple):
     roles: frozenset[tuple[str, Hashable]]  # pattern node, data node
     edges: frozenset[Row]
 
@@ -34,7 +34,7 @@ class Match(NamedTuple):
         return frozenset(node for _, node in self.roles)
 
 
-class Step(NamedTuple):
+class Hop(NamedTuple):
     """A way from one node to another that may stand for a pattern edge."""
 
     to: Any
@@ -52,18 +52,18 @@ class Reference:
             for end in {src, dst}:
                 self.incident[end].append(position)
 
-    def whole(self, dual: bool) -> Match | None:
+    def whole(self, dual: bool) -> PlainMatch | None:
         """The answer of dual simulation, or of simulation, which has no rows for an unbounded path."""
         relation = self.simulate(self.graph.labels, dual)
         return self.match_of(relation, set().union(*relation), unbounded=False) if all(relation) else None
 
-    def at(self, center: Any, radius: int, strict: bool, role: int | None = None) -> Match | None:
+    def at(self, center: Any, radius: int, strict: bool, role: int | None = None) -> PlainMatch | None:
         """The match in one center's ball. With `role`, the center must stand for that pattern node."""
-        ball = _within(center, radius, self.global_match_graph.__getitem__ if strict else self.neighbours)
+        ball = _find_ball(center, radius, self.global_match_graph.__getitem__ if strict else self.neighbours)
         relation = self.simulate(ball, dual=True)
         if not all(relation) or not any(center in nodes for nodes in (relation if role is None else [relation[role]])):
             return None
-        return self.match_of(relation, _within(center, float("inf"), self.match_graph(relation).__getitem__))
+        return self.match_of(relation, _find_ball(center, float("inf"), self.match_graph(relation).__getitem__))
 
     def simulate(self, nodes: Collection[Any], dual: bool) -> Relation:
         sim = [{v for v in nodes if self.may_play(v, u)} for u in range(len(self.pattern.nodes))]
@@ -92,7 +92,7 @@ class Reference:
         steps = self.used_steps(relation)
         return Counter(s.to if edge.dst == 0 else v for v, s in steps if s.row[0] == v or not s.is_undirected)
 
-    def used_steps(self, relation: Relation, unbounded: bool = True) -> Iterable[tuple[Any, Step]]:
+    def used_steps(self, relation: Relation, unbounded: bool = True) -> Iterable[tuple[Any, Hop]]:
         for edge in self.pattern.edges:
             for v in relation[edge.src] if unbounded or not edge.kind.is_unbounded else ():
                 yield from ((v, step) for step in self.steps(v, edge.kind) if step.to in relation[edge.dst])
@@ -108,18 +108,18 @@ class Reference:
     def global_match_graph(self) -> dict[Any, list[tuple[Any, int]]]:
         return self.match_graph(self.simulate(self.graph.labels, dual=True))
 
-    def match_of(self, relation: Relation, nodes: set[Any], unbounded: bool = True) -> Match:
+    def match_of(self, relation: Relation, nodes: set[Any], unbounded: bool = True) -> PlainMatch:
         roles = {(node.name, v) for node, sim in zip(self.pattern.nodes, relation, strict=True) for v in sim & nodes}
         rows = (step.row for v, step in self.used_steps(relation, unbounded) if v in nodes)
-        return Match(frozenset(roles), frozenset(rows))
+        return PlainMatch(frozenset(roles), frozenset(rows))
 
     def neighbours(self, v: Any) -> list[tuple[Any, int]]:
         return [(end, 1) for position in self.incident[v] for end in self.graph.edges[position][:2]]
 
-    def _steps(self, v: Any, kind: Kind) -> list[Step]:
+    def _steps(self, v: Any, kind: Kind) -> list[Hop]:
         if kind.hops:
             ends = self._after({v: 0}, kind.walk, kind.condition)
-            return [Step(end, 1 if kind.is_unbounded else hops, (v, end, None)) for end, hops in ends.items()]
+            return [Hop(end, 1 if kind.is_unbounded else hops, (v, end, None)) for end, hops in ends.items()]
         steps = []
         for position in self.incident[v]:
             src, dst, type_ = row = self.graph.edges[position]
@@ -128,7 +128,7 @@ class Reference:
             if kind.condition and not self.graph.edge_meets(kind.condition, position):
                 continue
             if src == v or kind.either:
-                steps.append(Step(dst if src == v else src, 1, row, position in self.graph.undirected))
+                steps.append(Hop(dst if src == v else src, 1, row, position in self.graph.undirected))
         return steps
 
     def _after(self, at: dict[Any, int], walk: regular.Regular, condition: Condition | None) -> dict[Any, int]:
@@ -162,7 +162,7 @@ def _shortest(walks: Iterable[dict[Any, int]]) -> dict[Any, int]:
     return shortest
 
 
-def _within(center: Any, radius: float, around: Callable[[Any], list[tuple[Any, int]]]) -> set[Any]:
+def _find_ball(center: Any, radius: float, around: Callable[[Any], list[tuple[Any, int]]]) -> set[Any]:
     distance, work = {center: 0}, [center]
     for v in work:
         for x, hops in around(v):

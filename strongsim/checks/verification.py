@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from strongsim import progress
 from strongsim.arrays import numbers
-from strongsim.checks.reference import Match, PlainGraph, Reference
+from strongsim.checks.reference import PlainGraph, PlainMatch, Reference
 from strongsim.engines.interface import Engine
 from strongsim.errors import log, printable, warn
 from strongsim.filter.paths import reach_beyond_ball
@@ -38,7 +38,7 @@ def verify_result(engine: Engine, plan: Plan, tables: ResultTables, count: int) 
             progress.advance()
     elif whole:
         expected = whole.whole(dual=plan.options.model == "dual")
-        _agree(expected == _reported(tables, 0), "the whole relation")
+        _agree(expected == _read_match(tables, 0), "the whole relation")
         tally["matched"] = len(expected.nodes) if expected else 0
         tally["unmatched"] = engine.catalog.node_count - tally["matched"]
     else:
@@ -85,9 +85,9 @@ def _check_center(reference: Reference, plan: Plan, tables: ResultTables, center
     rows = tables.select("nodes", {"node_id": [center]}, None).to_pylist()
     own, place = {row["match_id"] for row in rows if row["is_center"]}, f"the center {printable(center)}"
     if own or not expected:
-        _agree([_reported(tables, match) for match in own] == ([expected] if expected else []), place)
+        _agree([_read_match(tables, match) for match in own] == ([expected] if expected else []), place)
     elif not plan.options.top:  # which may leave out any match
-        around = (_reported(tables, match) for match in {row["match_id"] for row in rows})
+        around = (_read_match(tables, match) for match in {row["match_id"] for row in rows})
         _agree(plan.options.keep == "maximal" and any(m and expected.nodes < m.nodes for m in around), place)
     return "matched" if own else "unmatched"
 
@@ -97,13 +97,13 @@ def _agree(agreed: bool, place: str) -> None:
         raise VerificationError(f"The result differs from Figure 3 at {place}. This is a fault in strongsim.")
 
 
-def _reported(tables: ResultTables, match_id: int) -> Match | None:
+def _read_match(tables: ResultTables, match_id: int) -> PlainMatch | None:
     def rows(table: str, *columns: str) -> frozenset[Any]:
         found = tables.select(table, {"match_id": [match_id]}, None)
         return frozenset(zip(*(found[name].to_pylist() for name in columns), strict=True))
 
     roles = rows("nodes", "pattern_node", "node_id")
-    return Match(roles, rows("edges", "src", "dst", "type")) if roles else None
+    return PlainMatch(roles, rows("edges", "src", "dst", "type")) if roles else None
 
 
 def _ball_reference(engine: Engine, plan: Plan, center: int) -> Reference | None:

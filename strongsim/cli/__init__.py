@@ -14,7 +14,7 @@ from typing import NoReturn
 
 from partitioners import PartitionError
 from strongsim import __version__
-from strongsim.cli.console import reporting, say
+from strongsim.cli.console import report_to_console, say
 from strongsim.cli.startup import start_quickly
 from strongsim.errors import InputError, printable, without_secrets
 
@@ -55,7 +55,7 @@ def main(argv: Sequence[str], owns_process: bool = False) -> int:
     try:
         if owns_process:
             start_quickly(args)
-        with reporting():
+        with report_to_console():
             args.run(args)
         sys.stdout.flush()
     except (InputError, PartitionError) as error:

@@ -122,7 +122,7 @@ def choose_engine(args: argparse.Namespace, output: str | None = None) -> "Engin
 
 
 @contextmanager
-def opened_graph(args: argparse.Namespace) -> Iterator["Graph"]:
+def open_given_graph(args: argparse.Namespace) -> Iterator["Graph"]:
     choice = choose_engine(args)
 
     from strongsim.api.loader import open_graph

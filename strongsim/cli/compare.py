@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from strongsim import progress
-from strongsim.cli.arguments import add_center, add_graph, add_pattern, opened_graph, read_pattern
+from strongsim.cli.arguments import add_center, add_graph, add_pattern, open_given_graph, read_pattern
 from strongsim.errors import InputError, log, printable, require
 from strongsim.evaluation import ALGORITHMS, in_one_process
 from strongsim.planner.options import MODELS
@@ -32,14 +32,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from strongsim.evaluation.benchmark import Comparison, records, warm_up
+    from strongsim.evaluation.benchmark import Benchmark, records, warm_up
 
     if not 0 < args.time_limit <= LONGEST_LIMIT:
         raise InputError(f"--time-limit must be above 0 and at most {LONGEST_LIMIT:,} seconds, not {args.time_limit}.")
     require("igraph", "evaluation")
     args = in_one_process(args)
-    with opened_graph(args) as graph:
-        pattern, comparison = read_pattern(args, graph), Comparison(graph, args.center)
+    with open_given_graph(args) as graph:
+        pattern, comparison = read_pattern(args, graph), Benchmark(graph, args.center)
         comparison.check(pattern)
         log.info("Preparing the kernels")
         with _quiet():

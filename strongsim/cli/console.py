@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from strongsim.cli.progress_bar import shown_progress
+from strongsim.cli.progress_bar import show_progress
 from strongsim.errors import InputWarning, log, printable, without_secrets
 
 
@@ -21,7 +21,7 @@ class _Notes(logging.Handler):
 
 
 @contextmanager
-def reporting() -> Iterator[None]:
+def report_to_console() -> Iterator[None]:
     said = set()
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
@@ -34,7 +34,7 @@ def reporting() -> Iterator[None]:
     log.setLevel(logging.INFO)
     log.propagate = False
     try:
-        with warnings.catch_warnings(), shown_progress(say):
+        with warnings.catch_warnings(), show_progress(say):
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = show
             yield

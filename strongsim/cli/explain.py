@@ -12,13 +12,13 @@ from strongsim.cli.arguments import (
     add_graph,
     add_model,
     add_pattern,
-    opened_graph,
+    open_given_graph,
     parameters,
     pattern_text,
     read_query,
 )
 from strongsim.engines.spark.runtime.failures import failures_explained
-from strongsim.errors import InputError, counted, printable
+from strongsim.errors import InputError, format_count, printable
 from strongsim.planner.options import Options
 
 if TYPE_CHECKING:
@@ -42,10 +42,10 @@ def run(args: argparse.Namespace) -> None:
     from strongsim.language.query_tree import Item, MatchClause, Projection, Query
     from strongsim.planner.binder.clauses import is_for_find
     from strongsim.planner.pattern_planner import make_plan
-    from strongsim.search.find_plan import Rules, make_find_plan
+    from strongsim.search.find_plan import FindOptions, make_find_plan
 
     options = Options(args.model, args.radius, max_rows=args.max_rows, center=args.center)
-    with opened_graph(args) as graph, failures_explained():
+    with open_given_graph(args) as graph, failures_explained():
         query, engine = read_query(args, graph), graph._engine
         one_column = Item(Field(ITSELF, query.pattern.nodes[0].name))  # so that no warning speaks of columns
         is_for_match = not (
@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> None:
         narrow = Query(
             MatchClause(query.pattern.with_counts([]), chains=query.match.chains), (Projection((one_column,)),)
         )
-        rules = Rules(args.repeats, args.cypher, args.max_rows)
+        rules = FindOptions(args.repeats, args.cypher, args.max_rows)
         finding = make_find_plan(narrow if is_for_match else query, rules, engine.properties)
         if is_for_match:
             lines = _of_match(engine, make_plan(query.pattern, options, engine.properties), finding)
@@ -73,7 +73,7 @@ def _of_match(engine: "Engine", plan: "Plan", finding: "FindPlan") -> list[str]:
 
     advise_on_counts(plan.pattern, plan.role_of.tolist(), plan.center, plan.radius)
     before, after = engine.role_counts(plan, filtered=False), engine.role_counts(plan, filtered=True)
-    order = ", ".join(plan.pattern.nodes[u].name for u in _unsearched(engine, finding, Record()).order)
+    order = ", ".join(plan.pattern.nodes[u].name for u in _find_order(engine, finding, Record()).order)
     return [
         f"Pattern    {to_text(plan.pattern)}",
         f"Minimised  {to_text(plan.minimal)}",
@@ -81,7 +81,7 @@ def _of_match(engine: "Engine", plan: "Plan", finding: "FindPlan") -> list[str]:
         f"Radius     {_radius(plan)}",
         *_candidates(plan, before, after),
         *(_counts(engine, plan, after) if plan.pattern.counts else ()),
-        *_numbered(f"Plan, on the {engine.name} engine", _steps(plan, engine.name == "spark")),
+        *_number_lines(f"Plan, on the {engine.name} engine", _steps(plan, engine.name == "spark")),
         f"  For exact occurrences, find would extend its bindings in the order {order}.",
         "",
         *_verdict(engine, plan, before, after).split("\n"),
@@ -93,9 +93,9 @@ def _of_find(engine: "Engine", plan: "FindPlan", query: "Query") -> list[str]:
     from strongsim.language.printer import query_text
     from strongsim.planner.logical import describe_tree
     from strongsim.record import Record
-    from strongsim.results.overlap import roughly
+    from strongsim.results.overlap import format_roughly
 
-    found, before = _unsearched(engine, plan, record := Record()), engine.role_counts(plan.filter, filtered=False)
+    found, before = _find_order(engine, plan, record := Record()), engine.role_counts(plan.filter, filtered=False)
     # The exact filter lists all pairs of each path, which the search need not do for a cycle or a path that it walks.
     has_cycle = any(edge.kind.is_path and edge.src == edge.dst for edge in plan.match.pattern.edges)
     is_exact = not found.walked and not has_cycle
@@ -114,7 +114,7 @@ def _of_find(engine: "Engine", plan: "FindPlan", query: "Query") -> list[str]:
             "of the steps above" + ("." if plan.repeats else ", or two names that need the same node: see --repeats.")
         )
         if record.route != "sites" and (most := most_bindings(engine, plan, found.order)) > _LONG_SEARCH:
-            size = f"up to about {roughly(int(most))}" if most < math.inf else "more than 10^18"
+            size = f"up to about {format_roughly(int(most))}" if most < math.inf else "more than 10^18"
             verdict += (
                 f"\nThe search may visit {size} bindings. "
                 "Add labels or conditions, or return fewer names with DISTINCT or count(*)."
@@ -122,7 +122,7 @@ def _of_find(engine: "Engine", plan: "FindPlan", query: "Query") -> list[str]:
     return [
         f"Query      {query_text(query)}",
         *_candidates(plan.filter, before, after),
-        *_numbered(f"Order of extension, on the {engine.name} engine", _extensions(plan, found)),
+        *_number_lines(f"Order of extension, on the {engine.name} engine", _extensions(plan, found)),
         *("", "Operators, from the result down to the search"),
         *(f"  {line}" for line in describe_tree(plan.tree)),
         "",
@@ -130,7 +130,7 @@ def _of_find(engine: "Engine", plan: "FindPlan", query: "Query") -> list[str]:
     ]
 
 
-def _unsearched(engine: "Engine", plan: "FindPlan", record: "Record") -> "Found":
+def _find_order(engine: "Engine", plan: "FindPlan", record: "Record") -> "Found":
     return engine.find(replace(plan, searches=False), record)
 
 
@@ -138,11 +138,11 @@ def _extensions(plan: "FindPlan", found: "Found") -> Iterator[str]:
     from strongsim.language.printer import condition_text, edge_text, node_text
     from strongsim.search.descent import wanted_steps
     from strongsim.search.multiplication import Hanging
-    from strongsim.search.order import steps_of
+    from strongsim.search.order import list_extensions
 
     pattern = plan.match.pattern
     bare = replace(pattern, nodes=tuple(type(node)(node.name) for node in pattern.nodes))
-    steps = steps_of(plan, found.order)
+    steps = list_extensions(plan, found.order)
     counted_nodes, wanted = Hanging.of(plan, found.order, found.walked).nodes, wanted_steps(plan, steps)
     for place, step in enumerate(steps):
         verb = (
@@ -176,14 +176,14 @@ def _counts(engine: "Engine", plan: "Plan", after: list[int]) -> Iterator[str]:
         yield f"  {count_text(plan.pattern, count)}: {', '.join(losses) or 'none'}"
 
 
-def _numbered(title: str, steps: Iterable[str]) -> list[str]:
+def _number_lines(title: str, steps: Iterable[str]) -> list[str]:
     return ["", title, *(f"  {number}. {step}" for number, step in enumerate(steps, start=1))]
 
 
 def _verdict(engine: "Engine", plan: "Plan", before: list[int], after: list[int]) -> str:
     from strongsim.checks.diagnosis import has_match, why_empty
     from strongsim.record import Record
-    from strongsim.results.overlap import foreseen, roughly
+    from strongsim.results.overlap import forecast_warning, format_roughly
 
     if 0 in after:
         return f"No match. {why_empty(engine, plan, before)}"
@@ -195,9 +195,9 @@ def _verdict(engine: "Engine", plan: "Plan", before: list[int], after: list[int]
     except InputError as refusal:
         return f"match would be refused. {refusal}"
     if ahead is not None and len(ahead.matches):
-        rows = counted(ahead.rows, "row") if ahead.sampled.all() else f"about {roughly(ahead.rows)} rows"
+        rows = format_count(ahead.rows, "row") if ahead.sampled.all() else f"about {format_roughly(ahead.rows)} rows"
         size = f"The pattern has matches: {rows}, judging by {ahead.sampled_centers:,} of {ahead.centers:,} centers."
-        return "\n".join(filter(None, [size, foreseen(engine.ids_of, plan, ahead, Record())]))
+        return "\n".join(filter(None, [size, forecast_warning(engine.ids_of, plan, ahead, Record())]))
     if (ahead is None or not ahead.sampled.all()) and has_match(engine, plan):
         return "The pattern has matches."
     return (
@@ -226,7 +226,7 @@ def _steps(plan: "Plan", on_spark: bool) -> list[str]:
     return [
         *steps,
         *(["Screen out the centers from which a short walk along the pattern fails."] if may_fail(plan) else []),
-        f"Settle the centers that reach their whole component within {counted(plan.radius, 'hop')}.",
+        f"Settle the centers that reach their whole component within {format_count(plan.radius, 'hop')}.",
         f"Measure the other centers' balls in the {'match graph' if plan.options.is_strict else 'whole graph'}.",
         *(["Ship each boundary ball to the lowest-numbered site that it touches."] if on_spark else []),
         "Match in each ball, 64 at a time.",

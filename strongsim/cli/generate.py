@@ -4,8 +4,8 @@ import argparse
 import shlex
 import sys
 
-from strongsim.cli.arguments import add_graph, opened_graph
-from strongsim.errors import InputError, counted, log, printable, without_secrets
+from strongsim.cli.arguments import add_graph, open_given_graph
+from strongsim.errors import InputError, format_count, log, printable, without_secrets
 from strongsim.evaluation import in_one_process
 from strongsim.planner.options import ENGINES
 
@@ -62,7 +62,7 @@ def _write_graph(args: argparse.Namespace) -> None:
         write_locally(graph, args.output)
     tables = (f"--{table} {shlex.quote(args.output.rstrip('/') + '/' + table)}" for table in ("nodes", "edges"))
     print(
-        f"Wrote {counted(graph.node_count, 'node')} and {counted(graph.edge_count, 'edge')}. Read them with:",
+        f"Wrote {format_count(graph.node_count, 'node')} and {format_count(graph.edge_count, 'edge')}. Read them with:",
         printable(without_secrets(" ".join(tables))),
     )
 
@@ -71,6 +71,6 @@ def _print_pattern(args: argparse.Namespace) -> None:
     from strongsim.evaluation.pattern_samples import sample_pattern
     from strongsim.language import to_text
 
-    with opened_graph(in_one_process(args)) as graph:
+    with open_given_graph(in_one_process(args)) as graph:
         text = to_text(sample_pattern(graph.tables(), args.size, args.density, args.seed))
     print(printable(text) if sys.stdout.isatty() else text)

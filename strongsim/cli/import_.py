@@ -4,7 +4,7 @@ import argparse
 
 from strongsim import progress
 from strongsim.cli.arguments import add_graph, choose_engine
-from strongsim.errors import counted, printable, without_secrets
+from strongsim.errors import format_count, printable, without_secrets
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +19,7 @@ def run(args: argparse.Namespace) -> None:
     store = write_store(choose_engine(args, args.output), args.overwrite)
     progress.end()
     catalog, layout = store.catalog, store.layout
-    size = f"{counted(catalog.node_count, 'node')} and {counted(catalog.edge_count, 'edge')}"
+    size = f"{format_count(catalog.node_count, 'node')} and {format_count(catalog.edge_count, 'edge')}"
     print(f"Wrote {printable(without_secrets(args.output))}: {size}")
     print(f"  fragments       {len(layout.nodes):,}, by {store.partitioner}")
     print(f"  balance         {layout.balance:.2f} (largest fragment's nodes over the average)")

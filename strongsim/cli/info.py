@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from strongsim import progress
 from strongsim.cli.arguments import add_graph, choose_engine
-from strongsim.errors import counted, printable
+from strongsim.errors import format_count, printable
 
 if TYPE_CHECKING:
     from strongsim.planner.properties import Properties
@@ -20,16 +20,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from strongsim.api.loader import opened_properties
+    from strongsim.api.loader import open_properties
 
-    with opened_properties(choose_engine(args)) as properties:
+    with open_properties(choose_engine(args)) as properties:
         catalog = properties.catalog
         described = {
-            "Node": [_described(properties, "nodes", each) for each in catalog.node_properties],
-            "Edge": [_described(properties, "edges", each) for each in catalog.edge_properties],
+            "Node": [_describe(properties, "nodes", each) for each in catalog.node_properties],
+            "Edge": [_describe(properties, "edges", each) for each in catalog.edge_properties],
         }
     progress.end()
-    print(f"{counted(catalog.node_count, 'node')} and {counted(catalog.edge_count, 'edge')}")
+    print(f"{format_count(catalog.node_count, 'node')} and {format_count(catalog.edge_count, 'edge')}")
     _print_sources(catalog)
 
     labels: Counter[str] = Counter()
@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> None:
     _print_counts("Commonest label pairs, each a pattern to try", Counter(dict(_pairs(catalog))), _PAIRS)
 
 
-def _described(properties: "Properties", table: str, stored: "Property") -> str:
+def _describe(properties: "Properties", table: str, stored: "Property") -> str:
     """The stored type, and what a condition takes the values for if that says more."""
     kind = stored.kind
     if kind == "text":

@@ -4,8 +4,8 @@ import argparse
 import time
 
 from strongsim.cli.arguments import add_graph, add_model, add_output, add_pattern, parameters
-from strongsim.cli.queries import keep, prepared, say_where, took
-from strongsim.errors import counted
+from strongsim.cli.queries import describe_run, prepare_query, say_where, write_result
+from strongsim.errors import format_count
 from strongsim.planner.options import KEEPS, Options, whole_number
 
 
@@ -28,14 +28,14 @@ def run(args: argparse.Namespace) -> None:
         args.model, args.radius, args.keep, args.top, args.rank_by, args.max_rows, args.center, args.evidence
     )
     whole_number("verify", args.verify, 0)
-    choice, pattern = prepared(args)
+    choice, pattern = prepare_query(args)
 
     from strongsim.api.loader import open_graph
     from strongsim.report.terminal import print_matches
 
     with open_graph(choice) as graph:
         result = graph.match(pattern, **vars(options), params=parameters(args), verify=args.verify, since=args.since)
-        keep(result, args)
+        write_result(result, args)
         print(summary(result.manifest, time.perf_counter() - began))
         print_matches(result)
         say_where(result, args)
@@ -43,5 +43,5 @@ def run(args: argparse.Namespace) -> None:
 
 def summary(manifest: dict, seconds: float) -> str:
     counts = manifest["counts"]
-    found = f"{counted(counts['matches'], 'match')} over {counted(counts['matched_nodes'], 'node')}"
-    return f"{found}{took(manifest, seconds)}"
+    found = f"{format_count(counts['matches'], 'match')} over {format_count(counts['matched_nodes'], 'node')}"
+    return f"{found}{describe_run(manifest, seconds)}"

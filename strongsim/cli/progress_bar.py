@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from strongsim import progress
-from strongsim.progress import Step
+from strongsim.progress import Progress
 
 PATIENCE = 2  # seconds before a step gets its bar
 _BETWEEN_LINES = 10  # seconds, in a log
@@ -42,7 +42,7 @@ _STEPS = {
 
 
 @contextmanager
-def shown_progress(say: Callable[[str], None]) -> Iterator[None]:
+def show_progress(say: Callable[[str], None]) -> Iterator[None]:
     display, over = _Display(say), threading.Event()
 
     def tick() -> None:
@@ -64,10 +64,10 @@ class _Display:
 
     def __init__(self, say: Callable[[str], None]) -> None:
         self._say, self._lock, self._is_terminal = say, threading.Lock(), sys.stderr.isatty()
-        self._step: Step | None = None
+        self._step: Progress | None = None
         self._title, self._line_due = "", 0.0
 
-    def begin(self, step: Step | None) -> None:
+    def begin(self, step: Progress | None) -> None:
         if step and step.name not in _STEPS:
             return
         with self._lock:
@@ -75,7 +75,7 @@ class _Display:
                 self._bar.stop()
             self._step, self._title, self._line_due = step, "", 0.0
             if step and self._is_terminal:
-                self._show(_STEPS[step.name], Step(step.name))
+                self._show(_STEPS[step.name], Progress(step.name))
                 self._bar.start()
             elif step:
                 self._say(f"{_STEPS[step.name]} ...")
@@ -94,7 +94,7 @@ class _Display:
                 parts = [task.total and share, f"{so_far} so far", task.time_remaining and f"{left} left"]
                 self._say(", ".join(filter(None, [self._title, *parts])))
 
-    def _show(self, title: str, part: Step) -> None:
+    def _show(self, title: str, part: Progress) -> None:
         if title != self._title:
             for earlier in self._bar.task_ids:
                 self._bar.remove_task(earlier)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _FILE_ENDINGS = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".xlsx", ".graphml", ".html", ".gz")
 
 
-def prepared(args: argparse.Namespace) -> tuple["EngineChoice", str]:
+def prepare_query(args: argparse.Namespace) -> tuple["EngineChoice", str]:
     """The engine and the pattern's text, once the output is seen to be free."""
     choice = choose_engine(args, args.output)
     if args.output is not None:
@@ -32,14 +32,14 @@ def prepared(args: argparse.Namespace) -> tuple["EngineChoice", str]:
     return choice, pattern_text(args, choice.access)
 
 
-def keep(result: "Result | Bindings", args: argparse.Namespace) -> None:
+def write_result(result: "Result | Bindings", args: argparse.Namespace) -> None:
     if args.output is not None:
         progress.begin("write")
         result.write(args.output, args.overwrite)
     progress.end()
 
 
-def took(manifest: dict[str, Any], seconds: float) -> str:
+def describe_run(manifest: dict[str, Any], seconds: float) -> str:
     """How a summary line ends."""
     from strongsim.report.phrases import changes_text
 

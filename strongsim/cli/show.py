@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import PurePath
 from typing import Any
 
-from strongsim.errors import InputError, counted, log, printable
+from strongsim.errors import InputError, format_count, log, printable
 
 LISTED = 20
 FORMATS = ("csv", "json", "graphml")
@@ -48,7 +48,7 @@ def _show_matches(result: Any, kind: str | None, args: argparse.Namespace) -> No
     limit = args.limit or LISTED
     if kind:
         chosen = result.read("matches", limit=args.limit) if args.match is None else find_match(result, args.match)
-        _export(exports.FORMATS[kind](result, chosen), kind, counted(len(chosen), "match"), args)
+        _export(exports.FORMATS[kind](result, chosen), kind, format_count(len(chosen), "match"), args)
     elif args.match is not None:
         terminal.print_match(result, args.match, limit)
     else:
@@ -69,7 +69,7 @@ def _show_rows(bindings: Any, kind: str | None, args: argparse.Namespace) -> Non
         if len(bindings) > (args.limit or LISTED):
             print("Raise --limit to list more, or export all with --format csv.")
     elif kind in exports.ROW_FORMATS:
-        rows = counted(min(len(bindings), args.limit or len(bindings)), "row")
+        rows = format_count(min(len(bindings), args.limit or len(bindings)), "row")
         _export(exports.ROW_FORMATS[kind](bindings, args.limit), kind, rows, args)
     else:
         raise InputError(f"The rows of find are a table, which {kind} cannot hold. Use --format csv or json.")

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from strongsim.api.loader import load
-from strongsim.cli.arguments import add_graph, opened_graph
+from strongsim.cli.arguments import add_graph, open_given_graph
 from strongsim.errors import InputError, printable, require
 from strongsim.evaluation import experiments, in_one_process
 
@@ -57,14 +57,14 @@ def _families(args: argparse.Namespace) -> dict[str, experiments.Family]:
     data = files("strongsim") / "data" / "wordnet"
     wordnet = load(str(data / "nodes.csv.gz"), str(data / "edges.csv.gz"), engine="local")
     families: dict[str, experiments.Family] = {
-        "WordNet": experiments.parts_of(wordnet.tables()),
+        "WordNet": experiments.split_graph(wordnet.tables()),
         "synthetic": experiments.synthetic,
     }
     if args.graph or args.nodes or args.edges:
         if args.name in families:
             raise InputError(f"The study has a graph called {args.name}. Choose another --name.")
-        with opened_graph(in_one_process(args)) as graph:
-            families[args.name] = experiments.parts_of(graph.tables())
+        with open_given_graph(in_one_process(args)) as graph:
+            families[args.name] = experiments.split_graph(graph.tables())
     return families
 
 

@@ -5,7 +5,7 @@ import argparse
 from strongsim import progress
 from strongsim.cli.arguments import add_engine
 from strongsim.cli.input_flags import add_reading, reading_options
-from strongsim.errors import counted, printable, without_secrets
+from strongsim.errors import format_count, printable, without_secrets
 
 _TABLES = {
     "nodes": "nodes to add, or whose values to replace in the columns that the table has",
@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
     progress.end()
     counts, size = (
         update.counts,
-        f"{counted(store.catalog.node_count, 'node')} and {counted(store.catalog.edge_count, 'edge')}",
+        f"{format_count(store.catalog.node_count, 'node')} and {format_count(store.catalog.edge_count, 'edge')}",
     )
     print(f"Wrote {printable(without_secrets(args.output))}: {size}")
     print("  nodes  {nodes_added:,} added, {nodes_changed:,} changed, {nodes_removed:,} removed".format(**counts))

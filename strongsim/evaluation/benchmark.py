@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from strongsim.api.loader import load
 from strongsim.errors import InputError, InputWarning, require
 from strongsim.evaluation import ALGORITHMS, mcs, tale, vf2
-from strongsim.evaluation.problem import Adjacency, Found, Problem, Unsupported, adjacency_of, pose
+from strongsim.evaluation.problem import NeighbourLists, Occurrences, Problem, Unsupported, adjacency_of, pose
 from strongsim.evaluation.synthetic import Synthetic
 from strongsim.evaluation.time_limits import Died, TimedOut, run_limited
 from strongsim.kernels.jit import always_compile
@@ -22,19 +22,19 @@ from strongsim.planner.properties import Properties
 if TYPE_CHECKING:
     from strongsim.api.graph import Graph
 
-_BASELINES: dict[str, Callable[[Problem], Found]] = {"vf2": vf2.find, "tale": tale.find, "mcs": mcs.find}
+_BASELINES: dict[str, Callable[[Problem], Occurrences]] = {"vf2": vf2.find, "tale": tale.find, "mcs": mcs.find}
 
 
 @dataclass(frozen=True)
 class Outcome:
     algorithm: str
     status: str  # ok, timed out, unsupported or failed
-    found: Found | None = None
+    found: Occurrences | None = None
     seconds: float | None = None  # the limit, for one that timed out
     note: str | None = None
 
 
-class Comparison:
+class Benchmark:
     """A graph on the local engine, with what the algorithms share. Building that counts towards no one's time."""
 
     def __init__(self, graph: "Graph", center: str | None = None) -> None:
@@ -42,7 +42,7 @@ class Comparison:
         self.tables = graph.tables()
 
     @cached_property
-    def adjacency(self) -> Adjacency:
+    def adjacency(self) -> NeighbourLists:
         return adjacency_of(self.tables)
 
     def pose(self, pattern: Pattern) -> Problem:
@@ -60,7 +60,7 @@ class Comparison:
         except (Died, MemoryError, InputError) as error:  # an InputError now is a result too large to hold
             return Outcome(algorithm, "failed", note=str(error) or "ran out of memory")
 
-    def find(self, algorithm: str, pattern: Pattern) -> Found:
+    def find(self, algorithm: str, pattern: Pattern) -> Occurrences:
         """In this process, with no limit."""
         if algorithm in _BASELINES:
             return _BASELINES[algorithm](self.pose(pattern))
@@ -69,18 +69,18 @@ class Comparison:
             result = self.graph.match(
                 pattern, model=algorithm, center=self.center if Options(algorithm).has_balls else None
             )
-        return Found.of(result.manifest["counts"]["matched_nodes"], result.matches["node_count"].to_numpy())
+        return Occurrences.of(result.manifest["counts"]["matched_nodes"], result.matches["node_count"].to_numpy())
 
     def check(self, pattern: Pattern) -> None:
         """Refuses and warns as `match` would."""
         make_plan(pattern, Options(center=self.center), Properties.in_memory(*self.tables))
 
 
-def warm_up(algorithms: Iterable[str] = ALGORITHMS, paths: bool = False) -> Comparison:
+def warm_up(algorithms: Iterable[str] = ALGORITHMS, paths: bool = False) -> Benchmark:
     """Compiles the kernels, or loads them, on a toy graph, so that this counts towards no time limit."""
     always_compile()
     toy = Synthetic(node_count=600, alpha=1.2, label_count=2)
-    comparison = Comparison(load(toy.nodes(), toy.edges(), engine="local"))
+    comparison = Benchmark(load(toy.nodes(), toy.edges(), engine="local"))
     for algorithm in algorithms:
         if algorithm == "vf2":
             require("igraph", "evaluation")
@@ -92,7 +92,7 @@ def warm_up(algorithms: Iterable[str] = ALGORITHMS, paths: bool = False) -> Comp
     return comparison
 
 
-def closeness(embedded_nodes: int | None, found: Found | None) -> float | None:
+def closeness(embedded_nodes: int | None, found: Occurrences | None) -> float | None:
     """The paper's measure: the nodes that subgraph isomorphism matches, over those that an algorithm matches."""
     if embedded_nodes is None or found is None or not found.matched_nodes:
         return None

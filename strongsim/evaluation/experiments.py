@@ -14,7 +14,7 @@ import pyarrow as pa
 from strongsim.api.loader import load
 from strongsim.errors import InputError, InputWarning
 from strongsim.evaluation import STUDIED, paper_match
-from strongsim.evaluation.benchmark import Comparison, closeness, warm_up
+from strongsim.evaluation.benchmark import Benchmark, closeness, warm_up
 from strongsim.evaluation.embedded_nodes import embedded_nodes
 from strongsim.evaluation.paper_match import MATCH, MATCH_PLUS, Variant
 from strongsim.evaluation.pattern_samples import sample_pattern
@@ -42,7 +42,7 @@ VARIANTS = {
     "Match+, every ball": MATCH_PLUS._replace(every_ball=True),
 }
 
-Family = Callable[[int], Comparison]  # graphs of one sort, by their number of nodes
+Family = Callable[[int], Benchmark]  # graphs of one sort, by their number of nodes
 
 
 @dataclass(frozen=True)
@@ -56,12 +56,12 @@ class Scale:
             raise InputError("The study needs at least 100 nodes, one pattern and a time limit above 0.")
 
 
-def synthetic(nodes: int, alpha: float = 1.2) -> Comparison:
+def synthetic(nodes: int, alpha: float = 1.2) -> Benchmark:
     graph = Synthetic(nodes, alpha)
-    return Comparison(load(graph.nodes(), graph.edges(), engine="local"))
+    return Benchmark(load(graph.nodes(), graph.edges(), engine="local"))
 
 
-def parts_of(tables: Tables) -> Family:
+def split_graph(tables: Tables) -> Family:
     """Parts of a graph as a crawl would give them: the first nodes of a breadth-first search from its largest hub.
 
     Like the paper's graphs, they have one label a node and no edge types.
@@ -79,10 +79,10 @@ def parts_of(tables: Tables) -> Family:
     first_labels = pa.array([labels[0] if labels else None for labels in catalog.label_sets], pa.string())
     nodes_table = pa.table({"id": rank, "label": first_labels.take(tables.nodes["label_set"])})
 
-    def part(nodes: int) -> Comparison:
+    def part(nodes: int) -> Benchmark:
         src, dst = rank[ends[(rank[ends] < nodes).all(axis=1)]].T
         edges = pa.table({"src": src, "dst": dst}).group_by(["src", "dst"]).aggregate([])
-        return Comparison(load(nodes_table.filter(rank < nodes), edges, engine="local"))
+        return Benchmark(load(nodes_table.filter(rank < nodes), edges, engine="local"))
 
     return part
 
@@ -94,7 +94,7 @@ def sweeps(family: Family, scale: Scale) -> pd.DataFrame:
     count = whole.tables.catalog.node_count
     rows: list[dict[str, Any]] = []
 
-    def point(sweep: str, x: float, graph: Comparison, size: int = USUAL_SIZE, density: float | None = None) -> None:
+    def point(sweep: str, x: float, graph: Benchmark, size: int = USUAL_SIZE, density: float | None = None) -> None:
         for seed, pattern in enumerate(_patterns(graph, size, density, scale.patterns)):
             rows.extend({"sweep": sweep, "x": x, "seed": seed, **row} for row in _measure(graph, pattern, scale))
 
@@ -129,14 +129,14 @@ def optimisations(family: Family, scale: Scale) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def engine_matches(graph: Comparison, pattern: Pattern, radius: int | None = None) -> set[bytes]:
+def engine_matches(graph: Benchmark, pattern: Pattern, radius: int | None = None) -> set[bytes]:
     """The engine's strong matches, in the form of `balls.match`."""
     rows = graph.graph.match(pattern, radius=radius).to_pandas()[["match_id", "node_id"]].drop_duplicates()
     rows["node"] = pd.Index(graph.tables.nodes["id"].to_pandas()).get_indexer(rows.node_id).astype(np.int32)
     return {np.sort(nodes).tobytes() for _, nodes in rows.groupby("match_id").node}
 
 
-def _measure(graph: Comparison, pattern: Pattern, scale: Scale) -> Iterator[dict[str, Any]]:
+def _measure(graph: Benchmark, pattern: Pattern, scale: Scale) -> Iterator[dict[str, Any]]:
     problem = graph.pose(pattern)
     try:
         embedded = run_limited(lambda: len(embedded_nodes(problem)), 2 * scale.time_limit)[0]
@@ -154,7 +154,7 @@ def _measure(graph: Comparison, pattern: Pattern, scale: Scale) -> Iterator[dict
         yield row
 
 
-def _patterns(graph: Comparison, size: int, density: float | None, count: int) -> list[Pattern]:
+def _patterns(graph: Benchmark, size: int, density: float | None, count: int) -> list[Pattern]:
     """No patterns if the graph has none of this size. A pattern may be sparser than asked: its row says how much."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)

@@ -9,16 +9,16 @@ docs/study.md lists where this departs from the paper.
 
 import numpy as np
 
-from strongsim.evaluation.problem import Found, Problem, links, one_to_one
+from strongsim.evaluation.problem import Occurrences, Problem, links, one_to_one
 from strongsim.kernels.jit import compiled_kernel
 
 THRESHOLD = 0.7
 
 
-def find(problem: Problem) -> Found:
+def find(problem: Problem) -> Occurrences:
     subgraphs = mappings(problem)
     _fill(problem, subgraphs)
-    return Found.in_rows(subgraphs)
+    return Occurrences.in_rows(subgraphs)
 
 
 def mappings(problem: Problem) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongsim.evaluation.problem import Adjacency, Problem, pose
+from strongsim.evaluation.problem import NeighbourLists, Problem, pose
 from strongsim.kernels.jit import compiled_kernel
 from strongsim.language import Pattern
 from strongsim.planner.minimisation import minimise
@@ -26,7 +26,7 @@ MATCH = Variant()
 MATCH_PLUS = Variant(minimising=True, filtering=True, pruning=True)
 
 
-def match(tables: Tables, adjacency: Adjacency, pattern: Pattern, variant: Variant) -> set[bytes]:
+def match(tables: Tables, adjacency: NeighbourLists, pattern: Pattern, variant: Variant) -> set[bytes]:
     """The matches, each as the bytes of its sorted int32 node numbers."""
     problem = pose(tables, adjacency, minimise(pattern)[0] if variant.minimising else pattern)
     centers = np.arange(len(problem.roles), dtype=np.int32)

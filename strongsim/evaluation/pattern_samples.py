@@ -71,14 +71,14 @@ class _EdgeLists:
 
     def neighbours(self, node: int) -> np.ndarray:
         """Children and parents. One that is both comes twice."""
-        return np.concatenate([_listed(self._children, node), _listed(self._parents, node)])
+        return np.concatenate([_list_neighbours(self._children, node), _list_neighbours(self._parents, node)])
 
     def arcs_among(self, nodes: list[int]) -> list[Arc]:
-        linked = np.array([np.isin(nodes, _listed(self._children, node)) for node in nodes])
+        linked = np.array([np.isin(nodes, _list_neighbours(self._children, node)) for node in nodes])
         return [(u, v) for u, v in np.argwhere(linked).tolist() if u != v]
 
 
-def _listed(lists: tuple[np.ndarray, np.ndarray], node: int) -> np.ndarray:
+def _list_neighbours(lists: tuple[np.ndarray, np.ndarray], node: int) -> np.ndarray:
     first, neighbour = lists
     return np.unique(neighbour[first[node] : first[node + 1]])
 

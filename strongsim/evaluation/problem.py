@@ -26,7 +26,7 @@ class Unsupported(Exception):
     """The pattern uses a feature that has no meaning for a baseline."""
 
 
-class Adjacency(NamedTuple):
+class NeighbourLists(NamedTuple):
     """Each node's distinct neighbours in order, with direction ignored. All patterns share it."""
 
     first: np.ndarray  # node v has the slots from first[v] up to first[v + 1]
@@ -43,7 +43,7 @@ class Problem(NamedTuple):
     wants: np.ndarray  # the same, turned: wants[u, way] holds the pattern nodes that the way must lead to
 
 
-class Found(NamedTuple):
+class Occurrences(NamedTuple):
     """What an algorithm found. A match is determined by its set of nodes."""
 
     matched_nodes: int
@@ -61,26 +61,26 @@ class Found(NamedTuple):
         return {"min": sizes[0], "median": sizes[middle], "max": sizes[-1]}
 
     @classmethod
-    def of(cls, matched_nodes: int, sizes: np.ndarray) -> "Found":
+    def of(cls, matched_nodes: int, sizes: np.ndarray) -> "Occurrences":
         distinct, counts = np.unique(sizes, return_counts=True)
         return cls(matched_nodes, dict(zip(distinct.tolist(), counts.tolist(), strict=True)))
 
     @classmethod
-    def in_rows(cls, rows: np.ndarray) -> "Found":
+    def in_rows(cls, rows: np.ndarray) -> "Occurrences":
         """From a row of data nodes for each match, with -1 for none. Rows may repeat a match."""
         matches = np.unique(np.sort(rows, axis=1), axis=0)
         return cls.of(len(np.unique(matches[matches >= 0])), (matches >= 0).sum(axis=1))
 
 
-def adjacency_of(tables: Tables) -> Adjacency:
+def adjacency_of(tables: Tables) -> NeighbourLists:
     count = tables.catalog.node_count
     src, dst = (tables.edges[end].to_numpy().astype(np.int64) for end in ("src", "dst"))
     pairs, slots = np.unique(np.concatenate([src * count + dst, dst * count + src]), return_inverse=True)
     first = np.searchsorted(pairs, np.arange(count + 1) * count)
-    return Adjacency(first, (pairs % max(count, 1)).astype(np.int32), slots.reshape(2, len(src)))
+    return NeighbourLists(first, (pairs % max(count, 1)).astype(np.int32), slots.reshape(2, len(src)))
 
 
-def pose(tables: Tables, adjacency: Adjacency, pattern: Pattern) -> Problem:
+def pose(tables: Tables, adjacency: NeighbourLists, pattern: Pattern) -> Problem:
     kinds = list(dict.fromkeys(edge.kind for edge in pattern.edges))
     if any(kind.expression or kind.hops not in (None, (1, 1)) for kind in kinds):
         raise Unsupported("cannot take paths")

@@ -14,7 +14,7 @@ from strongsim.engines.spark.runtime.parquet_frames import write_frame
 from strongsim.errors import InputError, printable
 from strongsim.evaluation.synthetic import Synthetic
 from strongsim.machine import side_by_side
-from strongsim.store.folders.drafts import publishing
+from strongsim.store.folders.drafts import publish
 from strongsim.store.folders.files import Files, local_path
 
 BATCH_ROWS = 2**19
@@ -58,7 +58,7 @@ def _new_folder(files: Files, path: str, graph: Synthetic) -> Iterator[str]:
     """A folder that appears at `path` once it is whole, with a manifest that says how to make the graph again."""
     if path and files.names(path):
         raise InputError(f"The output {printable(path)} already exists. Name a new folder.")
-    with publishing(files, path, "graph", overwrite=False) as draft:
+    with publish(files, path, "graph", overwrite=False) as draft:
         yield draft.folder
         draft.finish(asdict(graph), {"nodes": graph.node_count, "edges": graph.edge_count})
 

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from strongsim.evaluation.problem import Found, Problem, bit, links, one_to_one
+from strongsim.evaluation.problem import Occurrences, Problem, bit, links, one_to_one
 from strongsim.kernels.jit import compiled_kernel
 
 RHO = 0.25  # the share of a node's neighbours, and of the pattern's nodes and links, that may be missing
@@ -20,8 +20,8 @@ IMPORTANT = 0.25  # the share of the pattern's nodes that anchor matches
 MISS = -1.0  # the quality of a node that is no hit; hits have from 0 to 2
 
 
-def find(problem: Problem) -> Found:
-    return Found.in_rows(mappings(problem))
+def find(problem: Problem) -> Occurrences:
+    return Occurrences.in_rows(mappings(problem))
 
 
 def mappings(problem: Problem) -> np.ndarray:

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from strongsim.errors import require
-from strongsim.evaluation.problem import ALONG, Found, Problem, adjacency_of, bit, one_to_one, owners, pose
+from strongsim.evaluation.problem import ALONG, Occurrences, Problem, adjacency_of, bit, one_to_one, owners, pose
 from strongsim.evaluation.time_limits import run_limited
 from strongsim.language.query_tree import Pattern
 from strongsim.store.catalog import Tables
 
 
-def find(problem: Problem) -> Found:
+def find(problem: Problem) -> Occurrences:
     """Embeddings onto the same nodes, such as those of a symmetric pattern, count as one match."""
     matched: set[int] = set()
     matches: set[int] = set()
@@ -28,7 +28,7 @@ def find(problem: Problem) -> Found:
         matches.add(hash(tuple(sorted(embedding))))  # a fraction of the memory that the tuple would take
 
     visit_embeddings(problem, note)
-    return Found(len(matched), {len(problem.needs): len(matches)} if matches else {})
+    return Occurrences(len(matched), {len(problem.needs): len(matches)} if matches else {})
 
 
 def visit_embeddings(problem: Problem, visit: Callable[[list[int]], object]) -> None:

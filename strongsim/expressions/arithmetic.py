@@ -9,14 +9,14 @@ import pyarrow.compute as pc
 from strongsim.errors import InputError, RowError, WholeOverflowError, printable
 from strongsim.expressions.values import numbers
 from strongsim.expressions.values.column import Column, Values
-from strongsim.expressions.values.meanings import Sort
+from strongsim.expressions.values.meanings import ValueType
 from strongsim.expressions.values.times import INSTANT
 
 _INTEGERS = np.frompyfunc(int, 1, 1)
 _CHECKED = {"+": "add_checked", "-": "subtract_checked", "*": "multiply_checked", "/": "divide_checked"}
 
 
-def computed(left: Values, operator: str, right: Values, size: int) -> Column:
+def compute_arithmetic(left: Values, operator: str, right: Values, size: int) -> Column:
     """A side with one row stands for the same value in all `size` rows."""
 
     def both(columns: Any) -> list[Any]:
@@ -25,13 +25,13 @@ def computed(left: Values, operator: str, right: Values, size: int) -> Column:
     if left.is_all_missing or right.is_all_missing:
         return pa.nulls(size, pa.float64())
     sorts = [left.sorts[0], right.sorts[0]]
-    if operator == "-" and sorts in ([Sort.DATES] * 2, [Sort.TIMES_OF_DAY] * 2):
+    if operator == "-" and sorts in ([ValueType.DATES] * 2, [ValueType.TIMES_OF_DAY] * 2):
         _check_unit_of_time(left, right)
         if left.has_nanoseconds or right.has_nanoseconds:
             later, earlier = both([left.nanoseconds(), right.nanoseconds()])
             return pc.divide(pc.subtract(later, earlier).cast(pa.string()).cast(pa.float64()), 1e9)
         return _time_between(*both([right.times(), left.times()]))
-    if operator == "+" and sorts == [Sort.TEXT] * 2:
+    if operator == "+" and sorts == [ValueType.TEXT] * 2:
         raise InputError("+ does not join text. Return both columns; or, if they hold numbers, write 1 * before one.")
     check_numeric(operator, left, right)
     if operator in "+-":
@@ -61,9 +61,11 @@ def computed(left: Values, operator: str, right: Values, size: int) -> Column:
 def check_numeric(what: str, *columns: Values) -> None:
     """Text passes, and gives its plain numbers."""
     for column in columns:
-        if column.sorts[-1] not in (Sort.NUMBERS, Sort.TEXT):
+        if column.sorts[-1] not in (ValueType.NUMBERS, ValueType.TEXT):
             sort = column.sorts[0]
-            but = " One can be taken from another, which gives days, or seconds for timestamps." * (sort is Sort.DATES)
+            but = " One can be taken from another, which gives days, or seconds for timestamps." * (
+                sort is ValueType.DATES
+            )
             raise InputError(f"{what} takes numbers, but {printable(column.name)} holds {sort.value}.{but}")
 
 

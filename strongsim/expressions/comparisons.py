@@ -15,7 +15,7 @@ from strongsim.errors import InputError, printable
 from strongsim.expressions.arithmetic import check_same_unit, different_units
 from strongsim.expressions.values import numbers, times, words
 from strongsim.expressions.values.column import TEXT, Column, Values
-from strongsim.expressions.values.meanings import Sort
+from strongsim.expressions.values.meanings import ValueType
 from strongsim.language.expression_tree import Call, Expression, Literal, literal
 
 Reader: TypeAlias = Callable[[Values], Column]  # gives a column in the type in which it meets the other side
@@ -23,8 +23,8 @@ Reader: TypeAlias = Callable[[Values], Column]  # gives a column in the type in 
 _ORDERS = {"=": "equal", "<>": "not_equal", "<": "less", "<=": "less_equal", ">": "greater", ">=": "greater_equal"}
 _EQUALITIES = ("=", "<>")
 _SEARCHES = {"STARTS WITH": "starts_with", "ENDS WITH": "ends_with", "CONTAINS": "match_substring"}
-_TIMES = (Sort.DATES, Sort.TIMES_OF_DAY)
-_EXAMPLES = {Sort.NUMBERS: "30", Sort.TRUTHS: "true", Sort.DATES: "'2024-01-31'"}
+_TIMES = (ValueType.DATES, ValueType.TIMES_OF_DAY)
+_EXAMPLES = {ValueType.NUMBERS: "30", ValueType.TRUTHS: "true", ValueType.DATES: "'2024-01-31'"}
 _PERIOD = re.compile(r"[0-9]{4}(-[0-9]{2})?")  # a year or a month
 _MOST_DIGITS = 1_000_000  # that an exponent may stand for
 
@@ -36,14 +36,16 @@ def compare_with_literal(left: Values, operator: str, other: Literal) -> Column:
         if not left.is_text and not left.is_integer:
             raise InputError(f"{operator} needs text, but {printable(left.name)} holds {left.sorts[0].value}.")
         if operator == "=~":
-            return pc.match_substring_regex(_text(left), _anchored(other.spelling))
+            return pc.match_substring_regex(_text(left), _anchor(other.spelling))
         return getattr(pc, _SEARCHES[operator])(_text(left), other.spelling)
     if operator in _EQUALITIES:
         return is_among(left, [other]) if operator == "=" else pc.invert(is_among(left, [other]))
     is_word = isinstance(other.value, str) and not re.search("[0-9]", other.value)
     if left.is_all_missing and not is_word:
         return pa.nulls(len(left.stored), pa.bool_())
-    read, value = _ordered_text(left, other) if left.is_text and isinstance(other.value, str) else _meeting(left, other)
+    read, value = (
+        _align_ordered_text(left, other) if left.is_text and isinstance(other.value, str) else _align(left, other)
+    )
     if read is Values.digits:
         return _compare_numbers(left, operator, Values("", pa.repeat(value, len(left.stored))))
     is_period = read in _TIME_READERS and left.is_text and _PERIOD.fullmatch(other.spelling)
@@ -65,9 +67,9 @@ def is_among(left: Values, literals: Sequence[Literal]) -> Column:
         moments = _times_among(quoted) if left.is_text else frozenset()
         for each in given:
             if not left.is_text or not isinstance(each.value, str):
-                read, value = _meeting(left, each)
+                read, value = _align(left, each)
             elif each.spelling in moments and _is_time_for(left, each.spelling):
-                read, value = _meeting_time(left, each.spelling)
+                read, value = _align_time(left, each.spelling)
             else:
                 read, value = _text, each.spelling
             by_reader[read].append(value)
@@ -86,18 +88,18 @@ def compare_columns(left: Values, operator: str, right: Values) -> Column:
     sort = _common_sort(left, right, operator in _EQUALITIES)
     if are_text and operator in _EQUALITIES and _are_read_alike(left, right, sort):
         return compare(left.identity(), right.identity())
-    if sort is Sort.TEXT:
+    if sort is ValueType.TEXT:
         if operator not in _EQUALITIES and left.is_digits and right.is_digits:
             return _compare_numbers(left, operator, right)
         for side in () if operator in _EQUALITIES else (left, right):
             side.check_order()
         return compare(left.stored, right.stored)
-    if sort is Sort.NUMBERS:
+    if sort is ValueType.NUMBERS:
         left, right = (_for_equality(left), _for_equality(right)) if operator in _EQUALITIES else (left, right)
         result = _compare_numbers(left, operator, right)
     else:
         is_fine = left.has_nanoseconds or right.has_nanoseconds
-        read: Reader = Values.truths if sort is Sort.TRUTHS else Values.nanoseconds if is_fine else _instants
+        read: Reader = Values.truths if sort is ValueType.TRUTHS else Values.nanoseconds if is_fine else _instants
         result = compare(read(left), read(right))
     if are_text and operator in _EQUALITIES and result.null_count:
         as_text = pc.if_else(pc.or_(left.is_null(), right.is_null()), None, compare(left.stored, right.stored))
@@ -107,7 +109,7 @@ def compare_columns(left: Values, operator: str, right: Values) -> Column:
 
 def is_in_list(left: Values, lists: Values, fixed: Literal | None) -> Column:
     """Whether each value is in its row's list. Our lists hold no nulls. The value is `fixed` if it is a constant."""
-    if lists.sorts != [Sort.LISTS]:
+    if lists.sorts != [ValueType.LISTS]:
         raise InputError(f"IN needs a list, but {printable(lists.name)} holds {lists.sorts[0].value}. Compare with =.")
     lengths = np.asarray(pc.list_value_length(lists.stored).fill_null(0))
     row, found = np.repeat(np.arange(len(lengths)), lengths), np.zeros(len(lengths), bool)
@@ -117,9 +119,9 @@ def is_in_list(left: Values, lists: Values, fixed: Literal | None) -> Column:
     return pa.array(found, mask=np.asarray(lists.is_null()) | (np.asarray(left.is_null()) & (lengths > 0)))
 
 
-def meant_beside(column: Values, text: str) -> Expression | None:
+def parse_like(column: Values, text: str) -> Expression | None:
     """Quoted text as the number or the time that it spells, if the column holds those."""
-    if column.sorts[0] is Sort.DATES and column.typed_time(text) is not None and _times_among((text,)):
+    if column.sorts[0] is ValueType.DATES and column.typed_time(text) is not None and _times_among((text,)):
         return Call("datetime" if ":" in text else "date", (literal(text),))
     if column.is_text and column.is_number:
         number = _number(text, column.meaning.decimal_mark, column.meaning.units)
@@ -132,7 +134,7 @@ def meant_beside(column: Values, text: str) -> Expression | None:
 
 
 @lru_cache(maxsize=64)
-def _anchored(expression: str) -> str:
+def _anchor(expression: str) -> str:
     """As in Cypher, it must match the whole text. Arrow runs it with RE2, whose time is linear."""
     try:
         for each in (expression, whole := rf"\A(?:{expression})\z"):
@@ -158,11 +160,11 @@ _TIME_READERS = (_instants, Values.nanoseconds)
 
 def _for_equality(column: Values) -> Values:
     """In a column of words or codes, a number equals only its plain spellings, and any other value is unlike it."""
-    is_words = column.is_text and column.id_prefixes is None and column.meaning.sort is Sort.TEXT
+    is_words = column.is_text and column.id_prefixes is None and column.meaning.sort is ValueType.TEXT
     return column.with_meaning(TEXT).leniently() if is_words and not column.is_all_missing else column
 
 
-def _are_read_alike(left: Values, right: Values, sort: Sort) -> bool:
+def _are_read_alike(left: Values, right: Values, sort: ValueType) -> bool:
     """Whether `Values.identity` spells the equal values of two columns of text in one way."""
     return (
         left.meaning.sort is right.meaning.sort is sort and left.meaning.keeps_spelling == right.meaning.keeps_spelling
@@ -180,26 +182,26 @@ def _is_in(left: Values, read: Reader, wanted: list[Any]) -> Column:
     return found
 
 
-def _meeting(left: Values, other: Literal) -> tuple[Reader, Any]:
+def _align(left: Values, other: Literal) -> tuple[Reader, Any]:
     """How to read a column for a literal, unless both are text, and the literal's value in that reading."""
     value = other.value
     truth = words.TRUTHS.get(other.spelling.lower())
-    if truth is not None and (left.is_truth if isinstance(value, bool) else left.sorts == [Sort.TRUTHS]):
+    if truth is not None and (left.is_truth if isinstance(value, bool) else left.sorts == [ValueType.TRUTHS]):
         return Values.truths, truth
     if isinstance(value, bool):
         if left.is_text and (left.is_all_missing or left.meaning == TEXT):  # nulls alone, or computed text
             return Values.truths, value
-    elif isinstance(value, str) and Sort.DATES in left.sorts and left.typed_time(value) is not None:
-        return _meeting_time(left, value)
+    elif isinstance(value, str) and ValueType.DATES in left.sorts and left.typed_time(value) is not None:
+        return _align_time(left, value)
     elif (left.is_text or left.is_number) and (number := _number(other.spelling)):
-        return _meeting_number(left, number)
+        return _align_number(left, number)
     raise InputError(
         f"{printable(left.name)} holds {left.sorts[0].value}, and cannot be compared with {printable(repr(value))}. "
         f"Use a value such as {_EXAMPLES.get(left.sorts[0], repr('text'))}."
     )
 
 
-def _meeting_number(left: Values, spelling: str) -> tuple[Reader, Any]:
+def _align_number(left: Values, spelling: str) -> tuple[Reader, Any]:
     rounded, is_narrow = float(spelling), left.is_integer and not left.is_wide
     if abs(rounded) < numbers.EXACT:
         is_integer = is_narrow and rounded.is_integer()
@@ -213,7 +215,7 @@ def _meeting_number(left: Values, spelling: str) -> tuple[Reader, Any]:
     return Values.digits, format(exact.to_integral_value(), "f")
 
 
-def _meeting_time(left: Values, text: str) -> tuple[Reader, Any]:
+def _align_time(left: Values, text: str) -> tuple[Reader, Any]:
     """The value is None if the literal is no time."""
     further = times.further_nanoseconds(pa.array([text]))[0].as_py() if re.search(r"\d{7}", text) else 0
     if (moment := left.typed_time(text)) is None or not (left.has_nanoseconds or further):
@@ -221,18 +223,18 @@ def _meeting_time(left: Values, text: str) -> tuple[Reader, Any]:
     return Values.nanoseconds, Decimal(1000 * moment + further)
 
 
-def _ordered_text(left: Values, other: Literal) -> tuple[Reader, Any]:
-    """As `_meeting`, for text on both sides of <, <=, > or >=."""
+def _align_ordered_text(left: Values, other: Literal) -> tuple[Reader, Any]:
+    """As `_align`, for text on both sides of <, <=, > or >=."""
     meaning, text = left.meaning, other.spelling
-    if (meaning.sort is Sort.NUMBERS or left.is_digits) and (
+    if (meaning.sort is ValueType.NUMBERS or left.is_digits) and (
         number := _number(text, meaning.decimal_mark, meaning.units) or _number(text)
     ):
-        return _meeting_number(left, number)
+        return _align_number(left, number)
     if meaning.sort in _TIMES:
         left.times()  # which refuses dates that could be read both ways, whatever the literal is
-        if (found := _meeting_time(left, f"{text}-01" if len(text) == 4 and text.isdigit() else text))[1] is not None:
+        if (found := _align_time(left, f"{text}-01" if len(text) == 4 and text.isdigit() else text))[1] is not None:
             return found
-    if meaning.sort in (Sort.NUMBERS, *_TIMES):
+    if meaning.sort in (ValueType.NUMBERS, *_TIMES):
         raise InputError(
             f"{printable(left.name)} holds {meaning.sort.value}, and '{printable(text)}' is none. "
             "To order the two as text, put toString() around the property."
@@ -268,25 +270,25 @@ def _is_time_for(left: Values, text: str) -> bool:
     return left.typed_time(text) is not None
 
 
-def _common_sort(left: Values, right: Values, is_equality: bool) -> Sort:
+def _common_sort(left: Values, right: Values, is_equality: bool) -> ValueType:
     are_text = left.is_text and right.is_text
     if (
         are_text
         and is_equality
         and (any(x.meaning.two_dates or x.meaning.two_numbers for x in (left, right)) or different_units(left, right))
     ):
-        return Sort.TEXT
+        return ValueType.TEXT
     if common := [sort for sort in left.sorts if sort in right.sorts]:
         return common[0]
     sorts = {left.sorts[-1], right.sorts[-1]}
-    if Sort.TRUTHS in sorts and left.is_truth and right.is_truth:
-        return Sort.TRUTHS
+    if ValueType.TRUTHS in sorts and left.is_truth and right.is_truth:
+        return ValueType.TRUTHS
     if are_text and is_equality:
-        return Sort.TEXT
-    if sorts == {Sort.NUMBERS, Sort.TEXT}:
-        return Sort.NUMBERS
-    if are_text and Sort.TEXT in sorts:
-        return Sort.TEXT
+        return ValueType.TEXT
+    if sorts == {ValueType.NUMBERS, ValueType.TEXT}:
+        return ValueType.NUMBERS
+    if are_text and ValueType.TEXT in sorts:
+        return ValueType.TEXT
     raise InputError(
         f"{printable(left.name)} holds {left.sorts[0].value} and {printable(right.name)} holds "
         f"{right.sorts[0].value}, which cannot be compared. Compare each with a value."

@@ -11,12 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import InputError, RowError, printable, warn
-from strongsim.expressions.arithmetic import computed
-from strongsim.expressions.comparisons import compare_columns, compare_with_literal, is_among, is_in_list, meant_beside
-from strongsim.expressions.functions import FUNCTIONS, of_one_type, stacked
+from strongsim.expressions.arithmetic import compute_arithmetic
+from strongsim.expressions.comparisons import compare_columns, compare_with_literal, is_among, is_in_list, parse_like
+from strongsim.expressions.functions import FUNCTIONS, concatenate_columns, of_one_type
 from strongsim.expressions.values.coercion import is_text
 from strongsim.expressions.values.column import TEXT, Column, Values
-from strongsim.expressions.values.meanings import Meaning, Sort
+from strongsim.expressions.values.meanings import Meaning, ValueType
 from strongsim.expressions.values.numbers import WIDE
 from strongsim.language.expression_tree import (
     LABELS,
@@ -55,7 +55,7 @@ class Evaluator:
 
     def holds(self, condition: Condition, needed: _Needed | None = None) -> np.ndarray:
         """For each row, whether the condition is true: neither false nor null."""
-        truth = self._guarded(condition, needed) if needed else self.values(condition)
+        truth = self._evaluate_needed(condition, needed) if needed else self.values(condition)
         return _is_true(truth.stored)
 
     def values(self, tree: Expression) -> Values:
@@ -66,10 +66,10 @@ class Evaluator:
         if self.size > 1 and is_constant(tree):
             return Values(name_of(tree), pa.repeat(_constant(tree).stored[0], self.size))
         made = _Warning if self.is_trial and not is_constant(tree) else Values
-        name, column = "a condition" if isinstance(tree, Condition) else name_of(tree), self._computed(tree)
+        name, column = "a condition" if isinstance(tree, Condition) else name_of(tree), self._compute(tree)
         choices = choices_of(tree) if is_text(column.type) else ()
         read = (self.values(each).meaning for each in choices if isinstance(each, Input))
-        return made(name, column, next((chosen_from(each) for each in read if each.keeps_spelling), TEXT))
+        return made(name, column, next((meaning_of_choice(each) for each in read if each.keeps_spelling), TEXT))
 
     def only(self, rows: np.ndarray) -> "Evaluator":
         """An evaluator for some of the rows, given by their numbers."""
@@ -78,7 +78,7 @@ class Evaluator:
         some._has_failed = self._has_failed
         return some
 
-    def _computed(self, tree: Expression) -> Column:
+    def _compute(self, tree: Expression) -> Column:
         if isinstance(tree, Comparison | In) and (several := self._with_several_values(tree)):
             return self._any(tree, several)
         match tree:
@@ -88,12 +88,12 @@ class Evaluator:
                 return pa.repeat(pa.scalar(value), self.size)
             case Arithmetic(left, operator, right):
                 one, other = (_constant(x) if self.size and is_constant(x) else self.values(x) for x in (left, right))
-                return computed(one, operator, other, self.size)
+                return compute_arithmetic(one, operator, other, self.size)
             case Call("coalesce", arguments):
                 choices = [self.values(arguments[0])]
                 for each in arguments[1:]:
-                    choices.append(self._guarded(each, partial(_all_null, tuple(choices))))
-                return FUNCTIONS["coalesce"].compute(*self._alike(arguments, choices))
+                    choices.append(self._evaluate_needed(each, partial(_all_null, tuple(choices))))
+                return FUNCTIONS["coalesce"].compute(*self._unify_choices(arguments, choices))
             case Call(function, arguments):
                 return FUNCTIONS[function].compute(*map(self.values, arguments))
             case Case():
@@ -103,13 +103,13 @@ class Evaluator:
             case Junction(operator, parts):
                 truth = self.values(parts[0]).stored
                 for each in parts[1:]:
-                    more = self._guarded(each, partial(_is_open, truth, operator == "OR")).stored
+                    more = self._evaluate_needed(each, partial(_is_open, truth, operator == "OR")).stored
                     truth = (pc.and_kleene if operator == "AND" else pc.or_kleene)(truth, more)
                 return truth
             case IsNull(field):
                 return self.values(field).is_null()
             case In(field, literals):
-                tested = self._compared(field)
+                tested = self._compared_values(field)
                 return is_among(tested, literals) if tested else pa.nulls(self.size, pa.bool_())
             case Comparison(field, operator, other):
                 return self._comparison(field, operator, other)
@@ -141,17 +141,17 @@ class Evaluator:
     def _comparison(self, field: Expression, operator: str, other: Expression) -> Column:
         if operator == "IN":
             return is_in_list(self.values(field), self.values(other), _literal_of(field))
-        left, fixed = self._compared(field), _literal_of(other)
+        left, fixed = self._compared_values(field), _literal_of(other)
         if left and fixed:
             return compare_with_literal(left, operator, fixed)
-        right = self._compared(other)
+        right = self._compared_values(other)
         return compare_columns(left, operator, right) if left and right else pa.nulls(self.size, pa.bool_())
 
-    def _compared(self, tree: Expression) -> Values | None:
+    def _compared_values(self, tree: Expression) -> Values | None:
         """The values of one side of a comparison, or None for a plain null."""
         if pa.types.is_list((values := self.values(tree)).stored.type):
             raise InputError(
-                f"{printable(values.name)} holds {Sort.LISTS.value}, which cannot be compared. "
+                f"{printable(values.name)} holds {ValueType.LISTS.value}, which cannot be compared. "
                 "Test a value with IN, or the length with size()."
             )
         return None if pa.types.is_null(values.stored.type) else values
@@ -160,24 +160,26 @@ class Evaluator:
         chosen = np.full(self.size, last := len(tree.conditions))
         for place, condition in enumerate(tree.conditions):
             is_open = chosen == last
-            chosen[is_open & _is_true(self._guarded(condition, is_open.copy).stored)] = place
-        results = [self._guarded(each, partial(np.equal, chosen, place)) for place, each in enumerate(tree.results)]
-        return stacked(of_one_type("CASE", self._alike(tree.results, results))).take(
+            chosen[is_open & _is_true(self._evaluate_needed(condition, is_open.copy).stored)] = place
+        results = [
+            self._evaluate_needed(each, partial(np.equal, chosen, place)) for place, each in enumerate(tree.results)
+        ]
+        return concatenate_columns(of_one_type("CASE", self._unify_choices(tree.results, results))).take(
             chosen * self.size + np.arange(self.size)
         )
 
-    def _alike(self, trees: Sequence[Expression], choices: list[Values]) -> list[Values]:
+    def _unify_choices(self, trees: Sequence[Expression], choices: list[Values]) -> list[Values]:
         """Among the choices of coalesce or CASE, quoted text means a number or a time if all others do."""
         quoted = [tree.value if isinstance(tree, Literal) and isinstance(tree.value, str) else None for tree in trees]
         others = [each for each, text in zip(choices, quoted, strict=True) if text is None and not each.is_all_missing]
         if len({each.sorts[0] for each in others}) != 1:
             return choices
-        meant = [text and meant_beside(others[0], text) for text in quoted]
+        meant = [text and parse_like(others[0], text) for text in quoted]
         if any(text is not None and not tree for text, tree in zip(quoted, meant, strict=True)):
             return choices
         return [self.values(tree) if tree else each for tree, each in zip(meant, choices, strict=True)]
 
-    def _guarded(self, tree: Expression, needed: _Needed) -> Values:
+    def _evaluate_needed(self, tree: Expression, needed: _Needed) -> Values:
         """Evaluates all rows, which is quicker, and only the needed ones if some row fails, as by dividing by zero."""
         if not self._has_failed:
             try:
@@ -213,7 +215,7 @@ def choices_of(value: Expression | None) -> tuple[Expression, ...]:
     return ()
 
 
-def chosen_from(meaning: Meaning) -> Meaning:
+def meaning_of_choice(meaning: Meaning) -> Meaning:
     """The meaning of the text that CASE or coalesce gives. Its other choices may be any text."""
     return replace(meaning, is_whole=False, is_wide=False, unread="") if meaning.keeps_spelling else TEXT
 

@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.errors import InputError, RowError, listing, printable
+from strongsim.errors import InputError, RowError, list_names, printable
 from strongsim.expressions.arithmetic import beyond_64_bits, check_numeric, check_same_unit
 from strongsim.expressions.values import numbers
 from strongsim.expressions.values.coercion import is_text
 from strongsim.expressions.values.column import TEXT, TIMESTAMP, Column, Values
-from strongsim.expressions.values.meanings import Meaning, Sort
+from strongsim.expressions.values.meanings import Meaning, ValueType
 from strongsim.expressions.values.times import further_nanoseconds
 
 EPOCHS = {"epochMillis": 1000, "epochSeconds": 1_000_000}  # keys of datetime's map, with the microseconds in each
@@ -33,26 +33,26 @@ def of_one_type(what: str, choices: Sequence[Values]) -> list[Column]:
     if all(each.is_text for each in known) and any(each.meaning.keeps_spelling for each in known):
         columns = {id(each): pc.if_else(each.is_null(), None, each.stored) for each in known}
     elif len(sorts) > 1:
-        held = listing(f"{each.name} holds {each.sorts[0].value}" for each in known)
+        held = list_names(f"{each.name} holds {each.sorts[0].value}" for each in known)
         raise InputError(f"{what} must give one sort of value, but {held}. Convert with toString, toFloat or date.")
     else:
         columns = {id(each): each.meant() for each in known}
-    for one, other in combinations(known, 2) if sorts == {Sort.NUMBERS} else ():
+    for one, other in combinations(known, 2) if sorts == {ValueType.NUMBERS} else ():
         check_same_unit(one, other)
     kind = next(iter(kinds := {each.type for each in columns.values()}), pa.null())
     if len(kinds) > 1 and all(pa.types.is_decimal(each) or pa.types.is_integer(each) for each in kinds):
         kind = pa.decimal128(38, max(getattr(each, "scale", 0) for each in kinds))
         columns = {key: each.cast(pa.string()) for key, each in columns.items()}
-    elif len(kinds) > 1 and sorts == {Sort.NUMBERS} and not any(map(is_text, kinds)):
+    elif len(kinds) > 1 and sorts == {ValueType.NUMBERS} and not any(map(is_text, kinds)):
         kind, columns = pa.float64(), {id(each): each.floats() for each in known}
-    elif len(kinds) > 1 and sorts == {Sort.LISTS}:
+    elif len(kinds) > 1 and sorts == {ValueType.LISTS}:
         raise InputError(f"{what} must give lists of one type. Convert their values with toString.")
     elif len(kinds) > 1:
-        kind = TIMESTAMP if sorts == {Sort.DATES} else pa.large_string()
+        kind = TIMESTAMP if sorts == {ValueType.DATES} else pa.large_string()
     return [columns.get(id(each), pa.nulls(len(each.stored))).cast(kind) for each in choices]
 
 
-def stacked(columns: Sequence[Column]) -> pa.ChunkedArray:
+def concatenate_columns(columns: Sequence[Column]) -> pa.ChunkedArray:
     return pa.chunked_array([chunk for each in columns for chunk in getattr(each, "chunks", [each])], columns[0].type)
 
 
@@ -70,7 +70,7 @@ def _upper(column: Values) -> Column:
 
 
 def _size(column: Values) -> Column:
-    is_list = column.sorts == [Sort.LISTS]
+    is_list = column.sorts == [ValueType.LISTS]
     return (pc.list_value_length(column.stored) if is_list else pc.utf8_length(_text("size", column))).cast(pa.int64())
 
 
@@ -91,7 +91,7 @@ def _substring(column: Values, start: Values, length: Values | None = None) -> C
         pc.utf8_slice_codeunits(text.take(rows), pair >> 32, pair & longest)
         for pair, rows in zip(distinct.tolist(), np.split(order, cuts[1:]), strict=False)
     ]
-    return stacked(parts).take(np.argsort(order)) if parts else text
+    return concatenate_columns(parts).take(np.argsort(order)) if parts else text
 
 
 def _whole(function: str, column: Values) -> Column:
@@ -142,7 +142,7 @@ def _as_typed_numbers(column: Values) -> Values:
 
 
 def _to_integer(column: Values) -> Column:
-    if column.sorts == [Sort.TRUTHS]:
+    if column.sorts == [ValueType.TRUTHS]:
         return column.truths().cast(pa.int64())
     if (column := _as_typed_numbers(column)).is_integer:
         return column.numbers()
@@ -160,7 +160,7 @@ def _to_string(column: Values) -> Column:
     stored = column.stored
     if column.is_text:
         return stored
-    if column.sorts == [Sort.LISTS]:
+    if column.sorts == [ValueType.LISTS]:
         raise InputError(f"toString takes one value, but {printable(column.name)} holds lists. Return it as it is.")
     if pa.types.is_timestamp(stored.type):
         return pc.replace_substring_regex(
@@ -173,14 +173,14 @@ def _to_string(column: Values) -> Column:
 def _times(function: str, kind: pa.DataType, column: Values) -> Column:
     if column.is_all_missing:
         return pa.nulls(len(column.stored), kind)
-    if Sort.DATES in column.sorts:
+    if ValueType.DATES in column.sorts:
         return (column.times() if pa.types.is_date(kind) else column.meant()).cast(kind, safe=False)
     if not column.is_text:
         raise InputError(
             f"{function} takes text or a date, but {printable(column.name)} holds {column.sorts[0].value}. For a count "
             "since 1970, write datetime({epochMillis: a.x}); for digits such as 20240131, give --date-format %Y%m%d."
         )
-    one, other = (Values("", column.stored, Meaning(Sort.DATES, day_first=way)).meant() for way in (True, False))
+    one, other = (Values("", column.stored, Meaning(ValueType.DATES, day_first=way)).meant() for way in (True, False))
     if pa.types.is_timestamp(kind) and pc.max(further_nanoseconds(column.stored)).as_py():
         raise RowError(
             f"datetime would lose the nanoseconds of {printable(column.name)}. Compare with the text itself."

@@ -10,7 +10,7 @@ from strongsim.kernels.simulation import simulate
 from strongsim.planner.pattern_plan import Plan
 
 
-def match_graph(node: np.ndarray, roles: np.ndarray, links: Links, plan: Plan) -> MatchGraph:
+def build_match_graph(node: np.ndarray, roles: np.ndarray, links: Links, plan: Plan) -> MatchGraph:
     """M for the largest relation, which is empty unless every role is played."""
     graph = assemble(node, roles, links)
     progress.advance()
@@ -18,7 +18,7 @@ def match_graph(node: np.ndarray, roles: np.ndarray, links: Links, plan: Plan) -
     return graph if np.bitwise_or.reduce(graph.roles) == plan.all_roles else assemble(node[:0], roles[:0], NO_LINKS)
 
 
-def links_of(found: list[Pairs], types: np.ndarray, plan: Plan) -> Links:
+def build_links(found: list[Pairs], types: np.ndarray, plan: Plan) -> Links:
     """`types` goes by the rows that the single edges' pairs have."""
     pieces = [NO_LINKS]
     for pairs in found:

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim import ingest, progress
-from strongsim.errors import InputError, listing, log, printable, warn
+from strongsim.errors import InputError, list_names, log, printable, warn
 from strongsim.expressions.values.coercion import as_one_type
 from strongsim.expressions.values.meanings import OPEN
 from strongsim.expressions.values.times import has_day_first
@@ -23,13 +23,13 @@ from strongsim.ingest import node_merge
 from strongsim.ingest.cell_values import Evidence
 from strongsim.ingest.column_roles import ROLES, property_name, roles_in
 from strongsim.ingest.column_types import STORED, File
-from strongsim.ingest.missing_ids import read_rightly
+from strongsim.ingest.missing_ids import reread_doubtful_ids
 from strongsim.ingest.pieces import Profile
 from strongsim.ingest.read_options import Reading
 from strongsim.ingest.read_plan import delimiter_of
 from strongsim.ingest.schema import Schema
 from strongsim.ingest.source import Updated
-from strongsim.ingest.source_samples import Remote
+from strongsim.ingest.source_samples import RemoteSources
 from strongsim.store.catalog import Catalog, Property
 from strongsim.store.folders.files import Files
 from strongsim.store.older_formats import with_true_prefixes
@@ -69,7 +69,7 @@ class ChangeReader(NamedTuple):
     changes: Changes
     files_for: Callable[[str], Files]
     read_pieces: PieceReader
-    remote: Remote | None = None
+    remote: RemoteSources | None = None
 
     def read(self, graph: StoredGraph) -> tuple[Pieces, Pieces]:
         """The rows to add, and those to remove."""
@@ -102,18 +102,18 @@ class _Reader:
         for own_nodes, own_edges in ((nodes, None), (None, edges)):
             if own_nodes is None and own_edges is None:
                 continue
-            sources = ingest.sources(own_nodes, own_edges, None, self._reading, self.access.files_for)
-            updated = self._updated("node table" in profile.facts, removes)
+            sources = ingest.list_sources(own_nodes, own_edges, None, self._reading, self.access.files_for)
+            updated = self._inherit_from_graph("node table" in profile.facts, removes)
             parts = [replace(part, updates=updated) for part in sources.parts]
             if own_nodes is not None and removes:
                 parts = with_id_lists(parts, self._reading, self.graph, self.access.remote)
             stored = partial(stored_ids, self.graph)
-            own, more = read_rightly(replace(sources, parts=parts), self.access.read_pieces, stored=stored)
+            own, more = reread_doubtful_ids(replace(sources, parts=parts), self.access.read_pieces, stored=stored)
             own = _only_edges(list(own), more) if removes and own_edges is not None else own
             pieces += own
             listed = len(pieces) if own_nodes is not None else listed
             profile.update(more)
-            profile.understood += map(self._marked, more.understood)
+            profile.understood += map(self._mark_flagged, more.understood)
         pieces = [self._with_prefix(each, profile.id_prefixes) for each in pieces]
         of_nodes, of_edges = ([each for each in pieces if key in each.column_names] for key in ("id", "src"))
         schema = Schema.of(profile, self._reading)
@@ -136,7 +136,7 @@ class _Reader:
             if own and (unnamed := next((name for name in new if re.fullmatch(r"column\d+", name)), None)):
                 raise InputError(
                     f"A table of changed {table} has no header, so nothing tells which of the graph's columns its "
-                    f"{unnamed} is. Give it a header, with names from: {listing(each.name for each in own)}."
+                    f"{unnamed} is. Give it a header, with names from: {list_names(each.name for each in own)}."
                 )
 
     def _gaining_values(self, rows: pa.Table, schema: Schema) -> list[str]:
@@ -172,12 +172,12 @@ class _Reader:
             )
         return reading
 
-    def _marked(self, understood: dict[str, Any]) -> dict[str, Any]:
+    def _mark_flagged(self, understood: dict[str, Any]) -> dict[str, Any]:
         """Notes that flags chose a table's columns. They hold for this update alone."""
         is_flagged = any(self.options.get(f"{role}_column") is not None for role in ROLES[understood["table"]])
         return understood | {"by_flags": True} if is_flagged else understood
 
-    def _updated(self, has_nodes: bool, removes: bool) -> Updated:
+    def _inherit_from_graph(self, has_nodes: bool, removes: bool) -> Updated:
         """A row to remove takes over no direction, since that depends on each stored edge that it finds."""
         catalog, hints, properties = self.catalog, self.catalog.hints, {}
         lasting = [each for each in catalog.sources if "by_flags" not in each]
@@ -225,7 +225,7 @@ class _Reader:
                 piece = piece.set_column(piece.column_names.index(name), name, whole)
             elif (bare := ids.filter(pc.invert(has_one))[:1].to_pylist()) and self._all_ids_have_prefixes:
                 raise InputError(
-                    f"The graph's ids begin with {listing(known)}, but the update has others, such as "
+                    f"The graph's ids begin with {list_names(known)}, but the update has others, such as "
                     f"{printable(bare[0])}. Name its table as the import did: LABEL=FILE."
                 )
         return piece

@@ -11,12 +11,12 @@ import pyarrow.compute as pc
 
 from strongsim.arrays import distinct, numbers
 from strongsim.incremental.change_tables import Pieces
-from strongsim.incremental.lookups import StoredGraph, look_up, node_rows, stacked
-from strongsim.incremental.node_changes import label_set_sizes, merged_nodes, order_of_ids, renumbered
+from strongsim.incremental.lookups import StoredGraph, concatenate_ids, fetch_node_rows, look_up_ids
+from strongsim.incremental.node_changes import label_set_sizes, merge_node_changes, order_of_ids, renumber_nodes
 from strongsim.incremental.removals import left_without_edges, removed_edges, removed_nodes
-from strongsim.incremental.rewriter import ENDS, Rewriter, TakenOut, Widening, packed
+from strongsim.incremental.rewriter import ENDS, Rewriter, TakenOut, Widening, pack_ends
 from strongsim.ingest import node_merge
-from strongsim.ingest.duplicates import IS_STORED, sorted_edges
+from strongsim.ingest.duplicates import IS_STORED, sort_edges
 from strongsim.ingest.mirrors import add_mirrors, mirrors_of
 from strongsim.ingest.node_merge import least_ids
 from strongsim.ingest.schema import Schema
@@ -60,10 +60,10 @@ def plan_update(graph: StoredGraph, added: Pieces, removed: Pieces, fragments: F
     widening = Widening(graph.catalog, added.schema)
     named = named.filter(pa.array(positions(gone, numbers(named["old"])) < 0))
 
-    listed, new_edges = _without_dangling(merged_nodes(added, named), named, added)
+    listed, new_edges = _without_dangling(merge_node_changes(added, named), named, added)
     arriving = _with_fragments(listed, named, new_edges, fragments)
     replaced = (old := numbers(arriving["old"]))[old >= 0]
-    spoken_for = np.concatenate([gone, replaced, *(look_up(named, "old", new_edges[end]) for end in ENDS)])
+    spoken_for = np.concatenate([gone, replaced, *(look_up_ids(named, "old", new_edges[end]) for end in ENDS)])
     unlisted = left_without_edges(graph, widening, lost_ends[~np.isin(lost_ends, spoken_for)])
     gone = np.append(gone, numbers(unlisted["old"]))
 
@@ -72,7 +72,7 @@ def plan_update(graph: StoredGraph, added: Pieces, removed: Pieces, fragments: F
     leaving = distinct(np.concatenate([gone, replaced, numbers(others["old"])]))
     moving = pa.concat_tables([arriving, others], promote_options="permissive")
     sizes = label_set_sizes(graph.catalog, leaving, moving)
-    renumbering, moving = renumbered(graph, leaving, moving, list(sizes), as_numbers)
+    renumbering, moving = renumber_nodes(graph, leaving, moving, list(sizes), as_numbers)
 
     # From here on, numbers are the new graph's.
     rewriter = Rewriter(widening, taken_out, renumbering, _catalog(graph.catalog, added, sizes, as_numbers))
@@ -81,14 +81,14 @@ def plan_update(graph: StoredGraph, added: Pieces, removed: Pieces, fragments: F
     edges = _edges_to_put_in(kept, new_edges, placed, rewriter, tally)
     ends = [
         renumbering.new(lost_ends).reshape(2, -1),
-        np.array([look_up(placed, "node", new_edges[end]) for end in ENDS]),
+        np.array([look_up_ids(placed, "node", new_edges[end]) for end in ENDS]),
     ]
     counts = {"nodes_added": len(arriving) - len(replaced), "nodes_changed": len(replaced), "nodes_removed": len(gone)}
     put_in = int(np.count_nonzero(directions(edges) != MIRROR))
     counts |= {"edges_added": put_in - len(kept), "edges_removed": len(stored) - len(kept)}
     catalog = replace(rewriter.catalog, reading=graph.catalog.reading | tally.report())
     nodes = moving.select([*NODE_COLUMNS, *schema.columns("nodes"), "fragment"])
-    touched = _touched(look_up(placed, "node", arriving["id"]), np.concatenate(ends, axis=1))
+    touched = _find_touched(look_up_ids(placed, "node", arriving["id"]), np.concatenate(ends, axis=1))
     rows = graph.catalog.edge_rows - len(taken_rows) + len(edges)
     return Update(replace(rewriter, catalog=catalog), nodes, edges, touched, counts, rows)
 
@@ -96,13 +96,13 @@ def plan_update(graph: StoredGraph, added: Pieces, removed: Pieces, fragments: F
 def _named_nodes(graph: StoredGraph, widening: Widening, *changes: Pieces) -> pa.Table:
     kind = pa.int64() if graph.catalog.id_kind == "integer" else pa.string()
     columns = [(each.nodes, "id") for each in changes] + [(each.edges, end) for each in changes for end in ENDS]
-    ids = pa.concat_arrays([stacked(*column, kind) for column in columns]).unique()
-    return node_rows(graph, widening, (lambda rows: np.asarray(pc.is_in(rows["id"], ids))) if len(ids) else None)
+    ids = pa.concat_arrays([concatenate_ids(*column, kind) for column in columns]).unique()
+    return fetch_node_rows(graph, widening, (lambda rows: np.asarray(pc.is_in(rows["id"], ids))) if len(ids) else None)
 
 
 def _pairs(named: pa.Table, edges: list[pa.Table], ends: Sequence[str]) -> np.ndarray:
-    src, dst = (look_up(named, "old", stacked(edges, end, named["id"].type)) for end in ends)
-    return packed(src, dst)[(src >= 0) & (dst >= 0)]
+    src, dst = (look_up_ids(named, "old", concatenate_ids(edges, end, named["id"].type)) for end in ends)
+    return pack_ends(src, dst)[(src >= 0) & (dst >= 0)]
 
 
 def _stored_edges(graph: StoredGraph, taken_out: TakenOut) -> pa.Table:
@@ -145,9 +145,9 @@ def _with_fragments(nodes: pa.Table, named: pa.Table, edges: pa.Table, fragments
     nodes, fragment = nodes.sort_by("id"), np.arange(len(nodes), dtype=np.int32) % fragments.number
     for near, far in (ENDS, ENDS[::-1]) if fragments.follow_edges else ():
         row = numbers(pc.index_in(edges[near], nodes["id"].combine_chunks()).fill_null(-1))
-        there = look_up(named, "fragment", edges[far])
+        there = look_up_ids(named, "fragment", edges[far])
         fragment[row[(row >= 0) & (there >= 0)]] = there[(row >= 0) & (there >= 0)]
-    old, own = (look_up(named, column, nodes["id"]) for column in ("old", "fragment"))
+    old, own = (look_up_ids(named, column, nodes["id"]) for column in ("old", "fragment"))
     return nodes.append_column("old", pa.array(old)).append_column(
         "fragment", pa.array(np.where(old < 0, fragment, own))
     )
@@ -175,19 +175,19 @@ def _edges_to_put_in(kept: pa.Table, new: pa.Table, placed: pa.Table, rewriter: 
             [own, mirrors_of(own.filter((directions(own) != DIRECTED) & (ends["src"] != ends["dst"])))]
         )
     new = add_mirrors(
-        pa.table(node_merge.columns_of(new) | {end: look_up(placed, "node", new[end]) for end in ENDS}), schema
+        pa.table(node_merge.columns_of(new) | {end: look_up_ids(placed, "node", new[end]) for end in ENDS}), schema
     )
     edges = node_merge.columns_of(pa.concat_tables([own, new], promote_options="permissive"))
     edges[IS_STORED] = pa.array(np.arange(len(own) + len(new)) < len(own))
     for end, fragment in zip(ENDS, ("fragment", "dst_fragment"), strict=True):
         edges[f"{end}_label_set"] = pa.array(rewriter.catalog.label_set_of(numbers(edges[end])), pa.int32())
         edges[fragment] = placed["fragment"].take(pc.index_in(edges[end], placed["node"].combine_chunks()))
-    given, rows = np.count_nonzero(directions(pa.table(edges)) != MIRROR), sorted_edges(edges, schema)
+    given, rows = np.count_nonzero(directions(pa.table(edges)) != MIRROR), sort_edges(edges, schema)
     tally.add("repeated_edges", int(given - np.count_nonzero(directions(rows) != MIRROR)))
     return rows.select([*EDGE_COLUMNS, "dst_fragment", *schema.direction_column, *schema.columns("edges"), "fragment"])
 
 
-def _touched(changed: np.ndarray, ends: np.ndarray) -> pa.Table:
+def _find_touched(changed: np.ndarray, ends: np.ndarray) -> pa.Table:
     """`ends` are those of the edges that come or go, with -1 for a removed node. A self-loop changes its node."""
     node = distinct(np.append(changed, ends[ends >= 0]))
     return pa.table([node, np.isin(node, np.append(changed, ends[0, ends[0] == ends[1]]))], schema=TOUCHED_SCHEMA)

@@ -11,11 +11,13 @@ from strongsim.incremental.lookups import StoredGraph, stored_ids
 from strongsim.ingest.read_options import Reading
 from strongsim.ingest.read_plan import delimiter_of
 from strongsim.ingest.source import Source
-from strongsim.ingest.source_samples import Remote, sampled
+from strongsim.ingest.source_samples import RemoteSources, sample_source
 from strongsim.ingest.tally import Tally
 
 
-def with_id_lists(parts: list[Source], reading: Reading, graph: StoredGraph, remote: Remote | None) -> list[Source]:
+def with_id_lists(
+    parts: list[Source], reading: Reading, graph: StoredGraph, remote: RemoteSources | None
+) -> list[Source]:
     """Marks the files whose lines are ids. The first part of a folder decides for all."""
     marked = []
     for _, group in groupby(parts, key=lambda part: part.table_number):
@@ -25,14 +27,14 @@ def with_id_lists(parts: list[Source], reading: Reading, graph: StoredGraph, rem
     return marked
 
 
-def _reading_of_list(source: Source, reading: Reading, graph: StoredGraph, remote: Remote | None) -> bool | None:
+def _reading_of_list(source: Source, reading: Reading, graph: StoredGraph, remote: RemoteSources | None) -> bool | None:
     """Whether the list has a header, or None if the file is read as any table is."""
-    found = next(sampled(source, reading, Tally(), remote), None)
+    found = next(sample_source(source, reading, Tally(), remote), None)
     if not found or not (dialect := found.reader.dialect) or found.reader.source.sheet or reading.delimiter:
         return None
     if dialect.header and len(dialect.header) > 1 and reading.header:
         return None
-    (whole,) = sampled(replace(source, list_has_header=False), reading, Tally(), remote)
+    (whole,) = sample_source(replace(source, list_has_header=False), reading, Tally(), remote)
     lines = whole.sample.texts[whole.sample.rows.column_names[0]]
     if not dialect.header and not any(dialect.delimiter in line for line in lines):
         return None

@@ -42,7 +42,9 @@ class GraphInMemory:
         return keep(getattr(self, table).select(columns))
 
 
-def node_rows(graph: StoredGraph, widening: Widening, wanted: Callable[[pa.Table], np.ndarray] | None) -> pa.Table:
+def fetch_node_rows(
+    graph: StoredGraph, widening: Widening, wanted: Callable[[pa.Table], np.ndarray] | None
+) -> pa.Table:
     """The nodes that a function picks, or none, as `id`, `_labels`, IS_LISTED, the properties, `old` and `fragment`."""
 
     def listed(rows: pa.Table) -> pa.Table:
@@ -77,13 +79,13 @@ def stored_ids(graph: StoredGraph, test: Callable[[pa.Array], pa.Array]) -> set[
     return set(graph.collect("nodes", ["id"], passing)["id"].to_pylist())
 
 
-def look_up(nodes: pa.Table, column: str, ids: pa.ChunkedArray | pa.Array) -> np.ndarray:
+def look_up_ids(nodes: pa.Table, column: str, ids: pa.ChunkedArray | pa.Array) -> np.ndarray:
     """A column of the nodes with these ids, or -1 where there is none."""
     rows = pc.index_in(as_ids(ids, nodes["id"].type), nodes["id"].combine_chunks())
     return numbers(nodes[column].take(rows).fill_null(-1))
 
 
-def stacked(pieces: Sequence[pa.Table], column: str, kind: pa.DataType) -> pa.Array:
+def concatenate_ids(pieces: Sequence[pa.Table], column: str, kind: pa.DataType) -> pa.Array:
     """One column of ids from all pieces."""
     return pa.chunked_array([as_ids(each[column], kind).combine_chunks() for each in pieces], kind).combine_chunks()
 

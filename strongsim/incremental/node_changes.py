@@ -9,7 +9,13 @@ import pyarrow.compute as pc
 
 from strongsim.arrays import numbers
 from strongsim.incremental.change_tables import Pieces
-from strongsim.incremental.lookups import StoredGraph, are_whole_numbers, joined_labels, node_rows, stacked
+from strongsim.incremental.lookups import (
+    StoredGraph,
+    are_whole_numbers,
+    concatenate_ids,
+    fetch_node_rows,
+    joined_labels,
+)
 from strongsim.incremental.rewriter import Renumbering, Widening
 from strongsim.ingest import node_merge
 from strongsim.ingest.pieces import PROPERTY, UNSAID
@@ -17,7 +23,7 @@ from strongsim.kernels.sorting import positions
 from strongsim.store.catalog import IS_LISTED, Catalog
 
 
-def merged_nodes(added: Pieces, stored: pa.Table) -> pa.Table:
+def merge_node_changes(added: Pieces, stored: pa.Table) -> pa.Table:
     """A row for each node that is listed or labelled, with its `stored` values of the columns that no table has."""
     schema, pieces = added.schema, [*added.nodes, *added.edges]
     rows = pa.concat_tables([schema.no_nodes(), *(schema.node_rows(each, part) for part, each in enumerate(pieces))])
@@ -29,7 +35,7 @@ def merged_nodes(added: Pieces, stored: pa.Table) -> pa.Table:
             having = [each for each in having if UNSAID not in each.column_names and not schema.has_a_row_a_value]
         elif schema.has_a_row_a_value:
             having = [each.filter(each[name].is_valid()) for each in having]
-        is_replaced = pc.is_in(stored["id"], stacked(having, "id", schema.key))
+        is_replaced = pc.is_in(stored["id"], concatenate_ids(having, "id", schema.key))
         return pc.if_else(is_replaced, "" if name == "labels" else None, stored[column])
 
     earlier = {"id": stored["id"], "_labels": kept("_labels", "labels")}
@@ -54,7 +60,7 @@ def order_of_ids(
     had_words, keeps_words = [numbers(each).any() for each in words] or (False, False)
     has_words = bool(keeps_words or not are_whole_numbers(arriving["id"]).all())
     staying = None if had_words == has_words else lambda rows: positions(leaving, numbers(rows["node"])) < 0
-    return not has_words, node_rows(graph, widening, staying)
+    return not has_words, fetch_node_rows(graph, widening, staying)
 
 
 def label_set_sizes(catalog: Catalog, leaving: np.ndarray, arriving: pa.Table) -> dict[str, int]:
@@ -67,7 +73,7 @@ def label_set_sizes(catalog: Catalog, leaving: np.ndarray, arriving: pa.Table) -
     return {labels: size for labels, size in sorted(sizes.items()) if size}
 
 
-def renumbered(
+def renumber_nodes(
     graph: StoredGraph, leaving: np.ndarray, arriving: pa.Table, label_sets: list[str], as_numbers: bool
 ) -> tuple[Renumbering, pa.Table]:
     """Finds the places of some nodes, which have their `old` numbers or else -1.

@@ -8,13 +8,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.arrays import distinct, numbers, row_codes
-from strongsim.errors import InputError, listing, nearest, printable
-from strongsim.expressions.values.coercion import as_one_type, compared_with, is_text
+from strongsim.errors import InputError, find_nearest, list_names, printable
+from strongsim.expressions.values.coercion import as_one_type, coerce_for_comparison, is_text
 from strongsim.expressions.values.column import Values
 from strongsim.expressions.values.meanings import NUMBER
 from strongsim.incremental.change_tables import Pieces
 from strongsim.incremental.kept_meanings import Meanings
-from strongsim.incremental.lookups import StoredGraph, look_up, node_rows, stacked
+from strongsim.incremental.lookups import StoredGraph, concatenate_ids, fetch_node_rows, look_up_ids
 from strongsim.incremental.rewriter import ENDS, Widening
 from strongsim.ingest.node_merge import least_ids
 from strongsim.ingest.pieces import PROPERTY, UNSAID, origin_of
@@ -27,7 +27,7 @@ _Sides = list[tuple[pa.ChunkedArray, pa.ChunkedArray]]  # columns of the stored 
 
 def removed_nodes(removed: Pieces, named: pa.Table, tally: Tally) -> np.ndarray:
     """`named` are the `node_rows` of all ids in the update."""
-    old = look_up(named, "old", ids := stacked(removed.nodes, "id", pa.string()))
+    old = look_up_ids(named, "old", ids := concatenate_ids(removed.nodes, "id", pa.string()))
     tally.add("unknown_nodes", int(np.count_nonzero(old < 0)), least_ids(ids.filter(old < 0)))
     return distinct(old[old >= 0])
 
@@ -44,7 +44,7 @@ def removed_edges(removed: Pieces, named: pa.Table, stored: pa.Table, widening: 
     for pieces in tables.values():
         rows, given = pa.concat_tables(map(removed.schema.edge_rows, pieces)), pa.concat_tables(pieces)
         sides, is_whole = _compared_columns(given, rows, stored, widening, removed.meanings)
-        ends = [pa.array(look_up(named, "old", rows[end])) for end in ENDS]
+        ends = [pa.array(look_up_ids(named, "old", rows[end])) for end in ENDS]
         own, forward, backward = _codes(stored, ends, sides)
         said = given[DIRECTION] if DIRECTION in given.column_names else pa.nulls(len(rows), pa.int8())
         is_directed, is_either = (np.asarray(pc.equal(said, each).fill_null(False)) for each in (DIRECTED, UNDIRECTED))
@@ -74,7 +74,7 @@ def left_without_edges(graph: StoredGraph, widening: Widening, lost_ends: np.nda
     def unlisted(rows: pa.Table) -> np.ndarray:
         return np.asarray((positions(node, numbers(rows["node"])) >= 0) & ~numbers(rows[IS_LISTED]))
 
-    rows = node_rows(graph, widening, unlisted if len(node) else None).sort_by("old")
+    rows = fetch_node_rows(graph, widening, unlisted if len(node) else None).sort_by("old")
     old = numbers(rows["old"])
 
     def degrees(edges: pa.Table) -> pa.Table:
@@ -102,14 +102,14 @@ def _compared_columns(
         if each.name not in known:
             raise InputError(
                 f"The edges to remove have the column {printable(each.name)}, which the graph's edges lack. They "
-                f"have: {listing(nearest(each.name, known, len(known)))}. Rename the column, or leave it out."
+                f"have: {list_names(find_nearest(each.name, known, len(known)))}. Rename the column, or leave it out."
             )
         old, new = values[each.column], rows[each.column]
         if each.kind == "text":  # equal values may then be spelled differently
             old, is_respelled = stored[known[each.name].column], is_text(given[name].type)
             old, new = as_one_type(old, new if is_respelled or not is_text(old.type) else given[name])
             if own.hint == NUMBER and is_text(old.type):
-                old, new = (compared_with(side, pa.float64()) for side in (old, new))
+                old, new = (coerce_for_comparison(side, pa.float64()) for side in (old, new))
             elif is_text(old.type) and (meaning := meanings.get(("edges", each.name))):
                 old, new = (
                     pa.chunked_array([Values(each.name, side, meaning).identity()])
@@ -137,12 +137,12 @@ def _remove(
 ) -> np.ndarray:
     """Marks the `edges` whose `own` codes some `rows` want; both are masks. Gives the rows that found an edge."""
     at, row = np.flatnonzero(edges & ~(is_removed & one_each)), np.flatnonzero(rows)
-    one, other = (_numbered(each) if one_each else each for each in (own[at], wanted[row]))
+    one, other = (_number_repeats(each) if one_each else each for each in (own[at], wanted[row]))
     is_removed[at[np.isin(one, other)]] = True
     return np.asarray(row[np.isin(other, one)])
 
 
-def _numbered(codes: np.ndarray) -> np.ndarray:
+def _number_repeats(codes: np.ndarray) -> np.ndarray:
     """Makes equal codes differ, by how often each has come before."""
     order, before = np.argsort(codes, kind="stable"), np.empty(len(codes), np.int64)
     before[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order])

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from strongsim.arrays import distinct, numbers, row_codes
 from strongsim.expressions.values.coercion import as_one_type
-from strongsim.kernels.hashes import mixed
+from strongsim.kernels.hashes import mix_bits
 from strongsim.kernels.sorting import order_by
 from strongsim.operators.steps import comparable
 from strongsim.results.found_rows import Rows
@@ -67,7 +67,7 @@ def set_hashes(owner: np.ndarray, member: np.ndarray, count: int) -> np.ndarray:
     """Two words for each of so many sets, from distinct pairs of a set and a member."""
     sums = np.zeros((2, count), np.uint64)
     for half, own in enumerate(sums, 1):
-        np.add.at(own, owner, mixed(2 * member.astype(np.uint64) + np.uint64(half)))
+        np.add.at(own, owner, mix_bits(2 * member.astype(np.uint64) + np.uint64(half)))
     return sums.view(np.int64)
 
 
@@ -84,7 +84,7 @@ def _summaries(nodes: pa.Table, edges: pa.Table, words: pa.Array) -> pa.Table:
     members = distinct(match << 32 | (node := codes(nodes["node_id"])).astype(np.int64))
     high, low = set_hashes(members >> 32, members & 0xFFFFFFFF, len(ids))
     roles = node << np.uint64(31) | codes(nodes["pattern_node"])
-    links = mixed(codes(edges["src"]) << np.uint64(32) | codes(edges["dst"])) + codes(edges["type"])
+    links = mix_bits(codes(edges["src"]) << np.uint64(32) | codes(edges["dst"])) + codes(edges["type"])
     content = set_hashes(match, roles, len(ids))[0] + set_hashes(edge_match, links, len(ids))[1]
     return pa.table({"match_id": ids, "high": high, "low": low, "content": content})
 

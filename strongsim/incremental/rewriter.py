@@ -45,20 +45,20 @@ class Widening(NamedTuple):
             column, kind = stored.get(each.name, pa.nulls(len(rows))), each.column_type(new.kind)
             if column.type != kind and not (pa.types.is_large_string(column.type) and kind == pa.string()):
                 spelled = self.catalog.hints.spellings.get(table, {}).get(each.name, ())
-                widen = partial(_widened, new.kind, spelled)
+                widen = partial(_widen, new.kind, spelled)
                 column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
                 column = cell_values.as_lists(column, widen) if each.is_set else widen(column)
             columns[each.column] = column
         return columns
 
 
-def _widened(kind: pa.DataType, spelled: Collection[str], column: pa.Array) -> pa.Array:
+def _widen(kind: pa.DataType, spelled: Collection[str], column: pa.Array) -> pa.Array:
     if (
         pa.types.is_integer(column.type) and kind == pa.float64()
     ):  # an older store does not tell if floats hold them all
         return column.cast(kind, safe=False)
     is_spelled = pa.types.is_boolean(column.type) and kind == pa.string()
-    return cell_values.as_first_spelled(cell_values.converted(column, kind), spelled if is_spelled else ())
+    return cell_values.as_first_spelled(cell_values.convert_column(column, kind), spelled if is_spelled else ())
 
 
 class TakenOut(NamedTuple):
@@ -71,7 +71,7 @@ class TakenOut(NamedTuple):
         src, dst = numbers(rows["src"]), numbers(rows["dst"])
         near = np.flatnonzero(positions(distinct((self.pairs >> 32).astype(np.int32)), src) >= 0)
         taken = np.zeros(len(rows), bool)
-        taken[near] = np.isin(packed(src[near], dst[near]), self.pairs)
+        taken[near] = np.isin(pack_ends(src[near], dst[near]), self.pairs)
         for end in (src, dst) if len(self.removed_nodes) else ():
             taken |= positions(self.removed_nodes, end) >= 0
         return taken
@@ -138,7 +138,7 @@ class Rewriter:
         return old if is_same else self.catalog.label_set_of(node).astype(np.int32)
 
 
-def packed(src: np.ndarray, dst: np.ndarray) -> np.ndarray:
+def pack_ends(src: np.ndarray, dst: np.ndarray) -> np.ndarray:
     return src.astype(np.int64) << 32 | dst
 
 

@@ -11,6 +11,6 @@ building    all of that in one process, to a graph's numbered tables
 """
 
 from strongsim.ingest.source import Sources
-from strongsim.ingest.source_files import sources
+from strongsim.ingest.source_files import list_sources
 
-__all__ = ["Sources", "sources"]
+__all__ = ["Sources", "list_sources"]

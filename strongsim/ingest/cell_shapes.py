@@ -23,12 +23,12 @@ WHOLE = re.compile(r"\d+")
 RELATIONS = [re.compile(each) for each in (r"[a-z]*(_[a-z]+)+", r"[A-Z]+(_[A-Z]+)+", r"[a-z]+([A-Z][a-z]*)+")]
 
 
-def mostly(spelling: re.Pattern[str], cells: Collection[str]) -> bool:
+def most_match(spelling: re.Pattern[str], cells: Collection[str]) -> bool:
     """Real columns have the odd NULL or n/a."""
     return 2 * sum(1 for cell in cells if spelling.fullmatch(cell)) > len(cells)
 
 
-def wholly(spelling: re.Pattern[str], cells: Collection[str]) -> bool:
+def all_match(spelling: re.Pattern[str], cells: Collection[str]) -> bool:
     return bool(cells) and all(map(spelling.fullmatch, cells))
 
 
@@ -37,7 +37,7 @@ def shape(cell: str) -> str:
     return re.sub(r"\d.*", "0", cell) if re.search(r"\d", cell) else ""
 
 
-def alike(cells: Collection[str], others: Collection[str]) -> bool:
+def share_shapes(cells: Collection[str], others: Collection[str]) -> bool:
     """Whether most of the cells have a shape that one of the others has."""
     shapes = set(map(shape, others))
     return 2 * sum(shape(cell) in shapes for cell in cells) > len(cells)

@@ -37,11 +37,11 @@ _SPELLINGS = numbers.STORABLE | _BOOLEANS
 _SPELLINGS_IF_DECLARED = [*numbers.STORABLE.items(), *numbers.STORABLE_IF_DECLARED.items()]
 
 
-def stored(column: pa.Array) -> pa.Array:
+def to_stored_type(column: pa.Array) -> pa.Array:
     """A column in one of the few types that Spark and Arrow both keep and compare. What is nested becomes JSON."""
     kind, types = column.type, pa.types
     if types.is_dictionary(kind):
-        return stored(column.dictionary).take(column.indices)
+        return to_stored_type(column.dictionary).take(column.indices)
     if types.is_large_string(kind):
         return pa.concat_arrays([column]).cast(pa.string())  # a slice's own offsets may be too large for the cast
     if types.is_string(kind) or types.is_string_view(kind) or types.is_null(kind):
@@ -66,12 +66,12 @@ def stored(column: pa.Array) -> pa.Array:
         return column.cast(pa.date32(), safe=False)
     if types.is_boolean(kind):
         return column
-    return pa.array([_spelled(value) for value in column.to_pylist()], pa.string())
+    return pa.array([_format_value(value) for value in column.to_pylist()], pa.string())
 
 
-def texts(column: pa.Array) -> pa.Array:
+def to_text_column(column: pa.Array) -> pa.Array:
     r"""Ids, labels or types as text, with null for what is empty or \N."""
-    column = stored(column)
+    column = to_stored_type(column)
     if pa.types.is_floating(column.type) and _are_whole(column):
         column = column.cast(pa.int64())
     return without_blanks(column.cast(pa.string()))
@@ -79,7 +79,7 @@ def texts(column: pa.Array) -> pa.Array:
 
 def ids(column: pa.Array, place: str) -> pa.Array:
     """Integers where that loses nothing, as they are quicker to join; otherwise text."""
-    column = stored(column)
+    column = to_stored_type(column)
     if pa.types.is_floating(column.type):
         if not _are_whole(column):
             raise InputError(
@@ -88,7 +88,7 @@ def ids(column: pa.Array, place: str) -> pa.Array:
         return column.cast(pa.int64())
     if pa.types.is_integer(column.type):
         return column
-    column = texts(column)
+    column = to_text_column(column)
     try:
         column[:64].cast(pa.int64())  # a cast that fails is slow
         integers = column.cast(pa.int64())
@@ -98,7 +98,7 @@ def ids(column: pa.Array, place: str) -> pa.Array:
     return integers if integers.filter(doubtful).cast(pa.string()).equals(column.filter(doubtful)) else column
 
 
-def clipped(column: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+def clip_text(column: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
     """Long text without its middle, for guesses that go by what it looks like."""
     is_long = pc.greater(pc.binary_length(column), 2 * _ENDS)
     if not pc.any(is_long).as_py():
@@ -157,13 +157,13 @@ def common_type(found: Evidence) -> pa.DataType:
     return typed[0] if len(found) == len(typed) == 1 else pa.string()
 
 
-def typed(column: pa.Array) -> pa.Array:
+def infer_type(column: pa.Array) -> pa.Array:
     """A whole column of text with decimal points, in the narrowest type that holds it."""
     found = evidence(column, is_spelled=True)
-    return column if found & {"comma", "comma or grouped"} else converted(column, common_type(found))
+    return column if found & {"comma", "comma or grouped"} else convert_column(column, common_type(found))
 
 
-def converted(column: pa.Array, kind: pa.DataType) -> pa.Array:
+def convert_column(column: pa.Array, kind: pa.DataType) -> pa.Array:
     if column.null_count == len(column):
         return pa.nulls(len(column), kind)
     if pa.types.is_timestamp(column.type) and kind == pa.string():
@@ -234,7 +234,7 @@ def exact_array(values: Sequence[Any]) -> pa.Array:
             return pa.array(values, from_pandas=True)
         except (pa.ArrowException, OverflowError, TypeError, ValueError):
             pass
-    return pa.array([_spelled(value) for value in values], pa.string())
+    return pa.array([_format_value(value) for value in values], pa.string())
 
 
 def _decimal_marks(text: pa.Array) -> set[str]:
@@ -278,10 +278,10 @@ def _is_names(value: Any) -> bool:
 def _names(value: Any) -> Sequence[str | None] | None:
     if isinstance(value, set | frozenset):
         return sorted(map(str, value))
-    return value if value is None or isinstance(value, list) else [_spelled(value)]
+    return value if value is None or isinstance(value, list) else [_format_value(value)]
 
 
-def _spelled(value: Any) -> str | None:
+def _format_value(value: Any) -> str | None:
     if value is None or (isinstance(value, float) and value != value):
         return None
     if isinstance(value, bytes):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import pyarrow as pa
 
-from strongsim.errors import InputError, listing, printable
+from strongsim.errors import InputError, list_names, printable
 from strongsim.expressions.values.meanings import NUMBER, STRING, TIME
 from strongsim.ingest import cell_shapes
 from strongsim.ingest.end_names import end_pairs, is_identifying
@@ -57,7 +57,7 @@ _DECLARATIONS = {
 
 
 @dataclass(frozen=True)
-class Columns:
+class ColumnRoles:
     roles: dict[str, str]  # the column for each of ROLES that has one
     label_separator: str = ""
     spaces: dict[str, str] = field(default_factory=dict)  # for id, src and dst: Neo4j's id space
@@ -69,7 +69,7 @@ class Columns:
 
 
 def roles_in(description: str) -> dict[str, str]:
-    """The roles in a catalog's description of a source, which begins with the text of its `Columns`.
+    """The roles in a catalog's description of a source, which begins with the text of its `ColumnRoles`.
 
     >>> roles_in("src = payer, dst = paid, in full, src label = kind, both ways")
     {'src': 'payer', 'dst': 'paid, in full', 'src_label': 'kind'}
@@ -81,13 +81,13 @@ def roles_in(description: str) -> dict[str, str]:
 
 def choose_columns(
     source: Source, sample: pa.Table, reading: Reading, has_header: bool, barred: Collection[str]
-) -> Columns:
+) -> ColumnRoles:
     """The `barred` columns take no role, unless a flag gives them one."""
     names = sample.column_names
     roles = dict(source.roles)
     for role in ROLES[source.table]:
         if (wanted := getattr(reading, f"{role}_column")) is not None:
-            roles[role] = _flagged(source, names, role, wanted)
+            roles[role] = _find_flagged(source, names, role, wanted)
     direction = next((name for name in names if source.table == "edges" and is_direction(name, sample)), None)
     if has_header and {*roles.values(), *barred}.isdisjoint((together := _as_a_set(names, source)).values()):
         roles = together | roles
@@ -111,9 +111,9 @@ def choose_columns(
         if roles.get("label") == "category" and "category" in names:  # as KGX writes them
             categories = sample["category"].drop_null()[:100].to_pylist()
             separator = "|" if any(str(each).startswith("biolink:") for each in categories) else separator
-    declared = {role: _declared(name) for role, name in roles.items()}
+    declared = {role: _parse_declaration(name) for role, name in roles.items()}
     spent = {name for role, name in roles.items() if not has_header or not _has_own_name(role, name)}
-    return Columns(
+    return ColumnRoles(
         {role: roles[role] for role in ROLES[source.table] if role in roles},
         separator,
         {role: found["space"] for role, found in declared.items() if found and found["space"]},
@@ -128,7 +128,7 @@ def property_name(column: str) -> tuple[str, str | None]:
     >>> property_name("runways:int"), property_name("zip:String"), property_name("city")
     (('runways', 'number'), ('zip', 'text'), ('city', None))
     """
-    if not (found := _declared(column)) or not found["name"]:
+    if not (found := _parse_declaration(column)) or not found["name"]:
         return column.removeprefix("~"), None
     return found["name"], TEXT if found["many"] else _DECLARATIONS.get(found["kind"].lower()[1:])
 
@@ -140,8 +140,13 @@ def known_roles(cells: Sequence[str], source: Source, reading: Reading) -> set[s
         known |= {"src", "dst"}
     for role in ROLES[source.table]:
         wanted = getattr(reading, f"{role}_column")
-        flagged = isinstance(wanted, str) and not wanted.isdigit() and _named(cells, wanted)
-        if flagged or as_imported(cells, source, role) or usual(cells, role) or _of_type(cells, source.types.get(role)):
+        flagged = isinstance(wanted, str) and not wanted.isdigit() and _find_named(cells, wanted)
+        if (
+            flagged
+            or as_imported(cells, source, role)
+            or find_by_usual_name(cells, role)
+            or _of_type(cells, source.types.get(role))
+        ):
             known.add(role)
     return known
 
@@ -149,7 +154,7 @@ def known_roles(cells: Sequence[str], source: Source, reading: Reading) -> set[s
 def as_imported(names: Sequence[str], source: Source, role: str) -> set[str]:
     """In a table of changes, the columns that had this role in the graph's own tables."""
     known = source.updates.columns(role, source.types) if source.updates else []
-    return {name for each in known for name in _named(names, each) or _named(names, property_name(each)[0])}
+    return {name for each in known for name in _find_named(names, each) or _find_named(names, property_name(each)[0])}
 
 
 def distinct_names(names: Sequence[str]) -> list[str]:
@@ -163,13 +168,13 @@ def distinct_names(names: Sequence[str]) -> list[str]:
     return list(distinct)
 
 
-def _declared(name: str) -> re.Match[str] | None:
+def _parse_declaration(name: str) -> re.Match[str] | None:
     return _DECLARED.fullmatch(name) if len(name) <= _LONGEST_NAME else None
 
 
-def _flagged(source: Source, names: list[str], role: str, wanted: str | int) -> str:
-    if isinstance(wanted, str) and (found := _named(names, wanted)):
-        return _only(source, names, role, found)
+def _find_flagged(source: Source, names: list[str], role: str, wanted: str | int) -> str:
+    if isinstance(wanted, str) and (found := _find_named(names, wanted)):
+        return _choose_one(source, names, role, found)
     if str(wanted).isdecimal() and 1 <= int(wanted) <= len(names):
         return names[int(wanted) - 1]
     raise _refusal(source, names, role, f"has no column {printable(wanted)}")
@@ -189,24 +194,24 @@ def _by_name(source: Source, free: list[str], roles: dict[str, str]) -> dict[str
     for role in ROLES[source.table]:
         if role in roles or (role.endswith("_label") and not source.names_nodes):
             continue
-        found = usual(free, role)
+        found = find_by_usual_name(free, role)
         if role in ("label", "type") and (source.types.keys() & {"id", "type"}):
-            found = _reserved(free, role)  # the argument has named it
-        elif role in source.types and not _reserved(free, role) and not _matching(free, _USUAL[role][0]):
+            found = _find_reserved(free, role)  # the argument has named it
+        elif role in source.types and not _find_reserved(free, role) and not _find_matching(free, _USUAL[role][0]):
             found = _of_type(free, source.types[role])[:1] or (found if role != "id" else []) or free[:1]
-        elif role in ("src", "dst") and not _reserved(free, role):
+        elif role in ("src", "dst") and not _find_reserved(free, role):
             found = _with_partner(role, found, free, names, roles)
         elif role == "type" and "predicate" in found and roles.get("src") == "subject":
             found = ["predicate"]  # KGX keeps the source's own word for it in `relation`
         if found:
-            roles[role] = _only(source, names, role, found)
+            roles[role] = _choose_one(source, names, role, found)
             free = [name for name in free if name != roles[role]]
     return roles
 
 
 def _ends_by_words(source: Source, sample: pa.Table, free: list[str]) -> dict[str, str]:
     """The ends, where neither usual names nor the table's node types give both."""
-    is_usual = usual(free, "src") and (usual(free, "dst") or _reserved(free, "src"))
+    is_usual = find_by_usual_name(free, "src") and (find_by_usual_name(free, "dst") or _find_reserved(free, "src"))
     if is_usual or any(_of_type(free, source.types.get(end)) for end in ("src", "dst")):
         return {}
 
@@ -215,13 +220,13 @@ def _ends_by_words(source: Source, sample: pa.Table, free: list[str]) -> dict[st
             return False
         earlier = [name for name in free[: min(map(free.index, pair))] if not _holds_measures(sample[name])]
         src, dst = ({str(cell) for cell in sample[name].drop_null().to_pylist()} for name in pair)
-        are_amounts = cell_shapes.mostly(cell_shapes.NUMBER, src | dst) and not src & dst
+        are_amounts = cell_shapes.most_match(cell_shapes.NUMBER, src | dst) and not src & dst
         return is_identifying(*pair) or (len(earlier) < 2 and not (are_amounts and len(free) > 3))
 
     for group in end_pairs(free):
         pairs = list(filter(may_be_ends, group))
         if len(pairs) > 1:
-            _only(source, sample.column_names, "src", [src for src, _ in pairs])
+            _choose_one(source, sample.column_names, "src", [src for src, _ in pairs])
         if pairs:
             return dict(zip(("src", "dst"), pairs[0], strict=True))
     return {}
@@ -230,8 +235,8 @@ def _ends_by_words(source: Source, sample: pa.Table, free: list[str]) -> dict[st
 def _holds_measures(column: pa.ChunkedArray) -> bool:
     cells = {str(cell)[:_LONGEST_NAME] for cell in column.drop_null()[:100].to_pylist()} - {""}
     is_whole = pa.types.is_floating(column.type) and all(cell.endswith(".0") for cell in cells)
-    return cell_shapes.mostly(cell_shapes.TIME, cells) or (
-        cell_shapes.mostly(cell_shapes.AMOUNT, cells) and not is_whole
+    return cell_shapes.most_match(cell_shapes.TIME, cells) or (
+        cell_shapes.most_match(cell_shapes.AMOUNT, cells) and not is_whole
     )
 
 
@@ -240,10 +245,10 @@ def _with_partner(role: str, found: list[str], free: list[str], names: list[str]
     if paired := [name for name in found if _has_partner(name, names)]:
         return paired
     other = "dst" if role == "src" else "src"
-    others = [roles[other]] if other in roles else usual(free, other)
+    others = [roles[other]] if other in roles else find_by_usual_name(free, other)
     # The other end may have a name that only a flag could give, such as node_id_end.
     is_sure = other not in roles or [role] == list(map(plain_name, found))
-    groups = (_matching(free, _USUAL[role][-1]), [] if is_sure else free)
+    groups = (_find_matching(free, _USUAL[role][-1]), [] if is_sure else free)
     return next(filter(None, ([name for name in group if _has_partner(name, others)] for group in groups)), found)
 
 
@@ -257,29 +262,29 @@ def _as_a_set(names: Sequence[str], source: Source) -> dict[str, str]:
     return dict(zip(("src", "dst"), names, strict=True)) if is_pair else {}
 
 
-def usual(names: Sequence[str], role: str) -> list[str]:
-    groups = (_matching(names, spelling) for spelling in _USUAL[role])
-    return _reserved(names, role) or next(filter(None, groups), [])
+def find_by_usual_name(names: Sequence[str], role: str) -> list[str]:
+    groups = (_find_matching(names, spelling) for spelling in _USUAL[role])
+    return _find_reserved(names, role) or next(filter(None, groups), [])
 
 
-def _reserved(names: Sequence[str], role: str) -> list[str]:
-    kinds = {name: found["kind"] if (found := _declared(name)) else name for name in names}
+def _find_reserved(names: Sequence[str], role: str) -> list[str]:
+    kinds = {name: found["kind"] if (found := _parse_declaration(name)) else name for name in names}
     return [name for name in names if kinds[name].lower() in _RESERVED.get(role, "?").split("|")]
 
 
 def _of_type(names: Sequence[str], node_type: str | None) -> list[str]:
     """Names such as Person.id, person_id and Person1Id."""
-    return _matching(names, rf"{re.escape(plain_name(node_type))}\d?(id)?\d?") if node_type else []
+    return _find_matching(names, rf"{re.escape(plain_name(node_type))}\d?(id)?\d?") if node_type else []
 
 
-def _named(names: Sequence[str], wanted: str) -> list[str]:
+def _find_named(names: Sequence[str], wanted: str) -> list[str]:
     loosely = [
         name for name in names if wanted.strip().casefold() in (name.casefold(), property_name(name)[0].casefold())
     ]
     return [wanted] if wanted in names else loosely
 
 
-def _matching(names: Sequence[str], spelling: str) -> list[str]:
+def _find_matching(names: Sequence[str], spelling: str) -> list[str]:
     return [name for name in names if re.fullmatch(spelling, plain_name(name))]
 
 
@@ -303,14 +308,14 @@ def is_direction(name: str, sample: pa.Table) -> bool:
     return bool(values) and values <= {"directed", "undirected"}
 
 
-def _only(source: Source, names: list[str], role: str, found: list[str]) -> str:
+def _choose_one(source: Source, names: list[str], role: str, found: list[str]) -> str:
     if len(found) > 1:
-        raise _refusal(source, names, role, f"has several columns that could be the {role} ({listing(found)})")
+        raise _refusal(source, names, role, f"has several columns that could be the {role} ({list_names(found)})")
     return found[0]
 
 
 def _refusal(source: Source, names: list[str], role: str, problem: str) -> InputError:
     return InputError(
-        f"{printable(source.name)} {problem}. Its columns are: {listing(names)}. "
+        f"{printable(source.name)} {problem}. Its columns are: {list_names(names)}. "
         f"Choose one with --{role.replace('_', '-')}-column, by name or by position from 1."
     )

@@ -47,7 +47,7 @@ def delimited_tables(lines: Lines, dialect: Dialect, names: list[str], tally: Ta
         raise lines.fault_in(text, 0, _UNCLOSED)
 
 
-def _columns(rows: fields.Rows, text: bytes, lines: Lines, dialect: Dialect, tally: Tally) -> list[pa.Array]:
+def _columns(rows: fields.FieldRows, text: bytes, lines: Lines, dialect: Dialect, tally: Tally) -> list[pa.Array]:
     values, firsts, widths = rows.fields.values, rows.firsts, rows.widths
     kept: np.ndarray = np.ones(len(firsts), bool)
 

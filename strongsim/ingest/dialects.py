@@ -133,7 +133,7 @@ def _known_header(rows: list[_Row], source: Source, reading: Reading) -> tuple[i
             continue  # a sentence, cut at its spaces
         if any(_is_data_like(row, cells) for row in rows[:number]):
             continue
-        is_top = all(row.is_marked or _filled(row) < min(2, len(cells)) for row in rows[:number])
+        is_top = all(row.is_marked or _count_filled(row) < min(2, len(cells)) for row in rows[:number])
         is_likely = is_top and not any(map(_NUMBER.fullmatch, cells)) and ("id" in roles or source.table == "edges")
         if len(roles) > most and (len(roles) > 1 or (is_likely and _is_unlike(cells, below))):
             best, most = number, len(roles)
@@ -159,7 +159,9 @@ def _first_of_table(guess: _Guess, reading: Reading) -> int:
     """The first row that is neither a comment nor a title."""
     for number, row in enumerate(guess.rows[:_MOST_TITLES]):
         fits = len(row.cells) == guess.width
-        is_title = (not fits and guess.delimiter == " ") or (_filled(row) == 1 and (not fits or " " in row.cells[0]))
+        is_title = (not fits and guess.delimiter == " ") or (
+            _count_filled(row) == 1 and (not fits or " " in row.cells[0])
+        )
         is_title &= guess.width > 1 and reading.skip_rows is None and not _NUMBER.fullmatch(row.cells[0])
         if not is_title and not (row.is_marked and (not fits or guess.rows[-1].cells[0].isdigit())):
             return number
@@ -205,5 +207,5 @@ def _header(cells: list[str]) -> tuple[str, ...]:
     return (cells[0].lstrip("#%") or cells[0], *cells[1:])
 
 
-def _filled(row: _Row) -> int:
+def _count_filled(row: _Row) -> int:
     return sum(map(bool, row.cells))

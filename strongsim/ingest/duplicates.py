@@ -15,7 +15,7 @@ from strongsim.store.catalog import EDGE_ORDER
 IS_STORED = "_is_stored"  # in an update, the rows that the graph has. They come first, and are never collapsed.
 
 
-def sorted_edges(edges: Columns, schema: Schema) -> pa.Table:
+def sort_edges(edges: Columns, schema: Schema) -> pa.Table:
     """Sorts by EDGE_ORDER, DIRECTION and the properties, and collapses the duplicates that must go. Changes `edges`."""
     progress.expect(len(EDGE_ORDER) + 2)
     release_memory()

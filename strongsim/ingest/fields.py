@@ -18,7 +18,7 @@ _MAYBE, _SURELY = 1, 2  # whether a line that starts with some byte is a comment
 _TAB, _LF, _CR, _SPACE, _BACKSLASH, _BRACE, _END_OF_FILE = b"\t\n\r \\{\x1a"
 
 
-class Rows(NamedTuple):
+class FieldRows(NamedTuple):
     fields: pa.ListArray  # one list of texts a row; blank rows and plain comments are gone
     starts: np.ndarray  # the byte at which each row starts
     is_quoted: np.ndarray  # for each of `fields.values`
@@ -40,7 +40,7 @@ class Rows(NamedTuple):
         return self.fields.values.take(pa.array(firsts + place, mask=widths <= place))
 
 
-def split_rows(text: bytes, delimiter: str, quote: str, comment: str | None) -> Rows:
+def split_rows(text: bytes, delimiter: str, quote: str, comment: str | None) -> FieldRows:
     r"""The rows of UTF-8 text that ends in a line break. Unless `comment` says otherwise, "# " and "% " are comments.
 
     >>> split_rows(b'# note\n a , "b, ""c" \r\n,\n', ",", '"', None).fields.to_pylist()
@@ -53,7 +53,7 @@ def split_rows(text: bytes, delimiter: str, quote: str, comment: str | None) -> 
         np.frombuffer(text, np.uint8), ord(delimiter), ord(quote) if quote else -1, marks
     )
     values = pa.StringArray.from_buffers(len(ends) - 1, pa.py_buffer(ends), pa.py_buffer(letters))
-    return Rows(pa.ListArray.from_arrays(firsts, values), starts, is_quoted, stop, reason)
+    return FieldRows(pa.ListArray.from_arrays(firsts, values), starts, is_quoted, stop, reason)
 
 
 @kernel
@@ -74,7 +74,7 @@ def _split(data: np.ndarray, delimiter: int, quote: int, marks: np.ndarray) -> t
         while True:
             close, escape = -1, quote
             if data[at] == quote:
-                close, escape, reason = _quoted(data, at, delimiter, mark != 0)
+                close, escape, reason = _read_quoted(data, at, delimiter, mark != 0)
             is_quoted[fields] = close >= 0
             if close >= 0:
                 at += 1
@@ -122,13 +122,15 @@ def _split(data: np.ndarray, delimiter: int, quote: int, marks: np.ndarray) -> t
 
 
 @kernel
-def _quoted(data: np.ndarray, at: int, delimiter: int, in_comment: bool) -> tuple[int, int, int]:
+def _read_quoted(data: np.ndarray, at: int, delimiter: int, in_comment: bool) -> tuple[int, int, int]:
     """For a field that starts with a quote: where that closes (-1 if it is plain text), the escape, and any fault."""
     quote: Any = np.int64(data[at])
-    close, one_line, fits = _closing(data, at, quote, delimiter)
+    close, one_line, fits = _find_closing_quote(data, at, quote, delimiter)
     if fits and one_line:
         return close, quote, DONE
-    other, other_one_line, other_fits = _closing(data, at, _BACKSLASH, delimiter)  # as Spark writes by default
+    other, other_one_line, other_fits = _find_closing_quote(
+        data, at, _BACKSLASH, delimiter
+    )  # as Spark writes by default
     if other_fits and other_one_line:
         return other, _BACKSLASH, DONE
     if one_line or in_comment:
@@ -137,7 +139,7 @@ def _quoted(data: np.ndarray, at: int, delimiter: int, in_comment: bool) -> tupl
 
 
 @kernel
-def _closing(data: np.ndarray, at: int, escape: int, delimiter: int) -> tuple[int, bool, bool]:
+def _find_closing_quote(data: np.ndarray, at: int, escape: int, delimiter: int) -> tuple[int, bool, bool]:
     """Where the quote at `at` closes, whether that is on the same line, and whether the field ends there."""
     quote, one_line = data[at], True
     at += 1

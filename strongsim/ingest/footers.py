@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Set
 
 import pyarrow as pa
 
-from strongsim.ingest.cell_values import clipped
+from strongsim.ingest.cell_values import clip_text
 from strongsim.ingest.tally import Tally
 
 _TOTAL = re.compile(
@@ -34,7 +34,7 @@ def without_footer(
             yield held.pop(0)
     if held:
         last = pa.concat_tables(held)
-        columns = (clipped(column).fill_null("").to_pylist() for column in last[-_ABOVE - _MOST :].columns)
+        columns = (clip_text(column).fill_null("").to_pylist() for column in last[-_ABOVE - _MOST :].columns)
         rows = list(map(list, zip(*columns, strict=True)))
         count = 0
         while count < min(_MOST, len(rows)):

@@ -9,18 +9,18 @@ import pyarrow.compute as pc
 from strongsim import machine, progress
 from strongsim.errors import InputError, printable
 from strongsim.ingest import Sources, node_merge
-from strongsim.ingest.duplicates import sorted_edges
+from strongsim.ingest.duplicates import sort_edges
 from strongsim.ingest.mirrors import add_mirrors
-from strongsim.ingest.missing_ids import read_rightly
+from strongsim.ingest.missing_ids import reread_doubtful_ids
 from strongsim.ingest.node_merge import Columns, least_ids
 from strongsim.ingest.pieces import Profile
-from strongsim.ingest.read_plan import opened
+from strongsim.ingest.read_plan import open_sources
 from strongsim.ingest.readers import Reader
 from strongsim.ingest.schema import TABLE, Schema
 from strongsim.ingest.tally import Tally
 from strongsim.store import long_text
 from strongsim.store.catalog import EDGE_COLUMNS, IS_LISTED, MIRROR, Tables, directions
-from strongsim.store.long_text import widened
+from strongsim.store.long_text import widen_long_text
 from strongsim.store.writer import edge_counts
 
 _FEW_ROWS = 100_000  # take less memory than the interpreter does
@@ -32,7 +32,7 @@ def build(sources: Sources) -> Tables:
     if sources.needs_spark:
         raise InputError("Only Spark can read a Spark DataFrame or a remote path. Use the Spark engine.")
     try:
-        return _built(*_read(sources))
+        return _build_tables(*_read(sources))
     except MemoryError:
         raise _too_large("while it was loaded") from None
 
@@ -41,7 +41,7 @@ def _too_large(when: str) -> InputError:
     return InputError(f"The graph outgrew this machine's memory {when}. Use --engine spark, or a larger machine.")
 
 
-def _built(nodes: pa.Table, edges: Columns, schema: Schema, profile: Profile) -> Tables:
+def _build_tables(nodes: pa.Table, edges: Columns, schema: Schema, profile: Profile) -> Tables:
     progress.begin("number", 3)
     tally = profile.tally
     node_merge.release_memory()
@@ -58,13 +58,13 @@ def _built(nodes: pa.Table, edges: Columns, schema: Schema, profile: Profile) ->
     edges.update(node_merge.columns_of(add_mirrors(pa.table(edges), schema)))
     edges.pop(TABLE, None)
     given = np.count_nonzero(directions(pa.table(edges)) != MIRROR)
-    rows = sorted_edges(edges, schema).select([*EDGE_COLUMNS, *schema.direction_column, *schema.columns("edges")])
+    rows = sort_edges(edges, schema).select([*EDGE_COLUMNS, *schema.direction_column, *schema.columns("edges")])
     tally.add("repeated_edges", int(given - np.count_nonzero(directions(rows) != MIRROR)))
     return Tables(nodes, rows, schema.catalog(sizes, profile).with_edges(*edge_counts(rows, len(schema.types))))
 
 
 def read_pieces(sources: Sources) -> tuple[deque[pa.Table], Profile]:
-    found, pieces, memory = opened(sources), deque[pa.Table](), machine.memory()
+    found, pieces, memory = open_sources(sources), deque[pa.Table](), machine.memory()
     profile, readers = found.profile, [part for part in found.parts if isinstance(part, Reader)]  # all, being local
     progress.expect(sum(reader.source.size for reader in readers))
     for reader in readers:
@@ -78,7 +78,7 @@ def read_pieces(sources: Sources) -> tuple[deque[pa.Table], Profile]:
 
 
 def _read(sources: Sources) -> tuple[pa.Table, Columns, Schema, Profile]:
-    pieces, profile = read_rightly(sources, read_pieces)
+    pieces, profile = reread_doubtful_ids(sources, read_pieces)
     schema = Schema.of(profile, sources.reading)
     nodes, edges = [schema.no_nodes()], [schema.no_edges()]
     for part in range(len(pieces)):
@@ -86,7 +86,10 @@ def _read(sources: Sources) -> tuple[pa.Table, Columns, Schema, Profile]:
         nodes.append(schema.node_rows(piece, part))
         if "src" in piece.column_names:
             edges.append(schema.edge_rows(piece))
-    all_nodes, all_edges = widened(pa.concat_tables(nodes)), widened(pa.concat_tables(edges), together=("src", "dst"))
+    all_nodes, all_edges = (
+        widen_long_text(pa.concat_tables(nodes)),
+        widen_long_text(pa.concat_tables(edges), together=("src", "dst")),
+    )
     if pa.large_string() in (all_nodes["id"].type, all_edges["src"].type):
         all_nodes = all_nodes.set_column(0, "id", all_nodes["id"].cast(pa.large_string()))
     return all_nodes, node_merge.columns_of(all_edges), schema, profile
@@ -110,7 +113,7 @@ def _join_ends(nodes: pa.Table, edges: Columns, schema: Schema, tally: Tally) ->
         if schema.keeps_dangling:
             rows[is_missing] = len(nodes) + missing.indices.to_numpy()
             added = pa.table({"id": missing.dictionary, "_labels": pa.repeat("", len(missing.dictionary))})
-            nodes = widened(pa.concat_tables([nodes, added], promote_options="permissive"))
+            nodes = widen_long_text(pa.concat_tables([nodes, added], promote_options="permissive"))
         else:
             node_merge.keep_rows(edges, np.flatnonzero(~dangles))
             rows = rows[:, ~dangles]

@@ -36,7 +36,7 @@ def by_arrow(block: bytes, nested: Collection[str] = ()) -> pa.Table | None:
 
     try:
         table = read(None)
-        if (schema := pa.schema(_undated(pa.struct(table.schema)))) != table.schema:
+        if (schema := pa.schema(_dates_to_text(pa.struct(table.schema)))) != table.schema:
             table = read(schema)
     except (pa.ArrowException, UnicodeError, RecursionError):
         return None
@@ -59,12 +59,12 @@ def records_in(block: bytes, lines: Lines) -> Iterator[dict[str, Any]]:
         at += len(line)
 
 
-def _undated(kind: pa.DataType) -> pa.DataType:
+def _dates_to_text(kind: pa.DataType) -> pa.DataType:
     """Arrow takes text that looks like a date for one."""
     if pa.types.is_struct(kind):
-        return pa.struct([field.with_type(_undated(field.type)) for field in kind])
+        return pa.struct([field.with_type(_dates_to_text(field.type)) for field in kind])
     if pa.types.is_list(kind):
-        return pa.list_(_undated(kind.value_type))
+        return pa.list_(_dates_to_text(kind.value_type))
     return pa.string() if pa.types.is_timestamp(kind) else kind
 
 

@@ -94,7 +94,7 @@ def is_compressed(path: Path) -> bool:
         return stream is not file
 
 
-def packing(path: Path) -> float:
+def estimate_compression(path: Path) -> float:
     """How many times larger a file is once unpacked, judging by its start. Any fault shows when it is read."""
     size, ratio = 0, 1.0
     with suppress(InputError):

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from strongsim.ingest.schema import TABLE, Schema
-from strongsim.kernels.hashes import mixed
+from strongsim.kernels.hashes import mix_bits
 from strongsim.store.catalog import DIRECTED, DIRECTION, MIRROR, UNDIRECTED
 
 BALANCES = pa.schema({"table": pa.int32(), "balance": pa.int64(), "rows": pa.int64()})  # of undirected rows but loops
@@ -26,9 +26,9 @@ def balances(edges: pa.Table, properties: Sequence[str]) -> pa.Table:
     for batch in edges.select(["src", "dst", "type", DIRECTION, TABLE, *properties]).to_batches(_ROWS_AT_ONCE):
         src, dst, types, direction, table = (column.to_numpy() for column in batch.columns[:5])
         pair = np.minimum(src, dst).astype(np.int64) << 32 | np.maximum(src, dst)
-        hashes = mixed(mixed(pair.view(np.uint64)) + types.astype(np.uint64))
+        hashes = mix_bits(mix_bits(pair.view(np.uint64)) + types.astype(np.uint64))
         for name in properties:
-            hashes = mixed(hashes + _hashes(batch[name]))
+            hashes = mix_bits(hashes + _hashes(batch[name]))
         signs = np.sign(dst - src) * (direction == UNDIRECTED)
         for number in pa.array(table).unique().to_pylist():
             own = signs * (table == number)

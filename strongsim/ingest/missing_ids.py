@@ -40,7 +40,7 @@ Look = Callable[[pa.Table], pa.Table]  # from a piece to a few rows
 StoredIds = Callable[[Callable[[pa.Array], pa.Array]], set[str]]  # some ids of the updated graph that pass a test
 
 
-def tidied(ids: pa.Array, column: IdColumn, source: Source, profile: _Findings) -> pa.Array | None:
+def tidy_ids(ids: pa.Array, column: IdColumn, source: Source, profile: _Findings) -> pa.Array | None:
     """The ids with null for each mark and without .0, or None if they stay. It notes in the profile what they are."""
     if ids.null_count == len(ids):
         return None
@@ -69,7 +69,7 @@ def look_in_process(pieces: Any, look: Look) -> pa.Table:
     return pa.concat_tables([look(pa.table({})), *map(look, pieces)])
 
 
-def read_rightly(
+def reread_doubtful_ids(
     sources: Sources,
     read: Callable[[Sources], tuple[Pieces, Profile]],
     look_in: Callable[[Pieces, Look], pa.Table] = look_in_process,

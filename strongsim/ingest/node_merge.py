@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.errors import InputError, listing, printable
+from strongsim.errors import InputError, list_names, printable
 from strongsim.ingest.cell_values import as_lists
 from strongsim.ingest.pieces import BETWEEN_LABELS, tidy_labels
 from strongsim.ingest.schema import Schema
@@ -119,7 +119,7 @@ def note_dangling(tally: Tally, dangling: str, nodes: int, edges: int, examples:
     """Tells of, or refuses, `nodes` ids without a node row, which are ends of `edges` edges."""
     if nodes and dangling == "error":
         raise InputError(
-            f"{nodes:,} edge end(s) have no node row, such as {listing(examples)}. "
+            f"{nodes:,} edge end(s) have no node row, such as {list_names(examples)}. "
             "Add the rows, or give --dangling keep or --dangling drop."
         )
     tally.add(*(("dropped_edges", edges) if dangling == "drop" else ("dangling_nodes", nodes)), examples)

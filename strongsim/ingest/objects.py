@@ -32,9 +32,12 @@ class GraphColumns(NamedTuple):
                 raise InputError(f"The graph's nodes have no attribute {printable(wanted)} to take ids from.")
             ids = _distinct_ids(self.nodes.get(str(wanted), ids))
             src, dst = (ids.take(pc.index_in(end, self.ids)) for end in (src, dst))
-        edges, both_ways = beside({"src": src, "dst": dst}, self.edges), np.broadcast_to(self.both_ways, len(src))
+        edges, both_ways = (
+            add_attributes({"src": src, "dst": dst}, self.edges),
+            np.broadcast_to(self.both_ways, len(src)),
+        )
         return [
-            source.holding("nodes", beside({"id": ids}, self.nodes), roles={"id": "id"}),
+            source.holding("nodes", add_attributes({"id": ids}, self.nodes), roles={"id": "id"}),
             *(
                 source.holding(
                     "edges",
@@ -86,8 +89,8 @@ def graph_tables(graph: Any, source: Source, reading: Reading) -> list[Source]:
         named = next((nodes[name] for name in (reading.id_column, "name", "_nx_name", "id") if name in nodes), None)
         ids, ends = pa.array(range(graph.vcount()), pa.int64()) if named is None else named, graph.get_edgelist()
     else:
-        nodes = columns_of(records_table([data for _, data in graph.nodes(data=True)]))
-        edges = columns_of(records_table([data for *_, data in graph.edges(data=True)]))
+        nodes = attribute_columns(records_table([data for _, data in graph.nodes(data=True)]))
+        edges = attribute_columns(records_table([data for *_, data in graph.edges(data=True)]))
         ids = exact_array(
             [node if isinstance(node, str) or hasattr(node, "__index__") else str(node) for node in graph]
         )
@@ -116,11 +119,11 @@ def _from_pandas(frame: Any) -> pa.Table:
     return pa.table(columns, names=[str(name) for name in frame.columns])
 
 
-def columns_of(table: pa.Table) -> dict[Any, pa.Array]:
+def attribute_columns(table: pa.Table) -> dict[Any, pa.Array]:
     return {name: table[name].combine_chunks() for name in table.column_names}
 
 
-def beside(fixed: dict[str, pa.Array], attributes: dict[str, pa.Array]) -> pa.Table:
+def add_attributes(fixed: dict[str, pa.Array], attributes: dict[str, pa.Array]) -> pa.Table:
     """An attribute that has the name of a fixed column gives way, with an underscore after it."""
     kept = {name: values for name, values in attributes.items() if name not in fixed or values != fixed[name]}
     taken = {*fixed, *kept}

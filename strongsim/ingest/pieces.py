@@ -13,14 +13,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.errors import composed, printable
+from strongsim.errors import compose_accents, printable
 from strongsim.expressions.values import words
 from strongsim.expressions.values.meanings import NUMBER, STRING
 from strongsim.ingest import cell_values
-from strongsim.ingest.column_roles import TEXT, Columns, distinct_names, property_name
+from strongsim.ingest.column_roles import TEXT, ColumnRoles, distinct_names, property_name
 from strongsim.ingest.column_types import File
 from strongsim.ingest.delimited import Dialect
-from strongsim.ingest.missing_ids import IdKinds, tidied
+from strongsim.ingest.missing_ids import IdKinds, tidy_ids
 from strongsim.ingest.source import IdColumn, Source
 from strongsim.ingest.tally import EXAMPLES, Tally
 from strongsim.store.catalog import DIRECTED, DIRECTION, UNDIRECTED
@@ -73,7 +73,9 @@ class Profile:
         self.evidence[table].setdefault(name, {}).setdefault(file, set()).update(found)
 
 
-def piece(table: pa.Table, source: Source, columns: Columns, dialect: Dialect | None, profile: Profile) -> pa.Table:
+def make_piece(
+    table: pa.Table, source: Source, columns: ColumnRoles, dialect: Dialect | None, profile: Profile
+) -> pa.Table:
     """The canonical form of some rows, whose profile is added to `profile`."""
     cells = {name: table[name].combine_chunks() for name in table.column_names}
     nothing = pa.nulls(len(table), pa.string())
@@ -87,7 +89,7 @@ def piece(table: pa.Table, source: Source, columns: Columns, dialect: Dialect | 
         parts["labels"] = _labels(given.get("label", nothing), columns.label_separator, own_labels)
     else:
         parts["type"] = pc.coalesce(
-            cell_values.texts(given.get("type", nothing)), pa.scalar(source.types.get("type"), "str")
+            cell_values.to_text_column(given.get("type", nothing)), pa.scalar(source.types.get("type"), "str")
         )
         for end in keys:
             own_type = source.types.get(end) if source.names_nodes else None
@@ -95,13 +97,13 @@ def piece(table: pa.Table, source: Source, columns: Columns, dialect: Dialect | 
                 parts[f"{end}_labels"] = _labels(given.get(f"{end}_label", nothing), columns.label_separator, own_type)
                 profile.facts.add("labelled ends")
     for name in (name for name in parts if name not in keys):
-        parts[name] = _composed(parts[name], profile)
+        parts[name] = _compose_names(parts[name], profile)
     others = [name for name in cells if name not in columns.spent and name != _PANDAS_INDEX]
     names = distinct_names([property_name(name)[0] for name in others])
     taken = {*names, *cells}
     profile.renamed.update(name for name in names if _is_renamed(name, taken, source))
     for name, column in zip(names, others, strict=True):
-        stored = cell_values.stored(cells[column])
+        stored = cell_values.to_stored_type(cells[column])
         if property_name(column)[1] == NUMBER and pa.types.is_string(stored.type):
             stored = pc.if_else(words.is_missing(stored), None, stored)
         stored = cell_values.without_blanks(stored) if is_text else stored
@@ -146,10 +148,10 @@ def _is_renamed(name: str, names: set[str], source: Source) -> bool:
     return original != name and original in names
 
 
-def _ids(column: pa.Array, role: str, source: Source, columns: Columns, profile: Profile) -> pa.Array:
+def _ids(column: pa.Array, role: str, source: Source, columns: ColumnRoles, profile: Profile) -> pa.Array:
     place = f"Column {printable(columns.roles[role])} of {printable(source.name)}"
     ids, own = cell_values.ids(column, place), IdColumn(role, columns.spaces.get(role))
-    if (tidy := tidied(ids, own, source, profile)) is not None:
+    if (tidy := tidy_ids(ids, own, source, profile)) is not None:
         ids = cell_values.ids(tidy, place)
     if role in columns.spaces:
         ids = pc.binary_join_element_wise(columns.spaces[role], ids.cast(pa.string()), ":")
@@ -157,7 +159,7 @@ def _ids(column: pa.Array, role: str, source: Source, columns: Columns, profile:
     if ids.null_count < len(ids):
         if not pa.types.is_integer(ids.type):
             profile.facts.add(f"words in {source.table}")
-        elif pa.types.is_string(cell_values.stored(column[:0]).type):
+        elif pa.types.is_string(cell_values.to_stored_type(column[:0]).type):
             profile.facts.add("spelled integers")
     return ids
 
@@ -166,9 +168,9 @@ def _labels(column: pa.Array, separator: str, first: str | None) -> pa.Array:
     """Each row's labels, joined. They are tidied once for each distinct value."""
     if pa.types.is_list(column.type) or pa.types.is_large_list(column.type) or pa.types.is_fixed_size_list(column.type):
         lengths = np.asarray(pc.list_value_length(column).fill_null(0))
-        names = cell_values.texts(column.flatten()).fill_null("")
+        names = cell_values.to_text_column(column.flatten()).fill_null("")
         column = pc.binary_join(pa.ListArray.from_arrays(np.append(0, np.cumsum(lengths)), names), BETWEEN_LABELS)
-    coded = cell_values.texts(column).fill_null("").dictionary_encode()
+    coded = cell_values.to_text_column(column).fill_null("").dictionary_encode()
     labels = coded.dictionary
     if separator:
         labels = pc.binary_join(pc.split_pattern(labels, separator), BETWEEN_LABELS)
@@ -178,10 +180,10 @@ def _labels(column: pa.Array, separator: str, first: str | None) -> pa.Array:
     return tidy_labels(labels).take(coded.indices)
 
 
-def _composed(names: pa.Array, profile: Profile) -> pa.Array:
+def _compose_names(names: pa.Array, profile: Profile) -> pa.Array:
     """Labels or types in Unicode's composed form, since some systems spell é as two letters."""
     odd = pc.unique(names.filter(pc.invert(pc.string_is_ascii(names)))).to_pylist()
-    if not (changed := {name: new for name in odd if (new := composed(name)) != name}):
+    if not (changed := {name: new for name in odd if (new := compose_accents(name)) != name}):
         return names
     place = pc.index_in(names, pa.array(changed, pa.string()))
     profile.facts.add("composed accents")
@@ -202,7 +204,7 @@ def _types(edges: pa.Table) -> set[str]:
 
 
 def _directions(
-    rows: pa.Table, table: pa.Table, source: Source, columns: Columns, types: set[str]
+    rows: pa.Table, table: pa.Table, source: Source, columns: ColumnRoles, types: set[str]
 ) -> pa.ChunkedArray | pa.Array | None:
     """What the table says of each edge, or else what the graph that it updates does. Null where neither says."""
     undirected, directed = pa.scalar(UNDIRECTED, pa.int8()), pa.scalar(DIRECTED, pa.int8())
@@ -210,7 +212,7 @@ def _directions(
         return pa.repeat(undirected, len(rows))
     said = None if source.inherits_direction else pa.repeat(directed, len(rows))
     if columns.direction in table.column_names:
-        word = cell_values.texts(table[columns.direction].combine_chunks())
+        word = cell_values.to_text_column(table[columns.direction].combine_chunks())
         said = pc.if_else(pc.equal(pc.utf8_lower(word), "undirected"), undirected, directed)
     if source.updates and (known := source.updates.undirected_among(types)):
         inherited = pc.if_else(pc.is_in(rows["type"].fill_null(""), pa.array(known)), undirected, directed)

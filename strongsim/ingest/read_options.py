@@ -4,7 +4,7 @@ import codecs
 from dataclasses import dataclass, fields
 from typing import Any
 
-from strongsim.errors import InputError, listing, nearest, printable
+from strongsim.errors import InputError, find_nearest, list_names, printable
 from strongsim.expressions.values.times import check_format
 
 FORMATS = (
@@ -44,9 +44,9 @@ class Reading:
 
     def __post_init__(self) -> None:
         if self.dangling not in DANGLING:
-            raise self._refusal("dangling", f"one of {listing(DANGLING)}")
+            raise self._refusal("dangling", f"one of {list_names(DANGLING)}")
         if self.format not in (None, *FORMATS):
-            raise self._refusal("format", f"one of {listing(FORMATS)}")
+            raise self._refusal("format", f"one of {list_names(FORMATS)}")
         for name in ("header", "footer", "keep_duplicates", "drop_duplicates"):
             if getattr(self, name) not in (None, True, False):
                 raise self._refusal(name, "True or False")
@@ -80,7 +80,7 @@ class Reading:
         names = [each.name for each in fields(cls)]
         if unknown := [name for name in options if name not in names]:
             raise InputError(
-                f"There is no option {unknown[0]}. The nearest are: {listing(nearest(unknown[0], names))}."
+                f"There is no option {unknown[0]}. The nearest are: {list_names(find_nearest(unknown[0], names))}."
             )
         return cls(**options)
 

@@ -6,12 +6,12 @@ from pathlib import PurePath
 from typing import Any
 
 from strongsim.errors import InputError, log, printable, without_secrets
-from strongsim.ingest.guesses import checked_columns
+from strongsim.ingest.guesses import check_guesses
 from strongsim.ingest.pieces import PROPERTY, Profile
 from strongsim.ingest.read_options import Reading
 from strongsim.ingest.readers import Reader
 from strongsim.ingest.source import Source, Sources
-from strongsim.ingest.source_samples import Remote, Sampled, sampled
+from strongsim.ingest.source_samples import RemoteSources, SampledTable, sample_source
 from strongsim.ingest.tally import Tally
 from strongsim.store.catalog import Catalog
 
@@ -28,8 +28,8 @@ class Later:
     reading: Reading
     firsts: list[Reader]  # of the first part
 
-    def readers(self, tally: Tally, remote: Remote | None = None) -> Iterator[Reader]:
-        for reader, sample, _ in sampled(self.source, self.reading, tally, remote, self.firsts[0]):
+    def readers(self, tally: Tally, remote: RemoteSources | None = None) -> Iterator[Reader]:
+        for reader, sample, _ in sample_source(self.source, self.reading, tally, remote, self.firsts[0]):
             first = next((each for each in self.firsts if each.source.table == reader.source.table), None)
             if first is None:
                 raise InputError(f"{printable(self.source.name)} is of another kind than the parts before it.")
@@ -37,19 +37,19 @@ class Later:
             if first.names == reader.names or (source.format == first.source.format != "csv" and reader.is_text):
                 yield replace(reader, source=source, columns=first.columns)
             else:
-                [columns] = checked_columns([replace(sample, source=source)], self.reading, tally)
+                [columns] = check_guesses([replace(sample, source=source)], self.reading, tally)
                 yield replace(
                     reader, source=source, columns=replace(columns, spaces=columns.spaces or first.columns.spaces)
                 )
 
 
 @dataclass(frozen=True)
-class Opened:
+class ReadPlan:
     parts: list[Reader | Later]
     profile: Profile  # what is known before any is read
 
 
-def opened(sources: Sources, remote: Remote | None = None) -> Opened:
+def open_sources(sources: Sources, remote: RemoteSources | None = None) -> ReadPlan:
     reading, profile = sources.reading, Profile()
     groups = list(_groups(sources, profile, remote))
     firsts = [each for group, _ in groups for each in group]
@@ -57,7 +57,7 @@ def opened(sources: Sources, remote: Remote | None = None) -> Opened:
         profile.facts.add("node table")
     has_nodes = "node table" in profile.facts
     samples = [replace(each.sample, source=replace(each.sample.source, names_nodes=not has_nodes)) for each in firsts]
-    chosen = iter(zip(samples, checked_columns(samples, reading, profile.tally), strict=True))
+    chosen = iter(zip(samples, check_guesses(samples, reading, profile.tally), strict=True))
 
     parts: list[Reader | Later] = []
     for group, later in groups:
@@ -72,7 +72,7 @@ def opened(sources: Sources, remote: Remote | None = None) -> Opened:
             log.info(printable(f"Reading {reader.source.name} as {understood['form']}: {understood['columns']}"))
     if any(not each.is_settled(reading, "id", "src", "dst") for each in samples):
         profile.facts.add("guessed columns")
-    return Opened(_with_id_spaces(parts), profile)
+    return ReadPlan(_with_id_spaces(parts), profile)
 
 
 def delimiter_of(catalog: Catalog, table: str) -> str | None:
@@ -81,13 +81,15 @@ def delimiter_of(catalog: Catalog, table: str) -> str | None:
     return next((mark for mark, name in _DELIMITERS.items() if forms and all(f"({name}," in f for f in forms)), None)
 
 
-def _groups(sources: Sources, profile: Profile, remote: Remote | None) -> Iterator[tuple[list[Sampled], list[Source]]]:
+def _groups(
+    sources: Sources, profile: Profile, remote: RemoteSources | None
+) -> Iterator[tuple[list[SampledTable], list[Source]]]:
     """For each argument, the tables of its first part that is not empty, and the parts after that."""
     paths = {table: {part.path for part in sources.parts if part.table == table} for table in ("nodes", "edges")}
     waiting = sources.parts[::-1]
     while waiting:
         source = waiting.pop()
-        tables = list(sampled(source, sources.reading, profile.tally, remote))
+        tables = list(sample_source(source, sources.reading, profile.tally, remote))
         if source.path in paths["nodes"] & paths["edges"]:
             tables = [each for each in tables if each.reader.source.table == source.table]
         if source.table == "nodes" and any(each.reader.source.table == "edges" for each in tables):
@@ -120,7 +122,7 @@ def _with_id_spaces(parts: list[Reader | Later]) -> list[Reader | Later]:
     return [spaced(p) if isinstance(p, Reader) else replace(p, firsts=list(map(spaced, p.firsts))) for p in parts]
 
 
-def _understood(found: Sampled, reader: Reader) -> dict[str, Any]:
+def _understood(found: SampledTable, reader: Reader) -> dict[str, Any]:
     """For the catalog, which names no folder of the machine that imported."""
     source, form = reader.source, found.title
     if dialect := reader.dialect:

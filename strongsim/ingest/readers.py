@@ -10,12 +10,12 @@ import pyarrow.parquet as pq
 
 from strongsim import progress
 from strongsim.errors import InputError, printable
-from strongsim.ingest.column_roles import Columns, distinct_names
+from strongsim.ingest.column_roles import ColumnRoles, distinct_names
 from strongsim.ingest.delimited import Dialect, delimited_tables
 from strongsim.ingest.footers import without_footer
 from strongsim.ingest.json_lines import json_tables
 from strongsim.ingest.lines import Lines
-from strongsim.ingest.pieces import Profile, piece
+from strongsim.ingest.pieces import Profile, make_piece
 from strongsim.ingest.source import Source
 from strongsim.ingest.tally import Tally
 from strongsim.store.folders.files import local_path
@@ -32,7 +32,7 @@ class Reader:
 
     source: Source
     names: list[str]
-    columns: Columns = Columns({})  # noqa: RUF009
+    columns: ColumnRoles = ColumnRoles({})  # noqa: RUF009
     encoding: str | None = None  # if it was given, or `is_wide`
     skip: int = 0  # the lines above the first row
     dialect: Dialect | None = None
@@ -51,7 +51,7 @@ class Reader:
         """The whole source, read by this process. It counts as its size towards the running step."""
         if self.is_text:
             return self.text_pieces(self.source.blocks(work=self.source.size), profile)
-        return self.table_pieces(batches(self.source), profile)
+        return self.table_pieces(read_batches_of(self.source), profile)
 
     def text_pieces(
         self, blocks: Iterable[bytes], profile: Profile, is_start: bool = True, is_end: bool = True
@@ -72,7 +72,7 @@ class Reader:
 
     def table_pieces(self, tables: Iterable[pa.Table | pa.RecordBatch], profile: Profile) -> Iterator[pa.Table]:
         for table in tables:
-            yield piece(named(table, self.source), self.source, self.columns, self.dialect, profile)
+            yield make_piece(name_columns(table, self.source), self.source, self.columns, self.dialect, profile)
 
     def outline(self) -> Profile:
         """What the header alone tells, so that a table without rows still has its properties."""
@@ -83,25 +83,25 @@ class Reader:
         return profile
 
 
-def batches(source: Source, rows: int = PIECE_ROWS, share: int = 0, of: int = 1) -> Iterator[pa.RecordBatch]:
+def read_batches_of(source: Source, rows: int = PIECE_ROWS, share: int = 0, of: int = 1) -> Iterator[pa.RecordBatch]:
     """A table in memory, or a share of a Parquet or ORC file. One batch always comes, to name the columns."""
     if source.rows is not None:
-        yield from _counted(source, source.rows.schema, len(source.rows), source.rows.to_batches(rows))
+        yield from _report_batches(source, source.rows.schema, len(source.rows), source.rows.to_batches(rows))
         return
-    with _opened(source) as file:
+    with _open_columnar(source) as file:
         if source.format == "parquet":
             parquet = pq.ParquetFile(file, coerce_int96_timestamp_unit="us")
             groups = np.array_split(np.arange(parquet.num_row_groups), of)[share].tolist()
             own = parquet.iter_batches(rows, groups) if groups else []
-            yield from _counted(source, parquet.schema_arrow, parquet.metadata.num_rows, own)
+            yield from _report_batches(source, parquet.schema_arrow, parquet.metadata.num_rows, own)
         else:
             from pyarrow import orc
 
             stripes = np.array_split(np.arange((table := orc.ORCFile(file)).nstripes), of)[share].tolist()
-            yield from _counted(source, table.schema, table.nrows, map(table.read_stripe, stripes))
+            yield from _report_batches(source, table.schema, table.nrows, map(table.read_stripe, stripes))
 
 
-def named(table: pa.Table | pa.RecordBatch, source: Source) -> pa.Table:
+def name_columns(table: pa.Table | pa.RecordBatch, source: Source) -> pa.Table:
     table = pa.table(table.columns, names=distinct_names(table.column_names))
     for name, value in source.constants.items():
         if name not in table.column_names:
@@ -109,7 +109,9 @@ def named(table: pa.Table | pa.RecordBatch, source: Source) -> pa.Table:
     return table
 
 
-def _counted(source: Source, schema: pa.Schema, rows: int, own: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def _report_batches(
+    source: Source, schema: pa.Schema, rows: int, own: Iterable[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
     for batch in own:
         step = rows_within(batch, _PIECE_BYTES)
         yield from (batch.slice(first, step) for first in range(0, len(batch), step))
@@ -118,7 +120,7 @@ def _counted(source: Source, schema: pa.Schema, rows: int, own: Iterable[pa.Reco
 
 
 @contextmanager
-def _opened(source: Source) -> Iterator[pa.NativeFile]:
+def _open_columnar(source: Source) -> Iterator[pa.NativeFile]:
     try:
         with (
             pa.OSFile(str(local_path(source.path or "")))

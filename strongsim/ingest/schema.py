@@ -174,7 +174,7 @@ class Schema:
         for each, own in self.properties[table].items():
             name = next((PROPERTY + name for name in own.names if PROPERTY + name in names), None)
             given = piece[name].combine_chunks() if name else pa.nulls(len(piece))
-            column = cell_values.converted(given, own.kind)
+            column = cell_values.convert_column(given, own.kind)
             column = cell_values.with_other_mark(column, own.respelled[source]) if source in own.respelled else column
             columns[each.column] = cell_values.as_lists(column) if each.is_set else column
         return columns

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from strongsim.errors import InputError, listing, printable
+from strongsim.errors import InputError, list_names, printable
 from strongsim.ingest import objects
-from strongsim.ingest.lines import packing
+from strongsim.ingest.lines import estimate_compression
 from strongsim.ingest.read_options import Reading
 from strongsim.ingest.source import Source, Sources, ending_of
 from strongsim.store.folders.files import Files, LocalFiles, is_hidden
@@ -19,7 +19,7 @@ from strongsim.store.folders.files import Files, LocalFiles, is_hidden
 _SPEC = re.compile(r"(?P<types>[^=/\\]+)=(?P<path>.+)", re.DOTALL)
 
 
-def sources(nodes: Any, edges: Any, graph: Any, reading: Reading, files_for: Callable[[str], Files]) -> Sources:
+def list_sources(nodes: Any, edges: Any, graph: Any, reading: Reading, files_for: Callable[[str], Files]) -> Sources:
     """Lists what there is to read, and refuses what is missing. A graph's file counts as one of edges until opened."""
     if graph is not None and (nodes is not None or edges is not None):
         raise InputError("Give either a graph, or nodes and edges, but not both.")
@@ -117,7 +117,7 @@ def _of_path(table: str, path: str, reading: Reading, files: Files) -> Iterator[
         if files.exists(f"{path}/_delta_log"):
             raise InputError(f"{printable(path)} is a Delta table. Read it with Spark, and pass the DataFrame to load.")
         raise InputError(
-            f"{printable(path)} holds files of several kinds ({listing(sorted(endings))}). "
+            f"{printable(path)} holds files of several kinds ({list_names(sorted(endings))}). "
             f"Choose the {table} with a glob, such as '{printable(path.rstrip('/'))}/*{printable(max(endings))}'."
         )
     # Folders named column=value count below the last folder that the path names in full.
@@ -125,7 +125,7 @@ def _of_path(table: str, path: str, reading: Reading, files: Files) -> Iterator[
     # The largest part stands for all.
     largest = max(listed, key=listed.__getitem__)
     is_here = isinstance(files, LocalFiles)
-    ratio = packing(Path(largest)) if is_here and os.path.isfile(largest) else 1
+    ratio = estimate_compression(Path(largest)) if is_here and os.path.isfile(largest) else 1
     for number, (file, size) in enumerate(listed.items()):
         folders = files.absolute(file).split("/")[root.rstrip("/").count("/") + 1 : -1]
         pairs = [unquote(folder).split("=", 1) for folder in folders if "=" in folder]

@@ -11,11 +11,11 @@ from strongsim.errors import InputError, printable
 from strongsim.ingest.column_roles import distinct_names
 from strongsim.ingest.dialects import sniff
 from strongsim.ingest.formats import FORMATS, documents, konect
-from strongsim.ingest.formats.detection import recognised
+from strongsim.ingest.formats.detection import detect_format
 from strongsim.ingest.guesses import Sample
 from strongsim.ingest.lines import MAX_LINE, Lines
 from strongsim.ingest.read_options import Reading
-from strongsim.ingest.readers import COLUMNAR, Reader, batches, named
+from strongsim.ingest.readers import COLUMNAR, Reader, name_columns, read_batches_of
 from strongsim.ingest.source import WHOLE_BYTES, Source
 from strongsim.ingest.tally import Tally
 from strongsim.store.folders.files import is_hidden
@@ -25,7 +25,7 @@ SAMPLE_ROWS = 1000
 WHOLE_LINES = "\x1f"  # a delimiter that no text holds
 
 
-class Remote(Protocol):
+class RemoteSources(Protocol):
     """The way to sources that only Spark can reach."""
 
     def peek(self, source: Source) -> bytes | pa.Table: ...
@@ -33,15 +33,15 @@ class Remote(Protocol):
     def read(self, source: Source) -> bytes: ...
 
 
-class Sampled(NamedTuple):
+class SampledTable(NamedTuple):
     reader: Reader  # whose columns are yet to be chosen
     sample: Sample
     title: str  # of the file's format
 
 
-def sampled(
-    source: Source, reading: Reading, tally: Tally, remote: Remote | None = None, like: Reader | None = None
-) -> Iterator[Sampled]:
+def sample_source(
+    source: Source, reading: Reading, tally: Tally, remote: RemoteSources | None = None, like: Reader | None = None
+) -> Iterator[SampledTable]:
     """Each table of the source that has columns. A later part goes by the first, which it is `like`, if it must."""
     if remote and not source.is_local and is_hidden(PurePosixPath(source.path or "").name):  # Spark would pass it by
         source = _at_hand(source, remote)
@@ -52,21 +52,23 @@ def sampled(
         reading = replace(reading, delimiter=WHOLE_LINES, header=source.list_has_header, footer=False)
     start = look(source)
     if isinstance(start, bytes) and source.format is None:
-        source = replace(source, format=recognised(start, source, reading.encoding))
+        source = replace(source, format=detect_format(start, source, reading.encoding))
         start = look(source) if source.format in COLUMNAR else start
     form = FORMATS[source.format] if source.format else None
     if source.sheet is not None and source.path and source.format != "excel":
         raise InputError(f"{printable(source.name)} is no workbook, so it has no sheet {printable(source.sheet)}.")
 
     if isinstance(start, pa.Table):
-        sample = Sample(source, named(start, source), True, len(start) < SAMPLE_ROWS)
-        found = [Sampled(Reader(source, distinct_names(start.column_names)), sample, form.title if form else "a table")]
+        sample = Sample(source, name_columns(start, source), True, len(start) < SAMPLE_ROWS)
+        found = [
+            SampledTable(Reader(source, distinct_names(start.column_names)), sample, form.title if form else "a table")
+        ]
     elif form and form.tables and form.is_document:
         if source.stored_bytes > documents.MAX_BYTES:
             raise documents.too_large(source)
         source = source if source.is_local or not remote else _at_hand(source, remote)
-        parts = form.tables(source, documents.contents(source), reading, tally)
-        found = [each._replace(title=form.title) for part in parts for each in sampled(part, reading, tally)]
+        parts = form.tables(source, documents.read_contents(source), reading, tally)
+        found = [each._replace(title=form.title) for part in parts for each in sample_source(part, reading, tally)]
     else:
         assert form
         lines = Lines(source.name, [start], reading.encoding, reading.skip_rows or 0)
@@ -86,7 +88,7 @@ def peek(source: Source) -> bytes | pa.Table:
     if source.rows is not None:
         return source.rows.slice(0, SAMPLE_ROWS)
     if source.format in COLUMNAR:
-        return pa.Table.from_batches([next(batches(source, SAMPLE_ROWS))])[:SAMPLE_ROWS]
+        return pa.Table.from_batches([next(read_batches_of(source, SAMPLE_ROWS))])[:SAMPLE_ROWS]
     return head_of(source.blocks(HEAD))
 
 
@@ -104,11 +106,11 @@ def _has_rows(text: bytes) -> bool:
     return sum(line[:1] not in b"#%" for line in text.splitlines()[1:-1]) > 2
 
 
-def _at_hand(source: Source, remote: Remote) -> Source:
+def _at_hand(source: Source, remote: RemoteSources) -> Source:
     return replace(source, data=remote.read(source), is_local=True)
 
 
-def _of_text(reader: Reader, head: bytes, is_whole: bool, reading: Reading, like: Reader | None) -> Sampled:
+def _of_text(reader: Reader, head: bytes, is_whole: bool, reading: Reading, like: Reader | None) -> SampledTable:
     source, skipped = reader.source, reading.skip_rows or 0
     if source.format == "csv":
         dialect = sniff(head, source, reading, like.dialect if like else None)
@@ -129,6 +131,6 @@ def _of_text(reader: Reader, head: bytes, is_whole: bool, reading: Reading, like
     has_header = not reader.dialect or reader.dialect.header is not None
     is_ragged = bool(reader.dialect and reader.dialect.is_ragged)
     sample = Sample(
-        source, named(rows[:SAMPLE_ROWS], source), has_header, is_whole and len(rows) < SAMPLE_ROWS, is_ragged
+        source, name_columns(rows[:SAMPLE_ROWS], source), has_header, is_whole and len(rows) < SAMPLE_ROWS, is_ragged
     )
-    return Sampled(replace(reader, names=rows.column_names), sample, FORMATS[source.format or ""].title)
+    return SampledTable(replace(reader, names=rows.column_names), sample, FORMATS[source.format or ""].title)

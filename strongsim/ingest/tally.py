@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
-from strongsim.errors import InputError, listing, printable, warn
+from strongsim.errors import InputError, list_names, printable, warn
 
 EXAMPLES = 5
 
@@ -99,7 +99,7 @@ class Tally:
         kinds = [kind for kind in _WARNINGS if kind in self.counts]
         for kind in kinds:
             examples = self.examples[kind]
-            shown = listing(f"'{example}'" for example in examples)
+            shown = list_names(f"'{example}'" for example in examples)
             lead = ", such as " if len(examples) < self.counts[kind] else ": "
             warn(_WARNINGS[kind].format(count=f"{self.counts[kind]:,}") + (f"{lead}{shown}." if examples else "."))
         return {kind: {"count": self.counts[kind]} for kind in kinds}

@@ -66,14 +66,14 @@ def match_balls(
     room = _room(graph, int(np.diff(balls.member_start).max()) + 1, len(needs.start) - 1)
     facts, match_of = np.empty((len(balls.centers), len(FACTS)), np.int64), np.full(len(balls.centers), -1)
     starts, batch, matches = np.zeros((2, len(balls.member_start)), np.int64), 0, 0
-    shared, needed = _shared(starts, 0), 2 * len(balls.members)
+    shared, needed = _share_rows(starts, 0), 2 * len(balls.members)
     while batch < len(balls.settled):
-        earlier, shared = shared, _shared(starts, 3 * needed)
-        for old, new in zip(_written(earlier, batch), _written(shared, batch), strict=True):
+        earlier, shared = shared, _share_rows(starts, 3 * needed)
+        for old, new in zip(_trim_output(earlier, batch), _trim_output(shared, batch), strict=True):
             new[:] = old
         work = graph, rules, needs, role_of, balls, room
         batch, matches, needed = _match(*work, shared, facts, match_of, batch, matches)
-    return facts[:matches], match_of, Shared(*map(np.copy, _written(shared, batch)))  # which frees the spare room
+    return facts[:matches], match_of, Shared(*map(np.copy, _trim_output(shared, batch)))  # which frees the spare room
 
 
 def _room(graph: MatchGraph, members: int, roles: int) -> _Room:
@@ -85,13 +85,13 @@ def _room(graph: MatchGraph, members: int, roles: int) -> _Room:
     return _Room(slot, sub, words, queue_for(members), sums, np.empty(64, np.int64))
 
 
-def _shared(starts: np.ndarray, rows: int) -> Shared:
+def _share_rows(starts: np.ndarray, rows: int) -> Shared:
     roles, node_bits, edge_bits = np.empty((3, rows), np.int64)
     node, edge = np.empty(rows, np.int32), np.empty((rows, 3), np.int32)
     return Shared(starts[0], node, roles, node_bits, starts[1], edge, edge_bits)
 
 
-def _written(shared: Shared, batches: int) -> Shared:
+def _trim_output(shared: Shared, batches: int) -> Shared:
     node_start, node, roles, node_bits, edge_start, edge, edge_bits = shared
     nodes, edges = node_start[batches], edge_start[batches]
     return Shared(
@@ -297,7 +297,7 @@ def _write_nodes(
                 rows += own >> role & 1
             node[at], roles[at], bits[at], left, at = sub.node[v], own, same, left & ~same, at + 1
             number = 2 * np.int64(sub.node[v])
-            _add(sums, same, found, (_scrambled(number + 1), _scrambled(number + 2), 1, rows), 0)
+            _add(sums, same, found, (_scramble(number + 1), _scramble(number + 2), 1, rows), 0)
     shared.node_start[batch + 1] = at
 
 
@@ -366,7 +366,7 @@ def _add(sums: np.ndarray, word: int, found: int, values: tuple, column: int) ->
 
 
 @inline
-def _scrambled(number: np.int64) -> np.int64:
+def _scramble(number: np.int64) -> np.int64:
     """The output function of SplitMix64 (Steele, Lea and Flood, 2014). A sum of these hashes a set."""
     x = np.uint64(number) * np.uint64(0x9E3779B97F4A7C15)
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -105,7 +105,7 @@ def _walk(
 
 
 @kernel
-def within(space: Space, centers: np.ndarray, radius: int) -> np.ndarray:
+def mark_balls(space: Space, centers: np.ndarray, radius: int) -> np.ndarray:
     """For each node of M, whether it lies in the ball of any of these centers."""
     start, neighbour, place = space
     seen, reached = np.zeros(len(start) - 1, np.bool_), np.empty(len(start), np.int32)

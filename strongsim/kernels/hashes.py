@@ -3,7 +3,7 @@
 import numpy as np
 
 
-def mixed(words: np.ndarray) -> np.ndarray:
+def mix_bits(words: np.ndarray) -> np.ndarray:
     """Scrambles unsigned words, by the output function of SplitMix64."""
     words = words * np.uint64(0x9E3779B97F4A7C15)
     words = (words ^ words >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)

@@ -114,7 +114,7 @@ def look_up(lists: Lists, nodes: np.ndarray, low: np.ndarray, high: np.ndarray) 
 
 
 @bare_kernel
-def listed(entries: np.ndarray, low: np.ndarray, high: np.ndarray, nodes: np.ndarray, found: np.ndarray) -> None:
+def are_listed(entries: np.ndarray, low: np.ndarray, high: np.ndarray, nodes: np.ndarray, found: np.ndarray) -> None:
     """Whether each node is in its list."""
     for i in range(len(nodes)):
         at = seek(entries, low[i], high[i], np.int64(nodes[i]) << 32)

@@ -57,7 +57,7 @@ def _refine(
         v = pop(after, head)
         for e in entries(start, v):
             supplied[relation[e]] |= roles[neighbour[e]]
-        kept = _counted(around, rules.counts, roles, v, _supported(rules.needs, roles[v], supplied))
+        kept = _keep_counted(around, rules.counts, roles, v, _keep_supported(rules.needs, roles[v], supplied))
 
         if kept != roles[v]:
             roles[v] = kept
@@ -77,7 +77,7 @@ def _doubt(around: Adjacency, rules: Rules, roles: np.ndarray, first: int, last:
             for e in entries(start, v):
                 prefetch(roles, coming(neighbour, e, AHEAD))
                 supplied[relation[e]] |= roles[neighbour[e]]
-            kept = _counted(around, rules.counts, roles, v, _supported(rules.needs, roles[v], supplied))
+            kept = _keep_counted(around, rules.counts, roles, v, _keep_supported(rules.needs, roles[v], supplied))
             doubtful[v] = kept != roles[v]
 
 
@@ -100,7 +100,7 @@ def _keep_joined(graph: MatchGraph, joins: np.ndarray, kept_start: np.ndarray, k
 
 
 @inline
-def _supported(needs: np.ndarray, roles: int, supplied: np.ndarray) -> int:
+def _keep_supported(needs: np.ndarray, roles: int, supplied: np.ndarray) -> int:
     """Those of a node's roles whose needs are supplied. Clears `supplied` for the next node."""
     for r in range(len(supplied)):
         rest = roles
@@ -114,7 +114,7 @@ def _supported(needs: np.ndarray, roles: int, supplied: np.ndarray) -> int:
 
 
 @inline
-def _counted(around: Adjacency, counts: np.ndarray, roles: np.ndarray, v: int, own: int) -> int:
+def _keep_counted(around: Adjacency, counts: np.ndarray, roles: np.ndarray, v: int, own: int) -> int:
     """Those of a node's `own` roles whose counts hold. Entries that lead to one neighbour are adjacent."""
     for c in range(len(counts)):
         if own >> counts[c, 1] & 1:

@@ -39,7 +39,7 @@ class TrailScratch(NamedTuple):
     trail: np.ndarray  # the vertices of the best trail so far
 
 
-def scratch_for(graph: Product, edges: int) -> TrailScratch:
+def make_trail_scratch(graph: Product, edges: int) -> TrailScratch:
     arc_to, came_from, queue = np.zeros((3, *graph.start.shape), np.int32)
     stack, walk, trail = (np.empty((edges + 2, *shape), np.int64) for shape in ([3], [2], []))
     return TrailScratch(arc_to, came_from, queue, np.zeros(edges, bool), stack, walk, trail)

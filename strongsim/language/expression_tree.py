@@ -146,7 +146,7 @@ _PARTS: dict[type, tuple[str, ...]] = {
 }
 
 
-def joined(parts: list[Condition]) -> Condition | None:
+def conjoin(parts: list[Condition]) -> Condition | None:
     """Joins conditions by AND."""
     distinct = tuple(dict.fromkeys(chain.from_iterable(map(conjuncts, parts))))
     return Junction("AND", distinct) if len(distinct) > 1 else next(iter(distinct), None)
@@ -190,7 +190,7 @@ def parts_of(tree: Expression | None) -> Iterator[Expression]:
             yield from parts_of(child)
 
 
-def tests(condition: Expression | None, sort: type[HasLabel | HasEdge]) -> list[Any]:
+def find_tests(condition: Expression | None, sort: type[HasLabel | HasEdge]) -> list[Any]:
     return [part for part in parts_of(condition) if isinstance(part, sort)]
 
 

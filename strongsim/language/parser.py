@@ -12,7 +12,7 @@ from typing import Any
 from lark import Lark, Token, Tree, UnexpectedInput, UnexpectedToken
 from rich.cells import cell_len
 
-from strongsim.errors import InputError, composed, listing, printable
+from strongsim.errors import InputError, compose_accents, list_names, printable
 from strongsim.language.query_tree import Pattern
 
 MAX_CHARACTERS = 1_000_000
@@ -104,14 +104,14 @@ def fault(text: str, place: Token | int, cause: str) -> PatternError:
     )
 
 
-def unquoted(token: str) -> str:
+def unquote(token: str) -> str:
     quote = token[0]
     return token[1:-1].replace(quote * 2, quote) if quote in "`'\"" else str(token)
 
 
 def choice(tree: Any) -> tuple[str, ...]:
     """The types that `|` joins."""
-    return tuple(dict.fromkeys(composed(unquoted(name)) for name in tree.children))
+    return tuple(dict.fromkeys(compose_accents(unquote(name)) for name in tree.children))
 
 
 def first_token(part: Tree | Token) -> Token:
@@ -124,7 +124,7 @@ def first_token(part: Tree | Token) -> Token:
 def check_connected(text: str, pattern: Pattern, places: list[int]) -> None:
     """`places` says where each node first stands."""
     if apart := sorted(set(range(len(pattern.nodes))) - set(pattern.distances(0))):
-        ends = listing([pattern.nodes[0].name]), listing([pattern.nodes[apart[0]].name])
+        ends = list_names([pattern.nodes[0].name]), list_names([pattern.nodes[apart[0]].name])
         cause = f"The pattern is not connected: nothing joins {ends[0]} and {ends[1]}"
         raise fault(text, places[apart[0]], f"{cause}. Add an edge, or match the parts one by one")
 

@@ -86,7 +86,10 @@ def query_text(query: Query) -> str:
     >>> query_text(parse_query("(a)-[e]->(b); !(b)-->(a) where a.x+1 > b.x return distinct a, e.w as w limit 3"))
     '(a)-[e]->(b) WHERE NOT (b)-->(a) AND a.x + 1 > b.x RETURN DISTINCT a, e.w AS w LIMIT 3'
     """
-    writer, texts = _Writer(edges=_tested(query.match)), ["MATCH" * query.begins_with_match, match_text(query.match)]
+    writer, texts = (
+        _Writer(edges=_write_tested_edges(query.match)),
+        ["MATCH" * query.begins_with_match, match_text(query.match)],
+    )
     for place, projection in enumerate(query.projections, 1):
         texts.append(writer.stage(projection, "RETURN" if place == len(query.projections) else "WITH"))
         writer = replace(writer, names=_aliases(projection))
@@ -99,7 +102,7 @@ def match_text(match: MatchClause) -> str:
 
 def condition_text(match: MatchClause, condition: Condition, owner: str = "") -> str:
     """`owner` names the node or the edge, if the condition belongs to one."""
-    return _Writer(owner, _tested(match)).conjunct(condition)
+    return _Writer(owner, _write_tested_edges(match)).conjunct(condition)
 
 
 def count_text(pattern: Pattern, count: Count) -> str:
@@ -109,7 +112,7 @@ def count_text(pattern: Pattern, count: Count) -> str:
 
 def value_text(value: Expression, match: MatchClause | None = None) -> str:
     """With the `match` clause, an edge that the value asks about is written out."""
-    return _Writer(edges=_tested(match) if match else ()).text(value)
+    return _Writer(edges=_write_tested_edges(match) if match else ()).text(value)
 
 
 def column_name(item: Item, names: Mapping[Expression, str] = {}) -> str:
@@ -188,7 +191,7 @@ def _map(condition: Condition | None) -> str:
     )
 
 
-def _tested(match: MatchClause) -> list[str]:
+def _write_tested_edges(match: MatchClause) -> list[str]:
     def text(edge: Edge) -> str:
         src, dst = (_name(match.pattern.nodes[u].name) for u in (edge.src, edge.dst))
         return f"({src}){_line(edge.kind, '', _map(edge.kind.condition))}{'' if edge.kind.either else '>'}({dst})"
@@ -252,19 +255,19 @@ class _Writer:
                 whens = (f"WHEN {self.text(test)} THEN {self.text(then)}" for test, then in zip(conditions, results))  # noqa: B905
                 return f"CASE {' '.join(whens)} ELSE {self.text(results[-1])} END"
             case Comparison(left, operator, right):
-                return f"{self._compared(left)} {operator} {self._compared(right)}"
+                return f"{self._write_comparand(left)} {operator} {self._write_comparand(right)}"
             case In(value, values):
-                return f"{self._compared(value)} IN [{', '.join(map(self.text, values))}]"
+                return f"{self._write_comparand(value)} IN [{', '.join(map(self.text, values))}]"
             case IsNull(value):
-                return f"{self._compared(value)} IS NULL"
+                return f"{self._write_comparand(value)} IS NULL"
             case HasLabel(labels, owner):
                 return self._owner(owner) + _choice(labels)
             case HasEdge(position):
                 return self.edges[position] if self.edges else "an edge"
             case Not(part):
-                return f"NOT {self._joined(part)}"
+                return f"NOT {self._write_conjunct(part)}"
             case Junction(operator, parts):
-                return f" {operator} ".join(map(self._joined, parts))
+                return f" {operator} ".join(map(self._write_conjunct, parts))
         raise TypeError(tree)
 
     def _subquery(self, keyword: str, asked: Subquery) -> str:
@@ -286,17 +289,17 @@ class _Writer:
         special = {ITSELF: owner, TYPE: f"type({owner})", LABELS: f"labels({owner})"}
         return special[name] if name in special else f"{owner}.{_name(name)}".removeprefix(".")
 
-    def _bracketed(self, tree: Expression, sorts: Any) -> str:
+    def _bracket(self, tree: Expression, sorts: Any) -> str:
         needs_brackets = isinstance(definition_of(tree), sorts) and self.names.keys().isdisjoint(
             {tree, definition_of(tree)}
         )
         return f"({self.text(tree)})" if needs_brackets else self.text(tree)
 
     def _operand(self, tree: Expression) -> str:
-        return self._bracketed(tree, Arithmetic | Condition)
+        return self._bracket(tree, Arithmetic | Condition)
 
-    def _compared(self, tree: Expression) -> str:
-        return self._bracketed(tree, Condition)
+    def _write_comparand(self, tree: Expression) -> str:
+        return self._bracket(tree, Condition)
 
-    def _joined(self, tree: Expression) -> str:
-        return self._bracketed(tree, Junction)
+    def _write_conjunct(self, tree: Expression) -> str:
+        return self._bracket(tree, Junction)

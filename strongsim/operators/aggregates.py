@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from strongsim.errors import InputError, printable
 from strongsim.expressions.arithmetic import beyond_38_digits, beyond_64_bits, check_numeric
 from strongsim.expressions.values.column import Column, Values
-from strongsim.expressions.values.meanings import Sort
+from strongsim.expressions.values.meanings import ValueType
 from strongsim.ingest.cell_values import as_lists
 from strongsim.language.expression_tree import AggregateCall
 from strongsim.language.printer import value_text
@@ -35,7 +35,7 @@ def operand(function: str, values: Values) -> Column:
         column = pc.if_else(values.is_null(), None, values.stored) if has_marks else values.stored
         return _with_sort_key(column, values.numbers()) if function == "collect" and values.is_digits else column
     if function in ("min", "max"):
-        if values.sorts == [Sort.LISTS]:
+        if values.sorts == [ValueType.LISTS]:
             raise InputError(f"{function} takes no lists, which {printable(values.name)} holds. Use their size().")
         values.check_order()
         # These stay text, which keeps all that the column means.
@@ -53,7 +53,7 @@ def partial_result(function: str, column: Column | None, weights: np.ndarray | N
     if function in ("min", "max", "collect"):
         return {"list" if function == "collect" else function: column}
     if function == "sum" and column is not None and pa.types.is_integer(column.type):
-        whole = _filled(column, 0)
+        whole = _fill_nulls(column, 0)
         return _whole_sum(whole if weights is None else whole * weights, whole, weights)
     if function == "sum" and column is not None and pa.types.is_decimal(column.type):
         return _decimal_sum(column, weights)
@@ -65,35 +65,35 @@ def partial_result(function: str, column: Column | None, weights: np.ndarray | N
         return counted
     is_decimal = pa.types.is_decimal(column.type)
     return counted | _float_sum(
-        _filled(Values("", column).floats() if is_decimal else column.cast(pa.float64(), safe=False), 0.0), weights
+        _fill_nulls(Values("", column).floats() if is_decimal else column.cast(pa.float64(), safe=False), 0.0), weights
     )
 
 
-def finished(aggregate: AggregateCall, merged: Partial) -> Column:
+def finish_aggregate(aggregate: AggregateCall, merged: Partial) -> Column:
     """A sum or a count of no rows is 0, as in Cypher."""
     if len(merged) == 1:
         return _without_sort_key(next(iter(merged.values())))
     if "sum_decimal" in merged:
-        total, size = merged["sum_decimal"], _filled(merged["sum_size"], 0.0)
+        total, size = merged["sum_decimal"], _fill_nulls(merged["sum_size"], 0.0)
         if (size >= 10.0 ** (38 - total.type.scale)).any():
             raise beyond_38_digits(value_text(aggregate))
         return total.fill_null(pa.scalar(0, total.type))
     whole = floats = None
     if "sum_whole" in merged:
-        whole, rough = _filled(merged.pop("sum_whole"), 0), merged.pop("sum_rough")
-        if rough.null_count < len(rough) and (np.abs(_filled(rough, 0.0) - whole) > 2.0**63).any():
+        whole, rough = _fill_nulls(merged.pop("sum_whole"), 0), merged.pop("sum_rough")
+        if rough.null_count < len(rough) and (np.abs(_fill_nulls(rough, 0.0) - whole) > 2.0**63).any():
             raise (
                 beyond_64_bits(value_text(aggregate)) if aggregate.function == "sum" else InputError(TOO_MANY_TO_COUNT)
             )
     if merged:
-        pieces = [_filled(each, 0.0) for each in reversed(merged.values()) if each.null_count < len(each)]
+        pieces = [_fill_nulls(each, 0.0) for each in reversed(merged.values()) if each.null_count < len(each)]
         floats = reduce(np.add, pieces, np.zeros(len(merged["sum_rest"])))
     if whole is None or floats is None:
         return pa.array(floats if whole is None else whole)
     return pa.array(floats / np.maximum(whole, 1), mask=whole == 0)
 
 
-def _filled(column: Column, zero: float) -> np.ndarray:
+def _fill_nulls(column: Column, zero: float) -> np.ndarray:
     return np.asarray(column.fill_null(zero) if column.null_count else column)
 
 
@@ -111,7 +111,7 @@ def _without_sort_key(column: Column) -> Column:
 
 def _decimal_sum(column: Column, weights: np.ndarray | None) -> Partial:
     """A sum of the values' sizes, as floats, tells whether 38 digits were enough in any order of the rows."""
-    kind, size = pa.decimal128(38, column.type.scale), np.abs(_filled(column.cast(pa.float64(), safe=False), 0.0))
+    kind, size = pa.decimal128(38, column.type.scale), np.abs(_fill_nulls(column.cast(pa.float64(), safe=False), 0.0))
     if weights is not None:
         size, wide = size * weights, column.cast(pa.decimal256(38, kind.scale))
         column = pc.multiply(wide, pa.array(weights).cast(pa.decimal256(19)))

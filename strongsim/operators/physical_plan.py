@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.expressions.evaluator import Evaluator, choices_of, chosen_from, name_of, source_of
+from strongsim.expressions.evaluator import Evaluator, choices_of, meaning_of_choice, name_of, source_of
 from strongsim.expressions.values.column import Column, Values
 from strongsim.language.expression_tree import (
     ITSELF,
@@ -22,12 +22,12 @@ from strongsim.language.expression_tree import (
     Field,
     Input,
     Variable,
+    conjoin,
     inputs,
-    joined,
     literal,
 )
 from strongsim.language.query_tree import SortKey
-from strongsim.operators.aggregates import Partial, finished, operand, partial_result
+from strongsim.operators.aggregates import Partial, finish_aggregate, operand, partial_result
 from strongsim.operators.steps import RANK, Compute, Convert, Grouping, Slice, Sorting, Step, as_text, sort_columns
 from strongsim.planner.logical import (
     Aggregate,
@@ -49,7 +49,7 @@ _TIMES, _PLACE = "sum_times", "place"  # how often a value is collected, and its
 
 
 @dataclass(frozen=True)
-class Shaping:
+class PhysicalPlan:
     """The search runs `first` on its bindings. The first of the other `steps` is a Slice, a Grouping or a Sorting.
 
     Up to there a node is only its row in the search's piece of the graph, which is cheap to group and sort by.
@@ -73,7 +73,7 @@ class Shaping:
                 return values(each, column)
             field = source_of(each) if column.type in _TEXTS or pa.types.is_list(column.type) else None
             own = values(field, column).like(column) if field else Values("", column)
-            own = own.with_meaning(chosen_from(own.meaning)) if field and _is_choice(each) else own
+            own = own.with_meaning(meaning_of_choice(own.meaning)) if field and _is_choice(each) else own
             own.name = name_of(each)
             return own
 
@@ -121,7 +121,7 @@ class _Order(NamedTuple):
     cut: Slice
 
 
-def plan_shaping(tree: Project) -> Shaping:
+def make_physical_plan(tree: Project) -> PhysicalPlan:
     """The root must be the tree's only Project."""
     (merges, where, is_sorted), columns, cut = _merges(tree), tree.items, Slice()
     if merges and isinstance(last := merges[-1], _Order) and not last.keys and not where:
@@ -139,7 +139,7 @@ def plan_shaping(tree: Project) -> Shaping:
 
     first, *steps = planner.steps
     assert isinstance(first, Compute)
-    return Shaping(
+    return PhysicalPlan(
         first=first,
         steps=tuple(steps),
         reads=tuple(planner.needed),
@@ -157,7 +157,7 @@ def _merges(tree: Operator) -> tuple[list[_Groups | _Order], Condition | None, b
         earlier_order = (SortKey(_RANK),) * is_ordered
         match operator:
             case Filter(_, condition):
-                where = joined([each for each in (where, condition) if each])
+                where = conjoin([each for each in (where, condition) if each])
                 continue
             case Aggregate(_, keys, calls):
                 merges.append(_Groups(where, keys, calls, is_ordered))
@@ -188,8 +188,8 @@ class _Planner:
     def order(self, order: _Order, is_first: bool) -> None:
         carried: dict[Input, Expression] = {each: each for each in self.needed if each != _RANK}
         if is_first:
-            carried = self._deferring(carried, {node.name for node in self._match.clause.pattern.nodes})
-        columns = self._named(carried or {Variable(literal(True)): literal(True)})
+            carried = self._defer_properties(carried, {node.name for node in self._match.clause.pattern.nodes})
+        columns = self._name_all(carried or {Variable(literal(True)): literal(True)})
         # Edges are numbered differently on the two engines, so they break a tie last.
         is_edge = {
             self.names[each] for each in carried if isinstance(each, Field) and not each.name and not self.node_of(each)
@@ -203,7 +203,7 @@ class _Planner:
         keys: dict[Input, Expression] = {each: each for each in self.needed if each not in (*groups.calls, _RANK)}
         keys |= {key if isinstance(key, Input) else Variable(key): key for key in declared}
         if is_first:
-            keys = self._deferring(keys, {key.owner for key in map(self.node_of, declared) if key})
+            keys = self._defer_properties(keys, {key.owner for key in map(self.node_of, declared) if key})
         computed = {self._name(written): call for written, call in groups.calls.items()}
         has_lists = any(each.function == "collect" for each in computed.values())
         if _RANK in self.needed or (has_lists and groups.is_ordered):
@@ -215,14 +215,14 @@ class _Planner:
             self.node_columns += [
                 name for name, each in distinct.items() if self.node_of(each.argument) == each.argument
             ]
-        steps: list[Step] = [Compute(partial(_to_partial, self._named(keys), computed, is_weighted), groups.where)]
+        steps: list[Step] = [Compute(partial(_to_partial, self._name_all(keys), computed, is_weighted), groups.where)]
         if distinct:  # the values are further keys at first, which leaves one row for each
             steps += [Grouping(), Convert(partial(_distinct_to_partial, computed))]
         steps += [Grouping(has_lists), *[Convert(partial(_finish, computed))] * bool(computed)]
         arguments = (each.argument for each in computed.values())
         self.prepend(steps, *keys.values(), *arguments, groups.where, WEIGHT if is_weighted else None)
 
-    def _deferring(self, columns: dict[Input, Expression], nodes: set[str]) -> dict[Input, Expression]:
+    def _defer_properties(self, columns: dict[Input, Expression], nodes: set[str]) -> dict[Input, Expression]:
         """Replaces the properties of some nodes by the nodes, from which they are looked up later."""
         own = [each for each in columns if isinstance(each, Field) and each.owner in nodes]
         self.looked_up = [each for each in own if each.name != ITSELF]
@@ -232,7 +232,7 @@ class _Planner:
             self._name(each)
         return itself | {each: value for each, value in columns.items() if each not in own}
 
-    def _named(self, columns: Mapping[Input, Expression]) -> dict[str, Expression]:
+    def _name_all(self, columns: Mapping[Input, Expression]) -> dict[str, Expression]:
         return {self._name(each): value for each, value in columns.items()}
 
     def _name(self, column: Input) -> str:
@@ -275,7 +275,7 @@ def _to_partial(
             place = {_PLACE: common[RANK]} if RANK in common else {}
             copies.append({name: column, _TIMES: column.is_valid().cast(pa.int64()), **place})
         else:
-            shared |= _labelled(name, partial_result(each.function, column, weights, rows.size))
+            shared |= _label_parts(name, partial_result(each.function, column, weights, rows.size))
     if not copies:
         return common | shared
     stacked = pa.concat_tables([pa.table(common | each) for each in (shared, *copies)], promote_options="default")
@@ -296,7 +296,7 @@ def _distinct_to_partial(aggregates: Mapping[str, AggregateCall], rows: pa.Table
     for name, each in aggregates.items():
         if name in columns:
             column = columns.pop(_spelling(name), columns.pop(name))
-            columns |= _labelled(name, partial_result(each.function, column, None, len(rows)))
+            columns |= _label_parts(name, partial_result(each.function, column, None, len(rows)))
     yield pa.table(columns)
 
 
@@ -304,9 +304,9 @@ def _finish(aggregates: Mapping[str, AggregateCall], rows: pa.Table) -> Iterator
     columns = dict(zip(rows.column_names, rows.columns, strict=True))
     for name, each in aggregates.items():
         own = [column for column in columns if column.endswith(f"_{name}")]
-        columns[name] = finished(each, {column.removesuffix(f"_{name}"): columns.pop(column) for column in own})
+        columns[name] = finish_aggregate(each, {column.removesuffix(f"_{name}"): columns.pop(column) for column in own})
     yield pa.table(columns)
 
 
-def _labelled(name: str, result: Partial) -> dict[str, Column]:
+def _label_parts(name: str, result: Partial) -> dict[str, Column]:
     return {f"{part}_{name}": column for part, column in result.items()}

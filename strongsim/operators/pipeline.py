@@ -12,7 +12,7 @@ from strongsim.errors import InputError
 from strongsim.expressions.evaluator import Evaluator
 from strongsim.machine import checkpoint
 from strongsim.operators.steps import RANK, Compute, Convert, Grouping, Slice, Sorting, Step
-from strongsim.store.long_text import rows_within, widened
+from strongsim.store.long_text import rows_within, widen_long_text
 
 SLACK_BYTES = 4 << 20  # that may wait to be merged, beyond as many as are merged already
 PARTIAL_BYTES = 64 << 20  # of groups, that a task holds before it passes them on
@@ -40,21 +40,21 @@ class Pipeline:
         limits: Limits,
         enough: int | None = None,
     ) -> None:
-        self._running, self._has_begun = list[_Running](), False
+        self._running, self._has_begun = list[_StepRunner](), False
         for place, step in enumerate(steps):
             gives_result = all(map(_keeps_rows, steps[place + isinstance(step, Grouping) :]))
             most = limits.result_rows if gives_result else limits.held_rows
             match step:
                 case Compute():
-                    self._running.append(_Converting(partial(_computed, step, evaluator)))
+                    self._running.append(_ConvertRunner(partial(_compute, step, evaluator)))
                 case Convert(tables):
-                    self._running.append(_Converting(tables))
+                    self._running.append(_ConvertRunner(tables))
                 case Slice():
-                    self._running.append(_Slicing(step))
+                    self._running.append(_SliceRunner(step))
                 case Grouping():
-                    self._running.append(_Grouping(step, most, limits, None if place else enough))
+                    self._running.append(_GroupRunner(step, most, limits, None if place else enough))
                 case Sorting():
-                    self._running.append(_Sorting(step, most, limits))
+                    self._running.append(_SortRunner(step, most, limits))
         self._limits, self._enough, self._count, self._lock = limits, enough, 0, threading.Lock()
 
     @property
@@ -98,7 +98,7 @@ def check_rows(rows: int, most: int, is_result: bool = True) -> None:
         )
 
 
-def _computed(step: Compute, evaluator: Callable[[pa.Table], Evaluator], rows: pa.Table) -> list[pa.Table]:
+def _compute(step: Compute, evaluator: Callable[[pa.Table], Evaluator], rows: pa.Table) -> list[pa.Table]:
     return [step(evaluator(rows))]
 
 
@@ -107,7 +107,7 @@ def _keeps_rows(step: Step) -> bool:
     return cut == Slice() or isinstance(step, Convert) or (isinstance(step, Compute) and not step.where)
 
 
-class _Running:
+class _StepRunner:
     """A step, with what it has seen so far."""
 
     count = 0  # of the rows that it is sure to give, or to skip
@@ -119,7 +119,7 @@ class _Running:
         return ()
 
 
-class _Converting(_Running):
+class _ConvertRunner(_StepRunner):
     def __init__(self, convert: Callable[[pa.Table], Iterable[pa.Table]]) -> None:
         self._convert = convert
 
@@ -127,7 +127,7 @@ class _Converting(_Running):
         return self._convert(rows)
 
 
-class _Slicing(_Running):
+class _SliceRunner(_StepRunner):
     def __init__(self, step: Slice) -> None:
         self._step, self._lock = step, threading.Lock()
 
@@ -138,7 +138,7 @@ class _Slicing(_Running):
         return [rows[max(self._step.skip - before, 0) : None if end is None else max(end - before, 0)]]
 
 
-class _Holding(_Running):
+class _Buffer(_StepRunner):
     """Holds tables, and merges them whenever they have doubled, which takes linear time in all."""
 
     def __init__(self, most_rows: int, limits: Limits) -> None:
@@ -152,12 +152,12 @@ class _Holding(_Running):
         self._rows, self._bytes = self._rows + len(rows), self._bytes + rows.get_total_buffer_size()
         return self._bytes >= 2 * self._merged_bytes + SLACK_BYTES
 
-    def _taken(self) -> pa.Table:
+    def _take_all(self) -> pa.Table:
         parts, self._parts, self._rows, self._bytes, self._merged_bytes = self._parts, [], 0, 0, 0
         return parts[0] if len(parts) == 1 else pa.concat_tables(parts, promote_options="permissive")
 
     def _merge(self, merge: Callable[[pa.Table], pa.Table]) -> None:
-        self._hold(merge(self._taken()))
+        self._hold(merge(self._take_all()))
         self._merged_bytes = self._bytes
         self._check()
 
@@ -170,7 +170,7 @@ class _Holding(_Running):
             )
 
 
-class _Grouping(_Holding):
+class _GroupRunner(_Buffer):
     def __init__(self, step: Grouping, most_rows: int, limits: Limits, enough: int | None) -> None:
         super().__init__(limits.held_rows if step.has_lists else most_rows, limits)
         self._step, self._enough, self._is_merged = step, enough, False
@@ -184,19 +184,19 @@ class _Grouping(_Holding):
             if self._step.has_lists:
                 self._check()
             elif is_due or may_be_enough or self._rows > 2 * self._most_rows:
-                self._merged()
+                self._merge_groups()
                 self.count = max(self.count, self._rows)
                 if self._step.is_partial and self._bytes > PARTIAL_BYTES and self._enough is None:
-                    return _in_parts(self._taken())
+                    return _in_parts(self._take_all())
         return ()
 
     def rest(self) -> Iterable[pa.Table]:
         if not self._parts:
             return ()
-        self._merged()
-        return _in_parts(self._taken())
+        self._merge_groups()
+        return _in_parts(self._take_all())
 
-    def _merged(self) -> None:
+    def _merge_groups(self) -> None:
         self._merge((lambda rows: rows) if self._is_merged else self._step)
         self._is_merged = True
 
@@ -205,7 +205,7 @@ class _Grouping(_Holding):
             super()._check()
 
 
-class _Sorting(_Holding):
+class _SortRunner(_Buffer):
     def __init__(self, step: Sorting, most_rows: int, limits: Limits) -> None:
         super().__init__(most_rows, limits)
         self._step, self._end = step, step.cut.end
@@ -222,7 +222,7 @@ class _Sorting(_Holding):
     def rest(self) -> Iterator[pa.Table]:
         if not self._parts:
             return
-        rows = widened(self._taken())
+        rows = widen_long_text(self._take_all())
         if self._step.is_partial:
             yield from _in_parts(self._first(rows))
             return
@@ -235,7 +235,7 @@ class _Sorting(_Holding):
     def _first(self, rows: pa.Table) -> pa.Table:
         if self._end is None or len(rows) <= self._end:
             return rows
-        return (rows := widened(rows)).take(self._step.order(rows))
+        return (rows := widen_long_text(rows)).take(self._step.order(rows))
 
 
 def _in_parts(rows: pa.Table) -> Iterator[pa.Table]:

@@ -14,9 +14,9 @@ from strongsim.arrays import distinct, starts_of
 from strongsim.errors import InputError, printable
 from strongsim.expressions.evaluator import Evaluator
 from strongsim.expressions.values.column import Column, Values
-from strongsim.expressions.values.meanings import Sort
+from strongsim.expressions.values.meanings import ValueType
 from strongsim.language.expression_tree import Condition
-from strongsim.store.long_text import widened
+from strongsim.store.long_text import widen_long_text
 
 RANK = "min_rank"  # it grows along the order of the latest Sorting, and a group has that of its first row
 
@@ -75,7 +75,7 @@ class Grouping:
         return [name for name in names if name.partition("_")[0] not in _MERGES]
 
     def __call__(self, rows: pa.Table) -> pa.Table:
-        keys, rows = self.keys(names := rows.column_names), widened(rows)
+        keys, rows = self.keys(names := rows.column_names), widen_long_text(rows)
         if len(keys) == 1 and not self.has_lists and _are_different_nodes(rows[keys[0]]):
             return rows
         lists = [name for name in names if name.startswith("list_") or pa.types.is_list(rows[name].type)]
@@ -142,7 +142,7 @@ Step = Compute | Convert | Slice | Grouping | Sorting
 
 def sort_columns(values: Values) -> list[Column]:
     """The columns whose order is that of the values' meaning."""
-    if values.sorts == [Sort.LISTS]:
+    if values.sorts == [ValueType.LISTS]:
         if not pa.types.is_string(values.stored.type.value_type):
             raise InputError(f"ORDER BY takes lists only of text, unlike {printable(values.name)}. Use its size().")
         return [pc.binary_join(values.stored, "\0")]

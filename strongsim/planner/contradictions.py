@@ -19,8 +19,8 @@ from strongsim.language.expression_tree import (
     Junction,
     Literal,
     Not,
+    conjoin,
     conjuncts,
-    joined,
     parts_of,
 )
 from strongsim.language.printer import condition_text
@@ -44,7 +44,7 @@ def warn_of_pattern(pattern: Pattern) -> None:
 
 def warn_of_conditions(match: MatchClause, repeats: bool) -> None:
     """Warns of the conditions across nodes and edges, which only `find` has."""
-    condition = joined(list(match.conditions))
+    condition = conjoin(list(match.conditions))
     for parts, reason in _contradictions(condition):
         _warn(condition_text(match, parts), reason)
     for part in _positive(condition):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from numbers import Integral
 
-from strongsim.errors import InputError, listing, printable
+from strongsim.errors import InputError, list_names, printable
 
 MODELS = ("strong", "strict", "tight", "dual", "simulation")
 KEEPS = ("all", "maximal")
@@ -47,7 +47,7 @@ class Options:
 
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     if value not in choices:
-        raise InputError(f"There is no {name} called {printable(value)}. Choose from: {listing(choices)}.")
+        raise InputError(f"There is no {name} called {printable(value)}. Choose from: {list_names(choices)}.")
 
 
 def whole_number(name: str, value: object, least: int, most: int = 2**62) -> int | None:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.errors import counted, printable
+from strongsim.errors import format_count, printable
 from strongsim.expressions.evaluator import Evaluator
 from strongsim.expressions.values.column import Values
 from strongsim.kernels.match_graph import Needs, Rules
@@ -76,7 +76,7 @@ class Plan:
         name, is_tight = printable(pattern.nodes[center].name), center == np.argmin(pattern.eccentricities)
         flags = f"--center {shlex.quote(name)}" + ("" if self.options.radius is None else f" --radius {radius}")
         tight = " or --model tight" if is_tight and self.options.radius is None and self.options.center is None else ""
-        return f"{flags}{tight}, for one match around each {name}, within {counted(radius, 'hop')}"
+        return f"{flags}{tight}, for one match around each {name}, within {format_count(radius, 'hop')}"
 
     @cached_property
     def needs(self) -> Needs:

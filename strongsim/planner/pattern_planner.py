@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from strongsim.errors import InputError, listing, nearest, printable, warn
+from strongsim.errors import InputError, find_nearest, list_names, printable, warn
 from strongsim.kernels.match_graph import Rules
 from strongsim.language import Kind, Pattern
-from strongsim.language.expression_tree import Condition, Field, HasLabel, Subquery, fields, tests
+from strongsim.language.expression_tree import Condition, Field, HasLabel, Subquery, fields, find_tests
 from strongsim.language.regular import steps_in, wanted_types
 from strongsim.planner.contradictions import warn_of_pattern
 from strongsim.planner.minimisation import minimise
@@ -50,7 +50,7 @@ def _plan(
     catalog, center = properties.catalog, _center(pattern, options)
     kinds = list(dict.fromkeys([*(edge.kind for edge in minimal.edges), *other_kinds]))
     label_sets = [sets_with(node.labels, catalog) for node in minimal.nodes]
-    tested = [test for node in minimal.nodes for test in tests(node.condition, HasLabel)]
+    tested = [test for node in minimal.nodes for test in find_tests(node.condition, HasLabel)]
     labelled = {test: sets_with((test.labels,), catalog) for test in dict.fromkeys(tested)}
     _warn_of_unknown(
         "edge type", (name for kind in kinds for step in steps_in(kind.walk) for name in step.types), catalog.types
@@ -100,14 +100,16 @@ def _center(pattern: Pattern, options: Options) -> int | None:
         return pattern.eccentricities.index(min(pattern.eccentricities)) if options.model == "tight" else None
     names = [node.name for node in pattern.nodes]
     if options.center not in names:
-        raise InputError(f"--center {printable(options.center)} is no node of the pattern. It has: {listing(names)}.")
+        raise InputError(
+            f"--center {printable(options.center)} is no node of the pattern. It has: {list_names(names)}."
+        )
     return names.index(options.center)
 
 
 def _warn_of_unknown(what: str, names: Iterable[str], known: list[str] | dict[str, list[int]]) -> None:
     for name in dict.fromkeys(names):
         if name not in known:
-            hint = f"The nearest are: {listing(nearest(name, known))}." if known else "It has none."
+            hint = f"The nearest are: {list_names(find_nearest(name, known))}." if known else "It has none."
             warn(f"The {what} {printable(name)} is not in the graph. {hint}")
 
 
@@ -148,7 +150,7 @@ def _weight(rank_by: str | None, kinds: list[Kind], properties: Properties) -> W
         names = [*SIZE_RANKINGS, *of_nodes, *(f"edge.{name}" if name in of_nodes else name for name in of_edges)]
         raise InputError(
             f"Cannot rank by {printable(rank_by)}, which is no numeric property of the nodes or the edges. "
-            f"Choose from: {listing(names)}."
+            f"Choose from: {list_names(names)}."
         )
     if weight.table == "edges" and all(kind.is_path for kind in kinds):
         raise InputError(f"Cannot rank by {printable(rank_by)}: the pattern has no single edge, and paths have no sum.")

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.errors import InputError, listing, nearest, printable, warn
+from strongsim.errors import InputError, find_nearest, list_names, printable, warn
 from strongsim.expressions.evaluator import Evaluator, without_rows
 from strongsim.expressions.values.column import TEXT, Column, Values
-from strongsim.expressions.values.meanings import Meaning, Sort, has_plain_integers
+from strongsim.expressions.values.meanings import Meaning, ValueType, has_plain_integers
 from strongsim.expressions.values.survey import survey
 from strongsim.expressions.values.times import is_all_digits
 from strongsim.language.expression_tree import ITSELF, LABELS, TYPE, Field, Subquery
@@ -96,7 +96,7 @@ class Properties:
 
     def numeric(self, name: str, table: str) -> Operand | None:
         """The property of this name, if the table has one that holds numbers."""
-        if not (stored := _named(name, self.catalog.properties_by_name(table))):
+        if not (stored := _find_by_name(name, self.catalog.properties_by_name(table))):
             return None
         if not (empty := self._without_rows(found := _Found(table, stored, True))).is_number:
             return None
@@ -116,14 +116,14 @@ class Properties:
             return _Found(table, _BUILT_IN[name], False)
         own = self.catalog.properties_by_name(table)
         if table == "nodes":
-            label = {} if _named("label", own) else {"label": Property("label", "label_set", "text")}
+            label = {} if _find_by_name("label", own) else {"label": Property("label", "label_set", "text")}
             known = label | own | {"id": Property("id", "id", self.catalog.id_kind)}
         else:
             known = {"type": Property("type", "type", "text")} | own
-        if not (stored := _named(name, own if name not in known else known) or _named(name, known)):
+        if not (stored := _find_by_name(name, own if name not in known else known) or _find_by_name(name, known)):
             raise InputError(
                 f"The graph has no {table.removesuffix('s')} property {printable(name)}. "
-                f"It has: {listing(nearest(name, known, len(known)))}."
+                f"It has: {list_names(find_nearest(name, known, len(known)))}."
             )
         return _Found(table, stored, stored in own.values())
 
@@ -131,7 +131,7 @@ class Properties:
         table, stored, _ = found
         prefixes = tuple(self.catalog.hints.id_prefixes) if (table, stored.column) == ("nodes", "id") else None
         meaning, names = self._meanings.get((table, stored.column), TEXT), None
-        if self._is_wide and (stored.kind == "integer" or (meaning.is_whole and meaning.sort is not Sort.DATES)):
+        if self._is_wide and (stored.kind == "integer" or (meaning.is_whole and meaning.sort is not ValueType.DATES)):
             meaning = replace(meaning, is_wide=True)
         if stored.column == "label_set":
             names = self.catalog.all_labels if stored == _BUILT_IN[LABELS] else self.catalog.first_labels
@@ -188,7 +188,7 @@ def column_of(subquery: Subquery) -> str:
     return f"_count_{hashlib.sha256(repr((subquery.name, subquery.labels)).encode()).hexdigest()[:24]}"
 
 
-def _named(name: str, known: dict[str, Property]) -> Property | None:
+def _find_by_name(name: str, known: dict[str, Property]) -> Property | None:
     """The name may differ in letter case, if only one property then fits."""
     alike = [each for other, each in known.items() if other.casefold() == name.casefold()]
     return known.get(name) or (alike[0] if len(alike) == 1 else None)

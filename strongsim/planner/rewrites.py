@@ -14,8 +14,8 @@ from strongsim.language.expression_tree import (
     Input,
     as_column,
     can_fail,
+    conjoin,
     conjuncts,
-    joined,
     with_children,
     with_owner,
 )
@@ -79,7 +79,7 @@ def push_down_filters(tree: Operator) -> Operator:
         clause, parts = get_match(operator).clause, conjuncts(operator.condition)
         clause = replace(clause, conditions=(*clause.conditions, *filter(clause.needs, parts)))
         below, constant = replace_match(operator.input, clause=clause), [x for x in parts if not clause.needs(x)]
-        return Filter(below, condition) if (condition := joined(constant)) else below
+        return Filter(below, condition) if (condition := conjoin(constant)) else below
 
     return transform(tree, rewrite)
 
@@ -93,7 +93,7 @@ def defer_fallible_conditions(tree: Operator, unread: Container[str]) -> Operato
 
     def keep_safe(condition: Condition | None, owner: str) -> Condition | None:
         deferred.extend(with_owner(each, owner) for each in conjuncts(condition) if can_fail(each, unread))
-        return joined([each for each in conjuncts(condition) if not can_fail(each, unread)])
+        return conjoin([each for each in conjuncts(condition) if not can_fail(each, unread)])
 
     nodes = tuple(replace(node, condition=keep_safe(node.condition, node.name)) for node in clause.pattern.nodes)
     edges = tuple(
@@ -102,8 +102,8 @@ def defer_fallible_conditions(tree: Operator, unread: Container[str]) -> Operato
         else replace(edge, kind=replace(edge.kind, condition=keep_safe(edge.kind.condition, edge.name)))
         for edge in clause.pattern.edges
     )
-    conditions = conjuncts(keep_safe(joined(list(clause.conditions)), ""))
-    if not (condition := joined(deferred)):
+    conditions = conjuncts(keep_safe(conjoin(list(clause.conditions)), ""))
+    if not (condition := conjoin(deferred)):
         return tree
     safe = Match(replace(clause, pattern=replace(clause.pattern, nodes=nodes, edges=edges), conditions=conditions))
     return transform(tree, lambda operator: Filter(safe, condition) if isinstance(operator, Match) else operator)

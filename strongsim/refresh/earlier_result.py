@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from strongsim.errors import InputError, printable, unwarned
+from strongsim.errors import InputError, printable, suppress_warnings
 from strongsim.language import Query
 from strongsim.language.printer import query_text
 from strongsim.planner.binder.clauses import parse_query
@@ -29,7 +29,7 @@ def check_same_query(earlier: Mapping[str, Any], query: Query, options: Mapping[
     remedy = "Run the same query, or leave out --since."
     if (verb := _verb(earlier["options"])) != _verb(options):
         raise InputError(f"The earlier result is one of {verb}, and not of {_verb(options)}. {remedy}")
-    with unwarned():
+    with suppress_warnings():
         before = parse_query(earlier["pattern"], earlier.get("params"))
     if before.pattern != query.pattern if verb == "match" else not _are_alike(before, query):
         raise InputError(

@@ -18,8 +18,8 @@ from strongsim.record import Record
 from strongsim.refresh.earlier_result import Afresh
 from strongsim.refresh.reach import CHEAPER, Numbers, budget, reach_of
 from strongsim.results.found_rows import Rows
-from strongsim.results.tables import ReadableResult, ResultTables, Where, selected
-from strongsim.simulation.matches import Matches, grouped, unscored
+from strongsim.results.tables import ReadableResult, ResultTables, Where, select_rows
+from strongsim.simulation.matches import Matches, group_centers, make_score_columns
 from strongsim.simulation.union import Collector
 from strongsim.store.catalog import NO_TYPE, Catalog
 from strongsim.store.lineage import Lineage
@@ -38,7 +38,7 @@ class WithChanges:
     def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
         if name != "changes":
             return self.others.select(name, where, limit)
-        return selected(chain([self.changes.read(limit=0)], self.changes.parts()), where, limit)
+        return select_rows(chain([self.changes.read(limit=0)], self.changes.parts()), where, limit)
 
     def write(self, folder: str, names: Collection[str]) -> None:
         self.others.write(folder, [name for name in names if name != "changes"])
@@ -49,7 +49,7 @@ def rows_in(counts: Mapping[str, int]) -> int:
     return counts["node_rows"] + counts["edge_rows"]
 
 
-def refreshed_matches(
+def refresh_matches(
     engine: Engine, plan: Plan, earlier: ReadableResult, lineage: Lineage, record: Record
 ) -> tuple[ResultTables, int]:
     """Gives the whole new result, and how many nodes were tried as centers. Raises Afresh where it cannot."""
@@ -89,7 +89,7 @@ def _matches(
     role = plan.role_of[numbers(pc.index_in(nodes["pattern_node"], names))][match >= 0]
     members, member_of = np.unique((match << 32 | node)[match >= 0], return_inverse=True)
     np.bitwise_or.at(roles := np.zeros(len(members), np.int64), member_of, np.int64(1) << role)
-    center_start, center = grouped(*np.divmod(np.unique((match << 32 | node)[is_center]), 2**32), len(kept))
+    center_start, center = group_centers(*np.divmod(np.unique((match << 32 | node)[is_center]), 2**32), len(kept))
 
     types = pc.index_in(edges["type"], pa.array(catalog.types, pa.string())).fill_null(NO_TYPE)
     edge = np.column_stack([known.of(edges["src"]), known.of(edges["dst"]), numbers(types)])[edge_match >= 0]
@@ -98,5 +98,5 @@ def _matches(
     owners = {"node_count": members >> 32, "node_rows": match[match >= 0], "edge_rows": edge_match}
     columns: dict[str, Any] = {name: np.bincount(own, minlength=len(kept)) for name, own in owners.items()}
     columns["high"], columns["low"] = set_hashes(members >> 32, members & 0xFFFFFFFF, len(kept))
-    columns |= {"match_id": center[center_start[:-1]].astype(np.int64), **unscored(len(kept))}
+    columns |= {"match_id": center[center_start[:-1]].astype(np.int64), **make_score_columns(len(kept))}
     return Matches.of_lists(columns, members.astype(np.int32), roles, edge, center_start, center)

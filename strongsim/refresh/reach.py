@@ -41,11 +41,11 @@ def reach_of(engine: Engine, lineage: Lineage, plan: Plan, radius: int) -> Reach
     if (lineage.touched_count or 0) > budget(engine):
         raise Afresh(CHEAPER)
     node, is_changed = map(numbers, lineage.touched().sort_by("node").columns)
-    centers = _within(engine, node, is_changed, radius + beyond)
-    return Reach(centers, _within(engine, centers, np.ones(len(centers), bool), radius))
+    centers = _search_from(engine, node, is_changed, radius + beyond)
+    return Reach(centers, _search_from(engine, centers, np.ones(len(centers), bool), radius))
 
 
-def _within(engine: Engine, seeds: np.ndarray, counts_twice: np.ndarray, hops: int) -> np.ndarray:
+def _search_from(engine: Engine, seeds: np.ndarray, counts_twice: np.ndarray, hops: int) -> np.ndarray:
     """The nodes less than so many hops from a seed, and those that are just so far from two."""
     known, frontier, limit = seeds, seeds, budget(engine)
     least, most = np.where(counts_twice, -1, seeds), seeds  # of the nearest seeds of each node of the frontier

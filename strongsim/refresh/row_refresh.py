@@ -18,7 +18,7 @@ from strongsim.search.find_plan import FindPlan
 from strongsim.store.lineage import Lineage
 
 
-def refreshed_rows(
+def refresh_rows(
     engine: Engine,
     plan: FindPlan,
     earlier: ReadableBindings,

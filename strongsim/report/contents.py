@@ -16,8 +16,16 @@ import pyarrow.compute as pc
 from strongsim.language import Edge, Pattern, to_text
 from strongsim.language.printer import edge_text, node_text, walk_text
 from strongsim.report.excerpt import sample
-from strongsim.report.match_views import BATCH_ROWS, Match, first_matches, gone_matches, pattern_of, read_matches, rows
-from strongsim.report.phrases import cells_of, changes_text, score_text, settings, shortened
+from strongsim.report.match_views import (
+    BATCH_ROWS,
+    MatchView,
+    first_matches,
+    gone_matches,
+    pattern_of,
+    read_matches,
+    rows,
+)
+from strongsim.report.phrases import cells_of, changes_text, score_text, settings, shorten
 from strongsim.results.tables import ReadableResult
 
 DRAWN_NODES = 150
@@ -129,7 +137,7 @@ class _Listing:
         to.append(item)
         self._characters += len(json.dumps(item, separators=(",", ":")))
 
-    def _match(self, match: Match) -> dict[str, Any]:
+    def _match(self, match: MatchView) -> dict[str, Any]:
         nodes, edges = sample(match, self._roles, DRAWN_NODES, DRAWN_EDGES)
         place = {node_id: number for number, node_id in enumerate(nodes["node_id"].to_pylist())}
         evidence = self._evidence(match, edges) if match.evidence is not None else [None] * len(edges)
@@ -151,7 +159,7 @@ class _Listing:
             ],
         }
 
-    def _evidence(self, match: Match, edges: pa.Table) -> list[Any]:
+    def _evidence(self, match: MatchView, edges: pa.Table) -> list[Any]:
         """For each of some edges, how many rows of evidence it has and the first of those, or None."""
         assert match.evidence is not None
         keys, found = ["src", "dst", "type"], defaultdict(list)
@@ -164,7 +172,7 @@ class _Listing:
         cells = iter(cells_of(listed.take(pa.array([n for each in own for n in each[:LISTED_EVIDENCE]], pa.int64()))))
         return [each and [len(each), list(islice(cells, min(len(each), LISTED_EVIDENCE)))] for each in own]
 
-    def _role_sizes(self, match: Match) -> list[int]:
+    def _role_sizes(self, match: MatchView) -> list[int]:
         sizes = dict(each.values() for each in pc.list_flatten(match.nodes["roles"]).value_counts().to_pylist())
         return [sizes.get(role, 0) for role in self._roles]
 
@@ -178,12 +186,12 @@ class _Listing:
 
 def _node(node: dict[str, Any]) -> dict[str, Any]:
     known = {name: value for name, value in node["properties"].items() if value is not None}
-    properties = [[name, shortened(value, LONGEST_TEXT)] for name, value in islice(known.items(), LISTED_PROPERTIES)]
+    properties = [[name, shorten(value, LONGEST_TEXT)] for name, value in islice(known.items(), LISTED_PROPERTIES)]
     if len(known) > len(properties):
         properties.append(["…", f"and {len(known) - len(properties):,} more"])
     return {
-        "id": shortened(node["node_id"], LONGEST_TEXT),
-        "name": shortened(node["name"], LONGEST_TEXT),
+        "id": shorten(node["node_id"], LONGEST_TEXT),
+        "name": shorten(node["name"], LONGEST_TEXT),
         "label": node["label"],
         "properties": properties,
     }

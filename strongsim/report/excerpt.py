@@ -4,12 +4,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.report.match_views import Match
+from strongsim.report.match_views import MatchView
 
 _NODES_A_ROUND = 3  # for each role
 
 
-def sample(match: Match, roles: list[str], most_nodes: int, most_edges: int) -> tuple[pa.Table, pa.Table]:
+def sample(match: MatchView, roles: list[str], most_nodes: int, most_edges: int) -> tuple[pa.Table, pa.Table]:
     """Nodes and edges of a match. They hang together where the match does, and every role has some.
 
     A plain breadth-first search would fill the picture with one hub's neighbours, all in one role.

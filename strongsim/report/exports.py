@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from strongsim.errors import counted, warn
+from strongsim.errors import format_count, warn
 from strongsim.report.match_views import BATCH_ROWS, read_batches, rows
 from strongsim.results.found_rows import ReadableBindings
 from strongsim.results.tables import ReadableResult
@@ -144,7 +144,7 @@ def _match_rows(result: ReadableResult, chosen: pa.Table) -> Iterator[tuple[int,
 
 def _tell(changed: int, reason: str) -> None:
     if changed:
-        warn(f"{counted(changed, 'value')} {reason}. JSON and the Parquet files keep text exactly.")
+        warn(f"{format_count(changed, 'value')} {reason}. JSON and the Parquet files keep text exactly.")
 
 
 def _as_cells(column: pa.Array) -> pa.Array:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.errors import InputError, unwarned
+from strongsim.errors import InputError, suppress_warnings
 from strongsim.language import Pattern, Query
 from strongsim.planner.binder.clauses import parse_query
 from strongsim.planner.options import SIZE_RANKINGS
@@ -22,7 +22,7 @@ _NAMES = ("name", "title", "displayname", "fullname", "firstname", "caption", "c
 
 
 @dataclass(frozen=True)
-class Batch:
+class MatchBatch:
     """The rows of some matches. `nodes` and `edges` follow the order of `matches`, whose row is their `place`."""
 
     matches: pa.Table
@@ -31,7 +31,7 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Match:
+class MatchView:
     id: int
     node_count: int
     edge_count: int
@@ -61,7 +61,7 @@ class Match:
 
 
 def query_of(manifest: dict[str, Any]) -> Query:
-    with unwarned():
+    with suppress_warnings():
         return parse_query(manifest["pattern"], manifest.get("params"))
 
 
@@ -96,14 +96,14 @@ def find_match(result: ReadableResult, match_id: int) -> pa.Table:
     raise InputError(f"The result has no match with the id {match_id}. Leave out --match to list the ids.")
 
 
-def read_batches(result: ReadableResult, chosen: pa.Table) -> Iterator[Batch]:
+def read_batches(result: ReadableResult, chosen: pa.Table) -> Iterator[MatchBatch]:
     """Every row of the matches that some rows of the `matches` table name."""
     for matches in _runs(chosen):
         ids = matches["match_id"].to_pylist()
         yield _batch(result, matches, result.read("nodes", ids), result.read("edges", ids))
 
 
-def read_matches(result: ReadableResult, chosen: pa.Table, with_edges: bool = True) -> Iterator[Match]:
+def read_matches(result: ReadableResult, chosen: pa.Table, with_edges: bool = True) -> Iterator[MatchView]:
     """Those matches one by one, for a view. Of one that is too large for a batch, only a part is read."""
     for matches in _runs(chosen):
         ids = matches["match_id"].to_pylist()
@@ -122,7 +122,7 @@ def read_matches(result: ReadableResult, chosen: pa.Table, with_edges: bool = Tr
         )
         evidence = _evidence(result, matches) if with_edges else repeat((None, False))
         for row, *own, its_evidence in zip(rows(matches), *parts, evidence, strict=False):
-            yield Match(*row.values(), *own, *its_evidence)  # type: ignore[call-arg]
+            yield MatchView(*row.values(), *own, *its_evidence)  # type: ignore[call-arg]
 
 
 def rows(table: pa.Table) -> Iterator[dict[str, Any]]:
@@ -189,11 +189,11 @@ def _some_nodes(result: ReadableResult, ids: list[int], edges: pa.Table) -> pa.T
     return _select(result, "nodes", match_id=ids, node_id=list(wanted))
 
 
-def _batch(result: ReadableResult, matches: pa.Table, nodes: pa.Table, edges: pa.Table) -> Batch:
+def _batch(result: ReadableResult, matches: pa.Table, nodes: pa.Table, edges: pa.Table) -> MatchBatch:
     ids = matches["match_id"].combine_chunks()
     nodes = _merge_roles(_in_order(nodes, ids, "node_id"), role_names(result))
     properties = _select(result, "properties", node_id=nodes["node_id"].unique().to_pylist())
-    return Batch(matches, _with_properties(nodes, properties), _in_order(edges, ids, "src", "dst", "type"))
+    return MatchBatch(matches, _with_properties(nodes, properties), _in_order(edges, ids, "src", "dst", "type"))
 
 
 def _in_order(table: pa.Table, ids: pa.Array, *keys: str) -> pa.Table:

@@ -8,7 +8,7 @@ from html import escape
 from itertools import product
 from typing import Any
 
-from strongsim.errors import counted, listing
+from strongsim.errors import format_count, list_names
 from strongsim.language import Pattern, to_text
 from strongsim.report.contents import Budget, pattern_contents, result_contents
 from strongsim.report.page import page
@@ -28,14 +28,18 @@ _NO_FORMULAS = "tex2jax_ignore mathjax_ignore"  # MathJax would read the text be
 
 
 def result_html(result: ReadableResult) -> str:
-    caption = f"{counted(len(result), 'match')} over {counted(result.manifest['counts']['matched_nodes'], 'node')}"
-    return _framed([caption], page("report", result_contents(result, NOTEBOOK_BUDGET)), 720 if len(result) else 480)
+    caption = (
+        f"{format_count(len(result), 'match')} over {format_count(result.manifest['counts']['matched_nodes'], 'node')}"
+    )
+    return _put_in_frame(
+        [caption], page("report", result_contents(result, NOTEBOOK_BUDGET)), 720 if len(result) else 480
+    )
 
 
 def bindings_html(bindings: ReadableBindings) -> str:
     """A bare table, which takes the notebook's own style."""
     first = bindings._rows.read(limit=LISTED_ROWS)
-    caption = counted(len(bindings), "row") + f", of which the first {len(first)}" * (len(first) < len(bindings))
+    caption = format_count(len(bindings), "row") + f", of which the first {len(first)}" * (len(first) < len(bindings))
     lines = [("th", first.column_names), *(("td", cells) for cells in cells_of(first))]
     head, *body = ("<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in line) + "</tr>" for tag, line in lines)
     table = f"<table><thead>{head}</thead><tbody>{''.join(body)}</tbody></table>"
@@ -44,7 +48,7 @@ def bindings_html(bindings: ReadableBindings) -> str:
 
 def pattern_html(pattern: Pattern) -> str:
     height = 180 if len(pattern.nodes) <= 3 else 340
-    return _framed([to_text(pattern)], page("figure", pattern_contents(pattern)), height)
+    return _put_in_frame([to_text(pattern)], page("figure", pattern_contents(pattern)), height)
 
 
 def graph_html(catalog: Catalog) -> str:
@@ -54,15 +58,15 @@ def graph_html(catalog: Catalog) -> str:
         sizes.update(dict.fromkeys(labels or [NO_LABEL], size))
     drawing = _label_graph(catalog, dict(sizes.most_common(DRAWN_LABELS)))
     lines = [
-        f"A graph of {counted(catalog.node_count, 'node')} and {counted(catalog.edge_count, 'edge')}",
-        f"Edge types: {listing(catalog.types)}",
-        f"Node properties: {listing(each.name for each in catalog.node_properties)}",
-        f"Edge properties: {listing(each.name for each in catalog.edge_properties)}",
+        f"A graph of {format_count(catalog.node_count, 'node')} and {format_count(catalog.edge_count, 'edge')}",
+        f"Edge types: {list_names(catalog.types)}",
+        f"Node properties: {list_names(each.name for each in catalog.node_properties)}",
+        f"Edge properties: {list_names(each.name for each in catalog.edge_properties)}",
     ]
     if len(sizes) > DRAWN_LABELS or len(drawing["edges"]) == DRAWN_PAIRS:
-        drawn = f"{len(drawing['nodes'])} of {counted(len(sizes), 'label')}"
+        drawn = f"{len(drawing['nodes'])} of {format_count(len(sizes), 'label')}"
         lines.append(f"Drawn: the commonest {drawn}, and the commonest pairs among them")
-    return _framed(lines, page("figure", drawing), 260 if len(sizes) <= 4 else 460)
+    return _put_in_frame(lines, page("figure", drawing), 260 if len(sizes) <= 4 else 460)
 
 
 def _label_graph(catalog: Catalog, sizes: dict[str, int]) -> dict[str, Any]:
@@ -76,17 +80,17 @@ def _label_graph(catalog: Catalog, sizes: dict[str, int]) -> dict[str, Any]:
     for src, dst, count in catalog.label_pairs:
         pairs.update(dict.fromkeys(product(places(src), places(dst)), count))
     nodes = [
-        {"name": name, "caption": f"{size:,}", "text": f"{name}: {counted(size, 'node')}"}
+        {"name": name, "caption": f"{size:,}", "text": f"{name}: {format_count(size, 'node')}"}
         for name, size in sizes.items()
     ]
     edges = [
-        {"source": u, "target": v, "caption": f"{n:,}", "text": f"{names[u]} → {names[v]}: {counted(n, 'edge')}"}
+        {"source": u, "target": v, "caption": f"{n:,}", "text": f"{names[u]} → {names[v]}: {format_count(n, 'edge')}"}
         for (u, v), n in pairs.most_common(DRAWN_PAIRS)
     ]
     return {"nodes": nodes, "edges": edges}
 
 
-def _framed(lines: list[str], html: str, height: int) -> str:
+def _put_in_frame(lines: list[str], html: str, height: int) -> str:
     style = f"width: 100%; height: {height}px; border: 1px solid #d9dee6; border-radius: 8px"
     frame = f'<iframe title="strongsim" sandbox="allow-scripts" style="{style}" srcdoc="{escape(html)}"></iframe>'
     return f'<div><p class="{_NO_FORMULAS}">{"<br>".join(map(escape, lines))}</p>{frame}</div>'

@@ -15,18 +15,16 @@ _MODELS = {
 }
 
 
-def shortened(value: object, most: int) -> str:
+def shorten(value: object, most: int) -> str:
     text = (
-        "[" + ", ".join(shortened(each, most) for each in value[:most]) + "]" if isinstance(value, list) else str(value)
+        "[" + ", ".join(shorten(each, most) for each in value[:most]) + "]" if isinstance(value, list) else str(value)
     )
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def cells_of(rows: pa.Table, most: int = 200) -> list[list[str]]:
     """For a few rows, each value as text."""
-    columns = (
-        [("" if value is None else shortened(value, most)) for value in each.to_pylist()] for each in rows.columns
-    )
+    columns = ([("" if value is None else shorten(value, most)) for value in each.to_pylist()] for each in rows.columns)
     return list(map(list, zip(*columns, strict=True)))
 
 

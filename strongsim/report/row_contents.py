@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from strongsim.errors import InputError, counted
+from strongsim.errors import InputError, format_count
 from strongsim.language.printer import query_text
 from strongsim.report.contents import pattern_contents
 from strongsim.report.match_views import query_of
@@ -17,7 +17,9 @@ def bindings_contents(bindings: ReadableBindings, chosen: int) -> dict[str, Any]
     """The rows around the chosen one."""
     manifest, query = bindings.manifest, query_of(bindings.manifest)
     if not 0 <= chosen < max(len(bindings), 1):
-        raise InputError(f"There is no row {chosen}. The result has {counted(len(bindings), 'row')}, numbered from 0.")
+        raise InputError(
+            f"There is no row {chosen}. The result has {format_count(len(bindings), 'row')}, numbered from 0."
+        )
     origins = list(manifest["columns"].values())
     listed = max(1, min(LISTED_ROWS, LISTED_CELLS // len(origins)))
     first = chosen // listed * listed

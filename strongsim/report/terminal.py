@@ -12,11 +12,11 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from strongsim.errors import counted, listing, printable
+from strongsim.errors import format_count, list_names, printable
 from strongsim.language import to_text
 from strongsim.language.printer import query_text
 from strongsim.report.match_views import (
-    Match,
+    MatchView,
     find_match,
     first_matches,
     gone_matches,
@@ -26,15 +26,7 @@ from strongsim.report.match_views import (
     role_names,
     rows,
 )
-from strongsim.report.phrases import (
-    CHANGE_WORDS,
-    cells_of,
-    changes_text,
-    counting_rule,
-    score_text,
-    settings,
-    shortened,
-)
+from strongsim.report.phrases import CHANGE_WORDS, cells_of, changes_text, counting_rule, score_text, settings, shorten
 from strongsim.results.found_rows import ReadableBindings, Rows
 from strongsim.results.tables import ReadableResult
 
@@ -45,11 +37,13 @@ _COLOURS = ("blue", "yellow", "green", "magenta", "cyan", "red")
 
 def print_summary(result: ReadableResult) -> None:
     manifest, console = result.manifest, _console()
-    nodes = counted(manifest["counts"]["matched_nodes"], "node")
+    nodes = format_count(manifest["counts"]["matched_nodes"], "node")
     options = printable(settings(manifest))
     console.print(Text(printable(to_text(pattern_of(result)))), soft_wrap=True)
     console.print(
-        Text.assemble((counted(len(result), "match"), "bold"), f" over {nodes}{changes_text(manifest)} ({options})")
+        Text.assemble(
+            (format_count(len(result), "match"), "bold"), f" over {nodes}{changes_text(manifest)} ({options})"
+        )
     )
 
 
@@ -65,12 +59,12 @@ def print_matches(result: ReadableResult, limit: int = 5) -> None:
             title = Text(set_cell_size(_title(group), width), _colour(roles.index(group[0])))
             console.print(Text.assemble("  ", title, "  ", _names(match, group, is_ranked)), soft_wrap=True)
     if len(result) > limit:
-        console.print(Text(f"\n… and {counted(len(result) - limit, 'more match')}", "dim"))
+        console.print(Text(f"\n… and {format_count(len(result) - limit, 'more match')}", "dim"))
     if gone := gone_matches(result, limit):
         more = result.manifest["changes"]["removed"] - len(gone)
         console.print(
             Text(
-                f"\nGone, by their ids in the earlier result: {listing(gone, limit)}"
+                f"\nGone, by their ids in the earlier result: {list_names(gone, limit)}"
                 + f" and {more:,} more" * bool(more)
             )
         )
@@ -85,7 +79,7 @@ def print_match(result: ReadableResult, match_id: int, limit: int) -> None:
     console.print(_heading(match), soft_wrap=True)
     for group in match.alike(roles):
         players = match.playing(group[0])
-        size = f": {_at_least(match)}{counted(len(players), 'node')}"
+        size = f": {_at_least(match)}{format_count(len(players), 'node')}"
         console.print(Text.assemble("\n", (_title(group), "bold " + _colour(roles.index(group[0]))), size))
         _print_table(
             console, (_node_row(node, group) for node in rows(match.nodes.take(players[:limit]))), len(players)
@@ -97,7 +91,7 @@ def print_match(result: ReadableResult, match_id: int, limit: int) -> None:
         lines = zip(sources, edges["type"].to_pylist(), targets, strict=True)
         _print_table(console, ({"from": src, "type": kind, "to": dst} for src, kind, dst in lines), match.edge_count)
     if match.evidence:
-        total = "at least " * (not match.has_all_evidence) + counted(len(match.evidence), "row")
+        total = "at least " * (not match.has_all_evidence) + format_count(len(match.evidence), "row")
         console.print(Text.assemble("\n", ("evidence", "bold"), f": {total}"))
         _print_table(console, map(_evidence_row, rows(match.evidence[:limit])), len(match.evidence), "read evidence/")
 
@@ -106,7 +100,9 @@ def print_query(bindings: ReadableBindings) -> None:
     console, rule = _console(), counting_rule(bindings.manifest)
     console.print(Text(printable(query_text(query_of(bindings.manifest)))), soft_wrap=True)
     console.print(
-        Text.assemble((counted(len(bindings), "row"), "bold"), changes_text(bindings.manifest), rule and f" ({rule})")
+        Text.assemble(
+            (format_count(len(bindings), "row"), "bold"), changes_text(bindings.manifest), rule and f" ({rule})"
+        )
     )
 
 
@@ -126,7 +122,7 @@ def _print_rows(found: Rows, total: int, limit: int, title: str) -> None:
     if len(first):
         console.print(Text(title, "bold"), table, sep="")
         if total > len(first):
-            console.print(Text(f" … and {counted(total - len(first), 'more row')}", "dim"))
+            console.print(Text(f" … and {format_count(total - len(first), 'more row')}", "dim"))
         console.print()
 
 
@@ -141,8 +137,8 @@ def _colour(role: int) -> str:
     return _COLOURS[role % len(_COLOURS)]
 
 
-def _heading(match: Match) -> Text:
-    sizes = f"  {counted(match.node_count, 'node')}, {counted(match.edge_count, 'edge')}"
+def _heading(match: MatchView) -> Text:
+    sizes = f"  {format_count(match.node_count, 'node')}, {format_count(match.edge_count, 'edge')}"
     score = score_text(match.score)
     return Text.assemble(
         (f"Match {match.id}", "bold"),
@@ -152,7 +148,7 @@ def _heading(match: Match) -> Text:
     )
 
 
-def _at_least(match: Match) -> str:
+def _at_least(match: MatchView) -> str:
     return "" if match.has_every_node else "at least "
 
 
@@ -160,14 +156,14 @@ def _title(group: list[str]) -> str:
     return printable(", ".join(group))
 
 
-def _names(match: Match, group: list[str], marks_centers: bool) -> Text:
+def _names(match: MatchView, group: list[str], marks_centers: bool) -> Text:
     players, names = match.playing(group[0]), []
     if marks_centers:  # they go first, so that a long line does not cut them off
         players = players[np.argsort(~match.nodes["is_center"].to_numpy()[players], kind="stable")]
     for node in rows(match.nodes.select(["name", "roles", "is_center"]).take(players[:NAMES_IN_A_LINE])):
         also = _other_roles(node, group)
         notes = "; ".join(["center"] * (marks_centers and node["is_center"]) + [f"also {printable(also)}"] * bool(also))
-        name = printable(shortened(node["name"], LONGEST_NAME))
+        name = printable(shorten(node["name"], LONGEST_NAME))
         names.append(Text.assemble(name, (notes and f" ({notes})", "dim")))
     line = Text(", ").join(names)
     if len(players) > len(names):
@@ -188,15 +184,15 @@ def _node_row(node: dict[str, Any], group: list[str]) -> dict[str, Any]:
         "label": node["label"],
         "center": "yes" if node["is_center"] else None,
         "also plays": _other_roles(node, group) or None,
-        "properties": ", ".join(f"{key}={shortened(value, LONGEST_NAME)}" for key, value in others.items()) or None,
+        "properties": ", ".join(f"{key}={shorten(value, LONGEST_NAME)}" for key, value in others.items()) or None,
     }
 
 
 def _evidence_row(row: dict[str, Any]) -> dict[str, Any]:
-    return {name: None if value is None else shortened(value, LONGEST_NAME) for name, value in row.items()}
+    return {name: None if value is None else shorten(value, LONGEST_NAME) for name, value in row.items()}
 
 
-def _names_of(match: Match, ids: pa.ChunkedArray) -> list[str]:
+def _names_of(match: MatchView, ids: pa.ChunkedArray) -> list[str]:
     names = match.nodes["name"].take(pc.index_in(ids, match.nodes["node_id"].combine_chunks()))
     pairs = zip(names.to_pylist(), map(str, ids.to_pylist()), strict=True)
     return [node_id if name in (None, node_id) else f"{name} ({node_id})" for name, node_id in pairs]

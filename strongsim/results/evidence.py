@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from strongsim.arrays import numbers, starts_of
 from strongsim.planner.pattern_plan import Plan
-from strongsim.results.match_rows import BATCH_ROWS, Ids, in_slices, names_apart, texts, type_names
+from strongsim.results.match_rows import BATCH_ROWS, Ids, format_texts, in_slices, names_apart, type_names
 from strongsim.simulation.matches import Matches
 from strongsim.store.catalog import MIRROR, Catalog, directions
 from strongsim.store.long_text import rows_within
@@ -52,7 +52,7 @@ def kinds_of_edges(plan: Plan) -> np.ndarray:
 def evidence_rows(pairs: pa.Table, stored: pa.Table, plan: Plan, catalog: Catalog) -> pa.Table:
     """From rows of `joined_pairs` with ids for their nodes, and the stored edge that belongs to each."""
     names = [edge.name or str(place) for place, edge in enumerate(plan.pattern.edges, 1)]
-    own = [pairs["match_id"], texts(names, pairs["edge"]), pairs["src"], pairs["dst"]]
+    own = [pairs["match_id"], format_texts(names, pairs["edge"]), pairs["src"], pairs["dst"]]
     own.append(type_names(catalog, numbers(stored["type"])))
     properties = names_apart(catalog.edge_properties, COLUMNS)
     return pa.table([*own, *stored.select(list(properties)).columns], [*COLUMNS, *properties.values()])
@@ -63,11 +63,11 @@ class Evidence:
 
     def __init__(self, edges: pa.Table, plan: Plan, catalog: Catalog) -> None:
         self._edges, self._plan, self._catalog = edges.combine_chunks(), plan, catalog
-        ends, self._kinds = _packed(edges), kinds_of_edges(plan)
+        ends, self._kinds = _pack_ends(edges), kinds_of_edges(plan)
         order = np.argsort(ends, kind="stable")
         by_kind = [
             order[plan.edges_of_kind(kind, edges, among & (not kind.is_path))[order]]
-            for kind, among in zip(plan.kinds, _labelled(edges, plan, catalog), strict=True)
+            for kind, among in zip(plan.kinds, _filter_by_labels(edges, plan, catalog), strict=True)
         ]
         if catalog.direction_column:  # for the pairs that are joined both ways
             by_kind += [rows[directions(edges)[rows] != MIRROR] for rows in by_kind]
@@ -91,7 +91,7 @@ class Evidence:
 
     def _runs(self, pairs: pa.Table) -> tuple[np.ndarray, np.ndarray]:
         """For each pair, where its stored edges begin in `_rows`, and how many they are."""
-        ends, kinds = _packed(pairs), self._kinds[numbers(pairs["edge"])]
+        ends, kinds = _pack_ends(pairs), self._kinds[numbers(pairs["edge"])]
         if self._catalog.direction_column:
             kinds = kinds + len(self._plan.kinds) * np.asarray(pairs["both_ways"])
         first, last = np.zeros((2, len(pairs)), np.int64)
@@ -107,7 +107,7 @@ def with_ids(pairs: pa.Table, ids: Ids) -> pa.Table:
     return pa.table(columns | {end: ids(numbers(pairs[end])) for end in ("src", "dst")})
 
 
-def _labelled(edges: pa.Table, plan: Plan, catalog: Catalog) -> np.ndarray:
+def _filter_by_labels(edges: pa.Table, plan: Plan, catalog: Catalog) -> np.ndarray:
     """For each kind, the edges whose ends have its labels. A condition may fail the query only on those."""
     src, dst = (plan.roles_by_label(catalog)[catalog.label_set_of(numbers(edges[end]))] for end in ("src", "dst"))
     fits = np.zeros((len(plan.kinds), len(edges)), bool)
@@ -116,5 +116,5 @@ def _labelled(edges: pa.Table, plan: Plan, catalog: Catalog) -> np.ndarray:
     return fits
 
 
-def _packed(rows: pa.Table) -> np.ndarray:
+def _pack_ends(rows: pa.Table) -> np.ndarray:
     return numbers(rows["src"]).astype(np.int64) << 32 | numbers(rows["dst"])

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from strongsim import progress
 from strongsim.language import Edge
 from strongsim.machine import side_by_side
-from strongsim.results.tables import selected
+from strongsim.results.tables import select_rows
 from strongsim.search.binding_columns import whole_column, widest
 from strongsim.store.folders.drafts import copy_part
 from strongsim.store.folders.files import local_path
@@ -70,12 +70,12 @@ class Ids:
         size = max(_FEW_ROWS, _PART_BYTES // self._widest) if len(rows) > _FEW_ROWS else _FEW_ROWS
         return (rows[first : first + size] for first in range(0, max(len(rows), 1), size))
 
-    def spelled(self, part: pa.Table) -> pa.Table:
+    def decode(self, part: pa.Table) -> pa.Table:
         columns = dict(zip(part.column_names, part.columns, strict=True))
         return pa.table(columns | {name: pc.take(self._ids, columns[name], boundscheck=False) for name in self.columns})
 
-    def spelled_parts(self, rows: pa.Table) -> Iterator[pa.Table]:
-        return map(self.spelled, self.parts(rows))
+    def decode_parts(self, rows: pa.Table) -> Iterator[pa.Table]:
+        return map(self.decode, self.parts(rows))
 
     @cached_property
     def _ids(self) -> pa.Array:
@@ -106,10 +106,10 @@ class LocalRows:
     def table(self) -> pa.Table:
         if self.files:
             return self.read()
-        return pa.concat_tables(side_by_side(self.ids.spelled, self.ids.parts(self.held)))
+        return pa.concat_tables(side_by_side(self.ids.decode, self.ids.parts(self.held)))
 
     def read(self, first: int = 0, limit: int | None = None) -> pa.Table:
-        return selected(chain([self.ids.spelled(self.held[:0])], self.parts(first)), {}, limit)
+        return select_rows(chain([self.ids.decode(self.held[:0])], self.parts(first)), {}, limit)
 
     def parts(self, first: int = 0) -> Iterator[pa.Table]:
         for path in self.files:
@@ -118,7 +118,7 @@ class LocalRows:
                     if first < (size := file.metadata.row_group(group).num_rows):
                         yield without_metadata(file.read_row_group(group))[first:]
                     first = max(first - size, 0)
-        yield from self.ids.spelled_parts(self.held[first:])
+        yield from self.ids.decode_parts(self.held[first:])
 
     def write(self, folder: str) -> None:
         (target := local_path(folder)).mkdir(exist_ok=True)
@@ -126,4 +126,4 @@ class LocalRows:
             copy_part(path, target, number)
         if len(self.held) or not self.files:
             progress.expect(len(self.held))
-            write_parquet(target / part_name(len(self.files)), self.ids.spelled_parts(self.held))
+            write_parquet(target / part_name(len(self.files)), self.ids.decode_parts(self.held))

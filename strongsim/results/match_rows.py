@@ -29,7 +29,7 @@ class RowBuilder:
     def _nodes(self, matches: Matches) -> pa.Table:
         counts, centers = matches["node_rows"], (matches.center_start, matches.center)
         u, node, is_center = node_rows(*matches.nodes(), *centers, self.plan.role_of, counts.sum())
-        names = texts([each.name for each in self.plan.pattern.nodes], u)
+        names = format_texts([each.name for each in self.plan.pattern.nodes], u)
         match = np.repeat(matches["match_id"], counts)
         return pa.table([match, names, self.ids(node), self._labels(u, node), is_center], list(_NODE_COLUMNS))
 
@@ -43,7 +43,7 @@ class RowBuilder:
         """The label that the pattern node asked for, or else the node's first."""
         asked = [each.labels[0] if each.labels else () for each in self.plan.pattern.nodes]
         if all(len(choices) == 1 for choices in asked):
-            return texts([choices[0] for choices in asked], u)
+            return format_texts([choices[0] for choices in asked], u)
         label_set = self.catalog.label_set_of(node)
         pairs = pa.array(label_set * len(asked) + u).dictionary_encode()
 
@@ -51,7 +51,7 @@ class RowBuilder:
             held = self.catalog.label_sets[label_set]
             return next((name for name in asked[u] or held if name in held), None)
 
-        return texts([label(*divmod(pair, len(asked))) for pair in pairs.dictionary.to_pylist()], pairs.indices)
+        return format_texts([label(*divmod(pair, len(asked))) for pair in pairs.dictionary.to_pylist()], pairs.indices)
 
 
 def summaries(matches: Matches) -> pa.Table:
@@ -95,5 +95,5 @@ def type_names(catalog: Catalog, code: np.ndarray) -> pa.Array:
     return catalog.type_names.take(code - NO_TYPE) if catalog.types else pa.nulls(len(code), pa.string())
 
 
-def texts(names: list[str] | list[str | None], codes: np.ndarray | pa.Array) -> pa.Array:
+def format_texts(names: list[str] | list[str | None], codes: np.ndarray | pa.Array) -> pa.Array:
     return pa.array(names, pa.string()).take(codes)

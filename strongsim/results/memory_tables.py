@@ -13,9 +13,9 @@ from strongsim.machine import side_by_side
 from strongsim.planner.pattern_plan import Plan
 from strongsim.results.evidence import Evidence
 from strongsim.results.match_rows import RowBuilder, in_slices, property_columns
-from strongsim.results.tables import Where, counted_rows, selected
+from strongsim.results.tables import Where, counted_rows, select_rows
 from strongsim.simulation.matches import Matches
-from strongsim.simulation.union import check_rows
+from strongsim.simulation.union import check_match_rows
 from strongsim.store.catalog import Catalog
 from strongsim.store.folders.files import local_path
 from strongsim.store.folders.parquet import part_name, write_parquet
@@ -36,7 +36,7 @@ class MemoryTables:
         self.counts |= {"score_rows": len(matches)} if plan.has_scores else {}
         if self._evidence:
             self.counts["evidence_rows"] = self._evidence.count(matches)
-            check_rows(matches.row_count + self.counts["evidence_rows"], plan, with_evidence=True)
+            check_match_rows(matches.row_count + self.counts["evidence_rows"], plan, with_evidence=True)
 
     @property
     def _builder(self) -> RowBuilder:
@@ -55,7 +55,7 @@ class MemoryTables:
         return pa.concat_tables(parts)
 
     def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
-        return selected(self._parts(name, self._matches.among(where.get("match_id"))), where, limit)
+        return select_rows(self._parts(name, self._matches.among(where.get("match_id"))), where, limit)
 
     def write(self, folder: str, names: Collection[str]) -> None:
         def write_table(name: str) -> None:

@@ -8,12 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.arrays import numbers
-from strongsim.errors import listing, warn
+from strongsim.errors import list_names, warn
 from strongsim.kernels.balls import Batches
 from strongsim.planner.pattern_plan import Plan
 from strongsim.record import Record
 from strongsim.results.tables import ResultTables
-from strongsim.simulation.centers import only
+from strongsim.simulation.centers import filter_batches
 from strongsim.simulation.forecast import Forecast, draws_worth, forecast, overlaps
 from strongsim.simulation.matcher import Matcher
 from strongsim.simulation.union import Collector
@@ -31,18 +31,18 @@ def match_with_warning(ids_of: IdsOf, matcher: Matcher, batches: Batches, found:
     if draws := draws_worth(matcher, batches):
         with record.step("sample"):
             ahead = forecast(matcher, batches, draws)
-            if message := foreseen(ids_of, matcher.plan, ahead, record):
+            if message := forecast_warning(ids_of, matcher.plan, ahead, record):
                 warn(message)
             found.add(ahead.matches)
-            batches = only(batches, ~ahead.sampled)
+            batches = filter_batches(batches, ~ahead.sampled)
     with record.step("match"):
         matcher.collect(batches, found)
 
 
-def foreseen(ids_of: IdsOf, plan: Plan, ahead: Forecast, record: Record) -> str | None:
+def forecast_warning(ids_of: IdsOf, plan: Plan, ahead: Forecast, record: Record) -> str | None:
     """The warning for a result that is yet to be made, if it calls for one."""
     too_many = ahead.rows > plan.options.max_rows
-    size = f"about {roughly(ahead.rows)} rows" + (", which is above --max-rows," if too_many else "")
+    size = f"about {format_roughly(ahead.rows)} rows" + (", which is above --max-rows," if too_many else "")
     if len(ahead.matches) > 2 and overlaps(ahead.rows, ahead.nodes):
         _, edges = ahead.matches.take(_typical(ahead.matches["edge_rows"])).edges()
         hubs = _busiest(pa.array(edges[:_SAMPLED_EDGES, :2].ravel()))
@@ -54,10 +54,10 @@ def foreseen(ids_of: IdsOf, plan: Plan, ahead: Forecast, record: Record) -> str 
 
 def warn_of_size(rows: int, plan: Plan, record: Record) -> None:
     """For an estimate from some tasks at the sites, which cannot tell how many of their matches others will repeat."""
-    warn(_message(f"may have about {roughly(rows)} rows, which is above --max-rows", record, plan))
+    warn(_message(f"may have about {format_roughly(rows)} rows, which is above --max-rows", record, plan))
 
 
-def review(tables: ResultTables, plan: Plan, record: Record) -> None:
+def warn_of_overlap(tables: ResultTables, plan: Plan, record: Record) -> None:
     """Warns of a finished result, unless its forecast did."""
     counts = record.counts
     rows = counts["node_rows"] + counts["edge_rows"]
@@ -72,9 +72,9 @@ def review(tables: ResultTables, plan: Plan, record: Record) -> None:
     warn(_message(f"has {rows:,} rows for {counts['matched_nodes']:,} nodes", record, plan))
 
 
-def roughly(count: int) -> str:
+def format_roughly(count: int) -> str:
     """
-    >>> roughly(5_432_100), roughly(87)
+    >>> format_roughly(5_432_100), format_roughly(87)
     ('5,400,000', '87')
     """
     return f"{round(count, min(0, 2 - len(str(count)))):,}"
@@ -93,6 +93,6 @@ def _busiest(ends: pa.Array | pa.ChunkedArray) -> list:
 
 
 def _message(size: str, record: Record, plan: Plan) -> str:
-    hubs = f": matches overlap at {'hubs such as' if len(record.hubs) > 1 else 'the hub'} {listing(record.hubs)}"
+    hubs = f": matches overlap at {'hubs such as' if len(record.hubs) > 1 else 'the hub'} {list_names(record.hubs)}"
     others = "--top 20, or a label or condition that fewer nodes or edges meet"
     return f"The result {size}{hubs if record.hubs else ''}.\nTry {plan.tighter or others}."

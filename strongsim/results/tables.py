@@ -39,7 +39,7 @@ def counted_rows(counts: Mapping[str, int]) -> dict[str, int]:
     return {table: counts[key] for table, key in _COUNTED_AS.items() if key in counts}
 
 
-def selected(parts: Iterable[pa.Table], where: Where, limit: int | None) -> pa.Table:
+def select_rows(parts: Iterable[pa.Table], where: Where, limit: int | None) -> pa.Table:
     """The first rows of a stream of tables that meet `where`. There must be one table at least."""
     kept, rows = [], 0
     for part in parts:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from strongsim.results.tables import Where, selected
+from strongsim.results.tables import Where, select_rows
 from strongsim.store.folders.drafts import copy_part
 from strongsim.store.folders.files import local_path
 from strongsim.store.folders.parquet import open_parquet, without_metadata
@@ -21,7 +21,7 @@ class WrittenTables:
         return self.select(name, {}, None)
 
     def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
-        return selected(self._row_groups(name, where.get("match_id")), where, limit)
+        return select_rows(self._row_groups(name, where.get("match_id")), where, limit)
 
     def write(self, folder: str, names: Collection[str]) -> None:
         for number, part in enumerate(self._parts):

@@ -13,7 +13,7 @@ from strongsim.language.expression_tree import ITSELF, Field, HasEdge, HasLabel,
 from strongsim.operators.steps import Convert, Step
 from strongsim.search.find_plan import FindPlan
 from strongsim.store.catalog import DIRECTED, MIRROR, directions
-from strongsim.store.long_text import widened
+from strongsim.store.long_text import widen_long_text
 
 Bound = Callable[[str], np.ndarray]  # from a name to its node or edge in each binding
 _Others = Callable[[Input], np.ndarray | pa.Array]
@@ -23,7 +23,7 @@ BATCH_BYTES = 32 << 20
 _WALK_BYTES = 1 << 11  # a guess
 
 
-class Columns:
+class BindingColumns:
     """Nodes and edges go by their rows in the two tables.
 
     Where rows differ from task to task, the columns `node` and ITSELF identify nodes and edges in the whole graph.
@@ -48,13 +48,13 @@ class Columns:
                 return pa.array([], pa.list_(pa.int32()))
             return np.empty(0, bool if isinstance(read, HasEdge) else np.int64)
 
-        return self._plan.shaping.first(self.evaluator(lambda _: np.empty(0, np.int32), 0, others))
+        return self._plan.physical.first(self.evaluator(lambda _: np.empty(0, np.int32), 0, others))
 
     def steps(self, is_partial: bool = False) -> list[Step]:
         """The plan's steps after the first, or those of them that a task can take before the tasks' rows meet."""
-        merge, *rest = self._plan.shaping.steps
+        merge, *rest = self._plan.physical.steps
         merge = merge.partial() if is_partial else merge  # type: ignore[union-attr]
-        return [merge, *[Convert(self._looked_up)] * bool(rest), *([] if is_partial else rest)]
+        return [merge, *[Convert(self._look_up_properties)] * bool(rest), *([] if is_partial else rest)]
 
     def most_rows(self, read: list[Input]) -> int:
         """How many rows of these inputs a batch may have. Arrow copies a text for each, so long ones make it few."""
@@ -83,23 +83,23 @@ class Columns:
             return operand.values(pc.take(self._column(operand.table, operand.column), rows, boundscheck=False))
         return self._whole(field).take(rows)
 
-    def _looked_up(self, rows: pa.Table) -> Iterator[pa.Table]:
+    def _look_up_properties(self, rows: pa.Table) -> Iterator[pa.Table]:
         """Adds the nodes' properties that later steps read, and numbers the nodes as the whole graph does."""
-        shaping, is_whole = self._plan.shaping, "node" not in self._tables["nodes"].column_names
-        size = self.most_rows(list(shaping.looked_up)) if len(rows) > FEW_ROWS else FEW_ROWS
+        physical, is_whole = self._plan.physical, "node" not in self._tables["nodes"].column_names
+        size = self.most_rows(list(physical.looked_up)) if len(rows) > FEW_ROWS else FEW_ROWS
         for part in (rows[first : first + size] for first in range(0, max(len(rows), 1), size)):
             columns = dict(zip(part.column_names, part.columns, strict=True))
-            for field in shaping.looked_up:
-                nodes = part[shaping.names[Field(ITSELF, field.owner)]]
-                columns[shaping.names[field]] = self._values(field, nodes).stored
-            for name in () if is_whole else shaping.node_columns:
+            for field in physical.looked_up:
+                nodes = part[physical.names[Field(ITSELF, field.owner)]]
+                columns[physical.names[field]] = self._values(field, nodes).stored
+            for name in () if is_whole else physical.node_columns:
                 columns[name] = self._column("nodes", "node").take(part[name])
             yield pa.table(columns)
 
 
 def whole_column(table: pa.Table, name: str) -> pa.Array:
     """Arrow would join the chunks anew for each `take`."""
-    whole = widened(table.select([name]))[0]
+    whole = widen_long_text(table.select([name]))[0]
     return whole.chunk(0) if whole.num_chunks == 1 else whole.combine_chunks()
 
 
@@ -109,7 +109,7 @@ def widest(table: pa.Table, name: str) -> int:
     return (pc.max(pc.binary_length(values)).as_py() or 0) if values.type in (pa.string(), pa.large_string()) else 8
 
 
-def with_identities(edges: pa.Table) -> pa.Table:
+def add_edge_identities(edges: pa.Table) -> pa.Table:
     """Adds the column ITSELF: an edge's ends, its type, and its place among parallel edges, which must be adjacent.
 
     An undirected edge and its mirror get the same.

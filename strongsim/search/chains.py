@@ -50,7 +50,7 @@ class Chains:
         if edge.src == edge.dst:
             return self._piece.paths[roles].lengths(src, dst)
         backwards = self._plan.traces_backwards(edge)
-        return self._piece.paths[roles].traced(*((dst, src) if backwards else (src, dst)), backwards, False)[0]
+        return self._piece.paths[roles].trace(*((dst, src) if backwards else (src, dst)), backwards, False)[0]
 
     def _walk(self, edge: Edge, first: int, bound: Bound) -> tuple[np.ndarray, Callable[..., np.ndarray]]:
         """The lengths, and a function from rows and hops to the nodes that lie so far from the end `first`."""
@@ -58,7 +58,7 @@ class Chains:
         if not edge.kind.is_path:
             return np.ones(len(src), np.int64), lambda row, _: (dst if first == edge.src else src)[row]
         path, backwards = self._piece.paths[self._plan.between_roles(edge)], self._plan.traces_backwards(edge)
-        lengths, start, nodes = path.traced(*((dst, src) if backwards else (src, dst)), backwards, True)
+        lengths, start, nodes = path.trace(*((dst, src) if backwards else (src, dst)), backwards, True)
         is_turned = backwards == (first == edge.src)
         return lengths, lambda row, hops: nodes[start[row] + (lengths[row] - hops if is_turned else hops)]
 

@@ -13,7 +13,7 @@ from strongsim.kernels.sweeps import roles_of
 from strongsim.language import Edge, Pattern
 from strongsim.planner.pattern_plan import role_mask
 from strongsim.search.find_plan import FindPlan
-from strongsim.search.order import Step
+from strongsim.search.order import Extension
 from strongsim.search.piece import Piece, Way
 
 _MOST_PASSES = 8  # of the filter on degrees
@@ -23,7 +23,7 @@ _UNFILTERED = 4  # nodes; with so few, the search finds out as quickly that neig
 class Descent:
     """The steps from `first` on must have no condition, no named edge and no path that is walked on the way."""
 
-    def __init__(self, plan: FindPlan, piece: Piece, steps: list[Step], first: int) -> None:
+    def __init__(self, plan: FindPlan, piece: Piece, steps: list[Extension], first: int) -> None:
         depth, rows = {step.node: place for place, step in enumerate(steps)}, dict[Way, int]()
 
         def row(node: int, edge: Edge) -> int:
@@ -40,10 +40,10 @@ class Descent:
         is_filtered = not plan.repeats and not plan.may_meet and len(steps) > _UNFILTERED
         demands = _demands(plan.match.pattern, [edge for _, edge in joins], depth, row) if is_filtered else None
         self._entries, lists = piece.lists(list(rows))
-        self._lists, self._wanted = _stacked(list(lists.values()), piece.sets.shape[1]), wanted_steps(plan, steps)
+        self._lists, self._wanted = _stack_lists(list(lists.values()), piece.sets.shape[1]), wanted_steps(plan, steps)
         self._allowed = np.empty(0, np.int64)
         if demands:
-            self._allowed = self._filtered(piece.sets[plan.filter.role_of[list(depth)]], demands)
+            self._allowed = self._filter_by_degree(piece.sets[plan.filter.role_of[list(depth)]], demands)
 
     def completions(self, bound: np.ndarray, rooms: Iterator[int]) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
         """Completes the partial bindings in `bound`, by [depth, binding], in a batch for each of the `rooms`.
@@ -69,7 +69,7 @@ class Descent:
         by_depth, by_join = np.zeros((3, len(self._joins.rivals) + 1), int), np.zeros((2, len(self._joins.near)), int)
         return Stack(np.array([first, -1, end]), *by_depth, *by_join)
 
-    def _filtered(self, sets: np.ndarray, demands: Demands) -> np.ndarray:
+    def _filter_by_degree(self, sets: np.ndarray, demands: Demands) -> np.ndarray:
         """From a bit set of candidates for each depth, to the bits of the depths that may take each data node."""
         (nodes, depths), (allowed, seen) = roles_of(sets), np.zeros((2, 64 * sets.shape[1]), np.int64)
         allowed[nodes] = depths
@@ -79,7 +79,7 @@ class Descent:
         return allowed
 
 
-def wanted_steps(plan: FindPlan, steps: list[Step]) -> int:
+def wanted_steps(plan: FindPlan, steps: list[Extension]) -> int:
     """How many steps tell one row from another. For the rest, one way to take them is enough."""
     if not plan.needs_one_witness:
         return len(steps)
@@ -110,7 +110,7 @@ def _demands(
     )
 
 
-def _stacked(lists: list[Lists], words: int) -> StackedLists:
+def _stack_lists(lists: list[Lists], words: int) -> StackedLists:
     keys, before = np.zeros((2, len(lists), words), np.int64)
     for row, each in enumerate(lists):
         keys[row, : len(each.keys)], before[row, : len(each.keys)] = each.keys, each.before

@@ -13,7 +13,7 @@ from strongsim.planner.pattern_plan import Plan
 from strongsim.store.catalog import Catalog
 
 
-def as_cypher(match: MatchClause, plan: Plan, catalog: Catalog, repeats: bool) -> MatchClause:
+def apply_cypher_rules(match: MatchClause, plan: Plan, catalog: Catalog, repeats: bool) -> MatchClause:
     """The clause that gives Cypher's rows under --repeats: each single edge is bound, and those of one MATCH differ.
 
     With `repeats`, edges may repeat too.
@@ -24,16 +24,16 @@ def as_cypher(match: MatchClause, plan: Plan, catalog: Catalog, repeats: bool) -
     )
     match = replace(match, pattern=replace(match.pattern, edges=edges))
     pairs = _may_be_one_edge(match, plan, catalog)
-    return _kept_apart(match, [(one, other) for one, other, share_a_match in pairs if share_a_match and not repeats])
+    return _keep_apart(match, [(one, other) for one, other, share_a_match in pairs if share_a_match and not repeats])
 
 
-def with_mirrors_apart(match: MatchClause, plan: Plan, catalog: Catalog) -> MatchClause:
+def keep_mirrors_apart(match: MatchClause, plan: Plan, catalog: Catalog) -> MatchClause:
     """The search keeps a motif's named edges apart by their rows, and an undirected edge has two."""
     pairs = [(one, other) for one, other, _ in _may_be_one_edge(match, plan, catalog) if one.name and other.name]
-    return _kept_apart(match, [(one, other) for one, other in pairs if {one.src, one.dst} == {other.src, other.dst}])
+    return _keep_apart(match, [(one, other) for one, other in pairs if {one.src, one.dst} == {other.src, other.dst}])
 
 
-def _kept_apart(match: MatchClause, pairs: list[tuple[Edge, Edge]]) -> MatchClause:
+def _keep_apart(match: MatchClause, pairs: list[tuple[Edge, Edge]]) -> MatchClause:
     differ = [Comparison(Field(ITSELF, one.name), "<>", Field(ITSELF, other.name)) for one, other in pairs]
     return replace(match, conditions=(*match.conditions, *differ))
 

@@ -20,16 +20,16 @@ from strongsim.errors import InputError
 from strongsim.expressions.evaluator import Evaluator
 from strongsim.filter.paths import EVERY
 from strongsim.kernels.leaf_counts import TOO_MANY
-from strongsim.kernels.leapfrog import NO_LOOKAHEAD, Extensions, Lookahead, Spans, extend, listed, look_up
+from strongsim.kernels.leapfrog import NO_LOOKAHEAD, Extensions, Lookahead, Spans, are_listed, extend, look_up
 from strongsim.language import Edge
 from strongsim.language.expression_tree import Condition, HasEdge, Input, OfChain, inputs
 from strongsim.operators.aggregates import TOO_MANY_TO_COUNT
-from strongsim.search.binding_columns import Bound, Columns
+from strongsim.search.binding_columns import BindingColumns, Bound
 from strongsim.search.chains import Chains
 from strongsim.search.descent import Descent, wanted_steps
 from strongsim.search.find_plan import FindPlan
 from strongsim.search.multiplication import Hanging, Multiplier
-from strongsim.search.order import Step, closing_of, steps_of
+from strongsim.search.order import Extension, find_closing, list_extensions
 from strongsim.search.piece import Piece, Start, Way
 
 BATCH = 1 << 16  # bindings; the calls from Python then cost little, and a batch still fits the processor's cache
@@ -65,10 +65,10 @@ class Search:
         self._plan, self._piece, self._is_stopped = plan, piece, False
         hanging = Hanging.of(plan, order, piece.walked)
         self._order = order = [u for u in order if u not in hanging.nodes]
-        self._steps, self._names = steps_of(plan, order), [node.name for node in plan.match.pattern.nodes]
+        self._steps, self._names = list_extensions(plan, order), [node.name for node in plan.match.pattern.nodes]
         self._multiplier = Multiplier(plan, piece, hanging, order) if plan.is_weighted else None
-        self.columns, self._chains = Columns(plan, piece.nodes, piece.edges), Chains(plan, piece)
-        self._most_rows = cache(partial(self.columns.most_rows, inputs(*plan.match.conditions, *plan.shaping.reads)))
+        self.columns, self._chains = BindingColumns(plan, piece.nodes, piece.edges), Chains(plan, piece)
+        self._most_rows = cache(partial(self.columns.most_rows, inputs(*plan.match.conditions, *plan.physical.reads)))
         self._start = Start(int(plan.filter.role_of[order[0]]))
         self._wide = self._wide_steps()
         ways = [Way.to(step.node, edge, plan) for step in self._steps[: self._wide] for edge in self._with_lists(step)]
@@ -83,21 +83,21 @@ class Search:
         if batch.size >= SEED or batch.depth == self._wide:
             yield batch
         else:
-            for longer in _pooled(self._extended(batch), self._room):
+            for longer in _pool(self._extend(batch), self._room):
                 yield from self.seeds(longer)
 
     def is_complete(self, batch: Batch) -> bool:
         return batch.depth == len(self._steps)
 
     def completions(self, seed: Batch) -> Iterator[Batch]:
-        batches = _pooled([seed], self._room)
+        batches = _pool([seed], self._room)
         for _ in self._steps[seed.depth : self._wide]:
-            batches = _pooled(chain.from_iterable(map(self._extended, batches)), self._room)
+            batches = _pool(chain.from_iterable(map(self._extend, batches)), self._room)
         if self._wide < len(self._steps):
-            batches = chain.from_iterable(map(self._descended, batches))
+            batches = chain.from_iterable(map(self._descend, batches))
         for batch in batches:
             if batch.size:
-                yield self._counted(batch)
+                yield self._multiply(batch)
             progress.advance(batch.work)
 
     def stop(self) -> None:
@@ -106,13 +106,13 @@ class Search:
 
     def rows(self, batch: Batch) -> pa.Table:
         """What the plan's first step makes of complete bindings."""
-        return self._plan.shaping.first(self._evaluator(batch.bound.__getitem__, batch.size, batch.counts))
+        return self._plan.physical.first(self._evaluator(batch.bound.__getitem__, batch.size, batch.counts))
 
     def _wide_steps(self) -> int:
         """How many steps go a batch at a time. The rest are the descent's."""
         plan, steps = self._plan, self._steps
 
-        def through_last(holds: Callable[[Step], object]) -> int:
+        def through_last(holds: Callable[[Extension], object]) -> int:
             return 1 + max((place for place, step in enumerate(steps) if holds(step)), default=0)
 
         if len(steps) <= FEW_STEPS:  # batches close a cycle quicker
@@ -122,27 +122,31 @@ class Search:
             wide = 1 + len(list(takewhile(lambda count: count < _FEWEST_SEEDS, counts)))
         else:
             wide = 1
-        must = through_last(lambda step: step.conditions or self._walked(step) or any(e.is_bound for e in step.edges))
+        must = through_last(
+            lambda step: step.conditions or self._walked_paths(step) or any(e.is_bound for e in step.edges)
+        )
         return max(must, min(wide, wanted_steps(plan, steps)))
 
-    def _with_lists(self, step: Step) -> list[Edge]:
-        walked = self._walked(step)
+    def _with_lists(self, step: Extension) -> list[Edge]:
+        walked = self._walked_paths(step)
         return [edge for edge in step.edges if edge not in walked]
 
-    def _walked(self, step: Step) -> list[Edge]:
+    def _walked_paths(self, step: Extension) -> list[Edge]:
         return [
             edge for edge in step.edges if edge.kind.is_path and self._plan.between_roles(edge) in self._piece.walked
         ]
 
-    def _extended(self, batch: Batch) -> Iterator[Batch]:
+    def _extend(self, batch: Batch) -> Iterator[Batch]:
         step = self._steps[batch.depth]
         return (
-            self._intersected(batch, step) if self._with_lists(step) or not batch.depth else self._walking(batch, step)
+            self._extend_by_lists(batch, step)
+            if self._with_lists(step) or not batch.depth
+            else self._extend_by_path(batch, step)
         )
 
-    def _intersected(self, batch: Batch, step: Step) -> Iterator[Batch]:
+    def _extend_by_lists(self, batch: Batch, step: Extension) -> Iterator[Batch]:
         """Extends by the nodes that are in the lists of all the step's edges."""
-        spans, taken = self._spans(batch, step), self._taken(batch, step)
+        spans, taken = self._spans(batch, step), self._rival_nodes(batch, step)
         entries = int((spans.high - spans.low).sum())
         room, ahead = self._room(entries), self._lookahead(batch, len(spans.low) == 1 and entries >= BATCH)
         named = [edge.name for edge in step.edges if edge.is_bound]
@@ -152,12 +156,12 @@ class Search:
             count, first = extend(self._entries, spans, ahead, taken, self._plan.repeats, at, first, out)
             new = dict(zip([self._names[step.node], *named], [out.node[:count], *out.edge[:, :count]], strict=True))
             before, done = done, _position(spans, at, first)
-            yield self._meeting(batch, self._walked(step), out.parent[:count], new, done - before)
+            yield self._prune(batch, self._walked_paths(step), out.parent[:count], new, done - before)
 
-    def _walking(self, batch: Batch, step: Step) -> Iterator[Batch]:
+    def _extend_by_path(self, batch: Batch, step: Extension) -> Iterator[Batch]:
         """Extends by the ends of a path, for a step that has no edge with lists."""
         edge, *others = sorted(step.edges, key=lambda edge: (edge.src == edge.dst, edge.kind.length))
-        path, taken = self._piece.paths[self._plan.between_roles(edge)], self._taken(batch, step)
+        path, taken = self._piece.paths[self._plan.between_roles(edge)], self._rival_nodes(batch, step)
         near = batch.bound[self._names[edge.src + edge.dst - step.node]]
         targets = self._piece.sets[self._plan.filter.role_of[step.node]]
         is_witness = not others and batch.depth + 1 == len(self._steps) > wanted_steps(self._plan, self._steps)
@@ -169,15 +173,15 @@ class Search:
             for some in np.array_split(free, parts := len(free) // room + 1):
                 if self._is_stopped:
                     return
-                yield self._meeting(batch, others, parent[some], {self._names[step.node]: node[some]}, share / parts)
+                yield self._prune(batch, others, parent[some], {self._names[step.node]: node[some]}, share / parts)
             before = done
 
-    def _descended(self, batch: Batch) -> Iterator[Batch]:
+    def _descend(self, batch: Batch) -> Iterator[Batch]:
         names = [self._names[u] for u in self._order]
         bound = np.array([batch.bound[name] for name in names[: batch.depth]], np.int32)
         for parent, nodes, done in self._descent.completions(bound, self._rooms()):
             new = dict(zip(names[batch.depth :], nodes, strict=True))
-            yield self._longer(batch, len(names), parent, new, done / batch.size)
+            yield self._lengthen(batch, len(names), parent, new, done / batch.size)
 
     def _first_room(self) -> int:
         return min(self._plan.stops_at or BATCH, self._room(BATCH))
@@ -189,7 +193,7 @@ class Search:
             yield size
             size = min(2 * size, self._room(BATCH))
 
-    def _counted(self, batch: Batch) -> Batch:
+    def _multiply(self, batch: Batch) -> Batch:
         if not self._multiplier:
             return batch
         counts = self._multiplier.counts(lambda u: batch.bound[self._names[u]], batch.size)
@@ -205,7 +209,7 @@ class Search:
         """How many bindings a batch may have."""
         return min(BATCH, SEED if wanted <= SEED else self._most_rows())
 
-    def _spans(self, batch: Batch, step: Step) -> Spans:
+    def _spans(self, batch: Batch, step: Extension) -> Spans:
         joins = [
             (Way.to(step.node, edge, self._plan), edge.src + edge.dst - step.node) for edge in self._with_lists(step)
         ]
@@ -218,7 +222,7 @@ class Search:
 
     def _lookahead(self, batch: Batch, is_worth_it: bool) -> Lookahead:
         """Only a large batch is worth the further lists, and an intersection is selective as it is."""
-        if not is_worth_it or not (closing := closing_of(self._plan.match, self._order, batch.depth)):
+        if not is_worth_it or not (closing := find_closing(self._plan.match, self._order, batch.depth)):
             return NO_LOOKAHEAD
         hops = (
             Way.to(closing.middle, closing.first, self._plan),
@@ -231,11 +235,11 @@ class Search:
         origin, marks = batch.bound[self._names[closing.origin]], np.zeros(_MARKS, np.uint8)
         return Lookahead(origin, entries, lists[hops[0]], lists[hops[1]], marks, np.zeros(2, np.int64))
 
-    def _taken(self, batch: Batch, step: Step) -> np.ndarray:
+    def _rival_nodes(self, batch: Batch, step: Extension) -> np.ndarray:
         rivals = [batch.bound[self._names[u]] for u in step.rivals]
         return np.array(rivals, np.int32).reshape(len(rivals), batch.size)
 
-    def _meeting(self, batch: Batch, paths: list[Edge], parent: np.ndarray, new: _New, share: float) -> Batch:
+    def _prune(self, batch: Batch, paths: list[Edge], parent: np.ndarray, new: _New, share: float) -> Batch:
         """The extensions that meet the step's conditions, and whose nodes are joined by some more `paths`."""
 
         def bound(name: str) -> np.ndarray:
@@ -245,9 +249,9 @@ class Search:
         for test in (*conditions, *(partial(self._has_path, each) for each in paths)) if len(parent) else ():
             kept = np.flatnonzero(test(bound, len(parent)))
             parent, new = parent.take(kept), {name: column.take(kept) for name, column in new.items()}
-        return self._longer(batch, batch.depth + 1, parent, new, share)
+        return self._lengthen(batch, batch.depth + 1, parent, new, share)
 
-    def _longer(self, batch: Batch, depth: int, parent: np.ndarray, new: _New, share: float) -> Batch:
+    def _lengthen(self, batch: Batch, depth: int, parent: np.ndarray, new: _New, share: float) -> Batch:
         """Adds the earlier columns to some extensions. After the last step it copies only those that are read."""
         names = {*batch.bound, *new}
         if depth == len(self._steps):
@@ -280,11 +284,11 @@ class Search:
         src, dst = bound(self._names[edge.src]), bound(self._names[edge.dst])
         (low, high), found = np.empty((2, len(src)), np.int64), np.empty(len(src), bool)
         look_up(self._lists[Way(self._plan.between_roles(edge), "along")], src, low, high)
-        listed(self._entries, low, high, dst, found)
+        are_listed(self._entries, low, high, dst, found)
         return found
 
 
-def _pooled(batches: Iterable[Batch], room: Callable[[int], int]) -> Iterator[Batch]:
+def _pool(batches: Iterable[Batch], room: Callable[[int], int]) -> Iterator[Batch]:
     """Joins small batches, which cost as many calls as large ones. But only a few, since a LIMIT may be waiting."""
     pool: list[Batch] = []
     for batch in batches:
@@ -292,13 +296,13 @@ def _pooled(batches: Iterable[Batch], room: Callable[[int], int]) -> Iterator[Ba
         pool += [batch] if batch.size or pool else []
         size = sum(each.size for each in pool)
         if pool and (len(pool) == _POOLED or 2 * size >= room(2 * size)):
-            yield _joined(pool)
+            yield _concatenate(pool)
             pool = []
     if pool:
-        yield _joined(pool)
+        yield _concatenate(pool)
 
 
-def _joined(pool: list[Batch]) -> Batch:
+def _concatenate(pool: list[Batch]) -> Batch:
     if len(filled := [batch for batch in pool if batch.size]) == 1:
         return filled[0]
     bound = {name: np.concatenate([batch.bound[name] for batch in filled]) for name in filled[0].bound}

@@ -28,7 +28,7 @@ from strongsim.language.expression_tree import (
 )
 from strongsim.language.printer import column_name, count_text
 from strongsim.language.query_tree import Item, Projection
-from strongsim.operators.physical_plan import Shaping, plan_shaping
+from strongsim.operators.physical_plan import PhysicalPlan, make_physical_plan
 from strongsim.operators.pipeline import Limits, Pipeline
 from strongsim.operators.steps import Step
 from strongsim.planner import rewrites
@@ -52,14 +52,14 @@ from strongsim.store.catalog import Catalog
 
 
 @dataclass(frozen=True)
-class Rules:
+class FindOptions:
     """What `find` was asked beside its query."""
 
     repeats: bool
     cypher: bool
     max_rows: int
 
-    def of(self, query: Query) -> "Rules":
+    def of(self, query: Query) -> "FindOptions":
         """Those that hold for a query: one that begins with MATCH is Cypher."""
         return replace(self, cypher=self.cypher or query.begins_with_match)
 
@@ -69,7 +69,7 @@ class FindPlan:
     tree: Project  # the logical plan, after its rewrites
     filter: Plan  # of the tight model: every binding lies in the ball of the node that takes its center
     repeats: bool
-    shaping: Shaping
+    physical: PhysicalPlan
     operands: dict[Field, Operand]  # for all that conditions and columns read
     labelled: dict[HasLabel, np.ndarray]  # for each test of a label, whether each label set passes
     rarity: list[tuple[float, int]]  # for each node, a guess from the catalog: the lower, the fewer its candidates
@@ -101,18 +101,18 @@ class FindPlan:
     @property
     def is_plain(self) -> bool:
         """Whether each row is made of one binding, as it comes."""
-        return len(self.shaping.steps) == 1
+        return len(self.physical.steps) == 1
 
     @cached_property
     def id_columns(self) -> list[str]:
         """The result's columns that hold node numbers until they are spelled out."""
-        return list(self.shaping.node_columns) if self.is_plain else []
+        return list(self.physical.node_columns) if self.is_plain else []
 
     @cached_property
     def shaped_names(self) -> set[str]:
         """The names that are read once a binding is complete."""
-        names = {each.owner for each in self.shaping.reads if isinstance(each, Field | HasLabel)}
-        tested = [each for each in self.shaping.reads if isinstance(each, HasEdge | OfChain)]
+        names = {each.owner for each in self.physical.reads if isinstance(each, Field | HasLabel)}
+        tested = [each for each in self.physical.reads if isinstance(each, HasEdge | OfChain)]
         return names | {self.match.pattern.nodes[u].name for u in self.match.needs(*tested)}
 
     @cached_property
@@ -123,7 +123,7 @@ class FindPlan:
     @cached_property
     def read_nodes(self) -> set[int]:
         """The nodes that have to be bound for the columns and the conditions."""
-        return self.match.needs(*self.shaping.reads, *self.match.conditions)
+        return self.match.needs(*self.physical.reads, *self.match.conditions)
 
     @cached_property
     def may_meet(self) -> list[set[int]]:
@@ -134,7 +134,7 @@ class FindPlan:
     @property
     def lists_walks(self) -> bool:
         """Whether it needs the inner nodes of a path."""
-        read, edges = inputs(*self.match.conditions, *self.shaping.reads), self.match.pattern.edges
+        read, edges = inputs(*self.match.conditions, *self.physical.reads), self.match.pattern.edges
         chains = [
             self.match.named_chains[each.name] for each in read if isinstance(each, OfChain) and each.what == "nodes"
         ]
@@ -184,8 +184,8 @@ class FindPlan:
         return [edge for edge in edges if edge not in self.filter.minimal.edges]
 
     def pipeline(self, steps: Sequence[Step], is_last: bool, of_search: bool = False, **limits: Any) -> Pipeline:
-        """Runs some of the shaping's steps. If they are the last, their rows are the result's."""
-        held, evaluator = self.filter.interim_rows, partial(self.shaping.evaluator, self._values)
+        """Runs some of the physical plan's steps. If they are the last, their rows are the result's."""
+        held, evaluator = self.filter.interim_rows, partial(self.physical.evaluator, self._values)
         most = self.filter.options.max_rows if is_last else held
         return Pipeline(steps, evaluator, Limits(most, held, **limits), self.stops_at if of_search else None)
 
@@ -194,7 +194,7 @@ class FindPlan:
 
 
 def make_find_plan(
-    query: Query, rules: Rules, properties: Properties, unread: Container[str] | None = None
+    query: Query, rules: FindOptions, properties: Properties, unread: Container[str] | None = None
 ) -> FindPlan:
     """Refuses what the graph cannot answer, and warns of what cannot match.
 
@@ -213,17 +213,17 @@ def make_find_plan(
     has_empty_paths = any(map(may_be_empty, match.pattern.edges))
     warn_of_conditions(match, rules.repeats or rules.cypher or has_empty_paths)
     if rules.cypher:
-        match = edge_rules.as_cypher(match, filtering, catalog, rules.repeats)
+        match = edge_rules.apply_cypher_rules(match, filtering, catalog, rules.repeats)
     elif catalog.direction_column and not rules.repeats:
-        match = edge_rules.with_mirrors_apart(match, filtering, catalog)
+        match = edge_rules.keep_mirrors_apart(match, filtering, catalog)
     tree = rewrites.apply_shortcuts(replace_match(tree, clause=match))
     assert isinstance(tree, Project)
-    shaping, tables = plan_shaping(tree), _tables_of(match)
+    physical, tables = make_physical_plan(tree), _tables_of(match)
 
-    read = inputs(*match.conditions, *shaping.reads, *shaping.looked_up, *tree.items.values())
+    read = inputs(*match.conditions, *physical.reads, *physical.looked_up, *tree.items.values())
     fields = [each for each in read if isinstance(each, Field)]
     fields += [Field("id", each.start) for each in read if isinstance(each, OfChain) and each.what == "nodes"]
-    operands = properties.bind(fields, lambda field: tables[field.owner], partial(_trial_run, match, shaping))
+    operands = properties.bind(fields, lambda field: tables[field.owner], partial(_trial_run, match, physical))
     further = [each for each in fields if operands[each].column not in filtering.subqueries]
     filtering = replace(filtering, subqueries=filtering.subqueries | plan_subqueries(further, properties))
     labelled = {
@@ -235,14 +235,14 @@ def make_find_plan(
         reads_chains = any(isinstance(each, OfChain) for each in read)
         warn_of_walks(match, get_match(tree).multiplicity is Multiplicity.ONE and not reads_chains)
     rarity = _rarity(query.pattern, filtering, catalog) if match.named_chains else []
-    return FindPlan(tree, filtering, rules.repeats or rules.cypher, shaping, operands, labelled, rarity)
+    return FindPlan(tree, filtering, rules.repeats or rules.cypher, physical, operands, labelled, rarity)
 
 
-def _bind_result(query: Query, rules: Rules, catalog: Catalog) -> Operator:
+def _bind_result(query: Query, rules: FindOptions, catalog: Catalog) -> Operator:
     """The query's operators, with the result's columns for this graph: a node's id, and all of an edge's properties."""
     (*earlier, last), tables = query.projections, _tables_of(query.match)
     items = last.items or [Item(value, name) for name, value in query.match.everything.items()]
-    columns = _named_apart([each for item in items for each in _columns(item, tables, catalog)])
+    columns = _make_names_distinct([each for item in items for each in _columns(item, tables, catalog)])
     last = last if rules.cypher else _by_edges_columns(last, tables)
     return build_operators(replace(query, projections=(*earlier, last)), columns)
 
@@ -275,10 +275,10 @@ def _selectivity(condition: Condition) -> int:
     return 1
 
 
-def _trial_run(match: MatchClause, shaping: Shaping, no_bindings: Evaluator) -> None:
+def _trial_run(match: MatchClause, physical: PhysicalPlan, no_bindings: Evaluator) -> None:
     for condition in match.conditions:
         no_bindings.holds(condition)
-    shaping.trial_run(no_bindings)
+    physical.trial_run(no_bindings)
 
 
 def _by_edges_columns(stage: Projection, tables: dict[str, str]) -> Projection:
@@ -302,7 +302,7 @@ def _columns(item: Item, tables: dict[str, str], catalog: Catalog) -> Iterator[t
             yield f"{column_name(item)}_{name}", Field(field, value.owner)
 
 
-def _named_apart(columns: list[tuple[str, Expression]]) -> dict[str, Expression]:
+def _make_names_distinct(columns: list[tuple[str, Expression]]) -> dict[str, Expression]:
     """Spark cannot store two columns whose names differ only in case."""
     wanted, taken, named = {name.lower() for name, _ in columns}, set[str](), dict[str, Expression]()
     for name, value in dict.fromkeys(columns):

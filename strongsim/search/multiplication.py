@@ -17,7 +17,7 @@ from strongsim.kernels.leapfrog import Spans, look_up
 from strongsim.language import Edge
 from strongsim.machine import checkpoint
 from strongsim.search.find_plan import FindPlan
-from strongsim.search.order import Step, steps_of
+from strongsim.search.order import Extension, list_extensions
 from strongsim.search.piece import Piece, Way
 
 _MOST_STATES = 60  # of `count_leaves`, whose time grows with them; the search binds the leaves that would pass this
@@ -26,12 +26,12 @@ _MOST_STATES = 60  # of `count_leaves`, whose time grows with them; the search b
 class Hanging(NamedTuple):
     """The steps that are counted and not taken. Each has one edge, to its parent."""
 
-    branches: list[Step]  # children before their parents
-    leaves: list[Step]
+    branches: list[Extension]  # children before their parents
+    leaves: list[Extension]
 
     @classmethod
     def of(cls, plan: FindPlan, order: list[int], walked: Container[Edge]) -> "Hanging":
-        hanging, steps = cls([], []), steps_of(plan, order) if plan.is_weighted else []
+        hanging, steps = cls([], []), list_extensions(plan, order) if plan.is_weighted else []
         contested = {u for step in steps if step.rivals for u in (step.node, *step.rivals)}
         bound, parents = set(plan.read_nodes), set[int]()
         for step in reversed(steps[1:]):
@@ -68,7 +68,7 @@ class Multiplier:
             self._weights[parent] = np.zeros_like(ones)
             self._weights[parent][candidates] = sums
         leaves = [step.node for step in hanging.leaves]
-        rivals = {u for step in steps_of(plan, order + leaves)[len(order) :] for u in step.rivals}
+        rivals = {u for step in list_extensions(plan, order + leaves)[len(order) :] for u in step.rivals}
         self._rivals = [u for u in order if u in rivals]
         self.reads = {*self._weights, *self._rivals, *(parent for parent, _ in self._groups)}
 
@@ -95,13 +95,13 @@ class Multiplier:
         return counts
 
 
-def _join(plan: FindPlan, step: Step) -> tuple[int, Way]:
+def _join(plan: FindPlan, step: Extension) -> tuple[int, Way]:
     """The parent, and the way from there."""
     (edge,) = step.edges
     return edge.src + edge.dst - step.node, Way.to(step.node, edge, plan)
 
 
-def _groups(plan: FindPlan, leaves: list[Step]) -> Counter[tuple[int, Way]]:
+def _groups(plan: FindPlan, leaves: list[Extension]) -> Counter[tuple[int, Way]]:
     return Counter(_join(plan, step) for step in leaves)
 
 

@@ -24,7 +24,7 @@ class Closing(NamedTuple):
     second: Edge
 
 
-class Step(NamedTuple):
+class Extension(NamedTuple):
     node: int
     rivals: list[int]  # the earlier nodes that it must differ from, unless their labels see to that
     edges: list[Edge]  # between it and itself or earlier nodes; the named ones first
@@ -43,7 +43,7 @@ def extension_order(plan: FindPlan, role_counts: Sequence[int], first: int | Non
     given, order, unbound = set() if first is None else {first}, [], set(range(len(counts)))
     cycles, core = _core(around, set()), _core(around, given.union(*needs))
     read = (
-        _joining(around, plan.read_nodes | given)
+        _connect(around, plan.read_nodes | given)
         if (plan.needs_one_witness or plan.is_weighted) and plan.read_nodes
         else set()
     )
@@ -63,12 +63,12 @@ def extension_order(plan: FindPlan, role_counts: Sequence[int], first: int | Non
     return order
 
 
-def steps_of(plan: FindPlan, order: Sequence[int]) -> list[Step]:
+def list_extensions(plan: FindPlan, order: Sequence[int]) -> list[Extension]:
     """The order may leave out nodes that no condition reads, and their edges are then left out too."""
     match, place = plan.match, {u: place for place, u in enumerate(order)}
     labels = [set() if plan.repeats else set(plan.filter.label_sets[role].tolist()) for role in plan.filter.role_of]
     rivals = ([v for v in order[: place[u]] if labels[u] & labels[v] and {u, v} not in plan.may_meet] for u in order)
-    steps = [Step(u, own, [], []) for u, own in zip(order, rivals, strict=True)]
+    steps = [Extension(u, own, [], []) for u, own in zip(order, rivals, strict=True)]
     for edge in sorted(_edges(plan), key=lambda edge: not edge.is_bound):
         if edge.src in place and edge.dst in place:
             steps[max(place[edge.src], place[edge.dst])].edges.append(edge)
@@ -77,7 +77,7 @@ def steps_of(plan: FindPlan, order: Sequence[int]) -> list[Step]:
     return steps
 
 
-def closing_of(match: MatchClause, order: Sequence[int], depth: int) -> Closing | None:
+def find_closing(match: MatchClause, order: Sequence[int], depth: int) -> Closing | None:
     """For a step that follows one edge. The earliest origin changes least often from binding to binding."""
     node, edges = order[depth], match.pattern.edges
     between = {pair: edge for edge in edges for pair in ((edge.src, edge.dst), (edge.dst, edge.src))}
@@ -97,7 +97,7 @@ def _edges(plan: FindPlan) -> Sequence[Edge]:
     return [edge if keeps else replace(edge, name="") for edge, keeps in zip(edges, matters, strict=True)]
 
 
-def _joining(around: list[set[int]], nodes: set[int]) -> set[int]:
+def _connect(around: list[set[int]], nodes: set[int]) -> set[int]:
     """Some nodes, and those of a shortest way from the first to each other."""
     parent, joined = {min(nodes): min(nodes)}, set[int]()
     for u in (work := list(parent)):

@@ -18,10 +18,12 @@ def search_on_all_cores(
     for seed in search.seeds():
         is_small = search.is_complete(seed) and seed.size < BATCH // 2
         shares = 1 if is_small else min(most_shares, seed.size)
-        side_by_side(lambda own: take(shaped(search, pipeline, own)), [seed.share(k, shares) for k in range(shares)])
+        side_by_side(
+            lambda own: take(stream_rows(search, pipeline, own)), [seed.share(k, shares) for k in range(shares)]
+        )
 
 
-def shaped(search: Search, pipeline: Pipeline, seed: Batch) -> Iterator[pa.Table]:
+def stream_rows(search: Search, pipeline: Pipeline, seed: Batch) -> Iterator[pa.Table]:
     for batch in search.completions(seed):
         rows = list(pipeline.add(search.rows(batch)))
         if pipeline.has_enough:

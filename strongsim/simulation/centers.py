@@ -43,7 +43,7 @@ def in_batches(centers: Centers) -> Batches:
     return Batches(order, starts, settled[starts[:-1]], start[part], start[part + 1], order_by(of).astype(np.int32))
 
 
-def only(batches: Batches, kept: np.ndarray) -> Batches:
+def filter_batches(batches: Batches, kept: np.ndarray) -> Batches:
     """The batches that a mask keeps."""
     sizes = np.diff(batches.start)
     centers, start = batches.centers[np.repeat(kept, sizes)], starts_of(sizes[kept])

@@ -15,7 +15,7 @@ from strongsim.record import Record
 from strongsim.simulation.centers import each_balls, even_shares, in_batches, no_space, settle
 from strongsim.simulation.matches import Matches
 from strongsim.simulation.ranking import Ranking
-from strongsim.simulation.screening import may_gain, narrowed, screened
+from strongsim.simulation.screening import may_gain, narrow_to_balls, screen_centers
 from strongsim.simulation.union import Collector
 
 
@@ -46,12 +46,12 @@ class Matcher:
             scratch = scratch_for(len(self.space.start) - 1)
         for balls in each_balls(self.space, batches, which, self.plan.radius, scratch):
             found = match_balls(self.graph, self.plan.rules, self.plan.needs, self.plan.role_of, balls)
-            yield self.ranking.scored(Matches.of_balls(*found, self.graph.node[balls.centers]))
+            yield self.ranking.score_matches(Matches.of_balls(*found, self.graph.node[balls.centers]))
             progress.advance(len(balls.centers))
         self.spare.append(scratch)
 
 
-def prepared(
+def prepare_centers(
     graph: MatchGraph,
     wanted: np.ndarray,
     get_space: Callable[[], Space],
@@ -67,9 +67,9 @@ def prepared(
     if may_gain(wanted, plan) or not is_refined:
         with record.step("screen"):
             space = get_space()
-            passed = screened(graph, space, wanted, plan) if may_gain(wanted, plan) else wanted
+            passed = screen_centers(graph, space, wanted, plan) if may_gain(wanted, plan) else wanted
             if passed is not wanted or not is_refined:
-                graph, space, wanted = narrowed(graph, space, passed, plan)
+                graph, space, wanted = narrow_to_balls(graph, space, passed, plan)
     with record.step("settle"):
         centers = settle(graph, wanted, plan.radius)
         return graph, (space or get_space()) if centers.open.any() else no_space(graph), in_batches(centers)

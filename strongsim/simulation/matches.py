@@ -37,9 +37,9 @@ class Matches:
     @classmethod
     def of_balls(cls, facts: np.ndarray, match_of: np.ndarray, shared: Shared, centers: np.ndarray) -> "Matches":
         """From what `match_balls` gives for these centers."""
-        start, center = grouped(match_of[match_of >= 0], centers[match_of >= 0], len(facts))
+        start, center = group_centers(match_of[match_of >= 0], centers[match_of >= 0], len(facts))
         columns = dict(zip(FACTS, facts.T.copy(), strict=True))
-        columns |= {"match_id": center[start[:-1]].astype(np.int64), **unscored(len(facts))}
+        columns |= {"match_id": center[start[:-1]].astype(np.int64), **make_score_columns(len(facts))}
         return cls(columns, start, center, shared)
 
     @classmethod
@@ -69,16 +69,16 @@ class Matches:
     @classmethod
     def joined(cls, parts: Sequence["Matches"]) -> "Matches":
         """One after the other."""
-        parts = [each.compacted() for each in parts if len(each)]
+        parts = [each.compact() for each in parts if len(each)]
         if len(parts) < 2:
             return parts[0] if parts else cls.none()
         columns = {name: np.concatenate([each[name] for each in parts]) for name in _COLUMNS}
         batches = starts_of([len(each.shared.node_start) - 1 for each in parts])
         columns["batch"] += np.repeat(batches[:-1], list(map(len, parts)))
         arrays = zip(Shared._fields, *(each.shared for each in parts), strict=True)
-        shared = Shared(*((_chained if name.endswith("start") else np.concatenate)(own) for name, *own in arrays))
+        shared = Shared(*((_chain_starts if name.endswith("start") else np.concatenate)(own) for name, *own in arrays))
         center = np.concatenate([each.center for each in parts])
-        return cls(columns, _chained([each.center_start for each in parts]), center, shared)
+        return cls(columns, _chain_starts([each.center_start for each in parts]), center, shared)
 
     def __len__(self) -> int:
         return len(self["match_id"])
@@ -106,7 +106,7 @@ class Matches:
         """Those with one of these ids, or all."""
         return self if ids is None else self.take(np.isin(self["match_id"], ids))
 
-    def compacted(self) -> "Matches":
+    def compact(self) -> "Matches":
         """Drops the shared rows that belong to none of these matches, if those may be more than a quarter."""
         node_start, node, roles, node_bits, edge_start, edge, edge_bits = self.shared
         wanted = self._bits_by_batch()
@@ -181,15 +181,15 @@ class Matches:
         return cls(columns | {"batch": batch, "bit": np.zeros_like(batch)}, centers[0], centers[1], shared)
 
 
-def unscored(matches: int) -> dict[str, np.ndarray]:
+def make_score_columns(matches: int) -> dict[str, np.ndarray]:
     """The columns that a Ranking fills."""
     return {"score": np.zeros(matches), "best_score": np.zeros(matches)}
 
 
-def grouped(match: np.ndarray, center: np.ndarray, matches: int) -> tuple[np.ndarray, np.ndarray]:
+def group_centers(match: np.ndarray, center: np.ndarray, matches: int) -> tuple[np.ndarray, np.ndarray]:
     """From pairs of a match and a center, where each match's centers start, and those centers."""
     return starts_of(np.bincount(match, minlength=matches)), np.sort(match << 32 | center).astype(np.int32)
 
 
-def _chained(starts: Sequence[np.ndarray]) -> np.ndarray:
+def _chain_starts(starts: Sequence[np.ndarray]) -> np.ndarray:
     return starts_of(np.concatenate([each[1:] - each[:-1] for each in starts]))

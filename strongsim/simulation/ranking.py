@@ -62,7 +62,7 @@ class Ranking:
                 own = (kinds == each) & (is_mirror == mirrors)
                 self._sums[each, mirrors] = np.bincount(which[own], weight[own], len(self._keys) + 1)
 
-    def scored(self, matches: Matches, has_all_centers: bool = False) -> Matches:
+    def score_matches(self, matches: Matches, has_all_centers: bool = False) -> Matches:
         if not self._plan.options.top:
             return matches
         worst, best = (each.astype(np.float64) for each in self._scores(matches, has_all_centers))
@@ -70,7 +70,7 @@ class Ranking:
 
     def settled(self, matches: Matches) -> Matches:
         """Scores the matches again that have all their centers now, if that matters."""
-        return self.scored(matches, has_all_centers=True) if self._plan.scores_by_centers else matches
+        return self.score_matches(matches, has_all_centers=True) if self._plan.scores_by_centers else matches
 
     def weights_of(self, matches: Matches, group: np.ndarray) -> Iterator[tuple[np.ndarray, pa.Table]]:
         """For each `group` of the matches, the `weight_rows` that score them, with parallel edges summed."""

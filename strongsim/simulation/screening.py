@@ -4,7 +4,7 @@ import numpy as np
 
 from strongsim import progress
 from strongsim.kernels.balls import Space
-from strongsim.kernels.center_screen import may_match, within
+from strongsim.kernels.center_screen import mark_balls, may_match
 from strongsim.kernels.match_graph import MatchGraph
 from strongsim.kernels.simulation import simulate
 from strongsim.kernels.sorting import positions
@@ -36,7 +36,7 @@ def may_gain(wanted: np.ndarray, plan: Plan) -> bool:
     return may_fail(plan) and int(np.count_nonzero(wanted)) >= FEWEST
 
 
-def screened(graph: MatchGraph, space: Space, wanted: np.ndarray, plan: Plan) -> np.ndarray:
+def screen_centers(graph: MatchGraph, space: Space, wanted: np.ndarray, plan: Plan) -> np.ndarray:
     """`wanted`, less centers that can have no match. It is the same array if too few of them fail."""
     centers = np.flatnonzero(wanted)
 
@@ -54,9 +54,11 @@ def screened(graph: MatchGraph, space: Space, wanted: np.ndarray, plan: Plan) ->
     return passed
 
 
-def narrowed(graph: MatchGraph, space: Space, wanted: np.ndarray, plan: Plan) -> tuple[MatchGraph, Space, np.ndarray]:
+def narrow_to_balls(
+    graph: MatchGraph, space: Space, wanted: np.ndarray, plan: Plan
+) -> tuple[MatchGraph, Space, np.ndarray]:
     """The same three without what lies in no wanted ball. Distances stay as they were."""
-    inside = within(space, np.flatnonzero(wanted), plan.radius)
+    inside = mark_balls(space, np.flatnonzero(wanted), plan.radius)
     rest = simulate(graph._replace(roles=np.where(inside, graph.roles, 0)), plan.rules)
     rows = positions(graph.node, rest.node)
     return rest, space._replace(place=space.place[rows]), wanted[rows] & possible_centers(rest, plan)

@@ -12,7 +12,7 @@ from strongsim.kernels.ragged import first_equal, mark_contained
 from strongsim.kernels.sorting import positions
 from strongsim.machine import checkpoint
 from strongsim.planner.pattern_plan import Plan
-from strongsim.simulation.matches import Matches, grouped
+from strongsim.simulation.matches import Matches, group_centers
 from strongsim.simulation.ranking import Ranking
 
 _RANKED_AT_ONCE = 1 << 22  # rows; under --top, more are not held beside the best so far
@@ -42,18 +42,18 @@ class Collector:
     def matches(self) -> Matches:
         """What may still be in the result. Matches found elsewhere can strike out more."""
         options = self._plan.options
-        kept = union(Matches.joined(self._pieces))
+        kept = merge_matches(Matches.joined(self._pieces))
         if options.keep == "maximal":
             kept = kept.take(~is_contained(kept["match_id"], *kept.nodes()[:2]))
         elif options.top:
-            kept = best(kept, options.top)
-        check_rows(kept.row_count, self._plan)
-        return kept.compacted()
+            kept = keep_best(kept, options.top)
+        check_match_rows(kept.row_count, self._plan)
+        return kept.compact()
 
     def final(self, ranking: Ranking | None = None) -> Matches:
         """Once all matches are in. Under --top it takes the ranking that scored them."""
         top = self._plan.options.top
-        return best(ranking.settled(self.matches()), top).compacted() if top and ranking else self.matches()
+        return keep_best(ranking.settled(self.matches()), top).compact() if top and ranking else self.matches()
 
 
 def relation_of(graph: MatchGraph, plan: Plan) -> Matches:
@@ -63,7 +63,7 @@ def relation_of(graph: MatchGraph, plan: Plan) -> Matches:
     return Matches.of_relation(graph.node, graph.roles, graph.links_from(np.ones(len(graph.node), bool))[0], plan)
 
 
-def union(matches: Matches) -> Matches:
+def merge_matches(matches: Matches) -> Matches:
     """Each distinct match once, with the centers of all its copies, by match_id."""
     if not len(matches.center):
         return matches
@@ -73,7 +73,7 @@ def union(matches: Matches) -> Matches:
     kept = kept[np.argsort(ids[kept])]
     rank = np.empty(len(first), np.int64)
     rank[kept] = np.arange(len(kept))
-    centers = grouped(np.repeat(rank[first], np.diff(matches.center_start)), matches.center, len(kept))
+    centers = group_centers(np.repeat(rank[first], np.diff(matches.center_start)), matches.center, len(kept))
     columns = {name: column[kept] for name, column in (matches.columns | {"match_id": ids}).items()}
     return Matches(columns, *centers, matches.shared)
 
@@ -91,7 +91,7 @@ def is_contained(match_id: np.ndarray, start: np.ndarray, node: np.ndarray) -> n
     return dropped
 
 
-def best(matches: Matches, top: int) -> Matches:
+def keep_best(matches: Matches, top: int) -> Matches:
     """Those that may be among the `top`: just so many, once their scores are settled.
 
     Ties go by the hash, which every site knows at once. A match_id is known only when all have reported.
@@ -102,7 +102,7 @@ def best(matches: Matches, top: int) -> Matches:
     return matches.take(order[~is_worst & (np.cumsum(is_worst) < top)])
 
 
-def check_rows(rows: int, plan: Plan, with_evidence: bool = False) -> None:
+def check_match_rows(rows: int, plan: Plan, with_evidence: bool = False) -> None:
     if rows > plan.options.max_rows:
         ways = "no --evidence, " * with_evidence
         ways += "--top K, --keep maximal, a smaller --radius, --model strict, " if plan.options.has_balls else ""

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from strongsim.store import older_formats
 from strongsim.store.catalog import Catalog
-from strongsim.store.folders.drafts import parts_of
+from strongsim.store.folders.drafts import list_parts
 from strongsim.store.lineage import Lineage
 
 # For each table, the node with which a row lies, and the column of that node's fragment, which names the sub-folders.
@@ -68,9 +68,9 @@ class Store:
     def parts(self, table: str, fragment: int | None = None) -> list[str]:
         """A table's files, or one fragment's, by their paths within the folder."""
         if fragment is None:
-            return parts_of(self.files, table)
+            return list_parts(self.files, table)
         folder = f"{table}/{PARTITIONED_BY[table][1]}={fragment}"
-        return parts_of(self._files_by_folder.get(folder, ()), folder)
+        return list_parts(self._files_by_folder.get(folder, ()), folder)
 
     @cached_property
     def _files_by_folder(self) -> dict[str, list[str]]:

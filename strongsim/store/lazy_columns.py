@@ -15,7 +15,7 @@ from strongsim.store.catalog import Tables
 from strongsim.store.folders.files import local_path
 from strongsim.store.folders.parquet import open_file, open_parquet
 from strongsim.store.fragments import Store
-from strongsim.store.long_text import widened
+from strongsim.store.long_text import widen_long_text
 
 _MOST_OPEN = 64  # files, for all tables of a process; a table that would pass this is read whole
 
@@ -64,7 +64,7 @@ class StoredTable:
 
     def __reduce__(self) -> Any:
         """It is pickled as the whole table."""
-        return whole(self).__reduce__()
+        return read_all_columns(self).__reduce__()
 
     def _read(self, columns: list[str]) -> pa.Table:
         def read(path: Path) -> pa.Table:
@@ -72,7 +72,7 @@ class StoredTable:
                 return self._store.read_columns(file.read, columns)
 
         parts = side_by_side(read, self._files) or [self._empty.select(columns)]
-        return widened(pa.concat_tables(parts, promote_options="permissive"))
+        return widen_long_text(pa.concat_tables(parts, promote_options="permissive"))
 
 
 def open_tables(store: Store, outlives: bool = False) -> tuple[StoredTable, StoredTable]:
@@ -83,10 +83,10 @@ def open_tables(store: Store, outlives: bool = False) -> tuple[StoredTable, Stor
     return nodes, edges
 
 
-def whole(table: Columns) -> pa.Table:
+def read_all_columns(table: Columns) -> pa.Table:
     return table.select(table.column_names)
 
 
 def read_tables(store: Store) -> Tables:
-    nodes, edges = map(whole, open_tables(store))
+    nodes, edges = map(read_all_columns, open_tables(store))
     return Tables(nodes, edges, store.catalog)

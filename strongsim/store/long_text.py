@@ -7,7 +7,7 @@ import pyarrow as pa
 MOST_BYTES = 2**31 - 1
 
 
-def widened(table: pa.Table, together: Sequence[str] = ()) -> pa.Table:
+def widen_long_text(table: pa.Table, together: Sequence[str] = ()) -> pa.Table:
     """Gives 64-bit offsets to the columns that need them. Those that are named will be joined into one."""
     joined = sum(table[name].nbytes for name in together)
     for place, field in enumerate(table.schema):

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.errors import composed, printable, warn
+from strongsim.errors import compose_accents, printable, warn
 from strongsim.expressions.values.meanings import NUMBER, OPEN
 from strongsim.store.catalog import DIRECTED, DIRECTION, IS_LISTED, MIRROR, UNDIRECTED, Catalog
 
@@ -33,8 +33,8 @@ def upgrade_manifest(folder: str, manifest: dict[str, Any]) -> dict[str, Any]:
     """The manifest, with its catalog and its hints as format 3 has them."""
     old = manifest["catalog"]
     catalog = old | {
-        "label_sets": [list(map(composed, each)) for each in old["label_sets"]],
-        "types": list(map(composed, old["types"])),
+        "label_sets": [list(map(compose_accents, each)) for each in old["label_sets"]],
+        "types": list(map(compose_accents, old["types"])),
         "reading": without_examples(old.get("reading", {})),
         "sources": [each | {"edges": []} for each in old.get("sources", [])],
     }

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import partitioners
-from strongsim.errors import InputError, listing, printable
+from strongsim.errors import InputError, list_names, printable
 from strongsim.store.catalog import Property
 
 
@@ -31,5 +31,7 @@ class Splitting:
             return partitioners.named(self.method)
         stored = {"id": "id", "label": "label_set"} | {each.name: each.column for each in node_properties}
         if self.column not in stored:
-            raise InputError(f"--fragment-column: the nodes have no {printable(self.column)}, only {listing(stored)}.")
+            raise InputError(
+                f"--fragment-column: the nodes have no {printable(self.column)}, only {list_names(stored)}."
+            )
         return partitioners.named(self.method, stored[self.column], self.column)

@@ -111,7 +111,7 @@ def test_a_long_step_reports_its_share_and_the_time_left(monkeypatch):
     monkeypatch.setattr(progress_bar, "_BETWEEN_LINES", 0)
     monkeypatch.setattr(progress, "spark_job", None)
     said = queue.Queue()
-    with progress_bar.shown_progress(said.put):
+    with progress_bar.show_progress(said.put):
         progress.begin("match", 4)
         progress.advance()
         assert said.get(timeout=60) == "Matching in each ball ..."

@@ -6,7 +6,7 @@ import pyarrow as pa
 from hypothesis import strategies as st
 
 import strongsim
-from strongsim.evaluation.benchmark import Comparison
+from strongsim.evaluation.benchmark import Benchmark
 from strongsim.language import Edge, Kind, Node, Pattern
 
 
@@ -16,7 +16,7 @@ def build(labels, edges):
     nodes = pa.table(list(zip(*rows, strict=True)), schema=pa.schema({"id": pa.int64(), "label": pa.string()}))
     schema = pa.schema({"src": pa.int64(), "dst": pa.int64(), "type": pa.string()})
     table = pa.Table.from_pylist([dict(zip(schema.names, edge, strict=False)) for edge in edges], schema)
-    return Comparison(strongsim.load(nodes, table, engine="local"))
+    return Benchmark(strongsim.load(nodes, table, engine="local"))
 
 
 def ids(graph, nodes):

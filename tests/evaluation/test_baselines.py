@@ -6,9 +6,9 @@ from hypothesis import given, settings
 
 import strongsim
 from strongsim.evaluation import mcs, tale, vf2
-from strongsim.evaluation.benchmark import Comparison
+from strongsim.evaluation.benchmark import Benchmark
 from strongsim.evaluation.embedded_nodes import embedded_nodes
-from strongsim.evaluation.problem import Found
+from strongsim.evaluation.problem import Occurrences
 from strongsim.evaluation.time_limits import TimedOut
 from strongsim.language import Edge, Pattern
 from strongsim.planner.binder.clauses import parse
@@ -51,8 +51,8 @@ def test_vf2_and_the_search_for_embedded_nodes_agree_with_trying_everything(data
 def test_of_parallel_edges_one_that_meets_the_condition_is_enough():
     nodes = pa.table({"id": [0, 1, 2, 3], "label": ["A"] * 4, "age": [9, 9, 9, 1]})
     edges = pa.table({"src": [0, 0, 1, 3], "dst": [1, 1, 2, 2], "amount": [5, 50, 5, 50]})
-    graph = Comparison(strongsim.load(nodes, edges, engine="local"))
-    assert graph.find("vf2", parse("(a:A)-[e]->(b:A) WHERE e.amount > 10 AND a.age > 5")) == Found(2, {2: 1})
+    graph = Benchmark(strongsim.load(nodes, edges, engine="local"))
+    assert graph.find("vf2", parse("(a:A)-[e]->(b:A) WHERE e.amount > 10 AND a.age > 5")) == Occurrences(2, {2: 1})
 
 
 def test_embeddings_are_counted_until_the_time_is_up():
@@ -66,7 +66,7 @@ def test_embeddings_are_counted_until_the_time_is_up():
 def test_a_planted_copy_is_found_and_nothing_else(baseline):
     graph = planted(LABELS, EDGES)
     assert found_by(baseline, graph) == {tuple(range(8))}
-    assert baseline.find(graph.pose(PATTERN)) == Found(8, {8: 1})
+    assert baseline.find(graph.pose(PATTERN)) == Occurrences(8, {8: 1})
 
 
 @pytest.mark.parametrize("baseline", [tale, mcs])
@@ -100,8 +100,8 @@ def test_tale_grows_by_the_hit_with_the_fuller_neighbourhood():
 def test_mcs_needs_seven_nodes_of_ten_and_fills_them_up_to_ten():
     letters = "ABCDEFGHIJ"
     pattern, chain = parse("-->".join(f"(:{label})" for label in letters)), [(v, v + 1) for v in range(11)]
-    assert build(list(letters[:7] + "XXXXX"), chain).find("mcs", pattern) == Found(10, {10: 1})
-    assert build(list(letters[:6] + "XXXXXX"), chain).find("mcs", pattern) == Found(0, {})
+    assert build(list(letters[:7] + "XXXXX"), chain).find("mcs", pattern) == Occurrences(10, {10: 1})
+    assert build(list(letters[:6] + "XXXXXX"), chain).find("mcs", pattern) == Occurrences(0, {})
 
 
 @settings(max_examples=60, deadline=None)

@@ -15,7 +15,7 @@ from strongsim.filter.paths import refinement, walks
 from strongsim.language import to_text
 from strongsim.language.printer import query_text
 from strongsim.planner.binder.clauses import parse, parse_query
-from strongsim.search.find_plan import Rules, make_find_plan
+from strongsim.search.find_plan import FindOptions, make_find_plan
 
 pytestmark = pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
 
@@ -111,7 +111,7 @@ def test_walks_are_traced_from_the_end_whose_id_is_given(chain):
     found = chain.find("p = (a)-[*]->(b {id: 3}) WHERE a.id >= 0 RETURN p ORDER BY a LIMIT 1")
     assert found.read()[0].to_pylist() == [[0, 1, 2, 3]]
     query = parse_query("p = (a)-[*]->(b {id: 3}) WHERE a.id >= 0 RETURN p")
-    plan = make_find_plan(query, Rules(False, False, 100), chain._engine.properties)
+    plan = make_find_plan(query, FindOptions(False, False, 100), chain._engine.properties)
     assert plan.traces_backwards(query.pattern.edges[0])
 
 

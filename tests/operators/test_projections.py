@@ -42,8 +42,8 @@ def test_bindings_that_are_too_many_to_visit_are_still_spared(ending, answer):
     "ending", ["RETURN a.x, sum(b.x * c.x * d.x)", "RETURN a, b, c, d ORDER BY d.x, c DESC LIMIT 5"]
 )
 def test_memory_follows_the_groups_or_the_limit_and_not_the_bindings(ending, monkeypatch):
-    held, hold = [], pipeline._Holding._hold
-    monkeypatch.setattr(pipeline._Holding, "_hold", lambda self, own: (hold(self, own), held.append(self._rows))[0])
+    held, hold = [], pipeline._Buffer._hold
+    monkeypatch.setattr(pipeline._Buffer, "_hold", lambda self, own: (hold(self, own), held.append(self._rows))[0])
     assert len(clique(40).find(f"(a)-->(b)-->(c)-->(d) {ending}")) in (3, 5)
     assert 0 < max(held) < perm(40, 4) / 100
 

@@ -3,7 +3,7 @@
 import os
 
 from strongsim.store.folders.files import LocalFiles
-from strongsim.store.folders.leases import Lease, mark_dated, sweep, sweep_dated
+from strongsim.store.folders.leases import Lease, mark_dated, sweep_dated, sweep_leases
 
 
 def test_a_sweep_takes_abandoned_folders_and_leaves_live_and_unmarked_ones(tmp_path):
@@ -15,7 +15,7 @@ def test_a_sweep_takes_abandoned_folders_and_leaves_live_and_unmarked_ones(tmp_p
     empty.mkdir()
     for folder in (theirs, empty):
         os.utime(folder, (0, 0))
-    sweep(tmp_path, "work-")
+    sweep_leases(tmp_path, "work-")
     assert set(tmp_path.iterdir()) == {live.folder, theirs}
     assert (theirs / "notes.txt").read_text() == "mine"
 

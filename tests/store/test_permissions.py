@@ -8,7 +8,7 @@ import pytest
 
 import strongsim
 from strongsim.report.text_file import save
-from strongsim.store.folders.drafts import publishing
+from strongsim.store.folders.drafts import publish
 from strongsim.store.folders.files import LocalFiles
 from strongsim.store.folders.leases import scratch_lease
 
@@ -69,7 +69,7 @@ def test_a_replaced_file_keeps_its_owner_and_group(tmp_path):
 
 
 def test_a_draft_is_private_and_a_new_output_follows_the_umask(tmp_path):
-    with publishing(LocalFiles(), str(tmp_path / "out"), "result", overwrite=False) as draft:
+    with publish(LocalFiles(), str(tmp_path / "out"), "result", overwrite=False) as draft:
         assert [mode(path) for path in tmp_path.iterdir()] == [0o700]
         draft.finish({}, {})
     assert mode(tmp_path / "out") == 0o755

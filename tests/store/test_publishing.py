@@ -13,7 +13,8 @@ from strongsim.engines.spark.runtime.hadoop_files import HadoopFiles, MovingHado
 from strongsim.engines.spark.runtime.session import is_connect
 from strongsim.errors import InputError, InputWarning
 from strongsim.store.folders import stages
-from strongsim.store.folders.drafts import check_output, holds, publishing, read_manifest
+from strongsim.store.folders.drafts import check_output, holds, read_manifest
+from strongsim.store.folders.drafts import publish as publish_draft
 from strongsim.store.folders.files import LocalFiles, local_path
 
 LOCAL = LocalFiles()
@@ -43,7 +44,7 @@ def fill(draft, run):
 
 
 def publish(files, output, run, overwrite=False, kind="result"):
-    with publishing(files, str(output), kind, overwrite) as draft:
+    with publish_draft(files, str(output), kind, overwrite) as draft:
         fill(draft, run)
         draft.finish({"run": run}, rows={})
 
@@ -63,7 +64,7 @@ def test_a_published_folder_reads_back_and_nothing_else_stays(files, output):
 
 
 def test_a_failed_run_leaves_the_place_free(files, output):
-    with pytest.raises(KeyboardInterrupt), publishing(files, str(output), "result", False) as draft:
+    with pytest.raises(KeyboardInterrupt), publish_draft(files, str(output), "result", False) as draft:
         fill(draft, "failed")
         raise KeyboardInterrupt
     publish(files, output, "second")
@@ -137,7 +138,7 @@ def test_a_failed_run_through_connect_leaves_the_hidden_entries_that_it_could_no
     theirs = [".git/HEAD", "_backup/nodes.csv", ".env"]
     for name in theirs:
         LOCAL.write(str(output / name), b"mine")
-    with pytest.raises(KeyboardInterrupt), publishing(connect_files, str(output), "result", False) as draft:
+    with pytest.raises(KeyboardInterrupt), publish_draft(connect_files, str(output), "result", False) as draft:
         fill(draft, "failed")
         raise KeyboardInterrupt
     assert [(output / name).read_text() for name in theirs] == ["mine"] * len(theirs)
@@ -172,7 +173,7 @@ def test_through_connect_a_table_is_not_written_among_hidden_entries(connect_fil
 
 @in_place
 def test_a_failed_run_leaves_what_was_added_while_it_wrote(files, output):
-    with pytest.raises(KeyboardInterrupt), publishing(files, str(output), "result", False) as draft:
+    with pytest.raises(KeyboardInterrupt), publish_draft(files, str(output), "result", False) as draft:
         fill(draft, "failed")
         LOCAL.write(str(output / "notes.txt"), b"mine")
         raise KeyboardInterrupt
@@ -181,7 +182,7 @@ def test_a_failed_run_leaves_what_was_added_while_it_wrote(files, output):
 
 def test_a_folder_whose_files_lack_rows_is_not_published(files, output):
     def publish_two_rows(counted):
-        with publishing(files, str(output), "result", False) as draft:
+        with publish_draft(files, str(output), "result", False) as draft:
             (local_path(draft.folder) / "nodes").mkdir(parents=True, exist_ok=True)
             pq.write_table(pa.table({"id": [1, 2]}), local_path(draft.folder) / "nodes/part.parquet")
             draft.finish({}, rows={"nodes": counted, "edges": 0})
@@ -205,7 +206,7 @@ def test_overwrite_replaces_only_the_same_kind_of_strongsim_folder(files, tmp_pa
 @replacing
 @pytest.mark.parametrize("overwrite", [False, True])
 def test_two_runs_to_one_output_never_mix(files, output, overwrite):
-    with publishing(files, str(output), "result", overwrite) as slow:
+    with publish_draft(files, str(output), "result", overwrite) as slow:
         fill(slow, "slow")
         publish(files, output, "quick", overwrite)
         if overwrite:
@@ -229,7 +230,7 @@ def test_the_move_itself_refuses_an_output_that_appears_after_the_last_check(fil
 
 @in_place
 def test_without_moves_a_folder_is_claimed_unreadable_until_whole_and_never_replaced(files, output):
-    with publishing(files, str(output), "result", False) as draft:
+    with publish_draft(files, str(output), "result", False) as draft:
         with pytest.raises(InputError, match=r"already exists|Another run"):
             publish(files, output, "second")
         fill(draft, "first")

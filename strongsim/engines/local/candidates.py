@@ -10,8 +10,8 @@ from strongsim import progress
 from strongsim.arrays import bit_set, members_of
 from strongsim.engines.local.index import Index
 from strongsim.filter.pairs import Pairs
-from strongsim.filter.paths import PairsOf, Path, add_paths, all_pairs, open_paths
-from strongsim.filter.relation import links_of
+from strongsim.filter.paths import PairsOf, Path, add_paths, list_all_pairs, open_paths
+from strongsim.filter.relation import build_links
 from strongsim.kernels.match_graph import Links
 from strongsim.kernels.sweeps import add_ranges, edges_between, roles_of
 from strongsim.language import Edge
@@ -63,8 +63,8 @@ def _counts(index: Index, subquery: Plan) -> np.ndarray:
 
 def candidates(index: Index, plan: Plan) -> tuple[np.ndarray, np.ndarray, Links]:
     """Nodes, their roles and links."""
-    sets, found, _ = candidate_pairs(index, plan, partial(all_pairs, plan))
-    return *roles_of(sets), links_of(found, index.by_label_pair.type, plan)
+    sets, found, _ = candidate_pairs(index, plan, partial(list_all_pairs, plan))
+    return *roles_of(sets), build_links(found, index.by_label_pair.type, plan)
 
 
 def candidate_pairs(index: Index, plan: Plan, pairs_of: PairsOf) -> tuple[np.ndarray, list[Pairs], dict[Edge, Path]]:

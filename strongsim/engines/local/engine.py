@@ -15,7 +15,7 @@ from strongsim.engines.local.candidates import candidate_pairs, candidate_sets, 
 from strongsim.engines.local.index import Index
 from strongsim.engines.local.spool import Spool
 from strongsim.filter.paths import drop_unlisted_needs
-from strongsim.filter.relation import count_roles, match_graph
+from strongsim.filter.relation import build_match_graph, count_roles
 from strongsim.incremental import result_diff
 from strongsim.incremental.result_diff import Compared
 from strongsim.kernels.balls import Batches, Space
@@ -30,7 +30,7 @@ from strongsim.results.found_rows import Found, Ids, LocalRows, Rows
 from strongsim.results.memory_tables import MemoryTables
 from strongsim.results.overlap import match_with_warning
 from strongsim.results.tables import ResultTables
-from strongsim.search.binding_columns import Columns, with_identities
+from strongsim.search.binding_columns import BindingColumns, add_edge_identities
 from strongsim.search.extension import Search
 from strongsim.search.find_plan import FindPlan
 from strongsim.search.order import extension_order
@@ -38,13 +38,13 @@ from strongsim.search.parallel_search import search_on_all_cores
 from strongsim.search.piece import Piece, pairs_of
 from strongsim.simulation.centers import strict_space
 from strongsim.simulation.forecast import THOROUGH, Forecast, forecast
-from strongsim.simulation.matcher import Matcher, prepared
+from strongsim.simulation.matcher import Matcher, prepare_centers
 from strongsim.simulation.matches import Matches
 from strongsim.simulation.ranking import Ranking, weight_rows, weight_source
 from strongsim.simulation.screening import possible_centers
 from strongsim.simulation.union import Collector, relation_of
 from strongsim.store.catalog import DIRECTION
-from strongsim.store.lazy_columns import whole
+from strongsim.store.lazy_columns import read_all_columns
 
 
 class LocalEngine:
@@ -79,19 +79,19 @@ class LocalEngine:
     def _filter(self, plan: Plan, record: Record) -> MatchGraph:
         with record.step("filter"):
             progress.expect(3)  # candidates, their graph and its refinement take about as long each
-            return match_graph(*candidates(self.index, plan), drop_unlisted_needs(plan))
+            return build_match_graph(*candidates(self.index, plan), drop_unlisted_needs(plan))
 
     def _prepare(self, plan: Plan, record: Record) -> tuple[Matcher, Batches]:
         graph = self._filter(plan, record)
         get_space = partial(self._space, graph, plan)
-        graph, space, batches = prepared(graph, possible_centers(graph, plan), get_space, plan, record)
+        graph, space, batches = prepare_centers(graph, possible_centers(graph, plan), get_space, plan, record)
         spare = self.index.spare_scratch if len(space.start) == self.catalog.node_count + 1 else []
-        return Matcher(graph, space, plan, self._ranking(graph, plan), spare), batches
+        return Matcher(graph, space, plan, self._make_ranking(graph, plan), spare), batches
 
     def _space(self, graph: MatchGraph, plan: Plan) -> Space:
         return strict_space(graph) if plan.options.is_strict else Space(*self.index.undirected, graph.node)
 
-    def _ranking(self, graph: MatchGraph, plan: Plan) -> Ranking:
+    def _make_ranking(self, graph: MatchGraph, plan: Plan) -> Ranking:
         if plan.weight is None:
             return Ranking(plan)
         if plan.weight.table == "nodes":
@@ -133,8 +133,8 @@ class LocalEngine:
 
     def nodes_where(self, column: str, values: Sequence[Any] | np.ndarray) -> pa.Table:
         if column == "node":
-            return whole(self.index.nodes).take(np.unique(np.asarray(values, np.int64)))
-        nodes = whole(self.index.nodes)
+            return read_all_columns(self.index.nodes).take(np.unique(np.asarray(values, np.int64)))
+        nodes = read_all_columns(self.index.nodes)
         return nodes.filter(pc.is_in(nodes[column], pa.array(values, nodes[column].type)))
 
     def ids_of(self, nodes: list[int]) -> list[Any]:
@@ -142,7 +142,7 @@ class LocalEngine:
 
     def edges_at(self, nodes: np.ndarray, limit: int) -> pa.Table | None:
         touching = np.logical_or(*self._ends_among(nodes))
-        return whole(self.index.edges).filter(touching) if np.count_nonzero(touching) <= limit else None
+        return read_all_columns(self.index.edges).filter(touching) if np.count_nonzero(touching) <= limit else None
 
     def _edges_among(self, nodes: np.ndarray, columns: list[str]) -> pa.Table:
         return self.index.edges.select(columns).filter(np.logical_and(*self._ends_among(nodes)))
@@ -165,14 +165,14 @@ def _find(index: Index, plan: FindPlan, scratch: str, record: Record) -> Found:
         nodes, edges = node_columns(index, plan.filter, plan.reads("nodes")), index.edges.select(plan.reads("edges"))
         if plan.tells_edges_apart and index.catalog.direction_column:
             whole = index.edges.select(list(dict.fromkeys(["src", "dst", "type", DIRECTION, *plan.reads("edges")])))
-            edges = with_identities(whole)
+            edges = add_edge_identities(whole)
         piece = Piece(sets, by_edge, nodes, edges, paths=paths)
         order = extension_order(plan, role_counts := piece.role_counts)
     with record.step("find"):
         progress.expect(1)
         spool = Spool(scratch, Ids(nodes, plan.id_columns))
         search = Search(plan, piece, order) if plan.searches and plan.stops_at != 0 else None
-        columns = search.columns if search else Columns(plan, nodes, edges)
+        columns = search.columns if search else BindingColumns(plan, nodes, edges)
         pipeline = plan.pipeline(columns.steps(), is_last=True, of_search=True, held_bytes=lambda: memory() // 4)
         if search:
             search_on_all_cores(plan, search, pipeline, spool.extend)

@@ -12,7 +12,7 @@ from strongsim.store.catalog import Tables
 from strongsim.store.writer import edge_counts
 
 
-def updated(
+def update_tables(
     tables: Tables, fragment: np.ndarray, fragments: Fragments, reader: ChangeReader
 ) -> tuple[Tables, np.ndarray, Update]:
     """The new tables, and each node's fragment in them. They share with the old what has not changed."""

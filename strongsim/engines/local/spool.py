@@ -37,7 +37,7 @@ class Spool:
                 full, self._held, self._bytes = pa.concat_tables(self._held), [part.schema.empty_table()], 0
                 self._files.append(path := self._folder / f"{len(self._files)}.parquet")
             with writing_to(self._scratch):
-                write_parquet(path, self._ids.spelled_parts(full), advance=lambda _: checkpoint())
+                write_parquet(path, self._ids.decode_parts(full), advance=lambda _: checkpoint())
 
     def rows(self) -> LocalRows:
         """It must have had one part at least."""

@@ -17,14 +17,14 @@ from strongsim.engines.spark.runtime.messages import DRIVER, Inbox, Message, Mes
 from strongsim.engines.spark.sites.assignment import evaluating_sites
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.coordinator import Coordinator, Sites
-from strongsim.engines.spark.sites.halos import Attached
+from strongsim.engines.spark.sites.halos import SideInput
 from strongsim.engines.spark.sites.partition_state import LINK_COLUMNS, MatchPartition
-from strongsim.engines.spark.sites.replica import Held, all_candidates
+from strongsim.engines.spark.sites.replica import Replica, all_candidates
 from strongsim.engines.spark.sites.scans import StoreScans
 from strongsim.errors import TooLargeError
 from strongsim.filter.pairs import Pairs
 from strongsim.filter.paths import Path
-from strongsim.filter.relation import match_graph
+from strongsim.filter.relation import build_match_graph
 from strongsim.kernels.balls import Batches, Space
 from strongsim.kernels.match_graph import Links, MatchGraph
 from strongsim.kernels.sorting import positions
@@ -35,7 +35,7 @@ from strongsim.results.evidence import stored_columns
 from strongsim.results.memory_tables import MemoryTables
 from strongsim.results.overlap import match_with_warning
 from strongsim.simulation.centers import Centers, no_space, settle, space_of, strict_space
-from strongsim.simulation.matcher import Matcher, prepared
+from strongsim.simulation.matcher import Matcher, prepare_centers
 from strongsim.simulation.matches import Matches
 from strongsim.simulation.ranking import Ranking, weight_rows, weight_source
 from strongsim.simulation.screening import possible_centers
@@ -72,33 +72,33 @@ def gather_match_graph(load: Workload) -> Gathered:
     coordinator = load.coordinator
     with coordinator.record.step("filter"):
         if load.is_at_sites:
-            return _from_sites(coordinator, load.site_filter.refined, load.site_filter.plan)
-        return _from_store(coordinator.sites, load.candidates, coordinator.record)
+            return _gather_from_sites(coordinator, load.site_filter.refined, load.site_filter.plan)
+        return _gather_from_store(coordinator.sites, load.candidates, coordinator.record)
 
 
-def _from_store(sites: Sites, found: Candidates, record: Record) -> Gathered:
+def _gather_from_store(sites: Sites, found: Candidates, record: Record) -> Gathered:
     if not found.paths:
         nodes, edges = side_by_side(sites.stored.gather, [found.nodes(), found.edges()])
         node, site = numbers(nodes["node"]), numbers(nodes["fragment"])
-        return _refined(node, found.roles(nodes), site, found.links(edges)[0], found.plan, record)
+        return _refine(node, found.roles(nodes), site, found.links(edges)[0], found.plan, record)
 
     def pairs_of(path: Path, sets: np.ndarray) -> Pairs:
         if not (pairs := path.pairs(sets, min(sites.work.gather_limit, found.plan.interim_rows))):
             raise TooLargeError("the pairs of a path")
         return pairs
 
-    inbox = Inbox.of(tables_of(sites, all_candidates(found), record))
-    return Gathered(*interruptibly(lambda: Held(found.plan, inbox).match_graph(pairs_of)))
+    inbox = Inbox.of(gather_tables(sites, all_candidates(found), record))
+    return Gathered(*interruptibly(lambda: Replica(found.plan, inbox).match_graph(pairs_of)))
 
 
-def tables_of(sites: Sites, wanted: list[Attached], record: Record) -> dict[MessageType, pa.Table]:
+def gather_tables(sites: Sites, wanted: list[SideInput], record: Record) -> dict[MessageType, pa.Table]:
     """Reads on the driver what tasks would be sent."""
     stored = side_by_side(sites.stored.gather, [each.scan for each in wanted])
-    record.moved("filter", sum(map(len, stored)))
+    record.count_moved("filter", sum(map(len, stored)))
     return {each.rows.type: each.prepare(rows) for each, rows in zip(wanted, stored, strict=True)}
 
 
-def _from_sites(coordinator: Coordinator, partitions: Messages, plan: Plan) -> Gathered:
+def _gather_from_sites(coordinator: Coordinator, partitions: Messages, plan: Plan) -> Gathered:
     site_of = coordinator.sites.partitioning.site_of
 
     def send(here: int, inbox: Inbox) -> Iterator[Message]:
@@ -108,7 +108,7 @@ def _from_sites(coordinator: Coordinator, partitions: Messages, plan: Plan) -> G
 
     to_driver = coordinator.collect(coordinator.superstep("filter", send, partitions))
     node, roles, site = to_driver.arrays(_NODES)
-    return _refined(node, roles, site, Links(*to_driver.arrays(_LINKS)), plan, coordinator.record)
+    return _refine(node, roles, site, Links(*to_driver.arrays(_LINKS)), plan, coordinator.record)
 
 
 def prepare_matcher(sites: Sites, held: Gathered, plan: Plan, record: Record) -> tuple[Matcher, Batches]:
@@ -116,11 +116,11 @@ def prepare_matcher(sites: Sites, held: Gathered, plan: Plan, record: Record) ->
     with record.step("settle"):
         centers = interruptibly(lambda: settle(held.graph, wanted, plan.radius))
     with record.step("measure"):
-        skeleton = _skeleton(sites.stored, held.graph, centers, plan, limit, record)
-    graph, space, batches = interruptibly(lambda: prepared(held.graph, wanted, lambda: skeleton, plan, record))
+        skeleton = _fetch_skeleton(sites.stored, held.graph, centers, plan, limit, record)
+    graph, space, batches = interruptibly(lambda: prepare_centers(held.graph, wanted, lambda: skeleton, plan, record))
     if np.count_nonzero(~batches.settled) * (len(space.neighbour) + len(graph.neighbour)) > _PASSES * limit:
         raise TooLargeError("the work of matching")
-    return Matcher(graph, space, plan, _ranking(sites.stored, graph, plan)), batches
+    return Matcher(graph, space, plan, _fetch_ranking(sites.stored, graph, plan)), batches
 
 
 def _count_centers(held: Gathered, matcher: Matcher, batches: Batches, record: Record) -> None:
@@ -146,16 +146,18 @@ def fetch_result(stored: StoreScans, matches: Matches, plan: Plan, limit: int, r
     return tables
 
 
-def _refined(
+def _refine(
     node: np.ndarray, roles: np.ndarray, site: np.ndarray, links: Links, plan: Plan, record: Record
 ) -> Gathered:
-    record.moved("filter", len(node) + len(links.src))
+    record.count_moved("filter", len(node) + len(links.src))
     order = np.argsort(node)
-    graph = interruptibly(lambda: match_graph(node[order], roles[order], links, plan))
+    graph = interruptibly(lambda: build_match_graph(node[order], roles[order], links, plan))
     return Gathered(graph, site[order][positions(node[order], graph.node)])
 
 
-def _skeleton(stored: StoreScans, graph: MatchGraph, centers: Centers, plan: Plan, limit: int, record: Record) -> Space:
+def _fetch_skeleton(
+    stored: StoreScans, graph: MatchGraph, centers: Centers, plan: Plan, limit: int, record: Record
+) -> Space:
     """The graph in which to measure.
 
     A path of at most d edges between two nodes of a component stays within d / 2 of it. So the skeleton has the
@@ -174,7 +176,7 @@ def _skeleton(stored: StoreScans, graph: MatchGraph, centers: Centers, plan: Pla
         edges = stored.edges_at(frontier, ["src", "dst"], limit - len(src), both_ends=hop == plan.radius // 2)
         if edges is None:
             raise TooLargeError("the edges that measure the balls")
-        record.moved("measure", len(edges))
+        record.count_moved("measure", len(edges))
         src, dst = np.append(src, edges["src"]), np.append(dst, edges["dst"])
         reached = distinct(np.concatenate([known, numbers(edges["src"]), numbers(edges["dst"])]))
         known, frontier = reached, reached[positions(known, reached) < 0]
@@ -184,7 +186,7 @@ def _skeleton(stored: StoreScans, graph: MatchGraph, centers: Centers, plan: Pla
     return Space(np.append(start, start[-1]), neighbour, np.where(is_measured, place, np.int32(len(start) - 1)))
 
 
-def _ranking(stored: StoreScans, graph: MatchGraph, plan: Plan) -> Ranking:
+def _fetch_ranking(stored: StoreScans, graph: MatchGraph, plan: Plan) -> Ranking:
     if plan.weight is None:
         return Ranking(plan)
     ends = ["node"] if plan.weight.table == "nodes" else ["src", "dst"]

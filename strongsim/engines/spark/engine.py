@@ -17,7 +17,7 @@ from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.engines.spark.sites import union
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.coordinator import Coordinator, Sites
-from strongsim.engines.spark.sites.evidence import written_evidence
+from strongsim.engines.spark.sites.evidence import write_evidence
 from strongsim.engines.spark.sites.site_filter import count_candidates
 from strongsim.engines.spark.sites.tasks import evaluate
 from strongsim.engines.spark.subqueries import add_counts
@@ -77,16 +77,16 @@ class SparkEngine:
         plan, record = found.plan, coordinator.record
         if plan.options.model != "strong":
             with record.step("filter"):
-                filtered.to_the_end()
+                filtered.refine_fully()
         buckets = union.bucket_count(self._sites, plan)
         if plan.options.has_balls:
-            result = union.united(coordinator, found, evaluate(coordinator, found, filtered, buckets), buckets)
+            result = union.unite_matches(coordinator, found, evaluate(coordinator, found, filtered, buckets), buckets)
         else:
-            result = union.whole(coordinator, found, filtered.refined)
+            result = union.unite_relation(coordinator, found, filtered.refined)
         if record.counts["matches"]:
             spread, evidence = coordinator.spread(result.buckets), None
             if plan.options.evidence:
-                evidence = written_evidence(coordinator, found, result, spread)
+                evidence = write_evidence(coordinator, found, result, spread)
             return SiteTables(coordinator.exchange, result, spread, plan, self.catalog, evidence)
         edges = self.catalog.empty_table("edges") if plan.options.evidence else None
         empty = MemoryTables(Matches.none(), self.catalog.empty_table("nodes"), edges, plan, self.catalog)
@@ -108,7 +108,7 @@ class SparkEngine:
         return GatheredTables(self.work.spark, tables)
 
     def rows_of(self, table: pa.Table) -> Rows:
-        return result_diff.written(self.work, from_arrow(self.work.spark, table, in_one_partition=True))[0]
+        return result_diff.write_rows(self.work, from_arrow(self.work.spark, table, in_one_partition=True))[0]
 
     def compare_matches(self, earlier: ResultTables, new: ResultTables, rows: int) -> Compared:
         if self.work.gathers(rows):
@@ -133,7 +133,7 @@ class SparkEngine:
             return count_roles(driver.gather_match_graph(load).graph.roles, plan)
 
         def at_sites(load: Workload) -> list[int]:
-            load.site_filter.to_the_end()
+            load.site_filter.refine_fully()
             return load.site_filter.role_counts
 
         if filtered:

@@ -10,13 +10,13 @@ from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import StructType
 
 from strongsim.engines.spark import row_jobs, search_inputs
-from strongsim.engines.spark.driver import gather_match_graph, tables_of
+from strongsim.engines.spark.driver import gather_match_graph, gather_tables
 from strongsim.engines.spark.frame_rows import FrameRows
 from strongsim.engines.spark.placement import Placement, Workload, run_placed
 from strongsim.engines.spark.runtime.exchange import Messages
-from strongsim.engines.spark.runtime.frames import Batches, appended
+from strongsim.engines.spark.runtime.frames import Batches, append_rows
 from strongsim.engines.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
-from strongsim.engines.spark.runtime.session import is_local
+from strongsim.engines.spark.runtime.session import is_local_mode
 from strongsim.engines.spark.runtime.transfer import from_arrow
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.engines.spark.sites.assignment import Assignment
@@ -33,11 +33,11 @@ from strongsim.machine import interruptibly
 from strongsim.operators.pipeline import Pipeline, check_rows
 from strongsim.operators.steps import Grouping
 from strongsim.results.found_rows import Found, Ids
-from strongsim.search.binding_columns import Columns, with_identities
+from strongsim.search.binding_columns import BindingColumns, add_edge_identities
 from strongsim.search.extension import Search
 from strongsim.search.find_plan import FindPlan
 from strongsim.search.order import extension_order
-from strongsim.search.parallel_search import search_on_all_cores, shaped
+from strongsim.search.parallel_search import search_on_all_cores, stream_rows
 from strongsim.search.piece import pairs_of
 
 _COPIED_BYTES = 8 << 30  # what the copies of a gathered piece may add up to
@@ -54,12 +54,15 @@ def find(coordinator: Coordinator, plan: FindPlan) -> Found:
     sites, found = coordinator.sites, Candidates(plan.filter, coordinator.sites.stored.catalog)
     load = Workload.of(coordinator, found)
     ways = {
-        Placement.DRIVER: partial(_on_driver, plan),
-        Placement.REPLICATED: partial(_replicated, plan),
-        Placement.PARTITIONED: partial(_partitioned, plan),
+        Placement.DRIVER: partial(_find_on_driver, plan),
+        Placement.REPLICATED: partial(_find_replicated, plan),
+        Placement.PARTITIONED: partial(_find_partitioned, plan),
     }
     if found.paths:  # whoever walks them also holds the stored rows that the search reads
-        catalog, attached = sites.stored.catalog, len(search_inputs.attached(sites, plan, found)) * found.most_rows
+        catalog, attached = (
+            sites.stored.catalog,
+            len(search_inputs.list_side_inputs(sites, plan, found)) * found.most_rows,
+        )
         load.stored_rows += attached + catalog.node_count * plan.lists_walks + catalog.edge_rows * bool(plan.tested)
     if found.paths and not load.fits_one_task:
         _check_supersteps(plan, sites.task_limit)
@@ -87,40 +90,42 @@ def _sample_stride(coordinator: Coordinator, plan: FindPlan, found: Candidates) 
     return min(counts[path.src], counts[path.dst]) // _SAMPLED_SOURCES
 
 
-def _on_driver(plan: FindPlan, load: Workload) -> Found:
+def _find_on_driver(plan: FindPlan, load: Workload) -> Found:
     sites, record, found = load.coordinator.sites, load.coordinator.record, load.candidates
     if load.is_walked_by_search and not load.is_at_sites:
         with record.step("filter"):
-            tables = tables_of(sites, [*all_candidates(found), *search_inputs.attached(sites, plan, found)], record)
+            tables = gather_tables(
+                sites, [*all_candidates(found), *search_inputs.list_side_inputs(sites, plan, found)], record
+            )
             search_inputs.check_copies(sites, tables)
-            looked = interruptibly(lambda: _first_look(plan, list(tables), sites.task_limit, Inbox.of(tables)))
-        return _in_shares(load.coordinator, plan, search_inputs.GatheredPiece(tables, *looked))
+            looked = interruptibly(lambda: _inspect_piece(plan, list(tables), sites.task_limit, Inbox.of(tables)))
+        return _search_in_shares(load.coordinator, plan, search_inputs.GatheredPiece(tables, *looked))
     graph = gather_match_graph(load).graph
     with record.step("filter"):
-        piece = search_inputs.gathered(sites, graph, found, plan)
-    return _in_shares(load.coordinator, plan, piece)
+        piece = search_inputs.gather_piece(sites, graph, found, plan)
+    return _search_in_shares(load.coordinator, plan, piece)
 
 
-def _first_look(
+def _inspect_piece(
     plan: FindPlan, types: list[MessageType], most_pairs: int, inbox: Inbox
 ) -> tuple[list[int], list[Edge]]:
     """Each role's candidates, and the paths to be walked. It lists pairs only for `explain`, since the tasks will."""
     listing = (lambda *_: None) if plan.searches else partial(pairs_of, plan, most_pairs)
-    piece = search_inputs.opened(plan, types, listing, inbox)
+    piece = search_inputs.open_piece(plan, types, listing, inbox)
     return piece.role_counts, piece.walked
 
 
-def _replicated(plan: FindPlan, load: Workload) -> Found:
+def _find_replicated(plan: FindPlan, load: Workload) -> Found:
     """Gives each task all candidates, and all edges that paths may take."""
     coordinator, sites, record = load.coordinator, load.coordinator.sites, load.coordinator.record
-    wanted = [*all_candidates(load.candidates), *search_inputs.attached(sites, plan, load.candidates)]
+    wanted = [*all_candidates(load.candidates), *search_inputs.list_side_inputs(sites, plan, load.candidates)]
     types, most_pairs = [each.rows.type for each in wanted], sites.task_limit
 
     def copies(tasks: int) -> Messages:
         return sum((coordinator.scan("ship", each.scan, partial(each.to_tasks, tasks)) for each in wanted), Messages())
 
     def report(_: int, inbox: Inbox) -> Iterator[Message]:
-        counts, walked = _first_look(plan, types, most_pairs, inbox)
+        counts, walked = _inspect_piece(plan, types, most_pairs, inbox)
         yield _ROLE_COUNTS.to(DRIVER, nodes=counts)
         yield _WALKED.to(DRIVER, edge=np.array(list(map(plan.filter.minimal.edges.index, walked)), np.int32))
 
@@ -133,10 +138,10 @@ def _replicated(plan: FindPlan, load: Workload) -> Found:
         told = coordinator.collect(coordinator.superstep("filter", report, copies(1), spread=coordinator.spread(1)))
     counts = told.arrays(_ROLE_COUNTS)[0].tolist() or [0] * len(plan.filter.minimal.nodes)
     walked = [plan.filter.minimal.edges[e] for e in told.arrays(_WALKED)[0]]
-    return _found(coordinator, plan, types, counts, None, shares, [by_tasks] * all(counts))._replace(walked=walked)
+    return _run_jobs(coordinator, plan, types, counts, None, shares, [by_tasks] * all(counts))._replace(walked=walked)
 
 
-def _in_shares(coordinator: Coordinator, plan: FindPlan, held: search_inputs.GatheredPiece) -> Found:
+def _search_in_shares(coordinator: Coordinator, plan: FindPlan, held: search_inputs.GatheredPiece) -> Found:
     """Each task gets the whole piece with its code, starts the same search, and completes its share of the seeds.
 
     A task cannot know that others have filled a LIMIT. So where the driver has the same cores, its threads search.
@@ -150,24 +155,24 @@ def _in_shares(coordinator: Coordinator, plan: FindPlan, held: search_inputs.Gat
             for share in (share for batch in batches for share in batch["id"].to_pylist()):
                 yield from task.rows(share, Inbox.of(piece))
 
-        return appended(work.spark.range(shares, numPartitions=shares).mapInArrow(rows, schema), folder)
+        return append_rows(work.spark.range(shares, numPartitions=shares).mapInArrow(rows, schema), folder)
 
     def by_driver(task: _Task, schema: StructType, folder: str) -> int:
         parts: list[pa.Table] = []
         search, pipeline, ids = interruptibly(lambda: task.search(Inbox.of(piece)))
         interruptibly(lambda: search_on_all_cores(plan, search, pipeline, parts.extend))
-        rows = pa.Table.from_batches(task.spelled(ids, [*parts, *pipeline.rest()]), task.schema)
-        return appended(from_arrow(work.spark, rows, in_one_partition=True), folder)
+        rows = pa.Table.from_batches(task.decode(ids, [*parts, *pipeline.rest()]), task.schema)
+        return append_rows(from_arrow(work.spark, rows, in_one_partition=True), folder)
 
     stops_early = plan.stops_at is not None and work.gathers(plan.stops_at)
-    jobs = [by_driver if stops_early and is_local(work.spark) else by_tasks] if all(held.role_counts) else []
-    return _found(coordinator, plan, list(piece), held.role_counts, None, shares, jobs)._replace(walked=held.walked)
+    jobs = [by_driver if stops_early and is_local_mode(work.spark) else by_tasks] if all(held.role_counts) else []
+    return _run_jobs(coordinator, plan, list(piece), held.role_counts, None, shares, jobs)._replace(walked=held.walked)
 
 
-def _partitioned(plan: FindPlan, load: Workload) -> Found:
+def _find_partitioned(plan: FindPlan, load: Workload) -> Found:
     """Each task gets a halo, and makes the bindings whose first node is one of its centers."""
     coordinator, filtered = load.coordinator, load.site_filter
-    attached = search_inputs.attached(coordinator.sites, plan, load.candidates)
+    attached = search_inputs.list_side_inputs(coordinator.sites, plan, load.candidates)
 
     def by_tasks(shipment: Shipment, task: _Task, schema: StructType, folder: str) -> int:
         return coordinator.write(shipment.halos, shipment.site_of, task.rows, schema, folder)
@@ -178,7 +183,7 @@ def _partitioned(plan: FindPlan, load: Workload) -> Found:
         yield from (partial(by_tasks, each) for each in shipper.shipments(assignment, in_graph=False))
 
     types = [each.rows.type for each in attached]
-    return _found(coordinator, plan, types, filtered.role_counts, plan.filter.center, 1, jobs())
+    return _run_jobs(coordinator, plan, types, filtered.role_counts, plan.filter.center, 1, jobs())
 
 
 @dataclass(frozen=True)
@@ -191,7 +196,7 @@ class _Task:
     schema: pa.Schema
 
     def search(self, inbox: Inbox) -> tuple[Search, Pipeline, Ids]:
-        piece = search_inputs.opened(self.plan, self.types, partial(pairs_of, self.plan, self.most_pairs), inbox)
+        piece = search_inputs.open_piece(self.plan, self.types, partial(pairs_of, self.plan, self.most_pairs), inbox)
         search = Search(self.plan, piece, self.order)
         return search, _partial_pipeline(self.plan, search.columns), Ids(piece.nodes, self.plan.id_columns)
 
@@ -200,18 +205,18 @@ class _Task:
             return
         search, pipeline, ids = self.search(inbox)
         for seed in search.seeds():
-            yield from self.spelled(ids, shaped(search, pipeline, seed.share(here % self.shares, self.shares)))
-        yield from self.spelled(ids, pipeline.rest())
+            yield from self.decode(ids, stream_rows(search, pipeline, seed.share(here % self.shares, self.shares)))
+        yield from self.decode(ids, pipeline.rest())
 
-    def spelled(self, ids: Ids, rows: Iterable[pa.Table]) -> Batches:
-        return row_jobs.as_batches((part for some in rows for part in ids.spelled_parts(some)), self.schema)
+    def decode(self, ids: Ids, rows: Iterable[pa.Table]) -> Batches:
+        return row_jobs.as_batches((part for some in rows for part in ids.decode_parts(some)), self.schema)
 
 
-def _partial_pipeline(plan: FindPlan, columns: Columns) -> Pipeline:
+def _partial_pipeline(plan: FindPlan, columns: BindingColumns) -> Pipeline:
     return plan.pipeline(columns.steps(is_partial=True), is_last=plan.is_plain, of_search=True)
 
 
-def _found(
+def _run_jobs(
     coordinator: Coordinator,
     plan: FindPlan,
     types: list[MessageType],
@@ -222,11 +227,11 @@ def _found(
 ) -> Found:
     sites, record, order = coordinator.sites, coordinator.record, extension_order(plan, roles, first)
     nodes, edges = (sites.stored.schema(table).empty_table() for table in ("nodes", "edges"))
-    columns = Columns(plan, nodes, with_identities(edges))
-    no_rows = Ids(nodes, plan.id_columns).spelled(next(_partial_pipeline(plan, columns).rest(columns.no_rows)))
+    columns = BindingColumns(plan, nodes, add_edge_identities(edges))
+    no_rows = Ids(nodes, plan.id_columns).decode(next(_partial_pipeline(plan, columns).rest(columns.no_rows)))
     schema, work = row_jobs.spark_schema(no_rows.schema), sites.work.child()
     task = _Task(plan, types, sites.task_limit, order, shares, to_arrow_schema(schema))
-    rows = row_jobs.Written(work.new_folder("rows"), 0, no_rows.schema)
+    rows = row_jobs.ScratchRows(work.new_folder("rows"), 0, no_rows.schema)
     for job in jobs if plan.searches and plan.stops_at != 0 else ():
         with record.step("find"):
             rows = replace(rows, count=rows.count + job(task, schema, rows.folder))
@@ -237,12 +242,12 @@ def _found(
     else:
         is_enough = False
     with record.step("find"):
-        rows = row_jobs.shaped(work, plan, rows, min(row_jobs.TASK_ROWS, sites.task_limit))
-    kept = FrameRows.in_scratch(work, rows.folder, plan.shaping.is_sorted)
+        rows = row_jobs.run_steps(work, plan, rows, min(row_jobs.TASK_ROWS, sites.task_limit))
+    kept = FrameRows.in_scratch(work, rows.folder, plan.physical.is_sorted)
     return Found(kept, rows.count, order, roles, [], is_enough)
 
 
-def _is_enough(work: Workspace, plan: FindPlan, rows: row_jobs.Written) -> bool:
+def _is_enough(work: Workspace, plan: FindPlan, rows: row_jobs.ScratchRows) -> bool:
     """Whether the tasks have filled a LIMIT. Under DISTINCT, several may have found one row."""
     if plan.stops_at is None or rows.count < plan.stops_at:
         return False

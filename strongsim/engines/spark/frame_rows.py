@@ -13,7 +13,7 @@ from strongsim.engines.spark.runtime.transfer import in_parts, to_arrow
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.errors import InputError
 from strongsim.results.found_rows import LocalRows
-from strongsim.store.folders.drafts import contents, parts_of
+from strongsim.store.folders.drafts import list_contents, list_parts
 from strongsim.store.folders.files import LocalFiles
 
 
@@ -29,7 +29,7 @@ class FrameRows:
     @classmethod
     def in_scratch(cls, work: Workspace, folder: str, is_sorted: bool) -> "FrameRows":
         """Those in one of a workspace's folders."""
-        parts = parts_of(contents(work.files, work.folder), folder.rpartition("/")[2])
+        parts = list_parts(list_contents(work.files, work.folder), folder.rpartition("/")[2])
         return cls(work.spark, work.folder, parts, is_sorted, work)
 
     @failures_explained()
@@ -40,17 +40,17 @@ class FrameRows:
 
     @failures_explained()
     def read(self, first: int = 0, limit: int | None = None) -> pa.Table:
-        if mounted := self._mounted():
+        if mounted := self._open_locally():
             return mounted.read(first, limit)
         frame = self._frame().offset(first)
         return to_arrow(frame if limit is None else frame.limit(min(limit, 2**31 - 1 - first)))
 
     def parts(self) -> Iterator[pa.Table]:
         with failures_explained():
-            yield from mounted.parts() if (mounted := self._mounted()) else in_parts(self._frame())
+            yield from mounted.parts() if (mounted := self._open_locally()) else in_parts(self._frame())
 
     def write(self, folder: str) -> None:
-        if isinstance(files_for(self._spark, folder), LocalFiles) and (mounted := self._mounted()):
+        if isinstance(files_for(self._spark, folder), LocalFiles) and (mounted := self._open_locally()):
             mounted.write(folder)
         else:
             write_frame(self._frame(), folder)
@@ -68,7 +68,7 @@ class FrameRows:
         }
         return frame.toDF(*own).withColumns(places).orderBy(*places).select(*own).toDF(*frame.columns)
 
-    def _mounted(self) -> LocalRows | None:
+    def _open_locally(self) -> LocalRows | None:
         is_mounted = isinstance(files_for(self._spark, self._folder), LocalFiles)
         return LocalRows.stored(self._present(), self._parts) if is_mounted else None
 

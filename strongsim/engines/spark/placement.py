@@ -9,7 +9,7 @@ from typing import TypeVar
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.coordinator import Coordinator
 from strongsim.engines.spark.sites.filter_start import filter_in_one_task, filter_in_partitions
-from strongsim.engines.spark.sites.site_filter import Filter
+from strongsim.engines.spark.sites.site_filter import SiteFilter
 from strongsim.errors import TooLargeError
 
 _Answer = TypeVar("_Answer")
@@ -46,7 +46,7 @@ class Workload:
         return bool(self.candidates.paths) and self.candidates.plan.is_for_find
 
     @cached_property
-    def site_filter(self) -> Filter:
+    def site_filter(self) -> SiteFilter:
         """The filter at the sites, which starts when it is first asked for.
 
         A walk may cross a cut at each edge, and so take a superstep for each. So one task takes paths that fit it.
@@ -73,7 +73,7 @@ def choose_placement(load: Workload, first: int = Placement.DRIVER) -> tuple[Pla
     if first <= Placement.REPLICATED and is_replicable:
         return Placement.REPLICATED, f"{stored} with the edges of its paths, within --task-limit {sites.task_limit:,}"
     with load.coordinator.record.step("filter"):
-        load.site_filter.while_it_pays(until=sites.work.gathers if tries_driver else None)
+        load.site_filter.refine_while_useful(until=sites.work.gathers if tries_driver else None)
     left = f"the filter leaves {load.site_filter.rows:,} rows"
     if tries_driver and sites.work.gathers(load.site_filter.rows):
         return Placement.DRIVER, f"{left}, within {gather_limit}"

@@ -1,4 +1,4 @@
-"""What has changed between two results that are too large for the driver. See `refreshing/comparing.py`."""
+"""What has changed between two results that are too large for the driver. See `incremental/result_diff.py`."""
 
 from collections.abc import Iterable, Iterator
 
@@ -8,10 +8,10 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import StringType, StructField, StructType
 
 from strongsim.engines.spark.frame_rows import FrameRows
-from strongsim.engines.spark.runtime.frames import appended
+from strongsim.engines.spark.runtime.frames import append_rows
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.engines.spark.runtime.workspace import Workspace
-from strongsim.expressions.values.coercion import compared_with
+from strongsim.expressions.values.coercion import coerce_for_comparison
 from strongsim.incremental.result_diff import CHANGES, Compared
 from strongsim.operators.steps import comparable
 from strongsim.results.found_rows import Rows
@@ -27,7 +27,7 @@ def compare_matches(work: Workspace, earlier: ResultTables, new: ResultTables) -
         .otherwise("changed")
     )
     both = _summaries(work, new).join(old, ["high", "low"], "full")
-    rows, _ = written(work, both.select(change.alias("change"), "match_id", "earlier_match_id"))
+    rows, _ = write_rows(work, both.select(change.alias("change"), "match_id", "earlier_match_id"))
     counts = dict(map(tuple, rows.table().groupBy("change").count().collect()))
     return Compared({"changes": rows}, {name: counts.get(name, 0) for name in CHANGES})
 
@@ -36,16 +36,16 @@ def compare_rows(work: Workspace, earlier: Rows, new: Rows) -> Compared:
     old, now = (_frame(work, each.table()) for each in (earlier, new))
     own = {name: F.col("`" + name.replace("`", "``") + "`") for name in old.columns}
     old = old.select(*(own.get(each.name, F.lit(None).cast(each.dataType)).alias(each.name) for each in now.schema))
-    tables = {"added": written(work, _beyond(now, old)), "removed": written(work, _beyond(old, now))}
+    tables = {"added": write_rows(work, _beyond(now, old)), "removed": write_rows(work, _beyond(old, now))}
     return Compared(
         {name: rows for name, (rows, _) in tables.items()}, {name: size for name, (_, size) in tables.items()}
     )
 
 
-def written(work: Workspace, frame: DataFrame) -> tuple[FrameRows, int]:
+def write_rows(work: Workspace, frame: DataFrame) -> tuple[FrameRows, int]:
     """The frame's rows in scratch space, and their number."""
     work = work.child()
-    count = appended(frame, folder := work.new_folder("rows"))
+    count = append_rows(frame, folder := work.new_folder("rows"))
     return FrameRows.in_scratch(work, folder, is_sorted=False), count
 
 
@@ -57,19 +57,19 @@ def _beyond(own: DataFrame, others: DataFrame) -> DataFrame:
     """The rows that are left once each of the others has struck out one that equals it."""
     if own.dtypes == others.dtypes:
         return own.exceptAll(others)
-    one, other = _numbered(own, others), _numbered(others, own)
+    one, other = _add_row_keys(own, others), _add_row_keys(others, own)
     left = one.join(other, ["key", "occurrence"], "left_anti")
     return left.drop("key", "occurrence").toDF(*own.columns)
 
 
-def _numbered(own: DataFrame, others: DataFrame) -> DataFrame:
+def _add_row_keys(own: DataFrame, others: DataFrame) -> DataFrame:
     """Adds a key that equal rows of both frames share whatever their types, and counts the rows of each key."""
     kinds, places = to_arrow(others.limit(0)).schema.types, range(len(own.columns))
 
     def keyed(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for rows in (pa.Table.from_batches([batch]) for batch in batches):
             for place, kind in zip(places, kinds, strict=True):
-                key = compared_with(comparable(rows[place]), pa.string() if pa.types.is_list(kind) else kind)
+                key = coerce_for_comparison(comparable(rows[place]), pa.string() if pa.types.is_list(kind) else kind)
                 rows = rows.append_column(f"key{place}", key.cast(pa.string()))
             yield from rows.to_batches()
 

@@ -21,15 +21,15 @@ from strongsim.engines.spark.runtime.parquet_frames import read_parts, write_fra
 from strongsim.engines.spark.runtime.supersteps import by_address
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.engines.spark.sites.evidence import WrittenEvidence
-from strongsim.engines.spark.sites.union import MATCHES, SUMMARIES, United
+from strongsim.engines.spark.sites.union import MATCHES, SUMMARIES, UnitedMatches
 from strongsim.kernels.sorting import positions
 from strongsim.planner.pattern_plan import Plan
 from strongsim.results.match_rows import RowBuilder, in_slices, property_columns
 from strongsim.results.memory_tables import MemoryTables
-from strongsim.results.tables import Where, selected
+from strongsim.results.tables import Where, select_rows
 from strongsim.simulation.matches import Matches
 from strongsim.store.catalog import Catalog
-from strongsim.store.folders.drafts import parts_of
+from strongsim.store.folders.drafts import list_parts
 from strongsim.store.folders.files import LocalFiles
 
 _FEW_ROWS = 20_000  # that the driver may get beyond a limit
@@ -39,7 +39,7 @@ class StoredTables:
     """The tables of a result that was written. `listed` are the files in its manifest."""
 
     def __init__(self, spark: SparkSession, folder: str, listed: Collection[str]) -> None:
-        self._frame = cache(lambda name: read_parts(spark, folder, parts_of(listed, name)))
+        self._frame = cache(lambda name: read_parts(spark, folder, list_parts(listed, name)))
 
     @failures_explained()
     def table(self, name: str) -> DataFrame:
@@ -47,7 +47,7 @@ class StoredTables:
 
     @failures_explained()
     def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
-        return _selected(self.table(name), where, limit)
+        return _select(self.table(name), where, limit)
 
     def write(self, folder: str, names: Collection[str]) -> None:
         for name in names:
@@ -60,7 +60,7 @@ class SiteTables:
     def __init__(
         self,
         exchange: Exchange,
-        result: United,
+        result: UnitedMatches,
         spread: Spread,
         plan: Plan,
         catalog: Catalog,
@@ -78,7 +78,7 @@ class SiteTables:
     def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
         """Spark's own limit would end Python workers in mid-stream, and their successors take seconds to start."""
         if name == "evidence":
-            return _selected(self._frame(name, {}, None), where, limit)
+            return _select(self._frame(name, {}, None), where, limit)
         if limit == 0:
             return to_arrow_schema(self._schema(name)).empty_table()
         frame, is_large = self._frame(name, where, limit), (limit or 0) * self._spread.addresses > _FEW_ROWS
@@ -100,7 +100,7 @@ class SiteTables:
         def read(cells: Batches) -> Batches:
             for _, own in by_address(cells):
                 parts = rows.of(name, where, Inbox(own))
-                for part in [selected(parts, where, limit)] if where or limit else parts:
+                for part in [select_rows(parts, where, limit)] if where or limit else parts:
                     yield from part.cast(like).to_batches()
 
         return self._exchange.frame(read, self._messages.only(*rows.types(name)), self._spread, schema)
@@ -126,7 +126,7 @@ class GatheredTables:
                 write_frame(self.table(name).coalesce(1), f"{folder}/{name}")
 
 
-def _selected(frame: DataFrame, where: Where, limit: int | None) -> pa.Table:
+def _select(frame: DataFrame, where: Where, limit: int | None) -> pa.Table:
     for column, values in where.items():
         if len(values) <= 1000:
             frame = frame.where(frame[column].isin(list(values)))

@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 from pyspark.sql.types import StructType
 
-from strongsim.engines.spark.runtime.frames import Batches, appended, in_tables
+from strongsim.engines.spark.runtime.frames import Batches, append_rows, in_tables
 from strongsim.engines.spark.runtime.parquet_frames import read_frame
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.engines.spark.runtime.workspace import Workspace
@@ -26,7 +26,7 @@ _PARTITION = 33  # the bit at which Spark's monotonic ids hold the number of the
 
 
 @dataclass(frozen=True)
-class Written:
+class ScratchRows:
     """Rows in a folder of scratch space."""
 
     folder: str
@@ -49,9 +49,9 @@ def as_batches(tables: Sequence[pa.Table] | Batches, schema: pa.Schema) -> Batch
     return (batch for rows in tables for batch in rows.cast(schema).to_batches())
 
 
-def shaped(work: Workspace, plan: FindPlan, rows: Written, most_rows: int) -> Written:
+def run_steps(work: Workspace, plan: FindPlan, rows: ScratchRows, most_rows: int) -> ScratchRows:
     """From the rows that the tasks have partly merged, to the result. A task takes about `most_rows` of them."""
-    steps = list(plan.shaping.steps)
+    steps = list(plan.physical.steps)
     if (
         plan.is_plain
         and isinstance(cut := steps[0], Slice)
@@ -84,7 +84,7 @@ def _is_rowwise(step: Step) -> bool:
     return isinstance(step, Compute | Convert) or step == Slice()
 
 
-def _in_order(work: Workspace, rows: Written, merge: Sorting | Slice) -> tuple[Written, DataFrame | None]:
+def _in_order(work: Workspace, rows: ScratchRows, merge: Sorting | Slice) -> tuple[ScratchRows, DataFrame | None]:
     """The rows that a sort or a slice leaves, in order. The first value only describes their columns."""
     frame, cut, names = rows.frame(work), merge, rows.schema.names
     if isinstance(merge, Sorting):
@@ -100,7 +100,7 @@ def _in_order(work: Workspace, rows: Written, merge: Sorting | Slice) -> tuple[W
 
     # Spark's own OFFSET and LIMIT would bring all rows to one task, so the cut is found from each partition's count.
     ranked = replace(ranked, folder=work.new_folder("rows"))
-    appended(frame.toDF(*ranked.schema.names), ranked.folder)
+    append_rows(frame.toDF(*ranked.schema.names), ranked.folder)
     frame, rank = ranked.frame(work), f"_{len(own)}"
     counts = to_arrow(frame.groupBy(F.shiftright(rank, _PARTITION).alias("task")).count()).sort_by("task")
     task, ends = counts["task"].to_numpy(), np.cumsum(counts["count"])
@@ -117,8 +117,13 @@ def _in_order(work: Workspace, rows: Written, merge: Sorting | Slice) -> tuple[W
 
 
 def _run(
-    work: Workspace, plan: FindPlan, given: Written, frame: DataFrame | None, steps: list[Step], is_last: bool = True
-) -> Written:
+    work: Workspace,
+    plan: FindPlan,
+    given: ScratchRows,
+    frame: DataFrame | None,
+    steps: list[Step],
+    is_last: bool = True,
+) -> ScratchRows:
     """Runs the steps on each partition of a frame with the `given` columns. None is a frame of no rows."""
     of_nothing = pa.concat_tables(plan.pipeline(steps, is_last).run([given.schema.empty_table()]))
     schema, folder = spark_schema(of_nothing.schema), work.new_folder("rows")
@@ -127,7 +132,7 @@ def _run(
     else:
         task = partial(_task, plan, steps, is_last, given.schema, to_arrow_schema(schema))
         made = frame.toDF(*(f"_{place}" for place in range(len(given.schema)))).mapInArrow(task, schema)
-    written = Written(folder, appended(made, folder), of_nothing.schema)
+    written = ScratchRows(folder, append_rows(made, folder), of_nothing.schema)
     return written if written.count or frame is None or not is_last else _run(work, plan, written, None, [])
 
 

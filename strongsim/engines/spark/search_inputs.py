@@ -17,8 +17,8 @@ from strongsim.arrays import numbers
 from strongsim.engines.spark.runtime.messages import Inbox, MessageType
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.coordinator import Sites
-from strongsim.engines.spark.sites.halos import HALO_LINKS, HALO_NODES, Attached
-from strongsim.engines.spark.sites.replica import PATH_EDGES, Held
+from strongsim.engines.spark.sites.halos import HALO_LINKS, HALO_NODES, SideInput
+from strongsim.engines.spark.sites.replica import PATH_EDGES, Replica
 from strongsim.errors import TooLargeError
 from strongsim.filter.pairs import Pairs, narrow
 from strongsim.filter.paths import PairsOf
@@ -27,25 +27,25 @@ from strongsim.kernels.match_graph import MatchGraph
 from strongsim.kernels.sorting import positions
 from strongsim.language import Edge
 from strongsim.planner.pattern_plan import Plan
-from strongsim.search.binding_columns import with_identities
+from strongsim.search.binding_columns import add_edge_identities
 from strongsim.search.find_plan import FindPlan
 from strongsim.search.piece import Piece
 from strongsim.store.catalog import DIRECTED, DIRECTION, directions
 from strongsim.store.scan import Scan, codes
 
 
-def attached(sites: Sites, plan: FindPlan, found: Candidates) -> list[Attached]:
+def list_side_inputs(sites: Sites, plan: FindPlan, found: Candidates) -> list[SideInput]:
     rows = []
     if read := plan.reads("nodes"):
         scan = Scan("nodes", ["node", *read]) if plan.lists_walks else found.nodes(*read)
-        rows.append(Attached.of(sites, "node rows", scan, ["node"], lambda own: own.select(["node", *read])))
+        rows.append(SideInput.of(sites, "node rows", scan, ["node"], lambda own: own.select(["node", *read])))
     # A tested edge goes wherever its source does: no partition is told which halos hold a node that M does not join.
     for name, like, ends in (("named", plan.named, ["src", "dst"]), ("tested", plan.tested, ["src"])):
         if like:
             columns = ["src", "dst", "type", *sites.stored.catalog.direction_column, *plan.filter.edge_columns]
             columns += plan.reads("edges") * (name == "named")
             prepare = partial(_of_kinds, plan.filter, like, list(dict.fromkeys(columns)))
-            rows.append(Attached.of(sites, name, found.edges(*columns, like=like), ends, prepare))
+            rows.append(SideInput.of(sites, name, found.edges(*columns, like=like), ends, prepare))
     return rows
 
 
@@ -57,7 +57,7 @@ class GatheredPiece(NamedTuple):
     walked: list[Edge]
 
 
-def gathered(sites: Sites, graph: MatchGraph, found: Candidates, plan: FindPlan) -> GatheredPiece:
+def gather_piece(sites: Sites, graph: MatchGraph, found: Candidates, plan: FindPlan) -> GatheredPiece:
     """All of M, with the stored rows that the search reads."""
     every = np.ones(len(graph.node), bool)
     nodes = {
@@ -68,7 +68,7 @@ def gathered(sites: Sites, graph: MatchGraph, found: Candidates, plan: FindPlan)
         "on_rim": ~every,
     }
     tables = {HALO_NODES: pa.table(nodes), HALO_LINKS: pa.table(graph.links_from(every)[0]._asdict())}
-    for each in attached(sites, plan, found) if len(graph.node) else ():
+    for each in list_side_inputs(sites, plan, found) if len(graph.node) else ():
         ends = ["node"] if each.scan.table == "nodes" else ["src", "dst"]
         scan = replace(each.scan, choices=[dict.fromkeys(ends, codes(graph.node))])
         if not sites.work.gathers(len(rows := sites.stored.gather(scan, sites.work.gather_limit))):
@@ -78,13 +78,13 @@ def gathered(sites: Sites, graph: MatchGraph, found: Candidates, plan: FindPlan)
     return GatheredPiece(tables, count_roles(graph.roles, plan.filter), [])
 
 
-def opened(plan: FindPlan, types: list[MessageType], pairs_of: PairsOf, inbox: Inbox) -> Piece:
+def open_piece(plan: FindPlan, types: list[MessageType], pairs_of: PairsOf, inbox: Inbox) -> Piece:
     """Its anchors are the centers. It empties the inbox, in which the rows of these `types` are attached."""
-    held, stored = Held(plan.filter, inbox), {kind.name: inbox.table(kind) for kind in types}
+    held, stored = Replica(plan.filter, inbox), {kind.name: inbox.table(kind) for kind in types}
     inbox.clear()
     if plan.tells_edges_apart:  # parallel edges keep their order, which is the same in every task
         keys = [name for name in ("src", "dst", "type", DIRECTION) if name in stored["named"].column_names]
-        stored["named"] = with_identities(stored["named"].sort_by([(name, "ascending") for name in keys]))
+        stored["named"] = add_edge_identities(stored["named"].sort_by([(name, "ascending") for name in keys]))
 
     def pairs(name: str, edges: list[Edge]) -> Iterator[Pairs]:
         for edge in edges:
@@ -97,7 +97,7 @@ def opened(plan: FindPlan, types: list[MessageType], pairs_of: PairsOf, inbox: I
     linked = [
         edge for edge in plan.filter.minimal.edges if edge not in plan.named and not (walks and edge.kind.is_path)
     ]
-    found = [*held.linked(linked), *pairs("named", plan.named)]
+    found = [*held.pairs_from_links(linked), *pairs("named", plan.named)]
     paths = held.walk(found, pairs_of) if walks else {}
     narrow(found, held.sets, plan.filter)
     by_edge = {each.edge: each for each in (*found, *pairs("tested", plan.tested))}

@@ -38,9 +38,9 @@ def _counts(coordinator: Coordinator, found: Candidates) -> DataFrame:
         ends = stored.frame(found.edges(*stored.catalog.direction_column)).mapInArrow(
             partial(_ends, found), "node int, other int"
         )
-        ends = ends.join(_playing(stored, found, 1).toDF("other"), "other", "semi") if other.condition else ends
+        ends = ends.join(_nodes_in_role(stored, found, 1).toDF("other"), "other", "semi") if other.condition else ends
     counts = ends.groupBy("node").count()
-    return counts.join(_playing(stored, found, 0), "node", "semi") if own.condition else counts
+    return counts.join(_nodes_in_role(stored, found, 0), "node", "semi") if own.condition else counts
 
 
 def _ends(found: Candidates, batches: Batches) -> Batches:
@@ -55,7 +55,7 @@ def _ends(found: Candidates, batches: Batches) -> Batches:
         yield pa.record_batch({"node": own[kept], "other": other[kept]})
 
 
-def _playing(stored: StoreScans, found: Candidates, role: int) -> DataFrame:
+def _nodes_in_role(stored: StoreScans, found: Candidates, role: int) -> DataFrame:
     def playing(batches: Batches) -> Batches:
         for rows in in_tables(batches, _SCANNED_BYTES):
             yield from rows.select(["node"]).filter(found.roles(rows) >> role & 1 != 0).to_batches()

@@ -14,10 +14,10 @@ _COMMON_TYPES = {
 
 
 def as_one_type(one: pa.ChunkedArray, other: pa.ChunkedArray) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
-    return compared_with(one, other.type), compared_with(other, one.type)
+    return coerce_for_comparison(one, other.type), coerce_for_comparison(other, one.type)
 
 
-def compared_with(column: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
+def coerce_for_comparison(column: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
     """The column in a type and a spelling in which it can be compared with a column of another type."""
     if column.type == kind:
         return column
@@ -25,7 +25,7 @@ def compared_with(column: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray
         if all(any(test(each) for test in tests) for each in (column.type, kind)):
             return column.cast(common, safe=False)
     if is_text(column.type) and not is_text(kind):
-        column = pa.chunked_array([_respelled(each, kind) for each in column.chunks], pa.string())
+        column = pa.chunked_array([_respell(each, kind) for each in column.chunks], pa.string())
     return column.cast(pa.large_string())
 
 
@@ -33,10 +33,10 @@ def is_text(kind: pa.DataType) -> bool:
     return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
 
 
-def _respelled(text: pa.Array, kind: pa.DataType) -> pa.Array:
+def _respell(text: pa.Array, kind: pa.DataType) -> pa.Array:
     """The text, with each value of this type spelled as a cast to text would spell it. Other cells stay as they are.
 
-    >>> _respelled(pa.array(["7.50", "1e3", "NA", None]), pa.float64()).to_pylist()
+    >>> _respell(pa.array(["7.50", "1e3", "NA", None]), pa.float64()).to_pylist()
     ['7.5', '1000', 'NA', None]
     """
     return pc.coalesce(parse_as(text := text.cast(pa.string()), kind).cast(pa.string()), text)

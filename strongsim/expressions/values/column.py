@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from strongsim.errors import InputError, RowError, printable
 from strongsim.expressions.values import numbers, times, words
 from strongsim.expressions.values.coercion import is_text
-from strongsim.expressions.values.meanings import Meaning, Sort
+from strongsim.expressions.values.meanings import Meaning, ValueType
 from strongsim.expressions.values.survey import text_slices
 from strongsim.expressions.values.times import NO_TIME
 
@@ -78,32 +78,32 @@ class Values:
         return is_text(self.stored.type)
 
     @property
-    def sorts(self) -> list[Sort]:
+    def sorts(self) -> list[ValueType]:
         """The preferred one comes first. Only whole numbers that --date-format reads have two."""
         kind = self.stored.type
         if self.is_text:
             return [self.meaning.sort]
         if pa.types.is_temporal(kind):
-            return [Sort.DATES]
+            return [ValueType.DATES]
         if pa.types.is_boolean(kind):
-            return [Sort.TRUTHS]
+            return [ValueType.TRUTHS]
         if pa.types.is_list(kind):
-            return [Sort.LISTS]
-        return [Sort.DATES, Sort.NUMBERS] if self._meaning.date_format else [Sort.NUMBERS]
+            return [ValueType.LISTS]
+        return [ValueType.DATES, ValueType.NUMBERS] if self._meaning.date_format else [ValueType.NUMBERS]
 
     @property
     def is_truth(self) -> bool:
-        return self.sorts == [Sort.TRUTHS] or (self.sorts == [Sort.NUMBERS] and self.meaning.is_truth)
+        return self.sorts == [ValueType.TRUTHS] or (self.sorts == [ValueType.NUMBERS] and self.meaning.is_truth)
 
     @property
     def is_number(self) -> bool:
-        return Sort.NUMBERS in self.sorts
+        return ValueType.NUMBERS in self.sorts
 
     @property
     def is_integer(self) -> bool:
         """Whether `numbers` gives whole numbers: integers, or beyond 64 bits decimals without a fraction."""
         if self.is_text:
-            return self.meaning.sort in (Sort.NUMBERS, Sort.TEXT) and self.meaning.is_whole
+            return self.meaning.sort in (ValueType.NUMBERS, ValueType.TEXT) and self.meaning.is_whole
         return bool(pa.types.is_integer(self.stored.type) or self.stored.type == numbers.WIDE)
 
     @property
@@ -114,7 +114,7 @@ class Values:
     @property
     def is_digits(self) -> bool:
         """Whether it is text that is ordered as whole numbers, as some ids are, and codes such as 01234."""
-        return self.is_text and self.meaning.sort is Sort.TEXT and self.meaning.is_whole
+        return self.is_text and self.meaning.sort is ValueType.TEXT and self.meaning.is_whole
 
     @property
     def has_nanoseconds(self) -> bool:
@@ -125,12 +125,12 @@ class Values:
         """Whether the whole column has nothing but nulls and marks such as NA, so that it could be of any sort."""
         if not self.is_text:
             return bool(pa.types.is_null(self.stored.type))
-        return self.meaning.sort is Sort.TEXT and self.meaning.missing is not None and not self.meaning.is_whole
+        return self.meaning.sort is ValueType.TEXT and self.meaning.missing is not None and not self.meaning.is_whole
 
     def is_null(self) -> Column:
         """Among numbers, times and truth values, a mark such as NA is null too."""
         if self.is_text and self.meaning.missing is not None:
-            return self._parsed(_is_missing).fill_null(True)
+            return self._parse(_is_missing).fill_null(True)
         return pc.is_null(self.stored, nan_is_null=True)
 
     def meant(self) -> Column:
@@ -138,16 +138,16 @@ class Values:
         sort = self.sorts[0]
         if self.is_all_missing:
             return pa.nulls(len(self.stored), pa.string())
-        if sort is Sort.NUMBERS:
+        if sort is ValueType.NUMBERS:
             return self.numbers() if self.is_integer or pa.types.is_decimal(self.stored.type) else self.floats()
         if self.has_nanoseconds:
             raise InputError(
                 f"{printable(self.name)} has times with nanoseconds, which this would lose. "
                 "Compare, sort or return the column itself, or take its date()."
             )
-        if sort in (Sort.DATES, Sort.TIMES_OF_DAY):
+        if sort in (ValueType.DATES, ValueType.TIMES_OF_DAY):
             return moments if pa.types.is_date((moments := self.times()).type) else moments.cast(TIMESTAMP)
-        return self.truths() if sort is Sort.TRUTHS else self.stored
+        return self.truths() if sort is ValueType.TRUTHS else self.stored
 
     def check_order(self) -> None:
         """Refuses to order text by its bytes where many of its values are numbers or times."""
@@ -159,9 +159,9 @@ class Values:
 
     def identity(self) -> Column:
         """A column in which two rows are equal if their values are under =, however they are spelled."""
-        if not self.is_text or (self.meaning.sort is Sort.TEXT and self.meaning.missing is None):
+        if not self.is_text or (self.meaning.sort is ValueType.TEXT and self.meaning.missing is None):
             return self.stored
-        return self._parsed(_identity)
+        return self._parse(_identity)
 
     def numbers(self) -> Column:
         """As integers, decimals or floats. A word without a digit is null, and any other value is read or refused."""
@@ -169,16 +169,16 @@ class Values:
             is_wide = self._meaning.is_wide and pa.types.is_integer(self.stored.type)
             return self.stored.cast(numbers.WIDE) if is_wide else self.stored
         if self.id_prefixes is not None and self.is_digits:  # they are plain, so Arrow can cast them
-            return self._parsed(_integers)
+            return self._parse(_integers)
         self._check_numbers()
-        return self._checked(self._without_prefixes()._parsed(_numbers), "number", _TO_NUMBER)
+        return self._check_readable(self._without_prefixes()._parse(_numbers), "number", _TO_NUMBER)
 
     def floats(self) -> Column:
         if (
             self.is_text and self.meaning.is_wide and self.id_prefixes is None
         ):  # of any length, where `numbers` stops at 38 digits
             self._check_numbers()
-            column = self._checked(self._parsed(_floats), "number", _TO_NUMBER)
+            column = self._check_readable(self._parse(_floats), "number", _TO_NUMBER)
         else:
             column = self.numbers()
         if pa.types.is_decimal(column.type):
@@ -194,7 +194,7 @@ class Values:
             return pa.nulls(len(self.stored), pa.string())
         if not self.is_text:
             return _each_once(_digits, self.stored, TEXT)
-        return self._without_prefixes()._parsed(_digits)
+        return self._without_prefixes()._parse(_digits)
 
     def times(self) -> Column:
         """As dates if none has a clock, and else as instants."""
@@ -206,21 +206,21 @@ class Values:
                 "month or the year first. Say which with --date-format, such as %d/%m/%Y or %m/%d/%Y."
             )
         self._warn_of_strays()
-        return self._checked(
-            self._parsed(_times), "date or time", "Mend it, give its --date-format, or leave it out with WHERE"
+        return self._check_readable(
+            self._parse(_times), "date or time", "Mend it, give its --date-format, or leave it out with WHERE"
         )
 
     def nanoseconds(self) -> Column:
         """The times as exact counts since 1970, which for some centuries pass 64 bits."""
         counts = pc.multiply(self.times().cast(times.INSTANT).cast(pa.int64()).cast(pa.decimal128(19)), Decimal(1000))
-        return pc.add(counts, self._parsed(_further_nanoseconds).cast(pa.decimal128(19))) if self.is_text else counts
+        return pc.add(counts, self._parse(_further_nanoseconds).cast(pa.decimal128(19))) if self.is_text else counts
 
     def typed_time(self, text: str) -> int | None:
         """A date or time that a query compares with the column, in microseconds."""
-        return _typed_time(text, self.meaning if self.is_text or self.sorts[1:] else Meaning(Sort.DATES))
+        return _typed_time(text, self.meaning if self.is_text or self.sorts[1:] else Meaning(ValueType.DATES))
 
     def truths(self) -> Column:
-        return self.stored if pa.types.is_boolean(self.stored.type) else self._parsed(_truths)
+        return self.stored if pa.types.is_boolean(self.stored.type) else self._parse(_truths)
 
     def _check_numbers(self) -> None:
         meaning, name = self.meaning, printable(self.name)
@@ -229,7 +229,9 @@ class Values:
                 f"{name} holds numbers such as '{printable(meaning.two_numbers)}', whose mark could be decimal or "
                 "group thousands. Say which is the decimal one with --decimal-mark point or --decimal-mark comma."
             )
-        if not self._is_lenient and (meaning.sort not in (Sort.NUMBERS, Sort.TEXT) or meaning.has_numbers is False):
+        if not self._is_lenient and (
+            meaning.sort not in (ValueType.NUMBERS, ValueType.TEXT) or meaning.has_numbers is False
+        ):
             raise InputError(f"{name} holds {meaning.sort.value}, and no number. To make null of that, use toFloat.")
         self._warn_of_strays()
 
@@ -237,9 +239,9 @@ class Values:
         if stray := self.meaning.stray:
             self.warn(f"{printable(self.name)} holds words such as '{printable(stray)}', which count as null here.")
 
-    def _checked(self, parsed: Column, what: str, remedy: str) -> Column:
+    def _check_readable(self, parsed: Column, what: str, remedy: str) -> Column:
         """Refuses a value with a digit that could not be read. An id that is no number is just unlike any."""
-        is_surveyed = self.meaning.sort is not Sort.TEXT or self.meaning.has_numbers is not None
+        is_surveyed = self.meaning.sort is not ValueType.TEXT or self.meaning.has_numbers is not None
         if not parsed.null_count or not self.is_text or self.id_prefixes is not None:
             return parsed
         if self._is_lenient or (is_surveyed and self.meaning.unread is None):
@@ -259,12 +261,12 @@ class Values:
         prefixes = "|".join(re.sub(r"[^\w\x80-\U0010ffff]", r"\\\g<0>", each) for each in self.id_prefixes)
         return Values(self.name, pc.replace_substring_regex(self.stored, f"^(?:{prefixes}):", "", max_replacements=1))
 
-    def _parsed(self, parser: _Parser) -> Column:
+    def _parse(self, parser: _Parser) -> Column:
         if self._taken_from:
             whole, rows = self._taken_from
             whole._rows_parsed += len(rows)
             if whole._rows_parsed > len(whole.stored):
-                return pc.take(whole._parsed(parser), rows, boundscheck=False)
+                return pc.take(whole._parse(parser), rows, boundscheck=False)
         if parser not in self._readings:
             parse = parser if parser is _integers else partial(_each_once, parser)
             self._readings[parser] = parse(self.stored, self.meaning)
@@ -274,7 +276,7 @@ class Values:
 @lru_cache(maxsize=1 << 16)
 def _typed_time(text: str, meaning: Meaning) -> int | None:
     """Reads one date or time in ISO form, or as a column of this meaning would. None if it is neither."""
-    if meaning.sort is Sort.DATES:
+    if meaning.sort is ValueType.DATES:
         with suppress(ValueError):  # far quicker, for a long list
             moment = datetime.fromisoformat(text.replace("Z", "+00:00"))
             return pa.scalar(moment if moment.tzinfo else moment.replace(tzinfo=timezone.utc), times.INSTANT).value
@@ -293,7 +295,7 @@ def _each_once(parse: _Parser, column: Column, meaning: Meaning) -> pa.Array:
 
 
 def _plain_numbers(text: pa.Array, meaning: Meaning) -> pa.Array:
-    if meaning.sort is Sort.NUMBERS:
+    if meaning.sort is ValueType.NUMBERS:
         return numbers.plain(text, meaning.decimal_mark, meaning.units)
     if meaning.has_numbers:
         return numbers.plain(numbers.without_padding(text), meaning.decimal_mark, meaning.units)
@@ -325,16 +327,16 @@ def _numbers(text: pa.Array, meaning: Meaning) -> pa.Array:
 def _identity(text: pa.Array, meaning: Meaning) -> pa.Array:
     """One spelling for each value. What cannot be read, or could be in two ways, stays as it is."""
     usual: pa.Array = pa.nulls(len(text), pa.string())
-    if meaning.sort is Sort.TRUTHS:
+    if meaning.sort is ValueType.TRUTHS:
         usual = _truths(text, meaning).cast(pa.string())
-    elif meaning.sort is Sort.NUMBERS and meaning.keeps_spelling:
+    elif meaning.sort is ValueType.NUMBERS and meaning.keeps_spelling:
         usual = pc.replace_substring_regex(numbers.in_ascii(text), r"^([-+]?[0-9]+)\.0*$", r"\1")
-    elif meaning.sort is Sort.NUMBERS and not meaning.two_numbers:
+    elif meaning.sort is ValueType.NUMBERS and not meaning.two_numbers:
         plain = _plain_numbers(text, meaning)
         rounded = pc.add(plain.cast(pa.float64()), 0.0)
         is_long = pc.greater_equal(pc.abs(rounded), float(numbers.EXACT))
         usual = pc.coalesce(pc.if_else(is_long, numbers.whole_digits(plain), None), rounded.cast(pa.string()))
-    elif meaning.sort in (Sort.DATES, Sort.TIMES_OF_DAY) and not meaning.two_dates:
+    elif meaning.sort in (ValueType.DATES, ValueType.TIMES_OF_DAY) and not meaning.two_dates:
         moments = _times(text, replace(meaning, is_whole=False)).cast(pa.int64())
         usual = pc.binary_join_element_wise(*(x.cast("str") for x in (moments, times.further_nanoseconds(text))), " ")
     return pc.if_else(_is_missing(text, meaning), None, pc.coalesce(usual, text))
@@ -346,7 +348,7 @@ def _digits(text: pa.Array, meaning: Meaning) -> pa.Array:
 
 def _times(text: pa.Array, meaning: Meaning) -> pa.Array:
     found = times.times_in(text := numbers.in_ascii(text))
-    if meaning.sort is Sort.TIMES_OF_DAY:
+    if meaning.sort is ValueType.TIMES_OF_DAY:
         return times.as_instants(found.of_day)
     moments = found.month_first if meaning.day_first is False else found.day_first
     if meaning.date_format:

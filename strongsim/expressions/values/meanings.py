@@ -22,7 +22,7 @@ _ANY_NUMBER = Trait.POINT | Trait.COMMA
 _ANY_TIME = Trait.LIKE_TIME | Trait.FORMAT
 
 
-class Sort(str, Enum):
+class ValueType(str, Enum):
     """The sorts of value that can be compared with each other. A column of two sorts prefers the earlier."""
 
     DATES = "dates"
@@ -35,7 +35,7 @@ class Sort(str, Enum):
 
 @dataclass(frozen=True)
 class Meaning:
-    sort: Sort = Sort.TEXT
+    sort: ValueType = ValueType.TEXT
     # Numbers without a fraction, dates without a clock, or text that is all digits and is ordered as numbers.
     is_whole: bool = False
     is_wide: bool = False  # whole numbers that 64 bits may not hold
@@ -60,20 +60,20 @@ class Meaning:
     def __str__(self) -> str:
         """For `strongsim info`."""
         notes = [self.sort.value]
-        if self.sort is Sort.NUMBERS:
+        if self.sort is ValueType.NUMBERS:
             notes += [f"in {unit}" for unit in self.units if unit]
             notes += ["with a decimal comma"] * (self.decimal_mark == ",")
             notes += ["told apart by their spelling"] * self.keeps_spelling
             notes += ["whose marks may be decimal or group thousands (--decimal-mark says which)"] * bool(
                 self.two_numbers
             )
-        elif self.sort is Sort.DATES:
+        elif self.sort is ValueType.DATES:
             notes = ["dates" if self.is_whole else "instants"]
             notes += [f"by {self.date_format}"] * bool(self.date_format)
             notes += [] if self.day_first is None else ["day first" if self.day_first else "month first"]
             notes += ["in an order that is open (--date-format says which)"] * bool(self.two_dates)
         notes += [f"'{self.missing}' is null"] * bool(self.missing)
-        if self.sort is not Sort.TEXT:
+        if self.sort is not ValueType.TEXT:
             notes += [f"words such as '{self.stray}' are null where it is ordered"] * bool(self.stray)
             notes += [f"values such as '{self.unread}' cannot be read"] * bool(self.unread)
         return printable(", ".join(notes))
@@ -122,45 +122,49 @@ def decide(
     """
     listed = survey.sort_by([("count", "descending"), ("traits", "ascending"), ("unit", "ascending")])[:LISTED]
     groups = [_Group(*row.values()) for row in listed.to_pylist()]
-    total = _size(_having(groups, Trait.TOTAL)) - _size(marks := _having(groups, Trait.MISSING))
+    total = _size(_groups_with(groups, Trait.TOTAL)) - _size(marks := _groups_with(groups, Trait.MISSING))
     groups = [group for group in groups if not group.traits & (Trait.TOTAL | Trait.MISSING)]
     if not total:
         return Meaning(missing=_example(marks) or "")  # a column of nulls alone could be of any sort too
     hint, units, day_first = kept or (hint, (), None)
     least, as_numbers = 1 if hint in (NUMBER, TIME) else _ENOUGH * total, _numbers(groups, decimal_mark or ".", units)
-    of_day = _Reading(Meaning(Sort.TIMES_OF_DAY), _having(groups, Trait.TIME_OF_DAY))
+    of_day = _Reading(Meaning(ValueType.TIMES_OF_DAY), _groups_with(groups, Trait.TIME_OF_DAY))
     # Each reading, with all values of its sort, whether or not it can read them.
     readings = [
         (
             _dates(groups, date_format, least, day_first),
-            [g for g in _having(groups, _ANY_TIME) if g not in of_day.groups],
+            [g for g in _groups_with(groups, _ANY_TIME) if g not in of_day.groups],
         ),
         (of_day, of_day.groups),
-    ] * (hint != NUMBER) + [(as_numbers, _having(groups, _ANY_NUMBER))] * (hint != TIME)
+    ] * (hint != NUMBER) + [(as_numbers, _groups_with(groups, _ANY_NUMBER))] * (hint != TIME)
     best, alike = max(readings, key=lambda each: (_size(each[1]) >= least, each[0].size))
-    has_codes = best is as_numbers and hint != NUMBER and bool(_having(groups, Trait.PADDED))
-    is_truth = _size(_having(groups, Trait.TRUTH)) == total and hint != STRING
+    has_codes = best is as_numbers and hint != NUMBER and bool(_groups_with(groups, Trait.PADDED))
+    is_truth = _size(_groups_with(groups, Trait.TRUTH)) == total and hint != STRING
 
     def with_others(meaning: Meaning, read: list[_Group]) -> Meaning:
         others = [group for group in groups if group not in read]
-        unread, is_cut_off = _having(others, Trait.HAS_DIGIT), _size(groups) < total
+        unread, is_cut_off = _groups_with(others, Trait.HAS_DIGIT), _size(groups) < total
         stray = _example([group for group in others if group not in unread])
         return replace(meaning, stray=stray, unread=_example(unread) or (_example(groups) if is_cut_off else None))
 
     if _size(alike) >= least and not has_codes and hint != STRING:
         return replace(
             with_others(best.meaning, best.groups),
-            has_months=bool(_having(best.groups, Trait.LACKS_DAY)),
-            has_nanoseconds=bool(_having(best.groups, Trait.NANOSECONDS)),
+            has_months=bool(_groups_with(best.groups, Trait.LACKS_DAY)),
+            has_nanoseconds=bool(_groups_with(best.groups, Trait.NANOSECONDS)),
             is_truth=is_truth,
             missing=_example(marks),
         )
     if is_truth:
-        return Meaning(Sort.TRUTHS, is_truth=True, missing=_example(marks))
-    read = [*as_numbers.groups, *_having(groups, Trait.PADDED)]
-    are_codes = has_codes and hint != STRING and _size(_having(groups, Trait.DIGITS_ALONE)) == total
-    text = replace(as_numbers.meaning, sort=Sort.TEXT, is_whole=are_codes, keeps_spelling=False, has_numbers=bool(read))
-    many = next((own for own in (alike, read + _having(groups, _ANY_NUMBER)) if _size(set(own)) >= _MANY * total), [])
+        return Meaning(ValueType.TRUTHS, is_truth=True, missing=_example(marks))
+    read = [*as_numbers.groups, *_groups_with(groups, Trait.PADDED)]
+    are_codes = has_codes and hint != STRING and _size(_groups_with(groups, Trait.DIGITS_ALONE)) == total
+    text = replace(
+        as_numbers.meaning, sort=ValueType.TEXT, is_whole=are_codes, keeps_spelling=False, has_numbers=bool(read)
+    )
+    many = next(
+        (own for own in (alike, read + _groups_with(groups, _ANY_NUMBER)) if _size(set(own)) >= _MANY * total), []
+    )
     among_text = None if are_codes or hint == STRING else _example(many)
     return replace(with_others(text, read), missing=_example(marks) if are_codes else None, among_text=among_text)
 
@@ -174,7 +178,7 @@ def has_plain_integers(survey: pa.Table) -> bool:
 
 def _numbers(groups: list[_Group], usual_mark: str, kept_units: Sequence[str]) -> _Reading:
     sizes = Counter[str]()
-    for group in _having(groups, _ANY_NUMBER):
+    for group in _groups_with(groups, _ANY_NUMBER):
         sizes[group.unit] += group.size
     units = list(dict.fromkeys([*kept_units, *(unit for unit, _ in sizes.most_common(2))]))[:2] or [""]
     # An amount may lack its currency. But 5 beside 5k or 5% is of another scale.
@@ -183,20 +187,25 @@ def _numbers(groups: list[_Group], usual_mark: str, kept_units: Sequence[str]) -
 
     def with_mark(mark: str) -> _Reading:
         is_number, has_mark = (Trait.POINT, Trait.HAS_POINT) if mark == "." else (Trait.COMMA, Trait.HAS_COMMA)
-        own = [group for group in _having(groups, is_number) if group.unit in units]
+        own = [group for group in _groups_with(groups, is_number) if group.unit in units]
         is_whole, is_bare = (
-            not _having(own, has_mark | Trait.EXPONENT),
-            units == [""] and not _having(own, Trait.GROUPED),
+            not _groups_with(own, has_mark | Trait.EXPONENT),
+            units == [""] and not _groups_with(own, Trait.GROUPED),
         )
-        is_wide, keeps_spelling = is_whole and _having(own, Trait.WIDE), is_bare and _having(own, Trait.TELLING)
-        return _Reading(Meaning(Sort.NUMBERS, is_whole, bool(is_wide), bool(keeps_spelling), mark, tuple(units)), own)
+        is_wide, keeps_spelling = (
+            is_whole and _groups_with(own, Trait.WIDE),
+            is_bare and _groups_with(own, Trait.TELLING),
+        )
+        return _Reading(
+            Meaning(ValueType.NUMBERS, is_whole, bool(is_wide), bool(keeps_spelling), mark, tuple(units)), own
+        )
 
     usual, other = map(with_mark, ",." if usual_mark == "," else ".,")
     best, either = max(usual, other, key=lambda reading: reading.size), [g for g in usual.groups if g in other.groups]
     is_settled = (usual.size == _size(either)) != (other.size == _size(either))
     if is_settled or usual_mark != OPEN:
         return best if is_settled else usual
-    doubtful = _example(_having(either, Trait.HAS_POINT | Trait.HAS_COMMA))
+    doubtful = _example(_groups_with(either, Trait.HAS_POINT | Trait.HAS_COMMA))
     return best._replace(meaning=replace(best.meaning, two_numbers=doubtful))
 
 
@@ -204,15 +213,15 @@ def _dates(groups: list[_Group], date_format: str | None, least: float, kept_ord
     told = times.has_day_first(date_format) if kept_order is None else kept_order
 
     def in_order(day_first: bool) -> _Reading:
-        by_format = _having(groups, Trait.FORMAT) if told in (None, day_first) else []
-        by_order = _having(groups, Trait.DAY_FIRST if day_first else Trait.MONTH_FIRST)
+        by_format = _groups_with(groups, Trait.FORMAT) if told in (None, day_first) else []
+        by_order = _groups_with(groups, Trait.DAY_FIRST if day_first else Trait.MONTH_FIRST)
         by_order = [group for group in by_order if group not in by_format]
         own_format = date_format if by_format else None
-        clocks = [*_having(by_order, Trait.HAS_CLOCK), *(by_format if times.has_clock(own_format or "") else [])]
-        meaning = Meaning(Sort.DATES, not clocks, day_first=day_first, date_format=own_format)
+        clocks = [*_groups_with(by_order, Trait.HAS_CLOCK), *(by_format if times.has_clock(own_format or "") else [])]
+        meaning = Meaning(ValueType.DATES, not clocks, day_first=day_first, date_format=own_format)
         meaning = replace(meaning, mixes_days_and_clocks=0 < len(clocks) < len(by_format + by_order))
-        short = _having(by_order, Trait.SHORT_YEAR)
-        if told is None and short and _having(short, Trait.YEAR_FIRST) == short:
+        short = _groups_with(by_order, Trait.SHORT_YEAR)
+        if told is None and short and _groups_with(short, Trait.YEAR_FIRST) == short:
             meaning = replace(meaning, two_dates=_example(short))
         return _Reading(meaning, by_format + by_order)
 
@@ -222,13 +231,13 @@ def _dates(groups: list[_Group], date_format: str | None, least: float, kept_ord
     best, either = max(first, second, key=lambda reading: reading.size), [g for g in first.groups if g in second.groups]
     if (first.size == _size(either)) != (second.size == _size(either)):  # some dates show the order, and none the other
         return best
-    unsettled = [group for group in _having(groups, Trait.TWO_DATES) if not group.traits & Trait.FORMAT]
+    unsettled = [group for group in _groups_with(groups, Trait.TWO_DATES) if not group.traits & Trait.FORMAT]
     order = best.meaning.day_first if best.size > _size(either) else None
     two_dates = _example(unsettled) or best.meaning.two_dates
     return best._replace(meaning=replace(best.meaning, day_first=order, two_dates=two_dates))
 
 
-def _having(groups: list[_Group], any_of: int) -> list[_Group]:
+def _groups_with(groups: list[_Group], any_of: int) -> list[_Group]:
     return [group for group in groups if group.traits & any_of]
 
 

@@ -56,7 +56,7 @@ def survey(parts: Iterable[pa.Array | pa.ChunkedArray], date_format: str | None)
     """Surveys the parts of one column, a few at a time."""
     found, slices = SURVEY.empty_table(), (some for part in parts for some in text_slices(part))
     while some := list(islice(slices, 2 * CORES)):
-        found = summed(pa.concat_tables([found, *side_by_side(partial(_survey, date_format), some)]))
+        found = merge_surveys(pa.concat_tables([found, *side_by_side(partial(_survey, date_format), some)]))
     return found
 
 
@@ -115,10 +115,10 @@ def _survey(date_format: str | None, column: pa.Array) -> pa.Table:
 
     own = pa.table([traits, unit, counts, pc.utf8_slice_codeunits(values, 0, _EXAMPLE_LETTERS)], schema=SURVEY)
     total = pa.table([[Trait.TOTAL.value], [""], [len(column) - column.null_count], [""]], schema=SURVEY)
-    return summed(pa.concat_tables([own, total]))
+    return merge_surveys(pa.concat_tables([own, total]))
 
 
-def summed(rows: pa.Table) -> pa.Table:
+def merge_surveys(rows: pa.Table) -> pa.Table:
     """One survey from the rows of several."""
     groups = rows.group_by(["traits", "unit"], use_threads=False).aggregate([("count", "sum"), ("example", "min")])
     return pa.table(groups.select(["traits", "unit", "count_sum", "example_min"]).columns, schema=SURVEY)

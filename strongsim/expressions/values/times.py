@@ -116,7 +116,7 @@ def check_format(date_format: object) -> None:
     try:
         if not isinstance(date_format, str) or not re.search("%[dmbBjYyxc]", date_format):
             raise ValueError
-        datetime.strptime(_spelled(date_format), date_format)
+        datetime.strptime(_format_example(date_format), date_format)
     except (ValueError, re.error):
         raise InputError(
             f"--date-format takes a format of strptime, such as %d/%m/%Y, not {printable(repr(date_format))}."
@@ -135,10 +135,10 @@ def has_clock(date_format: str) -> bool:
 
 def is_all_digits(date_format: str | None) -> bool:
     """Whether dates in this format look like whole numbers, as those of %Y%m%d do."""
-    return bool(date_format and re.fullmatch(r"\d{6,}", _spelled(date_format)))
+    return bool(date_format and re.fullmatch(r"\d{6,}", _format_example(date_format)))
 
 
-def _spelled(date_format: str) -> str:
+def _format_example(date_format: str) -> str:
     return datetime(2024, 12, 31, 23, 59, tzinfo=timezone.utc).strftime(date_format)
 
 

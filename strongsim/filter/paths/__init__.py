@@ -19,7 +19,7 @@ from strongsim.filter.paths.bounds import (
     too_many_pairs,
 )
 from strongsim.filter.paths.partial_walks import PartitionWalker
-from strongsim.filter.paths.refinement import PairsOf, add_paths, all_pairs, open_paths
+from strongsim.filter.paths.refinement import PairsOf, add_paths, list_all_pairs, open_paths
 from strongsim.filter.paths.trail_rules import check_partitioned, mark_trails, warn_of_walks
 from strongsim.filter.paths.walks import EVERY, Path
 
@@ -30,10 +30,10 @@ __all__ = [
     "Path",
     "PathEdges",
     "add_paths",
-    "all_pairs",
     "check_partitioned",
     "drop_unlisted_needs",
     "is_omitted",
+    "list_all_pairs",
     "mark_trails",
     "may_be_empty",
     "open_paths",

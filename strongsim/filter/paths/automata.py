@@ -37,14 +37,14 @@ class PathEdges(NamedTuple):
         return PathEdges(*(column[rows] for column in self))
 
 
-class Machine(NamedTuple):
+class PathAutomaton(NamedTuple):
     """An automaton, and what its moves are."""
 
     automaton: Automaton
     moves: tuple[Move, ...]
 
     @classmethod
-    def of(cls, walk: Regular, types: Sequence[str]) -> "Machine":
+    def of(cls, walk: Regular, types: Sequence[str]) -> "PathAutomaton":
         steps, follows, accepting, longest = _build_glushkov(walk)
         entered_by = [Move(wanted_types(each, types).tobytes(), each.direction) for each in steps]
         moves = tuple(dict.fromkeys(entered_by)) or (Move(bytes(len(types) + 1), 1),)
@@ -55,7 +55,7 @@ class Machine(NamedTuple):
         ends = sum(1 << state for state in accepting)
         return cls(Automaton(step, 1, ends, UNBOUNDED if longest is None else longest), moves)
 
-    def towards(self, backwards: bool) -> "Machine":
+    def orient(self, backwards: bool) -> "PathAutomaton":
         """Backwards, it has the same states, and goes from the accepting ones to the initial one."""
         if not backwards:
             return self
@@ -63,7 +63,7 @@ class Machine(NamedTuple):
         states = np.arange(step.shape[1])
         turned = ((step[:, :, None] >> states & 1) << states[:, None]).sum(axis=1)
         moves = tuple(move._replace(direction=-move.direction) for move in self.moves)
-        return Machine(Automaton(turned, accepting, initial, longest), moves)
+        return PathAutomaton(Automaton(turned, accepting, initial, longest), moves)
 
 
 class _Glushkov(NamedTuple):
@@ -114,16 +114,16 @@ def _build_glushkov(walk: Regular) -> _Glushkov:
     return _Glushkov(steps, follows, accepting, longest)
 
 
-def lists_of(moves: Sequence[Move], nodes: int, edges: PathEdges) -> Lists:
+def build_lists(moves: Sequence[Move], nodes: int, edges: PathEdges) -> Lists:
     (src, dst, types, _), each = edges, []
     for move in moves:
         ends = (src, dst) if (kept := move.types[types + 1]).all() else (src[kept], dst[kept])
         backwards = move.direction < 0
         each.append(neighbour_lists(nodes, ends[backwards], ends[not backwards], not move.direction))
-    return stacked(each)
+    return stack_lists(each)
 
 
-def stacked(lists: Sequence[Lists]) -> Lists:
+def stack_lists(lists: Sequence[Lists]) -> Lists:
     """From CSR arrays for each move."""
     if len(lists) == 1:
         return lists[0][0][None], lists[0][1]

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from strongsim.filter.paths.automata import Machine, stacked
+from strongsim.filter.paths.automata import PathAutomaton, stack_lists
 from strongsim.kernels.sorting import neighbour_lists, order_by
 from strongsim.kernels.walk_search import Seeds, Walkable, explore, marks_for
 from strongsim.language import Edge
@@ -18,7 +18,7 @@ _ROOM = 1 << 20  # walks
 
 class PartitionWalker:
     def __init__(self, path: Edge, plan: Plan, backwards: bool) -> None:
-        self._machine = Machine.of(path.kind.walk, plan.types).towards(backwards)
+        self._machine = PathAutomaton.of(path.kind.walk, plan.types).orient(backwards)
         self.initial_states = self._machine.automaton.initial
 
     def find_moves(self, types: np.ndarray, meets: np.ndarray) -> Iterator[tuple[int, np.ndarray, bool]]:
@@ -43,7 +43,7 @@ class PartitionWalker:
         lists = [
             neighbour_lists(nodes, near[move == k], far[move == k], False) for k in range(len(self._machine.moves))
         ]
-        graph, order = Walkable(self._machine.automaton, *stacked(lists)), order_by(source, hops)
+        graph, order = Walkable(self._machine.automaton, *stack_lists(lists)), order_by(source, hops)
         sources, start = np.unique(source[order], return_index=True)
         seeds = Seeds(np.append(start, len(order)), end[order], states[order], hops[order], order < known)
         done, marks = 0, marks_for(graph)

@@ -11,12 +11,12 @@ from strongsim.errors import InputError
 from strongsim.filter.pairs import Pairs, narrow
 from strongsim.filter.paths.automata import (
     Lists,
-    Machine,
+    PathAutomaton,
     PathEdges,
-    lists_of,
+    build_lists,
     product_edges,
     product_size,
-    stacked,
+    stack_lists,
     states_in,
 )
 from strongsim.filter.paths.bounds import too_many_pairs, unlisted_paths
@@ -47,14 +47,14 @@ def open_paths(
 
     The latest few neighbour lists stay in `kept`, for later queries. `undirected` gives those of all edges both ways.
     """
-    machines = {kind: Machine.of(kind.walk, plan.types) for kind in plan.path_kinds}
+    machines = {kind: PathAutomaton.of(kind.walk, plan.types) for kind in plan.path_kinds}
 
     def graph(kind: Kind, backwards: bool) -> Walkable:
-        automaton, moves = machines[kind].towards(backwards)
+        automaton, moves = machines[kind].orient(backwards)
         if undirected and not kind.condition and len(moves) == 1 and not moves[0].direction and moves[0].types.all():
-            return Walkable(automaton, *stacked([undirected()]))
+            return Walkable(automaton, *stack_lists([undirected()]))
         if (lists := kept.get((kind.condition, moves))) is None:
-            lists = kept[kind.condition, moves] = lists_of(moves, nodes, edges_of(kind))
+            lists = kept[kind.condition, moves] = build_lists(moves, nodes, edges_of(kind))
             for oldest in list(kept)[:-_KEPT_LISTS]:
                 kept.pop(oldest, None)
         return Walkable(automaton, *lists)
@@ -68,7 +68,7 @@ def open_paths(
     return {edge: path(edge) for edge in plan.minimal.edges if edge.kind.hops}
 
 
-def all_pairs(plan: Plan, path: Path, sets: np.ndarray) -> Pairs:
+def list_all_pairs(plan: Plan, path: Path, sets: np.ndarray) -> Pairs:
     """For `match`, which needs them all."""
     if not (pairs := path.pairs(sets, plan.interim_rows)):
         raise too_many_pairs(path.edge, plan)

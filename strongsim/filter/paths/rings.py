@@ -9,11 +9,11 @@ import numpy as np
 from strongsim.arrays import distinct, members_of, starts_of
 from strongsim.errors import InputError, printable
 from strongsim.filter.pairs import Pairs
-from strongsim.filter.paths.automata import Machine, PathEdges, stacked, states_in
+from strongsim.filter.paths.automata import PathAutomaton, PathEdges, stack_lists, states_in
 from strongsim.filter.paths.walks import EVERY, MOST_PRODUCT, ROOM, Path
 from strongsim.kernels.sorting import neighbour_lists, order_by
 from strongsim.kernels.strong_components import strong_components
-from strongsim.kernels.trails import GAVE_UP, Product, bridges, closed_trails, scratch_for
+from strongsim.kernels.trails import GAVE_UP, Product, bridges, closed_trails, make_trail_scratch
 from strongsim.kernels.walk_search import NO_WALK
 from strongsim.language.regular import Repeat, Step
 from strongsim.machine import CORES, checkpoint, side_by_side
@@ -25,7 +25,7 @@ _WORTH_THREADS = 1 << 8  # nodes to search from
 
 @dataclass(frozen=True)
 class Ring(Path):
-    machine: Machine
+    machine: PathAutomaton
     all_edges: Callable[[], PathEdges]
     nodes: int  # of the graph
     text: str
@@ -50,11 +50,11 @@ class Ring(Path):
         lengths[~is_closed] = super().lengths(src[~is_closed], dst[~is_closed])
         return lengths
 
-    def traced(
+    def trace(
         self, roots: np.ndarray, ends: np.ndarray, backwards: bool, with_nodes: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         is_closed, (lengths, start) = roots == ends, np.empty((2, len(roots)), np.int64)
-        own = super().traced(roots[~is_closed], ends[~is_closed], backwards, with_nodes)
+        own = super().trace(roots[~is_closed], ends[~is_closed], backwards, with_nodes)
         lengths[~is_closed], start[~is_closed], nodes = own
         if is_closed.any():
             roots, which = np.unique(roots[is_closed], return_inverse=True)
@@ -86,7 +86,7 @@ class Ring(Path):
 
     def _trails(self, roots: np.ndarray, wants_shortest: bool, with_nodes: bool) -> Iterator[tuple[np.ndarray, ...]]:
         """Gives lengths and nodes, in one part or more."""
-        scratch, roots = scratch_for(self._product, len(self._edges.src)), np.ascontiguousarray(roots, np.int32)
+        scratch, roots = make_trail_scratch(self._product, len(self._edges.src)), np.ascontiguousarray(roots, np.int32)
         room = np.empty((len(scratch.trail) + _MORE_NODES) * with_nodes, np.int32)
         while True:
             checkpoint()
@@ -146,7 +146,7 @@ class Ring(Path):
         pieces = [(edge, tails + before, heads + after) for (edge, tails, heads), before, after in turns]
         edge, tails, heads = map(np.concatenate, zip([np.empty(0, np.int32)] * 3, *pieces, strict=True))
         arcs = np.arange(2 * len(edge), dtype=np.int32).reshape(2, -1)
-        start, arc = stacked(
+        start, arc = stack_lists(
             [neighbour_lists(vertices, ends, own, False) for ends, own in zip((tails, heads), arcs, strict=True)]
         )
         return Product(start, np.append(heads, tails)[arc], np.tile(edge, 2)[arc], self.nodes, accepting, longest)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from strongsim.errors import InputError, printable, unwarned, warn
+from strongsim.errors import InputError, printable, suppress_warnings, warn
 from strongsim.language import Edge, MatchClause
 from strongsim.language.expression_tree import ITSELF, Comparison, Field
 from strongsim.language.printer import edge_text
@@ -76,6 +76,6 @@ def _are_apart(match: MatchClause, edge: Edge, catalog: Catalog) -> bool:
     ends = [match.pattern.nodes[u] for u in (edge.src, edge.dst)]
     unequal = (each for each in match.conditions if isinstance(each, Comparison) and each.operator in ("<>", "<", ">"))
     sides = [{Field(name, end.name) for end in ends} for name in (ITSELF, "id")]
-    with unwarned():
+    with suppress_warnings():
         has_both = len(sets_with(ends[0].labels + ends[1].labels, catalog))
     return not has_both or any({each.field, each.other} in sides for each in unequal)

@@ -103,7 +103,7 @@ class Path:
     def joins(self, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
         return self.lengths(src, dst) != NO_WALK
 
-    def traced(
+    def trace(
         self, roots: np.ndarray, ends: np.ndarray, backwards: bool, with_nodes: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Finds a shortest walk for pairs that have one, by one search from each distinct root.

@@ -8,14 +8,14 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.errors import InputError, listing, printable
+from strongsim.errors import InputError, list_names, printable
 from strongsim.ingest.cell_values import records_table
 from strongsim.ingest.column_roles import distinct_names
 from strongsim.ingest.delimited import Dialect, delimited_tables
 from strongsim.ingest.dialects import sniff
 from strongsim.ingest.json_lines import by_arrow, records_in
 from strongsim.ingest.lines import Lines
-from strongsim.ingest.objects import beside, columns_of
+from strongsim.ingest.objects import add_attributes, attribute_columns
 from strongsim.ingest.read_options import Reading
 from strongsim.ingest.source import Cutter, Source
 from strongsim.ingest.tally import Tally
@@ -29,7 +29,7 @@ def csv_tables(source: Source, head: bytes, reading: Reading, tally: Tally) -> l
     """The columns are _id, _labels, the nodes' properties, _start, _end, _type, and the relationships' properties."""
     dialect = sniff(head, source, replace(reading, comment=""))
     if not set(COLUMNS) <= {name.lower() for name in dialect.header or ()}:
-        raise InputError(f"{printable(source.name)} lacks APOC's columns {listing(COLUMNS)}. Give --format csv.")
+        raise InputError(f"{printable(source.name)} lacks APOC's columns {list_names(COLUMNS)}. Give --format csv.")
     tally.add("title_lines", len(dialect.titles), dialect.titles)
     skip = dialect.skip - (reading.skip_rows or 0)
     return _both(source, lambda table: Cutter(partial(_csv_rows, table, dialect), skip))
@@ -47,17 +47,17 @@ def of_records(table: str, records: list[dict[str, Any]]) -> pa.Table:
         | {end: (each.get(key) or {}).get("id") for end, key in (("src", "start"), ("dst", "end"))}
         for each in own
     ]
-    columns, properties = columns_of(records_table(fixed)), [each.get("properties") or {} for each in own]
+    columns, properties = attribute_columns(records_table(fixed)), [each.get("properties") or {} for each in own]
     roles = {role: columns.get(role, pa.nulls(0)) for role in _ROLES[table]}
-    return beside(roles, columns_of(records_table(properties)) | _own_ids(table, columns))
+    return add_attributes(roles, attribute_columns(records_table(properties)) | _own_ids(table, columns))
 
 
-def roles_of(table: str) -> dict[str, str]:
+def find_roles(table: str) -> dict[str, str]:
     return {name.removesuffix("s"): name for name in _ROLES[table]}
 
 
 def _both(source: Source, cutter: Callable[[str], Cutter]) -> list[Source]:
-    return [replace(source, table=table, cutter=cutter(table), roles=roles_of(table)) for table in _ROLES]
+    return [replace(source, table=table, cutter=cutter(table), roles=find_roles(table)) for table in _ROLES]
 
 
 def _csv_rows(table: str, dialect: Dialect, lines: Lines, tally: Tally) -> Iterator[pa.Table]:
@@ -71,7 +71,7 @@ def _csv_rows(table: str, dialect: Dialect, lines: Lines, tally: Tally) -> Itera
         filled = [place for place, each in enumerate(columns) if pc.any(pc.not_equal(each, "")).as_py()]
         places = [place for place in filled if place not in fixed]
         properties = zip(distinct_names([header[place] for place in places]), (columns[p] for p in places), strict=True)
-        yield beside({role: columns[place] for role, place in roles.items()}, dict(properties))
+        yield add_attributes({role: columns[place] for role, place in roles.items()}, dict(properties))
 
 
 def _json_rows(table: str, lines: Lines, _: Tally) -> Iterator[pa.Table]:
@@ -81,7 +81,7 @@ def _json_rows(table: str, lines: Lines, _: Tally) -> Iterator[pa.Table]:
             records = list(records_in(block, lines)) if _KINDS[table].encode() in block else []
             yield of_records(table, records)
             continue
-        columns = columns_of(rows.filter(pc.field("type") == _KINDS[table]).flatten())
+        columns = attribute_columns(rows.filter(pc.field("type") == _KINDS[table]).flatten())
         names = {"id": "id", "labels": "labels", "src": "start.id", "dst": "end.id", "type": "label"}
         roles = {role: columns.get(names[role], pa.nulls(len(columns["type"]))) for role in _ROLES[table]}
         properties = {
@@ -89,7 +89,7 @@ def _json_rows(table: str, lines: Lines, _: Tally) -> Iterator[pa.Table]:
             for name, column in columns.items()
             if name.startswith("properties.") and column.null_count < len(column)
         }
-        yield beside(roles, properties | _own_ids(table, columns))
+        yield add_attributes(roles, properties | _own_ids(table, columns))
 
 
 def _own_ids(table: str, columns: dict[str, pa.Array]) -> dict[str, pa.Array]:

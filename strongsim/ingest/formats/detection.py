@@ -82,7 +82,7 @@ _FOREIGN = [
 ]
 
 
-def recognised(start: bytes, source: Source, encoding: str | None) -> str:
+def detect_format(start: bytes, source: Source, encoding: str | None) -> str:
     """A key of FORMATS."""
     if start.startswith((b"PAR1", b"ORC")) and b"\0" in start:
         return "parquet" if start.startswith(b"PAR1") else "orc"
@@ -93,24 +93,24 @@ def recognised(start: bytes, source: Source, encoding: str | None) -> str:
         return "excel"
     for magic, (what, remedy) in _FOREIGN_BYTES.items():
         if start.startswith(magic):
-            raise unknown(source, what, remedy)
+            raise unknown_format_error(source, what, remedy)
     if start[257:262] == b"ustar":
-        raise unknown(source, "a tar archive", "Unpack it first.")
+        raise unknown_format_error(source, "a tar archive", "Unpack it first.")
 
     text = start[: 1 << 18].decode(encoding or detect_encoding(start) or "utf-8", "replace").lstrip("\ufeff")
     if re.match(_GRAPHSON, text):  # unlike the other foreign files, it would pass for JSON
-        raise unknown(source, "TinkerPop's GraphSON", "Have Gremlin write GraphML instead.")
+        raise unknown_format_error(source, "TinkerPop's GraphSON", "Have Gremlin write GraphML instead.")
     signed = next((name for name, sign in _SIGNS.items() if re.match(sign, text)), None)
     if found := signed or _of_objects(text, source):
         return found
     for what, sign, endings, remedy in _FOREIGN:
         if re.match(sign, text) or source.ending in endings.split():
-            raise unknown(source, what, remedy)
+            raise unknown_format_error(source, what, remedy)
     named = _BY_ENDING.get(source.ending, "csv")
     return "csv" if named == "excel" else named  # some programs give text that ending
 
 
-def unknown(source: Source, what: str, remedy: str) -> InputError:
+def unknown_format_error(source: Source, what: str, remedy: str) -> InputError:
     return InputError(f"{printable(source.name)} is {what}, which strongsim does not read. {remedy}")
 
 

@@ -15,9 +15,9 @@ import pyarrow.compute as pc
 
 from strongsim.errors import InputError, printable
 from strongsim.expressions.values.words import MISSING, TRUTHS
-from strongsim.ingest.cell_values import exact_array, records_table, typed
+from strongsim.ingest.cell_values import exact_array, infer_type, records_table
 from strongsim.ingest.lines import Lines
-from strongsim.ingest.objects import GraphColumns, columns_of, free_name
+from strongsim.ingest.objects import GraphColumns, attribute_columns, free_name
 from strongsim.ingest.read_options import Reading
 from strongsim.ingest.source import Source
 from strongsim.ingest.tally import Tally
@@ -72,12 +72,12 @@ class Document:
     def _columns(self, owner: str, records: list[Record]) -> dict[str, pa.Array]:
         """A column that is text, though it was declared otherwise, says so after its name."""
         columns = {}
-        for name, column in columns_of(records_table(records)).items():
+        for name, column in attribute_columns(records_table(records)).items():
             kind = self.declared.get((owner, name), "") if pa.types.is_string(column.type) else ""
             suffix = ":double" if kind in _WHOLE + _FRACTIONAL else ":datetime" if kind.startswith("date") else ""
             if suffix == ":double":  # 2.0 would say that the decimal mark is a point, though the file had 2
                 column = pc.replace_substring_regex(column, r"^(-?[0-9]+)\.0$", r"\1")
-            columns[name + suffix] = typed(column) if kind == SPELLED else column
+            columns[name + suffix] = infer_type(column) if kind == SPELLED else column
         return columns
 
     def _edges_with_ids(self) -> list[Record]:
@@ -98,7 +98,7 @@ class Document:
         return len(set(zip(ends, (repr(sorted(edge.items())) for edge in self.edges), strict=True))) < len(self.edges)
 
 
-def combined(lesser: Record, attributes: Record) -> Record:
+def combine_attributes(lesser: Record, attributes: Record) -> Record:
     """Both sets of attributes. Where one name has two values, the lesser one gets an underscore after it."""
     both = lesser | attributes
     if len(both) < len(lesser) + len(attributes):
@@ -114,7 +114,7 @@ def too_large(source: Source) -> InputError:
     )
 
 
-def contents(source: Source) -> bytes:
+def read_contents(source: Source) -> bytes:
     blocks, size = [], 0
     for block in source.blocks():
         blocks.append(block)
@@ -132,7 +132,7 @@ def text_of(source: Source, data: bytes, reading: Reading, tally: Tally) -> str:
 
 
 @contextmanager
-def refusing(source: Source, title: str, *faults: type[Exception]) -> Iterator[None]:
+def refuse_malformed(source: Source, title: str, *faults: type[Exception]) -> Iterator[None]:
     """A document of the wrong shape fails in all these ways."""
     faults += (ValueError, LookupError, TypeError, AttributeError)
     try:
@@ -155,7 +155,7 @@ def xml_root(source: Source, data: bytes, title: str) -> Element:
     def refuse(*_: object) -> None:
         raise InputError(f"{printable(source.name)} declares XML entities, which are not read. Remove its DOCTYPE.")
 
-    with refusing(source, title, ElementTree.ParseError, expat.ExpatError):
+    with refuse_malformed(source, title, ElementTree.ParseError, expat.ExpatError):
         (prolog := expat.ParserCreate()).EntityDeclHandler = refuse
         data = data.lstrip(b" \t\r\n")
         if doctype := re.search(rb"D\0?O\0?C\0?T\0?Y\0?P\0?E", data):

@@ -4,8 +4,15 @@ from collections.abc import Callable
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from strongsim.ingest.column_roles import usual
-from strongsim.ingest.formats.documents import Document, Record, combined, converter, refusing, xml_root
+from strongsim.ingest.column_roles import find_by_usual_name
+from strongsim.ingest.formats.documents import (
+    Document,
+    Record,
+    combine_attributes,
+    converter,
+    refuse_malformed,
+    xml_root,
+)
 from strongsim.ingest.objects import free_name
 from strongsim.ingest.read_options import Reading
 from strongsim.ingest.source import Source
@@ -17,10 +24,10 @@ _Declared = dict[str, tuple[str, Callable[[str], Any]]]  # by id: the title, and
 
 def tables(source: Source, data: bytes, reading: Reading, tally: Tally) -> list[Source]:
     root, document = xml_root(source, data, "GEXF"), Document()
-    with refusing(source, "GEXF"):
+    with refuse_malformed(source, "GEXF"):
         for graph in root.iterfind("graph"):
-            of_nodes, node_defaults = _declared(graph, "node", document)
-            of_edges, edge_defaults = _declared(graph, "edge", document)
+            of_nodes, node_defaults = _read_declarations(graph, "node", document)
+            of_edges, edge_defaults = _read_declarations(graph, "edge", document)
             parents = {child: node.get("id") for node in graph.iter("node") for child in node.iterfind("nodes/node")}
             for node in graph.iter("node"):
                 nested = {"pid": parents[node]} if node in parents else {}
@@ -34,11 +41,11 @@ def tables(source: Source, data: bytes, reading: Reading, tally: Tally) -> list[
                 document.add_edge(edge.attrib["source"], edge.attrib["target"], attributes, both_ways, edge.get("id"))
     document.default_weight()
     _set_captions_aside(document, tally)
-    has_type = any(usual([name for name in edge if name != "kind"], "type") for edge in document.edges)
+    has_type = any(find_by_usual_name([name for name in edge if name != "kind"], "type") for edge in document.edges)
     return document.tables(source, reading, type_="" if has_type else "kind")
 
 
-def _declared(graph: Element, owner: str, document: Document) -> tuple[_Declared, Record]:
+def _read_declarations(graph: Element, owner: str, document: Document) -> tuple[_Declared, Record]:
     # Gephi 0.8 writes a weight that changes as an attvalue, which it never declares.
     declared: _Declared = {"weight": ("weight", converter("double"))}
     defaults = Record()
@@ -66,15 +73,16 @@ def _attributes(element: Element, graph: Element, declared: _Declared, tally: Ta
     attributes = Record()
     for key, value in dict(values).items():
         title, convert = declared.get(key, (key, str))
-        attributes = combined(attributes, {title: convert(value)})
+        attributes = combine_attributes(attributes, {title: convert(value)})
     attributes.pop("networkx_key", None)
     drawn = {
-        free_name(name, [title for title, _ in declared.values()]): value for name, value in _drawn(element).items()
+        free_name(name, [title for title, _ in declared.values()]): value
+        for name, value in _read_appearance(element).items()
     }
-    return combined(drawn, combined(own, attributes))
+    return combine_attributes(drawn, combine_attributes(own, attributes))
 
 
-def _drawn(element: Element) -> Record:
+def _read_appearance(element: Element) -> Record:
     """What the elements of the viz module say."""
     found, number = Record(), converter("double")
     for part in element:
@@ -93,7 +101,7 @@ def _set_captions_aside(document: Document, tally: Tally) -> None:
     """GEXF's `label` is a caption. It stays our label unless it repeats the id, or an attribute has fewer values."""
     captions = [node.get("label") for node in document.nodes]
     others = list(dict.fromkeys(name for node in document.nodes for name in node if name != "label"))
-    kinds = [{str(node.get(name)) for node in document.nodes} for name in usual(others, "label")]
+    kinds = [{str(node.get(name)) for node in document.nodes} for name in find_by_usual_name(others, "label")]
     if captions == document.ids or any(len(each) <= len(set(captions)) for each in kinds):
         name = free_name("caption" if "name" in others else "name", others)
         for id_, node in zip(document.ids, document.nodes, strict=True):

@@ -2,7 +2,7 @@
 
 import re
 
-from strongsim.ingest.formats.documents import refusing, text_of
+from strongsim.ingest.formats.documents import refuse_malformed, text_of
 from strongsim.ingest.objects import graph_tables
 from strongsim.ingest.read_options import Reading
 from strongsim.ingest.source import Source
@@ -14,16 +14,16 @@ _VALUES = re.compile(r'"[^"]*"|(?<=\s)(?:([-+]?\d+)([eE][-+]?\d+)|[-+]?(?i:nan|i
 def tables(source: Source, data: bytes, reading: Reading, tally: Tally) -> list[Source]:
     import networkx as nx
 
-    text = _VALUES.sub(_respelled, text_of(source, data, reading, tally))
+    text = _VALUES.sub(_respell, text_of(source, data, reading, tally))
     # Published files repeat edges without saying so, and NetworkX would refuse them.
     if not re.search(r"^\s*multigraph\s+1", text, re.MULTILINE):
         text = re.sub(r"^\s*multigraph\s+0", "", text, flags=re.MULTILINE)
         text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
-    with refusing(source, "GML", nx.NetworkXError):
+    with refuse_malformed(source, "GML", nx.NetworkXError):
         return graph_tables(nx.parse_gml(text.splitlines(), label=None), source, reading)
 
 
-def _respelled(value: re.Match[str]) -> str:
+def _respell(value: re.Match[str]) -> str:
     """NetworkX would take 1e-05 for the number 1 and a key, and knows NaN and the infinities only in capitals."""
     if value[1]:
         return f"{value[1]}.0{value[2]}"

@@ -8,7 +8,14 @@ from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
 from strongsim.errors import InputError, printable
-from strongsim.ingest.formats.documents import Document, Record, combined, converter, refusing, xml_root
+from strongsim.ingest.formats.documents import (
+    Document,
+    Record,
+    combine_attributes,
+    converter,
+    refuse_malformed,
+    xml_root,
+)
 from strongsim.ingest.objects import free_name
 from strongsim.ingest.read_options import Reading
 from strongsim.ingest.source import Source
@@ -25,7 +32,7 @@ def tables(source: Source, data: bytes, reading: Reading, tally: Tally) -> list[
     if root.find(".//hyperedge") is not None:
         raise InputError(f"{printable(source.name)} has hyperedges, which are not read. Make each a node with edges.")
     tally.add("joined_graphs", len(root.findall("graph")) > 1, [source.name])
-    with refusing(source, "GraphML"):
+    with refuse_malformed(source, "GraphML"):
         node_keys, node_defaults = _keys(root, "node", document)
         edge_keys, edge_defaults = _keys(root, "edge", document)
         for graph in root.iter("graph"):
@@ -61,16 +68,16 @@ def _attributes(element: Element, keys: dict[str, _Key], of_apoc: str, tally: Ta
     for data in element.iterfind("data"):
         if len(data):
             declared = {key.name for key in keys.values()} - {"label"}  # a caption stands in for a missing label
-            drawn = {free_name(name, declared): value for name, value in _drawn(data).items()}
-            attributes = combined(drawn, attributes)
+            drawn = {free_name(name, declared): value for name, value in _read_appearance(data).items()}
+            attributes = combine_attributes(drawn, attributes)
             tally.add("nested_data", not drawn and any(map(str.strip, data.itertext())), [data.get("key")])
         else:
             name, convert = keys.get(data.attrib["key"]) or (data.attrib["key"], str)
-            attributes = combined(attributes, {name: convert(data.text or "")})
+            attributes = combine_attributes(attributes, {name: convert(data.text or "")})
     return attributes
 
 
-def _drawn(data: Element) -> Record:
+def _read_appearance(data: Element) -> Record:
     """What yEd keeps in its graphics."""
     found: Record = {}
     for part in data.iter():

@@ -8,11 +8,11 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from strongsim.errors import InputError, listing, printable
+from strongsim.errors import InputError, list_names, printable
 from strongsim.ingest.cell_values import records_table
-from strongsim.ingest.column_roles import usual
+from strongsim.ingest.column_roles import find_by_usual_name
 from strongsim.ingest.formats import apoc
-from strongsim.ingest.formats.documents import Document, Record, combined, refusing, text_of
+from strongsim.ingest.formats.documents import Document, Record, combine_attributes, refuse_malformed, text_of
 from strongsim.ingest.read_options import Reading
 from strongsim.ingest.source import Source
 from strongsim.ingest.tally import Tally
@@ -25,7 +25,7 @@ _ENDS = (("source", "target"), ("from", "to"), ("src", "dst"), ("start", "end"),
 
 
 def tables(source: Source, data: bytes, reading: Reading, tally: Tally) -> list[Source]:
-    with refusing(source, "JSON"):
+    with refuse_malformed(source, "JSON"):
         top = json.loads(text_of(source, data, reading, tally))
         if isinstance(top, list) and top and source.table == "edges" and all(map(_is_element, top)):
             top = {"elements": top}
@@ -42,7 +42,7 @@ def tables(source: Source, data: bytes, reading: Reading, tally: Tally) -> list[
         if (rows := _of_pandas(top)) is not None:
             return _of_list(source, rows)
         raise InputError(
-            f"{printable(source.name)} is JSON with the keys {listing(top, 6)}, which is no known graph. "
+            f"{printable(source.name)} is JSON with the keys {list_names(top, 6)}, which is no known graph. "
             'Give it "nodes" and "links", or save it as a list of objects, one a row.'
         )
 
@@ -62,14 +62,16 @@ def _of_list(source: Source, records: list[Any]) -> list[Source]:
         raise InputError(f"{printable(source.name)} is not a JSON list of objects. Make each row an object with names.")
     if records and all(each.get("type") in ("node", "relationship") and "id" in each for each in records):
         both = ("nodes", "edges")
-        return [source.holding(table, apoc.of_records(table, records), roles=apoc.roles_of(table)) for table in both]
+        return [source.holding(table, apoc.of_records(table, records), roles=apoc.find_roles(table)) for table in both]
     return [source.holding(source.table, records_table(records))]
 
 
 def _is_element(record: Any) -> bool:
     """Whether it is a node or an edge as Cytoscape writes them, with all that matters under `data`."""
     data = record.get("data") if isinstance(record, dict) else None
-    return isinstance(data, dict) and bool(data.keys() & {"id", "source"}) and not usual(list(record), "src")
+    return (
+        isinstance(data, dict) and bool(data.keys() & {"id", "source"}) and not find_by_usual_name(list(record), "src")
+    )
 
 
 def _of_elements(elements: list[Record]) -> Record:
@@ -123,13 +125,13 @@ def _are_positions(ends: set[Any], ids: list[Any], key: str | None, reading: Rea
 def _id_key(nodes: list[Record], ends: set[str], reading: Reading) -> str | None:
     """The attribute that holds the ends, or else the one with the most usual name."""
     shared = [name for name in (nodes[0] if nodes else ()) if all(name in node for node in nodes)]
-    named = [*(name for name in (reading.id_column, *_IDS) if name in shared), *usual(shared, "id")]
+    named = [*(name for name in (reading.id_column, *_IDS) if name in shared), *find_by_usual_name(shared, "id")]
     may_be_positions = bool(named) and all(map(str.isdigit, ends))  # which any number might hold by chance
     for name in map(str, (*named, *(name for name in shared if not may_be_positions or name.lower().endswith("id")))):
         values = {str(_id(node[name])) for node in nodes}
         if ends and ends <= values and (name in named or len(values) == len(nodes)):
             return name
-    return next(iter(usual(shared, "id")), None)
+    return next(iter(find_by_usual_name(shared, "id")), None)
 
 
 def _records(items: Any) -> list[Record]:
@@ -146,7 +148,7 @@ def _records(items: Any) -> list[Record]:
         if record.get("group") in ("nodes", "edges") and isinstance(record.get("data"), dict):
             del record["group"]  # and Cytoscape's
         for name in _WRAPPERS:
-            record = combined(record.pop(name), record) if isinstance(record.get(name), dict) else record
+            record = combine_attributes(record.pop(name), record) if isinstance(record.get(name), dict) else record
         flat.append(record)
     return flat
 

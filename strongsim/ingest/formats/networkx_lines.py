@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from strongsim.ingest.cell_values import records_table
 from strongsim.ingest.lines import Lines, split_lines
-from strongsim.ingest.objects import beside, columns_of
+from strongsim.ingest.objects import add_attributes, attribute_columns
 from strongsim.ingest.read_options import Reading
 from strongsim.ingest.source import Cutter, Source
 from strongsim.ingest.tally import Tally
@@ -38,8 +38,10 @@ def _rows(delimiter: str, lines: Lines, _: Tally) -> Iterator[pa.Table]:
             except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
                 at = starts[pc.index(coded.indices, code).as_py()]
                 raise lines.fault_in(block, at, "does not end in a dictionary that Python wrote. Mend it.") from None
-        attributes = {name: each.take(coded.indices) for name, each in columns_of(records_table(records)).items()}
-        yield beside({end: fields.field(end) for end in ("src", "dst")}, attributes)
+        attributes = {
+            name: each.take(coded.indices) for name, each in attribute_columns(records_table(records)).items()
+        }
+        yield add_attributes({end: fields.field(end) for end in ("src", "dst")}, attributes)
 
 
 def _value(tree: ast.expr) -> Any:

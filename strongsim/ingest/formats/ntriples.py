@@ -63,16 +63,21 @@ def _rows(table: str, file_number: int, lines: Lines, tally: Tally) -> Iterator[
         if table == "edges":
             is_edge = pc.invert(pc.or_(is_literal, is_label))
             yield pa.table(
-                [_bare(each.filter(is_edge)) for each in (subject, predicate, value)], ["src", "type", "dst"]
+                [_strip_brackets(each.filter(is_edge)) for each in (subject, predicate, value)], ["src", "type", "dst"]
             )
             continue
-        yield pa.table({"id": _bare(subject.filter(is_label)), "label": _bare(value.filter(is_label))})
-        names = _bare(predicate.filter(is_literal)).dictionary_encode()
+        yield pa.table(
+            {"id": _strip_brackets(subject.filter(is_label)), "label": _strip_brackets(value.filter(is_label))}
+        )
+        names = _strip_brackets(predicate.filter(is_literal)).dictionary_encode()
         if len(names.dictionary) > MAX_PROPERTIES:
             raise lines.fault_in(block, 0, f"begins over {MAX_PROPERTIES:,} predicates of literals. Leave some out.")
-        literals = _unescaped(pc.utf8_slice_codeunits(value.filter(is_literal), 1, -1))
+        literals = _unescape(pc.utf8_slice_codeunits(value.filter(is_literal), 1, -1))
         yield _as_columns(
-            _bare(subject.filter(is_literal)).dictionary_encode(), names, literals, datatype.filter(is_literal)
+            _strip_brackets(subject.filter(is_literal)).dictionary_encode(),
+            names,
+            literals,
+            datatype.filter(is_literal),
         )
 
 
@@ -120,11 +125,11 @@ def _suffix(datatypes: pa.Array) -> str:
     return declared[0] if len(set(declared)) == 1 else ":string" if ":rdf-string" in declared else ""
 
 
-def _bare(terms: pa.Array) -> pa.Array:
-    return _unescaped(pc.ascii_trim(terms, "<>"))
+def _strip_brackets(terms: pa.Array) -> pa.Array:
+    return _unescape(pc.ascii_trim(terms, "<>"))
 
 
-def _unescaped(text: pa.Array) -> pa.Array:
+def _unescape(text: pa.Array) -> pa.Array:
     """Nearly all of the escapes are JSON's too."""
     letters = text.buffers()[2]
     if letters is None or b"\\" not in letters.to_pybytes():

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from strongsim.errors import InputError, printable
-from strongsim.ingest.formats.documents import SPELLED, Document, Record, combined, text_of
+from strongsim.ingest.formats.documents import SPELLED, Document, Record, combine_attributes, text_of
 from strongsim.ingest.read_options import Reading
 from strongsim.ingest.source import Source
 from strongsim.ingest.tally import Tally
@@ -107,7 +107,7 @@ def _vertex(words: list[str]) -> Record:
     # NetworkX writes any word for a shape.
     if rest and (rest[0] in _SHAPES or ("x" in attributes and _is_unpaired(rest))):
         attributes["shape"] = rest.pop(0)
-    return combined(_pairs(rest), attributes)
+    return combine_attributes(_pairs(rest), attributes)
 
 
 def _links(network: _Network, section: str, words: list[str], row: int) -> Iterator[tuple[int, int, Record]]:
@@ -123,7 +123,7 @@ def _links(network: _Network, section: str, words: list[str], row: int) -> Itera
             given["weight"] = float(rest.pop(0))
         elif _is_unpaired(rest) and not rest[0].startswith("["):  # as Orange writes a word in the weight's place
             given["weight"] = rest.pop(0)
-        yield network.vertex(words[0]), network.vertex(words[1]), combined(given, _pairs(rest))
+        yield network.vertex(words[0]), network.vertex(words[1]), combine_attributes(given, _pairs(rest))
 
 
 def _is_unpaired(words: list[str]) -> bool:
@@ -135,4 +135,4 @@ def _pairs(words: list[str]) -> Record:
     times = {"times": " ".join(spans)} if (spans := [word for word in words if word.startswith("[")]) else {}
     words = [word for word in words if not word.startswith("[")]
     pairs = {"label" if key == "l" else key: value for key, value in zip(words[::2], words[1::2], strict=False)}
-    return combined({"value": words[-1]} if len(words) % 2 else {}, pairs) | times
+    return combine_attributes({"value": words[-1]} if len(words) % 2 else {}, pairs) | times

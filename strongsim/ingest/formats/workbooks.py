@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from strongsim.errors import InputError, listing, printable, require
-from strongsim.ingest.column_roles import known_roles, usual
-from strongsim.ingest.formats.documents import MAX_BYTES, refusing, too_large
+from strongsim.errors import InputError, list_names, printable, require
+from strongsim.ingest.column_roles import find_by_usual_name, known_roles
+from strongsim.ingest.formats.documents import MAX_BYTES, refuse_malformed, too_large
 from strongsim.ingest.read_options import Reading
 from strongsim.ingest.source import Source
 from strongsim.ingest.tally import Tally
@@ -26,22 +26,22 @@ _ERROR_CELL = re.compile(r'<(?:\w+:)?c(\s[^<>]*\bt="e"[^<>]*)>(?:<[^<>]*>[^<]*){
 
 def tables(source: Source, data: bytes, reading: Reading, tally: Tally) -> list[Source]:
     calamine = require("python_calamine", "excel")
-    with refusing(source, "a workbook", calamine.CalamineError, zipfile.BadZipFile, OSError):
+    with refuse_malformed(source, "a workbook", calamine.CalamineError, zipfile.BadZipFile, OSError):
         _check_size(source, data)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [each.name for each in book.sheets_metadata if each.typ == calamine.SheetTypeEnum.WorkSheet]
         if source.sheet is not None:
             wanted = [name for name in names if name == source.sheet]
             if not (names := wanted or [name for name in names if name.lower() == source.sheet.lower()]):
-                known = listing(book.sheet_names)
+                known = list_names(book.sheet_names)
                 raise InputError(f"{printable(source.name)} has no sheet {printable(source.sheet)}. It has: {known}.")
         faulty = list(_error_cells(data))
         sheets = {name: book.get_sheet_by_name(name).to_python() for name in names}
     cells = (cell for rows in sheets.values() for row in rows for cell in row)
-    rounded = [_spelled(cell) for cell in cells if isinstance(cell, int | float) and 1e15 <= abs(cell) < 1e21]
+    rounded = [_format_cell(cell) for cell in cells if isinstance(cell, int | float) and 1e15 <= abs(cell) < 1e21]
     tally.add("rounded_numbers", len(rounded), rounded)
-    filled = {name: [list(map(_spelled, row)) for row in rows] for name, rows in sheets.items() if rows}
-    chosen = dict.fromkeys(filled, source.table) if len(filled) < 2 else _chosen(source, filled, reading)
+    filled = {name: [list(map(_format_cell, row)) for row in rows] for name, rows in sheets.items() if rows}
+    chosen = dict.fromkeys(filled, source.table) if len(filled) < 2 else _choose_sheets(source, filled, reading)
     errors = [f"{error} in {sheet}{'!' * bool(cell)}{cell}" for sheet, cell, error in faulty if sheet in chosen]
     tally.add("error_cells", len(errors), errors)
     others = [name for name in filled if name not in chosen and source.names_nodes]
@@ -49,7 +49,7 @@ def tables(source: Source, data: bytes, reading: Reading, tally: Tally) -> list[
     return [_as_text(source, name, table, filled[name]) for name, table in chosen.items()]
 
 
-def _chosen(source: Source, sheets: dict[str, list[list[str]]], reading: Reading) -> dict[str, str]:
+def _choose_sheets(source: Source, sheets: dict[str, list[list[str]]], reading: Reading) -> dict[str, str]:
     """The table that each sheet of use is: by its name, or else by the names of its columns."""
     chosen: dict[str, str] = {}
     for table, roles in (("edges", {"src", "dst"}), ("nodes", {"id"})):
@@ -67,7 +67,7 @@ def _chosen(source: Source, sheets: dict[str, list[list[str]]], reading: Reading
         if len(fitting) > 1 or (not fitting and table == source.table):
             book = printable(source.name)
             raise InputError(
-                f"Cannot tell which sheet of {book} has the {table}. It has: {listing(sheets)}. Name one as in "
+                f"Cannot tell which sheet of {book} has the {table}. It has: {list_names(sheets)}. Name one as in "
                 f"--{table} '{book}#{printable((fitting or list(sheets))[0])}', and likewise with "
                 f"--{'nodes' if table == 'edges' else 'edges'}."
             )
@@ -76,7 +76,9 @@ def _chosen(source: Source, sheets: dict[str, list[list[str]]], reading: Reading
 
 
 def _has_ids_among(rows: list[list[str]], ends: set[str]) -> bool:
-    headed = ((top, row.index(name)) for top, row in enumerate(rows[:_TOP_ROWS]) for name in usual(row, "id"))
+    headed = (
+        (top, row.index(name)) for top, row in enumerate(rows[:_TOP_ROWS]) for name in find_by_usual_name(row, "id")
+    )
     return any(row[place] and row[place] in ends for top, place in headed for row in rows[top + 1 :])
 
 
@@ -96,7 +98,7 @@ def _as_text(source: Source, sheet: str, table: str, rows: list[list[str]]) -> S
     return replace(source, table=table, name=f"{source.name}#{sheet}", types=types, **own)
 
 
-def _spelled(cell: Any) -> str:
+def _format_cell(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e21:
         return str(int(cell))
     return cell.isoformat() if isinstance(cell, datetime.date | datetime.time) else str(cell).strip(" ")

@@ -7,21 +7,21 @@ warning. What a flag or a format has settled is no guess.
 from contextlib import suppress
 
 from strongsim.errors import InputError
-from strongsim.ingest.cell_shapes import alike
-from strongsim.ingest.column_roles import Columns, usual
-from strongsim.ingest.guesses.ends import checked_ends, checked_other_end
+from strongsim.ingest.cell_shapes import share_shapes
+from strongsim.ingest.column_roles import ColumnRoles, find_by_usual_name
+from strongsim.ingest.guesses.ends import check_end_columns, check_other_end
 from strongsim.ingest.guesses.positions import by_contents
 from strongsim.ingest.guesses.sample import Sample
 from strongsim.ingest.guesses.shapes import check_shape
 from strongsim.ingest.read_options import Reading
 from strongsim.ingest.tally import Tally
 
-__all__ = ["Sample", "checked_columns"]
+__all__ = ["Sample", "check_guesses"]
 
 
-def checked_columns(samples: list[Sample], reading: Reading, tally: Tally) -> list[Columns]:
+def check_guesses(samples: list[Sample], reading: Reading, tally: Tally) -> list[ColumnRoles]:
     """For tables that make one graph, since the ids of the nodes and the ends of the edges bear each other out."""
-    ids, ends, chosen = set[str](), set[str](), dict[int, Columns]()
+    ids, ends, chosen = set[str](), set[str](), dict[int, ColumnRoles]()
     for sample in (each for each in samples if each.source.table == "nodes"):
         with suppress(InputError):
             ids |= sample.distinct(sample.guess(reading).roles["id"])
@@ -35,29 +35,29 @@ def checked_columns(samples: list[Sample], reading: Reading, tally: Tally) -> li
     return [chosen[place] for place in range(len(samples))]
 
 
-def _of_edges(sample: Sample, ids: set[str], reading: Reading, tally: Tally) -> Columns:
+def _of_edges(sample: Sample, ids: set[str], reading: Reading, tally: Tally) -> ColumnRoles:
     if sample.is_settled(reading, "src", "dst"):
-        return checked_other_end(sample, sample.guess(reading), ids, reading, tally)
+        return check_other_end(sample, sample.guess(reading), ids, reading, tally)
     check_shape(sample, reading)
     columns = sample.guess(reading)
     if not sample.has_header and not sample.source.types and not sample.is_settled(reading, "type"):
         columns = by_contents(sample, columns, ids, reading, tally)
-    return checked_ends(sample, columns, ids, reading, tally)
+    return check_end_columns(sample, columns, ids, reading, tally)
 
 
-def _of_nodes(sample: Sample, ends: set[str], reading: Reading, tally: Tally) -> Columns:
+def _of_nodes(sample: Sample, ends: set[str], reading: Reading, tally: Tally) -> ColumnRoles:
     """If the usual column has none of the edges' ends and another has them, that one holds the ids."""
     if sample.is_settled(reading, "id") or not ends:
         return sample.guess(reading)
     with suppress(InputError):
         columns = sample.guess(reading)
         ids = sample.distinct(columns.roles["id"])
-        if ids & ends or (not sample.is_whole and (alike(ids, ends) or alike(ends, ids))):
+        if ids & ends or (not sample.is_whole and (share_shapes(ids, ends) or share_shapes(ends, ids))):
             return columns
     unique = [name for name in sample.texts if len(sample.distinct(name)) == len(sample.rows)]
     least = len(ends) / 2 if sample.is_whole else 2
     holding = [name for name in unique if len(sample.distinct(name) & ends) > least]
-    if len(holding := usual(holding, "id") or holding) != 1:
+    if len(holding := find_by_usual_name(holding, "id") or holding) != 1:
         return sample.guess(reading)
     tally.add("other_ids", 1, [f"{holding[0]} in {sample.source.name}"])
     return sample.guess(reading, id=holding[0])

@@ -4,9 +4,9 @@ import re
 from contextlib import suppress
 from typing import NamedTuple
 
-from strongsim.errors import InputError, listing, printable
-from strongsim.ingest.cell_shapes import AMOUNT, EPOCH, TIME, WHOLE, YEAR, mostly, wholly
-from strongsim.ingest.column_roles import Columns, plain_name
+from strongsim.errors import InputError, list_names, printable
+from strongsim.ingest.cell_shapes import AMOUNT, EPOCH, TIME, WHOLE, YEAR, all_match, most_match
+from strongsim.ingest.column_roles import ColumnRoles, plain_name
 from strongsim.ingest.guesses.sample import ENOUGH, Sample
 from strongsim.ingest.read_options import Reading
 from strongsim.ingest.tally import Tally
@@ -20,11 +20,13 @@ class _Objection(NamedTuple):
     is_fatal: bool = False
 
 
-def checked_ends(sample: Sample, columns: Columns, ids: set[str], reading: Reading, tally: Tally) -> Columns:
+def check_end_columns(
+    sample: Sample, columns: ColumnRoles, ids: set[str], reading: Reading, tally: Tally
+) -> ColumnRoles:
     ends, name = (columns.roles["src"], columns.roles["dst"]), sample.source.name
-    if mostly(_RECORD, sample.distinct(*ends)):
+    if most_match(_RECORD, sample.distinct(*ends)):
         raise InputError(
-            f"The ends {listing(ends)} of {printable(name)} hold records. Save each end's id in its place."
+            f"The ends {list_names(ends)} of {printable(name)} hold records. Save each end's id in its place."
         )
     if not (objection := _objection(sample, *ends, ids)):
         return columns
@@ -36,15 +38,15 @@ def checked_ends(sample: Sample, columns: Columns, ids: set[str], reading: Readi
                 return other
     if objection.is_fatal:
         raise InputError(
-            f"The columns {listing(ends)} of {printable(name)} cannot be the edges' ends, since "
-            f"{printable(objection.reason)}. Its columns are: {listing(sample.texts)}. Name the ends with --src-column "
-            "and --dst-column, by name or by position from 1."
+            f"The columns {list_names(ends)} of {printable(name)} cannot be the edges' ends, since "
+            f"{printable(objection.reason)}. Its columns are: {list_names(sample.texts)}. Name the ends with "
+            "--src-column and --dst-column, by name or by position from 1."
         )
     tally.add("doubtful_ends", 1, [f"{' and '.join(ends)} in {name}: {objection.reason}"])
     return columns
 
 
-def checked_other_end(sample: Sample, columns: Columns, ids: set[str], reading: Reading, tally: Tally) -> Columns:
+def check_other_end(sample: Sample, columns: ColumnRoles, ids: set[str], reading: Reading, tally: Tally) -> ColumnRoles:
     """Where a flag names only one end, the other is still a guess."""
     for guessed, named in (("src", "dst"), ("dst", "src")):
         column, other = columns.roles[guessed], columns.roles[named]
@@ -71,7 +73,7 @@ def _objection(sample: Sample, src: str, dst: str, ids: set[str]) -> _Objection 
     are_apart = is_span or not sample.distinct(src) & sample.distinct(dst)
     suspects = {"times": TIME, "amounts": AMOUNT} if are_apart and not is_sure else {"times": TIME}
     for what, spelling in suspects.items():
-        if holding := [name for name in (src, dst) if mostly(spelling, sample.distinct(name))]:
+        if holding := [name for name in (src, dst) if most_match(spelling, sample.distinct(name))]:
             return _Objection(f"{holding[0]} holds {what}", not is_sure and width - len(holding) >= 2)
     if is_open and (span := _span(pairs, is_span)):
         return span
@@ -84,7 +86,7 @@ def _span(pairs: list[tuple[str, str]], is_named_so: bool) -> _Objection | None:
     if 2 * len(numbers) <= len(pairs) or any(int(one) > int(other) for one, other in numbers):
         return None
     cells = {cell for pair in numbers for cell in pair}
-    if wholly(EPOCH, cells) or wholly(YEAR, cells):
+    if all_match(EPOCH, cells) or all_match(YEAR, cells):
         return _Objection("they hold times", is_named_so or len(pairs) >= 10)
     return _Objection("none ends before it starts, as with times", True) if is_named_so else None
 

@@ -3,8 +3,18 @@
 from enum import Enum, auto
 
 from strongsim.errors import InputError, printable
-from strongsim.ingest.cell_shapes import AMOUNT, EPOCH, NUMBER, RELATIONS, TIME, WHOLE, alike, mostly, wholly
-from strongsim.ingest.column_roles import Columns
+from strongsim.ingest.cell_shapes import (
+    AMOUNT,
+    EPOCH,
+    NUMBER,
+    RELATIONS,
+    TIME,
+    WHOLE,
+    all_match,
+    most_match,
+    share_shapes,
+)
+from strongsim.ingest.column_roles import ColumnRoles
 from strongsim.ingest.guesses.sample import ENOUGH, Sample
 from strongsim.ingest.read_options import Reading
 from strongsim.ingest.tally import Tally
@@ -20,7 +30,7 @@ class Triples(Enum):
     NO = auto()
 
 
-def by_contents(sample: Sample, columns: Columns, ids: set[str], reading: Reading, tally: Tally) -> Columns:
+def by_contents(sample: Sample, columns: ColumnRoles, ids: set[str], reading: Reading, tally: Tally) -> ColumnRoles:
     if sample.rows.num_columns - len(sample.source.constants) < 3 or not len(sample.rows):
         return columns
     names = sample.rows.column_names[:3]
@@ -44,10 +54,10 @@ def by_contents(sample: Sample, columns: Columns, ids: set[str], reading: Readin
 def _starts_with_time(cells: list[str], second: set[str], third: set[str], ids: set[str]) -> bool:
     if (first := set(cells) - {""}) & (second | ids):
         return False
-    if mostly(TIME, first) or (wholly(EPOCH, first) and not wholly(EPOCH, second)):
+    if most_match(TIME, first) or (all_match(EPOCH, first) and not all_match(EPOCH, second)):
         return bool(second & third or (second | third) & ids)
     # A count of seconds only shows by rising, beside two columns that share their values.
-    is_rising = len(cells) >= ENOUGH and wholly(WHOLE, cells) and cells == sorted(cells, key=int)
+    is_rising = len(cells) >= ENOUGH and all_match(WHOLE, cells) and cells == sorted(cells, key=int)
     return is_rising and not first & third and 3 * len(second & third) > max(len(second), len(third))
 
 
@@ -56,13 +66,13 @@ def _are_triples(nodes: set[str], second: set[str], third: set[str], rows: int) 
     if not third or _is_measure(third, nodes):
         return Triples.NO
     near, far = len(second & nodes), len(third & nodes)
-    if mostly(NUMBER, second):  # a relation's number, as likely as a small set of targets
+    if most_match(NUMBER, second):  # a relation's number, as likely as a small set of targets
         is_coded = rows >= ENOUGH and far > near and 3 * len(second) < min(len(nodes), len(third))
         return Triples.OPEN if is_coded else Triples.NO
     if near and near >= far:
         return Triples.NO
     is_spelled_so = _are_relations(second, nodes)
-    if mostly(NUMBER, third):  # ids, or else counts as in user, item, count
+    if most_match(NUMBER, third):  # ids, or else counts as in user, item, count
         if is_spelled_so:
             return Triples.YES
         are_nodes = 2 * far >= len(third) and len(second) <= len(third)
@@ -70,7 +80,7 @@ def _are_triples(nodes: set[str], second: set[str], third: set[str], rows: int) 
         return Triples.LIKELY if are_nodes or are_verbs else Triples.UNLIKELY
     if far:
         return Triples.YES
-    if alike(second, nodes) != (is_third_alike := alike(third, nodes)):
+    if share_shapes(second, nodes) != (is_third_alike := share_shapes(third, nodes)):
         return Triples.YES if is_third_alike else Triples.NO
     fewer, more = sorted([len(second), len(third)])
     if is_spelled_so != _are_relations(third, nodes) and not (rows >= ENOUGH and 3 * fewer < more):
@@ -81,9 +91,9 @@ def _are_triples(nodes: set[str], second: set[str], third: set[str], rows: int) 
 
 
 def _are_relations(cells: set[str], nodes: set[str]) -> bool:
-    return any(mostly(spelling, cells) and not mostly(spelling, nodes) for spelling in RELATIONS)
+    return any(most_match(spelling, cells) and not most_match(spelling, nodes) for spelling in RELATIONS)
 
 
 def _is_measure(cells: set[str], nodes: set[str]) -> bool:
     """A time, an amount or a number, where the nodes are no such thing."""
-    return any(mostly(kind, cells) and not mostly(kind, nodes) for kind in (TIME, EPOCH, AMOUNT, NUMBER))
+    return any(most_match(kind, cells) and not most_match(kind, nodes) for kind in (TIME, EPOCH, AMOUNT, NUMBER))

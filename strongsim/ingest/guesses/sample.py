@@ -7,7 +7,7 @@ from functools import cached_property
 import pyarrow as pa
 
 from strongsim.ingest import cell_values
-from strongsim.ingest.column_roles import ROLES, Columns, as_imported, choose_columns, is_direction, property_name
+from strongsim.ingest.column_roles import ROLES, ColumnRoles, as_imported, choose_columns, is_direction, property_name
 from strongsim.ingest.read_options import Reading
 from strongsim.ingest.source import Source
 
@@ -24,14 +24,16 @@ class Sample:
 
     @cached_property
     def texts(self) -> dict[str, list[str]]:
-        columns = {name: cell_values.texts(self.rows[name].combine_chunks()) for name in self.rows.column_names}
-        return {name: cell_values.clipped(column).fill_null("").to_pylist() for name, column in columns.items()}
+        columns = {
+            name: cell_values.to_text_column(self.rows[name].combine_chunks()) for name in self.rows.column_names
+        }
+        return {name: cell_values.clip_text(column).fill_null("").to_pylist() for name, column in columns.items()}
 
     def distinct(self, *columns: str) -> set[str]:
         return {value for name in columns for value in self.texts.get(name, ())} - {""}
 
-    def guess(self, reading: Reading, barred: Collection[str] = (), **roles: str) -> Columns:
-        inherited = self._inherited(reading)
+    def guess(self, reading: Reading, barred: Collection[str] = (), **roles: str) -> ColumnRoles:
+        inherited = self._inherit_roles(reading)
         if (updated := self.source.updates) and not self.source.types and (self.has_header or inherited):
             stored = updated.properties[self.source.table]
             barred = [*barred, *(name for name in self.rows.column_names if property_name(name)[0] in stored)]
@@ -39,10 +41,10 @@ class Sample:
         return choose_columns(source, self.rows, reading, self.has_header, barred)
 
     def is_settled(self, reading: Reading, *roles: str) -> bool:
-        settled = self.source.roles | self._inherited(reading)
+        settled = self.source.roles | self._inherit_roles(reading)
         return any(role in settled or getattr(reading, f"{role}_column") is not None for role in roles)
 
-    def _inherited(self, reading: Reading) -> dict[str, str]:
+    def _inherit_roles(self, reading: Reading) -> dict[str, str]:
         """In a table of changes, the columns that keep the roles which they had in the import."""
         if not (updated := self.source.updates):
             return {}

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from strongsim.errors import InputError, printable
 from strongsim.ingest.cell_shapes import NUMBER
-from strongsim.ingest.formats.detection import unknown
+from strongsim.ingest.formats.detection import unknown_format_error
 from strongsim.ingest.guesses.sample import Sample
 from strongsim.ingest.read_options import Reading
 
@@ -28,7 +28,7 @@ def check_shape(sample: Sample, reading: Reading) -> None:
     is_metis = sample.source.ending == ".graph" and sizes[:1] == [len(grid) - 1]
     if is_metis or sample.rows.num_columns == 1 or (sample.is_ragged and sample.source.ending not in (".csv", ".tsv")):
         remedy = "Save it with one edge on each line, or if it has that, give --format csv and its --delimiter."
-        raise unknown(sample.source, "an adjacency list, or other text that is no table", remedy)
+        raise unknown_format_error(sample.source, "an adjacency list, or other text that is no table", remedy)
     ends = [int(cell) for row in grid[1:] for cell in row[:2] if cell.isdecimal()]
     if sizes[1:][-1:] == [len(grid) - 1] and max(ends, default=0) <= sizes[0] and reading.skip_rows is None:
         raise InputError(

@@ -7,7 +7,7 @@ from typing import Any
 
 from lark import Token, Tree
 
-from strongsim.errors import InputError, listing, printable, warn
+from strongsim.errors import InputError, list_names, printable, warn
 from strongsim.language.expression_tree import (
     ITSELF,
     Comparison,
@@ -25,7 +25,7 @@ from strongsim.language.expression_tree import (
     literal,
     without_owners,
 )
-from strongsim.language.parser import BRACES, fault, first_token, parse_tree, unquoted
+from strongsim.language.parser import BRACES, fault, first_token, parse_tree, unquote
 from strongsim.language.query_tree import MAX_EDGES, Edge, MatchClause, Pattern, Projection, Query
 from strongsim.planner.binder import tve_pattern
 from strongsim.planner.binder.counts import is_count, read_count
@@ -74,7 +74,7 @@ class _Reader(Elements):
     def query(self) -> Query:
         query = Query(MatchClause(tve_pattern.read(self.text))) if tve_pattern.is_numbered(self.text) else self.terms()
         if self.literals.unused:
-            warn(f"The pattern does not use these parameters: {listing(self.literals.unused)}.")
+            warn(f"The pattern does not use these parameters: {list_names(self.literals.unused)}.")
         return query
 
     def terms(self) -> Query:
@@ -118,7 +118,7 @@ class _Reader(Elements):
         subtrees = list(tree.iter_subtrees_topdown()) if isinstance(tree, Tree) else []
         named = [first_token(part) for part in subtrees if part.data in NAMING]
         if subtrees and tree.data == "has_labels":
-            self.label(self.positions[unquoted(named[0])], tree.children[1:])
+            self.label(self.positions[unquote(named[0])], tree.children[1:])
             return
         for part in conjuncts(condition) if subtrees and tree.data == "comparison" else [condition]:
             owners = {each.owner for each in inputs(part) if isinstance(each, Field | HasLabel)}
@@ -129,7 +129,7 @@ class _Reader(Elements):
                 self.only_for_find(tree, "A condition on a path's length or nodes")
                 self.across.append(part)
             elif len(owners) > 1 or any(Field(ITSELF, owner) in inputs(part) for owner in owners):
-                other = next((name for name in named if unquoted(name) != unquoted(named[0])), (named or [tree])[-1])
+                other = next((name for name in named if unquote(name) != unquote(named[0])), (named or [tree])[-1])
                 self.only_for_find(other, "A condition across two nodes or edges")
                 self.across.append(part)
             else:
@@ -159,7 +159,7 @@ class _Reader(Elements):
         """The pattern's name for a node within a condition, or "" for a new node."""
         if variable is None:
             return ""
-        node = scope.get(name := unquoted(variable))
+        node = scope.get(name := unquote(variable))
         if isinstance(node, Field) and node.name == ITSELF and self.sorts.get(node.owner) == "node":
             return node.owner
         if not may_be_new or self.is_taken(name, scope):
@@ -181,7 +181,7 @@ class _Reader(Elements):
         own: _Scope = {name: Field(ITSELF, name) for name in inner.sorts}
         parts = [part for each in inner.wheres + (where.children if where else []) for part in _conjuncts(each)]
         for part in (each for tree in parts if isinstance(tree, Tree) for each in tree.iter_subtrees_topdown()):
-            if part.data in NAMING and (name := unquoted(first_token(part))) in scope and name not in own:
+            if part.data in NAMING and (name := unquote(first_token(part))) in scope and name not in own:
                 raise self.fault(part, f"These braces cannot read {printable(name)}. Add their edge to the pattern")
         inner.attach_all(parts, Expressions(self.text, self.literals, inner.sorts, inner.nested, own))
         if inner.beyond_match:

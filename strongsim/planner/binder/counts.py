@@ -7,8 +7,8 @@ from typing import Any
 
 from lark import Token, Tree
 
-from strongsim.errors import listing, log, printable, warn
-from strongsim.language.parser import unquoted
+from strongsim.errors import list_names, log, printable, warn
+from strongsim.language.parser import unquote
 from strongsim.language.printer import count_text
 from strongsim.language.query_tree import MAX_LIMIT, Count, Kind, Pattern
 from strongsim.planner.binder.elements import Elements
@@ -25,10 +25,10 @@ def read_count(tree: Any, elements: Elements) -> Count:
     if function.rstrip("( ").lower() != "count":
         raise elements.fault(function, "Only count takes PER. For a sum, use find with WITH m, sum(e.x) AS total")
     for name in names:
-        if elements.sorts.get(unquoted(name)) != "node":
-            nodes = listing(each for each, sort in elements.sorts.items() if sort == "node")
+        if elements.sorts.get(unquote(name)) != "node":
+            nodes = list_names(each for each, sort in elements.sorts.items() if sort == "node")
             raise elements.fault(name, f"{printable(name)} is no node of the pattern, which names: {nodes}")
-    counted, each = (elements.positions[unquoted(name)] for name in names)
+    counted, each = (elements.positions[unquote(name)] for name in names)
     if counted == each or not any({edge.src, edge.dst} == {counted, each} for edge in elements.edges):
         raise elements.fault(per, "count(... PER ...) takes two different names that an edge or a path joins")
     sign, bound = tree.children[1], tree.children[2 if is_first else 0]
@@ -77,7 +77,7 @@ def _tell_of_merged(pattern: Pattern, role_of: Sequence[int]) -> None:
 
 
 def _may_be_one(pattern: Pattern, nodes: set[int]) -> str:
-    return f"{listing(pattern.nodes[u].name for u in sorted(nodes))} ask for the same, so they may all be one node."
+    return f"{list_names(pattern.nodes[u].name for u in sorted(nodes))} ask for the same, so they may all be one node."
 
 
 def _is_per(tree: Tree | Token) -> bool:

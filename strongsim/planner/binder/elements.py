@@ -8,8 +8,8 @@ from typing import Any, NoReturn
 from lark import Token, Tree
 
 from strongsim.errors import printable
-from strongsim.language.expression_tree import ITSELF, Comparison, Condition, Field, inputs, joined, without_owners
-from strongsim.language.parser import PatternError, check_connected, choice, fault, first_token, unquoted
+from strongsim.language.expression_tree import ITSELF, Comparison, Condition, Field, conjoin, inputs, without_owners
+from strongsim.language.parser import PatternError, check_connected, choice, fault, first_token, unquote
 from strongsim.language.query_tree import MAX_EDGES, MAX_NODES, Chain, Edge, Kind, Node, Pattern
 from strongsim.language.regular import lengths
 from strongsim.planner.binder.labels import label_choices
@@ -36,11 +36,11 @@ class Elements:
         spare = (name for n in count(1) if (name := f"_{n}") not in self.sorts)
         pattern = Pattern(
             tuple(
-                replace(node, name=node.name or next(spare), condition=joined(self.conditions["node", u]))
+                replace(node, name=node.name or next(spare), condition=conjoin(self.conditions["node", u]))
                 for u, node in enumerate(self.nodes)
             ),
             tuple(
-                replace(edge, kind=replace(edge.kind, condition=joined(own)))
+                replace(edge, kind=replace(edge.kind, condition=conjoin(own)))
                 if (own := self.conditions["edge", e])
                 else edge
                 for e, edge in enumerate(self.edges)
@@ -53,7 +53,7 @@ class Elements:
         *words, chain = parts
         first, ends = len(self.edges), self.chain(chain.children)
         token = next((each for each in words if each.type == "CHAIN_NAME"), None)
-        if (name := unquoted(token[:-1].rstrip()) if token else "") in self.sorts:
+        if (name := unquote(token[:-1].rstrip()) if token else "") in self.sorts:
             raise self.fault(words[0], f"The name {printable(name)} is taken. Give the path its own")
         self.sorts |= {name: "chain"} if name else {}
         self.chains.append(Chain(name, tuple(ends), tuple(range(first, len(self.edges))), len(words) > bool(token)))
@@ -72,7 +72,7 @@ class Elements:
         return ends
 
     def node(self, place: Token, variable: Token | None, labels: Tree, entries: Tree | None, *where: Tree) -> int:
-        name = unquoted(variable) if variable else ""
+        name = unquote(variable) if variable else ""
         if self.sorts.get(name, "node") != "node":
             raise self.fault(place, f"{printable(name)} already names an edge or a path. Choose another name")
         u = self.positions.get(name, len(self.nodes))
@@ -104,18 +104,18 @@ class Elements:
             return Edge(left, right, kind) if on else Edge(right, left, kind), []
         back, _, detail, _, on, quantifier = tree.children
         variable, types, hops, entries, *where = detail.children if detail else [None] * 4
-        if variable and unquoted(variable) in self.sorts:
+        if variable and unquote(variable) in self.sorts:
             raise self.fault(variable, f"The name {printable(variable)} is taken. Each edge needs its own, or none")
         if hops and quantifier:
             raise self.fault(quantifier, "This path has its bounds twice. Keep either the * or the braces")
         hops = hops or quantifier
         names, bounds = tuple(sorted(choice(types))) if types else (), read_bounds(self.text, hops) if hops else None
-        conditions, name = self.equalities(entries), unquoted(variable) if variable else ""
+        conditions, name = self.equalities(entries), unquote(variable) if variable else ""
         wheres: list[Any] = [each for each in where if each]
         if bounds and wheres:
             conditions.append(self.of_each_edge(name, wheres.pop()))
         src, dst = (right, left) if back and not on else (left, right)
-        return Edge(src, dst, Kind(names, bounds, bool(back) == bool(on), joined(conditions)), name), wheres
+        return Edge(src, dst, Kind(names, bounds, bool(back) == bool(on), conjoin(conditions)), name), wheres
 
     def of_each_edge(self, name: str, tree: Any) -> Condition:
         """The condition between a path's brackets."""
@@ -124,7 +124,7 @@ class Elements:
             raise self.fault(place, f"A condition on each edge of a path can read only {printable(name)}")
 
         for part in tree.iter_subtrees_topdown() if isinstance(tree, Tree) else ():
-            if part.data in NAMING and unquoted(first_token(part)) != name:
+            if part.data in NAMING and unquote(first_token(part)) != name:
                 refuse(part)
         own = Expressions(self.text, self.literals, {name: "edge"}, refuse, {name: Field(ITSELF, name)})
         if Field(ITSELF, name) in inputs(condition := own.condition(tree)):
@@ -133,7 +133,7 @@ class Elements:
 
     def equalities(self, entries: Any, owner: str = "") -> list[Condition]:
         pairs = [entry.children for entry in entries.children] if entries else []
-        return [Comparison(Field(unquoted(name), owner), "=", self.literals.one(value)) for name, value in pairs]
+        return [Comparison(Field(unquote(name), owner), "=", self.literals.one(value)) for name, value in pairs]
 
     def fault(self, place: Tree | Token, cause: str) -> PatternError:
         return fault(self.text, first_token(place), cause)

@@ -5,8 +5,8 @@ from typing import Any
 
 from lark import Token
 
-from strongsim.errors import composed
-from strongsim.language.parser import fault, first_token, unquoted
+from strongsim.errors import compose_accents
+from strongsim.language.parser import fault, first_token, unquote
 
 MAX_CHOICES = 256
 MAX_NESTING = 100
@@ -26,7 +26,7 @@ def label_choices(text: str, trees: list[Any], depth: int = 0) -> Choices:
 
 def _choices(text: str, tree: Any, depth: int) -> Choices:
     if isinstance(tree, Token):
-        return ((composed(unquoted(tree)),),)
+        return ((compose_accents(unquote(tree)),),)
     if depth > MAX_NESTING:
         raise fault(text, first_token(tree), f"These labels nest deeper than the limit of {MAX_NESTING}. Flatten them")
     if tree.data == "all_labels":

@@ -8,7 +8,7 @@ from lark import Token
 
 from strongsim.errors import printable
 from strongsim.language.expression_tree import Literal, literal
-from strongsim.language.parser import fault, unquoted
+from strongsim.language.parser import fault, unquote
 from strongsim.planner.binder.parameters import Parameters, as_literal
 
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "f": "\f", "b": "\b", "\\": "\\", "'": "'", '"': '"'}
@@ -35,7 +35,7 @@ class Literals:
         return tuple(map(as_literal, listed))
 
     def _parameter(self, token: Token) -> Any:
-        name = unquoted(token[1:])
+        name = unquote(token[1:])
         if name not in self._parameters:
             advice = f"Give it with --param '{printable(name)}=JSON', or in params="
             raise fault(self._text, token, f"{printable(token)} has no value. {advice}")
@@ -46,13 +46,13 @@ class Literals:
 def _literal(text: str, token: Token) -> Literal:
     if token.type == "STRING":
         escapes = re.compile(rf"{_CODE_POINT}|\\.|{token[0] * 2}", re.DOTALL)
-        return literal(escapes.sub(partial(_unescaped, text, token), token[1:-1]))
+        return literal(escapes.sub(partial(_unescape, text, token), token[1:-1]))
     if token.type == "NUMBER":
         return Literal(_number(token), str(token))
     return literal({"true": True, "false": False, "null": None}[token.casefold()])
 
 
-def _unescaped(text: str, token: Token, found: re.Match[str]) -> str:
+def _unescape(text: str, token: Token, found: re.Match[str]) -> str:
     """An unknown escape stays as it was typed."""
     if len(escape := found[0]) == 2:
         return _ESCAPES.get(escape[1], escape)

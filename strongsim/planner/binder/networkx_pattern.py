@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from strongsim.errors import InputError, listing
-from strongsim.language.expression_tree import Comparison, Condition, Field, joined, literal
+from strongsim.errors import InputError, list_names
+from strongsim.language.expression_tree import Comparison, Condition, Field, conjoin, literal
 from strongsim.language.printer import to_text
 from strongsim.language.query_tree import Edge, Kind, Node, Pattern
 from strongsim.planner.binder.clauses import parse
@@ -21,7 +21,7 @@ def from_networkx(graph: Any) -> Pattern:
     """
     position = {node: u for u, node in enumerate(graph)}
     if len({str(node) for node in graph}) < len(position):
-        raise InputError(f"Two of the pattern's nodes read the same as text. Rename them: {listing(graph)}.")
+        raise InputError(f"Two of the pattern's nodes read the same as text. Rename them: {list_names(graph)}.")
     nodes, edges = [], []
     for node, attributes in graph.nodes(data=True):
         rest = dict(attributes)
@@ -46,4 +46,4 @@ def _equalities(attributes: dict[Any, Any]) -> Condition | None:
         Comparison(Field(str(name)), "=", literal(value if isinstance(value, bool | int | float) else str(value)))
         for name, value in attributes.items()
     ]
-    return joined(parts)
+    return conjoin(parts)

@@ -34,13 +34,13 @@ def as_literal(value: Value) -> Literal:
 
 
 def _plain(name: str, value: Any) -> Value | list[Value]:
-    value = _unwrapped(value)
+    value = _unwrap(value)
     if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping):
-        return [_single(name, _unwrapped(each)) for each in value]
+        return [_single(name, _unwrap(each)) for each in value]
     return _single(name, value)
 
 
-def _unwrapped(value: Any) -> Any:
+def _unwrap(value: Any) -> Any:
     """Arrow, numpy and pandas values as Python's own."""
     if getattr(getattr(value, "dtype", None), "kind", None) == "M" and not hasattr(value, "index"):
         value = value.astype("datetime64[us]")  # numpy would give nanoseconds as a number

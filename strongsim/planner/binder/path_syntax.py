@@ -5,8 +5,8 @@ from typing import Any
 
 from lark import Token
 
-from strongsim.errors import composed
-from strongsim.language.parser import fault, first_token, unquoted
+from strongsim.errors import compose_accents
+from strongsim.language.parser import fault, first_token, unquote
 from strongsim.language.query_tree import MAX_HOPS
 from strongsim.language.regular import MAX_STEPS, Choice, Regular, Repeat, Sequence, Step, inverse, size
 
@@ -36,14 +36,14 @@ def read_expression(text: str, tree: Any, place: Token) -> Regular:
 
 def _read(text: str, tree: Any, place: Token, depth: int) -> Regular:
     if isinstance(tree, Token):
-        return Step(() if tree == "_" else (composed(unquoted(tree)),))
+        return Step(() if tree == "_" else (compose_accents(unquote(tree)),))
     if depth > MAX_DEPTH:
         raise fault(text, place, f"This expression nests deeper than the limit of {MAX_DEPTH}. Flatten it")
     if tree.data == "other_type":
         _, *types = tree.children
         if "_" in types:
             raise fault(text, first_token(tree), "No edge has another type than any. Name the types to leave out")
-        return Step(tuple(sorted({composed(unquoted(name)) for name in types})), negated=True)
+        return Step(tuple(sorted({compose_accents(unquote(name)) for name in types})), negated=True)
     if tree.data == "repeat":
         return Repeat(_read(text, tree.children[0], place, depth + 1), *read_bounds(text, tree.children[1]))
     parts = tuple(_read(text, each, place, depth + 1) for each in tree.children)

@@ -23,7 +23,7 @@ from strongsim.language.expression_tree import (
     is_constant,
     with_children,
 )
-from strongsim.language.parser import PatternError, fault, first_token, unquoted
+from strongsim.language.parser import PatternError, fault, first_token, unquote
 from strongsim.language.printer import column_name, value_text
 from strongsim.language.query_tree import MAX_LIMIT, Edge, Item, MatchClause, Projection, SortKey
 from strongsim.planner.binder.labels import MAX_NESTING
@@ -128,7 +128,7 @@ class _ProjectionBinder:
         while isinstance(tree, Tree) and tree.data == "group":
             tree = tree.children[1]
         name = alias or (first_token(tree) if isinstance(tree, Tree) and tree.data == "variable" else None)
-        return [Item(value, unquoted(name) if name else "")]
+        return [Item(value, unquote(name) if name else "")]
 
     def _aggregates(self, *trees: Expression) -> list[AggregateCall]:
         """Those of this stage. An earlier stage's is a value like any other."""

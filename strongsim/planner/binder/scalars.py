@@ -8,7 +8,7 @@ from typing import Any
 
 from lark import Token, Tree
 
-from strongsim.errors import composed, counted, listing, nearest, printable
+from strongsim.errors import compose_accents, find_nearest, format_count, list_names, printable
 from strongsim.expressions.functions import EPOCHS, FUNCTIONS
 from strongsim.language.expression_tree import (
     ITSELF,
@@ -34,7 +34,7 @@ from strongsim.language.expression_tree import (
     is_constant,
     literal,
 )
-from strongsim.language.parser import MAPS, PatternError, fault, first_token, unquoted
+from strongsim.language.parser import MAPS, PatternError, fault, first_token, unquote
 from strongsim.planner.binder.labels import MAX_NESTING, label_choices
 from strongsim.planner.binder.literals import Literals
 
@@ -105,9 +105,9 @@ class Expressions:
             case "group", [_, part]:
                 return self.value(part, depth + 1)
             case "field", [variable, name]:
-                return Field(unquoted(name), self._owner(variable))
+                return Field(unquote(name), self._owner(variable))
             case "variable", [variable]:
-                return self._named(variable, ". Text needs quotes, as in a.name = 'Ann'")
+                return self._resolve(variable, ". Text needs quotes, as in a.name = 'Ann'")
             case "negative", [sign, part]:
                 return self._arithmetic(literal(0), sign, self.value(part, depth + 1))
             case "arithmetic", [left, sign, right]:
@@ -140,21 +140,21 @@ class Expressions:
         while _parts(tree)[0] == "group":
             tree = tree.children[1]
         match _parts(tree):
-            case "variable", [variable] if isinstance(named := self.scope.get(unquoted(variable)), Field):
+            case "variable", [variable] if isinstance(named := self.scope.get(unquote(variable)), Field):
                 return Field(ITSELF, self._owner(variable)) if named.name == ITSELF else None
         return None
 
-    def _named(self, variable: Token, advice: str = "") -> Expression:
-        if (name := unquoted(variable)) in self.scope:
+    def _resolve(self, variable: Token, advice: str = "") -> Expression:
+        if (name := unquote(variable)) in self.scope:
             return self.scope[name]
         if name in self.sorts:
             raise self._fault(variable, f"{printable(variable)} is not known here. Pass it on in each WITH before")
         place = "in the pattern, which names" if self.scope.keys() == self.sorts.keys() else "among the names here"
-        raise self._fault(variable, f"{printable(variable)} is not {place}: {listing(self.scope)}{advice}")
+        raise self._fault(variable, f"{printable(variable)} is not {place}: {list_names(self.scope)}{advice}")
 
     def _owner(self, variable: Token) -> str:
         """The pattern's name for the node or the edge that a variable stands for."""
-        if not isinstance(named := self._named(variable), Field) or named.name != ITSELF:
+        if not isinstance(named := self._resolve(variable), Field) or named.name != ITSELF:
             raise self._fault(variable, f"{printable(variable)} is no node or edge. Use it by itself")
         if self.sorts[named.owner] == "path":
             raise self._fault(
@@ -175,19 +175,19 @@ class Expressions:
             raise self._fault(sign, "A comparison needs a property on one side, as in a.age > 30")
         if name in _MIRRORED and is_constant(left) and not is_constant(right):
             left, name, right = right, _MIRRORED[name], left
-        return Comparison(left, name, self._beside(left, right) if isinstance(right, Literal) else right)
+        return Comparison(left, name, self._normalise_literal(left, right) if isinstance(right, Literal) else right)
 
     def _among(self, value: Expression, values: Any, depth: int) -> Condition:
         if _parts(values)[0] not in ("call", "variable"):
-            return In(value, tuple(self._beside(value, each) for each in self.literals.several(values)))
+            return In(value, tuple(self._normalise_literal(value, each) for each in self.literals.several(values)))
         listed = self.value(values, depth + 1)
-        return Comparison(self._beside(listed, value) if isinstance(value, Literal) else value, "IN", listed)
+        return Comparison(self._normalise_literal(listed, value) if isinstance(value, Literal) else value, "IN", listed)
 
-    def _beside(self, other: Expression, value: Literal) -> Literal:
+    def _normalise_literal(self, other: Expression, value: Literal) -> Literal:
         """A graph's labels and types are in Unicode's composed form, so text that is compared with one must be too."""
         match other:
             case Field(name, owner) if name in (TYPE, LABELS) or (name == "type" and self.sorts[owner] == "edge"):
-                return literal(composed(value.value)) if isinstance(value.value, str) else value
+                return literal(compose_accents(value.value)) if isinstance(value.value, str) else value
         return value
 
     def _identity(self, one: Field, sign: Token, name: str, other: Field) -> Comparison:
@@ -215,7 +215,7 @@ class Expressions:
         if (spelled := name.rstrip("(").strip()).lower() == "exists":
             raise self._fault(name, "For a property, write a.x IS NOT NULL. For an edge, write EXISTS { (a)<--() }")
         if spelled.lower() not in _CALLS:
-            others = listing(nearest(spelled, _CALLS.values(), len(_CALLS)), len(_CALLS))
+            others = list_names(find_nearest(spelled, _CALLS.values(), len(_CALLS)), len(_CALLS))
             raise self._fault(name, f"The function {printable(spelled)} is not supported. These are: {others}")
         return _CALLS[spelled.lower()]
 
@@ -224,7 +224,7 @@ class Expressions:
         least, most = FUNCTIONS[function].arity if function in FUNCTIONS else (1, 1)
         if not least <= len(arguments) <= most:
             more = "" if most == least else f" or {most}" if most == least + 1 else " or more"
-            raise self._fault(name, f"{function} takes {counted(least, 'argument')}{more}")
+            raise self._fault(name, f"{function} takes {format_count(least, 'argument')}{more}")
         is_star = isinstance(arguments[0], Token) and arguments[0].type == "STAR"
         if (distinct and function not in AGGREGATES) or (is_star and (distinct or function != "count")):
             raise self._fault(distinct or arguments[0], f"Expected a value here, as in {function}(a.x)")

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from strongsim.errors import InputError, file_gone, listing, printable, writing_to
+from strongsim.errors import InputError, file_gone, list_names, printable, writing_to
 from strongsim.store.folders.files import Files, LocalFiles, is_local, local_path, relative_sizes
 from strongsim.store.folders.stages import CLAIMS, Stage, duplicate, not_shared, stage_for
 
@@ -63,7 +63,7 @@ class Draft:
                 raise rows_lost(self._path, table, expected, found)
         header: dict[str, Any] = {"format": f"strongsim-{self._kind}", "format_version": FORMAT_VERSIONS[self._kind]}
         header |= {"tables": list(self._tables)} if self._tables else {}
-        whole = header | manifest | header | {"files": contents(self._files, self.folder)}
+        whole = header | manifest | header | {"files": list_contents(self._files, self.folder)}
         self._files.write(f"{self.folder}/{MANIFEST}", json.dumps(whole, indent=1).encode())
         # Much may have happened to the output while the tables were written.
         self._stage.commit(
@@ -76,7 +76,7 @@ def rows_lost(path: str, table: str, written: int, found: int) -> InputError:
 
 
 @contextmanager
-def publishing(files: Files, path: str, kind: str, overwrite: bool, tables: Sequence[str] = ()) -> Iterator[Draft]:
+def publish(files: Files, path: str, kind: str, overwrite: bool, tables: Sequence[str] = ()) -> Iterator[Draft]:
     """Gives a draft to write the tables in. Unless its `finish` is reached, the output stays as it was."""
     check_output(files, path, kind, overwrite, tables=tables)
     stage = stage_for(files, path)
@@ -101,14 +101,14 @@ def read_manifest(files: Files, path: str, kind: str) -> dict[str, Any]:
     manifest = _manifest(files, path)
     for _ in range(_LOOKS):
         try:
-            return _checked(files, path, kind, manifest)
+            return _check_manifest(files, path, kind, manifest)
         except (InputError, FileNotFoundError):
             if manifest == (manifest := _manifest(files, path)):
                 raise
     raise InputError(f"{printable(path)} was replaced again and again while it was opened. Open it once it is at rest.")
 
 
-def parts_of(listed: Iterable[str], table: str) -> list[str]:
+def list_parts(listed: Iterable[str], table: str) -> list[str]:
     """Picks the Parquet files of a table, or of one of its sub-folders, from the names that a manifest lists."""
     return [name for name in sorted(listed) if name.startswith(f"{table}/") and name.endswith(".parquet")]
 
@@ -124,7 +124,7 @@ def copy_part(path: Path, folder: Path, number: int) -> None:
         raise file_gone(path) from None
 
 
-def _checked(files: Files, path: str, kind: str, manifest: dict[str, Any]) -> dict[str, Any]:
+def _check_manifest(files: Files, path: str, kind: str, manifest: dict[str, Any]) -> dict[str, Any]:
     shown = printable(path)
     if manifest.get("format") != f"strongsim-{kind}":
         raise InputError(f"{shown} is not a strongsim {kind}: {_what_else(files, path, manifest)}.")
@@ -136,9 +136,9 @@ def _checked(files: Files, path: str, kind: str, manifest: dict[str, Any]) -> di
     damaged, remedy = f"The {kind} {shown} is damaged", "Restore it or write it again."
     if not isinstance(version, int) or not isinstance(listed, dict):
         raise InputError(f"{damaged}: its {MANIFEST} lacks the format version or the list of files. {remedy}")
-    found = contents(files, path)
+    found = list_contents(files, path)
     if missing := [name for name in listed if name not in found]:
-        raise InputError(f"{damaged}: missing {listing(missing, 3)}. {remedy}")
+        raise InputError(f"{damaged}: missing {list_names(missing, 3)}. {remedy}")
     for name, size in listed.items():
         if found[name] != size:
             raise InputError(f"{damaged}: {printable(name)} has {found[name]} bytes instead of {size}. {remedy}")
@@ -169,7 +169,7 @@ def _what_else(files: Files, path: str, manifest: dict[str, Any]) -> str:
     return f"it has no {MANIFEST}. If a run was writing it, that run has not finished"
 
 
-def contents(files: Files, folder: str) -> dict[str, int]:
+def list_contents(files: Files, folder: str) -> dict[str, int]:
     """The size of each file but the manifest, by its path within the folder."""
     return {name: size for name, size in relative_sizes(files, folder).items() if _top(name) != MANIFEST}
 
@@ -182,7 +182,7 @@ def _check_no_strays(path: str, tables: Sequence[str], found: dict[str, int], li
     """A stranger's file inside a table would be read as part of it."""
     if strays := [name for name in found if name not in listed and _top(name) in tables]:
         raise InputError(
-            f"{printable(path)} has files among its tables that strongsim did not write: {listing(strays, 3)}. "
+            f"{printable(path)} has files among its tables that strongsim did not write: {list_names(strays, 3)}. "
             "Move them away."
         )
 
@@ -212,11 +212,11 @@ def _check_vacant(
     if not overwrite:
         raise InputError(f"The output {shown} already exists. Pass --overwrite to replace it, or name a new folder.")
     tables = [*manifest.get("tables", TABLES[kind]), *(new_tables or TABLES[kind])]
-    _check_no_strays(path, tables, contents(files, path), listed)
-    return _added(files, path, tables, listed)
+    _check_no_strays(path, tables, list_contents(files, path), listed)
+    return _find_foreign_files(files, path, tables, listed)
 
 
-def _added(files: Files, path: str, tables: Sequence[str], listed: dict[str, int]) -> list[str]:
+def _find_foreign_files(files: Files, path: str, tables: Sequence[str], listed: dict[str, int]) -> list[str]:
     """What a folder of ours holds that we did not write, at any depth, hidden or not."""
     folders = {*tables, *(str(parent) for name in listed for parent in PurePosixPath(name).parents)}
     ours = {MANIFEST, *listed}

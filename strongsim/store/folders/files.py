@@ -157,10 +157,10 @@ def local_path(path: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(text)).absolute()
 
 
-def literal(path: str) -> str:
+def escape_glob(path: str) -> str:
     r"""The path with its glob characters escaped, for Spark's readers.
 
-    >>> print(literal("/data/run[1]"))
+    >>> print(escape_glob("/data/run[1]"))
     /data/run\[1\]
     """
     return _GLOB.sub(r"\\\g<0>", path)

@@ -48,7 +48,7 @@ class Lease:
 def scratch_lease(files: Files, root: str) -> Lease:
     """Also clears away the scratch folders that earlier runs have left there."""
     try:
-        sweep(local_path(root), SCRATCH)
+        sweep_leases(local_path(root), SCRATCH)
         return Lease(files, local_path(root), SCRATCH)
     except (PermissionError, NotADirectoryError, FileExistsError) as error:
         raise InputError(
@@ -56,7 +56,7 @@ def scratch_lease(files: Files, root: str) -> Lease:
         ) from None
 
 
-def sweep(parent: Path, prefix: str, rescue: Callable[[Path], bool] = lambda folder: True) -> None:
+def sweep_leases(parent: Path, prefix: str, rescue: Callable[[Path], bool] = lambda folder: True) -> None:
     """Removes the leased folders whose owners are gone, if `rescue` says that it has taken out all that matters."""
     for folder in parent.glob(prefix + "[0-9a-f]" * 12):
         with suppress(OSError):  # it is another user's, or another run swept it first

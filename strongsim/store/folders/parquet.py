@@ -22,20 +22,20 @@ def part_name(number: int) -> str:
 
 
 def open_file(path: Path) -> pa.NativeFile:
-    with _naming(path):
+    with _name_in_errors(path):
         return pa.OSFile(str(path))
 
 
 @contextmanager
 def open_parquet(path: Path, held: pa.NativeFile | None = None) -> Iterator[pq.ParquetFile]:
     """`held` is the file, if the caller keeps it open."""
-    with _naming(path), open_file(path) if held is None else nullcontext(held) as source:
+    with _name_in_errors(path), open_file(path) if held is None else nullcontext(held) as source:
         # Spark writes timestamps as INT96, which in nanoseconds would overflow after the year 2262.
         yield pq.ParquetFile(source, coerce_int96_timestamp_unit="us", page_checksum_verification=True)
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def _name_in_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except FileNotFoundError:

@@ -15,9 +15,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Protocol, runtime_checkable
 
-from strongsim.errors import InputError, listing, printable, warn
+from strongsim.errors import InputError, list_names, printable, warn
 from strongsim.store.folders.files import Files, LocalFiles, is_uri, local_path, relative_sizes
-from strongsim.store.folders.leases import Lease, dated_folder, mark_dated, sweep, sweep_dated
+from strongsim.store.folders.leases import Lease, dated_folder, mark_dated, sweep_dated, sweep_leases
 from strongsim.store.folders.permissions import counterparts
 
 CLAIMS = "_strongsim"
@@ -66,7 +66,7 @@ class LocalStage:
         self._prefix = _prefix(self._output.name)
 
     def recover(self) -> None:
-        sweep(self._output.parent, self._prefix, self._restore)
+        sweep_leases(self._output.parent, self._prefix, self._restore)
 
     def open(self, entries: Sequence[str]) -> str:
         self._lease = Lease(self._files, self._output.parent, self._prefix)
@@ -98,7 +98,7 @@ class LocalStage:
             self._new.rename(self._output)  # takes the place of an empty folder, and of nothing else
         except OSError as error:
             if error.errno in (errno.ENOTEMPTY, errno.EEXIST):
-                raise _taken(self._path) from None
+                raise _taken_error(self._path) from None
             raise
 
     def _restore(self, staging: Path) -> bool:
@@ -141,7 +141,7 @@ class MovedStage:
             files.write(f"{self._staging}/kept", "\0".join(kept).encode())
             files.move(self._output, f"{self._staging}/old")
         if not files.move(f"{self._staging}/new", self._output):
-            raise _taken(self._output)
+            raise _taken_error(self._output)
 
     def close(self) -> None:
         if self._restore(self._staging):
@@ -185,7 +185,7 @@ class ClaimedStage:
             self._claim()
             if taken := [name for name in entries if not self._files.is_vacant(f"{self._output}/{name}")]:
                 raise InputError(
-                    f"The output {printable(self._output)} already holds {listing(taken)}. Name a new folder."
+                    f"The output {printable(self._output)} already holds {list_names(taken)}. Name a new folder."
                 )
         except BaseException:
             self.close()
@@ -213,7 +213,7 @@ class ClaimedStage:
         if mine not in signed:
             raise not_shared(self._output)
         if len(signed) > 1:
-            raise _taken(self._output)
+            raise _taken_error(self._output)
 
 
 def not_shared(path: str, sign: str = "What the executors write there does not reach the driver") -> InputError:
@@ -242,7 +242,7 @@ def _prefix(name: str) -> str:
     return f".strongsim-{hashlib.sha256(os.fsencode(name)).hexdigest()[:8]}-"
 
 
-def _taken(path: str) -> InputError:
+def _taken_error(path: str) -> InputError:
     return InputError(f"Another run has written to {printable(path)}, or is writing there. Choose another output.")
 
 

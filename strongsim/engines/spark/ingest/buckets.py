@@ -20,7 +20,7 @@ RUN_BYTES = 32 << 20  # of rows, that a task handles at a time
 CELLS = pa.schema({"bucket": pa.int32(), "cell": pa.binary()})
 
 
-def mapped(frame: DataFrame, step: Step, like: pa.Schema) -> DataFrame:
+def map_frame(frame: DataFrame, step: Step, like: pa.Schema) -> DataFrame:
     return frame.mapInArrow(step, from_arrow_schema(like, prefer_timestamp_ntz=True))
 
 
@@ -32,7 +32,7 @@ def to_buckets(rows: pa.Table, bucket: np.ndarray, buckets: int) -> Batches:
         yield pa.record_batch([[keys_by_task(buckets)[number]] * len(cells), cells], schema=CELLS)
 
 
-def unpacked(cells: Batches, by: str = "bucket") -> Iterator[tuple[int, Batches]]:
+def unpack_runs(cells: Batches, by: str = "bucket") -> Iterator[tuple[int, Batches]]:
     """For each run of cells that agree in a column, its value and their rows."""
     for value, runs in groupby(runs_of(cells, by), key=lambda run: run[0]):
         yield value, (rows for _, run in runs for cell in run["cell"] for rows in unpack(cell.as_py()).to_batches())

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from strongsim.engines.spark.runtime.frames import stacked
+from strongsim.engines.spark.runtime.frames import union_frames
 from strongsim.engines.spark.runtime.transfer import to_arrow
 from strongsim.store.catalog import DIRECTED, DIRECTION, LISTED_PAIRS, MIRROR
 from strongsim.store.fragments import Layout
@@ -43,7 +43,7 @@ def count_edges(edges: DataFrame, node_sizes: list[int], types: int) -> EdgeCoun
         pairs.orderBy(F.desc("count"), "key").limit(LISTED_PAIRS),
         words.selectExpr("'boundary' AS of", "0L AS key", "coalesce(sum(bit_count(bits)), 0) AS count"),
     ]
-    rows = to_arrow(stacked(parts)).sort_by([("count", "descending"), ("key", "ascending")])
+    rows = to_arrow(union_frames(parts)).sort_by([("count", "descending"), ("key", "ascending")])
 
     def of(name: str) -> list[np.ndarray]:
         return [column.to_numpy() for column in rows.filter(pc.field("of") == name).columns[1:]]

@@ -9,14 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 
-from strongsim.engines.spark.ingest.buckets import CELLS, RUN_BYTES, mapped, to_buckets, unpacked
-from strongsim.engines.spark.ingest.end_lookup import Ends, Rows
+from strongsim.engines.spark.ingest.buckets import CELLS, RUN_BYTES, map_frame, to_buckets, unpack_runs
+from strongsim.engines.spark.ingest.end_lookup import EdgeRows, Ends
 from strongsim.engines.spark.ingest.node_numbers import tasks_to_hold
-from strongsim.engines.spark.ingest.store_tables import written
-from strongsim.engines.spark.runtime.frames import Batches, in_tables, observing
+from strongsim.engines.spark.ingest.store_tables import write_fragments
+from strongsim.engines.spark.runtime.frames import Batches, in_tables, observe
 from strongsim.engines.spark.runtime.transfer import to_arrow
 from strongsim.ingest import node_merge
-from strongsim.ingest.duplicates import sorted_edges
+from strongsim.ingest.duplicates import sort_edges
 from strongsim.ingest.mirrors import BALANCES, add_mirrors, balanced_tables, balances
 from strongsim.ingest.pieces import Profile
 from strongsim.ingest.schema import TABLE, Schema
@@ -40,13 +40,13 @@ def write_edges(ends: Ends, nodes: DataFrame, profile: Profile, fragments: int, 
         balanced = balanced_tables(parts)
         mirrors = (pc.sum(parts["rows"]).as_py() or 0) - 2 * sum(balanced.values())
 
-    def edges(every: int = 1) -> Rows:
+    def edges(every: int = 1) -> EdgeRows:
         return numbered(every).then(partial(_with_mirrors, schema, list(balanced)))
 
     stored = pa.schema([*(each for each in ends.numbered_schema if each.name != TABLE), _COLLAPSED])
-    rows = mapped(_in_buckets(edges, profile, fragments, mirrors), partial(_sorted_buckets, schema), stored)
-    rows, seen = observing(rows, "count(*)", "coalesce(sum(_collapsed), 0)")
-    frame = written(rows.drop(_COLLAPSED.name), folder, "edges")
+    rows = map_frame(_in_buckets(edges, profile, fragments, mirrors), partial(_sorted_buckets, schema), stored)
+    rows, seen = observe(rows, "count(*)", "coalesce(sum(_collapsed), 0)")
+    frame = write_fragments(rows.drop(_COLLAPSED.name), folder, "edges")
     count, collapsed = seen() if profile.rows["edges"] else (0, 0)
     return WrittenEdges(frame, count, collapsed, mirrors, sum(balanced.values()))
 
@@ -60,7 +60,7 @@ def _with_mirrors(schema: Schema, balanced: list[int], batches: Batches) -> Batc
     return (each for batch in batches for each in add_mirrors(pa.table(batch), schema, balanced).to_batches())
 
 
-def _in_buckets(edges: Callable[..., Rows], profile: Profile, fragments: int, mirrors: int) -> DataFrame:
+def _in_buckets(edges: Callable[..., EdgeRows], profile: Profile, fragments: int, mirrors: int) -> DataFrame:
     """Sends the edges to buckets, each a part of one fragment."""
     buckets, rows = np.ones(fragments, np.int64), profile.rows["edges"] + mirrors
     if tasks_to_hold(rows, profile, "edges") > 1:
@@ -88,8 +88,8 @@ def _to_buckets(buckets: np.ndarray, batches: Batches) -> Batches:
 
 def _sorted_buckets(schema: Schema, cells: Batches) -> Batches:
     """Gives each bucket's edges with the column _COLLAPSED, which is null but for its first row."""
-    for _, batches in unpacked(cells):
+    for _, batches in unpack_runs(cells):
         edges = node_merge.columns_of(pa.Table.from_batches(batches))
-        given, rows = len(edges["src"]), sorted_edges(edges, schema)
+        given, rows = len(edges["src"]), sort_edges(edges, schema)
         collapsed = pa.concat_arrays([pa.array([given - len(rows)], pa.int64()), pa.nulls(len(rows) - 1, pa.int64())])
         yield from rows.append_column(_COLLAPSED, collapsed).to_batches(1 << 16)

@@ -15,7 +15,7 @@ from pandas.util import hash_array
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from strongsim.engines.spark.ingest.buckets import CELLS, RUN_BYTES, Step, mapped, to_buckets, unpacked
+from strongsim.engines.spark.ingest.buckets import CELLS, RUN_BYTES, Step, map_frame, to_buckets, unpack_runs
 from strongsim.engines.spark.runtime.frames import Batches, in_tables
 from strongsim.engines.spark.runtime.transfer import to_arrow, unpack
 from strongsim.ingest.node_merge import rows_among
@@ -28,18 +28,18 @@ _NODE_COLUMNS = {"src": ("src", "src_label_set", "fragment"), "dst": ("dst", "ds
 _Joiner = Callable[[pa.Table, pa.Table, np.ndarray], pa.Table]  # from some rows, the nodes, and each row's node or -1
 
 
-class Rows(NamedTuple):
+class EdgeRows(NamedTuple):
     """A frame and a function on its batches. Chained functions run in one task, without rows going through Spark."""
 
     frame: DataFrame
     step: Step
 
-    def then(self, step: Step) -> "Rows":
+    def then(self, step: Step) -> "EdgeRows":
         first = self.step
-        return Rows(self.frame, lambda batches: step(first(batches)))
+        return EdgeRows(self.frame, lambda batches: step(first(batches)))
 
     def as_frame(self, like: pa.Schema) -> DataFrame:
-        return mapped(self.frame, self.step, like)
+        return map_frame(self.frame, self.step, like)
 
 
 @dataclass(frozen=True)
@@ -56,12 +56,12 @@ class Ends:
 
     def missing(self, nodes: DataFrame) -> DataFrame:
         """The ids that are not among the nodes, with the `count` of ends that each is."""
-        ids = Rows(self.pieces, partial(_edge_rows, self.schema, 1)).then(_both_ends)
-        counts = self._joined(ids, "id", self._for_lookup(nodes.select("id")), _count_missing)
+        ids = EdgeRows(self.pieces, partial(_edge_rows, self.schema, 1)).then(_both_ends)
+        counts = self._join_in_buckets(ids, "id", self._for_lookup(nodes.select("id")), _count_missing)
         counted = counts.as_frame(pa.schema({"id": self.schema.key, "count": pa.int64()}))
         return counted.groupBy("id").agg(F.sum("count").alias("count"))
 
-    def numbering(self, nodes: DataFrame) -> Callable[..., Rows]:
+    def numbering(self, nodes: DataFrame) -> Callable[..., EdgeRows]:
         """Gives a function that numbers all edges, or a sample of one in `every`, as the `numbered_schema` has them.
 
         An edge whose end is not among the nodes is left out.
@@ -69,10 +69,10 @@ class Ends:
         key = F.col("id").cast("string" if self.schema.key == pa.string() else "long")
         lookup, names = self._for_lookup(nodes.select(key, "node", "label_set", "fragment")), self.numbered_schema.names
 
-        def numbered(every: int = 1) -> Rows:
-            edges = Rows(self.pieces, partial(_edge_rows, self.schema, every))
+        def numbered(every: int = 1) -> EdgeRows:
+            edges = EdgeRows(self.pieces, partial(_edge_rows, self.schema, every))
             for end in _NODE_COLUMNS:
-                edges = self._joined(edges, end, lookup, partial(_number, end))
+                edges = self._join_in_buckets(edges, end, lookup, partial(_number, end))
             return edges.then(lambda batches: (batch.select(names) for batch in batches))
 
         return numbered
@@ -81,14 +81,14 @@ class Ends:
         """The nodes as a table for every task, or as cells for the buckets."""
         if self.nodes_fit:
             return to_arrow(nodes).combine_chunks()
-        return mapped(nodes, partial(_by_hash, "id", self.buckets), CELLS).withColumn("is_nodes", F.lit(1))
+        return map_frame(nodes, partial(_by_hash, "id", self.buckets), CELLS).withColumn("is_nodes", F.lit(1))
 
-    def _joined(self, rows: Rows, column: str, nodes: pa.Table | DataFrame, join: _Joiner) -> Rows:
+    def _join_in_buckets(self, rows: EdgeRows, column: str, nodes: pa.Table | DataFrame, join: _Joiner) -> EdgeRows:
         if isinstance(nodes, pa.Table):
             return rows.then(partial(_look_up, column, join, nodes))
         cells = rows.then(partial(_by_hash, column, self.buckets)).as_frame(CELLS).withColumn("is_nodes", F.lit(0))
         cells = nodes.union(cells).repartition(self.buckets, "bucket").sortWithinPartitions(F.desc("is_nodes"))
-        return Rows(cells, partial(_look_up_in_bucket, column, join, self._no_nodes))
+        return EdgeRows(cells, partial(_look_up_in_bucket, column, join, self._no_nodes))
 
     @property
     def _no_nodes(self) -> pa.Table:
@@ -116,7 +116,7 @@ def _by_hash(column: str, buckets: int, batches: Batches) -> Batches:
 
 def _look_up_in_bucket(column: str, join: _Joiner, nodes: pa.Table, cells: Batches) -> Batches:
     """The bucket's nodes come first, if it has any. The other rows then pass through, so a hub needs no more memory."""
-    for is_nodes, batches in unpacked(cells, by="is_nodes"):
+    for is_nodes, batches in unpack_runs(cells, by="is_nodes"):
         if is_nodes:
             nodes = pa.Table.from_batches(batches).combine_chunks()
         else:

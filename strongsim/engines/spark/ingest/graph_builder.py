@@ -10,14 +10,14 @@ from pyspark.sql import functions as F
 from partitioners import Partitioner
 from strongsim.engines.spark.ingest.edge_counts import count_edges
 from strongsim.engines.spark.ingest.edges import write_edges
-from strongsim.engines.spark.ingest.node_numbers import distinct_nodes, numbered, tasks_to_hold
+from strongsim.engines.spark.ingest.node_numbers import distinct_nodes, number_nodes, tasks_to_hold
 from strongsim.engines.spark.ingest.read_tasks import look_in_pieces, read_pieces
-from strongsim.engines.spark.ingest.store_tables import in_ranges, write_incoming, written
+from strongsim.engines.spark.ingest.store_tables import in_ranges, write_fragments, write_incoming
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.errors import check_count
 from strongsim.ingest import Sources, graph_builder
-from strongsim.ingest.missing_ids import read_rightly
+from strongsim.ingest.missing_ids import reread_doubtful_ids
 from strongsim.ingest.schema import Schema
 from strongsim.store.catalog import EDGE_ORDER, Catalog
 from strongsim.store.folders.drafts import rows_lost
@@ -46,7 +46,9 @@ def rewrite(
     if splitting:
         partitioner, asked = splitting.partitioner(catalog.node_properties), splitting.fragments(catalog.edge_count)
         nodes = partitioner.split_frames(nodes.drop("fragment"), edges.select("src", "dst"), asked)
-    nodes = written(in_ranges(nodes, catalog.node_count, "nodes", cores).sortWithinPartitions("node"), folder, "nodes")
+    nodes = write_fragments(
+        in_ranges(nodes, catalog.node_count, "nodes", cores).sortWithinPartitions("node"), folder, "nodes"
+    )
     if splitting:
         sizes, columns = _node_sizes(_counts(nodes), partitioner, asked), [f"`{each}`" for each in edges.columns]
         for end, fragment in ("src", "fragment"), ("dst", "dst_fragment"):
@@ -54,7 +56,7 @@ def rewrite(
         edges = edges.select(*columns)
     further = [*catalog.direction_column, *(each.column for each in catalog.edge_properties)]
     edges = in_ranges(edges, catalog.edge_rows, "edges", cores).sortWithinPartitions(*EDGE_ORDER, *further)
-    edges = written(edges, folder, "edges")
+    edges = write_fragments(edges, folder, "edges")
     write_incoming(edges, catalog.edge_rows, folder, cores)
     layout, by_type, label_pairs = count_edges(edges, sizes, len(catalog.types))
     catalog = catalog.with_edges(by_type, label_pairs)
@@ -62,18 +64,18 @@ def rewrite(
 
 
 def _in_parallel(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> _Written:
-    pieces, profile = read_rightly(sources, partial(read_pieces, work), look_in_pieces)
+    pieces, profile = reread_doubtful_ids(sources, partial(read_pieces, work), look_in_pieces)
     schema = Schema.of(profile, sources.reading)
     partitioner = splitting.partitioner(list(schema.properties["nodes"]))
     nodes, ends, edge_rows = distinct_nodes(work, pieces, schema, profile)
-    nodes, sizes = numbered(work, nodes, schema := ends.schema, profile)
+    nodes, sizes = number_nodes(work, nodes, schema := ends.schema, profile)
 
     # Not every partitioner looks at the edges, so this frame is one that costs nothing until it is used.
     links = replace(ends, nodes_fit=False).numbering(nodes.withColumn("fragment", F.lit(0)))()
     fragments = splitting.fragments(edge_rows)
     nodes = partitioner.split_frames(nodes, links.as_frame(ends.numbered_schema).select("src", "dst"), fragments)
     tasks = max(tasks_to_hold(sum(sizes.values()), profile, "nodes"), min(fragments, work.parallelism))
-    nodes = written(nodes.repartition(tasks, "fragment").sortWithinPartitions("node"), folder, "nodes")
+    nodes = write_fragments(nodes.repartition(tasks, "fragment").sortWithinPartitions("node"), folder, "nodes")
     node_sizes = _node_sizes(_counts(nodes), partitioner, fragments)
     if sum(node_sizes) != sum(sizes.values()):
         raise rows_lost(folder, "nodes", sum(sizes.values()), sum(node_sizes))
@@ -93,13 +95,15 @@ def _from_driver(work: Workspace, sources: Sources, folder: str, splitting: Spli
     partitioner, asked = splitting.partitioner(catalog.node_properties), splitting.fragments(catalog.edge_count)
     links = from_arrow(work.spark, edges.select(["src", "dst"]))
     split = partitioner.split_frames(from_arrow(work.spark, nodes), links, asked)
-    split = written(split.repartition(1).sortWithinPartitions("node"), folder, "nodes")
+    split = write_fragments(split.repartition(1).sortWithinPartitions("node"), folder, "nodes")
     placed = to_arrow(split.select("node", "fragment"))
     if len(placed) != len(nodes):
         raise rows_lost(folder, "nodes", len(nodes), len(placed))
     fragment = placed.sort_by("node")["fragment"].to_numpy()
     fragments = partitioner.fragment_count(asked, int(fragment.max(initial=0)))
-    stored = written(from_arrow(work.spark, with_fragments(edges, fragment), in_one_partition=True), folder, "edges")
+    stored = write_fragments(
+        from_arrow(work.spark, with_fragments(edges, fragment), in_one_partition=True), folder, "edges"
+    )
     return stored, catalog, layout_of(fragment, fragments, edges)
 
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from strongsim.engines.spark.ingest.buckets import RUN_BYTES, mapped
+from strongsim.engines.spark.ingest.buckets import RUN_BYTES, map_frame
 from strongsim.engines.spark.ingest.end_lookup import Ends
 from strongsim.engines.spark.ingest.store_tables import TASK_ROWS
 from strongsim.engines.spark.runtime.frames import Batches
@@ -33,7 +33,7 @@ def tasks_to_hold(rows: float, profile: Profile, table: str) -> int:
 
 def distinct_nodes(work: Workspace, pieces: DataFrame, schema: Schema, profile: Profile) -> tuple[DataFrame, Ends, int]:
     """The nodes, with those that --dangling adds; the way to look up ends among them; and how many edges remain."""
-    nodes = work.keep(_merged(pieces, schema, profile))
+    nodes = work.keep(_merge_frame(pieces, schema, profile))
     if schema.has_a_row_a_value and schema.columns("nodes"):
         nodes, schema = _with_single_values(nodes, schema)
     id_bytes = F.sum(F.octet_length("id") if schema.key == pa.string() else F.lit(0))
@@ -69,7 +69,9 @@ def distinct_nodes(work: Workspace, pieces: DataFrame, schema: Schema, profile: 
     return nodes, ends, edge_rows
 
 
-def numbered(work: Workspace, nodes: DataFrame, schema: Schema, profile: Profile) -> tuple[DataFrame, dict[str, int]]:
+def number_nodes(
+    work: Workspace, nodes: DataFrame, schema: Schema, profile: Profile
+) -> tuple[DataFrame, dict[str, int]]:
     """The nodes with their numbers and label sets, and how many there are for each set."""
     sizes = dict(sorted(map(tuple, nodes.groupBy("_labels").count().limit(MAX_LABEL_SETS + 1).collect())))
     node_merge.check_size(sum(sizes.values()), len(sizes))
@@ -90,7 +92,7 @@ def numbered(work: Workspace, nodes: DataFrame, schema: Schema, profile: Profile
     return nodes.select(node.cast("int").alias("node"), ids, "label_set", IS_LISTED, *schema.columns("nodes")), sizes
 
 
-def _merged(pieces: DataFrame, schema: Schema, profile: Profile) -> DataFrame:
+def _merge_frame(pieces: DataFrame, schema: Schema, profile: Profile) -> DataFrame:
     most = profile.rows["nodes"]
     if "labelled ends" in profile.facts:
         most += 2 * profile.rows["edges"]
@@ -98,9 +100,9 @@ def _merged(pieces: DataFrame, schema: Schema, profile: Profile) -> DataFrame:
         pieces = pieces.where(~F.col("is_edges"))
     merged, tasks = node_merge.merge_nodes(schema.no_nodes(), schema).schema, tasks_to_hold(most, profile, "nodes")
     if tasks == 1:  # then Spark need not see the rows before they are merged
-        return mapped(pieces.coalesce(1), lambda batches: _merge(schema, _node_rows(schema, batches)), merged)
-    rows = mapped(pieces, partial(_node_rows, schema), schema.no_nodes().schema)
-    return mapped(rows.repartition(tasks, "id"), partial(_merge, schema), merged)
+        return map_frame(pieces.coalesce(1), lambda batches: _merge(schema, _node_rows(schema, batches)), merged)
+    rows = map_frame(pieces, partial(_node_rows, schema), schema.no_nodes().schema)
+    return map_frame(rows.repartition(tasks, "id"), partial(_merge, schema), merged)
 
 
 def _with_single_values(nodes: DataFrame, schema: Schema) -> tuple[DataFrame, Schema]:

@@ -17,9 +17,9 @@ from pyspark import TaskContext
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from strongsim.engines.spark.ingest.buckets import mapped
-from strongsim.engines.spark.ingest.remote import Remote, contents, numbered_columns
-from strongsim.engines.spark.runtime.frames import Batches, in_tables, runs_of, stacked
+from strongsim.engines.spark.ingest.buckets import map_frame
+from strongsim.engines.spark.ingest.remote import Remote, numbered_columns, read_files
+from strongsim.engines.spark.runtime.frames import Batches, in_tables, runs_of, union_frames
 from strongsim.engines.spark.runtime.parquet_frames import FOR_LARGE_CELLS, read_frame, write_frame
 from strongsim.engines.spark.runtime.transfer import from_arrow, pack, to_arrow, unpack
 from strongsim.engines.spark.runtime.workspace import Workspace
@@ -28,8 +28,8 @@ from strongsim.ingest import Sources
 from strongsim.ingest.lines import is_compressed, range_blocks
 from strongsim.ingest.missing_ids import Look
 from strongsim.ingest.pieces import Profile
-from strongsim.ingest.read_plan import Later, opened
-from strongsim.ingest.readers import Reader, batches
+from strongsim.ingest.read_plan import Later, open_sources
+from strongsim.ingest.readers import Reader, read_batches_of
 from strongsim.store.folders.files import local_path
 from strongsim.store.long_text import rows_within
 
@@ -51,7 +51,7 @@ _FRAMES_A_JOB = 200
 def read_pieces(work: Workspace, sources: Sources) -> tuple[DataFrame, Profile]:
     """The pieces, with the columns part, first_row, is_edges and piece; and the profile of them all."""
     remote = Remote(work.spark)
-    found = opened(sources, remote)
+    found = open_sources(sources, remote)
     parts, profile = dict(enumerate(found.parts)), found.profile
     readers = {number: part for number, part in parts.items() if isinstance(part, Reader)}
     sizes = {
@@ -66,7 +66,7 @@ def read_pieces(work: Workspace, sources: Sources) -> tuple[DataFrame, Profile]:
             source.rows is not None or source.data is not None or sizes[source.table] < _BYTES_A_ROW * work.gather_limit
         )
     }
-    cells = _kept(
+    cells = _keep_cells(
         work, _frames(work, remote, {n: part for n, part in parts.items() if n not in here}), _uploads(work.spark, here)
     )
     reports = _reports(cells)
@@ -75,7 +75,7 @@ def read_pieces(work: Workspace, sources: Sources) -> tuple[DataFrame, Profile]:
     faulty = {part >> _SPLIT_BITS for part, report in reports.items() if isinstance(report, InputError)}
     split = {part >> _SPLIT_BITS for part in reports if part % (1 << _SPLIT_BITS)}
     if again := {number: readers[number] for number in faulty & split if readers[number].is_text}:
-        redone = _kept(work, _frames(work, remote, again, in_order=True))
+        redone = _keep_cells(work, _frames(work, remote, again, in_order=True))
         cells = cells.where(~F.shiftright("part", _SPLIT_BITS).isin(list(again))).union(redone)
         reports = {part: each for part, each in reports.items() if part >> _SPLIT_BITS not in again} | _reports(redone)
     for number, part in parts.items():
@@ -98,7 +98,7 @@ def look_in_pieces(pieces: DataFrame, look: Look) -> pa.Table:
             rows for batch in batches for cell in batch["piece"] for rows in look(unpack(cell.as_py())).to_batches()
         )
 
-    return to_arrow(mapped(pieces.select("piece"), found, look(pa.table({})).schema).distinct())
+    return to_arrow(map_frame(pieces.select("piece"), found, look(pa.table({})).schema).distinct())
 
 
 def _frames(
@@ -155,7 +155,7 @@ def _read_shares(readers: dict[int, Reader], shares: list[tuple[int, int, int]],
         if count == 1:
             return reader.pieces(profile)
         if not reader.is_text:
-            return reader.table_pieces(batches(reader.source, share=share, of=count), profile)
+            return reader.table_pieces(read_batches_of(reader.source, share=share, of=count), profile)
         start, stop = (reader.source.stored_bytes * place // count for place in (share, share + 1))
         blocks, is_end = range_blocks(local_path(reader.source.path or ""), start, stop, reader.line_end.encode())
         return reader.text_pieces(blocks, profile, share == 0, is_end)
@@ -174,7 +174,7 @@ def _read_whole(parts: dict[str | None, dict[int, Reader | Later]], files: Batch
             profile.update(reader.outline())
             yield from reader.pieces(profile)
 
-    for path, data in contents(files):
+    for path, data in read_files(files):
         for number, part in parts.get(path, {}).items():
             yield from _as_cells(number << _SPLIT_BITS, partial(pieces, part, data))
 
@@ -237,12 +237,12 @@ def _uploads(spark: SparkSession, here: dict[int, Reader]) -> Iterator[DataFrame
     return (from_arrow(spark, table) for table in in_tables(rows, _UPLOAD_BYTES))
 
 
-def _kept(work: Workspace, frames: Sequence[DataFrame], uploads: Iterable[DataFrame] = ()) -> DataFrame:
+def _keep_cells(work: Workspace, frames: Sequence[DataFrame], uploads: Iterable[DataFrame] = ()) -> DataFrame:
     folder = work.new_folder("pieces")
     for frame in uploads:
         write_frame(frame, folder, FOR_LARGE_CELLS)
     for start in range(0, len(frames), _FRAMES_A_JOB):
-        write_frame(stacked(frames[start : start + _FRAMES_A_JOB]), folder, FOR_LARGE_CELLS)
+        write_frame(union_frames(frames[start : start + _FRAMES_A_JOB]), folder, FOR_LARGE_CELLS)
     if not work.files.exists(folder):
         return from_arrow(work.spark, _ARROW_CELLS.empty_table())
     return read_frame(work.spark, folder, _CELLS)

@@ -19,7 +19,7 @@ from strongsim.ingest.lines import MAX_LINE
 from strongsim.ingest.readers import COLUMNAR
 from strongsim.ingest.source import Source
 from strongsim.ingest.source_samples import HEAD, SAMPLE_ROWS, head_of, peek
-from strongsim.store.folders.files import literal
+from strongsim.store.folders.files import escape_glob
 
 _MOST_BYTES = 2**31 - 1024  # in one of Spark's cells
 
@@ -61,21 +61,21 @@ class Remote:
                 f"Spark cannot split {printable(source.name)}, and one task takes 2 GiB at most. Save it in parts."
             )
         reader = self._spark.read.format("binaryFile").options(recursiveFileLookup="true", **NO_SKIPPING)
-        return reader.load(list({literal(source.path or "") for source in sources})).select("path", "content")
+        return reader.load(list({escape_glob(source.path or "") for source in sources})).select("path", "content")
 
     def lines(self, source: Source, line_end: str) -> DataFrame:
         """Each line's bytes, line break included, and the start of its split."""
-        text = self._spark.read.options(lineSep=line_end, **NO_SKIPPING).text(literal(source.path or ""))
+        text = self._spark.read.options(lineSep=line_end, **NO_SKIPPING).text(escape_glob(source.path or ""))
         line = F.concat(F.col("value").cast("binary"), F.lit(line_end.encode()))
         return text.select(line.alias("line"), F.col("_metadata.file_block_start").alias("split"))
 
     def table(self, source: Source) -> DataFrame:
         if source.rows is not None:
             return source.rows
-        return self._spark.read.options(**READING).load(literal(source.path or ""), source.format)
+        return self._spark.read.options(**READING).load(escape_glob(source.path or ""), source.format)
 
 
-def contents(batches: Batches) -> Iterator[tuple[str, bytes]]:
+def read_files(batches: Batches) -> Iterator[tuple[str, bytes]]:
     """In a task, from the rows of `whole_files`."""
     for batch in batches:
         yield from ((path.as_py(), data.as_py()) for path, data in zip(batch["path"], batch["content"], strict=True))
@@ -87,7 +87,7 @@ def numbered_columns(frame: DataFrame) -> DataFrame:
 
 
 def _peek(source: Source, batches: Batches) -> Batches:
-    for _, data in contents(batches):
+    for _, data in read_files(batches):
         try:
             start: object = peek(replace(source, data=data))
         except InputError as fault:

@@ -14,7 +14,7 @@ _FOR_QUERIES = {
 }
 
 
-def written(rows: DataFrame, folder: str, table: str) -> DataFrame:
+def write_fragments(rows: DataFrame, folder: str, table: str) -> DataFrame:
     """Writes a file for each fragment that a partition of the frame has rows of. Gives the rows as they read back."""
     write_frame(rows, f"{folder}/{table}", _FOR_QUERIES, by=[PARTITIONED_BY[table][1]])
     return read_frame(rows.sparkSession, f"{folder}/{table}", rows.schema)
@@ -29,4 +29,4 @@ def in_ranges(rows: DataFrame, count: int, table: str, cores: int) -> DataFrame:
 
 def write_incoming(edges: DataFrame, count: int, folder: str, cores: int) -> None:
     rows = in_ranges(edges.select(*INCOMING_COLUMNS), count, "incoming", cores)
-    written(rows.sortWithinPartitions("dst"), folder, "incoming")
+    write_fragments(rows.sortWithinPartitions("dst"), folder, "incoming")

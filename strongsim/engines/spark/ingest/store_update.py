@@ -13,8 +13,8 @@ from strongsim.engines.spark.ingest.buckets import RUN_BYTES
 from strongsim.engines.spark.ingest.edge_counts import count_edges
 from strongsim.engines.spark.ingest.read_tasks import read_pieces
 from strongsim.engines.spark.ingest.remote import Remote
-from strongsim.engines.spark.ingest.store_tables import write_incoming, written
-from strongsim.engines.spark.runtime.frames import Batches, appended, in_tables
+from strongsim.engines.spark.ingest.store_tables import write_fragments, write_incoming
+from strongsim.engines.spark.runtime.frames import Batches, append_rows, in_tables
 from strongsim.engines.spark.runtime.parquet_frames import read_frame, write_frame
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow, unpack
 from strongsim.engines.spark.runtime.workspace import Workspace
@@ -49,14 +49,14 @@ class GraphOnSpark:
 
     def collect(self, table: str, columns: Sequence[str], keep: Pass) -> pa.Table:
         rows, folder = self.mapped(table, columns, keep), self.work.new_folder("pass")
-        self._check(appended(rows, folder))
+        self._check(append_rows(rows, folder))
         like = keep(self.schema(table).empty_table().select(columns)).schema
         return to_arrow(read_frame(self.work.spark, folder, rows.schema)).cast(like)
 
     def mapped(self, table: str, columns: Sequence[str], change: Pass) -> DataFrame:
         stored = self.schema(table).empty_table().select(columns)
         schema = from_arrow_schema(change(stored).schema, prefer_timestamp_ntz=True)
-        task = partial(_changed, change, stored.schema, to_arrow_schema(schema))
+        task = partial(_rewrite_batches, change, stored.schema, to_arrow_schema(schema))
         return self.table(table).select(*(f"`{each}`" for each in columns)).mapInArrow(task, schema)
 
     def read_pieces(self, sources: Sources) -> tuple[Sequence[pa.Table], Profile]:
@@ -86,7 +86,7 @@ def write_updated(graph: GraphOnSpark, update: Update, folder: str) -> Store:
 
     def rewritten(table: str, change: Pass, more: pa.Table) -> DataFrame:
         rows = graph.mapped(table, graph.schema(table).names, change)
-        return written(rows.unionByName(from_arrow(spark, more, in_one_partition=True)), folder, table)
+        return write_fragments(rows.unionByName(from_arrow(spark, more, in_one_partition=True)), folder, table)
 
     sizes = dict(map(tuple, rewritten("nodes", rewriter.nodes, update.nodes).groupBy("fragment").count().collect()))
     edges = rewritten("edges", rewriter.edges, update.edges)
@@ -102,6 +102,6 @@ def write_updated(graph: GraphOnSpark, update: Update, folder: str) -> Store:
     return Store(folder, catalog, old.partitioner, layout, lineage=old.lineage.child(update.touched))
 
 
-def _changed(change: Pass, stored: pa.Schema, like: pa.Schema, batches: Batches) -> Batches:
+def _rewrite_batches(change: Pass, stored: pa.Schema, like: pa.Schema, batches: Batches) -> Batches:
     for rows in in_tables(batches, RUN_BYTES):
         yield from change(rows.cast(stored)).cast(like).to_batches(1 << 16)

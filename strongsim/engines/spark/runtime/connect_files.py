@@ -11,7 +11,7 @@ from urllib.parse import unquote
 from strongsim.engines.spark.runtime.failures import failures_explained
 from strongsim.engines.spark.runtime.parquet_frames import count_rows
 from strongsim.errors import InputError, printable
-from strongsim.store.folders.files import LocalFiles, is_local, is_uri, literal
+from strongsim.store.folders.files import LocalFiles, escape_glob, is_local, is_uri
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -28,24 +28,24 @@ class ConnectFiles:
         self._systems: dict[str, tuple[str, ...]] = {}  # the scheme and host that a path without a host stands for
 
     def exists(self, path: str) -> bool:
-        return self._scan(literal(self.absolute(path))) is not None
+        return self._scan(escape_glob(self.absolute(path))) is not None
 
     def is_folder(self, path: str) -> bool:
-        found = self._sizes(literal(self.absolute(path)))
+        found = self._sizes(escape_glob(self.absolute(path)))
         return found is not None and self.absolute(path) not in found
 
     def names(self, folder: str) -> list[str]:
         start = len(self.absolute(folder).rstrip("/")) + 1
-        found = self._sizes(literal(self.absolute(folder))) or {}
+        found = self._sizes(escape_glob(self.absolute(folder))) or {}
         return sorted({file[start:].partition("/")[0] for file in found} - {""})
 
     def list(self, path: str) -> dict[str, int]:
         full = self.absolute(path)
-        found = self._sizes(literal(full))
-        return (self._sizes(full) if found is None and literal(full) != full else found) or {}
+        found = self._sizes(escape_glob(full))
+        return (self._sizes(full) if found is None and escape_glob(full) != full else found) or {}
 
     def read(self, path: str) -> bytes:
-        frame = self._scan(literal(self.absolute(path)))
+        frame = self._scan(escape_glob(self.absolute(path)))
         if frame is None:
             raise InputError(f"Cannot read {printable(path)}: the Spark Connect server has no such file.")
         starts = f"sequence(1, greatest(int(length), 1), {_CHUNK})"
@@ -72,7 +72,7 @@ class ConnectFiles:
         if not self.exists(path):
             return True
         # Spark's listing skips hidden entries, but a glob that finds only those is still not reported as missing.
-        return self._scan(f"{literal(self.absolute(path))}/*") is None and self.is_folder(path)
+        return self._scan(f"{escape_glob(self.absolute(path))}/*") is None and self.is_folder(path)
 
     def count_rows(self, folder: str) -> int:
         return count_rows(self._spark, self, folder)
@@ -92,16 +92,16 @@ class ConnectFiles:
         if not host and not rest.startswith("/"):
             if scheme:
                 raise InputError(f"{printable(path)} has neither a host nor a path. Give a full URI.")
-            self._working_folder = self._working_folder or self._spelled("", path)
+            self._working_folder = self._working_folder or self._server_prefix("", path)
             scheme, host, folder = _parts(self._working_folder)
             rest = posixpath.join(folder, rest)
         elif not host:
             if scheme not in self._systems:  # asked beside the path, since a root may be closed to us
-                self._systems[scheme] = _parts(self._spelled(re.split(r"[\\*?\[{]", path)[0], path))[:2]
+                self._systems[scheme] = _parts(self._server_prefix(re.split(r"[\\*?\[{]", path)[0], path))[:2]
             scheme, host = self._systems[scheme]
         return f"{scheme}{host}{posixpath.normpath('/' + rest.lstrip('/'))}"
 
-    def _spelled(self, start: str, path: str) -> str:
+    def _server_prefix(self, start: str, path: str) -> str:
         """The start of a path in full, as the server names it when it misses a file there."""
         answer = ""
         try:

@@ -18,7 +18,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 from pyspark.sql.types import StructField, StructType
 
-from strongsim.engines.spark.runtime.frames import Batches, observing, stacked
+from strongsim.engines.spark.runtime.frames import Batches, observe, union_frames
 from strongsim.engines.spark.runtime.messages import CELLS, DRIVER, Inbox, MessageType
 from strongsim.engines.spark.runtime.parquet_frames import FOR_LARGE_CELLS, read_frame, write_frame
 from strongsim.engines.spark.runtime.session import version
@@ -75,29 +75,31 @@ class Exchange:
 
     def superstep(self, task: TaskCode, messages: Messages, spread: Spread) -> Messages:
         """Plans a shuffle of the messages, and the messages that tasks then make of them."""
-        return Messages((self._delivered(messages, spread).mapInArrow(task, _CELLS),), (), messages.owners)
+        return Messages((self._deliver(messages, spread).mapInArrow(task, _CELLS),), (), messages.owners)
 
     def persist(self, messages: Messages, spread: Spread) -> Messages:
         """Shuffles the messages once, for all supersteps with this spread. On disk, they leave the heap free."""
-        self._persisted.append(frame := _partitioned(stacked(messages.frames), spread).persist(StorageLevel.DISK_ONLY))
+        self._persisted.append(
+            frame := _repartition(union_frames(messages.frames), spread).persist(StorageLevel.DISK_ONLY)
+        )
         return Messages((), (frame,), messages.owners)
 
     def run(self, planned: Messages) -> tuple[Messages, Inbox]:
         """Runs all that was planned. Gives the last superstep's messages, and those that any sent to the driver."""
         work = self._work.child()
-        frame, observed = observing(stacked(planned.frames), _FOR_DRIVER)
+        frame, observed = observe(union_frames(planned.frames), _FOR_DRIVER)
         write_frame(frame, work.folder, _SCRATCH)
         written = read_frame(work.spark, work.folder, _CELLS)
         return Messages((written.where(written["to"] != DRIVER),), (), (work,)), _driver_inbox(observed(written)[0])
 
     def collect(self, planned: Messages) -> Inbox:
         """Runs all that was planned, for its messages to the driver alone."""
-        frame = stacked(planned.frames)
+        frame = union_frames(planned.frames)
         return Inbox(to_arrow(frame.where(frame["to"] == DRIVER)).to_batches())
 
     def frame(self, task: TaskCode, messages: Messages, spread: Spread, schema: StructType) -> DataFrame:
         """The rows that tasks make of the messages, in the order of the addresses."""
-        return self._delivered(messages, spread).mapInArrow(task, schema)
+        return self._deliver(messages, spread).mapInArrow(task, schema)
 
     def write(
         self, task: TaskCode, messages: Messages, spread: Spread, schema: StructType, folder: str
@@ -106,7 +108,7 @@ class Exchange:
         own = [StructField(f"_{place}", each.dataType) for place, each in enumerate(schema)]
         both, rows = StructType([*own, *from_arrow_schema(_DRIVER_CELLS)]), to_arrow_schema(schema)
         mixed = self.frame(lambda cells: _side_by_side(rows, task(cells)), messages, spread, both)
-        mixed, observed = observing(mixed, "count_if(`to` IS NULL)", _FOR_DRIVER)
+        mixed, observed = observe(mixed, "count_if(`to` IS NULL)", _FOR_DRIVER)
         write_frame(mixed.where(mixed["to"].isNull()).drop(*_DRIVER_CELLS.names).toDF(*schema.names), folder)
         count, to_driver = observed()
         return count, _driver_inbox(to_driver)
@@ -115,14 +117,14 @@ class Exchange:
         while self._persisted:
             self._persisted.pop().unpersist()
 
-    def _delivered(self, messages: Messages, spread: Spread) -> DataFrame:
+    def _deliver(self, messages: Messages, spread: Spread) -> DataFrame:
         """From Spark 4.1 on, a union of frames that are partitioned alike stays so, and is not shuffled again."""
         frames: Sequence[DataFrame] = messages.frames
         if frames and messages.persisted and version(self._work.spark) >= (4, 1):
-            frames = [_partitioned(stacked(frames), spread)]
+            frames = [_repartition(union_frames(frames), spread)]
         else:
             frames = [_with_key(frame, spread) for frame in frames]
-        cells = stacked([*messages.persisted, *frames]).repartition(spread.tasks, "key").drop("key")
+        cells = union_frames([*messages.persisted, *frames]).repartition(spread.tasks, "key").drop("key")
         return cells.sortWithinPartitions("to", "type", "superstep", "sender", "number")
 
 
@@ -141,7 +143,7 @@ def _side_by_side(rows: pa.Schema, batches: Batches) -> Batches:
         yield pa.record_batch([*own, *cells], [*(f"_{place}" for place in range(len(rows))), *_DRIVER_CELLS.names])
 
 
-def _partitioned(cells: DataFrame, spread: Spread) -> DataFrame:
+def _repartition(cells: DataFrame, spread: Spread) -> DataFrame:
     """Over an explicit number of tasks, since adaptive execution would merge those that are small but slow."""
     return _with_key(cells, spread).repartition(spread.tasks, "key")
 

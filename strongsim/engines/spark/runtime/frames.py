@@ -28,13 +28,13 @@ def in_tables(batches: Iterable[pa.RecordBatch], size: int) -> Iterator[pa.Table
         yield pa.Table.from_batches(held)
 
 
-def stacked(frames: Iterable[DataFrame]) -> DataFrame:
+def union_frames(frames: Iterable[DataFrame]) -> DataFrame:
     """Joins them in halves, since Spark analyses the whole plan again at every step."""
     middle = len(frames := list(frames)) // 2
-    return stacked(frames[:middle]).unionByName(stacked(frames[middle:])) if middle else frames[0]
+    return union_frames(frames[:middle]).unionByName(union_frames(frames[middle:])) if middle else frames[0]
 
 
-def observing(frame: DataFrame, *aggregates: str) -> tuple[DataFrame, Callable[..., list[Any]]]:
+def observe(frame: DataFrame, *aggregates: str) -> tuple[DataFrame, Callable[..., list[Any]]]:
     """The frame, and a way to ask for the values of some SQL aggregates once it has been written.
 
     Where Spark cannot observe the write, they are computed from the frame, or from a cheaper one with the same rows.
@@ -62,8 +62,8 @@ def runs_of(batches: Iterable[pa.RecordBatch], column: int | str) -> Iterator[tu
             yield int(keys[start]), batch[start:stop]
 
 
-def appended(frame: DataFrame, folder: str) -> int:
+def append_rows(frame: DataFrame, folder: str) -> int:
     """Adds the rows to a folder of Parquet files, and counts them."""
-    frame, seen = observing(frame, "count(*)")
+    frame, seen = observe(frame, "count(*)")
     write_frame(frame, folder)
     return int(seen()[0])

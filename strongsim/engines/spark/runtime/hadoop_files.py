@@ -27,7 +27,7 @@ def files_for(spark: SparkSession, path: str) -> Files:
     """The file system on which Spark would look for the path."""
     if session.is_connect(spark):
         return ConnectFiles(spark)
-    mounted = LocalFiles(are_shared=not session.is_local(spark))
+    mounted = LocalFiles(are_shared=not session.is_local_mode(spark))
     if is_uri(path) and is_local(path):
         return mounted
     files = HadoopFiles(spark)

@@ -23,7 +23,7 @@ def launch(quiet: bool) -> None:
     if SparkContext._gateway is None and "PYSPARK_GATEWAY_PORT" not in os.environ:
         _executable()
         # The JVM prints a few lines before it can be told not to, so a quiet one writes to a file that nobody reads.
-        with tempfile.TemporaryFile() as noise, explaining(noise), _leaving_no_orphan():
+        with tempfile.TemporaryFile() as noise, explain_failed_start(noise), _stop_orphans():
             streams = {"stdout": noise, "stderr": noise} if quiet and not _logging_is_configured() else {"stdout": 2}
             SparkContext._ensure_initialized(gateway=launch_gateway(popen_kwargs=streams))
     SparkContext._ensure_initialized()
@@ -32,7 +32,7 @@ def launch(quiet: bool) -> None:
 
 
 @contextmanager
-def explaining(output: IO[bytes] | None = None) -> Iterator[None]:
+def explain_failed_start(output: IO[bytes] | None = None) -> Iterator[None]:
     """Blames a failed start on Java's version where that is the cause. Asking for it is too slow to do beforehand."""
     try:
         yield
@@ -51,7 +51,7 @@ def explaining(output: IO[bytes] | None = None) -> Iterator[None]:
 
 
 @contextmanager
-def _leaving_no_orphan() -> Iterator[None]:
+def _stop_orphans() -> Iterator[None]:
     """A JVM that is abandoned before it has said where it listens would run for ever."""
     import psutil
 

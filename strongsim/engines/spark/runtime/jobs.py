@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from strongsim import progress
-from strongsim.progress import Step
+from strongsim.progress import Progress
 
 if TYPE_CHECKING:
     from pyspark import SparkContext
@@ -22,13 +22,13 @@ def watch(context: SparkContext) -> None:
     """Lets the progress bar count the tasks of the running stage."""
     began: dict[int, float] = {}
 
-    def running() -> Step | None:
+    def running() -> Progress | None:
         with suppress(Exception):  # the session may be stopping
             tracker = context.statusTracker()
             stage = tracker.getStageInfo(min(tracker.getActiveStageIds()))
             assert stage
             since = began.setdefault(stage.stageId, time.monotonic())
-            return Step(f"Spark stage {stage.stageId}", stage.numTasks, stage.numCompletedTasks, since)
+            return Progress(f"Spark stage {stage.stageId}", stage.numTasks, stage.numCompletedTasks, since)
         return None
 
     progress.spark_job = running

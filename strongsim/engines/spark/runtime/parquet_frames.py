@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from strongsim.store.folders.files import Files, literal
+from strongsim.store.folders.files import Files, escape_glob
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -32,7 +32,7 @@ FOR_LARGE_CELLS = {
 def read_frame(spark: SparkSession, folder: str, schema: StructType | str | None = None) -> DataFrame:
     """A schema saves the job that would find it out."""
     reader = spark.read.options(**READING)
-    return (reader if schema is None else reader.schema(schema)).parquet(literal(folder))
+    return (reader if schema is None else reader.schema(schema)).parquet(escape_glob(folder))
 
 
 def read_parts(
@@ -41,7 +41,7 @@ def read_parts(
     """Reads these files of one table, by their paths within `folder`, and never others that have taken their place."""
     table = f"{folder}/{parts[0].partition('/')[0]}"
     reader = spark.read.options(**READING, **_VERIFYING, basePath=table)
-    paths = [literal(f"{folder}/{part}") for part in parts]
+    paths = [escape_glob(f"{folder}/{part}") for part in parts]
     return (reader if schema is None else reader.schema(schema)).parquet(*paths)
 
 

@@ -32,8 +32,8 @@ def start(master: str | None = None, *, quiet: bool = False) -> tuple[SparkSessi
     """
     if quiet:
         _silence_python_logs()
-    if running := _running():
-        if master and not is_connect(running) and _retrying(master) != _retrying(master_of(running)):
+    if running := _find_running():
+        if master and not is_connect(running) and _add_retries(master) != _add_retries(master_of(running)):
             warn(f"Using the running Spark session on {master_of(running)}, not {printable(master)}.")
         return running, False
     master = master or os.environ.get("SPARK_REMOTE")
@@ -52,7 +52,7 @@ def start(master: str | None = None, *, quiet: bool = False) -> tuple[SparkSessi
 
 def is_expected() -> bool:
     """Whether the user has Spark at hand already: through spark-submit, SPARK_REMOTE or a running session."""
-    return _is_submitted() or bool(os.environ.get("SPARK_REMOTE")) or _running() is not None
+    return _is_submitted() or bool(os.environ.get("SPARK_REMOTE")) or _find_running() is not None
 
 
 def is_connect(spark: SparkSession) -> bool:
@@ -82,7 +82,7 @@ def master_of(spark: SparkSession) -> str:
     return ""
 
 
-def is_local(spark: SparkSession) -> bool:
+def is_local_mode(spark: SparkSession) -> bool:
     """Whether the executors are threads of the driver."""
     return bool(_LOCAL_MASTER.fullmatch(master_of(spark)))
 
@@ -91,7 +91,7 @@ def _is_submitted() -> bool:
     return "PYSPARK_GATEWAY_PORT" in os.environ
 
 
-def _running() -> SparkSession | None:
+def _find_running() -> SparkSession | None:
     for module in ("pyspark.sql.session", "pyspark.sql.connect.session"):
         if module in sys.modules:
             with suppress(Exception):  # `active` raises if there is none
@@ -133,7 +133,7 @@ def _launch(master: str | None, quiet: bool) -> tuple[SparkSession, bool]:
         java.launch(quiet)
 
     conf = SparkConf()  # holds what spark-submit and spark-defaults.conf have set, which wins over our defaults
-    conf.setMaster(_retrying(master or conf.get("spark.master") or "local[*]"))
+    conf.setMaster(_add_retries(master or conf.get("spark.master") or "local[*]"))
     local = bool(_LOCAL_MASTER.fullmatch(conf.get("spark.master") or ""))
     if conf.get("spark.app.name") in (None, "pyspark-shell"):
         conf.setAppName("strongsim")
@@ -142,14 +142,14 @@ def _launch(master: str | None, quiet: bool) -> tuple[SparkSession, bool]:
 
     # A submitted job's own interpreter may not exist on the workers; there Spark's default is the better guess.
     python = conf.get("spark.pyspark.python") or (sys.executable if local or not _is_submitted() else "python3")
-    with _environment_defaults({"PYSPARK_PYTHON": python}), java.explaining():
+    with _environment_defaults({"PYSPARK_PYTHON": python}), java.explain_failed_start():
         return SparkSession.builder.config(conf=conf).getOrCreate(), True
 
 
-def _retrying(master: str) -> str:
+def _add_retries(master: str) -> str:
     """A local master gives a task a second try only if its URL says so. Without one, a killed worker ends the job.
 
-    >>> _retrying("local[4]"), _retrying("local[4,1]"), _retrying("yarn")
+    >>> _add_retries("local[4]"), _add_retries("local[4,1]"), _add_retries("yarn")
     ('local[4,2]', 'local[4,1]', 'yarn')
     """
     found = _LOCAL_MASTER.fullmatch(master)

@@ -30,7 +30,7 @@ SENT = MessageType.of("sent", **_COUNTED, rows="i8", bytes="i8", rows_moved="i8"
 RECEIVED = MessageType.of("received", **_COUNTED, rows_moved="i8", bytes_moved="i8")
 
 
-class Tally:
+class Traffic:
     """What one Spark task has sent or received: some sums by superstep, type and address, and the number of cells."""
 
     def __init__(self, kind: MessageType, task: int = 0) -> None:
@@ -53,28 +53,28 @@ class Superstep:
 
     def run(self, handle: Handler, cells: Batches) -> Batches:
         """Gives the cells that the addresses send."""
-        sent = Tally(SENT)
+        sent = Traffic(SENT)
         yield from self.read(lambda here, inbox: self.send(here, handle(here, inbox), sent, here), cells)
         yield from self._report(sent)
 
     def scan(self, outboxes: Iterable[tuple[int, Iterable[Message]]]) -> Batches:
         """The same for messages that are made of stored rows. Several Spark tasks may scan rows of one address."""
-        sent = Tally(SENT, context.partitionId() if (context := TaskContext.get()) else 0)
+        sent = Traffic(SENT, context.partitionId() if (context := TaskContext.get()) else 0)
         for here, messages in outboxes:
             yield from self.send(here, messages, sent, sent.task)
         yield from self._report(sent)
 
     def read(self, read: Reader, cells: Batches) -> Batches:
         """Gives what `read` makes at each address, among the cells for the driver. `cells` are sorted by address."""
-        received = Tally(RECEIVED)
+        received = Traffic(RECEIVED)
         for here, batches in by_address(cells):
-            yield from batches if here == DRIVER else read(here, Inbox(self._counting(here, batches, received)))
+            yield from batches if here == DRIVER else read(here, Inbox(self._count_received(here, batches, received)))
         yield from self._report(received)
 
-    def send(self, here: int, messages: Iterable[Message], sent: Tally, sender: int) -> Batches:
+    def send(self, here: int, messages: Iterable[Message], sent: Traffic, sender: int) -> Batches:
         """Packs what one address sends, and counts it."""
         for message in messages:
-            for batch in self._packed(message, self._site(here), sender, sent):
+            for batch in self._pack(message, self._site(here), sender, sent):
                 to, sizes = np.asarray(batch["to"]), _sizes(batch)
                 moves = (to == DRIVER) | (self.site_of_recipient.take(to, mode="wrap") != self._site(here))
                 sent.sums[self.number, message.type.name, here] += [*sizes.sum(axis=1), *sizes[:, moves].sum(axis=1)]
@@ -83,14 +83,14 @@ class Superstep:
     def _site(self, here: int) -> int:
         return int(self.site_of[here % len(self.site_of)])
 
-    def _packed(self, message: Message, site: int, sender: int, tally: Tally) -> Batches:
+    def _pack(self, message: Message, site: int, sender: int, tally: Traffic) -> Batches:
         for to, rows, cells in message.cells():
             same = [np.full(len(to), each) for each in (self.number, site, sender)]
             numbers = [each.astype(np.int32) for each in (to, *same, tally.cells + np.arange(len(to)), rows)]
             tally.cells += len(to)
             yield pa.record_batch([numbers[0], pa.repeat(message.type.name, len(to)), *numbers[1:], cells], CELLS)
 
-    def _counting(self, here: int, batches: Batches, received: Tally) -> Batches:
+    def _count_received(self, here: int, batches: Batches, received: Traffic) -> Batches:
         for batch in batches:
             if (moved := np.asarray(batch["site"]) != self._site(here)).any():
                 types, sizes = batch["type"].dictionary_encode(), _sizes(batch) * moved
@@ -99,13 +99,13 @@ class Superstep:
                     received.sums[key // len(names), names[key % len(names)], here] += sizes[:, own].sum(axis=1)
             yield batch
 
-    def _report(self, tally: Tally) -> Batches:
+    def _report(self, tally: Traffic) -> Batches:
         rows = [
             (step, name, self._site(here), here, tally.task, *own) for (step, name, here), own in tally.sums.items()
         ]
         if rows:
             columns = dict(zip(tally.kind.schema.names, map(list, zip(*rows, strict=True)), strict=True))
-            yield from self._packed(tally.kind.to(DRIVER, **columns), DRIVER, tally.task, tally)
+            yield from self._pack(tally.kind.to(DRIVER, **columns), DRIVER, tally.task, tally)
 
 
 def by_address(cells: Batches) -> Iterator[tuple[int, Batches]]:

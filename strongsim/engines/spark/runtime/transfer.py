@@ -51,7 +51,7 @@ def from_arrow(spark: SparkSession, table: pa.Table, in_one_partition: bool = Fa
     cells = _cell_frame(spark, [pack(part) for part in _split(table.cast(to_arrow_schema(schema)))])
     if in_one_partition:
         cells = cells.repartition(1).sortWithinPartitions("place")
-    return cells.mapInArrow(_unpacked, schema)
+    return cells.mapInArrow(_unpack_batches, schema)
 
 
 def pack(table: pa.Table) -> bytes:
@@ -93,11 +93,11 @@ def _cell_frame(spark: SparkSession, cells: list[bytes]) -> DataFrame:
     """The cells with their places, each in a partition of its own."""
     from pyspark.sql import functions as F
 
-    from strongsim.engines.spark.runtime.frames import stacked
+    from strongsim.engines.spark.runtime.frames import union_frames
 
     if _takes_tables(spark):
         rows = (spark.createDataFrame([row], "place int, cell binary") for row in enumerate(cells))
-        return stacked(each.coalesce(1) for each in rows)
+        return union_frames(each.coalesce(1) for each in rows)
     if sum(map(len, cells)) > _LITERAL_BYTES:
         raise InputError(
             f"This pyspark cannot send a large table to the older Spark {spark.version}. "
@@ -108,15 +108,15 @@ def _cell_frame(spark: SparkSession, cells: list[bytes]) -> DataFrame:
 
 def _as_cells(frame: DataFrame) -> DataFrame:
     """Spark 3.5's mapInArrow would misread a dot in a column's name."""
-    return frame.toDF(*(f"c{place}" for place in range(len(frame.columns)))).mapInArrow(_packed, "cell binary")
+    return frame.toDF(*(f"c{place}" for place in range(len(frame.columns)))).mapInArrow(_pack_batches, "cell binary")
 
 
-def _packed(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def _pack_batches(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     for batch in batches:
         yield pa.record_batch({"cell": [pack(pa.Table.from_batches([batch]))]})
 
 
-def _unpacked(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def _unpack_batches(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     for batch in batches:
         for cell in batch.column("cell"):
             yield from unpack(cell.as_py()).to_batches()

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 
 from strongsim.engines.spark.runtime.hadoop_files import files_for
 from strongsim.engines.spark.runtime.parquet_frames import read_frame, write_frame
-from strongsim.engines.spark.runtime.session import check_server, is_connect, is_local, master_of
+from strongsim.engines.spark.runtime.session import check_server, is_connect, is_local_mode, master_of
 from strongsim.errors import InputError
 from strongsim.store.folders.files import LocalFiles
 from strongsim.store.folders.leases import SCRATCH, dated_folder, mark_dated, scratch_lease, sweep_dated
@@ -53,7 +53,7 @@ class Workspace:
             if not is_connect(spark):  # whose clients cannot see hidden folders
                 sweep_dated(self.files, root, SCRATCH)
                 mark_dated(self.files, folder)
-        if self.folder.startswith("file:") and not is_local(spark):
+        if self.folder.startswith("file:") and not is_local_mode(spark):
             self._check_shared(root)
 
     @property
@@ -146,7 +146,7 @@ def _remove_all() -> None:
 def _default_root(spark: SparkSession, near: str | None) -> str:
     if not is_connect(spark) and (checkpoints := spark.sparkContext.getCheckpointDir()):
         return checkpoints
-    if is_local(spark) or master_of(spark).startswith("local-cluster"):
+    if is_local_mode(spark) or master_of(spark).startswith("local-cluster"):
         return "file:/tmp" if is_connect(spark) else f"file:{tempfile.gettempdir()}"
     if near and not (output := files_for(spark, near).absolute(near)).endswith("/"):  # nothing lies beside a root
         return f"{output.rpartition('/')[0]}/"

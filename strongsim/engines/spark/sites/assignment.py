@@ -84,7 +84,7 @@ class Assignment:
     def centers_of(self, tasks: list[Task], plan: Plan, sites: Sites) -> partial[tuple[np.ndarray, np.ndarray]]:
         """A function by which a partition pairs its centers with their places in `tasks`."""
         site_of = sites.partitioning.site_of if self.listed is None else None
-        return partial(_paired, np.array([task[:3] for task in tasks], np.int64), plan, site_of)
+        return partial(_pair_up, np.array([task[:3] for task in tasks], np.int64), plan, site_of)
 
 
 def evaluating_sites(graph: MatchGraph, site: np.ndarray) -> np.ndarray:
@@ -109,7 +109,7 @@ def _all_centers(plan: Plan, site_of: np.ndarray, part: MatchPartition) -> list[
     return [part.graph.node[is_center], evaluating_sites(part.graph, site_of[part.partition])[is_center]]
 
 
-def _paired(
+def _pair_up(
     tasks: np.ndarray, plan: Plan, site_of: np.ndarray | None, part: MatchPartition, inbox: Inbox
 ) -> tuple[np.ndarray, np.ndarray]:
     node, site = inbox.arrays(_CENTERS) if site_of is None else _all_centers(plan, site_of, part)

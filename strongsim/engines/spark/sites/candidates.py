@@ -24,7 +24,7 @@ class Candidates:
     def nodes(self, *columns: str) -> Scan:
         """The nodes with a label that the pattern asks for, with these columns and all that `roles` reads."""
         read = dict.fromkeys(["node", "fragment", *self.plan.condition_columns, *columns])
-        return Scan("nodes", list(read), [self._labelled(label_set=np.flatnonzero(self._roles))])
+        return Scan("nodes", list(read), [self._choose_labels(label_set=np.flatnonzero(self._roles))])
 
     def edges(self, *columns: str, like: Sequence[Edge] = ()) -> Scan:
         """The edges with the label pairs and types of the pattern's, or of others that they are to be `like`.
@@ -33,7 +33,7 @@ class Candidates:
         """
         own = ["src", "dst", "src_label_set", "dst_label_set", "type", *self.plan.edge_columns]
         choices = [
-            {**self._labelled(src_label_set=sources, dst_label_set=targets), **self.typed(kind)}
+            {**self._choose_labels(src_label_set=sources, dst_label_set=targets), **self.typed(kind)}
             for kind, sources, targets in self._ways(like or self.plan.minimal.edges)
         ]
         return Scan("edges", list(dict.fromkeys([*own, *columns])), choices)
@@ -45,7 +45,7 @@ class Candidates:
             "edges", list(read), [self.typed(self.plan.kinds.index(kind)) for kind in kinds or self.plan.path_kinds]
         )
 
-    def walked_by(self, edges: pa.Table) -> tuple[np.ndarray, np.ndarray]:
+    def pair_with_paths(self, edges: pa.Table) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of a kind of path and a row that it may take."""
         rows = [np.flatnonzero(self.plan.edges_of_kind(kind, edges)) for kind in self.plan.path_kinds]
         kinds = np.array([self.plan.kinds.index(kind) for kind in self.plan.path_kinds], np.int32)
@@ -113,7 +113,7 @@ class Candidates:
                 if edge.kind.either:
                     yield kind, sets[edge.dst], sets[edge.src]
 
-    def _labelled(self, **label_sets: np.ndarray) -> Choice:
+    def _choose_labels(self, **label_sets: np.ndarray) -> Choice:
         return {column: codes(sets) for column, sets in label_sets.items() if len(sets) < len(self._roles)}
 
     def _partners(self, relation: int) -> np.ndarray:

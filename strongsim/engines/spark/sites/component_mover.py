@@ -17,7 +17,7 @@ from strongsim.engines.spark.sites.partition_state import (
     links_to_both_ends,
 )
 from strongsim.kernels.components import components
-from strongsim.kernels.hashes import mixed
+from strongsim.kernels.hashes import mix_bits
 from strongsim.kernels.match_graph import Links, Rules
 
 _MOVES = MessageType.of("moves", node="i4", partition="i4")
@@ -36,33 +36,33 @@ class Mover:
         """All goes to one partition if it fits. Otherwise a chain ends up in at most two thirds as many pieces."""
         limit = self._coordinator.sites.task_limit
         if rows <= limit:
-            return self._moved(state, lambda part: np.zeros_like(part.partition))
+            return self._move(state, lambda part: np.zeros_like(part.partition))
         partitions, seed = min(-(-2 * rows // limit), self.spread.addresses), self._coordinator.record.rounds
-        return self._moved(state, partial(_meeting_places, partitions, limit // 4, seed))
+        return self._move(state, partial(_meeting_places, partitions, limit // 4, seed))
 
     def back(self, state: Messages) -> Messages:
         """Each node returns to the partition that the store gives it."""
-        return self._moved(state, lambda part: part.origin)
+        return self._move(state, lambda part: part.origin)
 
-    def _moved(self, state: Messages, choose: _Choice) -> Messages:
+    def _move(self, state: Messages, choose: _Choice) -> Messages:
         """The neighbours of a node must hear of its new partition before any link moves."""
         superstep = partial(self._coordinator.superstep, "filter", spread=self.spread)
         return superstep(partial(_move, self._rules), state, superstep(partial(_announce, self._rules, choose), state))
 
 
-def _opened(rules: Rules, here: int, inbox: Inbox) -> MatchPartition:
+def _open_partition(rules: Rules, here: int, inbox: Inbox) -> MatchPartition:
     return MatchPartition.opened(here, inbox).after(inbox, CHANGED).refined(rules, own_nodes_too=False)
 
 
 def _announce(rules: Rules, choose: _Choice, here: int, inbox: Inbox) -> Iterator[Message]:
-    adjacency = (part := _opened(rules, here, inbox)).adjacency
+    adjacency = (part := _open_partition(rules, here, inbox)).adjacency
     node, partition = adjacency.node[adjacency.own], choose(part)[adjacency.own]
     yield _MOVES.to(here, node=node, partition=partition)
     yield adjacency.to_neighbours(_MOVES, node, partition=partition)
 
 
 def _move(rules: Rules, here: int, inbox: Inbox) -> Iterator[Message]:
-    part = _opened(rules, here, inbox).after(inbox, REMOVALS)
+    part = _open_partition(rules, here, inbox).after(inbox, REMOVALS)
     adjacency, roles, partition = part.adjacency, part.graph.roles, np.full_like(part.partition, -1)
     np.put(partition, *adjacency.find(*inbox.arrays(_MOVES)))
     nodes = pa.table({"node": adjacency.node, "roles": roles, "known_roles": roles, "origin": part.origin})
@@ -87,7 +87,7 @@ def _meeting_places(partitions: int, heaviest: int, seed: int, part: MatchPartit
     component = components(adjacency.start, np.where(is_own & leads_to_own, adjacency.neighbour, owner)).of
     near, far = owner[is_own & ~leads_to_own], adjacency.neighbour[is_own & ~leads_to_own]
     ends = np.sort([adjacency.node[near], adjacency.node[far]], axis=0).astype(np.uint64)
-    ranks = mixed(mixed(ends[0] << np.uint64(32) | ends[1]) + np.uint64(seed))
+    ranks = mix_bits(mix_bits(ends[0] << np.uint64(32) | ends[1]) + np.uint64(seed))
     lowest = np.full(len(component), none := np.iinfo(np.uint64).max)
     np.minimum.at(lowest, component[near], ranks)
     moves = (lowest != none) & (np.bincount(component, 1 + np.diff(adjacency.start) / 2, len(component)) <= heaviest)

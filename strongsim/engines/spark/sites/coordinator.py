@@ -107,7 +107,7 @@ class Coordinator:
     ) -> Messages:
         """Plans that each partition handles its messages.
 
-        Halos are addressed to the tasks of `assigning.py` instead. The superstep that sends them has those tasks'
+        Halos are addressed to the tasks of `assignment.py` instead. The superstep that sends them has those tasks'
         sites as `to_tasks`, and the one that handles them as `at_tasks`.
         """
         if not any(messages):
@@ -162,7 +162,7 @@ class Coordinator:
                 exchange[f"{unit}_shuffled"] = sum(self._by_site(left, unit))
             self.record.exchanges.append(exchange)
             if step in ("filter", "measure"):
-                self.record.moved(step, sum(self._by_site(came, "rows_moved")))
+                self.record.count_moved(step, sum(self._by_site(came, "rows_moved")))
         for figure, types in self.shipped.items():
             own = received.filter(pc.field("type").isin([each.name for each in types]))
             counts = self._by_site(own, "bytes_moved" if figure == "bytes" else "rows_moved")

@@ -9,17 +9,17 @@ from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from strongsim.arrays import numbers
 from strongsim.engines.spark.runtime.exchange import Spread
-from strongsim.engines.spark.runtime.frames import Batches, appended, in_tables
+from strongsim.engines.spark.runtime.frames import Batches, append_rows, in_tables
 from strongsim.engines.spark.runtime.messages import Inbox, MessageType
 from strongsim.engines.spark.runtime.parquet_frames import read_frame
 from strongsim.engines.spark.runtime.supersteps import by_address
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.coordinator import Coordinator
-from strongsim.engines.spark.sites.union import PAIRS, United
+from strongsim.engines.spark.sites.union import PAIRS, UnitedMatches
 from strongsim.kernels.sorting import positions
 from strongsim.results.evidence import evidence_rows, kinds_of_edges, stored_columns, with_ids
-from strongsim.simulation.union import check_rows
+from strongsim.simulation.union import check_match_rows
 from strongsim.store.catalog import MIRROR, directions
 
 _BATCH_BYTES = 32 << 20
@@ -31,7 +31,9 @@ class WrittenEvidence(NamedTuple):
     owner: Workspace  # of its files
 
 
-def written_evidence(coordinator: Coordinator, found: Candidates, result: United, spread: Spread) -> WrittenEvidence:
+def write_evidence(
+    coordinator: Coordinator, found: Candidates, result: UnitedMatches, spread: Spread
+) -> WrittenEvidence:
     """Tasks write it to scratch space, and its rows go on record."""
     plan, stored, record = found.plan, coordinator.sites.stored, coordinator.record
     catalog, work, kinds = stored.catalog, coordinator.sites.work.child(), kinds_of_edges(plan)
@@ -47,7 +49,7 @@ def written_evidence(coordinator: Coordinator, found: Candidates, result: United
     def rows(batches: Batches) -> Batches:
         count = other_rows
         for own in map(rows_of, in_tables(batches, _BATCH_BYTES)):
-            check_rows(count := count + len(own), plan, with_evidence=True)
+            check_match_rows(count := count + len(own), plan, with_evidence=True)
             yield from own.cast(like).to_batches()
 
     no_pairs, scan = _pair_rows(result.ids, Inbox()), found.edges(*stored_columns(catalog))
@@ -58,12 +60,12 @@ def written_evidence(coordinator: Coordinator, found: Candidates, result: United
         # Written first, so that Spark knows their size, and broadcasts few pairs rather than shuffle the edges.
         pairs = work.keep(_pairs(coordinator, result, spread, no_pairs.schema))
         joined, folder = stored.frame(scan).join(pairs, ["src", "dst"]), work.new_folder("evidence")
-        record.counts["evidence_rows"] = appended(joined.mapInArrow(rows, schema), folder)
-    check_rows(other_rows + record.counts["evidence_rows"], plan, with_evidence=True)
+        record.counts["evidence_rows"] = append_rows(joined.mapInArrow(rows, schema), folder)
+    check_match_rows(other_rows + record.counts["evidence_rows"], plan, with_evidence=True)
     return WrittenEvidence(read_frame(work.spark, folder, schema), work)
 
 
-def _pairs(coordinator: Coordinator, result: United, spread: Spread, schema: pa.Schema) -> DataFrame:
+def _pairs(coordinator: Coordinator, result: UnitedMatches, spread: Spread, schema: pa.Schema) -> DataFrame:
     like, id_type = to_arrow_schema(spark_schema := from_arrow_schema(schema)), result.ids
 
     def read(cells: Batches) -> Batches:

@@ -74,14 +74,14 @@ class Halos:
         sent_behind = max(1, radius // 2)  # the last layer is the largest, and only its own partition needs it
         for word, earlier in behind.items():
             yield earlier.to_itself(_BEHIND, word, here)
-            if 2 * hops <= radius and (new := earlier.following(space, hops)):
+            if 2 * hops <= radius and (new := earlier.next_layer(space, hops)):
                 yield from (
                     new.to_all(_BEHIND, word, space) if hops < sent_behind else [new.to_itself(_BEHIND, word, here)]
                 )
         for word, earlier in ahead.items():
             yield earlier.to_itself(_AHEAD, word, here)
             near_region = partial(self._near_region, behind, word)
-            new = earlier.following(space, hops, None if self.in_graph else part.graph) if hops <= radius else Layers()
+            new = earlier.next_layer(space, hops, None if self.in_graph else part.graph) if hops <= radius else Layers()
             if self.in_graph and 2 * hops > radius:
                 new = layer(new.node, hops, new.bits & near_region(new.node, radius - hops))
             if is_last:
@@ -152,7 +152,7 @@ class StoredRows(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Attached:
+class SideInput:
     """Rows of the store that the tasks need beside M."""
 
     rows: StoredRows
@@ -162,7 +162,7 @@ class Attached:
     @classmethod
     def of(
         cls, sites: Sites, name: str, scan: Scan, ends: Sequence[str], prepare: Callable[[pa.Table], pa.Table]
-    ) -> "Attached":
+    ) -> "SideInput":
         empty = sites.stored.schema(scan.table).empty_table().select(list(scan.columns))
         return cls(StoredRows(MessageType(name, prepare(empty).schema), ends), scan, prepare)
 
@@ -198,7 +198,7 @@ def regions(
 
     def flood(hops: int, here: int, inbox: Inbox) -> Iterator[Message]:
         part, earlier = MatchPartition.opened(here, inbox), by_word(inbox, _REGION)
-        new = {word: each.following(part.adjacency, hops) for word, each in earlier.items()}
+        new = {word: each.next_layer(part.adjacency, hops) for word, each in earlier.items()}
         for word, each in (new if hops else first_layers(*centers(part, inbox))).items():
             yield earlier[word].to_itself(_REGION, word, here)
             yield from each.to_all(_REGION, word, part.adjacency)

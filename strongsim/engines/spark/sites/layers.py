@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from strongsim.engines.spark.runtime.messages import Inbox, Message, MessageType, rows_by_address
-from strongsim.engines.spark.sites.partition_state import Adjacency
+from strongsim.engines.spark.sites.partition_state import PartitionAdjacency
 from strongsim.kernels.match_graph import MatchGraph
 from strongsim.kernels.partitions import add_bits, spread
 from strongsim.kernels.sorting import positions
@@ -37,7 +37,7 @@ class Layers(NamedTuple):
             add_bits(positions(among, self.node), self.bits, self.hops <= within, reached)
         return reached
 
-    def following(self, adjacency: Adjacency, hops: int, graph: MatchGraph | None = None) -> "Layers":
+    def next_layer(self, adjacency: PartitionAdjacency, hops: int, graph: MatchGraph | None = None) -> "Layers":
         """The own nodes' layer at so many hops. With the adjacency's `graph`, a path counts as its length."""
         reached = np.zeros(len(adjacency.node), np.int64)
         longest = int(graph.hops.max(initial=1)) if graph else 1
@@ -53,7 +53,7 @@ class Layers(NamedTuple):
         return kind.to(here, word=np.full_like(self.node, word), **self._asdict())
 
     def to_all(
-        self, kind: MessageType, word: int, adjacency: Adjacency, among: np.ndarray | None = None
+        self, kind: MessageType, word: int, adjacency: PartitionAdjacency, among: np.ndarray | None = None
     ) -> Iterator[Message]:
         """Keeps a layer of own nodes, and sends it to their neighbours' partitions, or to those `among` a mask."""
         yield self.to_itself(kind, word, adjacency.here)

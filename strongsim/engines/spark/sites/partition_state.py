@@ -39,7 +39,7 @@ _FEW_NODES = 0.05  # for each edge of a partition; around more, picking out the 
 
 
 @dataclass(frozen=True)
-class Adjacency:
+class PartitionAdjacency:
     """CSR arrays with direction ignored. A ghost node has only its entries that lead to own nodes."""
 
     here: int
@@ -84,8 +84,8 @@ class MatchPartition:
         return cls(here, MatchGraph(node, roles, start, *inbox.arrays(ENTRIES)), partition, origin)
 
     @cached_property
-    def adjacency(self) -> Adjacency:
-        return Adjacency(self.here, self.graph.node, self.partition, self.graph.start, self.graph.neighbour)
+    def adjacency(self) -> PartitionAdjacency:
+        return PartitionAdjacency(self.here, self.graph.node, self.partition, self.graph.start, self.graph.neighbour)
 
     def after(self, inbox: Inbox, *changes: MessageType) -> "MatchPartition":
         """The same nodes, less the roles that they have lost."""
@@ -137,9 +137,9 @@ class GraphPartition:
         return cls(here, node, partition, own, other)
 
     @cached_property
-    def adjacency(self) -> Adjacency:
+    def adjacency(self) -> PartitionAdjacency:
         lists = neighbour_lists(len(self.node), self.own_end, self.other_end, True)
-        return Adjacency(self.here, self.node, self.partition, *lists)
+        return PartitionAdjacency(self.here, self.node, self.partition, *lists)
 
 
 def links_to_both_ends(links: Links, src_partition: np.ndarray, dst_partition: np.ndarray) -> Iterator[Message]:

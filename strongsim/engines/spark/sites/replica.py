@@ -9,7 +9,7 @@ import pyarrow as pa
 from strongsim.arrays import bit_set, distinct, numbers
 from strongsim.engines.spark.runtime.messages import Inbox, MessageType
 from strongsim.engines.spark.sites.candidates import Candidates
-from strongsim.engines.spark.sites.halos import HALO_LINKS, HALO_NODES, Attached, StoredRows
+from strongsim.engines.spark.sites.halos import HALO_LINKS, HALO_NODES, SideInput, StoredRows
 from strongsim.filter.pairs import Pairs
 from strongsim.filter.paths import (
     PairsOf,
@@ -19,7 +19,7 @@ from strongsim.filter.paths import (
     drop_unlisted_needs,
     open_paths,
 )
-from strongsim.filter.relation import links_of, match_graph
+from strongsim.filter.relation import build_links, build_match_graph
 from strongsim.kernels.match_graph import MatchGraph
 from strongsim.kernels.sorting import positions
 from strongsim.kernels.sweeps import roles_of
@@ -30,7 +30,7 @@ from strongsim.store.catalog import directions
 PATH_EDGES = MessageType.of("path edges", kind="i4", src="i4", dst="i4", type="i4", direction="i1")
 
 
-def all_candidates(found: Candidates) -> list[Attached]:
+def all_candidates(found: Candidates) -> list[SideInput]:
     """The stored rows that make one halo of all candidates, in which a node's partition is its fragment."""
 
     def nodes(rows: pa.Table) -> pa.Table:
@@ -39,18 +39,18 @@ def all_candidates(found: Candidates) -> list[Attached]:
         return pa.table(own | {"is_center": every, "on_rim": ~every})
 
     def path_edges(rows: pa.Table) -> pa.Table:
-        kind, taken = found.walked_by(rows)
+        kind, taken = found.pair_with_paths(rows)
         edges = rows.select(["src", "dst", "type"]).take(taken).append_column("kind", pa.array(kind))
         return edges.append_column("direction", pa.array(directions(rows)[taken]))
 
     return [
-        Attached(StoredRows(HALO_NODES, []), found.nodes(), nodes),
-        Attached(StoredRows(HALO_LINKS, []), found.edges(), lambda rows: pa.table(found.links(rows)[0]._asdict())),
-        Attached(StoredRows(PATH_EDGES, []), found.path_edges(*found.direction_column), path_edges),
+        SideInput(StoredRows(HALO_NODES, []), found.nodes(), nodes),
+        SideInput(StoredRows(HALO_LINKS, []), found.edges(), lambda rows: pa.table(found.links(rows)[0]._asdict())),
+        SideInput(StoredRows(PATH_EDGES, []), found.path_edges(*found.direction_column), path_edges),
     ]
 
 
-class Held:
+class Replica:
     """Nodes go by their positions in `node`, which also has the inner nodes of paths."""
 
     def __init__(self, plan: Plan, inbox: Inbox) -> None:
@@ -74,7 +74,7 @@ class Held:
         src, dst = (positions(self.node, numbers(rows[end])) for end in ("src", "dst"))
         return src, dst, (src >= 0) & (dst >= 0)
 
-    def linked(self, edges: list[Edge]) -> list[Pairs]:
+    def pairs_from_links(self, edges: list[Edge]) -> list[Pairs]:
         """The pairs that the links offer. Those of a path have the lengths that the sites put in place of a type."""
         (src, dst, is_inside), found = self.ends(self._links), []
         for edge in edges:
@@ -94,10 +94,13 @@ class Held:
 
     def match_graph(self, pairs_of: PairsOf) -> tuple[MatchGraph, np.ndarray]:
         """M, and the fragment of each of its nodes."""
-        self.walk(found := self.linked([edge for edge in self._plan.minimal.edges if not edge.kind.is_path]), pairs_of)
-        links, (at, roles) = links_of(found, numbers(self._links["type"]), self._plan), roles_of(self.sets)
+        self.walk(
+            found := self.pairs_from_links([edge for edge in self._plan.minimal.edges if not edge.kind.is_path]),
+            pairs_of,
+        )
+        links, (at, roles) = build_links(found, numbers(self._links["type"]), self._plan), roles_of(self.sets)
         links = links._replace(src=self.node[links.src], dst=self.node[links.dst])
-        graph = match_graph(self.node[at], roles, links, drop_unlisted_needs(self._plan))
+        graph = build_match_graph(self.node[at], roles, links, drop_unlisted_needs(self._plan))
         return graph, numbers(self.candidates["partition"])[positions(numbers(self.candidates["node"]), graph.node)]
 
     def _edges(self, kind: Kind) -> PathEdges:

@@ -24,7 +24,7 @@ from strongsim.store import older_formats
 from strongsim.store.catalog import Property
 from strongsim.store.folders.files import LocalFiles
 from strongsim.store.fragments import INCOMING_COLUMNS, Store
-from strongsim.store.long_text import widened
+from strongsim.store.long_text import widen_long_text
 from strongsim.store.scan import Scan, codes, scan_fragment, survey_store
 
 # The most nodes for an IN list, by which statistics skip rows; more are joined. `edges` is sorted by neither end.
@@ -86,7 +86,7 @@ class StoreScans:
         if not self._driver_reads(scan.table) or self._counts_in(scan):
             rows = self.frame(scan)
             is_whole = limit is None or sum(sizes) <= limit
-            return widened(to_arrow(rows if is_whole else rows.limit(min((limit or 0) + 1, 2**31 - 1))))
+            return widen_long_text(to_arrow(rows if is_whole else rows.limit(min((limit or 0) + 1, 2**31 - 1))))
         found: list[pa.Table] = []
 
         def read(fragment: int) -> None:
@@ -97,7 +97,7 @@ class StoreScans:
 
         side_by_side(read, range(len(sizes)))
         empty = self._empty(scan.table).select(list(scan.columns))
-        return widened(pa.concat_tables(found or [empty], promote_options="permissive"))
+        return widen_long_text(pa.concat_tables(found or [empty], promote_options="permissive"))
 
     def survey(self, table: str, column: str, date_format: str | None) -> pa.Table:
         """Tasks survey the column, and Spark adds their counts up."""

@@ -17,16 +17,16 @@ from strongsim.engines.spark.sites.halos import (
     HALO_EDGES,
     HALO_LINKS,
     HALO_NODES,
-    Attached,
     Halos,
+    SideInput,
     StoredRows,
     grow_halos,
     regions,
 )
 from strongsim.engines.spark.sites.layers import WORD
 from strongsim.engines.spark.sites.partition_state import graph_partitions
-from strongsim.engines.spark.sites.site_filter import Filter
-from strongsim.errors import InputError, counted, printable
+from strongsim.engines.spark.sites.site_filter import SiteFilter
+from strongsim.errors import InputError, format_count, printable
 from strongsim.kernels.partitions import bit_counts, set_bits
 from strongsim.planner.pattern_plan import Plan
 from strongsim.store.catalog import MAX_NODES
@@ -49,7 +49,7 @@ class Shipper:
     """`ways_out` ends the refusal of a ball that is too large."""
 
     def __init__(
-        self, coordinator: Coordinator, plan: Plan, filtered: Filter, attached: list[Attached], ways_out: str
+        self, coordinator: Coordinator, plan: Plan, filtered: SiteFilter, attached: list[SideInput], ways_out: str
     ) -> None:
         self._coordinator, self._sites, self._plan, self._ways_out = coordinator, coordinator.sites, plan, ways_out
         self._filtered, self._attached = filtered, attached
@@ -151,7 +151,7 @@ class Shipper:
             else:
                 name = self._sites.stored.nodes_where("node", [busiest % 2**32])["id"][0].as_py()
                 raise InputError(
-                    f"The ball of {printable(name)} takes {counted(rows, 'row')}, and a task may hold {limit:,}. "
+                    f"The ball of {printable(name)} takes {format_count(rows, 'row')}, and a task may hold {limit:,}. "
                     f"Ways out: a higher --task-limit with more memory, {self._ways_out}"
                 )
         return ready, smaller

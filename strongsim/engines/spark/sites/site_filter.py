@@ -34,11 +34,11 @@ _PATIENCE = 8
 _FEW_REMOVALS = 0.02  # of the nodes; a superstep that would spare the tasks less costs more than it saves
 
 
-class Filter:
+class SiteFilter:
     """The candidates at the sites, as far as they have been refined."""
 
     def __init__(self, coordinator: Coordinator, found: Candidates, candidates: Messages) -> None:
-        """`candidates` are the partitions' nodes and links, as `starting.py` plans them."""
+        """`candidates` are the partitions' nodes and links, as `filter_start.py` plans them."""
         self._coordinator, self._found, self._record = coordinator, found, coordinator.record
         self.plan, self._record.rounds = found.plan, 0
         self._depth = min(found.plan.pattern.diameter, len(found.plan.minimal.nodes))
@@ -70,7 +70,7 @@ class Filter:
         counts = _by_role(self._sent.to_driver, self._found.plan)
         return counts if all(counts) else [0] * len(counts)
 
-    def while_it_pays(self, until: Callable[[int], bool] | None = None) -> None:
+    def refine_while_useful(self, until: Callable[[int], bool] | None = None) -> None:
         """Leaves at least M. That is enough for strong simulation, since whoever gets a halo refines it again.
 
         It also stops once `until` holds for the number of rows that are left.
@@ -82,7 +82,7 @@ class Filter:
                 break
             self._refine()
 
-    def to_the_end(self) -> None:
+    def refine_fully(self) -> None:
         """Leaves exactly M."""
         while self._removals and self._record.rounds < self._depth + _PATIENCE:
             self._refine()

@@ -15,20 +15,20 @@ from strongsim.engines.spark.runtime.messages import Inbox, Message, MessageType
 from strongsim.engines.spark.sites.assignment import Assignment, hand_back
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.coordinator import Coordinator, Sites
-from strongsim.engines.spark.sites.halos import HALO_EDGES, HALO_LINKS, HALO_NODES, Attached
+from strongsim.engines.spark.sites.halos import HALO_EDGES, HALO_LINKS, HALO_NODES, SideInput
 from strongsim.engines.spark.sites.shipments import Shipper
-from strongsim.engines.spark.sites.site_filter import Filter
+from strongsim.engines.spark.sites.site_filter import SiteFilter
 from strongsim.engines.spark.sites.union import MATCHES, PARTITIONS, WEIGHTS, LocatedMatches, check_forecast, totals_of
 from strongsim.kernels.match_graph import Links, MatchGraph, assemble
 from strongsim.planner.pattern_plan import Plan
 from strongsim.record import Record
 from strongsim.simulation.centers import settle, space_of, strict_space
-from strongsim.simulation.matcher import Matcher, prepared
+from strongsim.simulation.matcher import Matcher, prepare_centers
 from strongsim.simulation.ranking import KEYS, Ranking, weight_rows, weight_source
 from strongsim.simulation.union import Collector
 
 
-def evaluate(coordinator: Coordinator, found: Candidates, filtered: Filter, buckets: int) -> Messages:
+def evaluate(coordinator: Coordinator, found: Candidates, filtered: SiteFilter, buckets: int) -> Messages:
     """The matches of all centers, each sent to the bucket of its hash.
 
     In a large graph the tasks first get halos in M alone. They settle what they can, and hand back the rest.
@@ -51,11 +51,11 @@ def evaluate(coordinator: Coordinator, found: Candidates, filtered: Filter, buck
     return matches
 
 
-def _weights(sites: Sites, found: Candidates) -> list[Attached]:
+def _weights(sites: Sites, found: Candidates) -> list[SideInput]:
     if not (weight := found.plan.weight):
         return []
     scan = (found.nodes if weight.table == "nodes" else found.edges)(*weight_source(found.plan, sites.stored.catalog))
-    return [Attached.of(sites, "weights", scan, KEYS[weight.table][:2], partial(weight_rows, plan=found.plan))]
+    return [SideInput.of(sites, "weights", scan, KEYS[weight.table][:2], partial(weight_rows, plan=found.plan))]
 
 
 def _ways_out(plan: Plan) -> str:
@@ -89,7 +89,7 @@ class _Task:
             is_open = wanted & ~_surely_settled(graph, on_rim, plan.radius)
             yield from hand_back(node[is_open], partition[is_open], self.site_of[here])
             wanted &= ~is_open
-        graph, measured_in, batches = prepared(graph, wanted, lambda: space, plan, Record(), is_refined=False)
+        graph, measured_in, batches = prepare_centers(graph, wanted, lambda: space, plan, Record(), is_refined=False)
         Matcher(graph, measured_in, plan, ranking).collect(batches, collector)
         yield from LocatedMatches(matches := collector.matches(), node, partition).by("high", self.buckets)
         for bucket, rows in (

@@ -21,7 +21,7 @@ from strongsim.results.match_rows import in_slices, property_columns, summaries
 from strongsim.results.overlap import warn_of_size
 from strongsim.simulation.matches import SCHEMA, Matches
 from strongsim.simulation.ranking import Ranking
-from strongsim.simulation.union import best, check_rows, is_contained, union
+from strongsim.simulation.union import check_match_rows, is_contained, keep_best, merge_matches
 
 MATCHES = MessageType("matches", SCHEMA)
 PARTITIONS = MessageType.of("partitions", node="i4", partition="i4")  # of the nodes of some matches
@@ -37,7 +37,7 @@ _TOTALS = MessageType.of("totals", matches="i8", centers="i8", node_rows="i8", e
 _MOST_BUCKETS = 256  # beyond the number of partitions
 
 
-class United(NamedTuple):
+class UnitedMatches(NamedTuple):
     """A result as messages: MATCHES with the `ids` of their nodes, SUMMARIES, `properties`, and any PAIRS."""
 
     messages: Messages
@@ -98,22 +98,22 @@ def check_forecast(coordinator: Coordinator, plan: Plan, sample: Sent, share: fl
     with coordinator.record.step("union"):  # copies meet first, so that each match counts once
         count = partial(_pass, _distinct, lambda _, own: iter([totals_of(own.matches)]))
         counted = coordinator.superstep("union", count, sample.messages, spread=coordinator.spread(buckets))
-        check_rows(rows := _rows(_counts(coordinator.collect(counted))), plan)
+        check_match_rows(rows := _rows(_counts(coordinator.collect(counted))), plan)
     if rows > share * plan.options.max_rows:
         warn_of_size(int(rows / share), plan, coordinator.record)
 
 
-def united(coordinator: Coordinator, found: Candidates, matches: Messages, buckets: int) -> United:
+def unite_matches(coordinator: Coordinator, found: Candidates, matches: Messages, buckets: int) -> UnitedMatches:
     """From the tasks' matches to the result. In each superstep a bucket chooses among its matches and sends them on."""
     plan, top = found.plan, found.plan.options.top or 0
-    choices: list[_Choose] = [partial(_scored, plan)]
+    choices: list[_Choose] = [partial(_score, plan)]
     ways_on: list[_PassOn] = []
     if plan.options.keep == "maximal":
         ways_on.append(lambda _, own: own.to_containing_matches(buckets))
         choices.append(_maximal)
     if top:
-        ways_on.append(lambda _, own: replace(own, matches=best(own.matches, top)).by("high", 1))
-        choices.append(lambda own, _: best(own, top))
+        ways_on.append(lambda _, own: replace(own, matches=keep_best(own.matches, top)).by("high", 1))
+        choices.append(lambda own, _: keep_best(own, top))
     ways_on.append(partial(_keep, plan, 1 if top else buckets, coordinator.sites.stored.catalog.node_count))
     with coordinator.record.step("union"):
         for choose, pass_on in zip(choices, ways_on, strict=True):
@@ -122,7 +122,7 @@ def united(coordinator: Coordinator, found: Candidates, matches: Messages, bucke
         return _with_ids(coordinator, found, coordinator.run(matches), buckets)
 
 
-def whole(coordinator: Coordinator, found: Candidates, match_graph: Messages) -> United:
+def unite_relation(coordinator: Coordinator, found: Candidates, match_graph: Messages) -> UnitedMatches:
     """The one match of simulation or dual simulation, as a piece in each partition."""
     node_count = coordinator.sites.stored.catalog.node_count
 
@@ -158,12 +158,12 @@ def _rows(counts: dict[str, int]) -> int:
 
 
 def _distinct(own: Matches, _: Inbox) -> Matches:
-    return union(own)
+    return merge_matches(own)
 
 
-def _scored(plan: Plan, own: Matches, inbox: Inbox) -> Matches:
+def _score(plan: Plan, own: Matches, inbox: Inbox) -> Matches:
     weights = inbox.table(WEIGHTS).group_by(WEIGHTS.schema.names).aggregate([])  # each copy of a match brought them
-    return Ranking(plan, weights).settled(union(own))
+    return Ranking(plan, weights).settled(merge_matches(own))
 
 
 def _maximal(own: Matches, inbox: Inbox) -> Matches:
@@ -188,10 +188,10 @@ def _keep(
     yield totals_of(own.matches)
 
 
-def _with_ids(coordinator: Coordinator, found: Candidates, kept: Sent, buckets: int) -> United:
+def _with_ids(coordinator: Coordinator, found: Candidates, kept: Sent, buckets: int) -> UnitedMatches:
     """Has the partitions answer the buckets, and puts the result's counts on record."""
     plan, stored = found.plan, coordinator.sites.stored
-    check_rows(_rows(counts := _counts(kept.to_driver)), plan)
+    check_match_rows(_rows(counts := _counts(kept.to_driver)), plan)
     columns, schema = list(property_columns(stored.catalog)), stored.schema("nodes")
     nodes, ids, properties = (
         MessageType(name, pa.schema(map(schema.field, own)))
@@ -214,4 +214,4 @@ def _with_ids(coordinator: Coordinator, found: Candidates, kept: Sent, buckets: 
     named = coordinator.run(answers)
     coordinator.record.counts = counts | {"matched_nodes": named.rows(properties)}
     coordinator.record.counts |= {"score_rows": counts["matches"]} if plan.has_scores else {}
-    return United(kept.only(MATCHES, SUMMARIES, PAIRS) + named.messages, buckets, ids, properties)
+    return UnitedMatches(kept.only(MATCHES, SUMMARIES, PAIRS) + named.messages, buckets, ids, properties)

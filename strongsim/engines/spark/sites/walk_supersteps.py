@@ -35,12 +35,12 @@ _WALKS = MessageType.of("walks", **_WALK)  # that are to go on from their ends
 _WALKED = MessageType.of("walked", **_WALK)  # that have gone on, which their ends' partitions keep
 
 
-def walked_links(
+def walk_to_links(
     coordinator: Coordinator, found: Candidates, path: Edge, role_counts: list[int], source_stride: int
 ) -> Messages:
     """Links, each sent to the partitions of both its ends. Walks start at the end that has fewer candidates."""
     walker = _Walker(found, path, role_counts[path.dst] < role_counts[path.src], source_stride)
-    sent = coordinator.run(coordinator.superstep("filter", walker.links, _walked(coordinator, walker)))
+    sent = coordinator.run(coordinator.superstep("filter", walker.links, _run_walks(coordinator, walker)))
     walker.check_size(sent.rows(LINKS) // 2)
     return sent.only(LINKS)
 
@@ -49,12 +49,12 @@ def reached_nodes(
     coordinator: Coordinator, found: Candidates, path: Edge, backwards: bool, is_alone: bool
 ) -> DataFrame:
     """The nodes with the labels of a path's one end that any candidate of its other end reaches, by one search."""
-    walked = _walked(coordinator, walker := _Walker(found, path, backwards, as_one=True, is_alone=is_alone))
+    walked = _run_walks(coordinator, walker := _Walker(found, path, backwards, as_one=True, is_alone=is_alone))
 
     def nodes(cells: Batches) -> Batches:
         for _, own in by_address(cells):
             inbox = Inbox(own)
-            yield pa.record_batch({"node": distinct(inbox.arrays(_WALKED)[2][walker.ended(inbox)])})
+            yield pa.record_batch({"node": distinct(inbox.arrays(_WALKED)[2][walker.accepted_rows(inbox)])})
 
     if not walked:
         return coordinator.sites.work.spark.range(0).selectExpr("int(id) AS node")
@@ -62,7 +62,7 @@ def reached_nodes(
     return coordinator.sites.work.keep(frame)  # now, since the walks' files go with the last reference to them
 
 
-def _walked(coordinator: Coordinator, walker: "_Walker") -> Messages:
+def _run_walks(coordinator: Coordinator, walker: "_Walker") -> Messages:
     """All walks, at the partitions of their ends."""
     found, partitioning = walker.found, coordinator.sites.partitioning
     scan = found.path_edges("dst_fragment", kinds=[walker.path.kind])
@@ -134,14 +134,14 @@ class _Walker:
             yield _WALKED.to(here, table.filter(~leaves))
             yield _WALKS.to(partition[at][leaves], table.filter(leaves))
 
-    def ended(self, inbox: Inbox) -> np.ndarray:
+    def accepted_rows(self, inbox: Inbox) -> np.ndarray:
         """The rows of the walks that the automaton accepts, and whose ends have the labels that they must."""
         _, _, end, states, _ = inbox.arrays(_WALKED)
         may_end = self.found.roles_by_label(end) >> (self.path.src if self.backwards else self.path.dst) & 1 != 0
         return np.flatnonzero(may_end & self._search.accepts(states))
 
     def links(self, here: int, inbox: Inbox) -> Iterator[Message]:
-        (source, partition, end, _, hops), rows = inbox.arrays(_WALKED), self.ended(inbox)
+        (source, partition, end, _, hops), rows = inbox.arrays(_WALKED), self.accepted_rows(inbox)
         rows = rows[order_by(hops[rows])]
         rows = rows[np.unique(source[rows].astype(np.int64) << 32 | end[rows], return_index=True)[1]]
         ends = [(source[rows], partition[rows]), (end[rows], np.full(len(rows), here, np.int32))]

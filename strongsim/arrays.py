@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 
 def distinct(nodes: np.ndarray) -> np.ndarray:
-    """Ascending."""
+    """The different nodes among some, in ascending order."""
     if len(nodes) and nodes.max() < 16 * len(nodes):  # a table is several times quicker than hashing
         present = np.zeros(int(nodes.max()) + 1, bool)
         present[nodes] = True
@@ -54,7 +54,7 @@ def starts_of(sizes: np.ndarray | list[int]) -> np.ndarray:
 
 
 def bit_set(members: np.ndarray) -> np.ndarray:
-    """From a mask. Bit i of word w stands for item 64 w + i."""
+    """Packs a mask into words. Bit i of word w stands for item 64 w + i."""
     return np.packbits(np.append(members, np.zeros(-len(members) % 64, bool)), bitorder="little").view(np.int64)
 
 

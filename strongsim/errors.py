@@ -88,7 +88,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def suppress_warnings() -> Iterator[None]:
-    """For a query that is read or planned once more, and has given its warnings."""
+    """Silences a query that is read or planned a second time, and so has given its warnings already."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
         yield

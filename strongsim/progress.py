@@ -38,7 +38,7 @@ def expect(work: float) -> None:
 
 
 def advance(work: float = 1) -> None:
-    """Also the place at which a run that is stopped ends."""
+    """Counts some work as done. A run that is being stopped ends here."""
     checkpoint()
     with _lock:
         _step.done += work

@@ -18,7 +18,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from py4j.protocol import Py4JJavaError
 
-from strongsim.engines.spark.runtime.graphframes import graph_frame
+from strongsim.engines.spark.result_tables import graph_frame
 from strongsim.engines.spark.runtime.transfer import from_arrow
 from strongsim.evaluation.time_limits import TimedOut
 from strongsim.language import Query

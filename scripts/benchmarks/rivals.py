@@ -9,7 +9,7 @@ from benchmarks.harness import Bench, median_seconds, patterns, table
 from benchmarks.joins import within
 
 import strongsim
-from strongsim.engines.spark.runtime.graphframes import graph_frame
+from strongsim.engines.spark.result_tables import graph_frame
 from strongsim.engines.spark.runtime.session import start
 from strongsim.evaluation.time_limits import TimedOut
 from strongsim.evaluation.vf2 import count_embeddings

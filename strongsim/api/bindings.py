@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from strongsim.api.access import Access
-from strongsim.api.dataframes import to_pandas
 from strongsim.errors import InputError, format_count, printable
 from strongsim.planner.options import whole_number
 from strongsim.results.found_rows import TABLE, Rows
+from strongsim.results.tables import to_pandas
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,6 +6,7 @@ from typing import Any
 from strongsim.api.access import Access
 from strongsim.api.bindings import Bindings
 from strongsim.api.origin import paths_in
+from strongsim.api.pattern import from_networkx
 from strongsim.api.query_run import Run
 from strongsim.api.result import Result
 from strongsim.engines.interface import Engine
@@ -14,14 +15,13 @@ from strongsim.engines.spark.runtime.failures import failures_explained
 from strongsim.errors import InputError
 from strongsim.language import MatchClause, Pattern, Query, to_text
 from strongsim.planner.binder.clauses import parse, parse_query
-from strongsim.planner.binder.networkx_pattern import from_networkx
-from strongsim.planner.binder.parameters import Parameters, plain_parameters
+from strongsim.planner.binder.literals import Parameters, plain_parameters
 from strongsim.planner.options import MAX_ROWS, Options, whole_number
 from strongsim.record import Record
 from strongsim.search.find_plan import FindOptions
 from strongsim.store.catalog import Catalog, Tables
+from strongsim.store.fragments import Lineage
 from strongsim.store.lazy_columns import read_all_columns
-from strongsim.store.lineage import Lineage
 
 
 class Graph:

@@ -23,9 +23,8 @@ from strongsim.store.catalog import Tables
 from strongsim.store.folders.drafts import list_contents, publish
 from strongsim.store.folders.files import local_path
 from strongsim.store.folders.parquet import part_name, write_parquet
-from strongsim.store.fragments import PARTITIONED_BY, Store
+from strongsim.store.fragments import PARTITIONED_BY, TOUCHED, Lineage, Store
 from strongsim.store.lazy_columns import read_all_columns, read_tables
-from strongsim.store.lineage import TOUCHED, Lineage
 from strongsim.store.writer import fragments_of, write_split
 
 if TYPE_CHECKING:
@@ -36,10 +35,8 @@ def update_engine(engine: Engine, lineage: Lineage, changes: Changes, access: Ac
     """The new graph needs nothing of the old, which may be closed."""
     if isinstance(engine, LocalEngine):
         tables = Tables(read_all_columns(engine.index.nodes), read_all_columns(engine.index.edges), engine.catalog)
-        one_fragment, reader = (
-            np.zeros(len(tables.nodes), np.int32),
-            ChangeReader(changes, access.files_for, read_pieces),
-        )
+        one_fragment = np.zeros(len(tables.nodes), np.int32)
+        reader = ChangeReader(changes, access.files_for, read_pieces)
         (nodes, edges, catalog), _, update = interruptibly(
             lambda: update_tables(tables, one_fragment, Fragments(), reader)
         )

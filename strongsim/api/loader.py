@@ -24,9 +24,8 @@ from strongsim.machine import interruptibly
 from strongsim.planner.properties import Properties
 from strongsim.results.found_rows import LocalRows
 from strongsim.store.folders.drafts import list_contents
-from strongsim.store.fragments import Store
+from strongsim.store.fragments import TOUCHED, Lineage, Store
 from strongsim.store.lazy_columns import open_tables
-from strongsim.store.lineage import TOUCHED, Lineage
 from strongsim.store.scan import survey_store
 
 _SMALL_EDGES = 20_000  # a program that holds a larger graph is better served by compiled kernels for all its queries

@@ -19,20 +19,19 @@ from strongsim.errors import InputError, RowError, WholeOverflowError, log, supp
 from strongsim.filter.paths import is_omitted
 from strongsim.language import MatchClause, Pattern, Query
 from strongsim.planner.binder.counts import advise_on_counts
-from strongsim.planner.binder.parameters import Parameters
+from strongsim.planner.binder.literals import Parameters
 from strongsim.planner.options import Options
 from strongsim.planner.pattern_plan import Plan
 from strongsim.planner.pattern_planner import make_plan
 from strongsim.planner.properties import unread_names
 from strongsim.record import Record
+from strongsim.refresh.answers import WithChanges, refresh_matches, refresh_rows, rows_in
 from strongsim.refresh.earlier_result import Afresh, check_lineage, check_same_query, meanings_of
-from strongsim.refresh.match_refresh import WithChanges, refresh_matches, rows_in
-from strongsim.refresh.row_refresh import refresh_rows
 from strongsim.results.found_rows import Found, Rows
 from strongsim.results.overlap import warn_of_overlap
 from strongsim.results.tables import ResultTables
 from strongsim.search.find_plan import FindOptions, FindPlan, make_find_plan
-from strongsim.store.lineage import Lineage
+from strongsim.store.fragments import Lineage
 
 _Answer = TypeVar("_Answer")
 
@@ -79,10 +78,8 @@ class Run:
             with record.step("compare"):
                 rows = rows_in(earlier.manifest["counts"]) + rows_in(record.counts)
                 changes, self.manifest["changes"] = engine.compare_matches(earlier._tables, tables, rows)
-            tables, record.counts["change_rows"] = (
-                WithChanges(tables, changes["changes"]),
-                sum(self.manifest["changes"].values()),
-            )
+            tables = WithChanges(tables, changes["changes"])
+            record.counts["change_rows"] = sum(self.manifest["changes"].values())
         return Result(tables, self.manifest | vars(record), self.access)
 
     def find(self, query: Query, rules: FindOptions) -> Bindings:

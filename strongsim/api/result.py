@@ -9,10 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.api.access import Access
-from strongsim.api.dataframes import to_pandas
 from strongsim.errors import InputError, printable
 from strongsim.planner.options import check_choice
-from strongsim.results.tables import TABLES, ResultTables, counted_rows
+from strongsim.results.tables import TABLES, ResultTables, counted_rows, to_pandas
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -105,7 +104,7 @@ class Result:
 
     def to_graphframe(self, match_id: int) -> Any:
         """One match, with the columns of `to_networkx`."""
-        from strongsim.engines.spark.runtime.graphframes import graph_frame
+        from strongsim.engines.spark.result_tables import graph_frame
         from strongsim.engines.spark.runtime.session import start
         from strongsim.engines.spark.runtime.transfer import from_arrow
 

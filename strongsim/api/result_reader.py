@@ -7,7 +7,7 @@ from strongsim.api.access import Access
 from strongsim.api.bindings import Bindings
 from strongsim.api.result import Result
 from strongsim.results.found_rows import TABLE, LocalRows, Rows
-from strongsim.results.written_tables import WrittenTables
+from strongsim.results.tables import WrittenTables
 from strongsim.store.folders.drafts import list_parts, read_manifest
 from strongsim.store.folders.files import local_path
 from strongsim.store.older_formats import without_examples

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from strongsim.api.engine_choice import EngineChoice
     from strongsim.api.graph import Graph
     from strongsim.language import Pattern, Query
-    from strongsim.planner.binder.parameters import Parameters
+    from strongsim.planner.binder.literals import Parameters
 
 _ENGINE_FLAGS = (
     "engine",
@@ -145,7 +145,7 @@ def read_query(args: argparse.Namespace, graph: "Graph | None" = None) -> "Query
 
 
 def parameters(args: argparse.Namespace) -> "Parameters":
-    from strongsim.planner.binder.parameters import plain_parameters
+    from strongsim.planner.binder.literals import plain_parameters
 
     values: dict[str, Any] = {}
     for given in args.param or ():

@@ -1,234 +1,36 @@
 """Show how a pattern would be matched or found, how large its result would be, or why it finds nothing."""
 
 import argparse
-import math
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from strongsim import progress
-from strongsim.cli.arguments import (
-    add_counting,
-    add_graph,
-    add_model,
-    add_pattern,
-    open_given_graph,
-    parameters,
-    pattern_text,
-    read_query,
-)
+from strongsim.cli import arguments
 from strongsim.engines.spark.runtime.failures import failures_explained
-from strongsim.errors import InputError, format_count, printable
+from strongsim.errors import InputError, printable
 from strongsim.planner.options import Options
-
-if TYPE_CHECKING:
-    from strongsim.engines.interface import Engine
-    from strongsim.language import Query
-    from strongsim.planner.pattern_plan import Plan
-    from strongsim.record import Record
-    from strongsim.results.found_rows import Found
-    from strongsim.search.find_plan import FindPlan
-
-_LONG_SEARCH = 10**9  # bindings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    for add in (add_pattern, add_model, add_counting, add_graph):
+    for add in (arguments.add_pattern, arguments.add_model, arguments.add_counting, arguments.add_graph):
         add(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from strongsim.language.expression_tree import ITSELF, Field
-    from strongsim.language.query_tree import Item, MatchClause, Projection, Query
+    from strongsim.checks.explanation import explain_find, explain_match
     from strongsim.planner.binder.clauses import is_for_find
-    from strongsim.planner.pattern_planner import make_plan
-    from strongsim.search.find_plan import FindOptions, make_find_plan
+    from strongsim.search.find_plan import FindOptions
 
     options = Options(args.model, args.radius, max_rows=args.max_rows, center=args.center)
-    with open_given_graph(args) as graph, failures_explained():
-        query, engine = read_query(args, graph), graph._engine
-        one_column = Item(Field(ITSELF, query.pattern.nodes[0].name))  # so that no warning speaks of columns
-        is_for_match = not (
-            args.repeats or args.cypher or is_for_find(pattern_text(args, graph._access), parameters(args))
-        )
-        narrow = Query(
-            MatchClause(query.pattern.with_counts([]), chains=query.match.chains), (Projection((one_column,)),)
-        )
-        rules = FindOptions(args.repeats, args.cypher, args.max_rows)
-        finding = make_find_plan(narrow if is_for_match else query, rules, engine.properties)
-        if is_for_match:
-            lines = _of_match(engine, make_plan(query.pattern, options, engine.properties), finding)
+    with arguments.open_given_graph(args) as graph, failures_explained():
+        query = arguments.read_query(args, graph)
+        if not (
+            args.repeats
+            or args.cypher
+            or is_for_find(arguments.pattern_text(args, graph._access), arguments.parameters(args))
+        ):
+            lines = explain_match(graph._engine, query, options)
         elif options == Options(max_rows=args.max_rows):
-            lines = _of_find(engine, finding, query)
+            lines = explain_find(graph._engine, query, FindOptions(args.repeats, args.cypher, args.max_rows))
         else:
             raise InputError("This query is one for find, which has no --model, --center or --radius. Leave them out.")
         progress.end()
     print("\n".join(map(printable, lines)))
-
-
-def _of_match(engine: "Engine", plan: "Plan", finding: "FindPlan") -> list[str]:
-    from strongsim.language import to_text
-    from strongsim.planner.binder.counts import advise_on_counts
-    from strongsim.record import Record
-
-    advise_on_counts(plan.pattern, plan.role_of.tolist(), plan.center, plan.radius)
-    before, after = engine.role_counts(plan, filtered=False), engine.role_counts(plan, filtered=True)
-    order = ", ".join(plan.pattern.nodes[u].name for u in _find_order(engine, finding, Record()).order)
-    return [
-        f"Pattern    {to_text(plan.pattern)}",
-        f"Minimised  {to_text(plan.minimal)}",
-        *([] if plan.center_name is None else [f"Center     {plan.center_name}"]),
-        f"Radius     {_radius(plan)}",
-        *_candidates(plan, before, after),
-        *(_counts(engine, plan, after) if plan.pattern.counts else ()),
-        *_number_lines(f"Plan, on the {engine.name} engine", _steps(plan, engine.name == "spark")),
-        f"  For exact occurrences, find would extend its bindings in the order {order}.",
-        "",
-        *_verdict(engine, plan, before, after).split("\n"),
-    ]
-
-
-def _of_find(engine: "Engine", plan: "FindPlan", query: "Query") -> list[str]:
-    from strongsim.checks.diagnosis import most_bindings, why_empty
-    from strongsim.language.printer import query_text
-    from strongsim.planner.logical import describe_tree
-    from strongsim.record import Record
-    from strongsim.results.overlap import format_roughly
-
-    found, before = _find_order(engine, plan, record := Record()), engine.role_counts(plan.filter, filtered=False)
-    # The exact filter lists all pairs of each path, which the search need not do for a cycle or a path that it walks.
-    has_cycle = any(edge.kind.is_path and edge.src == edge.dst for edge in plan.match.pattern.edges)
-    is_exact = not found.walked and not has_cycle
-    after = engine.role_counts(plan.filter, filtered=True) if is_exact else found.role_counts
-    if found.walked:
-        verdict = (
-            "A path joins too many pairs of nodes to list, so it is walked from each node that is bound. "
-            "That can take long, unless LIMIT or DISTINCT needs few of them."
-        )
-    elif 0 in after:
-        no_cycle = "The filter leaves no candidate that a path leads back to."
-        verdict = f"No binding. {why_empty(engine, plan.filter, before) if is_exact or 0 in before else no_cycle}"
-    else:
-        verdict = (
-            "The filter leaves candidates. If find gives no row, that is for a cycle that never closes, a condition "
-            "of the steps above" + ("." if plan.repeats else ", or two names that need the same node: see --repeats.")
-        )
-        if record.route != "sites" and (most := most_bindings(engine, plan, found.order)) > _LONG_SEARCH:
-            size = f"up to about {format_roughly(int(most))}" if most < math.inf else "more than 10^18"
-            verdict += (
-                f"\nThe search may visit {size} bindings. "
-                "Add labels or conditions, or return fewer names with DISTINCT or count(*)."
-            )
-    return [
-        f"Query      {query_text(query)}",
-        *_candidates(plan.filter, before, after),
-        *_number_lines(f"Order of extension, on the {engine.name} engine", _extensions(plan, found)),
-        *("", "Operators, from the result down to the search"),
-        *(f"  {line}" for line in describe_tree(plan.tree)),
-        "",
-        *verdict.split("\n"),
-    ]
-
-
-def _find_order(engine: "Engine", plan: "FindPlan", record: "Record") -> "Found":
-    return engine.find(replace(plan, searches=False), record)
-
-
-def _extensions(plan: "FindPlan", found: "Found") -> Iterator[str]:
-    from strongsim.language.printer import condition_text, edge_text, node_text
-    from strongsim.search.descent import wanted_steps
-    from strongsim.search.multiplication import Hanging
-    from strongsim.search.order import list_extensions
-
-    pattern = plan.match.pattern
-    bare = replace(pattern, nodes=tuple(type(node)(node.name) for node in pattern.nodes))
-    steps = list_extensions(plan, found.order)
-    counted_nodes, wanted = Hanging.of(plan, found.order, found.walked).nodes, wanted_steps(plan, steps)
-    for place, step in enumerate(steps):
-        verb = (
-            "Count the ways to bind"
-            if step.node in counted_nodes
-            else "Bind"
-            if place < wanted
-            else "Find one way to bind"
-        )
-        edges = " and ".join(edge_text(bare, replace(e, kind=replace(e.kind, condition=None))) for e in step.edges)
-        checks = " AND ".join(condition_text(plan.match, condition) for condition in step.conditions)
-        node = node_text(bare.nodes[step.node])
-        yield f"{verb} {node}{edges and f' by {edges}'}{checks and f', and check {checks}'}."
-
-
-def _candidates(plan: "Plan", before: list[int], after: list[int]) -> Iterator[str]:
-    from strongsim.language.printer import node_text
-
-    yield from ("", f"{'Candidates':>13}  {'After filter':>13}  Node")
-    for node, role in zip(plan.pattern.nodes, plan.role_of, strict=True):
-        yield f"{before[role]:>13,}  {after[role]:>13,}  {node_text(node)}"
-
-
-def _counts(engine: "Engine", plan: "Plan", after: list[int]) -> Iterator[str]:
-    from strongsim.checks.diagnosis import removed_by_counts
-    from strongsim.language.printer import count_text
-
-    yield from ("", "Candidates that each count removes in the filter, after the counts above it")
-    for count, removed in removed_by_counts(engine, plan, after):
-        losses = [f"{lost:,} of {node.name}" for node, lost in zip(plan.pattern.nodes, removed, strict=True) if lost]
-        yield f"  {count_text(plan.pattern, count)}: {', '.join(losses) or 'none'}"
-
-
-def _number_lines(title: str, steps: Iterable[str]) -> list[str]:
-    return ["", title, *(f"  {number}. {step}" for number, step in enumerate(steps, start=1))]
-
-
-def _verdict(engine: "Engine", plan: "Plan", before: list[int], after: list[int]) -> str:
-    from strongsim.checks.diagnosis import has_match, why_empty
-    from strongsim.record import Record
-    from strongsim.results.overlap import forecast_warning, format_roughly
-
-    if 0 in after:
-        return f"No match. {why_empty(engine, plan, before)}"
-    if not plan.options.has_balls:
-        return "The pattern has matches."
-    try:
-        with failures_explained():
-            ahead = engine.forecast(plan)
-    except InputError as refusal:
-        return f"match would be refused. {refusal}"
-    if ahead is not None and len(ahead.matches):
-        rows = format_count(ahead.rows, "row") if ahead.sampled.all() else f"about {format_roughly(ahead.rows)} rows"
-        size = f"The pattern has matches: {rows}, judging by {ahead.sampled_centers:,} of {ahead.centers:,} centers."
-        return "\n".join(filter(None, [size, forecast_warning(engine.ids_of, plan, ahead, Record())]))
-    if (ahead is None or not ahead.sampled.all()) and has_match(engine, plan):
-        return "The pattern has matches."
-    return (
-        f"No match. The filter leaves candidates, but no ball of radius {plan.radius} holds a whole match. "
-        "Try a larger --radius, or --model dual."
-    )
-
-
-def _radius(plan: "Plan") -> str:
-    if not plan.options.has_balls:
-        return "none: this model has no balls"
-    usual = "diameter" if plan.center is None else "reach from its center"
-    origin = f"the pattern's {usual}" if plan.options.radius is None else f"given; the {usual} is {plan.reach}"
-    return f"{plan.radius} ({origin})"
-
-
-def _steps(plan: "Plan", on_spark: bool) -> list[str]:
-    from strongsim.simulation.screening import may_fail
-
-    model = plan.options.model
-    steps = [
-        f"Filter the edges of the pattern's labels and types by {'' if model == 'simulation' else 'dual '}simulation."
-    ]
-    if not plan.options.has_balls:
-        return [*steps, "Give the whole relation as one match."]
-    return [
-        *steps,
-        *(["Screen out the centers from which a short walk along the pattern fails."] if may_fail(plan) else []),
-        f"Settle the centers that reach their whole component within {format_count(plan.radius, 'hop')}.",
-        f"Measure the other centers' balls in the {'match graph' if plan.options.is_strict else 'whole graph'}.",
-        *(["Ship each boundary ball to the lowest-numbered site that it touches."] if on_spark else []),
-        "Match in each ball, 64 at a time.",
-        "Union the distinct matches.",
-    ]

@@ -39,10 +39,8 @@ def run(args: argparse.Namespace) -> None:
     choice = EngineChoice(Origin.of(None, None, args.graph), settings, args.output, paths_in(tables))
     store, update = write_updated_store(choice, Changes.of(*tables, **reading_options(args)), args.overwrite)
     progress.end()
-    counts, size = (
-        update.counts,
-        f"{format_count(store.catalog.node_count, 'node')} and {format_count(store.catalog.edge_count, 'edge')}",
-    )
+    counts = update.counts
+    size = f"{format_count(store.catalog.node_count, 'node')} and {format_count(store.catalog.edge_count, 'edge')}"
     print(f"Wrote {printable(without_secrets(args.output))}: {size}")
     print("  nodes  {nodes_added:,} added, {nodes_changed:,} changed, {nodes_removed:,} removed".format(**counts))
     print("  edges  {edges_added:,} added, {edges_removed:,} removed".format(**counts))

@@ -28,10 +28,10 @@ class Engine(Protocol):
         """Steps 2 to 7 of docs/architecture.md."""
 
     def find(self, plan: FindPlan, record: Record) -> Found:
-        """Unless the plan `searches`, it ends once the order is known."""
+        """Runs the search and the operators above it. Unless the plan `searches`, it only finds the order."""
 
     def forecast(self, plan: Plan) -> Forecast | None:
-        """None if no process can hold the match graph and its balls."""
+        """Estimates the size of a result. Gives None if no process can hold the match graph and its balls."""
 
     def role_counts(self, plan: Plan, filtered: bool) -> list[int]:
         """The nodes that may play each role, before the filter or after it."""

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from strongsim.api.access import Access
 from strongsim.engines.spark.runtime.failures import failures_explained
-from strongsim.engines.spark.runtime.parquet_frames import write_frame
+from strongsim.engines.spark.runtime.frames import write_frame
 from strongsim.errors import InputError, printable
 from strongsim.evaluation.synthetic import Synthetic
 from strongsim.machine import side_by_side

@@ -138,7 +138,7 @@ def _column(values: Any) -> Column:
 
 
 def _remainder(one: Any, other: Any) -> Column:
-    """It has the sign of the dividend. Arrow has no such function."""
+    """The remainder with the sign of the dividend, for which Arrow has no function."""
     unknown = np.asarray(_column(pc.or_(pc.is_null(one), pc.is_null(other))))
     with np.errstate(invalid="ignore", divide="ignore"):
         return pa.array(np.fmod(*(np.asarray(_column(each).fill_null(1)) for each in (one, other))), mask=unknown)

@@ -18,28 +18,7 @@ from strongsim.expressions.values.coercion import is_text
 from strongsim.expressions.values.column import TEXT, Column, Values
 from strongsim.expressions.values.meanings import Meaning, ValueType
 from strongsim.expressions.values.numbers import WIDE
-from strongsim.language.expression_tree import (
-    LABELS,
-    AggregateCall,
-    Arithmetic,
-    Call,
-    Case,
-    Comparison,
-    Condition,
-    Expression,
-    Field,
-    In,
-    Input,
-    IsNull,
-    Junction,
-    Literal,
-    Not,
-    OfChain,
-    Variable,
-    children,
-    is_constant,
-    literal,
-)
+from strongsim.language import expression_tree as ex
 from strongsim.language.printer import value_text
 
 _Needed = Callable[[], np.ndarray]  # gives a mask of the rows whose values matter
@@ -48,27 +27,27 @@ _Needed = Callable[[], np.ndarray]  # gives a mask of the rows whose values matt
 class Evaluator:
     """Evaluates expressions on some rows. `read` gives an input's values in those."""
 
-    def __init__(self, read: Callable[[Input], Values], size: int, is_trial: bool = False) -> None:
+    def __init__(self, read: Callable[[ex.Input], Values], size: int, is_trial: bool = False) -> None:
         """Only a trial run gives warnings."""
         self._read, self.size, self.is_trial, self._has_failed = read, size, is_trial, False
-        self._inputs: dict[Input, Values] = {}
+        self._inputs: dict[ex.Input, Values] = {}
 
-    def holds(self, condition: Condition, needed: _Needed | None = None) -> np.ndarray:
+    def holds(self, condition: ex.Condition, needed: _Needed | None = None) -> np.ndarray:
         """For each row, whether the condition is true: neither false nor null."""
         truth = self._evaluate_needed(condition, needed) if needed else self.values(condition)
         return _is_true(truth.stored)
 
-    def values(self, tree: Expression) -> Values:
-        if isinstance(tree, Input):
+    def values(self, tree: ex.Expression) -> Values:
+        if isinstance(tree, ex.Input):
             if tree not in self._inputs:
                 self._inputs[tree] = self._read(tree)
             return self._inputs[tree]
-        if self.size > 1 and is_constant(tree):
+        if self.size > 1 and ex.is_constant(tree):
             return Values(name_of(tree), pa.repeat(_constant(tree).stored[0], self.size))
-        made = _Warning if self.is_trial and not is_constant(tree) else Values
-        name, column = "a condition" if isinstance(tree, Condition) else name_of(tree), self._compute(tree)
+        made = _Warning if self.is_trial and not ex.is_constant(tree) else Values
+        name, column = "a condition" if isinstance(tree, ex.Condition) else name_of(tree), self._compute(tree)
         choices = choices_of(tree) if is_text(column.type) else ()
-        read = (self.values(each).meaning for each in choices if isinstance(each, Input))
+        read = (self.values(each).meaning for each in choices if isinstance(each, ex.Input))
         return made(name, column, next((meaning_of_choice(each) for each in read if each.keeps_spelling), TEXT))
 
     def only(self, rows: np.ndarray) -> "Evaluator":
@@ -78,59 +57,61 @@ class Evaluator:
         some._has_failed = self._has_failed
         return some
 
-    def _compute(self, tree: Expression) -> Column:
-        if isinstance(tree, Comparison | In) and (several := self._with_several_values(tree)):
+    def _compute(self, tree: ex.Expression) -> Column:
+        if isinstance(tree, ex.Comparison | ex.In) and (several := self._with_several_values(tree)):
             return self._any(tree, several)
         match tree:
-            case Literal(float(), spelling) if re.fullmatch(r"[-+]?[0-9]{19,38}", spelling):
+            case ex.Literal(float(), spelling) if re.fullmatch(r"[-+]?[0-9]{19,38}", spelling):
                 return pa.repeat(pa.scalar(int(spelling), WIDE), self.size)
-            case Literal(value):
+            case ex.Literal(value):
                 return pa.repeat(pa.scalar(value), self.size)
-            case Arithmetic(left, operator, right):
-                one, other = (_constant(x) if self.size and is_constant(x) else self.values(x) for x in (left, right))
+            case ex.Arithmetic(left, operator, right):
+                one, other = (
+                    _constant(x) if self.size and ex.is_constant(x) else self.values(x) for x in (left, right)
+                )
                 return compute_arithmetic(one, operator, other, self.size)
-            case Call("coalesce", arguments):
+            case ex.Call("coalesce", arguments):
                 choices = [self.values(arguments[0])]
                 for each in arguments[1:]:
                     choices.append(self._evaluate_needed(each, partial(_all_null, tuple(choices))))
                 return FUNCTIONS["coalesce"].compute(*self._unify_choices(arguments, choices))
-            case Call(function, arguments):
+            case ex.Call(function, arguments):
                 return FUNCTIONS[function].compute(*map(self.values, arguments))
-            case Case():
+            case ex.Case():
                 return self._case(tree)
-            case Not(part):
+            case ex.Not(part):
                 return pc.invert(self.values(part).stored)
-            case Junction(operator, parts):
+            case ex.Junction(operator, parts):
                 truth = self.values(parts[0]).stored
                 for each in parts[1:]:
                     more = self._evaluate_needed(each, partial(_is_open, truth, operator == "OR")).stored
                     truth = (pc.and_kleene if operator == "AND" else pc.or_kleene)(truth, more)
                 return truth
-            case IsNull(field):
+            case ex.IsNull(field):
                 return self.values(field).is_null()
-            case In(field, literals):
+            case ex.In(field, literals):
                 tested = self._compared_values(field)
                 return is_among(tested, literals) if tested else pa.nulls(self.size, pa.bool_())
-            case Comparison(field, operator, other):
+            case ex.Comparison(field, operator, other):
                 return self._comparison(field, operator, other)
         raise TypeError(tree)
 
-    def _with_several_values(self, tree: Expression) -> Field | None:
+    def _with_several_values(self, tree: ex.Expression) -> ex.Field | None:
         """A property of a test that holds several values a node, unless it is taken as a list, by IN or by size."""
-        if isinstance(tree, Field):
-            return tree if tree.name != LABELS and pa.types.is_list(self.values(tree).stored.type) else None
-        if isinstance(tree, Call) and tree.function == "size" and isinstance(tree.arguments[0], Field):
+        if isinstance(tree, ex.Field):
+            return tree if tree.name != ex.LABELS and pa.types.is_list(self.values(tree).stored.type) else None
+        if isinstance(tree, ex.Call) and tree.function == "size" and isinstance(tree.arguments[0], ex.Field):
             return None
-        parts = [tree.field] if isinstance(tree, Comparison) and tree.operator == "IN" else children(tree)
+        parts = [tree.field] if isinstance(tree, ex.Comparison) and tree.operator == "IN" else ex.children(tree)
         return next(filter(None, map(self._with_several_values, parts)), None)
 
-    def _any(self, test: Condition, field: Field) -> Column:
+    def _any(self, test: ex.Condition, field: ex.Field) -> Column:
         """A test holds if it does for one of a node's values."""
         lists = self.values(field)
         row = np.repeat(np.arange(self.size), np.asarray(pc.list_value_length(lists.stored).fill_null(0)))
         items = lists.like(pc.list_flatten(lists.stored))
 
-        def read(each: Input) -> Values:
+        def read(each: ex.Input) -> Values:
             own = self.values(each)
             return items if each == field else own.like(own.stored.take(row))
 
@@ -138,7 +119,7 @@ class Evaluator:
         holds, is_open = (np.bincount(row, each, self.size) > 0 for each in (_is_true(truth), truth.is_null()))
         return pa.array(holds, mask=~holds & (is_open | np.asarray(lists.is_null())))
 
-    def _comparison(self, field: Expression, operator: str, other: Expression) -> Column:
+    def _comparison(self, field: ex.Expression, operator: str, other: ex.Expression) -> Column:
         if operator == "IN":
             return is_in_list(self.values(field), self.values(other), _literal_of(field))
         left, fixed = self._compared_values(field), _literal_of(other)
@@ -147,7 +128,7 @@ class Evaluator:
         right = self._compared_values(other)
         return compare_columns(left, operator, right) if left and right else pa.nulls(self.size, pa.bool_())
 
-    def _compared_values(self, tree: Expression) -> Values | None:
+    def _compared_values(self, tree: ex.Expression) -> Values | None:
         """The values of one side of a comparison, or None for a plain null."""
         if pa.types.is_list((values := self.values(tree)).stored.type):
             raise InputError(
@@ -156,7 +137,7 @@ class Evaluator:
             )
         return None if pa.types.is_null(values.stored.type) else values
 
-    def _case(self, tree: Case) -> Column:
+    def _case(self, tree: ex.Case) -> Column:
         chosen = np.full(self.size, last := len(tree.conditions))
         for place, condition in enumerate(tree.conditions):
             is_open = chosen == last
@@ -168,9 +149,11 @@ class Evaluator:
             chosen * self.size + np.arange(self.size)
         )
 
-    def _unify_choices(self, trees: Sequence[Expression], choices: list[Values]) -> list[Values]:
+    def _unify_choices(self, trees: Sequence[ex.Expression], choices: list[Values]) -> list[Values]:
         """Among the choices of coalesce or CASE, quoted text means a number or a time if all others do."""
-        quoted = [tree.value if isinstance(tree, Literal) and isinstance(tree.value, str) else None for tree in trees]
+        quoted = [
+            tree.value if isinstance(tree, ex.Literal) and isinstance(tree.value, str) else None for tree in trees
+        ]
         others = [each for each, text in zip(choices, quoted, strict=True) if text is None and not each.is_all_missing]
         if len({each.sorts[0] for each in others}) != 1:
             return choices
@@ -179,7 +162,7 @@ class Evaluator:
             return choices
         return [self.values(tree) if tree else each for tree, each in zip(meant, choices, strict=True)]
 
-    def _evaluate_needed(self, tree: Expression, needed: _Needed) -> Values:
+    def _evaluate_needed(self, tree: ex.Expression, needed: _Needed) -> Values:
         """Evaluates all rows, which is quicker, and only the needed ones if some row fails, as by dividing by zero."""
         if not self._has_failed:
             try:
@@ -195,22 +178,22 @@ class _Warning(Values):
         warn(message)
 
 
-def source_of(value: Expression | None) -> Field | None:
+def source_of(value: ex.Expression | None) -> ex.Field | None:
     """The property whose values an aggregate, a choice or a chain's nodes are, and whose meaning they keep."""
     match value:
-        case Field():
+        case ex.Field():
             return value
-        case AggregateCall("min" | "max" | "collect", inner) | Variable(inner):
+        case ex.AggregateCall("min" | "max" | "collect", inner) | ex.Variable(inner):
             return source_of(inner)
-        case OfChain("nodes", _, start):
-            return Field("id", start)
+        case ex.OfChain("nodes", _, start):
+            return ex.Field("id", start)
     return next(filter(None, map(source_of, choices_of(value))), None)
 
 
-def choices_of(value: Expression | None) -> tuple[Expression, ...]:
+def choices_of(value: ex.Expression | None) -> tuple[ex.Expression, ...]:
     """The values among which CASE or coalesce chooses."""
     match value:
-        case Call("coalesce", choices) | Case(_, choices):
+        case ex.Call("coalesce", choices) | ex.Case(_, choices):
             return choices
     return ()
 
@@ -220,40 +203,40 @@ def meaning_of_choice(meaning: Meaning) -> Meaning:
     return replace(meaning, is_whole=False, is_wide=False, unread="") if meaning.keeps_spelling else TEXT
 
 
-def without_rows(fields: Mapping[Field, Values]) -> Evaluator:
+def without_rows(fields: Mapping[ex.Field, Values]) -> Evaluator:
     """For a trial run, which refuses what makes no sense before any work is done."""
 
-    def read(each: Input) -> Values:
-        if isinstance(each, OfChain) and each.what == "nodes":
-            return (ids := fields[Field("id", each.start)]).like(pa.array([], pa.list_(ids.stored.type)))
-        kind = pa.int64() if isinstance(each, AggregateCall | OfChain) else pa.bool_()
-        return fields[each] if isinstance(each, Field) else Values(name_of(each), pa.array([], kind))
+    def read(each: ex.Input) -> Values:
+        if isinstance(each, ex.OfChain) and each.what == "nodes":
+            return (ids := fields[ex.Field("id", each.start)]).like(pa.array([], pa.list_(ids.stored.type)))
+        kind = pa.int64() if isinstance(each, ex.AggregateCall | ex.OfChain) else pa.bool_()
+        return fields[each] if isinstance(each, ex.Field) else Values(name_of(each), pa.array([], kind))
 
     return Evaluator(read, 0, is_trial=True)
 
 
 @lru_cache(maxsize=1024)
-def _constant(tree: Expression) -> Values:
+def _constant(tree: ex.Expression) -> Values:
     """The one value of a tree that reads nothing."""
-    nothing: dict[Input, Values] = {}
+    nothing: dict[ex.Input, Values] = {}
     return Evaluator(nothing.__getitem__, 1).values(tree)
 
 
 @lru_cache(maxsize=1024)
-def name_of(tree: Expression) -> str:
+def name_of(tree: ex.Expression) -> str:
     """What a message calls a value."""
     return value_text(tree)[:100]
 
 
-def _literal_of(tree: Expression) -> Literal | None:
+def _literal_of(tree: ex.Expression) -> ex.Literal | None:
     """A constant as if it had been typed, unless it is a date, which no literal is."""
-    if isinstance(tree, Literal):
+    if isinstance(tree, ex.Literal):
         return tree
-    if not is_constant(tree) or pa.types.is_temporal((value := _constant(tree).stored[0]).type):
+    if not ex.is_constant(tree) or pa.types.is_temporal((value := _constant(tree).stored[0]).type):
         return None
     if isinstance(number := value.as_py(), Decimal):
-        return Literal(float(number), str(number))
-    return literal(number)
+        return ex.Literal(float(number), str(number))
+    return ex.literal(number)
 
 
 def _is_true(truth: Column) -> np.ndarray:

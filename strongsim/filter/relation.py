@@ -1,4 +1,4 @@
-"""The end of step 2, filter, on either engine: from candidates in one process to the match graph."""
+"""The end of the filter in one process: from candidates and their pairs to the match graph M."""
 
 import numpy as np
 

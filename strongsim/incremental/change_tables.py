@@ -1,4 +1,4 @@
-"""Reads the tables of an update by the rules of `inputs`, as if they had come with the graph's own."""
+"""Reads the tables of an update by the rules of `ingest`, as if they had come with the graph's own."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping

@@ -16,14 +16,13 @@ from strongsim.incremental.node_changes import label_set_sizes, merge_node_chang
 from strongsim.incremental.removals import left_without_edges, removed_edges, removed_nodes
 from strongsim.incremental.rewriter import ENDS, Rewriter, TakenOut, Widening, pack_ends
 from strongsim.ingest import node_merge
-from strongsim.ingest.duplicates import IS_STORED, sort_edges
-from strongsim.ingest.mirrors import add_mirrors, mirrors_of
+from strongsim.ingest.edge_rows import IS_STORED, add_mirrors, mirrors_of, sort_edges
 from strongsim.ingest.node_merge import least_ids
 from strongsim.ingest.schema import Schema
 from strongsim.ingest.tally import Tally
 from strongsim.kernels.sorting import positions
 from strongsim.store.catalog import DIRECTED, EDGE_COLUMNS, IS_LISTED, MIRROR, NODE_COLUMNS, Catalog, directions
-from strongsim.store.lineage import TOUCHED_SCHEMA
+from strongsim.store.fragments import TOUCHED_SCHEMA
 
 
 class Fragments(NamedTuple):

@@ -8,14 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.arrays import numbers
+from strongsim.incremental import lookups
 from strongsim.incremental.change_tables import Pieces
-from strongsim.incremental.lookups import (
-    StoredGraph,
-    are_whole_numbers,
-    concatenate_ids,
-    fetch_node_rows,
-    joined_labels,
-)
 from strongsim.incremental.rewriter import Renumbering, Widening
 from strongsim.ingest import node_merge
 from strongsim.ingest.pieces import PROPERTY, UNSAID
@@ -35,7 +29,7 @@ def merge_node_changes(added: Pieces, stored: pa.Table) -> pa.Table:
             having = [each for each in having if UNSAID not in each.column_names and not schema.has_a_row_a_value]
         elif schema.has_a_row_a_value:
             having = [each.filter(each[name].is_valid()) for each in having]
-        is_replaced = pc.is_in(stored["id"], concatenate_ids(having, "id", schema.key))
+        is_replaced = pc.is_in(stored["id"], lookups.concatenate_ids(having, "id", schema.key))
         return pc.if_else(is_replaced, "" if name == "labels" else None, stored[column])
 
     earlier = {"id": stored["id"], "_labels": kept("_labels", "labels")}
@@ -48,19 +42,19 @@ def merge_node_changes(added: Pieces, stored: pa.Table) -> pa.Table:
 
 
 def order_of_ids(
-    graph: StoredGraph, widening: Widening, leaving: np.ndarray, arriving: pa.Table
+    graph: lookups.StoredGraph, widening: Widening, leaving: np.ndarray, arriving: pa.Table
 ) -> tuple[bool, pa.Table]:
     """Whether the new graph's ids sort as numbers. If the old one's did otherwise, all other nodes, which then move."""
 
     def count_words(rows: pa.Table) -> pa.Table:
-        is_word, stays = ~are_whole_numbers(rows["id"]), positions(leaving, numbers(rows["node"])) < 0
+        is_word, stays = ~lookups.are_whole_numbers(rows["id"]), positions(leaving, numbers(rows["node"])) < 0
         return pa.table({"all": [np.count_nonzero(is_word)], "staying": [np.count_nonzero(is_word & stays)]})
 
     words = graph.collect("nodes", ["node", "id"], count_words).columns if graph.catalog.id_kind == "text" else []
     had_words, keeps_words = [numbers(each).any() for each in words] or (False, False)
-    has_words = bool(keeps_words or not are_whole_numbers(arriving["id"]).all())
+    has_words = bool(keeps_words or not lookups.are_whole_numbers(arriving["id"]).all())
     staying = None if had_words == has_words else lambda rows: positions(leaving, numbers(rows["node"])) < 0
-    return not has_words, fetch_node_rows(graph, widening, staying)
+    return not has_words, lookups.fetch_node_rows(graph, widening, staying)
 
 
 def label_set_sizes(catalog: Catalog, leaving: np.ndarray, arriving: pa.Table) -> dict[str, int]:
@@ -68,20 +62,20 @@ def label_set_sizes(catalog: Catalog, leaving: np.ndarray, arriving: pa.Table) -
     left = np.array(catalog.label_set_sizes) - np.bincount(
         catalog.label_set_of(leaving), minlength=len(catalog.label_sets)
     )
-    sizes = Counter(dict(zip(joined_labels(catalog).to_pylist(), left.tolist(), strict=True)))
+    sizes = Counter(dict(zip(lookups.joined_labels(catalog).to_pylist(), left.tolist(), strict=True)))
     sizes.update(dict(each.values() for each in pc.value_counts(arriving["_labels"]).to_pylist()))
     return {labels: size for labels, size in sorted(sizes.items()) if size}
 
 
 def renumber_nodes(
-    graph: StoredGraph, leaving: np.ndarray, arriving: pa.Table, label_sets: list[str], as_numbers: bool
+    graph: lookups.StoredGraph, leaving: np.ndarray, arriving: pa.Table, label_sets: list[str], as_numbers: bool
 ) -> tuple[Renumbering, pa.Table]:
     """Finds the places of some nodes, which have their `old` numbers or else -1.
 
     Also gives those nodes with their new `node` and `label_set`.
     """
     catalog, known = graph.catalog, pa.array(label_sets, pa.string())
-    new_sets = pc.index_in(joined_labels(catalog), known)
+    new_sets = pc.index_in(lookups.joined_labels(catalog), known)
     arriving = arriving.append_column("label_set", pc.index_in(arriving["_labels"], known))
     keys = pa.table(
         {"set": arriving["label_set"], "id": arriving["id"].cast(pa.int64() if as_numbers else pa.string())}

@@ -1,4 +1,4 @@
-"""What an engine must do for `--since`."""
+"""What has changed between two results that one process holds. Spark's engine does the same for larger ones."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -16,14 +16,12 @@ from strongsim.results.found_rows import Rows
 from strongsim.results.tables import ResultTables
 
 CHANGES = ("added", "changed", "same", "removed")  # in the order of the table
+_Keep = Callable[[pa.Table], Rows]
 
 
 class Compared(NamedTuple):
     tables: dict[str, Rows]  # changes; or added and removed
     counts: dict[str, int]  # by the sort of change
-
-
-_Keep = Callable[[pa.Table], Rows]
 
 
 def compare_matches(earlier: ResultTables, new: ResultTables, keep: _Keep) -> Compared:

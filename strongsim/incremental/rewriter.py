@@ -143,7 +143,7 @@ def pack_ends(src: np.ndarray, dst: np.ndarray) -> np.ndarray:
 
 
 def _without(rows: pa.Table, dropped: np.ndarray) -> pa.Table:
-    """Where few are dropped, the runs between them are not copied."""
+    """Drops some rows. Where they are few, the runs between them are not copied."""
     if 1000 * len(at := np.flatnonzero(dropped)) > len(rows):
         return rows.filter(pa.array(~dropped))
     runs = zip(np.append(0, at + 1), np.append(at, len(rows)), strict=True)

@@ -23,7 +23,7 @@ class File(NamedTuple):
 
     number: int
     delimiter: str | None  # None unless it is delimited text
-    declared: str | None  # a hint of `meaning.deciding`
+    declared: str | None  # a hint of `values.meanings`
 
 
 Files = Mapping[File, Evidence]

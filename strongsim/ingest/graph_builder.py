@@ -9,8 +9,7 @@ import pyarrow.compute as pc
 from strongsim import machine, progress
 from strongsim.errors import InputError, printable
 from strongsim.ingest import Sources, node_merge
-from strongsim.ingest.duplicates import sort_edges
-from strongsim.ingest.mirrors import add_mirrors
+from strongsim.ingest.edge_rows import add_mirrors, sort_edges
 from strongsim.ingest.missing_ids import reread_doubtful_ids
 from strongsim.ingest.node_merge import Columns, least_ids
 from strongsim.ingest.pieces import Profile
@@ -86,10 +85,8 @@ def _read(sources: Sources) -> tuple[pa.Table, Columns, Schema, Profile]:
         nodes.append(schema.node_rows(piece, part))
         if "src" in piece.column_names:
             edges.append(schema.edge_rows(piece))
-    all_nodes, all_edges = (
-        widen_long_text(pa.concat_tables(nodes)),
-        widen_long_text(pa.concat_tables(edges), together=("src", "dst")),
-    )
+    all_nodes = widen_long_text(pa.concat_tables(nodes))
+    all_edges = widen_long_text(pa.concat_tables(edges), together=("src", "dst"))
     if pa.large_string() in (all_nodes["id"].type, all_edges["src"].type):
         all_nodes = all_nodes.set_column(0, "id", all_nodes["id"].cast(pa.large_string()))
     return all_nodes, node_merge.columns_of(all_edges), schema, profile

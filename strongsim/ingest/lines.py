@@ -16,7 +16,6 @@ from xopen import xopen
 
 from strongsim import progress
 from strongsim.errors import InputError, printable
-from strongsim.ingest.encodings import detect_encoding
 from strongsim.ingest.fields import MAX_LINE
 
 BLOCK = 1 << 20
@@ -25,6 +24,8 @@ _TRIED_BYTES = 256 << 20
 # In text decoded with surrogateescape: a line with letters beyond ASCII, all of them good UTF-8.
 _UTF8_LINE = re.compile("^[\0-\t\v-\x7f]*[^\0-\x7f\udc80-\udcff][^\n\udc80-\udcff]*$", re.MULTILINE)
 _BREAK = re.compile(rb"\r\n?|\n")
+TOO_LONG = f"is longer than the limit of {MAX_LINE >> 20} MiB. Is this a table with one row a line?"
+_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 
 
 def file_blocks(opened: Callable[[], BufferedReader], name: str, size: int | None, work: float) -> Iterator[bytes]:
@@ -128,7 +129,7 @@ class Lines:
             raise InputError(f"{self.name} ends before its table starts. Check --skip-rows.")
 
     def whole(self) -> bytes:
-        """For a text whose lines mean nothing, and may be of any length."""
+        """Reads all of a text whose lines mean nothing, and may be of any length."""
         return b"".join(self._decode()).removeprefix(codecs.BOM_UTF8)
 
     def fault(self, at: int, problem: str) -> InputError:
@@ -136,7 +137,7 @@ class Lines:
         return InputError(f"{self.name}, line {self._lines_before + _count_lines(self._block[:at]) + 1}, {problem}")
 
     def fault_in(self, text: bytes, at: int, problem: str) -> InputError:
-        """The same for a byte of some text that ends with the latest block."""
+        """A refusal of the line that holds a byte of some text, which ends with the latest block."""
         line = self._lines_before + _count_lines(self._block) - _count_lines(text[at:]) + 1
         return InputError(f"{self.name}, line {line}, {problem}")
 
@@ -170,8 +171,14 @@ class Lines:
             yield rest + b"\n"
 
 
-TOO_LONG = f"is longer than the limit of {MAX_LINE >> 20} MiB. Is this a table with one row a line?"
-
-
 def _count_lines(text: bytes) -> int:
     return text.count(b"\n") + (text.count(b"\r") - text.count(b"\r\n") if b"\r" in text else 0)
+
+
+def detect_encoding(text: bytes) -> str | None:
+    """None for plain ASCII, which does not tell. It is the usual case, and so needs no import."""
+    if text.isascii() and 0 not in text:
+        return None
+    from chardet import detect
+
+    return detect(text, include_encodings=_ENCODINGS, compat_names=False, max_bytes=len(text))["encoding"] or "utf-8"

@@ -32,10 +32,8 @@ class GraphColumns(NamedTuple):
                 raise InputError(f"The graph's nodes have no attribute {printable(wanted)} to take ids from.")
             ids = _distinct_ids(self.nodes.get(str(wanted), ids))
             src, dst = (ids.take(pc.index_in(end, self.ids)) for end in (src, dst))
-        edges, both_ways = (
-            add_attributes({"src": src, "dst": dst}, self.edges),
-            np.broadcast_to(self.both_ways, len(src)),
-        )
+        edges = add_attributes({"src": src, "dst": dst}, self.edges)
+        both_ways = np.broadcast_to(self.both_ways, len(src))
         return [
             source.holding("nodes", add_attributes({"id": ids}, self.nodes), roles={"id": "id"}),
             *(

@@ -1,4 +1,4 @@
-"""Reads a source, or any split of it, into pieces. `opening` has decided how."""
+"""Reads a source, or any split of it, into pieces. `read_plan.py` has decided how."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager

@@ -46,7 +46,7 @@ BEFORE_NUMBA = _Allowance(0.1, 1 << 15)
 
 
 def always_compile() -> None:
-    """For a process that will ask many questions, or time them."""
+    """Turns off the plain Python form of kernels, for a process that will ask many questions or time them."""
     global _always_compile
     _always_compile = True
 
@@ -113,17 +113,17 @@ class _Instruction(_Source):
 
 
 def kernel(function: Function) -> Function:
-    """It must also work as plain Python: see uncompiled.py."""
+    """Marks a function as a kernel. It must also work as plain Python: see uncompiled.py."""
     return _Kernel(function)  # type: ignore[return-value]
 
 
 def bare_kernel(function: Function) -> Function:
-    """One that makes no array. It then need not count references, which is atomic and so makes threads wait."""
+    """Marks a kernel that makes no array. It need not count references, which would make threads wait."""
     return _Kernel(function, _nrt=False)  # type: ignore[return-value]
 
 
 def compiled_kernel(function: Function) -> Function:
-    """One that is compiled however small its input."""
+    """Marks a kernel that is compiled however small its input."""
     return _Source(function)  # type: ignore[return-value]
 
 

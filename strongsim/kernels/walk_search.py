@@ -266,7 +266,7 @@ def _degree(graph: Walkable, node: Any) -> Any:
 
 @inline
 def _new_log(marks: np.ndarray) -> np.ndarray:
-    """Its row 0 stands for none."""
+    """An empty log of what a search reaches. Row 0 stands for no entry."""
     return np.empty((2 * len(marks) + 2, 4), np.int64)
 
 

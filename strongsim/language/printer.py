@@ -6,32 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import count, pairwise
 from typing import Any
 
-from strongsim.language.expression_tree import (
-    ITSELF,
-    LABELS,
-    TYPE,
-    AggregateCall,
-    Arithmetic,
-    Call,
-    Case,
-    Comparison,
-    Condition,
-    Expression,
-    Field,
-    HasEdge,
-    HasLabel,
-    In,
-    IsNull,
-    Junction,
-    Literal,
-    Not,
-    OfChain,
-    Subquery,
-    Variable,
-    definition_of,
-    is_constant,
-    parts_of,
-)
+from strongsim.language import expression_tree as ex
 from strongsim.language.query_tree import Chain, Count, Edge, Item, Kind, MatchClause, Node, Pattern, Projection, Query
 from strongsim.language.regular import Choice, Regular, Repeat, Step
 
@@ -86,10 +61,8 @@ def query_text(query: Query) -> str:
     >>> query_text(parse_query("(a)-[e]->(b); !(b)-->(a) where a.x+1 > b.x return distinct a, e.w as w limit 3"))
     '(a)-[e]->(b) WHERE NOT (b)-->(a) AND a.x + 1 > b.x RETURN DISTINCT a, e.w AS w LIMIT 3'
     """
-    writer, texts = (
-        _Writer(edges=_write_tested_edges(query.match)),
-        ["MATCH" * query.begins_with_match, match_text(query.match)],
-    )
+    writer = _Writer(edges=_write_tested_edges(query.match))
+    texts = ["MATCH" * query.begins_with_match, match_text(query.match)]
     for place, projection in enumerate(query.projections, 1):
         texts.append(writer.stage(projection, "RETURN" if place == len(query.projections) else "WITH"))
         writer = replace(writer, names=_aliases(projection))
@@ -100,7 +73,7 @@ def match_text(match: MatchClause) -> str:
     return to_text(match.pattern, [condition_text(match, each) for each in match.conditions], match.chains)
 
 
-def condition_text(match: MatchClause, condition: Condition, owner: str = "") -> str:
+def condition_text(match: MatchClause, condition: ex.Condition, owner: str = "") -> str:
     """`owner` names the node or the edge, if the condition belongs to one."""
     return _Writer(owner, _write_tested_edges(match)).conjunct(condition)
 
@@ -110,21 +83,25 @@ def count_text(pattern: Pattern, count: Count) -> str:
     return f"count({counted} PER {per}) >= {count.least}"
 
 
-def value_text(value: Expression, match: MatchClause | None = None) -> str:
+def value_text(value: ex.Expression, match: MatchClause | None = None) -> str:
     """With the `match` clause, an edge that the value asks about is written out."""
     return _Writer(edges=_write_tested_edges(match) if match else ()).text(value)
 
 
-def column_name(item: Item, names: Mapping[Expression, str] = {}) -> str:
+def column_name(item: Item, names: Mapping[ex.Expression, str] = {}) -> str:
     """The alias, or else the words of the value's text, in which some parts have `names`.
 
-    >>> column_name(Item(AggregateCall("sum", Field("amount", "e"))))
+    >>> column_name(Item(ex.AggregateCall("sum", ex.Field("amount", "e"))))
     'sum_e_amount'
     """
     if item.alias:
         return item.alias
-    if isinstance(value := item.value, Field) and not isinstance(value, Subquery) and value.name not in (TYPE, LABELS):
-        owner = names.get(Field(ITSELF, value.owner), value.owner)
+    if (
+        isinstance(value := item.value, ex.Field)
+        and not isinstance(value, ex.Subquery)
+        and value.name not in (ex.TYPE, ex.LABELS)
+    ):
+        owner = names.get(ex.Field(ex.ITSELF, value.owner), value.owner)
         return f"{owner}_{value.name}" if value.name else owner
     return "_".join(re.findall(r"\w+", _Writer(names=names).text(value)))[:_LONGEST_NAME] or "value"
 
@@ -183,9 +160,9 @@ def _regular(walk: Regular, is_nested: bool = False) -> str:
     return f"({text})" if is_nested else text
 
 
-def _map(condition: Condition | None) -> str:
+def _map(condition: ex.Condition | None) -> str:
     """The equalities of an edge that has no name to put them under."""
-    tests = [part for part in parts_of(condition) if isinstance(part, Comparison)]
+    tests = [part for part in ex.parts_of(condition) if isinstance(part, ex.Comparison)]
     return (
         "{" + ", ".join(f"{value_text(test.field)}: {value_text(test.other)}" for test in tests) + "}" if tests else ""
     )
@@ -199,15 +176,15 @@ def _write_tested_edges(match: MatchClause) -> list[str]:
     return list(map(text, match.tested))
 
 
-def _aliases(stage: Projection) -> dict[Expression, str]:
-    return {item.value: item.alias for item in stage.items if item.alias and not is_constant(item.value)}
+def _aliases(stage: Projection) -> dict[ex.Expression, str]:
+    return {item.value: item.alias for item in stage.items if item.alias and not ex.is_constant(item.value)}
 
 
 @dataclass(frozen=True)
 class _Writer:
     owner: str = ""  # of the fields that name none
     edges: Sequence[str] = ()  # the texts of MatchClause.tested
-    names: Mapping[Expression, str] = field(default_factory=dict)  # that the stage before gave
+    names: Mapping[ex.Expression, str] = field(default_factory=dict)  # that the stage before gave
 
     def stage(self, stage: Projection, keyword: str) -> str:
         after = replace(self, names={**self.names, **_aliases(stage)})
@@ -221,85 +198,85 @@ class _Writer:
         ]
         return " ".join(each for each in clauses if isinstance(each, str) and each)
 
-    def conjunct(self, condition: Condition) -> str:
+    def conjunct(self, condition: ex.Condition) -> str:
         """The text of a condition that AND may join to others."""
         return self._operand(condition) if getattr(condition, "operator", "") == "OR" else self.text(condition)
 
-    def text(self, tree: Expression) -> str:
+    def text(self, tree: ex.Expression) -> str:
         if self.names and tree in self.names:
             return _name(self.names[tree])
         match tree:
-            case Literal(str(value)):
+            case ex.Literal(str(value)):
                 return "'" + re.sub(r"['\\]", r"\\\g<0>", value) + "'"
-            case Literal(_, spelling):
+            case ex.Literal(_, spelling):
                 return spelling
-            case Subquery():
+            case ex.Subquery():
                 return self._subquery("COUNT", tree)
-            case Comparison(Subquery() as asked, ">", Literal(0, "0")) if asked not in self.names:
+            case ex.Comparison(ex.Subquery() as asked, ">", ex.Literal(0, "0")) if asked not in self.names:
                 return self._subquery("EXISTS", asked)
-            case Field(name, owner):
+            case ex.Field(name, owner):
                 return self._field(name, self._owner(owner))
-            case OfChain(what, name):
+            case ex.OfChain(what, name):
                 return f"{what}({_name(self.names.get(replace(tree, what='nodes'), name))})"
-            case Variable(value):
+            case ex.Variable(value):
                 return self.text(value)
-            case Arithmetic(left, operator, right):
+            case ex.Arithmetic(left, operator, right):
                 return f"{self._operand(left)} {operator} {self._operand(right)}"
-            case Call("epochMillis" | "epochSeconds" as key, (argument,)):
+            case ex.Call("epochMillis" | "epochSeconds" as key, (argument,)):
                 return f"datetime({{{key}: {self.text(argument)}}})"
-            case Call(function, arguments):
+            case ex.Call(function, arguments):
                 return f"{function}({', '.join(map(self.text, arguments))})"
-            case AggregateCall(function, argument, distinct):
+            case ex.AggregateCall(function, argument, distinct):
                 return f"{function}({'DISTINCT ' * distinct}{self.text(argument) if argument else '*'})"
-            case Case(conditions, results):
+            case ex.Case(conditions, results):
                 whens = (f"WHEN {self.text(test)} THEN {self.text(then)}" for test, then in zip(conditions, results))  # noqa: B905
                 return f"CASE {' '.join(whens)} ELSE {self.text(results[-1])} END"
-            case Comparison(left, operator, right):
+            case ex.Comparison(left, operator, right):
                 return f"{self._write_comparand(left)} {operator} {self._write_comparand(right)}"
-            case In(value, values):
+            case ex.In(value, values):
                 return f"{self._write_comparand(value)} IN [{', '.join(map(self.text, values))}]"
-            case IsNull(value):
+            case ex.IsNull(value):
                 return f"{self._write_comparand(value)} IS NULL"
-            case HasLabel(labels, owner):
+            case ex.HasLabel(labels, owner):
                 return self._owner(owner) + _choice(labels)
-            case HasEdge(position):
+            case ex.HasEdge(position):
                 return self.edges[position] if self.edges else "an edge"
-            case Not(part):
+            case ex.Not(part):
                 return f"NOT {self._write_conjunct(part)}"
-            case Junction(operator, parts):
+            case ex.Junction(operator, parts):
                 return f" {operator} ".join(map(self._write_conjunct, parts))
         raise TypeError(tree)
 
-    def _subquery(self, keyword: str, asked: Subquery) -> str:
+    def _subquery(self, keyword: str, asked: ex.Subquery) -> str:
         own, other = asked.pattern.nodes
-        own = replace(own, name=self.names.get(Field(ITSELF, asked.owner), asked.owner or self.owner))
+        own = replace(own, name=self.names.get(ex.Field(ex.ITSELF, asked.owner), asked.owner or self.owner))
         return f"{keyword} {{ {to_text(Pattern((own, other), asked.pattern.edges))} }}"
 
     def _item(self, item: Item) -> str:
         text, value = self.text(item.value), item.value
-        if isinstance(value, OfChain) and text == f"nodes({_name(item.alias)})":
+        if isinstance(value, ex.OfChain) and text == f"nodes({_name(item.alias)})":
             return _name(item.alias)
         return f"{text} AS {_name(item.alias)}" if item.alias and _name(item.alias) != text else text
 
     def _owner(self, owner: str) -> str:
-        name = self.names.get(Field(ITSELF, owner), owner or self.owner)
+        name = self.names.get(ex.Field(ex.ITSELF, owner), owner or self.owner)
         return name and _name(name)
 
     def _field(self, name: str, owner: str) -> str:
-        special = {ITSELF: owner, TYPE: f"type({owner})", LABELS: f"labels({owner})"}
+        special = {ex.ITSELF: owner, ex.TYPE: f"type({owner})", ex.LABELS: f"labels({owner})"}
         return special[name] if name in special else f"{owner}.{_name(name)}".removeprefix(".")
 
-    def _bracket(self, tree: Expression, sorts: Any) -> str:
-        needs_brackets = isinstance(definition_of(tree), sorts) and self.names.keys().isdisjoint(
-            {tree, definition_of(tree)}
+    def _bracket(self, tree: ex.Expression, sorts: Any) -> str:
+        needs_brackets = isinstance(ex.definition_of(tree), sorts) and self.names.keys().isdisjoint(
+            {tree, ex.definition_of(tree)}
         )
         return f"({self.text(tree)})" if needs_brackets else self.text(tree)
 
-    def _operand(self, tree: Expression) -> str:
-        return self._bracket(tree, Arithmetic | Condition)
+    def _operand(self, tree: ex.Expression) -> str:
+        return self._bracket(tree, ex.Arithmetic | ex.Condition)
 
-    def _write_comparand(self, tree: Expression) -> str:
-        return self._bracket(tree, Condition)
+    def _write_comparand(self, tree: ex.Expression) -> str:
+        return self._bracket(tree, ex.Condition)
 
-    def _write_conjunct(self, tree: Expression) -> str:
-        return self._bracket(tree, Junction)
+    def _write_conjunct(self, tree: ex.Expression) -> str:
+        return self._bracket(tree, ex.Junction)

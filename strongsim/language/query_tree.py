@@ -5,17 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from strongsim.language.expression_tree import (
-    ITSELF,
-    AggregateCall,
-    Condition,
-    Expression,
-    Field,
-    HasEdge,
-    HasLabel,
-    OfChain,
-    inputs,
-)
+from strongsim.language import expression_tree as ex
 from strongsim.language.regular import Regular, Repeat, Step
 
 MAX_NODES = 64  # a data node's roles are the bits of one word
@@ -28,7 +18,7 @@ MAX_LIMIT = 2**31 - 1  # Spark's own
 class Node:
     name: str
     labels: tuple[tuple[str, ...], ...] = ()  # a data node needs one label from each group: `:A|B:C` is (A, B), (C,)
-    condition: Condition | None = None
+    condition: ex.Condition | None = None
 
 
 @dataclass(frozen=True)
@@ -38,7 +28,7 @@ class Kind:
     types: tuple[str, ...] = ()  # any of these; none means every edge
     hops: tuple[int, int | None] | None = None  # a path's fewest edges, and its most if any; None for a single edge
     either: bool = False  # direction is ignored
-    condition: Condition | None = None  # of a path, it holds for each edge
+    condition: ex.Condition | None = None  # of a path, it holds for each edge
     expression: Regular | None = None  # of a path that has one in place of `types` and `either`
     is_trail: bool = False  # where the path leads from a node back to itself, it uses no edge twice
 
@@ -134,7 +124,7 @@ class Pattern:
         return Pattern(self.nodes, tuple(edges))
 
     def __eq__(self, other: object) -> bool:
-        """Also across subclasses, which a dataclass's own would tell apart."""
+        """Compares across subclasses too, which a dataclass's own method would tell apart."""
         return isinstance(other, Pattern) and (self.nodes, self.edges) == (other.nodes, other.edges)
 
     @cached_property
@@ -160,13 +150,13 @@ class Chain:
 class Item:
     """A column of WITH or RETURN."""
 
-    value: Expression
+    value: ex.Expression
     alias: str = ""
 
 
 @dataclass(frozen=True)
 class SortKey:
-    value: Expression
+    value: ex.Expression
     descending: bool = False
 
 
@@ -176,12 +166,12 @@ class Projection:
 
     items: tuple[Item, ...] = ()  # none where a query has no RETURN
     distinct: bool = False
-    keys: tuple[Expression, ...] | None = None  # what the rows are grouped by, if there is DISTINCT or an aggregate
-    aggregates: tuple[AggregateCall, ...] = ()
+    keys: tuple[ex.Expression, ...] | None = None  # what the rows are grouped by, if there is DISTINCT or an aggregate
+    aggregates: tuple[ex.AggregateCall, ...] = ()
     order: tuple[SortKey, ...] = ()
     skip: int = 0
     limit: int | None = None
-    where: Condition | None = None  # it applies last
+    where: ex.Condition | None = None  # it applies last
 
 
 @dataclass(frozen=True)
@@ -189,7 +179,7 @@ class MatchClause:
     """A pattern, with the further conditions on its bindings. It stands for all the MATCH clauses in a row."""
 
     pattern: Pattern
-    conditions: tuple[Condition, ...] = ()  # those that no one node or edge can hold
+    conditions: tuple[ex.Condition, ...] = ()  # those that no one node or edge can hold
     tested: tuple[Edge, ...] = ()  # the edges that they ask about, most often under NOT
     first_edges: tuple[int, ...] = ()  # for each MATCH that was written, the position of its first edge
     chains: tuple[Chain, ...] = ()
@@ -199,11 +189,11 @@ class MatchClause:
         return {chain.name: chain for chain in self.chains if chain.name}
 
     @property
-    def everything(self) -> dict[str, Expression]:
+    def everything(self) -> dict[str, ex.Expression]:
         """What RETURN * gives: each node, each named edge, and then each named chain."""
         nodes = self.pattern.nodes
-        chains = {name: OfChain("nodes", name, nodes[own.nodes[0]].name) for name, own in self.named_chains.items()}
-        return {**{name: Field(ITSELF, name) for name in self.ends}, **chains}
+        chains = {name: ex.OfChain("nodes", name, nodes[own.nodes[0]].name) for name, own in self.named_chains.items()}
+        return {**{name: ex.Field(ex.ITSELF, name) for name in self.ends}, **chains}
 
     @cached_property
     def ends(self) -> dict[str, tuple[int, ...]]:
@@ -211,18 +201,18 @@ class MatchClause:
         nodes = {node.name: (u,) for u, node in enumerate(self.pattern.nodes)}
         return nodes | {edge.name: (edge.src, edge.dst) for edge in self.pattern.edges if edge.is_bound}
 
-    def node_of(self, value: Expression | None) -> Field | None:
+    def node_of(self, value: ex.Expression | None) -> ex.Field | None:
         """The node, if the value is a node or its id. Both tell rows apart in the same way."""
-        if isinstance(value, Field) and value.name in (ITSELF, "id") and len(self.ends[value.owner]) == 1:
-            return Field(ITSELF, value.owner)
+        if isinstance(value, ex.Field) and value.name in (ex.ITSELF, "id") and len(self.ends[value.owner]) == 1:
+            return ex.Field(ex.ITSELF, value.owner)
         return None
 
-    def needs(self, *trees: Expression) -> set[int]:
+    def needs(self, *trees: ex.Expression) -> set[int]:
         """The nodes that have to be bound for some conditions or values."""
-        read = inputs(*trees)
-        names = [each.owner for each in read if isinstance(each, Field | HasLabel)]
-        edges = [self.tested[each.position] for each in read if isinstance(each, HasEdge)]
-        chains = [self.named_chains[each.name].nodes for each in read if isinstance(each, OfChain)]
+        read = ex.inputs(*trees)
+        names = [each.owner for each in read if isinstance(each, ex.Field | ex.HasLabel)]
+        edges = [self.tested[each.position] for each in read if isinstance(each, ex.HasEdge)]
+        chains = [self.named_chains[each.name].nodes for each in read if isinstance(each, ex.OfChain)]
         return set[int]().union(
             *(self.ends[name] for name in names), *((each.src, each.dst) for each in edges), *chains
         )

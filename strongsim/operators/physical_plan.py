@@ -14,36 +14,14 @@ import pyarrow.compute as pc
 
 from strongsim.expressions.evaluator import Evaluator, choices_of, meaning_of_choice, name_of, source_of
 from strongsim.expressions.values.column import Column, Values
-from strongsim.language.expression_tree import (
-    ITSELF,
-    AggregateCall,
-    Condition,
-    Expression,
-    Field,
-    Input,
-    Variable,
-    conjoin,
-    inputs,
-    literal,
-)
+from strongsim.language import expression_tree as ex
 from strongsim.language.query_tree import SortKey
 from strongsim.operators.aggregates import Partial, finish_aggregate, operand, partial_result
 from strongsim.operators.steps import RANK, Compute, Convert, Grouping, Slice, Sorting, Step, as_text, sort_columns
-from strongsim.planner.logical import (
-    Aggregate,
-    Filter,
-    Limit,
-    Match,
-    Multiplicity,
-    Operator,
-    Project,
-    Sort,
-    get_match,
-    list_operators,
-)
+from strongsim.planner import logical
 
-WEIGHT = AggregateCall("count", None, stage=-1)  # how many bindings a row of the search stands for
-_RANK = AggregateCall("min", None, stage=-1)
+WEIGHT = ex.AggregateCall("count", None, stage=-1)  # how many bindings a row of the search stands for
+_RANK = ex.AggregateCall("min", None, stage=-1)
 _TEXTS = (pa.string(), pa.large_string())
 _TIMES, _PLACE = "sum_times", "place"  # how often a value is collected, and its RANK as a key
 
@@ -57,19 +35,21 @@ class PhysicalPlan:
 
     first: Compute
     steps: tuple[Step, ...]
-    reads: tuple[Input, ...]  # of the bindings
-    names: Mapping[Input, str]  # of the columns that pass from step to step
+    reads: tuple[ex.Input, ...]  # of the bindings
+    names: Mapping[ex.Input, str]  # of the columns that pass from step to step
     node_columns: tuple[str, ...]  # those of `first` that hold nodes
-    looked_up: tuple[Field, ...]  # the nodes' properties that are added after the first of the `steps`
+    looked_up: tuple[ex.Field, ...]  # the nodes' properties that are added after the first of the `steps`
     is_sorted: bool
 
-    def evaluator(self, values: Callable[[Field, Column], Values], rows: pa.Table, is_trial: bool = False) -> Evaluator:
+    def evaluator(
+        self, values: Callable[[ex.Field, Column], Values], rows: pa.Table, is_trial: bool = False
+    ) -> Evaluator:
         """For the rows that one step has passed on to the next. `values` knows what a property's column means."""
 
-        def read(each: Input) -> Values:
+        def read(each: ex.Input) -> Values:
             name = self.names[each]
             column = rows[_spelling(name) if _spelling(name) in rows.column_names else name]
-            if isinstance(each, Field):
+            if isinstance(each, ex.Field):
                 return values(each, column)
             field = source_of(each) if column.type in _TEXTS or pa.types.is_list(column.type) else None
             own = values(field, column).like(column) if field else Values("", column)
@@ -95,10 +75,10 @@ class PhysicalPlan:
                 rows = step(rows)[:0]
 
 
-def _is_choice(value: Expression | None) -> bool:
+def _is_choice(value: ex.Expression | None) -> bool:
     """Whether CASE or coalesce stands between a value and its `source_of`."""
     match value:
-        case AggregateCall(_, inner) | Variable(inner):
+        case ex.AggregateCall(_, inner) | ex.Variable(inner):
             return _is_choice(inner)
     return bool(choices_of(value))
 
@@ -109,24 +89,24 @@ def _spelling(key: str) -> str:
 
 
 class _Groups(NamedTuple):
-    where: Condition | None
-    keys: tuple[Expression, ...]
-    calls: Mapping[AggregateCall, AggregateCall]
+    where: ex.Condition | None
+    keys: tuple[ex.Expression, ...]
+    calls: Mapping[ex.AggregateCall, ex.AggregateCall]
     is_ordered: bool  # whether the rows that come in have a rank
 
 
 class _Order(NamedTuple):
-    where: Condition | None
+    where: ex.Condition | None
     keys: tuple[SortKey, ...]
     cut: Slice
 
 
-def make_physical_plan(tree: Project) -> PhysicalPlan:
+def make_physical_plan(tree: logical.Project) -> PhysicalPlan:
     """The root must be the tree's only Project."""
     (merges, where, is_sorted), columns, cut = _merges(tree), tree.items, Slice()
     if merges and isinstance(last := merges[-1], _Order) and not last.keys and not where:
         where, cut = merges.pop().where, last.cut
-    planner = _Planner(get_match(tree))
+    planner = _Planner(logical.get_match(tree))
     if not merges:  # node numbers become ids only when the rows are read
         planner.node_columns = [name for name, value in columns.items() if planner.node_of(value)]
         columns = {name: planner.node_of(value) or value for name, value in columns.items()}
@@ -150,22 +130,24 @@ def make_physical_plan(tree: Project) -> PhysicalPlan:
     )
 
 
-def _merges(tree: Operator) -> tuple[list[_Groups | _Order], Condition | None, bool]:
+def _merges(tree: logical.Operator) -> tuple[list[_Groups | _Order], ex.Condition | None, bool]:
     """The places where rows must meet, the condition after the last, and whether the result has an order."""
     merges, where, is_ordered = list[_Groups | _Order](), None, False
-    for operator in list_operators(tree):
+    for operator in logical.list_operators(tree):
         earlier_order = (SortKey(_RANK),) * is_ordered
         match operator:
-            case Filter(_, condition):
-                where = conjoin([each for each in (where, condition) if each])
+            case logical.Filter(_, condition):
+                where = ex.conjoin([each for each in (where, condition) if each])
                 continue
-            case Aggregate(_, keys, calls):
+            case logical.Aggregate(_, keys, calls):
                 merges.append(_Groups(where, keys, calls, is_ordered))
-            case Sort(_, order):
+            case logical.Sort(_, order):
                 merges.append(_Order(where, order, Slice()))
-            case Limit(_, skip, count, order):
+            case logical.Limit(_, skip, count, order):
                 merges.append(_Order(where, order or earlier_order, Slice(skip, count)))
-            case Project() if is_ordered and isinstance(merges[-1], _Groups):  # a grouping has shuffled the rows
+            case logical.Project() if is_ordered and isinstance(
+                merges[-1], _Groups
+            ):  # a grouping has shuffled the rows
                 merges.append(_Order(where, earlier_order, Slice()))
             case _:
                 continue
@@ -174,25 +156,27 @@ def _merges(tree: Operator) -> tuple[list[_Groups | _Order], Condition | None, b
 
 
 class _Planner:
-    def __init__(self, match: Match) -> None:
+    def __init__(self, match: logical.Match) -> None:
         self._match, self.node_of = match, match.clause.node_of
         self.steps: list[Step] = []
-        self.needed: list[Input] = []  # by the steps so far
-        self.names: dict[Input, str] = {_RANK: RANK}
+        self.needed: list[ex.Input] = []  # by the steps so far
+        self.names: dict[ex.Input, str] = {_RANK: RANK}
         self.node_columns: list[str] = []
-        self.looked_up: list[Field] = []
+        self.looked_up: list[ex.Field] = []
 
-    def prepend(self, steps: list[Step], *read: Expression | None) -> None:
-        self.steps, self.needed = steps + self.steps, inputs(*read)
+    def prepend(self, steps: list[Step], *read: ex.Expression | None) -> None:
+        self.steps, self.needed = steps + self.steps, ex.inputs(*read)
 
     def order(self, order: _Order, is_first: bool) -> None:
-        carried: dict[Input, Expression] = {each: each for each in self.needed if each != _RANK}
+        carried: dict[ex.Input, ex.Expression] = {each: each for each in self.needed if each != _RANK}
         if is_first:
             carried = self._defer_properties(carried, {node.name for node in self._match.clause.pattern.nodes})
-        columns = self._name_all(carried or {Variable(literal(True)): literal(True)})
+        columns = self._name_all(carried or {ex.Variable(ex.literal(True)): ex.literal(True)})
         # Edges are numbered differently on the two engines, so they break a tie last.
         is_edge = {
-            self.names[each] for each in carried if isinstance(each, Field) and not each.name and not self.node_of(each)
+            self.names[each]
+            for each in carried
+            if isinstance(each, ex.Field) and not each.name and not self.node_of(each)
         }
         merge = Sorting(tuple(sorted(columns, key=is_edge.__contains__)), order.cut) if order.keys else order.cut
         compute = Compute(partial(_with_sort_keys, columns, order.keys), order.where)
@@ -200,15 +184,15 @@ class _Planner:
 
     def group(self, groups: _Groups, is_first: bool) -> None:
         declared = [self.node_of(key) or key for key in groups.keys]
-        keys: dict[Input, Expression] = {each: each for each in self.needed if each not in (*groups.calls, _RANK)}
-        keys |= {key if isinstance(key, Input) else Variable(key): key for key in declared}
+        keys: dict[ex.Input, ex.Expression] = {each: each for each in self.needed if each not in (*groups.calls, _RANK)}
+        keys |= {key if isinstance(key, ex.Input) else ex.Variable(key): key for key in declared}
         if is_first:
             keys = self._defer_properties(keys, {key.owner for key in map(self.node_of, declared) if key})
         computed = {self._name(written): call for written, call in groups.calls.items()}
         has_lists = any(each.function == "collect" for each in computed.values())
         if _RANK in self.needed or (has_lists and groups.is_ordered):
             keys[_RANK] = _RANK
-        is_weighted = is_first and self._match.multiplicity is Multiplicity.COUNT
+        is_weighted = is_first and self._match.multiplicity is logical.Multiplicity.COUNT
 
         distinct = {name: each for name, each in computed.items() if each.distinct}
         if is_first:
@@ -222,28 +206,34 @@ class _Planner:
         arguments = (each.argument for each in computed.values())
         self.prepend(steps, *keys.values(), *arguments, groups.where, WEIGHT if is_weighted else None)
 
-    def _defer_properties(self, columns: dict[Input, Expression], nodes: set[str]) -> dict[Input, Expression]:
+    def _defer_properties(
+        self, columns: dict[ex.Input, ex.Expression], nodes: set[str]
+    ) -> dict[ex.Input, ex.Expression]:
         """Replaces the properties of some nodes by the nodes, from which they are looked up later."""
-        own = [each for each in columns if isinstance(each, Field) and each.owner in nodes]
-        self.looked_up = [each for each in own if each.name != ITSELF]
-        itself: dict[Input, Expression] = {Field(ITSELF, each.owner): Field(ITSELF, each.owner) for each in own}
+        own = [each for each in columns if isinstance(each, ex.Field) and each.owner in nodes]
+        self.looked_up = [each for each in own if each.name != ex.ITSELF]
+        itself: dict[ex.Input, ex.Expression] = {
+            ex.Field(ex.ITSELF, each.owner): ex.Field(ex.ITSELF, each.owner) for each in own
+        }
         self.node_columns = list(map(self._name, itself))
         for each in self.looked_up:
             self._name(each)
         return itself | {each: value for each, value in columns.items() if each not in own}
 
-    def _name_all(self, columns: Mapping[Input, Expression]) -> dict[str, Expression]:
+    def _name_all(self, columns: Mapping[ex.Input, ex.Expression]) -> dict[str, ex.Expression]:
         return {self._name(each): value for each, value in columns.items()}
 
-    def _name(self, column: Input) -> str:
+    def _name(self, column: ex.Input) -> str:
         return self.names.setdefault(column, f"c{len(self.names)}")
 
 
-def _columns(columns: Mapping[str, Expression], rows: Evaluator) -> dict[str, Column]:
+def _columns(columns: Mapping[str, ex.Expression], rows: Evaluator) -> dict[str, Column]:
     return {name: rows.values(value).stored for name, value in columns.items()}
 
 
-def _with_sort_keys(columns: Mapping[str, Expression], keys: Sequence[SortKey], rows: Evaluator) -> dict[str, Column]:
+def _with_sort_keys(
+    columns: Mapping[str, ex.Expression], keys: Sequence[SortKey], rows: Evaluator
+) -> dict[str, Column]:
     made = _columns(columns, rows)
     order = [(column, key.descending) for key in keys for column in sort_columns(rows.values(key.value))]
     order += [(as_text(column), False) for column in made.values() if keys and pa.types.is_list(column.type)]
@@ -251,7 +241,7 @@ def _with_sort_keys(columns: Mapping[str, Expression], keys: Sequence[SortKey], 
 
 
 def _to_partial(
-    keys: Mapping[str, Expression], aggregates: Mapping[str, AggregateCall], is_weighted: bool, rows: Evaluator
+    keys: Mapping[str, ex.Expression], aggregates: Mapping[str, ex.AggregateCall], is_weighted: bool, rows: Evaluator
 ) -> dict[str, Column]:
     """Gives the keys and the partial results, but for an aggregate with DISTINCT its values, as one more key.
 
@@ -289,7 +279,7 @@ def _key_columns(name: str, values: Values) -> dict[str, Column]:
     return {name: identity, _spelling(name): pc.if_else(identity.is_valid(), values.stored, None)}
 
 
-def _distinct_to_partial(aggregates: Mapping[str, AggregateCall], rows: pa.Table) -> Iterator[pa.Table]:
+def _distinct_to_partial(aggregates: Mapping[str, ex.AggregateCall], rows: pa.Table) -> Iterator[pa.Table]:
     if _TIMES in rows.column_names:
         rows = rows.take(np.repeat(np.arange(len(rows)), np.maximum(np.asarray(rows[_TIMES].fill_null(0)), 1)))
     columns = {name: rows[name] for name in rows.column_names if name not in (_TIMES, _PLACE)}
@@ -300,7 +290,7 @@ def _distinct_to_partial(aggregates: Mapping[str, AggregateCall], rows: pa.Table
     yield pa.table(columns)
 
 
-def _finish(aggregates: Mapping[str, AggregateCall], rows: pa.Table) -> Iterator[pa.Table]:
+def _finish(aggregates: Mapping[str, ex.AggregateCall], rows: pa.Table) -> Iterator[pa.Table]:
     columns = dict(zip(rows.column_names, rows.columns, strict=True))
     for name, each in aggregates.items():
         own = [column for column in columns if column.endswith(f"_{name}")]

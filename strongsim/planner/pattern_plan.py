@@ -154,7 +154,7 @@ class Plan:
         return edge_text(self.pattern, next(edge for edge in self.pattern.edges if self.between_roles(edge) == path))
 
     def nodes_meeting(self, condition: Condition, rows: _Rows, among: np.ndarray | None = None) -> np.ndarray:
-        """Only the rows `among` a mask may fail the query, as by a division by zero. The others' answers are any."""
+        """Tests a condition on nodes. Results outside the mask `among` are unspecified, and raise no error."""
         return self._evaluator(self.node_operands, rows).holds(condition, None if among is None else among.copy)
 
     def edges_meeting(self, condition: Condition, rows: _Rows, among: np.ndarray | None = None) -> np.ndarray:

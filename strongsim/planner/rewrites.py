@@ -5,95 +5,72 @@ from dataclasses import replace
 from functools import reduce
 from typing import Any
 
-from strongsim.language.expression_tree import (
-    ITSELF,
-    AggregateCall,
-    Condition,
-    Expression,
-    Field,
-    Input,
-    as_column,
-    can_fail,
-    conjoin,
-    conjuncts,
-    with_children,
-    with_owner,
-)
+from strongsim.language import expression_tree as ex
 from strongsim.language.query_tree import SortKey
-from strongsim.planner.logical import (
-    Aggregate,
-    Filter,
-    Limit,
-    Match,
-    Multiplicity,
-    Operator,
-    Project,
-    Sort,
-    get_match,
-    list_operators,
-    replace_match,
-    transform,
-)
+from strongsim.planner import logical
 
 
-def inline_projections(tree: Operator) -> Operator:
+def inline_projections(tree: logical.Operator) -> logical.Operator:
     """Leaves only the last Project. A column of WITH is then computed where it is read, for the rows that get there."""
-    columns: dict[Expression, Expression] = {}  # for each column of the operator below, what takes its place
+    columns: dict[ex.Expression, ex.Expression] = {}  # for each column of the operator below, what takes its place
 
     def inline(value: Any) -> Any:
-        return columns.get(value, value) if isinstance(value, Input) else with_children(value, inline)
+        return columns.get(value, value) if isinstance(value, ex.Input) else ex.with_children(value, inline)
 
-    def rewrite(operator: Operator) -> Operator:
+    def rewrite(operator: logical.Operator) -> logical.Operator:
         match operator:
-            case Filter(below, condition):
-                return Filter(below, inline(condition))
-            case Sort(_, keys) | Limit(_, _, _, keys):
+            case logical.Filter(below, condition):
+                return logical.Filter(below, inline(condition))
+            case logical.Sort(_, keys) | logical.Limit(_, _, _, keys):
                 return replace(operator, keys=tuple(SortKey(inline(key.value), key.descending) for key in keys))
-            case Project(below, items):
+            case logical.Project(below, items):
                 inlined = {name: inline(value) for name, value in items.items()}
                 columns.update(zip(operator.columns, inlined.values(), strict=True))
-                return Project(below, inlined)
-            case Aggregate(below, keys, calls):
+                return logical.Project(below, inlined)
+            case logical.Aggregate(below, keys, calls):
                 new_keys = [inline(key) for key in keys]
                 new_calls = [replace(call, argument=call.argument and inline(call.argument)) for call in calls]
-                columns.update(zip(operator.columns, [*map(as_column, new_keys), *new_calls], strict=True))
-                return Aggregate(below, tuple(dict.fromkeys(new_keys)), {call: call for call in new_calls})
+                columns.update(zip(operator.columns, [*map(ex.as_column, new_keys), *new_calls], strict=True))
+                return logical.Aggregate(below, tuple(dict.fromkeys(new_keys)), {call: call for call in new_calls})
         return operator
 
-    def drop_projection_below(operator: Operator) -> Operator:
-        if not isinstance(operator, Match) and isinstance(operator.input, Project):
+    def drop_projection_below(operator: logical.Operator) -> logical.Operator:
+        if not isinstance(operator, logical.Match) and isinstance(operator.input, logical.Project):
             return replace(operator, input=operator.input.input)
         return operator
 
-    if not any(isinstance(each, Project) for each in list_operators(tree)[:-1]):
+    if not any(isinstance(each, logical.Project) for each in logical.list_operators(tree)[:-1]):
         return tree
-    return transform(tree, lambda operator: rewrite(drop_projection_below(operator)))
+    return logical.transform(tree, lambda operator: rewrite(drop_projection_below(operator)))
 
 
-def push_down_filters(tree: Operator) -> Operator:
+def push_down_filters(tree: logical.Operator) -> logical.Operator:
     """Gives the search the conditions that come before any Aggregate or Limit, so that they prune it."""
 
-    def rewrite(operator: Operator) -> Operator:
-        if not isinstance(operator, Filter) or not _reads_bindings(operator, through=Filter | Sort):
+    def rewrite(operator: logical.Operator) -> logical.Operator:
+        if not isinstance(operator, logical.Filter) or not _reads_bindings(
+            operator, through=logical.Filter | logical.Sort
+        ):
             return operator
-        clause, parts = get_match(operator).clause, conjuncts(operator.condition)
+        clause, parts = logical.get_match(operator).clause, ex.conjuncts(operator.condition)
         clause = replace(clause, conditions=(*clause.conditions, *filter(clause.needs, parts)))
-        below, constant = replace_match(operator.input, clause=clause), [x for x in parts if not clause.needs(x)]
-        return Filter(below, condition) if (condition := conjoin(constant)) else below
+        below = logical.replace_match(operator.input, clause=clause)
+        constant = [x for x in parts if not clause.needs(x)]
+        return logical.Filter(below, condition) if (condition := ex.conjoin(constant)) else below
 
-    return transform(tree, rewrite)
+    return logical.transform(tree, rewrite)
 
 
-def defer_fallible_conditions(tree: Operator, unread: Container[str]) -> Operator:
+def defer_fallible_conditions(tree: logical.Operator, unread: Container[str]) -> logical.Operator:
     """The opposite: the conditions that `can_fail` leave the search, and are tested only on complete bindings.
 
     A path keeps its condition, since no binding has its edges.
     """
-    clause, deferred = get_match(tree).clause, list[Condition]()
+    clause, deferred = logical.get_match(tree).clause, list[ex.Condition]()
 
-    def keep_safe(condition: Condition | None, owner: str) -> Condition | None:
-        deferred.extend(with_owner(each, owner) for each in conjuncts(condition) if can_fail(each, unread))
-        return conjoin([each for each in conjuncts(condition) if not can_fail(each, unread)])
+    def keep_safe(condition: ex.Condition | None, owner: str) -> ex.Condition | None:
+        deferred.extend(ex.with_owner(each, owner) for each in ex.conjuncts(condition) if ex.can_fail(each, unread))
+        return ex.conjoin([each for each in ex.conjuncts(condition) if not ex.can_fail(each, unread)])
 
     nodes = tuple(replace(node, condition=keep_safe(node.condition, node.name)) for node in clause.pattern.nodes)
     edges = tuple(
@@ -102,82 +79,88 @@ def defer_fallible_conditions(tree: Operator, unread: Container[str]) -> Operato
         else replace(edge, kind=replace(edge.kind, condition=keep_safe(edge.kind.condition, edge.name)))
         for edge in clause.pattern.edges
     )
-    conditions = conjuncts(keep_safe(conjoin(list(clause.conditions)), ""))
-    if not (condition := conjoin(deferred)):
+    conditions = ex.conjuncts(keep_safe(ex.conjoin(list(clause.conditions)), ""))
+    if not (condition := ex.conjoin(deferred)):
         return tree
-    safe = Match(replace(clause, pattern=replace(clause.pattern, nodes=nodes, edges=edges), conditions=conditions))
-    return transform(tree, lambda operator: Filter(safe, condition) if isinstance(operator, Match) else operator)
+    safe = logical.Match(
+        replace(clause, pattern=replace(clause.pattern, nodes=nodes, edges=edges), conditions=conditions)
+    )
+    return logical.transform(
+        tree, lambda operator: logical.Filter(safe, condition) if isinstance(operator, logical.Match) else operator
+    )
 
 
-def fuse_top_k(tree: Operator) -> Operator:
+def fuse_top_k(tree: logical.Operator) -> logical.Operator:
     """Merges a Limit with the Sort or the Limit below it, so that memory follows the limit and not the rows."""
 
-    def rewrite(operator: Operator) -> Operator:
+    def rewrite(operator: logical.Operator) -> logical.Operator:
         match operator:
-            case Limit(Sort(below, keys), skip, count, ()):
-                return Limit(below, skip, count, keys)
-            case Limit(Limit(below, first_skip, first_count, keys), skip, count, ()):
+            case logical.Limit(logical.Sort(below, keys), skip, count, ()):
+                return logical.Limit(below, skip, count, keys)
+            case logical.Limit(logical.Limit(below, first_skip, first_count, keys), skip, count, ()):
                 counts = [each for each in (first_count and max(first_count - skip, 0), count) if each is not None]
-                return Limit(below, first_skip + skip, min(counts, default=None), keys)
+                return logical.Limit(below, first_skip + skip, min(counts, default=None), keys)
         return operator
 
-    return transform(tree, rewrite)
+    return logical.transform(tree, rewrite)
 
 
-def push_down_limit(tree: Operator) -> Operator:
+def push_down_limit(tree: logical.Operator) -> logical.Operator:
     """Ends the search once it has given a Limit its rows, which may be those of a DISTINCT."""
 
-    def rewrite(operator: Operator) -> Operator:
-        if not isinstance(operator, Limit) or operator.keys or operator.count is None:
+    def rewrite(operator: logical.Operator) -> logical.Operator:
+        if not isinstance(operator, logical.Limit) or operator.keys or operator.count is None:
             return operator
-        is_distinct = isinstance(below := operator.input, Aggregate) and not below.calls
+        is_distinct = isinstance(below := operator.input, logical.Aggregate) and not below.calls
         if _reads_bindings(below if is_distinct else operator):
-            return replace_match(operator, stops_at=operator.skip + operator.count)
+            return logical.replace_match(operator, stops_at=operator.skip + operator.count)
         return operator
 
-    return transform(tree, rewrite)
+    return logical.transform(tree, rewrite)
 
 
-def simplify_aggregates(tree: Operator) -> Operator:
+def simplify_aggregates(tree: logical.Operator) -> logical.Operator:
     """Drops a DISTINCT that changes nothing, and counts rows in place of a node or an edge, which is never null."""
 
-    def simplify(call: AggregateCall, operator: Aggregate) -> AggregateCall:
+    def simplify(call: ex.AggregateCall, operator: logical.Aggregate) -> ex.AggregateCall:
         if call.function in ("min", "max"):
             return replace(call, distinct=False)
-        clause = get_match(operator).clause
+        clause = logical.get_match(operator).clause
         argument = clause.node_of(call.argument) or call.argument
-        if call.function != "count" or not isinstance(argument, Field) or argument.name != ITSELF:
+        if call.function != "count" or not isinstance(argument, ex.Field) or argument.name != ex.ITSELF:
             return call
         # No two bindings are equal, so within a group they differ in the one name that is no key.
         fixed = [*(clause.node_of(key) or key for key in operator.keys), argument]
-        are_all = operator.keys and _reads_bindings(operator) and all(Field(ITSELF, x) in fixed for x in clause.ends)
+        are_all = (
+            operator.keys and _reads_bindings(operator) and all(ex.Field(ex.ITSELF, x) in fixed for x in clause.ends)
+        )
         is_distinct = call.distinct and not are_all
         return replace(call, argument=argument if is_distinct else None, distinct=is_distinct)
 
-    def rewrite(operator: Operator) -> Operator:
-        if not isinstance(operator, Aggregate):
+    def rewrite(operator: logical.Operator) -> logical.Operator:
+        if not isinstance(operator, logical.Aggregate):
             return operator
         return replace(operator, calls={written: simplify(call, operator) for written, call in operator.calls.items()})
 
-    return transform(tree, rewrite)
+    return logical.transform(tree, rewrite)
 
 
-def push_down_distinct(tree: Operator) -> Operator:
+def push_down_distinct(tree: logical.Operator) -> logical.Operator:
     """Where repeated rows change no aggregate, the search looks for one way to bind the nodes that are not read."""
     calls = _calls_on_bindings(tree)
     is_wanted = calls is not None and all(map(_ignores_repeats, calls))
-    return replace_match(tree, multiplicity=Multiplicity.ONE) if is_wanted else tree
+    return logical.replace_match(tree, multiplicity=logical.Multiplicity.ONE) if is_wanted else tree
 
 
-def count_by_multiplication(tree: Operator) -> Operator:
+def count_by_multiplication(tree: logical.Operator) -> logical.Operator:
     """Where aggregates need only the number of repeated rows, the search multiplies in the nodes that are not read."""
     counting = [call for call in _calls_on_bindings(tree) or () if not _ignores_repeats(call)]
     is_wanted = counting and all(call.function != "collect" for call in counting)
-    return replace_match(tree, multiplicity=Multiplicity.COUNT) if is_wanted else tree
+    return logical.replace_match(tree, multiplicity=logical.Multiplicity.COUNT) if is_wanted else tree
 
 
 # These follow the rewrites that move conditions. A plan runs without any of them too.
-SHORTCUTS: list[Callable[[Operator], Operator]] = [
+SHORTCUTS: list[Callable[[logical.Operator], logical.Operator]] = [
     fuse_top_k,
     push_down_limit,
     simplify_aggregates,
@@ -186,20 +169,20 @@ SHORTCUTS: list[Callable[[Operator], Operator]] = [
 ]
 
 
-def apply_shortcuts(tree: Operator) -> Operator:
+def apply_shortcuts(tree: logical.Operator) -> logical.Operator:
     return reduce(lambda plan, rewrite: rewrite(plan), SHORTCUTS, tree)
 
 
-def _reads_bindings(operator: Operator, through: Any = Filter) -> bool:
+def _reads_bindings(operator: logical.Operator, through: Any = logical.Filter) -> bool:
     """Whether only operators of the types `through` lie between this one and the Match."""
-    return all(isinstance(each, through) for each in list_operators(operator)[1:-1])
+    return all(isinstance(each, through) for each in logical.list_operators(operator)[1:-1])
 
 
-def _calls_on_bindings(tree: Operator) -> list[AggregateCall] | None:
+def _calls_on_bindings(tree: logical.Operator) -> list[ex.AggregateCall] | None:
     """The calls of the Aggregate that takes the search's bindings, if there is one."""
-    first = next(each for each in list_operators(tree)[1:] if not isinstance(each, Filter))
-    return list(first.calls.values()) if isinstance(first, Aggregate) else None
+    first = next(each for each in logical.list_operators(tree)[1:] if not isinstance(each, logical.Filter))
+    return list(first.calls.values()) if isinstance(first, logical.Aggregate) else None
 
 
-def _ignores_repeats(call: AggregateCall) -> bool:
+def _ignores_repeats(call: ex.AggregateCall) -> bool:
     return call.distinct or call.function in ("min", "max")

@@ -12,7 +12,7 @@ from strongsim.planner.binder.clauses import parse_query
 from strongsim.planner.pattern_plan import Plan
 from strongsim.planner.properties import Operand
 from strongsim.store.catalog import Catalog
-from strongsim.store.lineage import Lineage
+from strongsim.store.fragments import Lineage
 
 # Those that decide what is found, with the values that they had before there was a choice.
 _OPTIONS = dict.fromkeys(("model", "center", "radius", "keep", "top", "rank_by")) | {"repeats": False, "cypher": False}

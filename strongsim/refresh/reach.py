@@ -17,7 +17,7 @@ from strongsim.filter.paths import reach_beyond_ball
 from strongsim.kernels.sorting import positions
 from strongsim.planner.pattern_plan import Plan
 from strongsim.refresh.earlier_result import Afresh
-from strongsim.store.lineage import Lineage
+from strongsim.store.fragments import Lineage
 
 SHARE = 32  # to go through more than one of so many edges costs more than it spares
 FEWEST = 10_000  # rows, which cost nothing

@@ -15,16 +15,7 @@ import pyarrow.compute as pc
 
 from strongsim.language import Edge, Pattern, to_text
 from strongsim.language.printer import edge_text, node_text, walk_text
-from strongsim.report.excerpt import sample
-from strongsim.report.match_views import (
-    BATCH_ROWS,
-    MatchView,
-    first_matches,
-    gone_matches,
-    pattern_of,
-    read_matches,
-    rows,
-)
+from strongsim.report import match_views
 from strongsim.report.phrases import cells_of, changes_text, score_text, settings, shorten
 from strongsim.results.tables import ReadableResult
 
@@ -35,17 +26,18 @@ LISTED_GONE = 20
 LISTED_EVIDENCE = 50  # rows for one edge
 LONGEST_TEXT = 200
 SIZE_BARS = 16
+_NODES_A_ROUND = 3  # for each role
 
 
 @dataclass(frozen=True)
 class Budget:
     matches: int
     characters: int  # of JSON
-    rows: int = 4 * BATCH_ROWS  # of nodes and edges to read
+    rows: int = 4 * match_views.BATCH_ROWS  # of nodes and edges to read
 
 
 def result_contents(result: ReadableResult, budget: Budget) -> dict[str, Any]:
-    manifest, pattern = result.manifest, pattern_of(result)
+    manifest, pattern = result.manifest, match_views.pattern_of(result)
     listing = _Listing(result, [node.name for node in pattern.nodes], budget)
     return {
         "text": to_text(pattern) if manifest.get("params") else manifest["pattern"].strip(),
@@ -55,7 +47,7 @@ def result_contents(result: ReadableResult, budget: Budget) -> dict[str, Any]:
         "nodes": listing.nodes,
         "evidence": listing.evidence_columns,
         "changes": changes_text(manifest),
-        "gone": list(map(str, gone_matches(result, LISTED_GONE))),
+        "gone": list(map(str, match_views.gone_matches(result, LISTED_GONE))),
         "ranked": manifest["options"]["top"] is not None,
         "sizes": size_bars(*_size_counts(result)),
         **{key: manifest[key] for key in ("engine", "counts", "seconds", "sites", "traffic")},
@@ -110,7 +102,7 @@ def _pattern_edge(pattern: Pattern, edge: Edge) -> dict[str, Any]:
 
 def _size_counts(result: ReadableResult) -> tuple[np.ndarray, np.ndarray]:
     """The distinct sizes of all matches and how often each occurs. Many are counted where they are."""
-    matches = result.read("matches") if len(result) <= BATCH_ROWS else result._tables.table("matches")
+    matches = result.read("matches") if len(result) <= match_views.BATCH_ROWS else result._tables.table("matches")
     if isinstance(matches, pa.Table):
         return np.unique(matches["node_count"].to_numpy(), return_counts=True)
     counted = np.array(matches.groupBy("node_count").count().collect(), np.int64)
@@ -126,9 +118,9 @@ class _Listing:
         self.evidence_columns: list[str] = []
         self._numbers: dict[tuple[object, object], int] = {}
         self._roles, self._characters = roles, 0
-        first = first_matches(result, budget.matches)
-        sizes = np.minimum(first["node_count"].to_numpy() + first["edge_count"].to_numpy(), BATCH_ROWS)
-        for match in read_matches(result, first.filter(np.cumsum(sizes) <= budget.rows)):
+        first = match_views.first_matches(result, budget.matches)
+        sizes = np.minimum(first["node_count"].to_numpy() + first["edge_count"].to_numpy(), match_views.BATCH_ROWS)
+        for match in match_views.read_matches(result, first.filter(np.cumsum(sizes) <= budget.rows)):
             self._add(self.matches, self._match(match))
             if self._characters > budget.characters:
                 break
@@ -137,7 +129,7 @@ class _Listing:
         to.append(item)
         self._characters += len(json.dumps(item, separators=(",", ":")))
 
-    def _match(self, match: MatchView) -> dict[str, Any]:
+    def _match(self, match: match_views.MatchView) -> dict[str, Any]:
         nodes, edges = sample(match, self._roles, DRAWN_NODES, DRAWN_EDGES)
         place = {node_id: number for number, node_id in enumerate(nodes["node_id"].to_pylist())}
         evidence = self._evidence(match, edges) if match.evidence is not None else [None] * len(edges)
@@ -151,15 +143,15 @@ class _Listing:
             "roleSizes": self._role_sizes(match) if match.has_every_node else None,
             "nodes": [
                 [self._number(node), [self._roles.index(role) for role in node["roles"]], node["is_center"]]
-                for node in rows(nodes)
+                for node in match_views.rows(nodes)
             ],
             "edges": [
                 [place[edge["src"]], place[edge["dst"]], edge["type"], *([own] if own else [])]
-                for edge, own in zip(rows(edges), evidence, strict=True)
+                for edge, own in zip(match_views.rows(edges), evidence, strict=True)
             ],
         }
 
-    def _evidence(self, match: MatchView, edges: pa.Table) -> list[Any]:
+    def _evidence(self, match: match_views.MatchView, edges: pa.Table) -> list[Any]:
         """For each of some edges, how many rows of evidence it has and the first of those, or None."""
         assert match.evidence is not None
         keys, found = ["src", "dst", "type"], defaultdict(list)
@@ -168,11 +160,11 @@ class _Listing:
         listed = match.evidence.drop_columns(keys)
         self.evidence_columns = listed.column_names[: 1 + LISTED_PROPERTIES]
         listed = listed.select(self.evidence_columns)
-        own = [found[edge["src"], edge["dst"], edge["type"]] for edge in rows(edges)]
+        own = [found[edge["src"], edge["dst"], edge["type"]] for edge in match_views.rows(edges)]
         cells = iter(cells_of(listed.take(pa.array([n for each in own for n in each[:LISTED_EVIDENCE]], pa.int64()))))
         return [each and [len(each), list(islice(cells, min(len(each), LISTED_EVIDENCE)))] for each in own]
 
-    def _role_sizes(self, match: MatchView) -> list[int]:
+    def _role_sizes(self, match: match_views.MatchView) -> list[int]:
         sizes = dict(each.values() for each in pc.list_flatten(match.nodes["roles"]).value_counts().to_pylist())
         return [sizes.get(role, 0) for role in self._roles]
 
@@ -195,3 +187,40 @@ def _node(node: dict[str, Any]) -> dict[str, Any]:
         "label": node["label"],
         "properties": properties,
     }
+
+
+def sample(
+    match: match_views.MatchView, roles: list[str], most_nodes: int, most_edges: int
+) -> tuple[pa.Table, pa.Table]:
+    """Nodes and edges of a match. They hang together where the match does, and every role has some.
+
+    A plain breadth-first search would fill the picture with one hub's neighbours, all in one role.
+    """
+    if match.node_count <= most_nodes and match.edge_count <= most_edges:
+        return match.nodes, match.edges
+    ids = match.nodes["node_id"].combine_chunks()
+    src, dst = (pc.index_in(match.edges[end], ids).to_numpy() for end in ("src", "dst"))
+    players = [match.playing(role) for role in roles]
+
+    taken, reached_by = np.zeros(len(ids), bool), np.full(len(ids), -1)
+    spanning: list[int] = []
+    new = np.array([np.argmax(match.nodes["is_center"].to_numpy())])
+    room = min(most_nodes, len(ids))
+    while room:
+        new = new[:room]
+        taken[new], room = True, room - len(new)
+        spanning.extend(reached_by[new])
+        crossing = np.flatnonzero(taken[src] != taken[dst])
+        reached_by[np.where(taken[src[crossing]], dst[crossing], src[crossing])] = crossing
+        frontier = ~taken & (reached_by >= 0)
+        new = np.unique(np.concatenate([each[frontier[each]][:_NODES_A_ROUND] for each in players]))
+        if not len(new):
+            new = np.array([np.argmin(taken)])
+
+    for each in players:
+        if not taken[each].any():  # the room ran out before the search got this far
+            taken[each[:1]] = True
+
+    inside = np.flatnonzero(taken[src] & taken[dst])
+    spanning_first = inside[np.argsort(~np.isin(inside, spanning), kind="stable")]
+    return match.nodes.filter(taken), match.edges.take(spanning_first[:most_edges])

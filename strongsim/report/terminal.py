@@ -15,17 +15,7 @@ from rich.text import Text
 from strongsim.errors import format_count, list_names, printable
 from strongsim.language import to_text
 from strongsim.language.printer import query_text
-from strongsim.report.match_views import (
-    MatchView,
-    find_match,
-    first_matches,
-    gone_matches,
-    pattern_of,
-    query_of,
-    read_matches,
-    role_names,
-    rows,
-)
+from strongsim.report import match_views
 from strongsim.report.phrases import CHANGE_WORDS, cells_of, changes_text, counting_rule, score_text, settings, shorten
 from strongsim.results.found_rows import ReadableBindings, Rows
 from strongsim.results.tables import ReadableResult
@@ -39,7 +29,7 @@ def print_summary(result: ReadableResult) -> None:
     manifest, console = result.manifest, _console()
     nodes = format_count(manifest["counts"]["matched_nodes"], "node")
     options = printable(settings(manifest))
-    console.print(Text(printable(to_text(pattern_of(result)))), soft_wrap=True)
+    console.print(Text(printable(to_text(match_views.pattern_of(result)))), soft_wrap=True)
     console.print(
         Text.assemble(
             (format_count(len(result), "match"), "bold"), f" over {nodes}{changes_text(manifest)} ({options})"
@@ -49,9 +39,9 @@ def print_summary(result: ReadableResult) -> None:
 
 def print_matches(result: ReadableResult, limit: int = 5) -> None:
     """The first matches, a line for each role, or for several that have the same nodes."""
-    console, roles = _console(), role_names(result)
+    console, roles = _console(), match_views.role_names(result)
     is_ranked = bool(result.manifest["options"]["top"])
-    for match in read_matches(result, first_matches(result, limit), with_edges=False):
+    for match in match_views.read_matches(result, match_views.first_matches(result, limit), with_edges=False):
         console.print(Text.assemble("\n", _heading(match)), soft_wrap=True)
         groups = match.alike(roles)
         width = max(cell_len(_title(group)) for group in groups)
@@ -60,7 +50,7 @@ def print_matches(result: ReadableResult, limit: int = 5) -> None:
             console.print(Text.assemble("  ", title, "  ", _names(match, group, is_ranked)), soft_wrap=True)
     if len(result) > limit:
         console.print(Text(f"\n… and {format_count(len(result) - limit, 'more match')}", "dim"))
-    if gone := gone_matches(result, limit):
+    if gone := match_views.gone_matches(result, limit):
         more = result.manifest["changes"]["removed"] - len(gone)
         console.print(
             Text(
@@ -74,15 +64,17 @@ def print_matches(result: ReadableResult, limit: int = 5) -> None:
 
 def print_match(result: ReadableResult, match_id: int, limit: int) -> None:
     """One match: a table for each role, one of edges and one of any evidence, each of at most `limit` rows."""
-    console, roles = _console(), role_names(result)
-    [match] = read_matches(result, find_match(result, match_id))
+    console, roles = _console(), match_views.role_names(result)
+    [match] = match_views.read_matches(result, match_views.find_match(result, match_id))
     console.print(_heading(match), soft_wrap=True)
     for group in match.alike(roles):
         players = match.playing(group[0])
         size = f": {_at_least(match)}{format_count(len(players), 'node')}"
         console.print(Text.assemble("\n", (_title(group), "bold " + _colour(roles.index(group[0]))), size))
         _print_table(
-            console, (_node_row(node, group) for node in rows(match.nodes.take(players[:limit]))), len(players)
+            console,
+            (_node_row(node, group) for node in match_views.rows(match.nodes.take(players[:limit]))),
+            len(players),
         )
     if match.edge_count:
         console.print(Text.assemble("\n", ("edges", "bold"), f": {match.edge_count:,}"))
@@ -93,12 +85,14 @@ def print_match(result: ReadableResult, match_id: int, limit: int) -> None:
     if match.evidence:
         total = "at least " * (not match.has_all_evidence) + format_count(len(match.evidence), "row")
         console.print(Text.assemble("\n", ("evidence", "bold"), f": {total}"))
-        _print_table(console, map(_evidence_row, rows(match.evidence[:limit])), len(match.evidence), "read evidence/")
+        _print_table(
+            console, map(_evidence_row, match_views.rows(match.evidence[:limit])), len(match.evidence), "read evidence/"
+        )
 
 
 def print_query(bindings: ReadableBindings) -> None:
     console, rule = _console(), counting_rule(bindings.manifest)
-    console.print(Text(printable(query_text(query_of(bindings.manifest)))), soft_wrap=True)
+    console.print(Text(printable(query_text(match_views.query_of(bindings.manifest)))), soft_wrap=True)
     console.print(
         Text.assemble(
             (format_count(len(bindings), "row"), "bold"), changes_text(bindings.manifest), rule and f" ({rule})"
@@ -137,7 +131,7 @@ def _colour(role: int) -> str:
     return _COLOURS[role % len(_COLOURS)]
 
 
-def _heading(match: MatchView) -> Text:
+def _heading(match: match_views.MatchView) -> Text:
     sizes = f"  {format_count(match.node_count, 'node')}, {format_count(match.edge_count, 'edge')}"
     score = score_text(match.score)
     return Text.assemble(
@@ -148,7 +142,7 @@ def _heading(match: MatchView) -> Text:
     )
 
 
-def _at_least(match: MatchView) -> str:
+def _at_least(match: match_views.MatchView) -> str:
     return "" if match.has_every_node else "at least "
 
 
@@ -156,11 +150,11 @@ def _title(group: list[str]) -> str:
     return printable(", ".join(group))
 
 
-def _names(match: MatchView, group: list[str], marks_centers: bool) -> Text:
+def _names(match: match_views.MatchView, group: list[str], marks_centers: bool) -> Text:
     players, names = match.playing(group[0]), []
     if marks_centers:  # they go first, so that a long line does not cut them off
         players = players[np.argsort(~match.nodes["is_center"].to_numpy()[players], kind="stable")]
-    for node in rows(match.nodes.select(["name", "roles", "is_center"]).take(players[:NAMES_IN_A_LINE])):
+    for node in match_views.rows(match.nodes.select(["name", "roles", "is_center"]).take(players[:NAMES_IN_A_LINE])):
         also = _other_roles(node, group)
         notes = "; ".join(["center"] * (marks_centers and node["is_center"]) + [f"also {printable(also)}"] * bool(also))
         name = printable(shorten(node["name"], LONGEST_NAME))
@@ -192,7 +186,7 @@ def _evidence_row(row: dict[str, Any]) -> dict[str, Any]:
     return {name: None if value is None else shorten(value, LONGEST_NAME) for name, value in row.items()}
 
 
-def _names_of(match: MatchView, ids: pa.ChunkedArray) -> list[str]:
+def _names_of(match: match_views.MatchView, ids: pa.ChunkedArray) -> list[str]:
     names = match.nodes["name"].take(pc.index_in(ids, match.nodes["node_id"].combine_chunks()))
     pairs = zip(names.to_pylist(), map(str, ids.to_pylist()), strict=True)
     return [node_id if name in (None, node_id) else f"{name} ({node_id})" for name, node_id in pairs]

@@ -1,5 +1,7 @@
-"""What an engine must do for `find`, and the rows that it gives."""
+"""The rows of `find`. They hold node numbers, which are decoded to ids only when the rows are read or written."""
 
+import threading
+import weakref
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,15 +13,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim import progress
+from strongsim.errors import writing_to
 from strongsim.language import Edge
-from strongsim.machine import side_by_side
+from strongsim.machine import checkpoint, side_by_side
 from strongsim.results.tables import select_rows
 from strongsim.search.binding_columns import whole_column, widest
 from strongsim.store.folders.drafts import copy_part
-from strongsim.store.folders.files import local_path
+from strongsim.store.folders.files import LocalFiles, local_path
+from strongsim.store.folders.leases import scratch_lease
 from strongsim.store.folders.parquet import open_parquet, part_name, without_metadata, write_parquet
 
 TABLE = "bindings"
+_PART_BYTES = 16 << 20
+_FEW_ROWS = 1 << 11
+HELD_BYTES = 64 << 20
 
 
 class Rows(Protocol):
@@ -56,17 +63,13 @@ class ReadableBindings(Protocol):
     def __len__(self) -> int: ...
 
 
-_PART_BYTES = 16 << 20
-_FEW_ROWS = 1 << 11
-
-
 @dataclass(frozen=True)
 class Ids:
     nodes: pa.Table  # by node number
     columns: list[str]  # of the rows, that hold node numbers
 
     def parts(self, rows: pa.Table) -> Iterator[pa.Table]:
-        """Cuts the rows into one part or more, each small enough to spell out even if the ids are long."""
+        """Cuts the rows into one part or more, each small enough to decode even if the ids are long."""
         size = max(_FEW_ROWS, _PART_BYTES // self._widest) if len(rows) > _FEW_ROWS else _FEW_ROWS
         return (rows[first : first + size] for first in range(0, max(len(rows), 1), size))
 
@@ -87,7 +90,7 @@ class Ids:
         return max(1, len(self.columns) and widest(self.nodes, "id") * len(self.columns))
 
 
-NO_IDS = Ids(pa.table({}), [])  # for rows that are spelled out already
+NO_IDS = Ids(pa.table({}), [])  # for rows that are decoded already
 
 
 @dataclass(frozen=True)
@@ -127,3 +130,36 @@ class LocalRows:
         if len(self.held) or not self.files:
             progress.expect(len(self.held))
             write_parquet(target / part_name(len(self.files)), self.ids.decode_parts(self.held))
+
+
+class Spool:
+    """Takes rows from any number of threads. Its files go with the last reference to it, or at exit."""
+
+    def __init__(self, scratch: str, ids: Ids) -> None:
+        self.count, self._scratch, self._ids, self._lock = 0, scratch, ids, threading.Lock()
+        self._files: list[Path] = []
+        self._held: list[pa.Table] = []
+        self._bytes = 0
+
+    def extend(self, parts: Iterable[pa.Table]) -> None:
+        for part in parts:
+            with self._lock:
+                self._held.append(part)
+                self.count, self._bytes = self.count + len(part), self._bytes + part.nbytes
+                if self._bytes < HELD_BYTES:
+                    continue
+                full, self._held, self._bytes = pa.concat_tables(self._held), [part.schema.empty_table()], 0
+                self._files.append(path := self._folder / f"{len(self._files)}.parquet")
+            with writing_to(self._scratch):
+                write_parquet(path, self._ids.decode_parts(full), advance=lambda _: checkpoint())
+
+    def rows(self) -> LocalRows:
+        """Gives all the rows. At least one table must have been added, even an empty one."""
+        return LocalRows(self._files, pa.concat_tables(self._held), self._ids, self)
+
+    @cached_property
+    def _folder(self) -> Path:
+        with writing_to(self._scratch):
+            lease = scratch_lease(LocalFiles(), self._scratch)
+        weakref.finalize(self, lease.release)
+        return lease.folder

@@ -1,4 +1,4 @@
-"""Spells matches out as the rows of the result tables."""
+"""Lists matches as the rows of the result tables."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -66,7 +66,7 @@ def _scores(matches: Matches) -> pa.Table:
 
 
 def in_slices(table: str, matches: Matches) -> Iterator[Matches]:
-    """Runs of matches that each spell out as about BATCH_ROWS rows of a table. There is always one."""
+    """Runs of matches that each make about BATCH_ROWS rows of a table. There is always one."""
     sizes = {"nodes": "node_rows", "edges": "edge_rows"}
     rows = matches[sizes[table]] if table in sizes else np.ones(len(matches), np.int64)
     cuts = np.flatnonzero(np.diff((np.cumsum(rows) - rows) // BATCH_ROWS)) + 1

@@ -1,4 +1,4 @@
-"""A result that is held in memory as matches, and spelled out in batches when a table is asked for."""
+"""A result that is kept in memory as matches, and listed as rows when a table is asked for."""
 
 from collections.abc import Collection, Iterator
 from functools import cached_property

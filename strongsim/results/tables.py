@@ -1,12 +1,16 @@
-"""A result's tables, wherever they are: what the engines give, and what the views read."""
+"""The tables of a result of `match`: what the engines give, what the views read, and how stored ones are read."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.store.folders import drafts
+from strongsim.store.folders.drafts import copy_part
+from strongsim.store.folders.files import local_path
+from strongsim.store.folders.parquet import open_parquet, without_metadata
 
 TABLES = drafts.TABLES["result"]
 _COUNTED_AS = {"matches": "matches", "nodes": "node_rows", "edges": "edge_rows", "properties": "matched_nodes"}
@@ -50,3 +54,49 @@ def select_rows(parts: Iterable[pa.Table], where: Where, limit: int | None) -> p
         if limit is not None and rows >= limit:
             break
     return pa.concat_tables(kept).slice(0, limit)
+
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def to_pandas(table: pa.Table) -> "pd.DataFrame":
+    """A column of integers with a null becomes Int64, where Arrow would make floats of it and round the long ones."""
+    import pandas as pd
+
+    frame = table.to_pandas()
+    for place, column in enumerate(table.columns):
+        if pa.types.is_integer(column.type) and column.null_count:
+            frame.isetitem(place, column.cast(pa.int64()).to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get))
+    return frame
+
+
+class WrittenTables:
+    def __init__(self, folder: Path, manifest: dict[str, Any]) -> None:
+        self._folder = folder
+        self._parts = [Path(name) for name in sorted(manifest["files"]) if name.endswith(".parquet")]
+
+    def table(self, name: str) -> pa.Table:
+        return self.select(name, {}, None)
+
+    def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
+        return select_rows(self._row_groups(name, where.get("match_id")), where, limit)
+
+    def write(self, folder: str, names: Collection[str]) -> None:
+        for number, part in enumerate(self._parts):
+            if part.parent.name in names:
+                copy_part(self._folder / part, local_path(folder) / part.parent, number)
+
+    def _row_groups(self, name: str, ids: Sequence[int] | None) -> Iterator[pa.Table]:
+        for path in (self._folder / part for part in self._parts if part.parent.name == name):
+            with open_parquet(path) as file:
+                yield without_metadata(file.schema_arrow.empty_table())
+                column = max(file.schema_arrow.get_field_index("match_id"), 0)
+                for group in range(file.num_row_groups):
+                    known = file.metadata.row_group(group).column(column).statistics
+                    if (
+                        ids is None
+                        or not (known and known.has_min_max)
+                        or any(known.min <= i <= known.max for i in ids)
+                    ):
+                        yield without_metadata(file.read_row_group(group))

@@ -1,1 +1,1 @@
-"""What both engines share of `find`: its plan, the order of extension, the search, and the shaping of its rows."""
+"""The search of `find`, for both engines: its plan, the order of nodes, extension, backjumping and counting."""

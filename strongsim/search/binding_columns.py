@@ -98,7 +98,7 @@ class BindingColumns:
 
 
 def whole_column(table: pa.Table, name: str) -> pa.Array:
-    """Arrow would join the chunks anew for each `take`."""
+    """One column as a single array, since Arrow would join its chunks anew for each `take`."""
     whole = widen_long_text(table.select([name]))[0]
     return whole.chunk(0) if whole.num_chunks == 1 else whole.combine_chunks()
 

@@ -50,7 +50,7 @@ class Batch(NamedTuple):
     counts: np.ndarray | None = None  # for aggregates, once it is complete: how many bindings each is
 
     def share(self, k: int, of: int) -> "Batch":
-        """Every so many, since neighbouring bindings tend to cost the same."""
+        """Takes every n-th binding, to balance the load."""
         bound = {name: column[k::of].copy() for name, column in self.bound.items()}
         return Batch(self.depth, len(range(k, self.size, of)), bound, self.work / of)
 
@@ -202,7 +202,7 @@ class Search:
         if counts.all():
             return batch._replace(counts=counts)
         some = np.flatnonzero(counts)
-        bound = {name: batch.bound[name][some] for name in self._plan.shaped_names}
+        bound = {name: batch.bound[name][some] for name in self._plan.output_names}
         return Batch(batch.depth, len(some), bound, batch.work, counts[some])
 
     def _room(self, wanted: int) -> int:
@@ -255,7 +255,7 @@ class Search:
         """Adds the earlier columns to some extensions. After the last step it copies only those that are read."""
         names = {*batch.bound, *new}
         if depth == len(self._steps):
-            names = set(self._plan.shaped_names)
+            names = set(self._plan.output_names)
             names |= {self._names[u] for u in self._multiplier.reads} if self._multiplier else set()
         if 2 * len(names) < len(new):  # the descent's columns share one array, which a few must not keep alive
             new = {name: column.copy() for name, column in new.items() if name in names}

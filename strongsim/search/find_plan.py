@@ -12,37 +12,14 @@ from strongsim.expressions.evaluator import Evaluator
 from strongsim.expressions.values.column import Column, Values
 from strongsim.filter.paths import mark_trails, may_be_empty, warn_of_walks
 from strongsim.language import Edge, MatchClause, Pattern, Query
-from strongsim.language.expression_tree import (
-    ITSELF,
-    TYPE,
-    Comparison,
-    Condition,
-    Expression,
-    Field,
-    HasEdge,
-    HasLabel,
-    In,
-    OfChain,
-    conjuncts,
-    inputs,
-)
+from strongsim.language import expression_tree as ex
 from strongsim.language.printer import column_name, count_text
 from strongsim.language.query_tree import Item, Projection
 from strongsim.operators.physical_plan import PhysicalPlan, make_physical_plan
 from strongsim.operators.pipeline import Limits, Pipeline
 from strongsim.operators.steps import Step
-from strongsim.planner import rewrites
+from strongsim.planner import logical, rewrites
 from strongsim.planner.contradictions import warn_of_conditions
-from strongsim.planner.logical import (
-    Aggregate,
-    Multiplicity,
-    Operator,
-    Project,
-    build_operators,
-    get_match,
-    list_operators,
-    replace_match,
-)
 from strongsim.planner.options import Options
 from strongsim.planner.pattern_plan import Plan
 from strongsim.planner.pattern_planner import make_plan, plan_subqueries, sets_with
@@ -60,43 +37,43 @@ class FindOptions:
     max_rows: int
 
     def of(self, query: Query) -> "FindOptions":
-        """Those that hold for a query: one that begins with MATCH is Cypher."""
+        """The options that hold for a query: one that begins with MATCH follows Cypher's rules."""
         return replace(self, cypher=self.cypher or query.begins_with_match)
 
 
 @dataclass(frozen=True)
 class FindPlan:
-    tree: Project  # the logical plan, after its rewrites
+    tree: logical.Project  # the logical plan, after its rewrites
     filter: Plan  # of the tight model: every binding lies in the ball of the node that takes its center
     repeats: bool
     physical: PhysicalPlan
-    operands: dict[Field, Operand]  # for all that conditions and columns read
-    labelled: dict[HasLabel, np.ndarray]  # for each test of a label, whether each label set passes
+    operands: dict[ex.Field, Operand]  # for all that conditions and columns read
+    labelled: dict[ex.HasLabel, np.ndarray]  # for each test of a label, whether each label set passes
     rarity: list[tuple[float, int]]  # for each node, a guess from the catalog: the lower, the fewer its candidates
     searches: bool = True  # or only tells the order
 
     @cached_property
     def match(self) -> MatchClause:
         """The clause as it is searched, which under Cypher's rules has more names and conditions than were written."""
-        return get_match(self.tree).clause
+        return logical.get_match(self.tree).clause
 
     @cached_property
-    def multiplicity(self) -> Multiplicity:
-        return get_match(self.tree).multiplicity
+    def multiplicity(self) -> logical.Multiplicity:
+        return logical.get_match(self.tree).multiplicity
 
     @cached_property
     def stops_at(self) -> int | None:
         """The rows after which the search may end. None also for more than a step may hold."""
-        rows = get_match(self.tree).stops_at
+        rows = logical.get_match(self.tree).stops_at
         return None if rows is None or rows > self.filter.interim_rows else rows
 
     @property
     def needs_one_witness(self) -> bool:
-        return self.multiplicity is Multiplicity.ONE
+        return self.multiplicity is logical.Multiplicity.ONE
 
     @property
     def is_weighted(self) -> bool:
-        return self.multiplicity is Multiplicity.COUNT
+        return self.multiplicity is logical.Multiplicity.COUNT
 
     @property
     def is_plain(self) -> bool:
@@ -105,20 +82,22 @@ class FindPlan:
 
     @cached_property
     def id_columns(self) -> list[str]:
-        """The result's columns that hold node numbers until they are spelled out."""
+        """The result's columns that hold node numbers until they are decoded to ids."""
         return list(self.physical.node_columns) if self.is_plain else []
 
     @cached_property
-    def shaped_names(self) -> set[str]:
+    def output_names(self) -> set[str]:
         """The names that are read once a binding is complete."""
-        names = {each.owner for each in self.physical.reads if isinstance(each, Field | HasLabel)}
-        tested = [each for each in self.physical.reads if isinstance(each, HasEdge | OfChain)]
+        names = {each.owner for each in self.physical.reads if isinstance(each, ex.Field | ex.HasLabel)}
+        tested = [each for each in self.physical.reads if isinstance(each, ex.HasEdge | ex.OfChain)]
         return names | {self.match.pattern.nodes[u].name for u in self.match.needs(*tested)}
 
     @cached_property
     def read_names(self) -> set[str]:
-        """The same, and those whose properties a condition reads."""
-        return self.shaped_names | {each.owner for each in inputs(*self.match.conditions) if isinstance(each, Field)}
+        """The `output_names`, and the names whose properties a condition reads."""
+        return self.output_names | {
+            each.owner for each in ex.inputs(*self.match.conditions) if isinstance(each, ex.Field)
+        }
 
     @cached_property
     def read_nodes(self) -> set[int]:
@@ -134,9 +113,9 @@ class FindPlan:
     @property
     def lists_walks(self) -> bool:
         """Whether it needs the inner nodes of a path."""
-        read, edges = inputs(*self.match.conditions, *self.physical.reads), self.match.pattern.edges
+        read, edges = ex.inputs(*self.match.conditions, *self.physical.reads), self.match.pattern.edges
         chains = [
-            self.match.named_chains[each.name] for each in read if isinstance(each, OfChain) and each.what == "nodes"
+            self.match.named_chains[each.name] for each in read if isinstance(each, ex.OfChain) and each.what == "nodes"
         ]
         return any(edges[e].kind.is_path for chain in chains for e in chain.edges)
 
@@ -147,14 +126,16 @@ class FindPlan:
     @property
     def key_nodes(self) -> set[int]:
         """The nodes by which the bindings are grouped, if they are."""
-        keys = next((each.keys for each in list_operators(self.tree) if isinstance(each, Aggregate)), ())
-        return self.match.needs(*(key for key in keys if isinstance(key, Field) and key.name in (ITSELF, "id")))
+        keys = next(
+            (each.keys for each in logical.list_operators(self.tree) if isinstance(each, logical.Aggregate)), ()
+        )
+        return self.match.needs(*(key for key in keys if isinstance(key, ex.Field) and key.name in (ex.ITSELF, "id")))
 
     @property
     def origins(self) -> dict[str, dict[str, str] | None]:
         """For each column that is a property of one node or edge, whose it is and how it is stored."""
         return {
-            name: {"of": value.owner, "column": self.operands[value].column} if isinstance(value, Field) else None
+            name: {"of": value.owner, "column": self.operands[value].column} if isinstance(value, ex.Field) else None
             for name, value in self.tree.items.items()
         }
 
@@ -162,12 +143,12 @@ class FindPlan:
         """The columns of the nodes or the edges that a search needs."""
         columns = [each.column for each in self.operands.values() if each.table == table]
         columns += ["label_set"] if self.labelled and table == "nodes" else []
-        return [column for column in dict.fromkeys(columns) if column != ITSELF]
+        return [column for column in dict.fromkeys(columns) if column != ex.ITSELF]
 
     @property
     def tells_edges_apart(self) -> bool:
         """Whether an edge as such is compared, counted or grouped by."""
-        return any((each.table, each.column) == ("edges", ITSELF) for each in self.operands.values())
+        return any((each.table, each.column) == ("edges", ex.ITSELF) for each in self.operands.values())
 
     def between_roles(self, edge: Edge) -> Edge:
         return self.filter.between_roles(edge)
@@ -189,7 +170,7 @@ class FindPlan:
         most = self.filter.options.max_rows if is_last else held
         return Pipeline(steps, evaluator, Limits(most, held, **limits), self.stops_at if of_search else None)
 
-    def _values(self, field: Field, column: Column) -> Values:
+    def _values(self, field: ex.Field, column: Column) -> Values:
         return self.operands[field].decoded_values(column)
 
 
@@ -207,7 +188,7 @@ def make_find_plan(
     tree = rewrites.inline_projections(_bind_result(query, rules, catalog))
     tree = rewrites.push_down_filters(tree) if unread is None else rewrites.defer_fallible_conditions(tree, unread)
 
-    match = get_match(tree).clause
+    match = logical.get_match(tree).clause
     filtering = make_plan(match.pattern, options, properties, [edge.kind for edge in match.tested])
     filtering = replace(filtering, is_for_find=True)
     has_empty_paths = any(map(may_be_empty, match.pattern.edges))
@@ -216,35 +197,35 @@ def make_find_plan(
         match = edge_rules.apply_cypher_rules(match, filtering, catalog, rules.repeats)
     elif catalog.direction_column and not rules.repeats:
         match = edge_rules.keep_mirrors_apart(match, filtering, catalog)
-    tree = rewrites.apply_shortcuts(replace_match(tree, clause=match))
-    assert isinstance(tree, Project)
+    tree = rewrites.apply_shortcuts(logical.replace_match(tree, clause=match))
+    assert isinstance(tree, logical.Project)
     physical, tables = make_physical_plan(tree), _tables_of(match)
 
-    read = inputs(*match.conditions, *physical.reads, *physical.looked_up, *tree.items.values())
-    fields = [each for each in read if isinstance(each, Field)]
-    fields += [Field("id", each.start) for each in read if isinstance(each, OfChain) and each.what == "nodes"]
+    read = ex.inputs(*match.conditions, *physical.reads, *physical.looked_up, *tree.items.values())
+    fields = [each for each in read if isinstance(each, ex.Field)]
+    fields += [ex.Field("id", each.start) for each in read if isinstance(each, ex.OfChain) and each.what == "nodes"]
     operands = properties.bind(fields, lambda field: tables[field.owner], partial(_trial_run, match, physical))
     further = [each for each in fields if operands[each].column not in filtering.subqueries]
     filtering = replace(filtering, subqueries=filtering.subqueries | plan_subqueries(further, properties))
     labelled = {
         test: np.isin(np.arange(len(catalog.label_sets)), sets_with((test.labels,), catalog))
         for test in read
-        if isinstance(test, HasLabel)
+        if isinstance(test, ex.HasLabel)
     }
     if rules.cypher:
-        reads_chains = any(isinstance(each, OfChain) for each in read)
-        warn_of_walks(match, get_match(tree).multiplicity is Multiplicity.ONE and not reads_chains)
+        reads_chains = any(isinstance(each, ex.OfChain) for each in read)
+        warn_of_walks(match, logical.get_match(tree).multiplicity is logical.Multiplicity.ONE and not reads_chains)
     rarity = _rarity(query.pattern, filtering, catalog) if match.named_chains else []
     return FindPlan(tree, filtering, rules.repeats or rules.cypher, physical, operands, labelled, rarity)
 
 
-def _bind_result(query: Query, rules: FindOptions, catalog: Catalog) -> Operator:
+def _bind_result(query: Query, rules: FindOptions, catalog: Catalog) -> logical.Operator:
     """The query's operators, with the result's columns for this graph: a node's id, and all of an edge's properties."""
     (*earlier, last), tables = query.projections, _tables_of(query.match)
     items = last.items or [Item(value, name) for name, value in query.match.everything.items()]
     columns = _make_names_distinct([each for item in items for each in _columns(item, tables, catalog)])
     last = last if rules.cypher else _by_edges_columns(last, tables)
-    return build_operators(replace(query, projections=(*earlier, last)), columns)
+    return logical.build_operators(replace(query, projections=(*earlier, last)), columns)
 
 
 def _tables_of(match: MatchClause) -> dict[str, str]:
@@ -262,16 +243,16 @@ def _only_for_match(pattern: Pattern) -> InputError:
 
 def _rarity(pattern: Pattern, filtering: Plan, catalog: Catalog) -> list[tuple[float, int]]:
     """For each node, its distance from one with the most selective sort of condition, and how many have its labels."""
-    ranks = [max(map(_selectivity, conjuncts(node.condition)), default=0) for node in pattern.nodes]
+    ranks = [max(map(_selectivity, ex.conjuncts(node.condition)), default=0) for node in pattern.nodes]
     distances = [pattern.distances(u) for u, rank in enumerate(ranks) if rank and rank == max(ranks)]
     sizes = [int(np.diff(catalog.first_node)[each].sum()) for each in filtering.label_sets]
     return [(min((each[u] for each in distances), default=0), sizes[role]) for u, role in enumerate(filtering.role_of)]
 
 
-def _selectivity(condition: Condition) -> int:
+def _selectivity(condition: ex.Condition) -> int:
     """A guess: highest for an id that is given, and then for any other value that is."""
-    if isinstance(condition, In) or (isinstance(condition, Comparison) and condition.operator == "="):
-        return 3 if condition.field == Field("id") else 2
+    if isinstance(condition, ex.In) or (isinstance(condition, ex.Comparison) and condition.operator == "="):
+        return 3 if condition.field == ex.Field("id") else 2
     return 1
 
 
@@ -284,27 +265,27 @@ def _trial_run(match: MatchClause, physical: PhysicalPlan, no_bindings: Evaluato
 def _by_edges_columns(stage: Projection, tables: dict[str, str]) -> Projection:
     """A returned edge is its columns, so two edges that agree in all of them are one row or group."""
     keys = stage.keys and tuple(
-        Field(TYPE, key.owner)
-        if isinstance(key, Field) and key.name == ITSELF and tables[key.owner] == "edges"
+        ex.Field(ex.TYPE, key.owner)
+        if isinstance(key, ex.Field) and key.name == ex.ITSELF and tables[key.owner] == "edges"
         else key
         for key in stage.keys
     )
     return replace(stage, keys=keys)
 
 
-def _columns(item: Item, tables: dict[str, str], catalog: Catalog) -> Iterator[tuple[str, Expression]]:
-    if not isinstance(value := item.value, Field) or value.name != ITSELF:
+def _columns(item: Item, tables: dict[str, str], catalog: Catalog) -> Iterator[tuple[str, ex.Expression]]:
+    if not isinstance(value := item.value, ex.Field) or value.name != ex.ITSELF:
         yield column_name(item), value
     elif tables[value.owner] == "nodes":
-        yield column_name(item), Field("id", value.owner)
+        yield column_name(item), ex.Field("id", value.owner)
     else:
-        for name, field in [("type", TYPE), *((each.name, each.name) for each in catalog.edge_properties)]:
-            yield f"{column_name(item)}_{name}", Field(field, value.owner)
+        for name, field in [("type", ex.TYPE), *((each.name, each.name) for each in catalog.edge_properties)]:
+            yield f"{column_name(item)}_{name}", ex.Field(field, value.owner)
 
 
-def _make_names_distinct(columns: list[tuple[str, Expression]]) -> dict[str, Expression]:
+def _make_names_distinct(columns: list[tuple[str, ex.Expression]]) -> dict[str, ex.Expression]:
     """Spark cannot store two columns whose names differ only in case."""
-    wanted, taken, named = {name.lower() for name, _ in columns}, set[str](), dict[str, Expression]()
+    wanted, taken, named = {name.lower() for name, _ in columns}, set[str](), dict[str, ex.Expression]()
     for name, value in dict.fromkeys(columns):
         free = name
         while free.lower() in taken or (free != name and free.lower() in wanted):

@@ -1,4 +1,4 @@
-"""Runs a search, and shapes its bindings into rows as they come."""
+"""Runs a search on all cores, and passes its bindings to the operators as they come."""
 
 from collections.abc import Callable, Iterable, Iterator
 

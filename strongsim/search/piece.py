@@ -19,6 +19,9 @@ from strongsim.search.find_plan import FindPlan
 
 _ONLY_ZERO = np.ones(1, np.int64)  # a bit set
 _WORTH_THREADS = 1 << 17  # pairs
+_Source = tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]  # as `sorted_lists` takes it
+_FEW_PAIRS = 1 << 18  # of a path, which are always listed
+_COMMON = 16  # a role is common if one node in so many is a candidate
 
 
 class Start(NamedTuple):
@@ -91,15 +94,8 @@ class Piece:
         return targets, sources, (pairs.dst, pairs.src, rows)
 
 
-_Source = tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]  # as `sorted_lists` takes it
-
-
 def _under_zero(members: np.ndarray, nodes: np.ndarray, rows: np.ndarray) -> _Source:
     return _ONLY_ZERO, members, (np.zeros_like(nodes), nodes, rows)
-
-
-_FEW_PAIRS = 1 << 18  # of a path, which are always listed
-_COMMON = 16  # a role is common if one node in so many is a candidate
 
 
 def pairs_of(plan: FindPlan, most: int, path: Path, sets: np.ndarray) -> Pairs | None:

@@ -1,1 +1,1 @@
-"""What a match is, for both engines: options, the plan, the filter, centers, the union and the rows."""
+"""The steps of `match` after the filter, for both engines: centers, screening, balls, union and ranking."""

@@ -1,4 +1,4 @@
-"""Steps 4 and 6 in one process: from batches of centers to their matches."""
+"""Steps 3 to 6 in one process, be it the local engine, the driver or a task: from M to the matches of its centers."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field

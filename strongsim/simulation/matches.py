@@ -68,7 +68,7 @@ class Matches:
 
     @classmethod
     def joined(cls, parts: Sequence["Matches"]) -> "Matches":
-        """One after the other."""
+        """Concatenates several sets of matches."""
         parts = [each.compact() for each in parts if len(each)]
         if len(parts) < 2:
             return parts[0] if parts else cls.none()
@@ -103,7 +103,7 @@ class Matches:
         return Matches({name: column[rows] for name, column in self.columns.items()}, start, center, self.shared)
 
     def among(self, ids: Sequence[int] | None) -> "Matches":
-        """Those with one of these ids, or all."""
+        """The matches that have one of these ids, or all of them if no ids are given."""
         return self if ids is None else self.take(np.isin(self["match_id"], ids))
 
     def compact(self) -> "Matches":
@@ -148,13 +148,13 @@ class Matches:
         return roles[np.searchsorted(members, self.edge_owners() << 32 | self.edges()[1].T[:2])]
 
     def centers_at_ends(self) -> np.ndarray:
-        """The same for whether those are centers of its match."""
+        """For each edge of each match, whether its ends are centers of that match."""
         centers = np.repeat(np.arange(len(self)), np.diff(self.center_start)) << 32 | self.center
         ends = self.edge_owners() << 32 | self.edges()[1].T[:2]
         return centers[np.minimum(np.searchsorted(centers, ends), len(centers) - 1)] == ends
 
     def matched_nodes(self) -> np.ndarray:
-        """Those that are in any of the matches, ascending."""
+        """The nodes that are in any of the matches, in ascending order."""
         is_matched = self.shared.node_bits & np.repeat(self._bits_by_batch(), np.diff(self.shared.node_start)) != 0
         return distinct(self.shared.node[is_matched])
 

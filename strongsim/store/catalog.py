@@ -67,7 +67,7 @@ class Property:
 class Hints:
     """What the input said about its values, beyond the values themselves."""
 
-    # By table and property, as `meaning.deciding` takes them: what a column was declared to be, and its decimal mark.
+    # By table and property, as `values.meanings` takes them: what a column was declared to be, and its decimal mark.
     columns: dict[str, dict[str, str]] = field(default_factory=dict)
     decimal_marks: dict[str, dict[str, str]] = field(default_factory=dict)
     date_format: str | None = None
@@ -196,7 +196,7 @@ class Catalog:
         )
 
     def fixed_columns(self, table: str) -> list[str]:
-        """Those of the `nodes` or the `edges` that are no properties."""
+        """The columns of the `nodes` or the `edges` that are not properties."""
         return list(NODE_COLUMNS) if table == "nodes" else [*EDGE_COLUMNS, *self.direction_column]
 
     def empty_table(self, name: str) -> pa.Table:

@@ -3,6 +3,7 @@
 An edge lies with its source in `edges`. Where the store has `incoming`, that lists it again with its target.
 """
 
+import uuid
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
@@ -14,11 +15,34 @@ import pyarrow as pa
 from strongsim.store import older_formats
 from strongsim.store.catalog import Catalog
 from strongsim.store.folders.drafts import list_parts
-from strongsim.store.lineage import Lineage
 
+TOUCHED = "touched"  # a table of an updated store
+# The nodes that an update added or changed, and those that it left as they were but for an edge.
+TOUCHED_SCHEMA = pa.schema({"node": pa.int32(), "is_changed": pa.bool_()})
 # For each table, the node with which a row lies, and the column of that node's fragment, which names the sub-folders.
 PARTITIONED_BY = {"nodes": ("node", "fragment"), "edges": ("src", "fragment"), "incoming": ("dst", "dst_fragment")}
 INCOMING_COLUMNS = ("src", "dst", "dst_label_set", "type", "fragment", "dst_fragment")  # they mean the same in `edges`
+
+
+@dataclass(frozen=True)
+class Lineage:
+    graph_id: str | None = field(default_factory=lambda: uuid.uuid4().hex)  # a store of format 1 has none
+    parent_id: str | None = None
+    touched_count: int | None = None  # None unless it is an update
+    touched: Callable[[], pa.Table] = field(default=TOUCHED_SCHEMA.empty_table, repr=False, compare=False)
+
+    @classmethod
+    def from_manifest(cls, manifest: dict[str, Any]) -> "Lineage":
+        """Without the touched nodes, which whoever opens the store knows how to read."""
+        update = manifest.get("update", {})
+        return cls(manifest.get("graph_id"), update.get("of"), update.get("touched"))
+
+    def child(self, touched: pa.Table) -> "Lineage":
+        return Lineage(parent_id=self.graph_id, touched_count=len(touched), touched=touched.slice)
+
+    def manifest(self) -> dict[str, Any]:
+        update = {"update": {"of": self.parent_id, "touched": self.touched_count}}
+        return {"graph_id": self.graph_id} | ({} if self.touched_count is None else update)
 
 
 @dataclass(frozen=True)

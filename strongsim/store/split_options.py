@@ -9,7 +9,7 @@ from strongsim.store.catalog import Property
 
 @dataclass(frozen=True)
 class Splitting:
-    """None stands for what the user left open."""
+    """How to split a graph. None stands for what the user left open."""
 
     asked_method: str | None = None
     asked_fragments: int | None = None

@@ -51,7 +51,7 @@ def test_a_written_result_opens_in_pandas_duckdb_and_strongsim(result, tmp_path)
 
 
 def test_a_graphframe_goes_in_and_a_match_comes_out_as_one(spark):
-    from strongsim.engines.spark.runtime.graphframes import graph_frame
+    from strongsim.engines.spark.result_tables import graph_frame
 
     vertices = spark.createDataFrame([(1, "A"), (2, "B"), (3, "C")], "id long, label string")
     with strongsim.load(graph_frame(vertices, spark.createDataFrame([(1, 2), (2, 3)], "src long, dst long"))) as graph:

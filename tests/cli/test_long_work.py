@@ -12,7 +12,7 @@ import pytest
 from worlds import World
 
 from strongsim import machine, progress
-from strongsim.cli import progress_bar
+from strongsim.cli import console
 
 QUERY = ["--nodes", "nodes.parquet", "--edges", "edges.parquet", "--pattern", "(a)-->(b)", "--output", "out"]
 
@@ -72,7 +72,7 @@ def is_stuck(process):
 @pytest.mark.parametrize(
     ("verb", "function", "ending"),
     [
-        ("match", "strongsim.ingest.duplicates.order_by", signal.SIGTERM),
+        ("match", "strongsim.ingest.edge_rows.order_by", signal.SIGTERM),
         ("match", "strongsim.simulation.matcher.match_balls", signal.SIGINT),
         ("match", "strongsim.results.match_rows.node_rows", signal.SIGTERM),
         ("find", "strongsim.search.extension.extend", signal.SIGINT),
@@ -107,11 +107,11 @@ def test_after_one_thread_fails_the_others_end_at_their_next_checkpoint():
 
 
 def test_a_long_step_reports_its_share_and_the_time_left(monkeypatch):
-    monkeypatch.setattr(progress_bar, "PATIENCE", 0)
-    monkeypatch.setattr(progress_bar, "_BETWEEN_LINES", 0)
+    monkeypatch.setattr(console, "PATIENCE", 0)
+    monkeypatch.setattr(console, "_BETWEEN_LINES", 0)
     monkeypatch.setattr(progress, "spark_job", None)
     said = queue.Queue()
-    with progress_bar.show_progress(said.put):
+    with console.show_progress(said.put):
         progress.begin("match", 4)
         progress.advance()
         assert said.get(timeout=60) == "Matching in each ball ..."

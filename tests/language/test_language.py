@@ -11,7 +11,7 @@ from worlds import World, found_in, random_pattern
 
 from strongsim import InputError, parse
 from strongsim.language import Edge, Kind, Node, Pattern, to_text
-from strongsim.planner.binder.networkx_pattern import from_networkx
+from strongsim.planner.binder.tve_pattern import from_networkx
 from strongsim.planner.minimisation import minimise
 
 CHAIN = Pattern((Node("a", (("A",),)), Node("b", (("B",),)), Node("c")), (Edge(0, 1), Edge(2, 1)))

@@ -6,8 +6,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import strongsim
-from strongsim.engines.local import engine, spool
+from strongsim.engines.local import engine
 from strongsim.operators import pipeline
+from strongsim.results import found_rows
 
 
 def clique(size):
@@ -56,7 +57,7 @@ def test_a_sort_that_outgrows_memory_is_refused_before_the_search_ends(monkeypat
 
 
 def test_sorted_rows_are_in_order_when_their_files_are_read_by_name(tmp_path, monkeypatch):
-    monkeypatch.setattr(spool, "HELD_BYTES", 20_000)
+    monkeypatch.setattr(found_rows, "HELD_BYTES", 20_000)
     monkeypatch.setattr(pipeline, "_PART_BYTES", 20_000)
     clique(20).find("(a)-->(b)-->(c) RETURN a, b, c ORDER BY c DESC, b, a").write(tmp_path)
     files = sorted((tmp_path / "bindings").iterdir())

@@ -4,8 +4,7 @@ import networkx as nx
 import pytest
 
 import strongsim
-from strongsim.report.contents import DRAWN_NODES, Budget, result_contents
-from strongsim.report.excerpt import sample
+from strongsim.report.contents import DRAWN_NODES, Budget, result_contents, sample
 from strongsim.report.match_views import read_matches
 from strongsim.report.page import REPORT_BUDGET, write_report
 

@@ -11,7 +11,7 @@ from questions import rows_in
 from worlds import World
 
 import strongsim
-from strongsim.engines.local import spool
+from strongsim.results import found_rows
 from strongsim.search import binding_columns, extension
 
 
@@ -66,7 +66,7 @@ def test_what_the_graph_cannot_answer_is_refused(payments, ending, cause):
 
 
 def test_many_rows_go_through_scratch_files_that_leave_with_them(tmp_path, monkeypatch):
-    monkeypatch.setattr(spool, "HELD_BYTES", 100_000)
+    monkeypatch.setattr(found_rows, "HELD_BYTES", 100_000)
     edges = pa.table({"src": np.arange(1, 301), "dst": np.zeros(300, int)})
     rows = strongsim.load(edges, engine="local", scratch=tmp_path / "scratch").find("(a)-->(hub)<--(b) RETURN a, b")
     assert len(list(tmp_path.glob("scratch/*/*.parquet"))) > 1 and rows._rows.held.nbytes < 100_000

@@ -1,4 +1,4 @@
-"""The steps of a query, in one process."""
+"""The steps of `match` and of `find`, in one process."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,6 @@ from strongsim import progress
 from strongsim.arrays import starts_of
 from strongsim.engines.local.candidates import candidate_pairs, candidate_sets, candidates, edge_pairs, node_columns
 from strongsim.engines.local.index import Index
-from strongsim.engines.local.spool import Spool
 from strongsim.filter.paths import drop_unlisted_needs
 from strongsim.filter.relation import build_match_graph, count_roles
 from strongsim.incremental import result_diff
@@ -26,7 +25,7 @@ from strongsim.planner.pattern_plan import Plan
 from strongsim.planner.properties import Properties
 from strongsim.record import Record
 from strongsim.results.evidence import stored_columns
-from strongsim.results.found_rows import Found, Ids, LocalRows, Rows
+from strongsim.results.found_rows import Found, Ids, LocalRows, Rows, Spool
 from strongsim.results.memory_tables import MemoryTables
 from strongsim.results.overlap import match_with_warning
 from strongsim.results.tables import ResultTables

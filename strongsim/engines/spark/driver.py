@@ -124,7 +124,7 @@ def prepare_matcher(sites: Sites, held: Gathered, plan: Plan, record: Record) ->
 
 
 def _count_centers(held: Gathered, matcher: Matcher, batches: Batches, record: Record) -> None:
-    """Each is counted for the site that would have evaluated it."""
+    """Records each center for the site that would have evaluated it."""
     centers = positions(held.graph.node, matcher.graph.node[batches.centers])
     counts = np.bincount(evaluating_sites(held.graph, held.site)[centers], minlength=len(record.sites))
     for site, count in zip(record.sites, counts.tolist(), strict=True):

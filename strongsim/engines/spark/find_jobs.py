@@ -59,11 +59,9 @@ def find(coordinator: Coordinator, plan: FindPlan) -> Found:
         Placement.PARTITIONED: partial(_find_partitioned, plan),
     }
     if found.paths:  # whoever walks them also holds the stored rows that the search reads
-        catalog, attached = (
-            sites.stored.catalog,
-            len(search_inputs.list_side_inputs(sites, plan, found)) * found.most_rows,
-        )
-        load.stored_rows += attached + catalog.node_count * plan.lists_walks + catalog.edge_rows * bool(plan.tested)
+        catalog = sites.stored.catalog
+        side_inputs = len(search_inputs.list_side_inputs(sites, plan, found)) * found.most_rows
+        load.stored_rows += side_inputs + catalog.node_count * plan.lists_walks + catalog.edge_rows * bool(plan.tested)
     if found.paths and not load.fits_one_task:
         _check_supersteps(plan, sites.task_limit)
         stride = _sample_stride(coordinator, plan, found)
@@ -172,24 +170,24 @@ def _search_in_shares(coordinator: Coordinator, plan: FindPlan, held: search_inp
 def _find_partitioned(plan: FindPlan, load: Workload) -> Found:
     """Each task gets a halo, and makes the bindings whose first node is one of its centers."""
     coordinator, filtered = load.coordinator, load.site_filter
-    attached = search_inputs.list_side_inputs(coordinator.sites, plan, load.candidates)
+    side_inputs = search_inputs.list_side_inputs(coordinator.sites, plan, load.candidates)
 
     def by_tasks(shipment: Shipment, task: _Task, schema: StructType, folder: str) -> int:
         return coordinator.write(shipment.halos, shipment.site_of, task.rows, schema, folder)
 
     def jobs() -> Iterator[_Job]:
-        shipper = Shipper(coordinator, plan.filter, filtered, attached, _WAYS_OUT)
+        shipper = Shipper(coordinator, plan.filter, filtered, side_inputs, _WAYS_OUT)
         assignment = Assignment.of_all(coordinator, plan.filter, filtered.state)
         yield from (partial(by_tasks, each) for each in shipper.shipments(assignment, in_graph=False))
 
-    types = [each.rows.type for each in attached]
+    types = [each.rows.type for each in side_inputs]
     return _run_jobs(coordinator, plan, types, filtered.role_counts, plan.filter.center, 1, jobs())
 
 
 @dataclass(frozen=True)
 class _Task:
     plan: FindPlan
-    types: list[MessageType]  # among which are those of the attached rows
+    types: list[MessageType]  # among which are those of the side inputs
     most_pairs: int  # of a path
     order: list[int]
     shares: int

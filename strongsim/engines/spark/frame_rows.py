@@ -7,8 +7,8 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from strongsim.engines.spark.runtime.failures import failures_explained
+from strongsim.engines.spark.runtime.frames import read_parts, write_frame
 from strongsim.engines.spark.runtime.hadoop_files import files_for
-from strongsim.engines.spark.runtime.parquet_frames import read_parts, write_frame
 from strongsim.engines.spark.runtime.transfer import in_parts, to_arrow
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.errors import InputError
@@ -28,7 +28,7 @@ class FrameRows:
 
     @classmethod
     def in_scratch(cls, work: Workspace, folder: str, is_sorted: bool) -> "FrameRows":
-        """Those in one of a workspace's folders."""
+        """The rows in one of a workspace's folders."""
         parts = list_parts(list_contents(work.files, work.folder), folder.rpartition("/")[2])
         return cls(work.spark, work.folder, parts, is_sorted, work)
 

@@ -8,8 +8,7 @@ from typing import TypeVar
 
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.coordinator import Coordinator
-from strongsim.engines.spark.sites.filter_start import filter_in_one_task, filter_in_partitions
-from strongsim.engines.spark.sites.site_filter import SiteFilter
+from strongsim.engines.spark.sites.site_filter import SiteFilter, filter_in_one_task, filter_in_partitions
 from strongsim.errors import TooLargeError
 
 _Answer = TypeVar("_Answer")

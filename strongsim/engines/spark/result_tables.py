@@ -1,8 +1,11 @@
 """A result's tables as DataFrames."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cache
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,17 +14,18 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 from pyspark.sql.types import StructType
 
+from partitioners import PartitionError, jars
 from strongsim.arrays import numbers
 from strongsim.engines.spark.runtime.exchange import Exchange, Spread
 from strongsim.engines.spark.runtime.failures import failures_explained
-from strongsim.engines.spark.runtime.frames import Batches
+from strongsim.engines.spark.runtime.frames import Batches, read_parts, write_frame
 from strongsim.engines.spark.runtime.hadoop_files import files_for
 from strongsim.engines.spark.runtime.messages import Inbox, MessageType
-from strongsim.engines.spark.runtime.parquet_frames import read_parts, write_frame
 from strongsim.engines.spark.runtime.supersteps import by_address
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.engines.spark.sites.evidence import WrittenEvidence
 from strongsim.engines.spark.sites.union import MATCHES, SUMMARIES, UnitedMatches
+from strongsim.errors import InputError
 from strongsim.kernels.sorting import positions
 from strongsim.planner.pattern_plan import Plan
 from strongsim.results.match_rows import RowBuilder, in_slices, property_columns
@@ -163,3 +167,15 @@ class _Rows:
         if not self.plan.options.has_balls:  # they are the pieces of one match
             return pa.table({name: [pc.sum(summaries[name], min_count=0).as_py()] for name in summaries.column_names})
         return summaries if self.plan.options.top else summaries.sort_by("match_id")
+
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+
+def graph_frame(vertices: DataFrame, edges: DataFrame) -> Any:
+    """A GraphFrame of vertices with `id` and edges with `src` and `dst`. Spark fetches the jars if need be."""
+    try:
+        return jars.graph_frame(vertices, edges)
+    except PartitionError as error:
+        raise InputError(str(error)) from error.__cause__

@@ -1,4 +1,4 @@
-"""Shapes the rows of all tasks. Spark brings a group's rows together and sorts; tasks run the local engine's steps."""
+"""Runs the operators on the rows of all tasks. Spark brings each group together and sorts, and tasks compute."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,8 +12,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 from pyspark.sql.types import StructType
 
-from strongsim.engines.spark.runtime.frames import Batches, append_rows, in_tables
-from strongsim.engines.spark.runtime.parquet_frames import read_frame
+from strongsim.engines.spark.runtime.frames import Batches, append_rows, in_tables, read_frame
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.operators.pipeline import check_rows

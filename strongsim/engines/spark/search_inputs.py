@@ -1,7 +1,7 @@
 """What a task of `find` is sent, and the piece of the graph that it makes of that.
 
 It gets nodes and links of M, as a task of `match` does. Links know neither properties nor parallel edges, so
-stored rows are attached: of the nodes, of the `named` edges, and of the `tested` ones, which need not lie in M.
+stored rows go too: those of the nodes, of the `named` edges, and of the `tested` ones, which need not lie in M.
 Where they fit, the edges that paths may take come too, so that no pairs have to be listed.
 """
 
@@ -79,7 +79,7 @@ def gather_piece(sites: Sites, graph: MatchGraph, found: Candidates, plan: FindP
 
 
 def open_piece(plan: FindPlan, types: list[MessageType], pairs_of: PairsOf, inbox: Inbox) -> Piece:
-    """Its anchors are the centers. It empties the inbox, in which the rows of these `types` are attached."""
+    """Makes a piece whose anchors are the centers. It empties the inbox, which has side inputs of these `types`."""
     held, stored = Replica(plan.filter, inbox), {kind.name: inbox.table(kind) for kind in types}
     inbox.clear()
     if plan.tells_edges_apart:  # parallel edges keep their order, which is the same in every task

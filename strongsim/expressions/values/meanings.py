@@ -188,14 +188,10 @@ def _numbers(groups: list[_Group], usual_mark: str, kept_units: Sequence[str]) -
     def with_mark(mark: str) -> _Reading:
         is_number, has_mark = (Trait.POINT, Trait.HAS_POINT) if mark == "." else (Trait.COMMA, Trait.HAS_COMMA)
         own = [group for group in _groups_with(groups, is_number) if group.unit in units]
-        is_whole, is_bare = (
-            not _groups_with(own, has_mark | Trait.EXPONENT),
-            units == [""] and not _groups_with(own, Trait.GROUPED),
-        )
-        is_wide, keeps_spelling = (
-            is_whole and _groups_with(own, Trait.WIDE),
-            is_bare and _groups_with(own, Trait.TELLING),
-        )
+        is_whole = not _groups_with(own, has_mark | Trait.EXPONENT)
+        is_bare = units == [""] and not _groups_with(own, Trait.GROUPED)
+        is_wide = is_whole and _groups_with(own, Trait.WIDE)
+        keeps_spelling = is_bare and _groups_with(own, Trait.TELLING)
         return _Reading(
             Meaning(ValueType.NUMBERS, is_whole, bool(is_wide), bool(keeps_spelling), mark, tuple(units)), own
         )

@@ -9,17 +9,8 @@ from strongsim import progress
 from strongsim.arrays import set_size
 from strongsim.errors import InputError
 from strongsim.filter.pairs import Pairs, narrow
-from strongsim.filter.paths.automata import (
-    Lists,
-    PathAutomaton,
-    PathEdges,
-    build_lists,
-    product_edges,
-    product_size,
-    stack_lists,
-    states_in,
-)
-from strongsim.filter.paths.bounds import too_many_pairs, unlisted_paths
+from strongsim.filter.paths import automata
+from strongsim.filter.paths.plan_rules import too_many_pairs, unlisted_paths
 from strongsim.filter.paths.rings import Ring
 from strongsim.filter.paths.walks import MOST_PRODUCT, Path
 from strongsim.kernels.sorting import neighbour_lists
@@ -39,22 +30,22 @@ _FEW_ENDS = 4  # from so few, listing the pairs costs no more than a sweep
 def open_paths(
     plan: Plan,
     nodes: int,
-    edges_of: Callable[[Kind], PathEdges],
-    kept: dict[object, Lists],
-    undirected: Callable[[], Lists] | None = None,
+    edges_of: Callable[[Kind], automata.PathEdges],
+    kept: dict[object, automata.Lists],
+    undirected: Callable[[], automata.Lists] | None = None,
 ) -> dict[Edge, Path]:
     """The plan's paths in a graph of so many nodes, in which `edges_of` gives the edges that meet a kind's condition.
 
     The latest few neighbour lists stay in `kept`, for later queries. `undirected` gives those of all edges both ways.
     """
-    machines = {kind: PathAutomaton.of(kind.walk, plan.types) for kind in plan.path_kinds}
+    machines = {kind: automata.PathAutomaton.of(kind.walk, plan.types) for kind in plan.path_kinds}
 
     def graph(kind: Kind, backwards: bool) -> Walkable:
         automaton, moves = machines[kind].orient(backwards)
         if undirected and not kind.condition and len(moves) == 1 and not moves[0].direction and moves[0].types.all():
-            return Walkable(automaton, *stack_lists([undirected()]))
+            return Walkable(automaton, *automata.stack_lists([undirected()]))
         if (lists := kept.get((kind.condition, moves))) is None:
-            lists = kept[kind.condition, moves] = build_lists(moves, nodes, edges_of(kind))
+            lists = kept[kind.condition, moves] = automata.build_lists(moves, nodes, edges_of(kind))
             for oldest in list(kept)[:-_KEPT_LISTS]:
                 kept.pop(oldest, None)
         return Walkable(automaton, *lists)
@@ -105,7 +96,7 @@ def add_paths(found: list[Pairs], sets: np.ndarray, plan: Plan, paths: Sequence[
 def _refine(found: list[Pairs], paths: list[Path], sets: np.ndarray, plan: Plan) -> None:
     """Narrows the sets to the largest relation for some edges' pairs and some unbounded paths."""
     rounds, before = 0, None
-    fits = sum(product_size(path.graph(False)) for path in paths) + 64 * sets.size < MOST_PRODUCT
+    fits = sum(automata.product_size(path.graph(False)) for path in paths) + 64 * sets.size < MOST_PRODUCT
     while not np.array_equal(before, sets):  # type: ignore[arg-type]
         checkpoint()
         if rounds >= ROUNDS and fits:
@@ -150,14 +141,12 @@ def _fixed_point(found: list[Pairs], paths: list[Path], sets: np.ndarray, plan: 
             add_needs(dst, width, (src + pairs.src, pairs.dst))
     for path in paths:
         graph, (src, dst) = path.graph(False), (path.edge.src * width, path.edge.dst * width)
-        node, edges = np.arange(graph.start.shape[1] - 1), product_edges(graph)
+        node, edges = np.arange(graph.start.shape[1] - 1), automata.product_edges(graph)
         component = strong_components(*neighbour_lists(graph.automaton.step.shape[1] * len(node), *edges, False))
         near, far = (component[each] for each in edges)
         near, far = near[near != far], far[near != far]
-        initial, accepting = (
-            [component[node]],
-            [component[node + k * len(node)] for k in states_in(graph.automaton.accepting)],
-        )
+        initial = [component[node]]
+        accepting = [component[node + k * len(node)] for k in automata.states_in(graph.automaton.accepting)]
         ways = [(src, initial, near, far, dst, accepting), (dst, accepting, far, near, src, initial)]
         for role, starts, behind, ahead, other_role, ends in ways[: 1 + plan.is_dual(path.edge)]:
             first = sum(map(len, alive))

@@ -61,11 +61,9 @@ class Ring(Path):
             hops, rings = map(np.concatenate, zip(*self._trails(roots, True, with_nodes), strict=True))
             first = starts_of(hops + 1)
             rings, first = (rings[::-1], first[-1] - first[1:]) if backwards else (rings, first)
-            lengths[is_closed], start[is_closed], nodes = (
-                hops[which],
-                len(nodes) + first[which],
-                np.append(nodes, rings),
-            )
+            lengths[is_closed] = hops[which]
+            start[is_closed] = len(nodes) + first[which]
+            nodes = np.append(nodes, rings)
         return lengths, start, nodes
 
     def _have_rings(self, nodes: np.ndarray) -> np.ndarray:

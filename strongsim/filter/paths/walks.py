@@ -131,10 +131,8 @@ class Path:
         """For each node, whether one or more of the path's walks in a row lead back to it."""
         graph = self.graph(False)
         nodes, states = np.arange(graph.start.shape[1] - 1, dtype=np.int32), graph.automaton.step.shape[1]
-        (src, dst), ends = (
-            product_edges(graph),
-            [nodes + each * len(nodes) for each in states_in(graph.automaton.accepting)],
-        )
+        src, dst = product_edges(graph)
+        ends = [nodes + each * len(nodes) for each in states_in(graph.automaton.accepting)]
         src, dst = np.concatenate([src, *ends]), np.concatenate([dst, *[nodes] * len(ends)])
         component = strong_components(*neighbour_lists(states * len(nodes), src, dst, False))
         return np.logical_or.reduce([component[each] == component[nodes] for each in ends])

@@ -4,8 +4,8 @@ import json
 import re
 
 from strongsim.errors import InputError, printable
-from strongsim.ingest.encodings import detect_encoding
 from strongsim.ingest.formats import apoc
+from strongsim.ingest.lines import detect_encoding
 from strongsim.ingest.source import Source
 
 _NOTES = r"(?:\s*[#%][^\r\n]*[\r\n])*\s*"  # comments at the top

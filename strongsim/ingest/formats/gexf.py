@@ -5,14 +5,7 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from strongsim.ingest.column_roles import find_by_usual_name
-from strongsim.ingest.formats.documents import (
-    Document,
-    Record,
-    combine_attributes,
-    converter,
-    refuse_malformed,
-    xml_root,
-)
+from strongsim.ingest.formats import documents
 from strongsim.ingest.objects import free_name
 from strongsim.ingest.read_options import Reading
 from strongsim.ingest.source import Source
@@ -23,8 +16,8 @@ _Declared = dict[str, tuple[str, Callable[[str], Any]]]  # by id: the title, and
 
 
 def tables(source: Source, data: bytes, reading: Reading, tally: Tally) -> list[Source]:
-    root, document = xml_root(source, data, "GEXF"), Document()
-    with refuse_malformed(source, "GEXF"):
+    root, document = documents.xml_root(source, data, "GEXF"), documents.Document()
+    with documents.refuse_malformed(source, "GEXF"):
         for graph in root.iterfind("graph"):
             of_nodes, node_defaults = _read_declarations(graph, "node", document)
             of_edges, edge_defaults = _read_declarations(graph, "edge", document)
@@ -45,22 +38,22 @@ def tables(source: Source, data: bytes, reading: Reading, tally: Tally) -> list[
     return document.tables(source, reading, type_="" if has_type else "kind")
 
 
-def _read_declarations(graph: Element, owner: str, document: Document) -> tuple[_Declared, Record]:
+def _read_declarations(graph: Element, owner: str, document: documents.Document) -> tuple[_Declared, documents.Record]:
     # Gephi 0.8 writes a weight that changes as an attvalue, which it never declares.
-    declared: _Declared = {"weight": ("weight", converter("double"))}
-    defaults = Record()
+    declared: _Declared = {"weight": ("weight", documents.converter("double"))}
+    defaults = documents.Record()
     for each in graph.iterfind(f"attributes[@class='{owner}']/attribute"):
         title, kind = each.get("title") or each.attrib["id"], each.get("type", "string").lower()
-        declared[each.attrib["id"]], document.declared[owner, title] = (title, converter(kind)), kind
+        declared[each.attrib["id"]], document.declared[owner, title] = (title, documents.converter(kind)), kind
         if (default := each.findtext("default")) is not None:
-            defaults[title] = converter(kind)(default)
+            defaults[title] = documents.converter(kind)(default)
     return declared, defaults
 
 
-def _attributes(element: Element, graph: Element, declared: _Declared, tally: Tally) -> Record:
+def _attributes(element: Element, graph: Element, declared: _Declared, tally: Tally) -> documents.Record:
     kinds = {"weight": "double", **dict.fromkeys(("start", "end"), graph.get("timeformat", "").lower())}
     own = {
-        name: converter(kinds.get(name, "string"))(value)
+        name: documents.converter(kinds.get(name, "string"))(value)
         for name in ("label", "kind", "pid", "start", "end", "weight")
         if (value := element.get(name))
     }
@@ -70,21 +63,21 @@ def _attributes(element: Element, graph: Element, declared: _Declared, tally: Ta
     tally.add(
         "changing_values", len(dict(values)) < len(values) or element.find("spells") is not None, [element.get("id")]
     )
-    attributes = Record()
+    attributes = documents.Record()
     for key, value in dict(values).items():
         title, convert = declared.get(key, (key, str))
-        attributes = combine_attributes(attributes, {title: convert(value)})
+        attributes = documents.combine_attributes(attributes, {title: convert(value)})
     attributes.pop("networkx_key", None)
     drawn = {
         free_name(name, [title for title, _ in declared.values()]): value
         for name, value in _read_appearance(element).items()
     }
-    return combine_attributes(drawn, combine_attributes(own, attributes))
+    return documents.combine_attributes(drawn, documents.combine_attributes(own, attributes))
 
 
-def _read_appearance(element: Element) -> Record:
+def _read_appearance(element: Element) -> documents.Record:
     """What the elements of the viz module say."""
-    found, number = Record(), converter("double")
+    found, number = documents.Record(), documents.converter("double")
     for part in element:
         if part.tag == "position":
             found |= {axis: number(part.attrib[axis]) for axis in "xyz" if axis in part.attrib}
@@ -97,7 +90,7 @@ def _read_appearance(element: Element) -> Record:
     return found
 
 
-def _set_captions_aside(document: Document, tally: Tally) -> None:
+def _set_captions_aside(document: documents.Document, tally: Tally) -> None:
     """GEXF's `label` is a caption. It stays our label unless it repeats the id, or an attribute has fewer values."""
     captions = [node.get("label") for node in document.nodes]
     others = list(dict.fromkeys(name for node in document.nodes for name in node if name != "label"))

@@ -8,14 +8,7 @@ from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
 from strongsim.errors import InputError, printable
-from strongsim.ingest.formats.documents import (
-    Document,
-    Record,
-    combine_attributes,
-    converter,
-    refuse_malformed,
-    xml_root,
-)
+from strongsim.ingest.formats import documents
 from strongsim.ingest.objects import free_name
 from strongsim.ingest.read_options import Reading
 from strongsim.ingest.source import Source
@@ -28,11 +21,11 @@ class _Key(NamedTuple):
 
 
 def tables(source: Source, data: bytes, reading: Reading, tally: Tally) -> list[Source]:
-    root, document = xml_root(source, data, "GraphML"), Document()
+    root, document = documents.xml_root(source, data, "GraphML"), documents.Document()
     if root.find(".//hyperedge") is not None:
         raise InputError(f"{printable(source.name)} has hyperedges, which are not read. Make each a node with edges.")
     tally.add("joined_graphs", len(root.findall("graph")) > 1, [source.name])
-    with refuse_malformed(source, "GraphML"):
+    with documents.refuse_malformed(source, "GraphML"):
         node_keys, node_defaults = _keys(root, "node", document)
         edge_keys, edge_defaults = _keys(root, "edge", document)
         for graph in root.iter("graph"):
@@ -47,13 +40,13 @@ def tables(source: Source, data: bytes, reading: Reading, tally: Tally) -> list[
     return document.tables(source, reading, ("labelV", *["labels"] * is_apoc), "label" if is_apoc else "labelE")
 
 
-def _keys(root: Element, owner: str, document: Document) -> tuple[dict[str, _Key], Record]:
+def _keys(root: Element, owner: str, document: documents.Document) -> tuple[dict[str, _Key], documents.Record]:
     """By id, and the defaults by name. TinkerPop uses one id for a key of nodes and one of edges."""
-    keys, defaults = dict[str, _Key](), Record()
+    keys, defaults = dict[str, _Key](), documents.Record()
     for key in sorted(root.iter("key"), key=lambda key: key.get("for") == owner):
         id_ = key.attrib["id"]
         kind = "string" if "attr.list" in key.attrib else key.get("attr.type", "string").lower()
-        keys[id_] = own = _Key(key.get("attr.name") or key.get("yfiles.type") or id_, converter(kind))
+        keys[id_] = own = _Key(key.get("attr.name") or key.get("yfiles.type") or id_, documents.converter(kind))
         if key.get("for", "all") in (owner, "all"):
             # NetworkX declares a name once for each type that its values have.
             is_alone = document.declared.setdefault((owner, own.name), kind) == kind
@@ -63,28 +56,28 @@ def _keys(root: Element, owner: str, document: Document) -> tuple[dict[str, _Key
     return keys, defaults
 
 
-def _attributes(element: Element, keys: dict[str, _Key], of_apoc: str, tally: Tally) -> Record:
-    attributes: Record = {of_apoc: element.attrib[of_apoc]} if of_apoc in element.attrib else {}
+def _attributes(element: Element, keys: dict[str, _Key], of_apoc: str, tally: Tally) -> documents.Record:
+    attributes: documents.Record = {of_apoc: element.attrib[of_apoc]} if of_apoc in element.attrib else {}
     for data in element.iterfind("data"):
         if len(data):
             declared = {key.name for key in keys.values()} - {"label"}  # a caption stands in for a missing label
             drawn = {free_name(name, declared): value for name, value in _read_appearance(data).items()}
-            attributes = combine_attributes(drawn, attributes)
+            attributes = documents.combine_attributes(drawn, attributes)
             tally.add("nested_data", not drawn and any(map(str.strip, data.itertext())), [data.get("key")])
         else:
             name, convert = keys.get(data.attrib["key"]) or (data.attrib["key"], str)
-            attributes = combine_attributes(attributes, {name: convert(data.text or "")})
+            attributes = documents.combine_attributes(attributes, {name: convert(data.text or "")})
     return attributes
 
 
-def _read_appearance(data: Element) -> Record:
+def _read_appearance(data: Element) -> documents.Record:
     """What yEd keeps in its graphics."""
-    found: Record = {}
+    found: documents.Record = {}
     for part in data.iter():
         if part.tag in ("NodeLabel", "EdgeLabel") and (part.text or "").strip():
             found.setdefault("label", part.text)
         elif part.tag == "Geometry":
-            found |= {axis: converter("double")(part.get(axis, "")) for axis in "xy"}
+            found |= {axis: documents.converter("double")(part.get(axis, "")) for axis in "xy"}
         elif part.tag in ("Shape", "GenericNode"):
             found["shape_type"] = part.get("type") or part.get("configuration")
     return found

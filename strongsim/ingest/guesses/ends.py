@@ -47,7 +47,7 @@ def check_end_columns(
 
 
 def check_other_end(sample: Sample, columns: ColumnRoles, ids: set[str], reading: Reading, tally: Tally) -> ColumnRoles:
-    """Where a flag names only one end, the other is still a guess."""
+    """Checks the end that is still a guess where a flag names only the other."""
     for guessed, named in (("src", "dst"), ("dst", "src")):
         column, other = columns.roles[guessed], columns.roles[named]
         if not sample.is_settled(reading, guessed) and (objection := _few_words(sample, column, other, ids)):

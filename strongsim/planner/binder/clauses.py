@@ -1,4 +1,4 @@
-"""Reads a parse tree as a Query, or as the Pattern that is all that `match` takes."""
+"""Binds a parse tree as a Query, or as the Pattern that is all that `match` takes."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -8,37 +8,20 @@ from typing import Any
 from lark import Token, Tree
 
 from strongsim.errors import InputError, list_names, printable, warn
-from strongsim.language.expression_tree import (
-    ITSELF,
-    Comparison,
-    Condition,
-    Expression,
-    Field,
-    HasEdge,
-    HasLabel,
-    Junction,
-    Not,
-    OfChain,
-    Subquery,
-    conjuncts,
-    inputs,
-    literal,
-    without_owners,
-)
+from strongsim.language import expression_tree as ex
 from strongsim.language.parser import BRACES, fault, first_token, parse_tree, unquote
 from strongsim.language.query_tree import MAX_EDGES, Edge, MatchClause, Pattern, Projection, Query
 from strongsim.planner.binder import tve_pattern
 from strongsim.planner.binder.counts import is_count, read_count
 from strongsim.planner.binder.elements import NAMING, Elements
 from strongsim.planner.binder.labels import label_choices
-from strongsim.planner.binder.literals import Literals
-from strongsim.planner.binder.parameters import Parameters
+from strongsim.planner.binder.literals import Literals, Parameters
 from strongsim.planner.binder.projections import bind_projections
 from strongsim.planner.binder.scalars import Expressions
 
 MAX_SUBQUERY_DEPTH = 4
 
-_Scope = Mapping[str, Expression]
+_Scope = Mapping[str, ex.Expression]
 
 
 def parse(text: str, parameters: Parameters | None = None) -> Pattern:
@@ -52,7 +35,7 @@ def parse(text: str, parameters: Parameters | None = None) -> Pattern:
 
 
 def parse_query(text: str, parameters: Parameters | None = None) -> Query:
-    """The same for all that `find` takes."""
+    """Like `parse`, for a text that may use all that `find` takes."""
     return _Reader(text, Literals(text, parameters or {})).query()
 
 
@@ -68,7 +51,7 @@ class _Reader(Elements):
         super().__init__(text, literals)
         self.outer = outer
         self.tested: list[Edge] = []
-        self.across: list[Condition] = []
+        self.across: list[ex.Condition] = []
         self.beyond_match: list[tuple[int, str]] = []  # where, and what
 
     def query(self) -> Query:
@@ -96,7 +79,7 @@ class _Reader(Elements):
             raise InputError("The pattern is empty. Write one such as (a:Person)-->(b:City).")
         match = MatchClause(self.pattern(), first_edges=tuple(clauses), chains=tuple(self.chains))
         scope = {
-            name: match.everything[name] if sort == "chain" else Field(ITSELF, name)
+            name: match.everything[name] if sort == "chain" else ex.Field(ex.ITSELF, name)
             for name, sort in self.sorts.items()
         }
         expressions = Expressions(self.text, self.literals, self.sorts, self.nested, scope)
@@ -113,30 +96,30 @@ class _Reader(Elements):
         for part in sorted(parts, key=lambda part: getattr(part, "data", "") != "has_labels"):
             self.attach(part, expressions.condition(part))
 
-    def attach(self, tree: Any, condition: Condition) -> None:
+    def attach(self, tree: Any, condition: ex.Condition) -> None:
         """Gives a condition to the one node or edge that it names, or else to the query."""
         subtrees = list(tree.iter_subtrees_topdown()) if isinstance(tree, Tree) else []
         named = [first_token(part) for part in subtrees if part.data in NAMING]
         if subtrees and tree.data == "has_labels":
             self.label(self.positions[unquote(named[0])], tree.children[1:])
             return
-        for part in conjuncts(condition) if subtrees and tree.data == "comparison" else [condition]:
-            owners = {each.owner for each in inputs(part) if isinstance(each, Field | HasLabel)}
-            if any(isinstance(each, HasEdge) for each in inputs(part)):
-                self.only_for_find(tree, "Negation" if isinstance(part, Not) else "An edge within a condition")
+        for part in ex.conjuncts(condition) if subtrees and tree.data == "comparison" else [condition]:
+            owners = {each.owner for each in ex.inputs(part) if isinstance(each, ex.Field | ex.HasLabel)}
+            if any(isinstance(each, ex.HasEdge) for each in ex.inputs(part)):
+                self.only_for_find(tree, "Negation" if isinstance(part, ex.Not) else "An edge within a condition")
                 self.across.append(part)
-            elif any(isinstance(each, OfChain) for each in inputs(part)):
+            elif any(isinstance(each, ex.OfChain) for each in ex.inputs(part)):
                 self.only_for_find(tree, "A condition on a path's length or nodes")
                 self.across.append(part)
-            elif len(owners) > 1 or any(Field(ITSELF, owner) in inputs(part) for owner in owners):
+            elif len(owners) > 1 or any(ex.Field(ex.ITSELF, owner) in ex.inputs(part) for owner in owners):
                 other = next((name for name in named if unquote(name) != unquote(named[0])), (named or [tree])[-1])
                 self.only_for_find(other, "A condition across two nodes or edges")
                 self.across.append(part)
             else:
                 place = next(((self.sorts[name], self.positions[name]) for name in owners), ("node", 0))
-                self.conditions[place].append(without_owners(part))
+                self.conditions[place].append(ex.without_owners(part))
 
-    def nested(self, tree: Any, scope: _Scope) -> Expression:
+    def nested(self, tree: Any, scope: _Scope) -> ex.Expression:
         """Reads a chain within a condition, or a subquery."""
         keyword, _, chain, where = tree.children if tree.data == "subquery" else ("", None, tree, None)
         variables = [part.children[1] for part in chain.children[::2]]
@@ -153,14 +136,14 @@ class _Reader(Elements):
         asked = self.subquery(chain, where, owners, scope)
         if not is_test and asked.pattern.edges[0].kind.hops:
             raise self.fault(tree, "COUNT { } counts single edges. For a path, use EXISTS { } or count(b PER a)")
-        return Comparison(asked, ">", literal(0)) if is_test else asked
+        return ex.Comparison(asked, ">", ex.literal(0)) if is_test else asked
 
     def owner(self, variable: Token | None, scope: _Scope, may_be_new: bool) -> str:
         """The pattern's name for a node within a condition, or "" for a new node."""
         if variable is None:
             return ""
         node = scope.get(name := unquote(variable))
-        if isinstance(node, Field) and node.name == ITSELF and self.sorts.get(node.owner) == "node":
+        if isinstance(node, ex.Field) and node.name == ex.ITSELF and self.sorts.get(node.owner) == "node":
             return node.owner
         if not may_be_new or self.is_taken(name, scope):
             raise self.fault(
@@ -170,15 +153,15 @@ class _Reader(Elements):
             )
         return ""
 
-    def subquery(self, chain: Any, where: Any, owners: list[str], scope: _Scope) -> Subquery:
-        """One of the two `owners` is the pattern's node, and the other is new."""
+    def subquery(self, chain: Any, where: Any, owners: list[str], scope: _Scope) -> ex.Subquery:
+        """Binds the braces of EXISTS or COUNT. One of the two `owners` is the pattern's node, and the other is new."""
         if len(self.outer) == MAX_SUBQUERY_DEPTH:
             raise self.fault(chain, f"These braces nest deeper than the limit of {MAX_SUBQUERY_DEPTH}. Flatten them")
         inner = _Reader(self.text, self.literals, (*self.outer, self))
         inner.chain(chain.children)
         if inner.edges[0].name and self.is_taken(inner.edges[0].name, scope):
             raise self.fault(chain.children[1], f"The name {printable(inner.edges[0].name)} is taken. Choose another")
-        own: _Scope = {name: Field(ITSELF, name) for name in inner.sorts}
+        own: _Scope = {name: ex.Field(ex.ITSELF, name) for name in inner.sorts}
         parts = [part for each in inner.wheres + (where.children if where else []) for part in _conjuncts(each)]
         for part in (each for tree in parts if isinstance(tree, Tree) for each in tree.iter_subtrees_topdown()):
             if part.data in NAMING and (name := unquote(first_token(part))) in scope and name not in own:
@@ -196,19 +179,19 @@ class _Reader(Elements):
         edge = Edge(0, 1, edge.kind, name) if edge.kind.either or edge.dst == new else Edge(1, 0, edge.kind, name)
         pattern = Pattern((replace(nodes[1 - new], name=""), other), (edge,))
         asked = [(node.labels, node.condition) for node in pattern.nodes], edge.src, edge.kind
-        return Subquery(f"\0{asked}", owner := owners[1 - new], pattern, self.nodes[self.positions[owner]].labels)
+        return ex.Subquery(f"\0{asked}", owner := owners[1 - new], pattern, self.nodes[self.positions[owner]].labels)
 
     def is_taken(self, name: str, scope: _Scope) -> bool:
         return name in scope or any(name in reader.sorts for reader in (*self.outer, self))
 
-    def edge_test(self, chain: Any, owners: list[str]) -> Condition:
+    def edge_test(self, chain: Any, owners: list[str]) -> ex.Condition:
         """Whether all of a chain is there, between nodes that the rest of the pattern binds."""
-        tests: list[Condition] = []
+        tests: list[ex.Condition] = []
         for name, node in zip(owners, chain.children[::2], strict=True):
             _, _, labels, entries, *where = node.children
             if where:
                 raise self.fault(where[0], "WHERE is not supported within a negated node. Join it on with AND or OR")
-            tests += [HasLabel(each, name) for each in label_choices(self.text, labels.children)]
+            tests += [ex.HasLabel(each, name) for each in label_choices(self.text, labels.children)]
             tests += self.equalities(entries, name)
         ends = [self.positions[name] for name in owners]
         for left, part, right in zip(ends, chain.children[1::2], ends[1:], strict=False):
@@ -218,11 +201,11 @@ class _Reader(Elements):
                 raise self.fault(part, f"A {what} between the pattern's nodes is not supported in WHERE. {remedy}")
             if len(self.tested) == MAX_EDGES:
                 raise self.fault(part, f"The conditions have more edges than the limit of {MAX_EDGES}")
-            tests.append(HasEdge(len(self.tested)))
+            tests.append(ex.HasEdge(len(self.tested)))
             self.tested.append(edge)
         if len(ends) == 1:
             raise self.fault(chain, "Negation of a node alone is not supported. Negate an edge, as in !(a)-->(b)")
-        return Junction("AND", tuple(tests)) if len(tests) > 1 else tests[0]
+        return ex.Junction("AND", tuple(tests)) if len(tests) > 1 else tests[0]
 
     def only_for_find(self, place: Tree | Token, what: str) -> None:
         self.beyond_match.append((first_token(place).start_pos or 0, what))

@@ -1,4 +1,4 @@
-"""Reads the clauses after the last MATCH: each WITH, and RETURN, with their ORDER BY, SKIP and LIMIT."""
+"""Binds the clauses after the last MATCH: each WITH, and RETURN, with their ORDER BY, SKIP and LIMIT."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -7,22 +7,7 @@ from typing import Any
 from lark import Token, Tree
 
 from strongsim.errors import printable
-from strongsim.language.expression_tree import (
-    ITSELF,
-    AggregateCall,
-    Expression,
-    Field,
-    HasEdge,
-    HasLabel,
-    Input,
-    OfChain,
-    as_column,
-    children,
-    definition_of,
-    inputs,
-    is_constant,
-    with_children,
-)
+from strongsim.language import expression_tree as ex
 from strongsim.language.parser import PatternError, fault, first_token, unquote
 from strongsim.language.printer import column_name, value_text
 from strongsim.language.query_tree import MAX_LIMIT, Edge, Item, MatchClause, Projection, SortKey
@@ -32,7 +17,9 @@ from strongsim.planner.binder.scalars import Expressions
 MAX_STAGES = 32
 MAX_PARTS = 10_000  # of a named value, with earlier names spelled out
 
-_Known = Callable[[Expression, Any], Expression]  # puts a value in terms of what is known after a stage, or refuses
+_Known = Callable[
+    [ex.Expression, Any], ex.Expression
+]  # puts a value in terms of what is known after a stage, or refuses
 
 
 def bind_projections(
@@ -48,7 +35,7 @@ def bind_projections(
         binder = _ProjectionBinder(replace(expressions, stage=place), match, tested, scope)
         projection = binder.cut(Projection(), term, expressions) if term.data == "cut" else binder.bind(*term.children)
         projections.append(projection)
-        scope = {item.alias: as_column(item.value) for item in projection.items}
+        scope = {item.alias: ex.as_column(item.value) for item in projection.items}
         expressions = replace(expressions, scope=scope)
     return tuple(projections)
 
@@ -58,14 +45,14 @@ class _ProjectionBinder:
     before: Expressions  # with the names that the stage starts from
     match: MatchClause
     tested: Sequence[Edge]
-    everything: dict[str, Expression]  # what * stands for
+    everything: dict[str, ex.Expression]  # what * stands for
 
     def bind(self, keyword: Token, distinct: Token | None, listed: Tree, cut: Any, where: Any = None) -> Projection:
         read = self._items(listed.children, is_last=keyword.type == "RETURN")
         keys = tuple(dict.fromkeys(item.value for item in read if not self._aggregates(item.value)))
         is_grouped = bool(distinct) or any(self._aggregates(item.value) for item in read)
 
-        def known(value: Expression, tree: Any) -> Expression:
+        def known(value: ex.Expression, tree: Any) -> ex.Expression:
             if is_grouped:
                 return self._after_grouping(value, keys, tree)
             if self._aggregates(value):
@@ -94,7 +81,7 @@ class _ProjectionBinder:
             keyword, *parts = clause.children
             if clause.data == "order":
                 order = (self._sort_key(*key.children, names=names, known=known) for key in parts)
-                stage = replace(stage, order=tuple(key for key in order if not is_constant(key.value)))
+                stage = replace(stage, order=tuple(key for key in order if not ex.is_constant(key.value)))
             elif type(rows := names.literals.one(parts[0]).value) is not int or not 0 <= rows <= MAX_LIMIT:
                 raise self._fault(parts[0], f"{keyword.upper()} takes a whole number of rows, from 0 to {MAX_LIMIT:,}")
             else:
@@ -108,7 +95,7 @@ class _ProjectionBinder:
 
     def _items(self, trees: list[Any], is_last: bool) -> dict[Item, Tree]:
         items: dict[Item, Tree] = {}
-        names = {value: name for name, value in self.everything.items() if not is_constant(value)}
+        names = {value: name for name, value in self.everything.items() if not ex.is_constant(value)}
         for tree in trees:
             for item in self._item(*tree.children):
                 if item in items or (item.alias and any(item.alias == other.alias for other in items)):
@@ -130,24 +117,26 @@ class _ProjectionBinder:
         name = alias or (first_token(tree) if isinstance(tree, Tree) and tree.data == "variable" else None)
         return [Item(value, unquote(name) if name else "")]
 
-    def _aggregates(self, *trees: Expression) -> list[AggregateCall]:
-        """Those of this stage. An earlier stage's is a value like any other."""
-        return [each for each in inputs(*trees) if isinstance(each, AggregateCall) and each.stage == self.before.stage]
+    def _aggregates(self, *trees: ex.Expression) -> list[ex.AggregateCall]:
+        """The aggregates that this clause computes. An earlier clause's is a value like any other."""
+        return [
+            each for each in ex.inputs(*trees) if isinstance(each, ex.AggregateCall) and each.stage == self.before.stage
+        ]
 
-    def _after_grouping(self, value: Expression, keys: tuple[Expression, ...], tree: Any) -> Expression:
+    def _after_grouping(self, value: ex.Expression, keys: tuple[ex.Expression, ...], tree: Any) -> ex.Expression:
         """Puts a value in terms of the keys, the properties of nodes and edges that are keys, and the aggregates."""
-        if not is_constant(value) and as_column(value) in map(as_column, keys):
-            return as_column(value)
-        value = definition_of(value)
-        if not isinstance(value, Input):
-            return with_children(value, lambda child: self._after_grouping(child, keys, tree))
-        if isinstance(value, OfChain) and replace(value, what="nodes") in keys:
+        if not ex.is_constant(value) and ex.as_column(value) in map(ex.as_column, keys):
+            return ex.as_column(value)
+        value = ex.definition_of(value)
+        if not isinstance(value, ex.Input):
+            return ex.with_children(value, lambda child: self._after_grouping(child, keys, tree))
+        if isinstance(value, ex.OfChain) and replace(value, what="nodes") in keys:
             return value
-        owners = [value.owner] if isinstance(value, Field | HasLabel) else []
-        if isinstance(value, HasEdge):
+        owners = [value.owner] if isinstance(value, ex.Field | ex.HasLabel) else []
+        if isinstance(value, ex.HasEdge):
             edge = self.tested[value.position]
             owners = [self.match.pattern.nodes[u].name for u in (edge.src, edge.dst)]
-        if not self._aggregates(value) and not (owners and all(Field(ITSELF, each) in keys for each in owners)):
+        if not self._aggregates(value) and not (owners and all(ex.Field(ex.ITSELF, each) in keys for each in owners)):
             cause = f"{printable(value_text(value))[:80]} has several values in a group"
             raise self._fault(tree, f"{cause}. Make it a column of its own, or put it in an aggregate such as min()")
         return value
@@ -156,7 +145,7 @@ class _ProjectionBinder:
         return fault(self.before.text, first_token(place), cause)
 
 
-def _fits(value: Expression) -> bool:
+def _fits(value: ex.Expression) -> bool:
     """A name that each stage uses twice would double a value's size each time."""
     level, size = [value], 0
     for _ in range(MAX_NESTING + 1):
@@ -166,7 +155,7 @@ def _fits(value: Expression) -> bool:
     return not level
 
 
-def _all_children(tree: Expression) -> list[Expression]:
-    if isinstance(tree := definition_of(tree), AggregateCall):
+def _all_children(tree: ex.Expression) -> list[ex.Expression]:
+    if isinstance(tree := ex.definition_of(tree), ex.AggregateCall):
         return [tree.argument] if tree.argument else []
-    return list(children(tree))
+    return list(ex.children(tree))

@@ -1,4 +1,4 @@
-"""Reads the parse tree of a condition, or of a value, once the pattern's names are known."""
+"""Binds the parse tree of a condition or a value, in a scope that says what each name stands for."""
 
 import operator
 import re
@@ -10,30 +10,7 @@ from lark import Token, Tree
 
 from strongsim.errors import compose_accents, find_nearest, format_count, list_names, printable
 from strongsim.expressions.functions import EPOCHS, FUNCTIONS
-from strongsim.language.expression_tree import (
-    ITSELF,
-    LABELS,
-    TYPE,
-    AggregateCall,
-    Arithmetic,
-    Call,
-    Case,
-    Comparison,
-    Condition,
-    Expression,
-    Field,
-    HasLabel,
-    In,
-    IsNull,
-    Junction,
-    Literal,
-    Not,
-    OfChain,
-    Subquery,
-    definition_of,
-    is_constant,
-    literal,
-)
+from strongsim.language import expression_tree as ex
 from strongsim.language.parser import MAPS, PatternError, fault, first_token, unquote
 from strongsim.planner.binder.labels import MAX_NESTING, label_choices
 from strongsim.planner.binder.literals import Literals
@@ -47,7 +24,11 @@ COUNT_PER = (
 _SPELLINGS = {"==": "=", "!=": "<>"}
 _MIRRORED = {"=": "=", "<>": "<>", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _SUMS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
-_OF_NAMES = {"id": ("node", "id"), "labels": ("node", LABELS), "type": ("edge", TYPE)}  # what each takes, and reads
+_OF_NAMES = {
+    "id": ("node", "id"),
+    "labels": ("node", ex.LABELS),
+    "type": ("edge", ex.TYPE),
+}  # what each takes, and reads
 _CALLS = {name.lower(): name for name in (*AGGREGATES, *FUNCTIONS, *_OF_NAMES, "length", "nodes") if name not in EPOCHS}
 
 
@@ -56,45 +37,51 @@ class Expressions:
     text: str
     literals: Literals
     sorts: Mapping[str, str]  # for each of the pattern's names: node, edge or path
-    nested: Callable[[Tree, Mapping[str, Expression]], Expression]  # reads a chain or a subquery within a condition
-    scope: Mapping[str, Expression]  # the names that may be used here, and what they stand for
+    nested: Callable[
+        [Tree, Mapping[str, ex.Expression]], ex.Expression
+    ]  # reads a chain or a subquery within a condition
+    scope: Mapping[str, ex.Expression]  # the names that may be used here, and what they stand for
     stage: int | None = None  # the place of the WITH or RETURN, where aggregates may be used
 
-    def condition(self, tree: Any, depth: int = 0) -> Condition:
+    def condition(self, tree: Any, depth: int = 0) -> ex.Condition:
         self._check_depth(tree, depth)
         match _parts(tree):
             case "group", [_, part]:
                 return self.condition(part, depth + 1)
             case "not_", [_, part]:
-                return Not(self.condition(part, depth + 1))
+                return ex.Not(self.condition(part, depth + 1))
             case "and_" | "or_", parts:
                 name = tree.data.rstrip("_").upper()
-                return Junction(name, tuple(self.condition(part, depth + 1) for part in parts))
+                return ex.Junction(name, tuple(self.condition(part, depth + 1) for part in parts))
             case "comparison", parts:
                 links = [self._comparison(parts[k - 1], parts[k], parts[k + 1], depth) for k in range(1, len(parts), 2)]
-                return Junction("AND", tuple(links)) if len(links) > 1 else links[0]
+                return ex.Junction("AND", tuple(links)) if len(links) > 1 else links[0]
             case "has_labels", [variable, *choices]:
                 if self.sorts[owner := self._owner(variable)] != "node":
                     raise self._fault(variable, "An edge's type goes between its brackets, as in -[e:pays]->")
-                tests = tuple(HasLabel(each, owner) for each in label_choices(self.text, choices))
-                return Junction("AND", tests) if len(tests) > 1 else tests[0]
+                tests = tuple(ex.HasLabel(each, owner) for each in label_choices(self.text, choices))
+                return ex.Junction("AND", tests) if len(tests) > 1 else tests[0]
             case "call", [name, None, Tree("chain") as chain] if name.lower() == "exists(":
                 return self.condition(chain, depth + 1)
             case "in_", [left, negated, values]:
                 test = self._among(self.value_or_id(left, depth), values, depth)
             case "is_null", [left, negated, _]:
-                test = IsNull(self.value_or_id(left, depth))
+                test = ex.IsNull(self.value_or_id(left, depth))
             case _:
                 value = None if self.whole(tree) else self.value(tree, depth)
-                if isinstance(value, Condition):
+                if isinstance(value, ex.Condition):
                     return value
-                is_text_or_number = isinstance(value, Literal) and not isinstance(value.value, bool | None)
-                if value is None or isinstance(definition_of(value), Arithmetic | Subquery) or is_text_or_number:
+                is_text_or_number = isinstance(value, ex.Literal) and not isinstance(value.value, bool | None)
+                if (
+                    value is None
+                    or isinstance(ex.definition_of(value), ex.Arithmetic | ex.Subquery)
+                    or is_text_or_number
+                ):
                     raise self._fault(tree, "Expected a condition here, such as a.age > 30")
-                return Comparison(value, "=", literal(True))
-        return Not(test) if negated else test
+                return ex.Comparison(value, "=", ex.literal(True))
+        return ex.Not(test) if negated else test
 
-    def value(self, tree: Any, depth: int = 0) -> Expression:
+    def value(self, tree: Any, depth: int = 0) -> ex.Expression:
         self._check_depth(tree, depth)
         if whole := self.whole(tree):
             example = f"{printable(first_token(tree))}.{'id' if self.sorts[whole.owner] == 'node' else 'type'}"
@@ -105,11 +92,11 @@ class Expressions:
             case "group", [_, part]:
                 return self.value(part, depth + 1)
             case "field", [variable, name]:
-                return Field(unquote(name), self._owner(variable))
+                return ex.Field(unquote(name), self._owner(variable))
             case "variable", [variable]:
                 return self._resolve(variable, ". Text needs quotes, as in a.name = 'Ann'")
             case "negative", [sign, part]:
-                return self._arithmetic(literal(0), sign, self.value(part, depth + 1))
+                return self._arithmetic(ex.literal(0), sign, self.value(part, depth + 1))
             case "arithmetic", [left, sign, right]:
                 return self._arithmetic(self.value(left, depth + 1), sign, self.value(right, depth + 1))
             case "chain" | "subquery", _:
@@ -125,26 +112,26 @@ class Expressions:
             case "call_with_map", [name, key, argument]:
                 if self._function(name) != "datetime" or key not in EPOCHS:
                     raise self._fault(key, f"{MAPS}. datetime takes text, or {{epochMillis: a.x}}")
-                return Call(str(key), (self.value(argument, depth + 1),))
+                return ex.Call(str(key), (self.value(argument, depth + 1),))
             case "case", [_, subject, *whens, otherwise]:
                 return self._case(subject, [each.children for each in whens], otherwise, depth + 1)
         return self.condition(tree, depth)
 
-    def value_or_id(self, tree: Any, depth: int = 0) -> Expression:
+    def value_or_id(self, tree: Any, depth: int = 0) -> ex.Expression:
         """Reads a value, for which a node may stand: it gives its id."""
         whole = self.whole(tree)
-        return Field("id", whole.owner) if whole and self.sorts[whole.owner] == "node" else self.value(tree, depth)
+        return ex.Field("id", whole.owner) if whole and self.sorts[whole.owner] == "node" else self.value(tree, depth)
 
-    def whole(self, tree: Any) -> Field | None:
+    def whole(self, tree: Any) -> ex.Field | None:
         """The node or the edge, if that is all that the tree names."""
         while _parts(tree)[0] == "group":
             tree = tree.children[1]
         match _parts(tree):
-            case "variable", [variable] if isinstance(named := self.scope.get(unquote(variable)), Field):
-                return Field(ITSELF, self._owner(variable)) if named.name == ITSELF else None
+            case "variable", [variable] if isinstance(named := self.scope.get(unquote(variable)), ex.Field):
+                return ex.Field(ex.ITSELF, self._owner(variable)) if named.name == ex.ITSELF else None
         return None
 
-    def _resolve(self, variable: Token, advice: str = "") -> Expression:
+    def _resolve(self, variable: Token, advice: str = "") -> ex.Expression:
         if (name := unquote(variable)) in self.scope:
             return self.scope[name]
         if name in self.sorts:
@@ -154,7 +141,7 @@ class Expressions:
 
     def _owner(self, variable: Token) -> str:
         """The pattern's name for the node or the edge that a variable stands for."""
-        if not isinstance(named := self._resolve(variable), Field) or named.name != ITSELF:
+        if not isinstance(named := self._resolve(variable), ex.Field) or named.name != ex.ITSELF:
             raise self._fault(variable, f"{printable(variable)} is no node or edge. Use it by itself")
         if self.sorts[named.owner] == "path":
             raise self._fault(
@@ -164,52 +151,58 @@ class Expressions:
             )
         return named.owner
 
-    def _comparison(self, before: Any, sign: Token, after: Any, depth: int) -> Comparison:
+    def _comparison(self, before: Any, sign: Token, after: Any, depth: int) -> ex.Comparison:
         name = _SPELLINGS.get(sign, " ".join(sign.upper().split()))
         if name in _MIRRORED and (one := self.whole(before)) and (other := self.whole(after)):
             return self._identity(one, sign, name, other)
         left, right = self.value(before, depth + 1), self.value(after, depth + 1)
-        if name not in _MIRRORED and not is_constant(right):
+        if name not in _MIRRORED and not ex.is_constant(right):
             raise self._fault(sign, f"{name} needs a property on its left and quoted text on its right")
-        if isinstance(before, Token) and before.startswith('"') and is_constant(right):  # as SQL quotes a column
+        if isinstance(before, Token) and before.startswith('"') and ex.is_constant(right):  # as SQL quotes a column
             raise self._fault(sign, "A comparison needs a property on one side, as in a.age > 30")
-        if name in _MIRRORED and is_constant(left) and not is_constant(right):
+        if name in _MIRRORED and ex.is_constant(left) and not ex.is_constant(right):
             left, name, right = right, _MIRRORED[name], left
-        return Comparison(left, name, self._normalise_literal(left, right) if isinstance(right, Literal) else right)
+        return ex.Comparison(
+            left, name, self._normalise_literal(left, right) if isinstance(right, ex.Literal) else right
+        )
 
-    def _among(self, value: Expression, values: Any, depth: int) -> Condition:
+    def _among(self, value: ex.Expression, values: Any, depth: int) -> ex.Condition:
         if _parts(values)[0] not in ("call", "variable"):
-            return In(value, tuple(self._normalise_literal(value, each) for each in self.literals.several(values)))
+            return ex.In(value, tuple(self._normalise_literal(value, each) for each in self.literals.several(values)))
         listed = self.value(values, depth + 1)
-        return Comparison(self._normalise_literal(listed, value) if isinstance(value, Literal) else value, "IN", listed)
+        return ex.Comparison(
+            self._normalise_literal(listed, value) if isinstance(value, ex.Literal) else value, "IN", listed
+        )
 
-    def _normalise_literal(self, other: Expression, value: Literal) -> Literal:
+    def _normalise_literal(self, other: ex.Expression, value: ex.Literal) -> ex.Literal:
         """A graph's labels and types are in Unicode's composed form, so text that is compared with one must be too."""
         match other:
-            case Field(name, owner) if name in (TYPE, LABELS) or (name == "type" and self.sorts[owner] == "edge"):
-                return literal(compose_accents(value.value)) if isinstance(value.value, str) else value
+            case ex.Field(name, owner) if name in (ex.TYPE, ex.LABELS) or (
+                name == "type" and self.sorts[owner] == "edge"
+            ):
+                return ex.literal(compose_accents(value.value)) if isinstance(value.value, str) else value
         return value
 
-    def _identity(self, one: Field, sign: Token, name: str, other: Field) -> Comparison:
+    def _identity(self, one: ex.Field, sign: Token, name: str, other: ex.Field) -> ex.Comparison:
         if self.sorts[one.owner] != self.sorts[other.owner]:
             raise self._fault(sign, "A node cannot be compared with an edge. Compare their properties")
         if name in ("=", "<>"):
-            return Comparison(one, name, other)
+            return ex.Comparison(one, name, other)
         if self.sorts[one.owner] == "edge":
             raise self._fault(sign, "Edges have no order. Compare their properties")
-        return Comparison(Field("id", one.owner), name, Field("id", other.owner))
+        return ex.Comparison(ex.Field("id", one.owner), name, ex.Field("id", other.owner))
 
-    def _arithmetic(self, left: Expression, sign: Token, right: Expression) -> Expression:
-        values = [side.value for side in (left, right) if isinstance(side, Literal) and side.value is not None]
+    def _arithmetic(self, left: ex.Expression, sign: Token, right: ex.Expression) -> ex.Expression:
+        values = [side.value for side in (left, right) if isinstance(side, ex.Literal) and side.value is not None]
         if any(type(value) not in (int, float) for value in values):
             raise self._fault(sign, f"{sign} takes numbers, and not text, true or false")
         if len(values) < 2 or sign not in _SUMS:
-            return Arithmetic(left, str(sign), right)
-        sides = [side for side in (left, right) if isinstance(side, Literal)]
+            return ex.Arithmetic(left, str(sign), right)
+        sides = [side for side in (left, right) if isinstance(side, ex.Literal)]
         exact = (int(x.spelling) if re.fullmatch(r"[-+]?[0-9]{1,38}", x.spelling) else x.value for x in sides)
         if type(value := _SUMS[sign](*exact)) is int and abs(value) >= 10**38:
             raise self._fault(sign, "This has more than the 38 digits of a whole number. Put 1.0 * before it")
-        return Literal(float(value), str(value)) if type(value) is int and abs(value) >= 2**63 else literal(value)
+        return ex.Literal(float(value), str(value)) if type(value) is int and abs(value) >= 2**63 else ex.literal(value)
 
     def _function(self, name: Token) -> str:
         if (spelled := name.rstrip("(").strip()).lower() == "exists":
@@ -219,7 +212,7 @@ class Expressions:
             raise self._fault(name, f"The function {printable(spelled)} is not supported. These are: {others}")
         return _CALLS[spelled.lower()]
 
-    def _call(self, name: Token, distinct: Token | None, arguments: list[Any], depth: int) -> Expression:
+    def _call(self, name: Token, distinct: Token | None, arguments: list[Any], depth: int) -> ex.Expression:
         function = self._function(name)
         least, most = FUNCTIONS[function].arity if function in FUNCTIONS else (1, 1)
         if not least <= len(arguments) <= most:
@@ -231,18 +224,18 @@ class Expressions:
         if function in AGGREGATES:
             return self._aggregate(name, function, None if is_star else arguments[0], bool(distinct), depth)
         if function in FUNCTIONS:
-            return Call(function, tuple(self.value(each, depth) for each in arguments))
+            return ex.Call(function, tuple(self.value(each, depth) for each in arguments))
         if function not in _OF_NAMES:
-            if not isinstance(chain := self.value(arguments[0], depth), OfChain) or chain.what != "nodes":
+            if not isinstance(chain := self.value(arguments[0], depth), ex.OfChain) or chain.what != "nodes":
                 raise self._fault(arguments[0], f"{function} takes a path's name, as in p = (a)-[*]->(b). Or use size")
             return replace(chain, what=function)
         sort, read = _OF_NAMES[function]
         whole = self.whole(arguments[0]) or self.value(arguments[0], depth)
-        if not isinstance(whole, Field) or whole.name != ITSELF or self.sorts[whole.owner] != sort:
+        if not isinstance(whole, ex.Field) or whole.name != ex.ITSELF or self.sorts[whole.owner] != sort:
             raise self._fault(arguments[0], f"{function} takes the name of one of the pattern's {sort}s")
-        return Field(read, whole.owner)
+        return ex.Field(read, whole.owner)
 
-    def _aggregate(self, name: Token, function: str, tree: Any, distinct: bool, depth: int) -> AggregateCall:
+    def _aggregate(self, name: Token, function: str, tree: Any, distinct: bool, depth: int) -> ex.AggregateCall:
         if self.stage is None:
             raise self._fault(
                 name,
@@ -254,17 +247,17 @@ class Expressions:
         within = replace(self, stage=None)
         whole = within.whole(tree) if tree is not None and function == "count" else None
         argument = whole or (None if tree is None else within.value_or_id(tree, depth))
-        return AggregateCall(function, argument, distinct, self.stage)
+        return ex.AggregateCall(function, argument, distinct, self.stage)
 
-    def _case(self, subject: Any, whens: list[Any], otherwise: Any, depth: int) -> Case:
-        def test(tree: Any) -> Condition:
+    def _case(self, subject: Any, whens: list[Any], otherwise: Any, depth: int) -> ex.Case:
+        def test(tree: Any) -> ex.Condition:
             if subject is None:
                 return self.condition(tree, depth)
             return self._comparison(subject, Token.new_borrow_pos("OPERATOR", "=", first_token(tree)), tree, depth)
 
         results = [self.value_or_id(then, depth) for _, then in whens]
-        last = literal(None) if otherwise is None else self.value_or_id(otherwise, depth)
-        return Case(tuple(test(when) for when, _ in whens), (*results, last))
+        last = ex.literal(None) if otherwise is None else self.value_or_id(otherwise, depth)
+        return ex.Case(tuple(test(when) for when, _ in whens), (*results, last))
 
     def _check_depth(self, tree: Any, depth: int) -> None:
         if depth > MAX_NESTING:

@@ -1,4 +1,4 @@
-"""The few things strongsim asks of a file system, and this machine's answers. Spark's are in `spark.runtime`."""
+"""The few things strongsim asks of a file system, and this machine's answers. Spark's are in `engines/spark/`."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ class Files(Protocol):
         """Gives a file or a folder the owner, the group and the rights of another, as far as this user may."""
 
     def absolute(self, path: str) -> str:
-        """The path as Spark's writers take it. Its readers take `literal` of that."""
+        """The path as Spark's writers take it. Its readers take `escape_glob` of that."""
 
 
 class LocalFiles:

@@ -46,7 +46,7 @@ class Lease:
 
 
 def scratch_lease(files: Files, root: str) -> Lease:
-    """Also clears away the scratch folders that earlier runs have left there."""
+    """Makes a scratch folder, and clears away those that earlier runs have left there."""
     try:
         sweep_leases(local_path(root), SCRATCH)
         return Lease(files, local_path(root), SCRATCH)
@@ -84,7 +84,7 @@ def mark_dated(files: Files, folder: str) -> None:
 
 
 def sweep_dated(files: Files, parent: str, prefix: str, rescue: Callable[[str], bool] = lambda folder: True) -> None:
-    """Like `sweep`. `rescue` sees the young folders too."""
+    """Like `sweep_leases`. `rescue` sees the young folders too."""
     for name in files.names(parent):
         if not (dated := re.fullmatch(re.escape(prefix) + r"(\d{10})-[0-9a-f]{12}", name)):
             continue
@@ -105,7 +105,7 @@ def _remove(folder: Path) -> None:
 
 
 def _try_lock(file: IO[bytes]) -> bool:
-    """Where there are no locks this is always False, so that nothing is swept."""
+    """Tries to lock a file. Where the system has no locks this always fails, so that nothing is swept."""
     if sys.platform == "win32":
         return False
     import fcntl

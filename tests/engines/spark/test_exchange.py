@@ -7,9 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from strongsim.engines.spark.runtime.cells import from_cells, to_cells
 from strongsim.engines.spark.runtime.exchange import keys_by_task
-from strongsim.engines.spark.runtime.messages import Inbox, MessageType
+from strongsim.engines.spark.runtime.messages import Inbox, MessageType, from_cells, to_cells
 from strongsim.engines.spark.runtime.supersteps import SENT, Superstep
 
 VALUES = {

@@ -14,8 +14,8 @@ from worlds import World, random_world
 
 import strongsim
 from strongsim.engines.spark import find_jobs
+from strongsim.engines.spark.result_tables import graph_frame
 from strongsim.engines.spark.runtime.exchange import Exchange
-from strongsim.engines.spark.runtime.graphframes import graph_frame
 from strongsim.engines.spark.runtime.transfer import from_arrow
 from strongsim.engines.spark.sites import coordinator
 from strongsim.search import extension

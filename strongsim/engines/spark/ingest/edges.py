@@ -16,8 +16,7 @@ from strongsim.engines.spark.ingest.store_tables import write_fragments
 from strongsim.engines.spark.runtime.frames import Batches, in_tables, observe
 from strongsim.engines.spark.runtime.transfer import to_arrow
 from strongsim.ingest import node_merge
-from strongsim.ingest.duplicates import sort_edges
-from strongsim.ingest.mirrors import BALANCES, add_mirrors, balanced_tables, balances
+from strongsim.ingest.edge_rows import BALANCES, add_mirrors, balanced_tables, balances, sort_edges
 from strongsim.ingest.pieces import Profile
 from strongsim.ingest.schema import TABLE, Schema
 

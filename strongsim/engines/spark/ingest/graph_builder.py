@@ -1,4 +1,4 @@
-"""Builds a graph's numbered tables on Spark, just as `inputs.building` would, and writes them in fragments."""
+"""Builds a graph's numbered tables on Spark, just as `ingest.graph_builder` would, and writes them in fragments."""
 
 from contextlib import closing
 from dataclasses import replace
@@ -8,11 +8,10 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from partitioners import Partitioner
-from strongsim.engines.spark.ingest.edge_counts import count_edges
 from strongsim.engines.spark.ingest.edges import write_edges
 from strongsim.engines.spark.ingest.node_numbers import distinct_nodes, number_nodes, tasks_to_hold
 from strongsim.engines.spark.ingest.read_tasks import look_in_pieces, read_pieces
-from strongsim.engines.spark.ingest.store_tables import in_ranges, write_fragments, write_incoming
+from strongsim.engines.spark.ingest.store_tables import count_edges, in_ranges, write_fragments, write_incoming
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.errors import check_count

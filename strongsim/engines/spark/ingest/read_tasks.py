@@ -19,8 +19,15 @@ from pyspark.sql import functions as F
 
 from strongsim.engines.spark.ingest.buckets import map_frame
 from strongsim.engines.spark.ingest.remote import Remote, numbered_columns, read_files
-from strongsim.engines.spark.runtime.frames import Batches, in_tables, runs_of, union_frames
-from strongsim.engines.spark.runtime.parquet_frames import FOR_LARGE_CELLS, read_frame, write_frame
+from strongsim.engines.spark.runtime.frames import (
+    FOR_LARGE_CELLS,
+    Batches,
+    in_tables,
+    read_frame,
+    runs_of,
+    union_frames,
+    write_frame,
+)
 from strongsim.engines.spark.runtime.transfer import from_arrow, pack, to_arrow, unpack
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.errors import InputError, check_count, printable

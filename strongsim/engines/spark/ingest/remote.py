@@ -10,9 +10,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from strongsim.engines.spark.runtime.frames import Batches
+from strongsim.engines.spark.runtime.frames import NO_SKIPPING, READING, Batches
 from strongsim.engines.spark.runtime.hadoop_files import files_for
-from strongsim.engines.spark.runtime.parquet_frames import NO_SKIPPING, READING
 from strongsim.engines.spark.runtime.transfer import to_arrow
 from strongsim.errors import InputError, printable
 from strongsim.ingest.lines import MAX_LINE

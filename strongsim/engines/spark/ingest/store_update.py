@@ -10,12 +10,10 @@ from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from strongsim import progress
 from strongsim.engines.spark.ingest.buckets import RUN_BYTES
-from strongsim.engines.spark.ingest.edge_counts import count_edges
 from strongsim.engines.spark.ingest.read_tasks import read_pieces
 from strongsim.engines.spark.ingest.remote import Remote
-from strongsim.engines.spark.ingest.store_tables import write_fragments, write_incoming
-from strongsim.engines.spark.runtime.frames import Batches, append_rows, in_tables
-from strongsim.engines.spark.runtime.parquet_frames import read_frame, write_frame
+from strongsim.engines.spark.ingest.store_tables import count_edges, write_fragments, write_incoming
+from strongsim.engines.spark.runtime.frames import Batches, append_rows, in_tables, read_frame, write_frame
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow, unpack
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.errors import InputError, check_count
@@ -24,8 +22,7 @@ from strongsim.incremental.lookups import Pass
 from strongsim.ingest import Sources, graph_builder
 from strongsim.ingest.pieces import Profile
 from strongsim.store.catalog import Catalog
-from strongsim.store.fragments import INCOMING_COLUMNS, Store
-from strongsim.store.lineage import TOUCHED
+from strongsim.store.fragments import INCOMING_COLUMNS, TOUCHED, Store
 
 _BYTES_A_ROW = 8  # at least, in a file
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 from strongsim.engines.spark.runtime.failures import failures_explained
-from strongsim.engines.spark.runtime.parquet_frames import count_rows
+from strongsim.engines.spark.runtime.frames import count_rows
 from strongsim.errors import InputError, printable
 from strongsim.store.folders.files import LocalFiles, escape_glob, is_local, is_uri
 

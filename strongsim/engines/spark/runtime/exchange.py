@@ -18,9 +18,15 @@ from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 from pyspark.sql.types import StructField, StructType
 
-from strongsim.engines.spark.runtime.frames import Batches, observe, union_frames
+from strongsim.engines.spark.runtime.frames import (
+    FOR_LARGE_CELLS,
+    Batches,
+    observe,
+    read_frame,
+    union_frames,
+    write_frame,
+)
 from strongsim.engines.spark.runtime.messages import CELLS, DRIVER, Inbox, MessageType
-from strongsim.engines.spark.runtime.parquet_frames import FOR_LARGE_CELLS, read_frame, write_frame
 from strongsim.engines.spark.runtime.session import version
 from strongsim.engines.spark.runtime.transfer import to_arrow
 from strongsim.engines.spark.runtime.workspace import Workspace
@@ -48,7 +54,7 @@ class Messages:
         return bool(self.frames or self.persisted)
 
     def only(self, *types: MessageType) -> "Messages":
-        """Those of some types, and any that are still on their way to the driver."""
+        """Keeps the messages of some types, and any that are still on their way to the driver."""
         names = [each.name for each in types]
         kept = (frame.where(frame["type"].isin(names) | (frame["to"] == DRIVER)) for frame in self.frames)
         return Messages(tuple(kept), self.persisted, self.owners)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from strongsim.engines.spark.runtime import session
 from strongsim.engines.spark.runtime.connect_files import ConnectFiles
 from strongsim.engines.spark.runtime.failures import failures_explained
-from strongsim.engines.spark.runtime.parquet_frames import count_rows
+from strongsim.engines.spark.runtime.frames import count_rows
 from strongsim.errors import InputError, printable
 from strongsim.store.folders.files import Files, LocalFiles, is_hidden, is_local, is_uri
 from strongsim.store.folders.permissions import for_writers_only

@@ -30,7 +30,7 @@ def to_arrow(frame: DataFrame) -> pa.Table:
 
 
 def in_parts(frame: DataFrame) -> Iterator[pa.Table]:
-    """The same, a partition at a time."""
+    """Brings a frame's rows to the driver, a partition at a time."""
     return (unpack(row.cell).rename_columns(frame.columns) for row in _as_cells(frame).toLocalIterator())
 
 

@@ -14,8 +14,8 @@ from contextlib import suppress
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
+from strongsim.engines.spark.runtime.frames import read_frame, write_frame
 from strongsim.engines.spark.runtime.hadoop_files import files_for
-from strongsim.engines.spark.runtime.parquet_frames import read_frame, write_frame
 from strongsim.engines.spark.runtime.session import check_server, is_connect, is_local_mode, master_of
 from strongsim.errors import InputError
 from strongsim.store.folders.files import LocalFiles
@@ -76,7 +76,7 @@ class Workspace:
         return size <= _CONNECT_CODE_BYTES or not is_connect(self.spark)
 
     def new_folder(self, name: str) -> str:
-        """A path that is not there yet. Spark's readers take `files.literal` of it."""
+        """A path that is not there yet. Spark's readers take `escape_glob` of it."""
         return f"{self.folder}/{name}-{next(self._numbers)}"
 
     def keep(self, frame: DataFrame) -> DataFrame:

@@ -1,1 +1,1 @@
-"""From a store and a plan to a result, on Spark."""
+"""The partitioned placement: the paper's distributed protocol, as supersteps over the fragments of a store."""

@@ -27,7 +27,7 @@ _FEWEST_CENTERS = 64  # for a task that only fills a core, since each further ta
 
 
 class Task(NamedTuple):
-    """Those of a site's centers whose numbers leave a remainder."""
+    """A share of a site's centers: those whose numbers leave one remainder when divided."""
 
     site: int
     modulus: int

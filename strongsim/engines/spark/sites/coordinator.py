@@ -127,7 +127,7 @@ class Coordinator:
         return Sent(messages, to_driver, to_driver.table(SENT).filter(pc.field("superstep") == len(self._steps) - 1))
 
     def collect(self, planned: Messages) -> Inbox:
-        """The same for supersteps whose last sends only to the driver."""
+        """Runs planned supersteps of which the last sends only to the driver."""
         self._keep_reports(to_driver := self.exchange.collect(planned) if planned else Inbox())
         return to_driver
 

@@ -9,9 +9,8 @@ from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from strongsim.arrays import numbers
 from strongsim.engines.spark.runtime.exchange import Spread
-from strongsim.engines.spark.runtime.frames import Batches, append_rows, in_tables
+from strongsim.engines.spark.runtime.frames import Batches, append_rows, in_tables, read_frame
 from strongsim.engines.spark.runtime.messages import Inbox, MessageType
-from strongsim.engines.spark.runtime.parquet_frames import read_frame
 from strongsim.engines.spark.runtime.supersteps import by_address
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.engines.spark.sites.candidates import Candidates

@@ -1,4 +1,4 @@
-"""Candidates that have reached one process, the driver or a task, in the form that the local filter takes.
+"""A copy of all candidates in one process, the driver or a task, in the form that the local filter takes.
 
 Where the edges that a pattern's paths may take fit there too, its paths are walked as on the local engine.
 """

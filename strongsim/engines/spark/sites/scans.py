@@ -13,9 +13,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_type
 
-from strongsim.engines.spark.runtime.frames import Batches, in_tables
+from strongsim.engines.spark.runtime.frames import Batches, in_tables, read_parts
 from strongsim.engines.spark.runtime.hadoop_files import files_for
-from strongsim.engines.spark.runtime.parquet_frames import read_parts
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.expressions.values.survey import LISTED, SURVEY, survey

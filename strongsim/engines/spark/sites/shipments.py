@@ -17,13 +17,13 @@ from strongsim.engines.spark.sites.halos import (
     HALO_EDGES,
     HALO_LINKS,
     HALO_NODES,
+    WORD,
     Halos,
     SideInput,
     StoredRows,
     grow_halos,
     regions,
 )
-from strongsim.engines.spark.sites.layers import WORD
 from strongsim.engines.spark.sites.partition_state import graph_partitions
 from strongsim.engines.spark.sites.site_filter import SiteFilter
 from strongsim.errors import InputError, format_count, printable
@@ -49,12 +49,12 @@ class Shipper:
     """`ways_out` ends the refusal of a ball that is too large."""
 
     def __init__(
-        self, coordinator: Coordinator, plan: Plan, filtered: SiteFilter, attached: list[SideInput], ways_out: str
+        self, coordinator: Coordinator, plan: Plan, filtered: SiteFilter, side_inputs: list[SideInput], ways_out: str
     ) -> None:
         self._coordinator, self._sites, self._plan, self._ways_out = coordinator, coordinator.sites, plan, ways_out
-        self._filtered, self._attached = filtered, attached
+        self._filtered, self._side_inputs = filtered, side_inputs
         edges = [HALO_LINKS, HALO_EDGES]
-        everything = [HALO_NODES, *edges, *(each.rows.type for each in attached)]
+        everything = [HALO_NODES, *edges, *(each.rows.type for each in side_inputs)]
         coordinator.shipped = {"nodes": [HALO_NODES], "edges": edges, "bytes": everything}
 
     @property
@@ -65,12 +65,12 @@ class Shipper:
 
     def shipments(self, assignment: Assignment, in_graph: bool) -> Iterator[Shipment]:
         """One or two for all tasks, and as many again each time that some have to be split."""
-        coordinator, stored = self._coordinator, [each.rows for each in self._attached]
+        coordinator, stored = self._coordinator, [each.rows for each in self._side_inputs]
         if not (tasks := assignment.first_tasks(self._sites, in_graph)):
             return
         state = self._filtered.state + (graph_partitions(coordinator, self._plan) if in_graph else Messages())
-        attached = coordinator.persist(
-            *(coordinator.scan("ship", each.scan, each.to_itself) for each in self._attached)
+        side_inputs = coordinator.persist(
+            *(coordinator.scan("ship", each.scan, each.to_itself) for each in self._side_inputs)
         )
         may_narrow = in_graph and self.spares_the_graph
         narrows = may_narrow and self._plan.radius > _NEAR
@@ -79,14 +79,14 @@ class Shipper:
                 (halos, layers), sizes = self._grown(state, assignment, tasks, in_graph, narrows), None
                 if self._most_rows(in_graph) > self._sites.task_limit:
                     layers = coordinator.persist(layers)
-                    sizes = self._sizes(partial(_count, halos, stored), state + attached + layers, len(tasks))
+                    sizes = self._sizes(partial(_count, halos, stored), state + side_inputs + layers, len(tasks))
             ready, smaller = self._split_oversized(tasks, sizes, is_final=narrows or not may_narrow)
             for chosen, sampled in self._sample_first(ready, sizes, sum(assignment.counts)):
                 site_of = np.array([task.site for task in tasks], np.int32)[chosen]
                 for site in site_of.tolist():
                     coordinator.record.sites[site]["tasks"] += 1
                 ship = partial(_ship, halos, stored, chosen)
-                planned = coordinator.superstep("ship", ship, state, attached, layers, to_tasks=site_of)
+                planned = coordinator.superstep("ship", ship, state, side_inputs, layers, to_tasks=site_of)
                 yield Shipment(planned, site_of, sampled)
             tasks, narrows = smaller, may_narrow
 
@@ -105,8 +105,8 @@ class Shipper:
         """No halo has more. A cut edge may be in one twice."""
         catalog = self._sites.stored.catalog
         sizes = {"nodes": catalog.node_count, "edges": catalog.edge_rows}
-        attached = sum(sizes[each.scan.table] for each in self._attached)
-        return self._filtered.rows + attached + 2 * catalog.edge_rows * in_graph
+        side_inputs = sum(sizes[each.scan.table] for each in self._side_inputs)
+        return self._filtered.rows + side_inputs + 2 * catalog.edge_rows * in_graph
 
     def _sizes(self, count: Callable[[int, Inbox], Iterator[Message]], messages: Messages, tasks: int) -> np.ndarray:
         """For each task, the last three columns of _SIZES."""

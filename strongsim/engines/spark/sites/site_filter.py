@@ -6,12 +6,14 @@ from functools import cached_property, partial
 import numpy as np
 import pyarrow as pa
 
-from strongsim.arrays import distinct
+from strongsim.arrays import distinct, numbers
 from strongsim.engines.spark.runtime.exchange import Messages, Spread
 from strongsim.engines.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
 from strongsim.engines.spark.sites import component_mover
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.coordinator import Coordinator
+from strongsim.engines.spark.sites.halos import HALO_NODES
+from strongsim.engines.spark.sites.partition_map import Partitioning
 from strongsim.engines.spark.sites.partition_state import (
     CANDIDATES,
     CHANGED,
@@ -20,7 +22,11 @@ from strongsim.engines.spark.sites.partition_state import (
     NODES,
     REMOVALS,
     MatchPartition,
+    links_to_both_ends,
 )
+from strongsim.engines.spark.sites.replica import Replica, all_candidates
+from strongsim.engines.spark.sites.walk_supersteps import walk_to_links
+from strongsim.filter.paths import drop_unlisted_needs, list_all_pairs
 from strongsim.filter.relation import count_roles
 from strongsim.kernels.match_graph import Links, Rules, assemble
 from strongsim.kernels.sorting import positions
@@ -38,7 +44,7 @@ class SiteFilter:
     """The candidates at the sites, as far as they have been refined."""
 
     def __init__(self, coordinator: Coordinator, found: Candidates, candidates: Messages) -> None:
-        """`candidates` are the partitions' nodes and links, as `filter_start.py` plans them."""
+        """`candidates` are the partitions' nodes and links, as `filter_in_partitions` plans them."""
         self._coordinator, self._found, self._record = coordinator, found, coordinator.record
         self.plan, self._record.rounds = found.plan, 0
         self._depth = min(found.plan.pattern.diameter, len(found.plan.minimal.nodes))
@@ -66,7 +72,7 @@ class SiteFilter:
 
     @property
     def role_counts(self) -> list[int]:
-        """All are 0 if one is, since the relation is then empty."""
+        """The candidates of each role. If one role has none, all get 0, since the relation is then empty."""
         counts = _by_role(self._sent.to_driver, self._found.plan)
         return counts if all(counts) else [0] * len(counts)
 
@@ -190,3 +196,45 @@ def _counts(part: MatchPartition, plan: Plan) -> Iterator[Message]:
     yield _role_counts(part.graph.roles[own], plan)
     links = np.diff(part.graph.start)[own].sum() / 2  # each has an entry at both its ends
     yield _ROWS_LEFT.to(DRIVER, rows=[np.count_nonzero(own) + links])
+
+
+def filter_in_one_task(coordinator: Coordinator, found: Candidates) -> SiteFilter:
+    """One task filters all candidates, and then sends each partition its part of M."""
+    rows = [coordinator.scan("filter", each.scan, partial(each.to_tasks, 1)) for each in all_candidates(found)]
+    alone = partial(_filter_alone, found, coordinator.sites.partitioning)
+    filtered = coordinator.superstep("filter", alone, *rows, spread=coordinator.spread(1))
+    return SiteFilter(
+        coordinator, Candidates(drop_unlisted_needs(found.plan), coordinator.sites.stored.catalog), filtered
+    )
+
+
+def filter_in_partitions(coordinator: Coordinator, found: Candidates, source_stride: int) -> SiteFilter:
+    """Paths start only at the nodes whose numbers `source_stride` divides."""
+    sites, scan = coordinator.sites, partial(coordinator.scan, "filter")
+    counts = count_candidates(coordinator, found) if found.paths else []
+    paths = [walk_to_links(coordinator, found, path, counts, source_stride) for path in found.paths]
+    nodes = scan(found.nodes(), partial(_candidate_nodes, found))
+    links = scan(found.edges("dst_fragment"), partial(_candidate_links, found, sites.partitioning))
+    return SiteFilter(coordinator, found, sum(paths, nodes + links))
+
+
+def _candidate_nodes(found: Candidates, here: int, rows: pa.Table) -> Iterator[Message]:
+    rows = rows if found.plan.within is None else rows.filter(found.plan.is_within(numbers(rows["node"])))
+    node = numbers(rows["node"])
+    known = found.roles_by_label(node)
+    yield CANDIDATES.to(here, node=node, roles=found.roles(rows), known_roles=known, origin=np.full_like(node, here))
+
+
+def _candidate_links(found: Candidates, partitioning: Partitioning, here: int, rows: pa.Table) -> Iterator[Message]:
+    links, source_rows = found.links(rows)
+    there = partitioning.of(links.dst, rows["dst_fragment"].to_numpy()[source_rows])
+    return links_to_both_ends(links, np.full_like(there, here), there)
+
+
+def _filter_alone(found: Candidates, partitioning: Partitioning, _: int, inbox: Inbox) -> Iterator[Message]:
+    if HALO_NODES in inbox:
+        graph, fragment = Replica(found.plan, inbox).match_graph(partial(list_all_pairs, found.plan))
+        home, known = partitioning.of(graph.node, fragment), found.roles_by_label(graph.node)
+        yield CANDIDATES.to(home, node=graph.node, roles=graph.roles, known_roles=known, origin=home)
+        links, src, dst = graph.links_from(np.ones(len(home), bool))
+        yield from links_to_both_ends(links, home[src], home[dst])

@@ -1,6 +1,6 @@
-"""A new result of `match` from an earlier one. A center's match depends on its ball alone."""
+"""New results from earlier ones. A center's match depends on its ball alone, and so do the bindings that hold it."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
@@ -13,16 +13,20 @@ from strongsim.arrays import numbers
 from strongsim.engines.interface import Engine
 from strongsim.incremental.result_diff import set_hashes, whole_rows
 from strongsim.kernels.sorting import positions
+from strongsim.language.expression_tree import Field
+from strongsim.operators.pipeline import check_rows
+from strongsim.planner.logical import Aggregate, Limit, Sort, list_operators
 from strongsim.planner.pattern_plan import Plan
 from strongsim.record import Record
 from strongsim.refresh.earlier_result import Afresh
 from strongsim.refresh.reach import CHEAPER, Numbers, budget, reach_of
-from strongsim.results.found_rows import Rows
+from strongsim.results.found_rows import Found, ReadableBindings, Rows
 from strongsim.results.tables import ReadableResult, ResultTables, Where, select_rows
+from strongsim.search.find_plan import FindPlan
 from strongsim.simulation.matches import Matches, group_centers, make_score_columns
 from strongsim.simulation.union import Collector
 from strongsim.store.catalog import NO_TYPE, Catalog
-from strongsim.store.lineage import Lineage
+from strongsim.store.fragments import Lineage
 
 
 @dataclass(frozen=True)
@@ -100,3 +104,39 @@ def _matches(
     columns["high"], columns["low"] = set_hashes(members >> 32, members & 0xFFFFFFFF, len(kept))
     columns |= {"match_id": center[center_start[:-1]].astype(np.int64), **make_score_columns(len(kept))}
     return Matches.of_lists(columns, members.astype(np.int32), roles, edge, center_start, center)
+
+
+def refresh_rows(
+    engine: Engine,
+    plan: FindPlan,
+    earlier: ReadableBindings,
+    lineage: Lineage,
+    search: Callable[[np.ndarray], Found],
+    record: Record,
+) -> tuple[Found, int]:
+    """Gives all new rows, and how many nodes were tried as centers. `search` runs the query among some nodes."""
+    if any(isinstance(each, Aggregate | Sort | Limit) for each in list_operators(plan.tree)):
+        raise Afresh("rows that are grouped, sorted or cut depend on each other")
+    if plan.lists_walks:
+        raise Afresh("the choice among equally short walks depends on the whole graph")
+    pattern = plan.match.pattern
+    radii = {Field("id", node.name): radius for node, radius in zip(pattern.nodes, pattern.eccentricities, strict=True)}
+    if not (ids := {name: radii[value] for name, value in plan.tree.items.items() if value in radii}):
+        raise Afresh("no column holds a node, so the earlier rows do not tell where they lie")
+    if len(earlier) > budget(engine):
+        raise Afresh(CHEAPER)
+    with record.step("reach"):
+        centers, balls = reach_of(engine, lineage, plan.filter, ids[column := min(ids, key=ids.__getitem__)])
+    if (found := search(balls)).size > engine.most_refreshed:
+        raise Afresh(CHEAPER)
+    with record.step("find"):
+        old, new = earlier._rows.read(), found.rows.read()
+        if old.column_names != new.column_names:
+            raise Afresh("the update has added a column")
+        known = Numbers(engine, old[column], new[column])
+        stays = (node := known.of(old[column])) >= 0
+        stays[stays] = positions(centers, node[stays]) < 0
+        new = new.filter(pa.array(positions(centers, known.of(new[column])) >= 0))
+        rows = pa.concat_tables([old.filter(pa.array(stays)).cast(new.schema), new])
+        check_rows(len(rows), plan.filter.options.max_rows)
+        return found._replace(rows=engine.rows_of(rows), size=len(rows)), len(centers)

@@ -85,3 +85,15 @@ def test_explain_says_where_a_search_must_be_huge(capsys, query, said):
     assert main(["explain", "--edges", "star.csv", "--engine", "local", "--pattern", query]) == 0
     out = capsys.readouterr().out
     assert said in out if said else "may visit" not in out
+
+
+def test_explain_prints_the_tree_of_operators(capsys):
+    query = "(a)-->(b) WITH a, count(*) AS n WHERE n > 1 RETURN a, n ORDER BY n DESC LIMIT 3"
+    assert main(["explain", *GRAPH, "--pattern", query]) == 0
+    assert (
+        "  Project a.id AS a, count(*) AS n\n"
+        "    Limit 3, the first by count(*) DESC\n"
+        "      Filter count(*) > 1\n"
+        "        Aggregate count(*) by a\n"
+        "          Match (a)-->(b): counts the bindings that differ only in what is not read\n"
+    ) in capsys.readouterr().out

@@ -1,4 +1,9 @@
+import bz2
+import gzip
+import lzma
+
 import networkx as nx
+import pyarrow as pa
 import pytest
 
 import strongsim
@@ -127,3 +132,31 @@ def test_flags_override_the_guesses(files):
 def test_a_file_that_cannot_be_trusted_is_refused(files, nodes, edges, message):
     with pytest.raises(strongsim.InputError, match=message):
         read(*files(nodes, edges))
+
+
+PLAIN_ROWS = b"src,dst\n" + b"ann,bob\n" * 200_000  # more than one block
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_the_first_accent_may_come_late_in_a_file(tmp_path, encoding):
+    graph = strongsim.load(save(tmp_path / "edges.csv", PLAIN_ROWS + "Zoë,ann\n".encode(encoding)), engine="local")
+    assert graph.tables().nodes["id"].to_pylist() == ["Zoë", "ann", "bob"]
+
+
+@pytest.mark.parametrize("between", [b"", PLAIN_ROWS], ids=["near", "far"])
+@pytest.mark.parametrize(("first", "second"), [("utf-8", "cp1252"), ("cp1252", "utf-8")])
+def test_a_file_in_two_encodings_is_refused(tmp_path, first, second, between):
+    contents = "src,dst\nZoë,ann\n".encode(first) + between[8:] + "Zoë,bob\n".encode(second)
+    with pytest.raises(strongsim.InputError, match="Save it in one encoding"):
+        strongsim.load(save(tmp_path / "edges.csv", contents), engine="local")
+
+
+@pytest.mark.parametrize("name", ["edges.csv", "edges.csv.gz"])
+@pytest.mark.parametrize(
+    "pack", [bytes, gzip.compress, bz2.compress, lzma.compress, lambda rows: pa.compress(rows, "zstd", True)]
+)
+def test_the_contents_tell_the_compression_whatever_the_name(tmp_path, name, pack):
+    assert strongsim.load(save(tmp_path / name, pack(b"src,dst\nann,bob\n")), engine="local").catalog.edge_count == 1
+    if pack is not bytes:
+        with pytest.raises(strongsim.InputError, match="Cannot read"):
+            strongsim.load(save(tmp_path / name, pack(PLAIN_ROWS)[:-9]), engine="local")

@@ -149,8 +149,10 @@ def _merges(tree: logical.Operator) -> tuple[list[_Groups | _Order], ex.Conditio
                 merges[-1], _Groups
             ):  # a grouping has shuffled the rows
                 merges.append(_Order(where, earlier_order, Slice()))
-            case _:
+            case logical.Match() | logical.Project():
                 continue
+            case _:
+                raise TypeError(operator)
         where, is_ordered = None, bool(merges[-1].keys) and (is_ordered or isinstance(merges[-1], _Order))
     return merges, where, is_ordered
 

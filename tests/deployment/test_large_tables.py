@@ -10,8 +10,8 @@ pytestmark = [pytest.mark.slow, pytest.mark.standalone]
 
 PROGRAM = """
 import numpy as np, pyarrow as pa
-from strongsim.spark.runtime import session
-from strongsim.spark.runtime.transfer import from_arrow
+from strongsim.engines.spark.runtime import session
+from strongsim.engines.spark.runtime.transfer import from_arrow
 
 spark = session.start("local-cluster[2,1,2048]", quiet=True)[0]
 wide = pa.table({"n": range(160), "cell": [bytes([n]) * 2**20 for n in range(160)]})

@@ -5,7 +5,7 @@ import warnings
 
 import pyarrow as pa
 import pytest
-from inputs.saving import save
+from ingest.saving import save
 from worlds import import_store
 
 import strongsim

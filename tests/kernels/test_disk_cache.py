@@ -62,7 +62,7 @@ def test_workers_that_compile_at_once_share_a_cache_and_survive_its_damage(kerne
 
 @pytest.mark.parametrize(
     ("file", "old", "new", "answer"),
-    [("match_graph.py", "INWARD = -2", "INWARD = -3", -9), ("compiling.py", "builder.ctpop(", "builder.neg(", 14)],
+    [("match_graph.py", "INWARD = -2", "INWARD = -3", -9), ("compiler.py", "builder.ctpop(", "builder.neg(", 14)],
 )
 def test_a_change_in_another_file_is_never_served_stale(kernels, file, old, new, answer):
     assert call(kernels.parents[1]) == "-6 compiled"

@@ -12,9 +12,9 @@ WORLDS = """
 import gc, random, warnings
 from questions import hanging_question, question_with_rows, rows_in
 from worlds import World, found_in, random_options, random_pattern, random_world
-from strongsim.binding import search
-from strongsim.kernels import jit, screening as walks, uncompiled
-from strongsim.matching import screening
+from strongsim.search import extension
+from strongsim.kernels import center_screen, jit, uncompiled
+from strongsim.simulation import screening
 
 warnings.simplefilter("ignore")
 warnings.simplefilter("error", RuntimeWarning)
@@ -27,14 +27,14 @@ def check(world, pattern, **options):
 for seed in range(300):
     rng = random.Random(seed)
     if seed % 10 == 0:  # limits that only large graphs would reach
-        walks._BUDGET, walks._LAST_LAYER, walks._CACHED = rng.choice([3, 10, 40, 9999]), rng.choice([0, 3, 999]), 0
+        center_screen._BUDGET, center_screen._LAST_LAYER, center_screen._CACHED = rng.choice([3, 10, 40, 9999]), rng.choice([0, 3, 999]), 0
         uncompiled._twin.cache_clear()
     check(random_world(rng, 150 if seed % 30 == 0 else None), random_pattern(rng), **random_options(rng))
 for seed in range(100):
-    search.BATCH = (rng := random.Random(seed)).choice([3, 999])
+    extension.BATCH = (rng := random.Random(seed)).choice([3, 999])
     question, answer = question_with_rows(rng, world := random_world(rng, 10))
     assert rows_in(question.put_to(world.load())) == answer, str(question)
-    search.FEW_STEPS, question = rng.choice([1, 8]), hanging_question(rng)
+    extension.FEW_STEPS, question = rng.choice([1, 8]), hanging_question(rng)
     assert rows_in(question.put_to((world := random_world(rng, 6)).load())) == question.answer(world), str(question)
 ring = World.of(" ".join(f"n{i}" for i in range(330)), " ".join(f"n{i}>n{(i + 1) % 330}" for i in range(330)))
 assert len(ring.load().match("(a)-[*12]->(b)-[*12]->(a)", radius=150)) == 0  # hops add up to more than a byte holds
@@ -42,8 +42,8 @@ chain = World({f"n{i}": ([f"L{i}"], None) for i in range(64)}, [(f"n{i}", f"n{i 
 check(chain, "-->".join(f"(u{i}:L{i})" for i in range(64)), center="u63")
 """
 NEVER_COMPILE = """
-from strongsim.kernels import caching, jit
-jit.SECONDS_A_LINE, caching.KernelCache.holds = 1e6, lambda *_: False
+from strongsim.kernels import disk_cache, jit
+jit.SECONDS_A_LINE, disk_cache.KernelCache.holds = 1e6, lambda *_: False
 """
 
 

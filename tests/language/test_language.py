@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from worlds import World, found_in, random_pattern
 
 from strongsim import InputError, parse
+from strongsim.api.pattern import from_networkx
 from strongsim.language import Edge, Kind, Node, Pattern, to_text
-from strongsim.planner.binder.tve_pattern import from_networkx
 from strongsim.planner.minimisation import minimise
 
 CHAIN = Pattern((Node("a", (("A",),)), Node("b", (("B",),)), Node("c")), (Edge(0, 1), Edge(2, 1)))

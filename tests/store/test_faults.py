@@ -21,12 +21,12 @@ from strongsim.store.folders.files import LocalFiles, local_path
 # Replaces a result, and gets a signal just before its n-th call on the file system.
 WRITER = """
 import os, sys
-from strongsim.folders import staging
-from strongsim.folders.publishing import LocalFiles, publishing
+from strongsim.store.folders import stages
+from strongsim.store.folders.drafts import LocalFiles, publish
 
 output, run, swap, ending, calls_left = *sys.argv[1:4], *map(int, sys.argv[4:])
 if swap == "renaming":
-    staging._exchange = lambda *folders: False
+    stages._exchange = lambda *folders: False
 
 def count(event, arguments):
     global calls_left
@@ -36,7 +36,7 @@ def count(event, arguments):
             os.kill(os.getpid(), ending)
 
 sys.addaudithook(count)
-with publishing(LocalFiles(), output, "result", True) as draft:
+with publish(LocalFiles(), output, "result", True) as draft:
     LocalFiles().write(f"{draft.folder}/nodes/{run}.parquet", run.encode())
     draft.finish({"run": run}, rows={})
 """

@@ -9,8 +9,8 @@ from functools import partial
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from inputs.formats import FORMATS
-from inputs.saving import EDGES, NODES, WAYS, save, text
+from ingest.formats import FORMATS
+from ingest.saving import EDGES, NODES, WAYS, save, text
 from worlds import import_store
 
 import strongsim

@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from binding.test_cypher import random_case
 from questions import rows_in
+from search.test_cypher import random_case
 from sql_questions import Data, random_sql_question
 from worlds import import_store
 

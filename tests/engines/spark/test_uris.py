@@ -3,8 +3,8 @@
 import json
 
 import pytest
-from inputs.formats import FORMATS
-from inputs.saving import EDGES, NODES, WAYS, save
+from ingest.formats import FORMATS
+from ingest.saving import EDGES, NODES, WAYS, save
 from worlds import import_store
 
 from .test_importing import described, rows_of

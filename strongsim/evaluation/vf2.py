@@ -45,7 +45,7 @@ def visit_embeddings(problem: Problem, visit: Callable[[list[int]], object]) -> 
 def count_embeddings(tables: Tables, pattern: Pattern, time_limit: float) -> tuple[int, float]:
     """The number of embeddings, none of which is kept, and the seconds that the search took.
 
-    Raises `limits.TimedOut`, or `problem.Unsupported` for a pattern with a path.
+    Raises `TimedOut`, or `problem.Unsupported` for a pattern with a path.
     """
     require("igraph", "evaluation")
     problem = pose(tables, adjacency_of(tables), pattern)

@@ -183,7 +183,7 @@ def source_of(value: ex.Expression | None) -> ex.Field | None:
     match value:
         case ex.Field():
             return value
-        case ex.AggregateCall("min" | "max" | "collect", inner) | ex.Variable(inner):
+        case ex.AggregateCall("min" | "max" | "collect", inner) | ex.GroupKey(inner):
             return source_of(inner)
         case ex.OfChain("nodes", _, start):
             return ex.Field("id", start)

@@ -65,7 +65,7 @@ class TakenOut(NamedTuple):
     """The edges that an update takes out of the graph. It puts back those that only gain or lose a parallel one."""
 
     removed_nodes: np.ndarray  # ascending
-    pairs: np.ndarray  # as `packed` gives them
+    pairs: np.ndarray  # as `pack_ends` gives them
 
     def among(self, rows: pa.Table) -> np.ndarray:
         src, dst = numbers(rows["src"]), numbers(rows["dst"])

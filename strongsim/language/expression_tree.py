@@ -70,10 +70,14 @@ class AggregateCall:
 
 @dataclass(frozen=True)
 class Variable:
-    """A column that an earlier clause has computed, as a key of a grouping or under a name of WITH.
+    """A column that a WITH has computed. Later clauses read it, since what it came from may be out of their scope."""
 
-    Later clauses read the column, since the nodes and edges that it came from may be out of scope.
-    """
+    value: "Expression"
+
+
+@dataclass(frozen=True)
+class GroupKey:
+    """A value that rows were grouped by. It is known afterwards, though what it was computed from is not."""
 
     value: "Expression"
 
@@ -130,8 +134,8 @@ class Junction:
 
 
 Condition = Comparison | In | IsNull | HasLabel | HasEdge | Not | Junction
-Expression = Condition | Field | Literal | Arithmetic | Call | Case | AggregateCall | Variable | OfChain
-Input = Field | HasLabel | HasEdge | OfChain | AggregateCall | Variable  # what is read, and not computed
+Expression = Condition | Field | Literal | Arithmetic | Call | Case | AggregateCall | Variable | GroupKey | OfChain
+Input = Field | HasLabel | HasEdge | OfChain | AggregateCall | Variable | GroupKey  # what is read, and not computed
 
 # For each sort of tree, the attributes that hold its parts.
 _PARTS: dict[type, tuple[str, ...]] = {
@@ -209,9 +213,21 @@ def as_column(value: Expression) -> Expression:
     return value if isinstance(value, Input) or is_constant(value) else Variable(value)
 
 
-def definition_of(value: Expression) -> Expression:
-    """The inverse of `as_column`."""
-    return value.value if isinstance(value, Variable) else value
+def as_key(value: Expression) -> Expression:
+    """How a value is referred to once the rows are grouped by it."""
+    return GroupKey(value) if isinstance(as_column(value), Variable) else value
+
+
+def expand(tree: Any) -> Any:
+    """Replaces each Variable by its definition, so that two spellings of one value become equal."""
+    match tree:
+        case Variable(value):
+            return expand(value)
+        case GroupKey(value):
+            return GroupKey(expand(value))
+        case AggregateCall(_, argument):
+            return replace(tree, argument=argument and expand(argument))
+    return with_children(tree, expand)
 
 
 def is_constant(tree: Expression) -> bool:

@@ -218,7 +218,7 @@ class _Writer:
                 return self._field(name, self._owner(owner))
             case ex.OfChain(what, name):
                 return f"{what}({_name(self.names.get(replace(tree, what='nodes'), name))})"
-            case ex.Variable(value):
+            case ex.Variable(value) | ex.GroupKey(value):
                 return self.text(value)
             case ex.Arithmetic(left, operator, right):
                 return f"{self._operand(left)} {operator} {self._operand(right)}"
@@ -267,10 +267,9 @@ class _Writer:
         return special[name] if name in special else f"{owner}.{_name(name)}".removeprefix(".")
 
     def _bracket(self, tree: ex.Expression, sorts: Any) -> str:
-        needs_brackets = isinstance(ex.definition_of(tree), sorts) and self.names.keys().isdisjoint(
-            {tree, ex.definition_of(tree)}
-        )
-        return f"({self.text(tree)})" if needs_brackets else self.text(tree)
+        if tree not in self.names and isinstance(tree, ex.Variable | ex.GroupKey):
+            return self._bracket(tree.value, sorts)
+        return f"({self.text(tree)})" if isinstance(tree, sorts) and tree not in self.names else self.text(tree)
 
     def _operand(self, tree: ex.Expression) -> str:
         return self._bracket(tree, ex.Arithmetic | ex.Condition)

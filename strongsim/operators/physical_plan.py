@@ -78,7 +78,7 @@ class PhysicalPlan:
 def _is_choice(value: ex.Expression | None) -> bool:
     """Whether CASE or coalesce stands between a value and its `source_of`."""
     match value:
-        case ex.AggregateCall(_, inner) | ex.Variable(inner):
+        case ex.AggregateCall(_, inner) | ex.GroupKey(inner):
             return _is_choice(inner)
     return bool(choices_of(value))
 
@@ -173,7 +173,7 @@ class _Planner:
         carried: dict[ex.Input, ex.Expression] = {each: each for each in self.needed if each != _RANK}
         if is_first:
             carried = self._defer_properties(carried, {node.name for node in self._match.clause.pattern.nodes})
-        columns = self._name_all(carried or {ex.Variable(ex.literal(True)): ex.literal(True)})
+        columns = self._name_all(carried or {ex.GroupKey(ex.literal(True)): ex.literal(True)})
         # Edges are numbered differently on the two engines, so they break a tie last.
         is_edge = {
             self.names[each]
@@ -187,7 +187,7 @@ class _Planner:
     def group(self, groups: _Groups, is_first: bool) -> None:
         declared = [self.node_of(key) or key for key in groups.keys]
         keys: dict[ex.Input, ex.Expression] = {each: each for each in self.needed if each not in (*groups.calls, _RANK)}
-        keys |= {key if isinstance(key, ex.Input) else ex.Variable(key): key for key in declared}
+        keys |= {key if isinstance(key, ex.Input) else ex.GroupKey(key): key for key in declared}
         if is_first:
             keys = self._defer_properties(keys, {key.owner for key in map(self.node_of, declared) if key})
         computed = {self._name(written): call for written, call in groups.calls.items()}

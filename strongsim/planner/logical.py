@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum
 
-from strongsim.language.expression_tree import AggregateCall, Condition, Expression, as_column
+from strongsim.language.expression_tree import AggregateCall, Condition, Expression, as_column, as_key
 from strongsim.language.printer import match_text, value_text
 from strongsim.language.query_tree import MatchClause, Query, SortKey
 
@@ -63,7 +63,7 @@ class Aggregate(_Unary):
 
     @property
     def columns(self) -> list[Expression]:
-        return [*map(as_column, self.keys), *self.calls]
+        return [*map(as_key, self.keys), *self.calls]
 
 
 @dataclass(frozen=True)
@@ -107,6 +107,12 @@ def list_operators(tree: Operator) -> list[Operator]:
 
 def get_match(tree: Operator) -> Match:
     return tree if isinstance(tree, Match) else get_match(tree.input)
+
+
+def get_first_aggregate(tree: Operator) -> Aggregate | None:
+    """The Aggregate that takes the search's bindings, if there is one."""
+    first = next(each for each in list_operators(tree)[1:] if not isinstance(each, Filter))
+    return first if isinstance(first, Aggregate) else None
 
 
 def transform(tree: Operator, rule: Callable[[Operator], Operator]) -> Operator:

@@ -12,36 +12,24 @@ from strongsim.planner import logical
 
 def inline_projections(tree: logical.Operator) -> logical.Operator:
     """Leaves only the last Project. A column of WITH is then computed where it is read, for the rows that get there."""
-    columns: dict[ex.Expression, ex.Expression] = {}  # for each column of the operator below, what takes its place
-
-    def inline(value: Any) -> Any:
-        return columns.get(value, value) if isinstance(value, ex.Input) else ex.with_children(value, inline)
 
     def rewrite(operator: logical.Operator) -> logical.Operator:
+        if not isinstance(operator, logical.Match) and isinstance(operator.input, logical.Project):
+            operator = replace(operator, input=operator.input.input)
         match operator:
             case logical.Filter(below, condition):
-                return logical.Filter(below, inline(condition))
-            case logical.Sort(_, keys) | logical.Limit(_, _, _, keys):
-                return replace(operator, keys=tuple(SortKey(inline(key.value), key.descending) for key in keys))
+                return logical.Filter(below, ex.expand(condition))
+            case logical.Sort(below, keys):
+                return logical.Sort(below, tuple(SortKey(ex.expand(key.value), key.descending) for key in keys))
             case logical.Project(below, items):
-                inlined = {name: inline(value) for name, value in items.items()}
-                columns.update(zip(operator.columns, inlined.values(), strict=True))
-                return logical.Project(below, inlined)
+                return logical.Project(below, {name: ex.expand(value) for name, value in items.items()})
             case logical.Aggregate(below, keys, calls):
-                new_keys = [inline(key) for key in keys]
-                new_calls = [replace(call, argument=call.argument and inline(call.argument)) for call in calls]
-                columns.update(zip(operator.columns, [*map(ex.as_column, new_keys), *new_calls], strict=True))
-                return logical.Aggregate(below, tuple(dict.fromkeys(new_keys)), {call: call for call in new_calls})
+                distinct_keys = tuple(dict.fromkeys(map(ex.expand, keys)))
+                return logical.Aggregate(below, distinct_keys, {call: call for call in map(ex.expand, calls)})
         return operator
 
-    def drop_projection_below(operator: logical.Operator) -> logical.Operator:
-        if not isinstance(operator, logical.Match) and isinstance(operator.input, logical.Project):
-            return replace(operator, input=operator.input.input)
-        return operator
-
-    if not any(isinstance(each, logical.Project) for each in logical.list_operators(tree)[:-1]):
-        return tree
-    return logical.transform(tree, lambda operator: rewrite(drop_projection_below(operator)))
+    has_with = any(isinstance(each, logical.Project) for each in logical.list_operators(tree)[:-1])
+    return logical.transform(tree, rewrite) if has_with else tree
 
 
 def push_down_filters(tree: logical.Operator) -> logical.Operator:
@@ -147,14 +135,14 @@ def simplify_aggregates(tree: logical.Operator) -> logical.Operator:
 
 def push_down_distinct(tree: logical.Operator) -> logical.Operator:
     """Where repeated rows change no aggregate, the search looks for one way to bind the nodes that are not read."""
-    calls = _calls_on_bindings(tree)
-    is_wanted = calls is not None and all(map(_ignores_repeats, calls))
+    is_wanted = (first := logical.get_first_aggregate(tree)) and all(map(_ignores_repeats, first.calls.values()))
     return logical.replace_match(tree, multiplicity=logical.Multiplicity.ONE) if is_wanted else tree
 
 
 def count_by_multiplication(tree: logical.Operator) -> logical.Operator:
     """Where aggregates need only the number of repeated rows, the search multiplies in the nodes that are not read."""
-    counting = [call for call in _calls_on_bindings(tree) or () if not _ignores_repeats(call)]
+    first = logical.get_first_aggregate(tree)
+    counting = [call for call in first.calls.values() if not _ignores_repeats(call)] if first else []
     is_wanted = counting and all(call.function != "collect" for call in counting)
     return logical.replace_match(tree, multiplicity=logical.Multiplicity.COUNT) if is_wanted else tree
 
@@ -176,12 +164,6 @@ def apply_shortcuts(tree: logical.Operator) -> logical.Operator:
 def _reads_bindings(operator: logical.Operator, through: Any = logical.Filter) -> bool:
     """Whether only operators of the types `through` lie between this one and the Match."""
     return all(isinstance(each, through) for each in logical.list_operators(operator)[1:-1])
-
-
-def _calls_on_bindings(tree: logical.Operator) -> list[ex.AggregateCall] | None:
-    """The calls of the Aggregate that takes the search's bindings, if there is one."""
-    first = next(each for each in logical.list_operators(tree)[1:] if not isinstance(each, logical.Filter))
-    return list(first.calls.values()) if isinstance(first, logical.Aggregate) else None
 
 
 def _ignores_repeats(call: ex.AggregateCall) -> bool:

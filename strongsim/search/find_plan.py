@@ -126,9 +126,7 @@ class FindPlan:
     @property
     def key_nodes(self) -> set[int]:
         """The nodes by which the bindings are grouped, if they are."""
-        keys = next(
-            (each.keys for each in logical.list_operators(self.tree) if isinstance(each, logical.Aggregate)), ()
-        )
+        keys = first.keys if (first := logical.get_first_aggregate(self.tree)) else ()
         return self.match.needs(*(key for key in keys if isinstance(key, ex.Field) and key.name in (ex.ITSELF, "id")))
 
     @property

@@ -160,3 +160,9 @@ def test_the_contents_tell_the_compression_whatever_the_name(tmp_path, name, pac
     if pack is not bytes:
         with pytest.raises(strongsim.InputError, match="Cannot read"):
             strongsim.load(save(tmp_path / name, pack(PLAIN_ROWS)[:-9]), engine="local")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_control_characters_do_not_hide_the_encoding(tmp_path, encoding):
+    hive = save(tmp_path / "edges.txt", "src\x01dst\nZoë\x01ann\n\x1a".encode(encoding))
+    assert strongsim.load(hive, delimiter="\x01", engine="local").tables().nodes["id"].to_pylist() == ["Zoë", "ann"]

@@ -27,7 +27,8 @@ def check(world, pattern, **options):
 for seed in range(300):
     rng = random.Random(seed)
     if seed % 10 == 0:  # limits that only large graphs would reach
-        center_screen._BUDGET, center_screen._LAST_LAYER, center_screen._CACHED = rng.choice([3, 10, 40, 9999]), rng.choice([0, 3, 999]), 0
+        center_screen._BUDGET, center_screen._LAST_LAYER = rng.choice([3, 10, 40, 9999]), rng.choice([0, 3, 999])
+        center_screen._CACHED = 0
         uncompiled._twin.cache_clear()
     check(random_world(rng, 150 if seed % 30 == 0 else None), random_pattern(rng), **random_options(rng))
 for seed in range(100):

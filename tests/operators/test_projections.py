@@ -98,3 +98,16 @@ def test_a_column_is_named_in_the_words_that_were_typed():
 def test_many_rows_without_any_node_are_written(tmp_path):
     clique(60).find("(a)-->(b) RETURN a.x").write(tmp_path / "rows")
     assert len(pq.read_table(tmp_path / "rows" / "bindings")) == 60 * 59
+
+
+@pytest.mark.parametrize(
+    ("ending", "column", "values"),
+    [
+        ("RETURN DISTINCT NOT big ORDER BY NOT big", "NOT_big", [False, True]),
+        ("RETURN DISTINCT k * 2 ORDER BY (a.x + 1) * 2", "k_2", [2, 4, 6]),
+        ("RETURN DISTINCT (a.x + 1) * 2 AS j ORDER BY k * 2 DESC", "j", [6, 4, 2]),
+        ("RETURN DISTINCT sum(k) ORDER BY sum(a.x + 1)", "sum_k", [6]),
+    ],
+)
+def test_a_name_of_with_and_its_definition_are_one_value(ending, column, values):
+    assert clique(3).find(f"(a) WITH a, a.x + 1 AS k, a.x > 1 AS big {ending}").read().to_pydict() == {column: values}

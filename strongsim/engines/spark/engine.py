@@ -1,7 +1,7 @@
 """The steps of a query, on Spark. `placement.py` decides whether the driver, each task or the sites take them."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -122,9 +122,11 @@ class SparkEngine:
 
     def forecast(self, plan: Plan) -> Forecast | None:
         def on_driver(load: Workload) -> Forecast | None:
-            ready = driver.prepare_matcher(self._sites, driver.gather_match_graph(load), plan, Record())
-            progress.begin("sample")
-            return interruptibly(lambda: forecast(*ready, THOROUGH))
+            with suppress(TooLargeError):  # no other placement has a forecast
+                ready = driver.prepare_matcher(self._sites, driver.gather_match_graph(load), plan, Record())
+                progress.begin("sample")
+                return interruptibly(lambda: forecast(*ready, THOROUGH))
+            return None
 
         return self._run(plan, Record(), on_driver, lambda _: None) if self.work.gather_limit else None
 

@@ -88,5 +88,7 @@ def run_placed(load: Workload, ways: Mapping[Placement, Callable[[Workload], _An
         try:
             return ways[placement](load)
         except TooLargeError as excess:
+            if placement == Placement.PARTITIONED:
+                raise
             reason = f"{excess} proved too large for the {record.placement}"
         placement, _ = choose_placement(load, first=placement + 1)

@@ -69,7 +69,7 @@ class _ProjectionBinder:
             condition: Any = known(replace(after, stage=None).condition(where.children[0]), where)
             stage = replace(stage, where=condition)
         aggregates = self._aggregates(*(item.value for item in items), *(key.value for key in stage.order))
-        if distinct and aggregates and len(self._aggregates(*(item.value for item in items))) < len(aggregates):
+        if distinct and set(map(ex.expand, aggregates)) - set(self._aggregates(*(ex.expand(x.value) for x in items))):
             raise self._fault(cut, "After DISTINCT, an aggregate in ORDER BY must be a column too. Add it")
         return replace(stage, aggregates=tuple(aggregates))
 
@@ -95,7 +95,7 @@ class _ProjectionBinder:
 
     def _items(self, trees: list[Any], is_last: bool) -> dict[Item, Tree]:
         items: dict[Item, Tree] = {}
-        names = {value: name for name, value in self.everything.items() if not ex.is_constant(value)}
+        names = {ex.expand(value): name for name, value in self.everything.items() if not ex.is_constant(value)}
         for tree in trees:
             for item in self._item(*tree.children):
                 if item in items or (item.alias and any(item.alias == other.alias for other in items)):
@@ -104,7 +104,9 @@ class _ProjectionBinder:
                     raise self._fault(tree, "In WITH this needs a name, as in count(*) AS n")
                 if not is_last and not _fits(item.value):
                     raise self._fault(tree, "With earlier names spelled out, this passes the limit on size. Shorten it")
-                typed = column_name(item, names)  # in the names that the stage before gave
+                typed = column_name(
+                    replace(item, value=ex.expand(item.value)), names
+                )  # in the names that the stage before gave
                 items[item if typed == column_name(item) else replace(item, alias=typed)] = tree
         return items
 
@@ -125,9 +127,10 @@ class _ProjectionBinder:
 
     def _after_grouping(self, value: ex.Expression, keys: tuple[ex.Expression, ...], tree: Any) -> ex.Expression:
         """Puts a value in terms of the keys, the properties of nodes and edges that are keys, and the aggregates."""
-        if not ex.is_constant(value) and ex.as_column(value) in map(ex.as_column, keys):
-            return ex.as_column(value)
-        value = ex.definition_of(value)
+        if (key := next((key for key in keys if ex.expand(key) == ex.expand(value)), None)) is not None:
+            return ex.as_key(key)
+        if isinstance(value, ex.Variable):
+            return self._after_grouping(value.value, keys, tree)
         if not isinstance(value, ex.Input):
             return ex.with_children(value, lambda child: self._after_grouping(child, keys, tree))
         if isinstance(value, ex.OfChain) and replace(value, what="nodes") in keys:
@@ -156,6 +159,9 @@ def _fits(value: ex.Expression) -> bool:
 
 
 def _all_children(tree: ex.Expression) -> list[ex.Expression]:
-    if isinstance(tree := ex.definition_of(tree), ex.AggregateCall):
-        return [tree.argument] if tree.argument else []
+    match tree:
+        case ex.Variable(inner):
+            return _all_children(inner)
+        case ex.GroupKey(inner) | ex.AggregateCall(_, inner):
+            return [inner] if inner else []
     return list(ex.children(tree))

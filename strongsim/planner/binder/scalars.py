@@ -4,7 +4,7 @@ import operator
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 from lark import Token, Tree
 
@@ -69,14 +69,10 @@ class Expressions:
                 test = ex.IsNull(self.value_or_id(left, depth))
             case _:
                 value = None if self.whole(tree) else self.value(tree, depth)
-                if isinstance(value, ex.Condition):
-                    return value
+                if isinstance(definition := ex.expand(value), ex.Condition):
+                    return cast(ex.Condition, value)
                 is_text_or_number = isinstance(value, ex.Literal) and not isinstance(value.value, bool | None)
-                if (
-                    value is None
-                    or isinstance(ex.definition_of(value), ex.Arithmetic | ex.Subquery)
-                    or is_text_or_number
-                ):
+                if value is None or isinstance(definition, ex.Arithmetic | ex.Subquery) or is_text_or_number:
                     raise self._fault(tree, "Expected a condition here, such as a.age > 30")
                 return ex.Comparison(value, "=", ex.literal(True))
         return ex.Not(test) if negated else test

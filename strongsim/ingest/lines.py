@@ -25,7 +25,7 @@ _TRIED_BYTES = 256 << 20
 _UTF8_LINE = re.compile("^[\0-\t\v-\x7f]*[^\0-\x7f\udc80-\udcff][^\n\udc80-\udcff]*$", re.MULTILINE)
 _BREAK = re.compile(rb"\r\n?|\n")
 TOO_LONG = f"is longer than the limit of {MAX_LINE >> 20} MiB. Is this a table with one row a line?"
-_CONTROLS_AS_SPACES = bytes.maketrans(b"\x01\x1a\x1f", b"   ")
+_CONTROLS_AS_SPACES = bytes.maketrans(bytes(range(1, 32)), b" " * 31)
 _ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 
 
@@ -182,5 +182,6 @@ def detect_encoding(text: bytes) -> str | None:
         return None
     from chardet import detect
 
-    text = text.translate(_CONTROLS_AS_SPACES)  # chardet takes them for binary data, but Hive delimits fields by one
+    # chardet takes control characters for binary data, but Hive delimits by one. In UTF-16 they are half a letter.
+    text = text if 0 in text else text.translate(_CONTROLS_AS_SPACES)
     return detect(text, include_encodings=_ENCODINGS, compat_names=False, max_bytes=len(text))["encoding"] or "utf-8"

@@ -1,10 +1,12 @@
-"""Arrow columns as the plain arrays that kernels take."""
+"""Arrow columns as the plain arrays that kernels take, and columns with more text than one array holds."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+
+MOST_BYTES = 2**31 - 1  # of text, that one array of Arrow's usual strings can hold
 
 
 def distinct(nodes: np.ndarray) -> np.ndarray:
@@ -65,3 +67,18 @@ def members_of(words: np.ndarray) -> np.ndarray:
 
 def set_size(words: np.ndarray) -> int:
     return int.from_bytes(words.tobytes(), "little").bit_count()
+
+
+def widen_long_text(table: pa.Table, together: Sequence[str] = ()) -> pa.Table:
+    """Gives 64-bit offsets to the columns that need them. Those that are named will be joined into one."""
+    joined = sum(table[name].nbytes for name in together)
+    for place, field in enumerate(table.schema):
+        size = joined if field.name in together else table[place].nbytes
+        if pa.types.is_string(field.type) and size > MOST_BYTES:
+            table = table.set_column(place, field.name, table[place].cast(pa.large_string()))
+    return table
+
+
+def rows_within(table: pa.Table | pa.RecordBatch, size: int) -> int:
+    """About how many of the table's rows have so many bytes, and one at least."""
+    return max(1, len(table) * size // max(table.nbytes, 1))

@@ -130,9 +130,8 @@ class Graph:
         """The numbered tables of a graph in memory."""
         if not isinstance(self._engine, LocalEngine):
             raise InputError("This needs the whole graph in one process. Use --engine local.")
-        return Tables(
-            read_all_columns(self._engine.index.nodes), read_all_columns(self._engine.index.edges), self.catalog
-        )
+        index = self._engine.index
+        return Tables(read_all_columns(index.nodes), read_all_columns(index.edges), self.catalog)
 
     def close(self) -> None:
         self._engine.close()

@@ -38,9 +38,8 @@ class Origin:
 
     def look(self, access: Access) -> Store | ingest.Sources:
         """Finds out what is there, without reading its tables."""
-        return self._store(access) or ingest.list_sources(
-            self.nodes, self.edges, self.whole, self.reading, access.files_for
-        )
+        store = self._store(access)
+        return store or ingest.list_sources(self.nodes, self.edges, self.whole, self.reading, access.files_for)
 
     def _store(self, access: Access) -> Store | None:
         if not isinstance(self.whole, str | os.PathLike):

@@ -51,9 +51,7 @@ def from_networkx(graph: Any) -> language.Pattern:
         rest = dict(attributes)
         types = _names(rest.pop("type", None)) + _names(rest.pop("label", None))
         edges.append(Edge(position[src], position[dst], Kind(types, None, not graph.is_directed(), _equalities(rest))))
-    checked = clauses.parse(
-        to_text(language.Pattern(tuple(nodes), tuple(edges)))
-    )  # the parser holds the limits and the checks
+    checked = clauses.parse(to_text(language.Pattern(tuple(nodes), tuple(edges))))  # for its limits and checks
     return language.Pattern(checked.nodes, tuple(replace(edge, name="") for edge in checked.edges))
 
 

@@ -25,11 +25,11 @@ from strongsim.planner.pattern_plan import Plan
 from strongsim.planner.pattern_planner import make_plan
 from strongsim.planner.properties import unread_names
 from strongsim.record import Record
-from strongsim.refresh.answers import WithChanges, refresh_matches, refresh_rows, rows_in
+from strongsim.refresh.answers import WithChanges, refresh_matches, refresh_rows
 from strongsim.refresh.earlier_result import Afresh, check_lineage, check_same_query, meanings_of
 from strongsim.results.found_rows import Found, Rows
 from strongsim.results.overlap import warn_of_overlap
-from strongsim.results.tables import ResultTables
+from strongsim.results.tables import ResultTables, count_match_rows
 from strongsim.search.find_plan import FindOptions, FindPlan, make_find_plan
 from strongsim.store.fragments import Lineage
 
@@ -53,9 +53,8 @@ class Run:
             plan = make_plan(pattern, options, engine.properties)
             advise_on_counts(pattern, plan.role_of.tolist(), plan.center, plan.radius)
             resolved = {"center": plan.center_name, "radius": plan.radius if options.has_balls else None}
-            earlier = self._begin(
-                Query(MatchClause(pattern)), vars(plan.options) | resolved, meanings_of(plan, engine.catalog)
-            )
+            query = Query(MatchClause(pattern))
+            earlier = self._begin(query, vars(plan.options) | resolved, meanings_of(plan, engine.catalog))
 
         def answer(plan: Plan) -> ResultTables:
             with failures_explained():
@@ -76,7 +75,7 @@ class Run:
                 self.manifest["verified"] = verify_result(engine, plan, tables, verify)
         if earlier is not None:
             with record.step("compare"):
-                rows = rows_in(earlier.manifest["counts"]) + rows_in(record.counts)
+                rows = count_match_rows(earlier.manifest["counts"]) + count_match_rows(record.counts)
                 changes, self.manifest["changes"] = engine.compare_matches(earlier._tables, tables, rows)
             tables = WithChanges(tables, changes["changes"])
             record.counts["change_rows"] = sum(self.manifest["changes"].values())
@@ -95,9 +94,8 @@ class Run:
         self.manifest |= {"order": order, "columns": plan.origins, "sorted": plan.physical.is_sorted}
         if earlier is not None:
             with record.step("compare"):
-                changes, self.manifest["changes"] = engine.compare_rows(
-                    earlier._rows, found.rows, len(earlier) + found.size
-                )
+                rows = len(earlier) + found.size
+                changes, self.manifest["changes"] = engine.compare_rows(earlier._rows, found.rows, rows)
         return Bindings(found.rows, self.manifest | vars(record), self.access, changes)
 
     def _search(self, plan: FindPlan, replan: Callable[..., FindPlan], within: np.ndarray | None = None) -> Found:
@@ -107,7 +105,7 @@ class Run:
             try:
                 with failures_explained():
                     return self.engine.find(replace(plan, filter=replace(plan.filter, within=within)), self.record)
-            except (RowError, WholeOverflowError) as error:
+            except RowError as error:
                 if unread is None:  # the search tests partial bindings, and an error counts only on a complete one
                     unread = unread_names(plan.operands, plan.filter.node_operands, plan.filter.edge_operands)
                     with suppress_warnings():
@@ -121,17 +119,9 @@ class Run:
 
     def _begin(self, query: Query, options: dict[str, Any], meanings: str) -> Any:
         """Begins the manifest. Gives the earlier result if there is one, once it is seen to be of this query."""
-        self.manifest = {
-            "pattern": self.text,
-            "params": self.parameters,
-            "options": options,
-            "engine": self.engine.name,
-        }
-        self.manifest |= {
-            "reading": self.engine.catalog.reading,
-            "graph_id": self.lineage.graph_id,
-            "meanings": meanings,
-        }
+        self.manifest = {"pattern": self.text, "params": self.parameters, "options": options, "meanings": meanings}
+        self.manifest |= {"engine": self.engine.name, "reading": self.engine.catalog.reading}
+        self.manifest["graph_id"] = self.lineage.graph_id
         if (earlier := self.since) is None:
             return None
         if isinstance(earlier, str | os.PathLike):

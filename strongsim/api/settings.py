@@ -7,7 +7,7 @@ from typing import Any
 import partitioners
 from strongsim.errors import InputError, printable
 from strongsim.planner.options import ENGINES, GATHER_LIMIT, TASK_LIMIT, check_choice, whole_number
-from strongsim.store.split_options import Splitting
+from strongsim.store.fragments import Splitting
 
 
 @dataclass(frozen=True)

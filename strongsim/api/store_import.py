@@ -10,8 +10,7 @@ from strongsim.ingest import Sources, graph_builder
 from strongsim.machine import interruptibly
 from strongsim.store.folders.drafts import publish
 from strongsim.store.folders.files import LocalFiles
-from strongsim.store.fragments import PARTITIONED_BY, Store
-from strongsim.store.split_options import Splitting
+from strongsim.store.fragments import PARTITIONED_BY, Splitting, Store
 from strongsim.store.writer import rewrite, write_tables
 
 if TYPE_CHECKING:

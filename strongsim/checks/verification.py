@@ -47,9 +47,8 @@ def verify_result(engine: Engine, plan: Plan, tables: ResultTables, count: int) 
     log.info("Verified against Figure 3: {matched:,} matched and {unmatched:,} unmatched nodes agree.".format(**tally))
     if tally["too_large"]:
         what = "their balls are" if plan.options.model == "strong" else "this model needs the whole graph, which is"
-        limit = f"{MAX_BALL_EDGES:,} edges" + f", or {MAX_SEARCHED:,} nodes times edges" * (
-            reach_beyond_ball(plan) is None
-        )
+        is_unbounded = reach_beyond_ball(plan) is None
+        limit = f"{MAX_BALL_EDGES:,} edges" + f", or {MAX_SEARCHED:,} nodes times edges" * is_unbounded
         warn(f"{tally['too_large']:,} centers were not verified: {what} too large (over {limit}).")
     return tally
 
@@ -66,11 +65,8 @@ def _sample(engine: Engine, plan: Plan, tables: ResultTables, count: int) -> lis
     centers = tables.select("nodes", {"match_id": some, "is_center": [True]}, None)["node_id"].unique()
     chosen = engine.nodes_where("id", centers.take(random.permutation(len(centers))[: (count + 1) // 2]).to_pylist())
 
-    sets = (
-        np.unique(np.concatenate(plan.label_sets))
-        if plan.center is None
-        else plan.label_sets[plan.role_of[plan.center]]
-    )
+    central = plan.label_sets if plan.center is None else [plan.label_sets[plan.role_of[plan.center]]]
+    sets = np.unique(np.concatenate(central))
     ends = np.cumsum(np.append(0, first_node[sets + 1] - first_node[sets]))
     drawn = random.choice(ends[-1], min(count, ends[-1]), replace=False)
     which = np.searchsorted(ends, drawn, side="right") - 1

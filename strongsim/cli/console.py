@@ -143,9 +143,6 @@ class _Display:
         from rich import progress as rich
         from rich.console import Console
 
-        left = rich.SpinnerColumn(), rich.TextColumn("{task.description}"), rich.BarColumn(24)
+        columns = rich.SpinnerColumn(), "{task.description}", rich.BarColumn(24), rich.TaskProgressColumn()
         times = rich.TimeElapsedColumn(), rich.TimeRemainingColumn()
-        console = Console(stderr=True)
-        return rich.Progress(
-            *left, rich.TaskProgressColumn(), *times, console=console, transient=True, redirect_stdout=False
-        )
+        return rich.Progress(*columns, *times, console=Console(stderr=True), transient=True, redirect_stdout=False)

@@ -22,11 +22,8 @@ def run(args: argparse.Namespace) -> None:
     options = Options(args.model, args.radius, max_rows=args.max_rows, center=args.center)
     with arguments.open_given_graph(args) as graph, failures_explained():
         query = arguments.read_query(args, graph)
-        if not (
-            args.repeats
-            or args.cypher
-            or is_for_find(arguments.pattern_text(args, graph._access), arguments.parameters(args))
-        ):
+        text, parameters = arguments.pattern_text(args, graph._access), arguments.parameters(args)
+        if not (args.repeats or args.cypher or is_for_find(text, parameters)):
             lines = explain_match(graph._engine, query, options)
         elif options == Options(max_rows=args.max_rows):
             lines = explain_find(graph._engine, query, FindOptions(args.repeats, args.cypher, args.max_rows))

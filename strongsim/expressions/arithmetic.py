@@ -63,9 +63,8 @@ def check_numeric(what: str, *columns: Values) -> None:
     for column in columns:
         if column.sorts[-1] not in (ValueType.NUMBERS, ValueType.TEXT):
             sort = column.sorts[0]
-            but = " One can be taken from another, which gives days, or seconds for timestamps." * (
-                sort is ValueType.DATES
-            )
+            are_dates = sort is ValueType.DATES
+            but = " One can be taken from another, which gives days, or seconds for timestamps." * are_dates
             raise InputError(f"{what} takes numbers, but {printable(column.name)} holds {sort.value}.{but}")
 
 

@@ -43,9 +43,8 @@ def compare_with_literal(left: Values, operator: str, other: Literal) -> Column:
     is_word = isinstance(other.value, str) and not re.search("[0-9]", other.value)
     if left.is_all_missing and not is_word:
         return pa.nulls(len(left.stored), pa.bool_())
-    read, value = (
-        _align_ordered_text(left, other) if left.is_text and isinstance(other.value, str) else _align(left, other)
-    )
+    are_texts = left.is_text and isinstance(other.value, str)
+    read, value = _align_ordered_text(left, other) if are_texts else _align(left, other)
     if read is Values.digits:
         return _compare_numbers(left, operator, Values("", pa.repeat(value, len(left.stored))))
     is_period = read in _TIME_READERS and left.is_text and _PERIOD.fullmatch(other.spelling)
@@ -125,11 +124,9 @@ def parse_like(column: Values, text: str) -> Expression | None:
         return Call("datetime" if ":" in text else "date", (literal(text),))
     if column.is_text and column.is_number:
         number = _number(text, column.meaning.decimal_mark, column.meaning.units)
-        return (
-            None
-            if number is None
-            else literal(int(number) if re.fullmatch(r"-?[0-9]{1,18}", number) else float(number))
-        )
+        if number is None:
+            return None
+        return literal(int(number) if re.fullmatch(r"-?[0-9]{1,18}", number) else float(number))
     return None
 
 
@@ -166,9 +163,8 @@ def _for_equality(column: Values) -> Values:
 
 def _are_read_alike(left: Values, right: Values, sort: ValueType) -> bool:
     """Whether `Values.identity` spells the equal values of two columns of text in one way."""
-    return (
-        left.meaning.sort is right.meaning.sort is sort and left.meaning.keeps_spelling == right.meaning.keeps_spelling
-    )
+    one, other = left.meaning, right.meaning
+    return one.sort is other.sort is sort and one.keeps_spelling == other.keeps_spelling
 
 
 def _is_in(left: Values, read: Reader, wanted: list[Any]) -> Column:
@@ -226,9 +222,8 @@ def _align_time(left: Values, text: str) -> tuple[Reader, Any]:
 def _align_ordered_text(left: Values, other: Literal) -> tuple[Reader, Any]:
     """As `_align`, for text on both sides of <, <=, > or >=."""
     meaning, text = left.meaning, other.spelling
-    if (meaning.sort is ValueType.NUMBERS or left.is_digits) and (
-        number := _number(text, meaning.decimal_mark, meaning.units) or _number(text)
-    ):
+    has_numbers = meaning.sort is ValueType.NUMBERS or left.is_digits
+    if has_numbers and (number := _number(text, meaning.decimal_mark, meaning.units) or _number(text)):
         return _align_number(left, number)
     if meaning.sort in _TIMES:
         left.times()  # which refuses dates that could be read both ways, whatever the literal is
@@ -272,11 +267,8 @@ def _is_time_for(left: Values, text: str) -> bool:
 
 def _common_sort(left: Values, right: Values, is_equality: bool) -> ValueType:
     are_text = left.is_text and right.is_text
-    if (
-        are_text
-        and is_equality
-        and (any(x.meaning.two_dates or x.meaning.two_numbers for x in (left, right)) or different_units(left, right))
-    ):
+    is_ambiguous = (side.meaning.two_dates or side.meaning.two_numbers for side in (left, right))
+    if are_text and is_equality and (any(is_ambiguous) or different_units(left, right)):
         return ValueType.TEXT
     if common := [sort for sort in left.sorts if sort in right.sorts]:
         return common[0]
@@ -299,9 +291,8 @@ def _compare_numbers(left: Values, operator: str, right: Values) -> Column:
     compare = getattr(pc, _ORDERS[operator])
     check_same_unit(left, right)
     is_narrow = not left.is_wide and not right.is_wide
-    if (left.is_integer and right.is_integer and is_narrow) or (
-        left.stored.type == right.stored.type and not left.is_text
-    ):
+    have_one_type = left.stored.type == right.stored.type and not left.is_text
+    if (left.is_integer and right.is_integer and is_narrow) or have_one_type:
         return compare(left.numbers(), right.numbers())
     one, other = left.floats(), right.floats()
     # Rounding keeps the order of whole numbers, but may make long ones equal. Their digits then decide.

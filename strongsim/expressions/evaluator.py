@@ -66,10 +66,8 @@ class Evaluator:
             case ex.Literal(value):
                 return pa.repeat(pa.scalar(value), self.size)
             case ex.Arithmetic(left, operator, right):
-                one, other = (
-                    _constant(x) if self.size and ex.is_constant(x) else self.values(x) for x in (left, right)
-                )
-                return compute_arithmetic(one, operator, other, self.size)
+                sides = [_constant(x) if self.size and ex.is_constant(x) else self.values(x) for x in (left, right)]
+                return compute_arithmetic(sides[0], operator, sides[1], self.size)
             case ex.Call("coalesce", arguments):
                 choices = [self.values(arguments[0])]
                 for each in arguments[1:]:
@@ -142,18 +140,14 @@ class Evaluator:
         for place, condition in enumerate(tree.conditions):
             is_open = chosen == last
             chosen[is_open & _is_true(self._evaluate_needed(condition, is_open.copy).stored)] = place
-        results = [
-            self._evaluate_needed(each, partial(np.equal, chosen, place)) for place, each in enumerate(tree.results)
-        ]
+        results = [self._evaluate_needed(each, partial(np.equal, chosen, k)) for k, each in enumerate(tree.results)]
         return concatenate_columns(of_one_type("CASE", self._unify_choices(tree.results, results))).take(
             chosen * self.size + np.arange(self.size)
         )
 
     def _unify_choices(self, trees: Sequence[ex.Expression], choices: list[Values]) -> list[Values]:
         """Among the choices of coalesce or CASE, quoted text means a number or a time if all others do."""
-        quoted = [
-            tree.value if isinstance(tree, ex.Literal) and isinstance(tree.value, str) else None for tree in trees
-        ]
+        quoted = [x.value if isinstance(x, ex.Literal) and isinstance(x.value, str) else None for x in trees]
         others = [each for each, text in zip(choices, quoted, strict=True) if text is None and not each.is_all_missing]
         if len({each.sorts[0] for each in others}) != 1:
             return choices

@@ -53,9 +53,8 @@ class Widening(NamedTuple):
 
 
 def _widen(kind: pa.DataType, spelled: Collection[str], column: pa.Array) -> pa.Array:
-    if (
-        pa.types.is_integer(column.type) and kind == pa.float64()
-    ):  # an older store does not tell if floats hold them all
+    # An older store does not tell if floats hold them all.
+    if pa.types.is_integer(column.type) and kind == pa.float64():
         return column.cast(kind, safe=False)
     is_spelled = pa.types.is_boolean(column.type) and kind == pa.string()
     return cell_values.as_first_spelled(cell_values.convert_column(column, kind), spelled if is_spelled else ())

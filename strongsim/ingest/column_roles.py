@@ -141,12 +141,8 @@ def known_roles(cells: Sequence[str], source: Source, reading: Reading) -> set[s
     for role in ROLES[source.table]:
         wanted = getattr(reading, f"{role}_column")
         flagged = isinstance(wanted, str) and not wanted.isdigit() and _find_named(cells, wanted)
-        if (
-            flagged
-            or as_imported(cells, source, role)
-            or find_by_usual_name(cells, role)
-            or _of_type(cells, source.types.get(role))
-        ):
+        is_known = flagged or as_imported(cells, source, role)
+        if is_known or find_by_usual_name(cells, role) or _of_type(cells, source.types.get(role)):
             known.add(role)
     return known
 
@@ -235,9 +231,8 @@ def _ends_by_words(source: Source, sample: pa.Table, free: list[str]) -> dict[st
 def _holds_measures(column: pa.ChunkedArray) -> bool:
     cells = {str(cell)[:_LONGEST_NAME] for cell in column.drop_null()[:100].to_pylist()} - {""}
     is_whole = pa.types.is_floating(column.type) and all(cell.endswith(".0") for cell in cells)
-    return cell_shapes.most_match(cell_shapes.TIME, cells) or (
-        cell_shapes.most_match(cell_shapes.AMOUNT, cells) and not is_whole
-    )
+    are_amounts = cell_shapes.most_match(cell_shapes.AMOUNT, cells) and not is_whole
+    return are_amounts or cell_shapes.most_match(cell_shapes.TIME, cells)
 
 
 def _with_partner(role: str, found: list[str], free: list[str], names: list[str], roles: dict[str, str]) -> list[str]:

@@ -159,9 +159,8 @@ def _first_of_table(guess: _Guess, reading: Reading) -> int:
     """The first row that is neither a comment nor a title."""
     for number, row in enumerate(guess.rows[:_MOST_TITLES]):
         fits = len(row.cells) == guess.width
-        is_title = (not fits and guess.delimiter == " ") or (
-            _count_filled(row) == 1 and (not fits or " " in row.cells[0])
-        )
+        is_lone = _count_filled(row) == 1 and (not fits or " " in row.cells[0])
+        is_title = is_lone or (not fits and guess.delimiter == " ")
         is_title &= guess.width > 1 and reading.skip_rows is None and not _NUMBER.fullmatch(row.cells[0])
         if not is_title and not (row.is_marked and (not fits or guess.rows[-1].cells[0].isdigit())):
             return number
@@ -172,9 +171,8 @@ def _stands_out(top: _Row, below: list[_Row], source: Source) -> bool:
     """Whether a row of unknown names is a header: it has words where the rows below have numbers."""
     if any(map(_NUMBER.fullmatch, top.cells)):
         return False
-    if sum(bool(re.search(r"([\W_](?i:id)|[a-z]I[dD])\d?$", cell[-4:])) for cell in top.cells) >= 1 + (
-        source.table == "edges"
-    ):
+    id_columns = sum(bool(re.search(r"([\W_](?i:id)|[a-z]I[dD])\d?$", cell[-4:])) for cell in top.cells)
+    if id_columns >= 1 + (source.table == "edges"):
         return True
     for place, name in enumerate(top.cells):
         values = [row.cells[place] for row in below if place < len(row.cells) and row.cells[place] not in ("", "\\N")]

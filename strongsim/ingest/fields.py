@@ -128,9 +128,7 @@ def _read_quoted(data: np.ndarray, at: int, delimiter: int, in_comment: bool) ->
     close, one_line, fits = _find_closing_quote(data, at, quote, delimiter)
     if fits and one_line:
         return close, quote, DONE
-    other, other_one_line, other_fits = _find_closing_quote(
-        data, at, _BACKSLASH, delimiter
-    )  # as Spark writes by default
+    other, other_one_line, other_fits = _find_closing_quote(data, at, _BACKSLASH, delimiter)  # as Spark escapes
     if other_fits and other_one_line:
         return other, _BACKSLASH, DONE
     if one_line or in_comment:

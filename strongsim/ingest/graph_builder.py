@@ -6,7 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim import machine, progress
+from strongsim import arrays, machine, progress
+from strongsim.arrays import widen_long_text
 from strongsim.errors import InputError, printable
 from strongsim.ingest import Sources, node_merge
 from strongsim.ingest.edge_rows import add_mirrors, sort_edges
@@ -17,9 +18,7 @@ from strongsim.ingest.read_plan import open_sources
 from strongsim.ingest.readers import Reader
 from strongsim.ingest.schema import TABLE, Schema
 from strongsim.ingest.tally import Tally
-from strongsim.store import long_text
 from strongsim.store.catalog import EDGE_COLUMNS, IS_LISTED, MIRROR, Tables, directions
-from strongsim.store.long_text import widen_long_text
 from strongsim.store.writer import edge_counts
 
 _FEW_ROWS = 100_000  # take less memory than the interpreter does
@@ -131,7 +130,7 @@ def _number(nodes: pa.Table, edges: Columns, schema: Schema) -> tuple[pa.Table, 
 
     for end in ("src", "dst"):
         edges[f"{end}_label_set"], edges[end] = label_set.take(edges[end]), pc.take(number, edges[end])
-    ids = nodes["id"] if nodes["id"].nbytes > long_text.MOST_BYTES else nodes["id"].cast(schema.id)
+    ids = nodes["id"] if nodes["id"].nbytes > arrays.MOST_BYTES else nodes["id"].cast(schema.id)
     columns = {
         "node": number,
         "id": ids,

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from strongsim import progress
+from strongsim.arrays import rows_within
 from strongsim.errors import InputError, printable
 from strongsim.ingest.column_roles import ColumnRoles, distinct_names
 from strongsim.ingest.delimited import Dialect, delimited_tables
@@ -19,7 +20,6 @@ from strongsim.ingest.pieces import Profile, make_piece
 from strongsim.ingest.source import Source
 from strongsim.ingest.tally import Tally
 from strongsim.store.folders.files import local_path
-from strongsim.store.long_text import rows_within
 
 PIECE_ROWS = 1 << 20
 _PIECE_BYTES = 256 << 20

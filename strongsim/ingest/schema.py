@@ -193,11 +193,8 @@ def _properties(columns: dict[str, ColumnType]) -> dict[Property, ColumnType]:
     properties, taken, lowered = {}, set(_TAKEN), [name.lower() for name in columns]
     for number, (name, own) in enumerate(columns.items(), 1):
         column = name
-        if (
-            not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII)
-            or name.lower() in _TAKEN
-            or lowered.count(name.lower()) > 1
-        ):
+        is_taken = name.lower() in _TAKEN or lowered.count(name.lower()) > 1
+        if is_taken or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
             column = f"property{number}"
             while column in taken or column in lowered:
                 column += "_"

@@ -60,9 +60,8 @@ def sample_source(
 
     if isinstance(start, pa.Table):
         sample = Sample(source, name_columns(start, source), True, len(start) < SAMPLE_ROWS)
-        found = [
-            SampledTable(Reader(source, distinct_names(start.column_names)), sample, form.title if form else "a table")
-        ]
+        reader = Reader(source, distinct_names(start.column_names))
+        found = [SampledTable(reader, sample, form.title if form else "a table")]
     elif form and form.tables and form.is_document:
         if source.stored_bytes > documents.MAX_BYTES:
             raise documents.too_large(source)

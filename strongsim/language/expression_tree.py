@@ -236,7 +236,5 @@ def is_constant(tree: Expression) -> bool:
 
 def can_fail(condition: Condition | None, unread: Container[str] = ()) -> bool:
     """Whether some row could make it an error, as by a division by zero or a value of the `unread` properties."""
-    return any(
-        isinstance(part, Arithmetic | Call) or (isinstance(part, Field) and part.name in unread)
-        for part in parts_of(condition)
-    )
+    parts = parts_of(condition)
+    return any(isinstance(x, Arithmetic | Call) or (isinstance(x, Field) and x.name in unread) for x in parts)

@@ -96,11 +96,8 @@ def column_name(item: Item, names: Mapping[ex.Expression, str] = {}) -> str:
     """
     if item.alias:
         return item.alias
-    if (
-        isinstance(value := item.value, ex.Field)
-        and not isinstance(value, ex.Subquery)
-        and value.name not in (ex.TYPE, ex.LABELS)
-    ):
+    value = item.value
+    if isinstance(value, ex.Field) and not isinstance(value, ex.Subquery) and value.name not in (ex.TYPE, ex.LABELS):
         owner = names.get(ex.Field(ex.ITSELF, value.owner), value.owner)
         return f"{owner}_{value.name}" if value.name else owner
     return "_".join(re.findall(r"\w+", _Writer(names=names).text(value)))[:_LONGEST_NAME] or "value"

@@ -145,9 +145,7 @@ def _merges(tree: logical.Operator) -> tuple[list[_Groups | _Order], ex.Conditio
                 merges.append(_Order(where, order, Slice()))
             case logical.Limit(_, skip, count, order):
                 merges.append(_Order(where, order or earlier_order, Slice(skip, count)))
-            case logical.Project() if is_ordered and isinstance(
-                merges[-1], _Groups
-            ):  # a grouping has shuffled the rows
+            case logical.Project() if is_ordered and isinstance(merges[-1], _Groups):  # which has shuffled the rows
                 merges.append(_Order(where, earlier_order, Slice()))
             case logical.Match() | logical.Project():
                 continue

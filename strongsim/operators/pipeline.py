@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from strongsim.arrays import rows_within, widen_long_text
 from strongsim.errors import InputError
 from strongsim.expressions.evaluator import Evaluator
 from strongsim.machine import checkpoint
 from strongsim.operators.steps import RANK, Compute, Convert, Grouping, Slice, Sorting, Step
-from strongsim.store.long_text import rows_within, widen_long_text
 
 SLACK_BYTES = 4 << 20  # that may wait to be merged, beyond as many as are merged already
 PARTIAL_BYTES = 64 << 20  # of groups, that a task holds before it passes them on

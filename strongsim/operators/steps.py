@@ -10,13 +10,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.arrays import distinct, starts_of
+from strongsim.arrays import distinct, starts_of, widen_long_text
 from strongsim.errors import InputError, printable
 from strongsim.expressions.evaluator import Evaluator
 from strongsim.expressions.values.column import Column, Values
 from strongsim.expressions.values.meanings import ValueType
 from strongsim.language.expression_tree import Condition
-from strongsim.store.long_text import widen_long_text
 
 RANK = "min_rank"  # it grows along the order of the latest Sorting, and a group has that of its first row
 
@@ -85,9 +84,8 @@ class Grouping:
         given = {name: comparable(rows[name]) for name in keys} | {name: rows[name] for name, _ in merges}
         given |= {"row": np.arange(len(rows))} if lists else {}
         if keys:
-            groups = (
-                pa.table(given).group_by(keys, use_threads=False).aggregate([*merges, *[("row", "list")] * bool(lists)])
-            )
+            functions = [*merges, *[("row", "list")] * bool(lists)]
+            groups = pa.table(given).group_by(keys, use_threads=False).aggregate(functions)
             merged = {name: groups[name] for name in keys} | {name: groups[f"{name}_{how}"] for name, how in merges}
             members = groups["row_list"].combine_chunks() if lists else None
         else:

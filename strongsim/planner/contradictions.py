@@ -39,9 +39,7 @@ def warn_of_conditions(match: MatchClause, repeats: bool) -> None:
                 if not repeats and (name == ex.ITSELF or (name == "id" and are_nodes)):
                     reason = f"different names take different {'nodes' if are_nodes else 'edges'} without --repeats"
                     _warn(condition_text(match, part), reason)
-            case ex.Not(ex.HasEdge(position)) if any(
-                _implies(edge, match.tested[position]) for edge in match.pattern.edges
-            ):
+            case ex.Not(ex.HasEdge(k)) if any(_implies(edge, match.tested[k]) for edge in match.pattern.edges):
                 _warn(condition_text(match, part), "the pattern has that very edge")
 
 

@@ -1,6 +1,6 @@
 """New results from earlier ones. A center's match depends on its ball alone, and so do the bindings that hold it."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
@@ -21,7 +21,7 @@ from strongsim.record import Record
 from strongsim.refresh.earlier_result import Afresh
 from strongsim.refresh.reach import CHEAPER, Numbers, budget, reach_of
 from strongsim.results.found_rows import Found, ReadableBindings, Rows
-from strongsim.results.tables import ReadableResult, ResultTables, Where, select_rows
+from strongsim.results.tables import ReadableResult, ResultTables, Where, count_match_rows, select_rows
 from strongsim.search.find_plan import FindPlan
 from strongsim.simulation.matches import Matches, group_centers, make_score_columns
 from strongsim.simulation.union import Collector
@@ -49,23 +49,19 @@ class WithChanges:
         self.changes.write(f"{folder}/changes")
 
 
-def rows_in(counts: Mapping[str, int]) -> int:
-    return counts["node_rows"] + counts["edge_rows"]
-
-
 def refresh_matches(
     engine: Engine, plan: Plan, earlier: ReadableResult, lineage: Lineage, record: Record
 ) -> tuple[ResultTables, int]:
     """Gives the whole new result, and how many nodes were tried as centers. Raises Afresh where it cannot."""
     if plan.options.model != "strong" or plan.options.top or plan.options.keep != "all":
         raise Afresh("only strong simulation without --top or --keep maximal is local")
-    if rows_in(earlier.manifest["counts"]) > budget(engine):
+    if count_match_rows(earlier.manifest["counts"]) > budget(engine):
         raise Afresh(CHEAPER)
     with record.step("reach"):
         centers, balls = reach_of(engine, lineage, plan, plan.radius)
     part = replace(plan, options=replace(plan.options, evidence=False), centers=centers, within=balls)
     found = engine.match(part, record)
-    if rows_in(record.counts) > engine.most_refreshed:
+    if count_match_rows(record.counts) > engine.most_refreshed:
         raise Afresh(CHEAPER)
     with record.step("union"):
         rows = [whole_rows(earlier._tables), whole_rows(found)]

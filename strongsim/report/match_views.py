@@ -114,12 +114,8 @@ def read_matches(result: ReadableResult, chosen: pa.Table, with_edges: bool = Tr
             edges = edges.slice(0, PART_ROWS)
             nodes = _some_nodes(result, ids, edges)
         batch = _batch(result, matches, nodes, edges)
-        parts = (
-            _split(batch.nodes, len(ids)),
-            _split(batch.edges, len(ids)),
-            _scores(result, matches),
-            _changes(result, ids),
-        )
+        nodes, edges = _split(batch.nodes, len(ids)), _split(batch.edges, len(ids))
+        parts = nodes, edges, _scores(result, matches), _changes(result, ids)
         evidence = _evidence(result, matches) if with_edges else repeat((None, False))
         for row, *own, its_evidence in zip(rows(matches), *parts, evidence, strict=False):
             yield MatchView(*row.values(), *own, *its_evidence)  # type: ignore[call-arg]

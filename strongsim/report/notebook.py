@@ -31,9 +31,8 @@ def result_html(result: ReadableResult) -> str:
     caption = (
         f"{format_count(len(result), 'match')} over {format_count(result.manifest['counts']['matched_nodes'], 'node')}"
     )
-    return _put_in_frame(
-        [caption], page("report", result_contents(result, NOTEBOOK_BUDGET)), 720 if len(result) else 480
-    )
+    report = page("report", result_contents(result, NOTEBOOK_BUDGET))
+    return _put_in_frame([caption], report, 720 if len(result) else 480)
 
 
 def bindings_html(bindings: ReadableBindings) -> str:

@@ -30,11 +30,8 @@ def print_summary(result: ReadableResult) -> None:
     nodes = format_count(manifest["counts"]["matched_nodes"], "node")
     options = printable(settings(manifest))
     console.print(Text(printable(to_text(match_views.pattern_of(result)))), soft_wrap=True)
-    console.print(
-        Text.assemble(
-            (format_count(len(result), "match"), "bold"), f" over {nodes}{changes_text(manifest)} ({options})"
-        )
-    )
+    total = format_count(len(result), "match"), "bold"
+    console.print(Text.assemble(total, f" over {nodes}{changes_text(manifest)} ({options})"))
 
 
 def print_matches(result: ReadableResult, limit: int = 5) -> None:
@@ -71,11 +68,8 @@ def print_match(result: ReadableResult, match_id: int, limit: int) -> None:
         players = match.playing(group[0])
         size = f": {_at_least(match)}{format_count(len(players), 'node')}"
         console.print(Text.assemble("\n", (_title(group), "bold " + _colour(roles.index(group[0]))), size))
-        _print_table(
-            console,
-            (_node_row(node, group) for node in match_views.rows(match.nodes.take(players[:limit]))),
-            len(players),
-        )
+        nodes = match_views.rows(match.nodes.take(players[:limit]))
+        _print_table(console, (_node_row(node, group) for node in nodes), len(players))
     if match.edge_count:
         console.print(Text.assemble("\n", ("edges", "bold"), f": {match.edge_count:,}"))
         edges = match.edges.slice(0, limit)
@@ -85,19 +79,15 @@ def print_match(result: ReadableResult, match_id: int, limit: int) -> None:
     if match.evidence:
         total = "at least " * (not match.has_all_evidence) + format_count(len(match.evidence), "row")
         console.print(Text.assemble("\n", ("evidence", "bold"), f": {total}"))
-        _print_table(
-            console, map(_evidence_row, match_views.rows(match.evidence[:limit])), len(match.evidence), "read evidence/"
-        )
+        evidence = map(_evidence_row, match_views.rows(match.evidence[:limit]))
+        _print_table(console, evidence, len(match.evidence), "read evidence/")
 
 
 def print_query(bindings: ReadableBindings) -> None:
     console, rule = _console(), counting_rule(bindings.manifest)
     console.print(Text(printable(query_text(match_views.query_of(bindings.manifest)))), soft_wrap=True)
-    console.print(
-        Text.assemble(
-            (format_count(len(bindings), "row"), "bold"), changes_text(bindings.manifest), rule and f" ({rule})"
-        )
-    )
+    total = format_count(len(bindings), "row"), "bold"
+    console.print(Text.assemble(total, changes_text(bindings.manifest), rule and f" ({rule})"))
 
 
 def print_rows(bindings: ReadableBindings, limit: int = 10) -> None:

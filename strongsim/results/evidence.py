@@ -5,12 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from strongsim.arrays import numbers, starts_of
+from strongsim.arrays import numbers, rows_within, starts_of
 from strongsim.planner.pattern_plan import Plan
 from strongsim.results.match_rows import BATCH_ROWS, Ids, format_texts, in_slices, names_apart, type_names
 from strongsim.simulation.matches import Matches
 from strongsim.store.catalog import MIRROR, Catalog, directions
-from strongsim.store.long_text import rows_within
 
 COLUMNS = ("match_id", "pattern_edge", "src", "dst", "type")
 

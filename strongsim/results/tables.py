@@ -12,6 +12,9 @@ from strongsim.store.folders.drafts import copy_part
 from strongsim.store.folders.files import local_path
 from strongsim.store.folders.parquet import open_parquet, without_metadata
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 TABLES = drafts.TABLES["result"]
 _COUNTED_AS = {"matches": "matches", "nodes": "node_rows", "edges": "edge_rows", "properties": "matched_nodes"}
 _COUNTED_AS |= {"evidence": "evidence_rows", "scores": "score_rows", "changes": "change_rows"}  # of some results
@@ -56,10 +59,6 @@ def select_rows(parts: Iterable[pa.Table], where: Where, limit: int | None) -> p
     return pa.concat_tables(kept).slice(0, limit)
 
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-
 def to_pandas(table: pa.Table) -> "pd.DataFrame":
     """A column of integers with a null becomes Int64, where Arrow would make floats of it and round the long ones."""
     import pandas as pd
@@ -94,9 +93,10 @@ class WrittenTables:
                 column = max(file.schema_arrow.get_field_index("match_id"), 0)
                 for group in range(file.num_row_groups):
                     known = file.metadata.row_group(group).column(column).statistics
-                    if (
-                        ids is None
-                        or not (known and known.has_min_max)
-                        or any(known.min <= i <= known.max for i in ids)
-                    ):
+                    is_known = ids is not None and known and known.has_min_max
+                    if not is_known or any(known.min <= i <= known.max for i in ids or ()):
                         yield without_metadata(file.read_row_group(group))
+
+
+def count_match_rows(counts: Mapping[str, int]) -> int:
+    return counts["node_rows"] + counts["edge_rows"]

@@ -7,13 +7,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from strongsim.arrays import widen_long_text
 from strongsim.expressions.evaluator import Evaluator, name_of
 from strongsim.expressions.values.column import Values
 from strongsim.language.expression_tree import ITSELF, Field, HasEdge, HasLabel, Input, OfChain
 from strongsim.operators.steps import Convert, Step
 from strongsim.search.find_plan import FindPlan
 from strongsim.store.catalog import DIRECTED, MIRROR, directions
-from strongsim.store.long_text import widen_long_text
 
 Bound = Callable[[str], np.ndarray]  # from a name to its node or edge in each binding
 _Others = Callable[[Input], np.ndarray | pa.Array]
@@ -117,12 +117,8 @@ def add_edge_identities(edges: pa.Table) -> pa.Table:
     src, dst, types, direction = *(edges[name].to_numpy() for name in ("src", "dst", "type")), directions(edges)
     is_first, row, is_mirror = np.ones(len(src), bool), np.arange(len(src)), direction == MIRROR
     is_first[1:] = np.logical_or.reduce([each[1:] != each[:-1] for each in (src, dst, types, direction)])
-    words = (
-        np.where(is_mirror, dst, src),
-        np.where(is_mirror, src, dst),
-        2 * types + (direction != DIRECTED),
-        row - np.maximum.accumulate(row * is_first),
-    )
+    ends = np.where(is_mirror, dst, src), np.where(is_mirror, src, dst)
+    words = *ends, 2 * types + (direction != DIRECTED), row - np.maximum.accumulate(row * is_first)
     packed = pa.py_buffer(np.column_stack(words).astype(">i4").ravel().view(np.uint8))
     return edges.append_column(
         ITSELF, pa.Array.from_buffers(pa.binary(16), len(src), [None, packed]).cast(pa.large_binary())

@@ -19,9 +19,7 @@ def apply_cypher_rules(match: MatchClause, plan: Plan, catalog: Catalog, repeats
     With `repeats`, edges may repeat too.
     """
     spare = (name for n in count(1) if (name := f"_e{n}") not in match.ends)
-    edges = tuple(
-        edge if edge.name or edge.kind.is_path else replace(edge, name=next(spare)) for edge in match.pattern.edges
-    )
+    edges = tuple(x if x.name or x.kind.is_path else replace(x, name=next(spare)) for x in match.pattern.edges)
     match = replace(match, pattern=replace(match.pattern, edges=edges))
     pairs = _may_be_one_edge(match, plan, catalog)
     return _keep_apart(match, [(one, other) for one, other, share_a_match in pairs if share_a_match and not repeats])
@@ -40,11 +38,7 @@ def _keep_apart(match: MatchClause, pairs: list[tuple[Edge, Edge]]) -> MatchClau
 
 def _may_be_one_edge(match: MatchClause, plan: Plan, catalog: Catalog) -> Iterator[tuple[Edge, Edge, bool]]:
     """The pairs of single edges whose types and labels do not keep them apart, and whether one MATCH has both."""
-    edges = [
-        (bisect_right(match.first_edges, e), edge)
-        for e, edge in enumerate(match.pattern.edges)
-        if not edge.kind.is_path
-    ]
+    edges = [(bisect_right(match.first_edges, e), x) for e, x in enumerate(match.pattern.edges) if not x.kind.is_path]
     for (clause, one), (other_clause, other) in combinations(edges, 2):
         ways = [(other.src, other.dst)]
         ways += [(other.dst, other.src)] * (one.kind.either or other.kind.either or bool(catalog.direction_column))

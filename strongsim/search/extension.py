@@ -122,9 +122,7 @@ class Search:
             wide = 1 + len(list(takewhile(lambda count: count < _FEWEST_SEEDS, counts)))
         else:
             wide = 1
-        must = through_last(
-            lambda step: step.conditions or self._walked_paths(step) or any(e.is_bound for e in step.edges)
-        )
+        must = through_last(lambda x: x.conditions or self._walked_paths(x) or any(e.is_bound for e in x.edges))
         return max(must, min(wide, wanted_steps(plan, steps)))
 
     def _with_lists(self, step: Extension) -> list[Edge]:
@@ -132,17 +130,12 @@ class Search:
         return [edge for edge in step.edges if edge not in walked]
 
     def _walked_paths(self, step: Extension) -> list[Edge]:
-        return [
-            edge for edge in step.edges if edge.kind.is_path and self._plan.between_roles(edge) in self._piece.walked
-        ]
+        return [e for e in step.edges if e.kind.is_path and self._plan.between_roles(e) in self._piece.walked]
 
     def _extend(self, batch: Batch) -> Iterator[Batch]:
         step = self._steps[batch.depth]
-        return (
-            self._extend_by_lists(batch, step)
-            if self._with_lists(step) or not batch.depth
-            else self._extend_by_path(batch, step)
-        )
+        has_lists = self._with_lists(step) or not batch.depth
+        return self._extend_by_lists(batch, step) if has_lists else self._extend_by_path(batch, step)
 
     def _extend_by_lists(self, batch: Batch, step: Extension) -> Iterator[Batch]:
         """Extends by the nodes that are in the lists of all the step's edges."""
@@ -224,10 +217,8 @@ class Search:
         """Only a large batch is worth the further lists, and an intersection is selective as it is."""
         if not is_worth_it or not (closing := find_closing(self._plan.match, self._order, batch.depth)):
             return NO_LOOKAHEAD
-        hops = (
-            Way.to(closing.middle, closing.first, self._plan),
-            Way.to(self._order[batch.depth], closing.second, self._plan),
-        )
+        first = Way.to(closing.middle, closing.first, self._plan)
+        hops = first, Way.to(self._order[batch.depth], closing.second, self._plan)
         if any(way.edge in self._piece.walked for way in hops):
             return NO_LOOKAHEAD
         with self._lock:

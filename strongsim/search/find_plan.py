@@ -58,10 +58,6 @@ class FindPlan:
         return logical.get_match(self.tree).clause
 
     @cached_property
-    def multiplicity(self) -> logical.Multiplicity:
-        return logical.get_match(self.tree).multiplicity
-
-    @cached_property
     def stops_at(self) -> int | None:
         """The rows after which the search may end. None also for more than a step may hold."""
         rows = logical.get_match(self.tree).stops_at
@@ -69,11 +65,11 @@ class FindPlan:
 
     @property
     def needs_one_witness(self) -> bool:
-        return self.multiplicity is logical.Multiplicity.ONE
+        return logical.get_match(self.tree).multiplicity is logical.Multiplicity.ONE
 
     @property
     def is_weighted(self) -> bool:
-        return self.multiplicity is logical.Multiplicity.COUNT
+        return logical.get_match(self.tree).multiplicity is logical.Multiplicity.COUNT
 
     @property
     def is_plain(self) -> bool:
@@ -114,9 +110,7 @@ class FindPlan:
     def lists_walks(self) -> bool:
         """Whether it needs the inner nodes of a path."""
         read, edges = ex.inputs(*self.match.conditions, *self.physical.reads), self.match.pattern.edges
-        chains = [
-            self.match.named_chains[each.name] for each in read if isinstance(each, ex.OfChain) and each.what == "nodes"
-        ]
+        chains = [self.match.named_chains[x.name] for x in read if isinstance(x, ex.OfChain) and x.what == "nodes"]
         return any(edges[e].kind.is_path for chain in chains for e in chain.edges)
 
     def traces_backwards(self, path: Edge) -> bool:
@@ -195,7 +189,9 @@ def make_find_plan(
         match = edge_rules.apply_cypher_rules(match, filtering, catalog, rules.repeats)
     elif catalog.direction_column and not rules.repeats:
         match = edge_rules.keep_mirrors_apart(match, filtering, catalog)
-    tree = rewrites.apply_shortcuts(logical.replace_match(tree, clause=match))
+    tree = logical.replace_match(tree, clause=match)
+    for rewrite in rewrites.SHORTCUTS:
+        tree = rewrite(tree)
     assert isinstance(tree, logical.Project)
     physical, tables = make_physical_plan(tree), _tables_of(match)
 
@@ -260,15 +256,10 @@ def _trial_run(match: MatchClause, physical: PhysicalPlan, no_bindings: Evaluato
     physical.trial_run(no_bindings)
 
 
-def _by_edges_columns(stage: Projection, tables: dict[str, str]) -> Projection:
+def _by_edges_columns(last: Projection, tables: dict[str, str]) -> Projection:
     """A returned edge is its columns, so two edges that agree in all of them are one row or group."""
-    keys = stage.keys and tuple(
-        ex.Field(ex.TYPE, key.owner)
-        if isinstance(key, ex.Field) and key.name == ex.ITSELF and tables[key.owner] == "edges"
-        else key
-        for key in stage.keys
-    )
-    return replace(stage, keys=keys)
+    edges: dict[Any, Any] = {ex.Field(ex.ITSELF, x): ex.Field(ex.TYPE, x) for x in tables if tables[x] == "edges"}
+    return replace(last, keys=last.keys and tuple(edges.get(key, key) for key in last.keys))
 
 
 def _columns(item: Item, tables: dict[str, str], catalog: Catalog) -> Iterator[tuple[str, ex.Expression]]:

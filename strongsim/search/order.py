@@ -42,11 +42,8 @@ def extension_order(plan: FindPlan, role_counts: Sequence[int], first: int | Non
     needs = [match.needs(condition) for condition in match.conditions]
     given, order, unbound = set() if first is None else {first}, [], set(range(len(counts)))
     cycles, core = _core(around, set()), _core(around, given.union(*needs))
-    read = (
-        _connect(around, plan.read_nodes | given)
-        if (plan.needs_one_witness or plan.is_weighted) and plan.read_nodes
-        else set()
-    )
+    is_grouped = plan.needs_one_witness or plan.is_weighted
+    read = _connect(around, plan.read_nodes | given) if is_grouped and plan.read_nodes else set()
     early = read & (cycles or read) if plan.needs_one_witness else set()  # a cycle may fail, and must not wait
     keys = plan.key_nodes if len(counts) == 2 else set()  # the shares of a search then have no group in common
     rarity = [-count / max(len(neighbours & core), 1) for count, neighbours in zip(counts, around, strict=True)]

@@ -18,9 +18,8 @@ def search_on_all_cores(
     for seed in search.seeds():
         is_small = search.is_complete(seed) and seed.size < BATCH // 2
         shares = 1 if is_small else min(most_shares, seed.size)
-        side_by_side(
-            lambda own: take(stream_rows(search, pipeline, own)), [seed.share(k, shares) for k in range(shares)]
-        )
+        parts = [seed.share(k, shares) for k in range(shares)]
+        side_by_side(lambda own: take(stream_rows(search, pipeline, own)), parts)
 
 
 def stream_rows(search: Search, pipeline: Pipeline, seed: Batch) -> Iterator[pa.Table]:

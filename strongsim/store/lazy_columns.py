@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 
 from strongsim import progress
+from strongsim.arrays import widen_long_text
 from strongsim.machine import side_by_side
 from strongsim.store.catalog import Tables
 from strongsim.store.folders.files import local_path
 from strongsim.store.folders.parquet import open_file, open_parquet
 from strongsim.store.fragments import Store
-from strongsim.store.long_text import widen_long_text
 
 _MOST_OPEN = 64  # files, for all tables of a process; a table that would pass this is read whole
 

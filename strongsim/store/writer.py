@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from strongsim import progress
+from strongsim.arrays import rows_within
 from strongsim.kernels.sorting import order_by
 from strongsim.machine import side_by_side
 from strongsim.store.catalog import (
@@ -23,11 +24,9 @@ from strongsim.store.catalog import (
 )
 from strongsim.store.folders.files import local_path
 from strongsim.store.folders.parquet import part_name
-from strongsim.store.fragments import INCOMING_COLUMNS, PARTITIONED_BY, Layout, Store
+from strongsim.store.fragments import INCOMING_COLUMNS, PARTITIONED_BY, Layout, Splitting, Store
 from strongsim.store.lazy_columns import read_tables
-from strongsim.store.long_text import rows_within
 from strongsim.store.scan import Scan, scan_fragment
-from strongsim.store.split_options import Splitting
 
 # Small groups, so that the statistics of the sorted label columns let a query skip most of a file.
 _ROW_GROUP = 1 << 17

@@ -7,14 +7,13 @@ import pytest
 from worlds import import_store
 
 import strongsim
-from strongsim import machine
-from strongsim.store import long_text
+from strongsim import arrays, machine
 
 from .saving import save
 
 
 def test_text_too_long_for_one_array_is_loaded_stored_and_searched(tmp_path, monkeypatch):
-    monkeypatch.setattr(long_text, "MOST_BYTES", 100)
+    monkeypatch.setattr(arrays, "MOST_BYTES", 100)
     edges = save(tmp_path / "e.csv", "src,dst,note\n" + "".join(f"node {n},node {n + 1},{n} kg\n" for n in range(50)))
     import_store(tmp_path / "store", None, edges, engine="local")
     for graph in (strongsim.load(each, engine="local") for each in (edges, tmp_path / "store")):

@@ -94,9 +94,8 @@ class LocalEngine:
         if plan.weight is None:
             return Ranking(plan)
         if plan.weight.table == "nodes":
-            return Ranking(
-                plan, weight_rows(self.index.nodes.select(weight_source(plan, self.catalog)).take(graph.node), plan)
-            )
+            nodes = self.index.nodes.select(weight_source(plan, self.catalog)).take(graph.node)
+            return Ranking(plan, weight_rows(nodes, plan))
         return Ranking(plan, weight_rows(self._edges_among(graph.node, weight_source(plan, self.catalog)), plan))
 
     def find(self, plan: FindPlan, record: Record) -> Found:

@@ -92,9 +92,8 @@ def _find_on_driver(plan: FindPlan, load: Workload) -> Found:
     sites, record, found = load.coordinator.sites, load.coordinator.record, load.candidates
     if load.is_walked_by_search and not load.is_at_sites:
         with record.step("filter"):
-            tables = gather_tables(
-                sites, [*all_candidates(found), *search_inputs.list_side_inputs(sites, plan, found)], record
-            )
+            wanted = [*all_candidates(found), *search_inputs.list_side_inputs(sites, plan, found)]
+            tables = gather_tables(sites, wanted, record)
             search_inputs.check_copies(sites, tables)
             looked = interruptibly(lambda: _inspect_piece(plan, list(tables), sites.task_limit, Inbox.of(tables)))
         return _search_in_shares(load.coordinator, plan, search_inputs.GatheredPiece(tables, *looked))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -167,10 +167,6 @@ class _Rows:
         if not self.plan.options.has_balls:  # they are the pieces of one match
             return pa.table({name: [pc.sum(summaries[name], min_count=0).as_py()] for name in summaries.column_names})
         return summaries if self.plan.options.top else summaries.sort_by("match_id")
-
-
-if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
 
 
 def graph_frame(vertices: DataFrame, edges: DataFrame) -> Any:

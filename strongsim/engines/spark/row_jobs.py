@@ -51,19 +51,15 @@ def as_batches(tables: Sequence[pa.Table] | Batches, schema: pa.Schema) -> Batch
 def run_steps(work: Workspace, plan: FindPlan, rows: ScratchRows, most_rows: int) -> ScratchRows:
     """From the rows that the tasks have partly merged, to the result. A task takes about `most_rows` of them."""
     steps = list(plan.physical.steps)
-    if (
-        plan.is_plain
-        and isinstance(cut := steps[0], Slice)
-        and 0 < rows.count <= (cut.end or rows.count)
-        and not cut.skip
-    ):
+    cut = steps[0]
+    if plan.is_plain and isinstance(cut, Slice) and not cut.skip and 0 < rows.count <= (cut.end or rows.count):
         steps = []
     while steps:
         if rows.count <= most_rows:
             rows, steps = _run(work, plan, rows, rows.frame(work).coalesce(1) if rows.count else None, steps), []
             continue
         merge, *rest = steps
-        rowwise = list(takewhile(_is_rowwise, rest))
+        rowwise = list(takewhile(lambda step: isinstance(step, Compute | Convert) or step == Slice(), rest))
         steps = rest[len(rowwise) :]
         after = [*rowwise, *(each.partial() for each in steps[:1])]  # type: ignore[union-attr]
         if isinstance(merge, Grouping):
@@ -77,10 +73,6 @@ def run_steps(work: Workspace, plan: FindPlan, rows: ScratchRows, most_rows: int
             rows = _run(work, plan, rows, ordered, after, is_last=not steps)
     check_rows(rows.count, plan.filter.options.max_rows)
     return rows
-
-
-def _is_rowwise(step: Step) -> bool:
-    return isinstance(step, Compute | Convert) or step == Slice()
 
 
 def _in_order(work: Workspace, rows: ScratchRows, merge: Sorting | Slice) -> tuple[ScratchRows, DataFrame | None]:

@@ -94,9 +94,7 @@ def open_piece(plan: FindPlan, types: list[MessageType], pairs_of: PairsOf, inbo
             yield Pairs.of_rows(edge, src, dst, np.flatnonzero(along), np.flatnonzero(back))
 
     walks = PATH_EDGES in types
-    linked = [
-        edge for edge in plan.filter.minimal.edges if edge not in plan.named and not (walks and edge.kind.is_path)
-    ]
+    linked = [x for x in plan.filter.minimal.edges if x not in plan.named and not (walks and x.kind.is_path)]
     found = [*held.pairs_from_links(linked), *pairs("named", plan.named)]
     paths = held.walk(found, pairs_of) if walks else {}
     narrow(found, held.sets, plan.filter)

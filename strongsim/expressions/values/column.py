@@ -174,9 +174,7 @@ class Values:
         return self._check_readable(self._without_prefixes()._parse(_numbers), "number", _TO_NUMBER)
 
     def floats(self) -> Column:
-        if (
-            self.is_text and self.meaning.is_wide and self.id_prefixes is None
-        ):  # of any length, where `numbers` stops at 38 digits
+        if self.is_text and self.meaning.is_wide and self.id_prefixes is None:  # `numbers` stops at 38 digits
             self._check_numbers()
             column = self._check_readable(self._parse(_floats), "number", _TO_NUMBER)
         else:
@@ -229,9 +227,8 @@ class Values:
                 f"{name} holds numbers such as '{printable(meaning.two_numbers)}', whose mark could be decimal or "
                 "group thousands. Say which is the decimal one with --decimal-mark point or --decimal-mark comma."
             )
-        if not self._is_lenient and (
-            meaning.sort not in (ValueType.NUMBERS, ValueType.TEXT) or meaning.has_numbers is False
-        ):
+        lacks_numbers = meaning.sort not in (ValueType.NUMBERS, ValueType.TEXT) or meaning.has_numbers is False
+        if lacks_numbers and not self._is_lenient:
             raise InputError(f"{name} holds {meaning.sort.value}, and no number. To make null of that, use toFloat.")
         self._warn_of_strays()
 

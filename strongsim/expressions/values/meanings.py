@@ -162,9 +162,8 @@ def decide(
     text = replace(
         as_numbers.meaning, sort=ValueType.TEXT, is_whole=are_codes, keeps_spelling=False, has_numbers=bool(read)
     )
-    many = next(
-        (own for own in (alike, read + _groups_with(groups, _ANY_NUMBER)) if _size(set(own)) >= _MANY * total), []
-    )
+    choices = alike, read + _groups_with(groups, _ANY_NUMBER)
+    many = next((own for own in choices if _size(set(own)) >= _MANY * total), [])
     among_text = None if are_codes or hint == STRING else _example(many)
     return replace(with_others(text, read), missing=_example(marks) if are_codes else None, among_text=among_text)
 

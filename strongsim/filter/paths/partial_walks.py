@@ -40,9 +40,8 @@ class PartitionWalker:
         `moves` are the columns of a move's number, the node that it leaves and the one that it enters.
         """
         (move, near, far), (source, end, states, hops) = moves, walks
-        lists = [
-            neighbour_lists(nodes, near[move == k], far[move == k], False) for k in range(len(self._machine.moves))
-        ]
+        masks = (move == k for k in range(len(self._machine.moves)))
+        lists = [neighbour_lists(nodes, near[own], far[own], False) for own in masks]
         graph, order = Walkable(self._machine.automaton, *stack_lists(lists)), order_by(source, hops)
         sources, start = np.unique(source[order], return_index=True)
         seeds = Seeds(np.append(start, len(order)), end[order], states[order], hops[order], order < known)

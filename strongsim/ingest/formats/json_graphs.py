@@ -69,9 +69,8 @@ def _of_list(source: Source, records: list[Any]) -> list[Source]:
 def _is_element(record: Any) -> bool:
     """Whether it is a node or an edge as Cytoscape writes them, with all that matters under `data`."""
     data = record.get("data") if isinstance(record, dict) else None
-    return (
-        isinstance(data, dict) and bool(data.keys() & {"id", "source"}) and not find_by_usual_name(list(record), "src")
-    )
+    has_ids = isinstance(data, dict) and bool(data.keys() & {"id", "source"})
+    return has_ids and not find_by_usual_name(list(record), "src")
 
 
 def _of_elements(elements: list[Record]) -> Record:

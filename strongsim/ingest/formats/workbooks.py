@@ -76,9 +76,7 @@ def _choose_sheets(source: Source, sheets: dict[str, list[list[str]]], reading: 
 
 
 def _has_ids_among(rows: list[list[str]], ends: set[str]) -> bool:
-    headed = (
-        (top, row.index(name)) for top, row in enumerate(rows[:_TOP_ROWS]) for name in find_by_usual_name(row, "id")
-    )
+    headed = ((k, row.index(name)) for k, row in enumerate(rows[:_TOP_ROWS]) for name in find_by_usual_name(row, "id"))
     return any(row[place] and row[place] in ends for top, place in headed for row in rows[top + 1 :])
 
 
@@ -111,9 +109,8 @@ def _check_size(source: Source, data: bytes) -> None:
         if sum(each.file_size for each in archive.infolist()) > MAX_BYTES:
             raise too_large(source)
         for name in (name for name in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)):
-            places = re.findall(
-                rb' r="([A-Z]{1,3})(\d+)"[^>/]*>', archive.read(name)
-            )  # of the cells that hold something
+            # The cells that hold something:
+            places = re.findall(rb' r="([A-Z]{1,3})(\d+)"[^>/]*>', archive.read(name))
             letters = max({column for column, _ in places}, key=lambda each: (len(each), each), default=b"A")
             width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
             if places and width * int(places[-1][1]) > MAX_CELLS:

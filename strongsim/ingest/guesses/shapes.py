@@ -45,9 +45,8 @@ def _is_matrix(grid: list[list[str]], is_whole: bool) -> bool:
         return False
     # The same names both ways settle it, unless they are three numbers, which the first edges may be by chance.
     side, tops = [row[0] for row in grid[1:]], (grid[0][1:], grid[0][:-1])
-    if any(top[: len(side)] == side and (len(top) == len(side) or not is_whole) for top in tops) and (
-        width > 3 or not NUMBER.fullmatch(grid[0][0])
-    ):
+    repeats_side = any(top[: len(side)] == side and (len(top) == len(side) or not is_whole) for top in tops)
+    if repeats_side and (width > 3 or not NUMBER.fullmatch(grid[0][0])):
         return True
     bodies = ([row[left:] for row in grid[top:]] for top in (0, 1) for left in (0, 1))
     return any(_is_sparse_square(body, is_whole) for body in bodies)

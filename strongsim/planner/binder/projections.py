@@ -17,9 +17,8 @@ from strongsim.planner.binder.scalars import Expressions
 MAX_STAGES = 32
 MAX_PARTS = 10_000  # of a named value, with earlier names spelled out
 
-_Known = Callable[
-    [ex.Expression, Any], ex.Expression
-]  # puts a value in terms of what is known after a stage, or refuses
+# Puts a value in terms of what is known after a clause, or refuses.
+_Known = Callable[[ex.Expression, Any], ex.Expression]
 
 
 def bind_projections(
@@ -49,7 +48,7 @@ class _ProjectionBinder:
 
     def bind(self, keyword: Token, distinct: Token | None, listed: Tree, cut: Any, where: Any = None) -> Projection:
         read = self._items(listed.children, is_last=keyword.type == "RETURN")
-        keys = tuple(dict.fromkeys(item.value for item in read if not self._aggregates(item.value)))
+        keys = {ex.expand(item.value): item.value for item in read if not self._aggregates(item.value)}
         is_grouped = bool(distinct) or any(self._aggregates(item.value) for item in read)
 
         def known(value: ex.Expression, tree: Any) -> ex.Expression:
@@ -64,7 +63,8 @@ class _ProjectionBinder:
         named = {item.alias: item.value for item in read if item.alias}
         after = replace(self.before, scope={**unnamed, **self.before.scope, **named})
         items = tuple(replace(item, value=known(item.value, tree)) for item, tree in read.items())
-        stage = self.cut(Projection(items, bool(distinct), keys if is_grouped else None), cut, after, known)
+        stage = Projection(items, bool(distinct), tuple(keys.values()) if is_grouped else None)
+        stage = self.cut(stage, cut, after, known)
         if where:
             condition: Any = known(replace(after, stage=None).condition(where.children[0]), where)
             stage = replace(stage, where=condition)
@@ -104,9 +104,7 @@ class _ProjectionBinder:
                     raise self._fault(tree, "In WITH this needs a name, as in count(*) AS n")
                 if not is_last and not _fits(item.value):
                     raise self._fault(tree, "With earlier names spelled out, this passes the limit on size. Shorten it")
-                typed = column_name(
-                    replace(item, value=ex.expand(item.value)), names
-                )  # in the names that the stage before gave
+                typed = column_name(Item(ex.expand(item.value), item.alias), names)  # in the last clause's names
                 items[item if typed == column_name(item) else replace(item, alias=typed)] = tree
         return items
 
@@ -121,13 +119,11 @@ class _ProjectionBinder:
 
     def _aggregates(self, *trees: ex.Expression) -> list[ex.AggregateCall]:
         """The aggregates that this clause computes. An earlier clause's is a value like any other."""
-        return [
-            each for each in ex.inputs(*trees) if isinstance(each, ex.AggregateCall) and each.stage == self.before.stage
-        ]
+        return [x for x in ex.inputs(*trees) if isinstance(x, ex.AggregateCall) and x.stage == self.before.stage]
 
-    def _after_grouping(self, value: ex.Expression, keys: tuple[ex.Expression, ...], tree: Any) -> ex.Expression:
+    def _after_grouping(self, value: ex.Expression, keys: dict[Any, ex.Expression], tree: Any) -> ex.Expression:
         """Puts a value in terms of the keys, the properties of nodes and edges that are keys, and the aggregates."""
-        if (key := next((key for key in keys if ex.expand(key) == ex.expand(value)), None)) is not None:
+        if key := keys.get(ex.expand(value)):
             return ex.as_key(key)
         if isinstance(value, ex.Variable):
             return self._after_grouping(value.value, keys, tree)

@@ -37,9 +37,7 @@ class Expressions:
     text: str
     literals: Literals
     sorts: Mapping[str, str]  # for each of the pattern's names: node, edge or path
-    nested: Callable[
-        [Tree, Mapping[str, ex.Expression]], ex.Expression
-    ]  # reads a chain or a subquery within a condition
+    nested: Callable[[Tree, Mapping[str, ex.Expression]], ex.Expression]  # binds a chain or a subquery
     scope: Mapping[str, ex.Expression]  # the names that may be used here, and what they stand for
     stage: int | None = None  # the place of the WITH or RETURN, where aggregates may be used
 
@@ -158,26 +156,20 @@ class Expressions:
             raise self._fault(sign, "A comparison needs a property on one side, as in a.age > 30")
         if name in _MIRRORED and ex.is_constant(left) and not ex.is_constant(right):
             left, name, right = right, _MIRRORED[name], left
-        return ex.Comparison(
-            left, name, self._normalise_literal(left, right) if isinstance(right, ex.Literal) else right
-        )
+        return ex.Comparison(left, name, self._normalise_literal(left, right))
 
     def _among(self, value: ex.Expression, values: Any, depth: int) -> ex.Condition:
         if _parts(values)[0] not in ("call", "variable"):
             return ex.In(value, tuple(self._normalise_literal(value, each) for each in self.literals.several(values)))
         listed = self.value(values, depth + 1)
-        return ex.Comparison(
-            self._normalise_literal(listed, value) if isinstance(value, ex.Literal) else value, "IN", listed
-        )
+        return ex.Comparison(self._normalise_literal(listed, value), "IN", listed)
 
-    def _normalise_literal(self, other: ex.Expression, value: ex.Literal) -> ex.Literal:
+    def _normalise_literal(self, other: ex.Expression, value: Any) -> Any:
         """A graph's labels and types are in Unicode's composed form, so text that is compared with one must be too."""
-        match other:
-            case ex.Field(name, owner) if name in (ex.TYPE, ex.LABELS) or (
-                name == "type" and self.sorts[owner] == "edge"
-            ):
-                return ex.literal(compose_accents(value.value)) if isinstance(value.value, str) else value
-        return value
+        if not (isinstance(other, ex.Field) and isinstance(value, ex.Literal) and isinstance(value.value, str)):
+            return value
+        is_name = other.name in (ex.TYPE, ex.LABELS) or (other.name == "type" and self.sorts[other.owner] == "edge")
+        return ex.literal(compose_accents(value.value)) if is_name else value
 
     def _identity(self, one: ex.Field, sign: Token, name: str, other: ex.Field) -> ex.Comparison:
         if self.sorts[one.owner] != self.sorts[other.owner]:

@@ -8,11 +8,11 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import from_arrow_schema
 
+from strongsim.arrays import rows_within
 from strongsim.engines.spark.runtime.exchange import keys_by_task
 from strongsim.engines.spark.runtime.frames import Batches, runs_of
 from strongsim.engines.spark.runtime.messages import CELL_BYTES, rows_by_address
 from strongsim.engines.spark.runtime.transfer import pack, unpack
-from strongsim.store.long_text import rows_within
 
 Step = Callable[[Batches], Batches]
 

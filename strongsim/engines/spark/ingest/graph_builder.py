@@ -20,8 +20,7 @@ from strongsim.ingest.missing_ids import reread_doubtful_ids
 from strongsim.ingest.schema import Schema
 from strongsim.store.catalog import EDGE_ORDER, Catalog
 from strongsim.store.folders.drafts import rows_lost
-from strongsim.store.fragments import Layout, Store
-from strongsim.store.split_options import Splitting
+from strongsim.store.fragments import Layout, Splitting, Store
 from strongsim.store.writer import layout_of, with_fragments
 
 _Written = tuple[DataFrame, Catalog, Layout]  # the frame has the edges as they read back
@@ -45,9 +44,8 @@ def rewrite(
     if splitting:
         partitioner, asked = splitting.partitioner(catalog.node_properties), splitting.fragments(catalog.edge_count)
         nodes = partitioner.split_frames(nodes.drop("fragment"), edges.select("src", "dst"), asked)
-    nodes = write_fragments(
-        in_ranges(nodes, catalog.node_count, "nodes", cores).sortWithinPartitions("node"), folder, "nodes"
-    )
+    ordered = in_ranges(nodes, catalog.node_count, "nodes", cores).sortWithinPartitions("node")
+    nodes = write_fragments(ordered, folder, "nodes")
     if splitting:
         sizes, columns = _node_sizes(_counts(nodes), partitioner, asked), [f"`{each}`" for each in edges.columns]
         for end, fragment in ("src", "fragment"), ("dst", "dst_fragment"):
@@ -100,9 +98,8 @@ def _from_driver(work: Workspace, sources: Sources, folder: str, splitting: Spli
         raise rows_lost(folder, "nodes", len(nodes), len(placed))
     fragment = placed.sort_by("node")["fragment"].to_numpy()
     fragments = partitioner.fragment_count(asked, int(fragment.max(initial=0)))
-    stored = write_fragments(
-        from_arrow(work.spark, with_fragments(edges, fragment), in_one_partition=True), folder, "edges"
-    )
+    frame = from_arrow(work.spark, with_fragments(edges, fragment), in_one_partition=True)
+    stored = write_fragments(frame, folder, "edges")
     return stored, catalog, layout_of(fragment, fragments, edges)
 
 

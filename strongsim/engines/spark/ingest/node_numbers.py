@@ -51,9 +51,8 @@ def distinct_nodes(work: Workspace, pieces: DataFrame, schema: Schema, profile: 
 
     ends, edge_rows = ends_among(known, known_bytes), profile.rows["edges"]
     missing = work.keep(ends.missing(nodes))
-    unknown, unknown_bytes, uses = (
-        total or 0 for total in missing.agg(F.count("*"), id_bytes, F.sum("count")).collect()[0]
-    )
+    sums = missing.agg(F.count("*"), id_bytes, F.sum("count")).collect()[0]
+    unknown, unknown_bytes, uses = (total or 0 for total in sums)
     if unknown and schema.dangling != "expected":
         node_merge.check_ends(
             schema, known, 2 * edge_rows, 2 * edge_rows - uses, lambda: (_least(nodes)[0], _least(missing)[0])

@@ -17,6 +17,7 @@ from pyspark import TaskContext
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from strongsim.arrays import rows_within
 from strongsim.engines.spark.ingest.buckets import map_frame
 from strongsim.engines.spark.ingest.remote import Remote, numbered_columns, read_files
 from strongsim.engines.spark.runtime.frames import (
@@ -38,7 +39,6 @@ from strongsim.ingest.pieces import Profile
 from strongsim.ingest.read_plan import Later, open_sources
 from strongsim.ingest.readers import Reader, read_batches_of
 from strongsim.store.folders.files import local_path
-from strongsim.store.long_text import rows_within
 
 # A row holds a piece, or else the report on a split: its pickled Profile or InputError.
 # `part` is the source's number above the split's start, so that parts and rows give the order of the input.
@@ -101,9 +101,8 @@ def look_in_pieces(pieces: DataFrame, look: Look) -> pa.Table:
     """Has tasks look at each piece, and brings back the few rows that they find."""
 
     def found(batches: Batches) -> Batches:
-        return (
-            rows for batch in batches for cell in batch["piece"] for rows in look(unpack(cell.as_py())).to_batches()
-        )
+        tables = (look(unpack(cell.as_py())) for batch in batches for cell in batch["piece"])
+        return (rows for table in tables for rows in table.to_batches())
 
     return to_arrow(map_frame(pieces.select("piece"), found, look(pa.table({})).schema).distinct())
 

@@ -85,9 +85,8 @@ class Exchange:
 
     def persist(self, messages: Messages, spread: Spread) -> Messages:
         """Shuffles the messages once, for all supersteps with this spread. On disk, they leave the heap free."""
-        self._persisted.append(
-            frame := _repartition(union_frames(messages.frames), spread).persist(StorageLevel.DISK_ONLY)
-        )
+        frame = _repartition(union_frames(messages.frames), spread).persist(StorageLevel.DISK_ONLY)
+        self._persisted.append(frame)
         return Messages((), (frame,), messages.owners)
 
     def run(self, planned: Messages) -> tuple[Messages, Inbox]:

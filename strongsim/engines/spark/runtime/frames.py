@@ -1,16 +1,15 @@
 """Reads, writes and combines DataFrames, in the same way whatever the version and the settings of Spark."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame, Observation
+from pyspark.sql import DataFrame, Observation, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.types import StructType
 
 from strongsim.engines.spark.runtime.session import is_connect, version
 from strongsim.store.folders.files import Files, escape_glob
@@ -84,11 +83,6 @@ def append_rows(frame: DataFrame, folder: str) -> int:
     frame, seen = observe(frame, "count(*)")
     write_frame(frame, folder)
     return int(seen()[0])
-
-
-if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
-    from pyspark.sql.types import StructType
 
 
 def read_frame(spark: SparkSession, folder: str, schema: StructType | str | None = None) -> DataFrame:

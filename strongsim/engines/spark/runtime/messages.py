@@ -12,9 +12,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.arrays import numbers
+from strongsim.arrays import numbers, rows_within
 from strongsim.kernels.sorting import order_by
-from strongsim.store.long_text import rows_within
 
 CELL = pa.list_(pa.binary())
 DRIVER = -1  # an address

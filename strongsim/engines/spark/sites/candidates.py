@@ -54,10 +54,8 @@ class Candidates:
     @property
     def most_path_edges(self) -> int:
         """At least as many as those pairs, from the catalog alone."""
-        sizes = self._catalog.rows_by_type
-        return sum(
-            int(sizes[self.plan.type_wanted[self.plan.kinds.index(kind)]].sum()) for kind in self.plan.path_kinds
-        )
+        plan, sizes = self.plan, self._catalog.rows_by_type
+        return sum(int(sizes[plan.type_wanted[plan.kinds.index(kind)]].sum()) for kind in plan.path_kinds)
 
     def typed(self, kind: int) -> Choice:
         wanted = self.plan.type_wanted[kind]

@@ -11,14 +11,7 @@ from strongsim.engines.spark.runtime.messages import Inbox, MessageType
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.halos import HALO_LINKS, HALO_NODES, SideInput, StoredRows
 from strongsim.filter.pairs import Pairs
-from strongsim.filter.paths import (
-    PairsOf,
-    Path,
-    PathEdges,
-    add_paths,
-    drop_unlisted_needs,
-    open_paths,
-)
+from strongsim.filter.paths import PairsOf, Path, PathEdges, add_paths, drop_unlisted_needs, open_paths
 from strongsim.filter.relation import build_links, build_match_graph
 from strongsim.kernels.match_graph import MatchGraph
 from strongsim.kernels.sorting import positions
@@ -94,10 +87,8 @@ class Replica:
 
     def match_graph(self, pairs_of: PairsOf) -> tuple[MatchGraph, np.ndarray]:
         """M, and the fragment of each of its nodes."""
-        self.walk(
-            found := self.pairs_from_links([edge for edge in self._plan.minimal.edges if not edge.kind.is_path]),
-            pairs_of,
-        )
+        found = self.pairs_from_links([edge for edge in self._plan.minimal.edges if not edge.kind.is_path])
+        self.walk(found, pairs_of)
         links, (at, roles) = build_links(found, numbers(self._links["type"]), self._plan), roles_of(self.sets)
         links = links._replace(src=self.node[links.src], dst=self.node[links.dst])
         graph = build_match_graph(self.node[at], roles, links, drop_unlisted_needs(self._plan))

@@ -13,6 +13,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_type
 
+from strongsim.arrays import widen_long_text
 from strongsim.engines.spark.runtime.frames import Batches, in_tables, read_parts
 from strongsim.engines.spark.runtime.hadoop_files import files_for
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
@@ -23,7 +24,6 @@ from strongsim.store import older_formats
 from strongsim.store.catalog import Property
 from strongsim.store.folders.files import LocalFiles
 from strongsim.store.fragments import INCOMING_COLUMNS, Store
-from strongsim.store.long_text import widen_long_text
 from strongsim.store.scan import Scan, codes, scan_fragment, survey_store
 
 # The most nodes for an IN list, by which statistics skip rows; more are joined. `edges` is sorted by neither end.

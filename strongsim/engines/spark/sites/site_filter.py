@@ -203,9 +203,8 @@ def filter_in_one_task(coordinator: Coordinator, found: Candidates) -> SiteFilte
     rows = [coordinator.scan("filter", each.scan, partial(each.to_tasks, 1)) for each in all_candidates(found)]
     alone = partial(_filter_alone, found, coordinator.sites.partitioning)
     filtered = coordinator.superstep("filter", alone, *rows, spread=coordinator.spread(1))
-    return SiteFilter(
-        coordinator, Candidates(drop_unlisted_needs(found.plan), coordinator.sites.stored.catalog), filtered
-    )
+    left = Candidates(drop_unlisted_needs(found.plan), coordinator.sites.stored.catalog)
+    return SiteFilter(coordinator, left, filtered)
 
 
 def filter_in_partitions(coordinator: Coordinator, found: Candidates, source_stride: int) -> SiteFilter:

@@ -19,6 +19,7 @@ from strongsim.planner.pattern_plan import Plan
 from strongsim.results.evidence import joined_pairs
 from strongsim.results.match_rows import in_slices, property_columns, summaries
 from strongsim.results.overlap import warn_of_size
+from strongsim.results.tables import count_match_rows
 from strongsim.simulation.matches import SCHEMA, Matches
 from strongsim.simulation.ranking import Ranking
 from strongsim.simulation.union import check_match_rows, is_contained, keep_best, merge_matches
@@ -89,16 +90,13 @@ def totals_of(matches: Matches) -> Message:
 
 def check_forecast(coordinator: Coordinator, plan: Plan, sample: Sent, share: float, buckets: int) -> None:
     """Refuses or warns of too many rows, from the matches of the tasks that have this share of the centers."""
-    if (
-        plan.options.keep != "all"
-        or plan.options.top
-        or _rows(_counts(sample.to_driver)) <= share * plan.options.max_rows
-    ):
+    keeps_all = plan.options.keep == "all" and not plan.options.top
+    if not keeps_all or count_match_rows(_counts(sample.to_driver)) <= share * plan.options.max_rows:
         return
     with coordinator.record.step("union"):  # copies meet first, so that each match counts once
         count = partial(_pass, _distinct, lambda _, own: iter([totals_of(own.matches)]))
         counted = coordinator.superstep("union", count, sample.messages, spread=coordinator.spread(buckets))
-        check_match_rows(rows := _rows(_counts(coordinator.collect(counted))), plan)
+        check_match_rows(rows := count_match_rows(_counts(coordinator.collect(counted))), plan)
     if rows > share * plan.options.max_rows:
         warn_of_size(int(rows / share), plan, coordinator.record)
 
@@ -153,10 +151,6 @@ def _counts(to_driver: Inbox) -> dict[str, int]:
     return {name: int(each.sum()) for name, each in zip(_TOTALS.schema.names, to_driver.arrays(_TOTALS), strict=True)}
 
 
-def _rows(counts: dict[str, int]) -> int:
-    return counts["node_rows"] + counts["edge_rows"]
-
-
 def _distinct(own: Matches, _: Inbox) -> Matches:
     return merge_matches(own)
 
@@ -191,7 +185,7 @@ def _keep(
 def _with_ids(coordinator: Coordinator, found: Candidates, kept: Sent, buckets: int) -> UnitedMatches:
     """Has the partitions answer the buckets, and puts the result's counts on record."""
     plan, stored = found.plan, coordinator.sites.stored
-    check_match_rows(_rows(counts := _counts(kept.to_driver)), plan)
+    check_match_rows(count_match_rows(counts := _counts(kept.to_driver)), plan)
     columns, schema = list(property_columns(stored.catalog)), stored.schema("nodes")
     nodes, ids, properties = (
         MessageType(name, pa.schema(map(schema.field, own)))

@@ -130,7 +130,7 @@ def test_more_parts_take_no_more_jobs(spark, tmp_path, remote, way, is_remote):
         for part in range(parts):
             save(tmp_path / f"{parts}/day={part}/{way}", WAYS[way]([EDGES[0], *[["a", "b", "x"]] * 4]))
         folder = f"{remote if is_remote else tmp_path}/{parts}"
-        sources = ingest.sources(None, folder, None, Reading(), partial(files_for, spark))
+        sources = ingest.list_sources(None, folder, None, Reading(), partial(files_for, spark))
         spark.sparkContext.setJobGroup(folder, "")
         with closing(Workspace(spark, str(tmp_path / "scratch"), 0)) as work:
             profile = read_pieces(work, sources)[1]

@@ -22,9 +22,12 @@ TINY_DATA = {
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """One process runs the tests that name the session, while another goes through the rest a file at a time."""
+    """One process runs the tests that use the session, while another goes through the rest a file at a time."""
     for item in items:
-        item.add_marker(pytest.mark.xdist_group("spark" if "spark" in item.fixturenames else item.path.stem))
+        parameters = item.callspec.params if hasattr(item, "callspec") else {}
+        words = [each for each in parameters.values() if isinstance(each, str)]
+        uses_spark = "spark" in item.fixturenames or any(each.startswith(("spark", "like-")) for each in words)
+        item.add_marker(pytest.mark.xdist_group("spark" if uses_spark else item.path.stem))
 
 
 @pytest.fixture(scope="session")

@@ -23,6 +23,7 @@ from strongsim.store.folders.files import local_path
 
 PIECE_ROWS = 1 << 20
 _PIECE_BYTES = 256 << 20
+_SMALL_CHUNK = 64 << 10  # bytes; smaller chunks of a table are joined, since each costs as much as a piece
 COLUMNAR = ("parquet", "orc")
 
 
@@ -86,7 +87,9 @@ class Reader:
 def read_batches_of(source: Source, rows: int = PIECE_ROWS, share: int = 0, of: int = 1) -> Iterator[pa.RecordBatch]:
     """A table in memory, or a share of a Parquet or ORC file. One batch always comes, to name the columns."""
     if source.rows is not None:
-        yield from _report_batches(source, source.rows.schema, len(source.rows), source.rows.to_batches(rows))
+        has_small_chunks = source.rows.nbytes < _SMALL_CHUNK * len(source.rows.to_batches())
+        whole = source.rows.combine_chunks() if has_small_chunks else source.rows
+        yield from _report_batches(source, whole.schema, len(whole), whole.to_batches(rows))
         return
     with _open_columnar(source) as file:
         if source.format == "parquet":

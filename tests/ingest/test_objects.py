@@ -6,6 +6,8 @@ import pyarrow as pa
 import pytest
 
 import strongsim
+from strongsim.ingest.readers import read_batches_of
+from strongsim.ingest.source import Source
 
 from .saving import EDGES, GRAPH, NODES, read, records
 
@@ -37,3 +39,8 @@ def test_floats_are_refused_as_ids_unless_they_are_exact():
     assert read(pd.DataFrame({"src": [1.0], "dst": [2.0]}))[1] == [(1, 2, None)]
     with pytest.raises(strongsim.InputError, match="not exact"):
         read(pd.DataFrame({"src": [2.0**53], "dst": [2.0]}))
+
+
+def test_a_table_of_many_small_chunks_is_read_as_one_piece():
+    table = pa.concat_tables(pa.table({"src": [n], "dst": [n + 1]}) for n in range(500))
+    assert [len(batch) for batch in read_batches_of(Source("edges", "a table", rows=table))] == [500, 0]

@@ -4,11 +4,12 @@ import pytest
 from worlds import import_store
 
 import strongsim
+from strongsim.engines.spark import result_tables
 from strongsim.engines.spark.runtime.exchange import Messages
 from strongsim.engines.spark.runtime.supersteps import Superstep
 from strongsim.engines.spark.sites import coordinator
 
-from .in_process import InProcessExchange, only
+from .in_process import InProcessExchange, collect_without_job, only, write_without_job
 
 
 @pytest.fixture(scope="session")
@@ -41,4 +42,6 @@ def sent():
         patch.setattr(Superstep, "send", watched)
         patch.setattr(coordinator, "Exchange", InProcessExchange)
         patch.setattr(Messages, "only", only)
+        patch.setattr(result_tables, "write_frame", write_without_job)
+        patch.setattr(result_tables, "to_arrow", collect_without_job)
         yield supersteps

@@ -5,8 +5,9 @@ import pyarrow.compute as pc
 from pyspark.sql.pandas.types import to_arrow_schema
 
 from strongsim.engines.spark.runtime.exchange import Messages
+from strongsim.engines.spark.runtime.frames import write_frame
 from strongsim.engines.spark.runtime.messages import CELLS, DRIVER, Inbox
-from strongsim.engines.spark.runtime.transfer import from_arrow
+from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.store.folders.files import local_path
 from strongsim.store.folders.parquet import part_name, write_parquet
 from strongsim.store.scan import scan_fragment
@@ -20,6 +21,18 @@ def only(messages, *types):
         return ONLY(messages, *types)
     wanted = pc.field("type").isin([each.name for each in types]) | FOR_DRIVER
     return Messages(tuple(each.filter(wanted) for each in messages.frames), messages.persisted)
+
+
+def write_without_job(frame, folder):
+    """Writes the rows of a frame that `InProcessExchange` made, and leaves any other to Spark."""
+    if "arrow_rows" not in vars(frame):
+        return write_frame(frame, folder)
+    local_path(folder).mkdir(parents=True, exist_ok=True)
+    return write_parquet(local_path(folder) / part_name(0), [frame.arrow_rows])
+
+
+def collect_without_job(frame):
+    return frame.arrow_rows if "arrow_rows" in vars(frame) else to_arrow(frame)
 
 
 def cells_of(messages):
@@ -52,7 +65,9 @@ class InProcessExchange:
 
     def frame(self, task, messages, spread, schema):
         rows = pa.Table.from_batches(task(iter(cells_of(messages).to_batches())), to_arrow_schema(schema))
-        return from_arrow(self._spark, rows)
+        frame = from_arrow(self._spark, rows)
+        frame.arrow_rows = rows
+        return frame
 
     def write(self, task, messages, spread, schema, folder):
         batches = list(task(iter(cells_of(messages).to_batches())))

@@ -19,7 +19,7 @@ from strongsim.engines.spark.sites.candidates import Candidates
 
 pytestmark = [pytest.mark.filterwarnings("ignore::strongsim.InputWarning"), pytest.mark.usefixtures("sent")]
 
-SEEDS, ROUTES = st.integers(0, 2**32), st.sampled_from(["local"] * 6 + ["gathered", "sites", "sites"])
+SEEDS, ROUTES = st.integers(0, 2**32), st.sampled_from(["local"] * 10 + ["gathered", "sites", "sites"])
 QUICK = {"deadline": None, "derandomize": True, "phases": [Phase.generate]}
 
 

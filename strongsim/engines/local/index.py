@@ -36,7 +36,10 @@ class Index:
 
     @cached_property
     def undirected(self) -> tuple[np.ndarray, np.ndarray]:
-        return neighbour_lists(self.catalog.node_count, self.by_label_pair.src, self.by_label_pair.dst, True)
+        src, dst = self.by_label_pair[:2]
+        is_new = np.append(True, (src[1:] != src[:-1]) | (dst[1:] != dst[:-1]))  # parallel edges shorten no distance
+        ends = (src[is_new], dst[is_new]) if is_new.mean() < 0.99 else (src, dst)  # a few are not worth the copy
+        return neighbour_lists(self.catalog.node_count, *ends, True)
 
     @cached_property
     def directions(self) -> np.ndarray:

@@ -97,7 +97,8 @@ def _cell_frame(spark: SparkSession, cells: list[bytes]) -> DataFrame:
 
     if _takes_tables(spark):
         rows = (spark.createDataFrame([row], "place int, cell binary") for row in enumerate(cells))
-        return union_frames(each.coalesce(1) for each in rows)
+        # From Spark 4.1 on, a union of frames that each have one partition is one partition too.
+        return union_frames(each.coalesce(2) for each in rows)
     if sum(map(len, cells)) > _LITERAL_BYTES:
         raise InputError(
             f"This pyspark cannot send a large table to the older Spark {spark.version}. "

@@ -12,6 +12,7 @@ from baseline.workloads import draw
 from benchmarks.harness import Bench, check, command, table
 
 NODES, EDGES = 10**6, 10**7
+_CSV_FLAGS = {"t/v/e": "undirected", "N-Triples": "drop_duplicates"}  # that make CSV mean what the format does
 
 _LOAD = """
 import sys, time, strongsim
@@ -19,7 +20,7 @@ from strongsim.kernels.jit import always_compile
 always_compile()
 for _ in range(2):  # the first also loads the kernels
     began = time.perf_counter()
-    catalog = strongsim.load(*sys.argv[2:], engine="local", undirected=sys.argv[1] == "True").catalog
+    catalog = strongsim.load(*sys.argv[2:], engine="local", **dict.fromkeys(sys.argv[1].split(), True)).catalog
 print(time.perf_counter() - began, catalog.node_count, catalog.edge_count)
 """
 
@@ -31,7 +32,7 @@ def run(bench: Bench) -> None:
 def _rows(folder: Path) -> Iterator[list[Any]]:
     folder.mkdir(parents=True, exist_ok=True)
     for name, own, as_csv in _cases(folder):
-        (seconds, *counts), (baseline, *expected) = _loaded([own]), _loaded(as_csv, undirected=name == "t/v/e")
+        (seconds, *counts), (baseline, *expected) = _loaded([own]), _loaded(as_csv, _CSV_FLAGS.get(name, ""))
         check(name, counts, expected)
         yield [name, own.stat().st_size >> 20, f"{seconds:.1f}", f"{baseline:.1f}", f"{seconds / baseline:.2f}"]
         own.unlink()
@@ -63,5 +64,5 @@ def _cases(folder: Path) -> Iterator[tuple[str, Path, list[Path]]]:
     yield "t/v/e", numbered, [file("nodes.csv", "id,label\n", [node, ",", label]), plain]
 
 
-def _loaded(files: list[Path], undirected: bool = False) -> list[float]:
-    return list(map(float, command(sys.executable, "-c", _LOAD, undirected, *files).output.split()))
+def _loaded(files: list[Path], flags: str = "") -> list[float]:
+    return list(map(float, command(sys.executable, "-c", _LOAD, flags, *files).output.split()))

@@ -38,8 +38,9 @@ class Index:
     def undirected(self) -> tuple[np.ndarray, np.ndarray]:
         src, dst = self.by_label_pair[:2]
         is_new = np.append(True, (src[1:] != src[:-1]) | (dst[1:] != dst[:-1]))  # parallel edges shorten no distance
-        ends = (src[is_new], dst[is_new]) if is_new.mean() < 0.99 else (src, dst)  # a few are not worth the copy
-        return neighbour_lists(self.catalog.node_count, *ends, True)
+        if is_new.mean() < 0.99:  # a few are not worth the copy
+            src, dst = src[is_new], dst[is_new]
+        return neighbour_lists(self.catalog.node_count, src, dst, True)
 
     @cached_property
     def directions(self) -> np.ndarray:

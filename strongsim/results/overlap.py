@@ -12,7 +12,7 @@ from strongsim.errors import list_names, warn
 from strongsim.kernels.balls import Batches
 from strongsim.planner.pattern_plan import Plan
 from strongsim.record import Record
-from strongsim.results.tables import ResultTables
+from strongsim.results.tables import ResultTables, count_match_rows
 from strongsim.simulation.centers import filter_batches
 from strongsim.simulation.forecast import Forecast, draws_worth, forecast, overlaps
 from strongsim.simulation.matcher import Matcher
@@ -60,7 +60,7 @@ def warn_of_size(rows: int, plan: Plan, record: Record) -> None:
 def warn_of_overlap(tables: ResultTables, plan: Plan, record: Record) -> None:
     """Warns of a finished result, unless its forecast did."""
     counts = record.counts
-    rows = counts["node_rows"] + counts["edge_rows"]
+    rows = count_match_rows(counts)
     if record.hubs or counts["matches"] <= 2 or plan.options.top or not overlaps(rows, counts["matched_nodes"]):
         return
     matches = tables.select("matches", {}, _SAMPLED_EDGES)

@@ -18,6 +18,7 @@ from strongsim.engines.spark.sites.coordinator import Coordinator
 from strongsim.engines.spark.sites.union import PAIRS, UnitedMatches
 from strongsim.kernels.sorting import positions
 from strongsim.results.evidence import evidence_rows, kinds_of_edges, stored_columns, with_ids
+from strongsim.results.tables import count_match_rows
 from strongsim.simulation.union import check_match_rows
 from strongsim.store.catalog import MIRROR, directions
 
@@ -36,7 +37,7 @@ def write_evidence(
     """Tasks write it to scratch space, and its rows go on record."""
     plan, stored, record = found.plan, coordinator.sites.stored, coordinator.record
     catalog, work, kinds = stored.catalog, coordinator.sites.work.child(), kinds_of_edges(plan)
-    other_rows = record.counts["node_rows"] + record.counts["edge_rows"]
+    other_rows = count_match_rows(record.counts)
 
     def rows_of(joined: pa.Table) -> pa.Table:
         kind, meets = kinds[numbers(joined["_edge"])], np.zeros(len(joined), bool)

@@ -8,7 +8,7 @@ from typing import Any
 from strongsim.engines.spark.runtime.failures import failures_explained
 from strongsim.errors import InputError, printable
 from strongsim.store.folders import drafts
-from strongsim.store.folders.files import Files, LocalFiles, is_local
+from strongsim.store.folders.files import Files, LocalFiles, is_local, names_table
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,16 @@ class Access:
             raise InputError(f"The local engine cannot reach {printable(path)}. Use --engine spark.")
         return LocalFiles()
 
+    def open_table(self, name: str) -> Any:
+        if self.spark is None:
+            raise InputError(f"The local engine cannot read table:{printable(name)}. Use --engine spark.")
+        from strongsim.engines.spark.ingest.remote import open_table
+
+        return open_table(self.spark, name)
+
     def check_output(self, path: str, kind: str, overwrite: bool) -> None:
-        drafts.check_output(self.files_for(path), path, kind, overwrite, self.inputs)
+        inputs = [each for each in self.inputs if not names_table(each)]
+        drafts.check_output(self.files_for(path), path, kind, overwrite, inputs)
 
     @contextmanager
     def publish_result(self, path: str, overwrite: bool, tables: Sequence[str] = ()) -> Iterator[drafts.Draft]:

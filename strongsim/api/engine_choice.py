@@ -12,7 +12,7 @@ from strongsim.api.settings import Settings
 from strongsim.engines.spark.runtime import session
 from strongsim.errors import InputError, log, printable
 from strongsim.ingest import Sources
-from strongsim.store.folders.files import is_uri, local_path
+from strongsim.store.folders.files import is_uri, local_path, names_table
 from strongsim.store.fragments import Store
 
 if TYPE_CHECKING:
@@ -73,7 +73,8 @@ class EngineChoice:
     def workspace(self) -> "Workspace":
         from strongsim.engines.spark.runtime.workspace import Workspace
 
-        return Workspace(self.access.spark, self.settings.scratch, self.settings.gather_limit, near=self.output)
+        settings = self.settings
+        return Workspace(self.access.spark, settings.scratch, settings.gather_limit, settings.task_limit, self.output)
 
     def _start_spark(self, reason: str | None) -> None:
         if self.settings.engine == "auto":
@@ -100,4 +101,6 @@ def reason_for_spark(master: str | None, spark: Any, paths: list[str]) -> str | 
         return "a master was given"
     if spark is not None or session.is_expected():
         return "there is a Spark session"
+    if any(map(names_table, paths)):
+        return "a table is in Spark's catalog"
     return "a path is a URI" if any(map(is_uri, paths)) else None

@@ -23,7 +23,7 @@ from strongsim.store.catalog import Tables
 from strongsim.store.folders.drafts import list_contents, publish
 from strongsim.store.folders.files import local_path
 from strongsim.store.folders.parquet import part_name, write_parquet
-from strongsim.store.fragments import PARTITIONED_BY, TOUCHED, Lineage, Store
+from strongsim.store.fragments import OWNER, TOUCHED, Lineage, Store
 from strongsim.store.lazy_columns import read_all_columns, read_tables
 from strongsim.store.writer import fragments_of, write_split
 
@@ -36,7 +36,7 @@ def update_engine(engine: Engine, lineage: Lineage, changes: Changes, access: Ac
     if isinstance(engine, LocalEngine):
         tables = Tables(read_all_columns(engine.index.nodes), read_all_columns(engine.index.edges), engine.catalog)
         one_fragment = np.zeros(len(tables.nodes), np.int32)
-        reader = ChangeReader(changes, access.files_for, read_pieces)
+        reader = ChangeReader(changes, access, read_pieces)
         (nodes, edges, catalog), _, update = interruptibly(
             lambda: update_tables(tables, one_fragment, Fragments(), reader)
         )
@@ -47,9 +47,9 @@ def update_engine(engine: Engine, lineage: Lineage, changes: Changes, access: Ac
 
     assert isinstance(engine, SparkEngine)
     with failures_explained():
-        work, (old, limit) = engine.work.sibling(), (replace(engine.store, lineage=lineage), engine.task_limit)
-        store = _on_spark(work, old, changes, access, folder := work.new_folder("graph"), limit)[0]
-        return SparkEngine(work, replace(store, files=tuple(list_contents(work.files, folder))), limit), store.lineage
+        work, old = engine.work.sibling(), replace(engine.store, lineage=lineage)
+        store = _on_spark(work, old, changes, access, folder := work.new_folder("graph"))[0]
+        return SparkEngine(work, replace(store, files=list_contents(work.files, folder))), store.lineage
 
 
 def write_updated_store(choice: EngineChoice, changes: Changes, overwrite: bool) -> tuple[Store, Update]:
@@ -60,40 +60,37 @@ def write_updated_store(choice: EngineChoice, changes: Changes, overwrite: bool)
     if not isinstance(old := choice.origin.look(choice.access), Store):
         raise InputError(f"{printable(choice.origin.whole)} is no store. Make it one with strongsim import.")
     choice.settle(old)
-    access, tables = choice.access, [*PARTITIONED_BY, TOUCHED]
+    access, tables = choice.access, [*OWNER, TOUCHED]
     with failures_explained(output), publish(access.files_for(output), output, "store", overwrite, tables) as draft:
         if choice.on_spark:
             with closing(choice.workspace()) as work:
-                store, update = _on_spark(work, old, changes, access, draft.folder, choice.settings.task_limit)
+                store, update = _on_spark(work, old, changes, access, draft.folder)
         else:
             store, update = interruptibly(lambda: _locally(old, changes, access, draft.folder))
         manifest = store.manifest()
         manifest["update"] |= update.counts
-        rows = {"nodes": store.catalog.node_count, "edges": update.edge_rows, "incoming": update.edge_rows}
+        rows = {"nodes": store.catalog.node_count, "edges": update.edge_rows}
         draft.finish(manifest, rows | {TOUCHED: len(update.touched)})
     return store, update
 
 
 def _locally(old: Store, changes: Changes, access: Access, folder: str) -> tuple[Store, Update]:
     progress.begin("load")
-    reader, fragments = ChangeReader(changes, access.files_for, read_pieces), _fragments(old)
+    reader, fragments = ChangeReader(changes, access, read_pieces), _fragments(old)
     tables, fragment, update = update_tables(read_tables(old), fragments_of(old), fragments, reader)
-    layout = write_split(folder, tables, fragment, fragments.number, with_incoming=True)
+    layout = write_split(folder, tables, fragment, fragments.number)
     (local_path(folder) / TOUCHED).mkdir()
     write_parquet(local_path(folder) / TOUCHED / part_name(0), [update.touched])
     return Store(folder, tables.catalog, old.partitioner, layout, lineage=old.lineage.child(update.touched)), update
 
 
-def _on_spark(
-    work: "Workspace", old: Store, changes: Changes, access: Access, folder: str, limit: int
-) -> tuple[Store, Update]:
+def _on_spark(work: "Workspace", old: Store, changes: Changes, access: Access, folder: str) -> tuple[Store, Update]:
     from strongsim.engines.spark.ingest.store_update import GraphOnSpark, write_updated
-    from strongsim.engines.spark.sites.scans import StoreScans
+    from strongsim.engines.spark.runtime.scans import StoreScans
 
     with closing(work.child()) as scratch:
-        stored = StoreScans(scratch, old)
-        graph = GraphOnSpark(scratch, old, stored.table, stored.schema, limit)
-        reader = ChangeReader(changes, access.files_for, graph.read_pieces, graph.remote)
+        graph = GraphOnSpark(scratch, StoreScans(scratch, old))
+        reader = ChangeReader(changes, access, graph.read_pieces, graph.remote)
         update = plan_update(graph, *reader.read(graph), _fragments(old))
         return write_updated(graph, update, folder), update
 

@@ -129,7 +129,6 @@ def _spark_engine(choice: EngineChoice, found: Store | Sources) -> Engine:
     with failures_explained():
         work = choice.workspace()
         if isinstance(store := found, Sources):
-            # For a graph that is not kept, sorting the edges a second time would cost more than it saves.
-            store = import_into(folder := work.new_folder("graph"), store, choice, lambda: work, with_incoming=False)
-            store = replace(store, files=tuple(list_contents(work.files, folder)))
-        return SparkEngine(work, store, choice.settings.task_limit)
+            store = import_into(folder := work.new_folder("graph"), store, choice, lambda: work)
+            store = replace(store, files=list_contents(work.files, folder))
+        return SparkEngine(work, store)

@@ -10,6 +10,7 @@ from strongsim.api.access import Access
 from strongsim.errors import InputError, printable
 from strongsim.ingest.read_options import Reading
 from strongsim.store.folders.drafts import MANIFEST, read_manifest
+from strongsim.store.folders.files import names_table
 from strongsim.store.fragments import Store
 
 
@@ -39,12 +40,11 @@ class Origin:
     def look(self, access: Access) -> Store | ingest.Sources:
         """Finds out what is there, without reading its tables."""
         store = self._store(access)
-        return store or ingest.list_sources(self.nodes, self.edges, self.whole, self.reading, access.files_for)
+        return store or ingest.list_sources(self.nodes, self.edges, self.whole, self.reading, access)
 
     def _store(self, access: Access) -> Store | None:
-        if not isinstance(self.whole, str | os.PathLike):
+        if not isinstance(self.whole, str | os.PathLike) or names_table(path := os.fspath(self.whole)):
             return None
-        path = os.fspath(self.whole)
         files = access.files_for(path)
         if not files.is_folder(path) or not {MANIFEST, "nodes", "edges"} & set(files.names(path)):
             return None

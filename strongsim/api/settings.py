@@ -6,7 +6,7 @@ from typing import Any
 
 import partitioners
 from strongsim.errors import InputError, printable
-from strongsim.planner.options import ENGINES, GATHER_LIMIT, TASK_LIMIT, check_choice, whole_number
+from strongsim.planner.options import ENGINES, GATHER_LIMIT, check_choice, whole_number
 from strongsim.store.fragments import Splitting
 
 
@@ -18,7 +18,7 @@ class Settings:
     splitting: Splitting
     scratch: str | None
     gather_limit: int
-    task_limit: int
+    task_limit: int | None  # None leaves it to the memory that Spark gives Python
 
     @classmethod
     def of(
@@ -38,7 +38,7 @@ class Settings:
             raise InputError("The local engine takes no master or session. Leave one of the two out.")
         splitting = _read_splitting(partitioner, fragments, fragment_column)
         limit = whole_number("gather_limit", gather_limit, 0)
-        task_limit = whole_number("task_limit", task_limit, 1) or TASK_LIMIT
+        task_limit = whole_number("task_limit", task_limit, 1)
         folder = os.fspath(scratch) if scratch else None
         return cls(engine, master, spark, splitting, folder, GATHER_LIMIT if limit is None else limit, task_limit)
 

@@ -10,7 +10,7 @@ from strongsim.ingest import Sources, graph_builder
 from strongsim.machine import interruptibly
 from strongsim.store.folders.drafts import publish
 from strongsim.store.folders.files import LocalFiles
-from strongsim.store.fragments import PARTITIONED_BY, Splitting, Store
+from strongsim.store.fragments import OWNER, Splitting, Store
 from strongsim.store.writer import rewrite, write_tables
 
 if TYPE_CHECKING:
@@ -28,30 +28,28 @@ def write_store(choice: EngineChoice, overwrite: bool) -> Store:
     if splitting.needs_spark:
         choice.require_spark(f"{splitting.method.replace('-', ' ')} runs on Spark")
     choice.settle(found)
-    files, tables = choice.access.files_for(output), list(PARTITIONED_BY)
+    files, tables = choice.access.files_for(output), list(OWNER)
     with failures_explained(output), publish(files, output, "store", overwrite, tables) as draft:
         if isinstance(found, Store):
             store = _rewrite(found, draft.folder, choice)
         else:
-            store = import_into(draft.folder, found, choice, choice.workspace, with_incoming=True)
+            store = import_into(draft.folder, found, choice, choice.workspace)
         draft.finish(store.manifest(), store.row_counts)
     return store
 
 
-def import_into(
-    folder: str, sources: Sources, choice: EngineChoice, workspace: Callable[[], "Workspace"], with_incoming: bool
-) -> Store:
+def import_into(folder: str, sources: Sources, choice: EngineChoice, workspace: Callable[[], "Workspace"]) -> Store:
     """Writes a store's tables. Even on Spark, this process does it where the input is small and the folder is here."""
     progress.begin("import")
     splitting = choice.settings.splitting
     small = sources.size < _INPUT_BYTES_A_ROW * choice.settings.gather_limit and not sources.needs_spark
     here = isinstance(choice.access.files_for(folder), LocalFiles)
     if not choice.on_spark or (small and here and not splitting.needs_spark):
-        return write_tables(folder, interruptibly(lambda: graph_builder.build(sources)), splitting, with_incoming)
+        return write_tables(folder, interruptibly(lambda: graph_builder.build(sources)), splitting)
 
     from strongsim.engines.spark.ingest.graph_builder import build
 
-    return build(workspace(), sources, folder, splitting, with_incoming)
+    return build(workspace(), sources, folder, splitting)
 
 
 def _rewrite(store: Store, folder: str, choice: EngineChoice) -> Store:
@@ -62,7 +60,7 @@ def _rewrite(store: Store, folder: str, choice: EngineChoice) -> Store:
         return rewrite(store, folder, splitting)
 
     from strongsim.engines.spark.ingest import graph_builder
-    from strongsim.engines.spark.sites.scans import StoreScans
+    from strongsim.engines.spark.runtime.scans import StoreScans
 
     stored = StoreScans(work := choice.workspace(), store)
     return graph_builder.rewrite(work, store, stored.table("nodes"), stored.table("edges"), folder, splitting)

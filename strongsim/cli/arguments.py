@@ -14,7 +14,7 @@ from strongsim import progress
 from strongsim.api.access import Access
 from strongsim.cli.input_flags import add_reading, reading_options
 from strongsim.errors import InputError, printable
-from strongsim.planner.options import ENGINES, GATHER_LIMIT, MAX_ROWS, MODELS, TASK_LIMIT
+from strongsim.planner.options import ENGINES, GATHER_LIMIT, MAX_ROWS, MODELS
 from strongsim.store.folders.files import is_uri
 
 if TYPE_CHECKING:
@@ -47,7 +47,12 @@ class _Once(argparse.Action):
 def add_graph(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("graph").add_argument
     add("--graph", metavar="STORE_OR_FILE", help="a store, or a whole graph's file, such as GraphML or a workbook")
-    add("--nodes", action="append", metavar="[LABEL=]FILE", help="a node table: a file, folder or glob; repeatable")
+    add(
+        "--nodes",
+        action="append",
+        metavar="[LABEL=]FILE",
+        help="a node table: a file, folder, glob or table:DB.NAME; repeatable",
+    )
     add("--edges", action="append", metavar="[SRC:TYPE:DST=]FILE", help="an edge table; repeatable")
     add_engine(engine := parser.add_argument_group("engine"))
     add = engine.add_argument
@@ -63,7 +68,7 @@ def add_engine(group: Any) -> None:
     add("--master", metavar="URL", help="a Spark master, or sc://HOST for Spark Connect")
     add("--scratch", metavar="DIR", help="a folder for interim tables, which all executors can reach")
     add("--gather-limit", type=int, metavar="ROWS", help=f"most rows for the driver; default: {GATHER_LIMIT:,}")
-    add("--task-limit", type=int, metavar="ROWS", help=f"most rows for one task of a query; default: {TASK_LIMIT:,}")
+    add("--task-limit", type=int, metavar="ROWS", help="most rows for one task of a query; default: by its memory")
 
 
 def add_pattern(parser: argparse.ArgumentParser) -> None:

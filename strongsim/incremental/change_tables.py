@@ -31,7 +31,6 @@ from strongsim.ingest.schema import Schema
 from strongsim.ingest.source import Updated
 from strongsim.ingest.source_samples import RemoteSources
 from strongsim.store.catalog import Catalog, Property
-from strongsim.store.folders.files import Files
 from strongsim.store.older_formats import with_true_prefixes
 
 _MARK_EVIDENCE = {".": ["float"], ",": ["comma"], OPEN: ["point or grouped", "comma or grouped"]}
@@ -67,7 +66,7 @@ class Pieces(NamedTuple):
 
 class ChangeReader(NamedTuple):
     changes: Changes
-    files_for: Callable[[str], Files]
+    places: ingest.Places
     read_pieces: PieceReader
     remote: RemoteSources | None = None
 
@@ -102,7 +101,7 @@ class _Reader:
         for own_nodes, own_edges in ((nodes, None), (None, edges)):
             if own_nodes is None and own_edges is None:
                 continue
-            sources = ingest.list_sources(own_nodes, own_edges, None, self._reading, self.access.files_for)
+            sources = ingest.list_sources(own_nodes, own_edges, None, self._reading, self.access.places)
             updated = self._inherit_from_graph("node table" in profile.facts, removes)
             parts = [replace(part, updates=updated) for part in sources.parts]
             if own_nodes is not None and removes:

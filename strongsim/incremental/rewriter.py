@@ -121,14 +121,6 @@ class Rewriter:
         fixed = ends | sets | {"type": own.pop("type")} | _columns(rows, "dst_fragment")
         return pa.table(fixed | own | _columns(rows, "fragment"))
 
-    def incoming(self, rows: pa.Table) -> pa.Table:
-        rows = _without(rows, self.taken_out.among(rows))
-        ends = self._ends(rows)
-        rest = {"dst_label_set": self._label_sets(ends["dst"], rows["dst_label_set"])}
-        return pa.table(
-            ends | rest | {"type": self.widening.types(rows["type"])} | _columns(rows, "fragment", "dst_fragment")
-        )
-
     def _ends(self, rows: pa.Table) -> dict[str, np.ndarray]:
         return {end: self.renumbering.new(numbers(rows[end])) for end in ENDS}
 

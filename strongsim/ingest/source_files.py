@@ -2,11 +2,11 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 from urllib.parse import unquote
 
 from strongsim.errors import InputError, list_names, printable
@@ -14,12 +14,21 @@ from strongsim.ingest import objects
 from strongsim.ingest.lines import estimate_compression
 from strongsim.ingest.read_options import Reading
 from strongsim.ingest.source import Source, Sources, ending_of
-from strongsim.store.folders.files import Files, LocalFiles, is_hidden
+from strongsim.store.folders.files import IN_CATALOG, Files, LocalFiles, is_hidden, names_table
 
 _SPEC = re.compile(r"(?P<types>[^=/\\]+)=(?P<path>.+)", re.DOTALL)
 
 
-def list_sources(nodes: Any, edges: Any, graph: Any, reading: Reading, files_for: Callable[[str], Files]) -> Sources:
+class Places(Protocol):
+    """Where a run can read."""
+
+    def files_for(self, path: str) -> Files: ...
+
+    def open_table(self, name: str) -> Any:
+        """The DataFrame of a table in Spark's catalog."""
+
+
+def list_sources(nodes: Any, edges: Any, graph: Any, reading: Reading, places: Places) -> Sources:
     """Lists what there is to read, and refuses what is missing. A graph's file counts as one of edges until opened."""
     if graph is not None and (nodes is not None or edges is not None):
         raise InputError("Give either a graph, or nodes and edges, but not both.")
@@ -27,7 +36,7 @@ def list_sources(nodes: Any, edges: Any, graph: Any, reading: Reading, files_for
         parts = objects.graph_tables(graph, Source("edges", "the graph"), reading)
     else:
         edges = edges if graph is None else graph
-        parts = [*_of_tables("nodes", nodes, reading, files_for), *_of_tables("edges", edges, reading, files_for)]
+        parts = [*_of_tables("nodes", nodes, reading, places), *_of_tables("edges", edges, reading, places)]
     if not parts:
         raise InputError("There is nothing to read. Give a graph, or edges with or without nodes.")
     alone = all(part.table == "edges" for part in parts)
@@ -41,24 +50,26 @@ def list_sources(nodes: Any, edges: Any, graph: Any, reading: Reading, files_for
     return Sources(list(numbered), reading)
 
 
-def _of_tables(table: str, given: Any, reading: Reading, files_for: Callable[[str], Files]) -> Iterator[Source]:
+def _of_tables(table: str, given: Any, reading: Reading, places: Places) -> Iterator[Source]:
     if isinstance(given, Mapping):
         for types, each in given.items():
             named, labels = _types(table, ":".join(types) if isinstance(types, tuple) else str(types))
-            for part in _of_tables(table, each, reading, files_for):
+            for part in _of_tables(table, each, reading, places):
                 yield replace(part, types=named, further_labels=labels)
     elif isinstance(given, list | tuple):
         for each in given:
             if isinstance(each, list | tuple):
                 raise InputError(f"The {table} are a list of rows. Make them a table first, with pandas.DataFrame.")
-            yield from _of_tables(table, each, reading, files_for)
+            yield from _of_tables(table, each, reading, places)
     elif isinstance(given, str | os.PathLike):
         path = os.fspath(given)
         spec = _SPEC.fullmatch(path) if isinstance(given, str) else None
         if spec and not os.path.exists(path):
-            yield from _of_tables(table, {spec["types"]: _PlainPath(spec["path"])}, reading, files_for)
+            yield from _of_tables(table, {spec["types"]: _PlainPath(spec["path"])}, reading, places)
+        elif names_table(path):
+            yield objects.of_rows(table, places.open_table(path.removeprefix(IN_CATALOG)), path)
         else:
-            yield from _of_argument(table, path, reading, files_for)
+            yield from _of_argument(table, path, reading, places)
     elif given is not None:
         yield objects.of_rows(table, given, f"the table of {table}")
 
@@ -85,14 +96,14 @@ def _types(table: str, text: str) -> tuple[dict[str, str], tuple[str, ...]]:
     return {role: name for role, name in zip(roles[len(names)], names, strict=True) if name}, ()
 
 
-def _of_argument(table: str, text: str, reading: Reading, files_for: Callable[[str], Files]) -> list[Source]:
+def _of_argument(table: str, text: str, reading: Reading, places: Places) -> list[Source]:
     """Unless there is such a file, it may be BOOK#Sheet, or HEADER,ROWS as neo4j-admin takes them."""
 
     def of(path: str) -> list[Source]:
-        return list(_of_path(table, os.path.expanduser(path), reading, files_for(path)))
+        return list(_of_path(table, os.path.expanduser(path), reading, places.files_for(path)))
 
     def is_there(path: str) -> bool:
-        return bool(path and files_for(path).list(os.path.expanduser(path)))
+        return bool(path and places.files_for(path).list(os.path.expanduser(path)))
 
     if re.search("[#,]", text) and not is_there(text):
         if book := next(
@@ -115,7 +126,7 @@ def _of_path(table: str, path: str, reading: Reading, files: Files) -> Iterator[
     is_folder = files.is_folder(path)
     if is_folder and (files.exists(f"{path}/_delta_log") or len(endings := set(map(ending_of, listed))) > 1):
         if files.exists(f"{path}/_delta_log"):
-            raise InputError(f"{printable(path)} is a Delta table. Read it with Spark, and pass the DataFrame to load.")
+            raise InputError(f"{printable(path)} is a Delta table. With Delta set up in Spark, name it table:DB.NAME.")
         raise InputError(
             f"{printable(path)} holds files of several kinds ({list_names(sorted(endings))}). "
             f"Choose the {table} with a glob, such as '{printable(path.rstrip('/'))}/*{printable(max(endings))}'."

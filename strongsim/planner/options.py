@@ -11,7 +11,6 @@ ENGINES = ("auto", "spark", "local")
 SIZE_RANKINGS = ("tightest", "largest")
 MAX_ROWS = 50_000_000
 GATHER_LIMIT = 5_000_000
-TASK_LIMIT = 16_000_000
 
 
 @dataclass(frozen=True)

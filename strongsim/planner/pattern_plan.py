@@ -61,6 +61,11 @@ class Plan:
         return None if self.center is None else self.pattern.nodes[self.center].name
 
     @property
+    def measures_in_graph(self) -> bool:
+        """Whether its balls may depend on edges outside the match graph."""
+        return self.options.has_balls and self.radius > 0 and not self.options.is_strict
+
+    @property
     def tighter(self) -> str | None:
         """The flags that give smaller balls, each with a whole match still, if there are any."""
         pattern = self.pattern

@@ -28,6 +28,17 @@ class Centers(NamedTuple):
         return self.wanted & ~self.settled
 
 
+class Share(NamedTuple):
+    """One of several processes that hold the same graph, and divide its centers among them."""
+
+    number: int
+    among: int
+
+    def takes(self, items: int, at_a_time: int = 1) -> np.ndarray:
+        """A mask of those that it gets when they are dealt out."""
+        return np.arange(items) // at_a_time % self.among == self.number
+
+
 def settle(graph: MatchGraph, wanted: np.ndarray, radius: int) -> Centers:
     parts = components(graph.start, graph.neighbour)
     return Centers(parts, settled_centers(graph, parts, radius), wanted)

@@ -12,7 +12,7 @@ from strongsim.kernels.match_graph import MatchGraph
 from strongsim.machine import side_by_side
 from strongsim.planner.pattern_plan import Plan
 from strongsim.record import Record
-from strongsim.simulation.centers import each_balls, even_shares, in_batches, no_space, settle
+from strongsim.simulation.centers import Share, each_balls, even_shares, filter_batches, in_batches, no_space, settle
 from strongsim.simulation.matches import Matches
 from strongsim.simulation.ranking import Ranking
 from strongsim.simulation.screening import may_gain, narrow_to_balls, screen_centers
@@ -58,18 +58,22 @@ def prepare_centers(
     plan: Plan,
     record: Record,
     is_refined: bool = True,
+    share: Share | None = None,
 ) -> tuple[MatchGraph, Space, Batches]:
     """Screens and settles the `wanted` centers, and gives what a Matcher needs to measure and match the rest.
 
-    The space is asked for only if a distance is needed. A halo is cut out of M, and so is not refined.
+    The space is asked for only if a distance is needed. A halo is cut out of M, and so is not refined. A `share`
+    is of the centers where those are screened, and else of the batches, so that no two shares make one settled match.
     """
     space = None
     if may_gain(wanted, plan) or not is_refined:
         with record.step("screen"):
             space = get_space()
-            passed = screen_centers(graph, space, wanted, plan) if may_gain(wanted, plan) else wanted
+            passed = screen_centers(graph, space, wanted, plan, share) if may_gain(wanted, plan) else wanted
+            share = share if passed is wanted else None
             if passed is not wanted or not is_refined:
                 graph, space, wanted = narrow_to_balls(graph, space, passed, plan)
     with record.step("settle"):
-        centers = settle(graph, wanted, plan.radius)
-        return graph, (space or get_space()) if centers.open.any() else no_space(graph), in_batches(centers)
+        batches = in_batches(settle(graph, wanted, plan.radius))
+        batches = filter_batches(batches, share.takes(len(batches.settled))) if share else batches
+        return graph, no_space(graph) if batches.settled.all() else space or get_space(), batches

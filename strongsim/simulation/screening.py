@@ -10,11 +10,13 @@ from strongsim.kernels.simulation import simulate
 from strongsim.kernels.sorting import positions
 from strongsim.machine import CORES, side_by_side
 from strongsim.planner.pattern_plan import Plan
+from strongsim.simulation.centers import Share
 
 FEWEST = 4096  # centers; the balls of fewer cost less than screening them
 TRIAL = 64  # centers that are screened first, to see whether it pays
 LEAST_GAIN = 0.5
 _PIECE = 1 << 13
+_RUN = 256  # centers that go to one share together, since their entries lie side by side
 
 
 def possible_centers(graph: MatchGraph, plan: Plan) -> np.ndarray:
@@ -36,8 +38,8 @@ def may_gain(wanted: np.ndarray, plan: Plan) -> bool:
     return may_fail(plan) and int(np.count_nonzero(wanted)) >= FEWEST
 
 
-def screen_centers(graph: MatchGraph, space: Space, wanted: np.ndarray, plan: Plan) -> np.ndarray:
-    """`wanted`, less centers that can have no match. It is the same array if too few of them fail."""
+def screen_centers(graph: MatchGraph, space: Space, wanted: np.ndarray, plan: Plan, share: Share | None) -> np.ndarray:
+    """The share of `wanted`, less centers that can have no match. It is `wanted` itself if too few of all fail."""
     centers = np.flatnonzero(wanted)
 
     def screen(some: np.ndarray) -> np.ndarray:
@@ -49,6 +51,7 @@ def screen_centers(graph: MatchGraph, space: Space, wanted: np.ndarray, plan: Pl
     progress.expect(len(trial) + len(centers))
     if not len(trial) or 1 - screen(trial).mean() < LEAST_GAIN:
         return wanted
+    centers = centers[share.takes(len(centers), _RUN)] if share else centers
     passed, pieces = np.zeros_like(wanted), max(4 * CORES, len(centers) // _PIECE)
     passed[centers] = np.concatenate(side_by_side(screen, np.array_split(centers, pieces)))
     return passed

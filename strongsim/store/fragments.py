@@ -1,11 +1,11 @@
 """The store: a graph's tables as Parquet, partitioned by fragment, with its catalog in the manifest.
 
-An edge lies with its source in `edges`. Where the store has `incoming`, that lists it again with its target.
+An edge lies with its source.
 """
 
 import uuid
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
@@ -21,9 +21,7 @@ from strongsim.store.folders.drafts import list_parts
 TOUCHED = "touched"  # a table of an updated store
 # The nodes that an update added or changed, and those that it left as they were but for an edge.
 TOUCHED_SCHEMA = pa.schema({"node": pa.int32(), "is_changed": pa.bool_()})
-# For each table, the node with which a row lies, and the column of that node's fragment, which names the sub-folders.
-PARTITIONED_BY = {"nodes": ("node", "fragment"), "edges": ("src", "fragment"), "incoming": ("dst", "dst_fragment")}
-INCOMING_COLUMNS = ("src", "dst", "dst_label_set", "type", "fragment", "dst_fragment")  # they mean the same in `edges`
+OWNER = {"nodes": "node", "edges": "src"}  # for each table, the column of the node in whose fragment a row lies
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,7 @@ class Layout:
     edges: list[int]
     cut_edges: int
     boundary_nodes: int
-    incoming: list[int] = field(default_factory=list)  # format 1 has none
+    incoming: list[int] = field(default_factory=list)  # the edges that lead to its nodes; format 1 does not count them
 
     @property
     def balance(self) -> float:
@@ -67,7 +65,7 @@ class Store:
     catalog: Catalog
     partitioner: str
     layout: Layout
-    files: tuple[str, ...] = ()  # within the folder; no others are read
+    files: Mapping[str, int] = field(default_factory=dict)  # their sizes, by path within the folder; no others are read
     lineage: Lineage = field(default_factory=Lineage)
     is_older: bool = False  # of format 1 or 2
 
@@ -76,7 +74,7 @@ class Store:
         if is_older := manifest["format_version"] < older_formats.FIRST_CURRENT:
             manifest = older_formats.upgrade_manifest(folder, manifest)
         catalog, layout = Catalog.from_json(manifest["catalog"], manifest["hints"]), Layout(**manifest["layout"])
-        files, lineage = tuple(manifest["files"]), Lineage.from_manifest(manifest)
+        files, lineage = manifest["files"], Lineage.from_manifest(manifest)
         return cls(folder, catalog, manifest["partitioner"], layout, files, lineage, is_older)
 
     def read_columns(self, read: Callable[[list[str]], pa.Table], columns: list[str]) -> pa.Table:
@@ -85,17 +83,13 @@ class Store:
 
     @property
     def row_counts(self) -> dict[str, int]:
-        return {"nodes": self.catalog.node_count} | dict.fromkeys(("edges", "incoming"), self.catalog.edge_rows)
-
-    @property
-    def has_incoming(self) -> bool:
-        return any(name.startswith("incoming/") for name in self.files)
+        return {"nodes": self.catalog.node_count, "edges": self.catalog.edge_rows}
 
     def parts(self, table: str, fragment: int | None = None) -> list[str]:
         """A table's files, or one fragment's, by their paths within the folder."""
         if fragment is None:
             return list_parts(self.files, table)
-        folder = f"{table}/{PARTITIONED_BY[table][1]}={fragment}"
+        folder = f"{table}/fragment={fragment}"
         return list_parts(self._files_by_folder.get(folder, ()), folder)
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Reads chosen rows of one fragment with Arrow, from a store on a file system that this process has mounted."""
+"""Which rows of a store to read, how many those may be, and how Arrow reads them from its files."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,10 +10,11 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from strongsim.expressions.values.survey import survey
+from strongsim.store.catalog import LISTED_PAIRS, NO_TYPE, Catalog
 from strongsim.store.folders.files import local_path
 from strongsim.store.folders.parquet import open_parquet
 from strongsim.store.folders.stages import not_shared
-from strongsim.store.fragments import PARTITIONED_BY, Store
+from strongsim.store.fragments import Store
 
 Choice = Mapping[str, pa.Array]  # for some columns, the values that each may have
 
@@ -22,7 +23,7 @@ _GROUPS = 8  # row groups that are read at a time
 
 @dataclass(frozen=True)
 class Scan:
-    """Some columns of the rows that meet any of the choices. The one that names the sub-folders is a column too."""
+    """Some columns of the rows that meet any of the choices. `fragment` is a column too."""
 
     table: str
     columns: Sequence[str]
@@ -34,15 +35,38 @@ def codes(values: Sequence[int] | np.ndarray) -> pa.Array:
     return pa.array(values, pa.int32())
 
 
+def estimate_rows(scan: Scan, catalog: Catalog) -> int:
+    """From the catalog alone, at least as many as the scan gives. A row counts for each choice that it meets."""
+
+    def among(choice: Choice, column: str, count: int, first: int = 0) -> np.ndarray:
+        return np.isin(np.arange(first, count), choice[column]) if column in choice else np.ones(count - first, bool)
+
+    sets = len(catalog.label_sets)
+    if scan.table == "nodes":
+        return sum(int(np.diff(catalog.first_node)[among(each, "label_set", sets)].sum()) for each in scan.choices)
+    (src, dst, sizes), rows = np.array(catalog.label_pairs, np.int64).reshape(-1, 3).T, 0
+    most_unlisted = int(sizes[-1]) if len(sizes) == LISTED_PAIRS else 0
+    for choice in scan.choices:
+        sources, targets = among(choice, "src_label_set", sets), among(choice, "dst_label_set", sets)
+        listed = sizes[sources[src] & targets[dst]]
+        by_labels = int(listed.sum()) + most_unlisted * (int(sources.sum()) * int(targets.sum()) - len(listed))
+        rows += min(by_labels, int(catalog.rows_by_type[among(choice, "type", len(catalog.types), NO_TYPE)].sum()))
+    return rows
+
+
 def scan_fragment(store: Store, scan: Scan, fragment: int) -> Iterator[pa.Table]:
-    folder, own_column = local_path(store.folder), PARTITIONED_BY[scan.table][1]
-    for part in store.parts(scan.table, fragment):
-        if not (folder / scan.table).exists():
-            raise not_shared(store.folder, "It was removed after it was opened, or this machine does not see it")
-        with open_parquet(folder / part) as file:
-            for rows in _scan_file(store, file, scan, own_column):
-                own = pa.array(np.full(len(rows), fragment, np.int32))
-                yield rows.append_column(own_column, own).select(list(scan.columns))
+    return (rows for part in store.parts(scan.table, fragment) for rows in scan_part(store, scan, part))
+
+
+def scan_part(store: Store, scan: Scan, part: str, content: pa.Buffer | None = None) -> Iterator[pa.Table]:
+    """Scans one file, given its path within the store. Without its `content`, this process opens it."""
+    if content is None and not (local_path(store.folder) / scan.table).exists():
+        raise not_shared(store.folder, "It was removed after it was opened, or this machine does not see it")
+    path = local_path(store.folder) / part if content is None else f"{store.folder}/{part}"
+    fragment = np.int32(part.split("/")[1].removeprefix("fragment="))
+    with open_parquet(path, None if content is None else pa.BufferReader(content)) as file:
+        for rows in _scan_file(store, file, scan):
+            yield rows.append_column("fragment", pa.array(np.full(len(rows), fragment))).select(list(scan.columns))
 
 
 def survey_store(store: Store, table: str, column: str, date_format: str | None) -> pa.Table:
@@ -51,9 +75,9 @@ def survey_store(store: Store, table: str, column: str, date_format: str | None)
     return survey((rows[column] for rows in parts), date_format)
 
 
-def _scan_file(store: Store, file: pq.ParquetFile, scan: Scan, unstored: str) -> Iterator[pa.Table]:
+def _scan_file(store: Store, file: pq.ParquetFile, scan: Scan) -> Iterator[pa.Table]:
     tested = [column for choice in scan.choices for column in choice]
-    columns = [column for column in dict.fromkeys([*scan.columns, *tested]) if column != unstored]
+    columns = [column for column in dict.fromkeys([*scan.columns, *tested]) if column != "fragment"]
     possible = np.array([_possible_groups(file, choice) for choice in scan.choices], bool, ndmin=2)
     groups = np.flatnonzero(possible.any(axis=0))
     for first in range(0, len(groups), _GROUPS):

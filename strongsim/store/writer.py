@@ -24,7 +24,7 @@ from strongsim.store.catalog import (
 )
 from strongsim.store.folders.files import local_path
 from strongsim.store.folders.parquet import part_name
-from strongsim.store.fragments import INCOMING_COLUMNS, PARTITIONED_BY, Layout, Splitting, Store
+from strongsim.store.fragments import Layout, Splitting, Store
 from strongsim.store.lazy_columns import read_tables
 from strongsim.store.scan import Scan, scan_fragment
 
@@ -33,13 +33,13 @@ _ROW_GROUP = 1 << 17
 _GROUP_BYTES = 32 << 20  # where rows are wide, since a Spark task holds a whole group in memory
 
 
-def write_tables(folder: str, tables: Tables, splitting: Splitting, with_incoming: bool) -> Store:
+def write_tables(folder: str, tables: Tables, splitting: Splitting) -> Store:
     progress.begin("split")
     catalog = tables.catalog
     partitioner, asked = splitting.partitioner(catalog.node_properties), splitting.fragments(catalog.edge_count)
     fragment = partitioner.split(tables.nodes, tables.edges, asked)
     fragments = partitioner.fragment_count(asked, int(fragment.max(initial=0)))
-    layout = write_split(folder, tables, fragment, fragments, with_incoming)
+    layout = write_split(folder, tables, fragment, fragments)
     return Store(folder, catalog, splitting.method, layout)
 
 
@@ -50,8 +50,8 @@ def rewrite(store: Store, folder: str, splitting: Splitting | None) -> Store:
     edges = edges.take(order_by(*(edges[key].to_numpy() for key in [*EDGE_ORDER, *catalog.direction_column])))
     catalog = catalog.with_edges(*edge_counts(edges, len(catalog.types)))
     if splitting:
-        return write_tables(folder, Tables(nodes, edges, catalog), splitting, with_incoming=True)
-    layout = write_split(folder, Tables(nodes, edges, catalog), fragments_of(store), len(store.layout.nodes), True)
+        return write_tables(folder, Tables(nodes, edges, catalog), splitting)
+    layout = write_split(folder, Tables(nodes, edges, catalog), fragments_of(store), len(store.layout.nodes))
     return Store(folder, catalog, store.partitioner, layout)
 
 
@@ -103,29 +103,25 @@ def with_fragments(edges: pa.Table, fragment: np.ndarray) -> pa.Table:
     return edges.add_column(len(EDGE_COLUMNS), "dst_fragment", there).append_column("fragment", here)
 
 
-def write_split(path: str, tables: Tables, fragment: np.ndarray, fragments: int, with_incoming: bool) -> Layout:
+def write_split(path: str, tables: Tables, fragment: np.ndarray, fragments: int) -> Layout:
     """Writes the tables, given each node's fragment."""
     folder, nodes, edges = local_path(path), tables.nodes, tables.edges
     layout = layout_of(fragment, fragments, edges)
-    progress.begin("store", len(nodes) + len(edges) * (1 + with_incoming))
+    progress.begin("store", len(nodes) + len(edges))
     _write_fragments(folder, "nodes", nodes.append_column("fragment", pa.array(fragment, pa.int32())), fragments)
-    _write_fragments(folder, "edges", edges := with_fragments(edges, fragment), fragments)
-    if with_incoming:
-        _write_fragments(folder, "incoming", edges.select(INCOMING_COLUMNS), fragments, sorted_by="dst")
+    _write_fragments(folder, "edges", with_fragments(edges, fragment), fragments)
     return layout
 
 
-def _write_fragments(folder: Path, name: str, table: pa.Table, fragments: int, sorted_by: str | None = None) -> None:
-    column = PARTITIONED_BY[name][1]
-    fragment, table = table[column].to_numpy(), table.drop_columns(column).combine_chunks()
-    order = order_by(fragment, *([table[sorted_by].to_numpy()] if sorted_by else []))
-    rows = np.split(order, np.cumsum(np.bincount(fragment, minlength=fragments))[:-1])
+def _write_fragments(folder: Path, name: str, table: pa.Table, fragments: int) -> None:
+    fragment, table = table["fragment"].to_numpy(), table.drop_columns("fragment").combine_chunks()
+    rows = np.split(order_by(fragment), np.cumsum(np.bincount(fragment, minlength=fragments))[:-1])
     step = min(_ROW_GROUP, rows_within(table, _GROUP_BYTES))
     repetitive = [each for each in table.column_names if each not in ("node", "id", "src", "dst")]
     options = {"use_dictionary": repetitive, "write_page_index": True, "write_page_checksum": True}
 
     def write(number: int) -> None:
-        path = folder / name / f"{column}={number}" / part_name(0)
+        path = folder / name / f"fragment={number}" / part_name(0)
         path.parent.mkdir(parents=True)
         with open(path, "wb") as out, pq.ParquetWriter(out, table.schema, **options) as writer:
             for first in range(0, max(len(rows[number]), 1), step):

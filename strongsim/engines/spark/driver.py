@@ -4,6 +4,7 @@ Each step raises TooLargeError as soon as it would take more than the driver sho
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,19 +15,15 @@ from strongsim.engines.interface import Engine
 from strongsim.engines.spark.placement import Workload
 from strongsim.engines.spark.runtime.exchange import Messages
 from strongsim.engines.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
-from strongsim.engines.spark.sites.assignment import evaluating_sites
-from strongsim.engines.spark.sites.candidates import Candidates
+from strongsim.engines.spark.runtime.scans import StoreScans
+from strongsim.engines.spark.sites.assignment import count_centers, record_centers
 from strongsim.engines.spark.sites.coordinator import Coordinator, Sites
-from strongsim.engines.spark.sites.halos import SideInput
-from strongsim.engines.spark.sites.partition_state import LINK_COLUMNS, MatchPartition
-from strongsim.engines.spark.sites.replica import Replica, all_candidates
-from strongsim.engines.spark.sites.scans import StoreScans
+from strongsim.engines.spark.sites.halos import HALO_LINKS, HALO_NODES, SideInput
+from strongsim.engines.spark.sites.partition_state import MatchPartition
+from strongsim.engines.spark.sites.replica import all_candidates, all_centers, filter_replica, list_pairs_within
 from strongsim.errors import TooLargeError
-from strongsim.filter.pairs import Pairs
-from strongsim.filter.paths import Path
-from strongsim.filter.relation import build_match_graph
 from strongsim.kernels.balls import Batches, Space
-from strongsim.kernels.match_graph import Links, MatchGraph
+from strongsim.kernels.match_graph import MatchGraph
 from strongsim.kernels.sorting import positions
 from strongsim.machine import interruptibly, side_by_side
 from strongsim.planner.pattern_plan import Plan
@@ -42,8 +39,6 @@ from strongsim.simulation.screening import possible_centers
 from strongsim.simulation.union import Collector, relation_of
 from strongsim.store.scan import Scan, codes
 
-_NODES = MessageType.of("gathered nodes", node="i4", roles="i8", site="i4")
-_LINKS = MessageType.of("gathered links", **LINK_COLUMNS)
 _PASSES = 1000  # over as many rows as the gather limit; more work than that is worth the cluster's cores
 
 
@@ -61,7 +56,7 @@ def match_on_driver(engine: Engine, load: Workload) -> MemoryTables:
         matcher, batches = prepare_matcher(sites, held, plan, record)
         collector, ranking = Collector(plan, sites.work.gather_limit), matcher.ranking
         interruptibly(lambda: match_with_warning(engine.ids_of, matcher, batches, collector, record))
-        _count_centers(held, matcher, batches, record)
+        record_centers(record, count_centers(*held, matcher.graph.node[batches.centers]))
     else:
         (collector := Collector(plan)).add(relation_of(held.graph, plan))
     with record.step("union"):
@@ -69,26 +64,15 @@ def match_on_driver(engine: Engine, load: Workload) -> MemoryTables:
 
 
 def gather_match_graph(load: Workload) -> Gathered:
-    coordinator = load.coordinator
-    with coordinator.record.step("filter"):
-        if load.is_at_sites:
-            return _gather_from_sites(coordinator, load.site_filter.refined, load.site_filter.plan)
-        return _gather_from_store(coordinator.sites, load.candidates, coordinator.record)
-
-
-def _gather_from_store(sites: Sites, found: Candidates, record: Record) -> Gathered:
-    if not found.paths:
-        nodes, edges = side_by_side(sites.stored.gather, [found.nodes(), found.edges()])
-        node, site = numbers(nodes["node"]), numbers(nodes["fragment"])
-        return _refine(node, found.roles(nodes), site, found.links(edges)[0], found.plan, record)
-
-    def pairs_of(path: Path, sets: np.ndarray) -> Pairs:
-        if not (pairs := path.pairs(sets, min(sites.work.gather_limit, found.plan.interim_rows))):
-            raise TooLargeError("the pairs of a path")
-        return pairs
-
-    inbox = Inbox.of(gather_tables(sites, all_candidates(found), record))
-    return Gathered(*interruptibly(lambda: Replica(found.plan, inbox).match_graph(pairs_of)))
+    sites, record, plan = load.coordinator.sites, load.coordinator.record, load.candidates.plan
+    with record.step("filter"):
+        if load.site_filter:
+            inbox, plan = _gather_from_sites(load.coordinator, load.site_filter.refined), load.site_filter.plan
+            record.count_moved("filter", sum(len(inbox.table(kind)) for kind in (HALO_NODES, HALO_LINKS)))
+            return Gathered(*interruptibly(lambda: filter_replica(plan, inbox)))
+        inbox = Inbox.of(gather_tables(sites, all_candidates(load.candidates), record))
+        pairs_of = partial(list_pairs_within, sites.work.gather_limit, plan)
+        return Gathered(*interruptibly(lambda: filter_replica(plan, inbox, pairs_of)))
 
 
 def gather_tables(sites: Sites, wanted: list[SideInput], record: Record) -> dict[MessageType, pa.Table]:
@@ -98,17 +82,15 @@ def gather_tables(sites: Sites, wanted: list[SideInput], record: Record) -> dict
     return {each.rows.type: each.prepare(rows) for each, rows in zip(wanted, stored, strict=True)}
 
 
-def _gather_from_sites(coordinator: Coordinator, partitions: Messages, plan: Plan) -> Gathered:
+def _gather_from_sites(coordinator: Coordinator, partitions: Messages) -> Inbox:
     site_of = coordinator.sites.partitioning.site_of
 
     def send(here: int, inbox: Inbox) -> Iterator[Message]:
         graph, own = (part := MatchPartition.opened(here, inbox)).graph, part.adjacency.own
-        yield _NODES.to(DRIVER, node=graph.node[own], roles=graph.roles[own], site=site_of[part.partition[own]])
-        yield _LINKS.to(DRIVER, **part.own_links()[0]._asdict())
+        yield HALO_NODES.to(DRIVER, all_centers(graph.node[own], graph.roles[own], site_of[part.partition[own]]))
+        yield HALO_LINKS.to(DRIVER, **part.own_links()[0]._asdict())
 
-    to_driver = coordinator.collect(coordinator.superstep("filter", send, partitions))
-    node, roles, site = to_driver.arrays(_NODES)
-    return _refine(node, roles, site, Links(*to_driver.arrays(_LINKS)), plan, coordinator.record)
+    return coordinator.collect(coordinator.superstep("filter", send, partitions))
 
 
 def prepare_matcher(sites: Sites, held: Gathered, plan: Plan, record: Record) -> tuple[Matcher, Batches]:
@@ -121,14 +103,6 @@ def prepare_matcher(sites: Sites, held: Gathered, plan: Plan, record: Record) ->
     if np.count_nonzero(~batches.settled) * (len(space.neighbour) + len(graph.neighbour)) > _PASSES * limit:
         raise TooLargeError("the work of matching")
     return Matcher(graph, space, plan, _fetch_ranking(sites.stored, graph, plan)), batches
-
-
-def _count_centers(held: Gathered, matcher: Matcher, batches: Batches, record: Record) -> None:
-    """Records each center for the site that would have evaluated it."""
-    centers = positions(held.graph.node, matcher.graph.node[batches.centers])
-    counts = np.bincount(evaluating_sites(held.graph, held.site)[centers], minlength=len(record.sites))
-    for site, count in zip(record.sites, counts.tolist(), strict=True):
-        site["centers"] = count
 
 
 def fetch_result(stored: StoreScans, matches: Matches, plan: Plan, limit: int, record: Record) -> MemoryTables:
@@ -144,15 +118,6 @@ def fetch_result(stored: StoreScans, matches: Matches, plan: Plan, limit: int, r
         raise TooLargeError("the evidence")
     record.counts = dict(tables.counts)
     return tables
-
-
-def _refine(
-    node: np.ndarray, roles: np.ndarray, site: np.ndarray, links: Links, plan: Plan, record: Record
-) -> Gathered:
-    record.count_moved("filter", len(node) + len(links.src))
-    order = np.argsort(node)
-    graph = interruptibly(lambda: build_match_graph(node[order], roles[order], links, plan))
-    return Gathered(graph, site[order][positions(node[order], graph.node)])
 
 
 def _fetch_skeleton(

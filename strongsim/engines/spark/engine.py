@@ -9,9 +9,10 @@ import pyarrow as pa
 
 from strongsim import progress
 from strongsim.arrays import numbers
-from strongsim.engines.spark import driver, find_jobs, result_diff
+from strongsim.engines.spark import driver, find_jobs, replicas, result_diff
 from strongsim.engines.spark.placement import Placement, Workload, run_placed
 from strongsim.engines.spark.result_tables import GatheredTables, SiteTables
+from strongsim.engines.spark.runtime.memory import USUAL_ROWS
 from strongsim.engines.spark.runtime.transfer import from_arrow
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.engines.spark.sites import union
@@ -44,15 +45,22 @@ _Way = Callable[[Workload], _Answer]
 class SparkEngine:
     name = "spark"
 
-    def __init__(self, work: Workspace, store: Store, task_limit: int) -> None:
-        self.store, self.catalog, self.task_limit = store, store.catalog, task_limit
-        self.most_refreshed: float = task_limit // 4  # those nodes go to every task
-        self.work, self._sites = work, Sites(work, store, task_limit)
+    def __init__(self, work: Workspace, store: Store) -> None:
+        self.store, self.catalog = store, store.catalog
+        self.most_refreshed: float = min(work.task_limit, USUAL_ROWS) // 4  # those nodes go to every task
+        self.work, self._sites = work, Sites(work, store)
         self._stored = self._sites.stored
         self.properties = Properties(self.catalog, self._stored.survey)
 
     def match(self, plan: Plan, record: Record) -> ResultTables:
-        return self._run(plan, record, on_driver=self._match_on_driver, partitioned=self._match_at_sites)
+        ways = {
+            Placement.DRIVER: self._match_on_driver,
+            Placement.REPLICATED: self._match_replicated,
+            Placement.PARTITIONED: self._match_at_sites,
+        }
+        with self._coordinator(plan, record) as coordinator:
+            found = Candidates(plan, self.catalog)
+            return run_placed(Workload(coordinator, found, replicas.list_side_inputs(self._sites, found)), ways)
 
     def find(self, plan: FindPlan, record: Record) -> Found:
         with self._coordinator(plan.filter, record) as coordinator:
@@ -64,25 +72,36 @@ class SparkEngine:
             add_counts(coordinator, plan)
             yield coordinator
 
-    def _run(self, plan: Plan, record: Record, on_driver: _Way[_Answer], partitioned: _Way[_Answer]) -> _Answer:
-        with self._coordinator(plan, record) as coordinator:
-            load = Workload.of(coordinator, Candidates(plan, self.catalog))
+    def _inspect(self, plan: Plan, on_driver: _Way[_Answer], partitioned: _Way[_Answer]) -> _Answer:
+        with self._coordinator(plan, Record()) as coordinator:
+            load = Workload(coordinator, Candidates(plan, self.catalog))
             return run_placed(load, {Placement.DRIVER: on_driver, Placement.PARTITIONED: partitioned})
 
     def _match_on_driver(self, load: Workload) -> ResultTables:
         return GatheredTables(self.work.spark, driver.match_on_driver(self, load))
 
+    def _match_replicated(self, load: Workload) -> ResultTables:
+        """A model without balls has no centers to share, so one task filters."""
+        if not load.candidates.plan.options.has_balls:
+            with load.coordinator.record.step("filter"):
+                load.filter_at_sites(in_one_task=True)
+            return self._match_at_sites(load)
+        matches = replicas.match_in_shares(load, buckets := union.bucket_count(self._sites, load.candidates.plan))
+        return self._tables(load, union.unite_matches(load.coordinator, load.candidates, matches, buckets))
+
     def _match_at_sites(self, load: Workload) -> ResultTables:
-        coordinator, found, filtered = load.coordinator, load.candidates, load.site_filter
-        plan, record = found.plan, coordinator.record
-        if plan.options.model != "strong":
-            with record.step("filter"):
+        coordinator, found, filtered = load.coordinator, load.candidates, load.filter_at_sites()
+        if found.plan.options.model != "strong":
+            with coordinator.record.step("filter"):
                 filtered.refine_fully()
-        buckets = union.bucket_count(self._sites, plan)
-        if plan.options.has_balls:
-            result = union.unite_matches(coordinator, found, evaluate(coordinator, found, filtered, buckets), buckets)
-        else:
-            result = union.unite_relation(coordinator, found, filtered.refined)
+        if not found.plan.options.has_balls:
+            return self._tables(load, union.unite_relation(coordinator, found, filtered.refined))
+        matches = evaluate(coordinator, found, filtered, buckets := union.bucket_count(self._sites, found.plan))
+        return self._tables(load, union.unite_matches(coordinator, found, matches, buckets))
+
+    def _tables(self, load: Workload, result: union.UnitedMatches) -> ResultTables:
+        coordinator, found = load.coordinator, load.candidates
+        plan, record = found.plan, coordinator.record
         if record.counts["matches"]:
             spread, evidence = coordinator.spread(result.buckets), None
             if plan.options.evidence:
@@ -128,18 +147,18 @@ class SparkEngine:
                 return interruptibly(lambda: forecast(*ready, THOROUGH))
             return None
 
-        return self._run(plan, Record(), on_driver, lambda _: None) if self.work.gather_limit else None
+        return self._inspect(plan, on_driver, lambda _: None) if self.work.gather_limit else None
 
     def role_counts(self, plan: Plan, filtered: bool) -> list[int]:
         def on_driver(load: Workload) -> list[int]:
             return count_roles(driver.gather_match_graph(load).graph.roles, plan)
 
         def at_sites(load: Workload) -> list[int]:
-            load.site_filter.refine_fully()
-            return load.site_filter.role_counts
+            (filtered := load.filter_at_sites()).refine_fully()
+            return filtered.role_counts
 
         if filtered:
-            return self._run(plan.without_balls, Record(), on_driver, at_sites)
+            return self._inspect(plan.without_balls, on_driver, at_sites)
         with self._coordinator(plan, Record()) as coordinator:
             return count_candidates(coordinator, Candidates(plan.without_balls, self.catalog))
 

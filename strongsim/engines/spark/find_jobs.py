@@ -13,8 +13,8 @@ from strongsim.engines.spark import row_jobs, search_inputs
 from strongsim.engines.spark.driver import gather_match_graph, gather_tables
 from strongsim.engines.spark.frame_rows import FrameRows
 from strongsim.engines.spark.placement import Placement, Workload, run_placed
-from strongsim.engines.spark.runtime.exchange import Messages
-from strongsim.engines.spark.runtime.frames import Batches, append_rows
+from strongsim.engines.spark.runtime.exchange import Messages, Spread
+from strongsim.engines.spark.runtime.frames import Batches
 from strongsim.engines.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
 from strongsim.engines.spark.runtime.session import is_local_mode
 from strongsim.engines.spark.runtime.transfer import from_arrow
@@ -23,7 +23,6 @@ from strongsim.engines.spark.sites.assignment import Assignment
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.coordinator import Coordinator
 from strongsim.engines.spark.sites.halos import HALO_NODES
-from strongsim.engines.spark.sites.replica import all_candidates
 from strongsim.engines.spark.sites.shipments import Shipment, Shipper
 from strongsim.engines.spark.sites.site_filter import count_candidates
 from strongsim.errors import InputError
@@ -40,30 +39,24 @@ from strongsim.search.order import extension_order
 from strongsim.search.parallel_search import search_on_all_cores, stream_rows
 from strongsim.search.piece import pairs_of
 
-_COPIED_BYTES = 8 << 30  # what the copies of a gathered piece may add up to
 _SAMPLED_SOURCES = 16
-_ROW_BYTES = 24  # a guess
 _ROLE_COUNTS, _WALKED = MessageType.of("candidates by role", nodes="i8"), MessageType.of("walked paths", edge="i4")
 _WAYS_OUT = "or more labels or conditions in the pattern."
 
-# Has tasks make rows of a schema, adds them to a folder, and counts them.
+# Has tasks make rows of a schema, and adds them to a folder. Gives the number of rows that are then there.
 _Job = Callable[["_Task", StructType, str], int]
 
 
 def find(coordinator: Coordinator, plan: FindPlan) -> Found:
     sites, found = coordinator.sites, Candidates(plan.filter, coordinator.sites.stored.catalog)
-    load = Workload.of(coordinator, found)
+    load = Workload(coordinator, found, search_inputs.list_side_inputs(sites, plan, found))
     ways = {
         Placement.DRIVER: partial(_find_on_driver, plan),
         Placement.REPLICATED: partial(_find_replicated, plan),
         Placement.PARTITIONED: partial(_find_partitioned, plan),
     }
-    if found.paths:  # whoever walks them also holds the stored rows that the search reads
-        catalog = sites.stored.catalog
-        side_inputs = len(search_inputs.list_side_inputs(sites, plan, found)) * found.most_rows
-        load.stored_rows += side_inputs + catalog.node_count * plan.lists_walks + catalog.edge_rows * bool(plan.tested)
     if found.paths and not load.fits_one_task:
-        _check_supersteps(plan, sites.task_limit)
+        _check_supersteps(plan, sites.work.task_limit)
         stride = _sample_stride(coordinator, plan, found)
         if stride > 1 and (sample := run_placed(replace(load, source_stride=stride), ways)).has_stopped:
             return sample
@@ -89,17 +82,16 @@ def _sample_stride(coordinator: Coordinator, plan: FindPlan, found: Candidates) 
 
 
 def _find_on_driver(plan: FindPlan, load: Workload) -> Found:
-    sites, record, found = load.coordinator.sites, load.coordinator.record, load.candidates
-    if load.is_walked_by_search and not load.is_at_sites:
+    sites, record = load.coordinator.sites, load.coordinator.record
+    if load.is_walked_by_search and not load.site_filter:
         with record.step("filter"):
-            wanted = [*all_candidates(found), *search_inputs.list_side_inputs(sites, plan, found)]
-            tables = gather_tables(sites, wanted, record)
+            tables = gather_tables(sites, load.replica, record)
             search_inputs.check_copies(sites, tables)
-            looked = interruptibly(lambda: _inspect_piece(plan, list(tables), sites.task_limit, Inbox.of(tables)))
+            looked = interruptibly(lambda: _inspect_piece(plan, list(tables), sites.work.task_limit, Inbox.of(tables)))
         return _search_in_shares(load.coordinator, plan, search_inputs.GatheredPiece(tables, *looked))
     graph = gather_match_graph(load).graph
     with record.step("filter"):
-        piece = search_inputs.gather_piece(sites, graph, found, plan)
+        piece = search_inputs.gather_piece(sites, graph, load.side_inputs, plan)
     return _search_in_shares(load.coordinator, plan, piece)
 
 
@@ -113,29 +105,30 @@ def _inspect_piece(
 
 
 def _find_replicated(plan: FindPlan, load: Workload) -> Found:
-    """Gives each task all candidates, and all edges that paths may take."""
+    """Gives each task all candidates, and the edges that paths may take. One task first counts, for the order."""
     coordinator, sites, record = load.coordinator, load.coordinator.sites, load.coordinator.record
-    wanted = [*all_candidates(load.candidates), *search_inputs.list_side_inputs(sites, plan, load.candidates)]
-    types, most_pairs = [each.rows.type for each in wanted], sites.task_limit
-
-    def copies(tasks: int) -> Messages:
-        return sum((coordinator.scan("ship", each.scan, partial(each.to_tasks, tasks)) for each in wanted), Messages())
+    types, most_pairs = [each.rows.type for each in load.replica], sites.work.task_limit
+    replica, shares = load.broadcast(), sites.work.parallelism
 
     def report(_: int, inbox: Inbox) -> Iterator[Message]:
         counts, walked = _inspect_piece(plan, types, most_pairs, inbox)
         yield _ROLE_COUNTS.to(DRIVER, nodes=counts)
         yield _WALKED.to(DRIVER, edge=np.array(list(map(plan.filter.minimal.edges.index, walked)), np.int32))
 
-    def by_tasks(task: _Task, schema: StructType, folder: str) -> int:
-        record.sites[0]["tasks"] += shares
-        return coordinator.write(copies(shares), np.zeros(shares, np.int32), task.rows, schema, folder)
-
-    shares = max(1, min(sites.work.parallelism, _COPIED_BYTES // (_ROW_BYTES * load.stored_rows + 1)))
     with record.step("filter"):
-        told = coordinator.collect(coordinator.superstep("filter", report, copies(1), spread=coordinator.spread(1)))
+        told = coordinator.collect(coordinator.superstep("filter", report, replica, spread=coordinator.spread(1)))
     counts = told.arrays(_ROLE_COUNTS)[0].tolist() or [0] * len(plan.filter.minimal.nodes)
     walked = [plan.filter.minimal.edges[e] for e in told.arrays(_WALKED)[0]]
-    return _run_jobs(coordinator, plan, types, counts, None, shares, [by_tasks] * all(counts))._replace(walked=walked)
+    jobs = [partial(_write_rows, coordinator, replica, shares)] * all(counts)
+    record.sites[0]["tasks"] += shares * len(jobs)
+    return _run_jobs(coordinator, plan, types, counts, None, shares, jobs)._replace(walked=walked)
+
+
+def _write_rows(
+    coordinator: Coordinator, inputs: Messages, tasks: int, task: "_Task", schema: StructType, folder: str
+) -> int:
+    rows = coordinator.exchange.frame(task.rows, inputs, Spread(tasks, tasks), schema)
+    return coordinator.sites.work.write(rows, folder)
 
 
 def _search_in_shares(coordinator: Coordinator, plan: FindPlan, held: search_inputs.GatheredPiece) -> Found:
@@ -144,22 +137,21 @@ def _search_in_shares(coordinator: Coordinator, plan: FindPlan, held: search_inp
     A task cannot know that others have filled a LIMIT. So where the driver has the same cores, its threads search.
     """
     work, piece = coordinator.sites.work, held.tables
-    size = sum(table.nbytes for table in piece.values())
-    shares = max(1, min(work.parallelism, _COPIED_BYTES // max(size, 1)))
+    shares = work.parallelism
 
     def by_tasks(task: _Task, schema: StructType, folder: str) -> int:
         def rows(batches: Batches) -> Batches:
             for share in (share for batch in batches for share in batch["id"].to_pylist()):
                 yield from task.rows(share, Inbox.of(piece))
 
-        return append_rows(work.spark.range(shares, numPartitions=shares).mapInArrow(rows, schema), folder)
+        return work.write(work.spark.range(shares, numPartitions=shares).mapInArrow(rows, schema), folder)
 
     def by_driver(task: _Task, schema: StructType, folder: str) -> int:
         parts: list[pa.Table] = []
         search, pipeline, ids = interruptibly(lambda: task.search(Inbox.of(piece)))
         interruptibly(lambda: search_on_all_cores(plan, search, pipeline, parts.extend))
         rows = pa.Table.from_batches(task.decode(ids, [*parts, *pipeline.rest()]), task.schema)
-        return append_rows(from_arrow(work.spark, rows, in_one_partition=True), folder)
+        return work.write(from_arrow(work.spark, rows, in_one_partition=True), folder)
 
     stops_early = plan.stops_at is not None and work.gathers(plan.stops_at)
     jobs = [by_driver if stops_early and is_local_mode(work.spark) else by_tasks] if all(held.role_counts) else []
@@ -168,11 +160,12 @@ def _search_in_shares(coordinator: Coordinator, plan: FindPlan, held: search_inp
 
 def _find_partitioned(plan: FindPlan, load: Workload) -> Found:
     """Each task gets a halo, and makes the bindings whose first node is one of its centers."""
-    coordinator, filtered = load.coordinator, load.site_filter
-    side_inputs = search_inputs.list_side_inputs(coordinator.sites, plan, load.candidates)
+    coordinator, filtered, side_inputs = load.coordinator, load.filter_at_sites(), list(load.side_inputs)
+    _check_supersteps(plan, coordinator.sites.work.task_limit)  # for a replica that proved too large
 
     def by_tasks(shipment: Shipment, task: _Task, schema: StructType, folder: str) -> int:
-        return coordinator.write(shipment.halos, shipment.site_of, task.rows, schema, folder)
+        halos = coordinator.deliver(shipment.halos, shipment.site_of)
+        return _write_rows(coordinator, halos, len(shipment.site_of), task, schema, folder)
 
     def jobs() -> Iterator[_Job]:
         shipper = Shipper(coordinator, plan.filter, filtered, side_inputs, _WAYS_OUT)
@@ -227,11 +220,11 @@ def _run_jobs(
     columns = BindingColumns(plan, nodes, add_edge_identities(edges))
     no_rows = Ids(nodes, plan.id_columns).decode(next(_partial_pipeline(plan, columns).rest(columns.no_rows)))
     schema, work = row_jobs.spark_schema(no_rows.schema), sites.work.child()
-    task = _Task(plan, types, sites.task_limit, order, shares, to_arrow_schema(schema))
+    task = _Task(plan, types, sites.work.task_limit, order, shares, to_arrow_schema(schema))
     rows = row_jobs.ScratchRows(work.new_folder("rows"), 0, no_rows.schema)
     for job in jobs if plan.searches and plan.stops_at != 0 else ():
         with record.step("find"):
-            rows = replace(rows, count=rows.count + job(task, schema, rows.folder))
+            rows = replace(rows, count=job(task, schema, rows.folder))
             if is_enough := _is_enough(work, plan, rows):
                 break
         if plan.is_plain and plan.stops_at is None:
@@ -239,7 +232,7 @@ def _run_jobs(
     else:
         is_enough = False
     with record.step("find"):
-        rows = row_jobs.run_steps(work, plan, rows, min(row_jobs.TASK_ROWS, sites.task_limit))
+        rows = row_jobs.run_steps(work, plan, rows, min(row_jobs.TASK_ROWS, sites.work.task_limit))
     kept = FrameRows.in_scratch(work, rows.folder, plan.physical.is_sorted)
     return Found(kept, rows.count, order, roles, [], is_enough)
 

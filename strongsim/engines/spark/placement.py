@@ -1,15 +1,21 @@
 """Where a query runs. `choose_placement` decides from estimates, and `run_placed` moves on if one proves too low."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
+from functools import partial
 from typing import TypeVar
 
+from strongsim.engines.spark.runtime.exchange import Messages
+from strongsim.engines.spark.runtime.failures import find_excess
+from strongsim.engines.spark.runtime.memory import FEWEST_ROWS
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.coordinator import Coordinator
+from strongsim.engines.spark.sites.halos import SideInput
+from strongsim.engines.spark.sites.replica import all_candidates
 from strongsim.engines.spark.sites.site_filter import SiteFilter, filter_in_one_task, filter_in_partitions
 from strongsim.errors import TooLargeError
+from strongsim.store.scan import estimate_rows
 
 _Answer = TypeVar("_Answer")
 
@@ -28,60 +34,74 @@ class Workload:
 
     coordinator: Coordinator
     candidates: Candidates
-    stored_rows: int  # the most that one process would read, by the catalog
+    side_inputs: Sequence[SideInput] = ()  # what a replica needs beside the candidates
     source_stride: int = 1  # for a sample, paths start only at the nodes whose numbers this divides
+    site_filter: SiteFilter | None = None  # once it has started
 
-    @classmethod
-    def of(cls, coordinator: Coordinator, candidates: Candidates) -> "Workload":
-        return cls(coordinator, candidates, candidates.most_rows + candidates.most_path_edges)
+    @property
+    def replica(self) -> list[SideInput]:
+        """All that one process needs to answer the query."""
+        return [*all_candidates(self.candidates), *self.side_inputs]
+
+    @property
+    def replica_rows(self) -> int:
+        """The most that it may have, by the catalog."""
+        store, scans = self.coordinator.sites.stored.store, [each.scan for each in self.side_inputs]
+        beside = (min(estimate_rows(scan, store.catalog), store.row_counts[scan.table]) for scan in scans)
+        return self.candidates.most_rows + sum(beside)
 
     @property
     def fits_one_task(self) -> bool:
-        return self.stored_rows <= self.coordinator.sites.task_limit
+        return self.replica_rows <= self.coordinator.sites.work.task_limit
 
     @property
     def is_walked_by_search(self) -> bool:
         """Whether it has paths that `find` would rather walk from the nodes that it binds than list in pairs."""
         return bool(self.candidates.paths) and self.candidates.plan.is_for_find
 
-    @cached_property
-    def site_filter(self) -> SiteFilter:
-        """The filter at the sites, which starts when it is first asked for.
+    def broadcast(self) -> Messages:
+        """Reads the replica, as messages for every task."""
+        scans = (self.coordinator.scan("ship", each.scan, each.to_first) for each in self.replica)
+        with self.coordinator.record.step("ship"):
+            return self.coordinator.broadcast(sum(scans, Messages()))
+
+    def filter_at_sites(self, in_one_task: bool = False) -> SiteFilter:
+        """Starts that filter, unless it has begun.
 
         A walk may cross a cut at each edge, and so take a superstep for each. So one task takes paths that fit it.
         """
-        if self.candidates.paths and self.fits_one_task and not self.is_walked_by_search:
-            return filter_in_one_task(self.coordinator, self.candidates)
-        return filter_in_partitions(self.coordinator, self.candidates, self.source_stride)
-
-    @property
-    def is_at_sites(self) -> bool:
-        return "site_filter" in vars(self)
+        found, limit = self.candidates, self.coordinator.sites.work.task_limit
+        in_one_task |= bool(found.paths) and found.most_rows <= limit and not self.is_walked_by_search
+        start = filter_in_one_task if in_one_task else partial(filter_in_partitions, source_stride=self.source_stride)
+        self.site_filter = self.site_filter or start(self.coordinator, found)
+        return self.site_filter
 
 
-def choose_placement(load: Workload, first: int = Placement.DRIVER) -> tuple[Placement, str]:
-    """The cheapest placement from `first` on that holds the workload, and the reason.
+def choose_placement(load: Workload, among: Collection[Placement]) -> tuple[Placement, str]:
+    """The cheapest of some placements that holds the workload, and the reason.
 
     Where the catalog's estimate is too high for one process, the filter starts at the sites and gives a closer one.
     """
-    sites, stored = load.coordinator.sites, f"the query reads at most {load.stored_rows:,} rows"
-    gather_limit, tries_driver = f"--gather-limit {sites.work.gather_limit:,}", first == Placement.DRIVER
-    is_replicable = load.is_walked_by_search and load.fits_one_task
-    if tries_driver and sites.work.gathers(load.stored_rows) and (is_replicable or not load.is_walked_by_search):
-        return Placement.DRIVER, f"{stored}, within {gather_limit}"
-    if first <= Placement.REPLICATED and is_replicable:
-        return Placement.REPLICATED, f"{stored} with the edges of its paths, within --task-limit {sites.task_limit:,}"
+    work, tries_driver = load.coordinator.sites.work, Placement.DRIVER in among
+    gather_limit, task_limit = f"--gather-limit {work.gather_limit:,}", f"--task-limit {work.task_limit:,}"
+    # The driver fetches side inputs only for what its filter leaves, but a walk may need those of any node.
+    rows = load.replica_rows if load.is_walked_by_search else load.candidates.most_rows
+    if tries_driver and work.gathers(rows) and (load.fits_one_task or not load.is_walked_by_search):
+        return Placement.DRIVER, f"the query reads at most {rows:,} rows, within {gather_limit}"
+    if Placement.REPLICATED in among and load.fits_one_task and (work.gather_limit or load.is_walked_by_search):
+        return Placement.REPLICATED, f"a copy for each task has at most {load.replica_rows:,} rows, within {task_limit}"
     with load.coordinator.record.step("filter"):
-        load.site_filter.refine_while_useful(until=sites.work.gathers if tries_driver else None)
-    left = f"the filter leaves {load.site_filter.rows:,} rows"
-    if tries_driver and sites.work.gathers(load.site_filter.rows):
+        (filtered := load.filter_at_sites()).refine_while_useful(until=work.gathers if tries_driver else None)
+    left = f"the filter leaves {filtered.rows:,} rows"
+    if tries_driver and work.gathers(filtered.rows):
         return Placement.DRIVER, f"{left}, within {gather_limit}"
     return Placement.PARTITIONED, left + f", beyond {gather_limit}" * tries_driver
 
 
 def run_placed(load: Workload, ways: Mapping[Placement, Callable[[Workload], _Answer]]) -> _Answer:
-    """Runs the way for the chosen placement, and the next one whenever that raises TooLargeError."""
-    record, (placement, reason) = load.coordinator.record, choose_placement(load)
+    """Runs the way for the chosen placement, and the next one whenever that proves too small."""
+    record, work = load.coordinator.record, load.coordinator.sites.work
+    placement, reason = choose_placement(load, ways)
     while True:
         record.placement, record.placement_reason = placement.name.lower(), reason
         record.route = "gathered" if placement == Placement.DRIVER else "sites"
@@ -90,5 +110,10 @@ def run_placed(load: Workload, ways: Mapping[Placement, Callable[[Workload], _An
         except TooLargeError as excess:
             if placement == Placement.PARTITIONED:
                 raise
-            reason = f"{excess} proved too large for the {record.placement}"
-        placement, _ = choose_placement(load, first=placement + 1)
+            reason = f"{excess} proved too large for {'the driver' if placement == Placement.DRIVER else 'Spark'}"
+        except Exception as failure:
+            if placement != Placement.REPLICATED or not (cause := find_excess(failure)):
+                raise
+            reason = f"{cause} proved too large for a task"
+            work.task_limit = min(work.task_limit, max(load.replica_rows // 2, FEWEST_ROWS))
+        placement, _ = choose_placement(load, [each for each in ways if each > placement])

@@ -8,7 +8,6 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import StringType, StructField, StructType
 
 from strongsim.engines.spark.frame_rows import FrameRows
-from strongsim.engines.spark.runtime.frames import append_rows
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.expressions.values.coercion import coerce_for_comparison
@@ -45,7 +44,7 @@ def compare_rows(work: Workspace, earlier: Rows, new: Rows) -> Compared:
 def write_rows(work: Workspace, frame: DataFrame) -> tuple[FrameRows, int]:
     """The frame's rows in scratch space, and their number."""
     work = work.child()
-    count = append_rows(frame, folder := work.new_folder("rows"))
+    count = work.write(frame, folder := work.new_folder("rows"))
     return FrameRows.in_scratch(work, folder, is_sorted=False), count
 
 

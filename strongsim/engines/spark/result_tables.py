@@ -21,7 +21,6 @@ from strongsim.engines.spark.runtime.failures import failures_explained
 from strongsim.engines.spark.runtime.frames import Batches, read_parts, write_frame
 from strongsim.engines.spark.runtime.hadoop_files import files_for
 from strongsim.engines.spark.runtime.messages import Inbox, MessageType
-from strongsim.engines.spark.runtime.supersteps import by_address
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.engines.spark.sites.evidence import WrittenEvidence
 from strongsim.engines.spark.sites.union import MATCHES, SUMMARIES, UnitedMatches
@@ -101,11 +100,10 @@ class SiteTables:
             return self._evidence.frame
         rows, like = self._rows, to_arrow_schema(schema := self._schema(name))
 
-        def read(cells: Batches) -> Batches:
-            for _, own in by_address(cells):
-                parts = rows.of(name, where, Inbox(own))
-                for part in [select_rows(parts, where, limit)] if where or limit else parts:
-                    yield from part.cast(like).to_batches()
+        def read(_: int, inbox: Inbox) -> Batches:
+            parts = rows.of(name, where, inbox)
+            for part in [select_rows(parts, where, limit)] if where or limit else parts:
+                yield from part.cast(like).to_batches()
 
         return self._exchange.frame(read, self._messages.only(*rows.types(name)), self._spread, schema)
 

@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 from pyspark.sql.types import StructType
 
-from strongsim.engines.spark.runtime.frames import Batches, append_rows, in_tables, read_frame
+from strongsim.engines.spark.runtime.frames import Batches, in_tables, read_frame, write_frame
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.operators.pipeline import check_rows
@@ -91,7 +91,7 @@ def _in_order(work: Workspace, rows: ScratchRows, merge: Sorting | Slice) -> tup
 
     # Spark's own OFFSET and LIMIT would bring all rows to one task, so the cut is found from each partition's count.
     ranked = replace(ranked, folder=work.new_folder("rows"))
-    append_rows(frame.toDF(*ranked.schema.names), ranked.folder)
+    write_frame(frame.toDF(*ranked.schema.names), ranked.folder)
     frame, rank = ranked.frame(work), f"_{len(own)}"
     counts = to_arrow(frame.groupBy(F.shiftright(rank, _PARTITION).alias("task")).count()).sort_by("task")
     task, ends = counts["task"].to_numpy(), np.cumsum(counts["count"])
@@ -123,7 +123,7 @@ def _run(
     else:
         task = partial(_task, plan, steps, is_last, given.schema, to_arrow_schema(schema))
         made = frame.toDF(*(f"_{place}" for place in range(len(given.schema)))).mapInArrow(task, schema)
-    written = ScratchRows(folder, append_rows(made, folder), of_nothing.schema)
+    written = ScratchRows(folder, work.write(made, folder), of_nothing.schema)
     return written if written.count or frame is None or not is_last else _run(work, plan, written, None, [])
 
 

@@ -5,7 +5,7 @@ stored rows go too: those of the nodes, of the `named` edges, and of the `tested
 Where they fit, the edges that paths may take come too, so that no pairs have to be listed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from strongsim.engines.spark.runtime.messages import Inbox, MessageType
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.coordinator import Sites
 from strongsim.engines.spark.sites.halos import HALO_LINKS, HALO_NODES, SideInput
-from strongsim.engines.spark.sites.replica import PATH_EDGES, Replica
+from strongsim.engines.spark.sites.replica import PATH_EDGES, Replica, all_centers
 from strongsim.errors import TooLargeError
 from strongsim.filter.pairs import Pairs, narrow
 from strongsim.filter.paths import PairsOf
@@ -57,18 +57,11 @@ class GatheredPiece(NamedTuple):
     walked: list[Edge]
 
 
-def gather_piece(sites: Sites, graph: MatchGraph, found: Candidates, plan: FindPlan) -> GatheredPiece:
+def gather_piece(sites: Sites, graph: MatchGraph, side_inputs: Sequence[SideInput], plan: FindPlan) -> GatheredPiece:
     """All of M, with the stored rows that the search reads."""
-    every = np.ones(len(graph.node), bool)
-    nodes = {
-        "node": graph.node,
-        "roles": graph.roles,
-        "partition": graph.node * 0,
-        "is_center": every,
-        "on_rim": ~every,
-    }
-    tables = {HALO_NODES: pa.table(nodes), HALO_LINKS: pa.table(graph.links_from(every)[0]._asdict())}
-    for each in list_side_inputs(sites, plan, found) if len(graph.node) else ():
+    links = graph.links_from(np.ones(len(graph.node), bool))[0]
+    tables = {HALO_NODES: all_centers(graph.node, graph.roles, graph.node * 0), HALO_LINKS: pa.table(links._asdict())}
+    for each in side_inputs if len(graph.node) else ():
         ends = ["node"] if each.scan.table == "nodes" else ["src", "dst"]
         scan = replace(each.scan, choices=[dict.fromkeys(ends, codes(graph.node))])
         if not sites.work.gathers(len(rows := sites.stored.gather(scan, sites.work.gather_limit))):
@@ -109,7 +102,7 @@ def open_piece(plan: FindPlan, types: list[MessageType], pairs_of: PairsOf, inbo
 def check_copies(sites: Sites, tables: dict[MessageType, pa.Table]) -> None:
     """The driver sends each task a copy of what it has gathered."""
     rows, size = sum(map(len, tables.values())), sum(each.nbytes for each in tables.values())
-    if rows > sites.task_limit or not sites.work.hands_out(size):
+    if rows > sites.work.task_limit or not sites.work.hands_out(size):
         raise TooLargeError("the copy for each task")
 
 

@@ -1,21 +1,19 @@
 """COUNT { } and EXISTS { } on Spark. Each becomes a frame of counts, which the scans of the nodes then join."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from strongsim.engines.spark.placement import Workload
-from strongsim.engines.spark.runtime.frames import Batches, in_tables
+from strongsim.engines.spark.runtime.frames import Batches
+from strongsim.engines.spark.runtime.scans import StoreScans
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.coordinator import Coordinator
-from strongsim.engines.spark.sites.scans import StoreScans
 from strongsim.engines.spark.sites.walk_supersteps import reached_nodes
 from strongsim.planner.pattern_plan import Plan
 from strongsim.store.catalog import DIRECTED, directions
-
-_SCANNED_BYTES = 32 << 20
 
 
 def add_counts(coordinator: Coordinator, plan: Plan) -> None:
@@ -32,21 +30,19 @@ def add_counts(coordinator: Coordinator, plan: Plan) -> None:
 def _counts(coordinator: Coordinator, found: Candidates) -> DataFrame:
     stored, (own, other) = coordinator.sites.stored, found.plan.minimal.nodes
     if found.paths:
-        (path,), is_alone = found.paths, Workload.of(coordinator, found).fits_one_task
+        (path,), is_alone = found.paths, found.most_rows <= coordinator.sites.work.task_limit
         ends = reached_nodes(coordinator, found, path, backwards=path.src == 0, is_alone=is_alone)
     else:
-        ends = stored.frame(found.edges(*stored.catalog.direction_column)).mapInArrow(
-            partial(_ends, found), "node int, other int"
-        )
+        ends = stored.map(found.edges(*stored.catalog.direction_column), partial(_ends, found), "node int, other int")
         ends = ends.join(_nodes_in_role(stored, found, 1).toDF("other"), "other", "semi") if other.condition else ends
     counts = ends.groupBy("node").count()
     return counts.join(_nodes_in_role(stored, found, 0), "node", "semi") if own.condition else counts
 
 
-def _ends(found: Candidates, batches: Batches) -> Batches:
+def _ends(found: Candidates, tables: Iterator[pa.Table]) -> Batches:
     """For each edge that has the subquery's labels, type and condition, its end in role 0 and its other end."""
     (edge,) = found.plan.minimal.edges
-    for rows in in_tables(batches, _SCANNED_BYTES):
+    for rows in tables:
         links, source_rows = found.links(rows)
         is_turned = links.relation == 1  # as `Pairs.of_rows` has it, neither a self-loop nor an undirected edge is
         is_twice = (links.src == links.dst) | (directions(rows)[source_rows] != DIRECTED)
@@ -56,8 +52,8 @@ def _ends(found: Candidates, batches: Batches) -> Batches:
 
 
 def _nodes_in_role(stored: StoreScans, found: Candidates, role: int) -> DataFrame:
-    def playing(batches: Batches) -> Batches:
-        for rows in in_tables(batches, _SCANNED_BYTES):
+    def playing(tables: Iterator[pa.Table]) -> Batches:
+        for rows in tables:
             yield from rows.select(["node"]).filter(found.roles(rows) >> role & 1 != 0).to_batches()
 
-    return stored.frame(found.nodes()).mapInArrow(playing, "node int")
+    return stored.map(found.nodes(), playing, "node int")

@@ -16,6 +16,7 @@ from urllib.parse import unquote
 from strongsim.errors import InputError, printable
 from strongsim.store.folders import permissions
 
+IN_CATALOG = "table:"
 _SCHEME = re.compile(r"([a-z][a-z0-9+.-]+)://|(file|hdfs|dbfs|viewfs):/", re.IGNORECASE)
 _LOCAL_URI = re.compile(r"file:(//(?:localhost)?)?(/(?!/).*)", re.IGNORECASE | re.DOTALL)
 _GLOB = re.compile(r"[\\*?\[\]{}]")
@@ -131,6 +132,11 @@ def is_uri(path: str | os.PathLike[str]) -> bool:
     (True, False, False)
     """
     return bool(_SCHEME.match(os.fspath(path)))
+
+
+def names_table(argument: str) -> bool:
+    """Whether it stands for a table in Spark's catalog, as `table:db.name` does unless there is such a file."""
+    return argument.startswith(IN_CATALOG) and not os.path.exists(argument)
 
 
 def is_local(path: str | os.PathLike[str]) -> bool:

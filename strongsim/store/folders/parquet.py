@@ -21,21 +21,21 @@ def part_name(number: int) -> str:
     return f"part-{number:08}-{uuid.uuid4().hex}.parquet"
 
 
-def open_file(path: Path) -> pa.NativeFile:
+def open_file(path: Path | str) -> pa.NativeFile:
     with _name_in_errors(path):
         return pa.OSFile(str(path))
 
 
 @contextmanager
-def open_parquet(path: Path, held: pa.NativeFile | None = None) -> Iterator[pq.ParquetFile]:
-    """`held` is the file, if the caller keeps it open."""
+def open_parquet(path: Path | str, held: pa.NativeFile | None = None) -> Iterator[pq.ParquetFile]:
+    """`held` is the file, if the caller keeps it open or in memory."""
     with _name_in_errors(path), open_file(path) if held is None else nullcontext(held) as source:
         # Spark writes timestamps as INT96, which in nanoseconds would overflow after the year 2262.
         yield pq.ParquetFile(source, coerce_int96_timestamp_unit="us", page_checksum_verification=True)
 
 
 @contextmanager
-def _name_in_errors(path: Path) -> Iterator[None]:
+def _name_in_errors(path: Path | str) -> Iterator[None]:
     try:
         yield
     except FileNotFoundError:

@@ -7,6 +7,7 @@ from pyspark.sql.pandas.types import to_arrow_schema
 from strongsim.engines.spark.runtime.exchange import Messages
 from strongsim.engines.spark.runtime.frames import write_frame
 from strongsim.engines.spark.runtime.messages import CELLS, DRIVER, Inbox
+from strongsim.engines.spark.runtime.supersteps import read_inboxes
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.store.folders.files import local_path
 from strongsim.store.folders.parquet import part_name, write_parquet
@@ -23,10 +24,10 @@ def only(messages, *types):
     return Messages(tuple(each.filter(wanted) for each in messages.frames), messages.persisted)
 
 
-def write_without_job(frame, folder):
+def write_without_job(frame, folder, *options):
     """Writes the rows of a frame that `InProcessExchange` made, and leaves any other to Spark."""
     if "arrow_rows" not in vars(frame):
-        return write_frame(frame, folder)
+        return write_frame(frame, folder, *options)
     local_path(folder).mkdir(parents=True, exist_ok=True)
     return write_parquet(local_path(folder) / part_name(0), [frame.arrow_rows])
 
@@ -35,8 +36,11 @@ def collect_without_job(frame):
     return frame.arrow_rows if "arrow_rows" in vars(frame) else to_arrow(frame)
 
 
-def cells_of(messages):
+def cells_of(messages, spread=None):
     cells = pa.concat_tables([*messages.frames, *messages.persisted])
+    if messages.is_broadcast:
+        addresses = (pa.repeat(pa.scalar(to, pa.int32()), len(cells)) for to in range(spread.addresses))
+        cells = pa.concat_tables(cells.set_column(0, "to", each) for each in addresses)
     return cells.sort_by([(name, "ascending") for name in ("to", "type", "superstep", "sender", "number")])
 
 
@@ -49,10 +53,10 @@ class InProcessExchange:
         fragments = range(len(stored.store.layout.nodes))
         parts = (part for fragment in fragments for part in scan_fragment(stored.store, scan, fragment))
         parts = parts if stored.counts.keys().isdisjoint(scan.columns) else [stored.gather(scan)]
-        return Messages((pa.Table.from_batches(task(batch for part in parts for batch in part.to_batches()), CELLS),))
+        return Messages((pa.Table.from_batches(task(filter(len, parts)), CELLS),))
 
     def superstep(self, task, messages, spread):
-        return Messages((pa.Table.from_batches(task(iter(cells_of(messages).to_batches())), CELLS),))
+        return Messages((pa.Table.from_batches(task(iter(cells_of(messages, spread).to_batches())), CELLS),))
 
     def persist(self, messages, spread):
         return Messages((), messages.frames)
@@ -63,19 +67,12 @@ class InProcessExchange:
     def collect(self, planned):
         return Inbox(cells_of(planned).filter(FOR_DRIVER).to_batches())
 
-    def frame(self, task, messages, spread, schema):
-        rows = pa.Table.from_batches(task(iter(cells_of(messages).to_batches())), to_arrow_schema(schema))
+    def frame(self, read, messages, spread, schema):
+        cells = iter(cells_of(messages, spread).to_batches())
+        rows = pa.Table.from_batches(read_inboxes(read, cells), to_arrow_schema(schema))
         frame = from_arrow(self._spark, rows)
         frame.arrow_rows = rows
         return frame
-
-    def write(self, task, messages, spread, schema, folder):
-        batches = list(task(iter(cells_of(messages).to_batches())))
-        rows = pa.Table.from_batches([each for each in batches if each.schema != CELLS], to_arrow_schema(schema))
-        local_path(folder).mkdir(parents=True, exist_ok=True)
-        return write_parquet(local_path(folder) / part_name(0), [rows]), Inbox(
-            each for each in batches if each.schema == CELLS
-        )
 
     def close(self):
         pass

@@ -13,7 +13,7 @@ from strongsim.engines.spark.ingest.buckets import CELLS, RUN_BYTES, map_frame, 
 from strongsim.engines.spark.ingest.end_lookup import EdgeRows, Ends
 from strongsim.engines.spark.ingest.node_numbers import tasks_to_hold
 from strongsim.engines.spark.ingest.store_tables import write_fragments
-from strongsim.engines.spark.runtime.frames import Batches, in_tables, observe
+from strongsim.engines.spark.runtime.frames import Batches, in_tables
 from strongsim.engines.spark.runtime.transfer import to_arrow
 from strongsim.ingest import node_merge
 from strongsim.ingest.edge_rows import BALANCES, add_mirrors, balanced_tables, balances, sort_edges
@@ -21,13 +21,10 @@ from strongsim.ingest.pieces import Profile
 from strongsim.ingest.schema import TABLE, Schema
 
 _SAMPLE_STEP = 101
-_COLLAPSED = pa.field("_collapsed", pa.int64())  # a further column of a task's output, in one row of each bucket
 
 
 class WrittenEdges(NamedTuple):
     frame: DataFrame  # as they read back
-    rows: int
-    collapsed_rows: int
     added_mirrors: int
     given_mirrors: int  # by tables that list their edges both ways
 
@@ -42,12 +39,9 @@ def write_edges(ends: Ends, nodes: DataFrame, profile: Profile, fragments: int, 
     def edges(every: int = 1) -> EdgeRows:
         return numbered(every).then(partial(_with_mirrors, schema, list(balanced)))
 
-    stored = pa.schema([*(each for each in ends.numbered_schema if each.name != TABLE), _COLLAPSED])
+    stored = pa.schema(each for each in ends.numbered_schema if each.name != TABLE)
     rows = map_frame(_in_buckets(edges, profile, fragments, mirrors), partial(_sorted_buckets, schema), stored)
-    rows, seen = observe(rows, "count(*)", "coalesce(sum(_collapsed), 0)")
-    frame = write_fragments(rows.drop(_COLLAPSED.name), folder, "edges")
-    count, collapsed = seen() if profile.rows["edges"] else (0, 0)
-    return WrittenEdges(frame, count, collapsed, mirrors, sum(balanced.values()))
+    return WrittenEdges(write_fragments(rows, folder, "edges"), mirrors, sum(balanced.values()))
 
 
 def _balances(schema: Schema, batches: Batches) -> Batches:
@@ -86,9 +80,5 @@ def _to_buckets(buckets: np.ndarray, batches: Batches) -> Batches:
 
 
 def _sorted_buckets(schema: Schema, cells: Batches) -> Batches:
-    """Gives each bucket's edges with the column _COLLAPSED, which is null but for its first row."""
     for _, batches in unpack_runs(cells):
-        edges = node_merge.columns_of(pa.Table.from_batches(batches))
-        given, rows = len(edges["src"]), sort_edges(edges, schema)
-        collapsed = pa.concat_arrays([pa.array([given - len(rows)], pa.int64()), pa.nulls(len(rows) - 1, pa.int64())])
-        yield from rows.append_column(_COLLAPSED, collapsed).to_batches(1 << 16)
+        yield from sort_edges(node_merge.columns_of(pa.Table.from_batches(batches)), schema).to_batches(1 << 16)

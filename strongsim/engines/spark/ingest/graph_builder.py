@@ -11,10 +11,9 @@ from partitioners import Partitioner
 from strongsim.engines.spark.ingest.edges import write_edges
 from strongsim.engines.spark.ingest.node_numbers import distinct_nodes, number_nodes, tasks_to_hold
 from strongsim.engines.spark.ingest.read_tasks import look_in_pieces, read_pieces
-from strongsim.engines.spark.ingest.store_tables import count_edges, in_ranges, write_fragments, write_incoming
+from strongsim.engines.spark.ingest.store_tables import count_edges, in_ranges, write_fragments
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.engines.spark.runtime.workspace import Workspace
-from strongsim.errors import check_count
 from strongsim.ingest import Sources, graph_builder
 from strongsim.ingest.missing_ids import reread_doubtful_ids
 from strongsim.ingest.schema import Schema
@@ -23,16 +22,12 @@ from strongsim.store.folders.drafts import rows_lost
 from strongsim.store.fragments import Layout, Splitting, Store
 from strongsim.store.writer import layout_of, with_fragments
 
-_Written = tuple[DataFrame, Catalog, Layout]  # the frame has the edges as they read back
 
-
-def build(work: Workspace, sources: Sources, folder: str, splitting: Splitting, with_incoming: bool) -> Store:
+def build(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> Store:
     """Writes the tables into `folder`. A fragment without rows has no files."""
     is_small = not sources.needs_spark and sources.size < 2 * work.gather_limit
     with closing(work.child()) as scratch:
-        edges, catalog, layout = (_from_driver if is_small else _in_parallel)(scratch, sources, folder, splitting)
-    if with_incoming:
-        write_incoming(edges, catalog.edge_rows, folder, work.parallelism)
+        catalog, layout = (_from_driver if is_small else _in_parallel)(scratch, sources, folder, splitting)
     return Store(folder, catalog, splitting.method, layout)
 
 
@@ -54,13 +49,12 @@ def rewrite(
     further = [*catalog.direction_column, *(each.column for each in catalog.edge_properties)]
     edges = in_ranges(edges, catalog.edge_rows, "edges", cores).sortWithinPartitions(*EDGE_ORDER, *further)
     edges = write_fragments(edges, folder, "edges")
-    write_incoming(edges, catalog.edge_rows, folder, cores)
     layout, by_type, label_pairs = count_edges(edges, sizes, len(catalog.types))
     catalog = catalog.with_edges(by_type, label_pairs)
     return Store(folder, catalog, splitting.method if splitting else store.partitioner, layout)
 
 
-def _in_parallel(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> _Written:
+def _in_parallel(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> tuple[Catalog, Layout]:
     pieces, profile = reread_doubtful_ids(sources, partial(read_pieces, work), look_in_pieces)
     schema = Schema.of(profile, sources.reading)
     partitioner = splitting.partitioner(list(schema.properties["nodes"]))
@@ -79,14 +73,14 @@ def _in_parallel(work: Workspace, sources: Sources, folder: str, splitting: Spli
 
     edges = write_edges(ends, nodes, profile, len(node_sizes), folder)
     layout, by_type, label_pairs = count_edges(edges.frame, node_sizes, len(schema.types))
-    if sum(layout.edges) != edges.rows:
-        raise rows_lost(folder, "edges", edges.rows, sum(layout.edges))
-    check_count("edges and collapsed rows", edges.rows + edges.collapsed_rows, edge_rows + edges.added_mirrors)
+    sent, may_collapse = edge_rows + edges.added_mirrors, schema.drops_duplicates or schema.hints.rdf_types
+    if sum(layout.edges) > sent or (sum(layout.edges) < sent and not may_collapse):
+        raise rows_lost(folder, "edges", sent, sum(layout.edges))
     profile.tally.add("repeated_edges", edge_rows - edges.given_mirrors - int(by_type[:, 1:].sum()))
-    return edges.frame, schema.catalog(sizes, profile).with_edges(by_type, label_pairs), layout
+    return schema.catalog(sizes, profile).with_edges(by_type, label_pairs), layout
 
 
-def _from_driver(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> _Written:
+def _from_driver(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> tuple[Catalog, Layout]:
     """A few megabytes are read sooner than Spark starts the twenty jobs that it would take."""
     nodes, edges, catalog = graph_builder.build(sources)
     partitioner, asked = splitting.partitioner(catalog.node_properties), splitting.fragments(catalog.edge_count)
@@ -99,8 +93,8 @@ def _from_driver(work: Workspace, sources: Sources, folder: str, splitting: Spli
     fragment = placed.sort_by("node")["fragment"].to_numpy()
     fragments = partitioner.fragment_count(asked, int(fragment.max(initial=0)))
     frame = from_arrow(work.spark, with_fragments(edges, fragment), in_one_partition=True)
-    stored = write_fragments(frame, folder, "edges")
-    return stored, catalog, layout_of(fragment, fragments, edges)
+    write_fragments(frame, folder, "edges")
+    return catalog, layout_of(fragment, fragments, edges)
 
 
 def _counts(nodes: DataFrame) -> dict[int, int]:

@@ -7,10 +7,11 @@ from dataclasses import replace
 from functools import partial
 
 import pyarrow as pa
+from pyspark.errors import AnalysisException, ParseException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from strongsim.engines.spark.runtime.frames import NO_SKIPPING, READING, Batches
+from strongsim.engines.spark.runtime.frames import NO_SKIPPING, READING, Batches, read_binary
 from strongsim.engines.spark.runtime.hadoop_files import files_for
 from strongsim.engines.spark.runtime.transfer import to_arrow
 from strongsim.errors import InputError, printable
@@ -59,8 +60,7 @@ class Remote:
             raise InputError(
                 f"Spark cannot split {printable(source.name)}, and one task takes 2 GiB at most. Save it in parts."
             )
-        reader = self._spark.read.format("binaryFile").options(recursiveFileLookup="true", **NO_SKIPPING)
-        return reader.load(list({escape_glob(source.path or "") for source in sources})).select("path", "content")
+        return read_binary(self._spark, {source.path or "" for source in sources})
 
     def lines(self, source: Source, line_end: str) -> DataFrame:
         """Each line's bytes, line break included, and the start of its split."""
@@ -72,6 +72,28 @@ class Remote:
         if source.rows is not None:
             return source.rows
         return self._spark.read.options(**READING).load(escape_glob(source.path or ""), source.format)
+
+
+def open_table(spark: SparkSession, name: str) -> DataFrame:
+    """A table or a view of the catalog. Spark parses the name as an identifier, and never as a query."""
+    try:
+        frame = spark.table(name)
+        _ = frame.schema  # Connect looks the name up only now
+    except ParseException:
+        raise InputError(
+            f"table:{printable(name)} is not the name of a table. Write table:DB.NAME, with a part in backticks "
+            "if it has more than letters, digits and _."
+        ) from None
+    except AnalysisException as error:
+        if not re.search(
+            "(TABLE_OR_VIEW|SCHEMA|CATALOG)_NOT_FOUND|SINGLE_PART_NAMESPACE|DIRECT_QUERY", text := str(error)
+        ):
+            raise InputError(f"Spark cannot open table:{printable(name)}: {printable(text.splitlines()[0])}") from None
+        raise InputError(
+            f"Spark's catalog has no table {printable(name)}. Check the name, and the catalog's settings: "
+            "a Hive metastore needs spark.sql.catalogImplementation=hive."
+        ) from None
+    return frame
 
 
 def read_files(batches: Batches) -> Iterator[tuple[str, bytes]]:

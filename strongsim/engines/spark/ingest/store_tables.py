@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 from strongsim.engines.spark.runtime.frames import read_frame, union_frames, write_frame
 from strongsim.engines.spark.runtime.transfer import to_arrow
 from strongsim.store.catalog import DIRECTED, DIRECTION, LISTED_PAIRS, MIRROR
-from strongsim.store.fragments import INCOMING_COLUMNS, PARTITIONED_BY, Layout
+from strongsim.store.fragments import OWNER, Layout
 
 TASK_ROWS = 4_000_000  # what one task holds in memory, if rows are narrow
 
@@ -30,20 +30,14 @@ _PAIR = "shiftleft(bigint(src_label_set), 32) + dst_label_set"
 
 def write_fragments(rows: DataFrame, folder: str, table: str) -> DataFrame:
     """Writes a file for each fragment that a partition of the frame has rows of. Gives the rows as they read back."""
-    write_frame(rows, f"{folder}/{table}", _FOR_QUERIES, by=[PARTITIONED_BY[table][1]])
+    write_frame(rows, f"{folder}/{table}", _FOR_QUERIES, by=["fragment"])
     return read_frame(rows.sparkSession, f"{folder}/{table}", rows.schema)
 
 
 def in_ranges(rows: DataFrame, count: int, table: str, cores: int) -> DataFrame:
     """Gives each task a run of fragments and their nodes, so that a large fragment is shared among several."""
     tasks = max(count // TASK_ROWS + 1, min(cores, 16 * count // TASK_ROWS))
-    node, fragment = PARTITIONED_BY[table]
-    return rows.repartitionByRange(tasks, fragment, node) if tasks > 1 else rows.coalesce(1)
-
-
-def write_incoming(edges: DataFrame, count: int, folder: str, cores: int) -> None:
-    rows = in_ranges(edges.select(*INCOMING_COLUMNS), count, "incoming", cores)
-    write_fragments(rows.sortWithinPartitions("dst"), folder, "incoming")
+    return rows.repartitionByRange(tasks, "fragment", OWNER[table]) if tasks > 1 else rows.coalesce(1)
 
 
 class EdgeCounts(NamedTuple):

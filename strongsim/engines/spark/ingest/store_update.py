@@ -1,6 +1,6 @@
 """Updates a store on Spark. Each task rewrites the rows that it reads, so no edge is shuffled."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,11 +9,11 @@ from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from strongsim import progress
-from strongsim.engines.spark.ingest.buckets import RUN_BYTES
 from strongsim.engines.spark.ingest.read_tasks import read_pieces
 from strongsim.engines.spark.ingest.remote import Remote
-from strongsim.engines.spark.ingest.store_tables import count_edges, write_fragments, write_incoming
-from strongsim.engines.spark.runtime.frames import Batches, append_rows, in_tables, read_frame, write_frame
+from strongsim.engines.spark.ingest.store_tables import count_edges, write_fragments
+from strongsim.engines.spark.runtime.frames import Batches, read_frame, write_frame
+from strongsim.engines.spark.runtime.scans import StoreScans
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow, unpack
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.errors import InputError, check_count
@@ -22,43 +22,40 @@ from strongsim.incremental.lookups import Pass
 from strongsim.ingest import Sources, graph_builder
 from strongsim.ingest.pieces import Profile
 from strongsim.store.catalog import Catalog
-from strongsim.store.fragments import INCOMING_COLUMNS, TOUCHED, Store
+from strongsim.store.fragments import TOUCHED, Store
+from strongsim.store.scan import Scan
 
 _BYTES_A_ROW = 8  # at least, in a file
 
 
 @dataclass(frozen=True)
 class GraphOnSpark:
-    """What a pass brings back goes to every task later, so it may be at most `limit` rows."""
+    """What a pass brings back goes to every task later, so it must be within the task limit."""
 
     work: Workspace
-    store: Store
-    table: Callable[[str], DataFrame]
-    stored_schema: Callable[[str], pa.Schema]
-    limit: int
+    stored: StoreScans
 
     @property
     def catalog(self) -> Catalog:
-        return self.store.catalog
+        return self.stored.catalog
 
     def schema(self, table: str) -> pa.Schema:
-        return self.stored_schema(table)
+        return self.stored.schema(table)
 
     def collect(self, table: str, columns: Sequence[str], keep: Pass) -> pa.Table:
-        rows, folder = self.mapped(table, columns, keep), self.work.new_folder("pass")
-        self._check(append_rows(rows, folder))
+        rows, folder = self.apply(table, columns, keep), self.work.new_folder("pass")
+        self._check(self.work.write(rows, folder))
         like = keep(self.schema(table).empty_table().select(columns)).schema
         return to_arrow(read_frame(self.work.spark, folder, rows.schema)).cast(like)
 
-    def mapped(self, table: str, columns: Sequence[str], change: Pass) -> DataFrame:
-        stored = self.schema(table).empty_table().select(columns)
-        schema = from_arrow_schema(change(stored).schema, prefer_timestamp_ntz=True)
-        task = partial(_rewrite_batches, change, stored.schema, to_arrow_schema(schema))
-        return self.table(table).select(*(f"`{each}`" for each in columns)).mapInArrow(task, schema)
+    def apply(self, table: str, columns: Sequence[str], change: Pass) -> DataFrame:
+        like = change(self.schema(table).empty_table().select(columns)).schema
+        task = partial(_apply, change, to_arrow_schema(schema := from_arrow_schema(like, prefer_timestamp_ntz=True)))
+        return self.stored.map(Scan(table, columns), task, schema)
 
     def read_pieces(self, sources: Sources) -> tuple[Sequence[pa.Table], Profile]:
         """Tasks read what the driver cannot reach, or what may prove too much for it."""
-        if not sources.needs_spark and sources.size < _BYTES_A_ROW * self.limit:
+        if not sources.needs_spark and sources.size < _BYTES_A_ROW * self.work.task_limit:
             return graph_builder.read_pieces(sources)
         cells, profile = read_pieces(self.work, sources)
         self._check(sum(profile.rows.values()))
@@ -69,28 +66,24 @@ class GraphOnSpark:
         return Remote(self.work.spark)
 
     def _check(self, rows: int) -> None:
-        if rows > self.limit:
+        if rows > self.work.task_limit:
             raise InputError(
-                f"This update concerns {rows:,} rows, and a task may hold {self.limit:,}. "
+                f"This update concerns {rows:,} rows, and a task may hold {self.work.task_limit:,}. "
                 "Import the changed tables anew, split the update, or raise --task-limit."
             )
 
 
 def write_updated(graph: GraphOnSpark, update: Update, folder: str) -> Store:
     """Each fragment gets the files of the tasks that read it, and one with the rows that are put in."""
-    spark, rewriter, old = graph.work.spark, update.rewriter, graph.store
+    spark, rewriter, old = graph.work.spark, update.rewriter, graph.stored.store
     progress.begin("update")
 
     def rewritten(table: str, change: Pass, more: pa.Table) -> DataFrame:
-        rows = graph.mapped(table, graph.schema(table).names, change)
+        rows = graph.apply(table, graph.schema(table).names, change)
         return write_fragments(rows.unionByName(from_arrow(spark, more, in_one_partition=True)), folder, table)
 
     sizes = dict(map(tuple, rewritten("nodes", rewriter.nodes, update.nodes).groupBy("fragment").count().collect()))
     edges = rewritten("edges", rewriter.edges, update.edges)
-    if old.has_incoming:
-        rewritten("incoming", rewriter.incoming, update.edges.select(INCOMING_COLUMNS).sort_by("dst"))
-    else:
-        write_incoming(edges, update.edge_rows, folder, graph.work.parallelism)
     write_frame(from_arrow(spark, update.touched, in_one_partition=True), f"{folder}/{TOUCHED}")
     node_sizes = [sizes.get(fragment, 0) for fragment in range(len(old.layout.nodes))]
     layout, by_type, label_pairs = count_edges(edges, node_sizes, len(rewriter.catalog.types))
@@ -99,6 +92,5 @@ def write_updated(graph: GraphOnSpark, update: Update, folder: str) -> Store:
     return Store(folder, catalog, old.partitioner, layout, lineage=old.lineage.child(update.touched))
 
 
-def _rewrite_batches(change: Pass, stored: pa.Schema, like: pa.Schema, batches: Batches) -> Batches:
-    for rows in in_tables(batches, RUN_BYTES):
-        yield from change(rows.cast(stored)).cast(like).to_batches(1 << 16)
+def _apply(change: Pass, like: pa.Schema, tables: Iterator[pa.Table]) -> Batches:
+    return (batch for rows in tables for batch in change(rows).cast(like).to_batches(1 << 16))

@@ -19,6 +19,8 @@ from strongsim.errors import (
 _SHIP = "Ship the environment: build it with scripts/pack and submit it with --archives (see docs/cluster.md)."
 _NEEDED = "strongsim|partitioners|numba|llvmlite|numpy|pyarrow|pandas|lark|pymetis"
 _PART = r"[^\s'\"]*/part-[^\s/]*\.parquet"
+# Python's own error, a worker or a container that the system has killed, and a broadcast that the driver cannot make.
+_OF_MEMORY = "MemoryError|bad_alloc|worker exited unexpectedly|memory limit|OOMKilled|code (is )?137|Not enough memory"
 _OF_STORAGE = "AccessControl|AccessDenied|UnknownStore|NoAuthWithAWS|UnsupportedFileSystem|ParentNotDirectory"
 
 
@@ -77,6 +79,15 @@ def explain_failure(error: Exception, output: str | None = None) -> Exception:
     if "Answer from Java side is empty" in text or type(error).__name__ == "Py4JNetworkError":
         return ConnectionError("Spark's JVM has ended. The system may have killed it for want of memory.")
     return error if (safe := without_secrets(text)) == text else RuntimeError(safe)
+
+
+def find_excess(error: Exception) -> str | None:
+    """What was too large for a task, if a job has failed for that reason."""
+    if not type(error).__module__.startswith(("pyspark", "py4j")) or _was_interrupted(error):
+        return None
+    if found := re.search(r"strongsim\.errors\.TooLargeError: (.+)", text := str(error)):
+        return found[1]
+    return "the copy of the graph" if re.search(_OF_MEMORY, text) else None
 
 
 def _was_interrupted(error: BaseException | None) -> bool:

@@ -1,17 +1,13 @@
 """Reads, writes and combines DataFrames, in the same way whatever the version and the settings of Spark."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cache
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame, Observation, SparkSession
-from pyspark.sql import functions as F
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
-from strongsim.engines.spark.runtime.session import is_connect, version
 from strongsim.store.folders.files import Files, escape_glob
 
 Batches = Iterator[pa.RecordBatch]
@@ -50,25 +46,6 @@ def union_frames(frames: Iterable[DataFrame]) -> DataFrame:
     return union_frames(frames[:middle]).unionByName(union_frames(frames[middle:])) if middle else frames[0]
 
 
-def observe(frame: DataFrame, *aggregates: str) -> tuple[DataFrame, Callable[..., list[Any]]]:
-    """The frame, and a way to ask for the values of some SQL aggregates once it has been written.
-
-    Where Spark cannot observe the write, they are computed from the frame, or from a cheaper one with the same rows.
-    """
-    columns = {f"value{place}": F.expr(f"{each} AS value{place}") for place, each in enumerate(aggregates)}
-    can_observe = not is_connect(spark := frame.sparkSession) or version(spark) >= (4, 0)
-    seen = Observation()
-
-    @cache
-    def values(same_rows: DataFrame = frame) -> list[Any]:
-        # What an older server has observed does not reach a newer client.
-        if can_observe and (observed := seen.get):
-            return [observed[name] for name in columns]
-        return list(same_rows.agg(*columns.values()).collect()[0])
-
-    return frame.observe(seen, *columns.values()) if can_observe else frame, values
-
-
 def runs_of(batches: Iterable[pa.RecordBatch], column: int | str) -> Iterator[tuple[int, pa.RecordBatch]]:
     """Cuts batches wherever a column of integers changes, and gives each run with its value."""
     for batch in filter(len, batches):
@@ -76,13 +53,6 @@ def runs_of(batches: Iterable[pa.RecordBatch], column: int | str) -> Iterator[tu
         starts = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1)]
         for start, stop in zip(starts, [*starts[1:], len(batch)], strict=True):
             yield int(keys[start]), batch[start:stop]
-
-
-def append_rows(frame: DataFrame, folder: str) -> int:
-    """Adds the rows to a folder of Parquet files, and counts them."""
-    frame, seen = observe(frame, "count(*)")
-    write_frame(frame, folder)
-    return int(seen()[0])
 
 
 def read_frame(spark: SparkSession, folder: str, schema: StructType | str | None = None) -> DataFrame:
@@ -99,6 +69,12 @@ def read_parts(
     reader = spark.read.options(**READING, **_VERIFYING, basePath=table)
     paths = [escape_glob(f"{folder}/{part}") for part in parts]
     return (reader if schema is None else reader.schema(schema)).parquet(*paths)
+
+
+def read_binary(spark: SparkSession, paths: Iterable[str]) -> DataFrame:
+    """The `path` and the `content` of each file that is not empty, in one scan."""
+    reader = spark.read.format("binaryFile").options(recursiveFileLookup="true", **NO_SKIPPING)
+    return reader.load(list(map(escape_glob, paths))).select("path", "content")
 
 
 def write_frame(frame: DataFrame, folder: str, options: Mapping[str, str] = {}, by: Sequence[str] = ()) -> None:

@@ -1,6 +1,6 @@
 """The messages of a superstep: rows of a declared type, each addressed to a partition, a task or the driver.
 
-Spark handles rows one at a time, so those for one address are packed into a few binary cells.
+Spark handles rows one at a time, so those for one address are packed into a few binary cells, integers bit by bit.
 """
 
 from collections import defaultdict
@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.arrays import numbers, rows_within
+from strongsim.kernels.bit_packing import pack_integers, unpack_integers
 from strongsim.kernels.sorting import order_by
 
 CELL = pa.list_(pa.binary())
@@ -73,6 +74,11 @@ def _slices(column: pa.Array, cuts: np.ndarray) -> Iterator[pa.Array]:
             yield from _slices(column.values, offsets[cuts])
         else:
             yield _cut(column.buffers()[2], offsets[cuts])
+    elif pa.types.is_integer(column.type):
+        width = column.type.byte_width
+        values = np.frombuffer(column.buffers()[1] or b"", f"i{width}", len(column), width * column.offset)
+        words, word_cuts = pack_integers(np.require(values, f"i{max(width, 4)}", "W"), cuts)
+        yield _cut(pa.py_buffer(words), 8 * word_cuts)
     else:
         yield _cut(column.buffers()[1], (column.offset + cuts) * column.type.byte_width)
 
@@ -85,14 +91,23 @@ def _cut(buffer: pa.Buffer | None, offsets: np.ndarray) -> pa.Array:
 def _column(kind: pa.DataType, rows: int, buffers: Iterator[pa.Buffer], validity: pa.Buffer | None = None) -> pa.Array:
     if pa.types.is_boolean(kind):
         return _column(pa.uint8(), rows, buffers, validity).cast(kind)
+    if pa.types.is_integer(kind):
+        return pa.Array.from_buffers(
+            kind, rows, [validity, pa.py_buffer(_integers(next(buffers), rows, kind.byte_width))]
+        )
     if not pa.types.is_string(kind) and not pa.types.is_list(kind):
         return pa.Array.from_buffers(kind, rows, [validity, next(buffers)])
     offsets = np.zeros(rows + 1, np.int32)
-    np.cumsum(np.frombuffer(next(buffers), np.int32, rows), out=offsets[1:])
+    np.cumsum(_integers(next(buffers), rows, 4), out=offsets[1:])
     if pa.types.is_string(kind):
         return pa.Array.from_buffers(kind, rows, [validity, pa.py_buffer(offsets), next(buffers)])
     items = _column(kind.value_type, int(offsets[-1]), buffers)
     return pa.Array.from_buffers(kind, rows, [validity, pa.py_buffer(offsets)], children=[items])
+
+
+def _integers(packed: pa.Buffer, rows: int, width: int) -> np.ndarray:
+    words = np.frombuffer(packed, np.int64, len(packed) // 8)
+    return unpack_integers(words, np.empty(rows, f"i{max(width, 4)}")).astype(f"i{width}", copy=False)
 
 
 @dataclass(frozen=True)
@@ -164,10 +179,11 @@ class Inbox:
         """The messages of one type as columns for the kernels, in the order of the type's schema."""
         return list(map(numbers, self.table(kind).columns))
 
-    def clear(self) -> None:
+    def clear(self, but: MessageType | None = None) -> None:
         """Frees the memory of what has been read."""
-        self._cells.clear()
-        self._tables.clear()
+        for held in (self._cells, self._tables):
+            for name in set(held) - {but and but.name}:
+                del held[name]
 
 
 # What an address does in a superstep. It must send the same when it runs again, as Spark may have it do.

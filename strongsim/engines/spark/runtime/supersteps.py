@@ -52,9 +52,15 @@ class Superstep:
     site_of_recipient: np.ndarray  # for those that are sent to
 
     def run(self, handle: Handler, cells: Batches) -> Batches:
-        """Gives the cells that the addresses send."""
-        sent = Traffic(SENT)
-        yield from self.read(lambda here, inbox: self.send(here, handle(here, inbox), sent, here), cells)
+        """Gives the cells that the addresses send, and passes on those for the driver."""
+        sent, received = Traffic(SENT), Traffic(RECEIVED)
+        for here, batches in _by_address(cells):
+            if here == DRIVER:
+                yield from batches
+            else:
+                inbox = Inbox(self._count_received(here, batches, received))
+                yield from self.send(here, handle(here, inbox), sent, here)
+        yield from self._report(received)
         yield from self._report(sent)
 
     def scan(self, outboxes: Iterable[tuple[int, Iterable[Message]]]) -> Batches:
@@ -63,13 +69,6 @@ class Superstep:
         for here, messages in outboxes:
             yield from self.send(here, messages, sent, sent.task)
         yield from self._report(sent)
-
-    def read(self, read: Reader, cells: Batches) -> Batches:
-        """Gives what `read` makes at each address, among the cells for the driver. `cells` are sorted by address."""
-        received = Traffic(RECEIVED)
-        for here, batches in by_address(cells):
-            yield from batches if here == DRIVER else read(here, Inbox(self._count_received(here, batches, received)))
-        yield from self._report(received)
 
     def send(self, here: int, messages: Iterable[Message], sent: Traffic, sender: int) -> Batches:
         """Packs what one address sends, and counts it."""
@@ -108,7 +107,12 @@ class Superstep:
             yield from self._pack(tally.kind.to(DRIVER, **columns), DRIVER, tally.task, tally)
 
 
-def by_address(cells: Batches) -> Iterator[tuple[int, Batches]]:
+def read_inboxes(read: Reader, cells: Batches) -> Batches:
+    """Gives the rows that `read` makes at each address."""
+    return (rows for here, own in _by_address(cells) if here != DRIVER for rows in read(here, Inbox(own)))
+
+
+def _by_address(cells: Batches) -> Iterator[tuple[int, Batches]]:
     """Groups cells that are sorted by address. Spark can be set to hand them over in Arrow's large types."""
     usual = (batch if batch.schema.equals(CELLS) else batch.cast(CELLS) for batch in cells)
     for here, own in groupby(runs_of(usual, "to"), key=lambda run: run[0]):

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING
 
 from strongsim.engines.spark.runtime.frames import read_frame, write_frame
 from strongsim.engines.spark.runtime.hadoop_files import files_for
+from strongsim.engines.spark.runtime.memory import Memory
 from strongsim.engines.spark.runtime.session import check_server, is_connect, is_local_mode, master_of
 from strongsim.errors import InputError
 from strongsim.store.folders.files import LocalFiles
@@ -35,10 +36,17 @@ _retained: set[Workspace] = set()
 class Workspace:
     """Its folder is removed by `close`, when nothing refers to the workspace any more, or at exit."""
 
-    def __init__(self, spark: SparkSession, scratch: str | None, gather_limit: int, near: str | None = None) -> None:
+    def __init__(
+        self,
+        spark: SparkSession,
+        scratch: str | None,
+        gather_limit: int,
+        task_limit: int | None = None,
+        near: str | None = None,
+    ) -> None:
         check_server(spark)
-        self.spark = spark
-        self.gather_limit = gather_limit
+        self.spark, self.memory = spark, Memory.of(spark)
+        self.gather_limit, self.task_limit = gather_limit, task_limit or self.memory.task_rows
         self._parent: Workspace | None = None
         self._numbers = itertools.count()
         root = os.fspath(scratch or _default_root(spark, near))
@@ -79,6 +87,11 @@ class Workspace:
         """A path that is not there yet. Spark's readers take `escape_glob` of it."""
         return f"{self.folder}/{name}-{next(self._numbers)}"
 
+    def write(self, frame: DataFrame, folder: str) -> int:
+        """Adds the rows to a folder of Parquet files. Gives the number that its files then hold."""
+        write_frame(frame, folder)
+        return self.files.count_rows(folder)
+
     def keep(self, frame: DataFrame) -> DataFrame:
         """Computes the frame now, and cuts its lineage. Unlike a cache, the files outlive a lost executor."""
         folder = self.new_folder("kept")
@@ -95,7 +108,7 @@ class Workspace:
 
     def sibling(self) -> Workspace:
         """A workspace beside this one, which may outlive it."""
-        return Workspace(self.spark, self._root, self.gather_limit)
+        return Workspace(self.spark, self._root, self.gather_limit, self.task_limit)
 
     def retain(self) -> None:
         """Keeps the folder until `close` or exit. For frames that a user gets: those made from them hold no owner."""

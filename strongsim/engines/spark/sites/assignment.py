@@ -17,11 +17,13 @@ from strongsim.engines.spark.runtime.messages import DRIVER, Inbox, Message, Mes
 from strongsim.engines.spark.sites.coordinator import Coordinator, Sent, Sites
 from strongsim.engines.spark.sites.partition_state import MatchPartition
 from strongsim.kernels.match_graph import MatchGraph
+from strongsim.kernels.sorting import positions
 from strongsim.planner.pattern_plan import Plan
+from strongsim.record import Record
 from strongsim.simulation.screening import possible_centers
 
 _CENTERS = MessageType.of("centers", node="i4", site="i4")
-_CENTER_COUNTS = MessageType.of("center counts", site="i4", count="i8")
+CENTER_COUNTS = MessageType.of("center counts", site="i4", count="i8")
 
 _FEWEST_CENTERS = 64  # for a task that only fills a core, since each further task's halo repeats some of the others'
 
@@ -53,23 +55,22 @@ class Assignment:
         def count(here: int, inbox: Inbox) -> Iterator[Message]:
             _, site = _all_centers(plan, partitioning.site_of, MatchPartition.opened(here, inbox))
             site, counts = np.unique(site, return_counts=True)
-            yield _CENTER_COUNTS.to(site % partitioning.count, site=site, count=counts)
+            yield CENTER_COUNTS.to(site % partitioning.count, site=site, count=counts)
 
         def add_up(_: int, inbox: Inbox) -> Iterator[Message]:
-            counts = np.bincount(*inbox.arrays(_CENTER_COUNTS)).astype(np.int64)
-            yield _CENTER_COUNTS.to(DRIVER, site=np.flatnonzero(counts), count=counts[counts > 0])
+            counts = np.bincount(*inbox.arrays(CENTER_COUNTS)).astype(np.int64)
+            yield CENTER_COUNTS.to(DRIVER, site=np.flatnonzero(counts), count=counts[counts > 0])
 
         with coordinator.record.step("ship"):
             counted = coordinator.superstep("ship", count, match_graph)
-            counts = _counts(coordinator.collect(coordinator.superstep("ship", add_up, counted)))
-        for site, own in enumerate(counts):
-            coordinator.record.sites[site]["centers"] = own
+            counts = add_center_counts(coordinator.collect(coordinator.superstep("ship", add_up, counted)))
+        record_centers(coordinator.record, counts)
         return cls(counts)
 
     @classmethod
     def of_handed_back(cls, runs: list[Sent]) -> "Assignment":
         """The centers that tasks have given to `hand_back`."""
-        site, count = map(np.concatenate, zip(*(each.to_driver.arrays(_CENTER_COUNTS) for each in runs), strict=True))
+        site, count = map(np.concatenate, zip(*(each.to_driver.arrays(CENTER_COUNTS) for each in runs), strict=True))
         listed = sum((each.only(_CENTERS) for each in runs), Messages())
         return cls(np.bincount(site, count).astype(np.int64).tolist(), listed)
 
@@ -77,7 +78,9 @@ class Assignment:
         """Enough to use the cores, and for halos of one hop to fit. The rule gives low sites more, in proportion."""
         catalog, total = sites.stored.catalog, sum(self.counts)
         degree = (2 if in_graph else 1) * catalog.edge_rows / max(catalog.node_count, 1)
-        tasks = max(min(sites.work.parallelism, total / _FEWEST_CENTERS), 2 * total * (1 + degree) / sites.task_limit)
+        tasks = max(
+            min(sites.work.parallelism, total / _FEWEST_CENTERS), 2 * total * (1 + degree) / sites.work.task_limit
+        )
         shares = {site: min(math.ceil(tasks * own / total), own) for site, own in enumerate(self.counts) if own}
         return [task for site, ways in shares.items() for task in Task(site, 1, 0).split(ways)]
 
@@ -89,19 +92,29 @@ class Assignment:
 
 def evaluating_sites(graph: MatchGraph, site: np.ndarray) -> np.ndarray:
     """For each node of M, the lowest among its own site and its neighbours'."""
-    lowest = site.copy()
-    np.minimum.at(lowest, graph.owner(), site[graph.neighbour])
+    lowest, linked = site.copy(), np.flatnonzero(np.diff(graph.start))
+    lowest[linked] = np.minimum(site[linked], np.minimum.reduceat(site[graph.neighbour], graph.start[linked]))
     return lowest
+
+
+def count_centers(graph: MatchGraph, site: np.ndarray, centers: np.ndarray) -> list[int]:
+    """For each site, how many of some centers it would evaluate."""
+    return np.bincount(evaluating_sites(graph, site)[positions(graph.node, centers)]).tolist()
+
+
+def record_centers(record: Record, counts: list[int]) -> None:
+    for site, count in zip(record.sites, counts, strict=False):
+        site["centers"] = count
 
 
 def hand_back(node: np.ndarray, partition: np.ndarray, site: int) -> Iterator[Message]:
     """Returns centers of a site to their partitions, to be evaluated with larger halos."""
     yield _CENTERS.to(partition, node=node, site=np.full_like(node, site))
-    yield _CENTER_COUNTS.to(DRIVER, site=[site], count=[len(node)])
+    yield CENTER_COUNTS.to(DRIVER, site=[site], count=[len(node)])
 
 
-def _counts(to_driver: Inbox) -> list[int]:
-    return np.bincount(*to_driver.arrays(_CENTER_COUNTS)).astype(np.int64).tolist()
+def add_center_counts(to_driver: Inbox) -> list[int]:
+    return np.bincount(*to_driver.arrays(CENTER_COUNTS)).astype(np.int64).tolist()
 
 
 def _all_centers(plan: Plan, site_of: np.ndarray, part: MatchPartition) -> list[np.ndarray]:

@@ -9,8 +9,8 @@ from strongsim.arrays import numbers
 from strongsim.kernels.match_graph import NO_LINKS, Links
 from strongsim.language import Edge, Kind
 from strongsim.planner.pattern_plan import Plan
-from strongsim.store.catalog import LISTED_PAIRS, Catalog
-from strongsim.store.scan import Choice, Scan, codes
+from strongsim.store.catalog import Catalog
+from strongsim.store.scan import Choice, Scan, codes, estimate_rows
 
 
 class Candidates:
@@ -51,11 +51,21 @@ class Candidates:
         kinds = np.array([self.plan.kinds.index(kind) for kind in self.plan.path_kinds], np.int32)
         return np.repeat(kinds, list(map(len, rows))), np.concatenate(rows)
 
-    @property
-    def most_path_edges(self) -> int:
-        """At least as many as those pairs, from the catalog alone."""
-        plan, sizes = self.plan, self._catalog.rows_by_type
-        return sum(int(sizes[plan.type_wanted[plan.kinds.index(kind)]].sum()) for kind in plan.path_kinds)
+    def measuring_edges(self, *columns: str) -> Scan:
+        """The edges on which a distance between two candidates may depend.
+
+        One hop joins two candidates, and each of two hops has one at an end.
+        """
+        sets, radius = np.flatnonzero(self._roles), self.plan.radius
+        src, dst = self._choose_labels(src_label_set=sets), self._choose_labels(dst_label_set=sets)
+        choices = [src | dst] if radius == 1 else [src, dst] if radius == 2 and src else [{}]
+        return Scan("edges", ["src", "dst", *columns], choices)
+
+    def keep_within(self, edges: pa.Table) -> pa.Table:
+        """After an update, only the edges that it may have reached."""
+        if self.plan.within is None:
+            return edges
+        return edges.filter(self.plan.is_within(numbers(edges["src"])) & self.plan.is_within(numbers(edges["dst"])))
 
     def typed(self, kind: int) -> Choice:
         wanted = self.plan.type_wanted[kind]
@@ -92,15 +102,8 @@ class Candidates:
 
     @property
     def most_rows(self) -> int:
-        """At least as many as the two scans give, from the catalog alone."""
-        src, dst, edges = np.array(self._catalog.label_pairs, np.int64).reshape(-1, 3).T
-        unlisted = int(edges[-1]) if len(edges) == LISTED_PAIRS else 0
-        rows = int(np.diff(self._catalog.first_node)[self._roles != 0].sum())
-        for _, sources, targets in self._ways(self.plan.minimal.edges):
-            listed = edges[np.isin(src, sources) & np.isin(dst, targets)]
-            others = len(sources) * len(targets) - len(listed)
-            rows += min(self._catalog.edge_rows, int(listed.sum()) + unlisted * others)
-        return rows
+        """The most nodes, links and edges of paths that the scans offer, by the catalog."""
+        return sum(estimate_rows(scan, self._catalog) for scan in (self.nodes(), self.edges(), self.path_edges()))
 
     def _ways(self, edges: Sequence[Edge]) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """For each way that a data edge may stand for a pattern edge: the kind, and the label sets of its ends."""
@@ -111,7 +114,7 @@ class Candidates:
                 if edge.kind.either:
                     yield kind, sets[edge.dst], sets[edge.src]
 
-    def _choose_labels(self, **label_sets: np.ndarray) -> Choice:
+    def _choose_labels(self, **label_sets: np.ndarray) -> dict[str, pa.Array]:
         return {column: codes(sets) for column, sets in label_sets.items() if len(sets) < len(self._roles)}
 
     def _partners(self, relation: int) -> np.ndarray:

@@ -34,7 +34,7 @@ class Mover:
 
     def closer(self, state: Messages, rows: int) -> Messages:
         """All goes to one partition if it fits. Otherwise a chain ends up in at most two thirds as many pieces."""
-        limit = self._coordinator.sites.task_limit
+        limit = self._coordinator.sites.work.task_limit
         if rows <= limit:
             return self._move(state, lambda part: np.zeros_like(part.partition))
         partitions, seed = min(-(-2 * rows // limit), self.spread.addresses), self._coordinator.record.rounds

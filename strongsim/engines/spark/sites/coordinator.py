@@ -8,36 +8,33 @@ from functools import cached_property, partial
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql.types import StructType
 
 from strongsim.engines.spark.runtime.exchange import Exchange, Messages, Spread
-from strongsim.engines.spark.runtime.frames import Batches, in_tables
 from strongsim.engines.spark.runtime.messages import Handler, Inbox, Message, MessageType, rows_by_address
-from strongsim.engines.spark.runtime.supersteps import RECEIVED, SENT, Reader, Superstep
+from strongsim.engines.spark.runtime.scans import StoreScans
+from strongsim.engines.spark.runtime.supersteps import RECEIVED, SENT, Superstep
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.engines.spark.sites.partition_map import Partitioning
-from strongsim.engines.spark.sites.scans import StoreScans
+from strongsim.errors import TooLargeError
 from strongsim.record import Record
-from strongsim.store.fragments import PARTITIONED_BY, Store
+from strongsim.store.fragments import OWNER, Store
 from strongsim.store.scan import Scan
 
 RowHandler = Callable[[int, pa.Table], Iterable[Message]]  # what a partition sends for some of its stored rows
 
 _TASK_ROWS = 4_000_000  # of the graph; smaller partitions share a task, since starting one takes longer than they do
-_SCANNED_BYTES = 32 << 20
 _COUNTED_ONCE = ["superstep", "type", "site", "address", "task"]
 
 
 class Sites:
     """What all queries on a store share."""
 
-    def __init__(self, work: Workspace, store: Store, task_limit: int) -> None:
-        self.work, self.stored, self.task_limit = work, StoreScans(work, store), task_limit
-        self.count = len(store.layout.nodes)
+    def __init__(self, work: Workspace, store: Store) -> None:
+        self.work, self.stored, self.count = work, StoreScans(work, store), len(store.layout.nodes)
 
     @cached_property
     def partitioning(self) -> Partitioning:
-        return Partitioning.within(self.task_limit, self.stored)
+        return Partitioning.within(self.work.task_limit, self.stored)
 
 
 @dataclass(frozen=True)
@@ -86,15 +83,15 @@ class Coordinator:
 
     def scan(self, step: str, scan: Scan, handle: RowHandler) -> Messages:
         """Plans the messages that the partitions send for their rows of the store."""
-        (node, fragment), partitioning = PARTITIONED_BY[scan.table], self.sites.partitioning
-        scan, superstep = replace(scan, columns=list(dict.fromkeys([*scan.columns, node, fragment]))), self._next(step)
+        node, partitioning, superstep = OWNER[scan.table], self.sites.partitioning, self._next(step)
+        scan = replace(scan, columns=list(dict.fromkeys([*scan.columns, node, "fragment"])))
 
-        def outboxes(batches: Batches) -> Iterator[tuple[int, Iterable[Message]]]:
-            for rows in in_tables(batches, _SCANNED_BYTES):
-                for here, own in rows_by_address(partitioning.of(rows[node].to_numpy(), rows[fragment].to_numpy())):
+        def outboxes(tables: Iterator[pa.Table]) -> Iterator[tuple[int, Iterable[Message]]]:
+            for rows in tables:
+                for here, own in rows_by_address(partitioning.of(rows[node].to_numpy(), rows["fragment"].to_numpy())):
                     yield here, handle(here, rows if len(own) == len(rows) else rows.take(own))
 
-        return self.exchange.scan(partial(self.sites.stored.frame, scan), lambda rows: superstep.scan(outboxes(rows)))
+        return self.exchange.scan(partial(self.sites.stored.map, scan), lambda rows: superstep.scan(outboxes(rows)))
 
     def superstep(
         self,
@@ -131,12 +128,18 @@ class Coordinator:
         self._keep_reports(to_driver := self.exchange.collect(planned) if planned else Inbox())
         return to_driver
 
-    def write(self, halos: Messages, site_of: np.ndarray, read: Reader, schema: StructType, folder: str) -> int:
-        """Has each task make rows of its halo. Adds those to a folder of Parquet files, and counts them."""
-        task, spread = partial(self._next("match", site_of).read, read), Spread(len(site_of), len(site_of))
-        count, to_driver = self.exchange.write(task, halos, spread, schema, folder)
-        self._keep_reports(to_driver)
-        return count
+    def broadcast(self, planned: Messages) -> Messages:
+        """Runs planned scans, and makes all that they send go to every task."""
+        sent = self.run(planned)
+        if pc.sum(sent.to_driver.table(SENT)["bytes"], min_count=0).as_py() > self.sites.work.memory.largest_broadcast:
+            raise TooLargeError("the broadcast")
+        return replace(sent.messages, is_broadcast=True)
+
+    def deliver(self, halos: Messages, site_of: np.ndarray) -> Messages:
+        """Shuffles halos and records what has moved, for tasks that make rows of them and so cannot report."""
+        delivered = self.exchange.persist(halos, Spread(len(site_of), len(site_of)))
+        self.collect(self.superstep("match", lambda *_: (), delivered, at_tasks=site_of))
+        return delivered
 
     @cached_property
     def _parallelism(self) -> int:

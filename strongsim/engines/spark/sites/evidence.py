@@ -9,9 +9,8 @@ from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from strongsim.arrays import numbers
 from strongsim.engines.spark.runtime.exchange import Spread
-from strongsim.engines.spark.runtime.frames import Batches, append_rows, in_tables, read_frame
+from strongsim.engines.spark.runtime.frames import Batches, in_tables, read_frame
 from strongsim.engines.spark.runtime.messages import Inbox, MessageType
-from strongsim.engines.spark.runtime.supersteps import by_address
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.coordinator import Coordinator
@@ -60,7 +59,7 @@ def write_evidence(
         # Written first, so that Spark knows their size, and broadcasts few pairs rather than shuffle the edges.
         pairs = work.keep(_pairs(coordinator, result, spread, no_pairs.schema))
         joined, folder = stored.frame(scan).join(pairs, ["src", "dst"]), work.new_folder("evidence")
-        record.counts["evidence_rows"] = append_rows(joined.mapInArrow(rows, schema), folder)
+        record.counts["evidence_rows"] = work.write(joined.mapInArrow(rows, schema), folder)
     check_match_rows(other_rows + record.counts["evidence_rows"], plan, with_evidence=True)
     return WrittenEvidence(read_frame(work.spark, folder, schema), work)
 
@@ -68,9 +67,8 @@ def write_evidence(
 def _pairs(coordinator: Coordinator, result: UnitedMatches, spread: Spread, schema: pa.Schema) -> DataFrame:
     like, id_type = to_arrow_schema(spark_schema := from_arrow_schema(schema)), result.ids
 
-    def read(cells: Batches) -> Batches:
-        for _, own in by_address(cells):
-            yield from _pair_rows(id_type, Inbox(own)).cast(like).to_batches()
+    def read(_: int, inbox: Inbox) -> Batches:
+        yield from _pair_rows(id_type, inbox).cast(like).to_batches()
 
     return coordinator.exchange.frame(read, result.messages.only(PAIRS, id_type), spread, spark_schema)
 

@@ -235,10 +235,9 @@ class SideInput:
     def to_itself(self, here: int, rows: pa.Table) -> Iterator[Message]:
         yield self.rows.type.to(here, self.prepare(rows))
 
-    def to_tasks(self, tasks: int, _: int, rows: pa.Table) -> Iterator[Message]:
-        """Sends each of so many tasks a copy."""
-        prepared = self.prepare(rows)
-        return (self.rows.type.to(task, prepared) for task in range(tasks))
+    def to_first(self, _: int, rows: pa.Table) -> Iterator[Message]:
+        """Sends the rows of all partitions to one address."""
+        return self.to_itself(0, rows)
 
 
 def grow_halos(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strongsim.engines.spark.sites.scans import StoreScans
+from strongsim.engines.spark.runtime.scans import StoreScans
 
 _MOST_SHARES = 256  # partitions for one fragment; one node's edges cannot be split in any case
 

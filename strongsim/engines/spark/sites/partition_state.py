@@ -10,6 +10,7 @@ import pyarrow as pa
 from strongsim.arrays import distinct, numbers
 from strongsim.engines.spark.runtime.exchange import Messages
 from strongsim.engines.spark.runtime.messages import Inbox, Message, MessageType
+from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.coordinator import Coordinator
 from strongsim.engines.spark.sites.partition_map import Partitioning
 from strongsim.kernels.match_graph import Links, MatchGraph, Rules
@@ -17,7 +18,6 @@ from strongsim.kernels.partitions import recipients
 from strongsim.kernels.simulation import simulate
 from strongsim.kernels.sorting import neighbour_lists, positions
 from strongsim.planner.pattern_plan import Plan
-from strongsim.store.scan import Scan
 
 LINK_COLUMNS = dict.fromkeys(Links._fields, "i4")
 
@@ -32,8 +32,6 @@ CHANGED = MessageType.of("changed", node="i4", roles="i8")
 REMOVALS = MessageType.of("removals", node="i4", roles="i8")
 # A partition's share of G: each edge at one of its own nodes, with direction ignored.
 EDGES = MessageType.of("edges", own="i4", other="i4", partition="i4")
-
-EDGE_ENDS = Scan("edges", ["src", "dst", "dst_fragment"])
 
 _FEW_NODES = 0.05  # for each edge of a partition; around more, picking out the edges costs more than it saves
 
@@ -151,20 +149,18 @@ def links_to_both_ends(links: Links, src_partition: np.ndarray, dst_partition: n
 
 def edge_ends(partitioning: Partitioning, rows: pa.Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The sources, the targets and the targets' partitions."""
-    src, dst, fragment = (numbers(rows[name]) for name in EDGE_ENDS.columns)
+    src, dst, fragment = (numbers(rows[name]) for name in ("src", "dst", "dst_fragment"))
     return src, dst, partitioning.of(dst, fragment)
 
 
 def graph_partitions(coordinator: Coordinator, plan: Plan) -> Messages:
-    """Persists G. A cut edge is sent to its target, which is quicker than to have Spark read `incoming` as well."""
-    partitioning = coordinator.sites.partitioning
+    """Persists the edges of G on which the plan's distances may depend. A cut edge is sent to its target too."""
+    partitioning, found = coordinator.sites.partitioning, Candidates(plan, coordinator.sites.stored.catalog)
 
     def to_both_ends(here: int, rows: pa.Table) -> Iterator[Message]:
-        src, dst, there = ends = edge_ends(partitioning, rows)
-        if plan.within is not None:
-            src, dst, there = np.compress(plan.is_within(src) & plan.is_within(dst), ends, axis=1)
+        src, dst, there = edge_ends(partitioning, found.keep_within(rows))
         cut = np.flatnonzero(there != here)
         yield EDGES.to(here, own=src, other=dst, partition=there)
         yield EDGES.to(there[cut], own=dst[cut], other=src[cut], partition=np.full(len(cut), here, np.int32))
 
-    return coordinator.persist(coordinator.scan("measure", EDGE_ENDS, to_both_ends))
+    return coordinator.persist(coordinator.scan("measure", found.measuring_edges("dst_fragment"), to_both_ends))

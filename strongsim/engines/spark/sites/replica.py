@@ -10,11 +10,12 @@ from strongsim.arrays import bit_set, distinct, numbers
 from strongsim.engines.spark.runtime.messages import Inbox, MessageType
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.halos import HALO_LINKS, HALO_NODES, SideInput, StoredRows
+from strongsim.errors import TooLargeError
 from strongsim.filter.pairs import Pairs
 from strongsim.filter.paths import PairsOf, Path, PathEdges, add_paths, drop_unlisted_needs, open_paths
 from strongsim.filter.relation import build_links, build_match_graph
-from strongsim.kernels.match_graph import MatchGraph
-from strongsim.kernels.sorting import positions
+from strongsim.kernels.match_graph import Links, MatchGraph
+from strongsim.kernels.sorting import order_by, positions
 from strongsim.kernels.sweeps import roles_of
 from strongsim.language import Edge, Kind
 from strongsim.planner.pattern_plan import Plan
@@ -23,24 +24,46 @@ from strongsim.store.catalog import directions
 PATH_EDGES = MessageType.of("path edges", kind="i4", src="i4", dst="i4", type="i4", direction="i1")
 
 
+def all_centers(node: np.ndarray, roles: np.ndarray, partition: np.ndarray) -> pa.Table:
+    """The HALO_NODES of a halo that lacks nothing."""
+    every = np.ones(len(node), bool)
+    return pa.table([node, roles, partition, every, ~every], HALO_NODES.schema.names)
+
+
 def all_candidates(found: Candidates) -> list[SideInput]:
     """The stored rows that make one halo of all candidates, in which a node's partition is its fragment."""
 
     def nodes(rows: pa.Table) -> pa.Table:
-        every = np.ones(len(rows), bool)
-        own = {"node": rows["node"], "roles": found.roles(rows), "partition": rows["fragment"]}
-        return pa.table(own | {"is_center": every, "on_rim": ~every})
+        return all_centers(numbers(rows["node"]), found.roles(rows), numbers(rows["fragment"]))
 
     def path_edges(rows: pa.Table) -> pa.Table:
         kind, taken = found.pair_with_paths(rows)
         edges = rows.select(["src", "dst", "type"]).take(taken).append_column("kind", pa.array(kind))
         return edges.append_column("direction", pa.array(directions(rows)[taken]))
 
+    paths = SideInput(StoredRows(PATH_EDGES, []), found.path_edges(*found.direction_column), path_edges)
     return [
         SideInput(StoredRows(HALO_NODES, []), found.nodes(), nodes),
         SideInput(StoredRows(HALO_LINKS, []), found.edges(), lambda rows: pa.table(found.links(rows)[0]._asdict())),
-        SideInput(StoredRows(PATH_EDGES, []), found.path_edges(*found.direction_column), path_edges),
+        *[paths] * bool(found.paths),
     ]
+
+
+def list_pairs_within(limit: int, plan: Plan, path: Path, sets: np.ndarray) -> Pairs:
+    if not (pairs := path.pairs(sets, min(limit, plan.interim_rows))):
+        raise TooLargeError("the pairs of a path")
+    return pairs
+
+
+def filter_replica(plan: Plan, inbox: Inbox, pairs_of: PairsOf | None = None) -> tuple[MatchGraph, np.ndarray]:
+    """M, and the fragment of each of its nodes. Without `pairs_of`, the links include those of any paths."""
+    order = order_by(numbers(inbox.table(HALO_NODES)["node"]))
+    node, roles, fragment = (column[order] for column in inbox.arrays(HALO_NODES)[:3])
+    if pairs_of and any(edge.kind.is_path for edge in plan.minimal.edges):
+        graph = build_match_graph(*Replica(plan, inbox).list_links(pairs_of), drop_unlisted_needs(plan))
+    else:
+        graph = build_match_graph(node, roles, Links(*inbox.arrays(HALO_LINKS)), plan)
+    return graph, fragment[positions(node, graph.node)]
 
 
 class Replica:
@@ -85,14 +108,12 @@ class Replica:
         add_paths(found, self.sets, self._plan, list(paths.values()), pairs_of)
         return paths
 
-    def match_graph(self, pairs_of: PairsOf) -> tuple[MatchGraph, np.ndarray]:
-        """M, and the fragment of each of its nodes."""
+    def list_links(self, pairs_of: PairsOf) -> tuple[np.ndarray, np.ndarray, Links]:
+        """The nodes that remain once the paths are walked, their roles, and the links of single edges and of paths."""
         found = self.pairs_from_links([edge for edge in self._plan.minimal.edges if not edge.kind.is_path])
         self.walk(found, pairs_of)
         links, (at, roles) = build_links(found, numbers(self._links["type"]), self._plan), roles_of(self.sets)
-        links = links._replace(src=self.node[links.src], dst=self.node[links.dst])
-        graph = build_match_graph(self.node[at], roles, links, drop_unlisted_needs(self._plan))
-        return graph, numbers(self.candidates["partition"])[positions(numbers(self.candidates["node"]), graph.node)]
+        return self.node[at], roles, links._replace(src=self.node[links.src], dst=self.node[links.dst])
 
     def _edges(self, kind: Kind) -> PathEdges:
         return self._path_edges.take(self._kind == self._plan.kinds.index(kind))

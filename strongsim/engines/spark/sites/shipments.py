@@ -60,7 +60,7 @@ class Shipper:
     @property
     def spares_the_graph(self) -> bool:
         """Whether it is worth further supersteps to ship less of G. Not for one hop, nor if G fits a task as it is."""
-        is_large = self._plan.within is None and 2 * self._sites.stored.catalog.edge_rows > self._sites.task_limit
+        is_large = self._plan.within is None and 2 * self._sites.stored.catalog.edge_rows > self._sites.work.task_limit
         return self._plan.radius > 1 and is_large
 
     def shipments(self, assignment: Assignment, in_graph: bool) -> Iterator[Shipment]:
@@ -77,7 +77,7 @@ class Shipper:
         while tasks:
             with coordinator.record.step("measure"):
                 (halos, layers), sizes = self._grown(state, assignment, tasks, in_graph, narrows), None
-                if self._most_rows(in_graph) > self._sites.task_limit:
+                if self._most_rows(in_graph) > self._sites.work.task_limit:
                     layers = coordinator.persist(layers)
                     sizes = self._sizes(partial(_count, halos, stored), state + side_inputs + layers, len(tasks))
             ready, smaller = self._split_oversized(tasks, sizes, is_final=narrows or not may_narrow)
@@ -139,7 +139,7 @@ class Shipper:
         """
         if sizes is None:
             return np.ones(len(tasks), bool), []
-        limit, ready, smaller = self._sites.task_limit, np.zeros(len(tasks), bool), list[Task]()
+        limit, ready, smaller = self._sites.work.task_limit, np.zeros(len(tasks), bool), list[Task]()
         for place, (task, (rows, centers, busiest)) in enumerate(zip(tasks, sizes.tolist(), strict=True)):
             if rows <= limit:
                 ready[place] = centers and not task.is_trial

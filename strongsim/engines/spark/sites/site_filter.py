@@ -24,7 +24,7 @@ from strongsim.engines.spark.sites.partition_state import (
     MatchPartition,
     links_to_both_ends,
 )
-from strongsim.engines.spark.sites.replica import Replica, all_candidates
+from strongsim.engines.spark.sites.replica import all_candidates, filter_replica
 from strongsim.engines.spark.sites.walk_supersteps import walk_to_links
 from strongsim.filter.paths import drop_unlisted_needs, list_all_pairs
 from strongsim.filter.relation import count_roles
@@ -200,7 +200,7 @@ def _counts(part: MatchPartition, plan: Plan) -> Iterator[Message]:
 
 def filter_in_one_task(coordinator: Coordinator, found: Candidates) -> SiteFilter:
     """One task filters all candidates, and then sends each partition its part of M."""
-    rows = [coordinator.scan("filter", each.scan, partial(each.to_tasks, 1)) for each in all_candidates(found)]
+    rows = [coordinator.scan("filter", each.scan, each.to_first) for each in all_candidates(found)]
     alone = partial(_filter_alone, found, coordinator.sites.partitioning)
     filtered = coordinator.superstep("filter", alone, *rows, spread=coordinator.spread(1))
     left = Candidates(drop_unlisted_needs(found.plan), coordinator.sites.stored.catalog)
@@ -232,7 +232,7 @@ def _candidate_links(found: Candidates, partitioning: Partitioning, here: int, r
 
 def _filter_alone(found: Candidates, partitioning: Partitioning, _: int, inbox: Inbox) -> Iterator[Message]:
     if HALO_NODES in inbox:
-        graph, fragment = Replica(found.plan, inbox).match_graph(partial(list_all_pairs, found.plan))
+        graph, fragment = filter_replica(found.plan, inbox, partial(list_all_pairs, found.plan))
         home, known = partitioning.of(graph.node, fragment), found.roles_by_label(graph.node)
         yield CANDIDATES.to(home, node=graph.node, roles=graph.roles, known_roles=known, origin=home)
         links, src, dst = graph.links_from(np.ones(len(home), bool))

@@ -19,6 +19,7 @@ from strongsim.engines.spark.sites.halos import HALO_EDGES, HALO_LINKS, HALO_NOD
 from strongsim.engines.spark.sites.shipments import Shipper
 from strongsim.engines.spark.sites.site_filter import SiteFilter
 from strongsim.engines.spark.sites.union import MATCHES, PARTITIONS, WEIGHTS, LocatedMatches, check_forecast, totals_of
+from strongsim.kernels.balls import Batches
 from strongsim.kernels.match_graph import Links, MatchGraph, assemble
 from strongsim.planner.pattern_plan import Plan
 from strongsim.record import Record
@@ -33,9 +34,9 @@ def evaluate(coordinator: Coordinator, found: Candidates, filtered: SiteFilter, 
 
     In a large graph the tasks first get halos in M alone. They settle what they can, and hand back the rest.
     """
-    plan, weights = found.plan, _weights(coordinator.sites, found)
+    plan, weights = found.plan, list_weights(coordinator.sites, found)
     shipper = Shipper(coordinator, plan, filtered, weights, _ways_out(plan))
-    needs_graph = plan.radius > 0 and not plan.options.is_strict
+    needs_graph = plan.measures_in_graph
     matches, assignment = Messages(), Assignment.of_all(coordinator, plan, filtered.state)
     for in_graph in (False, True) if needs_graph and shipper.spares_the_graph else (needs_graph,):
         runs = []
@@ -51,7 +52,7 @@ def evaluate(coordinator: Coordinator, found: Candidates, filtered: SiteFilter, 
     return matches
 
 
-def _weights(sites: Sites, found: Candidates) -> list[SideInput]:
+def list_weights(sites: Sites, found: Candidates) -> list[SideInput]:
     if not (weight := found.plan.weight):
         return []
     scan = (found.nodes if weight.table == "nodes" else found.edges)(*weight_source(found.plan, sites.stored.catalog))
@@ -78,7 +79,7 @@ class _Task:
             return
         plan, links, edges = self.plan, Links(*inbox.arrays(HALO_LINKS)), inbox.arrays(HALO_EDGES)
         node, roles, partition, wanted, on_rim = map(numbers, inbox.table(HALO_NODES).sort_by("node").columns)
-        ranking, collector = Ranking(plan, inbox.table(self.weights) if self.weights else None), Collector(plan)
+        ranking = Ranking(plan, inbox.table(self.weights) if self.weights else None)
         inbox.clear()  # each of these is most of the task's memory in its turn
         graph = assemble(node, roles, links)
         del links
@@ -90,13 +91,18 @@ class _Task:
             yield from hand_back(node[is_open], partition[is_open], self.site_of[here])
             wanted &= ~is_open
         graph, measured_in, batches = prepare_centers(graph, wanted, lambda: space, plan, Record(), is_refined=False)
-        Matcher(graph, measured_in, plan, ranking).collect(batches, collector)
-        yield from LocatedMatches(matches := collector.matches(), node, partition).by("high", self.buckets)
-        for bucket, rows in (
-            ranking.weights_of(matches, matches["high"] % self.buckets) if plan.scores_by_centers else ()
-        ):
-            yield WEIGHTS.to(bucket, rows)
-        yield totals_of(matches)
+        yield from send_matches(Matcher(graph, measured_in, plan, ranking), batches, node, partition, self.buckets)
+
+
+def send_matches(
+    matcher: Matcher, batches: Batches, node: np.ndarray, partition: np.ndarray, buckets: int
+) -> Iterator[Message]:
+    """Sends each match of the batches to the bucket of its hash. `node` has all their nodes, in ascending order."""
+    matcher.collect(batches, collector := Collector(matcher.plan))
+    yield from LocatedMatches(matches := collector.matches(), node, partition).by("high", buckets)
+    if matcher.plan.scores_by_centers:
+        yield from (WEIGHTS.to(*each) for each in matcher.ranking.weights_of(matches, matches["high"] % buckets))
+    yield totals_of(matches)
 
 
 def _surely_settled(graph: MatchGraph, on_rim: np.ndarray, radius: int) -> np.ndarray:

@@ -81,7 +81,7 @@ _PassOn = Callable[[int, LocatedMatches], Iterator[Message]]
 
 def bucket_count(sites: Sites, plan: Plan) -> int:
     """Enough buckets that each one's share of the largest result allowed fits a task."""
-    return max(sites.partitioning.count, min(-(-plan.options.max_rows // sites.task_limit), _MOST_BUCKETS))
+    return max(sites.partitioning.count, min(-(-plan.options.max_rows // sites.work.task_limit), _MOST_BUCKETS))
 
 
 def totals_of(matches: Matches) -> Message:

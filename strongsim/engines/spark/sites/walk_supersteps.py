@@ -17,7 +17,6 @@ from strongsim.arrays import distinct, numbers
 from strongsim.engines.spark.runtime.exchange import Messages
 from strongsim.engines.spark.runtime.frames import Batches
 from strongsim.engines.spark.runtime.messages import Inbox, Message, MessageType
-from strongsim.engines.spark.runtime.supersteps import by_address
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.coordinator import Coordinator
 from strongsim.engines.spark.sites.partition_map import Partitioning
@@ -51,10 +50,8 @@ def reached_nodes(
     """The nodes with the labels of a path's one end that any candidate of its other end reaches, by one search."""
     walked = _run_walks(coordinator, walker := _Walker(found, path, backwards, as_one=True, is_alone=is_alone))
 
-    def nodes(cells: Batches) -> Batches:
-        for _, own in by_address(cells):
-            inbox = Inbox(own)
-            yield pa.record_batch({"node": distinct(inbox.arrays(_WALKED)[2][walker.accepted_rows(inbox)])})
+    def nodes(_: int, inbox: Inbox) -> Batches:
+        yield pa.record_batch({"node": distinct(inbox.arrays(_WALKED)[2][walker.accepted_rows(inbox)])})
 
     if not walked:
         return coordinator.sites.work.spark.range(0).selectExpr("int(id) AS node")

@@ -1,0 +1,74 @@
+"""`match` where the query's part of the graph fits a task: each builds it, and takes a share of the centers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from strongsim.engines.spark.placement import Workload
+from strongsim.engines.spark.runtime.exchange import Messages
+from strongsim.engines.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
+from strongsim.engines.spark.sites.assignment import CENTER_COUNTS, add_center_counts, count_centers, record_centers
+from strongsim.engines.spark.sites.candidates import Candidates
+from strongsim.engines.spark.sites.coordinator import Sites
+from strongsim.engines.spark.sites.halos import HALO_EDGES, SideInput, StoredRows
+from strongsim.engines.spark.sites.partition_map import Partitioning
+from strongsim.engines.spark.sites.replica import filter_replica, list_pairs_within
+from strongsim.engines.spark.sites.tasks import list_weights, send_matches
+from strongsim.engines.spark.sites.union import MATCHES, PARTITIONS, WEIGHTS
+from strongsim.kernels.balls import BATCH, Space
+from strongsim.planner.pattern_plan import Plan
+from strongsim.record import Record
+from strongsim.simulation.centers import Share, space_of, strict_space
+from strongsim.simulation.matcher import Matcher, prepare_centers
+from strongsim.simulation.ranking import Ranking
+from strongsim.simulation.screening import possible_centers
+from strongsim.store.scan import estimate_rows
+
+
+def list_side_inputs(sites: Sites, found: Candidates) -> list[SideInput]:
+    """What a task needs beside the candidates: the weights that rank matches, and the edges that measure balls."""
+    edges = SideInput(StoredRows(HALO_EDGES, []), found.measuring_edges(), found.keep_within)
+    return [*list_weights(sites, found), *[edges] * found.plan.measures_in_graph]
+
+
+def match_in_shares(load: Workload, buckets: int) -> Messages:
+    """The matches of all centers, each sent to the bucket of its hash."""
+    coordinator, sites, found = load.coordinator, load.coordinator.sites, load.candidates
+    shares = min(sites.work.parallelism, estimate_rows(found.nodes(), sites.stored.catalog) // BATCH + 1)
+    weights = load.side_inputs[0].rows.type if found.plan.weight else None
+    task = _Task(found.plan, sites.partitioning, shares, buckets, weights, sites.work.task_limit)
+    planned = coordinator.superstep("match", task.match, load.broadcast(), at_tasks=np.zeros(shares, np.int32))
+    with coordinator.record.step("match"):
+        sent = coordinator.run(planned)
+    coordinator.record.sites[0]["tasks"] += shares
+    record_centers(coordinator.record, add_center_counts(sent.to_driver))
+    return sent.only(MATCHES, PARTITIONS, WEIGHTS)
+
+
+@dataclass(frozen=True)
+class _Task:
+    plan: Plan
+    partitioning: Partitioning
+    shares: int
+    buckets: int
+    weights: MessageType | None
+    most_pairs: int  # of a path
+
+    def match(self, here: int, inbox: Inbox) -> Iterator[Message]:
+        plan, share = self.plan, Share(here, self.shares)
+        whole, fragment = filter_replica(plan, inbox, partial(list_pairs_within, self.most_pairs, plan))
+        ranking = Ranking(plan, inbox.table(self.weights) if self.weights else None)
+        inbox.clear(but=HALO_EDGES)
+
+        def get_space() -> Space:
+            return space_of(whole, *inbox.arrays(HALO_EDGES)) if plan.measures_in_graph else strict_space(whole)
+
+        wanted = possible_centers(whole, plan)
+        graph, space, batches = prepare_centers(whole, wanted, get_space, plan, Record(), share=share)
+        inbox.clear()
+        counts = count_centers(whole, fragment, graph.node[batches.centers])
+        yield CENTER_COUNTS.to(DRIVER, site=np.arange(len(counts)), count=counts)
+        partition = self.partitioning.of(whole.node, fragment)
+        yield from send_matches(Matcher(graph, space, plan, ranking), batches, whole.node, partition, self.buckets)

@@ -12,7 +12,8 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-if "PYTHON_WORKER_FACTORY_SECRET" in os.environ and os.environ.get("OMP_NUM_THREADS", "").isdigit():
+IS_SPARK_WORKER = "PYTHON_WORKER_FACTORY_SECRET" in os.environ
+if IS_SPARK_WORKER and os.environ.get("OMP_NUM_THREADS", "").isdigit():
     CORES = max(1, int(os.environ["OMP_NUM_THREADS"]))  # a Spark task's share: the other cores run other tasks
 _GRACE = 0.5  # seconds for threads to see that they are to stop; a longer kernel is left to end by itself
 

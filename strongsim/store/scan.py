@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from strongsim.expressions.values.survey import survey
-from strongsim.store.catalog import LISTED_PAIRS, NO_TYPE, Catalog
+from strongsim.store.catalog import LISTED_PAIRS, Catalog
 from strongsim.store.folders.files import local_path
 from strongsim.store.folders.parquet import open_parquet
 from strongsim.store.folders.stages import not_shared
@@ -38,19 +38,22 @@ def codes(values: Sequence[int] | np.ndarray) -> pa.Array:
 def estimate_rows(scan: Scan, catalog: Catalog) -> int:
     """From the catalog alone, at least as many as the scan gives. A row counts for each choice that it meets."""
 
-    def among(choice: Choice, column: str, count: int, first: int = 0) -> np.ndarray:
-        return np.isin(np.arange(first, count), choice[column]) if column in choice else np.ones(count - first, bool)
+    def label_sets(choice: Choice, column: str) -> np.ndarray:
+        return np.isin(every := np.arange(len(catalog.label_sets)), choice.get(column, every))
 
-    sets = len(catalog.label_sets)
     if scan.table == "nodes":
-        return sum(int(np.diff(catalog.first_node)[among(each, "label_set", sets)].sum()) for each in scan.choices)
+        return sum(int(np.diff(catalog.first_node)[label_sets(each, "label_set")].sum()) for each in scan.choices)
     (src, dst, sizes), rows = np.array(catalog.label_pairs, np.int64).reshape(-1, 3).T, 0
     most_unlisted = int(sizes[-1]) if len(sizes) == LISTED_PAIRS else 0
     for choice in scan.choices:
-        sources, targets = among(choice, "src_label_set", sets), among(choice, "dst_label_set", sets)
-        listed = sizes[sources[src] & targets[dst]]
-        by_labels = int(listed.sum()) + most_unlisted * (int(sources.sum()) * int(targets.sum()) - len(listed))
-        rows += min(by_labels, int(catalog.rows_by_type[among(choice, "type", len(catalog.types), NO_TYPE)].sum()))
+        bounds = [catalog.edge_rows]
+        if "type" in choice:
+            bounds.append(int(catalog.rows_by_type[np.asarray(choice["type"]) + 1].sum()))
+        if "src_label_set" in choice or "dst_label_set" in choice:
+            sources, targets = label_sets(choice, "src_label_set"), label_sets(choice, "dst_label_set")
+            listed = sizes[sources[src] & targets[dst]]
+            bounds.append(int(listed.sum()) + most_unlisted * (int(sources.sum()) * int(targets.sum()) - len(listed)))
+        rows += min(bounds)
     return rows
 
 

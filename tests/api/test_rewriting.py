@@ -1,4 +1,4 @@
-"""`strongsim import --graph OLD --output NEW` writes a store anew, in format 2."""
+"""`strongsim import --graph OLD --output NEW` writes a store anew, in the present format."""
 
 import json
 import shutil
@@ -36,13 +36,12 @@ def rows_of(store, table, columns=None):
     return sorted((sorted(row.items()) for row in rows), key=str)
 
 
-def test_a_store_of_format_1_keeps_its_rows_and_fragments_and_gains_incoming_edges(rewrite):
+def test_a_store_of_format_1_keeps_its_rows_and_fragments(rewrite):
     old, new = FORMAT_1 / "store", rewrite(FORMAT_1 / "store")
     assert (manifest_of(old)["format_version"], manifest_of(new)["format_version"]) == (1, 3)
     assert manifest_of(old)["layout"].items() < manifest_of(new)["layout"].items()
     for table in ("nodes", "edges"):
         assert rows_of(new, table, pq.read_table(old / table).column_names) == rows_of(old, table)
-    assert rows_of(new, "incoming") == rows_of(old, "edges", pq.read_table(new / "incoming").column_names)
     assert found_in(strongsim.load(new, engine="local").match(PATTERN)) == WORLD.expected(PATTERN) != {}
 
 
@@ -55,7 +54,7 @@ def test_a_store_that_is_split_again_equals_one_that_was_imported_so(rewrite, tm
     new, fresh = rewrite(tmp_path / "old", "--fragments", "5"), tmp_path / "fresh"
     unique = {"files": None, "graph_id": None}
     assert manifest_of(new) | unique == manifest_of(fresh) | unique
-    for table in ("nodes", "edges", "incoming"):
+    for table in ("nodes", "edges"):
         assert rows_of(new, table) == rows_of(fresh, table)
 
 

@@ -135,7 +135,7 @@ def test_a_result_whose_rows_do_not_reach_the_driver_is_not_published(spark, los
     assert os.listdir(tmp_path) == ["first"]
 
 
-@pytest.mark.parametrize("table", ["nodes", "edges", "incoming"])
+@pytest.mark.parametrize("table", ["nodes", "edges"])
 def test_a_store_that_loses_a_fragment_on_the_way_is_not_published(spark, lose, tmp_path, capsys, table):
     (tmp_path / "edges.csv").write_text("src,dst\n" + "".join(f"{n},{n + 1}\n" for n in range(20)))
     lose("parquet", table)

@@ -17,10 +17,11 @@ from strongsim.engines.spark.runtime.exchange import Messages
 from strongsim.engines.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
 from strongsim.engines.spark.runtime.scans import StoreScans
 from strongsim.engines.spark.sites.assignment import count_centers, record_centers
-from strongsim.engines.spark.sites.coordinator import Coordinator, Sites
+from strongsim.engines.spark.sites.coordinator import Coordinator, Sent, Sites
 from strongsim.engines.spark.sites.halos import HALO_LINKS, HALO_NODES, SideInput
 from strongsim.engines.spark.sites.partition_state import MatchPartition
 from strongsim.engines.spark.sites.replica import all_candidates, all_centers, filter_replica, list_pairs_within
+from strongsim.engines.spark.sites.union import MATCHES, count_sent_rows, rank_by_sent_weights, sent_matches
 from strongsim.errors import TooLargeError
 from strongsim.kernels.balls import Batches, Space
 from strongsim.kernels.match_graph import MatchGraph
@@ -103,6 +104,18 @@ def prepare_matcher(sites: Sites, held: Gathered, plan: Plan, record: Record) ->
     if np.count_nonzero(~batches.settled) * (len(space.neighbour) + len(graph.neighbour)) > _PASSES * limit:
         raise TooLargeError("the work of matching")
     return Matcher(graph, space, plan, _fetch_ranking(sites.stored, graph, plan)), batches
+
+
+def unite_on_driver(coordinator: Coordinator, plan: Plan, runs: list[Sent]) -> MemoryTables:
+    """The union of the matches that tasks have found."""
+    sites, record, collector = coordinator.sites, coordinator.record, Collector(plan)
+    if not sites.work.gathers(count_sent_rows(runs)):
+        raise TooLargeError("the matches")
+    with record.step("union"):
+        inbox = coordinator.exchange.gather(sent) if (sent := sent_matches(runs)) else Inbox()
+        collector.add(Matches.of_table(inbox.table(MATCHES)) if MATCHES in inbox else Matches.none())
+        matches = collector.final(rank_by_sent_weights(plan, inbox))
+        return fetch_result(sites.stored, matches, plan, sites.work.gather_limit, record)
 
 
 def fetch_result(stored: StoreScans, matches: Matches, plan: Plan, limit: int, record: Record) -> MemoryTables:

@@ -17,7 +17,7 @@ from strongsim.engines.spark.runtime.transfer import from_arrow
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.engines.spark.sites import union
 from strongsim.engines.spark.sites.candidates import Candidates
-from strongsim.engines.spark.sites.coordinator import Coordinator, Sites
+from strongsim.engines.spark.sites.coordinator import Coordinator, Sent, Sites
 from strongsim.engines.spark.sites.evidence import write_evidence
 from strongsim.engines.spark.sites.site_filter import count_candidates
 from strongsim.engines.spark.sites.tasks import evaluate
@@ -86,8 +86,8 @@ class SparkEngine:
             with load.coordinator.record.step("filter"):
                 load.filter_at_sites(in_one_task=True)
             return self._match_at_sites(load)
-        matches = replicas.match_in_shares(load, buckets := union.bucket_count(self._sites, load.candidates.plan))
-        return self._tables(load, union.unite_matches(load.coordinator, load.candidates, matches, buckets))
+        buckets = union.bucket_count(self._sites, load.candidates.plan)
+        return self._unite(load, [replicas.match_in_shares(load, buckets)], buckets)
 
     def _match_at_sites(self, load: Workload) -> ResultTables:
         coordinator, found, filtered = load.coordinator, load.candidates, load.filter_at_sites()
@@ -96,8 +96,15 @@ class SparkEngine:
                 filtered.refine_fully()
         if not found.plan.options.has_balls:
             return self._tables(load, union.unite_relation(coordinator, found, filtered.refined))
-        matches = evaluate(coordinator, found, filtered, buckets := union.bucket_count(self._sites, found.plan))
-        return self._tables(load, union.unite_matches(coordinator, found, matches, buckets))
+        buckets = union.bucket_count(self._sites, found.plan)
+        return self._unite(load, evaluate(coordinator, found, filtered, buckets), buckets)
+
+    def _unite(self, load: Workload, runs: list[Sent], buckets: int) -> ResultTables:
+        """The driver unions the tasks' matches, unless they are too many for it."""
+        with suppress(TooLargeError):
+            tables = driver.unite_on_driver(load.coordinator, load.candidates.plan, runs)
+            return GatheredTables(self.work.spark, tables)
+        return self._tables(load, union.unite_matches(load.coordinator, load.candidates, runs, buckets))
 
     def _tables(self, load: Workload, result: union.UnitedMatches) -> ResultTables:
         coordinator, found = load.coordinator, load.candidates

@@ -7,16 +7,14 @@ from functools import partial
 import numpy as np
 
 from strongsim.engines.spark.placement import Workload
-from strongsim.engines.spark.runtime.exchange import Messages
 from strongsim.engines.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
 from strongsim.engines.spark.sites.assignment import CENTER_COUNTS, add_center_counts, count_centers, record_centers
 from strongsim.engines.spark.sites.candidates import Candidates
-from strongsim.engines.spark.sites.coordinator import Sites
+from strongsim.engines.spark.sites.coordinator import Sent, Sites
 from strongsim.engines.spark.sites.halos import HALO_EDGES, SideInput, StoredRows
 from strongsim.engines.spark.sites.partition_map import Partitioning
 from strongsim.engines.spark.sites.replica import filter_replica, list_pairs_within
 from strongsim.engines.spark.sites.tasks import list_weights, send_matches
-from strongsim.engines.spark.sites.union import MATCHES, PARTITIONS, WEIGHTS
 from strongsim.kernels.balls import BATCH, Space
 from strongsim.planner.pattern_plan import Plan
 from strongsim.record import Record
@@ -33,8 +31,8 @@ def list_side_inputs(sites: Sites, found: Candidates) -> list[SideInput]:
     return [*list_weights(sites, found), *[edges] * found.plan.measures_in_graph]
 
 
-def match_in_shares(load: Workload, buckets: int) -> Messages:
-    """The matches of all centers, each sent to the bucket of its hash."""
+def match_in_shares(load: Workload, buckets: int) -> Sent:
+    """Has tasks match all centers, and send each match to the bucket of its hash."""
     coordinator, sites, found = load.coordinator, load.coordinator.sites, load.candidates
     shares = min(sites.work.parallelism, estimate_rows(found.nodes(), sites.stored.catalog) // BATCH + 1)
     weights = load.side_inputs[0].rows.type if found.plan.weight else None
@@ -44,7 +42,7 @@ def match_in_shares(load: Workload, buckets: int) -> Messages:
         sent = coordinator.run(planned)
     coordinator.record.sites[0]["tasks"] += shares
     record_centers(coordinator.record, add_center_counts(sent.to_driver))
-    return sent.only(MATCHES, PARTITIONS, WEIGHTS)
+    return sent
 
 
 @dataclass(frozen=True)

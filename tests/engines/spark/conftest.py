@@ -5,7 +5,7 @@ from worlds import import_store
 
 import strongsim
 from strongsim.engines.spark import result_tables
-from strongsim.engines.spark.runtime import workspace
+from strongsim.engines.spark.runtime import frames, workspace
 from strongsim.engines.spark.runtime.exchange import Messages
 from strongsim.engines.spark.runtime.supersteps import Superstep
 from strongsim.engines.spark.sites import coordinator
@@ -43,7 +43,7 @@ def sent():
         patch.setattr(Superstep, "send", watched)
         patch.setattr(coordinator, "Exchange", InProcessExchange)
         patch.setattr(Messages, "only", only)
-        patch.setattr(result_tables, "write_frame", write_without_job)
+        patch.setattr(frames, "write_frame", write_without_job)
         patch.setattr(workspace, "write_frame", write_without_job)
         patch.setattr(result_tables, "to_arrow", collect_without_job)
         yield supersteps

@@ -67,6 +67,9 @@ class InProcessExchange:
     def collect(self, planned):
         return Inbox(cells_of(planned).filter(FOR_DRIVER).to_batches())
 
+    def gather(self, messages):
+        return Inbox(cells_of(messages).to_batches())
+
     def frame(self, read, messages, spread, schema):
         cells = iter(cells_of(messages, spread).to_batches())
         rows = pa.Table.from_batches(read_inboxes(read, cells), to_arrow_schema(schema))

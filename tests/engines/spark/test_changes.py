@@ -27,9 +27,7 @@ def test_an_update_on_spark_writes_the_store_that_the_local_engine_writes(spark,
     for engine in ("local", "spark"):
         words = ["--graph", tmp_path / "old", "--output", tmp_path / engine, "--engine", engine, *flags]
         assert cli.main(["update", *map(str, words)]) == 0
-        tables = (
-            pq.read_table(tmp_path / engine / name).to_pylist() for name in ("nodes", "edges", "incoming", "touched")
-        )
+        tables = (pq.read_table(tmp_path / engine / name).to_pylist() for name in ("nodes", "edges", "touched"))
         rows = [sorted(str(sorted(row.items())) for row in each) for each in tables]
         layout = json.loads((tmp_path / engine / "manifest.json").read_text())["layout"]
         stores.append((contents(strongsim.load(tmp_path / engine, engine="local")), rows, layout))

@@ -30,7 +30,7 @@ def described(store):
 
 
 def rows_of(store):
-    return [sorted(pq.read_table(store / table).to_pylist(), key=str) for table in ("nodes", "edges", "incoming")]
+    return [sorted(pq.read_table(store / table).to_pylist(), key=str) for table in ("nodes", "edges")]
 
 
 @pytest.fixture

@@ -23,13 +23,12 @@ from strongsim.ingest.schema import TABLE, Schema
 _SAMPLE_STEP = 101
 
 
-class WrittenEdges(NamedTuple):
-    frame: DataFrame  # as they read back
-    added_mirrors: int
-    given_mirrors: int  # by tables that list their edges both ways
+class Mirrors(NamedTuple):
+    added: int
+    given: int  # by tables that list their edges both ways
 
 
-def write_edges(ends: Ends, nodes: DataFrame, profile: Profile, fragments: int, folder: str) -> WrittenEdges:
+def write_edges(ends: Ends, nodes: DataFrame, profile: Profile, fragments: int, folder: str) -> Mirrors:
     numbered, schema, balanced, mirrors = ends.numbering(nodes), ends.schema, dict[int, int](), 0
     if schema.direction_column:
         parts = to_arrow(numbered().then(partial(_balances, schema)).as_frame(BALANCES))
@@ -41,7 +40,8 @@ def write_edges(ends: Ends, nodes: DataFrame, profile: Profile, fragments: int, 
 
     stored = pa.schema(each for each in ends.numbered_schema if each.name != TABLE)
     rows = map_frame(_in_buckets(edges, profile, fragments, mirrors), partial(_sorted_buckets, schema), stored)
-    return WrittenEdges(write_fragments(rows, folder, "edges"), mirrors, sum(balanced.values()))
+    write_fragments(rows, folder, "edges")
+    return Mirrors(mirrors, sum(balanced.values()))
 
 
 def _balances(schema: Schema, batches: Batches) -> Batches:

@@ -48,9 +48,8 @@ def rewrite(
         edges = edges.select(*columns)
     further = [*catalog.direction_column, *(each.column for each in catalog.edge_properties)]
     edges = in_ranges(edges, catalog.edge_rows, "edges", cores).sortWithinPartitions(*EDGE_ORDER, *further)
-    edges = write_fragments(edges, folder, "edges")
-    layout, by_type, label_pairs = count_edges(edges, sizes, len(catalog.types))
-    catalog = catalog.with_edges(by_type, label_pairs)
+    write_fragments(edges, folder, "edges")
+    catalog, layout = count_edges(work, folder, catalog, sizes, catalog.edge_rows)
     return Store(folder, catalog, splitting.method if splitting else store.partitioner, layout)
 
 
@@ -71,13 +70,13 @@ def _in_parallel(work: Workspace, sources: Sources, folder: str, splitting: Spli
     if sum(node_sizes) != sum(sizes.values()):
         raise rows_lost(folder, "nodes", sum(sizes.values()), sum(node_sizes))
 
-    edges = write_edges(ends, nodes, profile, len(node_sizes), folder)
-    layout, by_type, label_pairs = count_edges(edges.frame, node_sizes, len(schema.types))
-    sent, may_collapse = edge_rows + edges.added_mirrors, schema.drops_duplicates or schema.hints.rdf_types
+    mirrors = write_edges(ends, nodes, profile, len(node_sizes), folder)
+    sent, may_collapse = edge_rows + mirrors.added, schema.drops_duplicates or schema.hints.rdf_types
+    catalog, layout = count_edges(work, folder, schema.catalog(sizes, profile), node_sizes, sent)
     if sum(layout.edges) > sent or (sum(layout.edges) < sent and not may_collapse):
         raise rows_lost(folder, "edges", sent, sum(layout.edges))
-    profile.tally.add("repeated_edges", edge_rows - edges.given_mirrors - int(by_type[:, 1:].sum()))
-    return schema.catalog(sizes, profile).with_edges(by_type, label_pairs), layout
+    profile.tally.add("repeated_edges", edge_rows - mirrors.given - catalog.edge_count)
+    return replace(catalog, reading=profile.tally.report()), layout
 
 
 def _from_driver(work: Workspace, sources: Sources, folder: str, splitting: Splitting) -> tuple[Catalog, Layout]:

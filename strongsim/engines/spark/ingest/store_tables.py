@@ -1,16 +1,24 @@
 """Has Spark write the tables of a store, and counts their edges for its manifest."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from strongsim.engines.spark.runtime.frames import read_frame, union_frames, write_frame
+from strongsim.arrays import distinct
+from strongsim.engines.spark.runtime.frames import Batches, read_frame, write_frame
+from strongsim.engines.spark.runtime.scans import StoreScans
 from strongsim.engines.spark.runtime.transfer import to_arrow
-from strongsim.store.catalog import DIRECTED, DIRECTION, LISTED_PAIRS, MIRROR
-from strongsim.store.fragments import OWNER, Layout
+from strongsim.engines.spark.runtime.workspace import Workspace
+from strongsim.store.catalog import LISTED_PAIRS, MIRROR, Catalog, directions
+from strongsim.store.folders.drafts import list_contents
+from strongsim.store.fragments import OWNER, Layout, Store
+from strongsim.store.scan import Scan
 
 TASK_ROWS = 4_000_000  # what one task holds in memory, if rows are narrow
 
@@ -19,13 +27,8 @@ _FOR_QUERIES = {
     "parquet.block.size": str(2 << 20),
     **{f"parquet.enable.dictionary#{column}": "false" for column in ("node", "id", "src", "dst")},
 }
-_KEYS = {
-    "outgoing": "fragment",
-    "incoming": "dst_fragment",
-    "type": f"3 * (type + 1) + {DIRECTION} + 1",
-    "cut": f"int(fragment != dst_fragment AND {DIRECTION} != {MIRROR})",
-}
-_PAIR = "shiftleft(bigint(src_label_set), 32) + dst_label_set"
+_COUNTED = ("src", "dst", "src_label_set", "dst_label_set", "type", "fragment", "dst_fragment")
+_COUNTS = "of string, key long, count long, bits long"
 
 
 def write_fragments(rows: DataFrame, folder: str, table: str) -> DataFrame:
@@ -40,32 +43,23 @@ def in_ranges(rows: DataFrame, count: int, table: str, cores: int) -> DataFrame:
     return rows.repartitionByRange(tasks, "fragment", OWNER[table]) if tasks > 1 else rows.coalesce(1)
 
 
-class EdgeCounts(NamedTuple):
-    layout: Layout
-    by_type: np.ndarray  # as `Catalog.with_edges` takes them
-    label_pairs: list[list[int]]
-
-
-def count_edges(edges: DataFrame, node_sizes: list[int], types: int) -> EdgeCounts:
-    """All counts come from one query, as rows that say what they are `of`, with a `key` and its `count`."""
-    keys = ", ".join(f"'{of}', bigint({key})" for of, key in _KEYS.items())
-    is_directed = DIRECTION not in edges.columns
-    grouped = edges.groupBy("fragment", "dst_fragment", "type", *[DIRECTION] * (not is_directed)).count()
-    grouped = grouped.withColumn(DIRECTION, F.lit(DIRECTED)) if is_directed else grouped
-    few = grouped.selectExpr(f"stack({len(_KEYS)}, {keys}) AS (of, key)", "count").groupBy("of", "key")
-    pairs = edges.selectExpr("'pair' AS of", f"{_PAIR} AS key").groupBy("of", "key").count()
-    # A word has a bit for each of 64 nodes, which leaves Spark so many times fewer groups.
-    ends = edges.where("fragment != dst_fragment").selectExpr("stack(2, src, dst) AS node")
-    words = ends.groupBy(F.shiftright("node", 6)).agg(F.expr("bit_or(shiftleft(1L, node & 63)) AS bits"))
-    parts = [
-        few.agg(F.expr("sum(count) AS count")),
-        pairs.orderBy(F.desc("count"), "key").limit(LISTED_PAIRS),
-        words.selectExpr("'boundary' AS of", "0L AS key", "coalesce(sum(bit_count(bits)), 0) AS count"),
-    ]
-    rows = to_arrow(union_frames(parts)).sort_by([("count", "descending"), ("key", "ascending")])
+def count_edges(
+    work: Workspace, folder: str, catalog: Catalog, node_sizes: list[int], rows: int
+) -> tuple[Catalog, Layout]:
+    """Completes the catalog from the files of about so many edges, in one query."""
+    about = replace(catalog, edge_count=rows, mirror_sizes=[])
+    written = StoreScans(
+        work, Store(folder, about, "", Layout(node_sizes, [], 0, 0), list_contents(work.files, folder))
+    )
+    parts = written.map(Scan("edges", [*_COUNTED, *catalog.direction_column]), _count, _COUNTS)
+    sums = parts.groupBy("of", "key").agg(F.expr("sum(count) + bit_count(bit_or(bits)) AS count"))
+    sums = sums.groupBy("of", F.expr("if(of = 'boundary', 0, key) AS key")).agg(F.expr("sum(count) AS count"))
+    type_keys = 3 * (len(catalog.types) + 1)
+    most = 2 * len(node_sizes) + type_keys + 3 + LISTED_PAIRS
+    counts = to_arrow(sums.orderBy(F.expr("of = 'pair'"), F.desc("count"), "key").limit(most))
 
     def of(name: str) -> list[np.ndarray]:
-        return [column.to_numpy() for column in rows.filter(pc.field("of") == name).columns[1:]]
+        return [column.to_numpy() for column in counts.filter(pc.field("of") == name).columns[1:]]
 
     def by_key(name: str, keys: int) -> np.ndarray:
         key, count = of(name)
@@ -74,5 +68,23 @@ def count_edges(edges: DataFrame, node_sizes: list[int], types: int) -> EdgeCoun
     pair, count = of("pair")
     outgoing, incoming = (by_key(name, len(node_sizes)).tolist() for name in ("outgoing", "incoming"))
     layout = Layout(node_sizes, outgoing, int(by_key("cut", 2)[1]), int(by_key("boundary", 1)[0]), incoming)
-    by_type = by_key("type", 3 * (types + 1)).reshape(-1, 3)
-    return EdgeCounts(layout, by_type, np.column_stack([*np.divmod(pair, 2**32), count]).tolist())
+    label_pairs = np.column_stack([*np.divmod(pair, 2**32), count])[:LISTED_PAIRS].tolist()
+    return catalog.with_edges(by_key("type", type_keys).reshape(-1, 3), label_pairs), layout
+
+
+def _count(tables: Iterator[pa.Table]) -> Batches:
+    """Rows that say what they are `of`, with a key and its count. The boundary has a bit for each node instead."""
+
+    def rows(of: str, key: Any, count: Any, bits: Any = 0) -> pa.RecordBatch:
+        columns = [np.broadcast_to(each, len(key)).astype(np.int64) for each in (key, count, bits)]
+        return pa.record_batch([pa.repeat(of, len(key)), *columns], ["of", "key", "count", "bits"])
+
+    for edges in tables:
+        src, dst, src_set, dst_set, types, here, there = (edges[name].to_numpy() for name in _COUNTED)
+        direction, is_cut = directions(edges), here != there
+        keys = {"outgoing": here, "incoming": there, "type": 3 * (types + 1) + direction + 1}
+        keys |= {"cut": is_cut & (direction != MIRROR), "pair": src_set.astype(np.int64) << 32 | dst_set}
+        yield from (rows(of, *pc.value_counts(key).flatten()) for of, key in keys.items())
+        node = distinct(np.append(src[is_cut], dst[is_cut])).astype(np.int64)
+        first = np.flatnonzero(np.diff(node >> 6, prepend=-1))
+        yield rows("boundary", node[first] >> 6, 0, np.bitwise_or.reduceat(1 << (node & 63), first))

@@ -83,12 +83,11 @@ def write_updated(graph: GraphOnSpark, update: Update, folder: str) -> Store:
         return write_fragments(rows.unionByName(from_arrow(spark, more, in_one_partition=True)), folder, table)
 
     sizes = dict(map(tuple, rewritten("nodes", rewriter.nodes, update.nodes).groupBy("fragment").count().collect()))
-    edges = rewritten("edges", rewriter.edges, update.edges)
+    rewritten("edges", rewriter.edges, update.edges)
     write_frame(from_arrow(spark, update.touched, in_one_partition=True), f"{folder}/{TOUCHED}")
     node_sizes = [sizes.get(fragment, 0) for fragment in range(len(old.layout.nodes))]
-    layout, by_type, label_pairs = count_edges(edges, node_sizes, len(rewriter.catalog.types))
+    catalog, layout = count_edges(graph.work, folder, rewriter.catalog, node_sizes, update.edge_rows)
     check_count("edges after the update", sum(layout.edges), update.edge_rows)
-    catalog = rewriter.catalog.with_edges(by_type, label_pairs)
     return Store(folder, catalog, old.partitioner, layout, lineage=old.lineage.child(update.touched))
 
 

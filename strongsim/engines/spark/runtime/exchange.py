@@ -32,7 +32,7 @@ from strongsim.engines.spark.runtime.workspace import Workspace
 TaskCode = Callable[[Batches], Batches]
 
 _CELLS = from_arrow_schema(CELLS)
-_SCRATCH = FOR_LARGE_CELLS | {"mapreduce.fileoutputcommitter.marksuccessfuljobs": "false"}
+_SCRATCH = FOR_LARGE_CELLS | {"compression": "none", "mapreduce.fileoutputcommitter.marksuccessfuljobs": "false"}
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,8 @@ class Messages:
 
     def only(self, *types: MessageType) -> "Messages":
         """Keeps the messages of some types, and any that are still on their way to the driver."""
-        names = [each.name for each in types]
-        kept = (frame.where(frame["type"].isin(names) | (frame["to"] == DRIVER)) for frame in self.frames)
+        names = ", ".join(f"'{each.name}'" for each in types)  # our own words, and never a user's
+        kept = (frame.where(f"type IN ({names}) OR `to` = {DRIVER}") for frame in self.frames)
         return Messages(tuple(kept), self.persisted, self.owners)
 
 
@@ -92,12 +92,15 @@ class Exchange:
         work = self._work.child()
         write_frame(union_frames(planned.frames), work.folder, _SCRATCH)
         written = read_frame(work.spark, work.folder, _CELLS)
-        return Messages((written.where(written["to"] != DRIVER),), (), (work,)), self.collect(Messages((written,)))
+        return Messages((written.where(f"`to` != {DRIVER}"),), (), (work,)), self.collect(Messages((written,)))
 
     def collect(self, planned: Messages) -> Inbox:
         """Runs all that was planned, for its messages to the driver alone."""
-        frame = union_frames(planned.frames)
-        return Inbox(to_arrow(frame.where(frame["to"] == DRIVER)).to_batches())
+        return self.gather(Messages((union_frames(planned.frames).where(f"`to` = {DRIVER}"),)))
+
+    def gather(self, messages: Messages) -> Inbox:
+        """Brings messages to the driver, whatever their addresses."""
+        return Inbox(to_arrow(union_frames(messages.frames)).to_batches())
 
     def frame(self, read: Reader, messages: Messages, spread: Spread, schema: StructType) -> DataFrame:
         """The rows that `read` makes of each address's messages, in the order of the addresses."""

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.arrays import numbers, rows_within
+from strongsim.arrays import numbers, rows_within, shared_numbers
 from strongsim.kernels.bit_packing import pack_integers, unpack_integers
 from strongsim.kernels.sorting import order_by
 
@@ -171,19 +171,27 @@ class Inbox:
     def table(self, kind: MessageType) -> pa.Table:
         """All rows of one type, which may be none."""
         if batches := self._cells.pop(kind.name, None):
-            unpacked = (from_cells(each["cell"], pc.sum(each["rows"]).as_py(), kind.schema) for each in batches)
+            unpacked = (from_cells(each["cell"], _count_rows(each), kind.schema) for each in batches)
             self._tables[kind.name] = pa.Table.from_batches(unpacked, kind.schema)
         return self._tables[kind.name] if kind.name in self._tables else kind.schema.empty_table()
 
     def arrays(self, kind: MessageType) -> list[np.ndarray]:
         """The messages of one type as columns for the kernels, in the order of the type's schema."""
-        return list(map(numbers, self.table(kind).columns))
+        if not (batches := self._cells.get(kind.name)):
+            return list(map(numbers, self.table(kind).columns))
+        cells, rows = pa.concat_arrays([each["cell"] for each in batches]), sum(map(_count_rows, batches))
+        columns = pa.Table.from_batches([from_cells(cells, rows, kind.schema)]).columns  # new, so they need no copy
+        return [numbers(each) if each.type == pa.bool_() else shared_numbers(each) for each in columns]
 
     def clear(self, but: MessageType | None = None) -> None:
         """Frees the memory of what has been read."""
         for held in (self._cells, self._tables):
             for name in set(held) - {but and but.name}:
                 del held[name]
+
+
+def _count_rows(cells: pa.RecordBatch) -> int:
+    return int(pc.sum(cells["rows"]).as_py())
 
 
 # What an address does in a superstep. It must send the same when it runs again, as Spark may have it do.

@@ -50,7 +50,7 @@ class StoreScans:
 
     def table(self, name: str) -> DataFrame:
         if name not in self._tables:
-            if sum(getattr(self.store.layout, name)):
+            if self.store.parts(name):
                 schema = from_arrow_schema(self._stored_schema(name), prefer_timestamp_ntz=True)
                 rows = read_parts(self._work.spark, self.store.folder, self.store.parts(name), schema)
                 lacking = older_formats.columns_in_sql(name, self.catalog) if self.store.is_older else {}

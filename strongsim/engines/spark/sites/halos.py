@@ -134,9 +134,9 @@ class Halos:
 
     def grow(self, hops: int, is_last: bool, reports: bool, here: int, inbox: Inbox) -> Iterator[Message]:
         part, radius = MatchPartition.opened(here, inbox), self.plan.radius
-        reached = (numbers(inbox.table(kind)["node"]) for kind in (_AHEAD, _BEHIND))
-        space = (GraphPartition.opened(here, inbox, *reached) if self.in_graph else part).adjacency
         ahead, behind = by_word(inbox, _AHEAD), by_word(inbox, _BEHIND)
+        reached = (each.node for each in (*ahead.values(), *behind.values()))
+        space = (GraphPartition.opened(here, inbox, *reached) if self.in_graph else part).adjacency
         sent_behind = max(1, radius // 2)  # the last layer is the largest, and only its own partition needs it
         for word, earlier in behind.items():
             yield earlier.to_itself(_BEHIND, word, here)
@@ -167,7 +167,7 @@ class Halos:
         part, ahead, behind = MatchPartition.opened(here, inbox), by_word(inbox, _AHEAD), by_word(inbox, _BEHIND)
         node, (links, src, dst) = part.graph.node, part.own_links()
         insides, extras = by_word(inbox, _INSIDE), [(each, inbox.table(each.type)) for each in stored]
-        graph = GraphPartition.opened(here, inbox, numbers(inbox.table(_AHEAD)["node"])) if self.in_graph else None
+        graph = GraphPartition.opened(here, inbox, *(each.node for each in ahead.values())) if self.in_graph else None
         degree = np.diff(part.graph.start)
         if graph:
             out, into = (np.bincount(ends, minlength=len(graph.node)) for ends in (graph.own_end, graph.other_end))

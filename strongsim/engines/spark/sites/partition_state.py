@@ -125,7 +125,7 @@ class GraphPartition:
         own, other, there = inbox.arrays(EDGES)
         if sum(map(len, around)) < _FEW_NODES * len(own):
             for _ in range(2):
-                node = distinct(np.concatenate(around))
+                node = distinct(np.concatenate([own[:0], *around]))
                 near = np.flatnonzero((positions(node, own) >= 0) | (positions(node, other) >= 0))
                 around = node, own[near], other[near][there[near] == here]
             own, other, there = own[near], other[near], there[near]

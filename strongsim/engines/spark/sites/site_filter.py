@@ -37,7 +37,7 @@ _ROWS_LEFT = MessageType.of("rows left", rows="f8")
 
 # Removals that go on for this many supersteps beyond the pattern's depth are running along chains, a node at a time.
 _PATIENCE = 8
-_FEW_REMOVALS = 0.02  # of the nodes; a superstep that would spare the tasks less costs more than it saves
+_FEW_REMOVALS = 0.05  # of the nodes; a superstep that would spare the tasks less costs more than it saves
 
 
 class SiteFilter:
@@ -84,7 +84,7 @@ class SiteFilter:
         while self._removals and self._record.rounds < self._depth + _PATIENCE:
             if until and until(self.rows):
                 break
-            if self._record.rounds > self._depth and self._removals <= _FEW_REMOVALS * self._node_count:
+            if self._record.rounds >= self._depth and self._removals <= _FEW_REMOVALS * self._node_count:
                 break
             self._refine()
 

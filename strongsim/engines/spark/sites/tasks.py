@@ -10,15 +10,14 @@ from functools import partial
 import numpy as np
 
 from strongsim.arrays import numbers
-from strongsim.engines.spark.runtime.exchange import Messages
 from strongsim.engines.spark.runtime.messages import Inbox, Message, MessageType
 from strongsim.engines.spark.sites.assignment import Assignment, hand_back
 from strongsim.engines.spark.sites.candidates import Candidates
-from strongsim.engines.spark.sites.coordinator import Coordinator, Sites
+from strongsim.engines.spark.sites.coordinator import Coordinator, Sent, Sites
 from strongsim.engines.spark.sites.halos import HALO_EDGES, HALO_LINKS, HALO_NODES, SideInput
 from strongsim.engines.spark.sites.shipments import Shipper
 from strongsim.engines.spark.sites.site_filter import SiteFilter
-from strongsim.engines.spark.sites.union import MATCHES, PARTITIONS, WEIGHTS, LocatedMatches, check_forecast, totals_of
+from strongsim.engines.spark.sites.union import WEIGHTS, LocatedMatches, check_forecast, totals_of
 from strongsim.kernels.balls import Batches
 from strongsim.kernels.match_graph import Links, MatchGraph, assemble
 from strongsim.planner.pattern_plan import Plan
@@ -29,15 +28,15 @@ from strongsim.simulation.ranking import KEYS, Ranking, weight_rows, weight_sour
 from strongsim.simulation.union import Collector
 
 
-def evaluate(coordinator: Coordinator, found: Candidates, filtered: SiteFilter, buckets: int) -> Messages:
-    """The matches of all centers, each sent to the bucket of its hash.
+def evaluate(coordinator: Coordinator, found: Candidates, filtered: SiteFilter, buckets: int) -> list[Sent]:
+    """Has tasks match all centers, and send each match to the bucket of its hash.
 
     In a large graph the tasks first get halos in M alone. They settle what they can, and hand back the rest.
     """
     plan, weights = found.plan, list_weights(coordinator.sites, found)
     shipper = Shipper(coordinator, plan, filtered, weights, _ways_out(plan))
     needs_graph = plan.measures_in_graph
-    matches, assignment = Messages(), Assignment.of_all(coordinator, plan, filtered.state)
+    all_runs, assignment = [], Assignment.of_all(coordinator, plan, filtered.state)
     for in_graph in (False, True) if needs_graph and shipper.spares_the_graph else (needs_graph,):
         runs = []
         for halos, site_of, sampled in shipper.shipments(assignment, in_graph):
@@ -45,11 +44,11 @@ def evaluate(coordinator: Coordinator, found: Candidates, filtered: SiteFilter, 
             task = _Task(plan, site_of, buckets, weight_type, in_graph, in_graph != needs_graph)
             with coordinator.record.step("match"):
                 runs.append(coordinator.run(coordinator.superstep("match", task.match, halos, at_tasks=site_of)))
-            matches += runs[-1].only(MATCHES, PARTITIONS, WEIGHTS)
             if sampled:
                 check_forecast(coordinator, plan, runs[-1], sampled, buckets)
         assignment = Assignment.of_handed_back(runs) if runs else assignment
-    return matches
+        all_runs += runs
+    return all_runs
 
 
 def list_weights(sites: Sites, found: Candidates) -> list[SideInput]:

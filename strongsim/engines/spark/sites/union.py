@@ -88,10 +88,25 @@ def totals_of(matches: Matches) -> Message:
     return _TOTALS.to(DRIVER, pa.Table.from_pylist([matches.totals()]))
 
 
+def sent_matches(runs: list[Sent]) -> Messages:
+    """What the tasks of some runs have sent to the buckets."""
+    return sum((each.only(MATCHES, PARTITIONS, WEIGHTS) for each in runs), Messages())
+
+
+def count_sent_rows(runs: list[Sent]) -> int:
+    """The rows of those matches, with each copy of one."""
+    return sum(count_match_rows(_counts(each.to_driver)) for each in runs)
+
+
+def rank_by_sent_weights(plan: Plan, inbox: Inbox) -> Ranking:
+    weights = inbox.table(WEIGHTS).group_by(WEIGHTS.schema.names).aggregate([])  # each copy of a match brought them
+    return Ranking(plan, weights)
+
+
 def check_forecast(coordinator: Coordinator, plan: Plan, sample: Sent, share: float, buckets: int) -> None:
     """Refuses or warns of too many rows, from the matches of the tasks that have this share of the centers."""
     keeps_all = plan.options.keep == "all" and not plan.options.top
-    if not keeps_all or count_match_rows(_counts(sample.to_driver)) <= share * plan.options.max_rows:
+    if not keeps_all or count_sent_rows([sample]) <= share * plan.options.max_rows:
         return
     with coordinator.record.step("union"):  # copies meet first, so that each match counts once
         count = partial(_pass, _distinct, lambda _, own: iter([totals_of(own.matches)]))
@@ -101,9 +116,9 @@ def check_forecast(coordinator: Coordinator, plan: Plan, sample: Sent, share: fl
         warn_of_size(int(rows / share), plan, coordinator.record)
 
 
-def unite_matches(coordinator: Coordinator, found: Candidates, matches: Messages, buckets: int) -> UnitedMatches:
+def unite_matches(coordinator: Coordinator, found: Candidates, runs: list[Sent], buckets: int) -> UnitedMatches:
     """From the tasks' matches to the result. In each superstep a bucket chooses among its matches and sends them on."""
-    plan, top = found.plan, found.plan.options.top or 0
+    plan, top, matches = found.plan, found.plan.options.top or 0, sent_matches(runs)
     choices: list[_Choose] = [partial(_score, plan)]
     ways_on: list[_PassOn] = []
     if plan.options.keep == "maximal":
@@ -156,8 +171,7 @@ def _distinct(own: Matches, _: Inbox) -> Matches:
 
 
 def _score(plan: Plan, own: Matches, inbox: Inbox) -> Matches:
-    weights = inbox.table(WEIGHTS).group_by(WEIGHTS.schema.names).aggregate([])  # each copy of a match brought them
-    return Ranking(plan, weights).settled(merge_matches(own))
+    return rank_by_sent_weights(plan, inbox).settled(merge_matches(own))
 
 
 def _maximal(own: Matches, inbox: Inbox) -> Matches:

@@ -70,11 +70,20 @@ def test_a_store_of_format_1_gives_its_answer_at_the_sites(spark):
         assert (result.manifest["route"], found_in(result)) == ("sites", WORLD.expected(PATTERN))
 
 
-def test_a_users_own_incoming_folder_in_an_old_store_is_refused_before_any_work(tmp_path, capsys):
+def test_a_new_store_in_place_of_one_of_format_2_keeps_nothing_of_its_incoming_edges(tmp_path):
+    store = shutil.copytree(FORMAT_1.parent / "format_2/numbered", tmp_path / "store")
+    assert (store / "incoming").exists()
+    import_store(store, *WORLD.tables(), engine="local")
+    assert sorted(each.name for each in store.iterdir()) == ["edges", "manifest.json", "nodes"]
+
+
+def test_a_users_own_folder_where_a_table_will_go_is_refused_before_any_work(tmp_path, capsys):
     store, edges = shutil.copytree(FORMAT_1 / "store", tmp_path / "store"), tmp_path / "edges.csv"
-    (store / "incoming").mkdir()
-    (store / "incoming/mine.csv").write_text("mine")
-    edges.write_text("src,dst\n" + "a,b\n" * 5000 + "one,too,many\n")  # which only the import itself would come to
-    assert main(["import", "--edges", str(edges), "--output", str(store), "--overwrite", "--engine", "local"]) == 2
+    import_store(tmp_path / "old", *WORLD.tables(), engine="local")
+    (store / "touched").mkdir()
+    (store / "touched/mine.csv").write_text("mine")
+    edges.write_text("src,dst\n" + "a,b\n" * 5000 + "one,too,many\n")  # which only the update itself would come to
+    changes = ["--graph", str(tmp_path / "old"), "--edges", str(edges), "--engine", "local"]
+    assert main(["update", *changes, "--output", str(store), "--overwrite"]) == 2
     assert "Move them away" in capsys.readouterr().err
-    assert (store / "incoming/mine.csv").read_text() == "mine"
+    assert (store / "touched/mine.csv").read_text() == "mine"

@@ -8,11 +8,10 @@ from pathlib import Path
 import pytest
 
 from strongsim.cli import run
-from strongsim.engines.spark import result_tables
-from strongsim.engines.spark.runtime import session
+from strongsim.engines.spark.runtime import frames, session
 
 
-def write_and_die(*arguments, write=result_tables.write_frame):
+def write_and_die(*arguments, write=frames.write_frame):
     """After the first table. The parent is spark-submit's JVM."""
     write(*arguments)
     for process in (os.getppid(), os.getpid()):
@@ -25,7 +24,7 @@ if __name__ == "__main__":
 
     patch = pytest.MonkeyPatch()
     if sys.argv.pop(1) == "driver":
-        patch.setattr(result_tables, "write_frame", write_and_die)
+        patch.setattr(frames, "write_frame", write_and_die)
     else:
         faults.sabotage(patch, session.start(quiet=True)[0], faults.kill_executor, Path("kills").absolute(), {1, 4})
     run()

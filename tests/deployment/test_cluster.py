@@ -16,6 +16,9 @@ from .running import CHECKOUT, run, started_cluster
 
 pytestmark = [pytest.mark.slow, pytest.mark.standalone]
 
+LIMITS = {"driver": 10_000, "replicated": 1, "partitioned": 0}  # gather limits
+KILLED = {"driver": {0}, "replicated": {1, 3}, "partitioned": {1, 4}}  # Python stages; the driver's first is of `find`
+
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
@@ -53,27 +56,29 @@ def test_workers_without_the_environment_are_named_as_the_cause(cluster, query, 
     assert not (tmp_path / "result").exists()
 
 
-def test_the_distributed_steps_survive_killed_executors_and_repeated_tasks(cluster, tmp_path):
+@pytest.mark.parametrize("placement", LIMITS)
+def test_each_placement_survives_killed_executors_and_repeated_tasks(cluster, tmp_path, placement):
     """In a process of its own, since one process holds one Spark context."""
-    script = f"from {__name__} import match_under_faults; match_under_faults({cluster!r}, {str(tmp_path)!r})"
+    script = f"from {__name__} import match_under_faults; match_under_faults{cluster, str(tmp_path), placement!r}"
     run(sys.executable, "-c", script, cwd=CHECKOUT / "tests")
 
 
-def match_under_faults(cluster, folder):
+def match_under_faults(cluster, folder, placement):
     from strongsim.engines.spark.runtime import session
 
     os.environ["PYSPARK_SUBMIT_ARGS"] = "--conf spark.sql.shuffle.partitions=2 pyspark-shell"
     spark, _ = session.start(cluster, quiet=True)
     world, pattern, expected = faults.world_and_query()
     repeats, kills = Path(folder, "repeats"), Path(folder, "kills")
-    graph = world.load("spark", spark=spark, fragments=3, gather_limit=0, scratch=folder)
+    graph = world.load("spark", spark=spark, fragments=3, gather_limit=LIMITS[placement], scratch=folder)
     with graph, pytest.MonkeyPatch.context() as patch:
-        faults.sabotage(patch, spark, faults.kill_executor, kills, stages={1, 4})
+        faults.sabotage(patch, spark, faults.kill_executor, kills, stages=KILLED[placement])
         faults.sabotage(patch, spark, faults.fail, repeats)
-        assert found_in(graph.match(pattern)) == expected
-        assert rows_in(graph.find("(a)-[e]->(b)-->(c)")) == rows_in(world.load().find("(a)-[e]->(b)-->(c)"))
-    assert len(os.listdir(kills)) == 2
-    assert len(os.listdir(repeats)) > 2
+        assert found_in(result := graph.match(pattern)) == expected
+        assert rows_in(rows := graph.find("(a)-[e]->(b)-->(c)")) == rows_in(world.load().find("(a)-[e]->(b)-->(c)"))
+    assert result.manifest["placement"] == rows.manifest["placement"] == placement
+    assert len(os.listdir(kills)) == len(KILLED[placement])
+    assert len(os.listdir(repeats)) > (0 if placement == "driver" else 2)
 
 
 @pytest.mark.parametrize("ending", ["kill", "terminate"])

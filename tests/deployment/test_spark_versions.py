@@ -22,6 +22,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.versions]
 PLATFORM = [
     "tests/engines/spark/test_runtime.py",
     "tests/engines/spark/test_exchange.py",
+    "tests/engines/spark/test_catalog.py",
     "tests/store/test_publishing.py",
     f"{__file__}::test_files_to_store_to_result",
 ]
@@ -39,6 +40,19 @@ def test_an_older_spark(tmp_path, version, graphframes_version):
     assert run(python, "-c", "import pyspark; print(pyspark.__version__)").startswith(version)
     graphframes = "test_label_propagation_keeps_stars_whole_spreads_a_giant_and_frees_its_cache"
     rerun(python, *PLATFORM, f"tests/partitioning/test_partitioners.py::{graphframes}")
+
+
+def test_iceberg_tables(tmp_path):
+    """On the Spark for which Iceberg has long had a jar."""
+    python = environment_with(tmp_path, "pyspark==3.5.*", "pytest", "--editable", CHECKOUT) / "python"
+    (tmp_path / "spark-defaults.conf").write_text(
+        "spark.jars.packages org.apache.iceberg:iceberg-spark-runtime-3.5_2.12:1.10.1\n"
+        "spark.sql.catalog.lake org.apache.iceberg.spark.SparkCatalog\n"
+        "spark.sql.catalog.lake.type hadoop\n"
+        f"spark.sql.catalog.lake.warehouse {tmp_path / 'lake'}\n"
+    )
+    tables = {"SPARK_CONF_DIR": str(tmp_path), "STRONGSIM_TEST_TABLES": "iceberg lake.bank"}
+    rerun(python, "tests/engines/spark/test_catalog.py", **tables)
 
 
 def test_spark_connect(tmp_path):
@@ -68,7 +82,7 @@ def test_a_bare_client_on_an_older_connect_server(tmp_path):
 
 
 def test_files_to_store_to_result(spark, tmp_path):
-    """Every step, gathered and at the sites."""
+    """Every step, in each placement."""
     rng = random.Random(3)
     world = random_world(rng, size=30)
     pattern, expected = query_with_matches(rng, world, at_least=5, plain=True, keep="maximal")
@@ -84,7 +98,7 @@ def test_files_to_store_to_result(spark, tmp_path):
     assert found_in(strongsim.load(store, engine="local").match(pattern, keep="maximal")) == expected
     paths = "(a)-[e]->(b)-[f]->(c) WHERE e.w < f.w AND NOT (c)-->(a) RETURN a, e.type, count(*)"
     assert (rows := rows_in(world.load().find(paths)))
-    for name, gather_limit in (("gathered", None), ("sites", 0)):
+    for name, gather_limit in (("gathered", None), ("replicated", 1), ("sites", 0)):
         with strongsim.load(store, spark=spark, gather_limit=gather_limit) as graph:
             (result := graph.match(pattern, keep="maximal")).write((tmp_path / name).as_uri())
             assert found_in(result) == expected

@@ -12,7 +12,6 @@ from strongsim.arrays import numbers
 from strongsim.engines.spark import driver, find_jobs, replicas, result_diff
 from strongsim.engines.spark.placement import Placement, Workload, run_placed
 from strongsim.engines.spark.result_tables import GatheredTables, SiteTables
-from strongsim.engines.spark.runtime.memory import USUAL_ROWS
 from strongsim.engines.spark.runtime.transfer import from_arrow
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.engines.spark.sites import union
@@ -47,7 +46,7 @@ class SparkEngine:
 
     def __init__(self, work: Workspace, store: Store) -> None:
         self.store, self.catalog = store, store.catalog
-        self.most_refreshed: float = min(work.task_limit, USUAL_ROWS) // 4  # those nodes go to every task
+        self.most_refreshed: float = work.task_limit // 4  # those nodes go to every task
         self.work, self._sites = work, Sites(work, store)
         self._stored = self._sites.stored
         self.properties = Properties(self.catalog, self._stored.survey)

@@ -15,7 +15,7 @@ from strongsim.engines.spark.sites.halos import HALO_EDGES, SideInput, StoredRow
 from strongsim.engines.spark.sites.partition_map import Partitioning
 from strongsim.engines.spark.sites.replica import filter_replica, list_pairs_within
 from strongsim.engines.spark.sites.tasks import list_weights, send_matches
-from strongsim.kernels.balls import BATCH, Space
+from strongsim.kernels.balls import Space
 from strongsim.planner.pattern_plan import Plan
 from strongsim.record import Record
 from strongsim.simulation.centers import Share, space_of, strict_space
@@ -23,6 +23,8 @@ from strongsim.simulation.matcher import Matcher, prepare_centers
 from strongsim.simulation.ranking import Ranking
 from strongsim.simulation.screening import possible_centers
 from strongsim.store.scan import estimate_rows
+
+_FEWEST_CENTERS = 256  # for a task, since each builds the whole graph
 
 
 def list_side_inputs(sites: Sites, found: Candidates) -> list[SideInput]:
@@ -34,7 +36,7 @@ def list_side_inputs(sites: Sites, found: Candidates) -> list[SideInput]:
 def match_in_shares(load: Workload, buckets: int) -> Sent:
     """Has tasks match all centers, and send each match to the bucket of its hash."""
     coordinator, sites, found = load.coordinator, load.coordinator.sites, load.candidates
-    shares = min(sites.work.parallelism, estimate_rows(found.nodes(), sites.stored.catalog) // BATCH + 1)
+    shares = min(sites.work.parallelism, estimate_rows(found.nodes(), sites.stored.catalog) // _FEWEST_CENTERS + 1)
     weights = load.side_inputs[0].rows.type if found.plan.weight else None
     task = _Task(found.plan, sites.partitioning, shares, buckets, weights, sites.work.task_limit)
     planned = coordinator.superstep("match", task.match, load.broadcast(), at_tasks=np.zeros(shares, np.int32))

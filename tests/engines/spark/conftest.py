@@ -47,3 +47,14 @@ def sent():
         patch.setattr(workspace, "write_frame", write_without_job)
         patch.setattr(result_tables, "to_arrow", collect_without_job)
         yield supersteps
+
+
+@pytest.fixture(scope="session")
+def written(tmp_path_factory):
+    """A result as it reads back, which takes no Spark job."""
+
+    def write(result):
+        result.write(folder := tmp_path_factory.mktemp("result"))
+        return strongsim.read_result(folder)
+
+    return write

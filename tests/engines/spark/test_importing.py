@@ -4,7 +4,6 @@ import json
 import lzma
 import os
 from contextlib import closing
-from functools import partial
 
 import pandas as pd
 import pyarrow.parquet as pq
@@ -15,8 +14,8 @@ from worlds import import_store
 
 import strongsim
 from strongsim import ingest
+from strongsim.api.access import Access
 from strongsim.engines.spark.ingest.read_tasks import read_pieces
-from strongsim.engines.spark.runtime.hadoop_files import files_for
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.ingest.lines import range_blocks
 from strongsim.ingest.read_options import Reading
@@ -130,7 +129,7 @@ def test_more_parts_take_no_more_jobs(spark, tmp_path, remote, way, is_remote):
         for part in range(parts):
             save(tmp_path / f"{parts}/day={part}/{way}", WAYS[way]([EDGES[0], *[["a", "b", "x"]] * 4]))
         folder = f"{remote if is_remote else tmp_path}/{parts}"
-        sources = ingest.list_sources(None, folder, None, Reading(), partial(files_for, spark))
+        sources = ingest.list_sources(None, folder, None, Reading(), Access(spark))
         spark.sparkContext.setJobGroup(folder, "")
         with closing(Workspace(spark, str(tmp_path / "scratch"), 0)) as work:
             profile = read_pieces(work, sources)[1]

@@ -21,7 +21,7 @@ CHAIN = World.of(
 
 def opened(on_spark, patch, world, route, fragments=3, **settings):
     if route == "supersteps":
-        patch.setattr(Candidates, "most_path_edges", 10**12)
+        patch.setattr(Candidates, "most_rows", 10**12)
     return on_spark(world, fragments, gather_limit=5000 * (route == "gathered"), **settings)
 
 

@@ -15,16 +15,20 @@ def decision(result):
 
 
 @pytest.mark.parametrize(
-    ("pattern", "gather_limit", "placement", "route", "reason"),
+    ("pattern", "gather_limit", "task_limit", "placement", "route", "reason"),
     [
-        ("(a)-->(b)-->(a)", 10_000, "driver", "gathered", "the query reads at most"),
-        ("(a)-->(b)-->(a) WHERE a.w = 12345", 50, "driver", "gathered", "the filter leaves 0 rows, within"),
-        ("(a)-->(b)-->(a)", 0, "partitioned", "sites", "beyond --gather-limit 0"),
-        ("(a)-->(b)-->(c)", 1000, "partitioned", "sites", "the matches proved too large for the driver"),
+        ("(a)-->(b)-->(a)", 10_000, None, "driver", "gathered", "the query reads at most"),
+        ("(a)-->(b)-->(a) WHERE a.w = 12345", 50, 200, "driver", "gathered", "the filter leaves 0 rows, within"),
+        ("(a)-->(b)-->(a)", 50, None, "replicated", "sites", "a copy for each task has at most"),
+        ("(a)-->(b)-->(a)", 0, None, "partitioned", "sites", "beyond --gather-limit 0"),
+        ("(a)-->(b)-->(c)", 1000, None, "replicated", "sites", "the matches proved too large for the driver"),
+        ("(a)-->(b)-->(c)", 1000, 400, "partitioned", "sites", "the matches proved too large for the driver"),
     ],
 )
-def test_the_manifest_says_where_match_ran_and_why(on_spark, pattern, gather_limit, placement, route, reason):
-    with on_spark(WORLD, gather_limit=gather_limit) as graph:
+def test_the_manifest_says_where_match_ran_and_why(
+    on_spark, pattern, gather_limit, task_limit, placement, route, reason
+):
+    with on_spark(WORLD, gather_limit=gather_limit, task_limit=task_limit) as graph:
         result = graph.match(pattern)
         assert found_in(result) == found_in(WORLD.load().match(pattern))
     assert decision(result)[:2] == (placement, route) and reason in decision(result)[2]
@@ -51,3 +55,13 @@ def test_what_the_driver_cannot_send_on_is_replicated(on_spark, monkeypatch):
         found = graph.find(PATH)
         assert rows_in(found) == rows_in(WORLD.load().find(PATH))
     assert decision(found) == ("replicated", "sites", "the copy for each task proved too large for the driver")
+
+
+@pytest.mark.parametrize("verb", ["match", "find"])
+def test_what_spark_cannot_broadcast_goes_to_the_sites(on_spark, verb):
+    read = {"match": found_in, "find": rows_in}[verb]
+    with on_spark(WORLD, gather_limit=1) as graph:
+        graph._engine.work.memory = graph._engine.work.memory._replace(largest_broadcast=100)
+        answer = getattr(graph, verb)("(a:A)-->(b)")
+        assert read(answer) == read(getattr(WORLD.load(), verb)("(a:A)-->(b)")) != {}
+    assert decision(answer) == ("partitioned", "sites", "the broadcast proved too large for Spark")

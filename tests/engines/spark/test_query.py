@@ -5,6 +5,8 @@ import decimal
 import random
 import shutil
 
+import faults
+import numpy as np
 import pyarrow as pa
 import pytest
 from hypothesis import Phase, given, settings
@@ -22,6 +24,7 @@ from worlds import (
 )
 
 import strongsim
+from strongsim.engines.spark import replicas
 from strongsim.engines.spark.runtime.transfer import to_arrow
 
 pytestmark = pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
@@ -63,7 +66,7 @@ SLOW_SEEDS = [
 ]
 
 
-@pytest.mark.parametrize(("seed", "gather_limit"), [(1, 0), (2, 5000), *SLOW_SEEDS])
+@pytest.mark.parametrize(("seed", "gather_limit"), [(1, 0), (2, 5000), (3, 30), *SLOW_SEEDS])
 def test_a_store_that_only_spark_reaches(spark, tmp_path, remote, seed, gather_limit):
     world = random_world(rng := random.Random(seed), size=40)
     options = random_options(rng) | {"radius": None} if seed >= 100 else {"radius": 1}
@@ -110,7 +113,7 @@ def test_properties_keep_their_types_whatever_the_session_is_set_to(on_spark, tm
         ]
 
 
-def test_a_result_too_large_for_the_driver_is_left_to_the_sites(on_spark, tmp_path):
+def test_a_result_too_large_for_the_driver_is_left_to_the_executors(on_spark, tmp_path):
     world, pattern = random_world(random.Random(2), size=80), "(a)-->(b)-->(c)"
     with on_spark(world, gather_limit=1000) as graph:
         assert agrees(graph, world, pattern, tmp_path / "all").manifest["route"] == "sites"
@@ -152,3 +155,13 @@ def test_spark_itself_runs_a_path_in_braces_a_count_and_the_evidence(on_spark):
     with on_spark(world, gather_limit=0) as graph:
         result = graph.match("(s)-->(m:M) WHERE EXISTS { (s)-[*2]->(:Z) } AND count(s PER m) > 1", evidence=True)
         assert sorted(result.read("evidence")["src"].to_pylist()) == ["a1", "a2"]
+
+
+def test_a_replica_that_outgrows_its_task_moves_to_the_sites(on_spark, monkeypatch):
+    world, pattern, expected = faults.world_and_query()
+    monkeypatch.setattr(replicas._Task, "match", staticmethod(lambda *_: np.ones(2**50)))
+    with on_spark(world, gather_limit=1) as graph:
+        assert found_in(result := graph.match(pattern)) == expected
+        assert graph._engine.work.task_limit == 1_000_000
+    assert result.manifest["placement"] == "partitioned"
+    assert result.manifest["placement_reason"] == "the copy of the graph proved too large for a task"

@@ -20,17 +20,6 @@ HALO = ("halo nodes", "halo links", "halo edges")
 pytestmark = [pytest.mark.filterwarnings("ignore::strongsim.InputWarning"), pytest.mark.usefixtures("sent")]
 
 
-@pytest.fixture(scope="module")
-def written(tmp_path_factory):
-    """A result as it reads back, which takes no Spark job."""
-
-    def write(result):
-        result.write(folder := tmp_path_factory.mktemp("result"))
-        return strongsim.read_result(folder)
-
-    return write
-
-
 def chain(size, extra=""):
     return World.of(" ".join(f"a{i}" for i in range(size)), " ".join(f"a{i}>a{i + 1}" for i in range(size - 1)) + extra)
 

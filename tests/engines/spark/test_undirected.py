@@ -154,7 +154,7 @@ def test_the_nodes_on_long_rings_need_no_search_from_each(bounds):
 
 
 def test_a_ring_is_refused_where_no_task_can_hold_its_edges(on_spark, monkeypatch):
-    monkeypatch.setattr(Candidates, "most_path_edges", 10**12)
+    monkeypatch.setattr(Candidates, "most_rows", 10**12)
     with (
         opened(on_spark, random_edges(random.Random(0), 3, 3), "sites") as graph,
         pytest.raises(strongsim.InputError, match=r"without reusing an edge.*--task-limit"),

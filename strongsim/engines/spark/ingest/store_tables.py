@@ -12,6 +12,7 @@ from pyspark.sql import functions as F
 
 from strongsim.arrays import distinct
 from strongsim.engines.spark.runtime.frames import Batches, read_frame, write_frame
+from strongsim.engines.spark.runtime.hadoop_files import files_for
 from strongsim.engines.spark.runtime.scans import StoreScans
 from strongsim.engines.spark.runtime.transfer import to_arrow
 from strongsim.engines.spark.runtime.workspace import Workspace
@@ -48,9 +49,8 @@ def count_edges(
 ) -> tuple[Catalog, Layout]:
     """Completes the catalog from the files of about so many edges, in one query."""
     about = replace(catalog, edge_count=rows, mirror_sizes=[])
-    written = StoreScans(
-        work, Store(folder, about, "", Layout(node_sizes, [], 0, 0), list_contents(work.files, folder))
-    )
+    files = list_contents(files_for(work.spark, folder), folder)
+    written = StoreScans(work, Store(folder, about, "", Layout(node_sizes, [], 0, 0), files))
     parts = written.map(Scan("edges", [*_COUNTED, *catalog.direction_column]), _count, _COUNTS)
     sums = parts.groupBy("of", "key").agg(F.expr("sum(count) + bit_count(bit_or(bits)) AS count"))
     sums = sums.groupBy("of", F.expr("if(of = 'boundary', 0, key) AS key")).agg(F.expr("sum(count) AS count"))
@@ -73,7 +73,7 @@ def count_edges(
 
 
 def _count(tables: Iterator[pa.Table]) -> Batches:
-    """Rows that say what they are `of`, with a key and its count. The boundary has a bit for each node instead."""
+    """Rows that say what they are `of`, with a key and its count. The boundary has a bit for each node."""
 
     def rows(of: str, key: Any, count: Any, bits: Any = 0) -> pa.RecordBatch:
         columns = [np.broadcast_to(each, len(key)).astype(np.int64) for each in (key, count, bits)]

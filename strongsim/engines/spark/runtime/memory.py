@@ -12,7 +12,7 @@ from strongsim.engines.spark.runtime.session import is_connect, is_local_mode, m
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-FEWEST_ROWS, USUAL_ROWS, _MOST_ROWS = 1_000_000, 16_000_000, 128_000_000  # for a task
+FEWEST_ROWS, _USUAL_ROWS, _MOST_ROWS = 1_000_000, 16_000_000, 128_000_000  # for a task
 _ROW_BYTES = 100
 _INTERPRETER_BYTES = 256 << 20
 _COPIES = 6  # of a file or a broadcast that the heap must have room for, since Spark serialises it more than once
@@ -31,7 +31,7 @@ class Memory(NamedTuple):
             return default
 
         driver_heap = heap = _bytes(setting("driver.memory", "1g"))
-        cores, rows = int(setting("executor.cores", "1")), USUAL_ROWS
+        cores, rows = int(setting("executor.cores", "1")), _USUAL_ROWS
         if not is_local_mode(spark):
             heap = _bytes(setting("executor.memory", "1g"))
         elif not is_connect(spark):  # then the workers share this machine, and may have half of it

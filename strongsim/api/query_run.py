@@ -99,29 +99,42 @@ class Run:
         return Bindings(found.rows, self.manifest | vars(record), self.access, changes)
 
     def _search(self, plan: FindPlan, replan: Callable[..., FindPlan], within: np.ndarray | None = None) -> Found:
-        """Runs the plan, and again with deferred conditions or with wider numbers if that may avoid an error."""
-        properties, unread = self.engine.properties, None
-        while True:
-            try:
-                with failures_explained():
-                    return self.engine.find(replace(plan, filter=replace(plan.filter, within=within)), self.record)
-            except RowError as error:
-                if unread is None:  # the search tests partial bindings, and an error counts only on a complete one
-                    unread = unread_names(plan.operands, plan.filter.node_operands, plan.filter.edge_operands)
-                    with suppress_warnings():
-                        plan, failed = replan(properties, unread), plan
-                    if plan.tree != failed.tree:
-                        continue
-                if not isinstance(error, WholeOverflowError) or properties is not self.engine.properties:
-                    raise
-                with suppress_warnings():
-                    plan, unread = replan(properties := properties.widened(), None), None
+        """Runs the plan, and again with wider numbers if a whole number passes 64 bits."""
+        try:
+            return self._search_or_defer(plan, partial(replan, self.engine.properties), within)
+        except WholeOverflowError:
+            with suppress_warnings():
+                plan = replan(wider := self.engine.properties.widened())
+        return self._search_or_defer(plan, partial(replan, wider), within)
+
+    def _search_or_defer(self, plan: FindPlan, replan: Callable[..., FindPlan], within: np.ndarray | None) -> Found:
+        """An error counts only on a complete binding. So after one, conditions that can fail wait for those."""
+
+        @failures_explained()
+        def search(plan: FindPlan) -> Found:
+            narrowed = plan if within is None else replace(plan, filter=replace(plan.filter, within=within))
+            return self.engine.find(narrowed, self.record)
+
+        try:
+            return search(plan)
+        except RowError:
+            with suppress_warnings():
+                deferred = replan(unread_names(plan.operands, plan.filter.node_operands, plan.filter.edge_operands))
+            if deferred.tree == plan.tree:
+                raise
+        return search(deferred)
 
     def _begin(self, query: Query, options: dict[str, Any], meanings: str) -> Any:
         """Begins the manifest. Gives the earlier result if there is one, once it is seen to be of this query."""
-        self.manifest = {"pattern": self.text, "params": self.parameters, "options": options, "meanings": meanings}
-        self.manifest |= {"engine": self.engine.name, "reading": self.engine.catalog.reading}
-        self.manifest["graph_id"] = self.lineage.graph_id
+        self.manifest = {
+            "pattern": self.text,
+            "params": self.parameters,
+            "options": options,
+            "meanings": meanings,
+            "engine": self.engine.name,
+            "reading": self.engine.catalog.reading,
+            "graph_id": self.lineage.graph_id,
+        }
         if (earlier := self.since) is None:
             return None
         if isinstance(earlier, str | os.PathLike):

@@ -8,12 +8,13 @@ from pathlib import Path
 import pytest
 
 from strongsim.cli import run
-from strongsim.engines.spark.runtime import frames, session
+from strongsim.engines.spark import result_tables
+from strongsim.engines.spark.runtime import session
 
 
-def write_and_die(*arguments, write=frames.write_frame):
+def write_and_die(frames, folder, write=result_tables.write_tables):
     """After the first table. The parent is spark-submit's JVM."""
-    write(*arguments)
+    write({"matches": frames["matches"]}, folder)
     for process in (os.getppid(), os.getpid()):
         os.kill(process, signal.SIGKILL)
 
@@ -24,7 +25,7 @@ if __name__ == "__main__":
 
     patch = pytest.MonkeyPatch()
     if sys.argv.pop(1) == "driver":
-        patch.setattr(frames, "write_frame", write_and_die)
+        patch.setattr(result_tables, "write_tables", write_and_die)
     else:
         faults.sabotage(patch, session.start(quiet=True)[0], faults.kill_executor, Path("kills").absolute(), {1, 4})
     run()

@@ -5,12 +5,21 @@ from worlds import import_store
 
 import strongsim
 from strongsim.engines.spark import result_tables
-from strongsim.engines.spark.runtime import frames, workspace
+from strongsim.engines.spark.row_jobs import ScratchRows
+from strongsim.engines.spark.runtime import workspace
 from strongsim.engines.spark.runtime.exchange import Messages
+from strongsim.engines.spark.runtime.scans import StoreScans
 from strongsim.engines.spark.runtime.supersteps import Superstep
 from strongsim.engines.spark.sites import coordinator
 
-from .in_process import InProcessExchange, collect_without_job, only, write_without_job
+from .in_process import (
+    InProcessExchange,
+    collect_without_job,
+    only,
+    read_without_job,
+    write_tables_without_jobs,
+    write_without_job,
+)
 
 
 @pytest.fixture(scope="session")
@@ -43,8 +52,10 @@ def sent():
         patch.setattr(Superstep, "send", watched)
         patch.setattr(coordinator, "Exchange", InProcessExchange)
         patch.setattr(Messages, "only", only)
-        patch.setattr(frames, "write_frame", write_without_job)
+        patch.setattr(result_tables, "write_tables", write_tables_without_jobs)
         patch.setattr(workspace, "write_frame", write_without_job)
+        patch.setattr(ScratchRows, "frame", read_without_job)
+        patch.setattr(StoreScans, "_driver_reads", lambda stored, _: stored._is_here)
         patch.setattr(result_tables, "to_arrow", collect_without_job)
         yield supersteps
 

@@ -2,19 +2,21 @@
 
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 from pyspark.sql.pandas.types import to_arrow_schema
 
+from strongsim.engines.spark.row_jobs import ScratchRows, spark_schema
 from strongsim.engines.spark.runtime.exchange import Messages
 from strongsim.engines.spark.runtime.frames import write_frame
 from strongsim.engines.spark.runtime.messages import CELLS, DRIVER, Inbox
 from strongsim.engines.spark.runtime.supersteps import read_inboxes
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
-from strongsim.store.folders.files import local_path
+from strongsim.store.folders.files import is_local, local_path
 from strongsim.store.folders.parquet import part_name, write_parquet
 from strongsim.store.scan import scan_fragment
 
 FOR_DRIVER = pc.field("to") == DRIVER
-ONLY = Messages.only
+ONLY, FRAME = Messages.only, ScratchRows.frame
 
 
 def only(messages, *types):
@@ -24,16 +26,49 @@ def only(messages, *types):
     return Messages(tuple(each.filter(wanted) for each in messages.frames), messages.persisted)
 
 
+class HeldRows:
+    """Rows that become a DataFrame only when more is asked of them than to run a task, write them or read them."""
+
+    def __init__(self, spark, rows, as_frame=None):
+        self._spark, self.rows, self._as_frame = spark, rows, as_frame or (lambda: from_arrow(spark, rows))
+
+    def __getattr__(self, name):
+        return getattr(self._as_frame(), name)
+
+    def coalesce(self, _):
+        return HeldRows(self._spark, self.rows)
+
+    def toDF(self, *names):
+        return HeldRows(self._spark, self.rows.rename_columns(names), lambda: self._as_frame().toDF(*names))
+
+    def mapInArrow(self, task, schema):
+        batches = task(iter(self.rows.to_batches()))
+        return HeldRows(self._spark, pa.Table.from_batches(batches, to_arrow_schema(schema)))
+
+
+def read_without_job(rows, work):
+    if not is_local(rows.folder):
+        return FRAME(rows, work)
+    held = pq.read_table(local_path(rows.folder), schema=to_arrow_schema(spark_schema(rows.schema)))
+    return HeldRows(
+        work.spark, held.rename_columns(list(map(rows.column, held.column_names))), lambda: FRAME(rows, work)
+    )
+
+
 def write_without_job(frame, folder, *options):
-    """Writes the rows of a frame that `InProcessExchange` made, and leaves any other to Spark."""
-    if "arrow_rows" not in vars(frame):
+    if not isinstance(frame, HeldRows):
         return write_frame(frame, folder, *options)
     local_path(folder).mkdir(parents=True, exist_ok=True)
-    return write_parquet(local_path(folder) / part_name(0), [frame.arrow_rows])
+    return write_parquet(local_path(folder) / part_name(0), [frame.rows])
+
+
+def write_tables_without_jobs(frames, folder):
+    for name, frame in frames.items():
+        write_without_job(frame, f"{folder}/{name}")
 
 
 def collect_without_job(frame):
-    return frame.arrow_rows if "arrow_rows" in vars(frame) else to_arrow(frame)
+    return frame.rows if isinstance(frame, HeldRows) else to_arrow(frame)
 
 
 def cells_of(messages, spread=None):
@@ -72,10 +107,7 @@ class InProcessExchange:
 
     def frame(self, read, messages, spread, schema):
         cells = iter(cells_of(messages, spread).to_batches())
-        rows = pa.Table.from_batches(read_inboxes(read, cells), to_arrow_schema(schema))
-        frame = from_arrow(self._spark, rows)
-        frame.arrow_rows = rows
-        return frame
+        return HeldRows(self._spark, pa.Table.from_batches(read_inboxes(read, cells), to_arrow_schema(schema)))
 
     def close(self):
         pass

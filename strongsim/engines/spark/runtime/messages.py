@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.arrays import numbers, rows_within, shared_numbers
+from strongsim.arrays import MOST_BYTES, numbers, rows_within, shared_numbers
 from strongsim.kernels.bit_packing import pack_integers, unpack_integers
 from strongsim.kernels.sorting import order_by
 
@@ -177,7 +177,8 @@ class Inbox:
 
     def arrays(self, kind: MessageType) -> list[np.ndarray]:
         """The messages of one type as columns for the kernels, in the order of the type's schema."""
-        if not (batches := self._cells.get(kind.name)):
+        batches = self._cells.get(kind.name, [])
+        if not batches or (len(batches) > 1 and sum(each.nbytes for each in batches) > MOST_BYTES):
             return list(map(numbers, self.table(kind).columns))
         cells, rows = pa.concat_arrays([each["cell"] for each in batches]), sum(map(_count_rows, batches))
         columns = pa.Table.from_batches([from_cells(cells, rows, kind.schema)]).columns  # new, so they need no copy

@@ -19,7 +19,6 @@ from benchmarks.harness import (
     command,
     median_seconds,
     patterns,
-    remote,
     submit,
     table,
 )
@@ -27,7 +26,6 @@ from benchmarks.harness import (
 import strongsim
 
 QUERIES = (("paper-1m", "q10"), ("hubs", "path4"))
-AT_SITES = (("hubs", "path4"), ("few-labels", "ring3"))
 _TURNS = 3
 
 
@@ -38,28 +36,24 @@ def run(bench: Bench) -> None:
 
 
 def _cold(bench: Bench) -> Iterator[list[Any]]:
-    def row(title: str, store: Path | str, job: Callable[[], Run]) -> list[Any]:
+    def row(title: str, store: Path, job: Callable[[], Run]) -> list[Any]:
         """The floor and the job take turns, so that they meet the same noise."""
         turns = [(submit(BASELINE / "spark_floor.py", f"{store}/edges"), job()) for _ in range(_TURNS)]
         theirs, ours = (statistics.median(run.seconds for run in each) for each in zip(*turns, strict=True))
         return [title, f"{theirs:.1f}", f"{ours:.1f}", f"{ours / theirs:.2f}", max(run.mebibytes for _, run in turns)]
 
-    def query(graph: str, name: str, store: Path, place: Callable[[Path], str] = str) -> list[str]:
-        output = place(bench.work / "result")
-        return ["--graph", place(store), "--pattern", patterns(graph)[name], "--output", output, "--overwrite"]
+    def query(graph: str, name: str, store: Path) -> list[Any]:
+        return ["--graph", store, "--pattern", patterns(graph)[name], "--output", bench.work / "result", "--overwrite"]
 
-    for queries, fragments, flags in ((QUERIES, None, []), (AT_SITES, 4, ["--gather-limit", "0"])):
-        for graph, name in queries:
-            store, place = bench.store(graph, fragments), remote if flags else str
-            command("strongsim", "match", *query(graph, name, store), "--engine", "local")
-            expected, words = _counts(bench), [*query(graph, name, store, place), *flags]
-            job = partial(submit, ROOT / "jobs" / "match.py", *words)
-            yield row(f"{' '.join(['spark-submit', *flags])}, {graph} {name}", place(store), job)
-            check(f"{graph} {name} on Spark against the local engine", _counts(bench), expected)
+    for graph, name in QUERIES:
+        words = query(graph, name, store := bench.store(graph))
+        command("strongsim", "match", *words, "--engine", "local")
+        expected = _counts(bench)
+        yield row(f"spark-submit, {graph} {name}", store, partial(submit, ROOT / "jobs" / "match.py", *words))
+        check(f"{graph} {name} on Spark against the local engine", _counts(bench), expected)
 
     store, locally = bench.store("paper-1m"), ["--engine", "local"]
     importing = [*bench.flags("paper-1m"), "--output", bench.work / "imported", "--overwrite"]
-    yield row("import paper-1m, Spark", store, partial(submit, ROOT / "jobs" / "partition.py", *importing))
     yield row("import paper-1m, local", store, partial(command, "strongsim", "import", *importing, *locally))
     matching = query("paper-1m", "q10", store)
     yield row("local engine, paper-1m q10", store, partial(command, "strongsim", "match", *matching, *locally))

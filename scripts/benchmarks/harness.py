@@ -117,6 +117,17 @@ def submit(job: Path, *words: Any, heap: str = "4g", settings: Sequence[str] = (
     return command("spark-submit", "--master", "local[*]", "--driver-memory", heap, *conf, job, *words)
 
 
+def submit_with_log(job: Path, *words: Any, heap: str = "4g", settings: Sequence[str] = ()) -> tuple[Run, int, int]:
+    """Also gives the number of Spark's jobs and the MiB that it shuffled, from its event log."""
+    with tempfile.TemporaryDirectory() as log:
+        logging = ["enabled=true", "compress=false", "rolling.enabled=false", f"dir={log}"]
+        run = submit(job, *words, heap=heap, settings=[*settings, *(f"spark.eventLog.{each}" for each in logging)])
+        events = list(map(json.loads, next(Path(log).glob("[!.]*")).read_text().splitlines()))
+    jobs = sum(each["Event"] == "SparkListenerJobStart" for each in events)
+    writes = (each["Task Metrics"]["Shuffle Write Metrics"] for each in events if "Task Metrics" in each)
+    return run, jobs, sum(each["Shuffle Bytes Written"] for each in writes) >> 20
+
+
 def remote(path: Path) -> str:
     """The same place for `submit`, on a file system that Python cannot open, as HDFS and S3 are."""
     return f"viewfs://bench/machine{path}"

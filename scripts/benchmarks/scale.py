@@ -1,6 +1,5 @@
 """A hundred million nodes on Spark, with 8 GiB of heap and the store on a remote file system."""
 
-import json
 import subprocess
 import tempfile
 from collections.abc import Iterator
@@ -8,12 +7,11 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
-from benchmarks.harness import ROOT, Bench, check, patterns, remote, submit, table
+from benchmarks.harness import ROOT, Bench, check, patterns, remote, submit_with_log, table
 
 import strongsim
 
 GRAPH = "sparse-100m"
-_LOGGING = ("spark.eventLog.enabled=true", "spark.eventLog.compress=false", "spark.eventLog.rolling.enabled=false")
 
 
 def run(bench: Bench) -> None:
@@ -43,15 +41,10 @@ def _on_both_routes(bench: Bench, name: str) -> Iterator[list[Any]]:
 
 def _measured(bench: Bench, job: str, *words: Any) -> list[int]:
     """The seconds, Spark's jobs, and the MiB of memory, of shuffle, and of disk for scratch, shuffle and spills."""
-    with tempfile.TemporaryDirectory(dir=bench.work) as disk, tempfile.TemporaryDirectory() as log:
-        settings = [*_LOGGING, f"spark.eventLog.dir={log}", f"spark.local.dir={disk}"]
-        scratch, peak = ["--scratch", remote(Path(disk))], 0
-        with ThreadPoolExecutor() as pool:
-            running = pool.submit(submit, ROOT / "jobs" / job, *words, *scratch, heap="8g", settings=settings)
-            while wait([running], timeout=2).not_done:
-                peak = max(peak, int(subprocess.run(["du", "-sm", disk], capture_output=True).stdout.split()[0]))
-        run = running.result()
-        events = list(map(json.loads, next(Path(log).glob("[!.]*")).read_text().splitlines()))
-    jobs = sum(each["Event"] == "SparkListenerJobStart" for each in events)
-    writes = (each["Task Metrics"]["Shuffle Write Metrics"] for each in events if "Task Metrics" in each)
-    return [round(run.seconds), jobs, run.mebibytes, sum(each["Shuffle Bytes Written"] for each in writes) >> 20, peak]
+    with tempfile.TemporaryDirectory(dir=bench.work) as disk, ThreadPoolExecutor() as pool:
+        scratch, settings, peak = ["--scratch", remote(Path(disk))], [f"spark.local.dir={disk}"], 0
+        running = pool.submit(submit_with_log, ROOT / "jobs" / job, *words, *scratch, heap="8g", settings=settings)
+        while wait([running], timeout=2).not_done:
+            peak = max(peak, int(subprocess.run(["du", "-sm", disk], capture_output=True).stdout.split()[0]))
+    run, jobs, shuffled = running.result()
+    return [round(run.seconds), jobs, run.mebibytes, shuffled, peak]

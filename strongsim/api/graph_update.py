@@ -23,7 +23,7 @@ from strongsim.store.catalog import Tables
 from strongsim.store.folders.drafts import list_contents, publish
 from strongsim.store.folders.files import local_path
 from strongsim.store.folders.parquet import part_name, write_parquet
-from strongsim.store.fragments import OWNER, TOUCHED, Lineage, Store
+from strongsim.store.fragments import OWNING_NODE, TOUCHED, Lineage, Store
 from strongsim.store.lazy_columns import read_all_columns, read_tables
 from strongsim.store.writer import fragments_of, write_split
 
@@ -60,7 +60,7 @@ def write_updated_store(choice: EngineChoice, changes: Changes, overwrite: bool)
     if not isinstance(old := choice.origin.look(choice.access), Store):
         raise InputError(f"{printable(choice.origin.whole)} is no store. Make it one with strongsim import.")
     choice.settle(old)
-    access, tables = choice.access, [*OWNER, TOUCHED]
+    access, tables = choice.access, [*OWNING_NODE, TOUCHED]
     with failures_explained(output), publish(access.files_for(output), output, "store", overwrite, tables) as draft:
         if choice.on_spark:
             with closing(choice.workspace()) as work:

@@ -10,7 +10,7 @@ from strongsim.ingest import Sources, graph_builder
 from strongsim.machine import interruptibly
 from strongsim.store.folders.drafts import publish
 from strongsim.store.folders.files import LocalFiles
-from strongsim.store.fragments import OWNER, Splitting, Store
+from strongsim.store.fragments import OWNING_NODE, Splitting, Store
 from strongsim.store.writer import rewrite, write_tables
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ def write_store(choice: EngineChoice, overwrite: bool) -> Store:
     if splitting.needs_spark:
         choice.require_spark(f"{splitting.method.replace('-', ' ')} runs on Spark")
     choice.settle(found)
-    files, tables = choice.access.files_for(output), list(OWNER)
+    files, tables = choice.access.files_for(output), list(OWNING_NODE)
     with failures_explained(output), publish(files, output, "store", overwrite, tables) as draft:
         if isinstance(found, Store):
             store = _rewrite(found, draft.folder, choice)

@@ -66,7 +66,7 @@ class Pieces(NamedTuple):
 
 class ChangeReader(NamedTuple):
     changes: Changes
-    places: ingest.Places
+    inputs: ingest.InputAccess
     read_pieces: PieceReader
     remote: RemoteSources | None = None
 
@@ -101,7 +101,7 @@ class _Reader:
         for own_nodes, own_edges in ((nodes, None), (None, edges)):
             if own_nodes is None and own_edges is None:
                 continue
-            sources = ingest.list_sources(own_nodes, own_edges, None, self._reading, self.access.places)
+            sources = ingest.list_sources(own_nodes, own_edges, None, self._reading, self.access.inputs)
             updated = self._inherit_from_graph("node table" in profile.facts, removes)
             parts = [replace(part, updates=updated) for part in sources.parts]
             if own_nodes is not None and removes:

@@ -19,8 +19,8 @@ from strongsim.store.folders.files import IN_CATALOG, Files, LocalFiles, is_hidd
 _SPEC = re.compile(r"(?P<types>[^=/\\]+)=(?P<path>.+)", re.DOTALL)
 
 
-class Places(Protocol):
-    """Where a run can read."""
+class InputAccess(Protocol):
+    """How a run reaches its inputs."""
 
     def files_for(self, path: str) -> Files: ...
 
@@ -28,7 +28,7 @@ class Places(Protocol):
         """The DataFrame of a table in Spark's catalog."""
 
 
-def list_sources(nodes: Any, edges: Any, graph: Any, reading: Reading, places: Places) -> Sources:
+def list_sources(nodes: Any, edges: Any, graph: Any, reading: Reading, access: InputAccess) -> Sources:
     """Lists what there is to read, and refuses what is missing. A graph's file counts as one of edges until opened."""
     if graph is not None and (nodes is not None or edges is not None):
         raise InputError("Give either a graph, or nodes and edges, but not both.")
@@ -36,7 +36,7 @@ def list_sources(nodes: Any, edges: Any, graph: Any, reading: Reading, places: P
         parts = objects.graph_tables(graph, Source("edges", "the graph"), reading)
     else:
         edges = edges if graph is None else graph
-        parts = [*_of_tables("nodes", nodes, reading, places), *_of_tables("edges", edges, reading, places)]
+        parts = [*_of_tables("nodes", nodes, reading, access), *_of_tables("edges", edges, reading, access)]
     if not parts:
         raise InputError("There is nothing to read. Give a graph, or edges with or without nodes.")
     alone = all(part.table == "edges" for part in parts)
@@ -50,26 +50,26 @@ def list_sources(nodes: Any, edges: Any, graph: Any, reading: Reading, places: P
     return Sources(list(numbered), reading)
 
 
-def _of_tables(table: str, given: Any, reading: Reading, places: Places) -> Iterator[Source]:
+def _of_tables(table: str, given: Any, reading: Reading, access: InputAccess) -> Iterator[Source]:
     if isinstance(given, Mapping):
         for types, each in given.items():
             named, labels = _types(table, ":".join(types) if isinstance(types, tuple) else str(types))
-            for part in _of_tables(table, each, reading, places):
+            for part in _of_tables(table, each, reading, access):
                 yield replace(part, types=named, further_labels=labels)
     elif isinstance(given, list | tuple):
         for each in given:
             if isinstance(each, list | tuple):
                 raise InputError(f"The {table} are a list of rows. Make them a table first, with pandas.DataFrame.")
-            yield from _of_tables(table, each, reading, places)
+            yield from _of_tables(table, each, reading, access)
     elif isinstance(given, str | os.PathLike):
         path = os.fspath(given)
         spec = _SPEC.fullmatch(path) if isinstance(given, str) else None
         if spec and not os.path.exists(path):
-            yield from _of_tables(table, {spec["types"]: _PlainPath(spec["path"])}, reading, places)
+            yield from _of_tables(table, {spec["types"]: _PlainPath(spec["path"])}, reading, access)
         elif names_table(path):
-            yield objects.of_rows(table, places.open_table(path.removeprefix(IN_CATALOG)), path)
+            yield objects.of_rows(table, access.open_table(path.removeprefix(IN_CATALOG)), path)
         else:
-            yield from _of_argument(table, path, reading, places)
+            yield from _of_argument(table, path, reading, access)
     elif given is not None:
         yield objects.of_rows(table, given, f"the table of {table}")
 
@@ -96,14 +96,14 @@ def _types(table: str, text: str) -> tuple[dict[str, str], tuple[str, ...]]:
     return {role: name for role, name in zip(roles[len(names)], names, strict=True) if name}, ()
 
 
-def _of_argument(table: str, text: str, reading: Reading, places: Places) -> list[Source]:
+def _of_argument(table: str, text: str, reading: Reading, access: InputAccess) -> list[Source]:
     """Unless there is such a file, it may be BOOK#Sheet, or HEADER,ROWS as neo4j-admin takes them."""
 
     def of(path: str) -> list[Source]:
-        return list(_of_path(table, os.path.expanduser(path), reading, places.files_for(path)))
+        return list(_of_path(table, os.path.expanduser(path), reading, access.files_for(path)))
 
     def is_there(path: str) -> bool:
-        return bool(path and places.files_for(path).list(os.path.expanduser(path)))
+        return bool(path and access.files_for(path).list(os.path.expanduser(path)))
 
     if re.search("[#,]", text) and not is_there(text):
         if book := next(

@@ -51,7 +51,9 @@ def result_contents(result: ReadableResult, budget: Budget) -> dict[str, Any]:
         "ranked": manifest["options"]["top"] is not None,
         "sizes": size_bars(*_size_counts(result)),
         **{key: manifest[key] for key in ("engine", "counts", "seconds", "sites", "traffic")},
-        "route": manifest.get("route"),  # these two are not in every result of format 1
+        **{
+            key: manifest.get(key) for key in ("route", "placement")
+        },  # these and the next are not in every result of format 1
         "exchanges": manifest.get("exchanges", []),
     }
 

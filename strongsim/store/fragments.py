@@ -21,7 +21,7 @@ from strongsim.store.folders.drafts import list_parts
 TOUCHED = "touched"  # a table of an updated store
 # The nodes that an update added or changed, and those that it left as they were but for an edge.
 TOUCHED_SCHEMA = pa.schema({"node": pa.int32(), "is_changed": pa.bool_()})
-OWNER = {"nodes": "node", "edges": "src"}  # for each table, the column of the node in whose fragment a row lies
+OWNING_NODE = {"nodes": "node", "edges": "src"}  # for each table, the column of the node in whose fragment a row lies
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from strongsim.engines.spark import result_tables
 from strongsim.engines.spark.runtime import session
 
 
-def write_and_die(frames, folder, write=result_tables.write_tables):
+def write_and_die(*arguments, write=result_tables.write_frame):
     """After the first table. The parent is spark-submit's JVM."""
-    write({"matches": frames["matches"]}, folder)
+    write(*arguments)
     for process in (os.getppid(), os.getpid()):
         os.kill(process, signal.SIGKILL)
 
@@ -25,7 +25,7 @@ if __name__ == "__main__":
 
     patch = pytest.MonkeyPatch()
     if sys.argv.pop(1) == "driver":
-        patch.setattr(result_tables, "write_tables", write_and_die)
+        patch.setattr(result_tables, "write_frame", write_and_die)
     else:
         faults.sabotage(patch, session.start(quiet=True)[0], faults.kill_executor, Path("kills").absolute(), {1, 4})
     run()

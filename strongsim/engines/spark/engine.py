@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from strongsim import progress
 from strongsim.arrays import numbers
-from strongsim.engines.spark import driver, find_jobs, replicas, result_diff
+from strongsim.engines.spark import driver, find_jobs, replicated_match, result_diff
 from strongsim.engines.spark.placement import Placement, Workload, run_placed
 from strongsim.engines.spark.result_tables import GatheredTables, SiteTables
 from strongsim.engines.spark.runtime.transfer import from_arrow
@@ -59,7 +59,9 @@ class SparkEngine:
         }
         with self._coordinator(plan, record) as coordinator:
             found = Candidates(plan, self.catalog)
-            return run_placed(Workload(coordinator, found, replicas.list_side_inputs(self._sites, found)), ways)
+            return run_placed(
+                Workload(coordinator, found, replicated_match.list_match_inputs(self._sites, found)), ways
+            )
 
     def find(self, plan: FindPlan, record: Record) -> Found:
         with self._coordinator(plan.filter, record) as coordinator:
@@ -85,8 +87,8 @@ class SparkEngine:
             with load.coordinator.record.step("filter"):
                 load.filter_at_sites(in_one_task=True)
             return self._match_at_sites(load)
-        buckets = union.bucket_count(self._sites, load.candidates.plan)
-        return self._unite(load, [replicas.match_in_shares(load, buckets)], buckets)
+        buckets = union.bucket_count(load.coordinator.sites, load.candidates.plan)
+        return self._unite(load, [replicated_match.match_in_shares(load, buckets)], buckets)
 
     def _match_at_sites(self, load: Workload) -> ResultTables:
         coordinator, found, filtered = load.coordinator, load.candidates, load.filter_at_sites()
@@ -95,7 +97,7 @@ class SparkEngine:
                 filtered.refine_fully()
         if not found.plan.options.has_balls:
             return self._tables(load, union.unite_relation(coordinator, found, filtered.refined))
-        buckets = union.bucket_count(self._sites, found.plan)
+        buckets = union.bucket_count(coordinator.sites, found.plan)
         return self._unite(load, evaluate(coordinator, found, filtered, buckets), buckets)
 
     def _unite(self, load: Workload, runs: list[Sent], buckets: int) -> ResultTables:

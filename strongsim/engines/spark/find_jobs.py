@@ -108,7 +108,7 @@ def _find_replicated(plan: FindPlan, load: Workload) -> Found:
     """Gives each task all candidates, and the edges that paths may take. One task first counts, for the order."""
     coordinator, sites, record = load.coordinator, load.coordinator.sites, load.coordinator.record
     types, most_pairs = [each.rows.type for each in load.replica], sites.work.task_limit
-    replica, shares = load.broadcast(), sites.work.parallelism
+    replica, shares = load.broadcast().messages, load.most_replicas
 
     def report(_: int, inbox: Inbox) -> Iterator[Message]:
         counts, walked = _inspect_piece(plan, types, most_pairs, inbox)

@@ -7,10 +7,10 @@ from functools import partial
 from typing import TypeVar
 
 from strongsim.engines.spark.runtime.exchange import Messages
-from strongsim.engines.spark.runtime.failures import find_excess
+from strongsim.engines.spark.runtime.failures import OUT_OF_MEMORY, find_size_failure
 from strongsim.engines.spark.runtime.memory import FEWEST_ROWS
 from strongsim.engines.spark.sites.candidates import Candidates
-from strongsim.engines.spark.sites.coordinator import Coordinator
+from strongsim.engines.spark.sites.coordinator import Coordinator, Sent
 from strongsim.engines.spark.sites.halos import SideInput
 from strongsim.engines.spark.sites.replica import all_candidates
 from strongsim.engines.spark.sites.site_filter import SiteFilter, filter_in_one_task, filter_in_partitions
@@ -59,9 +59,15 @@ class Workload:
         """Whether it has paths that `find` would rather walk from the nodes that it binds than list in pairs."""
         return bool(self.candidates.paths) and self.candidates.plan.is_for_find
 
-    def broadcast(self) -> Messages:
+    @property
+    def most_replicas(self) -> int:
+        """One for each core, unless they share a machine whose memory holds fewer."""
+        work = self.coordinator.sites.work
+        return max(1, int(min(work.parallelism, work.memory.rows_in_all / max(self.replica_rows, 1))))
+
+    def broadcast(self) -> Sent:
         """Reads the replica, as messages for every task."""
-        scans = (self.coordinator.scan("ship", each.scan, each.to_first) for each in self.replica)
+        scans = (self.coordinator.scan("ship", each.scan, each.to_one_task) for each in self.replica)
         with self.coordinator.record.step("ship"):
             return self.coordinator.broadcast(sum(scans, Messages()))
 
@@ -100,7 +106,7 @@ def choose_placement(load: Workload, among: Collection[Placement]) -> tuple[Plac
 
 def run_placed(load: Workload, ways: Mapping[Placement, Callable[[Workload], _Answer]]) -> _Answer:
     """Runs the way for the chosen placement, and the next one whenever that proves too small."""
-    record, work = load.coordinator.record, load.coordinator.sites.work
+    coordinator, record = load.coordinator, load.coordinator.record
     placement, reason = choose_placement(load, ways)
     while True:
         record.placement, record.placement_reason = placement.name.lower(), reason
@@ -110,10 +116,11 @@ def run_placed(load: Workload, ways: Mapping[Placement, Callable[[Workload], _An
         except TooLargeError as excess:
             if placement == Placement.PARTITIONED:
                 raise
-            reason = f"{excess} proved too large for {'the driver' if placement == Placement.DRIVER else 'Spark'}"
+            reason = f"{excess} proved too large for {'the driver' if placement == Placement.DRIVER else 'a broadcast'}"
         except Exception as failure:
-            if placement != Placement.REPLICATED or not (cause := find_excess(failure)):
+            if placement != Placement.REPLICATED or not (cause := find_size_failure(failure)):
                 raise
             reason = f"{cause} proved too large for a task"
-            work.task_limit = min(work.task_limit, max(load.replica_rows // 2, FEWEST_ROWS))
+            if cause == OUT_OF_MEMORY:  # then halos of that size would not fit either
+                coordinator.sites = coordinator.sites.with_lower_limit(max(load.replica_rows // 2, FEWEST_ROWS))
         placement, _ = choose_placement(load, [each for each in ways if each > placement])

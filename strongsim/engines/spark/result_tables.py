@@ -18,7 +18,7 @@ from partitioners import PartitionError, jars
 from strongsim.arrays import numbers
 from strongsim.engines.spark.runtime.exchange import Exchange, Spread
 from strongsim.engines.spark.runtime.failures import failures_explained
-from strongsim.engines.spark.runtime.frames import Batches, read_parts, write_tables
+from strongsim.engines.spark.runtime.frames import Batches, read_parts, write_frame
 from strongsim.engines.spark.runtime.hadoop_files import files_for
 from strongsim.engines.spark.runtime.messages import Inbox, MessageType
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
@@ -53,7 +53,8 @@ class StoredTables:
         return _select(self.table(name), where, limit)
 
     def write(self, folder: str, names: Collection[str]) -> None:
-        write_tables({name: self.table(name) for name in names}, folder)
+        for name in names:
+            write_frame(self.table(name), f"{folder}/{name}")
 
 
 class SiteTables:
@@ -87,7 +88,8 @@ class SiteTables:
         return to_arrow(frame.limit(limit) if limit and is_large else frame).slice(0, limit)
 
     def write(self, folder: str, names: Collection[str]) -> None:
-        write_tables({name: self._frame(name, {}, None) for name in names}, folder)
+        for name in names:
+            write_frame(self._frame(name, {}, None), f"{folder}/{name}")
 
     def _schema(self, name: str) -> StructType:
         return from_arrow_schema(next(self._rows.of(name, {}, Inbox())).schema, prefer_timestamp_ntz=True)
@@ -122,7 +124,8 @@ class GatheredTables:
         if isinstance(files_for(self._spark, folder), LocalFiles):
             self._held.write(folder, names)
         else:
-            write_tables({name: self.table(name).coalesce(1) for name in names}, folder)
+            for name in names:
+                write_frame(self.table(name).coalesce(1), f"{folder}/{name}")
 
 
 def _select(frame: DataFrame, where: Where, limit: int | None) -> pa.Table:

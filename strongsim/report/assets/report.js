@@ -8,12 +8,14 @@ function showHeader({ counts, settings, text, changes }) {
   byId("pattern-text").textContent = text;
 }
 
-function showCharts({ sizes, seconds, engine, route, sites, traffic }) {
+function showCharts({ sizes, seconds, engine, route, placement, sites, traffic }) {
   byId("sizes").append(sizeChart(sizes));
   byId("steps").append(stepChart(seconds));
-  const where = { gathered: ", gathered on the driver", sites: ", at the sites" }[route] ?? "";
+  const places = { gathered: ", gathered on the driver", replicated: ", replicated on the executors", sites: ", at the sites" };
+  const where = places[placement] ?? places[route] ?? "";
   byId("engine").textContent = engine === "spark" ? `on Spark${where}` : "in one process";
   if (route === "gathered") byId("sites-note").textContent = "the driver evaluated their centers, so no ball was shipped";
+  if (placement === "replicated") byId("sites-note").textContent = "each task had the whole graph, so no ball was shipped";
   byId("sites").append(siteChart(sites));
   const moved = Object.entries(traffic).map(([step, rows]) => `${step} ${number(rows)}`);
   if (moved.length) byId("traffic").textContent = `Rows moved apart from shipment: ${moved.join(", ")}.`;

@@ -14,7 +14,6 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from strongsim.errors import InputError, file_gone, list_names, printable, writing_to
-from strongsim.machine import side_by_side
 from strongsim.store.folders.files import Files, LocalFiles, is_local, local_path, relative_sizes
 from strongsim.store.folders.stages import CLAIMS, Stage, duplicate, not_shared, stage_for
 
@@ -59,9 +58,8 @@ class Draft:
 
     def finish(self, manifest: dict[str, Any], rows: Mapping[str, int]) -> None:
         """Adds the manifest and makes the folder the output, if each table's files have its number of `rows`."""
-        counts = side_by_side(self._files.count_rows, [f"{self.folder}/{table}" for table in rows])
-        for (table, expected), found in zip(rows.items(), counts, strict=True):
-            if found != expected:
+        for table, expected in rows.items():
+            if (found := self._files.count_rows(f"{self.folder}/{table}")) != expected:
                 raise rows_lost(self._path, table, expected, found)
         header: dict[str, Any] = {"format": f"strongsim-{self._kind}", "format_version": FORMAT_VERSIONS[self._kind]}
         header |= {"tables": list(self._tables)} if self._tables else {}

@@ -17,7 +17,6 @@ from .in_process import (
     collect_without_job,
     only,
     read_without_job,
-    write_tables_without_jobs,
     write_without_job,
 )
 
@@ -52,7 +51,7 @@ def sent():
         patch.setattr(Superstep, "send", watched)
         patch.setattr(coordinator, "Exchange", InProcessExchange)
         patch.setattr(Messages, "only", only)
-        patch.setattr(result_tables, "write_tables", write_tables_without_jobs)
+        patch.setattr(result_tables, "write_frame", write_without_job)
         patch.setattr(workspace, "write_frame", write_without_job)
         patch.setattr(ScratchRows, "frame", read_without_job)
         patch.setattr(StoreScans, "_driver_reads", lambda stored, _: stored._is_here)

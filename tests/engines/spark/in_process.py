@@ -62,11 +62,6 @@ def write_without_job(frame, folder, *options):
     return write_parquet(local_path(folder) / part_name(0), [frame.rows])
 
 
-def write_tables_without_jobs(frames, folder):
-    for name, frame in frames.items():
-        write_without_job(frame, f"{folder}/{name}")
-
-
 def collect_without_job(frame):
     return frame.rows if isinstance(frame, HeldRows) else to_arrow(frame)
 

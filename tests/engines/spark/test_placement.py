@@ -64,4 +64,4 @@ def test_what_spark_cannot_broadcast_goes_to_the_sites(on_spark, verb):
         graph._engine.work.memory = graph._engine.work.memory._replace(largest_broadcast=100)
         answer = getattr(graph, verb)("(a:A)-->(b)")
         assert read(answer) == read(getattr(WORLD.load(), verb)("(a:A)-->(b)")) != {}
-    assert decision(answer) == ("partitioned", "sites", "the broadcast proved too large for Spark")
+    assert decision(answer) == ("partitioned", "sites", "the copy of the graph proved too large for a broadcast")

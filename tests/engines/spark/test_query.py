@@ -24,7 +24,7 @@ from worlds import (
 )
 
 import strongsim
-from strongsim.engines.spark import replicas
+from strongsim.engines.spark import replicated_match
 from strongsim.engines.spark.runtime.transfer import to_arrow
 
 pytestmark = pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
@@ -159,9 +159,9 @@ def test_spark_itself_runs_a_path_in_braces_a_count_and_the_evidence(on_spark):
 
 def test_a_replica_that_outgrows_its_task_moves_to_the_sites(on_spark, monkeypatch):
     world, pattern, expected = faults.world_and_query()
-    monkeypatch.setattr(replicas._Task, "match", staticmethod(lambda *_: np.ones(2**50)))
-    with on_spark(world, gather_limit=1) as graph:
+    monkeypatch.setattr(replicated_match._Task, "match", staticmethod(lambda *_: np.ones(2**50)))
+    with on_spark(world, gather_limit=1, task_limit=5_000_000) as graph:
         assert found_in(result := graph.match(pattern)) == expected
-        assert graph._engine.work.task_limit == 1_000_000
+        assert graph._engine.work.task_limit == 5_000_000  # for later queries
     assert result.manifest["placement"] == "partitioned"
     assert result.manifest["placement_reason"] == "the copy of the graph proved too large for a task"

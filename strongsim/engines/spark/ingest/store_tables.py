@@ -18,7 +18,7 @@ from strongsim.engines.spark.runtime.transfer import to_arrow
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.store.catalog import LISTED_PAIRS, MIRROR, Catalog, directions
 from strongsim.store.folders.drafts import list_contents
-from strongsim.store.fragments import OWNER, Layout, Store
+from strongsim.store.fragments import OWNING_NODE, Layout, Store
 from strongsim.store.scan import Scan
 
 TASK_ROWS = 4_000_000  # what one task holds in memory, if rows are narrow
@@ -41,7 +41,7 @@ def write_fragments(rows: DataFrame, folder: str, table: str) -> DataFrame:
 def in_ranges(rows: DataFrame, count: int, table: str, cores: int) -> DataFrame:
     """Gives each task a run of fragments and their nodes, so that a large fragment is shared among several."""
     tasks = max(count // TASK_ROWS + 1, min(cores, 16 * count // TASK_ROWS))
-    return rows.repartitionByRange(tasks, "fragment", OWNER[table]) if tasks > 1 else rows.coalesce(1)
+    return rows.repartitionByRange(tasks, "fragment", OWNING_NODE[table]) if tasks > 1 else rows.coalesce(1)
 
 
 def count_edges(

@@ -21,6 +21,7 @@ _NEEDED = "strongsim|partitioners|numba|llvmlite|numpy|pyarrow|pandas|lark|pymet
 _PART = r"[^\s'\"]*/part-[^\s/]*\.parquet"
 # Python's own error, a worker or a container that the system has killed, and a broadcast that the driver cannot make.
 _OF_MEMORY = "MemoryError|bad_alloc|worker exited unexpectedly|memory limit|OOMKilled|code (is )?137|Not enough memory"
+OUT_OF_MEMORY = "the copy of the graph"
 _OF_STORAGE = "AccessControl|AccessDenied|UnknownStore|NoAuthWithAWS|UnsupportedFileSystem|ParentNotDirectory"
 
 
@@ -81,13 +82,15 @@ def explain_failure(error: Exception, output: str | None = None) -> Exception:
     return error if (safe := without_secrets(text)) == text else RuntimeError(safe)
 
 
-def find_excess(error: Exception) -> str | None:
+def find_size_failure(error: Exception) -> str | None:
     """What was too large for a task, if a job has failed for that reason."""
     if not type(error).__module__.startswith(("pyspark", "py4j")) or _was_interrupted(error):
         return None
+    if isinstance(explain_failure(error), InputError):  # whose message may quote anything
+        return None
     if found := re.search(r"strongsim\.errors\.TooLargeError: (.+)", text := str(error)):
         return found[1]
-    return "the copy of the graph" if re.search(_OF_MEMORY, text) else None
+    return OUT_OF_MEMORY if re.search(_OF_MEMORY, text) else None
 
 
 def _was_interrupted(error: BaseException | None) -> bool:

@@ -8,7 +8,6 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
-from strongsim.machine import side_by_side
 from strongsim.store.folders.files import Files, escape_glob
 
 Batches = Iterator[pa.RecordBatch]
@@ -81,24 +80,14 @@ def read_binary(spark: SparkSession, paths: Iterable[str]) -> DataFrame:
 def write_frame(frame: DataFrame, folder: str, options: Mapping[str, str] = {}, by: Sequence[str] = ()) -> None:
     """Adds files to the folder, in a sub-folder for each value of the columns `by`."""
     writer = frame.write.options(**options).mode("append")
-    with _settings(frame.sparkSession, _calendar_for([frame]) | (_UNSORTED if by else {})):
+    has_dates = any(kind.startswith(("date", "timestamp")) for _, kind in frame.dtypes)
+    with _settings(frame.sparkSession, (_PLAIN_CALENDAR if has_dates else {}) | (_UNSORTED if by else {})):
         (writer.partitionBy(*by) if by else writer).parquet(folder)
-
-
-def write_tables(frames: Mapping[str, DataFrame], folder: str) -> None:
-    """Writes each frame to the sub-folder of its name. The jobs run side by side, since most have few tasks."""
-    with _settings(next(iter(frames.values())).sparkSession, _calendar_for(frames.values())):
-        side_by_side(lambda name: write_frame(frames[name], f"{folder}/{name}"), frames)
 
 
 def count_rows(spark: SparkSession, files: Files, folder: str) -> int:
     """With a schema that names no column of theirs, only the files' footers are read."""
     return read_frame(spark, files.absolute(folder), "_none int").count() if files.exists(folder) else 0
-
-
-def _calendar_for(frames: Iterable[DataFrame]) -> dict[str, str]:
-    has_dates = any(kind.startswith(("date", "timestamp")) for frame in frames for _, kind in frame.dtypes)
-    return _PLAIN_CALENDAR if has_dates else {}
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
@@ -15,48 +16,52 @@ if TYPE_CHECKING:
 FEWEST_ROWS, _USUAL_ROWS, _MOST_ROWS = 1_000_000, 16_000_000, 128_000_000  # for a task
 _ROW_BYTES = 100
 _INTERPRETER_BYTES = 256 << 20
-_COPIES = 6  # of a file or a broadcast that the heap must have room for, since Spark serialises it more than once
+# Spark serialises what it hands on more than once, so the heap must have room for so many copies.
+_FILE_COPIES, _BROADCAST_COPIES = 4, 6
 
 
 class Memory(NamedTuple):
     task_rows: int  # the default of --task-limit
-    largest_file: int  # bytes of a file that Spark may hand to a task whole
+    rows_in_all: float  # for all tasks together, which is bounded only where they share the driver's machine
+    file_bytes: int  # of whole files, that Spark may hand to one task
     largest_broadcast: int  # bytes
 
     @classmethod
     def of(cls, spark: SparkSession) -> Memory:
-        def setting(name: str, default: str = "") -> str:
+        def setting(name: str, default: str) -> str:
             with suppress(Exception):  # a Connect server may not tell
                 return spark.conf.get(f"spark.{name}", None) or default
             return default
 
-        driver_heap = heap = _bytes(setting("driver.memory", "1g"))
-        cores, rows = int(setting("executor.cores", "1")), _USUAL_ROWS
-        if not is_local_mode(spark):
-            heap = _bytes(setting("executor.memory", "1g"))
-        elif not is_connect(spark):  # then the workers share this machine, and may have half of it
-            cores = spark.sparkContext.defaultParallelism
-            rows = max(rows, _rows_in(machine.memory() // 2 // cores))
-        # Spark holds the workers to the first of these, and YARN and Kubernetes to the second.
+        master, rows, rows_in_all = master_of(spark), _USUAL_ROWS, math.inf
+        has_containers = master.startswith(("yarn", "k8s"))
+        cores = int(setting("executor.cores", "1" if has_containers else "4"))  # a standalone executor takes all
+        driver_heap, heap = _bytes(setting("driver.memory", "1g")), _bytes(setting("executor.memory", "1g"))
+        if is_local_mode(spark):
+            heap = driver_heap
+            if not is_connect(spark):  # the workers may have half of this machine
+                cores, rows_in_all = spark.sparkContext.defaultParallelism, machine.memory() // 2 // _ROW_BYTES
+                rows = max(rows, _rows_in(machine.memory() // 2 // cores))
+        # Spark holds the workers to the first of these, and a container holds them to the second.
         if for_python := _bytes(setting("executor.pyspark.memory", "0")):
             rows = _rows_in(for_python // int(setting("executor.cores", "1")))
-        elif master_of(spark).startswith(("yarn", "k8s")):
-            least = max(384 << 20, int(heap * float(setting("executor.memoryOverheadFactor", "0.1"))))
-            rows = _rows_in((_bytes(setting("executor.memoryOverhead", "0")) or least) // cores)
-        results = _bytes(setting("driver.maxResultSize", "1g")) or driver_heap
-        broadcast = min(results, min(heap, driver_heap) // _COPIES, 4 << 30)
-        return cls(rows, min(heap // cores // _COPIES, 256 << 20), broadcast)
+        elif has_containers:
+            factor = float(setting("executor.memoryOverheadFactor", "0.1" if master == "yarn" else "0.4"))
+            rows = _rows_in((_bytes(setting("executor.memoryOverhead", "0")) or int(heap * factor)) // cores)
+        results = _bytes(setting("driver.maxResultSize", "1g"), "b") or driver_heap
+        broadcast = min(results, min(heap, driver_heap) // _BROADCAST_COPIES, 4 << 30)
+        return cls(rows, rows_in_all, min(heap // cores // _FILE_COPIES, 256 << 20), broadcast)
 
 
 def _rows_in(size: int) -> int:
     return min(max((size - _INTERPRETER_BYTES) // _ROW_BYTES, FEWEST_ROWS), _MOST_ROWS)
 
 
-def _bytes(size: str) -> int:
+def _bytes(size: str, usual_unit: str = "m") -> int:
     """As Spark reads a size of memory.
 
     >>> _bytes("2G"), _bytes("512mb"), _bytes("512")
     (2147483648, 536870912, 536870912)
     """
     number, unit = re.findall(r"(\d+)\s*([bkmgtp]?)", size.lower())[0]
-    return int(number) << 10 * "bkmgtp".index(unit or "m")
+    return int(number) << 10 * "bkmgtp".index(unit or usual_unit)

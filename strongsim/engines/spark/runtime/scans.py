@@ -35,6 +35,7 @@ _LISTED = 1000
 _MOST_VALUES = {"node": _LISTED, "src": 0, "dst": 0}
 _READ_BY_DRIVER = 4  # a table of this many times the gather limit is read on the driver sooner than a Spark job starts
 _ROW_COST = 32  # Spark hands Python a row in about the time that it takes to hand over so many bytes of a file
+_PACKED_BYTES = 128 << 20  # Spark gives a task small files up to this, by default
 _TABLE_BYTES = 32 << 20
 
 
@@ -151,7 +152,8 @@ class StoreScans:
         if not sizes or self._counts_in(scan):
             return False
         is_worth_it = _ROW_COST * estimate_rows(scan, self.catalog) >= sum(sizes)
-        return self._is_here or (is_worth_it and max(sizes) <= self._work.memory.largest_file)
+        for_a_task = max(*sizes, min(sum(sizes), _PACKED_BYTES))
+        return self._is_here or (is_worth_it and for_a_task <= self._work.memory.file_bytes)
 
     def _files(self, table: str) -> DataFrame:
         """The `path` of each of a table's files, and its `content` unless tasks can open it."""

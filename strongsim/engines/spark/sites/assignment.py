@@ -58,7 +58,7 @@ class Assignment:
             yield CENTER_COUNTS.to(site % partitioning.count, site=site, count=counts)
 
         def add_up(_: int, inbox: Inbox) -> Iterator[Message]:
-            counts = np.bincount(*inbox.arrays(CENTER_COUNTS)).astype(np.int64)
+            counts = np.array(add_center_counts(inbox))
             yield CENTER_COUNTS.to(DRIVER, site=np.flatnonzero(counts), count=counts[counts > 0])
 
         with coordinator.record.step("ship"):
@@ -113,8 +113,8 @@ def hand_back(node: np.ndarray, partition: np.ndarray, site: int) -> Iterator[Me
     yield CENTER_COUNTS.to(DRIVER, site=[site], count=[len(node)])
 
 
-def add_center_counts(to_driver: Inbox) -> list[int]:
-    return np.bincount(*to_driver.arrays(CENTER_COUNTS)).astype(np.int64).tolist()
+def add_center_counts(inbox: Inbox) -> list[int]:
+    return np.bincount(*inbox.arrays(CENTER_COUNTS)).astype(np.int64).tolist()
 
 
 def _all_centers(plan: Plan, site_of: np.ndarray, part: MatchPartition) -> list[np.ndarray]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -17,7 +18,7 @@ from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.engines.spark.sites.partition_map import Partitioning
 from strongsim.errors import TooLargeError
 from strongsim.record import Record
-from strongsim.store.fragments import OWNER, Store
+from strongsim.store.fragments import OWNING_NODE, Store
 from strongsim.store.scan import Scan
 
 RowHandler = Callable[[int, pa.Table], Iterable[Message]]  # what a partition sends for some of its stored rows
@@ -35,6 +36,13 @@ class Sites:
     @cached_property
     def partitioning(self) -> Partitioning:
         return Partitioning.within(self.work.task_limit, self.stored)
+
+    def with_lower_limit(self, task_limit: int) -> "Sites":
+        """The same sites for one query whose tasks must hold less."""
+        sites, work = copy(self), copy(self.work)
+        sites.work, work.task_limit = work, min(task_limit, work.task_limit)
+        sites.partitioning = Partitioning.within(work.task_limit, self.stored)
+        return sites
 
 
 @dataclass(frozen=True)
@@ -83,7 +91,7 @@ class Coordinator:
 
     def scan(self, step: str, scan: Scan, handle: RowHandler) -> Messages:
         """Plans the messages that the partitions send for their rows of the store."""
-        node, partitioning, superstep = OWNER[scan.table], self.sites.partitioning, self._next(step)
+        node, partitioning, superstep = OWNING_NODE[scan.table], self.sites.partitioning, self._next(step)
         scan = replace(scan, columns=list(dict.fromkeys([*scan.columns, node, "fragment"])))
 
         def outboxes(tables: Iterator[pa.Table]) -> Iterator[tuple[int, Iterable[Message]]]:
@@ -128,12 +136,12 @@ class Coordinator:
         self._keep_reports(to_driver := self.exchange.collect(planned) if planned else Inbox())
         return to_driver
 
-    def broadcast(self, planned: Messages) -> Messages:
+    def broadcast(self, planned: Messages) -> Sent:
         """Runs planned scans, and makes all that they send go to every task."""
-        sent = self.run(planned)
-        if pc.sum(sent.to_driver.table(SENT)["bytes"], min_count=0).as_py() > self.sites.work.memory.largest_broadcast:
-            raise TooLargeError("the broadcast")
-        return replace(sent.messages, is_broadcast=True)
+        counts = (sent := self.run(planned)).to_driver.table(SENT)
+        if pc.sum(counts["bytes"], min_count=0).as_py() > self.sites.work.memory.largest_broadcast:
+            raise TooLargeError("the copy of the graph")
+        return Sent(replace(sent.messages, is_broadcast=True), sent.to_driver, counts)
 
     def deliver(self, halos: Messages, site_of: np.ndarray) -> Messages:
         """Shuffles halos and records what has moved, for tasks that make rows of them and so cannot report."""

@@ -235,7 +235,7 @@ class SideInput:
     def to_itself(self, here: int, rows: pa.Table) -> Iterator[Message]:
         yield self.rows.type.to(here, self.prepare(rows))
 
-    def to_first(self, _: int, rows: pa.Table) -> Iterator[Message]:
+    def to_one_task(self, _: int, rows: pa.Table) -> Iterator[Message]:
         """Sends the rows of all partitions to one address."""
         return self.to_itself(0, rows)
 

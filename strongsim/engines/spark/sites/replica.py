@@ -34,7 +34,8 @@ def all_candidates(found: Candidates) -> list[SideInput]:
     """The stored rows that make one halo of all candidates, in which a node's partition is its fragment."""
 
     def nodes(rows: pa.Table) -> pa.Table:
-        return all_centers(numbers(rows["node"]), found.roles(rows), numbers(rows["fragment"]))
+        roles = found.roles(rows)
+        return all_centers(numbers(rows["node"]), roles, numbers(rows["fragment"])).filter(roles != 0)
 
     def path_edges(rows: pa.Table) -> pa.Table:
         kind, taken = found.pair_with_paths(rows)

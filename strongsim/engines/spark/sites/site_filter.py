@@ -200,7 +200,7 @@ def _counts(part: MatchPartition, plan: Plan) -> Iterator[Message]:
 
 def filter_in_one_task(coordinator: Coordinator, found: Candidates) -> SiteFilter:
     """One task filters all candidates, and then sends each partition its part of M."""
-    rows = [coordinator.scan("filter", each.scan, each.to_first) for each in all_candidates(found)]
+    rows = [coordinator.scan("filter", each.scan, each.to_one_task) for each in all_candidates(found)]
     alone = partial(_filter_alone, found, coordinator.sites.partitioning)
     filtered = coordinator.superstep("filter", alone, *rows, spread=coordinator.spread(1))
     left = Candidates(drop_unlisted_needs(found.plan), coordinator.sites.stored.catalog)

@@ -11,7 +11,7 @@ from strongsim.engines.spark.runtime.messages import DRIVER, Inbox, Message, Mes
 from strongsim.engines.spark.sites.assignment import CENTER_COUNTS, add_center_counts, count_centers, record_centers
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.coordinator import Sent, Sites
-from strongsim.engines.spark.sites.halos import HALO_EDGES, SideInput, StoredRows
+from strongsim.engines.spark.sites.halos import HALO_EDGES, HALO_NODES, SideInput, StoredRows
 from strongsim.engines.spark.sites.partition_map import Partitioning
 from strongsim.engines.spark.sites.replica import filter_replica, list_pairs_within
 from strongsim.engines.spark.sites.tasks import list_weights, send_matches
@@ -22,12 +22,11 @@ from strongsim.simulation.centers import Share, space_of, strict_space
 from strongsim.simulation.matcher import Matcher, prepare_centers
 from strongsim.simulation.ranking import Ranking
 from strongsim.simulation.screening import possible_centers
-from strongsim.store.scan import estimate_rows
 
 _FEWEST_CENTERS = 256  # for a task, since each builds the whole graph
 
 
-def list_side_inputs(sites: Sites, found: Candidates) -> list[SideInput]:
+def list_match_inputs(sites: Sites, found: Candidates) -> list[SideInput]:
     """What a task needs beside the candidates: the weights that rank matches, and the edges that measure balls."""
     edges = SideInput(StoredRows(HALO_EDGES, []), found.measuring_edges(), found.keep_within)
     return [*list_weights(sites, found), *[edges] * found.plan.measures_in_graph]
@@ -36,10 +35,11 @@ def list_side_inputs(sites: Sites, found: Candidates) -> list[SideInput]:
 def match_in_shares(load: Workload, buckets: int) -> Sent:
     """Has tasks match all centers, and send each match to the bucket of its hash."""
     coordinator, sites, found = load.coordinator, load.coordinator.sites, load.candidates
-    shares = min(sites.work.parallelism, estimate_rows(found.nodes(), sites.stored.catalog) // _FEWEST_CENTERS + 1)
-    weights = load.side_inputs[0].rows.type if found.plan.weight else None
+    replica, weights = load.broadcast(), next((each.rows.type for each in list_weights(sites, found)), None)
+    centers = replica.rows(HALO_NODES) if found.plan.centers is None else len(found.plan.centers)
+    shares = min(load.most_replicas, centers // _FEWEST_CENTERS + 1)
     task = _Task(found.plan, sites.partitioning, shares, buckets, weights, sites.work.task_limit)
-    planned = coordinator.superstep("match", task.match, load.broadcast(), at_tasks=np.zeros(shares, np.int32))
+    planned = coordinator.superstep("match", task.match, replica.messages, at_tasks=np.zeros(shares, np.int32))
     with coordinator.record.step("match"):
         sent = coordinator.run(planned)
     coordinator.record.sites[0]["tasks"] += shares

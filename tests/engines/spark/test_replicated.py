@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from questions import rows_in
 from worlds import World, found_in, random_options, random_pattern, random_world, sparse_world
 
-from strongsim.engines.spark import replicas
+from strongsim.engines.spark import replicated_match
 from strongsim.engines.spark.runtime.workspace import Workspace
 from strongsim.simulation import screening
 
@@ -19,7 +19,7 @@ pytestmark = [pytest.mark.filterwarnings("ignore::strongsim.InputWarning"), pyte
 def cores():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Workspace, "parallelism", 3)
-        patch.setattr(replicas, "_FEWEST_CENTERS", 1)
+        patch.setattr(replicated_match, "_FEWEST_CENTERS", 1)
         yield
 
 
@@ -81,3 +81,10 @@ def test_find_gives_each_row_once(on_spark, query):
     with on_spark(world, gather_limit=1) as graph:
         assert rows_in(found := graph.find(query)) == rows_in(world.load().find(query)) != {}
     assert (found.manifest["placement"], found.manifest["sites"][0]["tasks"]) == ("replicated", 3)
+
+
+def test_a_machine_gets_no_more_replicas_than_its_memory_holds(on_spark):
+    with on_spark(sparse_world(1, 100), gather_limit=1) as graph:
+        work, rows = graph._engine.work, 100 + 2 * graph.catalog.edge_rows
+        work.memory = work.memory._replace(rows_in_all=2.5 * rows)
+        assert graph.match("(a)-->(b)").manifest["sites"][0]["tasks"] == 2

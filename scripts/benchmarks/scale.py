@@ -12,12 +12,16 @@ from benchmarks.harness import ROOT, Bench, check, patterns, remote, submit_with
 import strongsim
 
 GRAPH = "sparse-100m"
+VERIFIED = 100  # centers
 
 
 def run(bench: Bench) -> None:
-    heads = ["Job", "Route", "Matches", "Seconds", "Spark jobs", "Peak MiB", "Shuffled MiB", "Peak scratch MiB"]
+    heads = ["Job", "Placement", "Matches", "Seconds", "Spark jobs", "Peak MiB", "Shuffled MiB", "Peak scratch MiB"]
     table(f"Scale: {GRAPH}", heads, [["import", "", "", *_import(bench)]])
-    table("Queries", heads, (row for name in patterns(GRAPH) for row in _on_both_routes(bench, name)))
+    table("Queries", heads, _in_two_placements(bench, "path3"))
+    row, result = _query(bench, "through", "--gather-limit", "0", "--verify", str(VERIFIED))
+    table("A query that leaves centers open", heads, [row])
+    print(*(f"\n{key}: {result.manifest[key]}" for key in ("counts", "seconds", "verified")))
 
 
 def _import(bench: Bench) -> list[int]:
@@ -25,18 +29,23 @@ def _import(bench: Bench) -> list[int]:
     return _measured(bench, "partition.py", *bench.flags(GRAPH), "--output", output, "--overwrite")
 
 
-def _on_both_routes(bench: Bench, name: str) -> Iterator[list[Any]]:
-    query = ["--graph", remote(bench.work / f"{GRAPH}.store"), "--pattern", patterns(GRAPH)[name], "--overwrite"]
+def _in_two_placements(bench: Bench, name: str) -> Iterator[list[Any]]:
     results = []
     for flags in ([], ["--gather-limit", "0"]):
-        figures = _measured(bench, "match.py", *query, "--output", remote(bench.work / "result"), *flags)
-        result = strongsim.read_result(bench.work / "result")
+        row, result = _query(bench, name, *flags)
         tables = result.nodes, result.edges  # whose rows have no fixed order
         results.append(
             [result.matches, *(each.sort_by([(name, "ascending") for name in each.column_names]) for each in tables)]
         )
-        yield [" ".join([name, *flags]), result.manifest["route"], len(result), *figures]
-    check(f"{name} has the same rows on both routes", results[0] == results[1], True)
+        yield row
+    check(f"{name} has the same rows in both placements", results[0] == results[1], True)
+
+
+def _query(bench: Bench, name: str, *flags: str) -> tuple[list[Any], Any]:
+    query = ["--graph", remote(bench.work / f"{GRAPH}.store"), "--pattern", patterns(GRAPH)[name], "--overwrite"]
+    figures = _measured(bench, "match.py", *query, "--output", remote(bench.work / "result"), *flags)
+    result = strongsim.read_result(bench.work / "result")
+    return [" ".join([name, *flags]), result.manifest["placement"], len(result), *figures], result
 
 
 def _measured(bench: Bench, job: str, *words: Any) -> list[int]:

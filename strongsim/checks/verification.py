@@ -1,6 +1,8 @@
 """`--verify`: holds a result against the plain reference, on sampled centers of the user's own graph."""
 
+from collections.abc import Iterator
 from functools import cache
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -32,8 +34,9 @@ def verify_result(engine: Engine, plan: Plan, tables: ResultTables, count: int) 
     if plan.options.has_balls:
         sample = _sample(engine, plan, tables, count)
         progress.expect(len(sample))
-        for node, center in sample:
-            reference = whole or (_ball_reference(engine, plan, node) if plan.options.model == "strong" else None)
+        is_local = not whole and plan.options.model == "strong"
+        references = _ball_references(engine, plan, [node for node, _ in sample]) if is_local else repeat(whole)
+        for (_, center), reference in zip(sample, references, strict=False):
             tally[_check_center(reference, plan, tables, center) if reference else "too_large"] += 1
             progress.advance()
     elif whole:
@@ -102,8 +105,17 @@ def _read_match(tables: ResultTables, match_id: int) -> PlainMatch | None:
     return PlainMatch(roles, rows("edges", "src", "dst", "type")) if roles else None
 
 
-def _ball_reference(engine: Engine, plan: Plan, center: int) -> Reference | None:
-    nodes = np.array([center])
+def _ball_references(engine: Engine, plan: Plan, centers: list[int]) -> Iterator[Reference | None]:
+    """A reference for each center. Each hop reads all edges, so centers share one as far as their balls fit together."""
+    reference = _reference_around(engine, plan, np.unique(centers)) if centers else None
+    if reference or len(centers) <= 1:
+        yield from repeat(reference, len(centers))
+    else:
+        yield from _ball_references(engine, plan, centers[: len(centers) // 2])
+        yield from _ball_references(engine, plan, centers[len(centers) // 2 :])
+
+
+def _reference_around(engine: Engine, plan: Plan, nodes: np.ndarray) -> Reference | None:
     for _ in range(MAX_NODES if (beyond := reach_beyond_ball(plan)) is None else plan.radius + beyond):
         edges = engine.edges_at(nodes, MAX_BALL_EDGES)
         if edges is None:

@@ -5,6 +5,7 @@ from worlds import World, random_options, random_pattern, random_world
 
 import strongsim
 from strongsim.checks import verification
+from strongsim.engines.local.engine import LocalEngine
 from strongsim.simulation import matcher
 
 
@@ -42,3 +43,14 @@ def test_a_ball_that_is_too_large_is_reported_and_not_counted_as_checked(monkeyp
     with pytest.warns(strongsim.InputWarning, match="4 centers were not verified"):
         verified = graph.match("(a:A)-->(b:B)", verify=20).manifest["verified"]
     assert verified == {"matched": 2, "unmatched": 0, "too_large": 4}
+
+
+def test_the_edges_are_read_as_often_for_many_centers_as_for_one(monkeypatch):
+    monkeypatch.setattr(verification, "_is_small", lambda _: False)
+    reads, edges_at = [], LocalEngine.edges_at
+    monkeypatch.setattr(LocalEngine, "edges_at", lambda *given: reads.append(given) or edges_at(*given))
+    graph = World.of("a1 a2 a3 a4 b1 b2 b3 b4", "a1>b1 a2>b2 a3>b3 a4>b4").load()
+    assert graph.match("(a:A)-->(b:B)", verify=1).manifest["verified"]["matched"] == 1
+    for_one = len(reads)
+    assert graph.match("(a:A)-->(b:B)", verify=8).manifest["verified"]["matched"] == 8
+    assert len(reads) <= 2 * for_one

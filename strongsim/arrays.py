@@ -1,6 +1,6 @@
 """Arrow columns as the plain arrays that kernels take, and columns with more text than one array holds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -82,3 +82,23 @@ def widen_long_text(table: pa.Table, together: Sequence[str] = ()) -> pa.Table:
 def rows_within(table: pa.Table | pa.RecordBatch, size: int) -> int:
     """About how many of the table's rows have so many bytes, and one at least."""
     return max(1, len(table) * size // max(table.nbytes, 1))
+
+
+def one_chunk(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    if isinstance(column, pa.Array):
+        return column
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
+def expand_runs(sizes: np.ndarray, room: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each item of some runs, its run and its place in that. It gives `room` of them at a time.
+
+    >>> [(run.tolist(), place.tolist()) for run, place in expand_runs(np.array([1, 0, 3]), 3)]
+    [([0, 2, 2], [0, 0, 1]), ([2], [2])]
+    """
+    start = starts_of(sizes)
+    for low in range(0, int(start[-1]), room):
+        high = min(low + room, int(start[-1]))
+        first, last = np.searchsorted(start, low, "right") - 1, np.searchsorted(start, high)
+        run = np.repeat(np.arange(first, last), np.diff(start[first : last + 1].clip(low, high)))
+        yield run, np.arange(low, high) - start[run]

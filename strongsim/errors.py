@@ -40,6 +40,10 @@ class WholeOverflowError(RowError):
     """A whole number has passed 64 bits. The query then runs once more, with 38 digits."""
 
 
+class TaskLimitError(InputError):
+    """A path needs more of the graph than one task may hold. If it is bounded, each length is then found by itself."""
+
+
 class TooLargeError(Exception):
     """What this names is more than one process should hold. It is no refusal, since others can share the work."""
 

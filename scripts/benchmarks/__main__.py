@@ -8,6 +8,7 @@ from benchmarks import (
     cluster_model,
     commands,
     counts,
+    cypher,
     finding,
     first_run,
     formats,
@@ -36,6 +37,7 @@ PARTS = {
     "shortcuts": shortcuts.run,
     "rankings": shortcuts.run_rankings,
     "paths": shortcuts.run_paths,
+    "cypher": cypher.run,
     "changes": changes.run,
     "changes-spark": changes.run_on_spark,
     "formats": formats.run,
@@ -50,6 +52,7 @@ REAL_GRAPHS = {
     "debian": "nodes.csv and edges.csv of Debian's packages, labelled by section",
     "amlsim": "nodes.csv and transactions.csv of an AMLSim sample",
     "air-routes": "the two CSV files of Practical Gremlin's air-routes, for paths",
+    "lsqb": "LSQB's folders cypher and sql, and in data the CSV files of one size with projected foreign keys",
     "hprd": "HPRD.graph, queries and expected_output.res, for find",
     **dict.fromkeys(large_patterns.GRAPHS, "data.graph, queries and counts.txt, for find"),
 }

@@ -55,7 +55,10 @@ class Posed:
     @property
     def node_rows(self) -> pa.Table:
         read = {
-            field.name for each in self.query.match.conditions for field in fields(each) if field.owner in self.names
+            field.name
+            for each in self.query.matches[0].conditions
+            for field in fields(each)
+            if field.owner in self.names
         }
         return self.tables.nodes.select(["node", "label_set", *read]).rename_columns(["id", "label_set", *read])
 
@@ -73,7 +76,7 @@ class Posed:
         return [
             *(f"{node.name}.label_set = {sets[node.labels[0][0]][0]}" for node in nodes if node.labels),
             *(f"{key(u.name)} <> {key(v.name)}" for u, v in combinations(nodes, 2) if u.labels == v.labels),
-            *(condition_text(self.query.match, each) for each in self.query.match.conditions),
+            *(condition_text(each) for each in self.query.matches[0].conditions),
         ]
 
     def columns(self, key: Callable[[str], str] = "{}.id".format) -> list[str]:

@@ -15,6 +15,7 @@ from strongsim.engines.spark.runtime.failures import failures_explained
 from strongsim.errors import InputError
 from strongsim.language import MatchClause, Pattern, Query, to_text
 from strongsim.planner.binder.clauses import parse, parse_query
+from strongsim.planner.binder.context import Dialect
 from strongsim.planner.binder.literals import Parameters, plain_parameters
 from strongsim.planner.options import MAX_ROWS, Options, whole_number
 from strongsim.record import Record
@@ -94,12 +95,15 @@ class Graph:
         [{'a': 'bob', 'b': 'cat'}]
         """
         with (record := Record()).step("plan"):
-            parameters, is_text = plain_parameters(params), isinstance(pattern, str)
-            query = parse_query(pattern, parameters) if is_text else Query(MatchClause(as_pattern(pattern, parameters)))
+            parameters, dialect = plain_parameters(params), Dialect.of(self.catalog, bool(cypher), bool(repeats))
+            if isinstance(text := pattern, str):
+                query = parse_query(text, parameters, dialect)
+            else:
+                query = Query.of(MatchClause(as_pattern(pattern, parameters), is_motif=not cypher))
+                text = to_text(query.pattern)
         with failures_explained():
-            text = pattern if is_text else to_text(query.pattern)
             run = Run(self._engine, self._lineage, self._access, text, parameters, since, record)
-            return run.find(query, FindOptions(bool(repeats), bool(cypher), max_rows))
+            return run.find(query, FindOptions(bool(repeats), bool(cypher), whole_number("max_rows", max_rows, 1) or 0))
 
     def updated(
         self,

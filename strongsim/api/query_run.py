@@ -15,9 +15,10 @@ from strongsim.api.result_reader import read_result
 from strongsim.checks.verification import verify_result
 from strongsim.engines.interface import Engine
 from strongsim.engines.spark.runtime.failures import failures_explained
-from strongsim.errors import InputError, RowError, WholeOverflowError, log, suppress_warnings
+from strongsim.errors import InputError, RowError, TaskLimitError, WholeOverflowError, log, suppress_warnings
 from strongsim.filter.paths import is_omitted
 from strongsim.language import MatchClause, Pattern, Query
+from strongsim.operators.part import Part
 from strongsim.planner.binder.counts import advise_on_counts
 from strongsim.planner.binder.literals import Parameters
 from strongsim.planner.options import Options
@@ -30,7 +31,8 @@ from strongsim.refresh.earlier_result import Afresh, check_lineage, check_same_q
 from strongsim.results.found_rows import Found, Rows
 from strongsim.results.overlap import warn_of_overlap
 from strongsim.results.tables import ResultTables, count_match_rows
-from strongsim.search.find_plan import FindOptions, FindPlan, make_find_plan
+from strongsim.search.find_plan import FindOptions, FindPlan
+from strongsim.search.query_plan import plan_query
 from strongsim.store.fragments import Lineage
 
 _Answer = TypeVar("_Answer")
@@ -53,7 +55,7 @@ class Run:
             plan = make_plan(pattern, options, engine.properties)
             advise_on_counts(pattern, plan.role_of.tolist(), plan.center, plan.radius)
             resolved = {"center": plan.center_name, "radius": plan.radius if options.has_balls else None}
-            query = Query(MatchClause(pattern))
+            query = Query.of(MatchClause(pattern))
             earlier = self._begin(query, vars(plan.options) | resolved, meanings_of(plan, engine.catalog))
 
         def answer(plan: Plan) -> ResultTables:
@@ -84,11 +86,14 @@ class Run:
     def find(self, query: Query, rules: FindOptions) -> Bindings:
         engine, record, changes = self.engine, self.record, dict[str, Rows]()
         with record.step("plan"):
-            plan = make_find_plan(query, rules, engine.properties)
-            options = asdict(rules.of(query)) | {"max_rows": plan.filter.options.max_rows}
-            earlier = self._begin(query, options, meanings_of(plan.filter, engine.catalog, plan.operands.values()))
+            plan = plan_query(query, rules, engine.properties)
+            options = asdict(rules) | {"cypher": rules.cypher or query.is_cypher, "max_rows": plan.max_rows}
+            meanings = (
+                meanings_of(plan.filter, engine.catalog, plan.operands.values()) if isinstance(plan, FindPlan) else ""
+            )
+            earlier = self._begin(query, options, meanings)
 
-        search = partial(self._search, plan, partial(make_find_plan, query, rules))
+        search = partial(self._search, plan, partial(plan_query, query, rules))
         found = self._answer(earlier, lambda: refresh_rows(engine, plan, earlier, self.lineage, search, record), search)
         record.counts["rows"], order = found.size, [query.pattern.nodes[u].name for u in found.order]
         self.manifest |= {"order": order, "columns": plan.origins, "sorted": plan.physical.is_sorted}
@@ -98,31 +103,27 @@ class Run:
                 changes, self.manifest["changes"] = engine.compare_rows(earlier._rows, found.rows, rows)
         return Bindings(found.rows, self.manifest | vars(record), self.access, changes)
 
-    def _search(self, plan: FindPlan, replan: Callable[..., FindPlan], within: np.ndarray | None = None) -> Found:
-        """Runs the plan, and again with wider numbers if a whole number passes 64 bits."""
-        try:
-            return self._search_or_defer(plan, partial(replan, self.engine.properties), within)
-        except WholeOverflowError:
-            with suppress_warnings():
-                plan = replan(wider := self.engine.properties.widened())
-        return self._search_or_defer(plan, partial(replan, wider), within)
-
-    def _search_or_defer(self, plan: FindPlan, replan: Callable[..., FindPlan], within: np.ndarray | None) -> Found:
-        """An error counts only on a complete binding. So after one, conditions that can fail wait for those."""
-
-        @failures_explained()
-        def search(plan: FindPlan) -> Found:
-            narrowed = plan if within is None else replace(plan, filter=replace(plan.filter, within=within))
-            return self.engine.find(narrowed, self.record)
-
-        try:
-            return search(plan)
-        except RowError:
-            with suppress_warnings():
-                deferred = replan(unread_names(plan.operands, plan.filter.node_operands, plan.filter.edge_operands))
-            if deferred.tree == plan.tree:
-                raise
-        return search(deferred)
+    def _search(self, plan: Part, replan: Callable[..., Part], within: np.ndarray | None = None) -> Found:
+        """Runs the plan. After a failure that another plan may avoid, it runs that one, and tries each remedy once."""
+        remedies: dict[str, Any] = {"properties": self.engine.properties}
+        while True:
+            try:
+                with failures_explained():
+                    if within is None or not isinstance(plan, FindPlan):
+                        return self.engine.find(plan, self.record)
+                    return self.engine.find(replace(plan, filter=replace(plan.filter, within=within)), self.record)
+            except (RowError, TaskLimitError) as failure:
+                is_narrow = remedies["properties"] is self.engine.properties
+                if widens := isinstance(failure, WholeOverflowError) and is_narrow:
+                    remedies["properties"] = self.engine.properties.widened()
+                elif isinstance(failure, TaskLimitError):
+                    remedies["fixes_lengths"] = True
+                else:  # an error counts only on a complete binding, so conditions that can fail now wait for those
+                    remedies["unread"] = _unread_names(plan)
+                with suppress_warnings():
+                    failed, plan = plan, replan(**remedies)
+                if not widens and [each.tree for each in plan.walk()] == [each.tree for each in failed.walk()]:
+                    raise
 
     def _begin(self, query: Query, options: dict[str, Any], meanings: str) -> Any:
         """Begins the manifest. Gives the earlier result if there is one, once it is seen to be of this query."""
@@ -141,7 +142,7 @@ class Run:
             earlier = read_result(earlier, spark=self.access.spark)
         if not isinstance(earlier, Result | Bindings):
             raise InputError(f"since takes an earlier result or its folder, not {type(earlier).__name__}.")
-        check_same_query(earlier.manifest, query, options)
+        check_same_query(earlier.manifest, query, options, self.engine.catalog)
         return earlier
 
     def _answer(
@@ -158,3 +159,9 @@ class Run:
                 self.manifest["since"] = {"evaluated": "reached", "centers": centers}
                 return answer
         return afresh()
+
+
+def _unread_names(plan: Part) -> set[str]:
+    filters = [each.filter for each in plan.walk() if isinstance(each, FindPlan)]
+    operands = [own for each in filters for own in (each.node_operands, each.edge_operands)]
+    return unread_names(*operands, *(each.operands for each in plan.walk()))

@@ -19,9 +19,10 @@ from strongsim.planner.pattern_plan import Plan
 from strongsim.planner.pattern_planner import make_plan
 from strongsim.record import Record
 from strongsim.search.descent import wanted_steps
-from strongsim.search.find_plan import FindOptions, FindPlan, make_find_plan
+from strongsim.search.find_plan import FindOptions, FindPlan
 from strongsim.search.multiplication import Hanging
 from strongsim.search.order import list_extensions
+from strongsim.search.query_plan import plan_query
 
 _COUNT = Projection((Item(AggregateCall("count", None)),), keys=(), aggregates=(AggregateCall("count", None),))
 
@@ -43,9 +44,9 @@ def most_bindings(engine: Engine, plan: FindPlan, order: list[int]) -> float:
     tree = [next(edge for edge in step.edges if edge.src != edge.dst) for step in visited]
     if plan.stops_at is not None or not tree or any(edge.kind.is_path for edge in tree):
         return 0
-    query = Query(MatchClause(_part(plan.match.pattern, tree)), (_COUNT,))
+    query = Query.of(MatchClause(_part(plan.match.pattern, tree)), _COUNT)
     with suppress_warnings():
-        counting = make_find_plan(query, FindOptions(repeats=True, cypher=False, max_rows=MAX_ROWS), engine.properties)
+        counting = plan_query(query, FindOptions(repeats=True, cypher=False, max_rows=MAX_ROWS), engine.properties)
     try:
         return int(engine.find(counting, Record()).rows.read()[0][0].as_py())
     except InputError as error:

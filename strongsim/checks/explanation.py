@@ -8,12 +8,12 @@ from strongsim.checks.diagnosis import has_match, most_bindings, removed_by_coun
 from strongsim.engines.interface import Engine
 from strongsim.engines.spark.runtime.failures import failures_explained
 from strongsim.errors import InputError, format_count
-from strongsim.language import Query, to_text
+from strongsim.language import Pattern, Query, to_text
 from strongsim.language.expression_tree import ITSELF, Field
-from strongsim.language.printer import condition_text, count_text, edge_text, node_text, query_text
+from strongsim.language.printer import condition_text, count_text, edge_text, node_text
 from strongsim.language.query_tree import Item, MatchClause, Projection
+from strongsim.operators.part import describe_parts
 from strongsim.planner.binder.counts import advise_on_counts
-from strongsim.planner.logical import describe_tree
 from strongsim.planner.options import Options
 from strongsim.planner.pattern_plan import Plan
 from strongsim.planner.pattern_planner import make_plan
@@ -21,19 +21,21 @@ from strongsim.record import Record
 from strongsim.results.found_rows import Found
 from strongsim.results.overlap import forecast_warning, format_roughly
 from strongsim.search.descent import wanted_steps
-from strongsim.search.find_plan import FindOptions, FindPlan, make_find_plan
+from strongsim.search.find_plan import FindOptions, FindPlan
 from strongsim.search.multiplication import Hanging
 from strongsim.search.order import list_extensions
+from strongsim.search.query_plan import plan_query
 from strongsim.simulation.screening import may_fail
 
 _LONG_SEARCH = 10**9  # bindings
 
 
-def explain_match(engine: Engine, query: Query, options: Options) -> list[str]:
-    one_column = Item(Field(ITSELF, query.pattern.nodes[0].name))  # so that no warning speaks of columns
-    narrow = Query(MatchClause(query.pattern.with_counts([]), chains=query.match.chains), (Projection((one_column,)),))
-    finding = make_find_plan(narrow, FindOptions(False, False, options.max_rows), engine.properties)
-    plan = make_plan(query.pattern, options, engine.properties)
+def explain_match(engine: Engine, pattern: Pattern, options: Options) -> list[str]:
+    one_column = Item(Field(ITSELF, pattern.nodes[0].name))  # so that no warning speaks of columns
+    narrow = Query.of(MatchClause(pattern.with_counts([])), Projection((one_column,)))
+    finding = plan_query(narrow, FindOptions(False, False, options.max_rows), engine.properties)
+    plan = make_plan(pattern, options, engine.properties)
+    assert isinstance(finding, FindPlan)
 
     advise_on_counts(plan.pattern, plan.role_of.tolist(), plan.center, plan.radius)
     before, after = engine.role_counts(plan, filtered=False), engine.role_counts(plan, filtered=True)
@@ -53,7 +55,13 @@ def explain_match(engine: Engine, query: Query, options: Options) -> list[str]:
 
 
 def explain_find(engine: Engine, query: Query, options: FindOptions) -> list[str]:
-    plan = make_find_plan(query, options, engine.properties)
+    plan = plan_query(query, options, engine.properties)
+    operators = ["", "Operators, from the result down to the search", *(f"  {line}" for line in describe_parts(plan))]
+    if not isinstance(plan, FindPlan):
+        verdict = (
+            "A search on the right of a join starts from the nodes that the left gives. For more, explain one MATCH."
+        )
+        return [f"Query      {query.text}", *operators, "", verdict]
 
     found, before = _find_order(engine, plan, record := Record()), engine.role_counts(plan.filter, filtered=False)
     # The exact filter lists all pairs of each path, which the search need not do for a cycle or a path that it walks.
@@ -80,11 +88,10 @@ def explain_find(engine: Engine, query: Query, options: FindOptions) -> list[str
                 "Add labels or conditions, or return fewer names with DISTINCT or count(*)."
             )
     return [
-        f"Query      {query_text(query)}",
+        f"Query      {query.text}",
         *_candidates(plan.filter, before, after),
         *_number_lines(f"Order of extension, on the {engine.name} engine", _extensions(plan, found)),
-        *("", "Operators, from the result down to the search"),
-        *(f"  {line}" for line in describe_tree(plan.tree)),
+        *operators,
         "",
         *verdict.split("\n"),
     ]
@@ -103,9 +110,15 @@ def _extensions(plan: FindPlan, found: Found) -> Iterator[str]:
         verb = "Bind" if place < wanted else "Find one way to bind"
         verb = "Count the ways to bind" if step.node in counted_nodes else verb
         edges = " and ".join(edge_text(bare, replace(e, kind=replace(e.kind, condition=None))) for e in step.edges)
-        checks = " AND ".join(condition_text(plan.match, condition) for condition in step.conditions)
+        checks = " AND ".join(condition_text(condition) for condition in step.conditions)
         node = node_text(bare.nodes[step.node])
         yield f"{verb} {node}{edges and f' by {edges}'}{checks and f', and check {checks}'}."
+    for listing in plan.listings:
+        path, checks = pattern.edges[listing.edge], " AND ".join(map(condition_text, listing.conditions))
+        text = edge_text(bare, replace(path, kind=replace(path.kind, condition=None)))
+        yield f"List {listing.wanted.value} of {text}{checks and f' that meets {checks}'}."
+    if plan.trail_conditions:
+        yield f"Check {' AND '.join(map(condition_text, plan.trail_conditions))}."
 
 
 def _candidates(plan: Plan, before: list[int], after: list[int]) -> Iterator[str]:

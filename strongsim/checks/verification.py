@@ -106,7 +106,7 @@ def _read_match(tables: ResultTables, match_id: int) -> PlainMatch | None:
 
 
 def _ball_references(engine: Engine, plan: Plan, centers: list[int]) -> Iterator[Reference | None]:
-    """A reference for each center. Each hop reads all edges, so centers share one as far as their balls fit together."""
+    """A reference for each center. Each hop reads all edges, so centers share one if their balls fit together."""
     reference = _reference_around(engine, plan, np.unique(centers)) if centers else None
     if reference or len(centers) <= 1:
         yield from repeat(reference, len(centers))

@@ -137,16 +137,18 @@ def open_given_graph(args: argparse.Namespace) -> Iterator["Graph"]:
         yield graph
 
 
+def read_query(args: argparse.Namespace) -> "Query":
+    from strongsim.planner.binder.clauses import parse_query
+    from strongsim.planner.binder.context import Dialect
+
+    dialect = Dialect(cypher=getattr(args, "cypher", False))
+    return parse_query(pattern_text(args, Access()), parameters(args), dialect)
+
+
 def read_pattern(args: argparse.Namespace, graph: "Graph | None" = None) -> "Pattern":
     from strongsim.planner.binder.clauses import parse
 
     return parse(pattern_text(args, graph._access if graph else Access()), parameters(args))
-
-
-def read_query(args: argparse.Namespace, graph: "Graph | None" = None) -> "Query":
-    from strongsim.planner.binder.clauses import parse_query
-
-    return parse_query(pattern_text(args, graph._access if graph else Access()), parameters(args))
 
 
 def parameters(args: argparse.Namespace) -> "Parameters":

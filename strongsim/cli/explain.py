@@ -16,16 +16,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from strongsim.checks.explanation import explain_find, explain_match
-    from strongsim.planner.binder.clauses import is_for_find
+    from strongsim.planner.binder.clauses import is_for_find, parse, parse_query
+    from strongsim.planner.binder.context import Dialect
     from strongsim.search.find_plan import FindOptions
 
     options = Options(args.model, args.radius, max_rows=args.max_rows, center=args.center)
     with arguments.open_given_graph(args) as graph, failures_explained():
-        query = arguments.read_query(args, graph)
         text, parameters = arguments.pattern_text(args, graph._access), arguments.parameters(args)
         if not (args.repeats or args.cypher or is_for_find(text, parameters)):
-            lines = explain_match(graph._engine, query, options)
+            lines = explain_match(graph._engine, parse(text, parameters), options)
         elif options == Options(max_rows=args.max_rows):
+            query = parse_query(text, parameters, Dialect.of(graph.catalog, args.cypher, args.repeats))
             lines = explain_find(graph._engine, query, FindOptions(args.repeats, args.cypher, args.max_rows))
         else:
             raise InputError("This query is one for find, which has no --model, --center or --radius. Leave them out.")

@@ -47,7 +47,9 @@ def run(args: argparse.Namespace) -> None:
 def _describe(properties: "Properties", table: str, stored: "Property") -> str:
     """The stored type, and what a condition takes the values for if that says more."""
     kind = stored.kind
-    if kind == "text":
+    if (hint := properties.catalog.hints.of(table, stored.name) or "").startswith("lists of"):
+        kind = hint
+    elif kind == "text":
         meaning = str(properties.meaning(table, stored))
         kind = meaning if meaning.startswith("text") else f"text, read as {meaning}"
     elif properties.may_be_dates(stored) and properties.meaning(table, stored).date_format:

@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from strongsim.incremental.result_diff import Compared
+from strongsim.operators.part import Part
 from strongsim.planner.pattern_plan import Plan
 from strongsim.planner.properties import Properties
 from strongsim.record import Record
 from strongsim.results.found_rows import Found, Rows
 from strongsim.results.tables import ResultTables
-from strongsim.search.find_plan import FindPlan
 from strongsim.simulation.forecast import Forecast
 from strongsim.simulation.matches import Matches
 from strongsim.store.catalog import Catalog
@@ -27,8 +27,8 @@ class Engine(Protocol):
     def match(self, plan: Plan, record: Record) -> ResultTables:
         """Steps 2 to 7 of docs/architecture.md."""
 
-    def find(self, plan: FindPlan, record: Record) -> Found:
-        """Runs the search and the operators above it. Unless the plan `searches`, it only finds the order."""
+    def find(self, plan: Part, record: Record) -> Found:
+        """Runs a query's last part and all that it needs. Unless a FindPlan `searches`, it only finds the order."""
 
     def forecast(self, plan: Plan) -> Forecast | None:
         """Estimates the size of a result. Gives None if no process can hold the match graph and its balls."""

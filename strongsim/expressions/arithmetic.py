@@ -32,7 +32,10 @@ def compute_arithmetic(left: Values, operator: str, right: Values, size: int) ->
             return pc.divide(pc.subtract(later, earlier).cast(pa.string()).cast(pa.float64()), 1e9)
         return _time_between(*both([right.times(), left.times()]))
     if operator == "+" and sorts == [ValueType.TEXT] * 2:
-        raise InputError("+ does not join text. Return both columns; or, if they hold numbers, write 1 * before one.")
+        if any(side.is_digits or side.meaning.has_numbers for side in (left, right)):
+            raise InputError("+ could add these texts or join them. Write 1 * before one, or toString around both.")
+        texts = both([side.stored.cast(pa.string()) for side in (left, right)])
+        return _column(pc.binary_join_element_wise(*texts, ""))
     check_numeric(operator, left, right)
     if operator in "+-":
         check_same_unit(left, right)

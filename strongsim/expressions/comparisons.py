@@ -80,7 +80,9 @@ def is_among(left: Values, literals: Sequence[Literal]) -> Column:
 
 def compare_columns(left: Values, operator: str, right: Values) -> Column:
     if operator not in _ORDERS:
-        raise InputError(f"{operator} needs text, but {printable(right.name)} holds {right.sorts[0].value}.")
+        return _search_columns(left, operator, right)
+    if operator in _EQUALITIES and left.stored.type in (pa.binary(), pa.large_binary()):  # the identities of edges
+        return getattr(pc, _ORDERS[operator])(left.stored.cast(right.stored.type), right.stored)
     compare, are_text = getattr(pc, _ORDERS[operator]), left.is_text and right.is_text
     if (left.is_all_missing or right.is_all_missing) and not (are_text and operator in _EQUALITIES):
         return pa.nulls(len(left.stored), pa.bool_())
@@ -106,16 +108,34 @@ def compare_columns(left: Values, operator: str, right: Values) -> Column:
     return result
 
 
-def is_in_list(left: Values, lists: Values, fixed: Literal | None) -> Column:
-    """Whether each value is in its row's list. Our lists hold no nulls. The value is `fixed` if it is a constant."""
-    if lists.sorts != [ValueType.LISTS]:
-        raise InputError(f"IN needs a list, but {printable(lists.name)} holds {lists.sorts[0].value}. Compare with =.")
-    lengths = np.asarray(pc.list_value_length(lists.stored).fill_null(0))
-    row, found = np.repeat(np.arange(len(lengths)), lengths), np.zeros(len(lengths), bool)
-    items = lists.like(pc.list_flatten(lists.stored))
-    equal = is_among(items, [fixed]) if fixed else compare_columns(left.take(pa.array(row)), "=", items)
-    found[row[np.asarray(equal.fill_null(False))]] = True
-    return pa.array(found, mask=np.asarray(lists.is_null()) | (np.asarray(left.is_null()) & (lengths > 0)))
+def equality_key(own: Values, other: Values) -> Column:
+    """For a hash join: two values that are equal under = have equal keys. It needs no rows of the `other` side."""
+    if keys := plain_keys(own, other):
+        return keys[0]
+    are_text = own.is_text and other.is_text
+    if own.is_all_missing or other.is_all_missing or pa.types.is_nested(own.stored.type):
+        return pa.repeat(0, len(own.stored))
+    if (sort := _common_sort(own, other, True)) is ValueType.TEXT or (are_text and _are_read_alike(own, other, sort)):
+        return own.identity() if _are_read_alike(own, other, sort) else own.stored
+    read = {ValueType.NUMBERS: Values.floats, ValueType.TRUTHS: Values.truths}.get(sort, _instants)
+    key = read(_for_equality(own))
+    return pc.coalesce(key.cast(pa.string()), own.stored.cast(pa.string())) if are_text else key
+
+
+def plain_keys(left: Values, right: Values) -> tuple[Column, Column] | None:
+    """Both columns in one type, if their values are equal under = just where they are stored alike."""
+    kinds = [side.stored.type for side in (left, right)]
+    if all(map(pa.types.is_integer, kinds)):
+        kind = pa.int64()
+    elif all(each in (pa.binary(), pa.large_binary()) for each in kinds):
+        kind = pa.large_binary()
+    elif all(
+        side.is_text and side.sorts == [ValueType.TEXT] and side.meaning.missing is None for side in (left, right)
+    ):
+        kind = pa.large_string()
+    else:
+        return None
+    return left.stored.cast(kind), right.stored.cast(kind)
 
 
 def parse_like(column: Values, text: str) -> Expression | None:
@@ -128,6 +148,19 @@ def parse_like(column: Values, text: str) -> Expression | None:
             return None
         return literal(int(number) if re.fullmatch(r"-?[0-9]{1,18}", number) else float(number))
     return None
+
+
+def _search_columns(left: Values, operator: str, right: Values) -> Column:
+    """Arrow searches only for one text in all rows, where numpy takes one for each."""
+    for side in (left, right):
+        if operator not in _SEARCHES or not (side.is_text or side.is_integer):
+            raise InputError(f"{operator} needs text, but {printable(side.name)} holds {side.sorts[0].value}.")
+    text, part = (np.asarray(_text(side).fill_null("")).astype(str) for side in (left, right))
+    if operator == "CONTAINS":
+        found = np.char.find(text, part) >= 0
+    else:
+        found = np.char.startswith(text, part) if operator == "STARTS WITH" else np.char.endswith(text, part)
+    return pa.array(found, mask=np.asarray(pc.or_(left.stored.is_null(), right.stored.is_null())))
 
 
 @lru_cache(maxsize=64)

@@ -4,58 +4,76 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from strongsim.arrays import one_chunk
 from strongsim.errors import InputError, RowError, printable, warn
 from strongsim.expressions.arithmetic import compute_arithmetic
-from strongsim.expressions.comparisons import compare_columns, compare_with_literal, is_among, is_in_list, parse_like
+from strongsim.expressions.comparisons import compare_columns, compare_with_literal, is_among, parse_like
 from strongsim.expressions.functions import FUNCTIONS, concatenate_columns, of_one_type
+from strongsim.expressions.list_functions import LIST_FUNCTIONS, concatenate, constant_column, list_of
+from strongsim.expressions.lists import Lists, are_equal, cannot_compare, is_in_list, is_nested, is_true, quantify
+from strongsim.expressions.loops import evaluate_loop
 from strongsim.expressions.values.coercion import is_text
 from strongsim.expressions.values.column import TEXT, Column, Values
-from strongsim.expressions.values.meanings import Meaning, ValueType
+from strongsim.expressions.values.meanings import Meaning
 from strongsim.expressions.values.numbers import WIDE
 from strongsim.language import expression_tree as ex
 from strongsim.language.printer import value_text
+from strongsim.language.shapes import sort_of, source_of
 
 _Needed = Callable[[], np.ndarray]  # gives a mask of the rows whose values matter
+Like = Callable[[ex.Field, Column], Values]  # gives any column the meaning of a property
+
+_COMPUTED = FUNCTIONS | LIST_FUNCTIONS
 
 
 class Evaluator:
     """Evaluates expressions on some rows. `read` gives an input's values in those."""
 
-    def __init__(self, read: Callable[[ex.Input], Values], size: int, is_trial: bool = False) -> None:
+    def __init__(
+        self, read: Callable[[Any], Values], size: int, like: Like | None = None, is_trial: bool = False
+    ) -> None:
         """Only a trial run gives warnings."""
-        self._read, self.size, self.is_trial, self._has_failed = read, size, is_trial, False
-        self._inputs: dict[ex.Input, Values] = {}
+        self._read, self.size, self.like, self.is_trial, self._has_failed = read, size, like, is_trial, False
+        self._inputs: dict[ex.Input | str, Values] = {}  # a loop's variable goes by its name
 
     def holds(self, condition: ex.Condition, needed: _Needed | None = None) -> np.ndarray:
         """For each row, whether the condition is true: neither false nor null."""
         truth = self._evaluate_needed(condition, needed) if needed else self.values(condition)
-        return _is_true(truth.stored)
+        return is_true(truth.stored)
 
     def values(self, tree: ex.Expression) -> Values:
-        if isinstance(tree, ex.Input):
-            if tree not in self._inputs:
-                self._inputs[tree] = self._read(tree)
-            return self._inputs[tree]
+        if isinstance(tree, ex.Input | ex.LoopVariable):
+            return self._input(tree.name if isinstance(tree, ex.LoopVariable) else tree)
         if self.size > 1 and ex.is_constant(tree):
-            return Values(name_of(tree), pa.repeat(_constant(tree).stored[0], self.size))
+            if (constant := _constant(tree)).is_list:
+                return constant.take(pa.array(np.zeros(self.size, np.int32)))
+            return Values(name_of(tree), pa.repeat(constant.stored[0], self.size))
         made = _Warning if self.is_trial and not ex.is_constant(tree) else Values
         name, column = "a condition" if isinstance(tree, ex.Condition) else name_of(tree), self._compute(tree)
-        choices = choices_of(tree) if is_text(column.type) else ()
+        if not (choices := choices_of(tree)) or not is_text(column.type):
+            return restore_meaning(tree, made(name, column), self.like)
         read = (self.values(each).meaning for each in choices if isinstance(each, ex.Input))
-        return made(name, column, next((meaning_of_choice(each) for each in read if each.keeps_spelling), TEXT))
+        return made(name, column, next((_meaning_of_choice(each) for each in read if each.keeps_spelling), TEXT))
 
-    def only(self, rows: np.ndarray) -> "Evaluator":
-        """An evaluator for some of the rows, given by their numbers."""
+    def only(self, rows: np.ndarray, variables: Mapping[str, Values] = {}) -> "Evaluator":
+        """An evaluator for some of the rows, given by their numbers, in which a loop's `variables` have values."""
         taken = pa.array(rows)
-        some = Evaluator(lambda each: self.values(each).take(taken), len(rows))
+        some = Evaluator(lambda each: self._input(each).take(taken), len(rows), self.like, self.is_trial)
         some._has_failed = self._has_failed
+        some._inputs.update(variables.items())
         return some
+
+    def _input(self, key: ex.Input | str) -> Values:
+        if key not in self._inputs:
+            self._inputs[key] = self._read(key)
+        return self._inputs[key]
 
     def _compute(self, tree: ex.Expression) -> Column:
         if isinstance(tree, ex.Comparison | ex.In) and (several := self._with_several_values(tree)):
@@ -66,19 +84,20 @@ class Evaluator:
             case ex.Literal(value):
                 return pa.repeat(pa.scalar(value), self.size)
             case ex.Arithmetic(left, operator, right):
-                sides = [_constant(x) if self.size and ex.is_constant(x) else self.values(x) for x in (left, right)]
-                return compute_arithmetic(sides[0], operator, sides[1], self.size)
+                return self._arithmetic(left, operator, right)
             case ex.Call("coalesce", arguments):
                 choices = [self.values(arguments[0])]
                 for each in arguments[1:]:
                     choices.append(self._evaluate_needed(each, partial(_all_null, tuple(choices))))
                 return FUNCTIONS["coalesce"].compute(*self._unify_choices(arguments, choices))
             case ex.Call(function, arguments):
-                return FUNCTIONS[function].compute(*map(self.values, arguments))
+                return _COMPUTED[function].compute(*map(self.values, arguments))
             case ex.Case():
                 return self._case(tree)
             case ex.Not(part):
                 return pc.invert(self.values(part).stored)
+            case ex.Junction("XOR", parts):
+                return reduce(pc.xor, (self.values(each).stored for each in parts))
             case ex.Junction(operator, parts):
                 truth = self.values(parts[0]).stored
                 for each in parts[1:]:
@@ -88,58 +107,70 @@ class Evaluator:
             case ex.IsNull(field):
                 return self.values(field).is_null()
             case ex.In(field, literals):
-                tested = self._compared_values(field)
-                return is_among(tested, literals) if tested else pa.nulls(self.size, pa.bool_())
+                if is_nested(tested := self.values(field)):
+                    raise cannot_compare(tested)
+                is_null = pa.types.is_null(tested.stored.type) and literals
+                return pa.nulls(self.size, pa.bool_()) if is_null else is_among(tested, literals)
             case ex.Comparison(field, operator, other):
                 return self._comparison(field, operator, other)
+            case ex.Comprehension() | ex.Quantifier() | ex.Reduction():
+                return evaluate_loop(self, tree)
+            case ex.Constant():
+                return constant_column(tree)[: self.size]
+            case ex.ListOf(items):
+                return list_of(self._unify_choices(items, list(map(self.values, items))), self.size)
+            case ex.MapOf(keys, values, sort):
+                columns = [one_chunk(self.values(each).stored) for each in values]
+                return pa.StructArray.from_arrays(columns, keys, mask=None if sort == "map" else columns[0].is_null())
+            case ex.Entry(held, key):
+                return _entry(self.values(held), key)
         raise TypeError(tree)
 
+    def _arithmetic(self, left: ex.Expression, operator: str, right: ex.Expression) -> Column:
+        sides = [_constant(x) if self.size and ex.is_constant(x) else self.values(x) for x in (left, right)]
+        if operator == "+" and any(side.is_list for side in sides):
+            whole = (self.values(x) if ex.is_constant(x) else own for x, own in zip((left, right), sides, strict=True))
+            return concatenate(*whole)
+        return compute_arithmetic(sides[0], operator, sides[1], self.size)
+
     def _with_several_values(self, tree: ex.Expression) -> ex.Field | None:
-        """A property of a test that holds several values a node, unless it is taken as a list, by IN or by size."""
-        if isinstance(tree, ex.Field):
-            return tree if tree.name != ex.LABELS and pa.types.is_list(self.values(tree).stored.type) else None
-        if isinstance(tree, ex.Call) and tree.function == "size" and isinstance(tree.arguments[0], ex.Field):
-            return None
+        """A property of a test that holds several values a node, unless it is taken as a list."""
+        match tree:
+            case ex.Field(name) if name != ex.LABELS:
+                return tree if (values := self.values(tree)).is_list and values.meaning.is_set else None
+            case ex.Call(function, (ex.Field(), *_)) if function == "size" or function in LIST_FUNCTIONS:
+                return None
+            case ex.Comprehension() | ex.Quantifier() | ex.Reduction() | ex.ListOf() | ex.MapOf():
+                return None
         parts = [tree.field] if isinstance(tree, ex.Comparison) and tree.operator == "IN" else ex.children(tree)
         return next(filter(None, map(self._with_several_values, parts)), None)
 
     def _any(self, test: ex.Condition, field: ex.Field) -> Column:
         """A test holds if it does for one of a node's values."""
-        lists = self.values(field)
-        row = np.repeat(np.arange(self.size), np.asarray(pc.list_value_length(lists.stored).fill_null(0)))
-        items = lists.like(pc.list_flatten(lists.stored))
-
-        def read(each: ex.Input) -> Values:
-            own = self.values(each)
-            return items if each == field else own.like(own.stored.take(row))
-
-        truth = Evaluator(read, len(row), self.is_trial).values(test).stored
-        holds, is_open = (np.bincount(row, each, self.size) > 0 for each in (_is_true(truth), truth.is_null()))
-        return pa.array(holds, mask=~holds & (is_open | np.asarray(lists.is_null())))
+        lists = Lists.of(self.values(field), "")
+        each_value = self.only(lists.row)
+        each_value._inputs[field] = lists.flatten()
+        return quantify("any", lists, each_value.values(test).stored)
 
     def _comparison(self, field: ex.Expression, operator: str, other: ex.Expression) -> Column:
         if operator == "IN":
             return is_in_list(self.values(field), self.values(other), _literal_of(field))
-        left, fixed = self._compared_values(field), _literal_of(other)
-        if left and fixed:
+        left, fixed = self.values(field), _literal_of(other)
+        if fixed and not is_nested(left) and not pa.types.is_null(left.stored.type):
             return compare_with_literal(left, operator, fixed)
-        right = self._compared_values(other)
-        return compare_columns(left, operator, right) if left and right else pa.nulls(self.size, pa.bool_())
-
-    def _compared_values(self, tree: ex.Expression) -> Values | None:
-        """The values of one side of a comparison, or None for a plain null."""
-        if pa.types.is_list((values := self.values(tree)).stored.type):
-            raise InputError(
-                f"{printable(values.name)} holds {ValueType.LISTS.value}, which cannot be compared. "
-                "Test a value with IN, or the length with size()."
-            )
-        return None if pa.types.is_null(values.stored.type) else values
+        right = self.values(other)
+        if operator in ("=", "<>"):
+            return are_equal(left, right) if operator == "=" else pc.invert(are_equal(left, right))
+        if nested := next(filter(is_nested, (left, right)), None):
+            raise cannot_compare(nested)
+        is_null = any(pa.types.is_null(side.stored.type) for side in (left, right))
+        return pa.nulls(self.size, pa.bool_()) if is_null else compare_columns(left, operator, right)
 
     def _case(self, tree: ex.Case) -> Column:
         chosen = np.full(self.size, last := len(tree.conditions))
         for place, condition in enumerate(tree.conditions):
             is_open = chosen == last
-            chosen[is_open & _is_true(self._evaluate_needed(condition, is_open.copy).stored)] = place
+            chosen[is_open & is_true(self._evaluate_needed(condition, is_open.copy).stored)] = place
         results = [self._evaluate_needed(each, partial(np.equal, chosen, k)) for k, each in enumerate(tree.results)]
         return concatenate_columns(of_one_type("CASE", self._unify_choices(tree.results, results))).take(
             chosen * self.size + np.arange(self.size)
@@ -172,16 +203,29 @@ class _Warning(Values):
         warn(message)
 
 
-def source_of(value: ex.Expression | None) -> ex.Field | None:
-    """The property whose values an aggregate, a choice or a chain's nodes are, and whose meaning they keep."""
-    match value:
-        case ex.Field():
-            return value
-        case ex.AggregateCall("min" | "max" | "collect", inner) | ex.GroupKey(inner):
-            return source_of(inner)
-        case ex.OfChain("nodes", _, start):
-            return ex.Field("id", start)
-    return next(filter(None, map(source_of, choices_of(value))), None)
+def restore_meaning(tree: ex.Expression, values: Values, like: Like | None) -> Values:
+    """Gives a computed value the meaning of the property that it came from, if it is still stored as that is."""
+    is_of_entity = isinstance(tree, ex.Entry) and sort_of(tree.map) in ("node", "edge")
+    if not like or not (values.is_text or values.is_list or is_of_entity):
+        return values
+    field, is_choice = source_of(tree)
+    own = like(field, values.stored) if field else values
+    own = own.with_meaning(_meaning_of_choice(own.meaning)) if is_choice else own
+    own.name = values.name
+    return own
+
+
+def constant_of(tree: ex.Expression) -> Any:
+    """The value of a tree that reads nothing."""
+    return _constant(tree).stored[0].as_py()
+
+
+def _entry(held: Values, key: str) -> Column:
+    if pa.types.is_struct(kind := held.stored.type) and kind.get_field_index(key) >= 0:
+        return pc.struct_field(held.stored, [key])
+    if not pa.types.is_struct(kind) and held.stored.null_count < max(len(held.stored), not held.is_text):
+        raise InputError(f"{printable(held.name)} holds {held.sorts[0].value}, and so has no {printable(key)}.")
+    return pa.nulls(len(held.stored))
 
 
 def choices_of(value: ex.Expression | None) -> tuple[ex.Expression, ...]:
@@ -192,7 +236,7 @@ def choices_of(value: ex.Expression | None) -> tuple[ex.Expression, ...]:
     return ()
 
 
-def meaning_of_choice(meaning: Meaning) -> Meaning:
+def _meaning_of_choice(meaning: Meaning) -> Meaning:
     """The meaning of the text that CASE or coalesce gives. Its other choices may be any text."""
     return replace(meaning, is_whole=False, is_wide=False, unread="") if meaning.keeps_spelling else TEXT
 
@@ -201,12 +245,15 @@ def without_rows(fields: Mapping[ex.Field, Values]) -> Evaluator:
     """For a trial run, which refuses what makes no sense before any work is done."""
 
     def read(each: ex.Input) -> Values:
-        if isinstance(each, ex.OfChain) and each.what == "nodes":
-            return (ids := fields[ex.Field("id", each.start)]).like(pa.array([], pa.list_(ids.stored.type)))
+        if isinstance(each, ex.OfChain) and each.item:
+            return (items := no_rows.values(each.item)).like(pa.array([], pa.list_(items.stored.type)))
         kind = pa.int64() if isinstance(each, ex.AggregateCall | ex.OfChain) else pa.bool_()
         return fields[each] if isinstance(each, ex.Field) else Values(name_of(each), pa.array([], kind))
 
-    return Evaluator(read, 0, is_trial=True)
+    def like(field: ex.Field, column: Column) -> Values:
+        return (fields.get(field) or fields[ex.without_owners(field)]).like(column)
+
+    return (no_rows := Evaluator(read, 0, like, is_trial=True))
 
 
 @lru_cache(maxsize=1024)
@@ -223,22 +270,20 @@ def name_of(tree: ex.Expression) -> str:
 
 
 def _literal_of(tree: ex.Expression) -> ex.Literal | None:
-    """A constant as if it had been typed, unless it is a date, which no literal is."""
+    """A constant as if it had been typed, unless it is a date, a list or a map, which no literal is."""
     if isinstance(tree, ex.Literal):
         return tree
-    if not ex.is_constant(tree) or pa.types.is_temporal((value := _constant(tree).stored[0]).type):
+    if not ex.is_constant(tree):
+        return None
+    if pa.types.is_temporal(kind := (value := _constant(tree).stored[0]).type) or pa.types.is_nested(kind):
         return None
     if isinstance(number := value.as_py(), Decimal):
         return ex.Literal(float(number), str(number))
     return ex.literal(number)
 
 
-def _is_true(truth: Column) -> np.ndarray:
-    return np.asarray(pc.fill_null(truth, False), dtype=bool)
-
-
 def _is_open(truth: Column, decisive: bool) -> np.ndarray:
-    return ~_is_true(truth if decisive else pc.invert(truth))
+    return ~is_true(truth if decisive else pc.invert(truth))
 
 
 def _all_null(columns: tuple[Values, ...]) -> np.ndarray:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from strongsim.errors import InputError, RowError, list_names, printable
 from strongsim.expressions.arithmetic import beyond_64_bits, check_numeric, check_same_unit
+from strongsim.expressions.lists import Lists, common_type, is_nested
 from strongsim.expressions.values import numbers
 from strongsim.expressions.values.coercion import is_text
 from strongsim.expressions.values.column import TEXT, TIMESTAMP, Column, Values
@@ -45,8 +46,8 @@ def of_one_type(what: str, choices: Sequence[Values]) -> list[Column]:
         columns = {key: each.cast(pa.string()) for key, each in columns.items()}
     elif len(kinds) > 1 and sorts == {ValueType.NUMBERS} and not any(map(is_text, kinds)):
         kind, columns = pa.float64(), {id(each): each.floats() for each in known}
-    elif len(kinds) > 1 and sorts == {ValueType.LISTS}:
-        raise InputError(f"{what} must give lists of one type. Convert their values with toString.")
+    elif len(kinds) > 1 and sorts <= {ValueType.LISTS, ValueType.MAPS}:
+        kind = common_type(what, list(kinds))
     elif len(kinds) > 1:
         kind = TIMESTAMP if sorts == {ValueType.DATES} else pa.large_string()
     return [columns.get(id(each), pa.nulls(len(each.stored))).cast(kind) for each in choices]
@@ -70,14 +71,15 @@ def _upper(column: Values) -> Column:
 
 
 def _size(column: Values) -> Column:
-    is_list = column.sorts == [ValueType.LISTS]
-    return (pc.list_value_length(column.stored) if is_list else pc.utf8_length(_text("size", column))).cast(pa.int64())
+    if column.is_list:
+        return pa.array((lists := Lists.of(column, "size")).size, mask=lists.is_null)
+    return pc.utf8_length(_text("size", column)).cast(pa.int64())
 
 
 def _substring(column: Values, start: Values, length: Values | None = None) -> Column:
     """Arrow takes one start and one stop for all rows, so the rows go by their distinct pairs of those."""
     text, longest = _text("substring", column), 2**31 - 1
-    bounds = [_whole("substring", each) for each in (start, length) if each]
+    bounds = [whole_numbers("substring", each) for each in (start, length) if each]
     if any(pc.any(pc.less(each, 0)).as_py() for each in bounds):
         raise RowError(f"substring of {printable(column.name)} has a negative start or length. Guard it with CASE.")
     for each in bounds:
@@ -94,7 +96,7 @@ def _substring(column: Values, start: Values, length: Values | None = None) -> C
     return concatenate_columns(parts).take(np.argsort(order)) if parts else text
 
 
-def _whole(function: str, column: Values) -> Column:
+def whole_numbers(function: str, column: Values) -> Column:
     if column.is_all_missing:
         return pa.nulls(len(column.stored), pa.int64())
     if not column.is_integer:
@@ -118,7 +120,7 @@ def _abs(column: Values) -> Column:
 def _round(column: Values, digits: Values | None = None) -> Column:
     """A half goes up where no digits are kept, and else away from zero. 2.675 counts as a half, as it is written."""
     floats = _floats("round", column)
-    places = _whole("round", digits) if digits else pa.repeat(0, len(floats))
+    places = whole_numbers("round", digits) if digits else pa.repeat(0, len(floats))
     value, kept = np.asarray(floats.fill_null(0.0)), np.asarray(places.fill_null(0))
     if (kept < 0).any():
         raise RowError("round takes no negative number of digits. For hundreds, write round(x / 100.0) * 100.")
@@ -160,8 +162,9 @@ def _to_string(column: Values) -> Column:
     stored = column.stored
     if column.is_text:
         return stored
-    if column.sorts == [ValueType.LISTS]:
-        raise InputError(f"toString takes one value, but {printable(column.name)} holds lists. Return it as it is.")
+    if is_nested(column):
+        held = f"{printable(column.name)} holds {column.sorts[0].value}"
+        raise InputError(f"toString takes one value, but {held}. Return it as it is.")
     if pa.types.is_timestamp(stored.type):
         return pc.replace_substring_regex(
             pc.strftime(column.meant(), "%Y-%m-%dT%H:%M:%S"), r"\.0*$|(\.\d*?)0*$", r"\1Z"
@@ -195,7 +198,7 @@ def _times(function: str, kind: pa.DataType, column: Values) -> Column:
 
 
 def _since_1970(key: str, column: Values) -> Column:
-    counts = _whole(key, column)
+    counts = whole_numbers(key, column)
     low, high = (each.as_py() or 0 for each in pc.min_max(counts).values())
     if not 1_000_000 * _YEARS[0] <= low * EPOCHS[key] <= high * EPOCHS[key] < 1_000_000 * _YEARS[1]:
         raise RowError(f"As {key}, {printable(column.name)} lies outside the years 1 to 9999. Check its unit.")

@@ -15,6 +15,7 @@ from strongsim import ingest, progress
 from strongsim.errors import InputError, list_names, log, printable, warn
 from strongsim.expressions.values.coercion import as_one_type
 from strongsim.expressions.values.meanings import OPEN
+from strongsim.expressions.values.stored_lists import ITEM_TYPES
 from strongsim.expressions.values.times import has_day_first
 from strongsim.incremental.id_lists import with_id_lists
 from strongsim.incremental.kept_meanings import Meanings, stored_meanings, with_meanings_kept
@@ -191,6 +192,9 @@ class _Reader:
             is_undirected.any() and is_undirected[edges > 0].all() and self.options.get("undirected", True)
         )
         types = {(table, each.name.casefold()): kind for table, each, kind in self._stored_types if kind != pa.string()}
+        for table, each, _ in self._stored_types:
+            if item := ITEM_TYPES.get(hints.of(table, each.name) or ""):
+                types[table, each.name.casefold()] = pa.list_(item)
         return Updated(
             has_nodes,
             frozenset(hints.id_prefixes),

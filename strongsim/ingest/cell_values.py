@@ -6,6 +6,7 @@ its values as they came until all the evidence is in.
 
 import json
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import InputError, printable
-from strongsim.expressions.values import numbers, times, words
+from strongsim.expressions.values import numbers, stored_lists, times, words
 from strongsim.expressions.values.coercion import parse_as
 from strongsim.expressions.values.numbers import EXACT
 
@@ -219,6 +220,20 @@ def as_lists(column: pa.Array, change: Callable[[pa.Array], pa.Array] = lambda v
     return pa.ListArray.from_arrays(starts, items, mask=column.is_null())
 
 
+def split_lists(column: pa.Array, hint: str, place: str) -> pa.Array:
+    """Cells such as de;en, which is how Neo4j's files write a list, as lists of the hint's type."""
+    items = as_lists(pc.split_pattern(to_text_column(column), ";"))
+    try:
+        is_text = stored_lists.ITEM_TYPES[hint] == pa.string()
+        return (
+            items
+            if is_text
+            else as_lists(items, lambda x: pc.utf8_trim_whitespace(x).cast(stored_lists.ITEM_TYPES[hint]))
+        )
+    except pa.ArrowInvalid as error:
+        raise InputError(f"{place} holds {hint}, with ; between the items. {printable(error)[:200]}.") from None
+
+
 def records_table(records: Sequence[dict[Any, Any]]) -> pa.Table:
     names = dict.fromkeys(name for record in records for name in record)
     return pa.table({str(name): exact_array([record.get(name) for record in records]) for name in names})
@@ -229,6 +244,9 @@ def exact_array(values: Sequence[Any]) -> pa.Array:
     kinds = set(map(type, values)) - {type(None)}
     if kinds & {list, set, frozenset} and all(map(_is_names, values)):
         return pa.array(map(_names, values), pa.list_(pa.string()), size=len(values))
+    if kinds and kinds <= {list, tuple} and _have_one_plain_type([item for each in values if each for item in each]):
+        with suppress(pa.ArrowException, OverflowError):
+            return pa.array(values)
     if not kinds & {list, tuple, set, frozenset, dict} and (len(kinds) == 1 or not kinds & {bool, str, bytes}):
         try:
             return pa.array(values, from_pandas=True)
@@ -269,6 +287,11 @@ def _decimals(text: pa.Array) -> Evidence:
 def _time_text(column: pa.Array) -> pa.Array:
     """One spelling for an instant, whatever the unit of its column."""
     return pc.replace_substring_regex(column.cast(pa.string()), r"\.0*$|(\.\d*?)0*$", r"\1")
+
+
+def _have_one_plain_type(items: list[Any]) -> bool:
+    kinds = set(map(type, items)) - {type(None)}
+    return kinds <= {int, float} or kinds in ({bool}, {str})
 
 
 def _is_names(value: Any) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 
 from strongsim.errors import InputError, list_names, printable
+from strongsim.expressions.values import stored_lists
 from strongsim.expressions.values.meanings import NUMBER, STRING, TIME
 from strongsim.ingest import cell_shapes
 from strongsim.ingest.end_names import end_pairs, is_identifying
@@ -53,6 +54,11 @@ _DECLARATIONS = {
     **dict.fromkeys(("int", "long", "short", "byte", "float", "double"), NUMBER),
     **dict.fromkeys(("date", "datetime", "localdatetime", "time", "localtime"), TIME),
     "rdf-string": STRING,
+}
+_LIST_DECLARATIONS = {
+    **dict.fromkeys(("int", "long", "short", "byte"), stored_lists.INTEGERS),
+    **dict.fromkeys(("float", "double"), stored_lists.FLOATS),
+    **dict.fromkeys(("bool", "boolean"), stored_lists.TRUTHS),
 }
 
 
@@ -130,7 +136,8 @@ def property_name(column: str) -> tuple[str, str | None]:
     """
     if not (found := _parse_declaration(column)) or not found["name"]:
         return column.removeprefix("~"), None
-    return found["name"], TEXT if found["many"] else _DECLARATIONS.get(found["kind"].lower()[1:])
+    kind = found["kind"].lower()[1:]
+    return found["name"], _LIST_DECLARATIONS.get(kind, stored_lists.TEXTS) if found["many"] else _DECLARATIONS.get(kind)
 
 
 def known_roles(cells: Sequence[str], source: Source, reading: Reading) -> set[str]:

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from strongsim.errors import InputError, printable
 from strongsim.expressions.values.meanings import NUMBER, OPEN, TIME
+from strongsim.expressions.values.stored_lists import ITEM_TYPES, common_hint
 from strongsim.ingest.cell_values import Decimals, Evidence, common_type
 
 STORED = -1  # the number of the file that stands for the rows of an updated graph
@@ -97,14 +98,19 @@ def _column_type(names: list[str], files: Files, marks: dict[File, str], told: s
     found = {each for own in files.values() for each in own if not (was == pa.float64() and isinstance(each, Decimals))}
     is_plain = all(_is_plain(file, files[file], mark, told) for file, mark in marks.items())
     kind = common_type(found) if is_plain else pa.string()
-    declared = {file.declared for file in files}
-    hint = declared.pop() if len(declared) == 1 else None
+    hint = common_hint({file.declared for file in files})
     if kind != pa.string() or not found:
         spellings = {_DECISIVE[mark] for mark in settled} | {each for each in found if isinstance(each, str)}
         return ColumnType(kind, names, hint, None, {}, None if kind not in _SPELLED and found else sorted(spellings))
     if was is not None:  # new values must not change what the stored ones mean
         own = next(file.declared for file in files if file.number == STORED)
-        hint = own or (NUMBER if were_numbers else TIME if pa.types.is_temporal(was) else None)
+        if own in ITEM_TYPES and hint not in ITEM_TYPES:
+            raise InputError(
+                f"The graph's {printable(names[0])} holds {own}, and the new values do not. Give it such lists."
+            )
+        hint = (hint if own in ITEM_TYPES else own) or (
+            NUMBER if were_numbers else TIME if pa.types.is_temporal(was) else None
+        )
     of_stored = "." if were_numbers else next((own for file, own in marks.items() if file.number == STORED), None)
     if not marks or {OPEN, _BOTH} & set(marks.values()):
         return ColumnType(kind, names, hint, (told or OPEN) if marks else None, {}, None)

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import compose_accents, printable
-from strongsim.expressions.values import words
+from strongsim.expressions.values import stored_lists, words
 from strongsim.expressions.values.meanings import NUMBER, STRING
 from strongsim.ingest import cell_values
 from strongsim.ingest.column_roles import TEXT, ColumnRoles, distinct_names, property_name
@@ -102,7 +102,11 @@ def make_piece(
     names = distinct_names([property_name(name)[0] for name in others])
     taken = {*names, *cells}
     profile.renamed.update(name for name in names if _is_renamed(name, taken, source))
+    list_hints: dict[str, str] = {}
     for name, column in zip(names, others, strict=True):
+        if lists := _as_lists(cells[column], name, property_name(column)[1], source):
+            list_hints[name], parts[PROPERTY + name] = lists[0], cell_values.to_stored_type(lists[1])
+            continue
         stored = cell_values.to_stored_type(cells[column])
         if property_name(column)[1] == NUMBER and pa.types.is_string(stored.type):
             stored = pc.if_else(words.is_missing(stored), None, stored)
@@ -122,6 +126,12 @@ def make_piece(
         rows, table = rows.filter(whole), table.filter(whole)
     delimiter = dialect.delimiter if dialect and source.sheet is None else None
     for name, column in zip(names, others, strict=True):
+        if name in list_hints:
+            is_empty = rows[PROPERTY + name].null_count == len(rows)
+            profile.note(
+                source.table, name, File(source.number, delimiter, list_hints[name]), set() if is_empty else {"text"}
+            )
+            continue
         declared = property_name(column)[1]
         is_spelled = declared == NUMBER or ((is_text or column in source.constants) and declared not in (TEXT, STRING))
         found = cell_values.evidence(rows[PROPERTY + name].combine_chunks(), is_spelled, declared == NUMBER)
@@ -140,6 +150,16 @@ def make_piece(
 def origin_of(piece: pa.Table, what: str) -> int:
     """The number of the `source` or of the `table` that a piece is from."""
     return int((piece.schema.metadata or {}).get(what.encode(), 0))
+
+
+def _as_lists(cells: pa.Array, name: str, declared: str | None, source: Source) -> tuple[str, pa.Array] | None:
+    """A column's hint and its lists, if its type, its header or the graph that it updates say that it has lists."""
+    if hint := stored_lists.hint_of_type(cells.type):
+        return hint, cells
+    kind = source.updates.stored_types.get((source.table, name.casefold())) if source.updates else None
+    if hint := declared if declared in stored_lists.ITEM_TYPES else kind and stored_lists.hint_of_type(kind):
+        return hint, cell_values.split_lists(cells, hint, f"Column {printable(name)} of {printable(source.name)}")
+    return None
 
 
 def _is_renamed(name: str, names: set[str], source: Source) -> bool:

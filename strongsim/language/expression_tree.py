@@ -4,13 +4,17 @@ A condition that belongs to one node or one edge names no owner, so that those o
 """
 
 import json
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
 # In place of a property's name: the node or the edge as such, and what type(e) and labels(a) give.
 ITSELF, TYPE, LABELS = "", "\0type", "\0labels"
+# Likewise: a node's number in the whole graph, and its id without the prefix that an import has put before it.
+NUMBER, UNPREFIXED_ID = "\0number", "\0id"
+# In place of an owner: each node or edge of a path.
+ANY_NODE, ANY_EDGE = "\0node", "\0edge"
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,82 @@ def literal(value: str | int | float | bool | None) -> Literal:
 
 
 @dataclass(frozen=True)
+class Constant:
+    """A list or a map that is known before the query runs, such as a parameter's."""
+
+    value: Any = field(compare=False, repr=False)
+    spelling: str
+
+
+@dataclass(frozen=True)
+class ListOf:
+    items: tuple["Expression", ...]
+
+
+@dataclass(frozen=True)
+class MapOf:
+    """A map. A node, an edge or a path that is used as a value is one too: see planner/binder/entities.py."""
+
+    keys: tuple[str, ...]
+    values: tuple["Expression", ...]
+    sort: str = "map"  # or node, edge or path
+
+
+@dataclass(frozen=True)
+class Entry:
+    """The value that a map has for a key."""
+
+    map: "Expression"
+    key: str
+
+
+@dataclass(frozen=True)
+class LoopVariable:
+    """The name that a comprehension, a quantifier or reduce gives to each item of a list."""
+
+    name: str
+    shape: "Expression"  # see shapes.py
+
+
+@dataclass(frozen=True)
+class Comprehension:
+    """[variable IN source WHERE condition | result]"""
+
+    variable: LoopVariable
+    source: "Expression"
+    condition: "Condition | Literal"
+    result: "Expression"
+
+
+@dataclass(frozen=True)
+class Quantifier:
+    function: str  # all, any, none or single
+    variable: LoopVariable
+    source: "Expression"
+    condition: "Condition"
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """reduce(total = initial, variable IN source | step)"""
+
+    total: LoopVariable
+    initial: "Expression"
+    variable: LoopVariable
+    source: "Expression"
+    step: "Expression"
+
+
+@dataclass(frozen=True)
+class Produced:
+    """A column that an operator makes: the item of an UNWIND, or a column of a UNION."""
+
+    name: str
+    shape: "Expression"  # see shapes.py
+    stage: int  # tells it from any other
+
+
+@dataclass(frozen=True)
 class Arithmetic:
     left: "Expression"
     operator: str  # + - * / or %
@@ -65,7 +145,8 @@ class AggregateCall:
     function: str  # count, sum, min, max, avg or collect
     argument: "Expression | None"  # None for count(*)
     distinct: bool = False
-    stage: int = 0  # the place of its WITH or RETURN, since each counts other rows
+    stage: int | str = 0  # tells it from any other of its kind, since each WITH, RETURN and subquery counts other rows
+    written: str = field(default="", compare=False)  # the text of the subquery whose rows it sums up, if it does
 
 
 @dataclass(frozen=True)
@@ -84,11 +165,11 @@ class GroupKey:
 
 @dataclass(frozen=True)
 class OfChain:
-    """length(p) or nodes(p)."""
+    """length(p), nodes(p) or relationships(p), or the chain as such."""
 
-    what: str  # length or nodes
+    what: str  # length, nodes, relationships or ITSELF
     name: str
-    start: str  # the chain's first node
+    item: "Expression | None" = None  # what the list holds of ANY_NODE or ANY_EDGE
 
 
 @dataclass(frozen=True)
@@ -119,7 +200,11 @@ class HasLabel:
 
 @dataclass(frozen=True)
 class HasEdge:
-    position: int  # in MatchClause.tested
+    """Whether an edge leads from one node of a pattern to another."""
+
+    owner: str
+    target: str
+    kind: Any  # a Kind
 
 
 @dataclass(frozen=True)
@@ -129,13 +214,15 @@ class Not:
 
 @dataclass(frozen=True)
 class Junction:
-    operator: str  # AND or OR
+    operator: str  # AND, OR or XOR
     parts: tuple["Condition", ...]
 
 
-Condition = Comparison | In | IsNull | HasLabel | HasEdge | Not | Junction
-Expression = Condition | Field | Literal | Arithmetic | Call | Case | AggregateCall | Variable | GroupKey | OfChain
-Input = Field | HasLabel | HasEdge | OfChain | AggregateCall | Variable | GroupKey  # what is read, and not computed
+Condition = Comparison | In | IsNull | HasLabel | HasEdge | Not | Junction | Quantifier
+# What is read, and not computed.
+Input = Field | HasLabel | HasEdge | OfChain | AggregateCall | Variable | GroupKey | Produced
+_Collection = Constant | ListOf | MapOf | Entry | LoopVariable | Comprehension | Reduction
+Expression = Condition | Input | Literal | Arithmetic | Call | Case | _Collection
 
 # For each sort of tree, the attributes that hold its parts.
 _PARTS: dict[type, tuple[str, ...]] = {
@@ -147,10 +234,16 @@ _PARTS: dict[type, tuple[str, ...]] = {
     IsNull: ("field",),
     Not: ("part",),
     Junction: ("parts",),
+    ListOf: ("items",),
+    MapOf: ("values",),
+    Entry: ("map",),
+    Comprehension: ("source", "condition", "result"),
+    Quantifier: ("source", "condition"),
+    Reduction: ("initial", "source", "step"),
 }
 
 
-def conjoin(parts: list[Condition]) -> Condition | None:
+def conjoin(parts: Iterable[Condition | None]) -> Condition | None:
     """Joins conditions by AND."""
     distinct = tuple(dict.fromkeys(chain.from_iterable(map(conjuncts, parts))))
     return Junction("AND", distinct) if len(distinct) > 1 else next(iter(distinct), None)
@@ -173,6 +266,11 @@ def with_children(tree: Any, change: Callable[[Expression], Expression]) -> Any:
     held = {name: getattr(tree, name) for name in _PARTS.get(type(tree), ())}
     new = {name: tuple(map(change, own)) if isinstance(own, tuple) else change(own) for name, own in held.items()}
     return replace(tree, **new) if new else tree
+
+
+def substitute(tree: Any, new: Mapping[Any, Any]) -> Any:
+    """The same tree, with some of its parts replaced."""
+    return new[tree] if tree in new else with_children(tree, lambda child: substitute(child, new))
 
 
 def without_owners(tree: Any) -> Any:
@@ -208,6 +306,11 @@ def inputs(*trees: Expression | None) -> list[Input]:
     return list(dict.fromkeys(part for tree in trees for part in parts_of(tree) if isinstance(part, Input)))
 
 
+def owner_of(read: Input) -> str | None:
+    """The node, edge or chain whose search gives an input, if a search does."""
+    return read.name if isinstance(read, OfChain) else getattr(read, "owner", None)
+
+
 def as_column(value: Expression) -> Expression:
     """How later clauses refer to a value that a clause passes on."""
     return value if isinstance(value, Input) or is_constant(value) else Variable(value)
@@ -231,7 +334,7 @@ def expand(tree: Any) -> Any:
 
 
 def is_constant(tree: Expression) -> bool:
-    return not any(isinstance(part, Input) for part in parts_of(tree))
+    return not any(isinstance(part, Input | LoopVariable) for part in parts_of(tree))
 
 
 def can_fail(condition: Condition | None, unread: Container[str] = ()) -> bool:

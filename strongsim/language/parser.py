@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache, lru_cache
 from importlib import resources
@@ -18,20 +19,14 @@ from strongsim.language.query_tree import Pattern
 MAX_CHARACTERS = 1_000_000
 _WINDOW = 100
 
-BRACES = "EXISTS and COUNT take braces with one edge and perhaps a WHERE, as in EXISTS { (a)<-[e]-() WHERE e.x > 5 }"
-MAPS = "Maps are not supported. Return each property as a column of its own, as in a.name, a.age"
-_LISTS = "A list can stand only after IN, and hold only fixed values. collect() and labels() make lists"
-_CLAUSE = r"(return|with|match|union|optional)\b|[,;]"
-_ORDER = "The clauses come in the order MATCH and WHERE, WITH, RETURN, ORDER BY, SKIP, LIMIT"
+_ORDER = "WHERE follows MATCH or WITH, and a query ends with RETURN, ORDER BY, SKIP and LIMIT, in that order"
 
 # What stands where parsing stopped, and what to tell a user who brings it from Cypher or SQL.
 _HINTS = {
-    r"optional\b": "OPTIONAL MATCH is not supported. Run one query for each part, and join their rows afterwards",
-    r"(\w+\s*=\s*)?(allshortestpaths|all\s+shortest|shortest\s+[0-9])": (
-        "Only one shortest path for a pair of ends is supported. Write shortestPath(...) or ANY SHORTEST"
+    r"optional\b": "OPTIONAL goes before MATCH, as in OPTIONAL MATCH (a)-->(b)",
+    r"(\w+\s*=\s*)?shortest\s+[0-9]": (
+        "The shortest k paths are not supported. Write shortestPath(...), allShortestPaths(...), or ORDER BY length(p)"
     ),
-    r"union\b": "UNION is not supported. Run each query by itself, or offer a choice, as in (a:A|B), -[:x|y]-> or OR",
-    r"unwind\b": "UNWIND is not supported. To go through a list of values, write WHERE a.name IN $list",
     r"having\b": "HAVING is not supported. Write WITH a, count(*) AS n WHERE n > 5 RETURN a, n",
     r"group\s+by\b": "GROUP BY is not needed: the columns beside an aggregate are the groups. Leave it out",
     r"(call|load\s+csv|use)\b": "CALL, LOAD CSV and USE are not supported. Begin with MATCH, and end with RETURN",
@@ -39,36 +34,26 @@ _HINTS = {
         "Writes, such as CREATE, MERGE, SET, REMOVE and DELETE, are not supported. RETURN the rows instead"
     ),
     r"nulls\s+(first|last)\b": "NULLS FIRST and LAST are not supported. Put a.x IS NULL first in ORDER BY",
-    r"(return|with|order\s+by|skip|offset|limit|where|match)\b": _ORDER,
+    r"(return|with|order\s+by|skip|offset|limit|where|match|unwind)\b": _ORDER,
     r"(not\s+)?exists\b": "EXISTS goes after WHERE, as in (a) WHERE EXISTS { (a)<--() }",
     r"not\s*\(": "A negated edge is written !(a)-->(b), or WHERE NOT (a)-->(b)",
     r"!": "Negation of a label or a type is not supported here. For a label, use WHERE NOT a:Label",
     r"like\b": "LIKE is not supported. Use STARTS WITH, ENDS WITH, CONTAINS, or =~ and a regular expression",
     r"between\b": "BETWEEN is not supported. Write 10 <= a.x <= 20",
-    r"xor\b": "XOR is not supported. Use AND, OR and NOT",
-    r"\$": "A parameter, such as $name, can stand only for a value or for the list after IN",
+    r"\$": "A parameter, such as $name, can stand only for a value",
     r"\{\s*[0-9,]": "A quantifier goes straight after one edge, as in -->{1,3}",
     r"['\"][^'\"]*$|`[^`]*$": "This quote is never closed",
     "[\u2018\u2019\u201c\u201d\u2013\u2014\u2192]": "This is a typographic quote, dash or arrow. Type ' \" and -->",
 }
 # The same, by what stands before and after that place.
 _CONTEXT_HINTS = {
-    (r"\bcollect\s*$", r"\{"): "COLLECT { } is not supported. Add the edge to the pattern, and use collect()",
-    (r"\b(limit|skip)\s+\S+\s*$", r"[-+*/%]"): "LIMIT and SKIP take one whole number or a parameter",
+    (r"\bcollect\s*$", r"\{"): "COLLECT { } is not supported. Write [(a)-->(b) | b.name], or use collect()",
     (r"-\s*/[^/]*$", r""): "Expected a type, _, !type, ^type or brackets, then * + ? {m,n} or |, and /-> at the end",
     (r"[\w)`]\s*$", r"\^"): "Powers are not supported. Multiply instead",
     (r"\)\s*<?-\s*$", r"[>(]"): "An edge has two dashes: -->, <-- or --",
     (r":\w+ ?$", r"[-&/]\s*\w|\w"): "A label or type with spaces or punctuation needs backticks, as in :`Film & TV`",
-    (r"\blabels\s*\([^()]*\)\s*$", r"\["): "Lists cannot be indexed. For a node's first label, write a.label",
-    (r"[\w)]$", r"\["): "Lists cannot be indexed or sliced. Use min() or max(), or ORDER BY and LIMIT before collect()",
-    (
-        r"\b(any|all|none|single|reduce)\s*\(",
-        r"where\b|[,|]",
-    ): "Functions that go through lists are not supported. Use IN",
-    (r"\)$", r"\.\w"): "A function's result has no properties. For a year, write substring(toString(date(a.x)), 0, 4)",
     (r"[=<>]\s*[^\W\d]\w*\s+$", r"\w"): "Text needs quotes, as in a.name = 'Ann Lee'",
-    (r"\b(return|with|where)\b", r"\["): _LISTS,
-    (r"\b(return|with)\b", r"\{"): MAPS,
+    (r"\b(return|with)\b.*\w\s*$", r"\{"): "Map projections are not supported. Write the map, as in {name: a.name}",
 }
 _TERMINALS = {
     "NAME": "a name",
@@ -81,8 +66,8 @@ _TERMINALS = {
     "RPAR": "')'",
     "RSQB": "']'",
     "RBRACE": "'}'",
-    "LSQB": "'['",
-    "DOT": "'.' and a property",
+    "OPEN_LIST": "'['",
+    "LOOP": "a name and IN",
     "NULL": "NULL",
     "_THEN": "THEN",
     "_END": "END",
@@ -121,12 +106,41 @@ def first_token(part: Tree | Token) -> Token:
     return part
 
 
+def subtrees(part: Tree | Token) -> Iterator[Tree]:
+    return part.iter_subtrees_topdown() if isinstance(part, Tree) else iter(())
+
+
+def names_in(part: Tree | Token) -> dict[str, Token]:
+    """The variables that stand anywhere in a part of a query, each with its first place."""
+    tokens = (variable_of(each) for each in subtrees(part))
+    return {unquote(token): token for token in reversed(list(filter(None, tokens)))}
+
+
+def variable_of(tree: Tree) -> Any:
+    """The token of the name that a tree declares or reads, if it does."""
+    place = {"variable": 0, "has_labels": 0, "detail": 0, "node": 1}.get(tree.data)
+    return None if place is None else tree.children[place]
+
+
+def conjuncts_of(tree: Tree | Token) -> Iterator[Tree | Token]:
+    """The parts that AND joins."""
+    pending: list[Any] = [tree]
+    while pending:
+        match part := pending.pop():
+            case Tree("and_", parts):
+                pending += reversed(parts)
+            case Tree("group", [_, inner]):
+                pending.append(inner)
+            case _:
+                yield part
+
+
 def check_connected(text: str, pattern: Pattern, places: list[int]) -> None:
     """`places` says where each node first stands."""
     if apart := sorted(set(range(len(pattern.nodes))) - set(pattern.distances(0))):
         ends = list_names([pattern.nodes[0].name]), list_names([pattern.nodes[apart[0]].name])
         cause = f"The pattern is not connected: nothing joins {ends[0]} and {ends[1]}"
-        raise fault(text, places[apart[0]], f"{cause}. Add an edge, or match the parts one by one")
+        raise fault(text, places[apart[0]], f"{cause}. Add an edge, or use find with MATCH before the pattern")
 
 
 def check_text(text: str) -> None:
@@ -152,13 +166,6 @@ def parse_tree(text: str) -> Tree:
 
 def _cause(before: str, after: str, error: UnexpectedInput) -> str:
     allowed = getattr(error, "accepts", None) or getattr(error, "allowed", ())
-    if "RETURN" in allowed and re.search(r"(?<!starts\s)(?<!ends\s)\bwith\b", before, re.IGNORECASE):
-        if re.match(r"match\b", after, re.IGNORECASE):
-            return "A MATCH after WITH is not supported. Put it before the WITH, or pass the ids to a second query"
-        if not after.strip("; \t\r\n"):
-            return "A query cannot end with WITH. Add RETURN"
-    if re.search(r"\b(exists|count)\s*\{[^{}]*$", before, re.IGNORECASE) and re.match(_CLAUSE, after, re.IGNORECASE):
-        return BRACES
     for ahead, hint in _HINTS.items():
         if re.match(ahead, after, re.IGNORECASE):
             return hint
@@ -176,4 +183,4 @@ def _parser() -> Lark:
     with suppress(OSError):
         kept.parent.mkdir(exist_ok=True)
     cache = os.access(kept.parent, os.W_OK) and str(kept.with_suffix(".lark"))
-    return Lark(grammar.read_text(encoding="utf-8"), parser="lalr", cache=cache)
+    return Lark(grammar.read_text(encoding="utf-8"), parser="lalr", propagate_positions=True, cache=cache)

@@ -1,14 +1,15 @@
-"""Writes a Pattern or a Query as text that parses back to it."""
+"""Writes a Pattern as text that parses back to it, and conditions and values for messages and columns' names."""
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import count, pairwise
+from itertools import count
 from typing import Any
 
 from strongsim.language import expression_tree as ex
-from strongsim.language.query_tree import Chain, Count, Edge, Item, Kind, MatchClause, Node, Pattern, Projection, Query
+from strongsim.language.query_tree import Chain, Count, Edge, Item, Kind, MatchClause, Node, Pattern
 from strongsim.language.regular import Choice, Regular, Repeat, Step
+from strongsim.language.shapes import shape_of, sort_of
 
 _LONGEST_NAME = 100
 
@@ -37,10 +38,11 @@ def to_text(pattern: Pattern, further: Sequence[str] = (), chains: Sequence[Chai
 
     def named(chain: Chain) -> str:
         text = node(chain.nodes[0])
-        for e, (near, far) in zip(chain.edges, pairwise(chain.nodes), strict=True):
-            text += arrow(pattern.edges[e], pattern.edges[e].src == near) + node(far)
-        return f"{_name(chain.name)} = " * bool(chain.name) + (f"shortestPath({text})" if chain.is_shortest else text)
+        for e, far in zip(chain.edges, chain.nodes[1:], strict=True):
+            text += arrow(pattern.edges[e], e not in chain.against) + node(far)
+        return f"{_name(chain.name)} = " * bool(chain.name) + (f"{chain.selector}({text})" if chain.selector else text)
 
+    chains = [chain for chain in chains if chain.selector or chain.name not in {edge.name for edge in pattern.edges}]
     terms, chain_of = [], {e: chain for chain in chains for e in chain.edges}
     for e, edge in enumerate(pattern.edges):
         if e in chain_of:
@@ -55,27 +57,17 @@ def to_text(pattern: Pattern, further: Sequence[str] = (), chains: Sequence[Chai
     return "; ".join(terms) + (" WHERE " + " AND ".join(conditions) if conditions else "")
 
 
-def query_text(query: Query) -> str:
-    """
-    >>> from strongsim.planner.binder.clauses import parse_query
-    >>> query_text(parse_query("(a)-[e]->(b); !(b)-->(a) where a.x+1 > b.x return distinct a, e.w as w limit 3"))
-    '(a)-[e]->(b) WHERE NOT (b)-->(a) AND a.x + 1 > b.x RETURN DISTINCT a, e.w AS w LIMIT 3'
-    """
-    writer = _Writer(edges=_write_tested_edges(query.match))
-    texts = ["MATCH" * query.begins_with_match, match_text(query.match)]
-    for place, projection in enumerate(query.projections, 1):
-        texts.append(writer.stage(projection, "RETURN" if place == len(query.projections) else "WITH"))
-        writer = replace(writer, names=_aliases(projection))
-    return " ".join(filter(None, texts))
-
-
 def match_text(match: MatchClause) -> str:
-    return to_text(match.pattern, [condition_text(match, each) for each in match.conditions], match.chains)
+    further = [condition_text(each) for each in (*match.conditions, *match.path_conditions)]
+    for chain in match.chains:
+        on_nodes = dict.fromkeys(match.pattern.edges[e].kind.node_condition for e in chain.edges)
+        further += [f"all(n IN nodes({_name(chain.name)}) WHERE {condition_text(x, 'n')})" for x in on_nodes if x]
+    return to_text(match.pattern, further, match.chains)
 
 
-def condition_text(match: MatchClause, condition: ex.Condition, owner: str = "") -> str:
+def condition_text(condition: ex.Condition, owner: str = "") -> str:
     """`owner` names the node or the edge, if the condition belongs to one."""
-    return _Writer(owner, _write_tested_edges(match)).conjunct(condition)
+    return _Writer(owner).conjunct(condition)
 
 
 def count_text(pattern: Pattern, count: Count) -> str:
@@ -83,9 +75,8 @@ def count_text(pattern: Pattern, count: Count) -> str:
     return f"count({counted} PER {per}) >= {count.least}"
 
 
-def value_text(value: ex.Expression, match: MatchClause | None = None) -> str:
-    """With the `match` clause, an edge that the value asks about is written out."""
-    return _Writer(edges=_write_tested_edges(match) if match else ()).text(value)
+def value_text(value: ex.Expression) -> str:
+    return _Writer().text(value)
 
 
 def column_name(item: Item, names: Mapping[ex.Expression, str] = {}) -> str:
@@ -99,7 +90,7 @@ def column_name(item: Item, names: Mapping[ex.Expression, str] = {}) -> str:
     value = item.value
     if isinstance(value, ex.Field) and not isinstance(value, ex.Subquery) and value.name not in (ex.TYPE, ex.LABELS):
         owner = names.get(ex.Field(ex.ITSELF, value.owner), value.owner)
-        return f"{owner}_{value.name}" if value.name else owner
+        return f"{owner}_{value.name.lstrip(chr(0))}" if value.name else owner
     return "_".join(re.findall(r"\w+", _Writer(names=names).text(value)))[:_LONGEST_NAME] or "value"
 
 
@@ -165,39 +156,14 @@ def _map(condition: ex.Condition | None) -> str:
     )
 
 
-def _write_tested_edges(match: MatchClause) -> list[str]:
-    def text(edge: Edge) -> str:
-        src, dst = (_name(match.pattern.nodes[u].name) for u in (edge.src, edge.dst))
-        return f"({src}){_line(edge.kind, '', _map(edge.kind.condition))}{'' if edge.kind.either else '>'}({dst})"
-
-    return list(map(text, match.tested))
-
-
-def _aliases(stage: Projection) -> dict[ex.Expression, str]:
-    return {item.value: item.alias for item in stage.items if item.alias and not ex.is_constant(item.value)}
-
-
 @dataclass(frozen=True)
 class _Writer:
     owner: str = ""  # of the fields that name none
-    edges: Sequence[str] = ()  # the texts of MatchClause.tested
-    names: Mapping[ex.Expression, str] = field(default_factory=dict)  # that the stage before gave
-
-    def stage(self, stage: Projection, keyword: str) -> str:
-        after = replace(self, names={**self.names, **_aliases(stage)})
-        order = ", ".join(after.text(key.value) + " DESC" * key.descending for key in stage.order)
-        clauses = [
-            stage.items and f"{keyword} {'DISTINCT ' * stage.distinct}{', '.join(map(self._item, stage.items))}",
-            order and f"ORDER BY {order}",
-            stage.skip and f"SKIP {stage.skip}",
-            stage.limit is not None and f"LIMIT {stage.limit}",
-            stage.where and f"WHERE {after.text(stage.where)}",
-        ]
-        return " ".join(each for each in clauses if isinstance(each, str) and each)
+    names: Mapping[ex.Expression, str] = field(default_factory=dict)  # that the clause before gave
 
     def conjunct(self, condition: ex.Condition) -> str:
         """The text of a condition that AND may join to others."""
-        return self._operand(condition) if getattr(condition, "operator", "") == "OR" else self.text(condition)
+        return self._operand(condition) if getattr(condition, "operator", "") in ("OR", "XOR") else self.text(condition)
 
     def text(self, tree: ex.Expression) -> str:
         if self.names and tree in self.names:
@@ -205,7 +171,7 @@ class _Writer:
         match tree:
             case ex.Literal(str(value)):
                 return "'" + re.sub(r"['\\]", r"\\\g<0>", value) + "'"
-            case ex.Literal(_, spelling):
+            case ex.Literal(_, spelling) | ex.Constant(_, spelling):
                 return spelling
             case ex.Subquery():
                 return self._subquery("COUNT", tree)
@@ -214,13 +180,22 @@ class _Writer:
             case ex.Field(name, owner):
                 return self._field(name, self._owner(owner))
             case ex.OfChain(what, name):
-                return f"{what}({_name(self.names.get(replace(tree, what='nodes'), name))})"
+                chain = _name(self.names.get(ex.OfChain(ex.ITSELF, name), name))
+                return f"{what}({chain})" if what else chain
+            case ex.LoopVariable(name) | ex.Produced(name):
+                return _name(name)
             case ex.Variable(value) | ex.GroupKey(value):
                 return self.text(value)
             case ex.Arithmetic(left, operator, right):
                 return f"{self._operand(left)} {operator} {self._operand(right)}"
             case ex.Call("epochMillis" | "epochSeconds" as key, (argument,)):
                 return f"datetime({{{key}: {self.text(argument)}}})"
+            case ex.AggregateCall(written=written) | ex.Call("coalesce", (ex.AggregateCall(written=written), _)) if (
+                written
+            ):
+                return written
+            case ex.Call("index" | "slice", (lists, *places)):
+                return f"{self._operand(lists)}[{'..'.join(map(self.text, places))}]"
             case ex.Call(function, arguments):
                 return f"{function}({', '.join(map(self.text, arguments))})"
             case ex.AggregateCall(function, argument, distinct):
@@ -236,31 +211,54 @@ class _Writer:
                 return f"{self._write_comparand(value)} IS NULL"
             case ex.HasLabel(labels, owner):
                 return self._owner(owner) + _choice(labels)
-            case ex.HasEdge(position):
-                return self.edges[position] if self.edges else "an edge"
+            case ex.HasEdge(src, dst, kind):
+                line = _line(kind, "", _map(kind.condition)) + ">" * (not kind.either)
+                return f"({self._owner(src)}){line}({self._owner(dst)})"
             case ex.Not(part):
                 return f"NOT {self._write_conjunct(part)}"
             case ex.Junction(operator, parts):
                 return f" {operator} ".join(map(self._write_conjunct, parts))
+        return self._collection(tree)
+
+    def _collection(self, tree: ex.Expression) -> str:
+        match tree:
+            case ex.ListOf(items):
+                return f"[{', '.join(map(self.text, items))}]"
+            case ex.MapOf(keys, values, "map"):
+                entries = (f"{_name(key)}: {self.text(value)}" for key, value in zip(keys, values, strict=True))
+                return f"{{{', '.join(entries)}}}"
+            case ex.MapOf(_, (first, *_)):
+                owner = next((name for each in ex.inputs(first) if (name := ex.owner_of(each))), "")
+                return self._owner(owner)
+            case ex.Entry(held, key) if isinstance(own := shape_of(tree), ex.Field) and sort_of(held) != "map":
+                return self._field(own.name, self._operand(held))
+            case ex.Entry(held, key):
+                return f"{self._operand(held)}.{_name(key)}"
+            case ex.Comprehension(variable, source, condition, result):
+                where = "" if isinstance(condition, ex.Literal) else f" WHERE {self.text(condition)}"
+                return f"[{self._loop(variable, source)}{where}{f' | {self.text(result)}' * (result != variable)}]"
+            case ex.Quantifier(function, variable, source, condition):
+                return f"{function}({self._loop(variable, source)} WHERE {self.text(condition)})"
+            case ex.Reduction(total, initial, variable, source, step):
+                start = f"{self.text(total)} = {self.text(initial)}"
+                return f"reduce({start}, {self._loop(variable, source)} | {self.text(step)})"
         raise TypeError(tree)
+
+    def _loop(self, variable: ex.LoopVariable, source: ex.Expression) -> str:
+        return f"{self.text(variable)} IN {self.text(source)}"
 
     def _subquery(self, keyword: str, asked: ex.Subquery) -> str:
         own, other = asked.pattern.nodes
         own = replace(own, name=self.names.get(ex.Field(ex.ITSELF, asked.owner), asked.owner or self.owner))
         return f"{keyword} {{ {to_text(Pattern((own, other), asked.pattern.edges))} }}"
 
-    def _item(self, item: Item) -> str:
-        text, value = self.text(item.value), item.value
-        if isinstance(value, ex.OfChain) and text == f"nodes({_name(item.alias)})":
-            return _name(item.alias)
-        return f"{text} AS {_name(item.alias)}" if item.alias and _name(item.alias) != text else text
-
     def _owner(self, owner: str) -> str:
         name = self.names.get(ex.Field(ex.ITSELF, owner), owner or self.owner)
-        return name and _name(name)
+        return name and _name(name.lstrip("\0"))
 
     def _field(self, name: str, owner: str) -> str:
         special = {ex.ITSELF: owner, ex.TYPE: f"type({owner})", ex.LABELS: f"labels({owner})"}
+        special |= {ex.NUMBER: owner, ex.UNPREFIXED_ID: f"{owner}.id"}
         return special[name] if name in special else f"{owner}.{_name(name)}".removeprefix(".")
 
     def _bracket(self, tree: ex.Expression, sorts: Any) -> str:

@@ -1,6 +1,6 @@
 """A pattern as plain, hashable values."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -31,6 +31,7 @@ class Kind:
     condition: ex.Condition | None = None  # of a path, it holds for each edge
     expression: Regular | None = None  # of a path that has one in place of `types` and `either`
     is_trail: bool = False  # where the path leads from a node back to itself, it uses no edge twice
+    node_condition: ex.Condition | None = None  # of a path, it holds for each of its nodes
 
     @property
     def is_path(self) -> bool:
@@ -143,7 +144,8 @@ class Chain:
     name: str
     nodes: tuple[int, ...]
     edges: tuple[int, ...]
-    is_shortest: bool = False  # which changes no row
+    selector: str = ""  # shortestPath or allShortestPaths
+    against: tuple[int, ...] = ()  # those of its edges that point back along it
 
 
 @dataclass(frozen=True)
@@ -164,7 +166,7 @@ class SortKey:
 class Projection:
     """A WITH or the RETURN, with its ORDER BY, SKIP, LIMIT and WHERE."""
 
-    items: tuple[Item, ...] = ()  # none where a query has no RETURN
+    items: tuple[Item, ...] = ()
     distinct: bool = False
     keys: tuple[ex.Expression, ...] | None = None  # what the rows are grouped by, if there is DISTINCT or an aggregate
     aggregates: tuple[ex.AggregateCall, ...] = ()
@@ -176,24 +178,18 @@ class Projection:
 
 @dataclass(frozen=True)
 class MatchClause:
-    """A pattern, with the further conditions on its bindings. It stands for all the MATCH clauses in a row."""
+    """A connected pattern, with the further conditions on its bindings. It may stand for several MATCH in a row."""
 
     pattern: Pattern
     conditions: tuple[ex.Condition, ...] = ()  # those that no one node or edge can hold
-    tested: tuple[Edge, ...] = ()  # the edges that they ask about, most often under NOT
-    first_edges: tuple[int, ...] = ()  # for each MATCH that was written, the position of its first edge
+    first_edges: tuple[int, ...] = ()  # for each MATCH but the first, the position of its first edge
     chains: tuple[Chain, ...] = ()
+    path_conditions: tuple[ex.Condition, ...] = ()  # a shortest path is the shortest of those that meet them
+    is_motif: bool = True  # or follows Cypher's rules
 
     @cached_property
     def named_chains(self) -> dict[str, Chain]:
         return {chain.name: chain for chain in self.chains if chain.name}
-
-    @property
-    def everything(self) -> dict[str, ex.Expression]:
-        """What RETURN * gives: each node, each named edge, and then each named chain."""
-        nodes = self.pattern.nodes
-        chains = {name: ex.OfChain("nodes", name, nodes[own.nodes[0]].name) for name, own in self.named_chains.items()}
-        return {**{name: ex.Field(ex.ITSELF, name) for name in self.ends}, **chains}
 
     @cached_property
     def ends(self) -> dict[str, tuple[int, ...]]:
@@ -201,31 +197,88 @@ class MatchClause:
         nodes = {node.name: (u,) for u, node in enumerate(self.pattern.nodes)}
         return nodes | {edge.name: (edge.src, edge.dst) for edge in self.pattern.edges if edge.is_bound}
 
+    @property
+    def owners(self) -> set[str]:
+        """The names of its nodes, edges and chains."""
+        return {*self.ends, *self.named_chains}
+
     def node_of(self, value: ex.Expression | None) -> ex.Field | None:
         """The node, if the value is a node or its id. Both tell rows apart in the same way."""
         if isinstance(value, ex.Field) and value.name in (ex.ITSELF, "id") and len(self.ends[value.owner]) == 1:
             return ex.Field(ex.ITSELF, value.owner)
         return None
 
+    def edge_of(self, test: ex.HasEdge) -> Edge:
+        return Edge(self.ends[test.owner][0], self.ends[test.target][0], test.kind)
+
     def needs(self, *trees: ex.Expression) -> set[int]:
         """The nodes that have to be bound for some conditions or values."""
         read = ex.inputs(*trees)
-        names = [each.owner for each in read if isinstance(each, ex.Field | ex.HasLabel)]
-        edges = [self.tested[each.position] for each in read if isinstance(each, ex.HasEdge)]
+        names = [each.owner for each in read if isinstance(each, ex.Field | ex.HasLabel | ex.HasEdge)]
+        names += [each.target for each in read if isinstance(each, ex.HasEdge)]
         chains = [self.named_chains[each.name].nodes for each in read if isinstance(each, ex.OfChain)]
-        return set[int]().union(
-            *(self.ends[name] for name in names), *((each.src, each.dst) for each in edges), *chains
-        )
+        return set[int]().union(*(self.ends[name] for name in names), *chains)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A pattern that extends each row. Its condition reads that row too, and says which nodes the two share."""
+
+    match: MatchClause
+    condition: ex.Condition | None = None
+
+
+@dataclass(frozen=True)
+class Nested:
+    """Clauses that run for each row: a subquery, whose rows an aggregate sums up, or else an OPTIONAL MATCH."""
+
+    clauses: tuple["Clause", ...]
+    stage: int  # tells it from any other
+    result: ex.AggregateCall | None = None
+
+
+@dataclass(frozen=True)
+class Unwinding:
+    source: ex.Expression
+    item: ex.Produced
+
+
+@dataclass(frozen=True)
+class Where:
+    """A condition that needs a subquery, and so stands apart from its MATCH or WITH."""
+
+    condition: ex.Condition
+
+
+Clause = Reading | Nested | Unwinding | Where | Projection
 
 
 @dataclass(frozen=True)
 class Query:
-    """The clauses that `find` takes, with their names resolved."""
+    """The clauses that `find` takes, with their names resolved. No two nodes, edges or chains have one name."""
 
-    match: MatchClause
-    projections: tuple[Projection, ...] = (Projection(),)
-    begins_with_match: bool = False
+    branches: tuple[tuple[Clause, ...], ...]  # several are joined by UNION; each ends with a Projection
+    is_distinct: bool = False  # whether that is UNION, and not UNION ALL
+    is_cypher: bool = False  # whether it begins with one of Cypher's clauses
+    text: str = field(default="", compare=False)  # in one line, and with the values of its parameters
+
+    @classmethod
+    def of(cls, match: MatchClause, last: Projection | None = None) -> "Query":
+        """The query of one pattern. Without a projection it gives each node and each named edge."""
+        items = tuple(Item(ex.Field(ex.ITSELF, name), name) for name in match.ends)
+        return cls(((Reading(match), last or Projection(items)),))
+
+    @property
+    def matches(self) -> list[MatchClause]:
+        """Its patterns, those within other clauses included."""
+        return [each.match for branch in self.branches for each in _flatten(branch) if isinstance(each, Reading)]
 
     @property
     def pattern(self) -> Pattern:
-        return self.match.pattern
+        """The first, which is empty if it has none."""
+        return self.matches[0].pattern if self.matches else Pattern((), ())
+
+
+def _flatten(clauses: Sequence[Clause]) -> Iterator[Clause]:
+    for clause in clauses:
+        yield from _flatten(clause.clauses) if isinstance(clause, Nested) else [clause]

@@ -35,8 +35,8 @@ def operand(function: str, values: Values) -> Column:
         column = pc.if_else(values.is_null(), None, values.stored) if has_marks else values.stored
         return _with_sort_key(column, values.numbers()) if function == "collect" and values.is_digits else column
     if function in ("min", "max"):
-        if values.sorts == [ValueType.LISTS]:
-            raise InputError(f"{function} takes no lists, which {printable(values.name)} holds. Use their size().")
+        if (sort := values.sorts[0]) in (ValueType.LISTS, ValueType.MAPS):
+            raise InputError(f"{function} takes no {sort.value}, which {printable(values.name)} holds. Use ORDER BY.")
         values.check_order()
         # These stay text, which keeps all that the column means.
         if values.is_digits or values.has_nanoseconds or (values.is_text and values.meaning.mixes_days_and_clocks):

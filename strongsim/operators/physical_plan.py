@@ -3,7 +3,7 @@
 It goes from the last step to the first, so that each carries only the columns that later ones read.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -12,75 +12,70 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.expressions.evaluator import Evaluator, choices_of, meaning_of_choice, name_of, source_of
+from strongsim.expressions.evaluator import Evaluator, Like, name_of, restore_meaning
+from strongsim.expressions.lists import as_bytes
 from strongsim.expressions.values.column import Column, Values
 from strongsim.language import expression_tree as ex
 from strongsim.language.query_tree import SortKey
 from strongsim.operators.aggregates import Partial, finish_aggregate, operand, partial_result
-from strongsim.operators.steps import RANK, Compute, Convert, Grouping, Slice, Sorting, Step, as_text, sort_columns
+from strongsim.operators.steps import RANK, Compute, Convert, Grouping, Slice, Sorting, Step, sort_columns
 from strongsim.planner import logical
 
 WEIGHT = ex.AggregateCall("count", None, stage=-1)  # how many bindings a row of the search stands for
-_RANK = ex.AggregateCall("min", None, stage=-1)
 _TEXTS = (pa.string(), pa.large_string())
 _TIMES, _PLACE = "sum_times", "place"  # how often a value is collected, and its RANK as a key
 
 
 @dataclass(frozen=True)
 class PhysicalPlan:
-    """The search runs `first` on its bindings. The first of the other `steps` is a Slice, a Grouping or a Sorting.
+    """A source runs `first` on its rows. The first of the other `steps` is a Slice, a Grouping or a Sorting.
 
     Up to there a node is only its row in the search's piece of the graph, which is cheap to group and sort by.
     """
 
     first: Compute
     steps: tuple[Step, ...]
-    reads: tuple[ex.Input, ...]  # of the bindings
+    reads: tuple[ex.Input, ...]  # of the source
     names: Mapping[ex.Input, str]  # of the columns that pass from step to step
     node_columns: tuple[str, ...]  # those of `first` that hold nodes
     looked_up: tuple[ex.Field, ...]  # the nodes' properties that are added after the first of the `steps`
     is_sorted: bool
 
-    def evaluator(
-        self, values: Callable[[ex.Field, Column], Values], rows: pa.Table, is_trial: bool = False
-    ) -> Evaluator:
-        """For the rows that one step has passed on to the next. `values` knows what a property's column means."""
+    def evaluator(self, like: Like, rows: pa.Table, is_trial: bool = False) -> Evaluator:
+        """For the rows that one step has passed on to the next. `like` knows what a property's column means."""
 
         def read(each: ex.Input) -> Values:
             name = self.names[each]
             column = rows[_spelling(name) if _spelling(name) in rows.column_names else name]
             if isinstance(each, ex.Field):
-                return values(each, column)
-            field = source_of(each) if column.type in _TEXTS or pa.types.is_list(column.type) else None
-            own = values(field, column).like(column) if field else Values("", column)
-            own = own.with_meaning(meaning_of_choice(own.meaning)) if field and _is_choice(each) else own
-            own.name = name_of(each)
-            return own
+                return like(each, column)
+            return restore_meaning(each, Values(name_of(each), column), like)
 
-        return Evaluator(read, len(rows), is_trial)
+        return Evaluator(read, len(rows), like, is_trial)
 
-    def trial_run(self, bindings: Evaluator) -> None:
-        """Computes all columns for no `bindings`, which refuses what makes no sense before any work is done."""
-        rows = self.first(bindings)
+    def trial_run(self, source: Evaluator) -> pa.Table:
+        """Computes all columns for a `source` without rows, to refuse what makes no sense before any work is done."""
+        assert source.like
+        rows = self.first(source)
         for each in self.looked_up:
-            rows = rows.append_column(self.names[each], bindings.values(each).stored)
+            rows = rows.append_column(self.names[each], source.values(each).stored)
         for step in self.steps:
             if isinstance(step, Compute):
-                rows = step(self.evaluator(lambda field, _: bindings.values(field), rows, is_trial=True))
+                rows = step(self.evaluator(source.like, rows, is_trial=True))
             elif isinstance(step, Convert):
                 (rows,) = step.tables(rows)
             elif isinstance(step, Sorting):
                 rows = rows.select(step.rest(rows.schema)).append_column(RANK, pa.array([], pa.int64()))
             elif isinstance(step, Grouping) and step.has_lists:
                 rows = step(rows)[:0]
+        return rows
 
 
-def _is_choice(value: ex.Expression | None) -> bool:
-    """Whether CASE or coalesce stands between a value and its `source_of`."""
-    match value:
-        case ex.AggregateCall(_, inner) | ex.GroupKey(inner):
-            return _is_choice(inner)
-    return bool(choices_of(value))
+class Names(dict[ex.Input, str]):
+    """The name of the column that passes each input on, from step to step and from one part of a query to the next."""
+
+    def of(self, read: ex.Input) -> str:
+        return self.setdefault(read, RANK if read == logical.RANK else f"c{len(self)}")
 
 
 def _spelling(key: str) -> str:
@@ -101,12 +96,12 @@ class _Order(NamedTuple):
     cut: Slice
 
 
-def make_physical_plan(tree: logical.Project) -> PhysicalPlan:
-    """The root must be the tree's only Project."""
-    (merges, where, is_sorted), columns, cut = _merges(tree), tree.items, Slice()
+def make_physical_plan(tree: logical.Project, names: Names, is_result: bool) -> PhysicalPlan:
+    """For the operators above the nearest source. The root must be the only Project among them."""
+    (merges, where), columns, cut = _merges(tree, is_result), tree.items, Slice()
     if merges and isinstance(last := merges[-1], _Order) and not last.keys and not where:
         where, cut = merges.pop().where, last.cut
-    planner = _Planner(logical.get_match(tree))
+    planner = _Planner(logical.get_source(tree), names)
     if not merges:  # node numbers become ids only when the rows are read
         planner.node_columns = [name for name, value in columns.items() if planner.node_of(value)]
         columns = {name: planner.node_of(value) or value for name, value in columns.items()}
@@ -126,15 +121,16 @@ def make_physical_plan(tree: logical.Project) -> PhysicalPlan:
         names=planner.names,
         node_columns=tuple(planner.node_columns),
         looked_up=tuple(planner.looked_up),
-        is_sorted=is_sorted,
+        is_sorted=logical.has_order(tree, by_sort=True),
     )
 
 
-def _merges(tree: logical.Operator) -> tuple[list[_Groups | _Order], ex.Condition | None, bool]:
-    """The places where rows must meet, the condition after the last, and whether the result has an order."""
-    merges, where, is_ordered = list[_Groups | _Order](), None, False
-    for operator in logical.list_operators(tree):
-        earlier_order = (SortKey(_RANK),) * is_ordered
+def _merges(tree: logical.Operator, is_result: bool) -> tuple[list[_Groups | _Order], ex.Condition | None]:
+    """The places where rows must meet, and the condition after the last."""
+    source, *operators = logical.list_operators(tree)
+    merges, where, is_ordered = list[_Groups | _Order](), None, logical.has_order(source)
+    for operator in operators:
+        earlier_order = (SortKey(logical.RANK),) * is_ordered
         match operator:
             case logical.Filter(_, condition):
                 where = ex.conjoin([each for each in (where, condition) if each])
@@ -145,31 +141,36 @@ def _merges(tree: logical.Operator) -> tuple[list[_Groups | _Order], ex.Conditio
                 merges.append(_Order(where, order, Slice()))
             case logical.Limit(_, skip, count, order):
                 merges.append(_Order(where, order or earlier_order, Slice(skip, count)))
-            case logical.Project() if is_ordered and isinstance(merges[-1], _Groups):  # which has shuffled the rows
+            case logical.Project():
+                is_shuffled = isinstance(merges[-1], _Groups) if merges else isinstance(source, logical.Join)
+                if not (is_result and is_ordered and is_shuffled):
+                    continue
                 merges.append(_Order(where, earlier_order, Slice()))
-            case logical.Match() | logical.Project():
-                continue
             case _:
                 raise TypeError(operator)
         where, is_ordered = None, bool(merges[-1].keys) and (is_ordered or isinstance(merges[-1], _Order))
-    return merges, where, is_ordered
+    return merges, where
 
 
 class _Planner:
-    def __init__(self, match: logical.Match) -> None:
-        self._match, self.node_of = match, match.clause.node_of
+    def __init__(self, source: logical.Source, names: Names) -> None:
+        self._match, self.names, self._name = source if isinstance(source, logical.Match) else None, names, names.of
+        self._name(logical.RANK)
         self.steps: list[Step] = []
         self.needed: list[ex.Input] = []  # by the steps so far
-        self.names: dict[ex.Input, str] = {_RANK: RANK}
         self.node_columns: list[str] = []
         self.looked_up: list[ex.Field] = []
+
+    def node_of(self, value: ex.Expression | None) -> ex.Field | None:
+        """The search's own node, if the value is that or its id."""
+        return self._match.clause.node_of(value) if self._match else None
 
     def prepend(self, steps: list[Step], *read: ex.Expression | None) -> None:
         self.steps, self.needed = steps + self.steps, ex.inputs(*read)
 
     def order(self, order: _Order, is_first: bool) -> None:
-        carried: dict[ex.Input, ex.Expression] = {each: each for each in self.needed if each != _RANK}
-        if is_first:
+        carried: dict[ex.Input, ex.Expression] = {each: each for each in self.needed if each != logical.RANK}
+        if is_first and self._match:
             carried = self._defer_properties(carried, {node.name for node in self._match.clause.pattern.nodes})
         columns = self._name_all(carried or {ex.GroupKey(ex.literal(True)): ex.literal(True)})
         # Edges are numbered differently on the two engines, so they break a tie last.
@@ -184,15 +185,17 @@ class _Planner:
 
     def group(self, groups: _Groups, is_first: bool) -> None:
         declared = [self.node_of(key) or key for key in groups.keys]
-        keys: dict[ex.Input, ex.Expression] = {each: each for each in self.needed if each not in (*groups.calls, _RANK)}
+        keys: dict[ex.Input, ex.Expression] = {
+            each: each for each in self.needed if each not in (*groups.calls, logical.RANK)
+        }
         keys |= {key if isinstance(key, ex.Input) else ex.GroupKey(key): key for key in declared}
         if is_first:
             keys = self._defer_properties(keys, {key.owner for key in map(self.node_of, declared) if key})
         computed = {self._name(written): call for written, call in groups.calls.items()}
         has_lists = any(each.function == "collect" for each in computed.values())
-        if _RANK in self.needed or (has_lists and groups.is_ordered):
-            keys[_RANK] = _RANK
-        is_weighted = is_first and self._match.multiplicity is logical.Multiplicity.COUNT
+        if logical.RANK in self.needed or (has_lists and groups.is_ordered):
+            keys[logical.RANK] = logical.RANK
+        is_weighted = is_first and getattr(self._match, "multiplicity", None) is logical.Multiplicity.COUNT
 
         distinct = {name: each for name, each in computed.items() if each.distinct}
         if is_first:
@@ -223,9 +226,6 @@ class _Planner:
     def _name_all(self, columns: Mapping[ex.Input, ex.Expression]) -> dict[str, ex.Expression]:
         return {self._name(each): value for each, value in columns.items()}
 
-    def _name(self, column: ex.Input) -> str:
-        return self.names.setdefault(column, f"c{len(self.names)}")
-
 
 def _columns(columns: Mapping[str, ex.Expression], rows: Evaluator) -> dict[str, Column]:
     return {name: rows.values(value).stored for name, value in columns.items()}
@@ -236,7 +236,7 @@ def _with_sort_keys(
 ) -> dict[str, Column]:
     made = _columns(columns, rows)
     order = [(column, key.descending) for key in keys for column in sort_columns(rows.values(key.value))]
-    order += [(as_text(column), False) for column in made.values() if keys and pa.types.is_list(column.type)]
+    order += [(as_bytes(column), False) for column in made.values() if keys and pa.types.is_nested(column.type)]
     return made | {f"{'desc' if descends else 'asc'}_{k}": column for k, (column, descends) in enumerate(order)}
 
 

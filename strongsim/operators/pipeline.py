@@ -25,6 +25,7 @@ class Limits:
     result_rows: int
     held_rows: int  # in a step whose rows are not the result's
     held_bytes: Callable[[], int] | None = None
+    is_result: bool = True  # or its rows go to a later part of the query
 
 
 class Pipeline:
@@ -70,7 +71,7 @@ class Pipeline:
             return
         with self._lock:
             self._count += len(rows)
-            check_rows(self._count, self._limits.result_rows)
+            check_rows(self._count, self._limits.result_rows, self._limits.is_result)
         yield rows
 
     def rest(self, no_rows: Callable[[], pa.Table] | None = None) -> Iterator[pa.Table]:
@@ -162,7 +163,7 @@ class _Buffer(_StepRunner):
         self._check()
 
     def _check(self) -> None:
-        check_rows(self._rows, self._most_rows, self._most_rows == self._limits.result_rows)
+        check_rows(self._rows, self._most_rows, self._limits.is_result and self._most_rows == self._limits.result_rows)
         if self._bytes > PARTIAL_BYTES and self._limits.held_bytes and self._bytes > self._limits.held_bytes():
             raise InputError(
                 f"Grouping or sorting already holds {self._bytes >> 20:,} MiB, which is too much for one process here. "

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from strongsim.arrays import distinct, starts_of, widen_long_text
 from strongsim.errors import InputError, printable
 from strongsim.expressions.evaluator import Evaluator
+from strongsim.expressions.lists import Lists, comparable, make_lists, order_keys, storable_type
 from strongsim.expressions.values.column import Column, Values
 from strongsim.expressions.values.meanings import ValueType
 from strongsim.language.expression_tree import Condition
@@ -32,8 +33,10 @@ class Compute:
 
     def __call__(self, rows: Evaluator) -> pa.Table:
         columns = self.columns(rows.only(np.flatnonzero(rows.holds(self.where))) if self.where else rows)
-        # Parquet and Spark have no type for a column of nulls alone.
-        return pa.table({name: own.cast("str") if pa.types.is_null(own.type) else own for name, own in columns.items()})
+        kinds = {name: storable_type(own.type) for name, own in columns.items()}
+        return pa.table(
+            {name: own if own.type == kinds[name] else own.cast(kinds[name]) for name, own in columns.items()}
+        )
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ class Grouping:
         keys, rows = self.keys(names := rows.column_names), widen_long_text(rows)
         if len(keys) == 1 and not self.has_lists and _are_different_nodes(rows[keys[0]]):
             return rows
-        lists = [name for name in names if name.startswith("list_") or pa.types.is_list(rows[name].type)]
+        lists = [name for name in names if name.startswith("list_") or pa.types.is_nested(rows[name].type)]
         idle = [name for name in names if name not in (*keys, *lists) and rows[name].null_count == len(rows)]
         merges = [(name, name.partition("_")[0]) for name in names if name not in (*keys, *lists, *idle)]
         # Arrow neither groups by lists nor makes lists of lists, so row numbers stand in for them.
@@ -114,7 +117,7 @@ class Sorting:
     def keys(self, schema: pa.Schema) -> dict[str, bool]:
         """For each column to sort by, whether it descends."""
         given = {name: name.startswith("desc_") for name in schema.names if name.startswith(("asc_", "desc_"))}
-        return given | {name: False for name in self.ties if not pa.types.is_list(schema.field(name).type)}
+        return given | {name: False for name in self.ties if not pa.types.is_nested(schema.field(name).type)}
 
     def rest(self, schema: pa.Schema) -> list[str]:
         return [name for name in schema.names if not name.startswith(("asc_", "desc_"))]
@@ -141,9 +144,9 @@ Step = Compute | Convert | Slice | Grouping | Sorting
 def sort_columns(values: Values) -> list[Column]:
     """The columns whose order is that of the values' meaning."""
     if values.sorts == [ValueType.LISTS]:
-        if not pa.types.is_string(values.stored.type.value_type):
-            raise InputError(f"ORDER BY takes lists only of text, unlike {printable(values.name)}. Use its size().")
-        return [pc.binary_join(values.stored, "\0")]
+        return [_list_key(values)]
+    if values.sorts == [ValueType.MAPS]:
+        raise InputError(f"ORDER BY takes no maps, which {printable(values.name)} holds. Use one of their values.")
     values.check_order()
     if values.has_nanoseconds:
         return [values.nanoseconds()]
@@ -157,14 +160,19 @@ def sort_columns(values: Values) -> list[Column]:
     return [column]
 
 
-def as_text(lists: Column) -> Column:
-    """A text for each list, which two have in common only if they are equal."""
-    lists = lists.combine_chunks() if isinstance(lists, pa.ChunkedArray) else lists
-    items = lists.flatten()
-    items = as_text(items) if pa.types.is_list(items.type) else items.cast(pa.string())
-    items = pc.binary_join_element_wise(pc.binary_length(items).cast(pa.string()), items, " ")
-    starts = starts_of(np.asarray(pc.list_value_length(lists).fill_null(0)))
-    return pc.if_else(lists.is_valid(), pc.binary_join(pa.ListArray.from_arrays(starts, items), " "), None)
+def _list_key(values: Values) -> Column:
+    """Text that sorts as the lists do: item by item, with null as the greatest."""
+    if (items := (lists := Lists.of(values, "ORDER BY")).flatten()).is_text:
+        keys = items.stored.cast(pa.string())
+    elif items.sorts[0] in (ValueType.LISTS, ValueType.MAPS):
+        raise InputError(f"ORDER BY takes no lists of lists or maps, as in {printable(values.name)}. Use their size().")
+    else:
+        is_whole = not pa.types.is_floating(items.stored.type) and not pa.types.is_decimal(items.stored.type)
+        column = items.stored.cast(pa.timestamp("us")) if pa.types.is_date(items.stored.type) else items.stored
+        bits = np.asarray((column.cast(pa.int64()) if is_whole else items.floats()).fill_null(0)).view(np.int64)
+        ordered = (bits ^ (bits >> 63 & (0 if is_whole else 2**63 - 1))).view(np.uint64) ^ np.uint64(2**63)
+        keys = pc.ascii_lpad(pa.array(ordered, mask=np.asarray(items.is_null())).cast(pa.string()), 20, "0")
+    return pc.binary_join(make_lists(lists.size, keys.fill_null("\U0010ffff"), lists.is_null), "\0")
 
 
 def _are_different_nodes(column: pa.ChunkedArray) -> bool:
@@ -175,22 +183,14 @@ def _are_different_nodes(column: pa.ChunkedArray) -> bool:
     return bool(nodes[0] != nodes[min(1, len(nodes) - 1)] and len(distinct(nodes)) == len(nodes))
 
 
-def comparable(column: pa.ChunkedArray) -> Column:
-    """Arrow groups floats by their bits, where Spark has one zero and one NaN."""
-    if pa.types.is_list(column.type):
-        return as_text(column)
-    if not pa.types.is_floating(column.type):
-        return column
-    return pc.if_else(pc.is_nan(column), pa.scalar(np.nan, column.type), pc.add(column, pa.scalar(0, column.type)))
-
-
 def _lists(rows: pa.Table, name: str, members: pa.ListArray) -> pa.ListArray:
     """Each group's values but for nulls, in the order of RANK if there is one, and else in their own."""
     row = members.flatten()
     values = {"group": members.value_parent_indices()} | (
         {RANK: rows[RANK].take(row)} if RANK in rows.schema.names else {}
     )
-    values["value"] = comparable(column := rows[name].take(row))
+    column = rows[name].take(row)
+    values |= {f"value {k}": key for k, key in enumerate(order_keys(column))}
     order = pc.sort_indices(pa.table(values), [(each, "ascending") for each in values])
     order = order.filter(column.is_valid().combine_chunks().take(order))
     sizes = np.bincount(values["group"].take(order), minlength=len(members))

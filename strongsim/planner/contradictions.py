@@ -20,27 +20,28 @@ _Test = ex.Comparison | ex.In | ex.IsNull
 
 def warn_of_pattern(pattern: Pattern) -> None:
     """Warns of the conditions on single nodes and edges."""
-    match = MatchClause(pattern)
     owned = [(node.name, node.condition) for node in pattern.nodes]
     for name, condition in [*owned, *((edge.name or "e", edge.kind.condition) for edge in pattern.edges)]:
         for parts, reason in _contradictions(condition):
-            _warn(condition_text(match, parts, name), reason)
+            _warn(condition_text(parts, name), reason)
 
 
 def warn_of_conditions(match: MatchClause, repeats: bool) -> None:
     """Warns of the conditions across nodes and edges, which only `find` has."""
     condition = ex.conjoin(list(match.conditions))
     for parts, reason in _contradictions(condition):
-        _warn(condition_text(match, parts), reason)
+        _warn(condition_text(parts), reason)
     for part in _positive(condition):
         match part:
             case ex.Comparison(ex.Field(name, one), "=", ex.Field(same, other)) if name == same and one != other:
                 are_nodes = len(match.ends[one]) == len(match.ends[other]) == 1
                 if not repeats and (name == ex.ITSELF or (name == "id" and are_nodes)):
                     reason = f"different names take different {'nodes' if are_nodes else 'edges'} without --repeats"
-                    _warn(condition_text(match, part), reason)
-            case ex.Not(ex.HasEdge(k)) if any(_implies(edge, match.tested[k]) for edge in match.pattern.edges):
-                _warn(condition_text(match, part), "the pattern has that very edge")
+                    _warn(condition_text(part), reason)
+            case ex.Not(ex.HasEdge() as test) if any(
+                _implies(edge, match.edge_of(test)) for edge in match.pattern.edges
+            ):
+                _warn(condition_text(part), "the pattern has that very edge")
 
 
 def _warn(text: str, reason: str) -> None:

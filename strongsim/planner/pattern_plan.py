@@ -1,8 +1,8 @@
 """A query in the terms of one graph's catalog, as both engines and their tasks read it."""
 
 import shlex
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -16,7 +16,7 @@ from strongsim.expressions.values.column import Values
 from strongsim.kernels.match_graph import Needs, Rules
 from strongsim.kernels.sorting import positions
 from strongsim.language import Edge, Kind, Pattern
-from strongsim.language.expression_tree import Condition, Field, HasLabel, Input
+from strongsim.language.expression_tree import Condition, Field, HasLabel, Input, without_owners
 from strongsim.language.printer import edge_text
 from strongsim.planner.options import MAX_ROWS, Options
 from strongsim.planner.properties import Operand
@@ -55,6 +55,7 @@ class Plan:
     # After an update, ascending: the only nodes that may be candidates, and the only ones that may be centers.
     within: np.ndarray | None = None
     centers: np.ndarray | None = None
+    seeds: Mapping[int, np.ndarray] = field(default_factory=dict)  # ascending, the only nodes that may play some roles
 
     @property
     def center_name(self) -> str | None:
@@ -104,6 +105,19 @@ class Plan:
     def is_within(self, node: np.ndarray) -> np.ndarray | bool:
         return self.within is None or positions(self.within, node) >= 0
 
+    def seeded_roles(self, node: np.ndarray) -> np.ndarray | int:
+        """For each node, the roles that the seeds leave to it."""
+        barred = (np.where(positions(own, node) < 0, role_mask([role]), 0) for role, own in self.seeds.items())
+        return ~sum(barred, 0)  # type: ignore[no-any-return,arg-type]
+
+    def with_seeds(self, seeds: Mapping[int, np.ndarray], catalog: Catalog) -> "Plan":
+        """Takes seeds by role. Only the edges of their labels are then read."""
+        label_sets = [
+            np.intersect1d(own, catalog.label_set_of(seeds[role])).astype(np.int32) if role in seeds else own
+            for role, own in enumerate(self.label_sets)
+        ]
+        return replace(self, seeds=seeds, label_sets=label_sets)
+
     @property
     def all_roles(self) -> int:
         return role_mask(range(len(self.minimal.nodes)))
@@ -113,6 +127,11 @@ class Plan:
         """All that `nodes_meeting` reads."""
         columns = [*(each.column for each in self.node_operands.values()), *["label_set"] * bool(self.labelled)]
         return list(dict.fromkeys(columns))
+
+    @property
+    def stored_condition_columns(self) -> list[str]:
+        """Those of them that no subquery gives. They are all that a condition on a path's nodes reads."""
+        return [name for name in self.condition_columns if name not in self.subqueries and name != "node"]
 
     @property
     def edge_columns(self) -> list[str]:
@@ -177,7 +196,7 @@ class Plan:
             assert isinstance(each, Field)
             return operands[each].values(rows[operands[each].column])
 
-        return Evaluator(read, len(rows))
+        return Evaluator(read, len(rows), lambda of, own: operands[without_owners(of)].decoded_values(own))
 
 
 def role_mask(roles: Iterable[int]) -> int:

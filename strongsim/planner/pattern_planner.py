@@ -1,6 +1,6 @@
 """Step 1, plan: minimises a pattern, and puts it in the terms of one graph's catalog."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,15 +18,21 @@ from strongsim.planner.properties import Operand, Properties, column_of
 from strongsim.store.catalog import Catalog, Property
 
 
-def make_plan(pattern: Pattern, options: Options, properties: Properties, other_kinds: Sequence[Kind] = ()) -> Plan:
-    """Refuses what the graph cannot answer, and warns of what cannot match."""
+def make_plan(
+    pattern: Pattern,
+    options: Options,
+    properties: Properties,
+    other_kinds: Sequence[Kind] = (),
+    seeded: Container[int] = (),
+) -> Plan:
+    """Refuses what the graph cannot answer, and warns of what cannot match. Each `seeded` node gets its own role."""
     if options.radius is not None and not options.has_balls:
         warn(f"--radius has no effect on the {options.model} model, which has no balls.")
     if options.model == "strong" and not pattern.has_true_diameter:
         warn("A path without an upper bound counts as one hop, so balls are measured as under --model strict.")
         options = replace(options, model="strict")
     warn_of_pattern(pattern)
-    return _plan(pattern, *minimise(pattern), options, properties, other_kinds)
+    return _plan(pattern, *minimise(pattern, seeded), options, properties, other_kinds)
 
 
 def plan_subqueries(read: Iterable[object], properties: Properties) -> dict[str, Plan]:
@@ -50,7 +56,8 @@ def _plan(
     catalog, center = properties.catalog, _center(pattern, options)
     kinds = list(dict.fromkeys([*(edge.kind for edge in minimal.edges), *other_kinds]))
     label_sets = [sets_with(node.labels, catalog) for node in minimal.nodes]
-    tested = [test for node in minimal.nodes for test in find_tests(node.condition, HasLabel)]
+    on_nodes = [*(node.condition for node in minimal.nodes), *(kind.node_condition for kind in kinds)]
+    tested = [test for condition in on_nodes for test in find_tests(condition, HasLabel)]
     labelled = {test: sets_with((test.labels,), catalog) for test in dict.fromkeys(tested)}
     _warn_of_unknown(
         "edge type", (name for kind in kinds for step in steps_in(kind.walk) for name in step.types), catalog.types
@@ -71,7 +78,7 @@ def _plan(
         type_wanted=[wanted_types(kind.walk, catalog.types) for kind in kinds],
         types=catalog.types,
         rules=_rules(minimal, kinds, central, dual=options.model != "simulation"),
-        node_operands=_operands([node.condition for node in minimal.nodes], "nodes", properties),
+        node_operands=_operands(on_nodes, "nodes", properties),
         edge_operands=_operands([kind.condition for kind in kinds], "edges", properties),
         labelled=labelled,
         weight=_weight(options.rank_by, kinds, properties),
@@ -92,7 +99,7 @@ def _operands(given: list[Condition | None], table: str, properties: Properties)
     if not (conditions := list(filter(None, given))):
         return {}
     read = [field for each in conditions for field in fields(each)]
-    return properties.bind(read, lambda _: table, lambda no_rows: list(map(no_rows.holds, conditions)))
+    return properties.bind(read, lambda _: table, lambda no_rows: list(map(no_rows.holds, conditions)))[0]
 
 
 def _center(pattern: Pattern, options: Options) -> int | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Container
 from dataclasses import replace
-from functools import wraps
+from functools import reduce, wraps
 from typing import Any
 
 from strongsim.language import Edge
@@ -22,7 +22,7 @@ def _bottom_up(rule: _Rewrite) -> _Rewrite:
 @_bottom_up
 def inline_projections(operator: Operator) -> Operator:
     """Leaves only the last Project. A column of WITH is then computed where it is read, for the rows that get there."""
-    if not isinstance(operator, Match) and isinstance(operator.input, Project):
+    if not isinstance(operator, logical.Source) and isinstance(operator.input, Project):
         operator = replace(operator, input=operator.input.input)
     match operator:
         case Filter(below, condition):
@@ -56,7 +56,7 @@ def defer_fallible_conditions(tree: Operator, unread: Container[str]) -> Operato
         return ex.conjoin([each for each in ex.conjuncts(condition) if not ex.can_fail(each, unread)])
 
     def make_safe(edge: Edge) -> Edge:
-        if edge.kind.is_path:  # no binding has its edges
+        if not edge.is_bound:  # no binding has its edges
             return edge
         return replace(edge, kind=replace(edge.kind, condition=keep_safe(edge.kind.condition, edge.name)))
 
@@ -113,14 +113,56 @@ def count_by_multiplication(tree: Operator) -> Operator:
     return logical.replace_match(tree, multiplicity=Multiplicity.COUNT) if is_wanted else tree
 
 
+def aggregate_before_joins(tree: Operator) -> Operator:
+    """Where rows are only counted, each pattern of a join counts its own, and the counts are multiplied.
+
+    Yan and Larson call this eager aggregation (VLDB 1995).
+    """
+    first = logical.get_first_aggregate(tree)
+    if not first or not all(call.argument is None or _ignores_repeats(call) for call in first.calls.values()):
+        return tree
+    filters = [each for each in logical.list_operators(first) if isinstance(each, Filter)]
+    read = ex.inputs(*first.keys, *(x.argument for x in first.calls.values()), *(x.condition for x in filters))
+    join, counts = _count_rows(source := logical.get_source(tree), read)
+    if not counts or logical.has_order(source):
+        return tree
+    product = reduce(lambda one, other: ex.Arithmetic(one, "*", other), counts)
+    calls = {
+        x: own if own.argument else replace(own, function="sum", argument=product) for x, own in first.calls.items()
+    }
+    counted = replace(first, input=logical.transform(first.input, lambda x: join if x is source else x), calls=calls)
+    return logical.transform(tree, lambda each: counted if each is first else each)
+
+
+def _count_rows(tree: Operator, read: list[ex.Input]) -> tuple[Operator, list[ex.Expression]]:
+    """Groups the bindings of each pattern of some joins by what is `read` of them. Gives the counts to multiply."""
+    if isinstance(tree, logical.Join) and not tree.key:
+        read = ex.inputs(*read, tree.condition)
+        (left, before), (right, own) = _count_rows(tree.left, read), _count_rows(tree.right, read)
+        own = [ex.Call("coalesce", (each, ex.literal(1))) if tree.is_optional else each for each in own]
+        return replace(tree, left=left, right=right), before + own
+    if not isinstance(tree, Match):
+        return tree, []
+    owners = {ex.owner_of(each) for each in read} | {each.target for each in read if isinstance(each, ex.HasEdge)}
+    nodes = [node.name for node in tree.clause.pattern.nodes]
+    if owners & (tree.clause.owners - set(nodes)) or owners.issuperset(nodes):
+        return tree, []
+    count = ex.AggregateCall("count", None, stage=nodes[0])
+    keys = tuple(ex.Field(ex.ITSELF, name) for name in nodes if name in owners)
+    return (Aggregate(tree, keys, {count: count}), [count]) if keys else (tree, [])
+
+
 # In order, after the rewrites that move conditions. A plan runs without any of them too.
 SHORTCUTS = [fuse_top_k, push_down_limit, simplify_aggregates, push_down_distinct, count_by_multiplication]
+WITHOUT_SEARCH = [fuse_top_k, simplify_aggregates, aggregate_before_joins]  # for a part with any other source
 
 
 def _simplify(call: ex.AggregateCall, operator: Aggregate) -> ex.AggregateCall:
     if call.function in ("min", "max"):
         return replace(call, distinct=False)
-    clause = logical.get_match(operator).clause
+    if not isinstance(source := logical.get_source(operator), Match):  # after a join, a node may be null
+        return call
+    clause = source.clause
     argument = clause.node_of(call.argument) or call.argument
     if call.function != "count" or not isinstance(argument, ex.Field) or argument.name != ex.ITSELF:
         return call

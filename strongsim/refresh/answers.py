@@ -14,6 +14,7 @@ from strongsim.engines.interface import Engine
 from strongsim.incremental.result_diff import set_hashes, whole_rows
 from strongsim.kernels.sorting import positions
 from strongsim.language.expression_tree import Field
+from strongsim.operators.part import Part
 from strongsim.operators.pipeline import check_rows
 from strongsim.planner.logical import Aggregate, Limit, Sort, list_operators
 from strongsim.planner.pattern_plan import Plan
@@ -104,17 +105,19 @@ def _matches(
 
 def refresh_rows(
     engine: Engine,
-    plan: FindPlan,
+    plan: Part,
     earlier: ReadableBindings,
     lineage: Lineage,
     search: Callable[[np.ndarray], Found],
     record: Record,
 ) -> tuple[Found, int]:
     """Gives all new rows, and how many nodes were tried as centers. `search` runs the query among some nodes."""
+    if not isinstance(plan, FindPlan):
+        raise Afresh("the query has more than one pattern")
     if any(isinstance(each, Aggregate | Sort | Limit) for each in list_operators(plan.tree)):
         raise Afresh("rows that are grouped, sorted or cut depend on each other")
-    if plan.lists_walks:
-        raise Afresh("the choice among equally short walks depends on the whole graph")
+    if plan.lists_walks or plan.listings or any(kind.node_condition for kind in plan.filter.kinds):
+        raise Afresh("the walks of a path may lie anywhere in the graph")
     pattern = plan.match.pattern
     radii = {Field("id", node.name): radius for node, radius in zip(pattern.nodes, pattern.eccentricities, strict=True)}
     if not (ids := {name: radii[value] for name, value in plan.tree.items.items() if value in radii}):

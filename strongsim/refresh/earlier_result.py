@@ -6,9 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from strongsim.errors import InputError, printable, suppress_warnings
-from strongsim.language import Query
-from strongsim.language.printer import query_text
-from strongsim.planner.binder.clauses import parse_query
+from strongsim.language import MatchClause, Query, to_text
+from strongsim.language.query_tree import Reading
+from strongsim.planner.binder.clauses import parse, parse_query
+from strongsim.planner.binder.context import Dialect
 from strongsim.planner.pattern_plan import Plan
 from strongsim.planner.properties import Operand
 from strongsim.store.catalog import Catalog
@@ -17,26 +18,31 @@ from strongsim.store.fragments import Lineage
 # Those that decide what is found, with the values that they had before there was a choice.
 _OPTIONS = dict.fromkeys(("model", "center", "radius", "keep", "top", "rank_by")) | {"repeats": False, "cypher": False}
 _EXAMPLES = ("missing", "stray", "unread", "two_dates", "two_numbers", "among_text")  # of a Meaning
-_RULES = "rules 2"  # changes with a default that changes answers, so that no part of an older result is kept
+_RULES = "rules 3"  # changes with a default that changes answers, so that no part of an older result is kept
 
 
 class Afresh(Exception):
     """The whole query must run, for the reason that this gives."""
 
 
-def check_same_query(earlier: Mapping[str, Any], query: Query, options: Mapping[str, Any]) -> None:
+def check_same_query(earlier: Mapping[str, Any], query: Query, options: Mapping[str, Any], catalog: Catalog) -> None:
     """Takes the earlier result's manifest, and the options as the new one's will have them."""
     remedy = "Run the same query, or leave out --since."
     if (verb := _verb(earlier["options"])) != _verb(options):
         raise InputError(f"The earlier result is one of {verb}, and not of {_verb(options)}. {remedy}")
     with suppress_warnings():
-        before = parse_query(earlier["pattern"], earlier.get("params"))
+        dialect = Dialect.of(catalog, options.get("cypher", False), options.get("repeats", False))
+        text, parameters = earlier["pattern"], earlier.get("params")
+        before = (
+            parse_query(text, parameters, dialect) if verb == "find" else Query.of(MatchClause(parse(text, parameters)))
+        )
     if before.pattern != query.pattern if verb == "match" else not _are_alike(before, query):
+        texts = [printable(each.text or to_text(each.pattern))[:500] for each in (before, query)]
         raise InputError(
             f"The earlier result has another pattern, or other parameters. {remedy}\n"
-            f"  earlier: {printable(query_text(before))[:500]}\n  now:     {printable(query_text(query))[:500]}"
+            f"  earlier: {texts[0]}\n  now:     {texts[1]}"
         )
-    if query.begins_with_match and before.begins_with_match and not earlier["options"].get("cypher"):
+    if query.is_cypher and before.is_cypher and not earlier["options"].get("cypher"):
         raise InputError(
             "The earlier result was counted as a motif, and a query that begins with MATCH now follows Cypher's rules. "
             "Leave out MATCH to count as it did, or leave out --since."
@@ -76,9 +82,16 @@ def meanings_of(plan: Plan, catalog: Catalog, others: Iterable[Operand] = ()) ->
 
 def _are_alike(one: Query, other: Query) -> bool:
     """Whether two queries of `find` are the same but for their rules, which are among the options."""
-    if one.begins_with_match and other.begins_with_match and one.match.first_edges != other.match.first_edges:
-        return False
-    return query_text(replace(one, begins_with_match=False)) == query_text(replace(other, begins_with_match=False))
+
+    def without_rules(query: Query) -> object:
+        branches = [[_as_motif(x) if isinstance(x, Reading) else x for x in each] for each in query.branches]
+        return branches, query.is_distinct, [edge.name for each in query.matches for edge in each.pattern.edges]
+
+    return without_rules(one) == without_rules(other)
+
+
+def _as_motif(reading: Reading) -> Reading:
+    return replace(reading, match=replace(reading.match, is_motif=True))
 
 
 def _verb(options: Mapping[str, Any]) -> str:

@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 
 from strongsim.errors import InputError, suppress_warnings
 from strongsim.language import Pattern, Query
-from strongsim.planner.binder.clauses import parse_query
+from strongsim.planner.binder.clauses import parse, parse_query
+from strongsim.planner.binder.context import Dialect
 from strongsim.planner.options import SIZE_RANKINGS
 from strongsim.report.phrases import CHANGE_WORDS
 from strongsim.results.tables import ReadableResult
@@ -62,11 +63,14 @@ class MatchView:
 
 def query_of(manifest: dict[str, Any]) -> Query:
     with suppress_warnings():
-        return parse_query(manifest["pattern"], manifest.get("params"))
+        return parse_query(
+            manifest["pattern"], manifest.get("params"), Dialect(cypher=manifest["options"].get("cypher", False))
+        )
 
 
 def pattern_of(result: ReadableResult) -> Pattern:
-    return query_of(result.manifest).pattern
+    with suppress_warnings():
+        return parse(result.manifest["pattern"], result.manifest.get("params"))
 
 
 def role_names(result: ReadableResult) -> list[str]:

@@ -8,7 +8,6 @@ from string import Template
 from typing import Any
 
 from strongsim.errors import InputError, format_count
-from strongsim.language.printer import query_text
 from strongsim.report.contents import Budget, pattern_contents, result_contents
 from strongsim.report.match_views import query_of
 from strongsim.report.phrases import CHANGE_WORDS, cells_of, changes_text, counting_rule
@@ -77,7 +76,7 @@ def bindings_contents(bindings: ReadableBindings, chosen: int) -> dict[str, Any]
         columns = own(part.name)
         drawn |= {"name": part.name, "own": columns, "hasId": any(origins[n]["column"] == "id" for n in columns)}
     return {
-        "text": query_text(query) if manifest["params"] else manifest["pattern"].strip(),
+        "text": query.text if manifest["params"] else manifest["pattern"].strip(),
         "settings": counting_rule(manifest),
         "pattern": pattern,
         "columns": list(manifest["columns"]),

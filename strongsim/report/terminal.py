@@ -14,7 +14,6 @@ from rich.text import Text
 
 from strongsim.errors import format_count, list_names, printable
 from strongsim.language import to_text
-from strongsim.language.printer import query_text
 from strongsim.report import match_views
 from strongsim.report.phrases import CHANGE_WORDS, cells_of, changes_text, counting_rule, score_text, settings, shorten
 from strongsim.results.found_rows import ReadableBindings, Rows
@@ -85,7 +84,7 @@ def print_match(result: ReadableResult, match_id: int, limit: int) -> None:
 
 def print_query(bindings: ReadableBindings) -> None:
     console, rule = _console(), counting_rule(bindings.manifest)
-    console.print(Text(printable(query_text(match_views.query_of(bindings.manifest)))), soft_wrap=True)
+    console.print(Text(printable(match_views.query_of(bindings.manifest).text)), soft_wrap=True)
     total = format_count(len(bindings), "row"), "bold"
     console.print(Text.assemble(total, changes_text(bindings.manifest), rule and f" ({rule})"))
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.arrays import widen_long_text
+from strongsim.arrays import one_chunk, widen_long_text
 from strongsim.expressions.evaluator import Evaluator, name_of
 from strongsim.expressions.values.column import Values
 from strongsim.language.expression_tree import ITSELF, Field, HasEdge, HasLabel, Input, OfChain
@@ -38,17 +38,20 @@ class BindingColumns:
 
     def evaluator(self, bound: Bound, size: int, others: _Others) -> Evaluator:
         """`others` gives what only the search knows: whether edges exist, weights, and the walks of chains."""
-        return Evaluator(partial(self._read, cache(bound), others), size)
+        return Evaluator(partial(self._read, cache(bound), others), size, self._plan.like)
 
     def no_rows(self) -> pa.Table:
         """What the plan's first step makes of no binding."""
 
         def others(read: Input) -> np.ndarray | pa.Array:
-            if isinstance(read, OfChain) and read.what == "nodes":
-                return pa.array([], pa.list_(pa.int32()))
+            if isinstance(read, OfChain) and read.item:
+                return pa.array([], pa.list_(pa.int32() if read.what == "nodes" else pa.uint32()))
             return np.empty(0, bool if isinstance(read, HasEdge) else np.int64)
 
-        return self._plan.physical.first(self.evaluator(lambda _: np.empty(0, np.int32), 0, others))
+        def bound(name: str) -> np.ndarray:
+            return np.empty(0, np.int32 if len(self._plan.match.ends[name]) == 1 else np.uint32)
+
+        return self._plan.physical.first(self.evaluator(bound, 0, others))
 
     def steps(self, is_partial: bool = False) -> list[Step]:
         """The plan's steps after the first, or those of them that a task can take before the tasks' rows meet."""
@@ -60,7 +63,7 @@ class BindingColumns:
         """How many rows of these inputs a batch may have. Arrow copies a text for each, so long ones make it few."""
         operands = {self._plan.operands[each] for each in read if isinstance(each, Field) and each.name != ITSELF}
         size = sum(self._widest(each.table, each.column) for each in operands)
-        size += _WALK_BYTES * sum(isinstance(each, OfChain) and each.what == "nodes" for each in read)
+        size += _WALK_BYTES * sum(isinstance(each, OfChain) and bool(each.item) for each in read)
         return max(1, BATCH_BYTES // max(size, 1))
 
     def _read(self, bound: Bound, others: _Others, read: Input) -> Values:
@@ -70,16 +73,16 @@ class BindingColumns:
             label_set = self._column("nodes", "label_set").take(bound(read.owner))
             return Values("a label", pa.array(self._plan.labelled[read][np.asarray(label_set)]))
         column = pa.array(own) if isinstance(own := others(read), np.ndarray) else own
-        if isinstance(read, OfChain) and read.what == "nodes":
-            column = pa.ListArray.from_arrays(column.offsets, self._column("nodes", "id").take(column.values))
-            return self._plan.operands[Field("id", read.start)].decoded_values(column)
+        if isinstance(read, OfChain) and read.item:
+            items = self.evaluator(lambda _: np.asarray(column.values), len(column.values), others).values(read.item)
+            return items.like(pa.ListArray.from_arrays(column.offsets, one_chunk(items.stored)))
         return Values(name_of(read), column)
 
     def _values(self, field: Field, rows: pa.Array) -> Values:
         operand = self._plan.operands[field]
         if operand.column == ITSELF and ITSELF not in self._tables[operand.table].column_names:
             return operand.values(rows)
-        if operand.names is not None:
+        if operand.is_decoded:
             return operand.values(pc.take(self._column(operand.table, operand.column), rows, boundscheck=False))
         return self._whole(field).take(rows)
 
@@ -99,8 +102,7 @@ class BindingColumns:
 
 def whole_column(table: pa.Table, name: str) -> pa.Array:
     """One column as a single array, since Arrow would join its chunks anew for each `take`."""
-    whole = widen_long_text(table.select([name]))[0]
-    return whole.chunk(0) if whole.num_chunks == 1 else whole.combine_chunks()
+    return one_chunk(widen_long_text(table.select([name]))[0])
 
 
 def widest(table: pa.Table, name: str) -> int:
@@ -123,3 +125,10 @@ def add_edge_identities(edges: pa.Table) -> pa.Table:
     return edges.append_column(
         ITSELF, pa.Array.from_buffers(pa.binary(16), len(src), [None, packed]).cast(pa.large_binary())
     )
+
+
+def number_edges(edges: pa.Table) -> np.ndarray:
+    """For each row, a small number that only the rows of one edge share."""
+    if ITSELF not in edges.column_names:
+        return np.arange(len(edges), dtype=np.int32)
+    return np.asarray(one_chunk(edges[ITSELF]).dictionary_encode().indices)

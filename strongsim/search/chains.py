@@ -1,6 +1,6 @@
-"""length(p) and nodes(p), for a chain of edges and paths that has a name."""
+"""length(p), nodes(p) and relationships(p), for a chain of edges and paths that has a name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 
 import numpy as np
@@ -8,12 +8,15 @@ import pyarrow as pa
 
 from strongsim.arrays import starts_of
 from strongsim.filter.pairs import Pairs
-from strongsim.filter.paths import Path
+from strongsim.filter.paths import Path, Trails
 from strongsim.language import Edge
 from strongsim.language.expression_tree import OfChain
 from strongsim.search.binding_columns import Bound
 from strongsim.search.find_plan import FindPlan
 from strongsim.search.piece import Piece
+
+# The lengths of a part of a chain, and a function from rows and hops to what lies so far along it.
+_Walk = tuple[np.ndarray, Callable[[np.ndarray, np.ndarray], np.ndarray]]
 
 
 class Chains:
@@ -21,22 +24,33 @@ class Chains:
         self._plan, self._piece, self._nodes = plan, piece, plan.match.pattern.nodes
         self._listed = cache(lambda edge: _listed_lengths(piece.pairs.get(edge)))
 
-    def read(self, value: OfChain, bound: Bound) -> pa.Array:
-        """The lengths, or lists of the piece's nodes."""
-        chain = self._plan.match.named_chains[value.name]
-        at = [bound(self._nodes[u].name) for u in chain.nodes]
-        edges = [self._plan.match.pattern.edges[e] for e in chain.edges]
+    def read(self, value: OfChain, bound: Bound, trails: Mapping[int, Trails]) -> pa.Array:
+        """The lengths, or lists of the piece's nodes or edges. A path without `trails` takes a shortest walk."""
+        chain, edges = self._plan.match.named_chains[value.name], self._plan.match.pattern.edges
+        first, of_nodes = bound(self._nodes[chain.nodes[0]].name), value.what == "nodes"
         if value.what == "length":
-            return pa.array(sum((self._lengths(edge, bound) for edge in edges), np.zeros(len(at[0]), np.int64)))
-        walks = [self._walk(edge, u, bound) for edge, u in zip(edges, chain.nodes, strict=False)]
-        start = starts_of(sum((lengths for lengths, _ in walks), np.ones(len(at[0]), np.int64)))
-        nodes, place = np.empty(start[-1], np.int32), start[:-1].copy()
-        nodes[place] = at[0]
-        for lengths, node_after in walks:
+            parts = (trails[e].length if e in trails else self._lengths(edges[e], bound) for e in chain.edges)
+            return pa.array(sum(parts, np.zeros(len(first), np.int64)))
+        ways = [(e, edges[e], e not in chain.against) for e in chain.edges]
+        walks = [
+            self._trail(edge, is_along, trails[e], of_nodes)
+            if e in trails
+            else self._walk(edge, is_along, bound, of_nodes)
+            for e, edge, is_along in ways
+        ]
+        start = starts_of(sum((lengths for lengths, _ in walks), np.full(len(first), of_nodes, np.int64)))
+        items, place = np.empty(start[-1], np.int32 if of_nodes else np.uint32), start[:-1] - (not of_nodes)
+        if of_nodes:
+            items[place] = first
+        for lengths, item_at in walks:
             row = np.repeat(np.arange(len(lengths)), lengths)
             hops = 1 + np.arange(len(row)) - starts_of(lengths)[row]
-            nodes[place[row] + hops], place = node_after(row, hops), place + lengths
-        return pa.ListArray.from_arrays(start, nodes)
+            items[place[row] + hops], place = item_at(row, hops), place + lengths
+        return pa.ListArray.from_arrays(start, items)
+
+    def _trail(self, path: Edge, is_along: bool, trails: Trails, of_nodes: bool) -> _Walk:
+        from_root = self._plan.traces_backwards(path) != is_along
+        return trails.length, lambda row, hops: trails.step(row, hops, from_root)[not of_nodes]
 
     def _ends(self, edge: Edge, bound: Bound) -> tuple[np.ndarray, np.ndarray]:
         return bound(self._nodes[edge.src].name), bound(self._nodes[edge.dst].name)
@@ -52,14 +66,15 @@ class Chains:
         backwards = self._plan.traces_backwards(edge)
         return self._piece.paths[roles].trace(*((dst, src) if backwards else (src, dst)), backwards, False)[0]
 
-    def _walk(self, edge: Edge, first: int, bound: Bound) -> tuple[np.ndarray, Callable[..., np.ndarray]]:
-        """The lengths, and a function from rows and hops to the nodes that lie so far from the end `first`."""
+    def _walk(self, edge: Edge, is_along: bool, bound: Bound, of_nodes: bool) -> _Walk:
+        """Only a single edge is asked for anything but its nodes."""
         src, dst = self._ends(edge, bound)
         if not edge.kind.is_path:
-            return np.ones(len(src), np.int64), lambda row, _: (dst if first == edge.src else src)[row]
+            items = (dst if is_along else src) if of_nodes else bound(edge.name)
+            return np.ones(len(src), np.int64), lambda row, _: items[row]
         path, backwards = self._piece.paths[self._plan.between_roles(edge)], self._plan.traces_backwards(edge)
         lengths, start, nodes = path.trace(*((dst, src) if backwards else (src, dst)), backwards, True)
-        is_turned = backwards == (first == edge.src)
+        is_turned = backwards == is_along
         return lengths, lambda row, hops: nodes[start[row] + (lengths[row] - hops if is_turned else hops)]
 
 

@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
 from itertools import chain, takewhile
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ from strongsim.search.find_plan import FindPlan
 from strongsim.search.multiplication import Hanging, Multiplier
 from strongsim.search.order import Extension, find_closing, list_extensions
 from strongsim.search.piece import Piece, Start, Way
+from strongsim.search.trail_expansion import TrailExpander, TrailsOf
 
 BATCH = 1 << 16  # bindings; the calls from Python then cost little, and a batch still fits the processor's cache
 SEED = 1 << 11  # a batch that is worth sharing out
@@ -38,6 +40,7 @@ FEW_STEPS = 8  # up to so many, batches gain more by hiding the wait for memory 
 _FEWEST_SEEDS, _MOST_FOR_SEEDS = 64, 4  # bindings, and steps
 _POOLED = 32  # batches
 _MARKS = 1 << 17
+_NO_TRAILS: TrailsOf = MappingProxyType({})
 
 _New = dict[str, np.ndarray]  # for each name that a step binds, its node or edge in each binding
 
@@ -48,6 +51,7 @@ class Batch(NamedTuple):
     bound: dict[str, np.ndarray]
     work: float  # its share of the whole search, by a guess
     counts: np.ndarray | None = None  # for aggregates, once it is complete: how many bindings each is
+    trails: TrailsOf = _NO_TRAILS  # of the paths whose trails are listed, once it is complete
 
     def share(self, k: int, of: int) -> "Batch":
         """Takes every n-th binding, to balance the load."""
@@ -68,13 +72,14 @@ class Search:
         self._steps, self._names = list_extensions(plan, order), [node.name for node in plan.match.pattern.nodes]
         self._multiplier = Multiplier(plan, piece, hanging, order) if plan.is_weighted else None
         self.columns, self._chains = BindingColumns(plan, piece.nodes, piece.edges), Chains(plan, piece)
-        self._most_rows = cache(partial(self.columns.most_rows, inputs(*plan.match.conditions, *plan.physical.reads)))
+        self._most_rows = cache(partial(self.columns.most_rows, inputs(*plan.match.conditions, *plan.final_reads)))
         self._start = Start(int(plan.filter.role_of[order[0]]))
         self._wide = self._wide_steps()
         ways = [Way.to(step.node, edge, plan) for step in self._steps[: self._wide] for edge in self._with_lists(step)]
-        tested = [Way(plan.between_roles(edge), "along") for edge in plan.match.tested]
+        tested = [Way(edge, "along") for edge in plan.edge_tests]
         self._entries, self._lists = piece.lists([self._start, *ways, *tested])
         self._further_lists, self._lock = cache(lambda *ways: piece.lists(list(ways))), threading.Lock()
+        self._expander = TrailExpander(plan, piece, self._evaluator) if plan.listings else None
         if self._wide < len(order):
             self._descent = Descent(plan, piece, self._steps, self._wide)
 
@@ -97,7 +102,7 @@ class Search:
             batches = chain.from_iterable(map(self._descend, batches))
         for batch in batches:
             if batch.size:
-                yield self._multiply(batch)
+                yield from self._with_trails(self._multiply(batch))
             progress.advance(batch.work)
 
     def stop(self) -> None:
@@ -106,7 +111,9 @@ class Search:
 
     def rows(self, batch: Batch) -> pa.Table:
         """What the plan's first step makes of complete bindings."""
-        return self._plan.physical.first(self._evaluator(batch.bound.__getitem__, batch.size, batch.counts))
+        return self._plan.physical.first(
+            self._evaluator(batch.bound.__getitem__, batch.size, batch.trails, batch.counts)
+        )
 
     def _wide_steps(self) -> int:
         """How many steps go a batch at a time. The rest are the descent's."""
@@ -198,6 +205,16 @@ class Search:
         bound = {name: batch.bound[name][some] for name in self._plan.output_names}
         return Batch(batch.depth, len(some), bound, batch.work, counts[some])
 
+    def _with_trails(self, batch: Batch) -> Iterator[Batch]:
+        if not self._expander:
+            yield batch
+            return
+        for rows, trails in self._expander.expand(batch.bound, batch.size, max(self._first_room(), 64)):
+            bound = {name: column[rows] for name, column in batch.bound.items()}
+            yield Batch(batch.depth, len(rows), bound, 0, None if batch.counts is None else batch.counts[rows], trails)
+            if self._is_stopped:
+                return
+
     def _room(self, wanted: int) -> int:
         """How many bindings a batch may have."""
         return min(BATCH, SEED if wanted <= SEED else self._most_rows())
@@ -260,12 +277,14 @@ class Search:
     def _holds(self, condition: Condition, bound: Bound, size: int) -> np.ndarray:
         return self._evaluator(bound, size).holds(condition)
 
-    def _evaluator(self, bound: Bound, size: int, counts: np.ndarray | None = None) -> Evaluator:
+    def _evaluator(
+        self, bound: Bound, size: int, trails: TrailsOf = _NO_TRAILS, counts: np.ndarray | None = None
+    ) -> Evaluator:
         def others(read: Input) -> np.ndarray | pa.Array:
             if isinstance(read, OfChain):
-                return self._chains.read(read, bound)
+                return self._chains.read(read, bound, trails)
             if isinstance(read, HasEdge):
-                return self._has_edge(self._plan.match.tested[read.position], bound)
+                return self._has_edge(self._plan.match.edge_of(read), bound)
             assert counts is not None
             return counts
 

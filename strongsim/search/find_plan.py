@@ -1,30 +1,29 @@
-"""A query of `find`, in the terms of one graph's catalog."""
+"""The part of a query whose source is a search, in the terms of one graph's catalog."""
 
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from strongsim.errors import InputError, printable, warn
+from strongsim.errors import InputError, printable
 from strongsim.expressions.evaluator import Evaluator
-from strongsim.expressions.values.column import Column, Values
-from strongsim.filter.paths import mark_trails, may_be_empty, warn_of_walks
-from strongsim.language import Edge, MatchClause, Pattern, Query
+from strongsim.filter.paths import mark_trails, may_be_empty
+from strongsim.language import Edge, MatchClause, Pattern
 from strongsim.language import expression_tree as ex
-from strongsim.language.printer import column_name, count_text
-from strongsim.language.query_tree import Item, Projection
-from strongsim.operators.physical_plan import PhysicalPlan, make_physical_plan
-from strongsim.operators.pipeline import Limits, Pipeline
-from strongsim.operators.steps import Step
+from strongsim.language.printer import count_text
+from strongsim.language.shapes import sources_in
+from strongsim.operators.part import Part
+from strongsim.operators.physical_plan import Names, make_physical_plan
 from strongsim.planner import logical, rewrites
 from strongsim.planner.contradictions import warn_of_conditions
 from strongsim.planner.options import Options
 from strongsim.planner.pattern_plan import Plan
 from strongsim.planner.pattern_planner import make_plan, plan_subqueries, sets_with
-from strongsim.planner.properties import Operand, Properties
+from strongsim.planner.properties import Properties
 from strongsim.search import edge_rules
+from strongsim.search.trail_rules import Listing, check_conditions_on_walks, plan_listings, reads_listed
 from strongsim.store.catalog import Catalog
 
 
@@ -36,26 +35,47 @@ class FindOptions:
     cypher: bool
     max_rows: int
 
-    def of(self, query: Query) -> "FindOptions":
-        """The options that hold for a query: one that begins with MATCH follows Cypher's rules."""
-        return replace(self, cypher=self.cypher or query.begins_with_match)
+
+@dataclass(frozen=True)
+class Setting:
+    """What all parts of a query are planned with."""
+
+    rules: FindOptions
+    properties: Properties
+    tables: Mapping[str, str]  # for each owner, whether it is one of the nodes or of the edges
+    names: Names
+    unread: Container[str] | None  # if the conditions that can fail are deferred, the properties with unreadable values
 
 
 @dataclass(frozen=True)
-class FindPlan:
-    tree: logical.Project  # the logical plan, after its rewrites
+class FindPlan(Part):
     filter: Plan  # of the tight model: every binding lies in the ball of the node that takes its center
     repeats: bool
-    physical: PhysicalPlan
-    operands: dict[ex.Field, Operand]  # for all that conditions and columns read
     labelled: dict[ex.HasLabel, np.ndarray]  # for each test of a label, whether each label set passes
     rarity: list[tuple[float, int]]  # for each node, a guess from the catalog: the lower, the fewer its candidates
+    listings: list[Listing]  # the paths whose trails are listed, once their ends are bound
     searches: bool = True  # or only tells the order
 
     @cached_property
     def match(self) -> MatchClause:
         """The clause as it is searched, which under Cypher's rules has more names and conditions than were written."""
-        return logical.get_match(self.tree).clause
+        clause = logical.get_match(self.tree).clause
+        return replace(clause, conditions=tuple(x for x in clause.conditions if x not in self.trail_conditions))
+
+    @cached_property
+    def trail_conditions(self) -> list[ex.Condition]:
+        """Those that wait until the trails are listed."""
+        clause = logical.get_match(self.tree).clause
+        return [each for each in clause.conditions if reads_listed(each, clause, self.listings)]
+
+    @cached_property
+    def final_reads(self) -> list[ex.Input]:
+        """What is read once all nodes are bound."""
+        nodes, edges = self.match.pattern.nodes, self.match.pattern.edges
+        names = [nodes[u].name for each in self.listings for u in (edges[each.edge].src, edges[each.edge].dst)]
+        names += [edges[e].name for each in self.listings for e in each.rivals if edges[e].is_bound]
+        conditions = (*self.trail_conditions, *self.match.path_conditions)
+        return ex.inputs(*self.physical.reads, *conditions, *(ex.Field(ex.ITSELF, name) for name in names))
 
     @cached_property
     def stops_at(self) -> int | None:
@@ -71,11 +91,6 @@ class FindPlan:
     def is_weighted(self) -> bool:
         return logical.get_match(self.tree).multiplicity is logical.Multiplicity.COUNT
 
-    @property
-    def is_plain(self) -> bool:
-        """Whether each row is made of one binding, as it comes."""
-        return len(self.physical.steps) == 1
-
     @cached_property
     def id_columns(self) -> list[str]:
         """The result's columns that hold node numbers until they are decoded to ids."""
@@ -84,21 +99,17 @@ class FindPlan:
     @cached_property
     def output_names(self) -> set[str]:
         """The names that are read once a binding is complete."""
-        names = {each.owner for each in self.physical.reads if isinstance(each, ex.Field | ex.HasLabel)}
-        tested = [each for each in self.physical.reads if isinstance(each, ex.HasEdge | ex.OfChain)]
-        return names | {self.match.pattern.nodes[u].name for u in self.match.needs(*tested)}
+        return self._names_in(*self.final_reads)
 
     @cached_property
     def read_names(self) -> set[str]:
-        """The `output_names`, and the names whose properties a condition reads."""
-        return self.output_names | {
-            each.owner for each in ex.inputs(*self.match.conditions) if isinstance(each, ex.Field)
-        }
+        """The `output_names`, and the names that a condition reads."""
+        return self.output_names | self._names_in(*self.match.conditions)
 
     @cached_property
     def read_nodes(self) -> set[int]:
         """The nodes that have to be bound for the columns and the conditions."""
-        return self.match.needs(*self.physical.reads, *self.match.conditions)
+        return self.match.needs(*self.final_reads, *self.match.conditions)
 
     @cached_property
     def may_meet(self) -> list[set[int]]:
@@ -109,7 +120,7 @@ class FindPlan:
     @property
     def lists_walks(self) -> bool:
         """Whether it needs the inner nodes of a path."""
-        read, edges = ex.inputs(*self.match.conditions, *self.physical.reads), self.match.pattern.edges
+        read, edges = ex.inputs(*self.match.conditions, *self.final_reads), self.match.pattern.edges
         chains = [self.match.named_chains[x.name] for x in read if isinstance(x, ex.OfChain) and x.what == "nodes"]
         return any(edges[e].kind.is_path for chain in chains for e in chain.edges)
 
@@ -123,14 +134,6 @@ class FindPlan:
         keys = first.keys if (first := logical.get_first_aggregate(self.tree)) else ()
         return self.match.needs(*(key for key in keys if isinstance(key, ex.Field) and key.name in (ex.ITSELF, "id")))
 
-    @property
-    def origins(self) -> dict[str, dict[str, str] | None]:
-        """For each column that is a property of one node or edge, whose it is and how it is stored."""
-        return {
-            name: {"of": value.owner, "column": self.operands[value].column} if isinstance(value, ex.Field) else None
-            for name, value in self.tree.items.items()
-        }
-
     def reads(self, table: str) -> list[str]:
         """The columns of the nodes or the edges that a search needs."""
         columns = [each.column for each in self.operands.values() if each.table == table]
@@ -139,8 +142,8 @@ class FindPlan:
 
     @property
     def tells_edges_apart(self) -> bool:
-        """Whether an edge as such is compared, counted or grouped by."""
-        return any((each.table, each.column) == ("edges", ex.ITSELF) for each in self.operands.values())
+        """Whether an edge as such is compared, counted or grouped by, or may not be taken twice."""
+        return bool(self.listings) or any((x.table, x.column) == ("edges", ex.ITSELF) for x in self.operands.values())
 
     def between_roles(self, edge: Edge) -> Edge:
         return self.filter.between_roles(edge)
@@ -150,42 +153,53 @@ class FindPlan:
         """Between roles, the edges whose rows a binding holds."""
         return list(dict.fromkeys(self.between_roles(edge) for edge in self.match.pattern.edges if edge.is_bound))
 
+    @cached_property
+    def edge_tests(self) -> list[Edge]:
+        """Between roles, the edges that conditions ask about."""
+        tests = [x for x in ex.inputs(*self.match.conditions, *self.final_reads) if isinstance(x, ex.HasEdge)]
+        return list(dict.fromkeys(self.between_roles(self.match.edge_of(each)) for each in tests))
+
     @property
     def tested(self) -> list[Edge]:
-        """Between roles, the edges that conditions ask about, unless the pattern has their like."""
-        edges = dict.fromkeys(map(self.between_roles, self.match.tested))
-        return [edge for edge in edges if edge not in self.filter.minimal.edges]
+        """The `edge_tests` whose like the pattern does not have."""
+        return [edge for edge in self.edge_tests if edge not in self.filter.minimal.edges]
 
-    def pipeline(self, steps: Sequence[Step], is_last: bool, of_search: bool = False, **limits: Any) -> Pipeline:
-        """Runs some of the physical plan's steps. If they are the last, their rows are the result's."""
-        held, evaluator = self.filter.interim_rows, partial(self.physical.evaluator, self._values)
-        most = self.filter.options.max_rows if is_last else held
-        return Pipeline(steps, evaluator, Limits(most, held, **limits), self.stops_at if of_search else None)
+    def with_seeds(self, seeds: Mapping[str, np.ndarray], catalog: Catalog) -> "FindPlan":
+        """A plan in which some nodes, by their names, take only these data nodes. They must have been `seeded`."""
+        by_role = {int(self.filter.role_of[self.match.ends[name][0]]): own for name, own in seeds.items()}
+        return replace(self, filter=self.filter.with_seeds(by_role, catalog))
 
-    def _values(self, field: ex.Field, column: Column) -> Values:
-        return self.operands[field].decoded_values(column)
+    def _names_in(self, *trees: ex.Expression) -> set[str]:
+        read, edges = ex.inputs(*trees), self.match.pattern.edges
+        names = {each.owner for each in read if isinstance(each, ex.Field | ex.HasLabel)}
+        chains = [
+            self.match.named_chains[x.name] for x in read if isinstance(x, ex.OfChain) and x.what == "relationships"
+        ]
+        names |= {edges[e].name for chain in chains for e in chain.edges if edges[e].is_bound}
+        return names | {
+            self.match.pattern.nodes[u].name
+            for u in self.match.needs(*(x for x in read if not isinstance(x, ex.Field)))
+        }
 
 
-def make_find_plan(
-    query: Query, rules: FindOptions, properties: Properties, unread: Container[str] | None = None
-) -> FindPlan:
-    """Refuses what the graph cannot answer, and warns of what cannot match.
+def plan_search(tree: logical.Operator, setting: Setting, is_result: bool, seeded: Container[str] = ()) -> FindPlan:
+    """Refuses what the graph cannot answer, and warns of what cannot match. The `seeded` nodes may get seeds."""
+    properties, rules, match = setting.properties, setting.rules, logical.get_match(tree).clause
+    if match.pattern.counts:
+        raise _only_for_match(match.pattern)
+    catalog, repeats = properties.catalog, rules.repeats or not match.is_motif
+    tree = logical.replace_match(tree, clause=mark_trails(match, catalog, repeats))
+    check_conditions_on_walks(logical.get_match(pushed := rewrites.push_down_filters(tree)).clause)
+    tree = pushed if setting.unread is None else rewrites.defer_fallible_conditions(tree, setting.unread)
 
-    If `unread` names the properties that have unreadable values, even none, the conditions that can fail are deferred.
-    """
-    if query.pattern.counts:
-        raise _only_for_match(query.pattern)
-    catalog, rules, options = properties.catalog, rules.of(query), Options("tight", max_rows=rules.max_rows)
-    query = replace(query, match=mark_trails(query.match, catalog, rules.cypher or rules.repeats))
-    tree = rewrites.inline_projections(_bind_result(query, rules, catalog))
-    tree = rewrites.push_down_filters(tree) if unread is None else rewrites.defer_fallible_conditions(tree, unread)
-
-    match = logical.get_match(tree).clause
-    filtering = make_plan(match.pattern, options, properties, [edge.kind for edge in match.tested])
-    filtering = replace(filtering, is_for_find=True)
-    has_empty_paths = any(map(may_be_empty, match.pattern.edges))
-    warn_of_conditions(match, rules.repeats or rules.cypher or has_empty_paths)
-    if rules.cypher:
+    match, seeds = logical.get_match(tree).clause, [u for u, x in enumerate(match.pattern.nodes) if x.name in seeded]
+    first_reads = make_physical_plan(tree, Names(), is_result).reads  # type: ignore[arg-type]
+    tested = [
+        x.kind for x in ex.inputs(*match.conditions, *match.path_conditions, *first_reads) if isinstance(x, ex.HasEdge)
+    ]
+    filtering = make_plan(match.pattern, Options("tight", max_rows=rules.max_rows), properties, tested, seeds)
+    warn_of_conditions(match, repeats or any(map(may_be_empty, match.pattern.edges)))
+    if not match.is_motif:
         match = edge_rules.apply_cypher_rules(match, filtering, catalog, rules.repeats)
     elif catalog.direction_column and not rules.repeats:
         match = edge_rules.keep_mirrors_apart(match, filtering, catalog)
@@ -193,37 +207,32 @@ def make_find_plan(
     for rewrite in rewrites.SHORTCUTS:
         tree = rewrite(tree)
     assert isinstance(tree, logical.Project)
-    physical, tables = make_physical_plan(tree), _tables_of(match)
+    physical, conditions = (
+        make_physical_plan(tree, setting.names, is_result),
+        (*match.conditions, *match.path_conditions),
+    )
+    listings = plan_listings(logical.get_match(tree), ex.inputs(*conditions, *physical.reads), filtering, rules.repeats)
 
-    read = ex.inputs(*match.conditions, *physical.reads, *physical.looked_up, *tree.items.values())
-    fields = [each for each in read if isinstance(each, ex.Field)]
-    fields += [ex.Field("id", each.start) for each in read if isinstance(each, ex.OfChain) and each.what == "nodes"]
-    operands = properties.bind(fields, lambda field: tables[field.owner], partial(_trial_run, match, physical))
+    def trial_run(no_bindings: Evaluator) -> Any:
+        for condition in conditions:
+            no_bindings.holds(condition)
+        return physical.trial_run(no_bindings)
+
+    read = ex.inputs(*conditions, *physical.reads, *physical.looked_up, *tree.items.values())
+    tables = {**setting.tables, **{edge.name: "edges" for edge in match.pattern.edges}}
+    operands, no_rows = properties.bind(fields := list(sources_in(*read)), lambda field: tables[field.owner], trial_run)
     further = [each for each in fields if operands[each].column not in filtering.subqueries]
-    filtering = replace(filtering, subqueries=filtering.subqueries | plan_subqueries(further, properties))
+    filtering = replace(
+        filtering, subqueries=filtering.subqueries | plan_subqueries(further, properties), is_for_find=True
+    )
     labelled = {
         test: np.isin(np.arange(len(catalog.label_sets)), sets_with((test.labels,), catalog))
         for test in read
         if isinstance(test, ex.HasLabel)
     }
-    if rules.cypher:
-        reads_chains = any(isinstance(each, ex.OfChain) for each in read)
-        warn_of_walks(match, logical.get_match(tree).multiplicity is logical.Multiplicity.ONE and not reads_chains)
-    rarity = _rarity(query.pattern, filtering, catalog) if match.named_chains else []
-    return FindPlan(tree, filtering, rules.repeats or rules.cypher, physical, operands, labelled, rarity)
-
-
-def _bind_result(query: Query, rules: FindOptions, catalog: Catalog) -> logical.Operator:
-    """The query's operators, with the result's columns for this graph: a node's id, and all of an edge's properties."""
-    (*earlier, last), tables = query.projections, _tables_of(query.match)
-    items = last.items or [Item(value, name) for name, value in query.match.everything.items()]
-    columns = _make_names_distinct([each for item in items for each in _columns(item, tables, catalog)])
-    last = last if rules.cypher else _by_edges_columns(last, tables)
-    return logical.build_operators(replace(query, projections=(*earlier, last)), columns)
-
-
-def _tables_of(match: MatchClause) -> dict[str, str]:
-    return dict.fromkeys(match.ends, "edges") | {node.name: "nodes" for node in match.pattern.nodes}
+    rarity = _rarity(match.pattern, filtering, catalog, seeds) if match.named_chains or listings else []
+    part = tree, physical, operands, no_rows, filtering.options.max_rows, is_result, ()
+    return FindPlan(*part, filtering, repeats, labelled, rarity, listings)
 
 
 def _only_for_match(pattern: Pattern) -> InputError:
@@ -235,9 +244,11 @@ def _only_for_match(pattern: Pattern) -> InputError:
     )
 
 
-def _rarity(pattern: Pattern, filtering: Plan, catalog: Catalog) -> list[tuple[float, int]]:
+def _rarity(pattern: Pattern, filtering: Plan, catalog: Catalog, seeded: Container[int]) -> list[tuple[float, int]]:
     """For each node, its distance from one with the most selective sort of condition, and how many have its labels."""
-    ranks = [max(map(_selectivity, ex.conjuncts(node.condition)), default=0) for node in pattern.nodes]
+    ranks = [
+        max([2 * (u in seeded), *map(_selectivity, ex.conjuncts(x.condition))]) for u, x in enumerate(pattern.nodes)
+    ]
     distances = [pattern.distances(u) for u, rank in enumerate(ranks) if rank and rank == max(ranks)]
     sizes = [int(np.diff(catalog.first_node)[each].sum()) for each in filtering.label_sets]
     return [(min((each[u] for each in distances), default=0), sizes[role]) for u, role in enumerate(filtering.role_of)]
@@ -248,39 +259,3 @@ def _selectivity(condition: ex.Condition) -> int:
     if isinstance(condition, ex.In) or (isinstance(condition, ex.Comparison) and condition.operator == "="):
         return 3 if condition.field == ex.Field("id") else 2
     return 1
-
-
-def _trial_run(match: MatchClause, physical: PhysicalPlan, no_bindings: Evaluator) -> None:
-    for condition in match.conditions:
-        no_bindings.holds(condition)
-    physical.trial_run(no_bindings)
-
-
-def _by_edges_columns(last: Projection, tables: dict[str, str]) -> Projection:
-    """A returned edge is its columns, so two edges that agree in all of them are one row or group."""
-    edges: dict[Any, Any] = {ex.Field(ex.ITSELF, x): ex.Field(ex.TYPE, x) for x in tables if tables[x] == "edges"}
-    return replace(last, keys=last.keys and tuple(edges.get(key, key) for key in last.keys))
-
-
-def _columns(item: Item, tables: dict[str, str], catalog: Catalog) -> Iterator[tuple[str, ex.Expression]]:
-    if not isinstance(value := item.value, ex.Field) or value.name != ex.ITSELF:
-        yield column_name(item), value
-    elif tables[value.owner] == "nodes":
-        yield column_name(item), ex.Field("id", value.owner)
-    else:
-        for name, field in [("type", ex.TYPE), *((each.name, each.name) for each in catalog.edge_properties)]:
-            yield f"{column_name(item)}_{name}", ex.Field(field, value.owner)
-
-
-def _make_names_distinct(columns: list[tuple[str, ex.Expression]]) -> dict[str, ex.Expression]:
-    """Spark cannot store two columns whose names differ only in case."""
-    wanted, taken, named = {name.lower() for name, _ in columns}, set[str](), dict[str, ex.Expression]()
-    for name, value in dict.fromkeys(columns):
-        free = name
-        while free.lower() in taken or (free != name and free.lower() in wanted):
-            free += "_"
-        if free != name:
-            warn(f"Two columns would be called {printable(name)}, if case is ignored. One is now {printable(free)}.")
-        taken.add(free.lower())
-        named[free] = value
-    return named

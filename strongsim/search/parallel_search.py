@@ -16,7 +16,7 @@ def search_on_all_cores(
     """Gives `take` the rows that are known at once, from several threads. They all stop when the LIMIT is filled."""
     most_shares = 2 * CORES if plan.stops_at is None else CORES  # a share that waits for a core might fill the LIMIT
     for seed in search.seeds():
-        is_small = search.is_complete(seed) and seed.size < BATCH // 2
+        is_small = search.is_complete(seed) and not plan.listings and seed.size < BATCH // 2
         shares = 1 if is_small else min(most_shares, seed.size)
         parts = [seed.share(k, shares) for k in range(shares)]
         side_by_side(lambda own: take(stream_rows(search, pipeline, own)), parts)

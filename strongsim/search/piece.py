@@ -1,5 +1,6 @@
 """The part of a graph that one search works on, laid out as the sorted lists that it intersects."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
@@ -11,9 +12,9 @@ import pyarrow as pa
 from strongsim.arrays import members_of, set_size
 from strongsim.errors import InputError
 from strongsim.filter.pairs import Pairs
-from strongsim.filter.paths import Path
+from strongsim.filter.paths import Arcs, Path
 from strongsim.kernels.leapfrog import MAX_EDGE_ROWS, Lists, sorted_lists
-from strongsim.language import Edge
+from strongsim.language import Edge, Kind
 from strongsim.machine import side_by_side
 from strongsim.search.find_plan import FindPlan
 
@@ -55,6 +56,8 @@ class Piece:
     edges: pa.Table
     anchors: np.ndarray | None = None  # a bit set of what the first node of the order may take, if not all candidates
     paths: dict[Edge, Path] = field(default_factory=dict)
+    arcs: Callable[[Kind, bool], Arcs] | None = None  # of a path, backwards or not, if trails are listed
+    edge_numbers: np.ndarray = field(default_factory=lambda: np.empty(0, np.int32))  # as the arcs have them, by row
 
     @cached_property
     def walked(self) -> list[Edge]:
@@ -104,7 +107,7 @@ def pairs_of(plan: FindPlan, most: int, path: Path, sets: np.ndarray) -> Pairs |
         return path.cycles(sets)
     if _walking_pays(plan, path, sets):
         most = min(most, max(_FEW_PAIRS, 4 * (plan.stops_at or 0)))
-    elif plan.is_plain and len(plan.match.pattern.edges) < len(plan.match.pattern.nodes):
+    elif plan.is_plain and plan.is_result and len(plan.match.pattern.edges) < len(plan.match.pattern.nodes):
         most = min(most, max(_FEW_PAIRS, plan.filter.options.max_rows))  # so that --max-rows stops it early
     return None if path.seems_to_exceed(sets, most) else path.pairs(sets, most)
 

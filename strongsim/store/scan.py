@@ -72,10 +72,10 @@ def scan_part(store: Store, scan: Scan, part: str, content: pa.Buffer | None = N
             yield rows.append_column("fragment", pa.array(np.full(len(rows), fragment))).select(list(scan.columns))
 
 
-def survey_store(store: Store, table: str, column: str, date_format: str | None) -> pa.Table:
+def survey_store(store: Store, table: str, column: str, date_format: str | None, prefixes: Sequence[str]) -> pa.Table:
     """Surveys one column, and reads no other."""
     parts = (rows for k in range(len(store.layout.nodes)) for rows in scan_fragment(store, Scan(table, [column]), k))
-    return survey((rows[column] for rows in parts), date_format)
+    return survey((rows[column] for rows in parts), date_format, prefixes)
 
 
 def _scan_file(store: Store, file: pq.ParquetFile, scan: Scan) -> Iterator[pa.Table]:

@@ -13,9 +13,10 @@ from worlds import World, found_in, random_options, random_world
 import strongsim
 from strongsim.filter.paths import refinement, walks
 from strongsim.language import to_text
-from strongsim.language.printer import query_text
+from strongsim.language.printer import match_text
 from strongsim.planner.binder.clauses import parse, parse_query
-from strongsim.search.find_plan import FindOptions, make_find_plan
+from strongsim.search.find_plan import FindOptions
+from strongsim.search.query_plan import plan_query
 
 pytestmark = pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
 
@@ -44,7 +45,7 @@ def test_find_gives_the_ends_and_a_shortest_walk_of_any_expression(seed, lists_p
     for row in walked if len(question.walks) == 1 else ():
         assert [row["p"][0], row["p"][-1]] == [row["u0"], row.get("u1", row["u0"])], text
         assert question.walks[0].goes_through(world, row["p"]), text
-    assert parse_query(query_text(parse_query(text))).pattern == parse_query(text).pattern
+    assert parse_query(match_text(parse_query(text).matches[0])).pattern == parse_query(text).pattern
 
 
 @settings(max_examples=300, deadline=None, derandomize=True, phases=[Phase.generate])
@@ -111,7 +112,7 @@ def test_walks_are_traced_from_the_end_whose_id_is_given(chain):
     found = chain.find("p = (a)-[*]->(b {id: 3}) WHERE a.id >= 0 RETURN p ORDER BY a LIMIT 1")
     assert found.read()[0].to_pylist() == [[0, 1, 2, 3]]
     query = parse_query("p = (a)-[*]->(b {id: 3}) WHERE a.id >= 0 RETURN p")
-    plan = make_find_plan(query, FindOptions(False, False, 100), chain._engine.properties)
+    plan = plan_query(query, FindOptions(False, False, 100), chain._engine.properties)
     assert plan.traces_backwards(query.pattern.edges[0])
 
 

@@ -50,7 +50,7 @@ CASES = {
     "a.day >= '2024-01-01'": "007",
     "a.`seen at` > '2024-01-31T13:30+01:00'": "7",
     "a.tags IS NOT NULL": "007 x",
-    "a.tags CONTAINS '\"a\"'": "007",  # a list is kept as JSON text
+    "'a' IN a.tags": "007",
 }
 
 

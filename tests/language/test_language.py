@@ -67,10 +67,9 @@ def test_a_parameter_is_a_value_and_never_text_of_the_pattern():
 @pytest.mark.parametrize(
     ("condition", "value", "cause"),
     [
-        ("= $x", [1], "is a list"),
         ("IN $x", 1, "needs a list"),
         ("= $y", 1, "has no value"),
-        ("= $x", {}, "cannot hold"),
+        ("= $x", {"y": object()}, "cannot hold"),
     ],
 )
 def test_a_parameter_that_does_not_fit_is_refused(condition, value, cause):
@@ -97,9 +96,8 @@ def test_a_path_counts_as_its_upper_bound_in_the_diameter():
         ("(a)-^/((x{0}){32}){32}/->(b)", "limit of 62"),
         ("(a)-[e WHERE ^a.x = 1]->+(b)", "only e"),
         ("p = (a)-->(b) WHERE ^length(p) > 1", "Use find"),
-        ("^p = allShortestPaths((a)-[*]->(b))", "Only one shortest"),
+        ("^p = SHORTEST 2 (a)-[*]->(b)", "shortest k paths"),
         ("(a)-[*2]->^{2}(b)", "twice"),
-        ("(a)-[e]->(b) WHERE ^e:pays", "between its brackets"),
         ("(a)-->(b) WHERE a:A OR ^b:B", "across two"),
         ("(a)-[^*3..2]->(b)", "lower bound"),
         ("(a)-[^*1..33]->(b)", "limit of 32"),

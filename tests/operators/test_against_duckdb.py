@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from sql_questions import Data, random_sql_question
 
 import strongsim
-from strongsim.language.printer import query_text
 from strongsim.operators import pipeline
 from strongsim.planner.binder.clauses import parse_query
 from strongsim.search import extension, parallel_search
@@ -26,5 +25,5 @@ def test_any_query_gives_the_rows_of_duckdb_in_batches_of_any_size(seed, batch):
         patch.setattr(extension, "SEED", batch)
         patch.setattr(parallel_search, "BATCH", batch)
         assert question.put_to(graph) == answer, question.text
-    printed = query_text(parse_query(question.text))
+    printed = parse_query(question.text).text
     assert question._replace(text=printed).put_to(graph) == answer, printed

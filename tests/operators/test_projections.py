@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import strongsim
-from strongsim.engines.local import engine
+from strongsim.engines.local import parts
 from strongsim.operators import pipeline
 from strongsim.results import found_rows
 
@@ -50,7 +50,7 @@ def test_memory_follows_the_groups_or_the_limit_and_not_the_bindings(ending, mon
 
 
 def test_a_sort_that_outgrows_memory_is_refused_before_the_search_ends(monkeypatch):
-    monkeypatch.setattr(engine, "memory", lambda: 1 << 20)
+    monkeypatch.setattr(parts, "memory", lambda: 1 << 20)
     monkeypatch.setattr(pipeline, "PARTIAL_BYTES", 0)
     with pytest.raises(strongsim.InputError, match="--engine spark"):
         clique(40).find(f"{STAR} RETURN * ORDER BY leaf1")
@@ -85,7 +85,7 @@ def test_names_that_became_keywords_still_name_nodes():
 
 
 def test_a_limit_after_a_sorted_stage_keeps_few_rows(monkeypatch):
-    monkeypatch.setattr(engine, "memory", lambda: 4_000_000)
+    monkeypatch.setattr(parts, "memory", lambda: 4_000_000)
     query = "(a)-->(b)-->(c)-->(d) WITH a, b, c, d ORDER BY a DESC, b, c, d SKIP 1 RETURN a, b, c, d SKIP 1 LIMIT 1"
     assert rows(clique(30), query) == [(29, 0, 1, 4)]
 

@@ -87,7 +87,7 @@ def test_an_expression_means_what_it_does_in_cypher(expression, value):
         ("WHERE e.word =~ '(a)\\\\1'", "RE2"),
         ("WHERE e.word =~ 'a)|(b'", "RE2"),
         ("WHERE labels(a) = 'A'", "IN"),
-        ("RETURN collect(e.x) AS xs ORDER BY xs", "size"),
+        ("RETURN collect([e.x]) AS xs ORDER BY xs", "size"),
     ],
 )
 def test_a_value_that_cannot_be_computed_is_refused(ending, cause):
@@ -191,7 +191,7 @@ def test_a_whole_number_goes_on_beyond_64_bits():
 @pytest.mark.parametrize(
     "query",
     [
-        "p = (a {id: 1})-[*]->(b) WHERE 2 IN nodes(p) AND a IN nodes(p) RETURN count(*)",
+        "MATCH p = (a {id: 1})-[*]->(b) WHERE 2 IN nodes(p) AND a IN nodes(p) RETURN count(*)",
         "(a)-->(b) WITH collect(b) AS ids WHERE 2 IN ids RETURN size(ids)",
         "(a)-->(b) RETURN toInteger(min(b.id))",
     ],

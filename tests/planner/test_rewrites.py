@@ -7,9 +7,11 @@ import pytest
 from sql_questions import Data, SqlQuestion, random_sql_question
 
 import strongsim
+from strongsim.language import expression_tree as ex
 from strongsim.planner import logical, rewrites
 from strongsim.planner.binder.clauses import parse_query
-from strongsim.search.find_plan import FindOptions, make_find_plan
+from strongsim.search.find_plan import FindOptions
+from strongsim.search.query_plan import plan_query
 
 pytestmark = pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
 
@@ -22,7 +24,7 @@ def graph():
 
 
 def tree_of(graph, text):
-    return make_find_plan(parse_query(text), FindOptions(False, False, 10**6), graph._engine.properties).tree
+    return plan_query(parse_query(text), FindOptions(False, False, 10**6), graph._engine.properties).tree
 
 
 def leave_out(patch, rewrite):
@@ -54,6 +56,20 @@ def test_a_rewritten_plan_gives_the_same_rows(graph, rewrite):
         assert question.put_to(graph) == without(question.put_to, graph) == question.answer(DATA), question.text
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "MATCH (a)-->(b) OPTIONAL MATCH (b)-->(c) OPTIONAL MATCH (a)<--(d) WHERE d.i > 0 RETURN a, count(*)",
+        "MATCH (a)-->(b) WITH * MATCH (b)-->(c)-->(d) WHERE c.i > a.i RETURN count(*), count(DISTINCT b), max(c.i)",
+    ],
+)
+def test_counting_before_a_join_gives_the_same_rows(graph, monkeypatch, text):
+    question = SqlQuestion(text, "", is_sorted=False)
+    tree, rows = tree_of(graph, text), question.put_to(graph)
+    monkeypatch.setattr(rewrites, "WITHOUT_SEARCH", [])
+    assert tree_of(graph, text) != tree and question.put_to(graph) == rows
+
+
 @pytest.mark.parametrize("returned", ["a, b, c", "DISTINCT a, c.i", "a, c, 10 / a.i"])
 @pytest.mark.parametrize(("skip", "limit"), [(0, 0), (0, 5), (3, 4), (2, 10_000)])
 def test_a_limit_that_ends_the_search_gives_as_many_of_the_same_rows(graph, monkeypatch, returned, skip, limit):
@@ -76,11 +92,11 @@ def test_a_limit_does_not_end_a_search_whose_later_rows_matter(graph, ending):
 
 def test_a_later_clause_reads_the_columns_of_the_one_before_until_they_are_inlined():
     query = parse_query("(a)-->(b) WITH a.i + b.i AS x WITH x * 2 AS y, count(*) AS n RETURN y + n AS z")
-    bound = logical.build_operators(query, {"z": query.projections[-1].items[0].value})
-    _, first, grouping, second, last = logical.list_operators(bound)
-    assert [grouping.keys[0].left] == first.columns
-    assert [last.items["z"].left, last.items["z"].right] == second.columns == grouping.columns
-    assert list(logical.describe_tree(rewrites.inline_projections(bound))) == [
+    bound = logical.build_operators(query.branches[0])
+    _, first, grouping, _, last = logical.list_operators(bound)
+    assert grouping.keys[0].left == ex.Variable(first.items["x"])
+    assert [last.items["z"].left, last.items["z"].right] == [ex.GroupKey(*grouping.keys), *grouping.calls]
+    assert list(logical.describe_operators(rewrites.inline_projections(bound))) == [
         "Project ((a.i + b.i) * 2) + count(*) AS z",
         "  Aggregate count(*) by (a.i + b.i) * 2",
         "    Match (a)-->(b): lists every binding",

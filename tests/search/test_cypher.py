@@ -65,21 +65,9 @@ def test_no_warning_comes_where_cypher_counts_the_same_or_the_text_is_not_cypher
     assert len(people.find(query))
 
 
-def test_a_path_gives_one_row_for_its_ends_and_says_so(people):
-    with pytest.warns(strongsim.InputWarning, match="one row for a pair of ends"):
-        assert len(people.find("(p:P)-[*1..3]-(c:C)", cypher=True)) == 2
-
-
-@pytest.mark.parametrize(
-    "query",
-    [
-        "MATCH (p:P)-[*2..3]-(q) RETURN collect(DISTINCT q)",
-        "MATCH r = (p:P)-[*1..2]->(c:C) RETURN max(length(r))",
-    ],
-)
-def test_distinct_rows_can_differ_from_cyphers_too_and_say_so(people, query):
-    with pytest.warns(strongsim.InputWarning, match="Cypher"):
-        people.find(query)
+def test_a_path_gives_a_row_for_its_ends_in_a_motif_and_for_each_trail_under_cyphers_rules():
+    graph = strongsim.load(pa.table({"src": [1, 1, 2], "dst": [2, 3, 3]}), engine="local")
+    assert [len(graph.find("({id: 1})-[*]->({id: 3})", cypher=each)) for each in (False, True)] == [1, 2]
 
 
 def test_equal_edges_stay_apart_under_cyphers_rules_alone(people):

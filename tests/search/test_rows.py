@@ -56,7 +56,7 @@ def test_dates_subtract_to_days_and_the_two_zeros_are_one(payments):
         ("RETURN e.weight", "no edge property weight"),
         ("WHERE e.`paid on` > a.name", "cannot be compared"),
         ("RETURN e.`paid on` * 2 AS twice", "takes numbers"),
-        ("RETURN a.name + b.name AS both", "does not join text"),
+        ("RETURN a.name - b.name AS both", "no number"),
         (f"WHERE a.id * {9 * 10**37} > b.id", "38 digits"),
     ],
 )

@@ -14,7 +14,6 @@ from worlds import World, random_world
 import strongsim
 from strongsim import progress
 from strongsim.filter import paths
-from strongsim.language.printer import query_text
 from strongsim.planner.binder.clauses import parse_query
 from strongsim.search import extension, parallel_search
 
@@ -49,7 +48,7 @@ def test_any_query_gives_the_rows_of_a_plain_search_however_it_searches(seed, ba
         graph, limit = world.load(), rng.randint(0, answer.total() + 1)
         assert rows_in(question.put_to(graph)) == answer, str(question)
         some = rows_in(graph.find(f"{question} LIMIT {limit}", repeats=question.repeats))
-    assert len(graph.find(query_text(parse_query(str(question))), repeats=question.repeats)) == answer.total()
+    assert len(graph.find(parse_query(str(question)).text, repeats=question.repeats)) == answer.total()
     assert some <= answer and some.total() == min(limit, answer.total()), str(question)
 
 

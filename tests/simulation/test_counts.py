@@ -11,7 +11,6 @@ import strongsim
 from strongsim import cli
 from strongsim.filter.paths import refinement
 from strongsim.language import to_text
-from strongsim.language.printer import query_text
 from strongsim.planner.binder.clauses import parse, parse_query
 from strongsim.results import evidence, match_rows
 from strongsim.simulation import screening
@@ -71,7 +70,7 @@ def test_an_edge_that_was_loaded_as_undirected_counts_once():
 )
 def test_subqueries_stand_wherever_find_takes_a_value(query, ids):
     assert sorted(FAN_IN.load().find(query).read()["v"].to_pylist()) == ids.split()
-    assert query_text(parse_query(text := query_text(parse_query(query)))) == text
+    assert parse_query(parse_query(query).text) == parse_query(query)
 
 
 @pytest.mark.parametrize(
@@ -88,13 +87,13 @@ def test_subqueries_stand_wherever_find_takes_a_value(query, ids):
         ("count(e PER m) > 1", "e is no node"),
         ("sum(s PER m) > 1", "Only count takes PER"),
         ("count(s) > 1", r"count\(b PER a\)"),
-        ("COUNT { (s)-[*]->() } > 1", "counts single edges"),
-        ("EXISTS { (s)-->()-->() }", "one edge from one of the pattern's nodes to a new one"),
-        ("EXISTS { (x)-->(y) }", "one edge from one of the pattern's nodes to a new one"),
-        ("EXISTS { (s)-->(x) WHERE x.w > s.w }", "one node or the edge alone"),
-        ("EXISTS { (s)-->(x) WHERE x.w > m.w }", "cannot read m"),
-        ("EXISTS { (s)-[e]->() }", "The name e is taken"),
-        ("EXISTS { (s)-->(x) RETURN x }", "braces with one edge"),
+        ("COUNT { (s)-[*]->() } > 1", "one edge of one node.*Use find"),
+        ("EXISTS { (s)-->()-->() }", "one edge of one node.*Use find"),
+        ("EXISTS { (x)-->(y) }", "one edge of one node.*Use find"),
+        ("EXISTS { (s)-->(x) WHERE x.w > s.w }", "one edge of one node.*Use find"),
+        ("EXISTS { (s)-->(x) WHERE x.w > m.w }", "one edge of one node.*Use find"),
+        ("EXISTS { (s)-[e]->() }", "one edge of one node.*Use find"),
+        ("EXISTS { (s)-->(x) RETURN x }", "one edge of one node.*Use find"),
         ("NOT (s)-->(typo)", "typo is no node that is known here"),
     ],
 )

@@ -24,13 +24,11 @@ from strongsim.store.catalog import DIRECTED
 def candidate_sets(index: Index, plan: Plan) -> np.ndarray:
     """A bit set of nodes for each role."""
     sets = np.zeros((len(plan.minimal.nodes), index.catalog.node_count // 64 + 1), np.int64)
-    nodes = node_columns(index, plan, plan.condition_columns)
-    allowed = np.full(sets.shape[1], -1 if plan.within is None else 0)
-    if plan.within is not None:
-        np.bitwise_or.at(allowed, plan.within >> 6, np.int64(1) << (plan.within & 63).astype(np.int64))
+    nodes = node_columns(index, plan, plan.condition_columns or ["node"])  # a table without columns has no rows
+    allowed = -1 if plan.within is None else _as_bit_set(plan.within, sets.shape[1])
     for role, node in enumerate(plan.minimal.nodes):
         add_ranges(sets[role], index.catalog.first_node, plan.label_sets[role])
-        sets[role] &= allowed
+        sets[role] &= allowed & (_as_bit_set(plan.seeds[role], sets.shape[1]) if role in plan.seeds else -1)
         if node.condition:
             labelled, members = members_of(sets[role]), np.zeros(64 * sets.shape[1], bool)
             is_run = len(labelled) and labelled[-1] - labelled[0] < len(labelled)  # which needs no copy
@@ -38,6 +36,12 @@ def candidate_sets(index: Index, plan: Plan) -> np.ndarray:
             members[labelled] = plan.nodes_meeting(node.condition, rows)
             sets[role] = bit_set(members)
     return sets
+
+
+def _as_bit_set(nodes: np.ndarray, words: int) -> np.ndarray:
+    members = np.zeros(64 * words, bool)
+    members[nodes] = True
+    return bit_set(members)
 
 
 def node_columns(index: Index, plan: Plan, names: Sequence[str]) -> pa.Table:
@@ -100,7 +104,7 @@ def edge_pairs(index: Index, plan: Plan, edge: Edge, sets: np.ndarray, is_counte
         ends = [np.full_like(sets[u], -1)] * 2 if may_fail else [sets[u], sets[v]]
         rows = edges_between(edges, plan.label_sets[u], dst_wanted, types, *ends)
         if edge.kind.condition:
-            values = index.edges.select(plan.edge_columns).take(rows)
+            values = index.edges.select(plan.edge_columns or ["type"]).take(rows)
             return rows[plan.edges_meeting(edge.kind.condition, values)]
         return rows
 

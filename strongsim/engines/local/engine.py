@@ -11,8 +11,9 @@ import pyarrow.compute as pc
 
 from strongsim import progress
 from strongsim.arrays import starts_of
-from strongsim.engines.local.candidates import candidate_pairs, candidate_sets, candidates, edge_pairs, node_columns
+from strongsim.engines.local.candidates import candidate_sets, candidates
 from strongsim.engines.local.index import Index
+from strongsim.engines.local.parts import find
 from strongsim.filter.paths import drop_unlisted_needs
 from strongsim.filter.relation import build_match_graph, count_roles
 from strongsim.incremental import result_diff
@@ -20,21 +21,16 @@ from strongsim.incremental.result_diff import Compared
 from strongsim.kernels.balls import Batches, Space
 from strongsim.kernels.match_graph import MatchGraph
 from strongsim.kernels.sweeps import roles_of
-from strongsim.machine import interruptibly, memory
+from strongsim.machine import interruptibly
+from strongsim.operators.part import Part
 from strongsim.planner.pattern_plan import Plan
 from strongsim.planner.properties import Properties
 from strongsim.record import Record
 from strongsim.results.evidence import stored_columns
-from strongsim.results.found_rows import Found, Ids, LocalRows, Rows, Spool
+from strongsim.results.found_rows import Found, LocalRows, Rows
 from strongsim.results.memory_tables import MemoryTables
 from strongsim.results.overlap import match_with_warning
 from strongsim.results.tables import ResultTables
-from strongsim.search.binding_columns import BindingColumns, add_edge_identities
-from strongsim.search.extension import Search
-from strongsim.search.find_plan import FindPlan
-from strongsim.search.order import extension_order
-from strongsim.search.parallel_search import search_on_all_cores
-from strongsim.search.piece import Piece, pairs_of
 from strongsim.simulation.centers import strict_space
 from strongsim.simulation.forecast import THOROUGH, Forecast, forecast
 from strongsim.simulation.matcher import Matcher, prepare_centers
@@ -42,7 +38,6 @@ from strongsim.simulation.matches import Matches
 from strongsim.simulation.ranking import Ranking, weight_rows, weight_source
 from strongsim.simulation.screening import possible_centers
 from strongsim.simulation.union import Collector, relation_of
-from strongsim.store.catalog import DIRECTION
 from strongsim.store.lazy_columns import read_all_columns
 
 
@@ -98,8 +93,8 @@ class LocalEngine:
             return Ranking(plan, weight_rows(nodes, plan))
         return Ranking(plan, weight_rows(self._edges_among(graph.node, weight_source(plan, self.catalog)), plan))
 
-    def find(self, plan: FindPlan, record: Record) -> Found:
-        return interruptibly(lambda: _find(self.index, plan, self.scratch, record))
+    def find(self, plan: Part, record: Record) -> Found:
+        return interruptibly(lambda: find(self.index, plan, self.scratch, record))
 
     def neighbours(self, nodes: np.ndarray, limit: int) -> tuple[np.ndarray, np.ndarray] | None:
         start, neighbour = self.index.undirected
@@ -152,27 +147,3 @@ class LocalEngine:
 
     def close(self) -> None:
         self.index.spare_scratch.clear()
-
-
-def _find(index: Index, plan: FindPlan, scratch: str, record: Record) -> Found:
-    with record.step("filter"):
-        progress.expect(1)
-        sets, pairs, paths = candidate_pairs(index, plan.filter, partial(pairs_of, plan, plan.filter.interim_rows))
-        pairs += [edge_pairs(index, plan.filter, edge, sets) for edge in plan.tested]
-        by_edge = {each.edge: each for each in pairs}
-        nodes, edges = node_columns(index, plan.filter, plan.reads("nodes")), index.edges.select(plan.reads("edges"))
-        if plan.tells_edges_apart and index.catalog.direction_column:
-            whole = index.edges.select(list(dict.fromkeys(["src", "dst", "type", DIRECTION, *plan.reads("edges")])))
-            edges = add_edge_identities(whole)
-        piece = Piece(sets, by_edge, nodes, edges, paths=paths)
-        order = extension_order(plan, role_counts := piece.role_counts)
-    with record.step("find"):
-        progress.expect(1)
-        spool = Spool(scratch, Ids(nodes, plan.id_columns))
-        search = Search(plan, piece, order) if plan.searches and plan.stops_at != 0 else None
-        columns = search.columns if search else BindingColumns(plan, nodes, edges)
-        pipeline = plan.pipeline(columns.steps(), is_last=True, of_search=True, held_bytes=lambda: memory() // 4)
-        if search:
-            search_on_all_cores(plan, search, pipeline, spool.extend)
-        spool.extend(pipeline.rest(columns.no_rows))
-    return Found(spool.rows(), spool.count, order, role_counts, piece.walked)

@@ -1,19 +1,25 @@
 """What all queries on a graph in memory share. Each part is built when it is first needed."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from strongsim.arrays import shared_numbers
-from strongsim.filter.paths import PathEdges
+from strongsim.filter.paths import Arcs, PathEdges, build_arcs
 from strongsim.kernels.balls import Scratch
 from strongsim.kernels.sorting import neighbour_lists
 from strongsim.kernels.sweeps import EdgeIndex
 from strongsim.language import Kind
+from strongsim.language.expression_tree import ITSELF
 from strongsim.planner.pattern_plan import Plan
-from strongsim.store.catalog import Catalog, directions
+from strongsim.search.binding_columns import add_edge_identities, number_edges
+from strongsim.store.catalog import DIRECTION, Catalog, directions
 from strongsim.store.lazy_columns import Columns
+
+_KEPT_ARCS = 4
 
 
 class Index:
@@ -22,6 +28,7 @@ class Index:
         self.nodes, self.edges, self.catalog = nodes, edges, catalog
         self.spare_scratch: list[Scratch] = []
         self.path_lists: dict[object, Any] = {}  # what `open_paths` keeps
+        self._arcs: dict[tuple[Kind, bool], Arcs] = {}
 
     @cached_property
     def by_label_pair(self) -> EdgeIndex:
@@ -46,11 +53,33 @@ class Index:
     def directions(self) -> np.ndarray:
         return directions(self.edges.select(["type", *self.catalog.direction_column]))
 
+    @cached_property
+    def edge_identities(self) -> pa.ChunkedArray:
+        """For a graph with undirected edges, whose two rows are one edge."""
+        return add_edge_identities(self.edges.select(["src", "dst", "type", DIRECTION]))[ITSELF]
+
+    @cached_property
+    def edge_numbers(self) -> np.ndarray:
+        is_plain = not self.catalog.direction_column
+        return number_edges(self.edges.select(["type"]) if is_plain else pa.table({ITSELF: self.edge_identities}))
+
     def path_edges(self, plan: Plan, kind: Kind) -> PathEdges:
-        """All edges, or those that a path with a condition may take."""
+        """All edges, or those that a path with conditions may take."""
         edges = PathEdges(*self.by_label_pair[:3], self.directions)
-        if not kind.condition:
-            return edges
-        return edges.take(
-            plan.edges_of_kind(kind, self.edges.select(list(dict.fromkeys(["type", *plan.edge_columns]))))
-        )
+        return edges.take(self._may_take(plan, kind)) if kind.condition or kind.node_condition else edges
+
+    def arcs(self, plan: Plan, kind: Kind, backwards: bool) -> Arcs:
+        """The latest few are kept for later queries."""
+        if (arcs := self._arcs.get(key := (replace(kind, hops=None, is_trail=False), backwards))) is None:
+            rows = np.flatnonzero(self._may_take(plan, kind))
+            edges = PathEdges(*self.by_label_pair[:3], self.directions).take(rows)
+            arcs = build_arcs(edges, rows, self.edge_numbers[rows], kind, backwards, self.catalog.node_count)
+            self._arcs = dict([*self._arcs.items(), (key, arcs)][-_KEPT_ARCS:])
+        return arcs
+
+    def _may_take(self, plan: Plan, kind: Kind) -> np.ndarray:
+        is_inside: np.ndarray | bool = True
+        if kind.node_condition:
+            meets = plan.nodes_meeting(kind.node_condition, self.nodes.select(["node", *plan.stored_condition_columns]))
+            is_inside = meets[self.by_label_pair.src] & meets[self.by_label_pair.dst]
+        return plan.edges_of_kind(kind, self.edges.select(list(dict.fromkeys(["type", *plan.edge_columns]))), is_inside)

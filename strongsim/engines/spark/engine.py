@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,7 +10,7 @@ import pyarrow as pa
 
 from strongsim import progress
 from strongsim.arrays import numbers
-from strongsim.engines.spark import driver, find_jobs, replicated_match, result_diff
+from strongsim.engines.spark import driver, find_jobs, part_jobs, replicated_match, result_diff
 from strongsim.engines.spark.placement import Placement, Workload, run_placed
 from strongsim.engines.spark.result_tables import GatheredTables, SiteTables
 from strongsim.engines.spark.runtime.transfer import from_arrow
@@ -26,6 +27,7 @@ from strongsim.filter.relation import count_roles
 from strongsim.incremental.result_diff import Compared, compare_matches, compare_rows
 from strongsim.kernels.sorting import positions
 from strongsim.machine import interruptibly
+from strongsim.operators.part import Part
 from strongsim.planner.pattern_plan import Plan
 from strongsim.planner.properties import Properties
 from strongsim.record import Record
@@ -63,7 +65,12 @@ class SparkEngine:
                 Workload(coordinator, found, replicated_match.list_match_inputs(self._sites, found)), ways
             )
 
-    def find(self, plan: FindPlan, record: Record) -> Found:
+    def find(self, plan: Part, record: Record) -> Found:
+        if isinstance(plan, FindPlan):
+            return self._search(plan, record)
+        return part_jobs.find(self.work.child(), self.catalog, plan, partial(self._search, record=record), record)
+
+    def _search(self, plan: FindPlan, record: Record) -> Found:
         with self._coordinator(plan.filter, record) as coordinator:
             return find_jobs.find(coordinator, plan)
 

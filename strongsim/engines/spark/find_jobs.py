@@ -25,9 +25,10 @@ from strongsim.engines.spark.sites.coordinator import Coordinator
 from strongsim.engines.spark.sites.halos import HALO_NODES
 from strongsim.engines.spark.sites.shipments import Shipment, Shipper
 from strongsim.engines.spark.sites.site_filter import count_candidates
-from strongsim.errors import InputError
+from strongsim.errors import TaskLimitError, printable
 from strongsim.filter.paths import check_partitioned
 from strongsim.language import Edge
+from strongsim.language.printer import edge_text
 from strongsim.machine import interruptibly
 from strongsim.operators.pipeline import Pipeline, check_rows
 from strongsim.operators.steps import Grouping
@@ -66,8 +67,14 @@ def find(coordinator: Coordinator, plan: FindPlan) -> Found:
 def _check_supersteps(plan: FindPlan, task_limit: int) -> None:
     """Refuses what cannot be told from the pairs that supersteps list for a path."""
     check_partitioned(plan.filter, task_limit)
+    if plan.listings:
+        path = printable(edge_text(plan.match.pattern, plan.match.pattern.edges[plan.listings[0].edge]))[:200]
+        raise TaskLimitError(
+            f"To list the trails of {path}, one task needs the candidates and all edges of the path's types, "
+            f"and may hold {task_limit:,} rows. Raise --task-limit, or return only its ends with DISTINCT."
+        )
     if plan.lists_walks:
-        raise InputError(
+        raise TaskLimitError(
             "nodes(p) needs the candidates, the nodes' ids and all edges of the path's types in one task, "
             f"which may hold {task_limit:,} rows. Raise --task-limit, or return length(p) instead."
         )
@@ -203,7 +210,7 @@ class _Task:
 
 
 def _partial_pipeline(plan: FindPlan, columns: BindingColumns) -> Pipeline:
-    return plan.pipeline(columns.steps(is_partial=True), is_last=plan.is_plain, of_search=True)
+    return plan.pipeline(columns.steps(is_partial=True), is_last=plan.is_plain, of_source=True)
 
 
 def _run_jobs(
@@ -228,7 +235,7 @@ def _run_jobs(
             if is_enough := _is_enough(work, plan, rows):
                 break
         if plan.is_plain and plan.stops_at is None:
-            check_rows(rows.count, plan.filter.options.max_rows)
+            check_rows(rows.count, plan.most_rows, plan.is_result)
     else:
         is_enough = False
     with record.step("find"):

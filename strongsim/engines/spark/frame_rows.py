@@ -55,9 +55,12 @@ class FrameRows:
         else:
             write_frame(self._frame(), folder)
 
+    def unordered(self) -> DataFrame:
+        return read_parts(self._spark, self._present(), self._parts)
+
     def _frame(self) -> DataFrame:
         """Spark reads the largest files first, so sorted rows are put back in the order of their files' names."""
-        frame = read_parts(self._spark, self._present(), self._parts)
+        frame = self.unordered()
         if not self._is_sorted:
             return frame
         own = [f"_{place}" for place in range(len(frame.columns))]

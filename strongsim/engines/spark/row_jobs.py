@@ -15,9 +15,9 @@ from pyspark.sql.types import StructType
 from strongsim.engines.spark.runtime.frames import Batches, in_tables, read_frame, write_frame
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.engines.spark.runtime.workspace import Workspace
+from strongsim.operators.part import Part
 from strongsim.operators.pipeline import check_rows
 from strongsim.operators.steps import RANK, Compute, Convert, Grouping, Slice, Sorting, Step
-from strongsim.search.find_plan import FindPlan
 
 TASK_ROWS = 1_000_000  # that one task groups or sorts
 _TABLE_BYTES = 8 << 20
@@ -48,7 +48,7 @@ def as_batches(tables: Sequence[pa.Table] | Batches, schema: pa.Schema) -> Batch
     return (batch for rows in tables for batch in rows.cast(schema).to_batches())
 
 
-def run_steps(work: Workspace, plan: FindPlan, rows: ScratchRows, most_rows: int) -> ScratchRows:
+def run_steps(work: Workspace, plan: Part, rows: ScratchRows, most_rows: int) -> ScratchRows:
     """From the rows that the tasks have partly merged, to the result. A task takes about `most_rows` of them."""
     steps = list(plan.physical.steps)
     cut = steps[0]
@@ -71,7 +71,7 @@ def run_steps(work: Workspace, plan: FindPlan, rows: ScratchRows, most_rows: int
             assert isinstance(merge, Sorting | Slice)
             rows, ordered = _in_order(work, rows, merge)
             rows = _run(work, plan, rows, ordered, after, is_last=not steps)
-    check_rows(rows.count, plan.filter.options.max_rows)
+    check_rows(rows.count, plan.most_rows, plan.is_result)
     return rows
 
 
@@ -109,7 +109,7 @@ def _in_order(work: Workspace, rows: ScratchRows, merge: Sorting | Slice) -> tup
 
 def _run(
     work: Workspace,
-    plan: FindPlan,
+    plan: Part,
     given: ScratchRows,
     frame: DataFrame | None,
     steps: list[Step],
@@ -127,8 +127,6 @@ def _run(
     return written if written.count or frame is None or not is_last else _run(work, plan, written, None, [])
 
 
-def _task(
-    plan: FindPlan, steps: list[Step], is_last: bool, given: pa.Schema, made: pa.Schema, rows: Batches
-) -> Batches:
+def _task(plan: Part, steps: list[Step], is_last: bool, given: pa.Schema, made: pa.Schema, rows: Batches) -> Batches:
     tables = (each.rename_columns(given.names).cast(given) for each in in_tables(rows, _TABLE_BYTES))
     return as_batches(plan.pipeline(steps, is_last).run(tables), made)

@@ -21,13 +21,13 @@ from strongsim.engines.spark.sites.halos import HALO_LINKS, HALO_NODES, SideInpu
 from strongsim.engines.spark.sites.replica import PATH_EDGES, Replica, all_centers
 from strongsim.errors import TooLargeError
 from strongsim.filter.pairs import Pairs, narrow
-from strongsim.filter.paths import PairsOf
+from strongsim.filter.paths import Arcs, PairsOf, PathEdges, build_arcs
 from strongsim.filter.relation import count_roles
 from strongsim.kernels.match_graph import MatchGraph
 from strongsim.kernels.sorting import positions
-from strongsim.language import Edge
+from strongsim.language import Edge, Kind
 from strongsim.planner.pattern_plan import Plan
-from strongsim.search.binding_columns import add_edge_identities
+from strongsim.search.binding_columns import add_edge_identities, number_edges
 from strongsim.search.find_plan import FindPlan
 from strongsim.search.piece import Piece
 from strongsim.store.catalog import DIRECTED, DIRECTION, directions
@@ -36,16 +36,21 @@ from strongsim.store.scan import Scan, codes
 
 def list_side_inputs(sites: Sites, plan: FindPlan, found: Candidates) -> list[SideInput]:
     rows = []
-    if read := plan.reads("nodes"):
+    if read := [name for name in plan.reads("nodes") if name != "node"]:
         scan = Scan("nodes", ["node", *read]) if plan.lists_walks else found.nodes(*read)
         rows.append(SideInput.of(sites, "node rows", scan, ["node"], lambda own: own.select(["node", *read])))
     # A tested edge goes wherever its source does: no partition is told which halos hold a node that M does not join.
-    for name, like, ends in (("named", plan.named, ["src", "dst"]), ("tested", plan.tested, ["src"])):
+    listed = [plan.between_roles(plan.match.pattern.edges[each.edge]) for each in plan.listings]
+    for name, like, ends in (("named", [*plan.named, *listed], ["src", "dst"]), ("tested", plan.tested, ["src"])):
         if like:
             columns = ["src", "dst", "type", *sites.stored.catalog.direction_column, *plan.filter.edge_columns]
             columns += plan.reads("edges") * (name == "named")
-            prepare = partial(_of_kinds, plan.filter, like, list(dict.fromkeys(columns)))
-            rows.append(SideInput.of(sites, name, found.edges(*columns, like=like), ends, prepare))
+            # An edge's identity is its place among all parallel ones, so that it is the same in each part of a query.
+            is_whole = name == "named" and plan.tells_edges_apart
+            prepare = partial(_of_kinds, plan.filter, like, is_whole, list(dict.fromkeys(columns)))
+            scan, paths = found.edges(*columns, like=like), [edge.kind for edge in like if edge.kind.is_path]
+            scan = replace(scan, choices=[*scan.choices, *(found.path_edges(kinds=paths).choices if paths else ())])
+            rows.append(SideInput.of(sites, name, scan, ends, prepare))
     return rows
 
 
@@ -75,7 +80,7 @@ def open_piece(plan: FindPlan, types: list[MessageType], pairs_of: PairsOf, inbo
     """Makes a piece whose anchors are the centers. It empties the inbox, which has side inputs of these `types`."""
     held, stored = Replica(plan.filter, inbox), {kind.name: inbox.table(kind) for kind in types}
     inbox.clear()
-    if plan.tells_edges_apart:  # parallel edges keep their order, which is the same in every task
+    if plan.tells_edges_apart and "named" in stored:  # parallel edges keep their order, which is the same in every task
         keys = [name for name in ("src", "dst", "type", DIRECTION) if name in stored["named"].column_names]
         stored["named"] = add_edge_identities(stored["named"].sort_by([(name, "ascending") for name in keys]))
 
@@ -86,7 +91,14 @@ def open_piece(plan: FindPlan, types: list[MessageType], pairs_of: PairsOf, inbo
             back = along & (directions(rows) == DIRECTED)  # an undirected edge has a row for each way
             yield Pairs.of_rows(edge, src, dst, np.flatnonzero(along), np.flatnonzero(back))
 
-    walks = PATH_EDGES in types
+    def arcs(kind: Kind, backwards: bool) -> Arcs:
+        src, dst, is_inside = held.ends(named)
+        rows = np.flatnonzero(plan.filter.edges_of_kind(kind, named, is_inside & held.admits(kind, src, dst)))
+        edges = PathEdges(src, dst, numbers(named["type"]), directions(named)).take(rows)
+        return build_arcs(edges, rows, edge_numbers[rows], kind, backwards, len(held.node))
+
+    named = stored.get("named", pa.table({}))
+    edge_numbers, walks = number_edges(named if plan.listings else named[:0]), PATH_EDGES in types
     linked = [x for x in plan.filter.minimal.edges if x not in plan.named and not (walks and x.kind.is_path)]
     found = [*held.pairs_from_links(linked), *pairs("named", plan.named)]
     paths = held.walk(found, pairs_of) if walks else {}
@@ -96,7 +108,7 @@ def open_piece(plan: FindPlan, types: list[MessageType], pairs_of: PairsOf, inbo
     rows = positions(numbers(nodes["node"]), held.node)
     nodes = nodes.take(pa.array(rows, mask=rows < 0)).set_column(0, "node", pa.array(held.node))
     anchors = held.bit_set(numbers(held.candidates["is_center"]))
-    return Piece(held.sets, by_edge, nodes, stored.get("named", pa.table({})), anchors, paths)
+    return Piece(held.sets, by_edge, nodes, named, anchors, paths, arcs, edge_numbers)
 
 
 def check_copies(sites: Sites, tables: dict[MessageType, pa.Table]) -> None:
@@ -106,6 +118,11 @@ def check_copies(sites: Sites, tables: dict[MessageType, pa.Table]) -> None:
         raise TooLargeError("the copy for each task")
 
 
-def _of_kinds(plan: Plan, like: list[Edge], columns: list[str], rows: pa.Table) -> pa.Table:
-    wanted = np.logical_or.reduce([plan.edges_of_kind(kind, rows) for kind in {edge.kind for edge in like}])
-    return rows.select(columns).filter(pa.array(wanted))
+def _of_kinds(plan: Plan, like: list[Edge], by_type: bool, columns: list[str], rows: pa.Table) -> pa.Table:
+    """The rows that one of some edges may take, or that have one of their types."""
+
+    def may_take(kind: Kind) -> np.ndarray:
+        types = plan.type_wanted[plan.kinds.index(kind)]
+        return types[numbers(rows["type"]) + 1] if by_type else plan.edges_of_kind(kind, rows)
+
+    return rows.select(columns).filter(pa.array(np.logical_or.reduce([may_take(x) for x in {x.kind for x in like}])))

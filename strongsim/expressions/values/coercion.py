@@ -1,5 +1,8 @@
 """Lets a column of text be compared with one of another type, as when a stray word has made a day's numbers text."""
 
+import re
+from collections.abc import Sequence
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -63,3 +66,9 @@ def parse_as(text: pa.Array, kind: pa.DataType, date_format: str | None = None) 
         spelling = rf"-?\d{{1,{max(kind.precision - kind.scale, 1)}}}(\.\d{{0,{kind.scale}}}0{{0,9}})?"
         return pc.if_else(numbers.fits(plain, spelling), plain, None).cast(kind)
     return plain.cast(kind) if pa.types.is_floating(kind) else text
+
+
+def without_prefixes(ids: pa.Array | pa.ChunkedArray, prefixes: Sequence[str]) -> pa.Array | pa.ChunkedArray:
+    """Ids as their tables spell them, without the labels that an import has put before them."""
+    choice = "|".join(re.sub(r"[^\w\x80-\U0010ffff]", r"\\\g<0>", each) for each in prefixes)
+    return pc.replace_substring_regex(ids, f"^(?:{choice}):", "", max_replacements=1) if prefixes else ids

@@ -1,13 +1,12 @@
 """Some rows of a column, read as what the whole column means."""
 
 import copy
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timezone
 from decimal import Decimal
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -16,7 +15,7 @@ import pyarrow.compute as pc
 
 from strongsim.errors import InputError, RowError, printable
 from strongsim.expressions.values import numbers, times, words
-from strongsim.expressions.values.coercion import is_text
+from strongsim.expressions.values.coercion import is_text, without_prefixes
 from strongsim.expressions.values.meanings import Meaning, ValueType
 from strongsim.expressions.values.survey import text_slices
 from strongsim.expressions.values.times import NO_TIME
@@ -25,6 +24,8 @@ Column: TypeAlias = pa.Array | pa.ChunkedArray
 _Parser: TypeAlias = Callable[[pa.Array, Meaning], pa.Array]
 
 _TO_NUMBER = "Mend it, leave it out with WHERE, or make it null with toFloat"
+
+MAX_ITEMS = 100_000_000  # in the lists of one batch of rows
 
 TEXT = Meaning()
 TIMESTAMP = pa.timestamp("us")  # in UTC, and without a zone, as stores and results have it
@@ -53,6 +54,8 @@ class Values:
 
     def take(self, rows: pa.Array) -> "Values":
         """Some of the rows. Where a search comes back to them often, all rows are parsed once instead."""
+        if self.is_list:
+            return _TakenLists(self, rows)
         taken = Values(self.name, pc.take(self.stored, rows, boundscheck=False), self._meaning, self.id_prefixes)
         taken._taken_from = self, rows
         return taken
@@ -78,6 +81,15 @@ class Values:
         return is_text(self.stored.type)
 
     @property
+    def is_list(self) -> bool:
+        return bool(pa.types.is_list(self.stored.type))
+
+    @property
+    def origin(self) -> tuple["Values", pa.Array]:
+        """A column of lists, and the rows of it that these are. Many rows may share a long list that way."""
+        return self._taken_from or (self, pa.array(np.arange(len(self.stored))))
+
+    @property
     def sorts(self) -> list[ValueType]:
         """The preferred one comes first. Only whole numbers that --date-format reads have two."""
         kind = self.stored.type
@@ -89,6 +101,8 @@ class Values:
             return [ValueType.TRUTHS]
         if pa.types.is_list(kind):
             return [ValueType.LISTS]
+        if pa.types.is_struct(kind):
+            return [ValueType.MAPS]
         return [ValueType.DATES, ValueType.NUMBERS] if self._meaning.date_format else [ValueType.NUMBERS]
 
     @property
@@ -255,8 +269,7 @@ class Values:
     def _without_prefixes(self) -> "Values":
         if not self.id_prefixes:
             return self
-        prefixes = "|".join(re.sub(r"[^\w\x80-\U0010ffff]", r"\\\g<0>", each) for each in self.id_prefixes)
-        return Values(self.name, pc.replace_substring_regex(self.stored, f"^(?:{prefixes}):", "", max_replacements=1))
+        return Values(self.name, without_prefixes(self.stored, self.id_prefixes))
 
     def _parse(self, parser: _Parser) -> Column:
         if self._taken_from:
@@ -268,6 +281,36 @@ class Values:
             parse = parser if parser is _integers else partial(_each_once, parser)
             self._readings[parser] = parse(self.stored, self.meaning)
         return self._readings[parser]
+
+
+class _TakenLists(Values):
+    """Some rows of a column of lists, which are copied only if they must be."""
+
+    is_list = True
+
+    def __init__(self, whole: Values, rows: pa.Array) -> None:
+        self.name, self.id_prefixes, self._meaning = whole.name, whole.id_prefixes, whole._meaning
+        self._taken_from = (
+            (whole._taken_from[0], whole._taken_from[1].take(rows)) if whole._taken_from else (whole, rows)
+        )
+        self._readings, self._rows_parsed, self._is_lenient = {}, 0, False
+
+    @cached_property
+    def stored(self) -> Column:  # type: ignore[override]
+        whole, rows = self.origin
+        check_items(pc.sum(pc.list_value_length(whole.stored).take(rows)).as_py() or 0, self.name)
+        return whole.stored.take(rows)
+
+    def like(self, stored: Column) -> Values:
+        return Values(self.name, stored, self._meaning, self.id_prefixes)
+
+
+def check_items(count: float, name: str) -> None:
+    if count > MAX_ITEMS:
+        raise InputError(
+            f"The lists of {printable(name)} would hold more than {MAX_ITEMS:,} items at once. "
+            "Make them shorter, or UNWIND them and aggregate."
+        )
 
 
 @lru_cache(maxsize=1 << 16)

@@ -30,7 +30,8 @@ class ValueType(str, Enum):
     NUMBERS = "numbers"
     TRUTHS = "true or false"
     TEXT = "text"
-    LISTS = "lists"  # which only queries make
+    LISTS = "lists"
+    MAPS = "maps"
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Meaning:
     mixes_days_and_clocks: bool = False
     is_truth: bool = False  # as numbers are too, if all are 1 or 0
     has_numbers: bool | None = None  # of text, if it was surveyed
+    is_set: bool = False  # its lists are the several values of a predicate, of which one must meet a condition
     # Each of these is a value that shows something, if there is one:
     missing: str | None = None  # a mark that counts as null
     stray: str | None = None  # a word without a digit, which is null among numbers or times

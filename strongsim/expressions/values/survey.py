@@ -3,7 +3,7 @@
 The surveys of a column's parts add up to that of the whole, so threads or tasks can share the work.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from enum import IntFlag, auto
 from functools import partial
 from itertools import islice
@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.expressions.values import numbers, times, words
+from strongsim.expressions.values.coercion import without_prefixes
 from strongsim.expressions.values.times import NO_TIME
 from strongsim.machine import CORES, side_by_side
 
@@ -52,9 +53,11 @@ class Trait(IntFlag):
     EXPONENT = auto()  # or infinite
 
 
-def survey(parts: Iterable[pa.Array | pa.ChunkedArray], date_format: str | None) -> pa.Table:
-    """Surveys the parts of one column, a few at a time."""
-    found, slices = SURVEY.empty_table(), (some for part in parts for some in text_slices(part))
+def survey(
+    parts: Iterable[pa.Array | pa.ChunkedArray], date_format: str | None, prefixes: Sequence[str] = ()
+) -> pa.Table:
+    """Surveys the parts of one column, a few at a time. Ids are taken without their `prefixes`."""
+    found, slices = SURVEY.empty_table(), (without_prefixes(x, prefixes) for part in parts for x in text_slices(part))
     while some := list(islice(slices, 2 * CORES)):
         found = merge_surveys(pa.concat_tables([found, *side_by_side(partial(_survey, date_format), some)]))
     return found

@@ -1,17 +1,21 @@
 """All that is particular to paths. Other code asks whether a pattern edge `is_path`, and uses only the names here."""
 
 from strongsim.filter.paths.automata import PathEdges
+from strongsim.filter.paths.fixed_lengths import fix_lengths, rename_nodes
 from strongsim.filter.paths.partial_walks import PartitionWalker
 from strongsim.filter.paths.plan_rules import (
     check_partitioned,
     drop_unlisted_needs,
+    has_few_trails,
     is_omitted,
     mark_trails,
     may_be_empty,
     path_links,
     reach_beyond_ball,
     too_many_pairs,
-    warn_of_walks,
+    walks_give_same_ends,
 )
 from strongsim.filter.paths.refinement import PairsOf, add_paths, list_all_pairs, open_paths
+from strongsim.filter.paths.trails import TrailLister, Trails, Wanted, build_arcs
 from strongsim.filter.paths.walks import EVERY, Path
+from strongsim.kernels.trail_search import Arcs

@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from strongsim.errors import InputError, printable, suppress_warnings, warn
+from strongsim.errors import InputError, TaskLimitError, printable, suppress_warnings
 from strongsim.kernels.match_graph import Links
 from strongsim.language import Edge, Kind, MatchClause
 from strongsim.language.expression_tree import ITSELF, Comparison, Field
-from strongsim.language.printer import edge_text
 from strongsim.language.regular import Regular, steps_in, wanted_types
 from strongsim.planner.pattern_plan import Plan
 from strongsim.planner.pattern_planner import sets_with
@@ -69,7 +68,7 @@ def mark_trails(match: MatchClause, catalog: Catalog, nodes_repeat: bool) -> Mat
     A shortest path then has different ends, as in Neo4j. Any other is marked, if its ends may be one node.
     """
     names, edges, conditions = [node.name for node in match.pattern.nodes], list(match.pattern.edges), match.conditions
-    shortest = {e for chain in match.chains if chain.is_shortest for e in chain.edges}
+    shortest = {e for chain in match.chains if chain.selector for e in chain.edges}
     for e, edge in enumerate(edges):
         if not edge.kind.hops or not _may_turn_back(edge.kind.walk, catalog):
             continue
@@ -83,25 +82,25 @@ def mark_trails(match: MatchClause, catalog: Catalog, nodes_repeat: bool) -> Mat
     return replace(match, pattern=replace(match.pattern, edges=tuple(edges)), conditions=conditions)
 
 
-def warn_of_walks(match: MatchClause, needs_only_ends: bool) -> None:
-    """Warns unless the rows are Cypher's, as they are for a lone path of lower bound 1 when only its ends matter."""
-    edges, shortest = match.pattern.edges, {e for chain in match.chains if chain.is_shortest for e in chain.edges}
-    for e, path in enumerate(edges):
-        if not (kind := path.kind).hops or (e in shortest and kind.hops[0] <= 1):
-            continue
-        is_exact = kind.hops[0] <= 1 or (kind.is_trail and path.src == path.dst)
-        if not (needs_only_ends and len(edges) == 1 and is_exact):
-            warn(
-                f"{printable(edge_text(match.pattern, path))[:200]} gives one row for a pair of ends, and may reuse an "
-                "edge. Cypher gives a row for each path between them that reuses none."
-            )
-            return
+def walks_give_same_ends(path: Edge) -> bool:
+    """Whether it joins the same pairs if it may reuse no edge. A shortest walk reuses none, unless it must be long."""
+    return path.kind.hops is not None and (path.kind.hops[0] <= 1 or (path.kind.is_trail and path.src == path.dst))
+
+
+def has_few_trails(path: Edge) -> bool:
+    """Whether it is so short that listing all its trails costs less than a search for one between each pair."""
+    return not path.kind.is_unbounded and path.kind.length <= 3
 
 
 def check_partitioned(plan: Plan, task_limit: int) -> None:
     """Refuses a path that supersteps cannot walk, since they do not know which edges a walk has taken."""
+    if path := next((edge for edge in plan.minimal.edges if edge.kind.node_condition), None):
+        raise TaskLimitError(
+            f"A condition on the nodes of {printable(plan.written(path))} needs all edges of its types in one task, "
+            f"which may hold {task_limit:,} rows. Raise --task-limit."
+        )
     if ring := next((edge for edge in plan.minimal.edges if edge.kind.is_trail), None):
-        raise InputError(
+        raise TaskLimitError(
             f"To lead back to its start without reusing an edge, {printable(plan.written(ring))} needs "
             f"all edges of its types in one task, which may hold {task_limit:,} rows. Raise "
             "--task-limit, or keep its ends apart, as by WHERE a <> b."

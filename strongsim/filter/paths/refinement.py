@@ -42,10 +42,11 @@ def open_paths(
 
     def graph(kind: Kind, backwards: bool) -> Walkable:
         automaton, moves = machines[kind].orient(backwards)
-        if undirected and not kind.condition and len(moves) == 1 and not moves[0].direction and moves[0].types.all():
+        is_free = not kind.condition and not kind.node_condition
+        if undirected and is_free and len(moves) == 1 and not moves[0].direction and moves[0].types.all():
             return Walkable(automaton, *automata.stack_lists([undirected()]))
-        if (lists := kept.get((kind.condition, moves))) is None:
-            lists = kept[kind.condition, moves] = automata.build_lists(moves, nodes, edges_of(kind))
+        if (lists := kept.get(key := (kind.condition, kind.node_condition, moves))) is None:
+            lists = kept[key] = automata.build_lists(moves, nodes, edges_of(kind))
             for oldest in list(kept)[:-_KEPT_LISTS]:
                 kept.pop(oldest, None)
         return Walkable(automaton, *lists)

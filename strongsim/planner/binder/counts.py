@@ -20,27 +20,27 @@ def is_count(tree: Any) -> bool:
 
 
 def read_count(tree: Any, elements: Elements) -> Count:
-    per = next(filter(_is_per, tree.children))
+    per, fault, sorts = next(filter(_is_per, tree.children)), elements.context.fault, elements.context.sorts
     (function, _, *names), is_first = per.children, tree.children[0] is per
     if function.rstrip("( ").lower() != "count":
-        raise elements.fault(function, "Only count takes PER. For a sum, use find with WITH m, sum(e.x) AS total")
+        raise fault(function, "Only count takes PER. For a sum, use find with WITH m, sum(e.x) AS total")
     for name in names:
-        if elements.sorts.get(unquote(name)) != "node":
-            nodes = list_names(each for each, sort in elements.sorts.items() if sort == "node")
-            raise elements.fault(name, f"{printable(name)} is no node of the pattern, which names: {nodes}")
+        if unquote(name) not in elements.positions or sorts[unquote(name)] != "node":
+            nodes = list_names(each for each in elements.scope if sorts.get(each) == "node")
+            raise fault(name, f"{printable(name)} is no node of the pattern, which names: {nodes}")
     counted, each = (elements.positions[unquote(name)] for name in names)
     if counted == each or not any({edge.src, edge.dst} == {counted, each} for edge in elements.edges):
-        raise elements.fault(per, "count(... PER ...) takes two different names that an edge or a path joins")
+        raise fault(per, "count(... PER ...) takes two different names that an edge or a path joins")
     sign, bound = tree.children[1], tree.children[2 if is_first else 0]
     if len(tree.children) > 3 or sign not in ((">", ">=") if is_first else ("<", "<=")):
-        raise elements.fault(
+        raise fault(
             sign,
             "count(... PER ...) takes only a lower bound, since an upper one leaves no largest relation. "
             f"To bound a node's edges in the whole graph, write COUNT {{ ({printable(names[1])})--() }} < 5",
         )
-    number = elements.literals.one(bound).value if isinstance(bound, Token) else None
+    number = elements.context.literals.read(bound).value if isinstance(bound, Token) else None
     if isinstance(number, bool) or not isinstance(number, int | float):
-        raise elements.fault(bound, COUNT_PER)
+        raise fault(bound, COUNT_PER)
     number = min(max(number, -1), MAX_LIMIT)
     return Count(counted, each, max(0, math.ceil(number) if "=" in sign else math.floor(number) + 1))
 

@@ -1,186 +1,187 @@
-"""Reads the nodes, edges and paths of a pattern, or of the braces of a subquery, and keeps track of their names."""
+"""Reads the nodes, edges and paths of one connected pattern, and keeps track of their names."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import count
 from typing import Any, NoReturn
 
 from lark import Token, Tree
 
-from strongsim.errors import compose_accents, printable
-from strongsim.language.expression_tree import ITSELF, Comparison, Condition, Field, conjoin, inputs, without_owners
-from strongsim.language.parser import PatternError, check_connected, choice, fault, first_token, unquote
-from strongsim.language.query_tree import MAX_EDGES, MAX_HOPS, MAX_NODES, Chain, Edge, Kind, Node, Pattern
-from strongsim.language.regular import MAX_STEPS, Choice, Regular, Repeat, Sequence, Step, inverse, lengths, size
+from strongsim.errors import printable
+from strongsim.language import expression_tree as ex
+from strongsim.language.parser import check_connected, choice, names_in, unquote
+from strongsim.language.query_tree import MAX_EDGES, MAX_NODES, Chain, Edge, Kind, Node, Pattern
+from strongsim.language.regular import lengths
+from strongsim.planner.binder.context import Context, Scope
 from strongsim.planner.binder.labels import label_choices
-from strongsim.planner.binder.literals import Literals
+from strongsim.planner.binder.regular_paths import read_bounds, read_expression
 from strongsim.planner.binder.scalars import Expressions
-
-NAMING = ("field", "has_labels", "variable")  # the parse trees that begin with the name of a node or an edge
-MAX_DEPTH = 20
 
 
 class Elements:
-    def __init__(self, text: str, literals: Literals) -> None:
-        self.text, self.literals = text, literals
+    """Nodes and edges go by their owners' names, which are the written ones unless an earlier clause has used those."""
+
+    def __init__(self, context: Context, outer: Scope) -> None:
+        self.context, self.outer = context, outer
         self.nodes: list[Node] = []
         self.places: list[int] = []
         self.edges: list[Edge] = []
         self.chains: list[Chain] = []
-        self.sorts: dict[str, str] = {}  # for each name: node, edge, path or chain
+        self._against: list[int] = []  # the edges whose arrows point to the left
+        self.scope: dict[str, ex.Expression] = {}  # the names that it declares
+        self.shared: dict[str, Token] = {}  # the owners that stand for a node or an edge of the outer scope
         self.positions: dict[str, int] = {}
-        self.conditions: dict[tuple[str, int], list[Condition]] = defaultdict(list)
-        self.wheres: list[Tree] = []  # read last, so that they may name what comes after them
+        self.conditions: dict[tuple[str, int], list[ex.Condition]] = defaultdict(list)
+        # These are read last, so that they may name what comes after them.
+        self.wheres: list[Tree] = []
+        self.entries: list[tuple[str, Token, Tree]] = []  # of maps whose values are not fixed: owner, key and value
 
     def pattern(self) -> Pattern:
-        spare = (name for n in count(1) if (name := f"_{n}") not in self.sorts)
         pattern = Pattern(
+            tuple(replace(node, condition=ex.conjoin(self.conditions["node", u])) for u, node in enumerate(self.nodes)),
             tuple(
-                replace(node, name=node.name or next(spare), condition=conjoin(self.conditions["node", u]))
-                for u, node in enumerate(self.nodes)
-            ),
-            tuple(
-                replace(edge, kind=replace(edge.kind, condition=conjoin(own)))
+                replace(edge, kind=replace(edge.kind, condition=ex.conjoin(own)))
                 if (own := self.conditions["edge", e])
                 else edge
                 for e, edge in enumerate(self.edges)
             ),
         )
-        check_connected(self.text, pattern, self.places)
+        check_connected(self.context.text, pattern, self.places)
         return pattern
 
     def named(self, *parts: Any) -> None:
         *words, chain = parts
         first, ends = len(self.edges), self.chain(chain.children)
-        token = next((each for each in words if each.type == "CHAIN_NAME"), None)
-        if (name := unquote(token[:-1].rstrip()) if token else "") in self.sorts:
-            raise self.fault(words[0], f"The name {printable(name)} is taken. Give the path its own")
-        self.sorts |= {name: "chain"} if name else {}
-        self.chains.append(Chain(name, tuple(ends), tuple(range(first, len(self.edges))), len(words) > bool(token)))
+        token = next((each for each in words if each.type.endswith("CHAIN_NAME")), None)
+        if name := unquote(token[:-1].rstrip()) if token else "":
+            if name in self.scope or name in self.outer:
+                raise self.context.fault(words[0], f"The name {printable(name)} is taken. Give the path its own")
+            self.scope[name] = ex.OfChain(ex.ITSELF, owner := self.context.new_owner(name, "chain"))
+        selectors = ["allShortestPaths" if x.lower().startswith("all") else "shortestPath" for x in words if x != token]
+        self._add_chain(name and owner, ends, range(first, len(self.edges)), "".join(selectors))
 
     def chain(self, parts: list[Any]) -> list[int]:
         ends = [self.node(*part.children) for part in parts[::2]]
         for left, part, right in zip(ends, parts[1::2], ends[1:], strict=False):
-            edge, where = self.edge(left, right, part)
             if len(self.edges) == MAX_EDGES:
-                raise self.fault(part, f"The pattern has more edges than the limit of {MAX_EDGES}. Split it")
-            if edge.name:
-                self.sorts[edge.name], self.positions[edge.name] = "path" if edge.kind.hops else "edge", len(self.edges)
+                raise self.context.fault(part, f"The pattern has more edges than the limit of {MAX_EDGES}. Split it")
+            edge, variable, entries, where = self.edge(left, right, part)
             self.conditions["edge", len(self.edges)] += filter(None, [edge.kind.condition])
+            self._against += [len(self.edges)] * bool(part.children[0] and not edge.kind.either)
             self.edges.append(edge)
+            if variable:
+                self._declare_edge(variable)
+            if entries:
+                self.entries += [(self.name_edge(len(self.edges) - 1), key, value) for key, value in entries]
             self.wheres += where
         return ends
 
     def node(self, place: Token, variable: Token | None, labels: Tree, entries: Tree | None, *where: Tree) -> int:
         name = unquote(variable) if variable else ""
-        if self.sorts.get(name, "node") != "node":
-            raise self.fault(place, f"{printable(name)} already names an edge or a path. Choose another name")
-        u = self.positions.get(name, len(self.nodes))
-        if u == len(self.nodes):
-            if u == MAX_NODES:
-                raise self.fault(place, f"The pattern has more nodes than the limit of {MAX_NODES}. Split it")
-            self.nodes.append(Node(name))
+        if name in self.scope:
+            known = self.scope[name]
+            if not isinstance(known, ex.Field) or self.context.sorts[known.owner] != "node":
+                raise self.context.fault(
+                    place, f"{printable(name)} already names an edge or a path. Choose another name"
+                )
+            u = self.positions[known.owner]
+        elif (u := len(self.nodes)) == MAX_NODES:
+            raise self.context.fault(place, f"The pattern has more nodes than the limit of {MAX_NODES}. Split it")
+        else:
+            self.nodes.append(Node(owner := self.context.new_owner(name, "node")))
             self.places.append(place.start_pos or 0)
-        if name:
-            self.sorts[name], self.positions[name] = "node", u
+            self.positions[owner] = u
+            if variable:
+                self._declare(variable, ex.Field(ex.ITSELF, owner))
         if labels.children:
             self.label(u, labels.children)
-        if entries:
-            self.conditions["node", u] += self.equalities(entries)
+        fixed, others = self.equalities(entries)
+        self.conditions["node", u] += fixed
+        self.entries += [(self.nodes[u].name, key, value) for key, value in others]
         self.wheres += where
         return u
 
     def label(self, u: int, choices: list[Any]) -> None:
-        groups = (*self.nodes[u].labels, *label_choices(self.text, choices))
+        groups = (*self.nodes[u].labels, *label_choices(self.context.text, choices))
         self.nodes[u] = replace(self.nodes[u], labels=tuple(dict.fromkeys(groups)))
 
-    def edge(self, left: int, right: int, tree: Any) -> tuple[Edge, list[Tree]]:
-        """Gives the edge, and any WHERE between a single edge's brackets, which is bound later."""
+    def edge(self, left: int, right: int, tree: Any) -> tuple[Edge, Token | None, list[Any], list[Tree]]:
+        """Gives an edge without a name, and its variable. Then come the entries and the WHERE that are bound later."""
+        text, fault = self.context.text, self.context.fault
         if tree.data == "regular_edge":
             back, _, slash, walk, _, _, on = tree.children
             if bool(back) == bool(on):
-                raise self.fault(slash, "An expression needs one arrow, as in -/knows+/->. For either way, write t|^t")
-            kind = Kind(hops=lengths(expression := read_expression(self.text, walk, slash)), expression=expression)
-            return Edge(left, right, kind) if on else Edge(right, left, kind), []
+                raise fault(slash, "An expression needs one arrow, as in -/knows+/->. For either way, write t|^t")
+            kind = Kind(hops=lengths(expression := read_expression(text, walk, slash)), expression=expression)
+            return Edge(left, right, kind) if on else Edge(right, left, kind), None, [], []
         back, _, detail, _, on, quantifier = tree.children
         variable, types, hops, entries, *where = detail.children if detail else [None] * 4
-        if variable and unquote(variable) in self.sorts:
-            raise self.fault(variable, f"The name {printable(variable)} is taken. Each edge needs its own, or none")
         if hops and quantifier:
-            raise self.fault(quantifier, "This path has its bounds twice. Keep either the * or the braces")
+            raise fault(quantifier, "This path has its bounds twice. Keep either the * or the braces")
         hops = hops or quantifier
-        names, bounds = tuple(sorted(choice(types))) if types else (), read_bounds(self.text, hops) if hops else None
-        conditions, name = self.equalities(entries), unquote(variable) if variable else ""
-        wheres: list[Any] = [each for each in where if each]
+        names, bounds = tuple(sorted(choice(types))) if types else (), read_bounds(text, hops) if hops else None
+        (conditions, others), wheres = self.equalities(entries), [each for each in where if each]
+        if bounds and others:
+            raise fault(others[0][1], "A path's map takes fixed values. Write all(e IN relationships(p) WHERE ...)")
         if bounds and wheres:
-            conditions.append(self.of_each_edge(name, wheres.pop()))
+            conditions.append(self._of_each_edge(unquote(str(variable)), wheres.pop()))
         src, dst = (right, left) if back and not on else (left, right)
-        return Edge(src, dst, Kind(names, bounds, bool(back) == bool(on), conjoin(conditions)), name), wheres
+        return (
+            Edge(src, dst, Kind(names, bounds, bool(back) == bool(on), ex.conjoin(conditions))),
+            variable,
+            others,
+            wheres,
+        )
 
-    def of_each_edge(self, name: str, tree: Any) -> Condition:
+    def name_edge(self, e: int) -> str:
+        """The owner's name of an edge, or of the chain that a path is. It gets one if it has none."""
+        if not (edge := self.edges[e]).name:
+            self._name_edge(e, self.context.new_owner("", "path" if edge.kind.is_path else "edge"))
+        return self.edges[e].name
+
+    def equalities(self, entries: Any, owner: str = "") -> tuple[list[ex.Condition], list[Any]]:
+        """The conditions of a map's fixed values, and its other entries."""
+        pairs = [entry.children for entry in entries.children[1:]] if entries else []
+        alone = Expressions(self.context, self._refuse_subquery, {})
+        fixed = [(ex.Field(unquote(key), owner), alone.value(value)) for key, value in pairs if not names_in(value)]
+        return [ex.Comparison(field, "=", value) for field, value in fixed], [x for x in pairs if names_in(x[1])]
+
+    def _declare(self, variable: Token, value: ex.Field) -> None:
+        self.scope[name := unquote(variable)] = value
+        if name in self.outer:
+            self.shared[value.owner] = variable
+
+    def _declare_edge(self, variable: Token) -> None:
+        name, is_path = unquote(variable), self.edges[-1].kind.is_path
+        if name in self.scope or (is_path and name in self.outer):
+            raise self.context.fault(
+                variable, f"The name {printable(variable)} is taken. Each edge needs its own, or none"
+            )
+        owner = self.context.new_owner(name, "path" if is_path else "edge")
+        self._name_edge(len(self.edges) - 1, owner)
+        if is_path:
+            self.scope[name] = self.context.entities.list_of("relationships", owner)
+        else:
+            self._declare(variable, ex.Field(ex.ITSELF, owner))
+
+    def _name_edge(self, e: int, owner: str) -> None:
+        self.edges[e], self.positions[owner] = replace(edge := self.edges[e], name=owner), e
+        if edge.kind.is_path:
+            self._add_chain(owner, (edge.dst, edge.src) if e in self._against else (edge.src, edge.dst), [e])
+
+    def _add_chain(self, name: str, nodes: Sequence[int], edges: Sequence[int], selector: str = "") -> None:
+        against = tuple(e for e in edges if e in self._against)
+        self.chains.append(Chain(name, tuple(nodes), tuple(edges), selector, against))
+
+    def _of_each_edge(self, name: str, tree: Any) -> ex.Condition:
         """The condition between a path's brackets."""
+        own = Expressions(self.context, self._refuse_subquery, {name: ex.Field(ex.ITSELF, ex.ANY_EDGE)})
+        for other, place in names_in(tree).items():
+            if other != name and (other in self.scope or other in self.outer):
+                raise self.context.fault(place, f"A condition on each edge of a path can read only {printable(name)}")
+        if ex.Field(ex.ITSELF, ex.ANY_EDGE) in ex.inputs(condition := own.condition(tree)):
+            raise self.context.fault(tree, f"Expected a property here, such as {printable(name)}.type")
+        return ex.without_owners(condition)  # type: ignore[no-any-return]
 
-        def refuse(place: Any, *_: object) -> NoReturn:
-            raise self.fault(place, f"A condition on each edge of a path can read only {printable(name)}")
-
-        for part in tree.iter_subtrees_topdown() if isinstance(tree, Tree) else ():
-            if part.data in NAMING and unquote(first_token(part)) != name:
-                refuse(part)
-        own = Expressions(self.text, self.literals, {name: "edge"}, refuse, {name: Field(ITSELF, name)})
-        if Field(ITSELF, name) in inputs(condition := own.condition(tree)):
-            raise self.fault(tree, f"Expected a property here, such as {printable(name)}.type")
-        return without_owners(condition)  # type: ignore[no-any-return]
-
-    def equalities(self, entries: Any, owner: str = "") -> list[Condition]:
-        pairs = [entry.children for entry in entries.children] if entries else []
-        return [Comparison(Field(unquote(name), owner), "=", self.literals.one(value)) for name, value in pairs]
-
-    def fault(self, place: Tree | Token, cause: str) -> PatternError:
-        return fault(self.text, first_token(place), cause)
-
-
-def read_bounds(text: str, token: Token) -> tuple[int, int | None]:
-    """Between brackets a lower bound that is left out is 1, as in Cypher. In a quantifier it is 0, as in GQL."""
-    least, dots, most = "".join(token.strip("*+?{}").split()).replace(",", "..").partition("..")
-    if token.startswith("{") and not least and not dots:
-        raise fault(text, token, "These braces need a number, as in {2}, {1,3} or {2,}")
-    low = float(least or (token.type == "HOPS" or token == "+"))
-    high = 1 if token == "?" else float(upper) if (upper := most if dots else least) else None
-    if max(low, high or 0) > MAX_HOPS:
-        raise fault(text, token, f"This bound is above the limit of {MAX_HOPS} edges. Lower it, or leave it out")
-    if high is not None and low > high:
-        raise fault(text, token, "This path's lower bound is above its upper bound. Write the smaller first")
-    return int(low), None if high is None else int(high)
-
-
-def read_expression(text: str, tree: Any, place: Token) -> Regular:
-    if size(walk := _read(text, tree, place, 0)) > MAX_STEPS:
-        cause = f"With its repeats written out, this expression has more steps than the limit of {MAX_STEPS}"
-        raise fault(text, place, f"{cause}. Lower a bound, use * or +, or split it into two paths")
-    return walk
-
-
-def _read(text: str, tree: Any, place: Token, depth: int) -> Regular:
-    if isinstance(tree, Token):
-        return Step(() if tree == "_" else (compose_accents(unquote(tree)),))
-    if depth > MAX_DEPTH:
-        raise fault(text, place, f"This expression nests deeper than the limit of {MAX_DEPTH}. Flatten it")
-    if tree.data == "other_type":
-        _, *types = tree.children
-        if "_" in types:
-            raise fault(text, first_token(tree), "No edge has another type than any. Name the types to leave out")
-        return Step(tuple(sorted({compose_accents(unquote(name)) for name in types})), negated=True)
-    if tree.data == "repeat":
-        return Repeat(_read(text, tree.children[0], place, depth + 1), *read_bounds(text, tree.children[1]))
-    parts = tuple(_read(text, each, place, depth + 1) for each in tree.children)
-    if tree.data == "inverse":
-        return inverse(parts[0])
-    return Sequence(parts) if tree.data == "sequence" else _either(parts)
-
-
-def _either(parts: tuple[Regular, ...]) -> Regular:
-    """A choice among types is one step."""
-    steps = [each for each in parts if isinstance(each, Step) and each.types and not each.negated]
-    if len(steps) < len(parts) or len({each.direction for each in steps}) > 1:
-        return Choice(parts)
-    return replace(steps[0], types=tuple(sorted({name for each in steps for name in each.types})))
+    def _refuse_subquery(self, place: Any, _: Scope) -> NoReturn:
+        raise self.context.fault(place, "A pattern cannot stand here. Put it in the WHERE after this one")

@@ -11,13 +11,20 @@ from typing import Any, TypeAlias
 from lark import Token
 
 from strongsim.errors import InputError, printable
-from strongsim.language.expression_tree import Literal, literal
+from strongsim.language.expression_tree import Constant, Field, Literal, literal
 from strongsim.language.parser import fault, unquote
+from strongsim.language.printer import value_text
 
 Value: TypeAlias = str | int | float | bool | None
-Parameters: TypeAlias = Mapping[str, Value | list[Value]]
+Parameters: TypeAlias = Mapping[str, Any]  # values, and lists and maps of them
+MAX_DEPTH = 8  # of the lists and maps in a parameter
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "f": "\f", "b": "\b", "\\": "\\", "'": "'", '"': '"'}
 _CODE_POINT = r"\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}"
+_TOKENS = re.compile(
+    r"""(?P<quoted>'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]*`)|\$(?P<parameter>\w+|(?:`[^`]*`)+)"""
+    r"|(?:[\s\ufeff]|(?://|#)[^\r\n]*|/\*.*?\*/)+",
+    re.DOTALL,
+)
 
 
 def plain_parameters(given: Any) -> Parameters:
@@ -40,11 +47,24 @@ def as_literal(value: Value) -> Literal:
     return literal(value)
 
 
-def _plain(name: str, value: Any) -> Value | list[Value]:
+def as_constant(value: list[Any] | dict[str, Any]) -> Constant:
+    def spell(each: Any) -> str:
+        if isinstance(each, dict):
+            return "{" + ", ".join(f"{value_text(Field(key))}: {spell(own)}" for key, own in each.items()) + "}"
+        return f"[{', '.join(map(spell, each))}]" if isinstance(each, list) else value_text(as_literal(each))
+
+    return Constant(value, spell(value))
+
+
+def _plain(name: str, value: Any, depth: int = 0) -> Any:
     value = _unwrap(value)
-    if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping):
-        return [_single(name, _unwrap(each)) for each in value]
-    return _single(name, value)
+    if not isinstance(value, Iterable) or isinstance(value, str | bytes):
+        return _single(name, value)
+    if depth == MAX_DEPTH:
+        raise InputError(f"The parameter {printable(name)} nests deeper than the limit of {MAX_DEPTH}. Flatten it.")
+    if isinstance(value, Mapping):
+        return {_single(name, str(key)): _plain(name, each, depth + 1) for key, each in value.items()}
+    return [_plain(name, each, depth + 1) for each in value]
 
 
 def _unwrap(value: Any) -> Any:
@@ -69,7 +89,7 @@ def _single(name: str, value: Any) -> Value:
         return value
     raise InputError(
         f"The parameter {printable(name)} cannot hold {printable(repr(value))[:80]}. "
-        "Give text, a finite number, true, false, null or a date, or a list of those."
+        "Give text, a finite number, true, false, null or a date, or lists and maps of those."
     )
 
 
@@ -82,19 +102,22 @@ class Literals:
         self._text, self._parameters = text, parameters
         self.unused = dict.fromkeys(parameters)
 
-    def one(self, token: Token) -> Literal:
+    def read(self, token: Token) -> Literal | Constant:
         if token.type != "PARAMETER":
             return _literal(self._text, token)
-        if isinstance(value := self._parameter(token), list):
-            raise fault(self._text, token, f"{printable(token)} is a list. Give it one value, or put it after IN")
-        return as_literal(value)
+        value = self._parameter(token)
+        return as_constant(value) if isinstance(value, list | dict) else as_literal(value)
 
-    def several(self, values: Any) -> tuple[Literal, ...]:
-        if not isinstance(values, Token):
-            return tuple(map(self.one, values.children))
-        if not isinstance(listed := self._parameter(values), list):
-            raise fault(self._text, values, f"IN needs a list, and {printable(values)} is one value. Compare it with =")
-        return tuple(map(as_literal, listed))
+    def spell_out(self) -> str:
+        """The text in one line, without its comments, and with the values of its parameters."""
+
+        def replace(found: re.Match[str]) -> str:
+            if found["quoted"] or not found["parameter"]:
+                return found["quoted"] or " "
+            value = self._parameters.get(unquote(found["parameter"]))
+            return value_text(as_constant(value) if isinstance(value, list | dict) else as_literal(value))
+
+        return _TOKENS.sub(replace, self._text).strip()
 
     def _parameter(self, token: Token) -> Any:
         name = unquote(token[1:])

@@ -1,52 +1,41 @@
-"""Binds the clauses after the last MATCH: each WITH, and RETURN, with their ORDER BY, SKIP and LIMIT."""
+"""Binds a WITH or a RETURN, with its ORDER BY, SKIP and LIMIT."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 from lark import Token, Tree
 
 from strongsim.errors import printable
+from strongsim.expressions.evaluator import constant_of
 from strongsim.language import expression_tree as ex
-from strongsim.language.parser import PatternError, fault, first_token, unquote
+from strongsim.language.parser import PatternError, first_token, unquote
 from strongsim.language.printer import column_name, value_text
-from strongsim.language.query_tree import MAX_LIMIT, Edge, Item, MatchClause, Projection, SortKey
+from strongsim.language.query_tree import MAX_LIMIT, Item, Projection, SortKey
+from strongsim.language.shapes import sort_of
+from strongsim.planner.binder.calls import read_ordered
+from strongsim.planner.binder.context import Scope
 from strongsim.planner.binder.labels import MAX_NESTING
 from strongsim.planner.binder.scalars import Expressions
 
-MAX_STAGES = 32
 MAX_PARTS = 10_000  # of a named value, with earlier names spelled out
 
 # Puts a value in terms of what is known after a clause, or refuses.
 _Known = Callable[[ex.Expression, Any], ex.Expression]
 
 
-def bind_projections(
-    terms: list[Any], expressions: Expressions, match: MatchClause, tested: Sequence[Edge]
-) -> tuple[Projection, ...]:
-    """Each clause is read in the scope that the one before it leaves. `tested` grows as conditions ask about edges."""
-    if len(terms) > MAX_STAGES:
-        cause = f"The query has more stages than the limit of {MAX_STAGES}. Merge some"
-        raise fault(expressions.text, first_token(terms[MAX_STAGES]), cause)
-    scope, projections = match.everything, []
-    expressions = replace(expressions, sorts=dict.fromkeys(match.ends, "node") | dict(expressions.sorts))
-    for place, term in enumerate(terms):
-        binder = _ProjectionBinder(replace(expressions, stage=place), match, tested, scope)
-        projection = binder.cut(Projection(), term, expressions) if term.data == "cut" else binder.bind(*term.children)
-        projections.append(projection)
-        scope = {item.alias: ex.as_column(item.value) for item in projection.items}
-        expressions = replace(expressions, scope=scope)
-    return tuple(projections)
-
-
 @dataclass(frozen=True)
-class _ProjectionBinder:
+class ProjectionBinder:
     before: Expressions  # with the names that the stage starts from
-    match: MatchClause
-    tested: Sequence[Edge]
-    everything: dict[str, ex.Expression]  # what * stands for
+    everything: Scope  # what * stands for
+    is_last: bool  # whether its columns are the result's
 
-    def bind(self, keyword: Token, distinct: Token | None, listed: Tree, cut: Any, where: Any = None) -> Projection:
+    def bind_everything(self, cut: Any) -> Projection:
+        """For a query without RETURN."""
+        stage = Projection(tuple(Item(value, name) for name, value in self.everything.items()))
+        return self._finish(self._cut(stage, cut, replace(self.before, stage=None)))
+
+    def bind(self, keyword: Token, distinct: Token | None, listed: Tree, cut: Any, where: Any) -> Projection:
         read = self._items(listed.children, is_last=keyword.type == "RETURN")
         keys = {ex.expand(item.value): item.value for item in read if not self._aggregates(item.value)}
         is_grouped = bool(distinct) or any(self._aggregates(item.value) for item in read)
@@ -63,17 +52,44 @@ class _ProjectionBinder:
         named = {item.alias: item.value for item in read if item.alias}
         after = replace(self.before, scope={**unnamed, **self.before.scope, **named})
         items = tuple(replace(item, value=known(item.value, tree)) for item, tree in read.items())
-        stage = Projection(items, bool(distinct), tuple(keys.values()) if is_grouped else None)
-        stage = self.cut(stage, cut, after, known)
+        identities = tuple(each for key in keys.values() for each in self._identify(key))
+        stage = self._cut(Projection(items, bool(distinct), identities if is_grouped else None), cut, after, known)
         if where:
             condition: Any = known(replace(after, stage=None).condition(where.children[0]), where)
             stage = replace(stage, where=condition)
         aggregates = self._aggregates(*(item.value for item in items), *(key.value for key in stage.order))
         if distinct and set(map(ex.expand, aggregates)) - set(self._aggregates(*(ex.expand(x.value) for x in items))):
             raise self._fault(cut, "After DISTINCT, an aggregate in ORDER BY must be a column too. Add it")
-        return replace(stage, aggregates=tuple(aggregates))
+        return self._finish(replace(stage, aggregates=tuple(aggregates)))
 
-    def cut(
+    def _identify(self, key: ex.Expression) -> list[ex.Expression]:
+        """A chain is told from others by its nodes, and under Cypher's rules by its edges too."""
+        if not isinstance(key, ex.OfChain) or key.what != ex.ITSELF:
+            return [key]
+        edges = ex.OfChain("relationships", key.name, ex.Field(ex.ITSELF, ex.ANY_EDGE))
+        return [
+            ex.OfChain("nodes", key.name, ex.Field("id", ex.ANY_NODE)),
+            *[edges] * self.before.context.dialect.cypher,
+        ]
+
+    def _finish(self, stage: Projection) -> Projection:
+        return (
+            replace(stage, items=tuple(x for item in stage.items for x in self._show(item))) if self.is_last else stage
+        )
+
+    def _show(self, item: Item) -> Iterator[Item]:
+        """The columns of the result for an item. The planner makes those of a pattern's own nodes and edges."""
+        context, value, name = self.before.context, item.value, column_name(item)
+        if isinstance(value, ex.OfChain) and value.what == ex.ITSELF:
+            yield Item(ex.OfChain("nodes", value.name, ex.Field("id", ex.ANY_NODE)), name)
+        elif sort_of(value) == "edge":
+            for key, read in [("type", ex.TYPE), *((each, each) for each in context.dialect.edge_properties)]:
+                yield Item(context.entities.property(value, read), f"{name}_{key}")
+        else:
+            shown = context.entities.result(value, context.dialect.edge_properties)
+            yield item if shown == value else Item(shown, name)
+
+    def _cut(
         self, stage: Projection, cut: Any, names: Expressions, known: _Known = lambda value, _: value
     ) -> Projection:
         """Adds ORDER BY, SKIP and LIMIT to a stage."""
@@ -82,16 +98,17 @@ class _ProjectionBinder:
             if clause.data == "order":
                 order = (self._sort_key(*key.children, names=names, known=known) for key in parts)
                 stage = replace(stage, order=tuple(key for key in order if not ex.is_constant(key.value)))
-            elif type(rows := names.literals.one(parts[0]).value) is not int or not 0 <= rows <= MAX_LIMIT:
+                continue
+            rows = constant_of(value) if ex.is_constant(value := names.value(parts[0])) else None
+            if type(rows) is not int or not 0 <= rows <= MAX_LIMIT:
                 raise self._fault(parts[0], f"{keyword.upper()} takes a whole number of rows, from 0 to {MAX_LIMIT:,}")
-            else:
-                stage = replace(stage, skip=rows) if clause.data == "skip" else replace(stage, limit=rows)
+            stage = replace(stage, skip=rows) if clause.data == "skip" else replace(stage, limit=rows)
         return stage
 
     def _sort_key(self, tree: Any, direction: Token | None, *, names: Expressions, known: _Known) -> SortKey:
         if isinstance(tree, Token) and tree.type != "PARAMETER":
             raise self._fault(tree, "ORDER BY takes a column's name, and not its number or a quoted text")
-        return SortKey(known(names.value_or_id(tree), tree), (direction or "").lower().startswith("desc"))
+        return SortKey(known(read_ordered(names, tree), tree), (direction or "").lower().startswith("desc"))
 
     def _items(self, trees: list[Any], is_last: bool) -> dict[Item, Tree]:
         items: dict[Item, Tree] = {}
@@ -110,6 +127,8 @@ class _ProjectionBinder:
 
     def _item(self, tree: Any, alias: Token | None = None) -> list[Item]:
         if isinstance(tree, Token) and tree.type == "STAR":
+            if not self.everything:
+                raise self._fault(tree, "Nothing has a name here, so * stands for nothing. Name a node, as in (a)")
             return [Item(value, name) for name, value in self.everything.items()]
         value = self.before.whole(tree) or self.before.value(tree)
         while isinstance(tree, Tree) and tree.data == "group":
@@ -129,19 +148,17 @@ class _ProjectionBinder:
             return self._after_grouping(value.value, keys, tree)
         if not isinstance(value, ex.Input):
             return ex.with_children(value, lambda child: self._after_grouping(child, keys, tree))
-        if isinstance(value, ex.OfChain) and replace(value, what="nodes") in keys:
+        if isinstance(value, ex.OfChain) and ex.OfChain(ex.ITSELF, value.name) in keys:
             return value
-        owners = [value.owner] if isinstance(value, ex.Field | ex.HasLabel) else []
-        if isinstance(value, ex.HasEdge):
-            edge = self.tested[value.position]
-            owners = [self.match.pattern.nodes[u].name for u in (edge.src, edge.dst)]
+        owners = [value.owner] if isinstance(value, ex.Field | ex.HasLabel | ex.HasEdge) else []
+        owners += [value.target] if isinstance(value, ex.HasEdge) else []
         if not self._aggregates(value) and not (owners and all(ex.Field(ex.ITSELF, each) in keys for each in owners)):
             cause = f"{printable(value_text(value))[:80]} has several values in a group"
             raise self._fault(tree, f"{cause}. Make it a column of its own, or put it in an aggregate such as min()")
         return value
 
     def _fault(self, place: Tree | Token, cause: str) -> PatternError:
-        return fault(self.before.text, first_token(place), cause)
+        return self.before.fault(place, cause)
 
 
 def _fits(value: ex.Expression) -> bool:

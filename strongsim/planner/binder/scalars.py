@@ -8,14 +8,16 @@ from typing import Any, cast
 
 from lark import Token, Tree
 
-from strongsim.errors import compose_accents, find_nearest, format_count, list_names, printable
-from strongsim.expressions.functions import EPOCHS, FUNCTIONS
+from strongsim.errors import compose_accents, list_names, printable
 from strongsim.language import expression_tree as ex
-from strongsim.language.parser import MAPS, PatternError, fault, first_token, unquote
+from strongsim.language.parser import PatternError, first_token, unquote
+from strongsim.language.shapes import UNKNOWN, shape_of, sort_of
+from strongsim.planner.binder import calls, lists
+from strongsim.planner.binder.context import Context, Scope
+from strongsim.planner.binder.entities import entry, identity_of
 from strongsim.planner.binder.labels import MAX_NESTING, label_choices
-from strongsim.planner.binder.literals import Literals
+from strongsim.planner.binder.literals import as_literal
 
-AGGREGATES = ("count", "sum", "min", "max", "avg", "collect")
 COUNT_PER = (
     "count(... PER ...) is compared with a number and joined to other conditions only by AND, "
     "as in WHERE count(s PER m) >= 5 AND m.x > 1"
@@ -24,235 +26,244 @@ COUNT_PER = (
 _SPELLINGS = {"==": "=", "!=": "<>"}
 _MIRRORED = {"=": "=", "<>": "<>", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _SUMS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
-_OF_NAMES = {
-    "id": ("node", "id"),
-    "labels": ("node", ex.LABELS),
-    "type": ("edge", ex.TYPE),
-}  # what each takes, and reads
-_CALLS = {name.lower(): name for name in (*AGGREGATES, *FUNCTIONS, *_OF_NAMES, "length", "nodes") if name not in EPOCHS}
 
 
 @dataclass(frozen=True)
 class Expressions:
-    text: str
-    literals: Literals
-    sorts: Mapping[str, str]  # for each of the pattern's names: node, edge or path
-    nested: Callable[[Tree, Mapping[str, ex.Expression]], ex.Expression]  # binds a chain or a subquery
-    scope: Mapping[str, ex.Expression]  # the names that may be used here, and what they stand for
-    stage: int | None = None  # the place of the WITH or RETURN, where aggregates may be used
+    context: Context
+    nested: Callable[[Tree, Scope], ex.Expression]  # binds a chain or a subquery
+    scope: Scope
+    stage: int | None = None  # the number of the WITH or RETURN, where aggregates may be used
+    depth: int = 0
 
-    def condition(self, tree: Any, depth: int = 0) -> ex.Condition:
-        self._check_depth(tree, depth)
+    def condition(self, tree: Any) -> ex.Condition:
+        inner = self._deeper(tree)
         match _parts(tree):
             case "group", [_, part]:
-                return self.condition(part, depth + 1)
+                return inner.condition(part)
             case "not_", [_, part]:
-                return ex.Not(self.condition(part, depth + 1))
-            case "and_" | "or_", parts:
-                name = tree.data.rstrip("_").upper()
-                return ex.Junction(name, tuple(self.condition(part, depth + 1) for part in parts))
+                return ex.Not(inner.condition(part))
+            case "and_" | "or_" | "xor", parts:
+                return ex.Junction(tree.data.rstrip("_").upper(), tuple(map(inner.condition, parts)))
             case "comparison", parts:
-                links = [self._comparison(parts[k - 1], parts[k], parts[k + 1], depth) for k in range(1, len(parts), 2)]
+                links = [inner.comparison(*parts[k - 1 : k + 2]) for k in range(1, len(parts), 2)]
                 return ex.Junction("AND", tuple(links)) if len(links) > 1 else links[0]
             case "has_labels", [variable, *choices]:
-                if self.sorts[owner := self._owner(variable)] != "node":
-                    raise self._fault(variable, "An edge's type goes between its brackets, as in -[e:pays]->")
-                tests = tuple(ex.HasLabel(each, owner) for each in label_choices(self.text, choices))
+                tests = tuple(self._has_label(variable, each) for each in label_choices(self.context.text, choices))
                 return ex.Junction("AND", tests) if len(tests) > 1 else tests[0]
-            case "call", [name, None, Tree("chain") as chain] if name.lower() == "exists(":
-                return self.condition(chain, depth + 1)
+            case "quantifier", parts:
+                return lists.bind_quantifier(inner, *parts)
             case "in_", [left, negated, values]:
-                test = self._among(self.value_or_id(left, depth), values, depth)
+                test = inner._among(identity_of(inner.anything(left)), values)
             case "is_null", [left, negated, _]:
-                test = ex.IsNull(self.value_or_id(left, depth))
+                test = ex.IsNull(inner._presence(left))
             case _:
-                value = None if self.whole(tree) else self.value(tree, depth)
+                value = None if self.whole(tree) else self.value(tree)
                 if isinstance(definition := ex.expand(value), ex.Condition):
                     return cast(ex.Condition, value)
                 is_text_or_number = isinstance(value, ex.Literal) and not isinstance(value.value, bool | None)
-                if value is None or isinstance(definition, ex.Arithmetic | ex.Subquery) or is_text_or_number:
-                    raise self._fault(tree, "Expected a condition here, such as a.age > 30")
+                is_no_truth = isinstance(definition, ex.Arithmetic | ex.Subquery | ex.Constant | ex.ListOf | ex.MapOf)
+                if value is None or is_no_truth or is_text_or_number:
+                    raise self.fault(tree, "Expected a condition here, such as a.age > 30")
                 return ex.Comparison(value, "=", ex.literal(True))
         return ex.Not(test) if negated else test
 
-    def value(self, tree: Any, depth: int = 0) -> ex.Expression:
-        self._check_depth(tree, depth)
-        if whole := self.whole(tree):
-            example = f"{printable(first_token(tree))}.{'id' if self.sorts[whole.owner] == 'node' else 'type'}"
-            raise self._fault(tree, f"Expected a property here, such as {example}")
+    def value(self, tree: Any) -> ex.Expression:
+        """Reads a value that is not just one of the pattern's nodes or edges."""
+        if isinstance(whole := self.whole(tree), ex.Field):
+            example = f"{printable(first_token(tree))}.{'id' if self.context.sorts[whole.owner] == 'node' else 'type'}"
+            raise self.fault(tree, f"Expected a property here, such as {example}")
+        if whole:
+            return self.context.entities.list_of("nodes", whole.name)
+        inner = self._deeper(tree)
         match _parts(tree):
             case "literal", _:
-                return self.literals.one(tree)
+                return self.context.literals.read(tree)
             case "group", [_, part]:
-                return self.value(part, depth + 1)
-            case "field", [variable, name]:
-                return ex.Field(unquote(name), self._owner(variable))
+                return inner.value(part)
+            case "field", [owner, name]:
+                return inner.property(owner, unquote(name))
             case "variable", [variable]:
                 return self._resolve(variable, ". Text needs quotes, as in a.name = 'Ann'")
             case "negative", [sign, part]:
-                return self._arithmetic(ex.literal(0), sign, self.value(part, depth + 1))
+                return self._arithmetic(ex.literal(0), sign, inner.value(part))
             case "arithmetic", [left, sign, right]:
-                return self._arithmetic(self.value(left, depth + 1), sign, self.value(right, depth + 1))
-            case "chain" | "subquery", _:
+                read = inner.anything if sign == "+" and any(map(lists.is_written_list, (left, right))) else inner.value
+                return self._arithmetic(read(left), sign, read(right))
+            case "chain" | "subquery" | "pattern_comprehension", _:
                 return self.nested(tree, self.scope)
             case "per", _:
-                raise self._fault(tree, COUNT_PER)
-            case "call", [name, None, Tree("chain")] if name.lower() == "exists(":
-                return self.condition(tree, depth)
-            case "call", [name, _, Tree("chain")] if name.lower().startswith(("size", "count")):
-                raise self._fault(name, "To count a node's edges, write COUNT { (a)<--() }")
+                raise self.fault(tree, COUNT_PER)
             case "call", [name, distinct, *arguments]:
-                return self._call(name, distinct, arguments, depth + 1)
-            case "call_with_map", [name, key, argument]:
-                if self._function(name) != "datetime" or key not in EPOCHS:
-                    raise self._fault(key, f"{MAPS}. datetime takes text, or {{epochMillis: a.x}}")
-                return ex.Call(str(key), (self.value(argument, depth + 1),))
+                return calls.bind_call(inner, name, distinct, arguments)
             case "case", [_, subject, *whens, otherwise]:
-                return self._case(subject, [each.children for each in whens], otherwise, depth + 1)
-        return self.condition(tree, depth)
+                return inner._case(subject, [each.children for each in whens], otherwise)
+            case kind, parts if kind in lists.BINDERS:
+                return lists.BINDERS[kind](inner, *parts)
+        return self.condition(tree)
 
-    def value_or_id(self, tree: Any, depth: int = 0) -> ex.Expression:
-        """Reads a value, for which a node may stand: it gives its id."""
-        whole = self.whole(tree)
-        return ex.Field("id", whole.owner) if whole and self.sorts[whole.owner] == "node" else self.value(tree, depth)
+    def anything(self, tree: Any) -> ex.Expression:
+        """Reads a value, for which a node, an edge or a path may stand."""
+        if not (whole := self.whole(tree)):
+            return self.value(tree)
+        owner = str(ex.owner_of(whole))
+        if isinstance(whole, ex.OfChain) and not self.context.dialect.cypher:
+            return self.value(tree)  # a motif binds no edges of its paths
+        return self.context.entities.of(owner, self.context.sorts[owner])
 
-    def whole(self, tree: Any) -> ex.Field | None:
-        """The node or the edge, if that is all that the tree names."""
+    def whole(self, tree: Any) -> ex.Field | ex.OfChain | None:
+        """The pattern's node, edge or chain, if that is all that the tree names."""
         while _parts(tree)[0] == "group":
             tree = tree.children[1]
-        match _parts(tree):
-            case "variable", [variable] if isinstance(named := self.scope.get(unquote(variable)), ex.Field):
-                return ex.Field(ex.ITSELF, self._owner(variable)) if named.name == ex.ITSELF else None
+        named = self.scope.get(unquote(tree.children[0])) if _parts(tree)[0] == "variable" else None
+        match named:
+            case ex.Field(ex.ITSELF) | ex.OfChain(ex.ITSELF):
+                return named
         return None
+
+    def sort(self, tree: Any) -> str | None:
+        """Whether a tree gives a node, an edge, a path or a map."""
+        if whole := self.whole(tree):
+            return self.context.sorts[whole.owner] if isinstance(whole, ex.Field) else "path"
+        return sort_of(self.value(tree))
+
+    def property(self, tree: Any, name: str) -> ex.Expression:
+        """Of the node, the edge or the map that a tree gives."""
+        whole = self.whole(tree)
+        held = whole or self.value(tree)
+        sort = self.context.sorts[whole.owner] if isinstance(whole, ex.Field) else sort_of(held)
+        name = ex.UNPREFIXED_ID if (name, sort) == ("id", "node") and self.context.dialect.has_prefixes else name
+        if isinstance(whole, ex.Field):
+            return ex.Field(name, whole.owner)
+        if sort in ("node", "edge"):
+            return self.context.entities.property(held, name)
+        if isinstance(held, ex.OfChain) or sort == "path":
+            raise self.fault(
+                tree,
+                "A condition on a path goes between its brackets, as in -[e WHERE e.km < 500]->+, "
+                "or in all(e IN relationships(p) WHERE e.km < 500)",
+            )
+        if sort != "map" and shape_of(held) != UNKNOWN:
+            raise self.fault(tree, f"{printable(first_token(tree))} is no node, edge or map. Use it by itself")
+        return UNKNOWN if held == UNKNOWN else entry(held, name)
+
+    def comparison(self, before: Any, sign: Token, after: Any) -> ex.Comparison:
+        name = _SPELLINGS.get(sign, " ".join(sign.upper().split()))
+        one, other = self.whole(before), self.whole(after)
+        if name in _MIRRORED and isinstance(one, ex.Field) and isinstance(other, ex.Field):
+            return self._identity(one, sign, name, other)
+        sides = [self.anything(each) for each in (before, after)]
+        # A node is compared with a node or with null. Beside any other value, a property was meant.
+        if self.context.entities.is_first_reading and not all(sort_of(x) or x == UNKNOWN for x in sides):
+            sides = [
+                self.value(tree) if self.whole(tree) else x for tree, x in zip((before, after), sides, strict=True)
+            ]
+        left, right = map(identity_of, sides)
+        if isinstance(before, Token) and before.startswith('"') and ex.is_constant(right):  # as SQL quotes a column
+            raise self.fault(sign, "A comparison needs a property on one side, as in a.age > 30")
+        if name == "=~" and not ex.is_constant(right):
+            raise self.fault(sign, "=~ needs a property on its left and quoted text on its right")
+        return self.compare(left, name, right)
+
+    def compare(self, left: ex.Expression, operator: str, right: ex.Expression) -> ex.Comparison:
+        if operator in _MIRRORED and ex.is_constant(left) and not ex.is_constant(right):
+            left, operator, right = right, _MIRRORED[operator], left
+        if operator in ("=", "<>") and ex.is_constant(right):
+            left = _with_either_id(left)
+        return ex.Comparison(left, operator, self._normalise_literal(left, right))
+
+    def without_aggregates(self, further: Mapping[str, ex.Expression] = {}) -> "Expressions":
+        """For a part in which no aggregate may stand, and some `further` names may."""
+        return replace(self, scope={**self.scope, **further}, stage=None)
+
+    def fault(self, place: Tree | Token, cause: str) -> PatternError:
+        return self.context.fault(place, cause)
 
     def _resolve(self, variable: Token, advice: str = "") -> ex.Expression:
         if (name := unquote(variable)) in self.scope:
             return self.scope[name]
-        if name in self.sorts:
-            raise self._fault(variable, f"{printable(variable)} is not known here. Pass it on in each WITH before")
-        place = "in the pattern, which names" if self.scope.keys() == self.sorts.keys() else "among the names here"
-        raise self._fault(variable, f"{printable(variable)} is not {place}: {list_names(self.scope)}{advice}")
+        if name in self.context.sorts:
+            raise self.fault(variable, f"{printable(variable)} is not known here. Pass it on in each WITH before")
+        is_pattern = self.scope and all(each in self.context.sorts for each in self.scope)
+        place = "in the pattern, which names" if is_pattern else "among the names here"
+        raise self.fault(variable, f"{printable(variable)} is not {place}: {list_names(self.scope) or 'none'}{advice}")
 
-    def _owner(self, variable: Token) -> str:
-        """The pattern's name for the node or the edge that a variable stands for."""
-        if not isinstance(named := self._resolve(variable), ex.Field) or named.name != ex.ITSELF:
-            raise self._fault(variable, f"{printable(variable)} is no node or edge. Use it by itself")
-        if self.sorts[named.owner] == "path":
-            raise self._fault(
-                variable,
-                "A condition on a path goes between its brackets, as in -[e WHERE e.km < 500]->+. "
-                "To return the path, name it, as in p = (a)-[*]->(b)",
+    def _has_label(self, variable: Token, labels: tuple[str, ...]) -> ex.Condition:
+        if (sort := self.sort(tree := Tree("variable", [variable]))) == "edge":
+            return ex.In(self.property(tree, ex.TYPE), tuple(map(ex.literal, labels)))
+        if sort != "node":
+            raise self.fault(variable, f"{printable(variable)} is no node or edge, and so has no label")
+        if isinstance(whole := self.whole(tree), ex.Field):
+            return ex.HasLabel(labels, whole.owner)
+        tests = tuple(ex.Comparison(ex.literal(each), "IN", self.property(tree, ex.LABELS)) for each in labels)
+        return ex.Junction("OR", tests) if len(tests) > 1 else tests[0]
+
+    def _presence(self, tree: Any) -> ex.Expression:
+        """A value that is null where the tree's is."""
+        whole = self.whole(tree)
+        return replace(whole, what="length") if isinstance(whole, ex.OfChain) else whole or self.value(tree)
+
+    def _among(self, value: ex.Expression, tree: Any) -> ex.Condition:
+        listed = identity_of(self.value(tree))
+        items: Any = listed.items if isinstance(listed, ex.ListOf) else None
+        if isinstance(listed, ex.Constant) and isinstance(listed.value, list):
+            items = [x if isinstance(x, list | dict) else as_literal(x) for x in listed.value]
+        if items is not None and all(isinstance(each, ex.Literal) for each in items):
+            return ex.In(_with_either_id(value), tuple(self._normalise_literal(value, each) for each in items))
+        if isinstance(listed, ex.Literal) and listed != UNKNOWN:
+            raise self.fault(
+                tree, f"IN needs a list, and {printable(first_token(tree))} is one value. Compare it with ="
             )
-        return named.owner
-
-    def _comparison(self, before: Any, sign: Token, after: Any, depth: int) -> ex.Comparison:
-        name = _SPELLINGS.get(sign, " ".join(sign.upper().split()))
-        if name in _MIRRORED and (one := self.whole(before)) and (other := self.whole(after)):
-            return self._identity(one, sign, name, other)
-        left, right = self.value(before, depth + 1), self.value(after, depth + 1)
-        if name not in _MIRRORED and not ex.is_constant(right):
-            raise self._fault(sign, f"{name} needs a property on its left and quoted text on its right")
-        if isinstance(before, Token) and before.startswith('"') and ex.is_constant(right):  # as SQL quotes a column
-            raise self._fault(sign, "A comparison needs a property on one side, as in a.age > 30")
-        if name in _MIRRORED and ex.is_constant(left) and not ex.is_constant(right):
-            left, name, right = right, _MIRRORED[name], left
-        return ex.Comparison(left, name, self._normalise_literal(left, right))
-
-    def _among(self, value: ex.Expression, values: Any, depth: int) -> ex.Condition:
-        if _parts(values)[0] not in ("call", "variable"):
-            return ex.In(value, tuple(self._normalise_literal(value, each) for each in self.literals.several(values)))
-        listed = self.value(values, depth + 1)
         return ex.Comparison(self._normalise_literal(listed, value), "IN", listed)
 
     def _normalise_literal(self, other: ex.Expression, value: Any) -> Any:
         """A graph's labels and types are in Unicode's composed form, so text that is compared with one must be too."""
         if not (isinstance(other, ex.Field) and isinstance(value, ex.Literal) and isinstance(value.value, str)):
             return value
-        is_name = other.name in (ex.TYPE, ex.LABELS) or (other.name == "type" and self.sorts[other.owner] == "edge")
-        return ex.literal(compose_accents(value.value)) if is_name else value
+        is_type = other.name == "type" and self.context.sorts.get(other.owner) == "edge"
+        return ex.literal(compose_accents(value.value)) if other.name in (ex.TYPE, ex.LABELS) or is_type else value
 
     def _identity(self, one: ex.Field, sign: Token, name: str, other: ex.Field) -> ex.Comparison:
-        if self.sorts[one.owner] != self.sorts[other.owner]:
-            raise self._fault(sign, "A node cannot be compared with an edge. Compare their properties")
+        if (sort := self.context.sorts[one.owner]) != self.context.sorts[other.owner]:
+            raise self.fault(sign, "A node cannot be compared with an edge. Compare their properties")
         if name in ("=", "<>"):
             return ex.Comparison(one, name, other)
-        if self.sorts[one.owner] == "edge":
-            raise self._fault(sign, "Edges have no order. Compare their properties")
+        if sort == "edge":
+            raise self.fault(sign, "Edges have no order. Compare their properties")
         return ex.Comparison(ex.Field("id", one.owner), name, ex.Field("id", other.owner))
 
     def _arithmetic(self, left: ex.Expression, sign: Token, right: ex.Expression) -> ex.Expression:
         values = [side.value for side in (left, right) if isinstance(side, ex.Literal) and side.value is not None]
-        if any(type(value) not in (int, float) for value in values):
-            raise self._fault(sign, f"{sign} takes numbers, and not text, true or false")
-        if len(values) < 2 or sign not in _SUMS:
+        are_numbers = all(type(value) in (int, float) for value in values)
+        if not are_numbers and sign != "+":
+            raise self.fault(sign, f"{sign} takes numbers, and not text, true or false")
+        if len(values) < 2 or sign not in _SUMS or not are_numbers:
             return ex.Arithmetic(left, str(sign), right)
         sides = [side for side in (left, right) if isinstance(side, ex.Literal)]
         exact = (int(x.spelling) if re.fullmatch(r"[-+]?[0-9]{1,38}", x.spelling) else x.value for x in sides)
         if type(value := _SUMS[sign](*exact)) is int and abs(value) >= 10**38:
-            raise self._fault(sign, "This has more than the 38 digits of a whole number. Put 1.0 * before it")
+            raise self.fault(sign, "This has more than the 38 digits of a whole number. Put 1.0 * before it")
         return ex.Literal(float(value), str(value)) if type(value) is int and abs(value) >= 2**63 else ex.literal(value)
 
-    def _function(self, name: Token) -> str:
-        if (spelled := name.rstrip("(").strip()).lower() == "exists":
-            raise self._fault(name, "For a property, write a.x IS NOT NULL. For an edge, write EXISTS { (a)<--() }")
-        if spelled.lower() not in _CALLS:
-            others = list_names(find_nearest(spelled, _CALLS.values(), len(_CALLS)), len(_CALLS))
-            raise self._fault(name, f"The function {printable(spelled)} is not supported. These are: {others}")
-        return _CALLS[spelled.lower()]
-
-    def _call(self, name: Token, distinct: Token | None, arguments: list[Any], depth: int) -> ex.Expression:
-        function = self._function(name)
-        least, most = FUNCTIONS[function].arity if function in FUNCTIONS else (1, 1)
-        if not least <= len(arguments) <= most:
-            more = "" if most == least else f" or {most}" if most == least + 1 else " or more"
-            raise self._fault(name, f"{function} takes {format_count(least, 'argument')}{more}")
-        is_star = isinstance(arguments[0], Token) and arguments[0].type == "STAR"
-        if (distinct and function not in AGGREGATES) or (is_star and (distinct or function != "count")):
-            raise self._fault(distinct or arguments[0], f"Expected a value here, as in {function}(a.x)")
-        if function in AGGREGATES:
-            return self._aggregate(name, function, None if is_star else arguments[0], bool(distinct), depth)
-        if function in FUNCTIONS:
-            return ex.Call(function, tuple(self.value(each, depth) for each in arguments))
-        if function not in _OF_NAMES:
-            if not isinstance(chain := self.value(arguments[0], depth), ex.OfChain) or chain.what != "nodes":
-                raise self._fault(arguments[0], f"{function} takes a path's name, as in p = (a)-[*]->(b). Or use size")
-            return replace(chain, what=function)
-        sort, read = _OF_NAMES[function]
-        whole = self.whole(arguments[0]) or self.value(arguments[0], depth)
-        if not isinstance(whole, ex.Field) or whole.name != ex.ITSELF or self.sorts[whole.owner] != sort:
-            raise self._fault(arguments[0], f"{function} takes the name of one of the pattern's {sort}s")
-        return ex.Field(read, whole.owner)
-
-    def _aggregate(self, name: Token, function: str, tree: Any, distinct: bool, depth: int) -> ex.AggregateCall:
-        if self.stage is None:
-            raise self._fault(
-                name,
-                f"{function} cannot stand in WHERE or in another aggregate. "
-                f"Name it first, as in WITH a, {function}(b.x) AS n WHERE n > 5"
-                + ". In match, write count(b PER a) > 5"
-                * (function == "count"),
-            )
-        within = replace(self, stage=None)
-        whole = within.whole(tree) if tree is not None and function == "count" else None
-        argument = whole or (None if tree is None else within.value_or_id(tree, depth))
-        return ex.AggregateCall(function, argument, distinct, self.stage)
-
-    def _case(self, subject: Any, whens: list[Any], otherwise: Any, depth: int) -> ex.Case:
+    def _case(self, subject: Any, whens: list[Any], otherwise: Any) -> ex.Case:
         def test(tree: Any) -> ex.Condition:
             if subject is None:
-                return self.condition(tree, depth)
-            return self._comparison(subject, Token.new_borrow_pos("OPERATOR", "=", first_token(tree)), tree, depth)
+                return self.condition(tree)
+            return self.comparison(subject, Token.new_borrow_pos("OPERATOR", "=", first_token(tree)), tree)
 
-        results = [self.value_or_id(then, depth) for _, then in whens]
-        last = ex.literal(None) if otherwise is None else self.value_or_id(otherwise, depth)
+        results = [self.anything(then) for _, then in whens]
+        last = UNKNOWN if otherwise is None else self.anything(otherwise)
         return ex.Case(tuple(test(when) for when, _ in whens), (*results, last))
 
-    def _check_depth(self, tree: Any, depth: int) -> None:
-        if depth > MAX_NESTING:
-            raise self._fault(tree, f"This condition nests deeper than the limit of {MAX_NESTING}. Flatten it")
+    def _deeper(self, tree: Any) -> "Expressions":
+        if self.depth > MAX_NESTING:
+            raise self.fault(tree, f"This condition nests deeper than the limit of {MAX_NESTING}. Flatten it")
+        return self if isinstance(tree, Token) else replace(self, depth=self.depth + 1)
 
-    def _fault(self, place: Tree | Token, cause: str) -> PatternError:
-        return fault(self.text, first_token(place), cause)
+
+def _with_either_id(value: ex.Expression) -> ex.Expression:
+    """A fixed value equals an id with its prefix or without."""
+    return replace(value, name="id") if isinstance(value, ex.Field) and value.name == ex.UNPREFIXED_ID else value
 
 
 def _parts(tree: Any) -> tuple[str, list[Any]]:

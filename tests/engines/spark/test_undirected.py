@@ -138,7 +138,7 @@ def test_under_cyphers_rules_a_node_reaches_itself_only_by_a_ring(on_spark, seed
     chain = f"(a)-[*1..{bounds}]-(b)"
     with opened(on_spark, edges, route) as graph:
         assert rows_in(graph.find(f"MATCH {chain} RETURN DISTINCT a, b")) == dict.fromkeys(expected, 1)
-        rows = graph.find(f"MATCH p = {chain} RETURN a, b, length(p) AS hops, p").read().to_pylist()
+        rows = graph.find(f"MATCH p = {chain} RETURN a, b, length(p) AS hops, p ORDER BY hops DESC").read().to_pylist()
         shortest = rows_in(graph.find(f"MATCH shortestPath({chain}) RETURN a, b"))
     assert {(row["a"], row["b"]): row["hops"] for row in rows} == expected
     assert all((row["p"][0], row["p"][-1], len(row["p"])) == (row["a"], row["b"], row["hops"] + 1) for row in rows)

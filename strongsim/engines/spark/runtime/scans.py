@@ -113,13 +113,13 @@ class StoreScans:
         empty = self._empty(scan.table).select(list(scan.columns))
         return widen_long_text(pa.concat_tables(found or [empty], promote_options="permissive"))
 
-    def survey(self, table: str, column: str, date_format: str | None) -> pa.Table:
+    def survey(self, table: str, column: str, date_format: str | None, prefixes: Sequence[str]) -> pa.Table:
         """Tasks survey the column, and Spark adds their counts up."""
         if self._driver_reads(table):
-            return survey_store(self.store, table, column, date_format)
+            return survey_store(self.store, table, column, date_format, prefixes)
 
         def survey_rows(tables: Iterator[pa.Table]) -> Batches:
-            return iter(survey((rows[0] for rows in tables), date_format).to_batches())
+            return iter(survey((rows[0] for rows in tables), date_format, prefixes).to_batches())
 
         counts = self.map(Scan(table, [column]), survey_rows, from_arrow_schema(SURVEY))
         summed = counts.groupBy("traits", "unit").agg(F.sum("count").alias("count"), F.min("example").alias("example"))

@@ -45,6 +45,12 @@ class Candidates:
             "edges", list(read), [self.typed(self.plan.kinds.index(kind)) for kind in kinds or self.plan.path_kinds]
         )
 
+    def barred_nodes(self, nodes: pa.Table) -> pa.Table:
+        """Pairs of a kind of path and a node that fails its condition on nodes."""
+        kinds = {k: kind.node_condition for k, kind in enumerate(self.plan.kinds) if kind.node_condition}
+        barred = {k: nodes["node"].filter(pa.array(~self.plan.nodes_meeting(own, nodes))) for k, own in kinds.items()}
+        return pa.concat_tables(pa.table({"kind": np.full(len(x), k, np.int32), "node": x}) for k, x in barred.items())
+
     def pair_with_paths(self, edges: pa.Table) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of a kind of path and a row that it may take."""
         rows = [np.flatnonzero(self.plan.edges_of_kind(kind, edges)) for kind in self.plan.path_kinds]
@@ -73,7 +79,7 @@ class Candidates:
 
     def roles_by_label(self, node: np.ndarray) -> np.ndarray:
         """What any site can tell of any node, since a label set is a range of numbers."""
-        return self._roles[self._catalog.label_set_of(node)] * self.plan.is_within(node)
+        return self._roles[self._catalog.label_set_of(node)] * self.plan.is_within(node) & self.plan.seeded_roles(node)
 
     def roles(self, nodes: pa.Table) -> np.ndarray:
         roles = self.roles_by_label(numbers(nodes["node"]))
@@ -87,6 +93,8 @@ class Candidates:
         plan, found = self.plan, [(NO_LINKS.src, NO_LINKS.relation)]
         src_set, dst_set, types = (edges[name].to_numpy() for name in ("src_label_set", "dst_label_set", "type"))
         is_within = plan.is_within(numbers(edges["src"])) & plan.is_within(numbers(edges["dst"]))
+        for end in ("src", "dst") if plan.seeds else ():
+            is_within &= self.roles_by_label(numbers(edges[end])) != 0
         for k, kind in enumerate(plan.kinds):
             if kind.is_path:
                 continue

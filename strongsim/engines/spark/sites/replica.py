@@ -20,8 +20,10 @@ from strongsim.kernels.sweeps import roles_of
 from strongsim.language import Edge, Kind
 from strongsim.planner.pattern_plan import Plan
 from strongsim.store.catalog import directions
+from strongsim.store.scan import Scan
 
 PATH_EDGES = MessageType.of("path edges", kind="i4", src="i4", dst="i4", type="i4", direction="i1")
+BARRED_NODES = MessageType.of("barred nodes", kind="i4", node="i4")
 
 
 def all_centers(node: np.ndarray, roles: np.ndarray, partition: np.ndarray) -> pa.Table:
@@ -43,10 +45,13 @@ def all_candidates(found: Candidates) -> list[SideInput]:
         return edges.append_column("direction", pa.array(directions(rows)[taken]))
 
     paths = SideInput(StoredRows(PATH_EDGES, []), found.path_edges(*found.direction_column), path_edges)
+    scan = Scan("nodes", ["node", *found.plan.stored_condition_columns])
+    barred = SideInput(StoredRows(BARRED_NODES, []), scan, found.barred_nodes)
     return [
         SideInput(StoredRows(HALO_NODES, []), found.nodes(), nodes),
         SideInput(StoredRows(HALO_LINKS, []), found.edges(), lambda rows: pa.table(found.links(rows)[0]._asdict())),
         *[paths] * bool(found.paths),
+        *[barred] * any(kind.node_condition for kind in found.plan.kinds),
     ]
 
 
@@ -74,6 +79,7 @@ class Replica:
         self._plan, self._links = plan, inbox.table(HALO_LINKS)
         self.candidates = inbox.table(HALO_NODES).sort_by("node")
         self._kind, src, dst, types, direction = inbox.arrays(PATH_EDGES)
+        self._barred = inbox.arrays(BARRED_NODES)
         self.node = own = numbers(self.candidates["node"])
         self.node = distinct(np.concatenate([own, src, dst])) if len(src) else own
         self._at, src, dst = (positions(self.node, each) for each in (own, src, dst))
@@ -116,5 +122,12 @@ class Replica:
         links, (at, roles) = build_links(found, numbers(self._links["type"]), self._plan), roles_of(self.sets)
         return self.node[at], roles, links._replace(src=self.node[links.src], dst=self.node[links.dst])
 
+    def admits(self, kind: Kind, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
+        """Whether both ends of some edges, given by their positions, meet a path's condition on nodes."""
+        (of_kind, node), meets = self._barred, np.ones(len(self.node) + 1, bool)
+        meets[positions(self.node, node[of_kind == self._plan.kinds.index(kind)])] = False
+        return meets[src] & meets[dst]
+
     def _edges(self, kind: Kind) -> PathEdges:
-        return self._path_edges.take(self._kind == self._plan.kinds.index(kind))
+        edges = self._path_edges.take(self._kind == self._plan.kinds.index(kind))
+        return edges.take(self.admits(kind, edges.src, edges.dst)) if kind.node_condition else edges

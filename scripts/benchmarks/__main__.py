@@ -53,6 +53,7 @@ REAL_GRAPHS = {
     "amlsim": "nodes.csv and transactions.csv of an AMLSim sample",
     "air-routes": "the two CSV files of Practical Gremlin's air-routes, for paths",
     "lsqb": "LSQB's folders cypher and sql, and in data the CSV files of one size with projected foreign keys",
+    "finbench": "the example tables of FinBench's driver, as .csv.gz",
     "hprd": "HPRD.graph, queries and expected_output.res, for find",
     **dict.fromkeys(large_patterns.GRAPHS, "data.graph, queries and counts.txt, for find"),
 }

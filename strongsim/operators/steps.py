@@ -78,8 +78,10 @@ class Grouping:
 
     def __call__(self, rows: pa.Table) -> pa.Table:
         keys, rows = self.keys(names := rows.column_names), widen_long_text(rows)
-        if len(keys) == 1 and not self.has_lists and _are_different_nodes(rows[keys[0]]):
-            return rows
+        if len(keys) == 1 and not self.has_lists and _holds_nodes(rows[keys[0]]):
+            rows = _sum_runs(rows, keys[0])
+            if len(distinct(rows[keys[0]].to_numpy())) == len(rows):
+                return rows
         lists = [name for name in names if name.startswith("list_") or pa.types.is_nested(rows[name].type)]
         idle = [name for name in names if name not in (*keys, *lists) and rows[name].null_count == len(rows)]
         merges = [(name, name.partition("_")[0]) for name in names if name not in (*keys, *lists, *idle)]
@@ -175,12 +177,19 @@ def _list_key(values: Values) -> Column:
     return pc.binary_join(make_lists(lists.size, keys.fill_null("\U0010ffff"), lists.is_null), "\0")
 
 
-def _are_different_nodes(column: pa.ChunkedArray) -> bool:
-    """Whether a column of node numbers has each once, as it does where the search has counted the other nodes."""
-    if column.type != pa.int32() or column.null_count or not len(column):
-        return False
-    nodes = column.to_numpy()
-    return bool(nodes[0] != nodes[min(1, len(nodes) - 1)] and len(distinct(nodes)) == len(nodes))
+def _holds_nodes(column: pa.ChunkedArray) -> bool:
+    return bool(column.type == pa.int32() and len(column) and not column.null_count)
+
+
+def _sum_runs(rows: pa.Table, key: str) -> pa.Table:
+    """Sums the adjacent rows of each node, if all columns are sums. A search gives them so, and needs no hashing."""
+    filled = [name for name in rows.column_names if name != key and rows[name].null_count < len(rows)]
+    is_plain = (rows[name].type in (pa.int64(), pa.float64()) and not rows[name].null_count for name in filled)
+    first = np.flatnonzero(np.diff(nodes := rows[key].to_numpy(), prepend=-1))
+    if 2 * len(first) > len(rows) or not all(is_plain) or not all(name.startswith("sum_") for name in filled):
+        return rows
+    sums = {key: nodes[first]} | {name: np.add.reduceat(rows[name].to_numpy(), first) for name in filled}
+    return pa.table({x: sums[x] if x in sums else pa.nulls(len(first), rows[x].type) for x in rows.column_names})
 
 
 def _lists(rows: pa.Table, name: str, members: pa.ListArray) -> pa.ListArray:

@@ -51,9 +51,9 @@ class Operand:
     item_type: pa.DataType | None = None  # of a property that holds lists
 
     @property
-    def is_decoded(self) -> bool:
-        """Whether its values are not the stored ones."""
-        return self.names is not None or bool(self.stripped) or self.item_type is not None
+    def is_parsed(self) -> bool:
+        """Whether its values are read out of the stored text."""
+        return bool(self.stripped) or self.item_type is not None
 
     def values(self, stored: Column) -> Values:
         if self.item_type is not None:

@@ -113,6 +113,38 @@ def count_by_multiplication(tree: Operator) -> Operator:
     return logical.replace_match(tree, multiplicity=Multiplicity.COUNT) if is_wanted else tree
 
 
+def filter_before_joins(tree: Operator) -> Operator:
+    """Moves the conditions that read only the left side of a join there, so that it has fewer rows and fewer seeds."""
+    join, moved = logical.get_source(tree), list[ex.Condition]()
+    if not isinstance(join, logical.Join):
+        return tree
+
+    def can_move(condition: ex.Condition, below: list[Operator]) -> bool:
+        read, groupings = ex.inputs(condition), [each for each in below if isinstance(each, Aggregate)]
+        if (
+            not read
+            or any(isinstance(each, Limit) for each in below)
+            or any(logical.gives(join.right, x) for x in read)
+        ):
+            return False
+        # A function could tell apart the spellings that one group has.
+        has_call = any(isinstance(each, ex.Call) for each in ex.parts_of(condition))
+        return not any(has_call or isinstance(x, ex.GroupKey) or x in own.calls for own in groupings for x in read)
+
+    def split(operator: Operator) -> Operator:
+        if not isinstance(operator, Filter):
+            return operator
+        parts = ex.conjuncts(operator.condition)
+        moved.extend(each for each in parts if can_move(each, logical.list_operators(operator)))
+        rest = ex.conjoin(each for each in parts if each not in moved)
+        return Filter(operator.input, rest) if rest else operator.input
+
+    tree = logical.transform(tree, split)
+    if not (condition := ex.conjoin(moved)):
+        return tree
+    return logical.transform(tree, lambda x: replace(join, left=Filter(join.left, condition)) if x is join else x)
+
+
 def aggregate_before_joins(tree: Operator) -> Operator:
     """Where rows are only counted, each pattern of a join counts its own, and the counts are multiplied.
 

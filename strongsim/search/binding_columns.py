@@ -82,8 +82,13 @@ class BindingColumns:
         operand = self._plan.operands[field]
         if operand.column == ITSELF and ITSELF not in self._tables[operand.table].column_names:
             return operand.values(rows)
-        if operand.is_decoded:
+        if operand.names is not None:
             return operand.values(pc.take(self._column(operand.table, operand.column), rows, boundscheck=False))
+        if operand.is_parsed:  # which is slow, so only once for each node or edge that is read
+            coded = one_chunk(rows).dictionary_encode()
+            return operand.values(self._column(operand.table, operand.column).take(coded.dictionary)).take(
+                coded.indices
+            )
         return self._whole(field).take(rows)
 
     def _look_up_properties(self, rows: pa.Table) -> Iterator[pa.Table]:

@@ -64,6 +64,7 @@ class _Planner:
             if not (fixed := self._fixes_lengths and fix_lengths(source.clause)):
                 return plan_search(tree, self._setting, is_result, seeded)
             tree = logical.transform(tree, lambda each: logical.Union((), {}) if each is source else each)
+        tree = rewrites.filter_before_joins(tree) if self._setting.unread is None else tree
         for rewrite in rewrites.WITHOUT_SEARCH:
             tree = rewrite(tree)
         assert isinstance(tree, logical.Project)

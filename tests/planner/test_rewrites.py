@@ -70,6 +70,13 @@ def test_counting_before_a_join_gives_the_same_rows(graph, monkeypatch, text):
     assert tree_of(graph, text) != tree and question.put_to(graph) == rows
 
 
+def test_a_condition_that_moves_before_a_join_gives_the_same_rows(graph, monkeypatch):
+    text = "MATCH (a) OPTIONAL MATCH (a)-->(b) WITH a, count(b) AS n WHERE a.i > 0 AND n > a.i RETURN a, n"
+    tree, rows = tree_of(graph, text), SqlQuestion(text, "", is_sorted=False).put_to(graph)
+    leave_out(monkeypatch, rewrites.filter_before_joins)
+    assert rows and tree_of(graph, text) != tree and SqlQuestion(text, "", is_sorted=False).put_to(graph) == rows
+
+
 @pytest.mark.parametrize("returned", ["a, b, c", "DISTINCT a, c.i", "a, c, 10 / a.i"])
 @pytest.mark.parametrize(("skip", "limit"), [(0, 0), (0, 5), (3, 4), (2, 10_000)])
 def test_a_limit_that_ends_the_search_gives_as_many_of_the_same_rows(graph, monkeypatch, returned, skip, limit):

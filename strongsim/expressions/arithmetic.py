@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import InputError, RowError, WholeOverflowError, printable
+from strongsim.expressions.durations import combine_durations, is_duration, shift_by_number
 from strongsim.expressions.values import numbers
 from strongsim.expressions.values.column import Column, Values
 from strongsim.expressions.values.meanings import ValueType
@@ -24,7 +25,13 @@ def compute_arithmetic(left: Values, operator: str, right: Values, size: int) ->
 
     if left.is_all_missing or right.is_all_missing:
         return pa.nulls(size, pa.float64())
+    if is_duration(left) or is_duration(right):
+        return combine_durations(left, operator, right)
     sorts = [left.sorts[0], right.sorts[0]]
+    if operator in "+-" and sorts == [ValueType.DATES, ValueType.NUMBERS]:
+        return shift_by_number(left, -1 if operator == "-" else 1, right)
+    if operator == "+" and sorts == [ValueType.NUMBERS, ValueType.DATES]:
+        return shift_by_number(right, 1, left)
     if operator == "-" and sorts in ([ValueType.DATES] * 2, [ValueType.TIMES_OF_DAY] * 2):
         _check_unit_of_time(left, right)
         if left.has_nanoseconds or right.has_nanoseconds:
@@ -102,7 +109,7 @@ def _check_unit_of_time(*sides: Values) -> None:
         if side.is_text and side.meaning.mixes_days_and_clocks:
             raise InputError(
                 f"{printable(side.name)} has days both with and without a clock, so a duration between two has no "
-                "unit. Put date() around both for days, or datetime() for seconds."
+                "unit. Compare it with one such as duration({days: 2}), or put date() or datetime() around both."
             )
 
 

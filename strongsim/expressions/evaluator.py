@@ -15,6 +15,7 @@ from strongsim.arrays import one_chunk
 from strongsim.errors import InputError, RowError, printable, warn
 from strongsim.expressions.arithmetic import compute_arithmetic
 from strongsim.expressions.comparisons import compare_columns, compare_with_literal, is_among, parse_like
+from strongsim.expressions.durations import length_of, part_of, time_between
 from strongsim.expressions.functions import FUNCTIONS, concatenate_columns, of_one_type
 from strongsim.expressions.list_functions import LIST_FUNCTIONS, concatenate, constant_column, list_of
 from strongsim.expressions.lists import Lists, are_equal, cannot_compare, is_in_list, is_nested, is_true, quantify
@@ -25,7 +26,7 @@ from strongsim.expressions.values.meanings import Meaning
 from strongsim.expressions.values.numbers import WIDE
 from strongsim.language import expression_tree as ex
 from strongsim.language.printer import value_text
-from strongsim.language.shapes import sort_of, source_of
+from strongsim.language.shapes import is_duration, sort_of, source_of
 
 _Needed = Callable[[], np.ndarray]  # gives a mask of the rows whose values matter
 Like = Callable[[ex.Field, Column], Values]  # gives any column the meaning of a property
@@ -155,6 +156,8 @@ class Evaluator:
     def _comparison(self, field: ex.Expression, operator: str, other: ex.Expression) -> Column:
         if operator == "IN":
             return is_in_list(self.values(field), self.values(other), _literal_of(field))
+        if is_duration(field) or is_duration(other):
+            return compare_columns(self._length(field), operator, self._length(other))
         left, fixed = self.values(field), _literal_of(other)
         if fixed and not is_nested(left) and not pa.types.is_null(left.stored.type):
             return compare_with_literal(left, operator, fixed)
@@ -165,6 +168,22 @@ class Evaluator:
             raise cannot_compare(nested)
         is_null = any(pa.types.is_null(side.stored.type) for side in (left, right))
         return pa.nulls(self.size, pa.bool_()) if is_null else compare_columns(left, operator, right)
+
+    def _length(self, tree: ex.Expression) -> Values:
+        """The microseconds of a duration, or of the difference of two times."""
+        match tree:
+            case ex.Call("abs", (difference,)):
+                return Values(name_of(tree), pc.abs(self._length(difference).stored))
+            case ex.Arithmetic(later, "-", earlier) if not is_duration(tree):
+                return Values(name_of(tree), time_between(self.values(earlier), self.values(later)))
+        if (values := self.values(tree)).is_all_missing:
+            return values
+        if not is_duration(tree):
+            raise InputError(
+                f"{printable(values.name)} cannot be compared with a duration. Compare the difference of two times, "
+                "as in f.at - e.at < duration({days: 2}), or name duration.inSeconds(e.at, f.at) first."
+            )
+        return Values(values.name, length_of(values))
 
     def _case(self, tree: ex.Case) -> Column:
         chosen = np.full(self.size, last := len(tree.conditions))
@@ -221,6 +240,8 @@ def constant_of(tree: ex.Expression) -> Any:
 
 
 def _entry(held: Values, key: str) -> Column:
+    if (part := part_of(held, key)) is not None:
+        return part
     if pa.types.is_struct(kind := held.stored.type) and kind.get_field_index(key) >= 0:
         return pc.struct_field(held.stored, [key])
     if not pa.types.is_struct(kind) and held.stored.null_count < max(len(held.stored), not held.is_text):

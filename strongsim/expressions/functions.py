@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from strongsim.errors import InputError, RowError, list_names, printable
 from strongsim.expressions.arithmetic import beyond_64_bits, check_numeric, check_same_unit
+from strongsim.expressions.durations import duration_between, make_durations, truncate
 from strongsim.expressions.lists import Lists, common_type, is_nested
 from strongsim.expressions.values import numbers
 from strongsim.expressions.values.coercion import is_text
@@ -205,6 +206,11 @@ def _since_1970(key: str, column: Values) -> Column:
     return pc.multiply(counts, EPOCHS[key]).cast(TIMESTAMP)
 
 
+def _truncate(kind: pa.DataType, unit: Values, times: Values) -> Column:
+    """The binder sees to it that the unit is the same in all rows."""
+    return truncate(kind, str(unit.stored[0].as_py()).lower() if len(unit.stored) else "day", times)
+
+
 FUNCTIONS = {
     "toLower": Function(lambda column: pc.utf8_lower(_text("toLower", column))),
     "toUpper": Function(_upper),
@@ -221,5 +227,10 @@ FUNCTIONS = {
     "toString": Function(_to_string),
     "date": Function(partial(_times, "date", pa.date32())),
     "datetime": Function(partial(_times, "datetime", TIMESTAMP)),
+    "date.truncate": Function(partial(_truncate, pa.date32()), (2, 2)),
+    "datetime.truncate": Function(partial(_truncate, TIMESTAMP), (2, 2)),
+    "duration": Function(make_durations),
+    "duration.inDays": Function(partial(duration_between, "days"), (2, 2)),
+    "duration.inSeconds": Function(partial(duration_between, "seconds"), (2, 2)),
     **{key: Function(partial(_since_1970, key)) for key in EPOCHS},
 }

@@ -76,6 +76,18 @@ def sort_of(value: ex.Expression) -> str | None:
     return shape.sort if isinstance(shape := shape_of(value), ex.MapOf) else None
 
 
+def is_duration(value: ex.Expression | None) -> bool:
+    """No stored column holds durations, so each comes from a function."""
+    match value:
+        case ex.Variable(inner) | ex.GroupKey(inner):
+            return is_duration(inner)
+        case ex.Call("coalesce", choices) | ex.Case(_, choices):
+            return any(map(is_duration, choices))
+        case ex.Arithmetic(left, operator, right):
+            return (any if operator == "*" else all)(map(is_duration, (left, right)))
+    return isinstance(value, ex.Call) and value.function.startswith("duration")
+
+
 def sources_in(*trees: ex.Expression | None) -> Iterator[ex.Field]:
     """All properties that the trees read, or whose meaning some part of them keeps."""
     for read in ex.inputs(*trees):

@@ -55,6 +55,8 @@ def bind_call(binder: Binder, name: Token, distinct: Token | None, arguments: li
             return ex.Call(key, (count,))
         case "date" | "datetime", (ex.MapOf(),):
             raise binder.fault(arguments[0], f"{function} takes text, and datetime also {{epochMillis: a.x}}")
+        case "date.truncate" | "datetime.truncate", (unit, _) if not isinstance(unit, ex.Literal):
+            raise binder.fault(arguments[0], f"Expected a unit in quotes here, as in {function}('month', e.at)")
         case "size", (ex.OfChain("nodes" | "relationships" as what, chain),):  # which needs no list
             length = ex.OfChain("length", chain)
             return ex.Arithmetic(length, "+", ex.literal(1)) if what == "nodes" else length

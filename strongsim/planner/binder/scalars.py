@@ -9,6 +9,7 @@ from typing import Any, cast
 from lark import Token, Tree
 
 from strongsim.errors import compose_accents, list_names, printable
+from strongsim.expressions.durations import TIME_PARTS
 from strongsim.language import expression_tree as ex
 from strongsim.language.parser import PatternError, first_token, unquote
 from strongsim.language.shapes import UNKNOWN, shape_of, sort_of
@@ -143,7 +144,7 @@ class Expressions:
                 "A condition on a path goes between its brackets, as in -[e WHERE e.km < 500]->+, "
                 "or in all(e IN relationships(p) WHERE e.km < 500)",
             )
-        if sort != "map" and shape_of(held) != UNKNOWN:
+        if sort != "map" and shape_of(held) != UNKNOWN and name not in TIME_PARTS:
             raise self.fault(tree, f"{printable(first_token(tree))} is no node, edge or map. Use it by itself")
         return UNKNOWN if held == UNKNOWN else entry(held, name)
 

@@ -99,8 +99,8 @@ class Graph:
             if isinstance(text := pattern, str):
                 query = parse_query(text, parameters, dialect)
             else:
-                query = Query.of(MatchClause(as_pattern(pattern, parameters), is_motif=not cypher))
-                text = to_text(query.pattern)
+                text = to_text(given := as_pattern(pattern, parameters))
+                query = Query.of(MatchClause.of(given, is_motif=not cypher))
         with failures_explained():
             run = Run(self._engine, self._lineage, self._access, text, parameters, since, record)
             return run.find(query, FindOptions(bool(repeats), bool(cypher), whole_number("max_rows", max_rows, 1) or 0))

@@ -27,7 +27,7 @@ def parse(text: str, params: Mapping[str, Any] | None = None) -> Pattern:
     (['a', 'b', 'c'], 3)
     """
     parsed = clauses.parse(text, plain_parameters(params))
-    return Pattern(parsed.nodes, parsed.edges)
+    return Pattern(parsed.nodes, parsed.edges, parsed.conditions, parsed.windows)
 
 
 def from_networkx(graph: Any) -> language.Pattern:

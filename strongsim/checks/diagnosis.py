@@ -84,6 +84,8 @@ def why_empty(engine: Engine, plan: Plan, candidates: list[int]) -> str:
         return 0 in engine.role_counts(make_plan(_part(minimal, edges), options, engine.properties), filtered=True)
 
     options, edges = replace(plan.options, radius=None, center=None), _growing_order(minimal)
+    if plan.pattern.compared_edges and not fails(edges):
+        return "The pattern occurs, but never so that its windows and its conditions between edges all hold."
     # Each further edge can only take candidates away, so the first fatal one can be found by halving.
     fatal = bisect_left(range(len(edges)), True, key=lambda last: fails(edges[: last + 1]))
     edge, text = edges[fatal], printable(edge_text(minimal, edges[fatal]))

@@ -8,9 +8,11 @@ from strongsim.checks.diagnosis import has_match, most_bindings, removed_by_coun
 from strongsim.engines.interface import Engine
 from strongsim.engines.spark.runtime.failures import failures_explained
 from strongsim.errors import InputError, format_count
+from strongsim.filter.edge_relation import list_meetings
+from strongsim.filter.ranges import Comparer
 from strongsim.language import Pattern, Query, to_text
-from strongsim.language.expression_tree import ITSELF, Field
-from strongsim.language.printer import condition_text, count_text, edge_text, node_text
+from strongsim.language.expression_tree import FIRST, ITSELF, PREVIOUS, Field, conjuncts, owners_in
+from strongsim.language.printer import condition_text, count_text, edge_text, node_text, window_text
 from strongsim.language.query_tree import Item, MatchClause, Projection
 from strongsim.operators.part import describe_parts
 from strongsim.planner.binder.counts import advise_on_counts
@@ -32,7 +34,7 @@ _LONG_SEARCH = 10**9  # bindings
 
 def explain_match(engine: Engine, pattern: Pattern, options: Options) -> list[str]:
     one_column = Item(Field(ITSELF, pattern.nodes[0].name))  # so that no warning speaks of columns
-    narrow = Query.of(MatchClause(pattern.with_counts([])), Projection((one_column,)))
+    narrow = Query.of(MatchClause.of(replace(pattern, windows=()).with_counts([])), Projection((one_column,)))
     finding = plan_query(narrow, FindOptions(False, False, options.max_rows), engine.properties)
     plan = make_plan(pattern, options, engine.properties)
     assert isinstance(finding, FindPlan)
@@ -48,6 +50,7 @@ def explain_match(engine: Engine, pattern: Pattern, options: Options) -> list[st
         *_candidates(plan, before, after),
         *(_counts(engine, plan, after) if plan.pattern.counts else ()),
         *_number_lines(f"Plan, on the {engine.name} engine", _steps(plan, engine.name == "spark")),
+        *_comparisons(plan),
         f"  For exact occurrences, find would extend its bindings in the order {order}.",
         "",
         *_verdict(engine, plan, before, after).split("\n"),
@@ -91,6 +94,7 @@ def explain_find(engine: Engine, query: Query, options: FindOptions) -> list[str
         f"Query      {query.text}",
         *_candidates(plan.filter, before, after),
         *_number_lines(f"Order of extension, on the {engine.name} engine", _extensions(plan, found)),
+        *_comparisons(plan.filter),
         *operators,
         "",
         *verdict.split("\n"),
@@ -132,6 +136,30 @@ def _counts(engine: Engine, plan: Plan, after: list[int]) -> Iterator[str]:
     for count, removed in removed_by_counts(engine, plan, after):
         losses = [f"{lost:,} of {node.name}" for node, lost in zip(plan.pattern.nodes, removed, strict=True) if lost]
         yield f"  {count_text(plan.pattern, count)}: {', '.join(losses) or 'none'}"
+
+
+def _comparisons(plan: Plan) -> Iterator[str]:
+    """For each condition between two edges, whether a sort settles it."""
+    if not plan.no_rows:
+        return
+    comparer, pattern = Comparer(plan, plan.no_rows["edges"], plan.no_rows["nodes"]), plan.pattern
+    groups = [([x for x in conjuncts(e.kind.between_steps) if "" in owners_in(x)], {""}, e.name) for e in pattern.edges]
+    for each in list_meetings(pattern):
+        groups.append((each.conditions, pattern.names_of(each.other) - pattern.names_of(each.edge), ""))
+    is_sorted: dict[str, bool] = {}
+    for conditions, sought, name in groups:
+        orders = [
+            None if len(owners_in(x) & {PREVIOUS, FIRST}) > 1 else comparer.order_in(x, sought) for x in conditions
+        ]
+        key = next((each.key for each in orders if each), None)
+        for condition, order in zip(conditions, orders, strict=True):
+            text = condition_text(condition, name or "e")
+            is_sorted[text] = is_sorted.get(text, True) and bool(order and order.key == key)
+    for text, own in (is_sorted | {window_text(pattern, each): True for each in pattern.windows}).items():
+        how = (
+            "is settled by sorting each node's edges once" if own else "compares pairs of edges, which is slow at a hub"
+        )
+        yield f"  {text} {how}."
 
 
 def _number_lines(title: str, steps: Iterable[str]) -> list[str]:
@@ -182,5 +210,6 @@ def _steps(plan: Plan, on_spark: bool) -> list[str]:
         f"Measure the other centers' balls in the {'match graph' if plan.options.is_strict else 'whole graph'}.",
         *(["Ship each boundary ball to the lowest-numbered site that it touches."] if on_spark else []),
         "Match in each ball, 64 at a time.",
+        *(["Refine each match again, by its single data edges."] if plan.pattern.compared_edges else []),
         "Union the distinct matches.",
     ]

@@ -10,10 +10,12 @@ import pyarrow as pa
 
 from strongsim import progress
 from strongsim.arrays import numbers
-from strongsim.checks.reference import PlainGraph, PlainMatch, Reference
+from strongsim.checks.reference import Owners, PlainGraph, PlainMatch, Reference
 from strongsim.engines.interface import Engine
 from strongsim.errors import log, printable, warn
 from strongsim.filter.paths import reach_beyond_ball
+from strongsim.filter.ranges import Comparer
+from strongsim.language.expression_tree import Condition
 from strongsim.planner.pattern_plan import Plan
 from strongsim.results.tables import ResultTables
 from strongsim.store.catalog import DIRECTED, MAX_NODES, Catalog, directions
@@ -52,6 +54,7 @@ def verify_result(engine: Engine, plan: Plan, tables: ResultTables, count: int) 
         what = "their balls are" if plan.options.model == "strong" else "this model needs the whole graph, which is"
         is_unbounded = reach_beyond_ball(plan) is None
         limit = f"{MAX_BALL_EDGES:,} edges" + f", or {MAX_SEARCHED:,} nodes times edges" * is_unbounded
+        limit += f", or {MAX_SEARCHED:,} pairs of edges that meet" * bool(plan.no_rows)
         warn(f"{tally['too_large']:,} centers were not verified: {what} too large (over {limit}).")
     return tally
 
@@ -134,6 +137,9 @@ def _reference(engine: Engine, plan: Plan, within: np.ndarray) -> Reference | No
     edges = edges.filter(pa.array(np.isin(edges["src"], within) & np.isin(edges["dst"], within)))
     if reach_beyond_ball(plan) is None and len(within) * len(edges) > MAX_SEARCHED:
         return None
+    degrees = np.unique(np.append(edges["src"], edges["dst"]), return_counts=True)[1]
+    if plan.no_rows and (degrees**2).sum() > MAX_SEARCHED:
+        return None
     return _reference_over(engine.nodes_where("node", within), edges, engine.catalog, plan)
 
 
@@ -146,6 +152,12 @@ def _reference_over(nodes: pa.Table, edges: pa.Table, catalog: Catalog, plan: Pl
     types = [*catalog.types, None]  # NO_TYPE is -1
     nodes_meeting = cache(lambda condition: plan.nodes_meeting(condition, nodes))
     edges_meeting = cache(lambda condition: plan.edges_meeting(condition, edges))
+    comparer, node_names = Comparer(plan, edges, nodes), {node.name for node in plan.pattern.nodes}
+
+    def meet(condition: Condition, items: list[Owners]) -> np.ndarray:
+        side = {name: [row_of[x[name]] if name in node_names else x[name] for x in items] for name in items[0]}
+        return comparer.holds([condition], {name: np.array(rows) for name, rows in side.items()})
+
     graph = PlainGraph(
         {id_: catalog.label_sets[code] for id_, code in zip(ids, nodes["label_set"].to_pylist(), strict=True)},
         [
@@ -155,5 +167,6 @@ def _reference_over(nodes: pa.Table, edges: pa.Table, catalog: Catalog, plan: Pl
         lambda condition, node: nodes_meeting(condition)[row_of[node]],
         lambda condition, position: edges_meeting(condition)[position],
         set(np.flatnonzero(directions(edges) != DIRECTED).tolist()),
+        meet,
     )
     return Reference(graph, plan.pattern)

@@ -82,10 +82,12 @@ def adjacency_of(tables: Tables) -> NeighbourLists:
 
 def pose(tables: Tables, adjacency: NeighbourLists, pattern: Pattern) -> Problem:
     kinds = list(dict.fromkeys(edge.kind for edge in pattern.edges))
-    if any(kind.expression or kind.hops not in (None, (1, 1)) for kind in kinds):
+    if any(kind.expression or kind.between_steps or kind.hops not in (None, (1, 1)) for kind in kinds):
         raise Unsupported("cannot take paths")
     if pattern.counts or any(isinstance(each, Subquery) for node in pattern.nodes for each in fields(node.condition)):
         raise Unsupported("cannot take counts or EXISTS")
+    if pattern.compared_edges:
+        raise Unsupported("cannot take conditions between edges, or windows")
     if len(kinds) > MAX_KINDS:
         raise Unsupported(f"cannot take more than {MAX_KINDS} kinds of edge")
 

@@ -73,7 +73,7 @@ def combine_durations(left: Values, operator: str, right: Values) -> Column:
         return _from_units({x: own * _floats(left.floats()) for x, own in _fields(right).items()}, size)
     raise InputError(
         f"{printable(left.name)} {operator} {printable(right.name)} has no meaning: a duration is added to a date or a "
-        "time, or taken from one. To a number, add a number. For a count since 1970, write datetime({epochSeconds: e.x})."
+        "time, or taken from one. For a count since 1970, write datetime({epochSeconds: e.x})."
     )
 
 

@@ -15,6 +15,8 @@ ITSELF, TYPE, LABELS = "", "\0type", "\0labels"
 NUMBER, UNPREFIXED_ID = "\0number", "\0id"
 # In place of an owner: each node or edge of a path.
 ANY_NODE, ANY_EDGE = "\0node", "\0edge"
+# Likewise, in the condition on a path's steps: prev(e) and first(e).
+PREVIOUS, FIRST = "\0prev", "\0first"
 
 
 @dataclass(frozen=True)
@@ -341,3 +343,7 @@ def can_fail(condition: Condition | None, unread: Container[str] = ()) -> bool:
     """Whether some row could make it an error, as by a division by zero or a value of the `unread` properties."""
     parts = parts_of(condition)
     return any(isinstance(x, Arithmetic | Call) or (isinstance(x, Field) and x.name in unread) for x in parts)
+
+
+def owners_in(tree: Expression | None) -> set[str | None]:
+    return set(map(owner_of, inputs(tree)))

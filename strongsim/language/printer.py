@@ -7,7 +7,7 @@ from itertools import count
 from typing import Any
 
 from strongsim.language import expression_tree as ex
-from strongsim.language.query_tree import Chain, Count, Edge, Item, Kind, MatchClause, Node, Pattern
+from strongsim.language.query_tree import Chain, Count, Edge, Item, Kind, MatchClause, Node, Pattern, Window
 from strongsim.language.regular import Choice, Regular, Repeat, Step
 from strongsim.language.shapes import shape_of, sort_of
 
@@ -30,8 +30,9 @@ def to_text(pattern: Pattern, further: Sequence[str] = (), chains: Sequence[Chai
         return _node(unwritten.pop(u, Node(pattern.nodes[u].name)))
 
     def arrow(edge: Edge, is_along: bool) -> str:
-        variable = edge.name or (next(spare) if edge.kind.condition else "")
-        tests = [_Writer(variable).conjunct(edge.kind.condition)] if edge.kind.condition else []
+        condition = ex.conjoin([edge.kind.condition, edge.kind.between_steps])
+        variable = edge.name or (next(spare) if condition else "")
+        tests = [_Writer(variable).conjunct(condition)] if condition else []
         conditions.extend(() if edge.kind.hops else tests)
         line = _line(edge.kind, variable and _name(variable), f" WHERE {tests[0]}" if tests and edge.kind.hops else "")
         return line if edge.kind.either else f"{line}>" if is_along else f"<{line}"
@@ -53,7 +54,8 @@ def to_text(pattern: Pattern, further: Sequence[str] = (), chains: Sequence[Chai
             terms.append(node(edge.src) + arrow(edge, True) + node(edge.dst))
     terms += [named(chain) for chain in chains if not chain.edges]
     terms += map(node, list(unwritten))
-    conditions += [*(count_text(pattern, each) for each in pattern.counts), *further]
+    conditions += [*map(condition_text, pattern.conditions), *(count_text(pattern, each) for each in pattern.counts)]
+    conditions += [*(window_text(pattern, each) for each in pattern.windows), *further]
     return "; ".join(terms) + (" WHERE " + " AND ".join(conditions) if conditions else "")
 
 
@@ -73,6 +75,11 @@ def condition_text(condition: ex.Condition, owner: str = "") -> str:
 def count_text(pattern: Pattern, count: Count) -> str:
     counted, per = (_name(pattern.nodes[u].name) for u in count[:2])
     return f"count({counted} PER {per}) >= {count.least}"
+
+
+def window_text(pattern: Pattern, window: Window) -> str:
+    counted, _, bound = count_text(pattern, window.within).rpartition(")")
+    return f"{counted} WITHIN {value_text(window.span)} OF {value_text(window.time)}){bound}"
 
 
 def value_text(value: ex.Expression) -> str:
@@ -253,6 +260,8 @@ class _Writer:
         return f"{keyword} {{ {to_text(Pattern((own, other), asked.pattern.edges))} }}"
 
     def _owner(self, owner: str) -> str:
+        if owner in (ex.PREVIOUS, ex.FIRST):
+            return f"{owner.lstrip(chr(0))}({self._owner('')})"
         name = self.names.get(ex.Field(ex.ITSELF, owner), owner or self.owner)
         return name and _name(name.lstrip("\0"))
 

@@ -1,8 +1,9 @@
 """A pattern as plain, hashable values."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 from strongsim.language import expression_tree as ex
@@ -32,6 +33,8 @@ class Kind:
     expression: Regular | None = None  # of a path that has one in place of `types` and `either`
     is_trail: bool = False  # where the path leads from a node back to itself, it uses no edge twice
     node_condition: ex.Condition | None = None  # of a path, it holds for each of its nodes
+    between_steps: ex.Condition | None = None  # of a path, the parts of its condition that read prev(e) or first(e)
+    position: int | None = None  # in a plan, that of an edge that is compared with others, and so shares no kind
 
     @property
     def is_path(self) -> bool:
@@ -83,10 +86,46 @@ class Count(NamedTuple):
     least: int
 
 
+class Window(NamedTuple):
+    """A Count within a sliding window: count(counted PER per WITHIN span OF time) >= least."""
+
+    within: Count
+    span: ex.Expression
+    time: ex.Field  # of an edge between the two nodes
+
+    @property
+    def is_in_span(self) -> ex.Condition:
+        """Whether an edge is not too late for the span that begins at the FIRST."""
+        return ex.Comparison(self.time, "<=", ex.Arithmetic(replace(self.time, owner=ex.FIRST), "+", self.span))
+
+
 @dataclass(frozen=True)
 class Pattern:
     nodes: tuple[Node, ...]
     edges: tuple[Edge, ...]
+    conditions: tuple[ex.Condition, ...] = ()  # each reads an edge with its ends, or two edges that meet with theirs
+    windows: tuple[Window, ...] = ()
+
+    def names_of(self, e: int) -> set[str]:
+        """Those of an edge and of its ends."""
+        return {(edge := self.edges[e]).name, self.nodes[edge.src].name, self.nodes[edge.dst].name}
+
+    def edges_under(self, condition: ex.Condition) -> list[tuple[int, ...]]:
+        """The single edges that have all the names in a condition, or else the pairs of them that meet and do."""
+        read = ex.owners_in(condition)
+        names = {e: own for e, x in enumerate(self.edges) if not x.kind.is_path and (own := self.names_of(e)) & read}
+        pairs = (pair for pair in combinations(names, 2) if (names[pair[0]] & names[pair[1]]) - {""})
+        alone: list[tuple[int, ...]] = [(e,) for e, own in names.items() if read <= own]
+        return alone or [(e, f) for e, f in pairs if read <= names[e] | names[f]]
+
+    def edge_named(self, name: str) -> int:
+        return [edge.name for edge in self.edges].index(name)
+
+    @cached_property
+    def compared_edges(self) -> list[int]:
+        """The edges that its conditions and windows concern. Of parallel data edges, only some may stand for one."""
+        under = (e for each in self.conditions for edges in self.edges_under(each) for e in edges)
+        return sorted({*under, *(self.edge_named(each.time.owner) for each in self.windows)})
 
     def distances(self, start: int) -> dict[int, int]:
         """The hops to each node that `start` reaches, with direction ignored. A path counts as its `length`."""
@@ -115,6 +154,11 @@ class Pattern:
     def counts(self) -> list[Count]:
         return list(dict.fromkeys(count for edge in self.edges for count in edge.counts))
 
+    @property
+    def all_counts(self) -> list[Count]:
+        """Those within windows too."""
+        return [*self.counts, *(each.within for each in self.windows)]
+
     def with_counts(self, counts: Sequence[Count]) -> "Pattern":
         """Replaces its counts. Each holds along every edge between its two nodes."""
 
@@ -122,11 +166,11 @@ class Pattern:
             return max((each.least for each in counts if each[:2] == (counted, per)), default=0)
 
         edges = (replace(edge, least=(least(edge.dst, edge.src), least(edge.src, edge.dst))) for edge in self.edges)
-        return Pattern(self.nodes, tuple(edges))
+        return Pattern(self.nodes, tuple(edges), self.conditions, self.windows)
 
     def __eq__(self, other: object) -> bool:
         """Compares across subclasses too, which a dataclass's own method would tell apart."""
-        return isinstance(other, Pattern) and (self.nodes, self.edges) == (other.nodes, other.edges)
+        return isinstance(other, Pattern) and all(getattr(self, x.name) == getattr(other, x.name) for x in fields(self))
 
     @cached_property
     def _neighbours(self) -> list[list[tuple[int, int]]]:
@@ -186,6 +230,11 @@ class MatchClause:
     chains: tuple[Chain, ...] = ()
     path_conditions: tuple[ex.Condition, ...] = ()  # a shortest path is the shortest of those that meet them
     is_motif: bool = True  # or follows Cypher's rules
+
+    @classmethod
+    def of(cls, pattern: Pattern, is_motif: bool = True) -> "MatchClause":
+        """From a pattern as `match` takes it."""
+        return cls(replace(pattern, conditions=()), pattern.conditions, is_motif=is_motif)
 
     @cached_property
     def named_chains(self) -> dict[str, Chain]:

@@ -20,7 +20,7 @@ from strongsim.language.expression_tree import Condition, Field, HasLabel, Input
 from strongsim.language.printer import edge_text
 from strongsim.planner.options import MAX_ROWS, Options
 from strongsim.planner.properties import Operand
-from strongsim.store.catalog import Catalog
+from strongsim.store.catalog import DIRECTION, Catalog
 
 _Rows: TypeAlias = pa.Table | pa.RecordBatch
 
@@ -48,6 +48,7 @@ class Plan:
     rules: Rules
     node_operands: dict[Field, Operand]  # the properties that conditions read
     edge_operands: dict[Field, Operand]
+    no_rows: dict[str, pa.Table]  # the nodes and the edges, if it compares edges with each other or with their ends
     labelled: dict[HasLabel, np.ndarray]  # the label sets that pass each test of a label in a condition
     weight: Weight | None
     subqueries: dict[str, "Plan"]  # by the column of the nodes that each gives; role 0 is the node, and 1 the new one
@@ -73,7 +74,7 @@ class Plan:
 
         def holds_counts(center: int) -> bool:
             hops = pattern.distances(center)
-            return all(hops[count.per] < hops[count.counted] for count in pattern.counts)
+            return all(hops[count.per] < hops[count.counted] for count in pattern.all_counts)
 
         centers = filter(holds_counts, range(len(pattern.nodes)))
         center = min(centers, key=pattern.eccentricities.__getitem__, default=None)
@@ -137,6 +138,12 @@ class Plan:
     def edge_columns(self) -> list[str]:
         """All that `edges_meeting` reads."""
         return list(dict.fromkeys(each.column for each in self.edge_operands.values()))
+
+    def compared_columns(self, table: str) -> list[str]:
+        """All that is read of the nodes or the edges, where it compares edges with each other or with their ends."""
+        direction = [name for name in self.no_rows["edges"].column_names if name == DIRECTION]
+        edges = ["src", "dst", "type", *direction, *self.edge_columns]
+        return list(dict.fromkeys(edges if table == "edges" else ["node", *self.stored_condition_columns]))
 
     @property
     def interim_rows(self) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from strongsim.errors import InputError, find_nearest, list_names, printable, warn
 from strongsim.kernels.match_graph import Rules
 from strongsim.language import Kind, Pattern
-from strongsim.language.expression_tree import Condition, Field, HasLabel, Subquery, fields, find_tests
+from strongsim.language.expression_tree import Condition, Field, HasLabel, Subquery, fields, find_tests, without_owners
 from strongsim.language.regular import steps_in, wanted_types
 from strongsim.planner.contradictions import warn_of_pattern
 from strongsim.planner.minimisation import minimise
@@ -32,7 +32,24 @@ def make_plan(
         warn("A path without an upper bound counts as one hop, so balls are measured as under --model strict.")
         options = replace(options, model="strict")
     warn_of_pattern(pattern)
+    if compared := pattern.compared_edges:
+        _check_compared_edges(options)
+        edges = list(pattern.edges)
+        for e in compared:
+            edges[e] = replace(edges[e], kind=replace(edges[e].kind, position=e))
+        pattern, seeded = (
+            replace(pattern, edges=tuple(edges)),
+            {u for e in compared for u in (edges[e].src, edges[e].dst)},
+        )
     return _plan(pattern, *minimise(pattern, seeded), options, properties, other_kinds)
+
+
+def _check_compared_edges(options: Options) -> None:
+    if options.model == "simulation":
+        raise InputError(
+            "--model simulation takes no window, and no condition across two nodes or edges. "
+            "Use --model dual, or find, which lists exact occurrences."
+        )
 
 
 def plan_subqueries(read: Iterable[object], properties: Properties) -> dict[str, Plan]:
@@ -57,11 +74,20 @@ def _plan(
     kinds = list(dict.fromkeys([*(edge.kind for edge in minimal.edges), *other_kinds]))
     label_sets = [sets_with(node.labels, catalog) for node in minimal.nodes]
     on_nodes = [*(node.condition for node in minimal.nodes), *(kind.node_condition for kind in kinds)]
-    tested = [test for condition in on_nodes for test in find_tests(condition, HasLabel)]
+    across = [*pattern.conditions, *(each.is_in_span for each in pattern.windows)]
+    tested = [without_owners(test) for condition in (*on_nodes, *across) for test in find_tests(condition, HasLabel)]
     labelled = {test: sets_with((test.labels,), catalog) for test in dict.fromkeys(tested)}
     _warn_of_unknown(
         "edge type", (name for kind in kinds for step in steps_in(kind.walk) for name in step.types), catalog.types
     )
+
+    between_steps = [without_owners(kind.between_steps) for kind in kinds if kind.between_steps]
+    operands = {
+        "nodes": _operands(on_nodes, "nodes", properties),
+        "edges": _operands([*(kind.condition for kind in kinds), *between_steps], "edges", properties),
+    }
+    for field, operand in _compared_operands(across, pattern, properties).items():
+        operands[operand.table][without_owners(field)] = operand
 
     reach = pattern.diameter if center is None else pattern.eccentricities[center]
     central = role_mask(range(len(minimal.nodes)) if center is None else [role_of[center]])
@@ -78,8 +104,9 @@ def _plan(
         type_wanted=[wanted_types(kind.walk, catalog.types) for kind in kinds],
         types=catalog.types,
         rules=_rules(minimal, kinds, central, dual=options.model != "simulation"),
-        node_operands=_operands(on_nodes, "nodes", properties),
-        edge_operands=_operands([kind.condition for kind in kinds], "edges", properties),
+        node_operands=operands["nodes"],
+        edge_operands=operands["edges"],
+        no_rows={table: catalog.empty_table(table) for table in operands if across or between_steps},
         labelled=labelled,
         weight=_weight(options.rank_by, kinds, properties),
         subqueries=plan_subqueries((each for node in minimal.nodes for each in fields(node.condition)), properties),
@@ -100,6 +127,17 @@ def _operands(given: list[Condition | None], table: str, properties: Properties)
         return {}
     read = [field for each in conditions for field in fields(each)]
     return properties.bind(read, lambda _: table, lambda no_rows: list(map(no_rows.holds, conditions)))[0]
+
+
+def _compared_operands(conditions: list[Condition], pattern: Pattern, properties: Properties) -> dict[Field, Operand]:
+    """For conditions whose fields have owners. A node as such is read by its number."""
+    if not conditions:
+        return {}
+    nodes, read = {node.name for node in pattern.nodes}, [field for each in conditions for field in fields(each)]
+    operands, _ = properties.bind(
+        read, lambda x: "nodes" if x.owner in nodes else "edges", lambda no_rows: list(map(no_rows.holds, conditions))
+    )
+    return {field: replace(own, column=own.column or "node") for field, own in operands.items()}
 
 
 def _center(pattern: Pattern, options: Options) -> int | None:
@@ -161,6 +199,11 @@ def _weight(rank_by: str | None, kinds: list[Kind], properties: Properties) -> W
         )
     if weight.table == "edges" and all(kind.is_path for kind in kinds):
         raise InputError(f"Cannot rank by {printable(rank_by)}: the pattern has no single edge, and paths have no sum.")
+    if weight.table == "edges" and any(kind.position is not None for kind in kinds):
+        raise InputError(
+            f"Cannot rank by {printable(rank_by)} where the pattern has a window, or a condition across two nodes or "
+            "edges. Give --evidence, and sum its rows by match_id."
+        )
     if weight.table == "edges" and len(kinds) > 63:  # they are the bits of a word
         raise InputError(f"Cannot rank by {printable(rank_by)}: the pattern has over 63 different kinds of edge.")
     return weight

@@ -95,7 +95,7 @@ def _pattern_edge(pattern: Pattern, edge: Edge) -> dict[str, Any]:
     return {
         "source": edge.src,
         "target": edge.dst,
-        "caption": walk_text(kind) + (" where…" if kind.condition else ""),
+        "caption": walk_text(kind) + (" where…" if kind.condition or kind.between_steps else ""),
         "text": edge_text(pattern, edge),
         "path": kind.is_path,
         "either": kind.either,

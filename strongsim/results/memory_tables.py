@@ -31,7 +31,7 @@ class MemoryTables:
     def __init__(self, matches: Matches, nodes: Columns, edges: pa.Table | None, plan: Plan, catalog: Catalog) -> None:
         self._matches, self._nodes, self._catalog = matches, nodes, catalog
         self._present = None if len(nodes) == catalog.node_count else numbers(nodes.select(["node"])[0])
-        self._plan, self._evidence = plan, None if edges is None else Evidence(edges, plan, catalog)
+        self._plan, self._evidence = plan, None if edges is None else Evidence(edges, nodes, plan, catalog)
         self.counts = matches.totals() | {"matched_nodes": len(self._matched)}
         self.counts |= {"score_rows": len(matches)} if plan.has_scores else {}
         if self._evidence:

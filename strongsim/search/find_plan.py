@@ -9,10 +9,10 @@ import numpy as np
 
 from strongsim.errors import InputError, printable
 from strongsim.expressions.evaluator import Evaluator
-from strongsim.filter.paths import mark_trails, may_be_empty
+from strongsim.filter.paths import mark_trails, may_be_empty, may_walk_backwards
 from strongsim.language import Edge, MatchClause, Pattern
 from strongsim.language import expression_tree as ex
-from strongsim.language.printer import count_text
+from strongsim.language.printer import count_text, window_text
 from strongsim.language.shapes import sources_in
 from strongsim.operators.part import Part
 from strongsim.operators.physical_plan import Names, make_physical_plan
@@ -126,7 +126,7 @@ class FindPlan(Part):
 
     def traces_backwards(self, path: Edge) -> bool:
         """Whether to search from a path's target. That decides between equal walks, so no engine has a say in it."""
-        return self.rarity[path.dst] < self.rarity[path.src]
+        return self.rarity[path.dst] < self.rarity[path.src] and may_walk_backwards(path)
 
     @property
     def key_nodes(self) -> set[int]:
@@ -185,7 +185,7 @@ class FindPlan(Part):
 def plan_search(tree: logical.Operator, setting: Setting, is_result: bool, seeded: Container[str] = ()) -> FindPlan:
     """Refuses what the graph cannot answer, and warns of what cannot match. The `seeded` nodes may get seeds."""
     properties, rules, match = setting.properties, setting.rules, logical.get_match(tree).clause
-    if match.pattern.counts:
+    if match.pattern.all_counts:
         raise _only_for_match(match.pattern)
     catalog, repeats = properties.catalog, rules.repeats or not match.is_motif
     tree = logical.replace_match(tree, clause=mark_trails(match, catalog, repeats))
@@ -236,6 +236,10 @@ def plan_search(tree: logical.Operator, setting: Setting, is_result: bool, seede
 
 
 def _only_for_match(pattern: Pattern) -> InputError:
+    if pattern.windows:
+        return InputError(
+            f"{printable(window_text(pattern, pattern.windows[0]))} is for match. Use that, with --center."
+        )
     count = pattern.counts[0]
     counted, per = (printable(pattern.nodes[u].name) for u in count[:2])
     return InputError(

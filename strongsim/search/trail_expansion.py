@@ -1,13 +1,13 @@
 """Turns bindings whose nodes are all bound into one for each trail of their paths."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from strongsim.expressions.evaluator import Evaluator
-from strongsim.filter.paths import TrailLister, Trails
+from strongsim.filter.paths import LineGraph, TemporalLister, TrailLister, Trails
 from strongsim.language import expression_tree as ex
 from strongsim.language.printer import edge_text
 from strongsim.search.binding_columns import Bound
@@ -30,6 +30,8 @@ class TrailExpander:
     def __init__(self, plan: FindPlan, piece: Piece, evaluator: Callable[[Bound, int, TrailsOf], Evaluator]) -> None:
         assert piece.arcs
         self._plan, self._piece, self._evaluator, self._arcs = plan, piece, evaluator, cache(piece.arcs)
+        arcs = self._arcs
+        self._line_graph = cache(lambda kind, back: LineGraph(plan.filter, kind, arcs(kind, back), piece.edges, back))
         self._nodes, self._edges = plan.match.pattern.nodes, plan.match.pattern.edges
         chains = [plan.match.named_chains[x.name] for x in plan.final_reads if isinstance(x, ex.OfChain) and x.item]
         self._with_arcs = {e for chain in chains for e in chain.edges} | {e for x in plan.listings for e in x.rivals}
@@ -58,10 +60,15 @@ class TrailExpander:
         path = self._edges[listing.edge]
         ends = [bound[self._nodes[u].name][given.rows] for u in (path.src, path.dst)]
         backwards = self._plan.traces_backwards(path)
-        lister = TrailLister(
+        make: Callable[..., TrailLister] = TrailLister
+        arcs = self._arcs(path.kind, backwards)
+        if path.kind.between_steps:
+            arcs = (graph := self._line_graph(path.kind, backwards)).arcs
+            make = partial(TemporalLister, graph=graph, are_walks=self._plan.match.is_motif)
+        lister = make(
             path=path,
             text=edge_text(self._plan.match.pattern, path)[:200],
-            arcs=self._arcs(path.kind, backwards),
+            arcs=arcs,
             roots=ends[backwards],
             ends=ends[not backwards],
             taken=self._taken(listing, bound, given),

@@ -45,7 +45,8 @@ def plan_listings(search: Match, read: list[ex.Input], plan: Plan, edges_repeat:
         if e in chosen:
             wanted = Wanted.SHORTEST if is_enough or chosen[e] == "shortestPath" else Wanted.ALL_SHORTEST
             needs_trails = e in with_edges or conditions or wanted is Wanted.ALL_SHORTEST
-            if match.is_motif and needs_trails and not walks_give_same_ends(edges[e]):
+            traces_walks = edges[e].kind.between_steps and wanted is Wanted.SHORTEST and not conditions
+            if match.is_motif and needs_trails and not (walks_give_same_ends(edges[e]) or traces_walks):
                 raise _only_under_match(
                     f"This use of {edge_text(match.pattern, edges[e])}, whose walks may repeat an edge,"
                 )

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from strongsim import progress
+from strongsim.filter.edge_relation import ComparedRows
 from strongsim.kernels.ball_match import match_balls
 from strongsim.kernels.balls import Batches, Scratch, Space, scratch_for
 from strongsim.kernels.match_graph import MatchGraph
@@ -13,6 +15,7 @@ from strongsim.machine import side_by_side
 from strongsim.planner.pattern_plan import Plan
 from strongsim.record import Record
 from strongsim.simulation.centers import Share, each_balls, even_shares, filter_batches, in_batches, no_space, settle
+from strongsim.simulation.edge_refinement import EdgeRefiner
 from strongsim.simulation.matches import Matches
 from strongsim.simulation.ranking import Ranking
 from strongsim.simulation.screening import may_gain, narrow_to_balls, screen_centers
@@ -27,6 +30,7 @@ class Matcher:
     space: Space
     plan: Plan
     ranking: Ranking
+    compared: ComparedRows | None  # if the pattern compares edges
     spare: list[Scratch] = field(default_factory=list)  # of the size of `space`
 
     def collect(self, batches: Batches, found: Collector) -> None:
@@ -46,9 +50,14 @@ class Matcher:
             scratch = scratch_for(len(self.space.start) - 1)
         for balls in each_balls(self.space, batches, which, self.plan.radius, scratch):
             found = match_balls(self.graph, self.plan.rules, self.plan.needs, self.plan.role_of, balls)
-            yield self.ranking.score_matches(Matches.of_balls(*found, self.graph.node[balls.centers]))
+            matches = Matches.of_balls(*found, self.graph.node[balls.centers])
+            yield from map(self.ranking.score_matches, self._refiner.refine(matches) if self._refiner else [matches])
             progress.advance(len(balls.centers))
         self.spare.append(scratch)
+
+    @cached_property
+    def _refiner(self) -> EdgeRefiner | None:
+        return EdgeRefiner(self.graph, self.compared, self.plan) if self.compared else None
 
 
 def prepare_centers(

@@ -88,8 +88,10 @@ def candidate_pairs(index: Index, plan: Plan, pairs_of: PairsOf) -> tuple[np.nda
 
 
 def _paths(index: Index, plan: Plan) -> dict[Edge, Path]:
-    edges_of = partial(index.path_edges, plan)
-    return open_paths(plan, index.catalog.node_count, edges_of, index.path_lists, lambda: index.undirected)
+    edges_of, line_graph_of = partial(index.path_edges, plan), partial(index.line_graph, plan)
+    return open_paths(
+        plan, index.catalog.node_count, edges_of, line_graph_of, index.path_lists, lambda: index.undirected
+    )
 
 
 def edge_pairs(index: Index, plan: Plan, edge: Edge, sets: np.ndarray, is_counted: bool = False) -> Pairs:

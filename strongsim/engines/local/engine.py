@@ -14,6 +14,7 @@ from strongsim.arrays import starts_of
 from strongsim.engines.local.candidates import candidate_sets, candidates
 from strongsim.engines.local.index import Index
 from strongsim.engines.local.parts import find
+from strongsim.filter.edge_relation import ComparedRows
 from strongsim.filter.paths import drop_unlisted_needs
 from strongsim.filter.relation import build_match_graph, count_roles
 from strongsim.incremental import result_diff
@@ -59,7 +60,7 @@ class LocalEngine:
             match_with_warning(self.ids_of, matcher, batches, found, record)
             ranking = matcher.ranking
         else:
-            found.add(relation_of(self._filter(plan, record), plan))
+            found.add(relation_of(self._filter(plan, record)[0], plan))
         with record.step("union"):
             return self.tables_of(found.final(ranking), plan, record)
 
@@ -70,17 +71,22 @@ class LocalEngine:
         record.counts = dict(tables.counts)
         return tables
 
-    def _filter(self, plan: Plan, record: Record) -> MatchGraph:
+    def _filter(self, plan: Plan, record: Record) -> tuple[MatchGraph, ComparedRows | None]:
         with record.step("filter"):
             progress.expect(3)  # candidates, their graph and its refinement take about as long each
-            return build_match_graph(*candidates(self.index, plan), drop_unlisted_needs(plan))
+            graph = build_match_graph(*candidates(self.index, plan), drop_unlisted_needs(plan))
+            if not plan.pattern.compared_edges:
+                return graph, None
+            edges = self._edges_among(graph.node, plan.compared_columns("edges"))
+            rows = ComparedRows(plan, edges, self.index.nodes.select(plan.compared_columns("nodes")), graph)
+            return rows.refine(graph), rows
 
     def _prepare(self, plan: Plan, record: Record) -> tuple[Matcher, Batches]:
-        graph = self._filter(plan, record)
+        graph, compared = self._filter(plan, record)
         get_space = partial(self._space, graph, plan)
         graph, space, batches = prepare_centers(graph, possible_centers(graph, plan), get_space, plan, record)
         spare = self.index.spare_scratch if len(space.start) == self.catalog.node_count + 1 else []
-        return Matcher(graph, space, plan, self._make_ranking(graph, plan), spare), batches
+        return Matcher(graph, space, plan, self._make_ranking(graph, plan), compared, spare), batches
 
     def _space(self, graph: MatchGraph, plan: Plan) -> Space:
         return strict_space(graph) if plan.options.is_strict else Space(*self.index.undirected, graph.node)
@@ -121,7 +127,7 @@ class LocalEngine:
 
     def role_counts(self, plan: Plan, filtered: bool) -> list[int]:
         if filtered:
-            return count_roles(interruptibly(lambda: self._filter(plan.without_balls, Record())).roles, plan)
+            return count_roles(interruptibly(lambda: self._filter(plan.without_balls, Record()))[0].roles, plan)
         return count_roles(roles_of(candidate_sets(self.index, plan))[1], plan)
 
     def nodes_where(self, column: str, values: Sequence[Any] | np.ndarray) -> pa.Table:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from strongsim.arrays import shared_numbers
-from strongsim.filter.paths import Arcs, PathEdges, build_arcs
+from strongsim.filter.paths import Arcs, LineGraph, PathEdges, build_arcs
 from strongsim.kernels.balls import Scratch
 from strongsim.kernels.sorting import neighbour_lists
 from strongsim.kernels.sweeps import EdgeIndex
@@ -29,6 +29,7 @@ class Index:
         self.spare_scratch: list[Scratch] = []
         self.path_lists: dict[object, Any] = {}  # what `open_paths` keeps
         self._arcs: dict[tuple[Kind, bool], Arcs] = {}
+        self._line_graphs: dict[Kind, LineGraph] = {}
 
     @cached_property
     def by_label_pair(self) -> EdgeIndex:
@@ -70,12 +71,21 @@ class Index:
 
     def arcs(self, plan: Plan, kind: Kind, backwards: bool) -> Arcs:
         """The latest few are kept for later queries."""
-        if (arcs := self._arcs.get(key := (replace(kind, hops=None, is_trail=False), backwards))) is None:
+        if (
+            arcs := self._arcs.get(key := (replace(kind, hops=None, is_trail=False, between_steps=None), backwards))
+        ) is None:
             rows = np.flatnonzero(self._may_take(plan, kind))
             edges = PathEdges(*self.by_label_pair[:3], self.directions).take(rows)
             arcs = build_arcs(edges, rows, self.edge_numbers[rows], kind, backwards, self.catalog.node_count)
             self._arcs = dict([*self._arcs.items(), (key, arcs)][-_KEPT_ARCS:])
         return arcs
+
+    def line_graph(self, plan: Plan, kind: Kind) -> LineGraph:
+        """The latest few are kept for later queries."""
+        if (graph := self._line_graphs.get(key := replace(kind, hops=None, is_trail=False))) is None:
+            graph = LineGraph(plan, kind, self.arcs(plan, kind, False), self.edges.select(plan.edge_columns))
+            self._line_graphs = dict([*self._line_graphs.items(), (key, graph)][-_KEPT_ARCS:])
+        return graph
 
     def _may_take(self, plan: Plan, kind: Kind) -> np.ndarray:
         is_inside: np.ndarray | bool = True

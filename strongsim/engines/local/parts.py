@@ -82,7 +82,7 @@ class _Run:
             pairs += [edge_pairs(index, plan.filter, edge, sets) for edge in plan.tested]
             nodes, edges = (
                 node_columns(index, plan.filter, plan.reads("nodes")),
-                index.edges.select(plan.reads("edges")),
+                index.edges.select(list(dict.fromkeys([*plan.reads("edges"), *plan.filter.edge_columns]))),
             )
             if plan.tells_edges_apart and index.catalog.direction_column:
                 edges = edges.append_column(ITSELF, index.edge_identities)

@@ -3,9 +3,9 @@
 Each step raises TooLargeError as soon as it would take more than the driver should hold or do.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -17,10 +17,17 @@ from strongsim.engines.spark.runtime.exchange import Messages
 from strongsim.engines.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
 from strongsim.engines.spark.runtime.scans import StoreScans
 from strongsim.engines.spark.sites.assignment import count_centers, record_centers
+from strongsim.engines.spark.sites.compared_rows import list_compared_rows, open_compared_rows
 from strongsim.engines.spark.sites.coordinator import Coordinator, Sent, Sites
 from strongsim.engines.spark.sites.halos import HALO_LINKS, HALO_NODES, SideInput
 from strongsim.engines.spark.sites.partition_state import MatchPartition
-from strongsim.engines.spark.sites.replica import all_candidates, all_centers, filter_replica, list_pairs_within
+from strongsim.engines.spark.sites.replica import (
+    Filtered,
+    all_candidates,
+    all_centers,
+    filter_replica,
+    list_pairs_within,
+)
 from strongsim.engines.spark.sites.union import MATCHES, count_sent_rows, rank_by_sent_weights, sent_matches
 from strongsim.errors import TooLargeError
 from strongsim.kernels.balls import Batches, Space
@@ -43,13 +50,6 @@ from strongsim.store.scan import Scan, codes
 _PASSES = 1000  # over as many rows as the gather limit; more work than that is worth the cluster's cores
 
 
-class Gathered(NamedTuple):
-    """A match graph on the driver. `site` goes by position in it."""
-
-    graph: MatchGraph
-    site: np.ndarray
-
-
 def match_on_driver(engine: Engine, load: Workload) -> MemoryTables:
     sites, plan, record = load.coordinator.sites, load.candidates.plan, load.coordinator.record
     held, ranking = gather_match_graph(load), None
@@ -57,23 +57,38 @@ def match_on_driver(engine: Engine, load: Workload) -> MemoryTables:
         matcher, batches = prepare_matcher(sites, held, plan, record)
         collector, ranking = Collector(plan, sites.work.gather_limit), matcher.ranking
         interruptibly(lambda: match_with_warning(engine.ids_of, matcher, batches, collector, record))
-        record_centers(record, count_centers(*held, matcher.graph.node[batches.centers]))
+        record_centers(record, count_centers(held.graph, held.fragment, matcher.graph.node[batches.centers]))
     else:
         (collector := Collector(plan)).add(relation_of(held.graph, plan))
     with record.step("union"):
         return fetch_result(sites.stored, collector.final(ranking), plan, sites.work.gather_limit, record)
 
 
-def gather_match_graph(load: Workload) -> Gathered:
+def gather_match_graph(load: Workload) -> Filtered:
     sites, record, plan = load.coordinator.sites, load.coordinator.record, load.candidates.plan
     with record.step("filter"):
         if load.site_filter:
             inbox, plan = _gather_from_sites(load.coordinator, load.site_filter.refined), load.site_filter.plan
             record.count_moved("filter", sum(len(inbox.table(kind)) for kind in (HALO_NODES, HALO_LINKS)))
-            return Gathered(*interruptibly(lambda: filter_replica(plan, inbox)))
-        inbox = Inbox.of(gather_tables(sites, all_candidates(load.candidates), record))
-        pairs_of = partial(list_pairs_within, sites.work.gather_limit, plan)
-        return Gathered(*interruptibly(lambda: filter_replica(plan, inbox, pairs_of)))
+            held = interruptibly(lambda: filter_replica(plan, inbox))
+        else:
+            inbox = Inbox.of(gather_tables(sites, all_candidates(load.candidates), record))
+            pairs_of = partial(list_pairs_within, sites.work.gather_limit, plan)
+            held = interruptibly(lambda: filter_replica(plan, inbox, pairs_of))
+        compared = Inbox.of(gather_among(sites, list_compared_rows(load.candidates), held.graph.node))
+        return interruptibly(lambda: held.refine_edges(open_compared_rows(plan, compared, held.graph)))
+
+
+def gather_among(sites: Sites, wanted: Sequence[SideInput], node: np.ndarray) -> dict[MessageType, pa.Table]:
+    """Reads on the driver the side inputs of some nodes, and of the edges among those."""
+    tables = {}
+    for each in wanted if len(node) else ():
+        ends = ["node"] if each.scan.table == "nodes" else ["src", "dst"]
+        scan = replace(each.scan, choices=[dict.fromkeys(ends, codes(node))])
+        if not sites.work.gathers(len(rows := sites.stored.gather(scan, sites.work.gather_limit))):
+            raise TooLargeError("the stored rows that the query reads")
+        tables[each.rows.type] = each.prepare(rows)
+    return tables
 
 
 def gather_tables(sites: Sites, wanted: list[SideInput], record: Record) -> dict[MessageType, pa.Table]:
@@ -94,7 +109,7 @@ def _gather_from_sites(coordinator: Coordinator, partitions: Messages) -> Inbox:
     return coordinator.collect(coordinator.superstep("filter", send, partitions))
 
 
-def prepare_matcher(sites: Sites, held: Gathered, plan: Plan, record: Record) -> tuple[Matcher, Batches]:
+def prepare_matcher(sites: Sites, held: Filtered, plan: Plan, record: Record) -> tuple[Matcher, Batches]:
     wanted, limit = possible_centers(held.graph, plan), sites.work.gather_limit
     with record.step("settle"):
         centers = interruptibly(lambda: settle(held.graph, wanted, plan.radius))
@@ -103,7 +118,7 @@ def prepare_matcher(sites: Sites, held: Gathered, plan: Plan, record: Record) ->
     graph, space, batches = interruptibly(lambda: prepare_centers(held.graph, wanted, lambda: skeleton, plan, record))
     if np.count_nonzero(~batches.settled) * (len(space.neighbour) + len(graph.neighbour)) > _PASSES * limit:
         raise TooLargeError("the work of matching")
-    return Matcher(graph, space, plan, _fetch_ranking(sites.stored, graph, plan)), batches
+    return Matcher(graph, space, plan, _fetch_ranking(sites.stored, graph, plan), held.compared), batches
 
 
 def unite_on_driver(coordinator: Coordinator, plan: Plan, runs: list[Sent]) -> MemoryTables:

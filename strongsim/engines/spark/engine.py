@@ -22,7 +22,7 @@ from strongsim.engines.spark.sites.evidence import write_evidence
 from strongsim.engines.spark.sites.site_filter import count_candidates
 from strongsim.engines.spark.sites.tasks import evaluate
 from strongsim.engines.spark.subqueries import add_counts
-from strongsim.errors import TooLargeError
+from strongsim.errors import TaskLimitError, TooLargeError
 from strongsim.filter.relation import count_roles
 from strongsim.incremental.result_diff import Compared, compare_matches, compare_rows
 from strongsim.kernels.sorting import positions
@@ -99,6 +99,11 @@ class SparkEngine:
 
     def _match_at_sites(self, load: Workload) -> ResultTables:
         coordinator, found, filtered = load.coordinator, load.candidates, load.filter_at_sites()
+        if load.needs_one_filter and found.most_rows > (limit := coordinator.sites.work.task_limit):
+            raise TaskLimitError(
+                f"Under --model {found.plan.options.model}, a window or a condition between edges needs all candidates "
+                f"in one task, which may hold {limit:,} rows. Raise --task-limit, or use --model strong."
+            )
         if found.plan.options.model != "strong":
             with coordinator.record.step("filter"):
                 filtered.refine_fully()

@@ -60,6 +60,11 @@ class Workload:
         return bool(self.candidates.paths) and self.candidates.plan.is_for_find
 
     @property
+    def needs_one_filter(self) -> bool:
+        """Supersteps compare no edges, and so leave more than M. Only strong simulation makes up for that."""
+        return bool((plan := self.candidates.plan).pattern.compared_edges) and plan.options.model != "strong"
+
+    @property
     def most_replicas(self) -> int:
         """One for each core, unless they share a machine whose memory holds fewer."""
         work = self.coordinator.sites.work
@@ -78,6 +83,7 @@ class Workload:
         """
         found, limit = self.candidates, self.coordinator.sites.work.task_limit
         in_one_task |= bool(found.paths) and found.most_rows <= limit and not self.is_walked_by_search
+        in_one_task |= self.needs_one_filter and found.most_rows <= limit
         start = filter_in_one_task if in_one_task else partial(filter_in_partitions, source_stride=self.source_stride)
         self.site_filter = self.site_filter or start(self.coordinator, found)
         return self.site_filter

@@ -10,10 +10,11 @@ from strongsim.engines.spark.placement import Workload
 from strongsim.engines.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
 from strongsim.engines.spark.sites.assignment import CENTER_COUNTS, add_center_counts, count_centers, record_centers
 from strongsim.engines.spark.sites.candidates import Candidates
+from strongsim.engines.spark.sites.compared_rows import list_compared_rows
 from strongsim.engines.spark.sites.coordinator import Sent, Sites
 from strongsim.engines.spark.sites.halos import HALO_EDGES, HALO_NODES, SideInput, StoredRows
 from strongsim.engines.spark.sites.partition_map import Partitioning
-from strongsim.engines.spark.sites.replica import filter_replica, list_pairs_within
+from strongsim.engines.spark.sites.replica import filter_in_task, list_pairs_within
 from strongsim.engines.spark.sites.tasks import list_weights, send_matches
 from strongsim.kernels.balls import Space
 from strongsim.planner.pattern_plan import Plan
@@ -29,7 +30,7 @@ _FEWEST_CENTERS = 256  # for a task, since each builds the whole graph
 def list_match_inputs(sites: Sites, found: Candidates) -> list[SideInput]:
     """What a task needs beside the candidates: the weights that rank matches, and the edges that measure balls."""
     edges = SideInput(StoredRows(HALO_EDGES, []), found.measuring_edges(), found.keep_within)
-    return [*list_weights(sites, found), *[edges] * found.plan.measures_in_graph]
+    return [*list_weights(sites, found), *list_compared_rows(found), *[edges] * found.plan.measures_in_graph]
 
 
 def match_in_shares(load: Workload, buckets: int) -> Sent:
@@ -58,7 +59,7 @@ class _Task:
 
     def match(self, here: int, inbox: Inbox) -> Iterator[Message]:
         plan, share = self.plan, Share(here, self.shares)
-        whole, fragment = filter_replica(plan, inbox, partial(list_pairs_within, self.most_pairs, plan))
+        whole, fragment, compared = filter_in_task(plan, inbox, partial(list_pairs_within, self.most_pairs, plan))
         ranking = Ranking(plan, inbox.table(self.weights) if self.weights else None)
         inbox.clear(but=HALO_EDGES)
 
@@ -71,4 +72,6 @@ class _Task:
         counts = count_centers(whole, fragment, graph.node[batches.centers])
         yield CENTER_COUNTS.to(DRIVER, site=np.arange(len(counts)), count=counts)
         partition = self.partitioning.of(whole.node, fragment)
-        yield from send_matches(Matcher(graph, space, plan, ranking), batches, whole.node, partition, self.buckets)
+        yield from send_matches(
+            Matcher(graph, space, plan, ranking, compared), batches, whole.node, partition, self.buckets
+        )

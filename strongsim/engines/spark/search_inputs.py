@@ -14,24 +14,25 @@ import numpy as np
 import pyarrow as pa
 
 from strongsim.arrays import numbers
+from strongsim.engines.spark.driver import gather_among
 from strongsim.engines.spark.runtime.messages import Inbox, MessageType
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.coordinator import Sites
 from strongsim.engines.spark.sites.halos import HALO_LINKS, HALO_NODES, SideInput
-from strongsim.engines.spark.sites.replica import PATH_EDGES, Replica, all_centers
+from strongsim.engines.spark.sites.replica import PATH_EDGES, Replica, all_centers, identify_edges
 from strongsim.errors import TooLargeError
 from strongsim.filter.pairs import Pairs, narrow
-from strongsim.filter.paths import Arcs, PairsOf, PathEdges, build_arcs
+from strongsim.filter.paths import PairsOf
 from strongsim.filter.relation import count_roles
 from strongsim.kernels.match_graph import MatchGraph
 from strongsim.kernels.sorting import positions
 from strongsim.language import Edge, Kind
 from strongsim.planner.pattern_plan import Plan
-from strongsim.search.binding_columns import add_edge_identities, number_edges
+from strongsim.search.binding_columns import number_edges
 from strongsim.search.find_plan import FindPlan
 from strongsim.search.piece import Piece
-from strongsim.store.catalog import DIRECTED, DIRECTION, directions
-from strongsim.store.scan import Scan, codes
+from strongsim.store.catalog import DIRECTED, directions
+from strongsim.store.scan import Scan
 
 
 def list_side_inputs(sites: Sites, plan: FindPlan, found: Candidates) -> list[SideInput]:
@@ -66,12 +67,7 @@ def gather_piece(sites: Sites, graph: MatchGraph, side_inputs: Sequence[SideInpu
     """All of M, with the stored rows that the search reads."""
     links = graph.links_from(np.ones(len(graph.node), bool))[0]
     tables = {HALO_NODES: all_centers(graph.node, graph.roles, graph.node * 0), HALO_LINKS: pa.table(links._asdict())}
-    for each in side_inputs if len(graph.node) else ():
-        ends = ["node"] if each.scan.table == "nodes" else ["src", "dst"]
-        scan = replace(each.scan, choices=[dict.fromkeys(ends, codes(graph.node))])
-        if not sites.work.gathers(len(rows := sites.stored.gather(scan, sites.work.gather_limit))):
-            raise TooLargeError("the rows that the search reads")
-        tables[each.rows.type] = each.prepare(rows)
+    tables |= gather_among(sites, side_inputs, graph.node)
     check_copies(sites, tables)
     return GatheredPiece(tables, count_roles(graph.roles, plan.filter), [])
 
@@ -80,9 +76,8 @@ def open_piece(plan: FindPlan, types: list[MessageType], pairs_of: PairsOf, inbo
     """Makes a piece whose anchors are the centers. It empties the inbox, which has side inputs of these `types`."""
     held, stored = Replica(plan.filter, inbox), {kind.name: inbox.table(kind) for kind in types}
     inbox.clear()
-    if plan.tells_edges_apart and "named" in stored:  # parallel edges keep their order, which is the same in every task
-        keys = [name for name in ("src", "dst", "type", DIRECTION) if name in stored["named"].column_names]
-        stored["named"] = add_edge_identities(stored["named"].sort_by([(name, "ascending") for name in keys]))
+    if plan.tells_edges_apart and "named" in stored:
+        stored["named"] = identify_edges(stored["named"])
 
     def pairs(name: str, edges: list[Edge]) -> Iterator[Pairs]:
         for edge in edges:
@@ -90,12 +85,6 @@ def open_piece(plan: FindPlan, types: list[MessageType], pairs_of: PairsOf, inbo
             along = plan.filter.edges_of_kind(edge.kind, rows, is_inside)
             back = along & (directions(rows) == DIRECTED)  # an undirected edge has a row for each way
             yield Pairs.of_rows(edge, src, dst, np.flatnonzero(along), np.flatnonzero(back))
-
-    def arcs(kind: Kind, backwards: bool) -> Arcs:
-        src, dst, is_inside = held.ends(named)
-        rows = np.flatnonzero(plan.filter.edges_of_kind(kind, named, is_inside & held.admits(kind, src, dst)))
-        edges = PathEdges(src, dst, numbers(named["type"]), directions(named)).take(rows)
-        return build_arcs(edges, rows, edge_numbers[rows], kind, backwards, len(held.node))
 
     named = stored.get("named", pa.table({}))
     edge_numbers, walks = number_edges(named if plan.listings else named[:0]), PATH_EDGES in types
@@ -108,7 +97,9 @@ def open_piece(plan: FindPlan, types: list[MessageType], pairs_of: PairsOf, inbo
     rows = positions(numbers(nodes["node"]), held.node)
     nodes = nodes.take(pa.array(rows, mask=rows < 0)).set_column(0, "node", pa.array(held.node))
     anchors = held.bit_set(numbers(held.candidates["is_center"]))
-    return Piece(held.sets, by_edge, nodes, named, anchors, paths, arcs, edge_numbers)
+    return Piece(
+        held.sets, by_edge, nodes, named, anchors, paths, partial(held.arcs, named, edge_numbers), edge_numbers
+    )
 
 
 def check_copies(sites: Sites, tables: dict[MessageType, pa.Table]) -> None:

@@ -22,6 +22,7 @@ def fix_lengths(match: MatchClause) -> list[FixedPattern]:
     """A pattern for each choice of lengths, whose rows together are the clause's. It gives none if it cannot."""
     chosen = {e for chain in match.chains if chain.selector for e in chain.edges}
     kinds = {e: edge.kind for e, edge in enumerate(match.pattern.edges) if e not in chosen and not edge.kind.expression}
+    kinds = {e: kind for e, kind in kinds.items() if not kind.between_steps}
     lengths = {e: range(x.hops[0], x.hops[1] + 1) for e, x in kinds.items() if x.hops and x.hops[1] is not None}
     nodes = len(match.pattern.nodes) + sum(each.stop for each in lengths.values())
     if match.is_motif or not lengths or prod(map(len, lengths.values())) > MOST_PATTERNS or nodes > MAX_NODES:

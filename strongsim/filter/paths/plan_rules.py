@@ -7,7 +7,7 @@ import numpy as np
 from strongsim.errors import InputError, TaskLimitError, printable, suppress_warnings
 from strongsim.kernels.match_graph import Links
 from strongsim.language import Edge, Kind, MatchClause
-from strongsim.language.expression_tree import ITSELF, Comparison, Field
+from strongsim.language.expression_tree import FIRST, ITSELF, PREVIOUS, Comparison, Field, conjuncts, owners_in
 from strongsim.language.regular import Regular, steps_in, wanted_types
 from strongsim.planner.pattern_plan import Plan
 from strongsim.planner.pattern_planner import sets_with
@@ -17,6 +17,11 @@ from strongsim.store.catalog import NO_TYPE, Catalog
 def may_be_empty(edge: Edge) -> bool:
     """Whether it is a path that a walk of no edges satisfies, so that its two ends may be one node."""
     return edge.kind.hops is not None and not edge.kind.hops[0]
+
+
+def may_walk_backwards(path: Edge) -> bool:
+    """A walk from the end does not know its first edge."""
+    return FIRST not in owners_in(path.kind.between_steps)
 
 
 def reach_beyond_ball(plan: Plan) -> int | None:
@@ -33,7 +38,9 @@ def is_omitted(kind: Kind, plan: Plan) -> bool:
 
 
 def unlisted_paths(plan: Plan) -> list[Edge]:
-    """The paths whose pairs are needed neither for the result nor for a count."""
+    """The paths whose pairs are needed neither for the result, nor for a count, nor to tell which ends they join."""
+    if plan.pattern.compared_edges or any(kind.between_steps for kind in plan.kinds):
+        return []
     return [edge for edge in plan.minimal.edges if is_omitted(edge.kind, plan) and not edge.counts]
 
 
@@ -70,7 +77,7 @@ def mark_trails(match: MatchClause, catalog: Catalog, nodes_repeat: bool) -> Mat
     names, edges, conditions = [node.name for node in match.pattern.nodes], list(match.pattern.edges), match.conditions
     shortest = {e for chain in match.chains if chain.selector for e in chain.edges}
     for e, edge in enumerate(edges):
-        if not edge.kind.hops or not _may_turn_back(edge.kind.walk, catalog):
+        if not edge.kind.hops or _rises(edge.kind) or not _may_turn_back(edge.kind.walk, catalog):
             continue
         if edge.src != edge.dst:
             if not nodes_repeat or not edge.kind.hops[0] or _are_apart(match, edge, catalog):
@@ -84,6 +91,8 @@ def mark_trails(match: MatchClause, catalog: Catalog, nodes_repeat: bool) -> Mat
 
 def walks_give_same_ends(path: Edge) -> bool:
     """Whether it joins the same pairs if it may reuse no edge. A shortest walk reuses none, unless it must be long."""
+    if path.kind.between_steps:  # which may be met only by going out and back on one edge
+        return _rises(path.kind)
     return path.kind.hops is not None and (path.kind.hops[0] <= 1 or (path.kind.is_trail and path.src == path.dst))
 
 
@@ -94,6 +103,7 @@ def has_few_trails(path: Edge) -> bool:
 
 def check_partitioned(plan: Plan, task_limit: int) -> None:
     """Refuses a path that supersteps cannot walk, since they do not know which edges a walk has taken."""
+    check_plain_steps(plan, task_limit)
     if path := next((edge for edge in plan.minimal.edges if edge.kind.node_condition), None):
         raise TaskLimitError(
             f"A condition on the nodes of {printable(plan.written(path))} needs all edges of its types in one task, "
@@ -105,6 +115,22 @@ def check_partitioned(plan: Plan, task_limit: int) -> None:
             f"all edges of its types in one task, which may hold {task_limit:,} rows. Raise "
             "--task-limit, or keep its ends apart, as by WHERE a <> b."
         )
+
+
+def check_plain_steps(plan: Plan, task_limit: int) -> None:
+    """Refuses prev(e) and first(e), for both verbs, where supersteps would walk the path."""
+    if path := next((edge for edge in plan.minimal.edges if edge.kind.between_steps), None):
+        raise TaskLimitError(
+            f"To compare the steps of {printable(plan.written(path))}, one task needs all edges of its types, "
+            f"and may hold {task_limit:,} rows. Raise --task-limit."
+        )
+
+
+def _rises(kind: Kind) -> bool:
+    """Whether some property rises or falls strictly with each step, so that no walk can repeat an edge."""
+    orders = (x for x in conjuncts(kind.between_steps) if isinstance(x, Comparison) and x.operator in ("<", ">"))
+    sides = ((x.field, x.other) for x in orders if isinstance(x.field, Field))
+    return any({one, other} == {replace(one, owner=x) for x in ("", PREVIOUS)} for one, other in sides)  # type: ignore[type-var]
 
 
 def _may_turn_back(walk: Regular, catalog: Catalog) -> bool:

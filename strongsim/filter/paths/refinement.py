@@ -10,8 +10,10 @@ from strongsim.arrays import set_size
 from strongsim.errors import InputError
 from strongsim.filter.pairs import Pairs, narrow
 from strongsim.filter.paths import automata
+from strongsim.filter.paths.line_graph import LineGraph
 from strongsim.filter.paths.plan_rules import too_many_pairs, unlisted_paths
 from strongsim.filter.paths.rings import Ring
+from strongsim.filter.paths.temporal import TemporalPath
 from strongsim.filter.paths.walks import MOST_PRODUCT, Path
 from strongsim.kernels.sorting import neighbour_lists
 from strongsim.kernels.strong_components import strike_unsupported, strong_components
@@ -31,6 +33,7 @@ def open_paths(
     plan: Plan,
     nodes: int,
     edges_of: Callable[[Kind], automata.PathEdges],
+    line_graph_of: Callable[[Kind], LineGraph],
     kept: dict[object, automata.Lists],
     undirected: Callable[[], automata.Lists] | None = None,
 ) -> dict[Edge, Path]:
@@ -53,6 +56,8 @@ def open_paths(
 
     def path(edge: Edge) -> Path:
         walkable = cache(partial(graph, edge.kind))
+        if edge.kind.between_steps:
+            return TemporalPath(edge, walkable, cache(partial(line_graph_of, edge.kind)), plan.written(edge))
         if not edge.kind.is_trail:
             return Path(edge, walkable)
         return Ring(edge, walkable, machines[edge.kind], partial(edges_of, edge.kind), nodes, plan.written(edge))

@@ -134,15 +134,17 @@ class TrailLister:
             found, first = out.slot[:count], starts_of(out.length[:count])
             trails, in_vain = Trails(arcs, out.arc, first[:-1], out.length[:count]), in_vain + 1
             for trail, place in expand_runs(start[found + 1] - start[found], self.room):
-                own = by_slot[start[found[trail]] + place]
-                for test in [self._is_apart] * (len(self.taken[0]) > 0) + [self.holds] * bool(self.holds):
-                    kept = test(own, trails.take(trail))  # type: ignore[misc]
-                    own, trail = own[kept], trail[kept]
+                own, some = self._qualifying(by_slot[start[found[trail]] + place], trails.take(trail))
                 if len(own):
                     in_vain = 0
-                    yield own, trails.take(trail)
+                    yield own, some
             if in_vain > _MOST_IN_VAIN:
                 raise self._too_many("has too many trails to try them all", "")
+
+    def _qualifying(self, rows: np.ndarray, trails: Trails) -> tuple[np.ndarray, Trails]:
+        for test in filter(None, [self._is_apart if len(self.taken[0]) else None, self.holds]):
+            rows, trails = (rows[kept := test(rows, trails)], trails.take(kept)) if len(rows) else (rows, trails)
+        return rows, trails
 
     def _scratch(self, high: int) -> Scratch:
         nodes, edges = len(self.arcs.start) - 1, max(self.arcs.edge.max(initial=0), self.taken[1].max(initial=0)) + 1

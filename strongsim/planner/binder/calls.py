@@ -14,6 +14,7 @@ from strongsim.planner.binder.entities import entry, identity_of
 from strongsim.planner.binder.interface import Binder
 
 AGGREGATES = ("count", "sum", "min", "max", "avg", "collect")
+OTHER_STEPS = {"prev": ex.PREVIOUS, "first": ex.FIRST}
 
 _OF_ENTITIES = {"id": ("node", "id"), "labels": ("node", ex.LABELS), "type": ("edge", ex.TYPE)}  # takes, and reads
 _OF_PATHS = ("length", "nodes", "relationships")
@@ -31,6 +32,12 @@ def bind_call(binder: Binder, name: Token, distinct: Token | None, arguments: li
         return binder.condition(arguments[0])
     if is_chain and spelled.lower() in ("size", "count"):
         raise binder.fault(name, "To count a node's edges, write COUNT { (a)<--() }")
+    if spelled.lower() in OTHER_STEPS:
+        raise binder.fault(
+            name,
+            f"{spelled}(e) stands only between the brackets of a path, as in -[e WHERE e.time > {spelled}(e).time]->+. "
+            "Single edges have their own names, and a list has head",
+        )
     if not (function := _CALLS.get(spelled.lower())):
         others = list_names(find_nearest(spelled, _CALLS.values(), len(_CALLS)), len(_CALLS))
         raise binder.fault(name, f"The function {printable(spelled)} is not supported. These are: {others}")

@@ -37,7 +37,7 @@ def parse(text: str, parameters: Parameters | None = None) -> Pattern:
     if beyond_match:
         place, what = min(beyond_match)
         raise fault(text, place, f"{what} is not supported by match. Use find, which lists exact occurrences")
-    return query.pattern
+    return replace(query.pattern, conditions=query.matches[0].conditions)
 
 
 def parse_query(text: str, parameters: Parameters | None = None, dialect: Dialect | None = None) -> Query:

@@ -42,7 +42,8 @@ class Context:
             entities,
             written,
         )
-        self.sorts = {ex.ANY_NODE: "node", ex.ANY_EDGE: "edge"}  # for each owner: node, edge, path or chain
+        self.sorts = {ex.ANY_NODE: "node"}  # for each owner: node, edge, path or chain
+        self.sorts |= dict.fromkeys((ex.ANY_EDGE, ex.PREVIOUS, ex.FIRST), "edge")
         self.beyond_match: list[tuple[int, str]] = []  # where the text has what only `find` takes, and what that is
         self.stages: Iterator[int] = count()
 

@@ -8,20 +8,21 @@ from typing import Any
 from lark import Token, Tree
 
 from strongsim.errors import list_names, log, printable, warn
+from strongsim.language import expression_tree as ex
 from strongsim.language.parser import unquote
 from strongsim.language.printer import count_text
-from strongsim.language.query_tree import MAX_LIMIT, Count, Kind, Pattern
+from strongsim.language.query_tree import MAX_LIMIT, Count, Kind, Pattern, Window
 from strongsim.planner.binder.elements import Elements
-from strongsim.planner.binder.scalars import COUNT_PER
+from strongsim.planner.binder.scalars import COUNT_PER, Expressions
 
 
 def is_count(tree: Any) -> bool:
     return getattr(tree, "data", "") == "comparison" and any(map(_is_per, tree.children))
 
 
-def read_count(tree: Any, elements: Elements) -> Count:
+def read_count(tree: Any, elements: Elements, expressions: Expressions) -> Count | Window:
     per, fault, sorts = next(filter(_is_per, tree.children)), elements.context.fault, elements.context.sorts
-    (function, _, *names), is_first = per.children, tree.children[0] is per
+    (function, _, *names, span, time), is_first = per.children, tree.children[0] is per
     if function.rstrip("( ").lower() != "count":
         raise fault(function, "Only count takes PER. For a sum, use find with WITH m, sum(e.x) AS total")
     for name in names:
@@ -42,14 +43,22 @@ def read_count(tree: Any, elements: Elements) -> Count:
     if isinstance(number, bool) or not isinstance(number, int | float):
         raise fault(bound, COUNT_PER)
     number = min(max(number, -1), MAX_LIMIT)
-    return Count(counted, each, max(0, math.ceil(number) if "=" in sign else math.floor(number) + 1))
+    count = Count(counted, each, max(0, math.ceil(number) if "=" in sign else math.floor(number) + 1))
+    if span is None:
+        return count
+    if not ex.is_constant(length := expressions.value(span)) or length == ex.literal(None):
+        raise fault(span, "WITHIN takes a fixed number or duration, as in WITHIN 7 or WITHIN duration({days: 7})")
+    between = [edge.name for edge in elements.edges if edge.is_bound and {edge.src, edge.dst} == {counted, each}]
+    if type(column := expressions.value(time)) is not ex.Field or column.owner not in between:
+        raise fault(time, "OF takes a property of a single edge between the two nodes, as in (s)-[e]->(m) and e.time")
+    return Window(count, length, column)
 
 
 def advise_on_counts(pattern: Pattern, role_of: Sequence[int], center: int | None, radius: int) -> None:
     """`role_of` is as `minimise` gives it."""
     if len(set(role_of)) < len(role_of):
         _tell_of_merged(pattern, role_of)
-    for count in pattern.counts:
+    for count in pattern.all_counts:
         if count.counted == center and count.least > 1 and radius < 2 * pattern.distances(center)[count.per]:
             counted, per = (printable(pattern.nodes[u].name) for u in count[:2])
             warn(

@@ -9,7 +9,7 @@ from lark import Token, Tree
 
 from strongsim.errors import printable
 from strongsim.language import expression_tree as ex
-from strongsim.language.parser import check_connected, choice, names_in, unquote
+from strongsim.language.parser import check_connected, choice, conjuncts_of, names_in, unquote
 from strongsim.language.query_tree import MAX_EDGES, MAX_NODES, Chain, Edge, Kind, Node, Pattern
 from strongsim.language.regular import lengths
 from strongsim.planner.binder.context import Context, Scope
@@ -123,15 +123,11 @@ class Elements:
         (conditions, others), wheres = self.equalities(entries), [each for each in where if each]
         if bounds and others:
             raise fault(others[0][1], "A path's map takes fixed values. Write all(e IN relationships(p) WHERE ...)")
-        if bounds and wheres:
-            conditions.append(self._of_each_edge(unquote(str(variable)), wheres.pop()))
-        src, dst = (right, left) if back and not on else (left, right)
-        return (
-            Edge(src, dst, Kind(names, bounds, bool(back) == bool(on), ex.conjoin(conditions))),
-            variable,
-            others,
-            wheres,
-        )
+        parts = self._of_each_edge(unquote(str(variable)), wheres.pop()) if bounds and wheres else []
+        across = [each for each in parts if ex.owners_in(each) & {ex.PREVIOUS, ex.FIRST}]
+        condition = ex.conjoin([*conditions, *(each for each in parts if each not in across)])
+        kind = Kind(names, bounds, bool(back) == bool(on), condition, between_steps=ex.conjoin(across))
+        return Edge(*((right, left) if back and not on else (left, right)), kind), variable, others, wheres
 
     def name_edge(self, e: int) -> str:
         """The owner's name of an edge, or of the chain that a path is. It gets one if it has none."""
@@ -173,15 +169,17 @@ class Elements:
         against = tuple(e for e in edges if e in self._against)
         self.chains.append(Chain(name, tuple(nodes), tuple(edges), selector, against))
 
-    def _of_each_edge(self, name: str, tree: Any) -> ex.Condition:
-        """The condition between a path's brackets."""
+    def _of_each_edge(self, name: str, tree: Any) -> list[ex.Condition]:
+        """The parts of the condition between a path's brackets. In those, the step itself has no owner."""
         own = Expressions(self.context, self._refuse_subquery, {name: ex.Field(ex.ITSELF, ex.ANY_EDGE)})
         for other, place in names_in(tree).items():
             if other != name and (other in self.scope or other in self.outer):
                 raise self.context.fault(place, f"A condition on each edge of a path can read only {printable(name)}")
-        if ex.Field(ex.ITSELF, ex.ANY_EDGE) in ex.inputs(condition := own.condition(tree)):
+        parts = [part for each in conjuncts_of(tree) for part in ex.conjuncts(own.condition(each))]
+        if any(each.name == ex.ITSELF for part in parts for each in ex.fields(part)):
             raise self.context.fault(tree, f"Expected a property here, such as {printable(name)}.type")
-        return ex.without_owners(condition)  # type: ignore[no-any-return]
+        steps = {x: ex.without_owners(x) for x in ex.inputs(*parts) if ex.owner_of(x) == ex.ANY_EDGE}
+        return [ex.substitute(each, steps) for each in parts]
 
     def _refuse_subquery(self, place: Any, _: Scope) -> NoReturn:
         raise self.context.fault(place, "A pattern cannot stand here. Put it in the WHERE after this one")

@@ -63,7 +63,7 @@ def bind_edge_count(
             if not all(map(inner.owns, ex.inputs(part))):
                 return None
             inner.attach(tree, part)
-    if context.beyond_match or inner.entries:
+    if context.beyond_match or inner.entries or inner.clause().conditions or inner.edges[0].kind.between_steps:
         return None
 
     # Only what has a condition needs a name when it is written out again.

@@ -7,7 +7,7 @@ from lark import Token, Tree
 
 from strongsim.language import expression_tree as ex
 from strongsim.language.parser import names_in, subtrees, unquote
-from strongsim.language.query_tree import MAX_HOPS, Chain, Count, MatchClause
+from strongsim.language.query_tree import MAX_HOPS, Chain, Count, MatchClause, Pattern, Window
 from strongsim.planner.binder.context import Context, Scope
 from strongsim.planner.binder.elements import Elements
 from strongsim.planner.binder.lists import loop_name
@@ -20,7 +20,7 @@ class PatternBinder(Elements):
     def __init__(self, context: Context, outer: Scope, is_motif: bool) -> None:
         super().__init__(context, outer)
         self.is_motif, self.may_be_null = is_motif, False
-        self.counts: list[Count] = []
+        self.counts: list[Count | Window] = []
         self.match_of_edge: list[int] = []  # among several MATCH in a row
         self._across: list[ex.Condition] = []
         self._path_conditions: list[ex.Condition] = []
@@ -34,7 +34,10 @@ class PatternBinder(Elements):
         self.match_of_edge += [match] * (len(self.edges) - len(self.match_of_edge))
 
     def clause(self) -> MatchClause:
-        pattern = self.pattern().with_counts(self.counts) if self.counts else self.pattern()
+        pattern = self.pattern()
+        if self.counts:
+            pattern = replace(pattern, windows=tuple(dict.fromkeys(x for x in self.counts if isinstance(x, Window))))
+            pattern = pattern.with_counts([each for each in self.counts if isinstance(each, Count)])
         firsts = (e for e in range(1, len(self.edges)) if self.match_of_edge[e] != self.match_of_edge[e - 1])
         conditions, chosen = (tuple(dict.fromkeys(each)) for each in (self._across, self._path_conditions))
         return MatchClause(pattern, conditions, tuple(firsts), tuple(self.chains), chosen, self.is_motif)
@@ -66,6 +69,9 @@ class PatternBinder(Elements):
             return False
         each = ex.Field(ex.ITSELF, ex.ANY_NODE if items.what == "nodes" else ex.ANY_EDGE)
         condition = expressions.without_aggregates({loop_name(name): each}).condition(where.children[0])
+        if ex.owners_in(condition) & {ex.PREVIOUS, ex.FIRST}:
+            cause = "prev and first stand only between the brackets of a path, as in -[e WHERE e.t > prev(e).t]->+"
+            raise self.context.fault(where, cause)
         if any(ex.owner_of(read) != each.owner or read == each for read in ex.inputs(condition)):
             return False
         self.context.only_for_find(tree, _ON_PATHS)
@@ -85,12 +91,24 @@ class PatternBinder(Elements):
             )
             self._across.append(condition)
         elif len(owners) > 1 or any(isinstance(each, ex.Field) and each.name == ex.ITSELF for each in read):
-            named = sorted(names_in(place).values(), key=lambda token: token.start_pos or 0)
-            self.context.only_for_find(named[:2][-1] if named else place, "A condition across two nodes or edges")
+            if what := self._beyond_match(condition):
+                named = sorted(names_in(place).values(), key=lambda token: token.start_pos or 0)
+                self.context.only_for_find(named[:2][-1] if named else place, what)
             self._across.append(condition)
         else:
             own = next(((self.context.sorts[name], self.positions[name]) for name in owners), ("node", 0))
             self.conditions[own].append(ex.without_owners(condition))
+
+    def _beyond_match(self, condition: ex.Condition) -> str:
+        """Why `match` cannot take a condition that reads several names, if it cannot."""
+        for each in ex.fields(condition):
+            if isinstance(each, ex.Subquery):
+                return "A subquery in a condition across two nodes or edges"
+            if each.name == ex.ITSELF and self.context.sorts[each.owner] == "edge":
+                return "A comparison of edges, and not of their properties,"
+        if Pattern(tuple(self.nodes), tuple(self.edges)).edges_under(condition):
+            return ""
+        return "A condition across more than two single edges that meet, with their ends,"
 
     def _attach_to_chains(self, condition: ex.Condition) -> None:
         match condition:

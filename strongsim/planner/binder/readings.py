@@ -84,7 +84,7 @@ class MatchBinder:
             yield key, expressions.compare(field, "=", expressions.value(tree))
         for tree in trees:
             if is_count(tree):
-                self.parts[0].counts.append(read_count(tree, self.parts[0]))
+                self.parts[0].counts.append(read_count(tree, self.parts[0], expressions))
             elif not any(part.take_step_condition(tree, expressions) for part in self.parts):
                 condition = expressions.condition(tree)
                 is_chained = getattr(tree, "data", "") == "comparison"

@@ -116,6 +116,9 @@ class Expressions:
         """The pattern's node, edge or chain, if that is all that the tree names."""
         while _parts(tree)[0] == "group":
             tree = tree.children[1]
+        match _parts(tree):
+            case "call", [name, None, step] if other := calls.OTHER_STEPS.get(name.rstrip("( ").lower()):
+                return ex.Field(ex.ITSELF, other) if self.whole(step) == ex.Field(ex.ITSELF, ex.ANY_EDGE) else None
         named = self.scope.get(unquote(tree.children[0])) if _parts(tree)[0] == "variable" else None
         match named:
             case ex.Field(ex.ITSELF) | ex.OfChain(ex.ITSELF):

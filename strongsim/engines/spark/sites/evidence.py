@@ -1,5 +1,6 @@
 """The table `evidence` at the sites: Spark joins the pairs of nodes in the matches with the stored edges."""
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.coordinator import Coordinator
 from strongsim.engines.spark.sites.union import PAIRS, UnitedMatches
 from strongsim.kernels.sorting import positions
-from strongsim.results.evidence import evidence_rows, kinds_of_edges, stored_columns, with_ids
+from strongsim.results.evidence import evidence_rows, find_standing, kinds_of_edges, stored_columns, with_ids
 from strongsim.results.tables import count_match_rows
 from strongsim.simulation.union import check_match_rows
 from strongsim.store.catalog import MIRROR, directions
@@ -37,17 +38,22 @@ def write_evidence(
     plan, stored, record = found.plan, coordinator.sites.stored, coordinator.record
     catalog, work, kinds = stored.catalog, coordinator.sites.work.child(), kinds_of_edges(plan)
     other_rows = count_match_rows(record.counts)
+    of_ends = plan.compared_columns("nodes") if plan.pattern.compared_edges else []
 
     def rows_of(joined: pa.Table) -> pa.Table:
         kind, meets = kinds[numbers(joined["_edge"])], np.zeros(len(joined), bool)
         for k in np.unique(kind).tolist():
             meets |= plan.edges_of_kind(plan.kinds[k], joined, kind == k)
-        joined = joined.filter(meets & ~(np.asarray(joined["_both_ways"]) & (directions(joined) == MIRROR)))
-        return evidence_rows(joined.select(_PAIR_COLUMNS).rename_columns(PAIRS.schema.names), joined, plan, catalog)
+        pairs = (joined := joined.filter(meets)).select(_PAIR_COLUMNS).rename_columns(PAIRS.schema.names)
+        kept = ~(np.asarray(pairs["both_ways"]) & (directions(joined) == MIRROR))
+        if of_ends and len(joined):
+            ends = (joined.select([f"_{end} {x}" for x in of_ends]).rename_columns(of_ends) for end in ("src", "dst"))
+            kept = find_standing(pairs, joined, pa.concat_tables(ends), np.arange(2 * len(pairs)).reshape(2, -1), plan)
+        return evidence_rows(pairs.filter(kept), joined.filter(kept), plan, catalog)
 
     def rows(batches: Batches) -> Batches:
-        count = other_rows
-        for own in map(rows_of, in_tables(batches, _BATCH_BYTES)):
+        count, tables = other_rows, in_tables(batches, _BATCH_BYTES)
+        for own in map(rows_of, _whole_matches(tables) if of_ends else tables):
             check_match_rows(count := count + len(own), plan, with_evidence=True)
             yield from own.cast(like).to_batches()
 
@@ -59,9 +65,24 @@ def write_evidence(
         # Written first, so that Spark knows their size, and broadcasts few pairs rather than shuffle the edges.
         pairs = work.keep(_pairs(coordinator, result, spread, no_pairs.schema))
         joined, folder = stored.frame(scan).join(pairs, ["src", "dst"]), work.new_folder("evidence")
+        for end in ("src", "dst") if of_ends else ():
+            nodes = stored.frame(found.nodes(*of_ends)).select("node", *(f"`{name}`" for name in of_ends))
+            joined = joined.join(nodes.toDF(end, *(f"_{end} {name}" for name in of_ends)), end)
+        joined = joined.repartition("_match_id").sortWithinPartitions("_match_id") if of_ends else joined
         record.counts["evidence_rows"] = work.write(joined.mapInArrow(rows, schema), folder)
     check_match_rows(other_rows + record.counts["evidence_rows"], plan, with_evidence=True)
     return WrittenEvidence(read_frame(work.spark, folder, schema), work)
+
+
+def _whole_matches(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    """Cuts rows that are sorted by match only between two matches."""
+    held: list[pa.Table] = []
+    for rows in tables:
+        if last := int(np.searchsorted(match := rows["_match_id"].to_numpy(), match[-1])):
+            yield pa.concat_tables([*held, rows[:last]])
+            held = []
+        held.append(rows[last:])
+    yield from [pa.concat_tables(held)] if held else []
 
 
 def _pairs(coordinator: Coordinator, result: UnitedMatches, spread: Spread, schema: pa.Schema) -> DataFrame:

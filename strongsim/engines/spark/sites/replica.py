@@ -3,23 +3,38 @@
 Where the edges that a pattern's paths may take fit there too, its paths are walked as on the local engine.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pyarrow as pa
 
 from strongsim.arrays import bit_set, distinct, numbers
 from strongsim.engines.spark.runtime.messages import Inbox, MessageType
 from strongsim.engines.spark.sites.candidates import Candidates
+from strongsim.engines.spark.sites.compared_rows import open_compared_rows
 from strongsim.engines.spark.sites.halos import HALO_LINKS, HALO_NODES, SideInput, StoredRows
 from strongsim.errors import TooLargeError
+from strongsim.filter.edge_relation import ComparedRows
 from strongsim.filter.pairs import Pairs
-from strongsim.filter.paths import PairsOf, Path, PathEdges, add_paths, drop_unlisted_needs, open_paths
+from strongsim.filter.paths import (
+    Arcs,
+    LineGraph,
+    PairsOf,
+    Path,
+    PathEdges,
+    add_paths,
+    build_arcs,
+    drop_unlisted_needs,
+    open_paths,
+)
 from strongsim.filter.relation import build_links, build_match_graph
 from strongsim.kernels.match_graph import Links, MatchGraph
 from strongsim.kernels.sorting import order_by, positions
 from strongsim.kernels.sweeps import roles_of
 from strongsim.language import Edge, Kind
 from strongsim.planner.pattern_plan import Plan
-from strongsim.store.catalog import directions
+from strongsim.search.binding_columns import add_edge_identities, number_edges
+from strongsim.store.catalog import DIRECTION, directions
 from strongsim.store.scan import Scan
 
 PATH_EDGES = MessageType.of("path edges", kind="i4", src="i4", dst="i4", type="i4", direction="i1")
@@ -52,7 +67,30 @@ def all_candidates(found: Candidates) -> list[SideInput]:
         SideInput(StoredRows(HALO_LINKS, []), found.edges(), lambda rows: pa.table(found.links(rows)[0]._asdict())),
         *[paths] * bool(found.paths),
         *[barred] * any(kind.node_condition for kind in found.plan.kinds),
+        *_list_steps(found),
     ]
+
+
+def _list_steps(found: Candidates) -> list[SideInput]:
+    """The stored edges of the paths that compare their steps."""
+    plan, kinds = found.plan, [kind for kind in found.plan.kinds if kind.between_steps]
+
+    def steps(rows: pa.Table) -> pa.Table:
+        may_take = np.logical_or.reduce([plan.edges_of_kind(kind, rows) for kind in kinds])
+        return rows.select(plan.compared_columns("edges")).filter(may_take)
+
+    scan = found.path_edges(*found.direction_column, kinds=kinds)
+    return [SideInput(StoredRows(_steps_type(plan), []), scan, steps)] if kinds else []
+
+
+def _steps_type(plan: Plan) -> MessageType:
+    return MessageType("steps", plan.no_rows["edges"].select(plan.compared_columns("edges")).schema)
+
+
+def identify_edges(rows: pa.Table) -> pa.Table:
+    """Parallel edges keep their order, which is the same in every task."""
+    keys = [name for name in ("src", "dst", "type", DIRECTION) if name in rows.column_names]
+    return add_edge_identities(rows.sort_by([(name, "ascending") for name in keys]))
 
 
 def list_pairs_within(limit: int, plan: Plan, path: Path, sets: np.ndarray) -> Pairs:
@@ -61,15 +99,30 @@ def list_pairs_within(limit: int, plan: Plan, path: Path, sets: np.ndarray) -> P
     return pairs
 
 
-def filter_replica(plan: Plan, inbox: Inbox, pairs_of: PairsOf | None = None) -> tuple[MatchGraph, np.ndarray]:
-    """M, and the fragment of each of its nodes. Without `pairs_of`, the links include those of any paths."""
+class Filtered(NamedTuple):
+    graph: MatchGraph
+    fragment: np.ndarray  # of each of its nodes
+    compared: ComparedRows | None = None
+
+    def refine_edges(self, compared: ComparedRows | None) -> "Filtered":
+        graph = compared.refine(self.graph) if compared else self.graph
+        return Filtered(graph, self.fragment[positions(self.graph.node, graph.node)], compared) if compared else self
+
+
+def filter_replica(plan: Plan, inbox: Inbox, pairs_of: PairsOf | None = None) -> Filtered:
+    """M, before any edges are compared. Without `pairs_of`, the links include those of any paths."""
     order = order_by(numbers(inbox.table(HALO_NODES)["node"]))
     node, roles, fragment = (column[order] for column in inbox.arrays(HALO_NODES)[:3])
     if pairs_of and any(edge.kind.is_path for edge in plan.minimal.edges):
         graph = build_match_graph(*Replica(plan, inbox).list_links(pairs_of), drop_unlisted_needs(plan))
     else:
         graph = build_match_graph(node, roles, Links(*inbox.arrays(HALO_LINKS)), plan)
-    return graph, fragment[positions(node, graph.node)]
+    return Filtered(graph, fragment[positions(node, graph.node)])
+
+
+def filter_in_task(plan: Plan, inbox: Inbox, pairs_of: PairsOf) -> Filtered:
+    """M, from `all_candidates` and the compared rows."""
+    return (held := filter_replica(plan, inbox, pairs_of)).refine_edges(open_compared_rows(plan, inbox, held.graph))
 
 
 class Replica:
@@ -80,6 +133,7 @@ class Replica:
         self.candidates = inbox.table(HALO_NODES).sort_by("node")
         self._kind, src, dst, types, direction = inbox.arrays(PATH_EDGES)
         self._barred = inbox.arrays(BARRED_NODES)
+        self._steps = inbox.table(_steps_type(plan)) if plan.no_rows else pa.table({})
         self.node = own = numbers(self.candidates["node"])
         self.node = distinct(np.concatenate([own, src, dst])) if len(src) else own
         self._at, src, dst = (positions(self.node, each) for each in (own, src, dst))
@@ -111,7 +165,7 @@ class Replica:
         """Adds the pairs of the paths that are to be listed to those of the single edges. Gives all paths."""
         for each in found:
             each.sweep(self.sets, self._plan)
-        paths = open_paths(self._plan, len(self.node), self._edges, kept={})
+        paths = open_paths(self._plan, len(self.node), self._edges, self._line_graph, kept={})
         add_paths(found, self.sets, self._plan, list(paths.values()), pairs_of)
         return paths
 
@@ -127,6 +181,17 @@ class Replica:
         (of_kind, node), meets = self._barred, np.ones(len(self.node) + 1, bool)
         meets[positions(self.node, node[of_kind == self._plan.kinds.index(kind)])] = False
         return meets[src] & meets[dst]
+
+    def arcs(self, rows: pa.Table, edge_numbers: np.ndarray, kind: Kind, backwards: bool) -> Arcs:
+        """The ways in which a path may take some stored edges."""
+        src, dst, is_inside = self.ends(rows)
+        own = np.flatnonzero(self._plan.edges_of_kind(kind, rows, is_inside & self.admits(kind, src, dst)))
+        edges = PathEdges(src, dst, numbers(rows["type"]), directions(rows)).take(own)
+        return build_arcs(edges, own, edge_numbers[own], kind, backwards, len(self.node))
+
+    def _line_graph(self, kind: Kind) -> LineGraph:
+        rows = identify_edges(self._steps)
+        return LineGraph(self._plan, kind, self.arcs(rows, number_edges(rows), kind, False), rows)
 
     def _edges(self, kind: Kind) -> PathEdges:
         edges = self._path_edges.take(self._kind == self._plan.kinds.index(kind))

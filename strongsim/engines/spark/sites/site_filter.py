@@ -11,6 +11,7 @@ from strongsim.engines.spark.runtime.exchange import Messages, Spread
 from strongsim.engines.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
 from strongsim.engines.spark.sites import component_mover
 from strongsim.engines.spark.sites.candidates import Candidates
+from strongsim.engines.spark.sites.compared_rows import list_compared_rows
 from strongsim.engines.spark.sites.coordinator import Coordinator
 from strongsim.engines.spark.sites.halos import HALO_NODES
 from strongsim.engines.spark.sites.partition_map import Partitioning
@@ -24,9 +25,9 @@ from strongsim.engines.spark.sites.partition_state import (
     MatchPartition,
     links_to_both_ends,
 )
-from strongsim.engines.spark.sites.replica import all_candidates, filter_replica
+from strongsim.engines.spark.sites.replica import all_candidates, filter_in_task
 from strongsim.engines.spark.sites.walk_supersteps import walk_to_links
-from strongsim.filter.paths import drop_unlisted_needs, list_all_pairs
+from strongsim.filter.paths import check_plain_steps, drop_unlisted_needs, list_all_pairs
 from strongsim.filter.relation import count_roles
 from strongsim.kernels.match_graph import Links, Rules, assemble
 from strongsim.kernels.sorting import positions
@@ -200,7 +201,10 @@ def _counts(part: MatchPartition, plan: Plan) -> Iterator[Message]:
 
 def filter_in_one_task(coordinator: Coordinator, found: Candidates) -> SiteFilter:
     """One task filters all candidates, and then sends each partition its part of M."""
-    rows = [coordinator.scan("filter", each.scan, each.to_one_task) for each in all_candidates(found)]
+    rows = [
+        coordinator.scan("filter", each.scan, each.to_one_task)
+        for each in (*all_candidates(found), *list_compared_rows(found))
+    ]
     alone = partial(_filter_alone, found, coordinator.sites.partitioning)
     filtered = coordinator.superstep("filter", alone, *rows, spread=coordinator.spread(1))
     left = Candidates(drop_unlisted_needs(found.plan), coordinator.sites.stored.catalog)
@@ -210,6 +214,7 @@ def filter_in_one_task(coordinator: Coordinator, found: Candidates) -> SiteFilte
 def filter_in_partitions(coordinator: Coordinator, found: Candidates, source_stride: int) -> SiteFilter:
     """Paths start only at the nodes whose numbers `source_stride` divides."""
     sites, scan = coordinator.sites, partial(coordinator.scan, "filter")
+    check_plain_steps(found.plan, sites.work.task_limit)
     counts = count_candidates(coordinator, found) if found.paths else []
     paths = [walk_to_links(coordinator, found, path, counts, source_stride) for path in found.paths]
     nodes = scan(found.nodes(), partial(_candidate_nodes, found))
@@ -230,9 +235,9 @@ def _candidate_links(found: Candidates, partitioning: Partitioning, here: int, r
     return links_to_both_ends(links, np.full_like(there, here), there)
 
 
-def _filter_alone(found: Candidates, partitioning: Partitioning, _: int, inbox: Inbox) -> Iterator[Message]:
+def _filter_alone(found: Candidates, partitioning: Partitioning, here: int, inbox: Inbox) -> Iterator[Message]:
     if HALO_NODES in inbox:
-        graph, fragment = filter_replica(found.plan, inbox, partial(list_all_pairs, found.plan))
+        graph, fragment, _ = filter_in_task(found.plan, inbox, partial(list_all_pairs, found.plan))
         home, known = partitioning.of(graph.node, fragment), found.roles_by_label(graph.node)
         yield CANDIDATES.to(home, node=graph.node, roles=graph.roles, known_roles=known, origin=home)
         links, src, dst = graph.links_from(np.ones(len(home), bool))

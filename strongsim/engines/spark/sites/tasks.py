@@ -13,13 +13,14 @@ from strongsim.arrays import numbers
 from strongsim.engines.spark.runtime.messages import Inbox, Message, MessageType
 from strongsim.engines.spark.sites.assignment import Assignment, hand_back
 from strongsim.engines.spark.sites.candidates import Candidates
+from strongsim.engines.spark.sites.compared_rows import list_compared_rows, open_compared_rows
 from strongsim.engines.spark.sites.coordinator import Coordinator, Sent, Sites
 from strongsim.engines.spark.sites.halos import HALO_EDGES, HALO_LINKS, HALO_NODES, SideInput
 from strongsim.engines.spark.sites.shipments import Shipper
 from strongsim.engines.spark.sites.site_filter import SiteFilter
 from strongsim.engines.spark.sites.union import WEIGHTS, LocatedMatches, check_forecast, totals_of
 from strongsim.kernels.balls import Batches
-from strongsim.kernels.match_graph import Links, MatchGraph, assemble
+from strongsim.kernels.match_graph import NO_LINKS, Links, MatchGraph, assemble
 from strongsim.planner.pattern_plan import Plan
 from strongsim.record import Record
 from strongsim.simulation.centers import settle, space_of, strict_space
@@ -34,7 +35,7 @@ def evaluate(coordinator: Coordinator, found: Candidates, filtered: SiteFilter, 
     In a large graph the tasks first get halos in M alone. They settle what they can, and hand back the rest.
     """
     plan, weights = found.plan, list_weights(coordinator.sites, found)
-    shipper = Shipper(coordinator, plan, filtered, weights, _ways_out(plan))
+    shipper = Shipper(coordinator, plan, filtered, [*weights, *list_compared_rows(found)], _ways_out(plan))
     needs_graph = plan.measures_in_graph
     all_runs, assignment = [], Assignment.of_all(coordinator, plan, filtered.state)
     for in_graph in (False, True) if needs_graph and shipper.spares_the_graph else (needs_graph,):
@@ -79,6 +80,7 @@ class _Task:
         plan, links, edges = self.plan, Links(*inbox.arrays(HALO_LINKS)), inbox.arrays(HALO_EDGES)
         node, roles, partition, wanted, on_rim = map(numbers, inbox.table(HALO_NODES).sort_by("node").columns)
         ranking = Ranking(plan, inbox.table(self.weights) if self.weights else None)
+        compared = open_compared_rows(plan, inbox, assemble(node, roles, NO_LINKS))
         inbox.clear()  # each of these is most of the task's memory in its turn
         graph = assemble(node, roles, links)
         del links
@@ -90,7 +92,8 @@ class _Task:
             yield from hand_back(node[is_open], partition[is_open], self.site_of[here])
             wanted &= ~is_open
         graph, measured_in, batches = prepare_centers(graph, wanted, lambda: space, plan, Record(), is_refined=False)
-        yield from send_matches(Matcher(graph, measured_in, plan, ranking), batches, node, partition, self.buckets)
+        matcher = Matcher(graph, measured_in, plan, ranking, compared)
+        yield from send_matches(matcher, batches, node, partition, self.buckets)
 
 
 def send_matches(

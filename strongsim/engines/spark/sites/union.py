@@ -27,7 +27,7 @@ from strongsim.simulation.union import check_match_rows, is_contained, keep_best
 MATCHES = MessageType("matches", SCHEMA)
 PARTITIONS = MessageType.of("partitions", node="i4", partition="i4")  # of the nodes of some matches
 SUMMARIES = MessageType("summaries", summaries(Matches.none()).schema)  # the rows of the table `matches`
-PAIRS = MessageType.of("joined pairs", match_id="i8", edge="i4", src="i4", dst="i4", both_ways="bool")
+PAIRS = MessageType.of("joined pairs", match_id="i8", edge="i4", src="i4", dst="i4", both_ways="bool", ways="i1")
 # The `weight_rows` of matches whose scores depend on their centers, for the bucket in which all those are known.
 WEIGHTS = MessageType.of("summed weights", src="i4", dst="i4", type="i4", kinds="i8", mirrors="bool", weight="f8")
 

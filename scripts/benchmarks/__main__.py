@@ -21,6 +21,7 @@ from benchmarks import (
     shapes,
     shortcuts,
     sites,
+    temporal,
 )
 from benchmarks.harness import Bench
 
@@ -38,6 +39,7 @@ PARTS = {
     "rankings": shortcuts.run_rankings,
     "paths": shortcuts.run_paths,
     "cypher": cypher.run,
+    "time": temporal.run,
     "changes": changes.run,
     "changes-spark": changes.run_on_spark,
     "formats": formats.run,
@@ -51,6 +53,7 @@ REAL_GRAPHS = {
     "youtube": "nodes.csv and edges.csv of the YouTube crawl",
     "debian": "nodes.csv and edges.csv of Debian's packages, labelled by section",
     "amlsim": "nodes.csv and transactions.csv of an AMLSim sample",
+    "collegemsg": "SNAP's CollegeMsg.txt, for order in time",
     "air-routes": "the two CSV files of Practical Gremlin's air-routes, for paths",
     "lsqb": "LSQB's folders cypher and sql, and in data the CSV files of one size with projected foreign keys",
     "finbench": "the example tables of FinBench's driver, as .csv.gz",

@@ -179,7 +179,8 @@ def pattern_text(args: argparse.Namespace, access: Access) -> str:
 
 
 def _is_file(pattern: str) -> bool:
-    return is_uri(pattern) or os.path.exists(pattern) or bool(re.fullmatch(r"[^()\n>]*[^()\s>]", pattern))
+    could_be_one = re.fullmatch(r"(?i)(?!\s*(return|unwind|with)\s)[^()\n>]*[^()\s>]", pattern)
+    return is_uri(pattern) or os.path.exists(pattern) or bool(could_be_one)
 
 
 def _read(path: str, access: Access) -> str:

@@ -15,7 +15,7 @@ from strongsim.errors import InputError, printable
 from strongsim.expressions.arithmetic import check_same_unit, different_units
 from strongsim.expressions.values import numbers, times, words
 from strongsim.expressions.values.column import TEXT, Column, Values
-from strongsim.expressions.values.meanings import ValueType
+from strongsim.expressions.values.meanings import Meaning, ValueType
 from strongsim.language.expression_tree import Call, Expression, Literal, literal
 
 Reader: TypeAlias = Callable[[Values], Column]  # gives a column in the type in which it meets the other side
@@ -83,6 +83,7 @@ def compare_columns(left: Values, operator: str, right: Values) -> Column:
         return _search_columns(left, operator, right)
     if operator in _EQUALITIES and left.stored.type in (pa.binary(), pa.large_binary()):  # the identities of edges
         return getattr(pc, _ORDERS[operator])(left.stored.cast(right.stored.type), right.stored)
+    left, right = _as_time_beside(left, right), _as_time_beside(right, left)
     compare, are_text = getattr(pc, _ORDERS[operator]), left.is_text and right.is_text
     if (left.is_all_missing or right.is_all_missing) and not (are_text and operator in _EQUALITIES):
         return pa.nulls(len(left.stored), pa.bool_())
@@ -112,6 +113,7 @@ def equality_key(own: Values, other: Values) -> Column:
     """For a hash join: two values that are equal under = have equal keys. It needs no rows of the `other` side."""
     if keys := plain_keys(own, other):
         return keys[0]
+    own, other = _as_time_beside(own, other), _as_time_beside(other, own)
     are_text = own.is_text and other.is_text
     if own.is_all_missing or other.is_all_missing or pa.types.is_nested(own.stored.type):
         return pa.repeat(0, len(own.stored))
@@ -148,6 +150,14 @@ def parse_like(column: Values, text: str) -> Expression | None:
             return None
         return literal(int(number) if re.fullmatch(r"-?[0-9]{1,18}", number) else float(number))
     return None
+
+
+def _as_time_beside(own: Values, other: Values) -> Values:
+    """Text that is no column's, such as an item of a list in the query, is a time beside one, as a literal is."""
+    if not own.is_text or own.id_prefixes is not None or other.sorts[0] not in _TIMES or own.meaning != TEXT:
+        return own
+    like = other.meaning if other.is_text else TEXT
+    return own.with_meaning(Meaning(other.sorts[0], day_first=like.day_first, date_format=like.date_format, unread="?"))
 
 
 def _search_columns(left: Values, operator: str, right: Values) -> Column:

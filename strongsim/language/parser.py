@@ -24,7 +24,7 @@ _ORDER = "WHERE follows MATCH or WITH, and a query ends with RETURN, ORDER BY, S
 # What stands where parsing stopped, and what to tell a user who brings it from Cypher or SQL.
 _HINTS = {
     r"optional\b": "OPTIONAL goes before MATCH, as in OPTIONAL MATCH (a)-->(b)",
-    r"(\w+\s*=\s*)?shortest\s+[0-9]": (
+    r"shortest\s+[0-9]": (
         "The shortest k paths are not supported. Write shortestPath(...), allShortestPaths(...), or ORDER BY length(p)"
     ),
     r"having\b": "HAVING is not supported. Write WITH a, count(*) AS n WHERE n > 5 RETURN a, n",

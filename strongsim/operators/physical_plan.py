@@ -136,7 +136,7 @@ def _merges(tree: logical.Operator, is_result: bool) -> tuple[list[_Groups | _Or
                 where = ex.conjoin([each for each in (where, condition) if each])
                 continue
             case logical.Aggregate(_, keys, calls):
-                merges.append(_Groups(where, keys, calls, is_ordered))
+                merges.append(_Groups(where, keys, calls, is_ordered or (not merges and logical.has_places(source))))
             case logical.Sort(_, order):
                 merges.append(_Order(where, order, Slice()))
             case logical.Limit(_, skip, count, order):

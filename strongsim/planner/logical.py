@@ -192,6 +192,14 @@ def has_order(tree: Operator, by_sort: bool = False) -> bool:
     return False
 
 
+def has_places(tree: Operator) -> bool:
+    """Whether the rows have a RANK that `collect` keeps, even if they have been joined since."""
+    match tree:
+        case Join(below) | Filter(below) | Project(below):
+            return has_places(below)
+    return has_order(tree)
+
+
 def gives(tree: Operator, read: ex.Input) -> bool:
     """Whether an input comes from an operator of this tree, and not from outside through an Argument."""
     match tree:

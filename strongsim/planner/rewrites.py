@@ -145,6 +145,26 @@ def filter_before_joins(tree: Operator) -> Operator:
     return logical.transform(tree, lambda x: replace(join, left=Filter(join.left, condition)) if x is join else x)
 
 
+def distinct_before_joins(tree: Operator) -> Operator:
+    """Does as `push_down_distinct` for the searches that joins and UNWIND lead from."""
+
+    def one_way(operator: Operator) -> Operator:
+        match operator:
+            case Match():
+                return replace(operator, multiplicity=Multiplicity.ONE)
+            case Filter(below) | Project(below):
+                return replace(operator, input=one_way(below))
+            case logical.Join(left, right):
+                return replace(operator, left=one_way(left), right=one_way(right))
+            case logical.Unwind(left):
+                return replace(operator, left=one_way(left))
+        return operator
+
+    if not (first := logical.get_first_aggregate(tree)) or not all(map(_ignores_repeats, first.calls.values())):
+        return tree
+    return logical.transform(tree, lambda each: replace(first, input=one_way(first.input)) if each is first else each)
+
+
 def aggregate_before_joins(tree: Operator) -> Operator:
     """Where rows are only counted, each pattern of a join counts its own, and the counts are multiplied.
 
@@ -152,6 +172,8 @@ def aggregate_before_joins(tree: Operator) -> Operator:
     """
     first = logical.get_first_aggregate(tree)
     if not first or not all(call.argument is None or _ignores_repeats(call) for call in first.calls.values()):
+        return tree
+    if all(call.argument for call in first.calls.values()):
         return tree
     filters = [each for each in logical.list_operators(first) if isinstance(each, Filter)]
     read = ex.inputs(*first.keys, *(x.argument for x in first.calls.values()), *(x.condition for x in filters))
@@ -186,7 +208,8 @@ def _count_rows(tree: Operator, read: list[ex.Input]) -> tuple[Operator, list[ex
 
 # In order, after the rewrites that move conditions. A plan runs without any of them too.
 SHORTCUTS = [fuse_top_k, push_down_limit, simplify_aggregates, push_down_distinct, count_by_multiplication]
-WITHOUT_SEARCH = [fuse_top_k, simplify_aggregates, aggregate_before_joins]  # for a part with any other source
+# For a part with any other source.
+WITHOUT_SEARCH = [fuse_top_k, simplify_aggregates, distinct_before_joins, aggregate_before_joins]
 
 
 def _simplify(call: ex.AggregateCall, operator: Aggregate) -> ex.AggregateCall:

@@ -9,7 +9,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from strongsim.errors import printable, warn
+from strongsim.errors import InputError, list_names, printable, warn
 from strongsim.expressions.evaluator import Evaluator
 from strongsim.filter.paths import fix_lengths, rename_nodes
 from strongsim.language import Query
@@ -192,6 +192,11 @@ def _unite(branches: list[logical.Project], is_distinct: bool) -> logical.Operat
         is_one = len({getattr(shape_of(each), "name", each) for each in values}) == 1
         return ex.Produced(name, shape_of(values[0]) if is_one else UNKNOWN, -1)
 
+    if odd := set[str]().union(*(each.items.keys() ^ branches[0].items.keys() for each in branches)):
+        raise InputError(
+            f"Only some sides of UNION have the columns {list_names(sorted(odd))}. An edge is a column for each of "
+            "its properties, so return those by themselves, under names that differ in more than case."
+        )
     columns = {name: column(name) for name in branches[0].items}
     union = logical.Union(tuple(branches), columns)
     return logical.Project(logical.Aggregate(union, tuple(columns.values()), {}) if is_distinct else union, columns)

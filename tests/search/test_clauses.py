@@ -218,3 +218,39 @@ def test_a_long_list_is_not_copied_for_each_row_that_is_looked_up_in_it():
     graph = strongsim.load(pa.table({"src": range(100_000), "dst": range(1, 100_001)}), engine="local")
     text = "MATCH (a) WHERE a.id % 2 = 0 WITH collect(a) AS even MATCH (b) WHERE NOT b IN even RETURN count(*)"
     assert rows_of(graph.find(text)) == {(50_000,): 1}
+
+
+def people():
+    nodes = {"id": list("abc"), "name": ["Ann", None, "Cy"], "born": ["01/15/2020", "12/31/2019", "02/01/2021"]}
+    edges = {"src": ["a", "b"], "dst": ["b", "c"], "x": [[1.5, float("inf")], [float("nan")]]}
+    return strongsim.load(pa.table(nodes), pa.table(edges), engine="local")
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("UNWIND ['2020-01-15'] AS day MATCH (a) WHERE a.born > day RETURN a", ["c"]),
+        ("UNWIND ['2020-01-15'] AS day MATCH (a) WHERE a.born = day RETURN a", ["a"]),
+        ("UNWIND ['c', 'a', 'b'] AS i MATCH (a {id: i}) RETURN collect(a)", [["c", "a", "b"]]),
+        ("MATCH (a) OPTIONAL MATCH (a)-->(b) RETURN coalesce(b.name, a.id) AS x ORDER BY x", ["Cy", "a", "c"]),
+        ("MATCH (a {id: 'a'}) RETURN a.id AS n UNION ALL RETURN 'total' AS n", ["a", "total"]),
+        (
+            "MATCH (a {id: 'a'}) WITH collect(a) AS xs MATCH (c {id: 'c'}) RETURN [x IN xs + c | x.name]",
+            [["Ann", "Cy"]],
+        ),
+        ("MATCH ({id: 'a'})-[e]->() RETURN e.x", [[1.5, float("inf")]]),
+    ],
+)
+def test_a_value_means_the_same_after_a_join(text, expected):
+    assert people().find(text).read()[0].to_pylist() == expected
+
+
+def test_distinct_spares_the_trails_of_a_later_pattern():
+    pairs = [(a, b) for a in range(12) for b in range(12) if a != b]  # whose trails no search could list
+    graph = strongsim.load(edges=pa.table(list(zip(*pairs, strict=True)), ["src", "dst"]), engine="local")
+    assert rows_of(graph.find("MATCH (a {id: 1}) OPTIONAL MATCH (a)-[*]->(b) RETURN count(DISTINCT b)")) == {(12,): 1}
+
+
+def test_an_edge_on_one_side_of_a_union_is_refused():
+    with pytest.raises(strongsim.InputError, match="Only some sides of UNION"):
+        people().find("MATCH ()-[e]->() RETURN e UNION RETURN null AS e")

@@ -12,6 +12,7 @@ from pyspark.sql.pandas.types import to_arrow_schema
 
 from strongsim.engines.spark import row_jobs
 from strongsim.engines.spark.frame_rows import FrameRows
+from strongsim.engines.spark.runtime.exchange import keys_by_task
 from strongsim.engines.spark.runtime.frames import Batches, in_tables, union_frames
 from strongsim.engines.spark.runtime.transfer import from_arrow, to_arrow
 from strongsim.engines.spark.runtime.workspace import Workspace
@@ -102,7 +103,7 @@ class _Run:
         return rows, partial(_pass_on, alone)
 
     def _join(self, part: Part, join: logical.Join) -> tuple[_Rows, _Source]:
-        """Each task gets the rows of some keys, those of the left side first. Without keys it gets all of the right."""
+        """Each task gets the rows of some keys, those of the left side first. Without keys it gets all of one side."""
         left, alone = self._read(part.inputs[0]), replace(part, inputs=())
         run = replace(self, arguments={**self.arguments, join.key: left}) if join.key else self
         right = run._read(seed_search(part, partial(self._seeds, alone, left), self.catalog))
@@ -113,11 +114,11 @@ class _Run:
         if tasks > 1 and sources.join_keys(join):
             frames = [_with_keys(alone, empties, k, frame) for k, frame in enumerate(frames)]
         elif tasks > 1:
-            shares = F.monotonically_increasing_id() % tasks, F.explode(F.sequence(F.lit(0), F.lit(tasks - 1)))
-            frames = [
-                x.withColumn(_KEY, share).withColumn(_KEY, F.col(_KEY).cast("int"))
-                for x, share in zip(frames, shares, strict=True)
-            ]
+            copied = 1 if join.is_optional or right.count <= left.count else 0  # a left row must know all its partners
+            tasks = max(1, min(tasks, sides[1 - copied].count))
+            keys = F.array(*map(F.lit, keys_by_task(tasks)))
+            one = F.element_at(keys, (F.monotonically_increasing_id() % tasks + 1).cast("int"))
+            frames = [x.withColumn(_KEY, F.explode(keys) if k == copied else one) for k, x in enumerate(frames)]
         first, second = (frame.withColumn(_SIDE, F.lit(k)) for k, frame in enumerate(frames))
         both = first.unionByName(second, allowMissingColumns=True)
         both = (both.repartition(tasks, _KEY).drop(_KEY) if tasks > 1 else both.coalesce(1)).sortWithinPartitions(_SIDE)

@@ -3,11 +3,11 @@
 The column's hint says that it holds lists, and of what.
 """
 
+import json
 from collections.abc import Collection
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.json
 
 from strongsim.expressions.values.survey import text_slices
 
@@ -40,11 +40,12 @@ def common_hint(hints: Collection[str | None]) -> str | None:
 
 
 def decode_lists(text: pa.Array | pa.ChunkedArray, item: pa.DataType) -> pa.ChunkedArray:
-    def decode(some: pa.Array) -> list[pa.Array]:
-        lines = pc.binary_join_element_wise('{"list":', some.fill_null("null"), "}\n", "")
-        block = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "")[0].as_buffer()
-        reading = pyarrow.json.ReadOptions(use_threads=False, block_size=len(block) + 1)
-        parsing = pyarrow.json.ParseOptions(pa.schema({"list": pa.list_(item)}))
-        return pyarrow.json.read_json(pa.BufferReader(block), reading, parsing)[0].chunks
+    def decode(some: pa.Array) -> pa.Array:
+        """Arrow's own reader takes no NaN, and no list beyond a megabyte."""
+        if pa.types.is_floating(item):
+            some = pc.replace_substring(pc.replace_substring(some, "nan", "NaN"), "inf", "Infinity")
+        block = pc.binary_join(pa.ListArray.from_arrays([0, len(some)], some.fill_null("null")), ",")[0]
+        whole = float if pa.types.is_floating(item) else None
+        return pa.array(json.loads(f"[{block}]", parse_int=whole), pa.list_(item))
 
-    return pa.chunked_array([x for some in text_slices(text) if len(some) for x in decode(some)], pa.list_(item))
+    return pa.chunked_array([decode(some) for some in text_slices(text) if len(some)], pa.list_(item))

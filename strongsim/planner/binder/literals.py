@@ -63,6 +63,8 @@ def _plain(name: str, value: Any, depth: int = 0) -> Any:
     if depth == MAX_DEPTH:
         raise InputError(f"The parameter {printable(name)} nests deeper than the limit of {MAX_DEPTH}. Flatten it.")
     if isinstance(value, Mapping):
+        if not value:
+            raise InputError(f"The parameter {printable(name)} has an empty map, which no column can hold. Give null.")
         return {_single(name, str(key)): _plain(name, each, depth + 1) for key, each in value.items()}
     return [_plain(name, each, depth + 1) for each in value]
 

@@ -89,7 +89,7 @@ class Expressions:
             case "negative", [sign, part]:
                 return self._arithmetic(ex.literal(0), sign, inner.value(part))
             case "arithmetic", [left, sign, right]:
-                read = inner.anything if sign == "+" and any(map(lists.is_written_list, (left, right))) else inner.value
+                read = inner.anything if sign == "+" and any(map(self._is_list, (left, right))) else inner.value
                 return self._arithmetic(read(left), sign, read(right))
             case "chain" | "subquery" | "pattern_comprehension", _:
                 return self.nested(tree, self.scope)
@@ -191,6 +191,10 @@ class Expressions:
         is_pattern = self.scope and all(each in self.context.sorts for each in self.scope)
         place = "in the pattern, which names" if is_pattern else "among the names here"
         raise self.fault(variable, f"{printable(variable)} is not {place}: {list_names(self.scope) or 'none'}{advice}")
+
+    def _is_list(self, tree: Any) -> bool:
+        named = self.scope.get(unquote(tree.children[0])) if _parts(tree)[0] == "variable" else None
+        return lists.is_written_list(tree) or isinstance(shape_of(named), ex.ListOf)
 
     def _has_label(self, variable: Token, labels: tuple[str, ...]) -> ex.Condition:
         if (sort := self.sort(tree := Tree("variable", [variable]))) == "edge":

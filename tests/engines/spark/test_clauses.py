@@ -34,7 +34,8 @@ EDGES = pa.table({"src": list("ppqrpp"), "dst": list("qrssss"), "x": [5, 20, 30,
     [
         "MATCH (a) WITH a ORDER BY a.name DESC OPTIONAL MATCH (a)-[e]->(b) WHERE e.x > size(a.tags) RETURN a, b, e.x",
         "MATCH (a), (b) WHERE a.name < b.name UNWIND a.tags + b.tags AS tag "
-        "RETURN tag, collect(DISTINCT a) ORDER BY tag",
+        "RETURN tag, collect(DISTINCT a), count(*) ORDER BY tag",
+        "UNWIND [10, 25] AS least MATCH ()-[e]->() WHERE e.x > least RETURN least, count(*) ORDER BY least",
         "MATCH ()-[e]->() WHERE e.x = 2 WITH e LIMIT 1 MATCH p = ({id: 'p'})-[r*]->() WHERE NOT e IN r "
         "AND none(n IN nodes(p) WHERE n.id = 'r') RETURN relationships(p) AS edges ORDER BY [x IN r | x.x]",
     ],

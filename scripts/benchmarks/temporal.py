@@ -15,9 +15,10 @@ from benchmarks.joins import duckdb_rows
 from pyarrow import csv
 
 import strongsim
+from strongsim.evaluation.time_limits import TimedOut
 from strongsim.kernels.jit import always_compile
 
-TIME_LIMIT = 40
+TIME_LIMIT = 30
 RISING = "-[e WHERE e.time > prev(e).time]->+"
 # It keeps each node's earliest arrival from each source, and goes on only from those that have improved.
 EARLIEST = """
@@ -26,7 +27,7 @@ WITH RECURSIVE reached(source, node, time) USING KEY (source, node) AS (
     UNION ALL
     SELECT source, dst, min(edges.time) FROM reached JOIN edges ON src = node AND edges.time > reached.time
     WHERE NOT EXISTS (
-        FROM recurring.reached known WHERE known.source = reached.source AND known.node = dst AND known.time <= edges.time
+        FROM recurring.reached old WHERE old.source = reached.source AND old.node = dst AND old.time <= edges.time
     ) GROUP BY ALL
 ) SELECT count(*) FROM reached WHERE source {} node"""
 RINGS = f"(a){RISING}(a) RETURN count(*)", EARLIEST.format("true", "=")
@@ -95,11 +96,14 @@ def _against_duckdb(name: str, graph: strongsim.Graph) -> Iterator[_Row]:
 
 def _in_duckdb(database: duckdb.DuckDBPyConnection, sql: str) -> tuple[int | None, float]:
     """The count, or None past the limit; and the median of five more runs, or the time of a slow one."""
-    answers: list[pa.Table | None] = []
-    seconds = median_seconds(lambda: answers.append(duckdb_rows(database, sql, TIME_LIMIT)), 1)
+    answers: list[pa.Table] = []
+    try:
+        seconds = median_seconds(lambda: answers.append(duckdb_rows(database, sql, TIME_LIMIT)), 1)
+    except TimedOut:
+        return None, TIME_LIMIT
     if seconds < 1:
         seconds = median_seconds(partial(duckdb_rows, database, sql, TIME_LIMIT), 5)
-    return None if (rows := answers[0]) is None else rows[0][0].as_py(), seconds
+    return answers[0][0][0].as_py(), seconds
 
 
 def _against_plain(graph: strongsim.Graph) -> Iterator[_Row]:

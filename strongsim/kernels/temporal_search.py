@@ -69,6 +69,11 @@ def search_walks(
             stop = at + 1 if lines.of_previous < len(lines.rank) else last
             most, count = _spread(lines, searches, at, stop, most, ends, count, scratch)
             at, effort = stop, effort + scratch.counts[1]
+        if 16 * count > len(reached):  # then a scan is the quickest way to sort them, which spares the caller that
+            count = 0
+            for node in range(len(reached)):
+                if best[node, 0]:
+                    reached[count], count = node, count + 1
         for k in range(count if len(walks) else 0):
             needed += best[reached[k], 0]
         fits = written + needed <= len(walks)

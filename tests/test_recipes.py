@@ -10,7 +10,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PUBLIC_DATA = ROOT.parent / "shared" / "data"
-_, PAYMENTS, MORNINGS, PACKAGES, FOODS = (ROOT / "docs" / "recipes.md").read_text().split("\n## ")
+_, PAYMENTS, TRACES, MORNINGS, PACKAGES, FOODS = (ROOT / "docs" / "recipes.md").read_text().split("\n## ")
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE  # a table's lines end in spaces
 # A command goes on after a backslash, and within quotes.
 COMMAND = re.compile(r"^\$ ((?:'[^']*'|\\\n|.)*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
@@ -35,7 +35,7 @@ def public_table(name):
     return pd.read_csv(PUBLIC_DATA / f"{name}.csv.gz", dtype=str, keep_default_na=False)
 
 
-@pytest.mark.parametrize("recipe", [PAYMENTS, MORNINGS], ids=["ranked", "each morning"])
+@pytest.mark.parametrize("recipe", [PAYMENTS, TRACES, MORNINGS], ids=["ranked", "in time", "each morning"])
 def test_an_investigator_gets_alerts_with_their_payments(recipe, tmp_path):
     for name in ("nodes", "transactions"):
         public_table(f"amlsim/{name}").to_csv(tmp_path / f"{name}.csv", index=False)

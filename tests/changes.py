@@ -1,8 +1,10 @@
 """Random updates, applied plainly to lists of rows, and what `--since` must then say."""
 
 import random
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from itertools import product
+from types import SimpleNamespace
 
 import pyarrow as pa
 from worlds import World, found_in, random_world
@@ -145,29 +147,52 @@ def check_changes(earlier, result, fresh):
     """The result must be a fresh query's, and its table `changes` must follow from the two results' rows."""
     assert found_in(result) == found_in(fresh)
     assert sorted(result.read("matches").to_pylist(), key=str) == sorted(fresh.read("matches").to_pylist(), key=str)
-    old, new = _by_nodes(earlier), _by_nodes(result)
+    with_evidence = all("evidence_rows" in each.manifest["counts"] for each in (earlier, result))
+    old, new = (_by_match(each, with_evidence) for each in (earlier, result))
+    pairs = [
+        (n, o)
+        for o, n in product(old, new)
+        if old[o].centers & new[n].centers or old[o].ids == new[n].ids or not old[o].centers
+    ]
+    pairs += [(n, None) for n in new.keys() - {n for n, _ in pairs}] + [
+        (None, o) for o in old.keys() - {o for _, o in pairs}
+    ]
+    changes, differences = Counter(), Counter()
+    for n, o in pairs:
+        before, now = old[o].rows if o is not None else None, new[n].rows if n is not None else Counter()
+        change = "added" if o is None else "removed" if n is None else "same" if before == now else "changed"
+        changes[change, n, o, min((old[o] if n is None else new[n]).centers, default=None)] += 1
+        for word, rows in () if o is None else (("added", now - before), ("removed", before - now)):
+            differences.update({(n, o, word, row): times for row, times in rows.items()})
+    assert Counter(tuple(row.values()) for row in result.read("changes").to_pylist()) == changes
+    assert +Counter(result.manifest["changes"]) == Counter(row[0] for row in changes)
+    listed = [*result.read("changed_nodes").to_pylist(), *result.read("changed_edges").to_pylist()]
+    assert (
+        Counter((x.pop("match_id"), x.pop("earlier_match_id"), x.pop("change"), _known(x)) for x in listed)
+        == differences
+    )
 
-    def change(nodes):
-        (earlier_id, before), (own_id, now) = old.get(nodes, (None, None)), new.get(nodes, (None, None))
-        return (
-            "added" if not before else "removed" if not now else "same" if before == now else "changed",
-            own_id,
-            earlier_id,
-        )
 
-    expected = Counter(map(change, {*old, *new}))
-    assert Counter(tuple(row.values()) for row in result.read("changes").to_pylist()) == expected
-    assert +Counter(result.manifest["changes"]) == Counter(row[0] for row in expected)
+def _known(row):
+    return frozenset((name, value) for name, value in row.items() if value is not None)
 
 
-def _by_nodes(result):
-    rows = {}
-    for row in [*result.read("nodes").to_pylist(), *result.read("edges").to_pylist()]:
-        rows.setdefault(row.pop("match_id"), set()).add((row.get("node_id"), *(row.get(key) for key in _COMPARED)))
-    return {frozenset(row[0] for row in own) - {None}: (match, own) for match, own in rows.items()}
-
-
-_COMPARED = ("pattern_node", "src", "dst", "type")
+def _by_match(result, with_evidence):
+    matches = defaultdict(lambda: SimpleNamespace(centers=set(), ids=set(), rows=Counter()))
+    for row in result.read("nodes").to_pylist():
+        (own := matches[row["match_id"]]).ids.add(row["node_id"])
+        own.centers.update([row["node_id"]] * row["is_center"])
+        own.rows[_known({name: row[name] for name in ("pattern_node", "node_id")})] += 1
+    evidence = result.read("evidence").to_pylist() if with_evidence else []
+    shown = {(x["match_id"], frozenset((x["src"], x["dst"])), x["type"]) for x in evidence}
+    edges = [
+        x
+        for x in result.read("edges").to_pylist()
+        if (x["match_id"], frozenset((x["src"], x["dst"])), x["type"]) not in shown
+    ]
+    for row in evidence + edges:
+        matches[row.pop("match_id")].rows[_known(row)] += 1
+    return dict(matches)
 
 
 def check_rows(earlier, result, fresh, folder):
@@ -178,3 +203,23 @@ def check_rows(earlier, result, fresh, folder):
     )
     assert Counter(map(str, written.bindings.to_pylist())) == new
     assert (added, removed) == (new - old, old - new)
+
+
+def check_alerts(load):
+    """Alerts that grow, stay, end, begin and get one more payment, while a parameter and a column's type change."""
+    text = "(s)-[e]->(m) WHERE e.change > $after AND count(s PER m) >= 2"
+    rows = [(s, m, 1) for m in ("grows", "stays", "ends", "more") for s in ("s1", "s2")] + [("s9", "stays", 0)]
+    later = [*rows[:5], *rows[6:], ("s3", "grows", 7.5), ("s2", "more", 1), ("s1", "new", 1), ("s2", "new", 1)]
+    monday, tuesday = (pa.table(list(zip(*x, strict=True)), ["src", "dst", "change"]) for x in (rows, later))
+    earlier = strongsim.load(edges=monday, engine="local").match(text, center="m", evidence=True, params={"after": 0})
+    with load(tuesday) as graph:
+        result = graph.match(text, center="m", evidence=True, params={"after": 0.5}, since=earlier)
+        changes, edges = (result.read(name).to_pylist() for name in ("changes", "changed_edges"))
+    expected = {"grows": "changed", "stays": "same", "ends": "removed", "more": "changed", "new": "added"}
+    assert {row["center"]: row["change"] for row in changes} == expected
+    assert sorted((x["change"], x["src"], x["dst"], x["change_"]) for x in edges) == [
+        ("added", "s2", "more", 1),
+        ("added", "s3", "grows", 7.5),
+        ("removed", "s1", "ends", 1),
+        ("removed", "s2", "ends", 1),
+    ]

@@ -17,6 +17,7 @@ from strongsim.engines.interface import Engine
 from strongsim.engines.spark.runtime.failures import failures_explained
 from strongsim.errors import InputError, RowError, TaskLimitError, WholeOverflowError, log, suppress_warnings
 from strongsim.filter.paths import is_omitted
+from strongsim.incremental.match_diff import Comparison
 from strongsim.language import MatchClause, Pattern, Query
 from strongsim.operators.part import Part
 from strongsim.planner.binder.counts import advise_on_counts
@@ -30,7 +31,7 @@ from strongsim.refresh.answers import WithChanges, refresh_matches, refresh_rows
 from strongsim.refresh.earlier_result import Afresh, check_lineage, check_same_query, meanings_of
 from strongsim.results.found_rows import Found, Rows
 from strongsim.results.overlap import warn_of_overlap
-from strongsim.results.tables import ResultTables, count_match_rows
+from strongsim.results.tables import CHANGE_TABLES, ResultTables, count_match_rows
 from strongsim.search.find_plan import FindOptions, FindPlan
 from strongsim.search.query_plan import plan_query
 from strongsim.store.fragments import Lineage
@@ -77,10 +78,13 @@ class Run:
                 self.manifest["verified"] = verify_result(engine, plan, tables, verify)
         if earlier is not None:
             with record.step("compare"):
-                rows = count_match_rows(earlier.manifest["counts"]) + count_match_rows(record.counts)
-                changes, self.manifest["changes"] = engine.compare_matches(earlier._tables, tables, rows)
-            tables = WithChanges(tables, changes["changes"])
-            record.counts["change_rows"] = sum(self.manifest["changes"].values())
+                counts = earlier.manifest["counts"], record.counts
+                with_evidence = all("evidence_rows" in each for each in counts)
+                rows = sum(count_match_rows(each) + each.get("evidence_rows", 0) * with_evidence for each in counts)
+                given = Comparison(earlier._tables, tables, with_evidence, bool(plan.path_kinds), options.has_balls)
+                changes, self.manifest["changes"], sizes = engine.compare_matches(given, rows)
+            tables = WithChanges(tables, changes)
+            record.counts |= {CHANGE_TABLES[name]: size for name, size in sizes.items()}
         return Result(tables, self.manifest | vars(record), self.access)
 
     def find(self, query: Query, rules: FindOptions) -> Bindings:
@@ -100,7 +104,7 @@ class Run:
         if earlier is not None:
             with record.step("compare"):
                 rows = len(earlier) + found.size
-                changes, self.manifest["changes"] = engine.compare_rows(earlier._rows, found.rows, rows)
+                changes, self.manifest["changes"], _ = engine.compare_rows(earlier._rows, found.rows, rows)
         return Bindings(found.rows, self.manifest | vars(record), self.access, changes)
 
     def _search(self, plan: Part, replan: Callable[..., Part], within: np.ndarray | None = None) -> Found:
@@ -142,7 +146,7 @@ class Run:
             earlier = read_result(earlier, spark=self.access.spark)
         if not isinstance(earlier, Result | Bindings):
             raise InputError(f"since takes an earlier result or its folder, not {type(earlier).__name__}.")
-        check_same_query(earlier.manifest, query, options, self.engine.catalog)
+        check_same_query(earlier.manifest, self.manifest, query, self.engine.catalog)
         return earlier
 
     def _answer(
@@ -150,7 +154,7 @@ class Run:
     ) -> _Answer:
         if earlier is not None:
             try:
-                check_lineage(earlier.manifest, self.lineage, self.manifest["meanings"])
+                check_lineage(earlier.manifest, self.lineage, self.manifest)
                 answer, centers = refresh()
             except Afresh as reason:
                 self.manifest["since"] = {"evaluated": "all", "reason": str(reason)}

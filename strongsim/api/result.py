@@ -11,13 +11,13 @@ import pyarrow.compute as pc
 from strongsim.api.access import Access
 from strongsim.errors import InputError, printable
 from strongsim.planner.options import check_choice
-from strongsim.results.tables import TABLES, ResultTables, counted_rows, to_pandas
+from strongsim.results.tables import CHANGE_TABLES, TABLES, ResultTables, counted_rows, to_pandas
 
 if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
 
-_ASKED_BY = {"evidence": "--evidence, or evidence=True", "changes": "--since, or since="}
+_ASKED_BY = {"evidence": "--evidence, or evidence=True", **dict.fromkeys(CHANGE_TABLES, "--since, or since=")}
 
 
 class Result:
@@ -67,8 +67,18 @@ class Result:
 
     @cached_property
     def changes(self) -> Any:
-        """change, match_id, earlier_match_id, if the query had since="""
+        """change, match_id, earlier_match_id, center, if the query had since="""
         return self._tables.table(self._check_table("changes"))
+
+    @cached_property
+    def changed_nodes(self) -> Any:
+        """match_id, earlier_match_id, change, pattern_node, node_id, if the query had since="""
+        return self._tables.table(self._check_table("changed_nodes"))
+
+    @cached_property
+    def changed_edges(self) -> Any:
+        """match_id, earlier_match_id, change, src, dst, type and any evidence, if the query had since="""
+        return self._tables.table(self._check_table("changed_edges"))
 
     def read(self, table: str, match_ids: Sequence[int] | None = None, limit: int | None = None) -> pa.Table:
         """A table, or its rows for some matches, as Arrow on either engine. Only that much is brought here."""

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 import pyarrow as pa
 
+from strongsim.incremental.match_diff import Comparison
 from strongsim.incremental.result_diff import Compared
 from strongsim.operators.part import Part
 from strongsim.planner.pattern_plan import Plan
@@ -56,7 +57,7 @@ class Engine(Protocol):
 
     def rows_of(self, table: pa.Table) -> Rows: ...
 
-    def compare_matches(self, earlier: ResultTables, new: ResultTables, rows: int) -> Compared:
+    def compare_matches(self, given: Comparison, rows: int) -> Compared:
         """`rows` are those of both results together."""
 
     def compare_rows(self, earlier: Rows, new: Rows, rows: int) -> Compared: ...

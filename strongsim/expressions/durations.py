@@ -12,6 +12,7 @@ from strongsim.arrays import one_chunk
 from strongsim.errors import InputError, RowError, list_names, printable
 from strongsim.expressions.values.column import TIMESTAMP, Column, Values
 from strongsim.expressions.values.meanings import ValueType
+from strongsim.expressions.values.times import YEARS
 
 # A month has no fixed length, so it is kept apart. Stored as a map, a duration goes wherever one of those can.
 DURATION = pa.struct({"months": pa.int64(), "days": pa.int64(), "seconds": pa.float64()})
@@ -120,7 +121,11 @@ def part_of(held: Values, name: str) -> Column | None:
     if is_duration(held) and name in _UNITS:
         field, size = _UNITS[name]
         return _whole(np.trunc(np.round(_fields(held)[field] / size, 6)))
-    if name in TIME_PARTS and not held.is_all_missing and held.sorts[0] in (ValueType.DATES, ValueType.TIMES_OF_DAY):
+    if name not in TIME_PARTS or pa.types.is_nested(held.stored.type):
+        return None
+    if held.is_all_missing:
+        return pa.nulls(len(held.stored), pa.int64())
+    if held.sorts[0] is ValueType.DATES or (held.sorts[0] is ValueType.TIMES_OF_DAY and name in TIME_PARTS[-3:]):
         return (_ARROW_PARTS.get(name) or getattr(pc, name))(held.times().cast(TIMESTAMP))
     return None
 
@@ -163,7 +168,10 @@ def _shift(times: Values, months: np.ndarray, days: np.ndarray, seconds: np.ndar
         )
         at = np.minimum(new + (at - first) // _DAY * _DAY, following - _DAY) + at % _DAY
     at = at + days.astype(np.int64) * _DAY + np.round(seconds * _SECOND).astype(np.int64)
-    return pa.array(at, TIMESTAMP, mask=unknown | np.asarray(moments.is_null())).cast(moments.type)
+    unknown = unknown | np.asarray(moments.is_null())
+    if ((at < YEARS[0] * _SECOND) | (at >= YEARS[1] * _SECOND))[~unknown].any():
+        raise RowError(f"{printable(times.name)} is moved outside the years 1 to 9999. Check the unit.")
+    return pa.array(at, TIMESTAMP, mask=unknown).cast(moments.type)
 
 
 def _instants(what: str, times: Values) -> Column:

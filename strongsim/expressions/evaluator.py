@@ -15,14 +15,14 @@ from strongsim.arrays import one_chunk
 from strongsim.errors import InputError, RowError, printable, warn
 from strongsim.expressions.arithmetic import compute_arithmetic
 from strongsim.expressions.comparisons import compare_columns, compare_with_literal, is_among, parse_like
-from strongsim.expressions.durations import length_of, part_of, time_between
+from strongsim.expressions.durations import DURATION, duration_between, length_of, part_of, time_between
 from strongsim.expressions.functions import FUNCTIONS, concatenate_columns, of_one_type
 from strongsim.expressions.list_functions import LIST_FUNCTIONS, concatenate, constant_column, list_of
 from strongsim.expressions.lists import Lists, are_equal, cannot_compare, is_in_list, is_nested, is_true, quantify
 from strongsim.expressions.loops import evaluate_loop
 from strongsim.expressions.values.coercion import is_text
 from strongsim.expressions.values.column import TEXT, Column, Values
-from strongsim.expressions.values.meanings import Meaning
+from strongsim.expressions.values.meanings import Meaning, ValueType
 from strongsim.expressions.values.numbers import WIDE
 from strongsim.language import expression_tree as ex
 from strongsim.language.printer import value_text
@@ -132,6 +132,12 @@ class Evaluator:
         if operator == "+" and any(side.is_list for side in sides):
             whole = (self.values(x) if ex.is_constant(x) else own for x, own in zip((left, right), sides, strict=True))
             return concatenate(*whole)
+        for k, tree in enumerate((left, right)):  # a gap between two times keeps its length, whatever their unit
+            is_gap = isinstance(tree, ex.Arithmetic) and tree.operator == "-" and sides[k].is_number
+            if is_gap and sides[1 - k].sorts[0] is ValueType.DATES:
+                later, earlier = map(self.values, ex.children(tree))
+                if later.sorts[0] is earlier.sorts[0] is ValueType.DATES:
+                    sides[k] = Values(sides[k].name, duration_between("seconds", earlier, later))
         return compute_arithmetic(sides[0], operator, sides[1], self.size)
 
     def _with_several_values(self, tree: ex.Expression) -> ex.Field | None:
@@ -156,7 +162,8 @@ class Evaluator:
     def _comparison(self, field: ex.Expression, operator: str, other: ex.Expression) -> Column:
         if operator == "IN":
             return is_in_list(self.values(field), self.values(other), _literal_of(field))
-        if is_duration(field) or is_duration(other):
+        durations = sum(map(self._is_duration, (field, other)))
+        if durations and not (durations == 2 and operator in ("=", "<>")):  # as in Cypher, a day is not 24 hours
             return compare_columns(self._length(field), operator, self._length(other))
         left, fixed = self.values(field), _literal_of(other)
         if fixed and not is_nested(left) and not pa.types.is_null(left.stored.type):
@@ -169,6 +176,11 @@ class Evaluator:
         is_null = any(pa.types.is_null(side.stored.type) for side in (left, right))
         return pa.nulls(self.size, pa.bool_()) if is_null else compare_columns(left, operator, right)
 
+    def _is_duration(self, tree: ex.Expression) -> bool:
+        """It computes nothing, since a difference may have no unit unless a duration stands beside it."""
+        is_read = isinstance(tree, ex.Input | ex.LoopVariable) and not isinstance(tree, ex.Field)
+        return is_duration(tree) or (is_read and not (own := self.values(tree)).is_list and own.stored.type == DURATION)
+
     def _length(self, tree: ex.Expression) -> Values:
         """The microseconds of a duration, or of the difference of two times."""
         match tree:
@@ -178,7 +190,7 @@ class Evaluator:
                 return Values(name_of(tree), time_between(self.values(earlier), self.values(later)))
         if (values := self.values(tree)).is_all_missing:
             return values
-        if not is_duration(tree):
+        if values.stored.type != DURATION:
             raise InputError(
                 f"{printable(values.name)} cannot be compared with a duration. Compare the difference of two times, "
                 "as in f.at - e.at < duration({days: 2}), or name duration.inSeconds(e.at, f.at) first."

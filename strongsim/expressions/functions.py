@@ -17,10 +17,9 @@ from strongsim.expressions.values import numbers
 from strongsim.expressions.values.coercion import is_text
 from strongsim.expressions.values.column import TEXT, TIMESTAMP, Column, Values
 from strongsim.expressions.values.meanings import Meaning, ValueType
-from strongsim.expressions.values.times import further_nanoseconds
+from strongsim.expressions.values.times import YEARS, further_nanoseconds
 
 EPOCHS = {"epochMillis": 1000, "epochSeconds": 1_000_000}  # keys of datetime's map, with the microseconds in each
-_YEARS = (-62_135_596_800, 253_402_300_800)  # the seconds at which the years 1 and 10000 begin
 
 
 class Function(NamedTuple):
@@ -201,7 +200,7 @@ def _times(function: str, kind: pa.DataType, column: Values) -> Column:
 def _since_1970(key: str, column: Values) -> Column:
     counts = whole_numbers(key, column)
     low, high = (each.as_py() or 0 for each in pc.min_max(counts).values())
-    if not 1_000_000 * _YEARS[0] <= low * EPOCHS[key] <= high * EPOCHS[key] < 1_000_000 * _YEARS[1]:
+    if not 1_000_000 * YEARS[0] <= low * EPOCHS[key] <= high * EPOCHS[key] < 1_000_000 * YEARS[1]:
         raise RowError(f"As {key}, {printable(column.name)} lies outside the years 1 to 9999. Check its unit.")
     return pc.multiply(counts, EPOCHS[key]).cast(TIMESTAMP)
 

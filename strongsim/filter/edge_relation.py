@@ -149,8 +149,10 @@ class EdgeRelation:
     def _lie_in_spans(self, e: int, window: Window) -> np.ndarray:
         """Each edge begins a span. It counts in those that hold it, and no earlier edge from its neighbour."""
         own, per = self.standing[e], int(self._pattern.edges[e].dst == window.within.per)
-        ranges, _ = self._comparer.find_ranges([window.is_in_span], {ex.FIRST: own.row}, {window.time.owner: own.row})
-        if not ranges:
+        sides = {ex.FIRST: own.row}, {window.time.owner: own.row}
+        if not (ranges := self._comparer.find_ranges([window.is_in_span], *sides)[0]):
+            if not (has_time := self._comparer.holds([window.is_in_span], {**sides[0], **sides[1]})).any():
+                return has_time
             raise InputError(f"{printable(window_text(self._pattern, window))} needs a column of numbers or times.")
         timed = np.flatnonzero(ranges[0].rank >= 0)
         rank, high, at = ranges[0].rank[timed], ranges[0].high[timed], own.ends[per][timed]

@@ -5,6 +5,7 @@ A range is found by bisection with the condition itself, so it holds just the va
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -14,7 +15,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.arrays import numbers, one_chunk
-from strongsim.expressions.evaluator import Evaluator
+from strongsim.errors import RowError
+from strongsim.expressions.evaluator import Evaluator, constant_of
 from strongsim.expressions.values.column import Values
 from strongsim.expressions.values.meanings import ValueType
 from strongsim.language import expression_tree as ex
@@ -79,10 +81,12 @@ class Comparer:
         """A range for each property that some conditions order, and the other conditions."""
         bounds, rest = defaultdict[ex.Field, list[tuple[np.ndarray, np.ndarray]]](list), []
         for condition in conditions:
-            if order := self.order_in(condition, sought):
-                bounds[order.key].append(self._bounds(condition, order, given))
-            else:
-                rest.append(condition)
+            with suppress(RowError):  # which an earlier condition may guard against, for the pairs that meet
+                if order := self.order_in(condition, sought):
+                    found = self._bounds(condition, order, given)
+                    bounds[order.key].append(found)
+                    continue
+            rest.append(condition)
         ranges = []
         for key, own in bounds.items():
             low, high = np.max([x for x, _ in own], axis=0), np.min([x for _, x in own], axis=0)
@@ -161,10 +165,14 @@ def _is_ordered(values: Values) -> bool:
     return not values.is_list and values.sorts[0] in (ValueType.NUMBERS, ValueType.DATES, ValueType.TIMES_OF_DAY)
 
 
+def _may_have_months(tree: ex.Expression) -> bool:
+    return is_duration(tree) and not (ex.is_constant(tree) and not (constant_of(tree) or {}).get("months"))
+
+
 def _slope(tree: ex.Expression, key: ex.Field) -> int:
     """1 if a value never falls as the key rises, -1 if it never rises, and 0 if it may do either or lacks the key."""
     match tree:
-        case ex.Arithmetic(left, "+" | "-", right) if is_duration(left) != is_duration(right):
+        case ex.Arithmetic(left, "+" | "-", right) if _may_have_months(left) or _may_have_months(right):
             return 0  # a month after January 30 at noon is later than one after January 31 at dawn
         case ex.Arithmetic(left, "+" | "-" as sign, right):
             return _slope(left, key) or _slope(right, key) * (-1 if sign == "-" else 1)

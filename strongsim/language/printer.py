@@ -261,7 +261,7 @@ class _Writer:
 
     def _owner(self, owner: str) -> str:
         if owner in (ex.PREVIOUS, ex.FIRST):
-            return f"{owner.lstrip(chr(0))}({self._owner('')})"
+            return f"{owner.lstrip(chr(0))}({self._owner('') or 'e'})"
         name = self.names.get(ex.Field(ex.ITSELF, owner), owner or self.owner)
         return name and _name(name.lstrip("\0"))
 

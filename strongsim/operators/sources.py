@@ -21,6 +21,7 @@ from strongsim.expressions.values.column import Values
 from strongsim.kernels.sorting import order_by
 from strongsim.language import expression_tree as ex
 from strongsim.language.printer import value_text
+from strongsim.language.shapes import is_duration
 from strongsim.machine import checkpoint
 from strongsim.operators.part import Part
 from strongsim.planner import logical
@@ -38,6 +39,7 @@ def join_keys(join: logical.Join) -> list[tuple[ex.Expression, ex.Expression]]:
         return sides.pop() if len(sides) == 1 else None
 
     tests = [x for x in ex.conjuncts(join.condition) if isinstance(x, ex.Comparison) and x.operator == "="]
+    tests = [x for x in tests if is_duration(x.field) == is_duration(x.other)]  # a difference has no key like one's
     pairs = [pair for x in tests for pair in ((x.field, x.other), (x.other, x.field))]
     return [(join.key, join.key)] if join.key else [x for x in pairs if is_right(x[0]) is False and is_right(x[1])]
 

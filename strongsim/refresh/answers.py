@@ -1,6 +1,6 @@
 """New results from earlier ones. A center's match depends on its ball alone, and so do the bindings that hold it."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
@@ -32,22 +32,23 @@ from strongsim.store.fragments import Lineage
 
 @dataclass(frozen=True)
 class WithChanges:
-    """A result's tables, and the table `changes` beside them."""
+    """A result's tables, and beside them those that tell what has changed."""
 
     others: ResultTables
-    changes: Rows
+    changes: Mapping[str, Rows]
 
     def table(self, name: str) -> Any:
-        return self.changes.table() if name == "changes" else self.others.table(name)
+        return self.changes[name].table() if name in self.changes else self.others.table(name)
 
     def select(self, name: str, where: Where, limit: int | None) -> pa.Table:
-        if name != "changes":
+        if name not in self.changes:
             return self.others.select(name, where, limit)
-        return select_rows(chain([self.changes.read(limit=0)], self.changes.parts()), where, limit)
+        return select_rows(chain([self.changes[name].read(limit=0)], self.changes[name].parts()), where, limit)
 
     def write(self, folder: str, names: Collection[str]) -> None:
-        self.others.write(folder, [name for name in names if name != "changes"])
-        self.changes.write(f"{folder}/changes")
+        self.others.write(folder, [name for name in names if name not in self.changes])
+        for name, rows in self.changes.items():
+            rows.write(f"{folder}/{name}")
 
 
 def refresh_matches(

@@ -1,6 +1,7 @@
 """Whether an earlier result answers the same question, and whether what an update did not reach still holds."""
 
 import hashlib
+import json
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,6 +11,7 @@ from strongsim.language import MatchClause, Query, to_text
 from strongsim.language.query_tree import Reading
 from strongsim.planner.binder.clauses import parse, parse_query
 from strongsim.planner.binder.context import Dialect
+from strongsim.planner.binder.literals import Parameters
 from strongsim.planner.pattern_plan import Plan
 from strongsim.planner.properties import Operand
 from strongsim.store.catalog import Catalog
@@ -25,22 +27,30 @@ class Afresh(Exception):
     """The whole query must run, for the reason that this gives."""
 
 
-def check_same_query(earlier: Mapping[str, Any], query: Query, options: Mapping[str, Any], catalog: Catalog) -> None:
-    """Takes the earlier result's manifest, and the options as the new one's will have them."""
-    remedy = "Run the same query, or leave out --since."
+def check_same_query(earlier: Mapping[str, Any], new: Mapping[str, Any], query: Query, catalog: Catalog) -> None:
+    """Takes the manifests of the earlier result and of the new one. Parameters may have other values."""
+    remedy, options = "Run the same query, or leave out --since.", new["options"]
     if (verb := _verb(earlier["options"])) != _verb(options):
         raise InputError(f"The earlier result is one of {verb}, and not of {_verb(options)}. {remedy}")
-    with suppress_warnings():
-        dialect = Dialect.of(catalog, options.get("cypher", False), options.get("repeats", False))
-        text, parameters = earlier["pattern"], earlier.get("params")
-        before = (
-            parse_query(text, parameters, dialect) if verb == "find" else Query.of(MatchClause(parse(text, parameters)))
-        )
-    if before.pattern != query.pattern if verb == "match" else not _are_alike(before, query):
+    dialect = Dialect.of(catalog, options.get("cypher", False), options.get("repeats", False))
+
+    def read(parameters: Parameters) -> Query:
+        with suppress_warnings():
+            text = earlier["pattern"]
+            return (
+                parse_query(text, parameters, dialect)
+                if verb == "find"
+                else Query.of(MatchClause(parse(text, parameters)))
+            )
+
+    def is_same(other: Query) -> bool:
+        return other.pattern == query.pattern if verb == "match" else _are_alike(other, query)
+
+    before = read(parameters := earlier.get("params") or {})
+    if not is_same(before) and not is_same(before := read({**parameters, **new["params"]})):
         texts = [printable(each.text or to_text(each.pattern))[:500] for each in (before, query)]
         raise InputError(
-            f"The earlier result has another pattern, or other parameters. {remedy}\n"
-            f"  earlier: {texts[0]}\n  now:     {texts[1]}"
+            f"The earlier result has another pattern. {remedy}\n  earlier: {texts[0]}\n  now:     {texts[1]}"
         )
     if query.is_cypher and before.is_cypher and not earlier["options"].get("cypher"):
         raise InputError(
@@ -52,10 +62,12 @@ def check_same_query(earlier: Mapping[str, Any], query: Query, options: Mapping[
             raise InputError(f"The earlier result has {_flag(name, own)}, and this query {_flag(name, now)}. {remedy}")
 
 
-def check_lineage(earlier: Mapping[str, Any], lineage: Lineage, meanings: str) -> None:
+def check_lineage(earlier: Mapping[str, Any], lineage: Lineage, new: Mapping[str, Any]) -> None:
+    if json.dumps(earlier.get("params") or {}, sort_keys=True) != json.dumps(new["params"], sort_keys=True):
+        raise Afresh("the parameters have changed")
     if lineage.parent_id is None or earlier.get("graph_id") != lineage.parent_id:
         raise Afresh("the graph is not known to be an update of the earlier result's")
-    if earlier.get("meanings") != meanings:
+    if earlier.get("meanings") != new["meanings"]:
         raise Afresh("an update or a new release has changed what a column means")
 
 

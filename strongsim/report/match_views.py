@@ -15,7 +15,7 @@ from strongsim.planner.binder.clauses import parse, parse_query
 from strongsim.planner.binder.context import Dialect
 from strongsim.planner.options import SIZE_RANKINGS
 from strongsim.report.phrases import CHANGE_WORDS
-from strongsim.results.tables import ReadableResult
+from strongsim.results.tables import ReadableResult, counted_rows
 
 BATCH_ROWS = 250_000  # nodes and edges that are read at a time
 PART_ROWS = 20_000  # what a view reads of a match that is too large for a batch
@@ -87,10 +87,18 @@ def first_matches(result: ReadableResult, limit: int) -> pa.Table:
     return first.slice(0, limit)
 
 
-def gone_matches(result: ReadableResult, limit: int) -> list[int]:
-    """The first of the earlier result's matches that this one lacks."""
+def gone_matches(result: ReadableResult, limit: int) -> list[str]:
+    """The first of the earlier result's matches that this one lacks, each by its center or else its earlier id."""
     has_any = result.manifest.get("changes", {}).get("removed")
-    return _select(result, "changes", limit, change=["removed"])["earlier_match_id"].to_pylist() if has_any else []
+    gone = rows(_select(result, "changes", limit, change=["removed"])) if has_any else ()
+    return [f"match {x['earlier_match_id']}" if x.get("center") is None else str(x["center"]) for x in gone]
+
+
+def changed_rows(result: ReadableResult, table: str, match_id: int, limit: int) -> pa.Table | None:
+    """Some of what a match has gained and lost, by changed_nodes or changed_edges, if the result has that table."""
+    if table not in counted_rows(result.manifest["counts"]):
+        return None
+    return result.read(table, [match_id], limit).drop_columns(["match_id", "earlier_match_id"])
 
 
 def find_match(result: ReadableResult, match_id: int) -> pa.Table:
@@ -154,7 +162,7 @@ def _scores(result: ReadableResult, matches: pa.Table) -> list[float | None]:
 
 def _changes(result: ReadableResult, ids: list[int]) -> list[str]:
     found = rows(result.read("changes", ids)) if "changes" in result.manifest else ()
-    words = {row["match_id"]: CHANGE_WORDS.get(row["change"], "") for row in found}
+    words = {row["match_id"]: CHANGE_WORDS[row["change"]] for row in found if row["change"] != "same"}
     return [words.get(match, "") for match in ids]
 
 

@@ -1,6 +1,6 @@
 """Prints matches by role, and bindings as a table. Users' text goes through `printable` and `Text`: never markup."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -44,16 +44,13 @@ def print_matches(result: ReadableResult, limit: int = 5) -> None:
         for group in groups:
             title = Text(set_cell_size(_title(group), width), _colour(roles.index(group[0])))
             console.print(Text.assemble("  ", title, "  ", _names(match, group, is_ranked)), soft_wrap=True)
+        for line in _gains_and_losses(result, match.id) if match.change == CHANGE_WORDS["changed"] else ():
+            console.print(Text(f"  {line}"), soft_wrap=True)
     if len(result) > limit:
         console.print(Text(f"\n… and {format_count(len(result) - limit, 'more match')}", "dim"))
     if gone := match_views.gone_matches(result, limit):
         more = result.manifest["changes"]["removed"] - len(gone)
-        console.print(
-            Text(
-                f"\nGone, by their ids in the earlier result: {list_names(gone, limit)}"
-                + f" and {more:,} more" * bool(more)
-            )
-        )
+        console.print(Text(f"\nGone: {list_names(gone, limit)}" + f" and {more:,} more" * bool(more)))
     if len(result) or gone:
         console.print()
 
@@ -80,6 +77,13 @@ def print_match(result: ReadableResult, match_id: int, limit: int) -> None:
         console.print(Text.assemble("\n", ("evidence", "bold"), f": {total}"))
         evidence = map(_evidence_row, match_views.rows(match.evidence[:limit]))
         _print_table(console, evidence, len(match.evidence), "read evidence/")
+    for table in ("changed_nodes", "changed_edges"):
+        if changed := match_views.changed_rows(result, table, match_id, limit + 1):
+            console.print(Text.assemble("\n", (table.replace("_", " "), "bold")))
+            _print_table(console, map(_evidence_row, match_views.rows(changed[:limit])), min(len(changed), limit))
+            console.print(
+                Text(f" … and more; raise --limit, or read {table}/\n" * (len(changed) > limit), "dim"), end=""
+            )
 
 
 def print_query(bindings: ReadableBindings) -> None:
@@ -129,6 +133,20 @@ def _heading(match: match_views.MatchView) -> Text:
         score and f"  {score}",
         (sizes, "dim"),
     )
+
+
+def _gains_and_losses(result: ReadableResult, match_id: int) -> Iterator[str]:
+    """The nodes that came and went or, if none did, the edges."""
+    for table, words in (("changed_nodes", "{pattern_node} {node_id}"), ("changed_edges", "{src} → {dst}")):
+        if changed := match_views.changed_rows(result, table, match_id, NAMES_IN_A_LINE + 1):
+            for change, verb in (("added", "gained"), ("removed", "lost")):
+                own = [
+                    words.format_map(x) for x in match_views.rows(changed[:NAMES_IN_A_LINE]) if x["change"] == change
+                ]
+                names = (printable(shorten(each, 2 * LONGEST_NAME)) for each in own)
+                yield from [f"{verb} {', '.join(names)}"] * bool(own)
+            yield from [f"… and more; see show --match {match_id}"] * (len(changed) > NAMES_IN_A_LINE)
+            return
 
 
 def _at_least(match: match_views.MatchView) -> str:

@@ -16,8 +16,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TABLES = drafts.TABLES["result"]
+CHANGE_TABLES = {"changes": "change_rows", "changed_nodes": "changed_node_rows", "changed_edges": "changed_edge_rows"}
 _COUNTED_AS = {"matches": "matches", "nodes": "node_rows", "edges": "edge_rows", "properties": "matched_nodes"}
-_COUNTED_AS |= {"evidence": "evidence_rows", "scores": "score_rows", "changes": "change_rows"}  # of some results
+_COUNTED_AS |= {"evidence": "evidence_rows", "scores": "score_rows", **CHANGE_TABLES}  # of some results
 
 Where = Mapping[str, Sequence[Any]]  # for each column, the values to keep
 

@@ -4,7 +4,7 @@ from collections import Counter
 import numpy as np
 import pyarrow as pa
 import pytest
-from changes import changed_world, check_changes, check_rows, long_world
+from changes import changed_world, check_alerts, check_changes, check_rows, long_world
 from counts import Braces, evidence_in, random_counted_pattern
 from worlds import World, random_options, random_pattern
 
@@ -68,7 +68,7 @@ def test_an_edge_reaches_only_the_centers_whose_balls_hold_both_its_ends():
     ring = "(a)-->(b)-->(c)-->(a)"
     result = graph.updated(edges=pa.table({"src": [12], "dst": [10]})).match(ring, since=graph.match(ring))
     assert result.manifest["since"] == {"evaluated": "reached", "centers": 3}
-    assert result.changes.to_pylist() == [{"change": "added", "match_id": 10, "earlier_match_id": None}]
+    assert result.changes.to_pylist() == [{"change": "added", "match_id": 10, "earlier_match_id": None, "center": 10}]
 
 
 def test_a_value_that_changes_what_its_column_means_changes_matches_far_away():
@@ -130,7 +130,11 @@ def test_the_terminal_puts_what_is_new_first_and_a_result_may_replace_the_one_it
         run(verb, "a1>b1 b1>a1 a2>b2 b2>a2")
     said = run("match", "a1>b1 b1>a1 a3>b3 b3>a3")
     assert said.startswith("2 matches over 4 nodes: 1 new, 0 changed, 1 gone (")
-    assert said.index("Match 2  new") < said.index("Match 0  2 nodes") < said.index("in the earlier result: 1")
+    assert said.index("Match 2  new") < said.index("Match 0  2 nodes") < said.index("Gone: a2")
     said = run("find", "a1>b1 b1>a1 a3>b3 b3>a3")
     assert said.startswith("2 rows: 1 new, 1 gone (")
     assert said.index("New") < said.index("a3") < said.index("Gone") < said.index("a2") < said.index("All")
+
+
+def test_an_alert_is_its_center():
+    check_alerts(lambda edges: strongsim.load(edges=edges, engine="local"))

@@ -75,7 +75,7 @@ def test_new_and_changed_matches_come_first_and_are_marked(report):
     tab = report(pairs("ab dc xy").match(pattern, since=monday.match(pattern)))
     assert tab.inner_text("#total") == "3 matches: 1 new, 1 changed, 1 gone"
     assert tab.locator(".row strong").all_inner_texts() == ["newx", "changedd", "a"]
-    assert tab.inner_text("#match-title .mark") == "new" and "earlier ids: 4." in tab.inner_text("#list-note")
+    assert tab.inner_text("#match-title .mark") == "new" and "those gone: e." in tab.inner_text("#list-note")
 
 
 def test_a_node_shows_all_its_roles_and_whether_it_is_a_center(report, small):

@@ -18,6 +18,7 @@ from strongsim.filter.edge_relation import ComparedRows
 from strongsim.filter.paths import drop_unlisted_needs
 from strongsim.filter.relation import build_match_graph, count_roles
 from strongsim.incremental import result_diff
+from strongsim.incremental.match_diff import Comparison, compare_matches
 from strongsim.incremental.result_diff import Compared
 from strongsim.kernels.balls import Batches, Space
 from strongsim.kernels.match_graph import MatchGraph
@@ -31,7 +32,6 @@ from strongsim.results.evidence import stored_columns
 from strongsim.results.found_rows import Found, LocalRows, Rows
 from strongsim.results.memory_tables import MemoryTables
 from strongsim.results.overlap import match_with_warning
-from strongsim.results.tables import ResultTables
 from strongsim.simulation.centers import strict_space
 from strongsim.simulation.forecast import THOROUGH, Forecast, forecast
 from strongsim.simulation.matcher import Matcher, prepare_centers
@@ -111,8 +111,8 @@ class LocalEngine:
     def rows_of(self, table: pa.Table) -> Rows:
         return LocalRows([], table)
 
-    def compare_matches(self, earlier: ResultTables, new: ResultTables, rows: int) -> Compared:
-        return result_diff.compare_matches(earlier, new, self.rows_of)
+    def compare_matches(self, given: Comparison, rows: int) -> Compared:
+        return compare_matches(given, self.rows_of)
 
     def compare_rows(self, earlier: Rows, new: Rows, rows: int) -> Compared:
         return result_diff.compare_rows(earlier, new, self.rows_of)

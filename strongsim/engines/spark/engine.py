@@ -24,7 +24,8 @@ from strongsim.engines.spark.sites.tasks import evaluate
 from strongsim.engines.spark.subqueries import add_counts
 from strongsim.errors import TaskLimitError, TooLargeError
 from strongsim.filter.relation import count_roles
-from strongsim.incremental.result_diff import Compared, compare_matches, compare_rows
+from strongsim.incremental.match_diff import Comparison, compare_matches
+from strongsim.incremental.result_diff import Compared, compare_rows
 from strongsim.kernels.sorting import positions
 from strongsim.machine import interruptibly
 from strongsim.operators.part import Part
@@ -149,10 +150,10 @@ class SparkEngine:
     def rows_of(self, table: pa.Table) -> Rows:
         return result_diff.write_rows(self.work, from_arrow(self.work.spark, table, in_one_partition=True))[0]
 
-    def compare_matches(self, earlier: ResultTables, new: ResultTables, rows: int) -> Compared:
+    def compare_matches(self, given: Comparison, rows: int) -> Compared:
         if self.work.gathers(rows):
-            return compare_matches(earlier, new, self.rows_of)
-        return result_diff.compare_matches(self.work, earlier, new)
+            return compare_matches(given, self.rows_of)
+        return result_diff.compare_matches(self.work, given)
 
     def compare_rows(self, earlier: Rows, new: Rows, rows: int) -> Compared:
         if self.work.gathers(rows):

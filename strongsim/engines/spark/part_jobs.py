@@ -117,7 +117,9 @@ class _Run:
             copied = 1 if join.is_optional or right.count <= left.count else 0  # a left row must know all its partners
             tasks = max(1, min(tasks, sides[1 - copied].count))
             keys = F.array(*map(F.lit, keys_by_task(tasks)))
-            one = F.element_at(keys, (F.monotonically_increasing_id() % tasks + 1).cast("int"))
+            one = F.element_at(
+                keys, ((F.monotonically_increasing_id() + F.spark_partition_id()) % tasks + 1).cast("int")
+            )
             frames = [x.withColumn(_KEY, F.explode(keys) if k == copied else one) for k, x in enumerate(frames)]
         first, second = (frame.withColumn(_SIDE, F.lit(k)) for k, frame in enumerate(frames))
         both = first.unionByName(second, allowMissingColumns=True)

@@ -13,6 +13,7 @@ from strongsim.errors import InputError, printable
 from strongsim.expressions.values.numbers import fits
 
 INSTANT = pa.timestamp("us", "UTC")
+YEARS = (-62_135_596_800, 253_402_300_800)  # the seconds at which the years 1 and 10000 begin
 NO_TIME = np.iinfo(np.int64).min
 
 _SECOND = 1_000_000

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 from functools import partial
 from typing import Any, TypeAlias
@@ -82,6 +82,8 @@ def _unwrap(value: Any) -> Any:
 def _single(name: str, value: Any) -> Value:
     if isinstance(value, date):
         return value.isoformat()
+    if isinstance(value, timedelta):  # for duration($name)
+        return f"P{value.days}DT{value.seconds}.{value.microseconds:06}S"
     if isinstance(value, Decimal):
         value = float(value)
     if isinstance(value, float):

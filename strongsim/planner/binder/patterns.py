@@ -108,7 +108,7 @@ class PatternBinder(Elements):
                 return "A comparison of edges, and not of their properties,"
         if Pattern(tuple(self.nodes), tuple(self.edges)).edges_under(condition):
             return ""
-        return "A condition across more than two single edges that meet, with their ends,"
+        return "A condition across a path, or across more than two edges that meet and their ends,"
 
     def _attach_to_chains(self, condition: ex.Condition) -> None:
         match condition:

@@ -42,7 +42,7 @@ class MatchList {
     const all = counted(total, "match", "matches");
     const scope = listed < total ? `the first ${number(listed)} of ${all}` : all;
     const rest = listed < total ? " Search and sort cover only these; strongsim show exports all." : "";
-    const gone = contents.gone.length ? ` Among those gone, by their earlier ids: ${contents.gone.join(", ")}.` : "";
+    const gone = contents.gone.length ? ` Among those gone: ${contents.gone.join(", ")}.` : "";
     return `${this.words.length ? `Found ${number(this.found.length)} in` : "Listing"} ${scope}.${rest}${gone}`;
   }
 

@@ -7,7 +7,7 @@ from datetime import datetime
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from changes import Tables, changed_world, check_changes, check_rows, contents, long_world
+from changes import Tables, changed_world, check_alerts, check_changes, check_rows, contents, long_world
 from worlds import import_store
 
 import strongsim
@@ -75,4 +75,9 @@ def test_since_equals_a_fresh_query_on_each_route(spark, gather_limit, tmp_path)
         check_rows(old.find(pattern), rows, later.load().find(pattern), tmp_path / "rows")
     check_changes(earlier, result := strongsim.read_result(tmp_path / "result"), later.load().match(pattern, radius=2))
     assert result.manifest["since"]["evaluated"] == rows.manifest["since"]["evaluated"] == "reached"
-    assert all(result.manifest["changes"].values()) and all(rows.manifest["changes"].values())
+    assert all(result.manifest["changes"][each] for each in ("changed", "same"))  # no center has come or gone
+    assert all(rows.manifest["changes"].values())
+
+
+def test_an_alert_is_its_center(on_spark):
+    check_alerts(lambda edges: on_spark((None, edges), gather_limit=0))

@@ -202,6 +202,10 @@ class _Trial(Values):
     def meaning(self) -> Meaning:
         return self._decided()
 
+    def take(self, rows: pa.Array) -> Values:
+        """So that what a loop asks of it is decided too."""
+        return self.like(self.stored.take(rows))
+
     def warn(self, message: str) -> None:
         if message not in self._warned:
             self._warned.add(message)

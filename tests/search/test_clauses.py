@@ -231,6 +231,7 @@ def people():
     [
         ("UNWIND ['2020-01-15'] AS day MATCH (a) WHERE a.born > day RETURN a", ["c"]),
         ("UNWIND ['2020-01-15'] AS day MATCH (a) WHERE a.born = day RETURN a", ["a"]),
+        ("MATCH (a) WHERE any(day IN ['2020-01-15'] WHERE a.born > day) RETURN a", ["c"]),
         ("UNWIND ['c', 'a', 'b'] AS i MATCH (a {id: i}) RETURN collect(a)", [["c", "a", "b"]]),
         ("MATCH (a) OPTIONAL MATCH (a)-->(b) RETURN coalesce(b.name, a.id) AS x ORDER BY x", ["Cy", "a", "c"]),
         ("MATCH (a {id: 'a'}) RETURN a.id AS n UNION ALL RETURN 'total' AS n", ["a", "total"]),

@@ -31,7 +31,7 @@ PATTERNS = [
     "(a)-[e]->(b)-[f]->(c) WHERE 0 < f.t - e.t <= 2 AND f.v >= 0.5 * e.v",
     "(a)-[e]->(b)-[f]->(c)-[g]->(d) WHERE e.t <= f.t AND f.t < g.t",
     "(a)-[e]->(b)-[f]->(c)-[g]->(a) WHERE e.t <= f.t AND f.t <= g.t",
-    "(a)-[e]-(b)-[f]-(c) WHERE e.t < f.t AND a <> c",
+    "(a)-[e]-(b)-[f]-(c) WHERE e.t < f.t AND a.id <> c.id",
     "(a)-[e]->(b)-[f]->(a) WHERE e.t < f.t",
     "(a)-[e]->(b)<-[f]-(c); (b)-[*1..2]->(d) WHERE e.v = f.v AND a.n < c.n",
     "(a)--(b)-->(c) WHERE a.n < b.n",
@@ -77,7 +77,7 @@ class Payments:
                 return value
             case ex.Field(name, owner):
                 own = owners[owner]
-                return own if not name else self.n[own] if name == "n" else getattr(self.rows[own], name)
+                return own if name == "id" else self.n[own] if name == "n" else getattr(self.rows[own], name)
             case ex.Junction(name, parts):  # without NOT, null may count as false
                 return (all if name == "AND" else any)(self.value(each, owners) for each in parts)
             case ex.Comparison(left, sign, right) | ex.Arithmetic(left, sign, right):

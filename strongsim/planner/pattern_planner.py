@@ -130,14 +130,14 @@ def _operands(given: list[Condition | None], table: str, properties: Properties)
 
 
 def _compared_operands(conditions: list[Condition], pattern: Pattern, properties: Properties) -> dict[Field, Operand]:
-    """For conditions whose fields have owners. A node as such is read by its number."""
+    """For conditions whose fields have owners."""
     if not conditions:
         return {}
     nodes, read = {node.name for node in pattern.nodes}, [field for each in conditions for field in fields(each)]
     operands, _ = properties.bind(
         read, lambda x: "nodes" if x.owner in nodes else "edges", lambda no_rows: list(map(no_rows.holds, conditions))
     )
-    return {field: replace(own, column=own.column or "node") for field, own in operands.items()}
+    return operands
 
 
 def _center(pattern: Pattern, options: Options) -> int | None:

@@ -118,3 +118,10 @@ def test_files_to_store_to_result(spark, tmp_path):
         assert result.manifest["changes"] == fresh.manifest["changes"] and len(result)
         assert result.evidence.count() == len(fresh.evidence)
         assert graph.find(ranked).read().to_pylist() == local.find(ranked).read().to_pylist()
+        joined = (
+            "MATCH (a)-[e WHERE e.w >= prev(e).w]->{1,2}(b) WITH a, collect(DISTINCT {id: b.id}) AS ends "
+            "OPTIONAL MATCH (a)<--(c) UNWIND ends AS last RETURN a, last, count(c) ORDER BY a, last.id"
+        )
+        assert graph.find(joined).read().to_pylist() == local.find(joined).read().to_pylist() != []
+        result, fresh = (x.match("(a)-[e]->(b)-[f]->(c) WHERE e.w < f.w", evidence=True) for x in (graph, local))
+        assert found_in(result) == found_in(fresh) and result.evidence.count() == len(fresh.evidence) > 0

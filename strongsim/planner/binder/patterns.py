@@ -104,8 +104,8 @@ class PatternBinder(Elements):
         for each in ex.fields(condition):
             if isinstance(each, ex.Subquery):
                 return "A subquery in a condition across two nodes or edges"
-            if each.name == ex.ITSELF and self.context.sorts[each.owner] == "edge":
-                return "A comparison of edges, and not of their properties,"
+            if each.name == ex.ITSELF:
+                return "A comparison of nodes or edges, and not of their properties,"
         if Pattern(tuple(self.nodes), tuple(self.edges)).edges_under(condition):
             return ""
         return "A condition across a path, or across more than two edges that meet and their ends,"

@@ -90,6 +90,16 @@ def one_chunk(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
+def list_runs(first: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each item of some runs of an array, its run and its position in the array.
+
+    >>> [each.tolist() for each in list_runs(np.array([5, 0, 1]), np.array([1, 0, 2]))]
+    [[0, 2, 2], [5, 1, 2]]
+    """
+    run = np.repeat(np.arange(len(sizes)), sizes)
+    return run, np.arange(len(run)) + (first - starts_of(sizes)[:-1])[run]
+
+
 def expand_runs(sizes: np.ndarray, room: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each item of some runs, its run and its place in that. It gives `room` of them at a time.
 

@@ -87,9 +87,7 @@ class EdgeRelation:
 
     def refine_graph(self, graph: MatchGraph, types: np.ndarray) -> MatchGraph:
         """Refines edges and nodes in turn, for a graph that has the links of all other pattern edges."""
-        plan, links = self._plan, graph.links_from(np.ones(len(graph.node), bool))[0]
-        is_other = np.array([kind.position is None for kind in plan.kinds])[links.relation // 2]
-        links, before = Links(*(column[is_other] for column in links)), None
+        plan, links, before = self._plan, uncompared_links(graph, self._plan), None
         while before is None or not np.array_equal(before, graph.roles):
             for e, own in self.standing.items():
                 edge, at = plan.between_roles(self._pattern.edges[e]), positions(graph.node, own.ends.ravel())
@@ -184,7 +182,7 @@ class ComparedRows:
         self._comparer, self.types = Comparer(plan, edges, nodes), numbers(edges["type"])
         self.candidates = {}
         for e, own in meets.items():
-            row, is_turned = orient(plan, e, roles[:, rows], own[rows])
+            row, is_turned = _orient(plan, e, roles[:, rows], own[rows])
             at = np.where(is_turned, ends[::-1, row], ends[:, row])
             self.candidates[e] = Candidates(row, is_turned, at, graph.node[at])
 
@@ -198,7 +196,14 @@ class ComparedRows:
         return EdgeRelation(self._plan, self._comparer, candidates)
 
 
-def orient(plan: Plan, e: int, roles: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def uncompared_links(graph: MatchGraph, plan: Plan) -> Links:
+    """Those of the pattern edges that no window and no condition between edges concerns."""
+    links = graph.links_from(np.ones(len(graph.node), bool))[0]
+    is_kept = np.array([kind.position is None for kind in plan.kinds])[links.relation // 2]
+    return Links(*(column[is_kept] for column in links))
+
+
+def _orient(plan: Plan, e: int, roles: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The rows whose ends have a pattern edge's roles, once for each way round, and whether they are turned."""
     edge = plan.between_roles(plan.pattern.edges[e])
     ways = [among & (src >> edge.src & dst >> edge.dst & 1 != 0) for src, dst in (roles, roles[::-1])]

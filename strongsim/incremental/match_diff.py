@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.arrays import distinct, numbers, row_codes, starts_of
+from strongsim.arrays import distinct, list_runs, numbers, row_codes
 from strongsim.expressions.values.coercion import as_one_type
 from strongsim.incremental.result_diff import Compared, Keep, rows_beyond, set_hashes, with_columns
 from strongsim.operators.steps import comparable
@@ -146,6 +146,6 @@ def _join(wanted: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarra
     """Pairs of a place in `wanted` and one in `values` that hold the same number."""
     rows = np.flatnonzero(np.isin(values, wanted))
     ascending = values[rows := rows[np.argsort(values[rows], kind="stable")]]
-    sizes = np.searchsorted(ascending, wanted, "right") - (first := np.searchsorted(ascending, wanted))
-    place = np.repeat(np.arange(len(wanted)), sizes)
-    return place, rows[np.arange(len(place)) + (first - starts_of(sizes)[:-1])[place]]
+    first = np.searchsorted(ascending, wanted)
+    place, found = list_runs(first, np.searchsorted(ascending, wanted, "right") - first)
+    return place, rows[found]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from strongsim.arrays import numbers, rows_within, starts_of
+from strongsim.arrays import list_runs, numbers, rows_within, starts_of
 from strongsim.filter.edge_relation import Candidates, EdgeRelation
 from strongsim.filter.ranges import Comparer
 from strongsim.planner.pattern_plan import Plan
@@ -128,8 +128,8 @@ class Evidence:
         first, sizes = self._runs(pairs := joined_pairs(matches, plan))
         if not plan.pattern.compared_edges:
             return pairs, first, sizes
-        pair = np.repeat(np.arange(len(sizes)), sizes)
-        pairs, first = pairs.take(pair), np.arange(len(pair)) + (first - starts_of(sizes)[:-1])[pair]
+        pair, first = list_runs(first, sizes)
+        pairs = pairs.take(pair)
         stored = self._edges.select(plan.compared_columns("edges")).take(self._rows[first])
         nodes = self._nodes.select(plan.compared_columns("nodes"))
         end_rows = np.searchsorted(numbers(nodes["node"]), [numbers(pairs[end]) for end in ("src", "dst")])

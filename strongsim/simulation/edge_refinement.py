@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from strongsim.arrays import starts_of
-from strongsim.filter.edge_relation import ComparedRows
+from strongsim.arrays import list_runs, starts_of
+from strongsim.filter.edge_relation import ComparedRows, uncompared_links
 from strongsim.kernels.ball_match import match_balls
 from strongsim.kernels.balls import Balls
 from strongsim.kernels.components import components
@@ -23,9 +23,7 @@ _EDGES = 1 << 20  # of the matches that are refined at once
 
 class EdgeRefiner:
     def __init__(self, graph: MatchGraph, rows: ComparedRows, plan: Plan) -> None:
-        links = graph.links_from(np.ones(len(graph.node), bool))[0]
-        is_other = np.array([kind.position is None for kind in plan.kinds])[links.relation // 2]
-        self._rows, self._plan, self._links = rows, plan, Links(*(column[is_other] for column in links))
+        self._rows, self._plan, self._links = rows, plan, uncompared_links(graph, plan)
         pairs = {e: np.where(own.is_turned, own.ends[::-1], own.ends) for e, own in rows.candidates.items()}
         self._by_pair = {key: _PairIndex(*ends) for key, ends in (pairs | {-1: self._links[:2]}).items()}
 
@@ -69,9 +67,8 @@ class _PairIndex:
         """Each pair's position, once for each row that it has, and those rows."""
         wanted = src.astype(np.int64) << 32 | dst
         first = np.searchsorted(self._pairs, wanted)
-        sizes = np.searchsorted(self._pairs, wanted, "right") - first
-        pair = np.repeat(np.arange(len(wanted)), sizes)
-        return pair, self._order[np.arange(len(pair)) + (first - starts_of(sizes)[:-1])[pair]]
+        pair, place = list_runs(first, np.searchsorted(self._pairs, wanted, "right") - first)
+        return pair, self._order[place]
 
 
 def _list_components(graph: MatchGraph, is_center: np.ndarray, plan: Plan) -> Matches:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from strongsim.arrays import expand_runs, starts_of
+from strongsim.arrays import expand_runs, list_runs, starts_of
 from strongsim.filter.ranges import Comparer, Range
 from strongsim.kernels.sorting import order_by
 from strongsim.kernels.temporal_search import Lines
@@ -75,8 +75,7 @@ class LineGraph:
     def first_arcs(self, roots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each root, where its arcs start that a walk may begin with; and those arcs."""
         start = self.arcs.start
-        root = np.repeat(np.arange(len(roots)), degree := start[roots + 1] - start[roots])
-        arc = np.arange(len(root)) + (start[roots] - starts_of(degree)[:-1])[root]
+        root, arc = list_runs(start[roots], start[roots + 1] - start[roots])
         return starts_of(np.bincount(root[kept := self.may_begin[arc]], minlength=len(roots))), arc[kept]
 
     def following(

@@ -120,7 +120,7 @@ class Graph:
         >>> monday = strongsim.load(pd.DataFrame({"src": ["ann", "bob"], "dst": ["bob", "cat"]}), engine="local")
         >>> tuesday = monday.updated(edges=pd.DataFrame({"src": ["bob"], "dst": ["ann"]}))
         >>> tuesday.match("(a)-->(b)-->(a)", since=monday.match("(a)-->(b)-->(a)")).changes.to_pylist()
-        [{'change': 'added', 'match_id': 0, 'earlier_match_id': None}]
+        [{'change': 'added', 'match_id': 0, 'earlier_match_id': None, 'center': 'ann'}]
         """
         from strongsim.api.graph_update import update_engine
         from strongsim.incremental.change_tables import Changes

@@ -45,7 +45,7 @@ def test_show_lists_and_exports_rows(capsys):
 
 
 def test_explain_gives_the_order_that_find_takes_with_each_condition_at_its_step(capsys):
-    query = ["--pattern", "(t)<--(a)-[e]->(b)-[f]->(c)-->(a) WHERE e.day < f.day"]
+    query = ["--pattern", "(t)<--(a)-[e]->(b)-[f]->(c)-->(a) WHERE e.day < f.day RETURN *"]
     assert main(["find", *GRAPH, *query, "--output", "out"]) == main(["explain", *GRAPH, *query]) == 0
     steps = [line.split(". ", 1)[1] for line in capsys.readouterr().out.splitlines() if ". Bind" in line]
     assert [step[6] for step in steps] == json.loads(Path("out/manifest.json").read_text())["order"]
@@ -55,7 +55,7 @@ def test_explain_gives_the_order_that_find_takes_with_each_condition_at_its_step
 
 
 def test_match_points_to_find_before_it_reads_the_graph(capsys):
-    assert main(["match", "--edges", "absent.csv", "--pattern", RING]) == 2
+    assert main(["match", "--edges", "absent.csv", "--pattern", f"{RING} AND a <> b"]) == 2
     assert "Use find" in capsys.readouterr().err
 
 

@@ -43,15 +43,15 @@ def list_side_inputs(sites: Sites, plan: FindPlan, found: Candidates) -> list[Si
     # A tested edge goes wherever its source does: no partition is told which halos hold a node that M does not join.
     listed = [plan.between_roles(plan.match.pattern.edges[each.edge]) for each in plan.listings]
     for name, like, ends in (("named", [*plan.named, *listed], ["src", "dst"]), ("tested", plan.tested, ["src"])):
-        if like:
+        if like or (name == "named" and plan.reads("edges")):  # a path of no edges still needs their columns
             columns = ["src", "dst", "type", *sites.stored.catalog.direction_column, *plan.filter.edge_columns]
             columns += plan.reads("edges") * (name == "named")
             # An edge's identity is its place among all parallel ones, so that it is the same in each part of a query.
             is_whole = name == "named" and plan.tells_edges_apart
             prepare = partial(_of_kinds, plan.filter, like, is_whole, list(dict.fromkeys(columns)))
             scan, paths = found.edges(*columns, like=like), [edge.kind for edge in like if edge.kind.is_path]
-            scan = replace(scan, choices=[*scan.choices, *(found.path_edges(kinds=paths).choices if paths else ())])
-            rows.append(SideInput.of(sites, name, scan, ends, prepare))
+            choices = [*(scan.choices if like else ()), *(found.path_edges(kinds=paths).choices if paths else ())]
+            rows.append(SideInput.of(sites, name, replace(scan, choices=choices), ends, prepare))
     return rows
 
 
@@ -116,4 +116,5 @@ def _of_kinds(plan: Plan, like: list[Edge], by_type: bool, columns: list[str], r
         types = plan.type_wanted[plan.kinds.index(kind)]
         return types[numbers(rows["type"]) + 1] if by_type else plan.edges_of_kind(kind, rows)
 
-    return rows.select(columns).filter(pa.array(np.logical_or.reduce([may_take(x) for x in {x.kind for x in like}])))
+    masks = [np.zeros(len(rows), bool), *map(may_take, {edge.kind for edge in like})]
+    return rows.select(columns).filter(pa.array(np.logical_or.reduce(masks)))

@@ -55,3 +55,9 @@ def test_trails_that_no_task_can_list_are_found_length_by_length_if_they_are_bou
         assert found.manifest["placement"] == "partitioned"
         with pytest.raises(strongsim.InputError, match="To list the trails"):
             graph.find("MATCH (a)-[*]->(b) RETURN count(*)")
+
+
+@pytest.mark.parametrize("gather_limit", [1000, 0])
+def test_a_path_of_one_node_has_no_relationships(on_spark, gather_limit):
+    with on_spark((NODES, EDGES), gather_limit=gather_limit) as graph:
+        assert rows_of(graph.find("MATCH p = (a) RETURN [r IN relationships(p) | r.x]")) == {((),): 4}

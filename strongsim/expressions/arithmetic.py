@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from strongsim.errors import InputError, RowError, WholeOverflowError, printable
-from strongsim.expressions.durations import combine_durations, is_duration, shift_by_number
+from strongsim.expressions.durations import combine_durations, holds_durations, shift_by_number
 from strongsim.expressions.values import numbers
 from strongsim.expressions.values.column import Column, Values
 from strongsim.expressions.values.meanings import ValueType
@@ -25,7 +25,7 @@ def compute_arithmetic(left: Values, operator: str, right: Values, size: int) ->
 
     if left.is_all_missing or right.is_all_missing:
         return pa.nulls(size, pa.float64())
-    if is_duration(left) or is_duration(right):
+    if holds_durations(left) or holds_durations(right):
         return combine_durations(left, operator, right)
     sorts = [left.sorts[0], right.sorts[0]]
     if operator in "+-" and sorts == [ValueType.DATES, ValueType.NUMBERS]:

@@ -38,8 +38,8 @@ _ARROW_PARTS: dict[str, Callable[[Column], Column]] = {
 }
 
 
-def is_duration(column: Values) -> bool:
-    return bool(column.stored.type == DURATION)
+def holds_durations(column: Values) -> bool:
+    return not column.is_list and column.stored.type == DURATION
 
 
 def make_durations(given: Values) -> Column:
@@ -63,12 +63,12 @@ def make_durations(given: Values) -> Column:
 
 def combine_durations(left: Values, operator: str, right: Values) -> Column:
     """Arithmetic in which a side is a duration. A side with one row stands for the same value in all."""
-    if operator in "+*" and not is_duration(right):
+    if operator in "+*" and not holds_durations(right):
         left, right = right, left
     sign, size = -1 if operator == "-" else 1, len(right.stored) if len(left.stored) == 1 else len(left.stored)
-    if operator in "+-" and is_duration(right) and left.sorts[0] is ValueType.DATES:
+    if operator in "+-" and holds_durations(right) and left.sorts[0] is ValueType.DATES:
         return _shift(left, *(sign * each for each in _fields(right).values()))
-    if operator in "+-" and is_duration(right) and is_duration(left):
+    if operator in "+-" and holds_durations(right) and holds_durations(left):
         return _from_units({x: own + sign * _fields(right)[x] for x, own in _fields(left).items()}, size)
     if operator == "*" and left.is_number:
         return _from_units({x: own * _floats(left.floats()) for x, own in _fields(right).items()}, size)
@@ -118,7 +118,7 @@ def truncate(kind: pa.DataType, unit: str, times: Values) -> Column:
 
 def part_of(held: Values, name: str) -> Column | None:
     """Such as a time's year or a duration's hours. It is None if the values have no such part."""
-    if is_duration(held) and name in _UNITS:
+    if holds_durations(held) and name in _UNITS:
         field, size = _UNITS[name]
         return _whole(np.trunc(np.round(_fields(held)[field] / size, 6)))
     if name not in TIME_PARTS or pa.types.is_nested(held.stored.type):

@@ -15,7 +15,7 @@ from strongsim.arrays import one_chunk
 from strongsim.errors import InputError, RowError, printable, warn
 from strongsim.expressions.arithmetic import compute_arithmetic
 from strongsim.expressions.comparisons import compare_columns, compare_with_literal, is_among, parse_like
-from strongsim.expressions.durations import DURATION, duration_between, length_of, part_of, time_between
+from strongsim.expressions.durations import duration_between, holds_durations, length_of, part_of, time_between
 from strongsim.expressions.functions import FUNCTIONS, concatenate_columns, of_one_type
 from strongsim.expressions.list_functions import LIST_FUNCTIONS, concatenate, constant_column, list_of
 from strongsim.expressions.lists import Lists, are_equal, cannot_compare, is_in_list, is_nested, is_true, quantify
@@ -179,7 +179,7 @@ class Evaluator:
     def _is_duration(self, tree: ex.Expression) -> bool:
         """It computes nothing, since a difference may have no unit unless a duration stands beside it."""
         is_read = isinstance(tree, ex.Input | ex.LoopVariable) and not isinstance(tree, ex.Field)
-        return is_duration(tree) or (is_read and not (own := self.values(tree)).is_list and own.stored.type == DURATION)
+        return is_duration(tree) or (is_read and holds_durations(self.values(tree)))
 
     def _length(self, tree: ex.Expression) -> Values:
         """The microseconds of a duration, or of the difference of two times."""
@@ -190,7 +190,7 @@ class Evaluator:
                 return Values(name_of(tree), time_between(self.values(earlier), self.values(later)))
         if (values := self.values(tree)).is_all_missing:
             return values
-        if values.stored.type != DURATION:
+        if not holds_durations(values):
             raise InputError(
                 f"{printable(values.name)} cannot be compared with a duration. Compare the difference of two times, "
                 "as in f.at - e.at < duration({days: 2}), or name duration.inSeconds(e.at, f.at) first."

@@ -35,6 +35,11 @@ class Candidates(NamedTuple):
     end_rows: np.ndarray  # in the table of nodes
     ends: np.ndarray  # in the graph that is refined, as int32
 
+    @property
+    def stored_ends(self) -> np.ndarray:
+        """The `ends`, the way that each data edge points."""
+        return np.where(self.is_turned, self.ends[::-1], self.ends)
+
     def take(self, some: np.ndarray) -> "Candidates":
         return Candidates(*(column[..., some] for column in self))
 
@@ -102,7 +107,7 @@ class EdgeRelation:
         return graph
 
     def _links(self, e: int, own: Candidates, types: np.ndarray) -> Links:
-        src, dst = np.where(own.is_turned, own.ends[::-1], own.ends)
+        src, dst = own.stored_ends
         relation = (2 * self._plan.kinds.index(self._pattern.edges[e].kind) + own.is_turned).astype(np.int32)
         return Links(src, dst, relation, np.ones_like(src), types[own.row])
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pyarrow as pa
 
-from strongsim.arrays import starts_of
+from strongsim.arrays import list_runs, starts_of
 from strongsim.filter.pairs import Pairs
 from strongsim.filter.paths import Path, Trails
 from strongsim.language import Edge
@@ -43,8 +43,7 @@ class Chains:
         if of_nodes:
             items[place] = first
         for lengths, item_at in walks:
-            row = np.repeat(np.arange(len(lengths)), lengths)
-            hops = 1 + np.arange(len(row)) - starts_of(lengths)[row]
+            row, hops = list_runs(np.ones_like(lengths), lengths)
             items[place[row] + hops], place = item_at(row, hops), place + lengths
         return pa.ListArray.from_arrays(start, items)
 

@@ -24,7 +24,7 @@ _EDGES = 1 << 20  # of the matches that are refined at once
 class EdgeRefiner:
     def __init__(self, graph: MatchGraph, rows: ComparedRows, plan: Plan) -> None:
         self._rows, self._plan, self._links = rows, plan, uncompared_links(graph, plan)
-        pairs = {e: np.where(own.is_turned, own.ends[::-1], own.ends) for e, own in rows.candidates.items()}
+        pairs = {e: own.stored_ends for e, own in rows.candidates.items()}
         self._by_pair = {key: _PairIndex(*ends) for key, ends in (pairs | {-1: self._links[:2]}).items()}
 
     def refine(self, matches: Matches) -> Iterator[Matches]:

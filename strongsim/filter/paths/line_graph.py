@@ -28,8 +28,8 @@ class LineGraph:
         self._owners = ("", ex.PREVIOUS) if backwards else (ex.PREVIOUS, "")  # of an arc, and of one that follows it
         parts = ex.conjuncts(kind.between_steps)
         every, ranges, self.rest = np.arange(len(arcs.row)), dict[str, list[Range]](), list(parts)
-        for given, is_first in ((self._owners[0], False), (ex.FIRST, True)):
-            own = [each for each in parts if ex.owners_in(each) - {""} == {ex.FIRST if is_first else ex.PREVIOUS}]
+        for given, other in ((self._owners[0], ex.PREVIOUS), (ex.FIRST, ex.FIRST)):
+            own = [each for each in parts if ex.owners_in(each) - {""} == {other}]
             ranges[given], left = self._comparer.find_ranges(own, {given: every}, {self._owners[1]: every})
             self.rest = [each for each in self.rest if each in left or each not in own]
         self.rest = [each for each in self.rest if ex.owners_in(each) != {ex.FIRST}]  # which `may_begin` settles

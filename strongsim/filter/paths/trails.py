@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongsim.arrays import expand_runs, starts_of
+from strongsim.arrays import expand_runs, list_runs, starts_of
 from strongsim.errors import InputError, printable
 from strongsim.filter.paths.automata import PathEdges
 from strongsim.kernels.sorting import order_by
@@ -44,8 +44,8 @@ class Trails(NamedTuple):
 
     def edges(self) -> tuple[np.ndarray, np.ndarray]:
         """For each edge of each trail, the trail's row and the edge's number."""
-        row = np.repeat(np.arange(len(self.length)), self.length)
-        return row, self.arcs.edge[self.arc[self.first[row] + np.arange(len(row)) - starts_of(self.length)[row]]]
+        row, place = list_runs(self.first, self.length)
+        return row, self.arcs.edge[self.arc[place]]
 
 
 def build_arcs(

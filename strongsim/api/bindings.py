@@ -28,9 +28,11 @@ class Bindings:
     0  ann  bob       2
     """
 
-    def __init__(self, rows: Rows, manifest: dict[str, Any], access: Access, changes: Mapping[str, Rows] = {}) -> None:
+    def __init__(
+        self, rows: Rows, manifest: dict[str, Any], access: Access, changes: Mapping[str, Rows] = {}, name: str = ""
+    ) -> None:
         self.manifest = manifest
-        self._rows, self._access, self._changes = rows, access, changes
+        self._rows, self._access, self._changes, self._name = rows, access, changes, name
 
     @cached_property
     def bindings(self) -> Any:

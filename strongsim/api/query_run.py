@@ -147,6 +147,7 @@ class Run:
         if not isinstance(earlier, Result | Bindings):
             raise InputError(f"since takes an earlier result or its folder, not {type(earlier).__name__}.")
         check_same_query(earlier.manifest, self.manifest, query, self.engine.catalog)
+        self.manifest["earlier"] = {"name": earlier._name, "params": earlier.manifest.get("params") or {}}
         return earlier
 
     def _answer(

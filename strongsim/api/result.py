@@ -36,9 +36,9 @@ class Result:
     [('ann', 'rome'), ('bob', 'rome')]
     """
 
-    def __init__(self, tables: ResultTables, manifest: dict[str, Any], access: Access) -> None:
+    def __init__(self, tables: ResultTables, manifest: dict[str, Any], access: Access, name: str = "") -> None:
         self.manifest = manifest
-        self._tables, self._access = tables, access
+        self._tables, self._access, self._name = tables, access, name
 
     @cached_property
     def matches(self) -> Any:

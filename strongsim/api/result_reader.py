@@ -1,6 +1,7 @@
 """Opens a result that was written."""
 
 from os import PathLike, fspath
+from pathlib import PurePosixPath
 from typing import Any
 
 from strongsim.api.access import Access
@@ -23,15 +24,16 @@ def read_result(folder: str | PathLike[str], *, spark: Any = None) -> Any:
     files = access.files_for(path)
     manifest = read_manifest(files, path, "result")
     manifest["reading"] = without_examples(manifest.get("reading", {}))  # so that a copy does not pass them on
+    name = PurePosixPath(files.absolute(path)).name
     if TABLE in manifest.get("tables", ()):
-        rows = {name: _rows(path, name, manifest, access) for name in manifest["tables"]}
-        return Bindings(rows.pop(TABLE), manifest, access, rows)
+        rows = {table: _rows(path, table, manifest, access) for table in manifest["tables"]}
+        return Bindings(rows.pop(TABLE), manifest, access, rows, name)
     if access.spark is None:
-        return Result(WrittenTables(local_path(path), manifest), manifest, access)
+        return Result(WrittenTables(local_path(path), manifest), manifest, access, name)
 
     from strongsim.engines.spark.result_tables import StoredTables
 
-    return Result(StoredTables(access.spark, files.absolute(path), manifest["files"]), manifest, access)
+    return Result(StoredTables(access.spark, files.absolute(path), manifest["files"]), manifest, access, name)
 
 
 def _rows(path: str, table: str, manifest: dict[str, Any], access: Access) -> Rows:

@@ -11,6 +11,7 @@ from strongsim.cli.match import summary
 from strongsim.errors import printable
 from strongsim.planner.options import ENGINES
 
+QUESTION = "Which foods come from which animals, and what kind of animal is each?"
 PATTERN = "(food:`noun.food`)-[:part_of]->(animal:`noun.animal`)-[:member_of|is_a]->(group:`noun.animal`)"
 _NEXT = "(maker:noun.person)-[:derived]->(does:verb.creation)-[:derived]->(what:noun.artifact)"
 
@@ -32,7 +33,7 @@ def run(args: argparse.Namespace) -> None:
     wordnet = resources.files("strongsim") / "data" / "wordnet"
     nodes, edges = str(wordnet / "nodes.csv.gz"), str(wordnet / "edges.csv.gz")
     folder, report = os.path.join(args.output, "result"), os.path.join(args.output, "report.html")
-    print(f"Which foods come from which animals, and what kind of animal is each?\n\n  {PATTERN}\n", flush=True)
+    print(f"{QUESTION}\n\n  {PATTERN}\n", flush=True)
 
     choice = EngineChoice(Origin(nodes, edges), Settings.of(args.engine, fragments=3), folder)
     choice.access.check_output(folder, "result", overwrite=True)
@@ -40,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
         result = graph.match(PATTERN, keep="maximal")
         progress.begin("write")
         result.write(folder, overwrite=True)
-        write_report(result, report, overwrite=True)
+        write_report(result, report, overwrite=True, title=QUESTION)
         progress.end()
         print(summary(result.manifest, time.perf_counter() - began))
         print_matches(result)

@@ -87,11 +87,16 @@ def first_matches(result: ReadableResult, limit: int) -> pa.Table:
     return first.slice(0, limit)
 
 
-def gone_matches(result: ReadableResult, limit: int) -> list[str]:
-    """The first of the earlier result's matches that this one lacks, each by its center or else its earlier id."""
+def gone_pairs(result: ReadableResult, limit: int) -> list[dict[str, Any]]:
+    """The first rows of `changes` for the earlier result's matches that this one lacks."""
     has_any = result.manifest.get("changes", {}).get("removed")
-    gone = rows(_select(result, "changes", limit, change=["removed"])) if has_any else ()
-    return [f"match {x['earlier_match_id']}" if x.get("center") is None else str(x["center"]) for x in gone]
+    return _select(result, "changes", limit, change=["removed"]).to_pylist() if has_any else []
+
+
+def changed_pairs(result: ReadableResult, ids: list[int]) -> list[dict[str, Any]]:
+    """The rows of `changes` in which one of these matches differs from an earlier one."""
+    has_any = result.manifest.get("changes", {}).get("changed")
+    return _select(result, "changes", match_id=ids, change=["changed"]).to_pylist() if has_any else []
 
 
 def changed_rows(result: ReadableResult, table: str, match_id: int, limit: int) -> pa.Table | None:

@@ -10,7 +10,8 @@ from typing import Any
 
 from strongsim.errors import format_count, list_names
 from strongsim.language import Pattern, to_text
-from strongsim.report.contents import Budget, pattern_contents, result_contents
+from strongsim.report.contents import Budget, pattern_contents
+from strongsim.report.match_contents import result_contents
 from strongsim.report.page import page
 from strongsim.report.phrases import cells_of
 from strongsim.results.found_rows import ReadableBindings
@@ -32,7 +33,7 @@ def result_html(result: ReadableResult) -> str:
         f"{format_count(len(result), 'match')} over {format_count(result.manifest['counts']['matched_nodes'], 'node')}"
     )
     report = page("report", result_contents(result, NOTEBOOK_BUDGET))
-    return _put_in_frame([caption], report, 720 if len(result) else 480)
+    return _put_in_frame([caption], report, 800 if len(result) else 480)
 
 
 def bindings_html(bindings: ReadableBindings) -> str:

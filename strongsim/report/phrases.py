@@ -4,6 +4,7 @@ from typing import Any
 
 import pyarrow as pa
 
+LONGEST_TEXT = 200
 CHANGE_WORDS = {"added": "new", "changed": "changed", "removed": "gone"}
 
 _MODELS = {
@@ -22,7 +23,7 @@ def shorten(value: object, most: int) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def cells_of(rows: pa.Table, most: int = 200) -> list[list[str]]:
+def cells_of(rows: pa.Table, most: int = LONGEST_TEXT) -> list[list[str]]:
     """For a few rows, each value as text."""
     columns = ([("" if value is None else shorten(value, most)) for value in each.to_pylist()] for each in rows.columns)
     return list(map(list, zip(*columns, strict=True)))
@@ -37,6 +38,21 @@ def changes_text(manifest: dict[str, Any]) -> str:
     counts = manifest.get("changes", {})
     parts = [f"{counts[change]:,} {word}" for change, word in CHANGE_WORDS.items() if change in counts]
     return f": {', '.join(parts)}" if parts else ""
+
+
+def earlier_text(manifest: dict[str, Any]) -> str:
+    """For a result that was made with --since, what it was compared with. Earlier releases did not record that.
+
+    >>> earlier_text({"changes": {}, "params": {"day": 7}, "earlier": {"name": "monday", "params": {"day": 6}}})
+    'Compared with the earlier result monday, where day was 6.'
+    """
+    if "changes" not in manifest:
+        return ""
+    earlier = manifest.get("earlier", {})
+    name = f"the earlier result {earlier['name']}" if earlier.get("name") else "an earlier result"
+    moved = {key: value for key, value in earlier.get("params", {}).items() if manifest["params"].get(key) != value}
+    values = " and ".join(f"{key} was {shorten(value, 40)}" for key, value in moved.items())
+    return f"Compared with {name}{values and f', where {values}'}."
 
 
 def score_text(score: float | None) -> str:

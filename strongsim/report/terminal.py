@@ -48,7 +48,7 @@ def print_matches(result: ReadableResult, limit: int = 5) -> None:
             console.print(Text(f"  {line}"), soft_wrap=True)
     if len(result) > limit:
         console.print(Text(f"\n… and {format_count(len(result) - limit, 'more match')}", "dim"))
-    if gone := match_views.gone_matches(result, limit):
+    if gone := [_gone_name(pair) for pair in match_views.gone_pairs(result, limit)]:
         more = result.manifest["changes"]["removed"] - len(gone)
         console.print(Text(f"\nGone: {list_names(gone, limit)}" + f" and {more:,} more" * bool(more)))
     if len(result) or gone:
@@ -133,6 +133,10 @@ def _heading(match: match_views.MatchView) -> Text:
         score and f"  {score}",
         (sizes, "dim"),
     )
+
+
+def _gone_name(pair: dict[str, Any]) -> str:
+    return f"match {pair['earlier_match_id']}" if pair.get("center") is None else str(pair["center"])
 
 
 def _gains_and_losses(result: ReadableResult, match_id: int) -> Iterator[str]:

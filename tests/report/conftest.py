@@ -6,7 +6,9 @@ import pytest
 
 import strongsim
 from strongsim import cli
+from strongsim.report.page import write_bindings, write_report
 
+WIDE, NARROW = {"width": 1280, "height": 800}, {"width": 400, "height": 700}
 CHAIN = "(boss:Person)-[:leads]->(middle:Person)-[:leads]->(junior:Person)"
 AWKWARD = [
     '</script><script>document.title = "ran"</script>',
@@ -60,6 +62,26 @@ def alerts():
 
 
 @pytest.fixture(scope="session")
+def tuesday(tmp_path_factory):
+    """Since Monday m has gained c, lost d, and got a second equal payment from a. n is gone, and o is new."""
+
+    def alerts(payments, day, since=None):
+        rows = [{"src": each[0], "dst": each[1], "amount": int(each[2:])} for each in payments.split()]
+        graph = strongsim.load(pa.Table.from_pylist(rows), engine="local")
+        pattern = "(s)-[pay]->(to) WHERE pay.amount > $day AND count(s PER to) >= 2"
+        return graph.match(pattern, center="to", evidence=True, params={"day": day}, since=since)
+
+    alerts("am90 bm100 dm7 en10 fn20 xk30 yk40", 1).write(monday := tmp_path_factory.mktemp("alerts") / "monday")
+    return alerts("am90 am90 bm100 cm1000 en10 go50 ho60 xk30 yk40", 2, monday)
+
+
+@pytest.fixture(scope="session")
+def many_rows():
+    edges = pa.table({"src": np.arange(2500), "dst": np.arange(2500) + 1, "fee": np.arange(2500) * 2.5 - 10})
+    return strongsim.load(edges, engine="local").find("(a)-[e]->(b) RETURN a, b, e ORDER BY a")
+
+
+@pytest.fixture(scope="session")
 def one_large_match():
     """A hub with 9,000 nodes of one role before it and 999 of another after it."""
     labels = ["A"] * 9000 + ["B"] + ["C"] * 999
@@ -102,10 +124,24 @@ def browser():
 @pytest.fixture
 def tab(browser):
     """A browser tab. The test fails if its page logs an error or a warning, or asks for anything but itself."""
-    tab, faults = browser.new_page(viewport={"width": 1280, "height": 800}), []
+    tab, faults = browser.new_page(viewport=WIDE, has_touch=True, permissions=["clipboard-read"]), []
     tab.on("pageerror", faults.append)
     tab.on("console", lambda message: message.type in ("error", "warning") and faults.append(message.text))
     tab.on("request", lambda request: request.url.endswith("/page.html") or faults.append(request.url))
     yield tab
     tab.close()
     assert faults == []
+
+
+@pytest.fixture
+def report(tab, tmp_path):
+    """Opens the report of a result of either verb."""
+
+    def open_report(result, **options):
+        write = write_bindings if isinstance(result, strongsim.Bindings) else write_report
+        write(result, tmp_path / "page.html", overwrite=True, **options)
+        tab.goto("about:blank")  # since the same address would be a reload, which keeps the reader's place
+        tab.goto((tmp_path / "page.html").as_uri())
+        return tab
+
+    return open_report

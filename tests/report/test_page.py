@@ -1,96 +1,155 @@
-"""Drives the report and the notebook's frames in headless Chromium. The `tab` fixture watches console and network."""
+"""Drives the report of `match` and a notebook's frames in Chromium. The `tab` fixture watches console and network."""
+
+import json
 
 import networkx as nx
+import numpy as np
+import pyarrow as pa
 import pytest
 
 import strongsim
-from strongsim.report.contents import DRAWN_NODES, Budget, result_contents, sample
+from strongsim.report.contents import DRAWN_NODES, Budget
+from strongsim.report.match_contents import result_contents
+from strongsim.report.match_sample import sample
 from strongsim.report.match_views import read_matches
-from strongsim.report.page import REPORT_BUDGET, write_report
+from strongsim.report.page import REPORT_BUDGET
 
 from .conftest import AWKWARD, CHAIN
+from .reading import arrows, choose, chosen, column, copy, drawn, find_violations, hover, lines, sort_by
 
 
-@pytest.fixture
-def report(tab, tmp_path):
-    def opened(result):
-        write_report(result, tmp_path / "page.html")
-        tab.goto((tmp_path / "page.html").as_uri())
-        return tab
-
-    return opened
+def pairs(edges):
+    return strongsim.load(nx.DiGraph(map(tuple, edges.split())), engine="local")
 
 
-def drawn(tab, expression):
-    return tab.evaluate(f"matchView.drawing.nodes().map((node) => {expression})")
+def test_the_header_says_plainly_what_was_asked_and_what_a_match_is(report, small):
+    tab = report(small, title="Who leads <whom>?")
+    assert tab.inner_text("h1") == "Who leads <whom>? 2 matches"
+    assert tab.inner_text("#sentences") == (
+        "The query looks for places where “boss” (Person) has an edge “leads” to “middle” (Person), and “middle” has "
+        "an edge “leads” to “junior” (Person). A match is one node, its center, with all the nodes within 2 steps of "
+        "it that fit this shape. One that lies inside another is left out."
+    )
 
 
-def hover(tab, name):
-    spot = tab.evaluate("(name) => matchView.drawing.nodes((n) => n.data('name') === name).renderedPosition()", name)
-    tab.hover("#match", position=spot)
-    return tab.locator("#tooltip:visible").text_content()
-
-
-def test_search_sort_and_pick(report, small):
+def test_a_search_finds_what_the_list_or_a_node_shows_and_else_leaves_nothing_drawn(report, small, alerts):
     tab = report(small)
-    titles = tab.locator(".row strong")
-    assert titles.all_inner_texts() == ["Ann, Bob", "Eve"]
-    tab.select_option("#sort", "smallest")
-    assert titles.all_inner_texts() == ["Eve", "Ann, Bob"]
-    titles.last.click()
-    assert drawn(tab, "node.data('name')") == ["Ann", "Bob", "Cat", "Dan"]
-    tab.keyboard.press("ArrowUp")
-    assert drawn(tab, "node.data('name')") == ["Eve", "Fay", "Gus"]
-
-    tab.fill("#search", "dAn")
-    assert titles.all_inner_texts() == ["Ann, Bob"]
-    assert drawn(tab, "node.hasClass('found')") == [False, False, False, True]
+    assert column(tab, "list", "boss") == ["Ann, Bob", "Eve"]
+    tab.fill("#search", "gUs")
+    assert (column(tab, "list", "boss"), drawn(tab, "part.data('name')", ".found")) == (["Eve"], ["Gus"])
     tab.fill("#search", "nobody")
-    assert (titles.count(), tab.inner_text("#list-note")) == (0, "Found 0 in 2 matches.")
-
-
-def test_a_ranked_match_shows_its_score_and_center_and_an_edge_its_evidence_on_a_click(report, alerts):
+    assert (lines(tab, "list"), drawn(tab, "1")) == ([], []) and tab.is_visible("#no-entry")
+    assert tab.is_hidden("#edges") and tab.inner_text("#list-note").startswith("Found 0.")
     tab = report(alerts)
-    assert [text.split(" · ")[1] for text in tab.locator(".row small").all_inner_texts()] == [
-        "score 5,900",
-        "score 2,100.50",
+    for text, center in (("2,100.50", "m"), ("5000", "n")):
+        tab.fill("#search", text)
+        assert column(tab, "list", "m") == [center]
+
+
+def test_a_ranked_match_has_its_rank_score_and_center(report, alerts):
+    tab = report(alerts)
+    assert [column(tab, "list", name) for name in ("Rank", "m", "Score")] == [
+        ["1", "2"],
+        [*"nm"],
+        ["5,900", "2,100.50"],
     ]
-    assert tab.locator(".row span:has(> .center)").all_inner_texts() == ["n", "m"]
-    tab.locator(".row").last.click()
-    assert tab.is_hidden("#evidence")
-    tab.click("#match", position=tab.evaluate("matchView.drawing.edges()[0].renderedMidpoint()"))
-    assert tab.inner_text("#evidence p") == "a → m: 2 rows of evidence."
-    assert tab.locator("#evidence th").all_text_contents() == ["pattern_edge", "amount", "<b>"]
-    assert tab.locator("#evidence td").all_text_contents() == ["pay", "700.0", AWKWARD[0], "pay", "800.5", AWKWARD[1]]
-    assert tab.title() != "ran"
-    tab.locator(".row").first.click()
-    assert tab.is_hidden("#evidence")
+    sort_by(tab, "list", "Score")
+    assert (column(tab, "list", "m"), tab.inner_text("#entry-title").strip()) == ([*"mn"], "m n")
+    assert tab.evaluate("patternDrawing.edges().data('caption')") == "pay"
 
 
-def test_new_and_changed_matches_come_first_and_are_marked(report):
-    def pairs(edges):
-        return strongsim.load(nx.DiGraph(map(tuple, edges.split())), engine="local")
+def test_an_alerts_payments_are_one_table_that_sorts_copies_and_follows_the_drawing(report, alerts):
+    tab = report(alerts)
+    choose(tab, "list", "m")
+    sort_by(tab, "edges", "amount")
+    sort_by(tab, "edges", "amount")
+    assert column(tab, "edges", "amount") == ["800.5", "700.0", "600.0"]
+    assert copy(tab, "edges").split("\n") == [
+        "From\tTo\tIn the pattern\tamount\t<b>",
+        'a\tm\tpay\t800.5\t"<img src=x onerror=""document.title = \'ran\'""><!--"',
+        'a\tm\tpay\t700.0\t"</script><script>document.title = ""ran""</script>"',
+        "b\tm\tpay\t600.0\t' @SUM(A1)",
+    ]
+    choose(tab, "edges", "700.0")
+    assert arrows(tab, "edge.chosen") == ["a>m ×2"]  # noqa: RUF001
+    tab.click("#drawing", position=drawn(tab, "part.renderedMidpoint()", "edge[!caption]")[0])
+    assert chosen(tab, "edges")[0].startswith("b m pay 600.0") and tab.title() != "ran"
 
-    pattern, monday = "(a)-->(b)", pairs("ab cd ef")
-    tab = report(pairs("ab dc xy").match(pattern, since=monday.match(pattern)))
+
+def test_alerts_are_titled_and_sorted_by_their_centers_with_the_changes_first(report, tuesday):
+    tab = report(tuesday)
     assert tab.inner_text("#total") == "3 matches: 1 new, 1 changed, 1 gone"
-    assert tab.locator(".row strong").all_inner_texts() == ["newx", "changedd", "a"]
-    assert tab.inner_text("#match-title .mark") == "new" and "those gone: e." in tab.inner_text("#list-note")
+    assert tab.inner_text("#sentences").endswith("Compared with the earlier result monday, where day was 1.")
+    assert [column(tab, "list", name) for name in ("Change", "to")] == [["new", "changed", "gone", ""], [*"omnk"]]
+    sort_by(tab, "list", "to")
+    assert (column(tab, "list", "to"), tab.inner_text("#entry-title")) == ([*"kmno"], "to o new")
+
+
+def test_what_an_alert_gained_and_lost_is_marked(report, tuesday):
+    tab = report(tuesday)
+    choose(tab, "list", "changed")
+    assert lines(tab, "edges") == ["new a m pay 90", "new c m pay 1000", "gone d m pay 7", "a m pay 90", "b m pay 100"]
+    assert lines(tab, "nodes")[:2] == ["new c s", "gone d s"] and column(tab, "list", "s")[1] == "a, b, c"
+    assert dict(drawn(tab, "[part.data('name'), part.data('change')]", "node[?change]")) == {"c": "new", "d": "gone"}
+    marks = drawn(tab, "[part.source().data('name'), part.data('change')]", "edge")
+    assert dict(marks) == {"a": "changed", "b": "", "c": "new", "d": "gone"}
+
+
+def test_a_gone_alert_opens_with_its_payments(report, tuesday):
+    tab = report(tuesday)
+    choose(tab, "list", "gone")
+    assert (tab.inner_text("#entry-title"), lines(tab, "edges")) == ("to n gone", ["e n pay 10", "f n pay 20"])
+    assert arrows(tab) == ["e>n", "f>n"] and drawn(tab, "part.data('name')", "[?center]") == ["n"]
+
+
+def test_changes_are_marked_without_evidence_and_where_only_one_result_has_it(report):
+    pattern = "(a)-->(b)"
+    for then, now in ((False, False), (False, True), (True, False)):
+        monday = pairs("ab cb").match(pattern, center="b", evidence=then)
+        tab = report(pairs("ab db").match(pattern, center="b", evidence=now, since=monday))
+        assert [column(tab, "edges", name) for name in ("Change", "From")] == [["new", "gone", ""], [*"dca"]]
+
+
+def test_changes_are_marked_where_a_columns_type_has_widened(report):
+    def alerts(senders, amounts, since=None):
+        graph = strongsim.load(pa.table({"src": senders, "dst": senders[:1] * 2, "sum": amounts}), engine="local")
+        return graph.match("(a)-->(b)", center="b", evidence=True, since=since)
+
+    tab = report(alerts([1, 2], [5, 6], since=alerts(["1", "x"], [5.0, 6.5])))
+    assert [column(tab, "edges", name) for name in ("Change", "From")] == [["new", "gone", ""], ["2", "x", "1"]]
+
+
+def test_where_two_matches_merge_only_what_neither_had_is_new(report):
+    monday = pairs("ab cd").match("(a)-->(b)", radius=9)
+    tab = report(pairs("ab cd cb").match("(a)-->(b)", radius=9, since=monday))
+    assert lines(tab, "edges") == ["new c b", "a b", "c d"] and drawn(tab, "1", "node[?change]") == []
+
+
+def test_a_result_from_before_the_tables_of_changes_says_what_it_cannot_show(report, tuesday, tmp_path):
+    tuesday.write(tmp_path / "old")
+    manifest = json.loads((path := tmp_path / "old" / "manifest.json").read_text())
+    del manifest["earlier"], manifest["counts"]["changed_node_rows"], manifest["counts"]["changed_edge_rows"]
+    path.write_text(json.dumps(manifest))
+    tab = report(strongsim.read_result(tmp_path / "old"))
+    choose(tab, "list", "gone")
+    assert "does not record" in tab.inner_text("#entry-note") and "Not every change" in tab.inner_text("#list-note")
 
 
 def test_a_node_shows_all_its_roles_and_whether_it_is_a_center(report, small):
     tab = report(small)
     boss, middle, _ = tab.evaluate("patternDrawing.nodes().map((node) => node.style('background-color'))")
-    slices = "[1, 2].flatMap((n) => ['color', 'size'].map((key) => node.style(`pie-${n}-background-${key}`)))"
+    slices = "[1, 2].flatMap((n) => ['color', 'size'].map((key) => part.style(`pie-${n}-background-${key}`)))"
     assert drawn(tab, slices)[1] == [boss, "50%", middle, "50%"]
-    assert drawn(tab, "node.style('label')")[1] == "Bob\n(boss + middle)"
-    assert drawn(tab, "node.numericStyle('outline-width') > 0") == [False, True, True, False]
-    assert hover(tab, "Bob") == "Bobplays boss and middle; a centeridp1labelPersonnameBobbalance10"
+    assert drawn(tab, "part.style('label')")[1] == "Bob\n(boss + middle)"
+    assert drawn(tab, "part.numericStyle('outline-width') > 0") == [False, True, True, False]
+    assert hover(tab, "Bob") == "Bob plays boss and middle; a centeridp1labelPersonbalance10"
+    tab.locator("#list tbody tr").last.dispatch_event("click")
+    assert tab.is_hidden("#tooltip")
 
 
 def test_markup_in_the_data_stays_text(report, awkward):
     tab = report(awkward)
-    assert set(drawn(tab, "node.data('name')")) == set(AWKWARD)
+    assert set(drawn(tab, "part.data('name')")) == set(column(tab, "nodes", "Node")) == set(AWKWARD)
     for name in AWKWARD[:2]:
         assert name in hover(tab, name)
     assert tab.locator("img, b, i, u").count() == 0
@@ -98,8 +157,43 @@ def test_markup_in_the_data_stays_text(report, awkward):
 
 
 def test_paths_are_dashed(report, staff):
-    tab = report(strongsim.load(*staff, engine="local").match("(a)-[*2..2]->(b)-[:leads]->(c)"))
-    assert tab.evaluate("matchView.drawing.edges().map((edge) => edge.style('line-style'))") == ["dashed", "solid"]
+    tab = report(strongsim.load(*staff, engine="local").match("(a)-[*2..2]->(b)-[:leads]->(c)", evidence=True))
+    assert sorted(drawn(tab, "part.style('line-style')", "edge")) == ["dashed", "solid"]
+    assert column(tab, "edges", "Type") == ["leads", "(a path)"]
+
+
+@pytest.mark.parametrize("senders", [3, 18, 60, 140])
+def test_a_click_on_an_edge_of_a_star_chooses_that_edge(report, senders):
+    star = strongsim.load(pa.table({"src": np.arange(senders) + 1, "dst": [0] * senders}), engine="local")
+    tab = report(star.match("(a)-->(b)", center="b"))
+    spots = drawn(tab, "[part.source().data('name'), part.renderedMidpoint()]", "edge")
+    assert len(spots) == senders
+    for sender, spot in spots[:: 1 + senders // 20]:
+        tab.click("#drawing", position=spot)
+        assert chosen(tab, "edges") == [f"{sender} 0"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_edge_runs_under_a_node_and_no_captions_overlap(report, seed):
+    graph = nx.gnm_random_graph(14, 24, seed, directed=True)
+    nx.set_edge_attributes(graph, "transfers_to", "type")
+    tab = report(strongsim.load(graph, engine="local").match("(a)-->(b)", model="dual"))
+    nodes = dict(drawn(tab, "[part.id(), part.position()]"))
+    ends = "[part.source().id(), part.target().id(), part.sourceEndpoint(), part.midpoint(), part.targetEndpoint()]"
+    for source, target, *points in drawn(tab, ends, "edge"):
+        start, middle, end = (np.array([each["x"], each["y"]]) for each in points)
+        t, control = np.linspace(0, 1, 50)[:, None], 2 * middle - (start + end) / 2
+        curve = (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end
+        others = [[spot["x"], spot["y"]] for node, spot in nodes.items() if node not in (source, target)]
+        assert np.linalg.norm(curve[:, None] - np.array(others), axis=2).min() > 13  # a node's radius
+    boxes = drawn(tab, "part.boundingBox({includeNodes: false, includeEdges: false})", "*")
+    shown = [
+        box for box, opacity in zip(boxes, drawn(tab, "part.style('text-opacity')", "*"), strict=True) if opacity == "1"
+    ]
+    assert len(shown) > 14
+    for n, one in enumerate(shown):
+        for other in shown[:n]:
+            assert min(min(one[f"{x}2"], other[f"{x}2"]) - max(one[f"{x}1"], other[f"{x}1"]) for x in "xy") < 4
 
 
 def test_an_empty_result_draws_its_pattern_and_points_to_explain(report, empty):
@@ -109,19 +203,29 @@ def test_an_empty_result_draws_its_pattern_and_points_to_explain(report, empty):
     assert tab.evaluate("patternDrawing.edges().length") == 2
 
 
-def test_a_large_match_is_cut_and_says_so(report, one_large_match):
+def test_a_large_match_is_drawn_in_part_and_says_so(report, one_large_match):
     tab = report(one_large_match)
-    assert len(drawn(tab, "node.id()")) == DRAWN_NODES
-    assert f"Showing {DRAWN_NODES} of 10,000 nodes" in tab.inner_text("#match-note")
-    assert "and 8,995 more" in tab.inner_text("#roles")
+    assert len(drawn(tab, "part.id()")) == DRAWN_NODES
+    assert f"The drawing has {DRAWN_NODES} nodes" in tab.inner_text("#entry-note")
+    assert tab.inner_text("#nodes-title") == "10,000 nodes" and "and 8,997 more" in tab.inner_text("#values")
+
+
+def test_a_large_alert_has_its_one_new_sender_drawn_and_says_what_it_lacks(report):
+    def alerts(senders, since=None):
+        star = strongsim.load(pa.table({"src": np.arange(senders) + 1, "dst": [0] * senders}), engine="local")
+        return star.match("(a)-->(b)", center="b", evidence=True, since=since)
+
+    tab = report(alerts(12_001, since=alerts(12_000)))
+    assert drawn(tab, "part.data('name')", "node[?change]") == ["12001"] and lines(tab, "edges")[0] == "new 12001 0 1"
+    assert "of its 12,002 nodes. It has more edges than the" in tab.inner_text("#entry-note")
 
 
 def test_a_million_matches_are_counted_and_the_first_are_listed(report, million_matches, tmp_path):
     tab = report(million_matches)
-    assert f"the first {REPORT_BUDGET.matches:,} of 1,000,000 matches" in tab.inner_text("#list-note")
+    assert f"{REPORT_BUDGET.matches:,} of the 1,000,000 matches" in tab.inner_text("#list-note")
     assert tab.get_attribute(".column", "title") == "1,000,000 matches of 2 nodes"
-    tab.click("#list .more")
-    assert tab.locator(".row").count() == 200
+    tab.get_by_label("List of matches: next page").click()
+    assert column(tab, "list", "a") == list(map(str, range(100, 200)))
     assert (tmp_path / "page.html").stat().st_size < 3_000_000
 
 
@@ -134,7 +238,7 @@ def test_a_spark_run_shows_work_and_shipment_per_site(report, spark, staff, smal
     keys = ("site", "centers", "tasks", "nodes_shipped", "edges_shipped")
     shown = [row.split()[:5] for row in tab.locator("#sites tr").all_inner_texts()[1:]]
     assert shown == [[str(site[key]) for key in keys] for site in result.manifest["sites"]] and len(shown) == 3
-    assert tab.inner_text("#engine") == "on Spark, at the sites"
+    assert tab.inner_text("#engine") == "on Spark, at the sites" and find_violations(tab) == []
     for choice, of_sites in (("All sites", sum), ("Site 0", lambda rows: rows[0])):
         tab.select_option("#round-site", label=choice)
         shown = [row.split()[1:3] for row in tab.locator("#rounds tr").all_inner_texts()[1:]]
@@ -150,7 +254,10 @@ def test_graphs_patterns_and_results_draw_themselves_in_a_notebook(tab, tmp_path
     captions = "figure.elements().map((each) => each.style('label'))"
     assert graph.evaluate(captions) == ["Person\n7", "5"]
     assert pattern.evaluate(captions) == ["a\n</iframe>", "b", "*1..2"]
-    assert set(drawn(result, "node.data('name')")) == set(AWKWARD)
+    assert set(drawn(result, "part.data('name')")) == set(AWKWARD)
+    sort_by(result, "nodes", "Node")
+    choose(result, "nodes", AWKWARD[2])
+    assert drawn(result, "part.data('name')", ".chosen") == [AWKWARD[2]]
 
 
 def test_a_sample_is_connected_and_shares_its_room_among_the_roles(one_large_match):

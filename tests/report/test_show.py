@@ -12,7 +12,7 @@ import pytest
 
 import strongsim
 from strongsim.report import exports, match_views
-from strongsim.report.contents import result_contents
+from strongsim.report.match_contents import result_contents
 from strongsim.report.page import REPORT_BUDGET
 from strongsim.report.terminal import print_matches
 from strongsim.report.text_file import save
@@ -72,7 +72,7 @@ def test_a_part_of_a_huge_match_has_every_role_and_does_not_claim_exact_counts(c
         "  c  9001, 9002, 9003, 9004, 9005, 9006 and at least 4 more",
     ]
     [listed] = result_contents(one_large_match, REPORT_BUDGET)["matches"]
-    assert {role for _, roles, _ in listed["nodes"] for role in roles} == {0, 1, 2} and listed["roleSizes"] is None
+    assert {role for _, roles, *_ in listed["nodes"] for role in roles} == {0, 1, 2} and listed["roleSizes"] is None
     [exported] = json.loads(command("show", one_large_match, "--format", "json")[1])
     assert (len(exported["nodes"]), len(exported["edges"])) == (10_000, 9_999)
 

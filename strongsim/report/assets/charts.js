@@ -1,4 +1,28 @@
-// Bar charts, as plain elements.
+// Bar charts of the result and of the run, as plain elements.
+
+function showCharts({ sizes = [], seconds, settings, engine, route, placement, sites, traffic, exchanges }) {
+  byId("sizes-card").hidden = sizes.length === 0;
+  byId("sizes").append(sizeChart(sizes));
+
+  const places = { gathered: ", gathered on the driver", replicated: ", replicated on the executors", sites: ", at the sites" };
+  const where = engine === "spark" ? `on Spark${places[placement] ?? places[route] ?? ""}` : "in one process";
+  byId("engine").textContent = where;
+  byId("settings").textContent = settings;
+  byId("steps").append(stepChart(seconds));
+
+  byId("sites-card").hidden = sites.length === 0;
+  if (route === "gathered") byId("sites-note").textContent = "the driver evaluated their centers, so no ball was shipped";
+  if (placement === "replicated") byId("sites-note").textContent = "each task had the whole graph, so no ball was shipped";
+  byId("sites").append(siteChart(sites));
+  const moved = Object.entries(traffic).map(([step, rows]) => `${step} ${number(rows)}`);
+  if (moved.length) byId("traffic").textContent = `Rows moved apart from shipment: ${moved.join(", ")}.`;
+
+  byId("rounds-card").hidden = exchanges.length === 0;
+  const choice = byId("round-site");
+  choice.append(...sites.map(({ site }) => element("option", { value: site }, `Site ${site}`)));
+  choice.onchange = () => byId("rounds").replaceChildren(roundChart(exchanges, choice.value ? Number(choice.value) : null));
+  choice.onchange();
+}
 
 function sizeChart(bars) {
   const tallest = Math.max(...bars.map((bar) => bar.count));

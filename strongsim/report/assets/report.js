@@ -1,53 +1,27 @@
 // Fills the report in.
 
-function showHeader({ counts, settings, text, changes }) {
-  const total = counts.matches ? counted(counts.matches, "match", "matches") : "No matches";
-  document.title = `${total} · strongsim`;
-  byId("total").textContent = total + changes;
-  byId("settings").textContent = (counts.matches ? `over ${counted(counts.matched_nodes, "node")} · ` : "") + settings;
-  byId("pattern-text").textContent = text;
+function showHeader({ title, total, changes, earlier, sentences, text }, [one, many]) {
+  const size = total ? counted(total, one, many) : `No ${many}`;
+  const changed = Object.entries(changes).map(([word, count]) => `${number(count)} ${word}`);
+  document.title = `${title || size} · strongsim`;
+  byId("title").textContent = title;
+  byId("total").textContent = changed.length ? `${size}: ${changed.join(", ")}` : size;
+  byId("sentences").textContent = [...sentences, earlier].filter(Boolean).join(" ");
+  byId("query").textContent = text;
 }
 
-function showCharts({ sizes, seconds, engine, route, placement, sites, traffic }) {
-  byId("sizes").append(sizeChart(sizes));
-  byId("steps").append(stepChart(seconds));
-  const places = { gathered: ", gathered on the driver", replicated: ", replicated on the executors", sites: ", at the sites" };
-  const where = places[placement] ?? places[route] ?? "";
-  byId("engine").textContent = engine === "spark" ? `on Spark${where}` : "in one process";
-  if (route === "gathered") byId("sites-note").textContent = "the driver evaluated their centers, so no ball was shipped";
-  if (placement === "replicated") byId("sites-note").textContent = "each task had the whole graph, so no ball was shipped";
-  byId("sites").append(siteChart(sites));
-  const moved = Object.entries(traffic).map(([step, rows]) => `${step} ${number(rows)}`);
-  if (moved.length) byId("traffic").textContent = `Rows moved apart from shipment: ${moved.join(", ")}.`;
-}
-
-function showRounds({ exchanges, sites }) {
-  const choice = byId("round-site");
-  choice.append(...sites.map(({ site }) => element("option", { value: site }, `Site ${site}`)));
-  const show = () => byId("rounds").replaceChildren(roundChart(exchanges, choice.value ? Number(choice.value) : null));
-  choice.addEventListener("change", show);
-  show();
-}
-
-for (const match of contents.matches) {
-  match.nodes = match.nodes.map(([shared, roles, center]) => ({ ...contents.nodes[shared], roles, center }));
-}
-
-const isEmpty = contents.matches.length === 0;
+const listing = contents.verb === "match" ? listMatches(contents) : listRows(contents);
+const isEmpty = listing.entries.length === 0;
 document.body.classList.toggle("empty", isEmpty);
 byId("nothing").hidden = !isEmpty;
-for (const id of ["list-card", "match-card", "sizes-card"]) byId(id).hidden = isEmpty;
-byId("sites-card").hidden = contents.sites.length === 0;
-byId("rounds-card").hidden = contents.exchanges.length === 0;
-byId("pattern").classList.toggle("tall", contents.pattern.nodes.length > 3);
-
-showHeader(contents);
+byId("list-card").hidden = byId("detail-card").hidden = isEmpty;
+byId("pattern").hidden = contents.pattern.nodes.length === 0;
+byId("pattern").classList.toggle("tall", contents.pattern.edges.length > 2);
+showHeader(contents, listing.noun);
 showCharts(contents);
-showRounds(contents);
-const patternDrawing = drawPattern(byId("pattern"), contents.pattern);
-const matchView = isEmpty ? null : new MatchView();
-if (matchView) {
-  new MatchList(matchView);
-  patternDrawing.on("mouseover", "node", ({ target }) => matchView.focus(target.data("roles")[0]));
-  patternDrawing.on("mouseout", "node", () => matchView.focus());
-}
+
+const FIXED = { userPanningEnabled: false, userZoomingEnabled: false, boxSelectionEnabled: false, autoungrabify: true };
+const patternDrawing = drawPattern(byId("pattern"), contents.pattern, FIXED);
+const placeHistory = new PlaceHistory();
+const detail = new Detail(listing.columns, placeHistory);
+if (!isEmpty) placeHistory.follow({ detail, list: new List(listing, detail, placeHistory) });

@@ -19,16 +19,8 @@ def distinct(nodes: np.ndarray) -> np.ndarray:
 
 
 def numbers(column: pa.ChunkedArray | pa.Array) -> np.ndarray:
-    """A column for the kernels. It is writable, since a read-only array would make numba compile them again."""
+    """A column as an array that may be written to."""
     return np.require(column.to_numpy(zero_copy_only=False), requirements=["C", "W"])
-
-
-def shared_numbers(column: pa.ChunkedArray) -> np.ndarray:
-    """The same for a column without nulls that kernels will only read. Where it can, it is Arrow's own memory."""
-    if column.num_chunks != 1 or not len(column) or not (buffer := column.chunk(0).buffers()[1]).is_mutable:
-        return numbers(column)
-    values = column.to_numpy()
-    return np.frombuffer(buffer, values.dtype, len(values), column.chunk(0).offset * values.itemsize)
 
 
 def row_codes(columns: Sequence[tuple[pa.ChunkedArray, pa.ChunkedArray]]) -> np.ndarray:

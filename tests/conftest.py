@@ -7,7 +7,6 @@ import sys
 import pytest
 
 os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
-os.environ["STRONGSIM_COMPILE"] = "1"  # tiny graphs must test the code that large ones run
 os.environ["PATH"] = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]  # as if it were activated
 
 TINY_DATA = {

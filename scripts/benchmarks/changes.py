@@ -14,14 +14,12 @@ from pyarrow import csv
 
 import strongsim
 from strongsim.engines.spark.runtime.session import start
-from strongsim.kernels.jit import always_compile
 
 GRAPH, FEW = "few-labels", 1000
 HEADS = ["Work", "Evaluated", "Fresh s", "With the earlier one s", "Times as fast"]
 
 
 def run(bench: Bench) -> None:
-    always_compile()
     table(f"Changes to {GRAPH}, on the local engine", HEADS, _locally(bench))
 
 

@@ -7,7 +7,6 @@ from typing import Any
 from benchmarks.harness import Bench, median_seconds, table
 
 import strongsim
-from strongsim.kernels.jit import always_compile
 
 # A count of two removes little, and so shows its own cost best.
 QUERIES = [
@@ -22,7 +21,6 @@ QUERIES = [
 
 
 def run(bench: Bench) -> None:
-    always_compile()
     heads = ["Graph", "Pattern", "Count", "Center", "Matches", "Without it", "ms", "Without it", "Times as long"]
     table("Counts", heads, _rows(bench))
 

@@ -19,7 +19,6 @@ from benchmarks.joins import duckdb_rows, kuzu_rows, kuzu_with
 from pyarrow import csv
 
 import strongsim
-from strongsim.kernels.jit import always_compile
 
 TIME_LIMIT = 60
 _MESSAGES = ("Post", "Comment")
@@ -72,7 +71,6 @@ _Measured = Iterator[tuple[str, int, float, list[float | None]]]
 
 
 def run(bench: Bench) -> None:
-    always_compile()
     if folder := bench.given.get("lsqb"):
         compare("LSQB", ["DuckDB", "Kuzu"], _lsqb(folder), TIME_LIMIT)
     graphs = {"lsqb": _forum, "amlsim": _payments, "finbench": _loans}

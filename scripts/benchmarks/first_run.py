@@ -1,6 +1,5 @@
-"""The first run after an install, against a later one whose kernels are compiled."""
+"""An install from the checkout, the first commands after it against the same ones later, and the time to start."""
 
-import os
 import statistics
 import subprocess
 import sys
@@ -10,11 +9,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks.harness import Bench, command, median_seconds, table
+from baseline import workloads
+from benchmarks.harness import ROOT, Bench, command, median_seconds, table
+
+QUERIES = [
+    ["match", "(s)-[e]->(m) WHERE e.value > 500 AND count(s PER m) >= 12", "--center", "m", "--evidence"],
+    ["match", "(a)-[e]->(b)-[f]->(c)-[g]->(a) WHERE e.value < 100"],
+    ["find", "(a)-[e]->(b)-[f]->(c)-[g]->(a) WHERE e.time < f.time < g.time"],
+    ["find", "p = (a)-[e WHERE e.value < 50]->+(a) RETURN a, nodes(p)"],
+    ["find", "(s)-[e]->(m) RETURN m, sum(e.value) AS total ORDER BY total DESC LIMIT 10"],
+]
 
 
 def run(bench: Bench) -> None:
-    table("A first run", ["Command", "First s", "Later s", "Times a later one"], _rows())
+    if "amlsim" in bench.given:
+        heads = ["Wheel built in s", "Six commands at first, s", "Later, s", "Times as long"]
+        table("After an install", heads, [_after_install(*workloads.real_files(bench.given["amlsim"]))])
     table("A command on one edge", ["Command", "Arrow's import s", "strongsim s", "Times that"], _starts())
 
 
@@ -34,20 +44,18 @@ def _quietly(words: list[str]) -> None:
     subprocess.run(words, check=True, capture_output=True)
 
 
-def _rows() -> Iterator[list[Any]]:
+def _after_install(nodes: Path, edges: Path) -> list[Any]:
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "edges.csv").write_text("src,dst\nann,bob\n")
-        runs = {
-            "A query on two nodes": ["match", "--edges", f"{folder}/edges.csv", "--pattern", "(a)-->(b)"],
-            "The demo, on the local engine": ["demo", "--output", f"{folder}/demo", "--engine", "local"],
-            "The demo, on Spark": ["demo", "--output", f"{folder}/demo"],
-        }
-        for number, (title, words) in enumerate(runs.items()):
-            first = statistics.median(_seconds(words, f"{folder}/{number}-{turn}") for turn in range(3))
-            _seconds(words, f"{folder}/full", STRONGSIM_COMPILE="1")
-            later = statistics.median(_seconds(words, f"{folder}/full") for _ in range(3))
-            yield [title, f"{first:.1f}", f"{later:.1f}", f"{first / later:.1f}"]
-
-
-def _seconds(words: list[str], cache: str, **settings: str) -> float:
-    return command("strongsim", *words, env=os.environ | {"NUMBA_CACHE_DIR": cache, **settings}).seconds
+        command("git", "clone", "--quiet", ROOT, source := Path(folder, "source"))
+        built = command(sys.executable, "-m", "build", "--wheel", "--outdir", folder, source)
+        command(sys.executable, "-m", "venv", folder)
+        command(f"{folder}/bin/pip", "install", "--quiet", next(Path(folder).glob("*.whl")))
+        store, out = Path(folder, "store"), ["--output", Path(folder, "result"), "--overwrite"]
+        commands = [
+            ["import", "--nodes", nodes.resolve(), "--edges", edges.resolve(), "--output", store, "--overwrite"]
+        ]
+        commands += [[verb, "--graph", store, "--pattern", pattern, *flags, *out] for verb, pattern, *flags in QUERIES]
+        first, *later = (sum(command(f"{folder}/bin/strongsim", *x).seconds for x in commands) for _ in range(4))
+    return [
+        f"{each:.1f}" for each in (built.seconds, first, statistics.median(later), first / statistics.median(later))
+    ]

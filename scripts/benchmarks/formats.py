@@ -16,8 +16,6 @@ _CSV_FLAGS = {"t/v/e": "undirected", "N-Triples": "drop_duplicates"}  # that mak
 
 _LOAD = """
 import sys, time, strongsim
-from strongsim.kernels.jit import always_compile
-always_compile()
 for _ in range(2):  # the first also loads the kernels
     began = time.perf_counter()
     catalog = strongsim.load(*sys.argv[2:], engine="local", **dict.fromkeys(sys.argv[1].split(), True)).catalog

@@ -12,12 +12,10 @@ import pyarrow.compute as pc
 from benchmarks.harness import QUICK, SYNTHETIC, Bench, check, command, median_seconds, patterns, table
 
 import strongsim
-from strongsim.kernels.jit import always_compile
 
 
 def run(bench: Bench) -> None:
     synthetic, real, memory = [], [], []
-    command(sys.executable, "-m", "benchmarks.in_memory", "wordnet", *bench.files("wordnet"))  # compiles the kernels
     bare = command(sys.executable, "-m", "benchmarks.in_memory")
 
     def rows() -> Iterator[list[Any]]:
@@ -52,7 +50,7 @@ def _writing(bench: Bench) -> Iterator[list[Any]]:
     words = ["--graph", bench.store("debian"), "--engine", "local", "--output", bench.work / "result", "--overwrite"]
     for name in ("games", "science"):
         match = partial(command, "strongsim", "match", *words, "--pattern", patterns("debian")[name])
-        yield [name, min(match().mebibytes for _ in range(2))]  # the first may compile
+        yield [name, match().mebibytes]
 
 
 def _measure(graph: strongsim.Graph, pattern: str) -> dict[str, Any]:
@@ -71,7 +69,6 @@ def _measure(graph: strongsim.Graph, pattern: str) -> dict[str, Any]:
 
 
 if __name__ == "__main__":  # a process for each graph, so that its memory can be measured
-    always_compile()
     if sys.argv[1:]:
         loaded = strongsim.load(*sys.argv[2:], engine="local")
         print(json.dumps({name: _measure(loaded, text) for name, text in patterns(sys.argv[1]).items()}))

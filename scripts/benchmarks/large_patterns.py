@@ -9,7 +9,6 @@ from typing import Any
 from benchmarks.harness import Bench, check, command, median_seconds, table
 
 import strongsim
-from strongsim.kernels.jit import always_compile
 from strongsim.language import to_text
 
 GRAPHS = ("yeast", "human")
@@ -21,7 +20,6 @@ def run(bench: Bench) -> None:
     if not bench.subgraph_matching:
         print("\nLarge patterns are left out: --subgraph-matching names no program.")
         return
-    always_compile()
     heads = ["Graph", "Queries", "strongsim ms", "Peer ms", "Times the peer", "Our slowest ms", "Its slowest ms"]
     rows = (_row(name, bench.given[name], bench.subgraph_matching) for name in GRAPHS if name in bench.given)
     table(f"Large patterns to LIMIT {LIMIT}, as geometric means", heads, rows)

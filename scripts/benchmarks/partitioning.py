@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numba
 import numpy as np
 import pyarrow.parquet as pq
 from benchmarks.harness import Bench, check, median_seconds, patterns, table
@@ -16,7 +17,6 @@ from strongsim.api.settings import Settings
 from strongsim.api.store_import import write_store
 from strongsim.arrays import numbers
 from strongsim.engines.spark.runtime.session import start
-from strongsim.kernels.jit import kernel
 from strongsim.kernels.sorting import neighbour_lists
 
 FRAGMENTS = 4
@@ -70,7 +70,7 @@ def _paper_bound(store: Path, nodes: int, radius: int) -> int:
     return _ball_sizes(*neighbour_lists(nodes, src, dst, True), np.union1d(src[cut], dst[cut]), radius)
 
 
-@kernel
+@numba.njit
 def _ball_sizes(start: np.ndarray, neighbour: np.ndarray, centers: np.ndarray, radius: int) -> int:
     seen, ball, total = np.full(len(start), -1), np.empty(len(start), np.int64), 0
     for center in centers:

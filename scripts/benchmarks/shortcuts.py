@@ -16,7 +16,6 @@ from benchmarks.harness import Bench, check
 from benchmarks.joins import duckdb_rows, kuzu_rows, kuzu_with
 
 import strongsim
-from strongsim.kernels.jit import always_compile
 
 TIME_LIMIT = 10
 _ANY_WALK = "WITH RECURSIVE w(a, b, n) AS (SELECT src, dst, 1 FROM edges UNION SELECT a, dst, n + 1 FROM w, edges"
@@ -158,17 +157,14 @@ PATHS = {
 
 
 def run(bench: Bench) -> None:
-    always_compile()
     compare("Small answers", ["DuckDB", "Kuzu"], _measured(bench, QUESTIONS), TIME_LIMIT)
 
 
 def run_rankings(bench: Bench) -> None:
-    always_compile()
     compare("Rankings", ["DuckDB", "Kuzu"], _measured(bench, RANKINGS), TIME_LIMIT)
 
 
 def run_paths(bench: Bench) -> None:
-    always_compile()
     compare("Unbounded paths", ["DuckDB", "Kuzu"], _measured(bench, PATHS), TIME_LIMIT)
 
 

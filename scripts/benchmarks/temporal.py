@@ -16,7 +16,6 @@ from pyarrow import csv
 
 import strongsim
 from strongsim.evaluation.time_limits import TimedOut
-from strongsim.kernels.jit import always_compile
 
 TIME_LIMIT = 30
 RISING = "-[e WHERE e.time > prev(e).time]->+"
@@ -48,7 +47,6 @@ _Row = list[Any]
 
 
 def run(bench: Bench) -> None:
-    always_compile()
     graphs = {name: _load(name, bench.given[name]) for name in ("amlsim", "collegemsg") if name in bench.given}
     rows = (row for name, graph in graphs.items() for row in _against_duckdb(name, graph))
     heads = ["Query", "Count", "First ms", "strongsim ms", "DuckDB ms", "Times faster"]

@@ -19,7 +19,6 @@ from strongsim.engines.local.index import Index
 from strongsim.engines.spark.runtime.failures import failures_explained
 from strongsim.errors import warn
 from strongsim.ingest import Sources, graph_builder
-from strongsim.kernels.jit import always_compile
 from strongsim.machine import interruptibly
 from strongsim.planner.properties import Properties
 from strongsim.results.found_rows import LocalRows
@@ -27,8 +26,6 @@ from strongsim.store.folders.drafts import list_contents
 from strongsim.store.fragments import TOUCHED, Lineage, Store
 from strongsim.store.lazy_columns import open_tables
 from strongsim.store.scan import survey_store
-
-_SMALL_EDGES = 20_000  # a program that holds a larger graph is better served by compiled kernels for all its queries
 
 
 def load(
@@ -117,8 +114,6 @@ def _local_engine(found: Store | Sources, scratch: str, ready: bool) -> Engine:
         nodes, edges, catalog = graph_builder.build(found)
         engine = LocalEngine(Index(nodes.combine_chunks(), edges, catalog), scratch)
     if ready:
-        if engine.catalog.edge_rows > _SMALL_EDGES:
-            always_compile()
         _ = engine.index.undirected
     return engine
 

@@ -12,7 +12,6 @@ from strongsim.evaluation import ALGORITHMS, mcs, tale, vf2
 from strongsim.evaluation.problem import NeighbourLists, Occurrences, Problem, Unsupported, adjacency_of, pose
 from strongsim.evaluation.synthetic import Synthetic
 from strongsim.evaluation.time_limits import Died, TimedOut, run_limited
-from strongsim.kernels.jit import always_compile
 from strongsim.language import Pattern
 from strongsim.planner.binder.clauses import parse
 from strongsim.planner.options import Options
@@ -78,7 +77,6 @@ class Benchmark:
 
 def warm_up(algorithms: Iterable[str] = ALGORITHMS, paths: bool = False) -> Benchmark:
     """Compiles the kernels, or loads them, on a toy graph, so that this counts towards no time limit."""
-    always_compile()
     toy = Synthetic(node_count=600, alpha=1.2, label_count=2)
     comparison = Benchmark(load(toy.nodes(), toy.edges(), engine="local"))
     for algorithm in algorithms:

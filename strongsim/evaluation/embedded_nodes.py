@@ -4,11 +4,11 @@ They are the numerator of closeness. VF2 gets them by listing everything, which 
 study of only the patterns where it does end would be biased. One embedding through each node is enough.
 """
 
+import numba
 import numpy as np
 
 from strongsim.evaluation.paper_match import dual_filter
 from strongsim.evaluation.problem import Problem, links, one_to_one
-from strongsim.kernels.jit import compiled_kernel
 
 
 def embedded_nodes(problem: Problem) -> np.ndarray:
@@ -30,7 +30,7 @@ def _order(linked: np.ndarray, start: int) -> tuple[np.ndarray, np.ndarray]:
     return np.array(order), np.array(parents)
 
 
-@compiled_kernel
+@numba.njit
 def _drop_crowded(problem: Problem) -> bool:
     """Takes away roles with more neighbours of one sort than the data node has. Says whether there were any."""
     size, dropped = len(problem.needs), False
@@ -43,7 +43,7 @@ def _drop_crowded(problem: Problem) -> bool:
     return dropped
 
 
-@compiled_kernel
+@numba.njit
 def _is_crowded(problem: Problem, u: int, v: int) -> bool:
     """Whether, for some neighbour x of u, more of u's neighbours depend on x's candidates than x has."""
     neighbours = np.flatnonzero(problem.needs[u])
@@ -59,7 +59,7 @@ def _is_crowded(problem: Problem, u: int, v: int) -> bool:
     return False
 
 
-@compiled_kernel
+@numba.njit
 def _search(problem: Problem, order: np.ndarray, parents: np.ndarray, embedded: np.ndarray) -> None:
     """Backtracks from each unmarked candidate for order[0], and marks the first embedding that it finds."""
     size = len(order)

@@ -7,10 +7,10 @@ A common subgraph that is large enough is then filled up with neighbouring data 
 docs/study.md lists where this departs from the paper.
 """
 
+import numba
 import numpy as np
 
 from strongsim.evaluation.problem import Occurrences, Problem, links, one_to_one
-from strongsim.kernels.jit import compiled_kernel
 
 THRESHOLD = 0.7
 
@@ -28,7 +28,7 @@ def mappings(problem: Problem) -> np.ndarray:
     return _common_subgraphs(problem, _promise(problem)).reshape(-1, size)
 
 
-@compiled_kernel
+@numba.njit
 def _promise(problem: Problem) -> np.ndarray:
     """For each data node and each of its roles, how many of that role's links its neighbours could keep."""
     size = len(problem.needs)
@@ -46,7 +46,7 @@ def _promise(problem: Problem) -> np.ndarray:
     return promise
 
 
-@compiled_kernel
+@numba.njit
 def _common_subgraphs(problem: Problem, promise: np.ndarray) -> np.ndarray:
     size = len(problem.needs)
     found = [np.int32(0) for _ in range(0)]
@@ -63,7 +63,7 @@ def _common_subgraphs(problem: Problem, promise: np.ndarray) -> np.ndarray:
     return np.array(found, np.int32)
 
 
-@compiled_kernel
+@numba.njit
 def _best_agreeing(problem: Problem, promise: np.ndarray, image: np.ndarray) -> tuple[int, int]:
     """The pair next to the mapped ones that breaks no link to them and keeps the most, or (-1, -1)."""
     best, best_rank = (-1, -1), (0, 0)
@@ -82,7 +82,7 @@ def _best_agreeing(problem: Problem, promise: np.ndarray, image: np.ndarray) -> 
     return best
 
 
-@compiled_kernel
+@numba.njit
 def _fill(problem: Problem, subgraphs: np.ndarray) -> None:
     """Replaces each -1 with the lowest-numbered neighbour, so that equal common subgraphs stay one match."""
     for nodes in subgraphs:

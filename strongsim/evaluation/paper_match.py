@@ -6,10 +6,10 @@ the same kernels and differ only in what they skip.
 
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from strongsim.evaluation.problem import NeighbourLists, Problem, pose
-from strongsim.kernels.jit import compiled_kernel
 from strongsim.language import Pattern
 from strongsim.planner.minimisation import minimise
 from strongsim.store.catalog import Tables
@@ -45,7 +45,7 @@ def dual_filter(problem: Problem) -> Problem:
     return problem._replace(roles=roles)
 
 
-@compiled_kernel
+@numba.njit
 def _match_balls(problem: Problem, centers: np.ndarray, radius: int, filtered: bool, pruning: bool) -> list[np.ndarray]:
     count = len(problem.roles)
     sim, hops, marked = np.zeros(count, np.uint64), np.full(count, -1, np.int32), np.zeros(count, np.bool_)
@@ -71,7 +71,7 @@ def _match_balls(problem: Problem, centers: np.ndarray, radius: int, filtered: b
     return matches
 
 
-@compiled_kernel
+@numba.njit
 def _ball(problem: Problem, center: int, radius: int, hops: np.ndarray, space: np.ndarray) -> np.ndarray:
     space[0], hops[center] = center, 0
     done, size = 0, 1
@@ -86,7 +86,7 @@ def _ball(problem: Problem, center: int, radius: int, hops: np.ndarray, space: n
     return space[:size]
 
 
-@compiled_kernel
+@numba.njit
 def _refine(problem: Problem, sim: np.ndarray, suspects: np.ndarray, waiting: np.ndarray, stack: np.ndarray) -> None:
     """Shrinks `sim` to the largest dual simulation within it, given that only `suspects` can be wrong at first."""
     size, ways = problem.wants.shape
@@ -119,7 +119,7 @@ def _refine(problem: Problem, sim: np.ndarray, suspects: np.ndarray, waiting: np
                     height += 1
 
 
-@compiled_kernel
+@numba.njit
 def _component(
     problem: Problem, sim: np.ndarray, center: int, in_match_graph: bool, seen: np.ndarray, space: np.ndarray
 ) -> np.ndarray:
@@ -141,7 +141,7 @@ def _component(
     return space[:size]
 
 
-@compiled_kernel
+@numba.njit
 def _joins(wants: np.ndarray, offers: np.uint64, roles: np.uint64, other_roles: np.uint64) -> bool:
     for u in range(wants.shape[0]):
         if roles >> np.uint64(u) & np.uint64(1):

@@ -7,9 +7,9 @@ direction. Parallel edges thus merge into one pair, and a node with several labe
 
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
-from strongsim.kernels.jit import compiled_kernel
 from strongsim.language.expression_tree import Subquery, fields
 from strongsim.language.query_tree import Node, Pattern
 from strongsim.planner.options import Options
@@ -138,7 +138,7 @@ def bit(position: int | np.integer) -> np.uint64:
     return np.uint64(1 << int(position))
 
 
-@compiled_kernel
+@numba.njit
 def links(problem: Problem, image: np.ndarray, x: int, y: int) -> tuple[int, int]:
     """Were pattern node x mapped to data node y: how many of its links to mapped nodes would hold, and how many not."""
     held = broken = 0

@@ -10,10 +10,10 @@ docs/study.md lists where this departs from the original.
 
 import math
 
+import numba
 import numpy as np
 
 from strongsim.evaluation.problem import Occurrences, Problem, bit, links, one_to_one
-from strongsim.kernels.jit import compiled_kernel
 
 RHO = 0.25  # the share of a node's neighbours, and of the pattern's nodes and links, that may be missing
 IMPORTANT = 0.25  # the share of the pattern's nodes that anchor matches
@@ -61,7 +61,7 @@ def _probe(problem: Problem, linked: np.ndarray) -> np.ndarray:
     return quality
 
 
-@compiled_kernel
+@numba.njit
 def _index(problem: Problem, enough: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each candidate: its degree, the links among its neighbours (up to `enough`), and their roles by way."""
     count, ways = len(problem.roles), problem.wants.shape[1]
@@ -84,7 +84,7 @@ def _index(problem: Problem, enough: int) -> tuple[np.ndarray, np.ndarray, np.nd
     return degrees, connections, around
 
 
-@compiled_kernel
+@numba.njit
 def _grow(problem: Problem, quality: np.ndarray, two_apart: np.ndarray, breakable: int, images: np.ndarray) -> None:
     """Extends each anchor in place, breaking at most `breakable` of the links among the nodes that it maps."""
     linked = problem.needs != 0
@@ -102,7 +102,7 @@ def _grow(problem: Problem, quality: np.ndarray, two_apart: np.ndarray, breakabl
             image[x] = y
 
 
-@compiled_kernel
+@numba.njit
 def _best_nearby(
     problem: Problem, quality: np.ndarray, image: np.ndarray, spare: int, near: np.ndarray, two_hops: bool
 ) -> tuple[int, int]:

@@ -19,6 +19,10 @@ class Pairs:
     dst: np.ndarray
     detail: np.ndarray  # a path's hops; or an edge's row, inverted if the edge points the other way
 
+    def __post_init__(self) -> None:
+        self.src, self.dst = np.ascontiguousarray(self.src, np.int32), np.ascontiguousarray(self.dst, np.int32)
+        self.detail = np.ascontiguousarray(self.detail, np.int64)
+
     @classmethod
     def of_rows(cls, edge: Edge, src: np.ndarray, dst: np.ndarray, rows: np.ndarray, back: np.ndarray) -> "Pairs":
         """From the ends of all edges, the `rows` that point along the pattern edge, and those that point `back`."""

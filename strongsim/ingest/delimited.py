@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from strongsim.ingest import fields
 from strongsim.ingest.lines import TOO_LONG, Lines
 from strongsim.ingest.tally import Tally
+from strongsim.kernels.field_split import LONG_LINE, MAX_LINE, STRAY_QUOTE
 
 BARE_MARKS = ("NA", "NULL", "null", "None", "NaN", "nan")
 
@@ -39,9 +40,9 @@ def delimited_tables(lines: Lines, dialect: Dialect, names: list[str], tally: Ta
         if len(rows.fields):
             yield pa.table(_columns(rows, text, lines, dialect, tally), names=names)
         text = text[rows.stop :]
-        if rows.reason == fields.LONG_LINE:
+        if rows.reason == LONG_LINE:
             raise lines.fault_in(text, 0, TOO_LONG)
-        if rows.reason == fields.STRAY_QUOTE or len(text) > fields.MAX_LINE:
+        if rows.reason == STRAY_QUOTE or len(text) > MAX_LINE:
             break
     if text:
         raise lines.fault_in(text, 0, _UNCLOSED)

@@ -10,8 +10,8 @@ import pyarrow.json
 
 from strongsim.expressions.values.numbers import EXACT
 from strongsim.ingest.cell_values import records_table
-from strongsim.ingest.fields import MAX_LINE
 from strongsim.ingest.lines import TOO_LONG, Lines, split_lines
+from strongsim.kernels.field_split import MAX_LINE
 
 _BRACKETS = 500  # in a line that Arrow is given, since it recurses for each level
 

@@ -16,7 +16,7 @@ from xopen import xopen
 
 from strongsim import progress
 from strongsim.errors import InputError, printable
-from strongsim.ingest.fields import MAX_LINE
+from strongsim.kernels.field_split import MAX_LINE
 
 BLOCK = 1 << 20
 

@@ -9,49 +9,62 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.jit import EFFORT, bare_kernel, bit, bit_count, inline, leading_zeros, trailing_zeros
-from strongsim.kernels.leapfrog import seek
+from strongsim.kernels.primitives import (
+    EFFORT,
+    bit,
+    bit_count,
+    leading_zeros,
+    trailing_zeros,
+)
+from strongsim.kernels.signatures import (
+    Int32Table,
+    Int64s,
+    Int64Table,
+    inline,
+    kernel,
+)
+from strongsim.kernels.sorting import seek
 
 
 class StackedLists(NamedTuple):
     """The `Lists` of several ways to follow an edge, with a row for each."""
 
-    keys: np.ndarray
-    before: np.ndarray
-    offset: np.ndarray  # where its part of `start` begins
-    start: np.ndarray
+    keys: Int64Table
+    before: Int64Table
+    offset: Int64s  # where its part of `start` begins
+    start: Int64s
 
 
 class Joins(NamedTuple):
     """The edges to earlier nodes. Those of depth d are from of_depth[d] up to of_depth[d + 1]."""
 
-    of_depth: np.ndarray
-    near: np.ndarray  # the depth of the earlier node, or -1 for a loop, whose one list has the key 0
-    way: np.ndarray
-    rivals: np.ndarray  # by depth, the bits of the earlier depths whose nodes it must differ from
+    of_depth: Int64s
+    near: Int64s  # the depth of the earlier node, or -1 for a loop, whose one list has the key 0
+    way: Int64s
+    rivals: Int64s  # by depth, the bits of the earlier depths whose nodes it must differ from
 
 
 class Stack(NamedTuple):
     """Where a search stands, so that the next call can go on from there."""
 
-    place: np.ndarray  # the partial binding; the depth, or -1 if that is not begun; and the binding to stop at
-    node: np.ndarray  # by depth
-    causes: np.ndarray  # by depth, the bits of the earlier depths that have cost it a candidate
-    written: np.ndarray  # by row of the output, the completions that it has so far
-    at: np.ndarray  # by join, what is left of its list
-    end: np.ndarray
+    place: Int64s  # the partial binding; the depth, or -1 if that is not begun; and the binding to stop at
+    node: Int64s  # by depth
+    causes: Int64s  # by depth, the bits of the earlier depths that have cost it a candidate
+    written: Int64s  # by row of the output, the completions that it has so far
+    at: Int64s  # by join, what is left of its list
+    end: Int64s
 
 
-@bare_kernel
+@kernel
 def complete(
-    entries: np.ndarray,
+    entries: Int64s,
     lists: StackedLists,
     joins: Joins,
-    allowed: np.ndarray,
-    bound: np.ndarray,
+    allowed: Int64s,
+    bound: Int32Table,
     wanted: int,
     stack: Stack,
-    out: np.ndarray,
+    out: Int32Table,
 ) -> int:
     """Fills `out` with completions of the partial bindings in `bound`, and counts them.
 

@@ -9,9 +9,25 @@ from typing import NamedTuple
 import numpy as np
 
 from strongsim.kernels.balls import Balls
-from strongsim.kernels.jit import bare_kernel, bit, bit_count, inline, leading_zeros, trailing_zeros
 from strongsim.kernels.match_graph import INWARD, MatchGraph, Needs, Rules, entries
+from strongsim.kernels.primitives import (
+    bit,
+    bit_count,
+    leading_zeros,
+    trailing_zeros,
+)
 from strongsim.kernels.queue import IDLE, Queue, pop, push, queue_for
+from strongsim.kernels.signatures import (
+    Int32s,
+    Int32Table,
+    Int64s,
+    Int64Table,
+    UInt32s,
+    inline,
+    kernel,
+    subroutine,
+)
+from strongsim.kernels.sorting import seek
 
 # What is known of a match without listing it. `high` and `low` are a 128-bit hash of its node set.
 FACTS = ("high", "low", "node_count", "node_rows", "edge_rows", "batch", "bit")
@@ -21,42 +37,42 @@ _SUMS = 5  # the first so many of those are sums over its nodes or edges
 class Shared(NamedTuple):
     """The nodes and edges of matches, by batch and in the graph's own node numbers. A row's bits tell whose it is."""
 
-    node_start: np.ndarray
-    node: np.ndarray  # ascending within a batch; a node has a row for each set of roles that it has in some match
-    roles: np.ndarray
-    node_bits: np.ndarray
-    edge_start: np.ndarray
-    edge: np.ndarray  # rows of src, dst and type, ascending within a batch
-    edge_bits: np.ndarray
+    node_start: Int64s
+    node: Int32s  # ascending within a batch; a node has a row for each set of roles that it has in some match
+    roles: Int64s
+    node_bits: Int64s
+    edge_start: Int64s
+    edge: Int32Table  # rows of src, dst and type, ascending within a batch
+    edge_bits: Int64s
 
 
 class _Subgraph(NamedTuple):
     """A batch's members, by their places among those, and the entries of M that lie in one of its balls."""
 
-    node: np.ndarray
-    roles: np.ndarray
-    start: np.ndarray
-    neighbour: np.ndarray
-    relation: np.ndarray
-    type: np.ndarray
+    node: Int32s
+    roles: Int64s
+    start: Int64s
+    neighbour: UInt32s
+    relation: UInt32s
+    type: Int32s
 
 
 class _Words(NamedTuple):
     """Each word has a bit for each ball."""
 
-    plays: np.ndarray  # by role and member
-    alive: np.ndarray  # for each member, where it plays any role
-    joined: np.ndarray  # for each entry, where it stands for a pattern edge
-    matched: np.ndarray  # for each member, where it is in the center's match
+    plays: Int64Table  # by role and member
+    alive: Int64s  # for each member, where it plays any role
+    joined: Int64s  # for each entry, where it stands for a pattern edge
+    matched: Int64s  # for each member, where it is in the center's match
 
 
 class _Room(NamedTuple):
-    slot: np.ndarray  # for each node of M, its place among the batch's members, or -1
+    slot: Int32s  # for each node of M, its place among the batch's members, or -1
     sub: _Subgraph
     words: _Words
     queue: Queue
-    sums: np.ndarray  # for each ball, and a last row for all
-    digits: np.ndarray  # of a binary counter for each ball, lowest first
+    sums: Int64Table  # for each ball, and a last row for all
+    digits: Int64s  # of a binary counter for each ball, lowest first
 
 
 def match_balls(
@@ -99,17 +115,17 @@ def _trim_output(shared: Shared, batches: int) -> Shared:
     )
 
 
-@bare_kernel
+@kernel
 def _match(
     graph: MatchGraph,
     rules: Rules,
     needs: Needs,
-    role_of: np.ndarray,
+    role_of: Int64s,
     balls: Balls,
     room: _Room,
     shared: Shared,
-    facts: np.ndarray,
-    match_of: np.ndarray,
+    facts: Int64Table,
+    match_of: Int64s,
     batch: int,
     matches: int,
 ) -> tuple[int, int, int]:
@@ -133,7 +149,7 @@ def _match(
     return batch, matches, needed
 
 
-@bare_kernel
+@subroutine
 def _induce(graph: MatchGraph, balls: Balls, batch: int, slot: np.ndarray, sub: _Subgraph, words: _Words) -> None:
     """Copies out the subgraph on a batch's members. Each begins with all its roles in each ball that holds it."""
     start, neighbour, alive = graph.start, graph.neighbour, words.alive
@@ -157,12 +173,12 @@ def _induce(graph: MatchGraph, balls: Balls, batch: int, slot: np.ndarray, sub: 
                     ahead += 1
                 if ahead == len(members):
                     break
-                e += np.uint64(np.searchsorted(neighbour[e:end], members[ahead]) - 1)
+                e = np.uint64(seek(neighbour, np.int64(e), np.int64(end), members[ahead]) - 1)
             e += np.uint64(1)
         sub.start[i + 1] = size
 
 
-@bare_kernel
+@subroutine
 def _refine(sub: _Subgraph, count: int, needs: Needs, words: _Words, queue: Queue, digits: np.ndarray) -> None:
     """Dual simulation in each ball: strikes out roles until all that remain are supported."""
     start, neighbour, relation, plays, alive = sub.start, sub.neighbour, sub.relation, words.plays, words.alive
@@ -217,7 +233,7 @@ def _with_too_few(
     return balls
 
 
-@bare_kernel
+@subroutine
 def _join(sub: _Subgraph, count: int, joins: np.ndarray, words: _Words) -> None:
     """Keeps the entries of the balls' match graphs, each with the balls in which it stands for a pattern edge."""
     _, roles, start, neighbour, relation, types = sub
@@ -239,7 +255,7 @@ def _join(sub: _Subgraph, count: int, joins: np.ndarray, words: _Words) -> None:
         first, start[v + 1] = last, size
 
 
-@bare_kernel
+@subroutine
 def _extract(
     sub: _Subgraph, balls: Balls, batch: int, slot: np.ndarray, central: int, words: _Words, queue: Queue
 ) -> tuple[int, int]:
@@ -270,7 +286,7 @@ def _extract(
     return found, rows
 
 
-@bare_kernel
+@subroutine
 def _write_nodes(
     sub: _Subgraph,
     count: int,
@@ -301,7 +317,7 @@ def _write_nodes(
     shared.node_start[batch + 1] = at
 
 
-@bare_kernel
+@subroutine
 def _write_edges(
     sub: _Subgraph, count: int, words: _Words, found: int, sums: np.ndarray, shared: Shared, batch: int
 ) -> None:
@@ -323,7 +339,7 @@ def _write_edges(
     shared.edge_start[batch + 1] = at
 
 
-@bare_kernel
+@subroutine
 def _list_matches(
     balls: Balls, batch: int, found: int, sums: np.ndarray, facts: np.ndarray, matches: int, match_of: np.ndarray
 ) -> int:

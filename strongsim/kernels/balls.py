@@ -10,7 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.jit import bit, bit_count, inline, kernel
+from strongsim.kernels.primitives import (
+    bit,
+    bit_count,
+)
+from strongsim.kernels.signatures import (
+    Flags,
+    Int32s,
+    Int32Table,
+    Int64s,
+    Int64Table,
+    inline,
+    kernel,
+    subroutine,
+)
+from strongsim.kernels.sorting import sort_in_place
 
 BATCH = 64
 
@@ -18,67 +32,88 @@ BATCH = 64
 class Space(NamedTuple):
     """The graph in which distance is measured, as CSR arrays with direction ignored."""
 
-    start: np.ndarray
-    neighbour: np.ndarray
-    place: np.ndarray  # for each node of M, its number here; ascending within a component
+    start: Int64s
+    neighbour: Int32s
+    place: Int32s  # for each node of M, its number here; ascending within a component
 
 
 class Batches(NamedTuple):
     """Centers in batches. A batch lies in one component, and is either settled or at most BATCH long."""
 
-    centers: np.ndarray
-    start: np.ndarray
-    settled: np.ndarray
-    first: np.ndarray  # the batch's component is nodes[first:last]
-    last: np.ndarray
-    nodes: np.ndarray  # M's nodes by component, ascending within each
+    centers: Int32s
+    start: Int64s
+    settled: Flags
+    first: Int64s  # the batch's component is nodes[first:last]
+    last: Int64s
+    nodes: Int32s  # M's nodes by component, ascending within each
 
 
 class Balls(NamedTuple):
     """Projected balls by batch. Bit i of a member puts it in the ball of the i-th center."""
 
-    centers: np.ndarray
-    center_start: np.ndarray
-    settled: np.ndarray  # all centers of such a batch have the ball of bit 0
-    members: np.ndarray  # ascending within a batch
-    bits: np.ndarray
-    member_start: np.ndarray
+    centers: Int32s
+    center_start: Int64s
+    settled: Flags  # all centers of such a batch have the ball of bit 0
+    members: Int32s  # ascending within a batch
+    bits: Int64s
+    member_start: Int64s
 
 
 class Scratch(NamedTuple):
     """Room for one search, which leaves it as it found it."""
 
-    bits: np.ndarray  # for each node, all the bits that reached it, and those that came in this step
-    marked: np.ndarray
-    lists: np.ndarray  # reached nodes, the frontier, the next frontier, the component's layers
-    carried: np.ndarray
+    bits: Int64Table  # for each node, all the bits that reached it, and those that came in this step
+    marked: Flags
+    lists: Int32Table  # reached nodes, the frontier, the next frontier, the component's layers, and their ends
+    carried: Int64s
 
 
 def scratch_for(size: int) -> Scratch:
-    lists = np.empty((4, size + 1), np.int32)
+    lists = np.empty((5, size + 3), np.int32)
     return Scratch(np.zeros((size, 2), np.int64), np.zeros(size, np.bool_), lists, np.empty(size, np.int64))
 
 
-@kernel
 def batch_starts(group: np.ndarray, settled: np.ndarray) -> np.ndarray:
-    start, count = np.empty(len(group) + 1, np.int64), 0
+    start = np.empty(len(group) + 1, np.int64)
+    return start[: _batch_starts(group, settled, start) + 1]
+
+
+@kernel
+def _batch_starts(group: Int32s, settled: Flags, start: Int64s) -> int:
+    count = 0
     for i in range(len(group)):
         changed = i == 0 or group[i] != group[i - 1] or settled[i] != settled[i - 1]
         if changed or (not settled[i] and i - start[count - 1] == BATCH):
             start[count] = i
             count += 1
     start[count] = len(group)
-    return start[: count + 1]
+    return count
+
+
+def measure(space: Space, batches: Batches, first: int, last: int, radius: int, budget: int, scratch: Scratch) -> Balls:
+    """The balls of the batches from `first` on: up to `last`, or until they hold `budget` nodes between them."""
+    room = min(budget, len(batches.nodes) * (last - first)) + len(batches.nodes)
+    members, bits, starts = np.empty(room, np.int32), np.empty(room, np.int64), np.zeros(last - first + 1, np.int64)
+    stop = _measure(space, batches, first, radius, budget, scratch, (members, bits, starts))
+    center_start, size = batches.start[first : stop + 1], starts[stop - first]
+    centers, settled = batches.centers[center_start[0] : center_start[-1]], batches.settled[first:stop]
+    return Balls(
+        centers, center_start - center_start[0], settled, members[:size], bits[:size], starts[: stop - first + 1]
+    )
 
 
 @kernel
-def measure(space: Space, batches: Batches, first: int, last: int, radius: int, budget: int, scratch: Scratch) -> Balls:
-    """The balls of the batches from `first` on: up to `last`, or until they hold `budget` nodes between them."""
-    room = budget + len(batches.nodes)
-    members, bits = np.empty(room, np.int32), np.empty(room, np.int64)
-    member_start = np.zeros(last - first + 1, np.int64)
-    reached, place = scratch.lists[0], space.place
-    batch, size, volume, measured, degrees = first, 0, 0, -1, 0
+def _measure(
+    space: Space,
+    batches: Batches,
+    first: int,
+    radius: int,
+    budget: int,
+    scratch: Scratch,
+    out: tuple[Int32s, Int64s, Int64s],
+) -> int:
+    (members, bits, member_start), reached, place = out, scratch.lists[0], space.place
+    batch, last, size, volume, measured, degrees = first, first + len(member_start) - 1, 0, 0, -1, 0
     while batch < last and volume < budget:
         nodes = batches.nodes[batches.first[batch] : batches.last[batch]]
         if batches.settled[batch]:
@@ -95,7 +130,7 @@ def measure(space: Space, batches: Batches, first: int, last: int, radius: int, 
             count = _search(space, centers, nodes, degrees, radius, scratch)
             volume += count // 32  # so that long searches for small balls end a call too, and a run can be stopped
             if 32 * count < len(nodes):  # a few balls of a giant component
-                nodes = _among(nodes, place, reached[:count])
+                nodes = scratch.lists[1, : _find_among(nodes, place, reached[:count], scratch.lists[1])]
             for v in nodes:
                 members[size], bits[size] = v, scratch.bits[place[v], 0]
                 volume += bit_count(bits[size])
@@ -104,13 +139,10 @@ def measure(space: Space, batches: Batches, first: int, last: int, radius: int, 
                 scratch.bits[x, 0] = 0
         batch += 1
         member_start[batch - first] = size
-    center_start = batches.start[first : batch + 1]
-    centers = batches.centers[center_start[0] : center_start[-1]]
-    settled, member_start = batches.settled[first:batch], member_start[: batch - first + 1]
-    return Balls(centers, center_start - center_start[0], settled, members[:size], bits[:size], member_start)
+    return batch
 
 
-@kernel
+@subroutine
 def _search(space: Space, centers: np.ndarray, nodes: np.ndarray, behind: int, radius: int, scratch: Scratch) -> int:
     """Leaves in scratch.bits, for each of `nodes`, the centers within the radius. Counts the nodes that got bits."""
     start, neighbour, place = space
@@ -124,8 +156,8 @@ def _search(space: Space, centers: np.ndarray, nodes: np.ndarray, behind: int, r
         everyone |= bit(i)
         ahead += start[x + 1] - start[x]
 
-    layer_end = [0]  # layers[:layer_end[j + 1]] are the nodes within j hops of the component
-    pulls = 0
+    layer_end = lists[4]  # layers[:layer_end[j + 1]] are the nodes within j hops of the component
+    layer_end[0] = pulls = known = 0
     for step in range(radius):
         if not width:
             break
@@ -153,20 +185,21 @@ def _search(space: Space, centers: np.ndarray, nodes: np.ndarray, behind: int, r
             if not pulls:
                 for i, v in enumerate(nodes):
                     layers[i], marked[place[v]] = place[v], True
-                layer_end.append(len(nodes))
+                known, layer_end[1] = 1, len(nodes)
             pulls += 1
             if more:
-                size, behind = layer_end[-1], 0
-                for x in layers[layer_end[-2] : size]:
+                size, behind = layer_end[known], 0
+                for x in layers[layer_end[known - 1] : size]:
                     for e in range(start[x], start[x + 1]):
                         y = neighbour[e]
                         if not marked[y]:
                             layers[size], marked[y] = y, True
                             size += 1
                             behind += start[y + 1] - start[y]
-                layer_end.append(size)
+                known += 1
+                layer_end[known] = size
 
-    for x in layers[: layer_end[-1]]:
+    for x in layers[: layer_end[known]]:
         marked[x] = False
     for depth in range(pulls, 0, -1):
         inner = layers[: layer_end[depth]]
@@ -184,9 +217,9 @@ def _search(space: Space, centers: np.ndarray, nodes: np.ndarray, behind: int, r
 
 
 @inline
-def _among(nodes: np.ndarray, place: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Those of `nodes` that stand at one of `places`, in their order."""
-    found, count = np.empty(len(places), np.int32), 0
+def _find_among(nodes: np.ndarray, place: np.ndarray, places: np.ndarray, found: np.ndarray) -> int:
+    """Writes those of `nodes` that stand at one of `places`, in their order, and counts them."""
+    count = 0
     for x in places:
         low, high = 0, len(nodes) - 1
         while low < high:
@@ -194,4 +227,5 @@ def _among(nodes: np.ndarray, place: np.ndarray, places: np.ndarray) -> np.ndarr
             low, high = (middle + 1, high) if place[nodes[middle]] < x else (low, middle)
         found[count] = nodes[low]
         count += place[nodes[low]] == x
-    return np.sort(found[:count])
+    sort_in_place(found, 0, count)
+    return count

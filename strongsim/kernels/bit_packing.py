@@ -6,7 +6,16 @@ need more bits, from the one before. Blocks tell their own length, so packed run
 
 import numpy as np
 
-from strongsim.kernels.jit import bare_kernel, inline, leading_zeros
+from strongsim.kernels.primitives import (
+    leading_zeros,
+)
+from strongsim.kernels.signatures import (
+    Int32s,
+    Int64s,
+    inline,
+    kernel,
+    subroutine,
+)
 
 _BLOCK = 256
 
@@ -19,14 +28,35 @@ def pack_integers(values: np.ndarray, cuts: np.ndarray) -> tuple[np.ndarray, np.
     ([0, 5, 8], [1190, 1191, 1192])
     """
     words = np.empty(values.nbytes // 8 + 3 * (len(cuts) + len(values) // _BLOCK), np.int64)
-    _pack(values, cuts.astype(np.int64), words, word_cuts := np.zeros(len(cuts), np.int64))
+    pack = _pack_narrow if values.itemsize == 4 else _pack_wide
+    pack(values, cuts.astype(np.int64), words, word_cuts := np.zeros(len(cuts), np.int64))
     return words[: word_cuts[-1]], word_cuts
 
 
 def unpack_integers(words: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Fills `values`, which must have room for exactly those that the words hold."""
-    _unpack(np.require(words, requirements="W"), values)
+    (_unpack_narrow if values.itemsize == 4 else _unpack_wide)(words, values)
     return values
+
+
+@kernel
+def _pack_narrow(values: Int32s, cuts: Int64s, words: Int64s, word_cuts: Int64s) -> None:
+    _pack(values, cuts, words, word_cuts)
+
+
+@kernel
+def _unpack_narrow(words: Int64s, values: Int32s) -> None:
+    _unpack(words, values)
+
+
+@kernel
+def _pack_wide(values: Int64s, cuts: Int64s, words: Int64s, word_cuts: Int64s) -> None:
+    _pack(values, cuts, words, word_cuts)
+
+
+@kernel
+def _unpack_wide(words: Int64s, values: Int64s) -> None:
+    _unpack(words, values)
 
 
 @inline
@@ -35,7 +65,7 @@ def _shift_down(word: np.int64, places: int) -> np.int64:
     return np.int64(np.uint64(word) >> np.uint64(places))
 
 
-@bare_kernel
+@subroutine
 def _pack(values: np.ndarray, cuts: np.ndarray, words: np.ndarray, word_cuts: np.ndarray) -> None:
     size = 0
     for run in range(len(cuts) - 1):
@@ -62,7 +92,7 @@ def _pack(values: np.ndarray, cuts: np.ndarray, words: np.ndarray, word_cuts: np
         word_cuts[run + 1] = size
 
 
-@bare_kernel
+@subroutine
 def _unpack(words: np.ndarray, values: np.ndarray) -> None:
     size = first = 0
     while first < len(values):

@@ -10,46 +10,69 @@ from typing import NamedTuple
 import numpy as np
 
 from strongsim.kernels.balls import Space
-from strongsim.kernels.jit import AHEAD, bare_kernel, bit, coming, has, inline, kernel, prefetch, trailing_zeros
 from strongsim.kernels.match_graph import MatchGraph, Needs
+from strongsim.kernels.primitives import (
+    AHEAD,
+    bit,
+    coming,
+    has,
+    prefetch,
+    trailing_zeros,
+)
+from strongsim.kernels.signatures import (
+    Flags,
+    Int32s,
+    Int64s,
+    Int64Table,
+    inline,
+    kernel,
+)
 
-_BUDGET = 1 << 14  # edges that one center's walk may look at, and again for marking its ball
-_LAST_LAYER = 1 << 10  # a larger one is not marked: it is quicker to look back from the few nodes that matter
 _DEEPEST = 12
-_CACHED = 1 << 19  # entries of a graph that stays in the processor's cache
+
+
+class Limits(NamedTuple):
+    budget: int  # edges that one center's walk may look at, and again for marking its ball
+    last_layer: int  # a larger one is not marked: it is quicker to look back from the few nodes that matter
+    cached: int  # entries of a graph that stays in the processor's cache
+
+
+LIMITS = Limits(1 << 14, 1 << 10, 1 << 19)
 
 
 class _Room(NamedTuple):
-    marks: np.ndarray  # a bit set of the ball's nodes, as far as it is known
-    marked: np.ndarray  # the same nodes, layer by layer
-    stack: np.ndarray
+    marks: Int64s  # a bit set of the ball's nodes, as far as it is known
+    marked: Int32s  # the same nodes, layer by layer
+    stack: Int64Table
+    limits: Limits
 
 
 def may_match(
     graph: MatchGraph, space: Space, needs: Needs, central: int, centers: np.ndarray, radius: int
 ) -> np.ndarray:
     stack, passed = np.empty((min(radius + 2, _DEEPEST), 6), np.int64), np.zeros(len(centers), np.bool_)
-    room = _Room(np.zeros(len(space.start) // 64 + 1, np.int64), np.empty(_BUDGET + 2, np.int32), stack)
+    marks, marked = np.zeros(len(space.start) // 64 + 1, np.int64), np.empty(LIMITS.budget + 2, np.int32)
+    room = _Room(marks, marked, stack, LIMITS)
     _walk(graph, space, needs, central, centers, radius, room, passed)
     return passed
 
 
-@bare_kernel
+@kernel
 def _walk(
     graph: MatchGraph,
     space: Space,
     needs: Needs,
     central: int,
-    centers: np.ndarray,
+    centers: Int64s,
     radius: int,
     room: _Room,
-    passed: np.ndarray,
+    passed: Flags,
 ) -> None:
     start, neighbour, relation, hops, roles = graph.start, graph.neighbour, graph.relation, graph.hops, graph.roles
-    marks, marked, stack = room
-    place, is_large = space.place, len(neighbour) > _CACHED
+    marks, marked, stack, limits = room
+    place, is_large = space.place, len(neighbour) > limits.cached
     for i, center in enumerate(centers):
-        untried, budget, count, known = roles[center] & central, _BUDGET, 0, 0
+        untried, budget, count, known = roles[center] & central, limits.budget, 0, 0
         while untried and not passed[i]:
             role = trailing_zeros(untried)
             untried &= untried - 1
@@ -64,7 +87,7 @@ def _walk(
                     budget -= end - e
                     if walked >= radius:
                         if not count:
-                            count, known = _mark_ball(space, place[center], radius, marks, marked)
+                            count, known = _mark_ball(space, place[center], radius, room)
                         if known == radius:
                             e = _next_marked(neighbour, relation, place, marks, wanted, e, end)
                     elif is_large and e == start[v]:
@@ -75,7 +98,7 @@ def _walk(
                             inside = bool(walked + hops[e] <= radius)
                             if not inside:
                                 if not count:
-                                    count, known = _mark_ball(space, place[center], radius, marks, marked)
+                                    count, known = _mark_ball(space, place[center], radius, room)
                                 x = place[neighbour[e]]
                                 inside = known < radius - 1 or has(marks, x) != 0
                                 if not inside and known < radius:
@@ -104,11 +127,16 @@ def _walk(
             marks[np.uint32(marked[j]) >> 6] = 0
 
 
-@kernel
 def mark_balls(space: Space, centers: np.ndarray, radius: int) -> np.ndarray:
     """For each node of M, whether it lies in the ball of any of these centers."""
+    seen = np.zeros(len(space.start) - 1, bool)
+    _mark_balls(space, centers, radius, seen, np.empty(len(space.start), np.int32))
+    return seen[space.place]
+
+
+@kernel
+def _mark_balls(space: Space, centers: Int64s, radius: int, seen: Flags, reached: Int32s) -> None:
     start, neighbour, place = space
-    seen, reached = np.zeros(len(start) - 1, np.bool_), np.empty(len(start), np.int32)
     for i, center in enumerate(centers):
         reached[i], seen[place[center]] = place[center], True
     at, count, hops = 0, len(centers), 0
@@ -119,16 +147,12 @@ def mark_balls(space: Space, centers: np.ndarray, radius: int) -> np.ndarray:
                 reached[count] = neighbour[e]
                 count += not seen[neighbour[e]]
                 seen[neighbour[e]] = True
-    inside = np.empty(len(place), np.bool_)
-    for v in range(len(place)):
-        inside[v] = seen[place[v]]
-    return inside
 
 
 @inline
-def _mark_ball(space: Space, center: int, radius: int, marks: np.ndarray, marked: np.ndarray) -> tuple[int, int]:
+def _mark_ball(space: Space, center: int, radius: int, room: _Room) -> tuple[int, int]:
     """Marks whole layers while they are cheap. Returns how many nodes, and up to which distance."""
-    start, neighbour, _ = space
+    (start, neighbour, _), (marks, marked, _, limits) = space, room
     marked[0] = center
     marks[center >> 6] |= bit(center)
     at, count = 0, 1
@@ -138,7 +162,7 @@ def _mark_ball(space: Space, center: int, radius: int, marks: np.ndarray, marked
             prefetch(neighbour, start[marked[i]])
             prefetch(neighbour, start[marked[i] + 1] - 1)
             edges += start[marked[i] + 1] - start[marked[i]]
-        if count + edges > _BUDGET or (edges > _LAST_LAYER and known + 1 == radius):
+        if count + edges > limits.budget or (edges > limits.last_layer and known + 1 == radius):
             return count, known
         layer, at, is_last = range(at, count), count, known + 1 == radius
         for i in layer:

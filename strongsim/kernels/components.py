@@ -4,8 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.jit import kernel
 from strongsim.kernels.match_graph import MatchGraph
+from strongsim.kernels.signatures import (
+    Flags,
+    Int32s,
+    Int64s,
+    kernel,
+)
 
 # A center that these many searches leave undecided stays open, which costs time and never changes the answer.
 _SEARCHES = 16
@@ -13,18 +18,22 @@ _FAR = 2**40
 
 
 class Components(NamedTuple):
-    of: np.ndarray  # for each node, its component
-    start: np.ndarray  # component c is walk[start[c]:start[c + 1]]
-    walk: np.ndarray  # depth first, so that nodes that stand together have similar balls
+    of: Int32s  # for each node, its component
+    start: Int64s  # component c is walk[start[c]:start[c + 1]]
+    walk: Int32s  # depth first, so that nodes that stand together have similar balls
+
+
+def components(start: np.ndarray, neighbour: np.ndarray) -> Components:
+    size = len(start) - 1
+    parts = Components(np.full(size, -1, np.int32), np.zeros(size + 1, np.int64), np.empty(size, np.int32))
+    return parts._replace(start=parts.start[: _components(start, neighbour, parts, np.empty(size, np.int32)) + 1])
 
 
 @kernel
-def components(start: np.ndarray, neighbour: np.ndarray) -> Components:
-    size = len(start) - 1
-    of, first = np.full(size, -1, np.int32), np.zeros(size + 1, np.int64)
-    walk, stack = np.empty(size, np.int32), np.empty(size, np.int32)
+def _components(start: Int64s, neighbour: Int32s, parts: Components, stack: Int32s) -> int:
+    of, first, walk = parts
     count = walked = 0
-    for root in range(size):
+    for root in range(len(of)):
         if of[root] >= 0:
             continue
         of[root], stack[0], depth = count, root, 1
@@ -38,16 +47,23 @@ def components(start: np.ndarray, neighbour: np.ndarray) -> Components:
                     depth += 1
         count += 1
         first[count] = walked
-    return Components(of, first[: count + 1], walk)
+    return count
 
 
-@kernel
 def settled_centers(graph: MatchGraph, parts: Components, radius: int) -> np.ndarray:
     """Each search bounds the eccentricity of the whole component (Takes and Kosters, 2011), so few are needed."""
     size = len(graph.node)
-    start, neighbour, hops = graph.start, graph.neighbour, graph.hops
-    settled, undecided = np.zeros(size, np.bool_), np.ones(size, np.bool_)
-    distance, ring, waiting = np.empty(size, np.int64), np.empty(size + 1, np.int32), np.zeros(size, np.bool_)
+    flags = np.zeros(size, bool), np.ones(size, bool), np.zeros(size, bool)
+    _settle(graph, parts, radius, flags, np.empty(size, np.int64), np.empty(size + 1, np.int32))
+    return flags[0]
+
+
+@kernel
+def _settle(
+    graph: MatchGraph, parts: Components, radius: int, flags: tuple[Flags, Flags, Flags], distance: Int64s, ring: Int32s
+) -> None:
+    start, neighbour, hops, size = graph.start, graph.neighbour, graph.hops, len(graph.node)
+    settled, undecided, waiting = flags
     for c in range(len(parts.start) - 1):
         first, last = parts.start[c], parts.start[c + 1]
         for _ in range(_SEARCHES):
@@ -80,4 +96,3 @@ def settled_centers(graph: MatchGraph, parts: Components, radius: int) -> np.nda
                 settled[v] |= farthest + distance[v] <= radius
                 if settled[v] or max(distance[v], farthest - distance[v]) > radius:
                     undecided[v] = False
-    return settled

@@ -8,22 +8,31 @@ from typing import NamedTuple
 import numpy as np
 
 from strongsim.kernels.backjumping import StackedLists, list_of
-from strongsim.kernels.jit import bare_kernel, bit, bit_count, inline
+from strongsim.kernels.primitives import (
+    bit,
+    bit_count,
+)
+from strongsim.kernels.signatures import (
+    Int32s,
+    Int64s,
+    inline,
+    kernel,
+)
 
 
 class Demands(NamedTuple):
     """A demand is a pattern node with some neighbours that have the same labels, and the ways that lead to them."""
 
-    depth: np.ndarray  # of the pattern node
-    neighbours: np.ndarray  # the bits of their depths
-    first_way: np.ndarray  # demand k has the ways from first_way[k] up to first_way[k + 1]
-    way: np.ndarray
-    reaches: np.ndarray  # for each of those, the bits of the neighbours that it leads to
+    depth: Int64s  # of the pattern node
+    neighbours: Int64s  # the bits of their depths
+    first_way: Int64s  # demand k has the ways from first_way[k] up to first_way[k + 1]
+    way: Int64s
+    reaches: Int64s  # for each of those, the bits of the neighbours that it leads to
 
 
-@bare_kernel
+@kernel
 def strike_out(
-    entries: np.ndarray, lists: StackedLists, demands: Demands, nodes: np.ndarray, allowed: np.ndarray, seen: np.ndarray
+    entries: Int64s, lists: StackedLists, demands: Demands, nodes: Int32s, allowed: Int64s, seen: Int64s
 ) -> int:
     """`allowed` has, for each data node, the bits of the depths that may take it. Counts the bits that it clears."""
     cleared, visit = 0, 0

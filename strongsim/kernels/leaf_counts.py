@@ -7,8 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.jit import EFFORT, bare_kernel, inline
-from strongsim.kernels.leapfrog import NEXT_NODE, Spans, seek
+from strongsim.kernels.leapfrog import NEXT_NODE, Spans
+from strongsim.kernels.primitives import (
+    EFFORT,
+)
+from strongsim.kernels.signatures import (
+    Flags,
+    Int32Table,
+    Int64s,
+    Int64Table,
+    inline,
+    kernel,
+)
+from strongsim.kernels.sorting import seek
 
 TOO_MANY = 2**63 - 1
 
@@ -19,14 +30,14 @@ class Leaves(NamedTuple):
     A *state* says how many of each group are bound. For group g that is state // unit[g] % (size[g] + 1).
     """
 
-    size: np.ndarray
-    unit: np.ndarray
-    is_named: np.ndarray  # its list then has an entry for each of several parallel edges
-    free: np.ndarray  # by [group, state], how many are not bound yet
+    size: Int64s
+    unit: Int64s
+    is_named: Flags  # its list then has an entry for each of several parallel edges
+    free: Int64Table  # by [group, state], how many are not bound yet
 
 
-@bare_kernel
-def sum_lists(entries: np.ndarray, start: np.ndarray, weight: np.ndarray, sums: np.ndarray) -> None:
+@kernel
+def sum_lists(entries: Int64s, start: Int64s, weight: Int64s, sums: Int64s) -> None:
     """Adds up the weights of the nodes in each list."""
     for k in range(len(sums)):
         total = 0
@@ -35,21 +46,21 @@ def sum_lists(entries: np.ndarray, start: np.ndarray, weight: np.ndarray, sums: 
         sums[k] = total
 
 
-@bare_kernel
-def multiply(counts: np.ndarray, factors: np.ndarray) -> None:
+@kernel
+def multiply(counts: Int64s, factors: Int64s) -> None:
     for i in range(len(counts)):
         counts[i] = _times(counts[i], factors[i])
 
 
-@bare_kernel
+@kernel
 def count_leaves(
-    entries: np.ndarray,
+    entries: Int64s,
     spans: Spans,
     leaves: Leaves,
-    taken: np.ndarray,
-    scratch: tuple[np.ndarray, np.ndarray],
+    taken: Int32Table,
+    scratch: tuple[Int64s, Int64Table],
     first: int,
-    counts: np.ndarray,
+    counts: Int64s,
 ) -> int:
     """For each binding, counts the ways to give all leaves different nodes of their lists, but none that is `taken`.
 

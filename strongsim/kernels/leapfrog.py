@@ -4,12 +4,25 @@ An *entry* is a word with a neighbour in its high half, and in its low half the 
 So entries sort by neighbour, and those of parallel edges form a run.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.jit import AHEAD, EFFORT, bare_kernel, bit, bit_count, coming, has, inline, kernel, prefetch
-from strongsim.kernels.sorting import sort_entries
+from strongsim.kernels.primitives import AHEAD, EFFORT, bit, bit_count, coming, has, prefetch
+from strongsim.kernels.signatures import (
+    Bytes,
+    Flags,
+    Int32s,
+    Int32Table,
+    Int64s,
+    Int64Table,
+    UInt32Table,
+    inline,
+    kernel,
+    subroutine,
+)
+from strongsim.kernels.sorting import seek, sort_in_place
+from strongsim.kernels.sweeps import count_members
 
 MAX_EDGE_ROWS = 1 << 32
 NEXT_NODE = 1 << 32
@@ -19,16 +32,16 @@ _MARKS_AN_ENTRY = 8  # what looking ahead may cost, for each entry that it may s
 class Lists(NamedTuple):
     """CSR arrays for the nodes of a bit set. The k-th of them has the entries from start[k] up to start[k + 1]."""
 
-    keys: np.ndarray
-    before: np.ndarray  # for each word of `keys`, the nodes in earlier words
-    start: np.ndarray
+    keys: Int64s
+    before: Int64s  # for each word of `keys`, the nodes in earlier words
+    start: Int64s
 
 
 class Spans(NamedTuple):
     """By [list, binding], the entries that a binding's next node must be among."""
 
-    low: np.ndarray
-    high: np.ndarray
+    low: Int64Table
+    high: Int64Table
 
 
 class Lookahead(NamedTuple):
@@ -38,12 +51,12 @@ class Lookahead(NamedTuple):
     as meeting in the middle would. Nodes share marks, which lets a few through in vain, but loses none.
     """
 
-    origin: np.ndarray
-    entries: np.ndarray
+    origin: Int32s
+    entries: Int64s
     first_hop: Lists
     second_hop: Lists
-    marks: np.ndarray  # bytes, a power of two of them
-    run: np.ndarray  # where the current one ends, and its mark; or 0 for that, if it has too many nodes to mark
+    marks: Bytes  # bytes, a power of two of them
+    run: Int64s  # where the current one ends, and its mark; or 0 for that, if it has too many nodes to mark
 
 
 _NONE = np.empty(0, np.int64)
@@ -54,16 +67,15 @@ NO_LOOKAHEAD = Lookahead(
 
 
 class Extensions(NamedTuple):
-    parent: np.ndarray  # the binding that is extended
-    node: np.ndarray
-    edge: np.ndarray  # by [list, extension], for the lists of named edges. Those come first.
+    parent: Int64s  # the binding that is extended
+    node: Int32s
+    edge: UInt32Table  # by [list, extension], for the lists of named edges. Those come first.
 
 
-@kernel
 def sorted_lists(
     keys: np.ndarray,
     targets: np.ndarray,
-    pairs: tuple[np.ndarray, ...],
+    pairs: tuple[np.ndarray, np.ndarray, np.ndarray],
     is_named: bool,
     entries: np.ndarray,
     offset: int,
@@ -72,12 +84,25 @@ def sorted_lists(
 
     For an edge without a name, a list has each neighbour once, and the entries' low halves are 0.
     """
-    near, far, row = pairs
-    before, count = np.empty(len(keys), np.int64), 0
+    lists = Lists(keys, np.empty(len(keys), np.int64), np.zeros(count_members(keys) + 2, np.int64))
+    _fill_lists(lists, targets, pairs, is_named, entries, offset, np.empty(len(pairs[0]), np.int32))
+    return lists
+
+
+@kernel
+def _fill_lists(
+    lists: Lists,
+    targets: Int64s,
+    pairs: tuple[Int32s, Int32s, Int64s],
+    is_named: bool,
+    entries: Int64s,
+    offset: int,
+    owner: Int32s,
+) -> None:
+    (keys, before, start), (near, far, row), count = lists, pairs, 0
     for word in range(len(keys)):
         before[word] = count
         count += bit_count(keys[word])
-    start, owner = np.zeros(count + 2, np.int64), np.empty(len(near), np.int32)
     for i in range(len(near)):
         owner[i] = _rank(keys, before, near[i]) if has(keys, near[i]) & has(targets, far[i]) else -1
     for i in range(len(near)):
@@ -92,7 +117,8 @@ def sorted_lists(
             entries[start[owner[i] + 1]] = np.int64(far[i]) << 32 | (row[i] if row[i] >= 0 else ~row[i])
             start[owner[i] + 1] += 1
     start[0] = offset
-    sort_entries(start, entries, 0, count)
+    for k in range(count):
+        sort_in_place(entries, start[k], start[k + 1])
     if not is_named:
         kept, at = offset, offset
         for k in range(count):
@@ -101,11 +127,10 @@ def sorted_lists(
                 entries[kept] = entries[at] & -NEXT_NODE
                 at, latest, kept = at + 1, entries[kept], kept + int(entries[kept] != latest)
             start[k + 1] = kept
-    return Lists(keys, before, start)
 
 
-@bare_kernel
-def look_up(lists: Lists, nodes: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+@kernel
+def look_up(lists: Lists, nodes: Int32s, low: Int64s, high: Int64s) -> None:
     """The bounds of each node's list. All the nodes must be keys."""
     for i in range(len(nodes)):
         low[i] = _rank(lists.keys, lists.before, nodes[i])
@@ -113,22 +138,22 @@ def look_up(lists: Lists, nodes: np.ndarray, low: np.ndarray, high: np.ndarray) 
         low[i], high[i] = lists.start[low[i]], lists.start[low[i] + 1]
 
 
-@bare_kernel
-def are_listed(entries: np.ndarray, low: np.ndarray, high: np.ndarray, nodes: np.ndarray, found: np.ndarray) -> None:
+@kernel
+def are_listed(entries: Int64s, low: Int64s, high: Int64s, nodes: Int32s, found: Flags) -> None:
     """Whether each node is in its list."""
     for i in range(len(nodes)):
         at = seek(entries, low[i], high[i], np.int64(nodes[i]) << 32)
         found[i] = at < high[i] and entries[at] >> 32 == nodes[i]
 
 
-@bare_kernel
+@kernel
 def extend(
-    entries: np.ndarray,
+    entries: Int64s,
     spans: Spans,
     ahead: Lookahead,
-    taken: np.ndarray,
+    taken: Int32Table,
     repeats: bool,
-    at: np.ndarray,
+    at: Int64s,
     first: int,
     out: Extensions,
 ) -> tuple[int, int]:
@@ -186,7 +211,7 @@ def extend(
     return count, binding
 
 
-@bare_kernel
+@subroutine
 def _mark(ahead: Lookahead, spans: Spans, binding: int) -> int:
     """Begins the run that starts at this binding, and gives the effort."""
     origin, end, budget = ahead.origin[binding], binding, 0
@@ -205,22 +230,6 @@ def _mark(ahead: Lookahead, spans: Spans, binding: int) -> int:
             ahead.marks[entries[far] >> 32 & mask] = mark
     ahead.run[0], ahead.run[1] = end, mark
     return min(effort, budget)
-
-
-@inline
-def seek(entries: np.ndarray, at: int, end: int, floor: Any) -> int:
-    """The first place from `at` on with an entry of at least `floor`, or else `end`. It gallops, for hubs' sake."""
-    if at < end and entries[at] < floor:
-        stride = 1
-        while at + stride < end and entries[at + stride] < floor:
-            at += stride
-            stride *= 2
-        while stride > 1:
-            stride >>= 1
-            if at + stride < end and entries[at + stride] < floor:
-                at += stride
-        at += 1
-    return at
 
 
 @inline

@@ -6,36 +6,50 @@ and that plus one seen from its target.
 """
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from strongsim.errors import InputError
-from strongsim.kernels.jit import AHEAD, bare_kernel, bit, coming, inline, kernel, prefetch
+from strongsim.kernels.primitives import (
+    AHEAD,
+    bit,
+    coming,
+    prefetch,
+)
+from strongsim.kernels.signatures import (
+    Int8s,
+    Int16s,
+    Int32s,
+    Int64s,
+    Int64Table,
+    inline,
+    kernel,
+)
 from strongsim.kernels.sorting import positions, sort_entries
-from strongsim.kernels.uncompiled import LARGEST
 from strongsim.machine import CORES, side_by_side
 
 INWARD = -2  # in place of a type: this entry is the far end of its link
+_WORTH_THREADS = 1 << 17  # entries
 
 
 class Rules(NamedTuple):
     """Bit masks of roles. The tables go by [relation, role]."""
 
-    joins: np.ndarray  # what a neighbour may be for the link between them to stand for a pattern edge
-    needs: np.ndarray  # what the neighbours must supply between them
+    joins: Int64Table  # what a neighbour may be for the link between them to stand for a pattern edge
+    needs: Int64Table  # what the neighbours must supply between them
     central: int  # a center must keep one of these roles within its ball
-    counts: np.ndarray  # rows of (relation, role, other role, least): so many different neighbours must supply it
+    counts: Int64Table  # rows of (relation, role, other role, least): so many different neighbours must supply it
 
 
 class Needs(NamedTuple):
     """The pattern's edges as seen from each end. Role u has those from start[u] up to start[u + 1]."""
 
-    start: np.ndarray
-    relation: np.ndarray
-    role: np.ndarray
-    back: np.ndarray  # the same edge from its other end, which the node that a walk came from has met already
-    least: np.ndarray  # how many different neighbours must meet it
+    start: Int64s
+    relation: Int64s
+    role: Int64s
+    back: Int64s  # the same edge from its other end, which the node that a walk came from has met already
+    least: Int64s  # how many different neighbours must meet it
 
     @classmethod
     def of(cls, rules: Rules) -> "Needs":
@@ -52,11 +66,11 @@ class Needs(NamedTuple):
 class Links(NamedTuple):
     """Columns of int32, in the data's direction, between the graph's own node numbers."""
 
-    src: np.ndarray
-    dst: np.ndarray
-    relation: np.ndarray  # seen from src
-    hops: np.ndarray
-    type: np.ndarray
+    src: Int32s
+    dst: Int32s
+    relation: Int32s  # seen from src
+    hops: Int32s
+    type: Int32s
 
 
 NO_LINKS = Links(*np.empty((5, 0), np.int32))
@@ -65,13 +79,13 @@ NO_LINKS = Links(*np.empty((5, 0), np.int32))
 class MatchGraph(NamedTuple):
     """Nodes go by their position here. A link is an entry at each end, and a node's entries sort by neighbour."""
 
-    node: np.ndarray  # the graph's own number, ascending
-    roles: np.ndarray
-    start: np.ndarray
-    neighbour: np.ndarray
-    relation: np.ndarray
-    hops: np.ndarray
-    type: np.ndarray
+    node: Int32s  # the graph's own number, ascending
+    roles: Int64s
+    start: Int64s
+    neighbour: Int32s
+    relation: Int16s
+    hops: Int8s
+    type: Int32s
 
     def owner(self) -> np.ndarray:
         """For each entry, the node that holds it."""
@@ -85,28 +99,31 @@ class MatchGraph(NamedTuple):
         return Links(self.node[src], self.node[dst], *details), src, dst
 
 
+EntryColumns = tuple[Int32s, Int16s, Int8s, Int32s]  # the last four of those
+
+
 def assemble(node: np.ndarray, roles: np.ndarray, links: Links) -> MatchGraph:
     """Leaves out repeated links, and those with an end that is not in `node`."""
-    each_end = side_by_side if len(links.src) > LARGEST else map
+    each_end = side_by_side if len(links.src) > _WORTH_THREADS else map
     src, dst = each_end(lambda end: positions(node, end), links[:2])
     # An entry is packed into one word, so that it reaches its owner in one write and sorts as a number.
     widths = [int(column.max(initial=0)).bit_length() + 1 for column in (links.hops, links.relation, links.type)]
     shifts = tuple(np.cumsum([0, *widths[:2], widths[2] + 1]).tolist()[1:])
     if shifts[-1] + len(node).bit_length() > 63:
         raise InputError("The pattern's edges have too many types among them. Give each edge of the pattern a type.")
-    start = _entry_starts(len(node), src, dst)
+    _entry_starts(src, dst, np.zeros(len(node), np.int32), start := np.zeros(len(node) + 1, np.int64))
     packed, cursor = np.empty(start[-1], np.int64), start[:-1].copy()
     pieces = in_pieces(start, CORES)
     side_by_side(lambda own: _pack(links._replace(src=src, dst=dst), shifts, *own, cursor, packed), pieces)
     side_by_side(lambda own: sort_entries(start, packed, *own), pieces)
-    columns = tuple(np.empty(len(packed), kind) for kind in (np.int32, np.int16, np.int8, np.int32))
+    columns: Any = tuple(np.empty(len(packed), kind) for kind in (np.int32, np.int16, np.int8, np.int32))
     _unpack(start, packed, shifts, columns)
     return MatchGraph(node, roles, start, *(column[: start[-1]] for column in columns))
 
 
 def in_pieces(start: np.ndarray, pieces: int) -> list[tuple[int, int]]:
-    """Runs of nodes with as many entries each. A small graph stays whole, and only that may run uncompiled."""
-    pieces = pieces if start[-1] > LARGEST else 1
+    """Runs of nodes with as many entries each. A small graph stays whole."""
+    pieces = pieces if start[-1] > _WORTH_THREADS else 1
     cuts = [0, *np.searchsorted(start, np.arange(1, pieces) * start[-1] // pieces).tolist(), len(start) - 1]
     return list(pairwise(cuts))
 
@@ -118,20 +135,17 @@ def entries(start: np.ndarray, v: int) -> range:
 
 
 @kernel
-def _entry_starts(count: int, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
-    degree = np.zeros(count, np.int32)
+def _entry_starts(src: Int32s, dst: Int32s, degree: Int32s, start: Int64s) -> None:
     for i in range(len(src)):
         if src[i] >= 0 and dst[i] >= 0:
             degree[src[i]] += 1
             degree[dst[i]] += 1
-    start = np.zeros(count + 1, np.int64)
-    for v in range(count):
+    for v in range(len(degree)):
         start[v + 1] = start[v] + degree[v]
-    return start
 
 
-@bare_kernel
-def _pack(links: Links, shifts: tuple[int, ...], first: int, last: int, cursor: np.ndarray, packed: np.ndarray) -> None:
+@kernel
+def _pack(links: Links, shifts: tuple[int, int, int], first: int, last: int, cursor: Int64s, packed: Int64s) -> None:
     """Writes the entries of the nodes from `first` up to `last`: neighbour, type, relation and hops."""
     for i in range(len(links.src)):
         soon, later = coming(links.dst, i, AHEAD), coming(links.dst, i, 2 * AHEAD)
@@ -149,8 +163,8 @@ def _pack(links: Links, shifts: tuple[int, ...], first: int, last: int, cursor: 
                 cursor[dst] += 1
 
 
-@bare_kernel
-def _unpack(start: np.ndarray, packed: np.ndarray, shifts: tuple[int, ...], columns: tuple) -> None:
+@kernel
+def _unpack(start: Int64s, packed: Int64s, shifts: tuple[int, int, int], columns: EntryColumns) -> None:
     """Leaves out repeated entries, and moves `start` to suit."""
     neighbour, relation, hops, types = columns
     size = first = 0

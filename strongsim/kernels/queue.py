@@ -4,7 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.jit import inline, leading_zeros, trailing_zeros
+from strongsim.kernels.primitives import (
+    leading_zeros,
+    trailing_zeros,
+)
+from strongsim.kernels.signatures import (
+    Int64s,
+    inline,
+)
 
 IDLE, LAST = -2, -1  # in Queue.after: not waiting; waiting, with nobody behind
 
@@ -12,9 +19,9 @@ IDLE, LAST = -2, -1  # in Queue.after: not waiting; waiting, with nobody behind
 class Queue(NamedTuple):
     """One list for each power of two of the degree. head[0] has a bit for each list that is in use."""
 
-    after: np.ndarray
-    head: np.ndarray
-    tail: np.ndarray
+    after: Int64s
+    head: Int64s
+    tail: Int64s
 
 
 def queue_for(size: int) -> Queue:

@@ -2,16 +2,27 @@
 
 import numpy as np
 
-from strongsim.kernels.jit import EFFORT, bare_kernel, kernel
+from strongsim.kernels.primitives import (
+    EFFORT,
+)
+from strongsim.kernels.signatures import (
+    Flags,
+    Int32s,
+    Int64s,
+    kernel,
+)
+
+
+def first_equal(high: np.ndarray, low: np.ndarray) -> np.ndarray:
+    """For each 128-bit hash, the first position that holds it."""
+    first = np.empty(len(high), np.int32)
+    _first_equal(high, low, np.full(2 << len(high).bit_length(), -1, np.int32), first)
+    return first
 
 
 @kernel
-def first_equal(high: np.ndarray, low: np.ndarray) -> np.ndarray:
-    """For each 128-bit hash, the first position that holds it."""
-    mask = 1
-    while mask < 2 * len(high):
-        mask = 2 * mask + 1
-    table, first = np.full(mask + 1, -1, np.int64), np.empty(len(high), np.int32)
+def _first_equal(high: Int64s, low: Int64s, table: Int32s, first: Int32s) -> None:
+    mask = len(table) - 1
     for i in range(len(high)):
         at = high[i] & mask
         while table[at] >= 0 and (high[table[at]] != high[i] or low[table[at]] != low[i]):
@@ -19,25 +30,26 @@ def first_equal(high: np.ndarray, low: np.ndarray) -> np.ndarray:
         if table[at] < 0:
             table[at] = i
         first[i] = table[at]
-    return first
+
+
+def rows_with_bit(start: np.ndarray, words: np.ndarray, batch: np.ndarray, bit: np.ndarray, count: int) -> np.ndarray:
+    """For one match after another, the rows of its batch whose words have its bit. There are `count` in all."""
+    _rows_with_bit(start, words, batch, bit, rows := np.empty(count + 1, np.int64))
+    return rows[:count]
 
 
 @kernel
-def rows_with_bit(start: np.ndarray, words: np.ndarray, batch: np.ndarray, bit: np.ndarray, count: int) -> np.ndarray:
-    """For one match after another, the rows of its batch whose words have its bit. There are `count` in all."""
-    rows, at = np.empty(count + 1, np.int64), np.uint64(0)
+def _rows_with_bit(start: Int64s, words: Int64s, batch: Int64s, bit: Int64s, rows: Int64s) -> None:
+    at = np.uint64(0)
     for match in range(len(batch)):
         own = bit[match]
         for row in range(np.uint64(start[batch[match]]), np.uint64(start[batch[match] + 1])):
             rows[at] = row
             at += np.uint64(words[row] >> own & 1)
-    return rows[:count]
 
 
-@bare_kernel
-def mark_contained(
-    start: np.ndarray, node: np.ndarray, match_at: np.ndarray, holder: np.ndarray, outer: int, dropped: np.ndarray
-) -> int:
+@kernel
+def mark_contained(start: Int64s, node: Int32s, match_at: Int32s, holder: Int32s, outer: int, dropped: Flags) -> int:
     """Marks each match whose nodes are a proper subset of another's, from `outer` on. Gives where it has paused.
 
     `match_at` has each match at one of its centers. A match that holds another holds its center, and no two share one.
@@ -59,7 +71,6 @@ def mark_contained(
     return outer
 
 
-@kernel
 def node_rows(
     start: np.ndarray,
     node: np.ndarray,
@@ -70,8 +81,22 @@ def node_rows(
     count: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The pattern node, the data node and whether it is a center, for each of those `count` pairs."""
-    pattern_node, data_node = np.empty(count + 1, np.int32), np.empty(count + 1, np.int32)
-    is_center, row = np.empty(count + 1, np.bool_), 0
+    columns = np.empty(count + 1, np.int32), np.empty(count + 1, np.int32), np.empty(count + 1, bool)
+    _node_rows(start, node, roles, center_start, center, role_of, columns)
+    return columns[0][:count], columns[1][:count], columns[2][:count]
+
+
+@kernel
+def _node_rows(
+    start: Int64s,
+    node: Int32s,
+    roles: Int64s,
+    center_start: Int64s,
+    center: Int32s,
+    role_of: Int64s,
+    columns: tuple[Int32s, Int32s, Flags],
+) -> None:
+    (pattern_node, data_node, is_center), row = columns, 0
     for match in range(len(start) - 1):
         for u, role in enumerate(role_of):
             c, end = center_start[match], center_start[match + 1]
@@ -80,4 +105,3 @@ def node_rows(
                 c += central
                 pattern_node[row], data_node[row], is_center[row] = u, node[at], central
                 row += roles[at] >> role & 1
-    return pattern_node[:count], data_node[:count], is_center[:count]

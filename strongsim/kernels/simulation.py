@@ -4,21 +4,37 @@ Both are one refinement, with different rules: strike out each role whose needs 
 or supply too few times for a count, and look again at the neighbours.
 """
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.jit import AHEAD, bare_kernel, bit, coming, inline, kernel, prefetch, trailing_zeros
-from strongsim.kernels.match_graph import MatchGraph, Rules, entries, in_pieces
+from strongsim.kernels.match_graph import EntryColumns, MatchGraph, Rules, entries, in_pieces
+from strongsim.kernels.primitives import (
+    AHEAD,
+    bit,
+    coming,
+    prefetch,
+    trailing_zeros,
+)
 from strongsim.kernels.queue import IDLE, LAST, Queue, pop, push, queue_for
+from strongsim.kernels.signatures import (
+    Flags,
+    Int16s,
+    Int32s,
+    Int64s,
+    Int64Table,
+    inline,
+    kernel,
+)
 from strongsim.kernels.sorting import positions
 from strongsim.machine import CORES, side_by_side
 
 
 class Adjacency(NamedTuple):
-    start: np.ndarray
-    neighbour: np.ndarray
-    relation: np.ndarray
+    start: Int64s
+    neighbour: Int32s
+    relation: Int16s
 
 
 def simulate(graph: MatchGraph, rules: Rules, fixed: np.ndarray | None = None) -> MatchGraph:
@@ -26,25 +42,27 @@ def simulate(graph: MatchGraph, rules: Rules, fixed: np.ndarray | None = None) -
     fixed = np.zeros(len(graph.node), np.bool_) if fixed is None else fixed
     around = Adjacency(graph.start, graph.neighbour, graph.relation)
     roles, doubtful = graph.roles.copy(), np.empty(len(fixed), np.bool_)
-    side_by_side(lambda own: _doubt(around, rules, roles, *own, doubtful), in_pieces(graph.start, CORES))
-    _refine(around, rules, roles, doubtful, fixed, queue_for(len(roles)), np.zeros(len(rules.needs), np.int64))
+    supplied = partial(np.zeros, len(rules.needs), np.int64)
+    side_by_side(lambda own: _doubt(around, rules, roles, own, doubtful, supplied()), in_pieces(graph.start, CORES))
+    _refine(around, rules, roles, doubtful, fixed, queue_for(len(roles)), supplied())
     alive = roles != 0
-    start, columns = np.zeros(np.count_nonzero(alive) + 1, np.int64), tuple(map(np.empty_like, graph[3:]))
+    start = np.zeros(np.count_nonzero(alive) + 1, np.int64)
+    columns: Any = tuple(map(np.empty_like, graph[3:]))
     _keep_joined(graph._replace(roles=roles), rules.joins, start, columns)
     neighbour, *rest = (column[: start[-1]] for column in columns)
     neighbour = neighbour if alive.all() else positions(np.flatnonzero(alive).astype(np.int32), neighbour)
     return MatchGraph(graph.node[alive], roles[alive], start, neighbour, *rest)
 
 
-@bare_kernel
+@kernel
 def _refine(
     around: Adjacency,
     rules: Rules,
-    roles: np.ndarray,
-    doubtful: np.ndarray,
-    fixed: np.ndarray,
+    roles: Int64s,
+    doubtful: Flags,
+    fixed: Flags,
     queue: Queue,
-    supplied: np.ndarray,
+    supplied: Int64s,
 ) -> None:
     """Strikes out roles, from the doubtful nodes on, until all that remain are supported."""
     (start, neighbour, relation), (after, head, tail) = around, queue
@@ -68,11 +86,12 @@ def _refine(
 
 
 @kernel
-def _doubt(around: Adjacency, rules: Rules, roles: np.ndarray, first: int, last: int, doubtful: np.ndarray) -> None:
+def _doubt(
+    around: Adjacency, rules: Rules, roles: Int64s, nodes: tuple[int, int], doubtful: Flags, supplied: Int64s
+) -> None:
     """Marks the nodes that lack support from the start. That first look at every node is most of a refinement."""
     start, neighbour, relation = around
-    supplied = np.zeros(len(rules.needs), np.int64)
-    for v in range(first, last):
+    for v in range(*nodes):
         if roles[v]:
             for e in entries(start, v):
                 prefetch(roles, coming(neighbour, e, AHEAD))
@@ -81,8 +100,8 @@ def _doubt(around: Adjacency, rules: Rules, roles: np.ndarray, first: int, last:
             doubtful[v] = kept != roles[v]
 
 
-@bare_kernel
-def _keep_joined(graph: MatchGraph, joins: np.ndarray, kept_start: np.ndarray, kept: tuple) -> None:
+@kernel
+def _keep_joined(graph: MatchGraph, joins: Int64Table, kept_start: Int64s, kept: EntryColumns) -> None:
     """Copies the entries that stand for a pattern edge, of the nodes that have a role."""
     _, roles, start, neighbour, relation, hops, types = graph
     kept_neighbour, kept_relation, kept_hops, kept_types = kept

@@ -1,10 +1,25 @@
 """Sorting and numbering in linear time, for keys that are small integers."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
-from strongsim.kernels.jit import AHEAD, bare_kernel, bit, bit_count, coming, kernel, prefetch
+from strongsim.errors import InputError
+from strongsim.kernels.primitives import (
+    AHEAD,
+    bit,
+    bit_count,
+    coming,
+    prefetch,
+)
+from strongsim.kernels.signatures import (
+    Int32s,
+    Int64s,
+    UInt32s,
+    inline,
+    kernel,
+)
 
 
 def order_by(*keys: np.ndarray, after_each: Callable[[], None] = lambda: None) -> np.ndarray:
@@ -13,14 +28,16 @@ def order_by(*keys: np.ndarray, after_each: Callable[[], None] = lambda: None) -
     >>> order_by(np.array([1, 0, 1, 1]), np.array([2**31 - 1, 7, 70_000, -5])).tolist()
     [1, 3, 2, 0]
     """
-    order = np.arange(len(keys[0]), dtype=np.int32 if len(keys[0]) < 2**31 else np.int64)
+    if len(keys[0]) > 2**32:
+        raise InputError("One process sorts at most 2^32 rows. Use --engine spark, or a lower --task-limit.")
+    order = np.arange(len(keys[0]), dtype=np.uint32)
     for key in reversed(keys):
-        for digits, low, high in _digits(np.require(key, np.int32, ["C", "W"])):
+        for digits, low, high in _digits(np.ascontiguousarray(key, np.int32)):
             earlier, order = order, np.empty_like(order)
             _reorder(digits, low, np.zeros(high - low + 2, np.int64), earlier, order)
             del earlier
         after_each()
-    return order
+    return order.view(np.int32) if len(order) < 2**31 else order.astype(np.int64)
 
 
 def _digits(key: np.ndarray) -> Iterator[tuple[np.ndarray, int, int]]:
@@ -33,8 +50,8 @@ def _digits(key: np.ndarray) -> Iterator[tuple[np.ndarray, int, int]]:
         yield key, low, high
 
 
-@bare_kernel
-def _reorder(key: np.ndarray, low: int, place: np.ndarray, earlier: np.ndarray, order: np.ndarray) -> None:
+@kernel
+def _reorder(key: Int32s, low: int, place: Int64s, earlier: UInt32s, order: UInt32s) -> None:
     for i in range(len(key)):
         place[key[i] - low + 1] += 1
     for i in range(1, len(place)):
@@ -47,34 +64,39 @@ def _reorder(key: np.ndarray, low: int, place: np.ndarray, earlier: np.ndarray, 
         place[key[row] - low] += 1
 
 
-@kernel
 def positions(ascending: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Where each value stands among distinct, ascending node numbers, or -1."""
-    words = (ascending[-1] >> 6) + 1 if len(ascending) else 0
-    present = np.zeros(words, np.int64)
-    before = np.empty(words, np.int32)
+    words, found = int(ascending[-1] >> 6) + 1 if len(ascending) else 0, np.empty(len(values), np.int32)
+    _positions(ascending, values, np.zeros(words, np.int64), np.empty(words, np.int32), found)
+    return found
+
+
+@kernel
+def _positions(ascending: Int32s, values: Int32s, present: Int64s, before: Int32s, found: Int32s) -> None:
     for i in range(len(ascending) - 1, -1, -1):
         present[ascending[i] >> 6] |= bit(ascending[i])
         before[ascending[i] >> 6] = i
-    result = np.full(len(values), -1, np.int32)
     for i, value in enumerate(values):
-        word = value >> 6
-        if word < words and present[word] & bit(value):
-            result[i] = before[word] + bit_count(present[word] & ~-bit(value))
-    return result
+        word, found[i] = np.uint32(value) >> 6, -1
+        if word < len(present) and present[word] & bit(value):
+            found[i] = before[word] + bit_count(present[word] & ~-bit(value))
+
+
+def neighbour_lists(count: int, src: np.ndarray, dst: np.ndarray, both_ways: bool) -> tuple[np.ndarray, np.ndarray]:
+    """CSR arrays: node v's neighbours are neighbour[start[v]:start[v + 1]]."""
+    start, neighbour = np.zeros(count + 2, np.int64), np.empty(len(src) * (1 + both_ways), np.int32)
+    _neighbour_lists(src, dst, both_ways, start, neighbour)
+    return start[:-1], neighbour
 
 
 @kernel
-def neighbour_lists(count: int, src: np.ndarray, dst: np.ndarray, both_ways: bool) -> tuple[np.ndarray, np.ndarray]:
-    """CSR arrays: node v's neighbours are neighbour[start[v]:start[v + 1]]."""
-    start = np.zeros(count + 2, np.int64)
+def _neighbour_lists(src: Int32s, dst: Int32s, both_ways: bool, start: Int64s, neighbour: Int32s) -> None:
     for e in range(len(src)):
         start[src[e] + 2] += 1
         if both_ways:
             start[dst[e] + 2] += 1
-    for v in range(2, count + 2):
+    for v in range(2, len(start)):
         start[v] += start[v - 1]
-    neighbour = np.empty(start[-1], np.int32)
     for e in range(len(src)):
         prefetch(start, coming(src, e, 2 * AHEAD) + 1)
         prefetch(neighbour, start[coming(src, e, AHEAD) + 1])
@@ -86,21 +108,42 @@ def neighbour_lists(count: int, src: np.ndarray, dst: np.ndarray, both_ways: boo
         if both_ways:
             neighbour[start[dst[e] + 1]] = src[e]
             start[dst[e] + 1] += 1
-    return start[:-1], neighbour
 
 
-@bare_kernel
-def sort_entries(start: np.ndarray, packed: np.ndarray, first: int, last: int) -> None:
-    """Shell's sort, which for the few entries of most nodes is insertion."""
+@kernel
+def sort_entries(start: Int64s, packed: Int64s, first: int, last: int) -> None:
+    """Those of each node from `first` up to `last`."""
     for v in range(first, last):
-        low, high, gap = start[v], start[v + 1], 1
-        while 9 * gap < high - low:
-            gap = 3 * gap + 1
-        while gap:
-            for e in range(low + gap, high):
-                entry, at = packed[e], e
-                while at - gap >= low and packed[at - gap] > entry:
-                    packed[at] = packed[at - gap]
-                    at -= gap
-                packed[at] = entry
-            gap //= 3
+        sort_in_place(packed, start[v], start[v + 1])
+
+
+@inline
+def sort_in_place(values: np.ndarray, low: int, high: int) -> None:
+    """Shell's sort, which for the few entries of most nodes is insertion."""
+    gap = 1
+    while 9 * gap < high - low:
+        gap = 3 * gap + 1
+    while gap:
+        for e in range(low + gap, high):
+            value, at = values[e], e
+            while at - gap >= low and values[at - gap] > value:
+                values[at] = values[at - gap]
+                at -= gap
+            values[at] = value
+        gap //= 3
+
+
+@inline
+def seek(values: np.ndarray, at: Any, end: Any, floor: Any) -> int:
+    """The first place from `at` on with a value of at least `floor`, or else `end`. It gallops, for hubs' sake."""
+    if at < end and values[at] < floor:
+        stride = 1
+        while at + stride < end and values[at + stride] < floor:
+            at += stride
+            stride *= 2
+        while stride > 1:
+            stride >>= 1
+            if at + stride < end and values[at + stride] < floor:
+                at += stride
+        at += 1
+    return at

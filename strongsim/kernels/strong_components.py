@@ -2,17 +2,27 @@
 
 import numpy as np
 
-from strongsim.kernels.jit import kernel
+from strongsim.kernels.signatures import (
+    Flags,
+    Int32s,
+    Int32Table,
+    Int64s,
+    kernel,
+)
+
+
+def strong_components(start: np.ndarray, neighbour: np.ndarray) -> np.ndarray:
+    """For each node of a directed graph, one node of its component. It is Tarjan's algorithm, without recursion."""
+    component = np.full(len(start) - 1, -1, np.int32)
+    _strong_components(start, neighbour, start.copy(), np.zeros((4, len(component)), np.int32), component)
+    return component
 
 
 @kernel
-def strong_components(start: np.ndarray, neighbour: np.ndarray) -> np.ndarray:
-    """For each node of a directed graph, one node of its component. It is Tarjan's algorithm, without recursion."""
-    count = len(start) - 1
-    component, number, low = np.full(count, -1, np.int32), np.zeros(count, np.int32), np.empty(count, np.int32)
-    path, unfinished, cursor = np.empty(count, np.int32), np.empty(count, np.int32), start.copy()
+def _strong_components(start: Int64s, neighbour: Int32s, cursor: Int64s, room: Int32Table, component: Int32s) -> None:
+    number, low, path, unfinished = room[0], room[1], room[2], room[3]
     visited = waiting = 0
-    for root in range(count):
+    for root in range(len(component)):
         path[0], depth = root, int(not number[root])
         while depth:
             v = path[depth - 1]
@@ -31,16 +41,21 @@ def strong_components(start: np.ndarray, neighbour: np.ndarray) -> np.ndarray:
             while low[v] == number[v] and component[v] < 0:
                 waiting -= 1
                 component[unfinished[waiting]] = v
-    return component
 
 
-@kernel
 def strike_unsupported(alive: np.ndarray, owner: np.ndarray, start: np.ndarray, supports: np.ndarray) -> None:
     """Strikes out each item that owns a need which no living item supports, until there is none.
 
     Item i supports the needs supports[start[i]:start[i + 1]].
     """
-    supporters, struck, count = np.zeros(len(owner), np.int64), np.empty(len(alive), np.int64), 0
+    _strike_unsupported(alive, owner, start, supports, np.zeros(len(owner), np.int64), np.empty(len(alive), np.int64))
+
+
+@kernel
+def _strike_unsupported(
+    alive: Flags, owner: Int64s, start: Int64s, supports: Int32s, supporters: Int64s, struck: Int64s
+) -> None:
+    count = 0
     for item in range(len(alive)):
         for e in range(start[item], start[item + 1] if alive[item] else 0):
             supporters[supports[e]] += 1

@@ -8,23 +8,35 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.jit import bit, bit_count, has, kernel, trailing_zeros
+from strongsim.kernels.primitives import (
+    bit,
+    bit_count,
+    has,
+    trailing_zeros,
+)
+from strongsim.kernels.signatures import (
+    Flags,
+    Int32s,
+    Int64s,
+    Int64Table,
+    kernel,
+)
 
 
 class EdgeIndex(NamedTuple):
     """An edge table, and its runs of rows that share a label pair. Runs are sorted by the source's label set."""
 
-    src: np.ndarray
-    dst: np.ndarray
-    type: np.ndarray
-    runs_of: np.ndarray  # label set s has the runs from runs_of[s] up to runs_of[s + 1]
-    run_dst_set: np.ndarray
-    run_first: np.ndarray
-    run_last: np.ndarray
+    src: Int32s
+    dst: Int32s
+    type: Int32s
+    runs_of: Int64s  # label set s has the runs from runs_of[s] up to runs_of[s + 1]
+    run_dst_set: Int32s
+    run_first: Int64s
+    run_last: Int64s
 
 
 @kernel
-def add_ranges(members: np.ndarray, first_node: np.ndarray, label_sets: np.ndarray) -> None:
+def add_ranges(members: Int64s, first_node: Int64s, label_sets: Int32s) -> None:
     for s in label_sets:
         node, end = first_node[s], first_node[s + 1]
         while node < end:
@@ -33,7 +45,6 @@ def add_ranges(members: np.ndarray, first_node: np.ndarray, label_sets: np.ndarr
             node += width
 
 
-@kernel
 def edges_between(
     index: EdgeIndex,
     src_sets: np.ndarray,
@@ -43,35 +54,57 @@ def edges_between(
     targets: np.ndarray,
 ) -> np.ndarray:
     """The rows of the edges of a wanted type that lead from `sources` to `targets`."""
-    room = 0
+    rows = np.empty(_count_rows(index, src_sets, dst_wanted), np.int64)
+    return rows[: _edges_between(index, src_sets, dst_wanted, type_wanted, sources, targets, rows)]
+
+
+@kernel
+def _count_rows(index: EdgeIndex, src_sets: Int32s, dst_wanted: Flags) -> int:
+    count = 0
     for s in src_sets:
         for run in range(index.runs_of[s], index.runs_of[s + 1]):
-            room += dst_wanted[index.run_dst_set[run]] * (index.run_last[run] - index.run_first[run])
-    src, dst, types = index.src, index.dst, index.type
-    rows, count = np.empty(room, np.int64), 0
+            count += dst_wanted[index.run_dst_set[run]] * (index.run_last[run] - index.run_first[run])
+    return count
+
+
+@kernel
+def _edges_between(
+    index: EdgeIndex,
+    src_sets: Int32s,
+    dst_wanted: Flags,
+    type_wanted: Flags,
+    sources: Int64s,
+    targets: Int64s,
+    rows: Int64s,
+) -> int:
+    src, dst, types, count = index.src, index.dst, index.type, 0
     for s in src_sets:
         for run in range(index.runs_of[s], index.runs_of[s + 1]):
             if dst_wanted[index.run_dst_set[run]]:
                 for row in range(index.run_first[run], index.run_last[run]):
                     rows[count] = row
                     count += has(sources, src[row]) & has(targets, dst[row]) & type_wanted[types[row] + 1]
-    return rows[:count]
+    return count
+
+
+def both_ways(src: np.ndarray, dst: np.ndarray, rows: np.ndarray, back: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The ends of some `rows`, and of others turned `back`, with their numbers inverted. No self-loop is turned."""
+    near, far, detail = (np.empty(len(rows) + len(back), kind) for kind in (np.int32, np.int32, np.int64))
+    count = _both_ways(src, dst, rows, back, near, far, detail)
+    return near[:count], far[:count], detail[:count]
 
 
 @kernel
-def both_ways(src: np.ndarray, dst: np.ndarray, rows: np.ndarray, back: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The ends of some `rows`, and of others turned `back`, with their numbers inverted. No self-loop is turned."""
-    near, far = np.empty(len(rows) + len(back), np.int32), np.empty(len(rows) + len(back), np.int32)
-    detail, count = np.empty(len(near), np.int64), len(rows)
+def _both_ways(src: Int32s, dst: Int32s, rows: Int64s, back: Int64s, near: Int32s, far: Int32s, detail: Int64s) -> int:
+    count = len(rows)
     for i in range(len(rows)):
         near[i], far[i], detail[i] = src[rows[i]], dst[rows[i]], rows[i]
     for i in range(len(back)):
         near[count], far[count], detail[count] = dst[back[i]], src[back[i]], ~back[i]
         count += int(src[back[i]] != dst[back[i]])
-    return near[:count], far[:count], detail[:count]
+    return count
 
 
-@kernel
 def sweep(
     src: np.ndarray, dst: np.ndarray, detail: np.ndarray, sources: np.ndarray, targets: np.ndarray, dual: bool
 ) -> int:
@@ -79,12 +112,19 @@ def sweep(
 
     It then strikes out the candidates that are in none.
     """
+    return _sweep(src, dst, detail, sources, targets, dual, np.zeros((2, len(sources)), np.int64))
+
+
+@kernel
+def _sweep(
+    src: Int32s, dst: Int32s, detail: Int64s, sources: Int64s, targets: Int64s, dual: bool, seen: Int64Table
+) -> int:
     count = np.uint64(0)
     for i in range(len(src)):
         a, b = np.uint32(src[i]), np.uint32(dst[i])
         src[count], dst[count], detail[count] = a, b, detail[i]
         count += np.uint64(has(sources, a) & has(targets, b))
-    parents, children = np.zeros_like(sources), np.zeros_like(targets)
+    parents, children = seen[0], seen[1]
     for i in range(np.int64(count)):
         a, b = np.uint32(src[i]), np.uint32(dst[i])
         parents[a >> 6] |= bit(a)
@@ -95,17 +135,25 @@ def sweep(
     return int(count)
 
 
-@kernel
 def roles_of(candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From a bit set a role to the nodes that have a role, and a bit mask a node."""
-    anywhere = np.zeros(candidates.shape[1], np.int64)
-    for role in range(len(candidates)):
-        for word in range(len(anywhere)):
-            anywhere[word] |= candidates[role, word]
+    count = count_members(anywhere := np.bitwise_or.reduce(candidates))
+    _roles_of(candidates, anywhere, nodes := np.empty(count, np.int32), roles := np.zeros(count, np.int64))
+    return nodes, roles
+
+
+@kernel
+def count_members(members: Int64s) -> int:
+    """The size of a bit set."""
     count = 0
-    for bits in anywhere:
-        count += bit_count(bits)
-    nodes, roles, count = np.empty(count, np.int32), np.zeros(count, np.int64), 0
+    for word in members:
+        count += bit_count(word)
+    return count
+
+
+@kernel
+def _roles_of(candidates: Int64Table, anywhere: Int64s, nodes: Int32s, roles: Int64s) -> None:
+    count = 0
     for word, bits in enumerate(anywhere):
         while bits:
             nodes[count] = word * 64 + trailing_zeros(bits)
@@ -113,4 +161,3 @@ def roles_of(candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
                 roles[count] |= bit(role) if candidates[role, word] & bits & -bits else 0
             bits &= bits - 1
             count += 1
-    return nodes, roles

@@ -8,45 +8,57 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.jit import EFFORT, bare_kernel, inline
+from strongsim.kernels.primitives import (
+    EFFORT,
+)
+from strongsim.kernels.signatures import (
+    Flags,
+    Int32s,
+    Int32Table,
+    Int64s,
+    Int64Table,
+    inline,
+    kernel,
+    subroutine,
+)
 
 
 class Lines(NamedTuple):
     """Which arcs may follow which. The last three go by [range, arc], and the ranges of the previous arc come first."""
 
-    head: np.ndarray
-    begin: np.ndarray  # what may follow an arc lies from here up to `stop`
-    stop: np.ndarray
+    head: Int32s
+    begin: Int64s  # what may follow an arc lies from here up to `stop`
+    stop: Int64s
     of_previous: int  # how many ranges are the previous arc's
     sorted_by: int  # the range of the first arc by whose ranks the arcs are sorted, or -1
-    rank: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
+    rank: Int32Table
+    low: Int32Table
+    high: Int32Table
 
 
 class Searches(NamedTuple):
     """For each search, the arcs that a walk may begin with, and the ends that it wants beyond the `is_wanted` ones."""
 
-    first_start: np.ndarray
-    first: np.ndarray
-    end_start: np.ndarray
-    end: np.ndarray
+    first_start: Int64s
+    first: Int64s
+    end_start: Int64s
+    end: Int64s
     fewest: int  # hops, and one at least
     most: int
 
 
 class Scratch(NamedTuple):
-    is_wanted: np.ndarray  # by node
-    best: np.ndarray  # by node: the fewest hops so far or else 0, that walk's first arc, and its last state
-    reached: np.ndarray  # the nodes that have those
-    seen: np.ndarray  # by arc: the stamp under which it was seen, and a later arc before which all were
-    states: np.ndarray  # a queue of arcs, each with its hops and the state before it
-    counts: np.ndarray  # the latest stamp, and the states of the latest search
+    is_wanted: Flags  # by node
+    best: Int64Table  # by node: the fewest hops so far or else 0, that walk's first arc, and its last state
+    reached: Int64s  # the nodes that have those
+    seen: Int64Table  # by arc: the stamp under which it was seen, and a later arc before which all were
+    states: Int64Table  # a queue of arcs, each with its hops and the state before it
+    counts: Int64s  # the latest stamp, and the states of the latest search
 
 
-@bare_kernel
+@kernel
 def search_walks(
-    lines: Lines, searches: Searches, search: int, scratch: Scratch, out: np.ndarray, walks: np.ndarray
+    lines: Lines, searches: Searches, search: int, scratch: Scratch, out: Int64Table, walks: Int64s
 ) -> tuple[int, int, int]:
     """Goes on from a search while `out` has room for all nodes. Writes rows of search, end, hops and first arc.
 
@@ -94,7 +106,7 @@ def search_walks(
     return search, rows, written
 
 
-@bare_kernel
+@subroutine
 def _spread(
     lines: Lines, searches: Searches, at: int, stop: int, most: int, ends: int, count: int, scratch: Scratch
 ) -> tuple[int, int]:

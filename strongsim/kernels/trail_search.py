@@ -7,9 +7,18 @@ root, and one back from the ends over the arcs that the first has seen.
 
 from typing import NamedTuple
 
-import numpy as np
-
-from strongsim.kernels.jit import EFFORT, bare_kernel
+from strongsim.kernels.primitives import (
+    EFFORT,
+)
+from strongsim.kernels.signatures import (
+    Flags,
+    Int32s,
+    Int32Table,
+    Int64s,
+    UInt32s,
+    kernel,
+    subroutine,
+)
 
 NONE_LEFT = 2**31 - 1
 
@@ -17,46 +26,46 @@ NONE_LEFT = 2**31 - 1
 class Arcs(NamedTuple):
     """CSR arrays of the ways in which a path may take an edge."""
 
-    start: np.ndarray
-    tail: np.ndarray
-    head: np.ndarray
-    edge: np.ndarray  # a small number, which is the same for both ways of one edge
-    row: np.ndarray  # in the table of edges
+    start: Int64s
+    tail: Int32s
+    head: Int32s
+    edge: Int32s  # a small number, which is the same for both ways of one edge
+    row: UInt32s  # in the table of edges
 
 
 class Searches(NamedTuple):
-    root: np.ndarray
-    end_start: np.ndarray
-    end: np.ndarray
-    taken_start: np.ndarray
-    taken: np.ndarray  # the edges that a search must leave out
-    least: np.ndarray  # of the detours that it lists
-    most: np.ndarray
-    following: np.ndarray  # gets a lower bound on the next detour that has a trail, or stays NONE_LEFT
-    is_open: np.ndarray  # the caller may close a search between two calls
+    root: Int64s
+    end_start: Int64s
+    end: Int64s
+    taken_start: Int64s
+    taken: Int32s  # the edges that a search must leave out
+    least: Int64s  # of the detours that it lists
+    most: Int64s
+    following: Int64s  # gets a lower bound on the next detour that has a trail, or stays NONE_LEFT
+    is_open: Flags  # the caller may close a search between two calls
 
 
 class Scratch(NamedTuple):
     """All of it is zero between two searches, but for the queues, the stack and `next_arc`."""
 
-    distance: np.ndarray  # by node, from the root, plus one
-    remaining: np.ndarray  # to the nearest end, plus one
-    slot: np.ndarray  # a node's place in Searches.end, plus one
-    first_arc: np.ndarray  # a linked list for each node of the arcs that lead to it, plus one
-    next_arc: np.ndarray
-    queues: np.ndarray
-    is_used: np.ndarray  # by edge
-    stack: np.ndarray  # for each depth, the arc to try next
-    state: np.ndarray  # the search, its depth plus one or else 0, the nodes that it has seen, and its furthest end
+    distance: Int64s  # by node, from the root, plus one
+    remaining: Int64s  # to the nearest end, plus one
+    slot: Int64s  # a node's place in Searches.end, plus one
+    first_arc: Int64s  # a linked list for each node of the arcs that lead to it, plus one
+    next_arc: Int64s
+    queues: Int32Table
+    is_used: Flags  # by edge
+    stack: Int64s  # for each depth, the arc to try next
+    state: Int64s  # the search, its depth plus one or else 0, the nodes that it has seen, and its furthest end
 
 
 class Found(NamedTuple):
-    slot: np.ndarray
-    length: np.ndarray
-    arc: np.ndarray  # of all trails in a row; it is empty if they are not wanted
+    slot: Int64s
+    length: Int64s
+    arc: Int64s  # of all trails in a row; it is empty if they are not wanted
 
 
-@bare_kernel
+@kernel
 def search_trails(
     arcs: Arcs, searches: Searches, low: int, high: int, is_one_enough: bool, scratch: Scratch, out: Found
 ) -> int:
@@ -108,7 +117,7 @@ def search_trails(
     return count
 
 
-@bare_kernel
+@subroutine
 def _measure(arcs: Arcs, searches: Searches, search: int, high: int, scratch: Scratch) -> int:
     """Begins a search, and gives the effort."""
     distance, remaining, queue, back = scratch.distance, scratch.remaining, scratch.queues[0], scratch.queues[1]
@@ -147,7 +156,7 @@ def _measure(arcs: Arcs, searches: Searches, search: int, high: int, scratch: Sc
     return effort
 
 
-@bare_kernel
+@subroutine
 def _clear(searches: Searches, search: int, scratch: Scratch) -> None:
     for k in range(scratch.state[2]):
         node = scratch.queues[0, k]

@@ -4,7 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.jit import kernel
+from strongsim.kernels.signatures import (
+    Flags,
+    Int32s,
+    Int32Table,
+    Int64s,
+    Int64Table,
+    kernel,
+    subroutine,
+)
 from strongsim.kernels.walk_search import NO_WALK
 
 GAVE_UP = -2  # in place of a length
@@ -19,9 +27,9 @@ class Product(NamedTuple):
     Side 0 has the arcs that leave a vertex, and side 1 those that enter it.
     """
 
-    start: np.ndarray
-    head: np.ndarray  # for each arc, the vertex at its other end
-    edge: np.ndarray  # and the edge of the graph that it takes
+    start: Int64Table
+    head: Int32s  # for each arc, the vertex at its other end
+    edge: Int32s  # and the edge of the graph that it takes
     nodes: int
     accepting: int
     longest: int
@@ -30,22 +38,22 @@ class Product(NamedTuple):
 class TrailScratch(NamedTuple):
     """Room for the searches of one thread, which each leave `arc_to` and `is_used` as they found them."""
 
-    arc_to: np.ndarray  # by side and vertex, 1 + the arc by which it was reached
-    came_from: np.ndarray  # by side and vertex
-    queue: np.ndarray  # by side
-    is_used: np.ndarray  # by edge
-    stack: np.ndarray  # by depth: a vertex, its next arc, and the fewest edges of a trail that goes on from there
-    walk: np.ndarray  # by hop, a vertex and the edge from there, of the latest way back
-    trail: np.ndarray  # the vertices of the best trail so far
+    arc_to: Int32Table  # by side and vertex, 1 + the arc by which it was reached
+    came_from: Int32Table  # by side and vertex
+    queue: Int32Table  # by side
+    is_used: Flags  # by edge
+    stack: Int64Table  # by depth: a vertex, its next arc, and the fewest edges of a trail that goes on from there
+    walk: Int64Table  # by hop, a vertex and the edge from there, of the latest way back
+    trail: Int64s  # the vertices of the best trail so far
+    sides: Int64Table  # four counters for each side of a search
 
 
 def make_trail_scratch(graph: Product, edges: int) -> TrailScratch:
     arc_to, came_from, queue = np.zeros((3, *graph.start.shape), np.int32)
     stack, walk, trail = (np.empty((edges + 2, *shape), np.int64) for shape in ([3], [2], []))
-    return TrailScratch(arc_to, came_from, queue, np.zeros(edges, bool), stack, walk, trail)
+    return TrailScratch(arc_to, came_from, queue, np.zeros(edges, bool), stack, walk, trail, np.empty((4, 2), np.int64))
 
 
-@kernel
 def closed_trails(
     graph: Product, roots: np.ndarray, wants_shortest: bool, room: np.ndarray, scratch: TrailScratch
 ) -> tuple[np.ndarray, int]:
@@ -53,16 +61,26 @@ def closed_trails(
 
     Unless `room` is empty, their nodes are written there one after the other, and it gives how many those are.
     """
-    lengths, done, written, effort = np.empty(len(roots), np.int32), 0, 0, 0
+    done, written = _closed_trails(
+        graph, roots, wants_shortest, room, scratch, lengths := np.empty(len(roots), np.int32)
+    )
+    return lengths[:done], written
+
+
+@kernel
+def _closed_trails(
+    graph: Product, roots: Int32s, wants_shortest: bool, room: Int32s, scratch: TrailScratch, lengths: Int32s
+) -> tuple[int, int]:
+    done = written = effort = 0
     while done < len(roots) and effort < _EFFORT and (not len(room) or written + len(scratch.trail) <= len(room)):
         length, steps = _closed_trail(graph, np.int64(roots[done]), wants_shortest, scratch)
         lengths[done], done, effort = length, done + 1, effort + steps
         for hop in range(length + 1 if len(room) else 0):
             room[written], written = scratch.trail[hop] % graph.nodes, written + 1
-    return lengths[:done], written
+    return done, written
 
 
-@kernel
+@subroutine
 def _closed_trail(graph: Product, root: Any, wants_shortest: bool, scratch: TrailScratch) -> tuple[int, int]:
     """Branch and bound. The shortest walk that completes a trail ends its branch, unless it takes an edge twice."""
     start, stack, is_used = graph.start[0], scratch.stack, scratch.is_used
@@ -93,11 +111,13 @@ def _closed_trail(graph: Product, root: Any, wants_shortest: bool, scratch: Trai
     return GAVE_UP if effort > MOST_STEPS else length, effort
 
 
-@kernel
+@subroutine
 def _shortest_way_back(graph: Product, vertex: Any, root: Any, most: Any, scratch: TrailScratch) -> tuple[int, int]:
     """Finds a shortest `walk` to the root over unused edges, from both ends. Gives its hops, and the steps taken."""
-    arc_to, came_from, queue, is_used, _, walk, _ = scratch
-    low, size, hops, cost = np.zeros(2, np.int64), np.zeros(2, np.int64), np.zeros(2, np.int64), np.zeros(2, np.int64)
+    arc_to, came_from, queue, is_used, _, walk, _, sides = scratch
+    low, size, hops, cost = sides[0], sides[1], sides[2], sides[3]
+    for side in range(2):
+        low[side] = size[side] = hops[side] = cost[side] = 0
     for state in range(-1, 63):  # the first stands for the start
         side, end = int(state >= 0), vertex if state < 0 else state * graph.nodes + root
         if state < 0 or graph.accepting >> state & 1:
@@ -128,7 +148,7 @@ def _shortest_way_back(graph: Product, vertex: Any, root: Any, most: Any, scratc
     return hops[0] + hops[1] if middle >= 0 else NO_WALK, effort
 
 
-@kernel
+@subroutine
 def _takes_no_edge_twice(walk: np.ndarray, hops: Any, is_used: np.ndarray) -> bool:
     fresh = 0
     while fresh < hops and not is_used[walk[fresh, 1]]:
@@ -138,13 +158,19 @@ def _takes_no_edge_twice(walk: np.ndarray, hops: Any, is_used: np.ndarray) -> bo
     return fresh == hops
 
 
-@kernel
 def bridges(start: np.ndarray, neighbour: np.ndarray, edge: np.ndarray, count: int) -> np.ndarray:
     """Which of the `count` edges of an undirected multigraph lie on no cycle. It is Tarjan's algorithm."""
-    nodes = len(start) - 1
-    number, low, path = np.zeros(nodes, np.int32), np.empty(nodes, np.int32), np.empty(nodes, np.int32)
-    entered_by, cursor, is_bridge, visited = np.full(nodes, -1, np.int64), start.copy(), np.zeros(count, np.bool_), 0
-    for root in range(nodes):
+    is_bridge, room = np.zeros(count, bool), np.zeros((4, len(start) - 1), np.int32)
+    _find_bridges(start, neighbour, edge, start.copy(), room, is_bridge)
+    return is_bridge
+
+
+@kernel
+def _find_bridges(
+    start: Int64s, neighbour: Int32s, edge: Int32s, cursor: Int64s, room: Int32Table, is_bridge: Flags
+) -> None:
+    number, low, path, entered_by, visited = room[0], room[1], room[2], room[3], 0
+    for root in range(len(number)):
         path[0], depth = root, int(not number[root])
         while depth:
             v = path[depth - 1]
@@ -156,11 +182,10 @@ def bridges(start: np.ndarray, neighbour: np.ndarray, edge: np.ndarray, count: i
                 cursor[v] += 1
                 if not number[x]:
                     path[depth], entered_by[x], depth = x, e, depth + 1
-                elif e != entered_by[v]:
+                elif v == root or e != entered_by[v]:
                     low[v] = min(low[v], number[x])
                 continue
             depth -= 1
             if depth:
                 low[path[depth - 1]] = min(low[path[depth - 1]], low[v])
                 is_bridge[entered_by[v]] = low[v] == number[v]
-    return is_bridge

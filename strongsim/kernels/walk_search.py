@@ -4,24 +4,41 @@ The automaton runs beside the graph: each node has a word, with a bit for each s
 search looks at an edge at most once for each state.
 """
 
+import itertools
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.jit import bit, has, inline, kernel, trailing_zeros
+from strongsim.kernels.primitives import (
+    bit,
+    has,
+    trailing_zeros,
+)
+from strongsim.kernels.signatures import (
+    Flags,
+    Int32s,
+    Int32Table,
+    Int64s,
+    Int64Table,
+    inline,
+    kernel,
+    subroutine,
+)
 
 NO_WALK = -1  # in place of a length
 UNBOUNDED = 2**62
 
 _EFFORT = 1 << 24  # edges after which a kernel returns, so that a run can be stopped
+_NO_ROOM = -1  # in place of a count
 _SEEN, _LATEST = 0, 1  # a node's marks: the states that have reached it, and its latest row in the log
-_NODE, _STATES, _HOPS, _EARLIER = 0, 1, 2, 3  # a row of the log: new states of a node, and its row before
+_NODE, _STATES, _HOPS, _EARLIER = 0, 1, 2, 3  # a row of the log: new states of a node, and its row before, or 0
 
 
 class Automaton(NamedTuple):
     """A *move* is a set of edges with a direction. Sets of states are words."""
 
-    step: np.ndarray  # by [move, state], the states that the move leads to
+    step: Int64Table  # by [move, state], the states that the move leads to
     initial: int
     accepting: int
     longest: int  # the most edges in a walk
@@ -31,18 +48,18 @@ class Walkable(NamedTuple):
     """An automaton and its graph. By a move, node v leads to neighbour[start[move, v]:start[move, v + 1]]."""
 
     automaton: Automaton
-    start: np.ndarray
-    neighbour: np.ndarray
+    start: Int64Table
+    neighbour: Int32s
 
 
 class Seeds(NamedTuple):
     """Where searches start. Search k has those from start[k] up to start[k + 1], by hops and known ones first."""
 
-    start: np.ndarray
-    node: np.ndarray
-    states: np.ndarray
-    hops: np.ndarray
-    is_known: np.ndarray  # an earlier search went on from there, so this one need not
+    start: Int64s
+    node: Int32s
+    states: Int64s
+    hops: Int32s
+    is_known: Flags  # an earlier search went on from there, so this one need not
 
 
 def marks_for(graph: Walkable) -> np.ndarray:
@@ -50,7 +67,6 @@ def marks_for(graph: Walkable) -> np.ndarray:
     return np.zeros((graph.start.shape[1] - 1, 2), np.int64)
 
 
-@kernel
 def walks(
     graph: Walkable, seeds: Seeds, first: int, targets: np.ndarray, each: int, room: int, marks: np.ndarray
 ) -> tuple[np.ndarray, int]:
@@ -58,32 +74,25 @@ def walks(
 
     Gives rows of (search, target, length of the shortest walk), and the search to go on from once `room` is filled.
     """
-    log, found = _new_log(marks), np.empty((len(marks) + room, 3), np.int32)
-    search, rows, effort = first, 0, 0
-    while search < len(seeds.start) - 1 and rows < room and effort < _EFFORT:
-        log, size, count, edges = _search(graph, seeds, search, targets, each, marks, log, found[rows:])
-        _clear(seeds, search, log, size, marks)
-        search, rows, effort = search + 1, rows + count, effort + edges
+    found, rows, search = np.empty((len(marks) + room, 3), np.int32), 0, first
+    for log in _logs(marks):
+        rows, search = _walks(graph, seeds, first, targets, each, room, marks, log, found)
+        if search > first or search == len(seeds.start) - 1:
+            break
     return found[:rows], search
 
 
-@kernel
 def explore(graph: Walkable, seeds: Seeds, first: int, room: int, marks: np.ndarray) -> tuple[np.ndarray, int]:
     """The same for all that the searches reach anew, as rows of (search, node, states, hops)."""
-    log, found, nobody = _new_log(marks), np.empty((0, 3), np.int32), np.zeros(len(marks) // 64 + 1, np.int64)
-    reached, search, rows, effort = np.empty((room, 4), np.int64), first, 0, 0
-    while search < len(seeds.start) - 1 and rows < room and effort < _EFFORT:
-        log, size, _, edges = _search(graph, seeds, search, nobody, 1, marks, log, found)
-        reached = _with_room(reached, rows, size)
-        for row in range(1, size):
-            reached[rows, 0], reached[rows, 1] = search, log[row, _NODE]
-            reached[rows, 2], reached[rows, 3], rows = log[row, _STATES], log[row, _HOPS], rows + 1
-        _clear(seeds, search, log, size, marks)
-        search, effort = search + 1, effort + edges
+    nobody, found = np.zeros(len(marks) // 64 + 1, np.int64), np.empty((0, 3), np.int32)
+    for log in _logs(marks):
+        reached = np.empty((room + len(log), 4), np.int64)
+        rows, search = _explore(graph, seeds, first, nobody, room, marks, log, found, reached)
+        if search > first or search == len(seeds.start) - 1:
+            break
     return reached[:rows], search
 
 
-@kernel
 def trace(
     graph: Walkable,
     back: Walkable,
@@ -98,59 +107,150 @@ def trace(
     Gives the walks' nodes one after the other, unless `most_nodes` is 0, and the search to go on from. It is -1 if the
     nodes would be more than that. Of several shortest walks it takes the one whose nodes are least, read from its end.
     """
-    (start, end, lengths), targets = ends, np.zeros(len(marks) // 64 + 1, np.int64)
-    log, found, nodes = _new_log(marks), np.empty((len(marks), 3), np.int32), np.empty((0, 1), np.int64)
-    search, written, effort = first, 0, 0
-    while search < len(seeds.start) - 1 and effort < _EFFORT:
-        wanted = 0
-        for i in range(start[search], start[search + 1]):
-            wanted += 1 - has(targets, end[i])
-            targets[end[i] >> 6] |= bit(end[i])
-        log, size, _, edges = _search(graph, seeds, search, targets, wanted, marks, log, found)
-        for i in range(start[search], start[search + 1]):
-            targets[end[i] >> 6], row, states = 0, marks[end[i], _LATEST], np.int64(0)
-            while row:
-                if log[row, _STATES] & graph.automaton.accepting:
-                    lengths[i], states = log[row, _HOPS], log[row, _STATES] & graph.automaton.accepting
-                row = log[row, _EARLIER]
-            if most_nodes:
-                if written + lengths[i] >= most_nodes:
-                    return nodes[:0, 0], -1
-                nodes = _with_room(nodes, written, lengths[i] + 1)
-                edges += _walk_back(back, marks, log, end[i], states, nodes[written : written + lengths[i] + 1])
-                written += lengths[i] + 1
-        _clear(seeds, search, log, size, marks)
-        search, effort = search + 1, effort + edges
-    return nodes[:written, 0], search
+    targets, found = np.zeros(len(marks) // 64 + 1, np.int64), np.empty((len(marks), 3), np.int32)
+    logs = _logs(marks)
+    log, nodes = next(logs), np.empty(min(most_nodes, 1 << 20), np.int64)
+    while True:
+        written, search, needed = _trace((graph, back), seeds, first, ends, targets, marks, log, found, nodes)
+        if search > first or search == len(seeds.start) - 1:
+            return nodes[:written], search
+        if needed > most_nodes:
+            return nodes[:0], -1
+        log, nodes = (log, np.empty(needed, np.int64)) if needed else (next(logs), nodes)
 
 
-@kernel
 def shortest_walks(graphs: tuple[Walkable, Walkable], src: np.ndarray, dst: np.ndarray, seen: np.ndarray) -> np.ndarray:
     """For the first few pairs, the length of the shortest walk, or NO_WALK. `graphs` goes forwards and backwards.
 
     The searches from both ends meet in the middle: there is a walk if they reach one node in the same state.
     """
-    log, size = np.empty((0, 2), np.int64), np.int64(0)  # rows of a node and its new states
-    low, high, edges = np.zeros(2, np.int64), np.zeros(2, np.int64), np.zeros(2, np.int64)
-    lengths, pair, effort = np.full(len(src), NO_WALK, np.int32), 0, 0
-    while pair < len(src) and effort < _EFFORT:
-        log, length = _with_room(log, 0, 2), 0
+    lengths, sides = np.empty(len(src), np.int32), np.empty((3, 2), np.int64)
+    counts = (_shortest_walks(graphs, src, dst, seen, log, sides, lengths) for log in _logs(seen))
+    return lengths[: next(filter(None, counts))] if len(src) else lengths
+
+
+def _logs(marks: np.ndarray) -> Iterator[np.ndarray]:
+    """Ever larger room for what a search reaches. A kernel stops before a search that would not fit."""
+    return (np.empty(((2 * len(marks) + 2) << doublings, 4), np.int64) for doublings in itertools.count())
+
+
+@kernel
+def _walks(
+    graph: Walkable,
+    seeds: Seeds,
+    search: int,
+    targets: Int64s,
+    each: int,
+    room: int,
+    marks: Int64Table,
+    log: Int64Table,
+    found: Int32Table,
+) -> tuple[int, int]:
+    rows = effort = 0
+    while search < len(seeds.start) - 1 and rows < room and effort < _EFFORT:
+        size, hits, edges = _search(graph, seeds, search, targets, each, marks, log, found[rows:])
+        _clear(seeds, search, log, size, marks)
+        if hits == _NO_ROOM:
+            break
+        search, rows, effort = search + 1, rows + hits, effort + edges
+    return rows, search
+
+
+@kernel
+def _explore(
+    graph: Walkable,
+    seeds: Seeds,
+    search: int,
+    nobody: Int64s,
+    room: int,
+    marks: Int64Table,
+    log: Int64Table,
+    found: Int32Table,
+    reached: Int64Table,
+) -> tuple[int, int]:
+    rows = effort = 0
+    while search < len(seeds.start) - 1 and rows < room and effort < _EFFORT:
+        size, hits, edges = _search(graph, seeds, search, nobody, 1, marks, log, found)
+        _clear(seeds, search, log, size, marks)
+        if hits == _NO_ROOM:
+            break
+        for row in range(1, size):
+            reached[rows, 0], reached[rows, 1] = search, log[row, _NODE]
+            reached[rows, 2], reached[rows, 3], rows = log[row, _STATES], log[row, _HOPS], rows + 1
+        search, effort = search + 1, effort + edges
+    return rows, search
+
+
+@kernel
+def _trace(
+    graphs: tuple[Walkable, Walkable],
+    seeds: Seeds,
+    search: int,
+    ends: tuple[Int64s, Int32s, Int64s],
+    targets: Int64s,
+    marks: Int64Table,
+    log: Int64Table,
+    found: Int32Table,
+    nodes: Int64s,
+) -> tuple[int, int, int]:
+    """Gives the nodes that it has written, the next search, and how many nodes that has if they did not fit."""
+    (graph, back), (start, end, lengths), written, effort = graphs, ends, 0, 0
+    while search < len(seeds.start) - 1 and effort < _EFFORT:
+        wanted = needed = 0
+        for i in range(start[search], start[search + 1]):
+            wanted += 1 - has(targets, end[i])
+            targets[end[i] >> 6] |= bit(end[i])
+        size, hits, edges = _search(graph, seeds, search, targets, wanted, marks, log, found)
+        for i in range(start[search], start[search + 1]):
+            targets[end[i] >> 6], row, states = 0, marks[end[i], _LATEST], 0
+            while row:
+                if log[row, _STATES] & graph.automaton.accepting:
+                    lengths[i], states = log[row, _HOPS], log[row, _STATES] & graph.automaton.accepting
+                row = log[row, _EARLIER]
+            if len(nodes) and hits != _NO_ROOM:
+                at, needed = written + needed, needed + lengths[i] + 1
+                if written + needed <= len(nodes):
+                    edges += _walk_back(back, marks, log, end[i], states, nodes[at : written + needed])
+        _clear(seeds, search, log, size, marks)
+        if hits == _NO_ROOM or written + needed > len(nodes):
+            return written, search, needed
+        search, written, effort = search + 1, written + needed, effort + edges
+    return written, search, 0
+
+
+@kernel
+def _shortest_walks(
+    graphs: tuple[Walkable, Walkable],
+    src: Int32s,
+    dst: Int32s,
+    seen: Int64Table,
+    log: Int64Table,
+    sides: Int64Table,
+    lengths: Int32s,
+) -> int:
+    low, high, edges, pair, effort, has_room = sides[0], sides[1], sides[2], 0, 0, True
+    while pair < len(src) and effort < _EFFORT and has_room:
+        length, size = 0, 2
         for side in range(2):
             end, states = dst[pair] if side else src[pair], graphs[side].automaton.initial
-            log[side, 0], log[side, 1], seen[end, side] = end, states, states
-            low[side], high[side], edges[side], size = side, side + 1, _degree(graphs[side], end), np.int64(side + 1)
+            log[side, _NODE], log[side, _STATES], seen[end, side] = end, states, states
+            low[side], high[side], edges[side] = side, side + 1, _degree(graphs[side], end)
         has_met = seen[src[pair], 0] & seen[src[pair], 1] != 0
         while not has_met and length < graphs[0].automaton.longest and low[0] < high[0] and low[1] < high[1]:
             side, length = int(edges[1] < edges[0]), length + 1
             (automaton, start, neighbour), effort = graphs[side], effort + edges[side] + 1
-            log, level, edges[side] = _with_room(log, size, edges[side]), size, 0
+            has_room = size + min(edges[side], 64 * len(seen)) <= len(log)
+            if not has_room:
+                break
+            level, edges[side] = size, 0
             for row in range(low[side], high[side]):
+                x = log[row, _NODE]
                 for move in range(len(start)):
-                    after = _after(automaton.step, move, log[row, 1])
-                    for e in range(start[move, log[row, 0]], start[move, log[row, 0] + 1] if after else 0):
+                    after = _after(automaton.step, move, log[row, _STATES])
+                    for e in range(start[move, x], start[move, x + 1] if after else 0):
                         y = neighbour[e]
                         if after & ~seen[y, side]:
-                            log[size, 0], log[size, 1] = y, after & ~seen[y, side]
+                            log[size, _NODE], log[size, _STATES] = y, after & ~seen[y, side]
                             seen[y, side] |= after
                             size, has_met = size + 1, has_met or after & seen[y, 1 - side] != 0
                             edges[side] += _degree(graphs[side], y)
@@ -158,12 +258,12 @@ def shortest_walks(graphs: tuple[Walkable, Walkable], src: np.ndarray, dst: np.n
                     break
             low[side], high[side] = level, size
         for row in range(size):
-            seen[log[row, 0], 0], seen[log[row, 0], 1] = 0, 0
-        lengths[pair], pair = length if has_met else NO_WALK, pair + 1
-    return lengths[:pair]
+            seen[log[row, _NODE], 0], seen[log[row, _NODE], 1] = 0, 0
+        lengths[pair], pair = length if has_met else NO_WALK, pair + has_room
+    return pair
 
 
-@kernel
+@subroutine
 def _search(
     graph: Walkable,
     seeds: Seeds,
@@ -173,21 +273,23 @@ def _search(
     marks: np.ndarray,
     log: np.ndarray,
     found: np.ndarray,
-) -> tuple[np.ndarray, int, int, int]:
-    """Searches until it has `enough` targets. Gives the log, its rows, the rows of `found`, and the edges looked at."""
+) -> tuple[int, int, int]:
+    """Searches until it has `enough` targets. Gives the rows of the log and of `found`, and the edges looked at."""
     (step, _, accepting, longest), start, neighbour = graph
     at, last = seeds.start[search], seeds.start[search + 1]
-    low = size = np.int64(1)
-    hops, count, effort = np.int64(0), np.int64(0), 1
-    while (low < size or at < last) and count < enough:
-        hops = hops + 1 if low < size else np.int64(seeds.hops[at])
+    low = size = effort = 1
+    hops = hits = 0
+    while (low < size or at < last) and hits < enough:
+        hops = hops + 1 if low < size else seeds.hops[at]
         if hops > longest:
             break
-        log, level = _with_room(log, size, len(marks)), size
+        if size + len(marks) > len(log):
+            return size, _NO_ROOM, effort
+        level = size
         while at < last and seeds.hops[at] == hops:
             y, new = seeds.node[at], seeds.states[at] & ~marks[seeds.node[at], _SEEN]
             if new and not seeds.is_known[at]:
-                count += _finds(y, new, accepting, targets, marks, found, count, search, hops)
+                hits += _finds(y, new, accepting, targets, marks, found, hits, search, hops)
                 size += _note(y, new, hops, level, size, marks, log)
             marks[y, _SEEN] |= new
             at += 1
@@ -195,15 +297,15 @@ def _search(
             for move in range(len(start)):
                 x, after = log[row, _NODE], _after(step, move, log[row, _STATES])
                 e, end = start[move, x], start[move, x + 1] if after else 0
-                while e < end and count < enough:
+                while e < end and hits < enough:
                     y, e, effort = neighbour[e], e + 1, effort + 1
                     new = after & ~marks[y, _SEEN]
                     if new:
-                        count += _finds(y, new, accepting, targets, marks, found, count, search, hops)
+                        hits += _finds(y, new, accepting, targets, marks, found, hits, search, hops)
                         size += _note(y, new, hops, level, size, marks, log)
                         marks[y, _SEEN] |= new
         low = level
-    return log, size, count, effort  # type: ignore[return-value]
+    return size, hits, effort
 
 
 @inline
@@ -228,12 +330,12 @@ def _note(y: Any, new: Any, hops: Any, level: Any, size: Any, marks: np.ndarray,
     return 1
 
 
-@kernel
+@subroutine
 def _walk_back(back: Walkable, marks: np.ndarray, log: np.ndarray, x: Any, states: Any, nodes: np.ndarray) -> int:
     """Fills `nodes` with a walk that ends at x in one of some states. Gives the edges looked at."""
-    nodes[-1, 0], effort = x, 0
+    nodes[-1], effort = x, 0
     for hops in range(len(nodes) - 2, -1, -1):
-        x, least, kept = nodes[hops + 1, 0], np.int64(len(marks)), np.int64(0)
+        x, least, kept = nodes[hops + 1], np.int64(len(marks)), np.int64(0)
         for move in range(len(back.start)):
             before = _after(back.automaton.step, move, states)
             for e in range(back.start[move, x], back.start[move, x + 1] if before else 0):
@@ -243,7 +345,7 @@ def _walk_back(back: Walkable, marks: np.ndarray, log: np.ndarray, x: Any, state
                     row = log[row, _EARLIER]
                 if row and log[row, _HOPS] == hops and log[row, _STATES] & before:
                     least, kept = y, (kept if y == least else 0) | (log[row, _STATES] & before)
-        nodes[hops, 0], states = least, kept
+        nodes[hops], states = least, kept
     return effort
 
 
@@ -262,23 +364,6 @@ def _degree(graph: Walkable, node: Any) -> Any:
     for move in range(len(graph.start)):
         degree += graph.start[move, node + 1] - graph.start[move, node]
     return degree
-
-
-@inline
-def _new_log(marks: np.ndarray) -> np.ndarray:
-    """An empty log of what a search reaches. Row 0 stands for no entry."""
-    return np.empty((2 * len(marks) + 2, 4), np.int64)
-
-
-@kernel
-def _with_room(rows: np.ndarray, used: Any, more: Any) -> np.ndarray:
-    if used + more <= len(rows):
-        return rows
-    larger = np.empty((2 * (used + more), rows.shape[1]), np.int64)
-    for row in range(used):
-        for column in range(rows.shape[1]):
-            larger[row, column] = rows[row, column]
-    return larger
 
 
 @inline

@@ -1,4 +1,3 @@
-import os
 import subprocess
 import sys
 
@@ -7,8 +6,6 @@ import pytest
 IMPORTED = """
 import atexit, sys
 from strongsim.cli import run
-from strongsim.kernels import jit
-jit.BEFORE_NUMBA.seconds = 1e6  # so that a busy machine changes nothing
 atexit.register(lambda: print(sorted({"numba", "pandas", "pyspark"} & set(sys.modules))))
 run()
 """
@@ -17,8 +14,7 @@ run()
 def run(folder, *words):
     (folder / "edges.csv").write_text("src,dst,day\nann,bob,31.01.2024\n")
     command = [sys.executable, "-c", IMPORTED, *words, "--edges", "edges.csv", "--output", "out"]
-    environment = os.environ | {"STRONGSIM_COMPILE": ""}
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=True)
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
     return done.stdout.splitlines()
 
 

@@ -36,7 +36,7 @@ def test_the_demo_runs_and_a_missing_extra_gives_its_install_line(tmp_path, sour
 
     output = run(command, "demo", **not_activated)
     assert "spark engine" in output
-    assert "WARN" not in output
+    assert "WARN" not in output and "Compiling" not in output
     assert os.listdir(here) == ["strongsim-demo"]
     assert len(strongsim.read_result(here / "strongsim-demo/result")) > 0
 
@@ -60,7 +60,7 @@ def test_the_quick_tests_pass_with_the_lowest_version_of_each_dependency(tmp_pat
     )
     python = environment_with(tmp_path / "environment", "--constraint", lowest, f"{CHECKOUT}[dev]") / "python"
     quick = "-q", "-p", "no:cacheprovider", "--numprocesses", "2", "--dist", "loadgroup"
-    run(python, "-m", "pytest", *quick, cwd=CHECKOUT, NUMBA_CACHE_DIR=str(tmp_path))
+    run(python, "-m", "pytest", *quick, cwd=CHECKOUT)
 
 
 def test_the_list_for_a_bare_client_is_what_a_plain_install_takes():

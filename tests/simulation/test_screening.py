@@ -1,16 +1,10 @@
 import random
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from worlds import found_in, random_options, random_pattern, random_world, sparse_world
 
-from strongsim.kernels import uncompiled
-from strongsim.kernels.balls import Space
-from strongsim.kernels.center_screen import _Room, _walk
-from strongsim.kernels.match_graph import Links, Needs, Rules, assemble
-from strongsim.kernels.sorting import neighbour_lists
 from strongsim.simulation import screening
 from strongsim.simulation.centers import in_batches
 
@@ -43,17 +37,3 @@ def test_most_centers_of_a_graph_with_one_label_never_get_a_ball(monkeypatch, le
     monkeypatch.setattr(screening, "FEWEST", 10**9)
     assert screened == found_in(graph.match(RINGS[length], model=model)) != {}
     assert matched[0] < matched[1] / 2
-
-
-def test_a_node_that_has_no_place_in_the_space_is_never_looked_up():
-    """On Spark the space leaves out settled components. Uncompiled, a read out of bounds is an error."""
-    roles, links = (
-        np.array([1, 1, 1, 1]),
-        Links(*np.array([[0, 1, 2], [0, 2, 3], [0] * 3, [1] * 3, [-1] * 3], np.int32)),
-    )
-    rules, passed = Rules(*np.ones((2, 2, 1), np.int64), 1, np.empty((0, 4), np.int64)), np.zeros(1, np.bool_)
-    space = Space(*neighbour_lists(3, *np.array([[0, 1], [1, 2]], np.int32), True), np.arange(-1, 3, dtype=np.int32))
-    room = _Room(np.zeros(1, np.int64), np.empty(9, np.int32), np.empty((3, 6), np.int64))
-    graph = assemble(np.arange(4, dtype=np.int32), roles, links)
-    uncompiled.run(_walk.__wrapped__, (graph, space, Needs.of(rules), 1, np.array([1]), 1, room, passed), seconds=60)
-    assert not passed[0]

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from strongsim.arrays import shared_numbers
 from strongsim.filter.paths import Arcs, LineGraph, PathEdges, build_arcs
 from strongsim.kernels.balls import Scratch
 from strongsim.kernels.sorting import neighbour_lists
@@ -39,7 +38,7 @@ class Index:
         last = np.append(first[1:], len(src_set))
         order = np.argsort(src_set[first], kind="stable")
         runs_of = np.searchsorted(src_set[first[order]], np.arange(len(self.catalog.label_sets) + 1))
-        src, dst, types = map(shared_numbers, self.edges.select(["src", "dst", "type"]).columns)
+        src, dst, types = (each.to_numpy() for each in self.edges.select(["src", "dst", "type"]).columns)
         return EdgeIndex(src, dst, types, runs_of, dst_set[first[order]], first[order], last[order])
 
     @cached_property

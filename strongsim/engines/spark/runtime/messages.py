@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.arrays import MOST_BYTES, numbers, rows_within, shared_numbers
+from strongsim.arrays import MOST_BYTES, numbers, rows_within
 from strongsim.kernels.bit_packing import pack_integers, unpack_integers
 from strongsim.kernels.sorting import order_by
 
@@ -182,7 +182,7 @@ class Inbox:
             return list(map(numbers, self.table(kind).columns))
         cells, rows = pa.concat_arrays([each["cell"] for each in batches]), sum(map(_count_rows, batches))
         columns = pa.Table.from_batches([from_cells(cells, rows, kind.schema)]).columns  # new, so they need no copy
-        return [numbers(each) if each.type == pa.bool_() else shared_numbers(each) for each in columns]
+        return list(map(_own_numbers, columns))
 
     def clear(self, but: MessageType | None = None) -> None:
         """Frees the memory of what has been read."""
@@ -204,3 +204,12 @@ def rows_by_address(to: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     sizes = np.bincount(to)
     rows = np.split(order_by(to), np.cumsum(sizes[sizes > 0]))
     return zip(np.flatnonzero(sizes).tolist(), rows, strict=False)
+
+
+def _own_numbers(column: pa.ChunkedArray) -> np.ndarray:
+    """A column that nothing else holds, as an array that may be written to. Where it can, it is Arrow's own memory."""
+    is_plain = column.type != pa.bool_() and column.num_chunks == 1 and len(column)
+    if not is_plain or not (buffer := column.chunk(0).buffers()[1]).is_mutable:
+        return numbers(column)
+    values = column.to_numpy()
+    return np.frombuffer(buffer, values.dtype, len(values), column.chunk(0).offset * values.itemsize)

@@ -10,6 +10,7 @@ import pyarrow as pa
 from worlds import World, found_in, random_world
 
 import strongsim
+from strongsim.report.match_views import pattern_of
 
 
 @dataclass
@@ -165,7 +166,8 @@ def check_changes(earlier, result, fresh):
         for word, rows in () if o is None else (("added", now - before), ("removed", before - now)):
             differences.update({(n, o, word, row): times for row, times in rows.items()})
     assert Counter(tuple(row.values()) for row in result.read("changes").to_pylist()) == changes
-    assert +Counter(result.manifest["changes"]) == Counter(row[0] for row in changes)
+    by_match = {(n, o if n is None else None): word for word, n, o, _ in sorted(changes, key=lambda x: x[0] != "same")}
+    assert +Counter(result.manifest["changes"]) == Counter(by_match.values())
     listed = [*result.read("changed_nodes").to_pylist(), *result.read("changed_edges").to_pylist()]
     assert (
         Counter((x.pop("match_id"), x.pop("earlier_match_id"), x.pop("change"), _known(x)) for x in listed)
@@ -184,12 +186,11 @@ def _by_match(result, with_evidence):
         own.centers.update([row["node_id"]] * row["is_center"])
         own.rows[_known({name: row[name] for name in ("pattern_node", "node_id")})] += 1
     evidence = result.read("evidence").to_pylist() if with_evidence else []
-    shown = {(x["match_id"], frozenset((x["src"], x["dst"])), x["type"]) for x in evidence}
-    edges = [
-        x
-        for x in result.read("edges").to_pylist()
-        if (x["match_id"], frozenset((x["src"], x["dst"])), x["type"]) not in shown
-    ]
+    shown = {(x["match_id"], x["src"], x["dst"], x["type"]) for x in evidence}
+    has_paths = any(edge.kind.is_path for edge in pattern_of(result).edges)
+    # Against an edge that has evidence runs its own other direction, or else a path.
+    shown |= {(match, dst, src, kind) for match, src, dst, kind in shown if kind or not has_paths}
+    edges = [x for x in result.read("edges").to_pylist() if tuple(x.values()) not in shown]
     for row in evidence + edges:
         matches[row.pop("match_id")].rows[_known(row)] += 1
     return dict(matches)

@@ -34,10 +34,10 @@ class Comparison(NamedTuple):
 
 
 def compare_matches(given: Comparison, keep: Keep) -> Compared:
-    node_rows = [each.select("nodes", {}, None) for each in given[:2]]
+    node_rows = [each.select("nodes", {}, None) for each in (given.earlier, given.new)]
     ids = [pa.array(distinct(numbers(each["match_id"]))) for each in node_rows]
     nodes = _Rows(node_rows, ids, ["pattern_node", "node_id"])
-    old_edges, new_edges = (_edge_rows(each, given) for each in given[:2])
+    old_edges, new_edges = (_edge_rows(each, given) for each in (given.earlier, given.new))
     columns = dict.fromkeys([*EDGE_COLUMNS, *new_edges.column_names[1:]])
     edges = _Rows([with_columns(old_edges, new_edges.schema), new_edges], ids, list(columns))
 
@@ -58,7 +58,9 @@ def compare_matches(given: Comparison, keep: Keep) -> Compared:
     tables = {"changes": pairs}
     for name, rows in (("changed_nodes", nodes), ("changed_edges", edges)):
         tables[name] = rows.differences(pairs.take(listed), old[listed], new[listed])
-    counts = dict(zip(CHANGES, np.bincount(change, minlength=len(CHANGES)).tolist(), strict=True))
+    # A match in several pairs counts once, by the first of them.
+    counted = np.append(change[new < 0], change[new >= 0][np.unique(new[new >= 0], return_index=True)[1]])
+    counts = dict(zip(CHANGES, np.bincount(counted, minlength=len(CHANGES)).tolist(), strict=True))
     return Compared({name: keep(rows) for name, rows in tables.items()}, counts, {x: len(tables[x]) for x in tables})
 
 
@@ -116,10 +118,10 @@ def _edge_rows(tables: ResultTables, given: Comparison) -> pa.Table:
     if not given.has_paths:
         return evidence
     edges = tables.select("edges", {}, None)
-    paths = edges.filter(edges["type"].is_null())
-    for ends in (["src", "dst"], ["dst", "src"]):  # an undirected edge has its evidence only one way round
-        known = evidence.filter(evidence["type"].is_null()).select(["match_id", *ends])
-        paths = paths.join(known, ["match_id", "src", "dst"], ["match_id", *ends], "left anti", use_threads=False)
+    untyped, known = (each.filter(each["type"].is_null()) for each in (edges, evidence))
+    paths = untyped.join(
+        known.select(keys := ["match_id", "src", "dst"]), keys, join_type="left anti", use_threads=False
+    )
     return pa.concat_tables([evidence, with_columns(paths, evidence.schema).cast(evidence.schema)])
 
 

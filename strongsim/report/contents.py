@@ -12,6 +12,7 @@ from strongsim.report.phrases import CHANGE_WORDS, earlier_text
 
 DRAWN_NODES = 150
 DRAWN_EDGES = 400
+MOST_LISTED = 10_000  # nodes, or edges, of one match or row
 LISTED_PROPERTIES = 24
 
 

@@ -1,4 +1,4 @@
-"""Reads what chosen matches have gained and lost since an earlier result, for a page."""
+"""Reads what chosen matches have gained and lost since an earlier result."""
 
 from collections import Counter, defaultdict
 from functools import reduce
@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from strongsim.expressions.values.coercion import coerce_for_comparison
-from strongsim.incremental.match_diff import PAIR_COLUMNS
+from strongsim.incremental.match_diff import EDGE_COLUMNS, PAIR_COLUMNS
 from strongsim.report.match_views import BATCH_ROWS, rows
-from strongsim.report.phrases import cells_of
+from strongsim.report.phrases import WHOLE, cells_of
 from strongsim.results.tables import ReadableResult, counted_rows
 
 Cells = tuple[str, ...]
@@ -35,7 +35,7 @@ class ChangedRows:
             found = result._tables.select(table, {"earlier_match_id": earlier}, BATCH_ROWS)
             own = found.drop_columns(list(PAIR_COLUMNS))
             self.schema, self.is_whole = own.schema, len(found) < BATCH_ROWS
-            for key, cells in zip(rows(found.select(PAIR_COLUMNS)), cells_of(own), strict=True):
+            for key, cells in zip(rows(found.select(PAIR_COLUMNS)), cells_of(own, WHOLE), strict=True):
                 self._rows[tuple(key.values())][tuple(cells)] += 1
 
     def of_match(self, match_id: int) -> Difference:
@@ -49,7 +49,17 @@ class ChangedRows:
     def of_gone_match(self, earlier_id: int) -> list[Cells]:
         return sorted(self._rows[None, earlier_id, "removed"].elements())
 
-    def spell(self, own: pa.Table) -> list[Cells]:
-        """A match's own rows as this table would have them. It has fewer columns if only one result has evidence."""
+    def mark_new(self, own: pa.Table, gained: Counter[Cells]) -> list[bool]:
+        """Which of a match's own edges it has gained. Of several equal rows of evidence, only so many are new."""
+        has_evidence, marks = len(self.schema) > len(EDGE_COLUMNS), []
+        for key in self._spell(own) if gained else [()] * len(own):
+            marks.append(is_new := gained[key] > 0)
+            if is_new and has_evidence:
+                gained[key] -= 1
+        return marks
+
+    def _spell(self, own: pa.Table) -> list[Cells]:
+        """Rows as this table would have them. It lacks the columns of evidence if only one result has that."""
         columns = [coerce_for_comparison(x, kind) for x, kind in zip(own.columns, self.schema.types, strict=False)]
-        return list(map(tuple, cells_of(pa.table(columns, self.schema.names[: len(columns)]))))
+        blanks = [""] * (len(self.schema) - len(columns))
+        return [(*cells, *blanks) for cells in cells_of(pa.table(columns, self.schema.names[: len(columns)]), WHOLE)]

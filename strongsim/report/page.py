@@ -19,8 +19,8 @@ REPORT_BUDGET = Budget(matches=5_000, characters=6_000_000)
 
 _LIBRARIES = ("vendor/cytoscape.min.js", "vendor/cytoscape-dagre.min.js")
 _DRAWING = ("dom", "tooltip", "look", "layout", "bends", "captions", "drawing")
-_REPORT = ("matches", "chains", "rows", "sorting", "clipboard", "table", "list", "detail", "history", "charts")
-_SCRIPTS = {"report": (*_DRAWING, *_REPORT, "report"), "figure": (*_DRAWING, "figure")}
+_REPORT = ("subgraph", "matches", "chains", "rows", "sorting", "clipboard", "table", "list", "detail", "history")
+_SCRIPTS = {"report": (*_DRAWING, *_REPORT, "charts", "report"), "figure": (*_DRAWING, "figure")}
 
 _Path = str | os.PathLike[str]
 

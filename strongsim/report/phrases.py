@@ -5,6 +5,7 @@ from typing import Any
 import pyarrow as pa
 
 LONGEST_TEXT = 200
+WHOLE = 2**62  # in place of that, where text must stay whole
 CHANGE_WORDS = {"added": "new", "changed": "changed", "removed": "gone"}
 
 _MODELS = {

@@ -52,12 +52,14 @@ def _quote(name: str) -> str:
 def describe_matches(options: dict[str, Any]) -> str:
     """
     >>> describe_matches({"model": "strong", "radius": 1, "center": "account", "keep": "all", "top": None})
-    'A match is one account, its center, with all the nodes within 1 step of it that fit this shape.'
+    'A match has all that fits this shape within 1 step of one account, its center.'
     """
     if options["radius"] is None:
         return "The one match has all the nodes of the graph that fit this shape."
     center, steps = shorten(options.get("center") or "node", _LONGEST_NAME), format_count(options["radius"], "step")
-    sentences = [f"A match is one {center}, its center, with all the nodes within {steps} of it that fit this shape."]
+    sentences = [f"A match has all that fits this shape within {steps} of one {center}, its center."]
+    if not options.get("center"):
+        sentences.append("Several centers may give the same match.")
     if options["keep"] == "maximal":
         sentences.append("One that lies inside another is left out.")
     if options["top"] is not None:

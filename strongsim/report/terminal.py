@@ -15,6 +15,7 @@ from rich.text import Text
 from strongsim.errors import format_count, list_names, printable
 from strongsim.language import to_text
 from strongsim.report import match_views
+from strongsim.report.match_changes import Cells, ChangedRows
 from strongsim.report.phrases import CHANGE_WORDS, cells_of, changes_text, counting_rule, score_text, settings, shorten
 from strongsim.results.found_rows import ReadableBindings, Rows
 from strongsim.results.tables import ReadableResult
@@ -37,14 +38,17 @@ def print_matches(result: ReadableResult, limit: int = 5) -> None:
     """The first matches, a line for each role, or for several that have the same nodes."""
     console, roles = _console(), match_views.role_names(result)
     is_ranked = bool(result.manifest["options"]["top"])
-    for match in match_views.read_matches(result, match_views.first_matches(result, limit), with_edges=False):
+    first = match_views.first_matches(result, limit)
+    pairs = match_views.changed_pairs(result, first["match_id"].to_pylist())
+    changes = [ChangedRows(result, table, pairs) for table in ("changed_nodes", "changed_edges")]
+    for match in match_views.read_matches(result, first, with_edges=False):
         console.print(Text.assemble("\n", _heading(match)), soft_wrap=True)
         groups = match.alike(roles)
         width = max(cell_len(_title(group)) for group in groups)
         for group in groups:
             title = Text(set_cell_size(_title(group), width), _colour(roles.index(group[0])))
             console.print(Text.assemble("  ", title, "  ", _names(match, group, is_ranked)), soft_wrap=True)
-        for line in _gains_and_losses(result, match.id) if match.change == CHANGE_WORDS["changed"] else ():
+        for line in _gains_and_losses(match, *changes):
             console.print(Text(f"  {line}"), soft_wrap=True)
     if len(result) > limit:
         console.print(Text(f"\n… and {format_count(len(result) - limit, 'more match')}", "dim"))
@@ -139,18 +143,24 @@ def _gone_name(pair: dict[str, Any]) -> str:
     return f"match {pair['earlier_match_id']}" if pair.get("center") is None else str(pair["center"])
 
 
-def _gains_and_losses(result: ReadableResult, match_id: int) -> Iterator[str]:
+def _gains_and_losses(match: match_views.MatchView, nodes: ChangedRows, edges: ChangedRows) -> Iterator[str]:
     """The nodes that came and went or, if none did, the edges."""
-    for table, words in (("changed_nodes", "{pattern_node} {node_id}"), ("changed_edges", "{src} → {dst}")):
-        if changed := match_views.changed_rows(result, table, match_id, NAMES_IN_A_LINE + 1):
-            for change, verb in (("added", "gained"), ("removed", "lost")):
-                own = [
-                    words.format_map(x) for x in match_views.rows(changed[:NAMES_IN_A_LINE]) if x["change"] == change
-                ]
-                names = (printable(shorten(each, 2 * LONGEST_NAME)) for each in own)
-                yield from [f"{verb} {', '.join(names)}"] * bool(own)
-            yield from [f"… and more; see show --match {match_id}"] * (len(changed) > NAMES_IN_A_LINE)
-            return
+
+    def name(node: str) -> str:
+        place = pc.index(match.nodes["node_id"].cast(pa.string()), node).as_py()
+        return shorten(node if place < 0 else match.nodes["name"][place].as_py(), LONGEST_NAME)
+
+    def describe(cells: Cells) -> str:
+        if has_nodes:
+            return f"{shorten(cells[0], LONGEST_NAME)} {name(cells[1])}"
+        values = " ".join(f"{key}={cell}" for key, cell in zip(edges.schema.names[4:], cells[4:], strict=True) if cell)
+        return f"{name(cells[0])} → {name(cells[1])} {shorten(values, LONGEST_NAME)}".strip()
+
+    has_nodes = any(nodes.of_match(match.id))
+    for verb, rows in zip(("gained", "lost"), (nodes if has_nodes else edges).of_match(match.id), strict=True):
+        if listed := [describe(each) for each in sorted(rows.elements())[:NAMES_IN_A_LINE]]:
+            more = rows.total() - len(listed)
+            yield printable(f"{verb} {', '.join(listed)}") + f" and {more:,} more" * bool(more)
 
 
 def _at_least(match: match_views.MatchView) -> str:

@@ -67,11 +67,23 @@ def test_each_edge_shows_its_values_and_empty_columns_are_left_out(report, ring)
         ("MATCH (a {id: 1})-[e*2]->(b) RETURN a, e, b", "(not returned)>3 sum 20|1>(not returned) sum 10"),
         ("p = (a {id: 1})-[*2]->(b) RETURN a, b, [x IN nodes(p) WHERE x.id > 1 | x.id] AS some", "1>3 *2..2"),
         ("MATCH (a {id: 5}) OPTIONAL MATCH (a)-->(b) RETURN a, b", ""),
+        ("MATCH (a {id: 1}), (b {id: 3}) OPTIONAL MATCH (a)-[f]->(b) RETURN a, b, f", ""),
+        ("MATCH (a {id: 1}), (b {id: 2}) OPTIONAL MATCH (a)-[f]->(b) RETURN a, b, f", "1>2 f\nsum 10"),
+        ("MATCH (a {id: 5}) OPTIONAL MATCH (a)-[f]->(b) RETURN a, count(f)", ""),
+        ("MATCH (a {id: 1})-->(b) RETURN DISTINCT a", "1>(b)"),
         ("MATCH (a {id: 1})-->(b) RETURN b UNION MATCH (b {id: 5}) RETURN b", ""),
     ],
 )
 def test_a_row_is_drawn_with_each_step_that_it_returns(report, ring, query, expected):
-    assert "|".join(arrows(report(ring.find(query)))) == expected
+    tab = report(ring.find(query))
+    assert "|".join(arrows(tab)) == expected and (not expected or all(drawn(tab, "part.degree()")))
+
+
+def test_a_long_chain_is_listed_whole_and_drawn_from_its_start(report):
+    line = strongsim.load(pa.table({"src": range(700), "dst": range(1, 701)}), engine="local")
+    tab = report(line.find("p = (a {id: 0})-[*]->(b {id: 700}) RETURN p"))
+    assert tab.inner_text("#edges-title") == "700 edges" and "The drawing has 150" in tab.inner_text("#entry-note")
+    assert drawn(tab, "part.data('name')") == list(map(str, range(150)))
 
 
 def test_the_nodes_of_a_chain_have_their_roles_and_values(report, ring):

@@ -107,9 +107,10 @@ def test_the_readers_place_outlasts_a_sort_a_search_a_reload_and_back(report, tu
     assert before[3][0] != [round(spot["x"]), round(spot["y"])]
 
     sort_by(tab, "list", "Nodes")
-    for text in ("nothing", "", "pay", "90 "):
+    tab.locator("#search").press_sequentially("60x")  # which finds another alert on its way to none
+    for text in ("", "pay", "90 "):
         tab.fill("#search", text)
-        assert text == "nothing" or place() == before
+        assert place() == before
     for move in (tab.reload, lambda: (tab.goto("about:blank"), tab.go_back())):
         move()
         assert place() == before and (tab.input_value("#search"), column(tab, "list", "to")) == ("90 ", ["m"])

@@ -27,8 +27,8 @@ def test_the_header_says_plainly_what_was_asked_and_what_a_match_is(report, smal
     assert tab.inner_text("h1") == "Who leads <whom>? 2 matches"
     assert tab.inner_text("#sentences") == (
         "The query looks for places where “boss” (Person) has an edge “leads” to “middle” (Person), and “middle” has "
-        "an edge “leads” to “junior” (Person). A match is one node, its center, with all the nodes within 2 steps of "
-        "it that fit this shape. One that lies inside another is left out."
+        "an edge “leads” to “junior” (Person). A match has all that fits this shape within 2 steps of one node, its "
+        "center. Several centers may give the same match. One that lies inside another is left out."
     )
 
 
@@ -89,7 +89,8 @@ def test_what_an_alert_gained_and_lost_is_marked(report, tuesday):
     tab = report(tuesday)
     choose(tab, "list", "changed")
     assert lines(tab, "edges") == ["new a m pay 90", "new c m pay 1000", "gone d m pay 7", "a m pay 90", "b m pay 100"]
-    assert lines(tab, "nodes")[:2] == ["new c s", "gone d s"] and column(tab, "list", "s")[1] == "a, b, c"
+    assert lines(tab, "nodes")[:2] == ["new c s", "gone d s"] and column(tab, "list", "s")[1] == "a, b and 1 more"
+    assert tab.inner_text("#edges-title") == "4 edges, 1 gone"
     assert dict(drawn(tab, "[part.data('name'), part.data('change')]", "node[?change]")) == {"c": "new", "d": "gone"}
     marks = drawn(tab, "[part.source().data('name'), part.data('change')]", "edge")
     assert dict(marks) == {"a": "changed", "b": "", "c": "new", "d": "gone"}
@@ -123,6 +124,28 @@ def test_where_two_matches_merge_only_what_neither_had_is_new(report):
     monday = pairs("ab cd").match("(a)-->(b)", radius=9)
     tab = report(pairs("ab cd cb").match("(a)-->(b)", radius=9, since=monday))
     assert lines(tab, "edges") == ["new c b", "a b", "c d"] and drawn(tab, "1", "node[?change]") == []
+    assert tab.inner_text("#total") == "1 match: 0 new, 1 changed, 0 gone"
+
+
+def test_a_path_against_an_edge_is_listed_and_its_coming_is_a_change(report):
+    def rings(edges, since=None):
+        return pairs(edges).match("(s {id: 'a'})-[e]->(m)-[*2..2]->(t)", model="dual", evidence=True, since=since)
+
+    tab = report(rings("ab bx xy xa", since=rings("ab bx xy")))
+    assert lines(tab, "edges") == ["new b a (a path)", "a b e", "b y (a path)"]
+
+
+def test_an_edge_that_stands_for_two_pattern_edges_is_listed_once(report):
+    tab = report(pairs("ab bc cd").match("(s)-[x]->(m)-[y]->(t)", evidence=True, keep="maximal"))
+    assert (lines(tab, "edges"), arrows(tab)) == (["a b x", "b c x, y", "c d y"], ["a>b", "b>c", "c>d"])
+
+
+def test_long_ids_that_begin_alike_stay_apart(report):
+    def alerts(senders, since=None):
+        graph = strongsim.load(pa.table({"src": ["x" * 300 + each for each in senders], "dst": ["m"] * len(senders)}))
+        return graph.match("(a)-->(b)", center="b", since=since)
+
+    assert column(report(alerts("12", since=alerts("1"))), "nodes", "Change") == ["new", "", ""]
 
 
 def test_a_result_from_before_the_tables_of_changes_says_what_it_cannot_show(report, tuesday, tmp_path):
@@ -207,7 +230,7 @@ def test_a_large_match_is_drawn_in_part_and_says_so(report, one_large_match):
     tab = report(one_large_match)
     assert len(drawn(tab, "part.id()")) == DRAWN_NODES
     assert f"The drawing has {DRAWN_NODES} nodes" in tab.inner_text("#entry-note")
-    assert tab.inner_text("#nodes-title") == "10,000 nodes" and "and 8,997 more" in tab.inner_text("#values")
+    assert tab.inner_text("#nodes-title") == "10,000 nodes" and "and 8,998 more" in tab.inner_text("#values")
 
 
 def test_a_large_alert_has_its_one_new_sender_drawn_and_says_what_it_lacks(report):

@@ -220,3 +220,18 @@ def test_a_ranked_list_gives_scores_and_marks_centers_and_one_match_lists_its_ev
         ["pay", "a", "m", "800.5"],
         ["2", "shown."],
     )
+
+
+def test_the_lines_on_what_a_match_gained_and_lost_have_names_values_and_both_sides(command, tmp_path):
+    def alerts(senders, amounts, since=None):
+        nodes = pa.table({"id": [*"abcdefghijm"], "name": [*"ABCDEFGHIJM"]})
+        graph = strongsim.load(nodes, pa.table({"src": [*senders], "dst": ["m"] * len(senders), "sum": amounts}))
+        return graph.match("(s)-->(t)", center="t", evidence=True, since=since)
+
+    def said(result):
+        result.write(tmp_path / "result", overwrite=True)
+        return [line.strip() for line in command("show", result)[1].splitlines() if "gained" in line or "lost" in line]
+
+    monday = alerts("aj", [1, 2])
+    assert said(alerts("abcdefghi", [1] * 9, monday)) == ["gained s B, s C, s D, s E, s F, s G and 2 more", "lost s j"]
+    assert said(alerts("aj", [5, 2], monday)) == ["gained A → M sum=5", "lost A → M sum=1"]

@@ -23,9 +23,9 @@ _PAIR = PAIR_COLUMNS[:2]
 
 
 def compare_matches(work: Workspace, given: Comparison) -> Compared:
-    node_rows = [_frame(work, each.table("nodes")) for each in given[:2]]
+    node_rows = [_frame(work, each.table("nodes")) for each in (given.earlier, given.new)]
     nodes = _in_one_type(*(each.select("match_id", "pattern_node", "node_id", "is_center") for each in node_rows))
-    edges = _in_one_type(*(_edge_rows(work, each, given) for each in given[:2]))
+    edges = _in_one_type(*(_edge_rows(work, each, given) for each in (given.earlier, given.new)))
     old, new = (work.keep(_summaries(*own, given.has_centers)) for own in zip(nodes, edges, strict=True))
     old = old.toDF(*(f"earlier_{name}" for name in old.columns))
     centers = [each.where("is_center").select("match_id", "node_id") for each in nodes]
@@ -45,7 +45,9 @@ def compare_matches(work: Workspace, given: Comparison) -> Compared:
     listed = changes.where("change IN ('changed', 'removed')").select(*_PAIR)
     for name, sides in (("changed_nodes", [each.drop("is_center") for each in nodes]), ("changed_edges", edges)):
         tables[name] = write_rows(work, _differences(listed, *sides))
-    counts = dict(map(tuple, changes.groupBy("change").count().collect()))
+    # A match in several pairs counts once, and as changed if any of them is.
+    each_match = changes.groupBy("match_id", F.expr("if(match_id IS NULL, earlier_match_id, NULL)"))
+    counts = dict(map(tuple, each_match.agg(F.min("change").alias("change")).groupBy("change").count().collect()))
     return _compared(tables, {name: counts.get(name, 0) for name in CHANGES})
 
 
@@ -105,7 +107,6 @@ def _edge_rows(work: Workspace, tables: ResultTables, given: Comparison) -> Data
     evidence = _frame(work, tables.table("evidence"))
     evidence = evidence.select(*map(_column, dict.fromkeys(["match_id", *EDGE_COLUMNS, *evidence.columns])))
     known = evidence.where("type IS NULL").select("match_id", "src", "dst")
-    known = known.union(known.select("match_id", "dst", "src"))
     paths = edges.where("type IS NULL").join(known, ["match_id", "src", "dst"], "left_anti")
     return evidence.union(_with_columns(paths, evidence)) if given.has_paths else evidence
 

@@ -1,12 +1,4 @@
 // The chosen entry: its values, its drawing, and tables of its edges and nodes, which are linked to the drawing.
-//
-// A subgraph has `nodes`, of which the first are `drawn`, `edges` and `notes`. A node has an `id`, `name`, `caption`,
-// `roles` and `properties`. An edge has a `source`, `target`, `type`, `caption` and `values`; those of one `line` are drawn as one.
-
-const { nodes: DRAWN_NODES, edges: DRAWN_LINES } = contents.mostDrawn;
-
-const roleName = (role) => contents.pattern.nodes[role].name;
-const nodeText = (node) => [node.id, node.name, node.label, ...node.properties.map(([, value]) => value)].join("\n");
 
 class Detail {
   constructor(columns, history) {
@@ -70,8 +62,8 @@ class Detail {
     const edgeRows = fillTable(this.edges, ["From", "To", "Type"], edges.map((edge) => edgeRow(edge, nodes, parts.get(edge.line))));
     const nodeRows = fillTable(this.nodes, ["Node", "Role", "Id", "Label"], nodes.map(nodeRow));
     this.rows = [...edgeRows, ...nodeRows];
-    byId("edges-title").textContent = counted(edges.length, "edge");
-    byId("nodes-title").textContent = counted(nodes.length, "node");
+    byId("edges-title").textContent = countedWithGone(edges, "edge");
+    byId("nodes-title").textContent = countedWithGone(nodes, "node");
     byId("edges").hidden = !edges.length;
     byId("nodes").hidden = byId("picture").hidden = !nodes.length;
 
@@ -107,47 +99,7 @@ function fillTable(table, names, rows) {
   return inOrder;
 }
 
-function edgeRow({ source, target, type, path, change, values }, nodes, part) {
-  return { cells: [nodes[source].name, nodes[target].name, path ? "(a path)" : type], values, change, part };
-}
-
-function nodeRow({ id, name, label, roles, center, change, properties }, place) {
-  const role = [...roles.map(roleName), ...(center ? ["center"] : [])].join(", ");
-  return { cells: [name, role, id === name ? "" : id, label ?? ""], values: properties, roles, change, part: `${place}` };
-}
-
-function drawnNode(node) {
-  const plays = node.roles.length ? `plays ${node.roles.map(roleName).join(" and ")}` : "lies on a path";
-  const facts = [["id", node.id], ["label", node.label], ...node.properties].filter(([, value]) => value);
-  const describe = () => [
-    element("strong", {}, `${node.name} `, changeMark(node.change)),
-    element("p", {}, dot(node.roles), plays + (node.center ? "; a center" : "")),
-    element("dl", {}, ...definitions(facts)),
-  ];
-  return { ...node, text: nodeText(node).toLowerCase(), describe };
-}
-
-/** One line for some edges with the same ends and type. */
-function drawnLine(edges, nodes) {
-  const [{ source, target, type, path, either, caption, values }] = edges;
-  const changes = new Set(edges.map((edge) => edge.change));
-  const change = changes.size > 1 ? "changed" : edges[0].change;
-  const describe = () => [
-    element("strong", {}, `${type || (path ? "path" : "edge")} `, changeMark(change)),
-    element("p", {}, `${nodes[source].name} ${either ? "–" : "→"} ${nodes[target].name}`),
-    edges.length > 1 ? `${edges.length} rows in the table` : element("dl", {}, ...definitions(values.filter(([, value]) => value))),
-  ];
-  return { source, target, path, either, change, caption: edges.length > 1 ? `${caption} ×${edges.length}`.trim() : caption, describe };
-}
-
-function legend({ nodes, edges }) {
-  const has = (change) => [...nodes, ...edges].some((part) => part.change === change);
-  const roles = [...new Set(nodes.flatMap((node) => node.roles))].sort((a, b) => a - b).slice(0, LISTED_ROLES);
-  const entries = [
-    ...roles.map((role) => [dot([role]), shortened(roleName(role), 28)]),
-    nodes.some((node) => node.center) && [element("span", { className: "dot center" }), "center"],
-    edges.some((edge) => edge.path) && [element("span", { className: "stroke" }), "path"],
-    ...Object.entries(CHANGE_COLOURS).map(([word, color]) => has(word) && [element("span", { className: `stroke ${word}`, style: `color: ${color}` }), word]),
-  ];
-  return entries.filter(Boolean).map((entry) => element("span", {}, ...entry));
+function countedWithGone(parts, noun) {
+  const gone = parts.filter((part) => part.change === "gone").length;
+  return counted(parts.length - gone, noun) + (gone ? `, ${number(gone)} gone` : "");
 }

@@ -18,6 +18,8 @@ const changeMark = (word) => (word ? element("span", { className: `mark ${word}`
 const number = new Intl.NumberFormat("en-US").format;
 const counted = (count, one, many = `${one}s`) => `${number(count)} ${count === 1 ? one : many}`;
 
+const isCut = (text) => text.endsWith("…");
+
 function shortened(text, most) {
   const characters = [...text];
   return characters.length <= most ? text : `${characters.slice(0, most - 1).join("")}…`;

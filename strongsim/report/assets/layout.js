@@ -51,7 +51,7 @@ function inRows(drawing) {
 function inRing(drawing) {
   const walk = walkAlong(drawing);
   if (!walk || neighbours(walk[0]).length < 2) return false;
-  const radius = Math.max(100, ((40 + captionWidth(drawing.elements())) * walk.length) / 8);
+  const radius = Math.max(100, ((40 + captionWidth(drawing.elements())) * walk.length) / (4 + 2 * Math.min(2, frameShape(drawing))));
   walk.forEach((node, n) => node.position(onEllipse(drawing, n / walk.length, radius)));
   return true;
 }

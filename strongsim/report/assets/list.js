@@ -1,6 +1,6 @@
 // The matches or the rows, as a list to search, sort and choose from.
 //
-// A listing has its `noun`, `columns` and `entries`, and the column that they are `sortedBy`. An entry is a row of a
+// A listing has its `noun`, `columns` and `entries`, and the name of the column that they are `sortedBy`. An entry is a row of a
 // Table with a `key` and a `title`, and with functions that give its `subgraph` and the `furtherText` to search.
 
 class List {
@@ -11,12 +11,13 @@ class List {
       onSort: () => history.update(),
     });
     const hasChanges = listing.entries.some((entry) => entry.change);
-    this.firstSort = { column: hasChanges ? CHANGE : listing.sortedBy, isDescending: false };
+    this.firstSort = { name: hasChanges ? "Change" : listing.sortedBy, isDescending: false };
     this.table.fill(listing.columns, listing.entries);
     byId("search").oninput = () => {
       this.search();
       history.update();
     };
+    for (const type of ["pointerdown", "keydown"]) byId("detail-card").addEventListener(type, () => (this.chosen = detail.entry ?? this.chosen));
   }
 
   get state() {
@@ -30,20 +31,20 @@ class List {
     this.search();
   }
 
-  /** Keeps the chosen entry if it is found. If nothing is, that entry comes back with the next hits. */
+  /** Shows the chosen entry if it is found, and else another for the time being, or none. */
   search() {
     const words = byId("search").value.toLowerCase().split(/\s+/).filter(Boolean);
-    const textOf = (entry) => (entry.text ??= [entry.change, ...entry.cells, entry.furtherText()].join("\n").toLowerCase());
+    const textOf = (entry) => (entry.text ??= [entry.change, entry.title, ...entry.cells, entry.furtherText()].join("\n").toLowerCase());
     this.table.filter((entry) => words.every((word) => textOf(entry).includes(word)));
     const { listed } = this.table;
-    if (listed.length && !listed.includes(this.chosen)) this.chosen = listed[0];
-    this.table.mark(this.chosen);
-    this.detail.show(listed.length ? this.chosen : undefined, words);
+    const shown = [this.chosen, this.detail.entry].find((entry) => listed.includes(entry)) ?? listed[0];
+    this.table.mark(shown);
+    this.detail.show(shown, words);
     byId("list-note").textContent = this.note(words.length > 0);
   }
 
   choose(entry, isClicked) {
-    if (isClicked && entry !== this.chosen) this.history.add();
+    if (isClicked && entry !== this.detail.entry) this.history.add();
     this.chosen = entry;
     this.detail.show(entry);
     this.history.update();

@@ -1,4 +1,4 @@
-// A result of `find` as a listing. list.js says what that is, and detail.js what a subgraph is.
+// A result of `find` as a listing. list.js says what that is, and row_pattern.py how the columns fit the pattern.
 
 const VALUES_IN_A_CAPTION = 3;
 
@@ -13,7 +13,7 @@ function listRows({ rows, columns, chosen }) {
   }));
   const roleOf = (column) => contents.pattern.nodes.findIndex((node) => idColumn(node) === column);
   const heads = columns.map((name, column) => (roleOf(column) < 0 ? { name } : { name, role: roleOf(column) }));
-  return { noun: ["row", "rows"], columns: [{ name: "Row" }, ...heads], entries, sortedBy: 0, chosen: `${chosen}` };
+  return { noun: ["row", "rows"], columns: [{ name: "Row" }, ...heads], entries, sortedBy: "Row", chosen: `${chosen}` };
 }
 
 /** A cell is text, or a list along a chain. An item of that is text, or pairs of a name and a value. */
@@ -26,45 +26,63 @@ const idColumn = (node) => node.columns.find(([, property]) => property === "id"
 
 /** The pattern with a row's values. Where the row has a list along a chain, each step of the chain is drawn. */
 function subgraphOfRow(cells) {
-  const { pattern, chains } = contents;
-  const valuesOf = (part) => part.columns.map(([column, property]) => [property, cells[column]]).filter(([, cell]) => cell);
+  const { pattern } = contents;
+  const isFound = (part) => part.proof?.some((column) => cells[column] !== "") ?? true;
   const ids = pattern.nodes.map((node) => cells[idColumn(node)]);
-  const steps = stepsOfChains(chains, cells, ids);
-
-  const nodes = new Map(); // by id, or else by what else tells a node from the others
-  function place(id, otherKey, properties = []) {
-    const key = id ? `id ${id}` : otherKey;
-    if (!nodes.has(key)) nodes.set(key, { place: nodes.size, id: id ?? "", name: id ?? "", roles: [], properties: [] });
-    const node = nodes.get(key);
-    node.properties = [...new Map([...node.properties, ...properties])];
-    return node;
-  }
-  // An empty id is that of an OPTIONAL MATCH which found nothing.
-  const named = pattern.nodes.map((node, role) => ids[role] !== "" && place(ids[role], role, valuesOf(node).filter(([name]) => name !== "id")));
-  named.forEach((node, role) => node && node.roles.push(role));
-  const end = ({ role, id, key, values }) => (role === undefined ? place(id, key, values) : place(ids[role], role, values)).place;
-
-  const edges = [];
-  pattern.edges.forEach((edge, e) => {
-    const own = steps.filter((step) => step.edges[0] === e);
-    if (!steps.some((step) => step.edges.includes(e)) && named[edge.source] && named[edge.target]) {
-      own.push({ from: { role: edge.source }, to: { role: edge.target }, either: edge.either, path: edge.path, edges: [e], values: [] });
-    }
-    for (const step of own.filter((each) => each.from)) {
-      const [name, values] = step.edges.length > 1 ? ["", step.values] : [edge.name, [...valuesOf(edge), ...step.values]];
-      const type = values.find(([key]) => key === "type")?.[1] ?? "";
-      const others = [...new Map(values)].filter(([key]) => key !== "type");
-      const heading = step.path || !edge.path ? (type ? `${name} ${type}` : edge.caption) : type;
-      const caption = captionOf(heading, others);
-      const { either, path } = step;
-      edges.push({ source: end(step.from), target: end(step.to), type, either, path, line: edges.length, caption, values: [["In the pattern", name], ...others] });
-    }
+  const chainSteps = stepsOfChains(pattern.chains, cells, ids);
+  const steps = pattern.edges.flatMap((edge, e) => {
+    if (chainSteps.some((step) => step.edges.includes(e))) return chainSteps.filter((step) => step.edges[0] === e && step.from);
+    const whole = { from: { role: edge.source }, to: { role: edge.target }, either: edge.either, path: edge.path, edges: [e], values: [] };
+    return isFound(edge) && isFound(pattern.nodes[edge.source]) && isFound(pattern.nodes[edge.target]) ? [whole] : [];
   });
-  for (const node of nodes.values()) {
-    node.caption = captionOf(node.id, node.properties, node.roles.map(roleName).join(" + "));
-    node.name ||= node.roles.map(roleName).join(" + ") || "(not returned)";
+
+  const nodes = new RowNodes(cells, ids);
+  const edges = steps.map((step, line) => ({ ...edgeOfStep(step, cells), source: nodes.add(step.from), target: nodes.add(step.to), line }));
+  const isOnChain = (role) => pattern.edges.some((edge, e) => [edge.source, edge.target].includes(role) && chainSteps.some((step) => step.edges.includes(e)));
+  // Between two paths a node without an id has an unknown place, and is one of those that are drawn already.
+  pattern.nodes.forEach((node, role) => isFound(node) && (ids[role] || !isOnChain(role)) && nodes.add({ role }));
+
+  const isTooLong = pattern.chains.some((chain) => chain.lists.some(([column]) => cells[column] !== "" && !Array.isArray(cells[column])));
+  const isUnsure = pattern.edges.some((edge) => edge.proof?.length === 0);
+  const notes = [isTooLong && "A path is too long to draw step by step.", isUnsure && "An optional part that the row does not return is not drawn."];
+  return { nodes: nodes.list(), edges, drawn: Math.min(nodes.byKey.size, DRAWN_NODES), notes };
+}
+
+const valuesOf = (part, cells) => part.columns.map(([column, property]) => [property, cells[column]]).filter(([, cell]) => cell);
+
+function edgeOfStep({ edges, values, either, path }, cells) {
+  const edge = contents.pattern.edges[edges[0]];
+  const isKnown = edges.length === 1; // which pattern edge it is part of
+  const { type = "", ...others } = Object.fromEntries([...(isKnown ? valuesOf(edge, cells) : []), ...values]);
+  const isWhole = path || !edge.path;
+  const caption = captionOf(isWhole ? (type ? `${edge.name} ${type}` : edge.caption) : type, Object.entries(others));
+  return { type, either, path, caption, values: [["In the pattern", isKnown ? edge.name : ""], ...Object.entries(others)] };
+}
+
+/** The nodes of a row, in which those with the same id are one. */
+class RowNodes {
+  constructor(cells, ids) {
+    Object.assign(this, { cells, ids, byKey: new Map() });
   }
-  return { nodes: [...nodes.values()], edges, drawn: Math.min(nodes.size, DRAWN_NODES), notes: [] };
+
+  /** Takes a `role`, or the `id` and `key` of a node within a path. Gives the node's position. */
+  add({ role, id = this.ids[role] ?? "", key = role, values = [] }) {
+    const isNamed = role !== undefined;
+    const own = id && !isCut(id) ? `id ${id}` : isNamed ? role : key;
+    if (!this.byKey.has(own)) this.byKey.set(own, { position: this.byKey.size, id, roles: [], properties: [] });
+    const node = this.byKey.get(own);
+    if (isNamed && !node.roles.includes(role)) node.roles.push(role);
+    const returned = isNamed ? valuesOf(contents.pattern.nodes[role], this.cells).filter(([name]) => name !== "id") : [];
+    node.properties = [...new Map([...node.properties, ...returned, ...values])];
+    return node.position;
+  }
+
+  list() {
+    return [...this.byKey.values()].map((node) => {
+      const roles = node.roles.map(roleName).join(" + ");
+      return { ...node, name: node.id || `(${roles || "not returned"})`, caption: captionOf(node.id, node.properties, roles) };
+    });
+  }
 }
 
 function captionOf(heading, values, above = "") {

@@ -23,7 +23,7 @@ class Table {
     container.append(element("div", { className: "tools" }, ...container.children, this.status, ...this.pager, copy), this.scroller);
   }
 
-  /** Replaces all. Columns that are empty in every row are left out. `sort` has a `column` and `isDescending`. */
+  /** Replaces all. Columns that are empty in every row are left out. `sort` has the `name` of a column, and `isDescending`. */
   fill(columns, rows, sort) {
     const filled = [CHANGE, ...columns.keys()].filter((n) => rows.some((row) => cellOf(row, n)));
     this.columns = filled.map((n) => ({
@@ -32,7 +32,7 @@ class Table {
       className: areNumerals(rows.map((row) => cellOf(row, n))) ? "numeric" : "",
     }));
     this.head.replaceChildren(...this.columns.map((column, place) => this.heading(column, place)));
-    Object.assign(this, { rows, chosen: undefined, sort: filled.includes(sort?.column) ? sort : undefined });
+    Object.assign(this, { rows, chosen: undefined, sort });
     this.filter(() => true);
   }
 
@@ -47,9 +47,11 @@ class Table {
   }
 
   arrange() {
-    const { column, isDescending } = this.sort ?? {};
+    const { name, column: hint, isDescending } = this.sort ?? {};
+    const named = this.columns.filter((each) => each.name === name).map((each) => each.number);
+    const column = named.includes(hint) ? hint : named[0]; // users' columns may have the names of ours
     const keyOf = (row) => (column === CHANGE ? `${CHANGE_ORDER[row.change ?? ""]}` : row.cells[column]);
-    this.listed = this.sort ? sortedBy(this.found, keyOf, isDescending) : this.found;
+    this.listed = named.length ? sortedBy(this.found, keyOf, isDescending) : this.found;
     const direction = isDescending ? "descending" : "ascending";
     this.columns.forEach(({ number }, place) => (this.head.cells[place].ariaSort = number === column ? direction : null));
     this.showPage(0);
@@ -98,7 +100,7 @@ class Table {
   heading({ name, role, number: column, className }, place) {
     const onclick = () => {
       this.focusHeading(place);
-      this.sortBy({ column, isDescending: this.sort?.column === column && !this.sort.isDescending });
+      this.sortBy({ name, column, isDescending: this.head.cells[place].ariaSort === "ascending" });
       this.onSort();
     };
     const button = element("button", { onclick, tabIndex: place ? -1 : 0 }, role === undefined ? "" : dot([role]), name || "(no name)");

@@ -9,6 +9,7 @@ import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
 
 log = logging.getLogger("strongsim")
@@ -86,16 +87,31 @@ def file_damaged(path: object, cause: object) -> InputError:
     return InputError(f"Cannot read {printable(path)}: {printable(cause)} Restore the file, or write the folder again.")
 
 
+_noted: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+
+
 def warn(message: str) -> None:
+    if (noted := _noted.get()) is not None:
+        noted.append(message)
     warnings.warn(without_secrets(message), InputWarning, stacklevel=2)
 
 
 @contextmanager
 def suppress_warnings() -> Iterator[None]:
     """Silences a query that is read or planned a second time, and so has given its warnings already."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), note_warnings():
         warnings.simplefilter("ignore", InputWarning)
         yield
+
+
+@contextmanager
+def note_warnings() -> Iterator[list[str]]:
+    """Lists the warnings that this thread gives, but for those that are suppressed."""
+    earlier = _noted.set(noted := list[str]())
+    try:
+        yield noted
+    finally:
+        _noted.reset(earlier)
 
 
 def check_count(what: str, found: int, expected: int) -> None:

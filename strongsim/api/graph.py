@@ -1,12 +1,14 @@
 """A loaded graph, ready for queries."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from strongsim.api.access import Access
 from strongsim.api.bindings import Bindings
 from strongsim.api.origin import paths_in
 from strongsim.api.pattern import from_networkx
+from strongsim.api.plan_cache import PlanCache
 from strongsim.api.query_run import Run
 from strongsim.api.result import Result
 from strongsim.engines.interface import Engine
@@ -33,7 +35,7 @@ class Graph:
     """
 
     def __init__(self, engine: Engine, access: Access, lineage: Lineage) -> None:
-        self._engine, self._access, self._lineage = engine, access, lineage
+        self._engine, self._access, self._lineage, self._plans = engine, access, lineage, PlanCache()
 
     @property
     def engine(self) -> str:
@@ -70,11 +72,11 @@ class Graph:
         options, record = Options(model, radius, keep, top, rank_by, max_rows, center, bool(evidence)), Record()
         whole_number("verify", verify, 0)
         with record.step("plan"):
-            parsed = as_pattern(pattern, parameters := plain_parameters(params))
+            read = partial(as_pattern, pattern, parameters := plain_parameters(params))
+            parsed = self._plans.get((pattern, repr(parameters)), read) if isinstance(pattern, str) else read()
         with failures_explained():
             text = pattern if isinstance(pattern, str) else to_text(parsed)
-            run = Run(self._engine, self._lineage, self._access, text, parameters, since, record)
-            return run.match(parsed, options, verify)
+            return self._start(text, parameters, since, record).match(parsed, options, verify)
 
     def find(
         self,
@@ -97,13 +99,17 @@ class Graph:
         with (record := Record()).step("plan"):
             parameters, dialect = plain_parameters(params), Dialect.of(self.catalog, bool(cypher), bool(repeats))
             if isinstance(text := pattern, str):
-                query = parse_query(text, parameters, dialect)
+                key = text, repr(parameters), dialect
+                query = self._plans.get(key, partial(parse_query, text, parameters, dialect))
             else:
                 text = to_text(given := as_pattern(pattern, parameters))
                 query = Query.of(MatchClause.of(given, is_motif=not cypher))
         with failures_explained():
-            run = Run(self._engine, self._lineage, self._access, text, parameters, since, record)
+            run = self._start(text, parameters, since, record)
             return run.find(query, FindOptions(bool(repeats), bool(cypher), whole_number("max_rows", max_rows, 1) or 0))
+
+    def _start(self, text: str, parameters: Parameters, since: Any, record: Record) -> Run:
+        return Run(self._engine, self._lineage, self._access, self._plans, text, parameters, since, record)
 
     def updated(
         self,

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from strongsim.api.access import Access
 from strongsim.api.bindings import Bindings
+from strongsim.api.plan_cache import PlanCache
 from strongsim.api.result import Result
 from strongsim.api.result_reader import read_result
 from strongsim.checks.verification import verify_result
@@ -44,6 +45,7 @@ class Run:
     engine: Engine
     lineage: Lineage
     access: Access
+    plans: PlanCache
     text: str
     parameters: Parameters
     since: Any  # a result, its folder, or None
@@ -52,12 +54,16 @@ class Run:
 
     def match(self, pattern: Pattern, options: Options, verify: int) -> Result:
         engine, record = self.engine, self.record
-        with record.step("plan"):
+
+        def make() -> tuple[Plan, str]:
             plan = make_plan(pattern, options, engine.properties)
             advise_on_counts(pattern, plan.role_of.tolist(), plan.center, plan.radius)
+            return plan, meanings_of(plan, engine.catalog)
+
+        with record.step("plan"):
+            plan, meanings = self._keep_plan(pattern, options, make)
             resolved = {"center": plan.center_name, "radius": plan.radius if options.has_balls else None}
-            query = Query.of(MatchClause(pattern))
-            earlier = self._begin(query, vars(plan.options) | resolved, meanings_of(plan, engine.catalog))
+            earlier = self._begin(Query.of(MatchClause(pattern)), vars(plan.options) | resolved, meanings)
 
         def answer(plan: Plan) -> ResultTables:
             with failures_explained():
@@ -89,12 +95,16 @@ class Run:
 
     def find(self, query: Query, rules: FindOptions) -> Bindings:
         engine, record, changes = self.engine, self.record, dict[str, Rows]()
-        with record.step("plan"):
+
+        def make() -> tuple[Part, str]:
             plan = plan_query(query, rules, engine.properties)
-            options = asdict(rules) | {"cypher": rules.cypher or query.is_cypher, "max_rows": plan.max_rows}
-            meanings = (
-                meanings_of(plan.filter, engine.catalog, plan.operands.values()) if isinstance(plan, FindPlan) else ""
-            )
+            return plan, meanings_of(plan.filter, engine.catalog, plan.operands.values()) if isinstance(
+                plan, FindPlan
+            ) else ""
+
+        with record.step("plan"):
+            plan, meanings = self._keep_plan(query, rules, make)
+            options = vars(rules) | {"cypher": rules.cypher or query.is_cypher, "max_rows": plan.max_rows}
             earlier = self._begin(query, options, meanings)
 
         search = partial(self._search, plan, partial(plan_query, query, rules))
@@ -106,6 +116,10 @@ class Run:
                 rows = len(earlier) + found.size
                 changes, self.manifest["changes"], _ = engine.compare_rows(earlier._rows, found.rows, rows)
         return Bindings(found.rows, self.manifest | vars(record), self.access, changes)
+
+    def _keep_plan(self, read: Pattern | Query, options: object, make: Callable[[], _Answer]) -> _Answer:
+        """The key is the identity of what was read, which the cache keeps for a text. To hash a tree takes long."""
+        return self.plans.get((id(read), repr(options)), lambda: (read, make()))[1]
 
     def _search(self, plan: Part, replan: Callable[..., Part], within: np.ndarray | None = None) -> Found:
         """Runs the plan. After a failure that another plan may avoid, it runs that one, and tries each remedy once."""

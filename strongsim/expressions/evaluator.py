@@ -43,6 +43,7 @@ class Evaluator:
         """Only a trial run gives warnings."""
         self._read, self.size, self.like, self.is_trial, self._has_failed = read, size, like, is_trial, False
         self._inputs: dict[ex.Input | str, Values] = {}  # a loop's variable goes by its name
+        self._gaps: dict[int, list[Values]] = {}  # by the id of a difference of two times, those two
 
     def holds(self, condition: ex.Condition, needed: _Needed | None = None) -> np.ndarray:
         """For each row, whether the condition is true: neither false nor null."""
@@ -84,8 +85,8 @@ class Evaluator:
                 return pa.repeat(pa.scalar(int(spelling), WIDE), self.size)
             case ex.Literal(value):
                 return pa.repeat(pa.scalar(value), self.size)
-            case ex.Arithmetic(left, operator, right):
-                return self._arithmetic(left, operator, right)
+            case ex.Arithmetic():
+                return self._arithmetic(tree)
             case ex.Call("coalesce", arguments):
                 choices = [self.values(arguments[0])]
                 for each in arguments[1:]:
@@ -127,15 +128,22 @@ class Evaluator:
                 return _entry(self.values(held), key)
         raise TypeError(tree)
 
-    def _arithmetic(self, left: ex.Expression, operator: str, right: ex.Expression) -> Column:
+    def _arithmetic(self, tree: ex.Arithmetic) -> Column:
+        left, operator, right = tree.left, tree.operator, tree.right
         sides = [_constant(x) if self.size and ex.is_constant(x) else self.values(x) for x in (left, right)]
+
+        def in_all_rows() -> list[Values]:
+            return [self.values(x) if ex.is_constant(x) else own for x, own in zip((left, right), sides, strict=True)]
+
         if operator == "+" and any(side.is_list for side in sides):
-            whole = (self.values(x) if ex.is_constant(x) else own for x, own in zip((left, right), sides, strict=True))
-            return concatenate(*whole)
-        for k, tree in enumerate((left, right)):  # a gap between two times keeps its length, whatever their unit
-            is_gap = isinstance(tree, ex.Arithmetic) and tree.operator == "-" and sides[k].is_number
+            return concatenate(*in_all_rows())
+        if operator == "-" and sides[0].sorts[0] is sides[1].sorts[0] is ValueType.DATES:
+            self._gaps[id(tree)] = in_all_rows()
+        for k, side in enumerate((left, right)):  # a gap between two times keeps its length, whatever their unit
+            is_gap = isinstance(side, ex.Arithmetic) and side.operator == "-" and sides[k].is_number
+            times = self._gaps.pop(id(side), None)
             if is_gap and sides[1 - k].sorts[0] is ValueType.DATES:
-                later, earlier = map(self.values, ex.children(tree))
+                later, earlier = times or map(self.values, ex.children(side))
                 if later.sorts[0] is earlier.sorts[0] is ValueType.DATES:
                     sides[k] = Values(sides[k].name, duration_between("seconds", earlier, later))
         return compute_arithmetic(sides[0], operator, sides[1], self.size)

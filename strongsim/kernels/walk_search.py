@@ -95,7 +95,6 @@ def explore(graph: Walkable, seeds: Seeds, first: int, room: int, marks: np.ndar
 
 def trace(
     graph: Walkable,
-    back: Walkable,
     seeds: Seeds,
     first: int,
     ends: tuple[np.ndarray, np.ndarray, np.ndarray],
@@ -111,7 +110,8 @@ def trace(
     logs = _logs(marks)
     log, nodes = next(logs), np.empty(min(most_nodes, 1 << 20), np.int64)
     while True:
-        written, search, needed = _trace((graph, back), seeds, first, ends, targets, marks, log, found, nodes)
+        before = np.empty((len(log) * bool(most_nodes), 2 * graph.automaton.step.shape[1]), np.int64)
+        written, search, needed = _trace(graph, seeds, first, ends, targets, marks, (log, before), found, nodes)
         if search > first or search == len(seeds.start) - 1:
             return nodes[:written], search
         if needed > most_nodes:
@@ -183,34 +183,38 @@ def _explore(
 
 @kernel
 def _trace(
-    graphs: tuple[Walkable, Walkable],
+    graph: Walkable,
     seeds: Seeds,
     search: int,
     ends: tuple[Int64s, Int32s, Int64s],
     targets: Int64s,
     marks: Int64Table,
-    log: Int64Table,
+    logs: tuple[Int64Table, Int64Table],
     found: Int32Table,
     nodes: Int64s,
 ) -> tuple[int, int, int]:
     """Gives the nodes that it has written, the next search, and how many nodes that has if they did not fit."""
-    (graph, back), (start, end, lengths), written, effort = graphs, ends, 0, 0
+    (log, before), (start, end, lengths), written, effort = logs, ends, 0, 0
     while search < len(seeds.start) - 1 and effort < _EFFORT:
         wanted = needed = 0
         for i in range(start[search], start[search + 1]):
             wanted += 1 - has(targets, end[i])
             targets[end[i] >> 6] |= bit(end[i])
         size, hits, edges = _search(graph, seeds, search, targets, wanted, marks, log, found)
+        is_listed = len(nodes) > 0 and hits != _NO_ROOM
+        if is_listed:
+            _link_back(graph, marks, log, size, before)
         for i in range(start[search], start[search + 1]):
-            targets[end[i] >> 6], row, states = 0, marks[end[i], _LATEST], 0
+            targets[end[i] >> 6], row, first = 0, marks[end[i], _LATEST], 0
             while row:
-                if log[row, _STATES] & graph.automaton.accepting:
-                    lengths[i], states = log[row, _HOPS], log[row, _STATES] & graph.automaton.accepting
+                first = row if log[row, _STATES] & graph.automaton.accepting else first
                 row = log[row, _EARLIER]
-            if len(nodes) and hits != _NO_ROOM:
+            lengths[i] = log[first, _HOPS] if first else 0
+            if is_listed:
                 at, needed = written + needed, needed + lengths[i] + 1
                 if written + needed <= len(nodes):
-                    edges += _walk_back(back, marks, log, end[i], states, nodes[at : written + needed])
+                    nodes[at] = end[i]
+                    _walk_back(log, before, first, graph.automaton.accepting, nodes[at : written + needed])
         _clear(seeds, search, log, size, marks)
         if hits == _NO_ROOM or written + needed > len(nodes):
             return written, search, needed
@@ -331,22 +335,44 @@ def _note(y: Any, new: Any, hops: Any, level: Any, size: Any, marks: np.ndarray,
 
 
 @subroutine
-def _walk_back(back: Walkable, marks: np.ndarray, log: np.ndarray, x: Any, states: Any, nodes: np.ndarray) -> int:
-    """Fills `nodes` with a walk that ends at x in one of some states. Gives the edges looked at."""
-    nodes[-1], effort = x, 0
-    for hops in range(len(nodes) - 2, -1, -1):
-        x, least, kept = nodes[hops + 1], np.int64(len(marks)), np.int64(0)
-        for move in range(len(back.start)):
-            before = _after(back.automaton.step, move, states)
-            for e in range(back.start[move, x], back.start[move, x + 1] if before else 0):
-                y, effort = np.int64(back.neighbour[e]), effort + 1
-                row = marks[y, _LATEST] if y <= least else 0
-                while row and log[row, _HOPS] > hops:
-                    row = log[row, _EARLIER]
-                if row and log[row, _HOPS] == hops and log[row, _STATES] & before:
-                    least, kept = y, (kept if y == least else 0) | (log[row, _STATES] & before)
-        nodes[hops], states = least, kept
-    return effort
+def _link_back(graph: Walkable, marks: np.ndarray, log: np.ndarray, size: int, before: np.ndarray) -> None:
+    """For each row of the log and each state, notes the row of the least node that leads there, and from which states.
+
+    It follows the edges that the search did, so a hub's many ways in cost nothing.
+    """
+    (step, _, _, _), start, neighbour = graph
+    for row in range(1, size):
+        for column in range(before.shape[1]):
+            before[row, column] = 0
+    for row in range(1, size):
+        x, hops, rest = log[row, _NODE], log[row, _HOPS], log[row, _STATES]
+        while rest and hops < log[size - 1, _HOPS]:
+            state, rest = trailing_zeros(rest), rest & (rest - 1)
+            for move in range(len(start)):
+                for e in range(start[move, x], start[move, x + 1] if step[move, state] else 0):
+                    later = marks[neighbour[e], _LATEST]
+                    while later and log[later, _HOPS] > hops + 1:
+                        later = log[later, _EARLIER]
+                    reached = step[move, state] & log[later, _STATES] if later and log[later, _HOPS] > hops else 0
+                    while reached:
+                        at, reached = 2 * trailing_zeros(reached), reached & (reached - 1)
+                        if not before[later, at] or x < log[before[later, at], _NODE]:
+                            before[later, at], before[later, at + 1] = row, 0
+                        before[later, at + 1] |= bit(state) * (before[later, at] == row)
+
+
+@inline
+def _walk_back(log: np.ndarray, before: np.ndarray, row: int, accepting: int, nodes: np.ndarray) -> None:
+    """Fills `nodes` with a walk that ends at a row of the log, unless that is 0."""
+    states = log[row, _STATES] & accepting
+    for hops in range(len(nodes) - 1 if row else -1, -1, -1):
+        nodes[hops], least, kept = log[row, _NODE], 0, 0
+        while states and hops:
+            at, states = 2 * trailing_zeros(states), states & (states - 1)
+            if not least or log[before[row, at], _NODE] < log[least, _NODE]:
+                least, kept = before[row, at], 0
+            kept |= before[row, at + 1] * (before[row, at] == least)
+        row, states = least, kept
 
 
 @inline

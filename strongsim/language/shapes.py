@@ -39,14 +39,18 @@ def shape_of(value: ex.Expression | None) -> ex.Expression:
             return own.values[own.keys.index(key)]
         case ex.Call(function, (lists, *_)) if function in _ITEM_OF_LIST:
             return item_shape(lists)
-        case ex.Call(function, (lists, *_)) if function in _PART_OF_LIST and isinstance(shape_of(lists), ex.ListOf):
-            return shape_of(lists)
+        case ex.Call(function, (lists, *_)) if function in _PART_OF_LIST and isinstance(
+            own := shape_of(lists), ex.ListOf
+        ):
+            return own
         case ex.Call("coalesce", choices) | ex.Case(_, choices):
             return common_shape(choices)
         case ex.Reduction(initial=initial, step=step):
             return common_shape((initial, step))
-        case ex.Arithmetic(left, "+", right) if any(isinstance(shape_of(x), ex.ListOf) for x in (left, right)):
-            return ex.ListOf((common_shape(map(item_shape, (left, right))),))
+        case ex.Arithmetic(left, "+", right):
+            sides = shape_of(left), shape_of(right)
+            if any(isinstance(each, ex.ListOf) for each in sides):
+                return ex.ListOf((common_shape(map(item_shape, sides)),))
     return UNKNOWN
 
 

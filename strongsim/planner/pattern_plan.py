@@ -172,7 +172,9 @@ class Plan:
     def is_cycle(self, path: Edge) -> bool:
         """Whether only the pairs with equal ends matter, for a path between roles."""
         written = (edge for edge in self.pattern.edges if self.between_roles(edge) == path)
-        return self.is_for_find and all(edge.src == edge.dst for edge in written)
+        if self.is_for_find:
+            return all(edge.src == edge.dst for edge in written)
+        return self.options.has_balls and not self.radius and path.src == path.dst  # a ball is one node
 
     @property
     def without_balls(self) -> "Plan":

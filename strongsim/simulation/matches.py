@@ -46,7 +46,7 @@ class Matches:
     def of_relation(cls, node: np.ndarray, roles: np.ndarray, links: Links, plan: Plan) -> "Matches":
         """One match without centers: the answer of simulation or of dual simulation, or a piece of that."""
         edge = np.column_stack([links.src, links.dst, links.type])
-        if any(omitted := [is_omitted(kind, plan) for kind in plan.kinds]):  # a count may have needed their links
+        if any(omitted := [is_omitted(kind, plan) for kind in plan.kinds]):  # the sites may have listed their links
             edge = edge[~np.array(omitted)[links.relation // 2]]
         edge = edge[np.diff(edge, axis=0, prepend=-1).any(axis=1)]  # equal rows are neighbours
         rows = sum(np.count_nonzero(roles >> role & 1) for role in plan.role_of)

@@ -38,22 +38,23 @@ def is_omitted(kind: Kind, plan: Plan) -> bool:
 
 
 def unlisted_paths(plan: Plan) -> list[Edge]:
-    """The paths whose pairs are needed neither for the result, nor for a count, nor to tell which ends they join."""
+    """The paths whose pairs are needed neither for the result, nor to tell which ends they join."""
     if plan.pattern.compared_edges or any(kind.between_steps for kind in plan.kinds):
         return []
-    return [edge for edge in plan.minimal.edges if is_omitted(edge.kind, plan) and not edge.counts]
+    return [edge for edge in plan.minimal.edges if is_omitted(edge.kind, plan)]
 
 
 def drop_unlisted_needs(plan: Plan) -> Plan:
     """The plan for candidates that are known to have their `unlisted_paths`, though they have no links for them."""
     if not unlisted_paths(plan):
         return plan
-    needs = plan.rules.needs * ~np.repeat([kind.is_unbounded for kind in plan.kinds], 2)[:, None]
-    return replace(plan, rules=plan.rules._replace(needs=needs))
+    is_listed, rules = ~np.repeat([kind.is_unbounded for kind in plan.kinds], 2), plan.rules
+    counts = rules.counts[is_listed[rules.counts[:, 0]]]
+    return replace(plan, rules=rules._replace(needs=rules.needs * is_listed[:, None], counts=counts))
 
 
 def too_many_pairs(path: Edge, plan: Plan) -> InputError:
-    has_dual = path.kind.is_unbounded and plan.options.has_balls and not plan.is_for_find and not path.counts
+    has_dual = path.kind.is_unbounded and plan.options.has_balls and not plan.is_for_find
     return InputError(
         f"{printable(plan.written(path))} joins more than {plan.interim_rows:,} pairs of nodes. Shorten the path, "
         f"give it a type, give its ends labels or conditions, {'use --model dual, ' * has_dual}or raise --max-rows."

@@ -67,6 +67,8 @@ def open_paths(
 
 def list_all_pairs(plan: Plan, path: Path, sets: np.ndarray) -> Pairs:
     """For `match`, which needs them all."""
+    if plan.is_cycle(path.edge):
+        return path.cycles(sets)
     if not (pairs := path.pairs(sets, plan.interim_rows)):
         raise too_many_pairs(path.edge, plan)
     return pairs
@@ -107,7 +109,7 @@ def _refine(found: list[Pairs], paths: list[Path], sets: np.ndarray, plan: Plan)
         checkpoint()
         if rounds >= ROUNDS and fits:
             sets[:] = _fixed_point(found, paths, sets, plan)
-            if not any(pairs.edge.counts for pairs in found):
+            if not any(edge.counts for edge in plan.minimal.edges):
                 return
         if rounds == 1000:
             raise InputError(
@@ -120,7 +122,8 @@ def _refine(found: list[Pairs], paths: list[Path], sets: np.ndarray, plan: Plan)
             pairs.sweep_counts(sets)
         for path in paths:
             path.sweep(sets, plan.is_dual(path.edge))
-        if not found and len(paths) == 1 and paths[0].edge.src != paths[0].edge.dst:
+            path.sweep_counts(sets)
+        if not found and len(paths) == 1 and paths[0].edge.src != paths[0].edge.dst and not paths[0].edge.counts:
             return  # nothing else can have taken support from those that one path's sweep has kept
 
 

@@ -44,6 +44,17 @@ class Path:
             kept[walks(graph, seeds, 0, sets[far], EVERY, 1, marks_for(graph))[0][:, 1]] = True
             sets[far] = bit_set(kept)
 
+    def sweep_counts(self, sets: np.ndarray) -> None:
+        """Strikes out the candidates that it joins to fewer than a count asks. A search stops once it has so many."""
+        ways = [(False, self.edge.src, self.edge.dst), (True, self.edge.dst, self.edge.src)]
+        for (backwards, near, far), least in zip(ways, self.edge.least, strict=True):
+            if least > 1:
+                nodes, kept = members_of(sets[near]), np.zeros(64 * sets.shape[1], bool)
+                for rows, _ in self.ends(nodes, sets[far], backwards, least) if set_size(sets[far]) else ():
+                    searches, ends = np.unique(rows[:, 0], return_counts=True)
+                    kept[nodes[searches[ends >= least]]] = True
+                sets[near] = bit_set(kept)
+
     def pairs(self, sets: np.ndarray, most: int) -> Pairs | None:
         """Walks from the end that has fewer candidates. Gives None if there are more than `most` pairs."""
         found, count, (backwards, nodes, targets) = [np.empty((0, 3), np.int32)], 0, self._nearer_end(sets)
@@ -113,11 +124,11 @@ class Path:
         order, graph, done, parts = order_by(roots), self.graph(backwards), 0, [np.empty(0, np.int64)]
         distinct, first = np.unique(roots[order], return_index=True)
         lengths, seeds, marks = np.zeros(len(ends), np.int64), _seeds(graph, distinct), marks_for(graph)
-        by_root, back = (np.append(first, len(ends)), ends[order], lengths), self.graph(backwards != with_nodes)
+        by_root = np.append(first, len(ends)), ends[order], lengths
         while done < len(distinct):
             checkpoint()
             room = max(_MOST_NODES - sum(map(len, parts)), 1) * with_nodes
-            nodes, done = trace(graph, back, seeds, done, by_root, room, marks)
+            nodes, done = trace(graph, seeds, done, by_root, room, marks)
             if done < 0:
                 raise InputError(
                     f"The nodes of {len(ends):,} of these paths are more than {_MOST_NODES:,}. "

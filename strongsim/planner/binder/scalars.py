@@ -4,6 +4,7 @@ import operator
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any, cast
 
 from lark import Token, Tree
@@ -12,7 +13,7 @@ from strongsim.errors import compose_accents, list_names, printable
 from strongsim.expressions.durations import TIME_PARTS
 from strongsim.language import expression_tree as ex
 from strongsim.language.parser import PatternError, first_token, unquote
-from strongsim.language.shapes import UNKNOWN, shape_of, sort_of
+from strongsim.language.shapes import UNKNOWN, item_shape, shape_of, sort_of
 from strongsim.planner.binder import calls, lists
 from strongsim.planner.binder.context import Context, Scope
 from strongsim.planner.binder.entities import entry, identity_of
@@ -46,6 +47,10 @@ class Expressions:
                 return ex.Not(inner.condition(part))
             case "and_" | "or_" | "xor", parts:
                 return ex.Junction(tree.data.rstrip("_").upper(), tuple(map(inner.condition, parts)))
+            case "comparison", parts if middle := next((x for x in parts[2:-2:2] if _holds_condition(x)), None):
+                variable, once, binder, name = inner._name_operand(middle)
+                chain = Tree("comparison", [name if each is middle else each for each in parts], tree.meta)
+                return ex.Quantifier("all", variable, once, binder.condition(chain))
             case "comparison", parts:
                 links = [inner.comparison(*parts[k - 1 : k + 2]) for k in range(1, len(parts), 2)]
                 return ex.Junction("AND", tuple(links)) if len(links) > 1 else links[0]
@@ -253,7 +258,12 @@ class Expressions:
             raise self.fault(sign, "This has more than the 38 digits of a whole number. Put 1.0 * before it")
         return ex.Literal(float(value), str(value)) if type(value) is int and abs(value) >= 2**63 else ex.literal(value)
 
-    def _case(self, subject: Any, whens: list[Any], otherwise: Any) -> ex.Case:
+    def _case(self, subject: Any, whens: list[Any], otherwise: Any) -> ex.Expression:
+        if len(whens) > 1 and _holds_condition(subject):
+            variable, once, binder, name = self._name_operand(subject)
+            case = binder._case(name, whens, otherwise)
+            return ex.Call("head", (ex.Comprehension(variable, once, ex.literal(True), case),))
+
         def test(tree: Any) -> ex.Condition:
             if subject is None:
                 return self.condition(tree)
@@ -263,10 +273,24 @@ class Expressions:
         last = UNKNOWN if otherwise is None else self.anything(otherwise)
         return ex.Case(tuple(test(when) for when, _ in whens), (*results, last))
 
+    def _name_operand(self, tree: Any) -> tuple[ex.LoopVariable, ex.ListOf, "Expressions", Tree]:
+        """For a loop over one value, so that an operand is computed once however often it is compared.
+
+        Gives the loop's variable and its list, a binder that knows the variable, and a tree that names it.
+        """
+        once, name = ex.ListOf((self.anything(tree),)), next(x for n in count() if (x := f"_v{n}") not in self.scope)
+        variable, token = ex.LoopVariable(name, item_shape(once)), Token.new_borrow_pos("NAME", name, first_token(tree))
+        return variable, once, replace(self, scope={**self.scope, name: variable}), Tree("variable", [token])
+
     def _deeper(self, tree: Any) -> "Expressions":
         if self.depth > MAX_NESTING:
             raise self.fault(tree, f"This condition nests deeper than the limit of {MAX_NESTING}. Flatten it")
         return self if isinstance(tree, Token) else replace(self, depth=self.depth + 1)
+
+
+def _holds_condition(tree: Any) -> bool:
+    """Such an operand may repeat one of its own, and so on down, which would double the work at each level."""
+    return isinstance(tree, Tree) and any(each.data in ("case", "comparison") for each in tree.iter_subtrees())
 
 
 def _with_either_id(value: ex.Expression) -> ex.Expression:

@@ -9,20 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.primitives import (
-    EFFORT,
-    bit,
-    bit_count,
-    leading_zeros,
-    trailing_zeros,
-)
-from strongsim.kernels.signatures import (
-    Int32Table,
-    Int64s,
-    Int64Table,
-    inline,
-    kernel,
-)
+from strongsim.kernels.primitives import EFFORT, bit, bit_count, leading_zeros, trailing_zeros
+from strongsim.kernels.signatures import Int32Table, Int64s, Int64Table, inline, kernel
 from strongsim.kernels.sorting import seek
 
 

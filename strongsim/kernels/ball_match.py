@@ -10,28 +10,15 @@ import numpy as np
 
 from strongsim.kernels.balls import Balls
 from strongsim.kernels.match_graph import INWARD, MatchGraph, Needs, Rules, entries
-from strongsim.kernels.primitives import (
-    bit,
-    bit_count,
-    leading_zeros,
-    trailing_zeros,
-)
+from strongsim.kernels.primitives import AHEAD, bit, bit_count, coming, leading_zeros, prefetch, trailing_zeros
 from strongsim.kernels.queue import IDLE, Queue, pop, push, queue_for
-from strongsim.kernels.signatures import (
-    Int32s,
-    Int32Table,
-    Int64s,
-    Int64Table,
-    UInt32s,
-    inline,
-    kernel,
-    subroutine,
-)
+from strongsim.kernels.signatures import Int32s, Int32Table, Int64s, Int64Table, UInt32s, inline, kernel, subroutine
 from strongsim.kernels.sorting import seek
 
 # What is known of a match without listing it. `high` and `low` are a 128-bit hash of its node set.
 FACTS = ("high", "low", "node_count", "node_rows", "edge_rows", "batch", "bit")
 _SUMS = 5  # the first so many of those are sums over its nodes or edges
+_CACHED = 1 << 20  # entries of a graph that stays in the processor's cache
 
 
 class Shared(NamedTuple):
@@ -156,6 +143,11 @@ def _induce(graph: MatchGraph, balls: Balls, batch: int, slot: np.ndarray, sub: 
     first, last = balls.member_start[batch], balls.member_start[batch + 1]
     members, size = balls.members[first:last], np.uint64(0)
     for i, v in enumerate(members):
+        soon = coming(members, i, AHEAD)
+        prefetch(slot, soon)
+        prefetch(graph.node, soon)
+        prefetch(graph.roles, soon)
+        prefetch(start, soon)
         slot[v], sub.node[i], sub.roles[i] = i, graph.node[v], graph.roles[v]
         alive[i], words.matched[i] = balls.bits[first + i], 0
         for role in range(len(words.plays)):
@@ -163,6 +155,8 @@ def _induce(graph: MatchGraph, balls: Balls, batch: int, slot: np.ndarray, sub: 
     alive[len(members)] = 0  # the place of all other nodes
     for i, v in enumerate(members):
         e, end, own, ahead = np.uint64(start[v]), np.uint64(start[v + 1]), alive[i], 0
+        if len(neighbour) > _CACHED:
+            _fetch_ahead(graph, slot, members, i)
         is_hub = end - e > 32 * len(members)
         while e < end:
             x = min(np.uint32(slot[np.uint32(neighbour[e])]), np.uint32(len(members)))
@@ -176,6 +170,16 @@ def _induce(graph: MatchGraph, balls: Balls, batch: int, slot: np.ndarray, sub: 
                 e = np.uint64(seek(neighbour, np.int64(e), np.int64(end), members[ahead]) - 1)
             e += np.uint64(1)
         sub.start[i + 1] = size
+
+
+@inline
+def _fetch_ahead(graph: MatchGraph, slot: np.ndarray, members: np.ndarray, i: int) -> None:
+    later, soon = graph.start[coming(members, i, AHEAD // 2)], coming(members, i, AHEAD // 6)
+    prefetch(graph.neighbour, later)
+    prefetch(graph.relation, later)
+    prefetch(graph.type, later)
+    for e in range(graph.start[soon], min(graph.start[soon + 1], graph.start[soon] + AHEAD)):
+        prefetch(slot, graph.neighbour[e])
 
 
 @subroutine

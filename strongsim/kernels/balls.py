@@ -10,23 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.primitives import (
-    bit,
-    bit_count,
-)
-from strongsim.kernels.signatures import (
-    Flags,
-    Int32s,
-    Int32Table,
-    Int64s,
-    Int64Table,
-    inline,
-    kernel,
-    subroutine,
-)
+from strongsim.kernels.match_graph import MatchGraph, entries
+from strongsim.kernels.primitives import AHEAD, bit, bit_count, prefetch
+from strongsim.kernels.signatures import Flags, Int32s, Int32Table, Int64s, Int64Table, kernel, subroutine
 from strongsim.kernels.sorting import sort_in_place
 
 BATCH = 64
+_SAMPLE = 128  # nodes, whose degrees tell about those of their component
+_CACHED = 1 << 18  # nodes, whose bits stay in the processor's cache
 
 
 class Space(NamedTuple):
@@ -90,11 +81,16 @@ def _batch_starts(group: Int32s, settled: Flags, start: Int64s) -> int:
     return count
 
 
-def measure(space: Space, batches: Batches, first: int, last: int, radius: int, budget: int, scratch: Scratch) -> Balls:
-    """The balls of the batches from `first` on: up to `last`, or until they hold `budget` nodes between them."""
+def measure(
+    graph: MatchGraph, space: Space, batches: Batches, which: range, radius: int, budget: int, scratch: Scratch
+) -> Balls:
+    """The balls of the first few of some batches: all, or until they hold `budget` nodes between them."""
+    first, last = which.start, which.stop
     room = min(budget, len(batches.nodes) * (last - first)) + len(batches.nodes)
     members, bits, starts = np.empty(room, np.int32), np.empty(room, np.int64), np.zeros(last - first + 1, np.int64)
-    stop = _measure(space, batches, first, radius, budget, scratch, (members, bits, starts))
+    stop = _measure(
+        (graph.start, graph.neighbour), space, batches, first, radius, budget, scratch, (members, bits, starts)
+    )
     center_start, size = batches.start[first : stop + 1], starts[stop - first]
     centers, settled = batches.centers[center_start[0] : center_start[-1]], batches.settled[first:stop]
     return Balls(
@@ -104,6 +100,7 @@ def measure(space: Space, batches: Batches, first: int, last: int, radius: int, 
 
 @kernel
 def _measure(
+    graph: tuple[Int64s, Int32s],
     space: Space,
     batches: Batches,
     first: int,
@@ -113,7 +110,7 @@ def _measure(
     out: tuple[Int32s, Int64s, Int64s],
 ) -> int:
     (members, bits, member_start), reached, place = out, scratch.lists[0], space.place
-    batch, last, size, volume, measured, degrees = first, first + len(member_start) - 1, 0, 0, -1, 0
+    batch, last, size, volume = first, first + len(member_start) - 1, 0, 0
     while batch < last and volume < budget:
         nodes = batches.nodes[batches.first[batch] : batches.last[batch]]
         if batches.settled[batch]:
@@ -122,15 +119,14 @@ def _measure(
                 size += 1
             volume += len(nodes)
         else:
-            if measured != nodes[0]:
-                measured, degrees = nodes[0], 0
-                for v in nodes:
-                    degrees += space.start[place[v] + 1] - space.start[place[v]]
+            stride, degrees = 1 + len(nodes) // _SAMPLE, 0
+            for v in nodes[::stride]:
+                degrees += stride * (space.start[place[v] + 1] - space.start[place[v]])
             centers = batches.centers[batches.start[batch] : batches.start[batch + 1]]
             count = _search(space, centers, nodes, degrees, radius, scratch)
             volume += count // 32  # so that long searches for small balls end a call too, and a run can be stopped
-            if 32 * count < len(nodes):  # a few balls of a giant component
-                nodes = scratch.lists[1, : _find_among(nodes, place, reached[:count], scratch.lists[1])]
+            if 8 * count < len(nodes):  # a few balls of a giant component
+                nodes = scratch.lists[1, : _keep_connected(graph, place, centers, scratch)]
             for v in nodes:
                 members[size], bits[size] = v, scratch.bits[place[v], 0]
                 volume += bit_count(bits[size])
@@ -149,7 +145,7 @@ def _search(space: Space, centers: np.ndarray, nodes: np.ndarray, behind: int, r
     bits, marked, lists, carried = scratch
     reached, frontier, following, layers = lists[0], lists[1], lists[2], lists[3]
     count = width = len(centers)
-    ahead, everyone = 0, 0
+    ahead, everyone, is_large = 0, 0, len(bits) > _CACHED
     for i, center in enumerate(centers):
         x = reached[i] = frontier[i] = place[center]
         bits[x, 0] = carried[i] = bit(i)
@@ -166,8 +162,12 @@ def _search(space: Space, centers: np.ndarray, nodes: np.ndarray, behind: int, r
             fresh = 0
             for i in range(width):
                 x, news = frontier[i], carried[i]
-                for e in range(start[x], start[x + 1]):
-                    y = neighbour[e]
+                if is_large and i + 8 < width:
+                    prefetch(neighbour, start[frontier[i + 8]])
+                    for e in entries(start, frontier[i + 2]):
+                        prefetch(bits, 2 * np.int64(neighbour[e]))
+                for e in entries(start, x):
+                    y = np.uint32(neighbour[e])
                     had = bits[y, 0]
                     reached[count] = y
                     count += had == 0
@@ -216,16 +216,35 @@ def _search(space: Space, centers: np.ndarray, nodes: np.ndarray, behind: int, r
     return count
 
 
-@inline
-def _find_among(nodes: np.ndarray, place: np.ndarray, places: np.ndarray, found: np.ndarray) -> int:
-    """Writes those of `nodes` that stand at one of `places`, in their order, and counts them."""
-    count = 0
-    for x in places:
-        low, high = 0, len(nodes) - 1
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if place[nodes[middle]] < x else (low, middle)
-        found[count] = nodes[low]
-        count += place[nodes[low]] == x
+@subroutine
+def _keep_connected(graph: tuple, place: np.ndarray, centers: np.ndarray, scratch: Scratch) -> int:
+    """The paper's connectivity pruning: floods M from each center within its ball. A node keeps the bits that come.
+
+    Lists those nodes in ascending order, as the scratch's frontier, and counts them.
+    """
+    (start, neighbour), (bits, is_waiting, lists, _) = graph, scratch
+    found, ring, count, head, tail = lists[1], lists[2], len(centers), 0, len(centers)
+    for i, center in enumerate(centers):
+        found[i], ring[i], bits[place[center], 1], is_waiting[place[center]] = center, center, bit(i), True
+    while head != tail:
+        if head + AHEAD < tail:
+            prefetch(start, ring[head + AHEAD])
+            prefetch(neighbour, start[ring[head + AHEAD // 2]])
+            for e in entries(start, ring[head + AHEAD // 4]):
+                prefetch(place, neighbour[e])
+            for e in entries(start, ring[head + 2]):
+                prefetch(bits, 2 * np.int64(place[neighbour[e]]))
+        v, head = ring[head], head + 1 if head + 1 < len(ring) else 0
+        own, is_waiting[place[v]] = bits[place[v], 1], False
+        for e in entries(start, v):
+            x = place[neighbour[e]]
+            if own & bits[x, 0] & ~bits[x, 1]:
+                found[count] = neighbour[e]
+                count += bits[x, 1] == 0
+                bits[x, 1] |= own & bits[x, 0]
+                if not is_waiting[x]:
+                    is_waiting[x], ring[tail], tail = True, neighbour[e], tail + 1 if tail + 1 < len(ring) else 0
+    for v in found[:count]:
+        bits[place[v], 0], bits[place[v], 1] = bits[place[v], 1], 0
     sort_in_place(found, 0, count)
     return count

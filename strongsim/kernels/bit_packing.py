@@ -6,16 +6,8 @@ need more bits, from the one before. Blocks tell their own length, so packed run
 
 import numpy as np
 
-from strongsim.kernels.primitives import (
-    leading_zeros,
-)
-from strongsim.kernels.signatures import (
-    Int32s,
-    Int64s,
-    inline,
-    kernel,
-    subroutine,
-)
+from strongsim.kernels.primitives import leading_zeros
+from strongsim.kernels.signatures import Int32s, Int64s, inline, kernel, subroutine
 
 _BLOCK = 256
 

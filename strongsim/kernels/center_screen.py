@@ -11,22 +11,8 @@ import numpy as np
 
 from strongsim.kernels.balls import Space
 from strongsim.kernels.match_graph import MatchGraph, Needs
-from strongsim.kernels.primitives import (
-    AHEAD,
-    bit,
-    coming,
-    has,
-    prefetch,
-    trailing_zeros,
-)
-from strongsim.kernels.signatures import (
-    Flags,
-    Int32s,
-    Int64s,
-    Int64Table,
-    inline,
-    kernel,
-)
+from strongsim.kernels.primitives import AHEAD, bit, coming, has, prefetch, trailing_zeros
+from strongsim.kernels.signatures import Flags, Int32s, Int64s, Int64Table, inline, kernel
 
 _DEEPEST = 12
 

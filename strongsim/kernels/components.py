@@ -5,12 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from strongsim.kernels.match_graph import MatchGraph
-from strongsim.kernels.signatures import (
-    Flags,
-    Int32s,
-    Int64s,
-    kernel,
-)
+from strongsim.kernels.signatures import Flags, Int32s, Int64s, kernel
 
 # A center that these many searches leave undecided stays open, which costs time and never changes the answer.
 _SEARCHES = 16

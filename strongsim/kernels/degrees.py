@@ -8,16 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from strongsim.kernels.backjumping import StackedLists, list_of
-from strongsim.kernels.primitives import (
-    bit,
-    bit_count,
-)
-from strongsim.kernels.signatures import (
-    Int32s,
-    Int64s,
-    inline,
-    kernel,
-)
+from strongsim.kernels.primitives import bit, bit_count
+from strongsim.kernels.signatures import Int32s, Int64s, inline, kernel
 
 
 class Demands(NamedTuple):

@@ -4,14 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.signatures import (
-    Bytes,
-    Flags,
-    Int32s,
-    inline,
-    kernel,
-    subroutine,
-)
+from strongsim.kernels.signatures import Bytes, Flags, Int32s, inline, kernel, subroutine
 
 MAX_LINE = 16 << 20
 

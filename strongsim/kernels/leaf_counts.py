@@ -8,17 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from strongsim.kernels.leapfrog import NEXT_NODE, Spans
-from strongsim.kernels.primitives import (
-    EFFORT,
-)
-from strongsim.kernels.signatures import (
-    Flags,
-    Int32Table,
-    Int64s,
-    Int64Table,
-    inline,
-    kernel,
-)
+from strongsim.kernels.primitives import EFFORT
+from strongsim.kernels.signatures import Flags, Int32Table, Int64s, Int64Table, inline, kernel
 from strongsim.kernels.sorting import seek
 
 TOO_MANY = 2**63 - 1

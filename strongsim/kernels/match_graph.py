@@ -11,21 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from strongsim.errors import InputError
-from strongsim.kernels.primitives import (
-    AHEAD,
-    bit,
-    coming,
-    prefetch,
-)
-from strongsim.kernels.signatures import (
-    Int8s,
-    Int16s,
-    Int32s,
-    Int64s,
-    Int64Table,
-    inline,
-    kernel,
-)
+from strongsim.kernels.primitives import AHEAD, bit, coming, prefetch
+from strongsim.kernels.signatures import Int8s, Int16s, Int32s, Int64s, Int64Table, inline, kernel
 from strongsim.kernels.sorting import positions, sort_entries
 from strongsim.machine import CORES, side_by_side
 

@@ -2,20 +2,8 @@
 
 import numpy as np
 
-from strongsim.kernels.primitives import (
-    AHEAD,
-    coming,
-    prefetch,
-    trailing_zeros,
-)
-from strongsim.kernels.signatures import (
-    Flags,
-    Int32s,
-    Int32Table,
-    Int64s,
-    Int64Table,
-    kernel,
-)
+from strongsim.kernels.primitives import AHEAD, coming, prefetch, trailing_zeros
+from strongsim.kernels.signatures import Flags, Int32s, Int32Table, Int64s, Int64Table, kernel
 from strongsim.kernels.sweeps import count_members
 
 

@@ -4,14 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.primitives import (
-    leading_zeros,
-    trailing_zeros,
-)
-from strongsim.kernels.signatures import (
-    Int64s,
-    inline,
-)
+from strongsim.kernels.primitives import leading_zeros, trailing_zeros
+from strongsim.kernels.signatures import Int64s, inline
 
 IDLE, LAST = -2, -1  # in Queue.after: not waiting; waiting, with nobody behind
 

@@ -2,15 +2,8 @@
 
 import numpy as np
 
-from strongsim.kernels.primitives import (
-    EFFORT,
-)
-from strongsim.kernels.signatures import (
-    Flags,
-    Int32s,
-    Int64s,
-    kernel,
-)
+from strongsim.kernels.primitives import EFFORT
+from strongsim.kernels.signatures import Flags, Int32s, Int64s, kernel
 
 
 def first_equal(high: np.ndarray, low: np.ndarray) -> np.ndarray:

@@ -10,23 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from strongsim.kernels.match_graph import EntryColumns, MatchGraph, Rules, entries, in_pieces
-from strongsim.kernels.primitives import (
-    AHEAD,
-    bit,
-    coming,
-    prefetch,
-    trailing_zeros,
-)
+from strongsim.kernels.primitives import AHEAD, bit, coming, prefetch, trailing_zeros
 from strongsim.kernels.queue import IDLE, LAST, Queue, pop, push, queue_for
-from strongsim.kernels.signatures import (
-    Flags,
-    Int16s,
-    Int32s,
-    Int64s,
-    Int64Table,
-    inline,
-    kernel,
-)
+from strongsim.kernels.signatures import Flags, Int16s, Int32s, Int64s, Int64Table, inline, kernel
 from strongsim.kernels.sorting import positions
 from strongsim.machine import CORES, side_by_side
 

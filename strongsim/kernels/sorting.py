@@ -6,20 +6,8 @@ from typing import Any
 import numpy as np
 
 from strongsim.errors import InputError
-from strongsim.kernels.primitives import (
-    AHEAD,
-    bit,
-    bit_count,
-    coming,
-    prefetch,
-)
-from strongsim.kernels.signatures import (
-    Int32s,
-    Int64s,
-    UInt32s,
-    inline,
-    kernel,
-)
+from strongsim.kernels.primitives import AHEAD, bit, bit_count, coming, prefetch
+from strongsim.kernels.signatures import Int32s, Int64s, UInt32s, inline, kernel
 
 
 def order_by(*keys: np.ndarray, after_each: Callable[[], None] = lambda: None) -> np.ndarray:

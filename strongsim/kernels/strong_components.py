@@ -2,13 +2,7 @@
 
 import numpy as np
 
-from strongsim.kernels.signatures import (
-    Flags,
-    Int32s,
-    Int32Table,
-    Int64s,
-    kernel,
-)
+from strongsim.kernels.signatures import Flags, Int32s, Int32Table, Int64s, kernel
 
 
 def strong_components(start: np.ndarray, neighbour: np.ndarray) -> np.ndarray:

@@ -8,19 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.primitives import (
-    bit,
-    bit_count,
-    has,
-    trailing_zeros,
-)
-from strongsim.kernels.signatures import (
-    Flags,
-    Int32s,
-    Int64s,
-    Int64Table,
-    kernel,
-)
+from strongsim.kernels.primitives import bit, bit_count, has, trailing_zeros
+from strongsim.kernels.signatures import Flags, Int32s, Int64s, Int64Table, kernel
 
 
 class EdgeIndex(NamedTuple):

@@ -8,19 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.primitives import (
-    EFFORT,
-)
-from strongsim.kernels.signatures import (
-    Flags,
-    Int32s,
-    Int32Table,
-    Int64s,
-    Int64Table,
-    inline,
-    kernel,
-    subroutine,
-)
+from strongsim.kernels.primitives import EFFORT
+from strongsim.kernels.signatures import Flags, Int32s, Int32Table, Int64s, Int64Table, inline, kernel, subroutine
 
 
 class Lines(NamedTuple):

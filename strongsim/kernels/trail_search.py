@@ -7,18 +7,8 @@ root, and one back from the ends over the arcs that the first has seen.
 
 from typing import NamedTuple
 
-from strongsim.kernels.primitives import (
-    EFFORT,
-)
-from strongsim.kernels.signatures import (
-    Flags,
-    Int32s,
-    Int32Table,
-    Int64s,
-    UInt32s,
-    kernel,
-    subroutine,
-)
+from strongsim.kernels.primitives import EFFORT
+from strongsim.kernels.signatures import Flags, Int32s, Int32Table, Int64s, UInt32s, kernel, subroutine
 
 NONE_LEFT = 2**31 - 1
 

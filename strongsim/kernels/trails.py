@@ -4,15 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.signatures import (
-    Flags,
-    Int32s,
-    Int32Table,
-    Int64s,
-    Int64Table,
-    kernel,
-    subroutine,
-)
+from strongsim.kernels.signatures import Flags, Int32s, Int32Table, Int64s, Int64Table, kernel, subroutine
 from strongsim.kernels.walk_search import NO_WALK
 
 GAVE_UP = -2  # in place of a length

@@ -10,21 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from strongsim.kernels.primitives import (
-    bit,
-    has,
-    trailing_zeros,
-)
-from strongsim.kernels.signatures import (
-    Flags,
-    Int32s,
-    Int32Table,
-    Int64s,
-    Int64Table,
-    inline,
-    kernel,
-    subroutine,
-)
+from strongsim.kernels.primitives import bit, has, trailing_zeros
+from strongsim.kernels.signatures import Flags, Int32s, Int32Table, Int64s, Int64Table, inline, kernel, subroutine
 
 NO_WALK = -1  # in place of a length
 UNBOUNDED = 2**62

@@ -8,14 +8,7 @@ import pyarrow as pa
 from strongsim.incremental.match_diff import EDGE_COLUMNS
 from strongsim.language import Pattern, to_text
 from strongsim.report import match_views
-from strongsim.report.contents import (
-    DRAWN_EDGES,
-    MOST_LISTED,
-    Budget,
-    count_characters,
-    pattern_contents,
-    run_contents,
-)
+from strongsim.report.contents import DRAWN_EDGES, MOST_LISTED, Budget, count_characters, pattern_contents, run_contents
 from strongsim.report.match_changes import ChangedRows
 from strongsim.report.match_entries import EntryMaker
 from strongsim.report.match_views import BATCH_ROWS

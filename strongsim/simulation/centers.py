@@ -80,10 +80,12 @@ def even_shares(graph: MatchGraph, space: Space, batches: Batches, radius: int) 
     return list(map(range, cuts, cuts[1:]))
 
 
-def each_balls(space: Space, batches: Batches, which: range, radius: int, scratch: Scratch) -> Iterator[Balls]:
+def each_balls(
+    graph: MatchGraph, space: Space, batches: Batches, which: range, radius: int, scratch: Scratch
+) -> Iterator[Balls]:
     first = which.start
     while first < which.stop:
-        balls = measure(space, batches, first, which.stop, radius, _BALL_NODES, scratch)
+        balls = measure(graph, space, batches, range(first, which.stop), radius, _BALL_NODES, scratch)
         first += len(balls.center_start) - 1
         yield balls
 

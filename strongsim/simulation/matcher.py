@@ -48,7 +48,7 @@ class Matcher:
             scratch = self.spare.pop()
         except IndexError:
             scratch = scratch_for(len(self.space.start) - 1)
-        for balls in each_balls(self.space, batches, which, self.plan.radius, scratch):
+        for balls in each_balls(self.graph, self.space, batches, which, self.plan.radius, scratch):
             found = match_balls(self.graph, self.plan.rules, self.plan.needs, self.plan.role_of, balls)
             matches = Matches.of_balls(*found, self.graph.node[balls.centers])
             yield from map(self.ranking.score_matches, self._refiner.refine(matches) if self._refiner else [matches])

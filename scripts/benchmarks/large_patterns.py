@@ -20,22 +20,33 @@ def run(bench: Bench) -> None:
     if not bench.subgraph_matching:
         print("\nLarge patterns are left out: --subgraph-matching names no program.")
         return
-    heads = ["Graph", "Queries", "strongsim ms", "Peer ms", "Times the peer", "Our slowest ms", "Its slowest ms"]
+    heads = [
+        "Graph",
+        "Queries",
+        "First ms",
+        "Again ms",
+        "Peer ms",
+        "Times the peer",
+        "Our slowest ms",
+        "Its slowest ms",
+    ]
     rows = (_row(name, bench.given[name], bench.subgraph_matching) for name in GRAPHS if name in bench.given)
     table(f"Large patterns to LIMIT {LIMIT}, as geometric means", heads, rows)
 
 
 def _row(name: str, folder: Path, peer: Path) -> list[Any]:
-    graph, ours, theirs = strongsim.load(folder / "data.graph", engine="local"), [], []
+    graph, first, ours, theirs = strongsim.load(folder / "data.graph", engine="local"), [], [], []
     for query, count in (line.split(":") for line in (folder / "counts.txt").read_text().split()):
         file = folder / "queries" / f"{query}.graph"
         find = partial(graph.find, f"{to_text(strongsim.parse(file.read_text()))} LIMIT {LIMIT}")
+        first.append(median_seconds(find, 1))
         check(f"{name} {query}", len(find()), int(count))
         ours.append(median_seconds(find, _TURNS))
         theirs.append(statistics.median(_peer(peer, folder / "data.graph", file, int(count)) for _ in range(_TURNS)))
     own, other = map(statistics.geometric_mean, (ours, theirs))
     slowest = (round(1000 * max(each)) for each in (ours, theirs))
-    return [name, len(ours), f"{1000 * own:.1f}", f"{1000 * other:.1f}", f"{own / other:.2f}", *slowest]
+    times = (f"{1000 * each:.1f}" for each in (statistics.geometric_mean(first), own, other))
+    return [name, len(ours), *times, f"{own / other:.2f}", *slowest]
 
 
 def _peer(program: Path, data: Path, query: Path, count: int) -> float:

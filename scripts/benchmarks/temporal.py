@@ -122,7 +122,7 @@ def _growth() -> Iterator[_Row]:
     for has_hub in (False, True):
         for name, ask in questions.items():
             seconds, peaks = [], []
-            for size in (_SIZE, _SIZE, 10 * _SIZE):  # the first loads the kernels
+            for size in (_SIZE, _SIZE, 10 * _SIZE):  # the first warms the process up
                 seconds.append(median_seconds(partial(ask, _random_graph(size, has_hub)), 1))
                 graph = _random_graph(size, has_hub)
                 tracemalloc.start()

@@ -16,6 +16,7 @@ from strongsim.errors import InputError, printable
 from strongsim.filter.ranges import Comparer, Side, take
 from strongsim.filter.relation import build_match_graph
 from strongsim.kernels.match_graph import Links, MatchGraph
+from strongsim.kernels.sorted_pairs import SortedPairs
 from strongsim.kernels.sorting import order_by, positions
 from strongsim.language import Pattern
 from strongsim.language import expression_tree as ex
@@ -38,10 +39,10 @@ class Candidates(NamedTuple):
     @property
     def stored_ends(self) -> np.ndarray:
         """The `ends`, the way that each data edge points."""
-        return np.where(self.is_turned, self.ends[::-1], self.ends)
+        return np.where(self.is_turned, self.ends[::-1], self.ends) if self.is_turned.any() else self.ends
 
     def take(self, some: np.ndarray) -> "Candidates":
-        return Candidates(*(column[..., some] for column in self))
+        return Candidates(*(column.take(some, axis=-1) for column in self))
 
 
 class Meeting(NamedTuple):
@@ -134,7 +135,8 @@ class EdgeRelation:
             self.standing[meeting.other].ends[meeting.other_end],
         )
         _, rank, low, high = ranges[0] if ranges else (None, 0 * other_at, 0 * at, 0 * at + 1)
-        order, begin, stop = _find_runs(other_at, rank, at, low, high)
+        witnesses = SortedPairs(other_at, rank)
+        order, (begin, stop) = witnesses.order, witnesses.find(at, low, high)
         if len(ranges) < 2 and not rest:
             return begin < stop
         found, waiting, tried = np.zeros(len(at), bool), np.flatnonzero(begin < stop), 1
@@ -159,7 +161,8 @@ class EdgeRelation:
             raise InputError(f"{printable(window_text(self._pattern, window))} needs a column of numbers or times.")
         timed = np.flatnonzero(ranges[0].rank >= 0)
         rank, high, at = ranges[0].rank[timed], ranges[0].high[timed], own.ends[per][timed]
-        order, _, stop = _find_runs(at, rank, at, rank, high)
+        by_time = SortedPairs(at, rank)
+        order, stop = by_time.order, by_time.find(at, rank, high)[1]
         place, at, neighbour, stop = np.arange(len(order)), at[order], own.ends[1 - per][timed[order]], stop[order]
         by_pair, earlier = order_by(at, neighbour), np.full(len(order), -1)
         is_repeat = (np.diff(at[by_pair]) == 0) & (np.diff(neighbour[by_pair]) == 0)
@@ -214,20 +217,6 @@ def _orient(plan: Plan, e: int, roles: np.ndarray, among: np.ndarray) -> tuple[n
     ways = [among & (src >> edge.src & dst >> edge.dst & 1 != 0) for src, dst in (roles, roles[::-1])]
     is_turned, row = np.nonzero(ways[: 1 + edge.kind.either])
     return row, is_turned.astype(bool)
-
-
-def _find_runs(
-    node: np.ndarray, rank: np.ndarray, at: np.ndarray, low: np.ndarray, high: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Sorts edges by node and rank, and finds where those begin and stop that are `at` a node and within two ranks."""
-    if not len(node):
-        return node, 0 * low, 0 * low
-    order, asked = order_by(node, rank), order_by(at, low)  # searches in order are several times as quick
-    ascending, (begin, stop) = (node.astype(np.int64) << 32 | rank + 1)[order], np.empty((2, len(at)), np.int64)
-    begin[asked], stop[asked] = (
-        np.searchsorted(ascending, (at.astype(np.int64) << 32 | x + 1)[asked]) for x in (low, high)
-    )
-    return order, begin, stop
 
 
 def _coverage(begin: np.ndarray, stop: np.ndarray, size: int) -> np.ndarray:

@@ -61,6 +61,7 @@ class Comparer:
         self._plan, self._tables = plan, {"edges": edges, "nodes": nodes}
         self._nodes = {node.name for node in plan.pattern.nodes}
         self._column, self._ranks = cache(self._read_column), cache(self._rank_column)
+        self._by_value = cache(self._bisect_values)
 
     def holds(self, conditions: Iterable[ex.Condition], side: Side) -> np.ndarray:
         def read(each: ex.Input) -> Values:
@@ -121,16 +122,21 @@ class Comparer:
         if other:
             rank = ranks[given[other.owner]]
             bound = np.where(rank < 0, len(examples) * (operator[0] != "<"), rank + (operator in (">", "<=")))
-        elif len(fields) == 1:  # then it is enough to ask once for each different value, and once for null
-            own, their_examples = self._ranks(self._operand(fields[0]))
-            rows = np.append(their_examples, own.argmin() if len(own) else their_examples)
-            bound = self._bisect(condition, key, is_lower, {fields[0].owner: rows})[own[given[fields[0].owner]]]
+        elif len(fields) == 1:
+            own = self._ranks(self._operand(fields[0]))[0]
+            bound = self._by_value(condition, key, is_lower, fields[0])[own[given[fields[0].owner]]]
         else:
             bound = self._bisect(condition, key, is_lower, given)
         bound = bound.astype(np.int32)
         if operator == "=":
             return bound, bound + 1
         return (bound, np.full_like(bound, len(examples))) if is_lower else (np.zeros_like(bound), bound)
+
+    def _bisect_values(self, condition: ex.Condition, key: ex.Field, is_lower: bool, given: ex.Field) -> np.ndarray:
+        """Where one property is all that is given, it is enough to ask once for each rank, and once for null."""
+        ranks, examples = self._ranks(self._operand(given))
+        rows = np.append(examples, ranks.argmin() if len(ranks) else examples)
+        return self._bisect(condition, key, is_lower, {given.owner: rows})
 
     def _bisect(self, condition: ex.Condition, key: ex.Field, is_lower: bool, given: Side) -> np.ndarray:
         """For each given item, the first rank at which the condition begins to hold, or else ceases to."""

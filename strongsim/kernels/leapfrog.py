@@ -164,7 +164,7 @@ def extend(
     """
     low, high = spans
     (lists, bindings), named = low.shape, len(out.edge)
-    binding, count, effort = first, 0, 0
+    binding, count, effort, begun = first, 0, 0, -1  # the last is where this binding's extensions begin, if in `out`
     while binding < bindings and count < len(out.node) and effort < EFFORT:
         if binding >= ahead.run[0]:
             effort += _mark(ahead, spans, binding)
@@ -184,6 +184,9 @@ def extend(
             agreeing, floor, j = agreeing + 1 if reached == floor else 1, reached, j + 1 if j + 1 < lists else 0
         if agreeing < lists:
             binding += 1
+            while begun >= 0 and 2 * count - begun <= len(out.node) and _has_same_lists(spans, taken, binding):
+                count, begun, binding = _repeat(out, begun, count, binding), count, binding + 1
+            begun = count if lists > 1 else -1
             for j in range(lists):
                 at[j] = low[j, min(binding, bindings - 1)]
                 prefetch(entries, low[j, min(binding + AHEAD, bindings - 1)])
@@ -198,6 +201,15 @@ def extend(
             for k in range(0 if repeats else j):
                 is_new &= out.edge[k, count] != out.edge[j, count]
         count += is_new
+        while is_new and named and count < len(out.node) and at[0] + 1 < high[0, binding]:
+            row = entries[at[0] + 1] - floor  # the first list's parallel edges need no new search of the others
+            if row >= NEXT_NODE:
+                break
+            out.parent[count], out.node[count], out.edge[0, count], at[0], differs = binding, node, row, at[0] + 1, True
+            for j in range(1, named):
+                out.edge[j, count] = out.edge[j, count - 1]
+                differs &= repeats or out.edge[j, count] != row
+            count += differs
 
         j = 0  # the named lists turn like the wheels of an odometer, each through its run of parallel edges
         while j < named and (at[j] + 1 == high[j, binding] or entries[at[j] + 1] - floor >= NEXT_NODE):
@@ -209,6 +221,35 @@ def extend(
         else:
             at[0] = seek(entries, at[0] + 1, high[0, binding], floor + NEXT_NODE)
     return count, binding
+
+
+@inline
+def _has_same_lists(spans: Spans, taken: np.ndarray, binding: int) -> bool:
+    """Whether a binding extends as the one before it does, as those that differ only in parallel edges do."""
+    is_same = binding < spans.low.shape[1]
+    for j in range(len(spans.low)):
+        is_same = is_same and spans.low[j, binding] == spans.low[j, binding - 1]
+        is_same = is_same and spans.high[j, binding] == spans.high[j, binding - 1]
+    for k in range(len(taken)):
+        is_same = is_same and taken[k, binding] == taken[k, binding - 1]
+    return is_same
+
+
+@inline
+def _repeat(out: Extensions, begun: int, count: int, binding: int) -> int:
+    """Gives a binding the extensions from `begun` on. Gives the new count."""
+    old, new = slice(begun, count), slice(count, 2 * count - begun)
+    out.parent[new] = binding
+    _copy(out.node[old], out.node[new])
+    for j in range(len(out.edge)):
+        _copy(out.edge[j, old], out.edge[j, new])
+    return new.stop
+
+
+@inline
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
 
 
 @subroutine

@@ -108,8 +108,11 @@ def sort_entries(start: Int64s, packed: Int64s, first: int, last: int) -> None:
 @inline
 def sort_in_place(values: np.ndarray, low: int, high: int) -> None:
     """Shell's sort, which for the few entries of most nodes is insertion."""
-    gap = 1
-    while 9 * gap < high - low:
+    at = low + 1
+    while at < high and values[at - 1] <= values[at]:
+        at += 1
+    gap = int(at < high)  # many come sorted
+    while gap and 9 * gap < high - low:
         gap = 3 * gap + 1
     while gap:
         for e in range(low + gap, high):

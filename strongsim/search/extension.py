@@ -34,7 +34,7 @@ from strongsim.search.order import Extension, find_closing, list_extensions
 from strongsim.search.piece import Piece, Start, Way
 from strongsim.search.trail_expansion import TrailExpander, TrailsOf
 
-BATCH = 1 << 16  # bindings; the calls from Python then cost little, and a batch still fits the processor's cache
+BATCH = 1 << 17  # bindings; the calls from Python then cost little, and a batch still fits the processor's cache
 SEED = 1 << 11  # a batch that is worth sharing out
 FEW_STEPS = 8  # up to so many, batches gain more by hiding the wait for memory than backjumping would
 _FEWEST_SEEDS, _MOST_FOR_SEEDS = 64, 4  # bindings, and steps

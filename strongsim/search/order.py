@@ -40,7 +40,7 @@ def extension_order(plan: FindPlan, role_counts: Sequence[int], first: int | Non
             around[edge.src].add(edge.dst)
             around[edge.dst].add(edge.src)
     needs = [match.needs(condition) for condition in match.conditions]
-    given, order, unbound = set() if first is None else {first}, [], set(range(len(counts)))
+    given, order, unbound = set() if first is None else {first}, list[int](), set(range(len(counts)))
     cycles, core = _core(around, set()), _core(around, given.union(*needs))
     is_grouped = plan.needs_one_witness or plan.is_weighted
     read = _connect(around, plan.read_nodes | given) if is_grouped and plan.read_nodes else set()
@@ -50,7 +50,10 @@ def extension_order(plan: FindPlan, role_counts: Sequence[int], first: int | Non
 
     def promise(u: int) -> tuple[float, ...]:
         rank = 4 if u in early else 3 if u in core else 2 if u in read else int(len(around[u]) > 1)
-        return rank, len(around[u] - unbound), [nodes & unbound for nodes in needs].count({u}), u in keys, rarity[u], -u
+        joins, tests = len(around[u] - unbound), [nodes & unbound for nodes in needs].count({u})
+        # A second branch from an earlier node would multiply the rows, and bring no cycle nearer to closing.
+        goes_on = rank == 3 and joins == 1 and order[-1] in around[u]
+        return rank, joins, tests, goes_on, u in keys, rarity[u], -u
 
     frontier = set(unbound) if first is None else {first}
     while frontier:

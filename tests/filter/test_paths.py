@@ -120,3 +120,33 @@ def test_verify_says_where_an_unbounded_path_is_too_much_for_it():
     graph = strongsim.load(pa.table({"src": np.arange(5000), "dst": np.arange(5000) + 1}))
     with pytest.warns(strongsim.InputWarning, match="nodes times edges"):
         graph.match("(a)-[*]->(b {id: 9})", model="dual", verify=1)
+
+
+def test_the_walks_into_and_through_a_hub_are_listed_without_a_scan_of_it_for_each():
+    size = 200_000
+    star = strongsim.load(pa.table({"src": np.arange(1, size + 1), "dst": np.zeros(size, int)}), engine="local")
+    walks = star.find("p = (a)-[*]->(b) RETURN nodes(p) AS way").read()["way"].combine_chunks()
+    assert np.array_equal(
+        np.sort(np.asarray(walks.flatten()).reshape(-1, 2), axis=0), [[n + 1, 0] for n in range(size)]
+    )
+
+
+@pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
+def test_a_cycle_at_radius_0_and_a_count_need_no_closure():
+    size = 20_000  # whose pairs are far more than may be listed
+    ring = strongsim.load(pa.table({"src": np.arange(size + 1), "dst": np.arange(1, size + 2) % size}), engine="local")
+    assert ring.match("(a)-[*]->(a)").manifest["counts"]["edge_rows"] == size
+    line = strongsim.load(pa.table({"src": np.arange(size), "dst": np.arange(1, size + 1)}), engine="local")
+    roles = line.match("(a)-[*]->(b) WHERE count(b PER a) >= 3", model="dual").nodes["pattern_node"].to_pylist()
+    assert (roles.count("a"), roles.count("b")) == (size - 2, size)
+
+
+@pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
+@pytest.mark.parametrize("seed", range(40))
+def test_counts_along_unbounded_paths_and_cycles_agree_with_the_reference(seed):
+    rng = random.Random(seed)
+    world, path = random_world(rng, 14), rng.choice(["-[*]->", "-[*2..]->", "-[:x*]-", "-[*0..]->"])
+    counts = rng.sample(["count(b PER a) >= 2", "count(a PER b) >= 3", "count(c PER b) >= 2"], rng.randint(1, 2))
+    counted = f"(a){path}(b){rng.choice(['-->', '-[*]->'])}(c) WHERE {' AND '.join(counts)}"
+    for pattern, options in ((counted, {"model": "dual"}), (f"(a){path}(a)", {"model": "strict"})):
+        assert found_in(world.load().match(pattern, **options)) == world.expected(pattern, **options), pattern

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from strongsim.arrays import expand_runs, list_runs, starts_of
 from strongsim.filter.ranges import Comparer, Range
+from strongsim.kernels.sorted_pairs import find_runs
 from strongsim.kernels.sorting import order_by
 from strongsim.kernels.temporal_search import Lines
 from strongsim.kernels.trail_search import Arcs
@@ -49,8 +50,7 @@ class LineGraph:
         key = next((each.key for each in (*of_previous, *of_first)), None)
         if of_previous:
             (_, rank, *bounds), *of_previous = of_previous
-            ascending, node = arcs.tail.astype(np.int64) << 32 | rank + 1, arcs.head.astype(np.int64) << 32
-            begin, stop = (np.searchsorted(ascending, node | bound + 1) for bound in bounds)
+            begin, stop = find_runs(arcs.start, rank, arcs.head, *bounds)
         sorted_by = next((len(of_previous) + k for k, each in enumerate(of_first) if each.key == key), -1)
         ranges = [*of_previous, *of_first]
         stacked = (np.array([each[k] for each in ranges], np.int32).reshape(len(ranges), len(begin)) for k in (1, 2, 3))

@@ -38,11 +38,13 @@ class TemporalPath(Path):
             if not self._hops[0]:
                 own = before + np.flatnonzero(is_wanted[nodes[before:done]])
                 rows = np.vstack([np.column_stack([own, nodes[own], 0 * own]), rows[nodes[rows[:, 0]] != rows[:, 1]]])
-            root, end = nodes[rows[:, 0]], rows[:, 1]
-            is_unsure = (self.edge.kind.is_trail & (root == end)) | (backwards and not may_walk_backwards(self.edge))
-            if is_unsure.any():
-                rows[is_unsure, 2] = self.lengths(*(root[is_unsure], end[is_unsure])[:: -1 if backwards else 1])
-            yield rows[rows[:, 2] != NO_WALK].astype(np.int32), (before := done)
+            is_guess = backwards and not may_walk_backwards(self.edge)
+            if is_guess or self.edge.kind.is_trail:
+                root, end = nodes[rows[:, 0]], rows[:, 1]
+                if (is_unsure := (root == end) | is_guess).any():
+                    rows[is_unsure, 2] = self.lengths(*(root[is_unsure], end[is_unsure])[:: -1 if backwards else 1])
+                rows = rows[rows[:, 2] != NO_WALK]
+            yield rows.astype(np.int32), (before := done)
 
     def lengths(self, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
         is_nearer = may_walk_backwards(self.edge) and len(np.unique(dst)) < len(np.unique(src))
@@ -61,6 +63,9 @@ class TemporalPath(Path):
         nodes, hops = roots[walk], np.arange(len(walk)) - start[walk]
         nodes[hops > 0] = walks.step(walk[hops > 0], hops[hops > 0], from_root=True)[0]
         return walks.length, start[:-1], nodes
+
+    def _lay_out(self, backwards: bool) -> None:
+        _ = (self.line_graph().turned if backwards else self.line_graph()).lines
 
     @property
     def _hops(self) -> Hops:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -57,14 +58,29 @@ class Path:
 
     def pairs(self, sets: np.ndarray, most: int) -> Pairs | None:
         """Walks from the end that has fewer candidates. Gives None if there are more than `most` pairs."""
-        found, count, (backwards, nodes, targets) = [np.empty((0, 3), np.int32)], 0, self._nearer_end(sets)
-        for rows, _ in self.ends(nodes, targets, backwards):
-            found.append(rows)
-            if (count := count + len(rows)) > most:
-                return None
-        source, far, hops = (np.concatenate([rows[:, column] for rows in found]) for column in range(3))
-        src, dst = (far, nodes[source]) if backwards else (nodes[source], far)
-        return Pairs(self.edge, src, dst, hops)
+        (backwards, nodes, targets), sizes = self._nearer_end(sets), list[int]()
+
+        def walk_from(some: np.ndarray) -> list[tuple[np.ndarray, ...]]:
+            found: list[tuple[np.ndarray, ...]] = []
+            for rows, _ in self.ends(some, targets, backwards) if sum(sizes) <= most else ():
+                found.append((some[rows[:, 0]], rows[:, 1], rows[:, 2]))
+                sizes.append(len(rows))
+                if sum(sizes) > most:
+                    break
+            return found
+
+        shares = np.array_split(nodes, 4 * CORES if len(nodes) > _WORTH_THREADS // 4 else 1)
+        if len(shares) > 1:
+            self._lay_out(backwards)
+        parts = [(nodes[:0],) * 3, *chain.from_iterable(side_by_side(walk_from, shares))]
+        if sum(sizes) > most:
+            return None
+        near, far, hops = map(np.concatenate, zip(*parts, strict=True))
+        return Pairs(self.edge, *((far, near) if backwards else (near, far)), hops)
+
+    def _lay_out(self, backwards: bool) -> None:
+        """Builds what a walk needs, which several threads would each do."""
+        self.graph(backwards)
 
     def seems_to_exceed(self, sets: np.ndarray, most: int) -> bool:
         """Whether an even sample of the sources, if there are enough for one, points to more than `most` pairs."""

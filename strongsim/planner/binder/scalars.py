@@ -47,7 +47,7 @@ class Expressions:
                 return ex.Not(inner.condition(part))
             case "and_" | "or_" | "xor", parts:
                 return ex.Junction(tree.data.rstrip("_").upper(), tuple(map(inner.condition, parts)))
-            case "comparison", parts if middle := next((x for x in parts[2:-2:2] if _holds_condition(x)), None):
+            case "comparison", parts if middle := next((x for x in parts[2:-2:2] if _repeats_an_operand(x)), None):
                 variable, once, binder, name = inner._name_operand(middle)
                 chain = Tree("comparison", [name if each is middle else each for each in parts], tree.meta)
                 return ex.Quantifier("all", variable, once, binder.condition(chain))
@@ -259,7 +259,7 @@ class Expressions:
         return ex.Literal(float(value), str(value)) if type(value) is int and abs(value) >= 2**63 else ex.literal(value)
 
     def _case(self, subject: Any, whens: list[Any], otherwise: Any) -> ex.Expression:
-        if len(whens) > 1 and _holds_condition(subject):
+        if len(whens) > 1 and _repeats_an_operand(subject):
             variable, once, binder, name = self._name_operand(subject)
             case = binder._case(name, whens, otherwise)
             return ex.Call("head", (ex.Comprehension(variable, once, ex.literal(True), case),))
@@ -288,9 +288,12 @@ class Expressions:
         return self if isinstance(tree, Token) else replace(self, depth=self.depth + 1)
 
 
-def _holds_condition(tree: Any) -> bool:
-    """Such an operand may repeat one of its own, and so on down, which would double the work at each level."""
-    return isinstance(tree, Tree) and any(each.data in ("case", "comparison") for each in tree.iter_subtrees())
+def _repeats_an_operand(tree: Any) -> bool:
+    """Whether it holds `CASE x WHEN` or `a < x < b`. To repeat such a tree too would double the work at each level."""
+    parts = map(_parts, tree.iter_subtrees()) if isinstance(tree, Tree) else ()
+    return any(
+        (kind == "case" and own[1] is not None) or (kind == "comparison" and len(own) > 3) for kind, own in parts
+    )
 
 
 def _with_either_id(value: ex.Expression) -> ex.Expression:

@@ -1,0 +1,47 @@
+"""Queries whose work could grow faster than their answer, each at two sizes."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from benchmarks.harness import Bench, median_seconds, table
+
+import strongsim
+from strongsim.errors import suppress_warnings
+
+
+def run(_: Bench) -> None:
+    cases = {
+        "`nodes(p)` into a hub of 10^5, and of 10^6": (_into_a_hub, 10**5, 10**6),
+        "`CASE x WHEN` nested 6 deep, and 12": (_nested_case, 6, 12),
+        "`match` of `(a)-[*]->(a)` on a ring of 10^5, and of 10^6": (_ring, 10**5, 10**6),
+    }
+    with suppress_warnings():
+        table("Growth", ["Query", "Smaller ms", "Larger ms", "Times as long"], (_row(x, *cases[x]) for x in cases))
+
+
+def _row(name: str, prepare: Callable[[int], Callable[[], object]], *sizes: int) -> list[Any]:
+    """Each run has a new graph, so that no plan is kept."""
+    small, large = (np.median([median_seconds(prepare(size), 1) for _ in range(3)]) for size in sizes)
+    return [name, f"{1e3 * small:.0f}", f"{1e3 * large:.0f}", f"{large / small:.1f}"]
+
+
+def _load(**columns: np.ndarray) -> strongsim.Graph:
+    return strongsim.load(pa.table(columns), engine="local")
+
+
+def _into_a_hub(size: int) -> Callable[[], object]:
+    return partial(_load(src=np.arange(size) + 1, dst=np.zeros(size, int)).find, "p = (a)-[*]->(b) RETURN nodes(p)")
+
+
+def _nested_case(depth: int) -> Callable[[], object]:
+    value, (src, dst, x) = "e.x", np.random.default_rng(0).integers([[10**4], [10**4], [4]], size=(3, 10**5))
+    for _ in range(depth):
+        value = f"CASE {value} WHEN 1 THEN 2 WHEN 2 THEN 3 ELSE e.x END"
+    return partial(_load(src=src, dst=dst, x=x).find, f"()-[e]->() RETURN {value}")
+
+
+def _ring(size: int) -> Callable[[], object]:
+    return partial(_load(src=np.arange(size), dst=(np.arange(size) + 1) % size).match, "(a)-[*]->(a)")

@@ -1,0 +1,34 @@
+"""Expressions that use an operand twice. If each use computed it anew, these would not end."""
+
+from datetime import date
+
+import pyarrow as pa
+import pytest
+
+import strongsim
+
+DEPTH = 18
+DAYS = [date(2024, 1, 31), date(2024, 3, 1), None]
+
+
+@pytest.mark.parametrize(
+    ("outer", "inner", "step", "given"),
+    [
+        ("CASE {} WHEN 1 THEN 2 WHEN 2 THEN 3 WHEN 3 THEN 1 END", "e.x", {1: 2, 2: 3, 3: 1}.get, [1, 2, None]),
+        (
+            "CASE {} WHEN 'a' THEN 'b' WHEN 'b' THEN 'c' ELSE 'a' END",
+            "e.s",
+            lambda s: {"a": "b", "b": "c"}.get(s, "a"),
+            "abc",
+        ),
+        ("CASE WHEN 1 < {} < 3 THEN 1 ELSE 2 END", "e.x", lambda x: 1 if x == 2 else 2, [1, 2, None]),
+        ("toInteger(0 < {} < 2)", "e.x", lambda x: x and int(x == 1), [1, 2, None]),
+        ("(e.day + ({} - e.day))", "e.day", lambda day: day, DAYS),
+    ],
+)
+def test_a_repeated_operand_is_computed_once(outer, inner, step, given):
+    edges = {"src": [1, 2, 3], "dst": [2, 3, 4], "x": [1, 2, None], "s": [*"abc"], "day": DAYS}
+    graph = strongsim.load(pa.table(edges), engine="local")
+    for _ in range(DEPTH):
+        inner, given = outer.format(inner), list(map(step, given))
+    assert graph.find(f"(a)-[e]->() RETURN a, {inner} AS v ORDER BY a").read()["v"].to_pylist() == given

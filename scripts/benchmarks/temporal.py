@@ -3,6 +3,7 @@
 import tracemalloc
 from collections.abc import Iterator
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +52,9 @@ def run(bench: Bench) -> None:
     rows = (row for name, graph in graphs.items() for row in _against_duckdb(name, graph))
     heads = ["Query", "Count", "First ms", "strongsim ms", "DuckDB ms", "Times faster"]
     table(f"Paths in time, with a limit of {TIME_LIMIT} s", heads, rows)
+    if find_spec("raphtory"):
+        heads = ["Graph", "Count", "strongsim ms", "Raphtory ms", "Times faster"]
+        table("Tracing from one node", heads, (_against_raphtory(name, graph) for name, graph in graphs.items()))
     if "amlsim" in graphs:
         table("match", ["Pattern", "Matches", "ms", "Without, ms", "Times as long"], _against_plain(graphs["amlsim"]))
     table("Ten times the graph", ["Graph", "Query", "ms", "Times as long", "Times the memory"], _growth())
@@ -70,8 +74,7 @@ def _count(graph: strongsim.Graph, text: str) -> int:
 def _against_duckdb(name: str, graph: strongsim.Graph) -> Iterator[_Row]:
     (nodes, edges, _), database = graph.tables(), duckdb.connect()
     database.from_arrow(edges.select(["src", "dst", "time"])).create("edges")
-    senders = np.random.default_rng(0).permutation(np.unique(edges["src"]))
-    queries = {}
+    senders, queries = _shuffle_senders(edges), {}
     for some in (senders[:1], senders[:1000]):
         ids, numbers = nodes["id"].take(some).to_pylist(), ", ".join(map(str, some))
         text = f"(a){RISING}(b) WHERE a.id IN {ids} RETURN count(*)"
@@ -90,6 +93,23 @@ def _against_duckdb(name: str, graph: strongsim.Graph) -> Iterator[_Row]:
             f"{bound}{1000 * theirs:.1f}",
             f"{bound}{theirs / ours:.1f}",
         ]
+
+
+def _shuffle_senders(edges: pa.Table) -> np.ndarray:
+    return np.random.default_rng(0).permutation(np.unique(edges["src"]))
+
+
+def _against_raphtory(name: str, graph: strongsim.Graph) -> _Row:
+    from raphtory import Graph, algorithms
+
+    (nodes, edges, _), peer = graph.tables(), Graph()
+    peer.load_edges(edges.select(["src", "dst", "time"]).to_pandas().astype("int64"), time="time", src="src", dst="dst")
+    source = int(_shuffle_senders(edges)[0])
+    ours = partial(_count, graph, f"(a){RISING}(b) WHERE a.id IN {[nodes['id'][source].as_py()]} RETURN count(*)")
+    theirs = partial(algorithms.temporally_reachable_nodes, peer, len(nodes), 0, [source])
+    check(name, ours(), sum(bool(each["reachable_nodes"]) and node.id != source for node, each in theirs().items()))
+    own, other = (median_seconds(each, 5) for each in (ours, theirs))
+    return [name, ours(), f"{1000 * own:.1f}", f"{1000 * other:.1f}", f"{other / own:.0f}"]
 
 
 def _in_duckdb(database: duckdb.DuckDBPyConnection, sql: str) -> tuple[int | None, float]:

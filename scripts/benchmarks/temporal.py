@@ -105,7 +105,8 @@ def _against_raphtory(name: str, graph: strongsim.Graph) -> _Row:
     (nodes, edges, _), peer = graph.tables(), Graph()
     peer.load_edges(edges.select(["src", "dst", "time"]).to_pandas().astype("int64"), time="time", src="src", dst="dst")
     source = int(_shuffle_senders(edges)[0])
-    ours = partial(_count, graph, f"(a){RISING}(b) WHERE a.id IN {[nodes['id'][source].as_py()]} RETURN count(*)")
+    path = RISING.replace(" > ", " >= ")  # as Raphtory follows time
+    ours = partial(_count, graph, f"(a){path}(b) WHERE a.id IN {[nodes['id'][source].as_py()]} RETURN count(*)")
     theirs = partial(algorithms.temporally_reachable_nodes, peer, len(nodes), 0, [source])
     check(name, ours(), sum(bool(each["reachable_nodes"]) and node.id != source for node, each in theirs().items()))
     own, other = (median_seconds(each, 5) for each in (ours, theirs))

@@ -184,7 +184,12 @@ class Plan:
 
     def written(self, path: Edge) -> str:
         """A path between roles, as the user wrote it."""
-        return edge_text(self.pattern, next(edge for edge in self.pattern.edges if self.between_roles(edge) == path))
+        return self._written[path]
+
+    @cached_property
+    def _written(self) -> dict[Edge, str]:
+        paths = (edge for edge in reversed(self.pattern.edges) if edge.kind.is_path)
+        return {self.between_roles(edge): edge_text(self.pattern, edge) for edge in paths}
 
     def nodes_meeting(self, condition: Condition, rows: _Rows, among: np.ndarray | None = None) -> np.ndarray:
         """Tests a condition on nodes. Results outside the mask `among` are unspecified, and raise no error."""

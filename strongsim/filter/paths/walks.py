@@ -85,7 +85,9 @@ class Path:
     def seems_to_exceed(self, sets: np.ndarray, most: int) -> bool:
         """Whether an even sample of the sources, if there are enough for one, points to more than `most` pairs."""
         backwards, nodes, targets = self._nearer_end(sets)
-        sample = nodes[np.arange(_SAMPLE) * len(nodes) // _SAMPLE] if len(nodes) > _SAMPLE else nodes[:0]
+        if len(nodes) <= _SAMPLE:
+            return False
+        sample = nodes[np.arange(_SAMPLE) * len(nodes) // _SAMPLE]
         return sum(len(rows) for rows, _ in self.ends(sample, targets, backwards)) * len(nodes) > most * _SAMPLE
 
     def cycles(self, sets: np.ndarray) -> Pairs:

@@ -38,6 +38,7 @@ BATCH = 1 << 17  # bindings; the calls from Python then cost little, and a batch
 SEED = 1 << 11  # a batch that is worth sharing out
 FEW_STEPS = 8  # up to so many, batches gain more by hiding the wait for memory than backjumping would
 _FEWEST_SEEDS, _MOST_FOR_SEEDS = 64, 4  # bindings, and steps
+_RUNS = 256  # of bindings, in one share
 _POOLED = 32  # batches
 _MARKS = 1 << 17
 _NO_TRAILS: TrailsOf = MappingProxyType({})
@@ -54,9 +55,9 @@ class Batch(NamedTuple):
     trails: TrailsOf = _NO_TRAILS  # of the paths whose trails are listed, once it is complete
 
     def share(self, k: int, of: int) -> "Batch":
-        """Takes every n-th binding, to balance the load."""
-        bound = {name: column[k::of].copy() for name, column in self.bound.items()}
-        return Batch(self.depth, len(range(k, self.size, of)), bound, self.work / of)
+        """Takes every n-th run of bindings, to balance the load. Those of one run often have the same lists."""
+        own = np.flatnonzero(np.arange(self.size) // (1 + self.size // (_RUNS * of)) % of == k)
+        return Batch(self.depth, len(own), {name: column[own] for name, column in self.bound.items()}, self.work / of)
 
 
 _ROOT = Batch(0, 1, {}, 1.0)

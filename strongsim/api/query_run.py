@@ -18,7 +18,7 @@ from strongsim.engines.interface import Engine
 from strongsim.engines.spark.runtime.failures import failures_explained
 from strongsim.errors import InputError, RowError, TaskLimitError, WholeOverflowError, log, suppress_warnings
 from strongsim.filter.paths import is_omitted
-from strongsim.incremental.match_diff import Comparison
+from strongsim.incremental.match_diff import Comparison, compare_matches
 from strongsim.language import MatchClause, Pattern, Query
 from strongsim.operators.part import Part
 from strongsim.planner.binder.counts import advise_on_counts
@@ -88,7 +88,9 @@ class Run:
                 with_evidence = all("evidence_rows" in each for each in counts)
                 rows = sum(count_match_rows(each) + each.get("evidence_rows", 0) * with_evidence for each in counts)
                 given = Comparison(earlier._tables, tables, with_evidence, bool(plan.path_kinds), options.has_balls)
-                changes, self.manifest["changes"], sizes = engine.compare_matches(given, rows)
+                is_here = self.manifest["since"]["evaluated"] == "reached"  # this process has just held both
+                compared = compare_matches(given, engine.rows_of) if is_here else engine.compare_matches(given, rows)
+                changes, self.manifest["changes"], sizes = compared
             tables = WithChanges(tables, changes)
             record.counts |= {CHANGE_TABLES[name]: size for name, size in sizes.items()}
         return Result(tables, self.manifest | vars(record), self.access)

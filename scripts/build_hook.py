@@ -15,6 +15,7 @@ class KernelHook(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         command = [sys.executable, "-m", "strongsim.kernels.compiler", str(Path(self.root, COMPILED))]
         subprocess.run(command, cwd=self.root, check=True)
-        # The code calls nothing of Python's, so one wheel serves every version of that.
-        build_data |= {"pure_python": False, "tag": f"py3-none-{next(iter(platform_tags()))}"}
+        # The code calls nothing of Python's and needs no version of the C library, so one wheel serves all.
+        platform = next(tag for tag in platform_tags() if not tag.startswith(("manylinux", "musllinux")))
+        build_data |= {"pure_python": False, "tag": f"py3-none-{platform}"}
         build_data["artifacts"].append(f"{COMPILED}/*.o")

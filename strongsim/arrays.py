@@ -57,10 +57,6 @@ def members_of(words: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.unpackbits(words.view(np.uint8), bitorder="little").view(bool)).astype(np.int32)
 
 
-def set_size(words: np.ndarray) -> int:
-    return int.from_bytes(words.tobytes(), "little").bit_count()
-
-
 def widen_long_text(table: pa.Table, together: Sequence[str] = ()) -> pa.Table:
     """Gives 64-bit offsets to the columns that need them. Those that are named will be joined into one."""
     joined = sum(table[name].nbytes for name in together)

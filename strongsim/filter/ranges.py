@@ -27,8 +27,6 @@ from strongsim.planner.properties import Operand
 
 Side = Mapping[str, np.ndarray]  # for each of some owners, its row in the nodes or the edges for each item
 
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "="}
-
 
 class Range(NamedTuple):
     """A sought item meets some conditions with a given one if low[given] <= rank[sought] < high[given]."""
@@ -98,7 +96,11 @@ class Comparer:
         """The condition as an order in one property of the `sought` owners, if it is one."""
         read = [each for each in ex.parts_of(condition) if isinstance(each, ex.Input)]
         keys = [each for each in read if ex.owner_of(each) in sought]
-        if not isinstance(condition, ex.Comparison) or condition.operator not in _MIRRORED or len(keys) != 1:
+        if (
+            not isinstance(condition, ex.Comparison)
+            or condition.operator not in ex.MIRRORED.keys() - {"<>"}
+            or len(keys) != 1
+        ):
             return None
         if not all(isinstance(each, ex.Field) for each in read):
             return None
@@ -113,7 +115,9 @@ class Comparer:
         else:
             is_ranked = all(map(_is_ordered, columns))
         return (
-            Order(key, condition.operator if slope > 0 else _MIRRORED[condition.operator], other) if is_ranked else None
+            Order(key, condition.operator if slope > 0 else ex.MIRRORED[condition.operator], other)
+            if is_ranked
+            else None
         )
 
     def _bounds(self, condition: ex.Condition, order: Order, given: Side) -> tuple[np.ndarray, np.ndarray]:

@@ -98,9 +98,8 @@ def _make_reader(arguments: Any) -> Any:
     """An intrinsic that rebuilds a tuple of that type from the words."""
 
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        return _read_value(
-            context, builder, arguments, (builder.load(builder.gep(given[0], [_WORD(n)])) for n in count())
-        )
+        words = (builder.load(builder.gep(given[0], [_WORD(n)])) for n in count())
+        return _read_value(context, builder, arguments, words)
 
     return intrinsic(lambda _, words: (arguments(words), emit))
 
@@ -118,7 +117,9 @@ def _read_value(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> 
     return array._getvalue()
 
 
-def _type_results(_: Any, words: Any, results: Any) -> Any:
+def _store_results(_: Any, words: Any, results: Any) -> Any:
+    """Writes a kernel's integers, if it gives any, over the first words."""
+
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
         is_tuple = isinstance(results, numba.types.BaseTuple)
         for n, kind in enumerate(results if is_tuple else [] if results == numba.none else [results]):
@@ -128,7 +129,7 @@ def _type_results(_: Any, words: Any, results: Any) -> Any:
     return numba.void(words, results), emit
 
 
-_write_results: Any = intrinsic(_type_results)
+_write_results: Any = intrinsic(_store_results)
 
 
 @cache

@@ -54,9 +54,8 @@ def _load(module: str) -> Any:
     target = make_target(processor := _choose_processor())
     held = resources.files(__package__) / FOLDER / name_file(module, processor)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target)
-    engine.add_object_file(
-        llvm.ObjectFileRef.from_data(held.read_bytes() if held.is_file() else _build(module, held.name))
-    )
+    code = held.read_bytes() if held.is_file() else _build(module, held.name)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     return engine
 
@@ -72,11 +71,12 @@ def _choose_processor() -> str:
 def _build(module: str, name: str) -> bytes:
     """Compiles into the package if that can be written, and else for this process alone."""
     log.warning(f"Compiling the kernels in {module}.py, which are missing or out of date. `pip install` compiles all.")
-    package = Path(__file__).parent
+    package = Path(__file__).absolute().parent
     with tempfile.TemporaryDirectory() as scratch:
         folder = package / FOLDER if os.access(package, os.W_OK) else Path(scratch)
         command = [sys.executable, "-m", f"{__package__}.compiler", str(folder), module]
-        subprocess.run(command, env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}, check=True)
+        path = os.pathsep.join(map(os.path.abspath, sys.path))
+        subprocess.run(command, cwd=scratch, env=os.environ | {"PYTHONPATH": path}, check=True)
         return (folder / name).read_bytes()
 
 

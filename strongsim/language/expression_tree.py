@@ -18,6 +18,8 @@ ANY_NODE, ANY_EDGE = "\0node", "\0edge"
 # Likewise, in the condition on a path's steps: prev(e) and first(e).
 PREVIOUS, FIRST = "\0prev", "\0first"
 
+MIRRORED = {"=": "=", "<>": "<>", "<": ">", "<=": ">=", ">": "<", ">=": "<="}  # a comparison with its sides swapped
+
 
 @dataclass(frozen=True)
 class Field:

@@ -16,12 +16,12 @@ import numpy as np
 import pyarrow as pa
 
 from strongsim import progress
-from strongsim.arrays import set_size
 from strongsim.errors import InputError
 from strongsim.expressions.evaluator import Evaluator
 from strongsim.filter.paths import EVERY
 from strongsim.kernels.leaf_counts import TOO_MANY
 from strongsim.kernels.leapfrog import NO_LOOKAHEAD, Extensions, Lookahead, Spans, are_listed, extend, look_up
+from strongsim.kernels.sweeps import count_members
 from strongsim.language import Edge
 from strongsim.language.expression_tree import Condition, HasEdge, Input, OfChain, inputs
 from strongsim.operators.aggregates import TOO_MANY_TO_COUNT
@@ -126,7 +126,9 @@ class Search:
         if len(steps) <= FEW_STEPS:  # batches close a cycle quicker
             wide = len(steps) if plan.stops_at is None else through_last(lambda step: len(step.edges) > 1)
         elif plan.stops_at is None:  # the first steps must give enough bindings to share out
-            counts = (set_size(self._piece.sets[plan.filter.role_of[step.node]]) for step in steps[:_MOST_FOR_SEEDS])
+            counts = (
+                count_members(self._piece.sets[plan.filter.role_of[step.node]]) for step in steps[:_MOST_FOR_SEEDS]
+            )
             wide = 1 + len(list(takewhile(lambda count: count < _FEWEST_SEEDS, counts)))
         else:
             wide = 1

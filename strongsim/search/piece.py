@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from strongsim.arrays import members_of, set_size
+from strongsim.arrays import members_of
 from strongsim.errors import InputError
 from strongsim.filter.pairs import Pairs
 from strongsim.filter.paths import Arcs, Path
 from strongsim.kernels.leapfrog import MAX_EDGE_ROWS, Lists, sorted_lists
+from strongsim.kernels.sweeps import count_members
 from strongsim.language import Edge, Kind
 from strongsim.machine import side_by_side
 from strongsim.search.find_plan import FindPlan
@@ -66,7 +67,7 @@ class Piece:
 
     @property
     def role_counts(self) -> list[int]:
-        return list(map(set_size, self.sets))
+        return list(map(count_members, self.sets))
 
     def lists(self, ways: list[Way | Start]) -> tuple[np.ndarray, dict[Way | Start, Lists]]:
         """All entries, and the lists of each way. A start and a loop have one list, under the key 0."""
@@ -115,5 +116,5 @@ def pairs_of(plan: FindPlan, most: int, path: Path, sets: np.ndarray) -> Pairs |
 def _walking_pays(plan: FindPlan, path: Path, sets: np.ndarray) -> bool:
     """It does where few of the pairs are needed, no cycle has to be tested, and a walk soon meets a candidate."""
     pattern, needs_few = plan.match.pattern, plan.needs_one_witness or plan.stops_at is not None
-    fewest = min(set_size(sets[path.edge.src]), set_size(sets[path.edge.dst]))
+    fewest = min(count_members(sets[path.edge.src]), count_members(sets[path.edge.dst]))
     return needs_few and len(pattern.edges) < len(pattern.nodes) and _COMMON * fewest >= sets[0].nbytes * 8

@@ -6,7 +6,6 @@ from functools import cache, partial
 import numpy as np
 
 from strongsim import progress
-from strongsim.arrays import set_size
 from strongsim.errors import InputError
 from strongsim.filter.pairs import Pairs, narrow
 from strongsim.filter.paths import automata
@@ -17,6 +16,7 @@ from strongsim.filter.paths.temporal import TemporalPath
 from strongsim.filter.paths.walks import MOST_PRODUCT, Path
 from strongsim.kernels.sorting import neighbour_lists
 from strongsim.kernels.strong_components import strike_unsupported, strong_components
+from strongsim.kernels.sweeps import count_members
 from strongsim.kernels.walk_search import Walkable
 from strongsim.language import Edge, Kind
 from strongsim.machine import checkpoint
@@ -81,7 +81,7 @@ def add_paths(found: list[Pairs], sets: np.ndarray, plan: Plan, paths: Sequence[
     """
 
     def ends(path: Path) -> int:
-        return min(set_size(sets[path.edge.src]), set_size(sets[path.edge.dst]))
+        return min(count_members(sets[path.edge.src]), count_members(sets[path.edge.dst]))
 
     unlisted = unlisted_paths(plan)
     waiting, is_refined = [path for path in paths if path.edge not in unlisted], False

@@ -6,12 +6,13 @@ from itertools import chain
 
 import numpy as np
 
-from strongsim.arrays import bit_set, members_of, set_size, starts_of
+from strongsim.arrays import bit_set, members_of, starts_of
 from strongsim.errors import InputError
 from strongsim.filter.pairs import Pairs
 from strongsim.filter.paths.automata import product_edges, product_size, states_in
 from strongsim.kernels.sorting import neighbour_lists, order_by
 from strongsim.kernels.strong_components import strong_components
+from strongsim.kernels.sweeps import count_members
 from strongsim.kernels.walk_search import NO_WALK, Seeds, Walkable, marks_for, shortest_walks, trace, walks
 from strongsim.language import Edge
 from strongsim.language.regular import Repeat
@@ -51,7 +52,7 @@ class Path:
         for (backwards, near, far), least in zip(ways, self.edge.least, strict=True):
             if least > 1:
                 nodes, kept = members_of(sets[near]), np.zeros(64 * sets.shape[1], bool)
-                for rows, _ in self.ends(nodes, sets[far], backwards, least) if set_size(sets[far]) else ():
+                for rows, _ in self.ends(nodes, sets[far], backwards, least) if count_members(sets[far]) else ():
                     searches, ends = np.unique(rows[:, 0], return_counts=True)
                     kept[nodes[searches[ends >= least]]] = True
                 sets[near] = bit_set(kept)
@@ -106,7 +107,7 @@ class Path:
         """Gives rows of (position in `nodes`, a target that it reaches, hops), with how many nodes are done so far."""
         if not len(nodes):
             return
-        graph, done, each = self.graph(backwards), 0, min(each, set_size(targets))
+        graph, done, each = self.graph(backwards), 0, min(each, count_members(targets))
         seeds, marks = _seeds(graph, nodes), marks_for(graph)
         while done < len(nodes):
             checkpoint()
@@ -168,7 +169,7 @@ class Path:
 
     def _nearer_end(self, sets: np.ndarray) -> tuple[bool, np.ndarray, np.ndarray]:
         """Whether to walk backwards, the nodes to walk from, and the bit set of those to reach."""
-        if set_size(sets[self.edge.dst]) < set_size(sets[self.edge.src]):
+        if count_members(sets[self.edge.dst]) < count_members(sets[self.edge.src]):
             return True, members_of(sets[self.edge.dst]), sets[self.edge.src]
         return False, members_of(sets[self.edge.src]), sets[self.edge.dst]
 

@@ -26,7 +26,6 @@ COUNT_PER = (
 )
 
 _SPELLINGS = {"==": "=", "!=": "<>"}
-_MIRRORED = {"=": "=", "<>": "<>", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _SUMS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 
 
@@ -159,7 +158,7 @@ class Expressions:
     def comparison(self, before: Any, sign: Token, after: Any) -> ex.Comparison:
         name = _SPELLINGS.get(sign, " ".join(sign.upper().split()))
         one, other = self.whole(before), self.whole(after)
-        if name in _MIRRORED and isinstance(one, ex.Field) and isinstance(other, ex.Field):
+        if name in ex.MIRRORED and isinstance(one, ex.Field) and isinstance(other, ex.Field):
             return self._identity(one, sign, name, other)
         sides = [self.anything(each) for each in (before, after)]
         # A node is compared with a node or with null. Beside any other value, a property was meant.
@@ -175,8 +174,8 @@ class Expressions:
         return self.compare(left, name, right)
 
     def compare(self, left: ex.Expression, operator: str, right: ex.Expression) -> ex.Comparison:
-        if operator in _MIRRORED and ex.is_constant(left) and not ex.is_constant(right):
-            left, operator, right = right, _MIRRORED[operator], left
+        if operator in ex.MIRRORED and ex.is_constant(left) and not ex.is_constant(right):
+            left, operator, right = right, ex.MIRRORED[operator], left
         if operator in ("=", "<>") and ex.is_constant(right):
             left = _with_either_id(left)
         return ex.Comparison(left, operator, self._normalise_literal(left, right))

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -57,11 +58,11 @@ class Run:
 
         def make() -> tuple[Plan, str]:
             plan = make_plan(pattern, options, engine.properties)
-            advise_on_counts(pattern, plan.role_of.tolist(), plan.center, plan.radius)
             return plan, meanings_of(plan, engine.catalog)
 
         with record.step("plan"):
             plan, meanings = self._keep_plan(pattern, options, make)
+            advise_on_counts(pattern, plan.role_of.tolist(), plan.center, plan.radius)
             resolved = {"center": plan.center_name, "radius": plan.radius if options.has_balls else None}
             earlier = self._begin(Query.of(MatchClause(pattern)), vars(plan.options) | resolved, meanings)
 
@@ -149,7 +150,7 @@ class Run:
         """Begins the manifest. Gives the earlier result if there is one, once it is seen to be of this query."""
         self.manifest = {
             "pattern": self.text,
-            "params": self.parameters,
+            "params": deepcopy(self.parameters),  # a kept plan may hold their lists
             "options": options,
             "meanings": meanings,
             "engine": self.engine.name,

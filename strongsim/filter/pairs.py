@@ -36,11 +36,16 @@ class Pairs:
 
     def sweep_counts(self, sets: np.ndarray) -> None:
         """Strikes out the candidates that are in fewer different pairs than a count asks."""
-        ways = [(self.edge.src, self.src, self.dst), (self.edge.dst, self.dst, self.src)]
-        for (role, own, other), least in zip(ways, self.edge.least, strict=True):
-            if least > 1:
-                pairs = distinct(own.astype(np.int64) << 32 | other)
-                sets[role] &= bit_set(np.bincount(pairs >> 32, minlength=64 * sets.shape[1]) >= least)
+        if max(self.edge.least) > 1:
+            for role, own, least in zip(
+                (self.edge.src, self.edge.dst), self.list_distinct(), self.edge.least, strict=True
+            ):
+                sets[role] &= bit_set(np.bincount(own, minlength=64 * sets.shape[1]) >= least)
+
+    def list_distinct(self) -> tuple[np.ndarray, np.ndarray]:
+        """The sources and the targets, with parallel edges as one."""
+        pairs = distinct(self.src.astype(np.int64) << 32 | self.dst)
+        return pairs >> 32, pairs & 0xFFFFFFFF
 
 
 def narrow(found: list[Pairs], sets: np.ndarray, plan: Plan) -> None:

@@ -186,7 +186,7 @@ def extend(
             binding += 1
             while begun >= 0 and 2 * count - begun <= len(out.node) and _has_same_lists(spans, taken, binding):
                 count, begun, binding = _repeat(out, begun, count, binding), count, binding + 1
-            begun = count if lists > 1 else -1
+            begun = count if lists > 1 else -1  # with one list the marks may differ, and there is no search to spare
             for j in range(lists):
                 at[j] = low[j, min(binding, bindings - 1)]
                 prefetch(entries, low[j, min(binding + AHEAD, bindings - 1)])

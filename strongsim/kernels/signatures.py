@@ -76,9 +76,11 @@ class Kernel:
         _flatten(arguments, self.parameters, values, copies)
         words = (ctypes.c_int64 * max(len(values), self.results))()
         words[: len(values)] = values
+        if copies and not _are_equal(copies):
+            raise OverflowError(f"The kernel {self.function.__name__} got a value that its type cannot hold.")
         if self._entry(words):
             raise RuntimeError(f"The kernel {self.function.__name__} has failed.")
-        if copies and not all(np.array_equal(*each) for each in copies):
+        if copies and not _are_equal(copies):
             raise TypeError(f"The kernel {self.function.__name__} writes to an array that has another type or layout.")
         return words[0] if self.results == 1 else tuple(words[: self.results]) or None
 
@@ -108,6 +110,10 @@ def _shape_of(annotation: Any) -> Shape:
     if get_origin(annotation) is tuple:
         return Fields(tuple, tuple(map(_shape_of, get_args(annotation))))
     return Fields(annotation, tuple(map(_shape_of, annotation.__annotations__.values())))
+
+
+def _are_equal(copies: list[tuple[np.ndarray, np.ndarray]]) -> bool:
+    return all(np.array_equal(*each) for each in copies)
 
 
 def _flatten(values: Any, fields: Fields, words: list[int], copies: list[tuple[np.ndarray, np.ndarray]]) -> None:

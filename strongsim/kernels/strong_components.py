@@ -37,30 +37,32 @@ def _strong_components(start: Int64s, neighbour: Int32s, cursor: Int64s, room: I
                 component[unfinished[waiting]] = v
 
 
-def strike_unsupported(alive: np.ndarray, owner: np.ndarray, start: np.ndarray, supports: np.ndarray) -> None:
-    """Strikes out each item that owns a need which no living item supports, until there is none.
+def strike_unsupported(
+    alive: np.ndarray, owner: np.ndarray, least: np.ndarray, start: np.ndarray, supports: np.ndarray
+) -> None:
+    """Strikes out each item that owns a need which fewer than its `least` living items support, until there is none.
 
     Item i supports the needs supports[start[i]:start[i + 1]].
     """
-    _strike_unsupported(alive, owner, start, supports, np.zeros(len(owner), np.int64), np.empty(len(alive), np.int64))
+    _strike_unsupported(alive, owner, start, supports, -least, np.empty(len(alive), np.int64))
 
 
 @kernel
 def _strike_unsupported(
-    alive: Flags, owner: Int64s, start: Int64s, supports: Int32s, supporters: Int64s, struck: Int64s
+    alive: Flags, owner: Int64s, start: Int64s, supports: Int32s, spare: Int64s, struck: Int64s
 ) -> None:
     count = 0
     for item in range(len(alive)):
         for e in range(start[item], start[item + 1] if alive[item] else 0):
-            supporters[supports[e]] += 1
+            spare[supports[e]] += 1
     for need in range(len(owner)):
-        if not supporters[need] and alive[owner[need]]:
+        if spare[need] < 0 and alive[owner[need]]:
             alive[owner[need]], struck[count], count = False, owner[need], count + 1
     while count:
         count -= 1
         item = struck[count]
         for e in range(start[item], start[item + 1]):
             need = supports[e]
-            supporters[need] -= 1
-            if not supporters[need] and alive[owner[need]]:
+            spare[need] -= 1
+            if spare[need] < 0 and alive[owner[need]]:
                 alive[owner[need]], struck[count], count = False, owner[need], count + 1

@@ -37,3 +37,8 @@ def test_a_kept_plan_warns_again(graph, verb):
         with pytest.warns(strongsim.InputWarning, match="The label Nobody") as said:
             getattr(graph, verb)("(a:Nobody)-->(b)")
         assert len(said) == 1
+
+
+def test_a_kept_plan_shares_no_list_with_a_result(graph):
+    graph.find("UNWIND $l AS v RETURN v", params={"l": [1, 2]}).manifest["params"]["l"].append(9)
+    assert len(graph.find("UNWIND $l AS v RETURN v", params={"l": [1, 2]})) == 2

@@ -32,3 +32,12 @@ def test_a_repeated_operand_is_computed_once(outer, inner, step, given):
     for _ in range(DEPTH):
         inner, given = outer.format(inner), list(map(step, given))
     assert graph.find(f"(a)-[e]->() RETURN a, {inner} AS v ORDER BY a").read()["v"].to_pylist() == given
+
+
+@pytest.mark.parametrize("depth", [1, 5])
+def test_an_earlier_link_of_a_chain_still_guards_a_division(depth):
+    middle = "6 / e.x"
+    for _ in range(depth):
+        middle = f"CASE {middle} WHEN 6 THEN 6 WHEN 7 THEN 7 ELSE 1 END"
+    graph = strongsim.load(pa.table({"src": [1, 2, 3], "dst": [2, 3, 4], "x": [0, 1, 2]}), engine="local")
+    assert graph.find(f"(a)-[e]->() WHERE 0 < e.x < {middle} < 9 RETURN a").read()["a"].to_pylist() == [2]

@@ -1,5 +1,6 @@
 import random
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -143,10 +144,24 @@ def test_a_cycle_at_radius_0_and_a_count_need_no_closure():
 
 @pytest.mark.filterwarnings("ignore::strongsim.InputWarning")
 @pytest.mark.parametrize("seed", range(40))
-def test_counts_along_unbounded_paths_and_cycles_agree_with_the_reference(seed):
+def test_counts_along_unbounded_paths_and_cycles_agree_with_the_reference(seed, monkeypatch):
+    monkeypatch.setattr(refinement, "ROUNDS", [4, 0][seed % 2])
+    monkeypatch.setattr(refinement, "_ROUNDS_FOR_COUNTS", [16, 0, 16, 1][seed % 4])
     rng = random.Random(seed)
     world, path = random_world(rng, 14), rng.choice(["-[*]->", "-[*2..]->", "-[:x*]-", "-[*0..]->"])
     counts = rng.sample(["count(b PER a) >= 2", "count(a PER b) >= 3", "count(c PER b) >= 2"], rng.randint(1, 2))
     counted = f"(a){path}(b){rng.choice(['-->', '-[*]->'])}(c) WHERE {' AND '.join(counts)}"
     for pattern, options in ((counted, {"model": "dual"}), (f"(a){path}(a)", {"model": "strict"})):
         assert found_in(world.load().match(pattern, **options)) == world.expected(pattern, **options), pattern
+
+
+@pytest.mark.parametrize("model", ["dual", "strict"])
+@pytest.mark.parametrize("counted", ["(a)-[:s*]->(b)-[:t]->(c)", "(a)-[:s]->(b)-[:t*]->(c)"])
+def test_removals_by_a_count_may_ripple_along_a_chain_of_any_length(counted, model):
+    links = "a{0} s b{0},z{0} s b{0},b{0} t c{0},c{0} u a{1},c{0} u z{0}"
+    rows = [each.split() for n, m in [*pairwise(range(1500)), (-1, -1)] for each in links.format(n, m).split(",")]
+    graph = strongsim.load(pa.table(list(zip(*rows, strict=True)), ["src", "type", "dst"]), engine="local")
+    result = graph.match(
+        f"{counted}-[:u]->(a) WHERE count(a PER b) >= 2", model=model, radius=None if model == "dual" else 2
+    )
+    assert set(result.nodes["node_id"].to_pylist()) == {"a-1", "z-1", "b-1", "c-1"}

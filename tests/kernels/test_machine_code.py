@@ -80,6 +80,8 @@ def test_an_array_of_another_type_or_layout_may_be_read_and_not_written():
     assert positions(np.array([3, 8]), np.array([8, 0, 5, 0, 3], np.int32)[::2]).tolist() == [1, -1, 0]
     with pytest.raises(TypeError, match="writes to an array"):
         multiply(np.array([2, 3], np.int32), np.array([5, 7]))
+    with pytest.raises(OverflowError):
+        positions(np.array([3, 8]), np.array([2**32 + 3]))
     with pytest.raises(TypeError, match="2 dimensions"):
         multiply(np.ones((2, 2), np.int64), np.array([5, 7]))
 

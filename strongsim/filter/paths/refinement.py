@@ -26,6 +26,7 @@ PairsOf = Callable[[Path, np.ndarray], Pairs | None]  # a path's pairs among the
 
 _KEPT_LISTS = 4
 ROUNDS = 4  # of sweeps; removals that go on longer are running along chains
+_ROUNDS_FOR_COUNTS = 16
 _FEW_ENDS = 4  # from so few, listing the pairs costs no more than a sweep
 
 
@@ -66,7 +67,7 @@ def open_paths(
 
 
 def list_all_pairs(plan: Plan, path: Path, sets: np.ndarray) -> Pairs:
-    """For `match`, which needs them all."""
+    """For `match`, which needs them all, unless its balls are single nodes."""
     if plan.is_cycle(path.edge):
         return path.cycles(sets)
     if not (pairs := path.pairs(sets, plan.interim_rows)):
@@ -102,14 +103,17 @@ def add_paths(found: list[Pairs], sets: np.ndarray, plan: Plan, paths: Sequence[
 
 
 def _refine(found: list[Pairs], paths: list[Path], sets: np.ndarray, plan: Plan) -> None:
-    """Narrows the sets to the largest relation for some edges' pairs and some unbounded paths."""
+    """Narrows the sets to the largest relation for some edges' pairs and some unbounded paths, with their counts."""
     rounds, before = 0, None
     fits = sum(automata.product_size(path.graph(False)) for path in paths) + 64 * sets.size < MOST_PRODUCT
     while not np.array_equal(before, sets):  # type: ignore[arg-type]
         checkpoint()
         if rounds >= ROUNDS and fits:
-            sets[:] = _fixed_point(found, paths, sets, plan)
-            if not any(edge.counts for edge in plan.minimal.edges):
+            # Only a path's pairs give its counts at once, and they may be far too many. So that is the last resort.
+            listed = [path for path in paths if path.edge.counts and rounds >= _ROUNDS_FOR_COUNTS]
+            more = [list_all_pairs(plan, path, sets) for path in listed]
+            sets[:] = _fixed_point(found + more, [path for path in paths if path not in listed], sets, plan)
+            if listed or not any(path.edge.counts for path in paths):
                 return
         if rounds == 1000:
             raise InputError(
@@ -128,26 +132,28 @@ def _refine(found: list[Pairs], paths: list[Path], sets: np.ndarray, plan: Plan)
 
 
 def _fixed_point(found: list[Pairs], paths: list[Path], sets: np.ndarray, plan: Plan) -> np.ndarray:
-    """Finds the largest relation without counts in linear time, however long removals ripple.
+    """Finds the largest relation in linear time, however long removals ripple. It leaves out the counts of `paths`.
 
     An *item* is a node in a role, or a strong component of the graph times an automaton. The components form no
     cycle, so one leads to a candidate exactly while it holds one, or has a neighbour that still leads to one.
     """
     width = 64 * sets.shape[1]
     alive = [np.unpackbits(sets.view(np.uint8), bitorder="little").view(bool)]
-    owners, supporters, needs = list[np.ndarray](), list[np.ndarray](), list[np.ndarray]()
+    owners, supporters, needs, wanted = (list[np.ndarray]() for _ in range(4))
 
-    def add_needs(first: int, count: int, *supports: tuple[np.ndarray, np.ndarray]) -> None:
+    def add_needs(first: int, count: int, *supports: tuple[np.ndarray, np.ndarray], least: int = 1) -> None:
         """Gives each of a run of items a need. `supports` pairs items with the places in that run that they support."""
         supporters.extend(items for items, _ in supports)
         needs.extend(places + sum(map(len, owners)) for _, places in supports)
         owners.append(np.arange(first, first + count))
+        wanted.append(np.full(count, max(least, 1)))
 
     for pairs in found:
         src, dst = pairs.edge.src * width, pairs.edge.dst * width
-        add_needs(src, width, (dst + pairs.dst, pairs.src))
+        near, far = pairs.list_distinct() if pairs.edge.counts else (pairs.src, pairs.dst)
+        add_needs(src, width, (dst + far, near), least=pairs.edge.least[0])
         if plan.is_dual(pairs.edge):
-            add_needs(dst, width, (src + pairs.src, pairs.dst))
+            add_needs(dst, width, (src + near, far), least=pairs.edge.least[1])
     for path in paths:
         graph, (src, dst) = path.graph(False), (path.edge.src * width, path.edge.dst * width)
         node, edges = np.arange(graph.start.shape[1] - 1), automata.product_edges(graph)
@@ -164,5 +170,5 @@ def _fixed_point(found: list[Pairs], paths: list[Path], sets: np.ndarray, plan: 
             add_needs(first, len(component), (first + ahead, behind), *((other_role + node, each) for each in ends))
     living, items, their_needs = np.concatenate(alive), np.concatenate(supporters), np.concatenate(needs)
     lists = neighbour_lists(len(living), items.astype(np.int32), their_needs.astype(np.int32), False)
-    strike_unsupported(living, np.concatenate(owners), *lists)
+    strike_unsupported(living, np.concatenate(owners), np.concatenate(wanted), *lists)
     return np.packbits(living[: len(alive[0])], bitorder="little").view(np.int64).reshape(sets.shape)

@@ -26,6 +26,7 @@ COUNT_PER = (
 )
 
 _SPELLINGS = {"==": "=", "!=": "<>"}
+_REPEATED_LEVELS = 3
 _SUMS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 
 
@@ -46,13 +47,8 @@ class Expressions:
                 return ex.Not(inner.condition(part))
             case "and_" | "or_" | "xor", parts:
                 return ex.Junction(tree.data.rstrip("_").upper(), tuple(map(inner.condition, parts)))
-            case "comparison", parts if middle := next((x for x in parts[2:-2:2] if _repeats_an_operand(x)), None):
-                variable, once, binder, name = inner._name_operand(middle)
-                chain = Tree("comparison", [name if each is middle else each for each in parts], tree.meta)
-                return ex.Quantifier("all", variable, once, binder.condition(chain))
             case "comparison", parts:
-                links = [inner.comparison(*parts[k - 1 : k + 2]) for k in range(1, len(parts), 2)]
-                return ex.Junction("AND", tuple(links)) if len(links) > 1 else links[0]
+                return inner._chain(parts)
             case "has_labels", [variable, *choices]:
                 tests = tuple(self._has_label(variable, each) for each in label_choices(self.context.text, choices))
                 return ex.Junction("AND", tests) if len(tests) > 1 else tests[0]
@@ -257,8 +253,20 @@ class Expressions:
             raise self.fault(sign, "This has more than the 38 digits of a whole number. Put 1.0 * before it")
         return ex.Literal(float(value), str(value)) if type(value) is int and abs(value) >= 2**63 else ex.literal(value)
 
+    def _chain(self, parts: list[Any]) -> ex.Condition:
+        """Comparisons in a row, as in a < x < b."""
+        links: list[ex.Condition] = []
+        for k in range(1, len(parts), 2):
+            if k + 2 < len(parts) and _is_costly_to_repeat(parts[k + 1]):
+                variable, once, binder, name = self._name_operand(parts[k + 1])
+                rest = binder._chain([*parts[k - 1 : k + 1], name, *parts[k + 2 :]])
+                links.append(ex.Quantifier("all", variable, once, rest))
+                break
+            links.append(self.comparison(*parts[k - 1 : k + 2]))
+        return ex.Junction("AND", tuple(links)) if len(links) > 1 else links[0]
+
     def _case(self, subject: Any, whens: list[Any], otherwise: Any) -> ex.Expression:
-        if len(whens) > 1 and _repeats_an_operand(subject):
+        if len(whens) > 1 and _is_costly_to_repeat(subject):
             variable, once, binder, name = self._name_operand(subject)
             case = binder._case(name, whens, otherwise)
             return ex.Call("head", (ex.Comprehension(variable, once, ex.literal(True), case),))
@@ -287,12 +295,16 @@ class Expressions:
         return self if isinstance(tree, Token) else replace(self, depth=self.depth + 1)
 
 
-def _repeats_an_operand(tree: Any) -> bool:
-    """Whether it holds `CASE x WHEN` or `a < x < b`. To repeat such a tree too would double the work at each level."""
-    parts = map(_parts, tree.iter_subtrees()) if isinstance(tree, Tree) else ()
-    return any(
-        (kind == "case" and own[1] is not None) or (kind == "comparison" and len(own) > 3) for kind, own in parts
-    )
+def _is_costly_to_repeat(tree: Any) -> bool:
+    """`CASE x WHEN` and `a < x < b` repeat x, which multiplies the work at each level where they nest."""
+
+    def count_levels(part: Any) -> int:
+        kind, own = _parts(part) if isinstance(part, Tree) else ("", [])
+        if kind == "case" and own[1] is not None:
+            return max(1 + count_levels(own[1]), *map(count_levels, own[2:]))
+        return max(map(count_levels, own), default=0) + (kind == "comparison" and len(own) > 3)
+
+    return count_levels(tree) >= _REPEATED_LEVELS
 
 
 def _with_either_id(value: ex.Expression) -> ex.Expression:

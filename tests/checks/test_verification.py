@@ -31,7 +31,7 @@ def test_balls_are_fetched_from_spark_too(spark, monkeypatch):
 @pytest.mark.parametrize("wrong_radius", [1, 3])
 def test_a_wrong_result_fails(monkeypatch, wrong_radius):
     right = matcher.each_balls
-    monkeypatch.setattr(matcher, "each_balls", lambda *given: right(*given[:3], wrong_radius, given[4]))
+    monkeypatch.setattr(matcher, "each_balls", lambda *given: right(*given[:-2], wrong_radius, given[-1]))
     graph = World.of("a1 a2 a3 b1 b2", "a1>b1 a2>b1 a2>b2 a3>b2").load()
     with pytest.raises(verification.VerificationError, match="center"):
         graph.match("(a:A)-->(b:B)<--(c:A)", verify=10)

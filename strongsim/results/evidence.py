@@ -29,8 +29,8 @@ def joined_pairs(matches: Matches, plan: Plan, relation: tuple[np.ndarray, np.nd
     """Each pair of nodes that a match's edges join, once for each single pattern edge whose roles its ends play.
 
     `both_ways` tells whether its ends also play them the other way round. An undirected edge then stands for the
-    pattern edge by both its rows, and the mirror is left out. `ways` has bit 0 if its source plays the source of the
-    pattern edge, and bit 1 if its target does.
+    pattern edge by both its rows, and the mirror is left out. For a compared edge, `ways` has bit 0 if the pair's
+    source plays the source of the pattern edge, and bit 1 if its target does.
 
     A piece of a whole relation may lack the targets of its edges, so it comes with the nodes and roles of a `relation`.
     """
@@ -44,12 +44,11 @@ def joined_pairs(matches: Matches, plan: Plan, relation: tuple[np.ndarray, np.nd
     row, both_ways = np.concatenate([match[:0], *rows]), np.concatenate([is_first[:0], *turned])
     edge = np.repeat(np.arange(len(rows), dtype=np.int32), list(map(len, rows)))
     own = {"match_id": matches["match_id"][match[row]], "edge": edge, "src": src[row], "dst": dst[row]}
-    one_way = (replace(edge, kind=replace(edge.kind, either=False)) for edge in edges)
-    ways = [
-        plan.joins(x, *roles[:, own]) + 2 * plan.joins(x, *roles[::-1, own])
-        for x, own in zip(one_way, rows, strict=True)
-    ]
-    pairs = pa.table(own | {"both_ways": both_ways, "ways": np.concatenate([match[:0], *ways]).astype(np.int8)})
+    ways = np.zeros(len(row), np.int8)
+    for e in plan.pattern.compared_edges:
+        one_way, ends = replace(edges[e], kind=replace(edges[e].kind, either=False)), roles[:, rows[e]]
+        ways[edge == e] = plan.joins(one_way, *ends) + 2 * plan.joins(one_way, *ends[::-1])
+    pairs = pa.table(own | {"both_ways": both_ways, "ways": ways})
     return pairs.take(np.argsort(match[row], kind="stable"))
 
 

@@ -101,9 +101,9 @@ class Run:
 
         def make() -> tuple[Part, str]:
             plan = plan_query(query, rules, engine.properties)
-            return plan, meanings_of(plan.filter, engine.catalog, plan.operands.values()) if isinstance(
-                plan, FindPlan
-            ) else ""
+            if not isinstance(plan, FindPlan):
+                return plan, ""
+            return plan, meanings_of(plan.filter, engine.catalog, plan.operands.values())
 
         with record.step("plan"):
             plan, meanings = self._keep_plan(query, rules, make)

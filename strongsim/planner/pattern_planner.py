@@ -37,10 +37,8 @@ def make_plan(
         edges = list(pattern.edges)
         for e in compared:
             edges[e] = replace(edges[e], kind=replace(edges[e].kind, position=e))
-        pattern, seeded = (
-            replace(pattern, edges=tuple(edges)),
-            {u for e in compared for u in (edges[e].src, edges[e].dst)},
-        )
+        pattern = replace(pattern, edges=tuple(edges))
+        seeded = {u for e in compared for u in (edges[e].src, edges[e].dst)}
     return _plan(pattern, *minimise(pattern, seeded), options, properties, other_kinds)
 
 

@@ -70,9 +70,8 @@ class Index:
 
     def arcs(self, plan: Plan, kind: Kind, backwards: bool) -> Arcs:
         """The latest few are kept for later queries."""
-        if (
-            arcs := self._arcs.get(key := (replace(kind, hops=None, is_trail=False, between_steps=None), backwards))
-        ) is None:
+        key = replace(kind, hops=None, is_trail=False, between_steps=None), backwards
+        if (arcs := self._arcs.get(key)) is None:
             rows = np.flatnonzero(self._may_take(plan, kind))
             edges = PathEdges(*self.by_label_pair[:3], self.directions).take(rows)
             arcs = build_arcs(edges, rows, self.edge_numbers[rows], kind, backwards, self.catalog.node_count)

@@ -105,8 +105,10 @@ class Filtered(NamedTuple):
     compared: ComparedRows | None = None
 
     def refine_edges(self, compared: ComparedRows | None) -> "Filtered":
-        graph = compared.refine(self.graph) if compared else self.graph
-        return Filtered(graph, self.fragment[positions(self.graph.node, graph.node)], compared) if compared else self
+        if not compared:
+            return self
+        graph = compared.refine(self.graph)
+        return Filtered(graph, self.fragment[positions(self.graph.node, graph.node)], compared)
 
 
 def filter_replica(plan: Plan, inbox: Inbox, pairs_of: PairsOf | None = None) -> Filtered:

@@ -16,6 +16,7 @@ def run(_: Bench) -> None:
     cases = {
         "`nodes(p)` into a hub of 10^5, and of 10^6": (_into_a_hub, 10**5, 10**6),
         "`CASE x WHEN` nested 6 deep, and 12": (_nested_case, 6, 12),
+        "`WITH v + v AS v` 6 times, and 12": (_doubled_name, 6, 12),
         "`match` of `(a)-[*]->(a)` on a ring of 10^5, and of 10^6": (_ring, 10**5, 10**6),
     }
     with suppress_warnings():
@@ -36,11 +37,20 @@ def _into_a_hub(size: int) -> Callable[[], object]:
     return partial(_load(src=np.arange(size) + 1, dst=np.zeros(size, int)).find, "p = (a)-[*]->(b) RETURN nodes(p)")
 
 
+def _load_values() -> strongsim.Graph:
+    src, dst, x = np.random.default_rng(0).integers([[10**4], [10**4], [4]], size=(3, 10**5))
+    return _load(src=src, dst=dst, x=x)
+
+
 def _nested_case(depth: int) -> Callable[[], object]:
-    value, (src, dst, x) = "e.x", np.random.default_rng(0).integers([[10**4], [10**4], [4]], size=(3, 10**5))
+    value = "e.x"
     for _ in range(depth):
         value = f"CASE {value} WHEN 1 THEN 2 WHEN 2 THEN 3 ELSE e.x END"
-    return partial(_load(src=src, dst=dst, x=x).find, f"()-[e]->() RETURN {value}")
+    return partial(_load_values().find, f"()-[e]->() RETURN {value}")
+
+
+def _doubled_name(times: int) -> Callable[[], object]:
+    return partial(_load_values().find, f"()-[e]->() WITH e.x AS v {'WITH v + v AS v ' * times} RETURN v")
 
 
 def _ring(size: int) -> Callable[[], object]:

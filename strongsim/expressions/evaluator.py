@@ -43,7 +43,7 @@ class Evaluator:
         """Only a trial run gives warnings."""
         self._read, self.size, self.like, self.is_trial, self._has_failed = read, size, like, is_trial, False
         self._inputs: dict[ex.Input | str, Values] = {}  # a loop's variable goes by its name
-        self._gaps: dict[int, list[Values]] = {}  # by the id of a difference of two times, those two
+        self._computed: dict[ex.Expression, Values | None] = {}  # None for a tree that was asked for only once
 
     def holds(self, condition: ex.Condition, needed: _Needed | None = None) -> np.ndarray:
         """For each row, whether the condition is true: neither false nor null."""
@@ -51,18 +51,13 @@ class Evaluator:
         return is_true(truth.stored)
 
     def values(self, tree: ex.Expression) -> Values:
+        """No tree is computed more than twice, however often an expression repeats it."""
         if isinstance(tree, ex.Input | ex.LoopVariable):
             return self._input(tree.name if isinstance(tree, ex.LoopVariable) else tree)
-        if self.size > 1 and ex.is_constant(tree):
-            if (constant := _constant(tree)).is_list:
-                return constant.take(pa.array(np.zeros(self.size, np.int32)))
-            return Values(name_of(tree), pa.repeat(constant.stored[0], self.size))
-        made = _Warning if self.is_trial and not ex.is_constant(tree) else Values
-        name, column = "a condition" if isinstance(tree, ex.Condition) else name_of(tree), self._compute(tree)
-        if not (choices := choices_of(tree)) or not is_text(column.type):
-            return restore_meaning(tree, made(name, column), self.like)
-        read = (self.values(each).meaning for each in choices if isinstance(each, ex.Input))
-        return made(name, column, next((_meaning_of_choice(each) for each in read if each.keeps_spelling), TEXT))
+        if (values := self._computed.get(tree)) is None:
+            values = self._evaluate(tree)
+            self._computed[tree] = values if tree in self._computed else None  # to keep all would take much memory
+        return values
 
     def only(self, rows: np.ndarray, variables: Mapping[str, Values] = {}) -> "Evaluator":
         """An evaluator for some of the rows, given by their numbers, in which a loop's `variables` have values."""
@@ -76,6 +71,18 @@ class Evaluator:
         if key not in self._inputs:
             self._inputs[key] = self._read(key)
         return self._inputs[key]
+
+    def _evaluate(self, tree: ex.Expression) -> Values:
+        if self.size > 1 and ex.is_constant(tree):
+            if (constant := _constant(tree)).is_list:
+                return constant.take(pa.array(np.zeros(self.size, np.int32)))
+            return Values(name_of(tree), pa.repeat(constant.stored[0], self.size))
+        made = _Warning if self.is_trial and not ex.is_constant(tree) else Values
+        name, column = "a condition" if isinstance(tree, ex.Condition) else name_of(tree), self._compute(tree)
+        if not (choices := choices_of(tree)) or not is_text(column.type):
+            return restore_meaning(tree, made(name, column), self.like)
+        read = (self.values(each).meaning for each in choices if isinstance(each, ex.Input))
+        return made(name, column, next((_meaning_of_choice(each) for each in read if each.keeps_spelling), TEXT))
 
     def _compute(self, tree: ex.Expression) -> Column:
         if isinstance(tree, ex.Comparison | ex.In) and (several := self._with_several_values(tree)):
@@ -131,19 +138,14 @@ class Evaluator:
     def _arithmetic(self, tree: ex.Arithmetic) -> Column:
         left, operator, right = tree.left, tree.operator, tree.right
         sides = [_constant(x) if self.size and ex.is_constant(x) else self.values(x) for x in (left, right)]
-
-        def in_all_rows() -> list[Values]:
-            return [self.values(x) if ex.is_constant(x) else own for x, own in zip((left, right), sides, strict=True)]
-
         if operator == "+" and any(side.is_list for side in sides):
-            return concatenate(*in_all_rows())
-        if operator == "-" and sides[0].sorts[0] is sides[1].sorts[0] is ValueType.DATES:
-            self._gaps[id(tree)] = in_all_rows()
+            return concatenate(
+                *(self.values(x) if ex.is_constant(x) else own for x, own in zip((left, right), sides, strict=True))
+            )
         for k, side in enumerate((left, right)):  # a gap between two times keeps its length, whatever their unit
             is_gap = isinstance(side, ex.Arithmetic) and side.operator == "-" and sides[k].is_number
-            times = self._gaps.pop(id(side), None)
             if is_gap and sides[1 - k].sorts[0] is ValueType.DATES:
-                later, earlier = times or map(self.values, ex.children(side))
+                later, earlier = map(self.values, ex.children(side))
                 if later.sorts[0] is earlier.sorts[0] is ValueType.DATES:
                     sides[k] = Values(sides[k].name, duration_between("seconds", earlier, later))
         return compute_arithmetic(sides[0], operator, sides[1], self.size)

@@ -6,8 +6,11 @@ A condition that belongs to one node or one edge names no owner, so that those o
 import json
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import chain
 from typing import Any
+
+from strongsim.language.hashing import HashedOnce
 
 # In place of a property's name: the node or the edge as such, and what type(e) and labels(a) give.
 ITSELF, TYPE, LABELS = "", "\0type", "\0labels"
@@ -58,12 +61,12 @@ class Constant:
 
 
 @dataclass(frozen=True)
-class ListOf:
+class ListOf(HashedOnce):
     items: tuple["Expression", ...]
 
 
 @dataclass(frozen=True)
-class MapOf:
+class MapOf(HashedOnce):
     """A map. A node, an edge or a path that is used as a value is one too: see planner/binder/entities.py."""
 
     keys: tuple[str, ...]
@@ -72,7 +75,7 @@ class MapOf:
 
 
 @dataclass(frozen=True)
-class Entry:
+class Entry(HashedOnce):
     """The value that a map has for a key."""
 
     map: "Expression"
@@ -88,7 +91,7 @@ class LoopVariable:
 
 
 @dataclass(frozen=True)
-class Comprehension:
+class Comprehension(HashedOnce):
     """[variable IN source WHERE condition | result]"""
 
     variable: LoopVariable
@@ -98,7 +101,7 @@ class Comprehension:
 
 
 @dataclass(frozen=True)
-class Quantifier:
+class Quantifier(HashedOnce):
     function: str  # all, any, none or single
     variable: LoopVariable
     source: "Expression"
@@ -106,7 +109,7 @@ class Quantifier:
 
 
 @dataclass(frozen=True)
-class Reduction:
+class Reduction(HashedOnce):
     """reduce(total = initial, variable IN source | step)"""
 
     total: LoopVariable
@@ -126,26 +129,26 @@ class Produced:
 
 
 @dataclass(frozen=True)
-class Arithmetic:
+class Arithmetic(HashedOnce):
     left: "Expression"
     operator: str  # + - * / or %
     right: "Expression"
 
 
 @dataclass(frozen=True)
-class Call:
+class Call(HashedOnce):
     function: str  # a key of functions.FUNCTIONS
     arguments: tuple["Expression", ...]
 
 
 @dataclass(frozen=True)
-class Case:
+class Case(HashedOnce):
     conditions: tuple["Expression", ...]
     results: tuple["Expression", ...]  # one for each condition, and then that of ELSE
 
 
 @dataclass(frozen=True)
-class AggregateCall:
+class AggregateCall(HashedOnce):
     function: str  # count, sum, min, max, avg or collect
     argument: "Expression | None"  # None for count(*)
     distinct: bool = False
@@ -154,14 +157,19 @@ class AggregateCall:
 
 
 @dataclass(frozen=True)
-class Variable:
+class Variable(HashedOnce):
     """A column that a WITH has computed. Later clauses read it, since what it came from may be out of their scope."""
 
     value: "Expression"
 
+    @cached_property
+    def expanded(self) -> "Expression":
+        """One object for all its uses, so that a name that each clause uses twice does not double the work."""
+        return expand(self.value)  # type: ignore[no-any-return]
+
 
 @dataclass(frozen=True)
-class GroupKey:
+class GroupKey(HashedOnce):
     """A value that rows were grouped by. It is known afterwards, though what it was computed from is not."""
 
     value: "Expression"
@@ -177,20 +185,20 @@ class OfChain:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(HashedOnce):
     field: "Expression"
     operator: str  # = <> < <= > >= =~ STARTS WITH, ENDS WITH, CONTAINS, or IN before a list such as labels(a)
     other: "Expression"
 
 
 @dataclass(frozen=True)
-class In:
+class In(HashedOnce):
     field: "Expression"
     values: tuple[Literal, ...]
 
 
 @dataclass(frozen=True)
-class IsNull:
+class IsNull(HashedOnce):
     field: "Expression"
 
 
@@ -212,12 +220,12 @@ class HasEdge:
 
 
 @dataclass(frozen=True)
-class Not:
+class Not(HashedOnce):
     part: "Condition"
 
 
 @dataclass(frozen=True)
-class Junction:
+class Junction(HashedOnce):
     operator: str  # AND, OR or XOR
     parts: tuple["Condition", ...]
 
@@ -289,11 +297,13 @@ def with_owner(tree: Any, owner: str) -> Any:
 
 
 def parts_of(tree: Expression | None) -> Iterator[Expression]:
-    """The tree, and all that it holds down to its inputs."""
-    if tree is not None:
-        yield tree
-        for child in children(tree):
-            yield from parts_of(child)
+    """The tree, and all that it holds down to its inputs. A part that it holds several times is entered once."""
+    waiting, entered = [] if tree is None else [tree], set[int]()
+    while waiting:
+        yield (part := waiting.pop())
+        if type(part) in _PARTS and id(part) not in entered:
+            entered.add(id(part))
+            waiting += reversed(list(children(part)))
 
 
 def find_tests(condition: Expression | None, sort: type[HasLabel | HasEdge]) -> list[Any]:
@@ -328,8 +338,8 @@ def as_key(value: Expression) -> Expression:
 def expand(tree: Any) -> Any:
     """Replaces each Variable by its definition, so that two spellings of one value become equal."""
     match tree:
-        case Variable(value):
-            return expand(value)
+        case Variable():
+            return tree.expanded
         case GroupKey(value):
             return GroupKey(expand(value))
         case AggregateCall(_, argument):

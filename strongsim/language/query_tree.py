@@ -7,6 +7,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from strongsim.language import expression_tree as ex
+from strongsim.language.hashing import HashedOnce
 from strongsim.language.regular import Regular, Repeat, Step
 
 MAX_NODES = 64  # a data node's roles are the bits of one word
@@ -23,7 +24,7 @@ class Node:
 
 
 @dataclass(frozen=True)
-class Kind:
+class Kind(HashedOnce):
     """What a pattern edge asks of the data, whatever its ends."""
 
     types: tuple[str, ...] = ()  # any of these; none means every edge
@@ -56,7 +57,7 @@ class Kind:
 
 
 @dataclass(frozen=True)
-class Edge:
+class Edge(HashedOnce):
     src: int  # positions in Pattern.nodes
     dst: int
     kind: Kind = Kind()

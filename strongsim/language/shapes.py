@@ -5,6 +5,7 @@ A *shape* is an expression of the same sort as the value: a property, a list of 
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 from strongsim.language import expression_tree as ex
 
@@ -14,6 +15,7 @@ _ITEM_OF_LIST = ("head", "last", "index")
 _PART_OF_LIST = ("tail", "reverse", "slice")
 
 
+@lru_cache(maxsize=1024)
 def shape_of(value: ex.Expression | None) -> ex.Expression:
     """
     >>> names = ex.AggregateCall("collect", ex.MapOf(("who",), (ex.Field("name", "a"),)))

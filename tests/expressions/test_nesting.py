@@ -1,11 +1,14 @@
 """Expressions that use an operand twice. If each use computed it anew, these would not end."""
 
+import pickle
 from datetime import date
 
 import pyarrow as pa
 import pytest
 
 import strongsim
+from strongsim.expressions import evaluator
+from strongsim.language import expression_tree as ex
 
 DEPTH = 18
 DAYS = [date(2024, 1, 31), date(2024, 3, 1), None]
@@ -41,3 +44,18 @@ def test_an_earlier_link_of_a_chain_still_guards_a_division(depth):
         middle = f"CASE {middle} WHEN 6 THEN 6 WHEN 7 THEN 7 ELSE 1 END"
     graph = strongsim.load(pa.table({"src": [1, 2, 3], "dst": [2, 3, 4], "x": [0, 1, 2]}), engine="local")
     assert graph.find(f"(a)-[e]->() WHERE 0 < e.x < {middle} < 9 RETURN a").read()["a"].to_pylist() == [2]
+
+
+def test_a_name_that_each_clause_uses_twice_does_not_double_the_work(monkeypatch):
+    sums, compute = [], evaluator.compute_arithmetic
+    monkeypatch.setattr(evaluator, "compute_arithmetic", lambda *given: sums.append(given) or compute(*given))
+    graph = strongsim.load(pa.table({"src": [1, 2], "dst": [2, 3], "x": [1, 3]}), engine="local")
+    found = graph.find("(a)-[e]->() WITH e.x AS v " + "WITH v + v AS v " * 12 + "RETURN v ORDER BY v")
+    assert found.read()["v"].to_pylist() == [2**12, 3 * 2**12]
+    assert len(sums) < 200
+
+
+def test_a_tree_that_travels_leaves_its_hash_behind():
+    tree = ex.Arithmetic(ex.Field("x", "e"), "+", ex.literal(1))
+    object.__setattr__(tree, "_hash", 7)  # as another process might have it
+    assert pickle.loads(pickle.dumps(tree)) in {ex.Arithmetic(ex.Field("x", "e"), "+", ex.literal(1))}

@@ -1,5 +1,6 @@
 """Binds a WITH or a RETURN, with its ORDER BY, SKIP and LIMIT."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -162,12 +163,15 @@ class ProjectionBinder:
 
 
 def _fits(value: ex.Expression) -> bool:
-    """A name that each stage uses twice would double a value's size each time."""
-    level, size = [value], 0
+    """A name that each stage uses twice would double the length of a value's text each time."""
+    level, size = Counter([value]), 0
     for _ in range(MAX_NESTING + 1):
-        if not level or (size := size + len(level)) > MAX_PARTS:
+        if not level or (size := size + level.total()) > MAX_PARTS:
             break
-        level = [child for part in level for child in _all_children(part)]
+        above, level = level, Counter()
+        for part, times in above.items():
+            for child in _all_children(part):
+                level[child] += times
     return not level
 
 

@@ -52,9 +52,14 @@ def bit_set(members: np.ndarray) -> np.ndarray:
     return np.packbits(np.append(members, np.zeros(-len(members) % 64, bool)), bitorder="little").view(np.int64)
 
 
+def as_mask(words: np.ndarray) -> np.ndarray:
+    """The inverse of `bit_set`."""
+    return np.unpackbits(words.view(np.uint8), bitorder="little").view(bool)
+
+
 def members_of(words: np.ndarray) -> np.ndarray:
     """The items of a bit set, ascending."""
-    return np.flatnonzero(np.unpackbits(words.view(np.uint8), bitorder="little").view(bool)).astype(np.int32)
+    return np.flatnonzero(as_mask(words)).astype(np.int32)
 
 
 def widen_long_text(table: pa.Table, together: Sequence[str] = ()) -> pa.Table:

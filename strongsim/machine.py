@@ -34,6 +34,14 @@ def memory() -> int:
     return min(limits)
 
 
+def keep_freed_memory() -> None:
+    """Spares small queries the page faults of new arrays, which can be half their time.
+
+    glibc keeps up to twice as much free memory as the largest block that was freed, if that is below 32 MiB.
+    """
+    bytes(31 << 20)
+
+
 def side_by_side(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
     """Like map. After a failure or Ctrl-C, the items that have not started never do."""
     items = list(items)

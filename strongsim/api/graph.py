@@ -24,7 +24,6 @@ from strongsim.record import Record
 from strongsim.search.find_plan import FindOptions
 from strongsim.store.catalog import Catalog, Tables
 from strongsim.store.fragments import Lineage
-from strongsim.store.lazy_columns import read_all_columns
 
 
 class Graph:
@@ -140,8 +139,7 @@ class Graph:
         """The numbered tables of a graph in memory."""
         if not isinstance(self._engine, LocalEngine):
             raise InputError("This needs the whole graph in one process. Use --engine local.")
-        index = self._engine.index
-        return Tables(read_all_columns(index.nodes), read_all_columns(index.edges), self.catalog)
+        return self._engine.index.tables()
 
     def close(self) -> None:
         self._engine.close()

@@ -19,12 +19,11 @@ from strongsim.incremental.change_tables import ChangeReader, Changes
 from strongsim.incremental.delta import Fragments, Update, plan_update
 from strongsim.ingest.graph_builder import read_pieces
 from strongsim.machine import interruptibly
-from strongsim.store.catalog import Tables
 from strongsim.store.folders.drafts import list_contents, publish
 from strongsim.store.folders.files import local_path
 from strongsim.store.folders.parquet import part_name, write_parquet
 from strongsim.store.fragments import OWNING_NODE, TOUCHED, Lineage, Store
-from strongsim.store.lazy_columns import read_all_columns, read_tables
+from strongsim.store.lazy_columns import read_tables
 from strongsim.store.writer import fragments_of, write_split
 
 if TYPE_CHECKING:
@@ -34,13 +33,11 @@ if TYPE_CHECKING:
 def update_engine(engine: Engine, lineage: Lineage, changes: Changes, access: Access) -> tuple[Engine, Lineage]:
     """The new graph needs nothing of the old, which may be closed."""
     if isinstance(engine, LocalEngine):
-        tables = Tables(read_all_columns(engine.index.nodes), read_all_columns(engine.index.edges), engine.catalog)
+        tables = engine.index.tables()
         one_fragment = np.zeros(len(tables.nodes), np.int32)
         reader = ChangeReader(changes, access, read_pieces)
-        (nodes, edges, catalog), _, update = interruptibly(
-            lambda: update_tables(tables, one_fragment, Fragments(), reader)
-        )
-        _ = (index := Index(nodes, edges, catalog)).undirected
+        updated, _, update = interruptibly(lambda: update_tables(tables, one_fragment, Fragments(), reader))
+        _ = (index := Index.of(updated)).undirected
         return LocalEngine(index, engine.scratch), lineage.child(update.touched)
 
     from strongsim.engines.spark.engine import SparkEngine

@@ -19,7 +19,8 @@ from strongsim.engines.local.index import Index
 from strongsim.engines.spark.runtime.failures import failures_explained
 from strongsim.errors import warn
 from strongsim.ingest import Sources, graph_builder
-from strongsim.machine import interruptibly
+from strongsim.ingest.node_merge import release_memory
+from strongsim.machine import interruptibly, keep_freed_memory
 from strongsim.planner.properties import Properties
 from strongsim.results.found_rows import LocalRows
 from strongsim.store.folders.drafts import list_contents
@@ -111,10 +112,11 @@ def _local_engine(found: Store | Sources, scratch: str, ready: bool) -> Engine:
     if isinstance(found, Store):
         engine = LocalEngine(Index(*open_tables(found, outlives=ready), found.catalog), scratch)
     else:
-        nodes, edges, catalog = graph_builder.build(found)
-        engine = LocalEngine(Index(nodes.combine_chunks(), edges, catalog), scratch)
+        engine = LocalEngine(Index.of(graph_builder.build(found)), scratch)
+    release_memory()
     if ready:
         _ = engine.index.undirected
+        keep_freed_memory()
     return engine
 
 

@@ -14,8 +14,8 @@ import pyarrow as pa
 from strongsim.arrays import expand_runs, numbers
 from strongsim.errors import InputError, printable
 from strongsim.filter.ranges import Comparer, Side, take
-from strongsim.filter.relation import build_match_graph
-from strongsim.kernels.match_graph import Links, MatchGraph
+from strongsim.filter.relation import refine_to_match_graph
+from strongsim.kernels.match_graph import Links, MatchGraph, assemble
 from strongsim.kernels.sorted_pairs import SortedPairs
 from strongsim.kernels.sorting import order_by, positions
 from strongsim.language import Pattern
@@ -104,7 +104,7 @@ class EdgeRelation:
             self.refine()
             own_links = (self._links(e, own, types) for e, own in self.standing.items())
             joined = Links(*map(np.concatenate, zip(links, *own_links, strict=True)))
-            before, graph = graph.roles, build_match_graph(graph.node, graph.roles, joined, plan)
+            before, graph = graph.roles, refine_to_match_graph(assemble(graph.node, graph.roles, joined), plan)
         return graph
 
     def _links(self, e: int, own: Candidates, types: np.ndarray) -> Links:

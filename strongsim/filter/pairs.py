@@ -22,6 +22,7 @@ class Pairs:
     def __post_init__(self) -> None:
         self.src, self.dst = np.ascontiguousarray(self.src, np.int32), np.ascontiguousarray(self.dst, np.int32)
         self.detail = np.ascontiguousarray(self.detail, np.int64)
+        self._sizes = np.full(2, -1)  # as `sweep` keeps them
 
     @classmethod
     def of_rows(cls, edge: Edge, src: np.ndarray, dst: np.ndarray, rows: np.ndarray, back: np.ndarray) -> "Pairs":
@@ -31,7 +32,8 @@ class Pairs:
         return cls(edge, *both_ways(src, dst, rows, back))
 
     def sweep(self, sets: np.ndarray, plan: Plan) -> None:
-        kept = sweep(self.src, self.dst, self.detail, sets[self.edge.src], sets[self.edge.dst], plan.is_dual(self.edge))
+        ends, is_dual = (sets[self.edge.src], sets[self.edge.dst]), plan.is_dual(self.edge)
+        kept = sweep(self.src, self.dst, self.detail, *ends, is_dual, self._sizes)
         self.src, self.dst, self.detail = self.src[:kept], self.dst[:kept], self.detail[:kept]
 
     def sweep_counts(self, sets: np.ndarray) -> None:

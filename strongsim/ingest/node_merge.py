@@ -29,7 +29,7 @@ def merge_nodes(rows: pa.Table, schema: Schema) -> pa.Table:
     """
     names = ["id", "_labels", "_listed", *schema.columns("nodes")]
     single = [each for each in schema.properties["nodes"] if not (each.is_set or schema.has_a_row_a_value)]
-    if len(single) == len(schema.properties["nodes"]) and pc.count_distinct(rows["id"]).as_py() == len(rows):
+    if len(single) == len(schema.properties["nodes"]) and _all_differ(rows["id"]):
         return rows.select(names)
     groups = (
         rows.sort_by([("_part", "ascending"), ("_row", "ascending")])
@@ -51,6 +51,10 @@ def merge_nodes(rows: pa.Table, schema: Schema) -> pa.Table:
         node = pc.index_in(rows["id"], groups["id"].combine_chunks()).combine_chunks()
         merged |= {name: _value_sets(node, rows[name].combine_chunks(), len(groups)) for name in several}
     return pa.table(merged).select(names)
+
+
+def _all_differ(ids: pa.ChunkedArray) -> bool:
+    return np.array_equal(rows_among(ids, ids.combine_chunks()), np.arange(len(ids)))
 
 
 def columns_with_several(nodes: pa.Table) -> list[str]:

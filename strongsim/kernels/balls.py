@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from strongsim.kernels.match_graph import MatchGraph, entries
-from strongsim.kernels.primitives import AHEAD, bit, bit_count, prefetch
+from strongsim.kernels.primitives import AHEAD, bit, bit_count, coming, has, prefetch
 from strongsim.kernels.signatures import Flags, Int32s, Int32Table, Int64s, Int64Table, kernel, subroutine
 from strongsim.kernels.sorting import sort_in_place
 
 BATCH = 64
 _SAMPLE = 128  # nodes, whose degrees tell about those of their component
+_FEW = 8  # balls with less than an eighth of their component are searched for the part that M connects
 _CACHED = 1 << 18  # nodes, whose bits stay in the processor's cache
 
 
@@ -55,13 +56,14 @@ class Scratch(NamedTuple):
 
     bits: Int64Table  # for each node, all the bits that reached it, and those that came in this step
     marked: Flags
+    in_balls: Int64s  # a bit set, which fits the processor's cache where `bits` does not
     lists: Int32Table  # reached nodes, the frontier, the next frontier, the component's layers, and their ends
     carried: Int64s
 
 
 def scratch_for(size: int) -> Scratch:
-    lists = np.empty((5, size + 3), np.int32)
-    return Scratch(np.zeros((size, 2), np.int64), np.zeros(size, np.bool_), lists, np.empty(size, np.int64))
+    in_balls, lists = np.zeros(size // 64 + 1, np.int64), np.empty((5, size + 3), np.int32)
+    return Scratch(np.zeros((size, 2), np.int64), np.zeros(size, np.bool_), in_balls, lists, np.empty(size, np.int64))
 
 
 def batch_starts(group: np.ndarray, settled: np.ndarray) -> np.ndarray:
@@ -123,10 +125,8 @@ def _measure(
             for v in nodes[::stride]:
                 degrees += stride * (space.start[place[v] + 1] - space.start[place[v]])
             centers = batches.centers[batches.start[batch] : batches.start[batch + 1]]
-            count = _search(space, centers, nodes, degrees, radius, scratch)
+            count, nodes = _search(graph, space, centers, nodes, degrees, radius, scratch)
             volume += count // 32  # so that long searches for small balls end a call too, and a run can be stopped
-            if 8 * count < len(nodes):  # a few balls of a giant component
-                nodes = scratch.lists[1, : _keep_connected(graph, place, centers, scratch)]
             for v in nodes:
                 members[size], bits[size] = v, scratch.bits[place[v], 0]
                 volume += bit_count(bits[size])
@@ -139,10 +139,15 @@ def _measure(
 
 
 @subroutine
-def _search(space: Space, centers: np.ndarray, nodes: np.ndarray, behind: int, radius: int, scratch: Scratch) -> int:
-    """Leaves in scratch.bits, for each of `nodes`, the centers within the radius. Counts the nodes that got bits."""
+def _search(
+    graph: tuple, space: Space, centers: np.ndarray, nodes: np.ndarray, behind: int, radius: int, scratch: Scratch
+) -> tuple[int, np.ndarray]:
+    """Leaves in scratch.bits, for each of `nodes` that may be in a match, the centers within the radius.
+
+    Gives the number of nodes that got bits, and those of `nodes`.
+    """
     start, neighbour, place = space
-    bits, marked, lists, carried = scratch
+    bits, marked, _, lists, carried = scratch
     reached, frontier, following, layers = lists[0], lists[1], lists[2], lists[3]
     count = width = len(centers)
     ahead, everyone, is_large = 0, 0, len(bits) > _CACHED
@@ -155,9 +160,9 @@ def _search(space: Space, centers: np.ndarray, nodes: np.ndarray, behind: int, r
     layer_end = lists[4]  # layers[:layer_end[j + 1]] are the nodes within j hops of the component
     layer_end[0] = pulls = known = 0
     for step in range(radius):
-        if not width:
-            break
         more = step + 1 < radius
+        if not width or (not more and not pulls and _FEW * (count + ahead) < len(nodes)):
+            break
         if ahead <= behind or not behind:
             fresh = 0
             for i in range(width):
@@ -198,7 +203,12 @@ def _search(space: Space, centers: np.ndarray, nodes: np.ndarray, behind: int, r
                             behind += start[y + 1] - start[y]
                 known += 1
                 layer_end[known] = size
+    else:
+        width = ahead = 0
 
+    if not pulls and _FEW * (count + ahead) < len(nodes):
+        count, found = _finish_connected(graph, space, centers, count, frontier[:width], following, scratch)
+        return count, following[:found]
     for x in layers[: layer_end[known]]:
         marked[x] = False
     for depth in range(pulls, 0, -1):
@@ -213,38 +223,71 @@ def _search(space: Space, centers: np.ndarray, nodes: np.ndarray, behind: int, r
             reached[count] = x
             count += bits[x, 0] == 0 and carried[i] != 0
             bits[x, 0] = carried[i]
-    return count
+    return count, nodes
 
 
 @subroutine
-def _keep_connected(graph: tuple, place: np.ndarray, centers: np.ndarray, scratch: Scratch) -> int:
-    """The paper's connectivity pruning: floods M from each center within its ball. A node keeps the bits that come.
+def _finish_connected(
+    graph: tuple,
+    space: Space,
+    centers: np.ndarray,
+    count: int,
+    frontier: np.ndarray,
+    found: np.ndarray,
+    scratch: Scratch,
+) -> tuple[int, int]:
+    """The last step, with the paper's connectivity pruning. Most of a ball lies in that step, and little in a match.
 
-    Lists those nodes in ascending order, as the scratch's frontier, and counts them.
+    So it only marks the balls, finds what M connects to the centers within the marks, and gives bits to those nodes.
+    Gives the new count of nodes with bits, and how many it has listed in `found`, in ascending order.
     """
-    (start, neighbour), (bits, is_waiting, lists, _) = graph, scratch
-    found, ring, count, head, tail = lists[1], lists[2], len(centers), 0, len(centers)
+    (start, neighbour, place), (bits, _, in_balls, lists, carried) = space, scratch
+    reached, ends, origins, edges = lists[0], lists[3], lists[4], np.uint64(0)
+    for i, x in enumerate(frontier):
+        later = coming(frontier, i, AHEAD // 2)
+        prefetch(start, coming(frontier, i, AHEAD))
+        prefetch(neighbour, start[later])
+        prefetch(neighbour, start[later + 1] - 1)
+        for e in entries(start, x):
+            ends[edges], origins[edges], edges = neighbour[e], i, edges + np.uint64(1)
+    marked = reached[:count], ends[: np.int64(edges)]
+    for some in marked:
+        for k in range(len(some)):
+            in_balls[np.uint32(some[k]) >> 6] |= bit(some[k])
+
+    size = _flood(graph, place, centers, in_balls, found)
+    for v in found[:size]:
+        prefetch(bits, 2 * np.int64(place[v]))
+    for k in range(np.int64(edges)):
+        y = np.uint32(ends[k])
+        if not has(in_balls, y):
+            reached[count] = y
+            count += bits[y, 0] == 0
+            bits[y, 0] |= carried[origins[k]]
+    for some in marked:
+        for k in range(len(some)):
+            in_balls[np.uint32(some[k]) >> 6] = 0
+    sort_in_place(found, 0, size, ends)
+    return count, size
+
+
+@subroutine
+def _flood(graph: tuple, place: np.ndarray, centers: np.ndarray, unseen: np.ndarray, found: np.ndarray) -> int:
+    """Lists the nodes that M connects to the centers through a bit set of places, which it takes them out of."""
+    (start, neighbour), at, size = graph, 0, len(centers)
     for i, center in enumerate(centers):
-        found[i], ring[i], bits[place[center], 1], is_waiting[place[center]] = center, center, bit(i), True
-    while head != tail:
-        if head + AHEAD < tail:
-            prefetch(start, ring[head + AHEAD])
-            prefetch(neighbour, start[ring[head + AHEAD // 2]])
-            for e in entries(start, ring[head + AHEAD // 4]):
+        found[i] = center
+        unseen[place[center] >> 6] &= ~bit(place[center])
+    while at < size:
+        if at + AHEAD < size:
+            prefetch(start, found[at + AHEAD])
+            prefetch(neighbour, start[found[at + AHEAD // 2]])
+            prefetch(neighbour, start[found[at + AHEAD // 2] + 1] - 1)
+            for e in entries(start, found[at + AHEAD // 4]):
                 prefetch(place, neighbour[e])
-            for e in entries(start, ring[head + 2]):
-                prefetch(bits, 2 * np.int64(place[neighbour[e]]))
-        v, head = ring[head], head + 1 if head + 1 < len(ring) else 0
-        own, is_waiting[place[v]] = bits[place[v], 1], False
-        for e in entries(start, v):
-            x = place[neighbour[e]]
-            if own & bits[x, 0] & ~bits[x, 1]:
-                found[count] = neighbour[e]
-                count += bits[x, 1] == 0
-                bits[x, 1] |= own & bits[x, 0]
-                if not is_waiting[x]:
-                    is_waiting[x], ring[tail], tail = True, neighbour[e], tail + 1 if tail + 1 < len(ring) else 0
-    for v in found[:count]:
-        bits[place[v], 0], bits[place[v], 1] = bits[place[v], 1], 0
-    sort_in_place(found, 0, count)
-    return count
+        for e in entries(start, found[at]):
+            x, found[size] = np.uint32(place[np.uint32(neighbour[e])]), neighbour[e]
+            size += has(unseen, x)
+            unseen[x >> 6] &= ~bit(x)
+        at += 1
+    return size

@@ -5,14 +5,16 @@ the pattern along M from the center, and fails it at the first pattern edge with
 lies beyond its depth or its budget counts as true, so it may pass a center that has no match, and never the reverse.
 """
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from strongsim.kernels.balls import Space
-from strongsim.kernels.match_graph import MatchGraph, Needs
+from strongsim.kernels.match_graph import MatchGraph, Needs, entries, in_pieces
 from strongsim.kernels.primitives import AHEAD, bit, coming, has, prefetch, trailing_zeros
 from strongsim.kernels.signatures import Flags, Int32s, Int64s, Int64Table, inline, kernel
+from strongsim.machine import CORES, side_by_side
 
 _DEEPEST = 12
 
@@ -26,6 +28,13 @@ class Limits(NamedTuple):
 LIMITS = Limits(1 << 14, 1 << 10, 1 << 19)
 
 
+class Targets(NamedTuple):
+    """Where M's entries lead in the space. With these a walk rules out most neighbours without looking them up."""
+
+    place: Int32s  # for each entry
+    bounds: Int64Table  # for each role, the least and the greatest place; nodes are numbered by label
+
+
 class _Room(NamedTuple):
     marks: Int64s  # a bit set of the ball's nodes, as far as it is known
     marked: Int32s  # the same nodes, layer by layer
@@ -33,13 +42,36 @@ class _Room(NamedTuple):
     limits: Limits
 
 
+def locate_targets(graph: MatchGraph, space: Space, roles: int) -> Targets:
+    """A node that has no place counts as node 0, which at worst lets a center pass."""
+    place, targets = np.maximum(space.place, 0), Targets(np.empty_like(graph.neighbour), np.empty((roles, 2), np.int64))
+    side_by_side(partial(_look_up_places, graph, place, targets.place), in_pieces(graph.start, CORES))
+    _bound_places(graph.roles, place, targets.bounds)
+    return targets
+
+
+@kernel
+def _look_up_places(graph: MatchGraph, place: Int32s, found: Int32s, nodes: tuple[int, int]) -> None:
+    for e in range(np.uint64(graph.start[nodes[0]]), np.uint64(graph.start[nodes[1]])):
+        found[e] = place[np.uint32(graph.neighbour[e])]
+
+
+@kernel
+def _bound_places(roles: Int64s, place: Int32s, bounds: Int64Table) -> None:
+    for role in range(len(bounds)):
+        least, greatest = 2**31, 0
+        for v in range(len(roles)):
+            plays = roles[v] >> role & 1
+            least, greatest = min(least, place[v] if plays else 2**31), max(greatest, place[v] * plays)
+        bounds[role, 0], bounds[role, 1] = least, greatest
+
+
 def may_match(
-    graph: MatchGraph, space: Space, needs: Needs, central: int, centers: np.ndarray, radius: int
+    graph: MatchGraph, space: Space, targets: Targets, needs: Needs, central: int, centers: np.ndarray, radius: int
 ) -> np.ndarray:
     stack, passed = np.empty((min(radius + 2, _DEEPEST), 6), np.int64), np.zeros(len(centers), np.bool_)
     marks, marked = np.zeros(len(space.start) // 64 + 1, np.int64), np.empty(LIMITS.budget + 2, np.int32)
-    room = _Room(marks, marked, stack, LIMITS)
-    _walk(graph, space, needs, central, centers, radius, room, passed)
+    _walk(graph, space, targets, needs, central, centers, radius, _Room(marks, marked, stack, LIMITS), passed)
     return passed
 
 
@@ -47,6 +79,7 @@ def may_match(
 def _walk(
     graph: MatchGraph,
     space: Space,
+    targets: Targets,
     needs: Needs,
     central: int,
     centers: Int64s,
@@ -54,9 +87,8 @@ def _walk(
     room: _Room,
     passed: Flags,
 ) -> None:
-    start, neighbour, relation, hops, roles = graph.start, graph.neighbour, graph.relation, graph.hops, graph.roles
+    start, neighbour, hops, roles = graph.start, graph.neighbour, graph.hops, graph.roles
     marks, marked, stack, limits = room
-    place, is_large = space.place, len(neighbour) > limits.cached
     for i, center in enumerate(centers):
         untried, budget, count, known = roles[center] & central, limits.budget, 0, 0
         while untried and not passed[i]:
@@ -69,31 +101,35 @@ def _walk(
                 need += need == met
                 holds = need >= last_need or budget < 0
                 if not holds:
-                    end, wanted, role = start[v + 1], needs.relation[need], needs.role[need]
-                    budget -= end - e
-                    if walked >= radius:
-                        if not count:
-                            count, known = _mark_ball(space, place[center], radius, room)
-                        if known == radius:
-                            e = _next_marked(neighbour, relation, place, marks, wanted, e, end)
-                    elif is_large and e == start[v]:
+                    end, wanted, role = start[v + 1], _describe(needs, targets, need), needs.role[need]
+                    if len(neighbour) > limits.cached and walked < radius and e == start[v]:
                         lead = 0 if depth else AHEAD  # the next centers' entries follow this one's
-                        _fetch_ahead(graph, wanted, e + lead, min(end + lead, e + lead + AHEAD, len(neighbour)))
+                        last = min(end + lead, e + lead + AHEAD, len(neighbour))
+                        _fetch_ahead(graph, targets, wanted, e + lead, last, bool(walked + 1 < radius))
+                    if walked + 1 >= radius and not count:
+                        count, known = _mark_ball(space, space.place[center], radius, room)
+                    # Near the border most witnesses fail at their own first need, which is quicker to test from here.
+                    onward = needs.start[role] + (needs.start[role] == needs.back[need])
+                    looks_on = known == radius and walked + 1 >= radius and onward < needs.start[role + 1]
                     while e < end:
-                        if relation[e] == wanted:
-                            inside = bool(walked + hops[e] <= radius)
+                        if _fits(graph, targets, e, wanted):
+                            x, inside = targets.place[e], walked < radius and walked + hops[e] <= radius
                             if not inside:
                                 if not count:
-                                    count, known = _mark_ball(space, place[center], radius, room)
-                                x = place[neighbour[e]]
+                                    count, known = _mark_ball(space, space.place[center], radius, room)
                                 inside = known < radius - 1 or has(marks, x) != 0
                                 if not inside and known < radius:
                                     budget -= space.start[x + 1] - space.start[x]
                                     inside = budget < 0 or _touches(space.start, space.neighbour, x, marks)
+                            if inside and looks_on and budget >= 0:
+                                budget -= start[neighbour[e] + 1] - start[neighbour[e]]
+                                inside = _has_marked(
+                                    graph, targets, marks, neighbour[e], _describe(needs, targets, onward)
+                                )
                             if inside and roles[neighbour[e]] & bit(role):
                                 break
-                        e += 1
-                    budget += end - e - 1
+                        e, budget = e + 1, budget - 1
+                    budget -= 1
                     if e < end:
                         if depth + 1 == len(stack):
                             need, e = need + 1, start[v]
@@ -164,27 +200,41 @@ def _mark_ball(space: Space, center: int, radius: int, room: _Room) -> tuple[int
 
 
 @inline
-def _next_marked(
-    neighbour: np.ndarray, relation: np.ndarray, place: np.ndarray, marks: np.ndarray, wanted: int, e: int, end: int
-) -> int:
-    """The next entry of a relation that leads to a marked node. It has no branch that is hard to predict."""
-    for at in range(np.uint64(e), np.uint64(end)):
-        fits = relation[at] == wanted  # if not, node 0 stands in, which may have no place
-        if has(marks, np.uint32(place[np.uint32(neighbour[at] * fits)] * fits)) & fits:
-            return np.int64(at)  # type: ignore[return-value]
-    return end
+def _describe(needs: Needs, targets: Targets, need: Any) -> tuple[int, int, int]:
+    """The relation that a need asks for, and the bounds of its role."""
+    return needs.relation[need], targets.bounds[needs.role[need], 0], targets.bounds[needs.role[need], 1]
 
 
 @inline
-def _fetch_ahead(graph: MatchGraph, wanted: int, first: int, last: int) -> None:
+def _fits(graph: MatchGraph, targets: Targets, e: Any, wanted: tuple[int, int, int]) -> Any:
+    relation, least, greatest = wanted
+    return (graph.relation[e] == relation) & (least <= targets.place[e]) & (targets.place[e] <= greatest)
+
+
+@inline
+def _has_marked(graph: MatchGraph, targets: Targets, marks: np.ndarray, v: int, wanted: tuple[int, int, int]) -> bool:
+    """Whether an entry of v fits, and leads to a marked node. It has no branch that is hard to predict."""
+    found = 0
+    for e in entries(graph.start, v):
+        found |= has(marks, np.uint32(targets.place[e])) & _fits(graph, targets, e, wanted)
+    return found != 0
+
+
+@inline
+def _fetch_ahead(
+    graph: MatchGraph, targets: Targets, wanted: tuple[int, int, int], first: int, last: int, goes_on: bool
+) -> None:
     """So that the walk waits for memory once for all these neighbours, and not once for each."""
-    for e in range(first, last):
-        x = graph.neighbour[e] * (graph.relation[e] == wanted)
-        prefetch(graph.roles, x)
+    for e in range(np.uint64(first), np.uint64(last)):
+        x = np.uint32(graph.neighbour[e] * _fits(graph, targets, e, wanted))
         prefetch(graph.start, coming(graph.neighbour, e, AHEAD))
-        prefetch(graph.neighbour, graph.start[x])
-        prefetch(graph.relation, graph.start[x])
-        prefetch(graph.hops, graph.start[x])
+        for at in (graph.start[x], graph.start[x + 1] - 1):
+            prefetch(targets.place, at)
+            prefetch(graph.relation, at)
+        if goes_on:
+            prefetch(graph.roles, x)
+            prefetch(graph.neighbour, graph.start[x])
+            prefetch(graph.hops, graph.start[x])
 
 
 @inline

@@ -9,8 +9,8 @@ import numpy as np
 
 from strongsim.kernels.leapfrog import NEXT_NODE, Spans
 from strongsim.kernels.primitives import EFFORT
-from strongsim.kernels.signatures import Flags, Int32Table, Int64s, Int64Table, inline, kernel
-from strongsim.kernels.sorting import seek
+from strongsim.kernels.signatures import Flags, Int32s, Int32Table, Int64s, Int64Table, inline, kernel
+from strongsim.kernels.sorting import order_by, seek
 
 TOO_MANY = 2**63 - 1
 
@@ -27,14 +27,30 @@ class Leaves(NamedTuple):
     free: Int64Table  # by [group, state], how many are not bound yet
 
 
+def sum_neighbours(near: np.ndarray, far: np.ndarray, weight: np.ndarray, counts_repeats: bool) -> np.ndarray:
+    """For each node, the sum of the weights at the far ends of its pairs.
+
+    >>> sum_neighbours(np.array([0, 0, 0, 2]), np.array([1, 2, 1, 0]), np.array([1, 10, 100]), False).tolist()
+    [110, 0, 1]
+    """
+    sums, latest = np.zeros(len(weight), np.int64), np.zeros(len(weight), np.int32)
+    if _sum_neighbours(near, far, weight, counts_repeats, latest, sums):
+        return sums
+    order = order_by(far)
+    return sum_neighbours(near.take(order), far.take(order), weight, counts_repeats)
+
+
 @kernel
-def sum_lists(entries: Int64s, start: Int64s, weight: Int64s, sums: Int64s) -> None:
-    """Adds up the weights of the nodes in each list."""
-    for k in range(len(sums)):
-        total = 0
-        for at in range(start[k], start[k + 1]):
-            total = _plus(total, weight[entries[at] >> 32])
-        sums[k] = total
+def _sum_neighbours(
+    near: Int32s, far: Int32s, weight: Int64s, counts_repeats: bool, latest: Int32s, sums: Int64s
+) -> int:
+    """It knows a repeat only if each node's neighbours ascend, as in the edge table. Gives whether its sums hold."""
+    ascends = True
+    for i in range(len(near)):
+        v, x = np.uint32(near[i]), np.uint32(far[i])
+        sums[v] = _plus(sums[v], weight[x] * (counts_repeats | (latest[v] != x + 1)))
+        ascends, latest[v] = ascends & (latest[v] <= x + 1), x + 1
+    return ascends or counts_repeats
 
 
 @kernel

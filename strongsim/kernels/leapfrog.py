@@ -4,7 +4,7 @@ An *entry* is a word with a neighbour in its high half, and in its low half the 
 So entries sort by neighbour, and those of parallel edges form a run.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,11 +21,12 @@ from strongsim.kernels.signatures import (
     kernel,
     subroutine,
 )
-from strongsim.kernels.sorting import seek, sort_in_place
+from strongsim.kernels.sorting import seek, sort_lists
 from strongsim.kernels.sweeps import count_members
 
 MAX_EDGE_ROWS = 1 << 32
 NEXT_NODE = 1 << 32
+_CACHED = 1 << 15  # lists, whose ends stay in the processor's cache
 _MARKS_AN_ENTRY = 8  # what looking ahead may cost, for each entry that it may spare
 
 
@@ -85,7 +86,10 @@ def sorted_lists(
     For an edge without a name, a list has each neighbour once, and the entries' low halves are 0.
     """
     lists = Lists(keys, np.empty(len(keys), np.int64), np.zeros(count_members(keys) + 2, np.int64))
-    _fill_lists(lists, targets, pairs, is_named, entries, offset, np.empty(len(pairs[0]), np.int32))
+    if not _fill_lists(lists, targets, pairs, is_named, entries, offset, np.empty(len(pairs[0]), np.int32)):
+        sort_lists(lists.start, entries, (0, len(lists.start) - 2))
+        if not is_named:
+            _drop_repeats(lists.start, entries)
     return lists
 
 
@@ -98,35 +102,47 @@ def _fill_lists(
     entries: Int64s,
     offset: int,
     owner: Int32s,
-) -> None:
+) -> int:
+    """Gives whether each list ascends strictly, as it does if the pairs come in the order of the edge table."""
     (keys, before, start), (near, far, row), count = lists, pairs, 0
     for word in range(len(keys)):
         before[word] = count
         count += bit_count(keys[word])
+    last_near = last_far = np.uint32(-1)
     for i in range(len(near)):
-        owner[i] = _rank(keys, before, near[i]) if has(keys, near[i]) & has(targets, far[i]) else -1
-    for i in range(len(near)):
-        start[owner[i] + 2] += 1
+        a, b = np.uint32(near[i]), np.uint32(far[i])
+        is_listed = has(keys, a) & has(targets, b) & (is_named | (a != last_near) | (b != last_far))
+        owner[i], last_near, last_far = (_rank(keys, before, a) + 1) * is_listed, a, b  # 0 for none
+        start[np.uint32(owner[i] + 1)] += 1
     start[1] = offset
     for k in range(2, count + 2):
         start[k] += start[k - 1]
     for i in range(len(near)):
-        prefetch(start, coming(owner, i, 2 * AHEAD) + 1)
-        prefetch(entries, start[coming(owner, i, AHEAD) + 1])
-        if owner[i] >= 0:
-            entries[start[owner[i] + 1]] = np.int64(far[i]) << 32 | (row[i] if row[i] >= 0 else ~row[i])
-            start[owner[i] + 1] += 1
-    start[0] = offset
-    for k in range(count):
-        sort_in_place(entries, start[k], start[k + 1])
-    if not is_named:
-        kept, at = offset, offset
-        for k in range(count):
-            latest = np.int64(-1)
-            while at < start[k + 1]:
-                entries[kept] = entries[at] & -NEXT_NODE
-                at, latest, kept = at + 1, entries[kept], kept + int(entries[kept] != latest)
-            start[k + 1] = kept
+        if count > _CACHED:
+            prefetch(start, coming(owner, i, 2 * AHEAD))
+            prefetch(entries, start[np.uint32(coming(owner, i, AHEAD))])
+        own = np.uint32(owner[i])
+        if own:
+            entries[np.uint64(start[own])] = np.int64(far[i]) << 32 | max(row[i], ~row[i]) * is_named
+            start[own] += 1
+    start[0], falls = offset, 0
+    for at in range(np.uint64(offset + 1), np.uint64(start[count])):
+        falls += entries[at - np.uint64(1)] >= entries[at]
+    for k in range(1, count):
+        at = start[k]
+        falls -= start[k - 1] < at < start[count] and entries[at - 1] >= entries[at]  # from one list to the next
+    return falls == 0
+
+
+@kernel
+def _drop_repeats(start: Int64s, entries: Int64s) -> None:
+    kept = at = start[0]
+    for k in range(len(start) - 2):
+        latest = np.int64(-1)
+        while at < start[k + 1]:
+            entries[kept] = entries[at]
+            at, latest, kept = at + 1, entries[kept], kept + int(entries[kept] != latest)
+        start[k + 1] = kept
 
 
 @kernel
@@ -274,5 +290,5 @@ def _mark(ahead: Lookahead, spans: Spans, binding: int) -> int:
 
 
 @inline
-def _rank(keys: np.ndarray, before: np.ndarray, node: int) -> int:
+def _rank(keys: np.ndarray, before: np.ndarray, node: Any) -> int:
     return before[node >> 6] + bit_count(keys[node >> 6] & ~-bit(node))

@@ -5,6 +5,7 @@ Its *relation* tells which kind of pattern edge, and which way round: 2 * kind s
 and that plus one seen from its target.
 """
 
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 from strongsim.errors import InputError
 from strongsim.kernels.primitives import AHEAD, bit, coming, prefetch
 from strongsim.kernels.signatures import Int8s, Int16s, Int32s, Int64s, Int64Table, inline, kernel
-from strongsim.kernels.sorting import positions, sort_entries
+from strongsim.kernels.sorting import positions, sort_lists
 from strongsim.machine import CORES, side_by_side
 
 INWARD = -2  # in place of a type: this entry is the far end of its link
@@ -92,17 +93,17 @@ EntryColumns = tuple[Int32s, Int16s, Int8s, Int32s]  # the last four of those
 def assemble(node: np.ndarray, roles: np.ndarray, links: Links) -> MatchGraph:
     """Leaves out repeated links, and those with an end that is not in `node`."""
     each_end = side_by_side if len(links.src) > _WORTH_THREADS else map
-    src, dst = each_end(lambda end: positions(node, end), links[:2])
+    links = Links._make([*each_end(partial(positions, node), links[:2]), *links[2:]])
     # An entry is packed into one word, so that it reaches its owner in one write and sorts as a number.
     widths = [int(column.max(initial=0)).bit_length() + 1 for column in (links.hops, links.relation, links.type)]
     shifts = tuple(np.cumsum([0, *widths[:2], widths[2] + 1]).tolist()[1:])
     if shifts[-1] + len(node).bit_length() > 63:
         raise InputError("The pattern's edges have too many types among them. Give each edge of the pattern a type.")
-    _entry_starts(src, dst, np.zeros(len(node), np.int32), start := np.zeros(len(node) + 1, np.int64))
-    packed, cursor = np.empty(start[-1], np.int64), start[:-1].copy()
-    pieces = in_pieces(start, CORES)
-    side_by_side(lambda own: _pack(links._replace(src=src, dst=dst), shifts, *own, cursor, packed), pieces)
-    side_by_side(lambda own: sort_entries(start, packed, *own), pieces)
+    _entry_starts(links.src, links.dst, np.zeros(len(node), np.int32), start := np.zeros(len(node) + 1, np.int64))
+    packed, pieces = np.empty(start[-1], np.int64), in_pieces(start, CORES)
+    side_by_side(partial(_pack, links, shifts, start[:-1].copy(), packed), pieces)
+    del links
+    side_by_side(partial(sort_lists, start, packed), pieces)
     columns: Any = tuple(np.empty(len(packed), kind) for kind in (np.int32, np.int16, np.int8, np.int32))
     _unpack(start, packed, shifts, columns)
     return MatchGraph(node, roles, start, *(column[: start[-1]] for column in columns))
@@ -132,8 +133,9 @@ def _entry_starts(src: Int32s, dst: Int32s, degree: Int32s, start: Int64s) -> No
 
 
 @kernel
-def _pack(links: Links, shifts: tuple[int, int, int], first: int, last: int, cursor: Int64s, packed: Int64s) -> None:
-    """Writes the entries of the nodes from `first` up to `last`: neighbour, type, relation and hops."""
+def _pack(links: Links, shifts: tuple[int, int, int], cursor: Int64s, packed: Int64s, nodes: tuple[int, int]) -> None:
+    """Writes the entries of a run of nodes: neighbour, type, relation and hops."""
+    first, last = nodes
     for i in range(len(links.src)):
         soon, later = coming(links.dst, i, AHEAD), coming(links.dst, i, 2 * AHEAD)
         if first <= soon < last:

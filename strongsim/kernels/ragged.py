@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strongsim.kernels.primitives import EFFORT
+from strongsim.kernels.primitives import EFFORT, bit, trailing_zeros
 from strongsim.kernels.signatures import Flags, Int32s, Int64s, kernel
 
 
@@ -25,20 +25,39 @@ def _first_equal(high: Int64s, low: Int64s, table: Int32s, first: Int32s) -> Non
         first[i] = table[at]
 
 
-def rows_with_bit(start: np.ndarray, words: np.ndarray, batch: np.ndarray, bit: np.ndarray, count: int) -> np.ndarray:
+def rows_with_bit(start: np.ndarray, words: np.ndarray, batch: np.ndarray, bits: np.ndarray, count: int) -> np.ndarray:
     """For one match after another, the rows of its batch whose words have its bit. There are `count` in all."""
-    _rows_with_bit(start, words, batch, bit, rows := np.empty(count + 1, np.int64))
+    _rows_with_bit(start, words, batch, bits, rows := np.empty(count + 1, np.int64))
     return rows[:count]
 
 
 @kernel
-def _rows_with_bit(start: Int64s, words: Int64s, batch: Int64s, bit: Int64s, rows: Int64s) -> None:
+def _rows_with_bit(start: Int64s, words: Int64s, batch: Int64s, bits: Int64s, rows: Int64s) -> None:
     at = np.uint64(0)
     for match in range(len(batch)):
-        own = bit[match]
+        own = bits[match]
         for row in range(np.uint64(start[batch[match]]), np.uint64(start[batch[match] + 1])):
             rows[at] = row
             at += np.uint64(words[row] >> own & 1)
+
+
+def list_matched(start: np.ndarray, node: np.ndarray, words: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """In ascending order, the nodes of the rows whose words have a bit that is `wanted` in their batch."""
+    members = np.zeros(int(node.max(initial=0)) // 64 + 1, np.int64)
+    listed = np.empty(min(len(node), 64 * len(members)), np.int32)
+    return listed[: _list_matched(start, node, words, wanted, members, listed)]
+
+
+@kernel
+def _list_matched(start: Int64s, node: Int32s, words: Int64s, wanted: Int64s, members: Int64s, listed: Int32s) -> int:
+    for batch, own in enumerate(wanted):
+        for row in range(np.uint64(start[batch]), np.uint64(start[batch + 1])):
+            members[np.uint32(node[row]) >> 6] |= bit(node[row]) * (words[row] & own != 0)
+    count = 0
+    for place, word in enumerate(members):
+        while word:
+            listed[count], count, word = 64 * place + trailing_zeros(word), count + 1, word & (word - 1)
+    return count
 
 
 @kernel

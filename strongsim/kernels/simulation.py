@@ -13,7 +13,6 @@ from strongsim.kernels.match_graph import EntryColumns, MatchGraph, Rules, entri
 from strongsim.kernels.primitives import AHEAD, bit, coming, prefetch, trailing_zeros
 from strongsim.kernels.queue import IDLE, LAST, Queue, pop, push, queue_for
 from strongsim.kernels.signatures import Flags, Int16s, Int32s, Int64s, Int64Table, inline, kernel
-from strongsim.kernels.sorting import positions
 from strongsim.machine import CORES, side_by_side
 
 
@@ -23,8 +22,11 @@ class Adjacency(NamedTuple):
     relation: Int16s
 
 
-def simulate(graph: MatchGraph, rules: Rules, fixed: np.ndarray | None = None) -> MatchGraph:
-    """The match graph of the largest relation within the given roles. The `fixed` nodes keep theirs."""
+def simulate(graph: MatchGraph, rules: Rules, fixed: np.ndarray | None = None, in_place: bool = False) -> MatchGraph:
+    """The match graph of the largest relation within the given roles. The `fixed` nodes keep theirs.
+
+    `in_place` spares memory by writing the entries over the given ones.
+    """
     fixed = np.zeros(len(graph.node), np.bool_) if fixed is None else fixed
     around = Adjacency(graph.start, graph.neighbour, graph.relation)
     roles, doubtful = graph.roles.copy(), np.empty(len(fixed), np.bool_)
@@ -32,12 +34,10 @@ def simulate(graph: MatchGraph, rules: Rules, fixed: np.ndarray | None = None) -
     side_by_side(lambda own: _doubt(around, rules, roles, own, doubtful, supplied()), in_pieces(graph.start, CORES))
     _refine(around, rules, roles, doubtful, fixed, queue_for(len(roles)), supplied())
     alive = roles != 0
-    start = np.zeros(np.count_nonzero(alive) + 1, np.int64)
-    columns: Any = tuple(map(np.empty_like, graph[3:]))
-    _keep_joined(graph._replace(roles=roles), rules.joins, start, columns)
-    neighbour, *rest = (column[: start[-1]] for column in columns)
-    neighbour = neighbour if alive.all() else positions(np.flatnonzero(alive).astype(np.int32), neighbour)
-    return MatchGraph(graph.node[alive], roles[alive], start, neighbour, *rest)
+    start, position = np.zeros(np.count_nonzero(alive) + 1, np.int64), np.empty(len(roles), np.int32)
+    columns: Any = graph[3:] if in_place else tuple(map(np.empty_like, graph[3:]))
+    _keep_joined(graph._replace(roles=roles), rules.joins, position, start, columns)
+    return MatchGraph(graph.node[alive], roles[alive], start, *(column[: start[-1]] for column in columns))
 
 
 @kernel
@@ -87,19 +87,26 @@ def _doubt(
 
 
 @kernel
-def _keep_joined(graph: MatchGraph, joins: Int64Table, kept_start: Int64s, kept: EntryColumns) -> None:
-    """Copies the entries that stand for a pattern edge, of the nodes that have a role."""
+def _keep_joined(
+    graph: MatchGraph, joins: Int64Table, position: Int32s, kept_start: Int64s, kept: EntryColumns
+) -> None:
+    """Copies the entries that stand for a pattern edge, of the nodes that have a role, and renumbers those nodes."""
     _, roles, start, neighbour, relation, hops, types = graph
     kept_neighbour, kept_relation, kept_hops, kept_types = kept
-    nodes = size = 0
+    nodes = 0
+    for v in range(len(roles)):
+        position[v], nodes = nodes, nodes + (roles[v] != 0)
+    nodes, size = 0, np.uint64(0)
     for v in range(len(roles)):
         if roles[v]:
             for e in entries(start, v):
                 prefetch(roles, coming(neighbour, e, AHEAD))
-                if _joins(joins, relation[e], roles[v], roles[neighbour[e]]):
-                    kept_neighbour[size], kept_relation[size] = neighbour[e], relation[e]
+                prefetch(position, coming(neighbour, e, AHEAD))
+                x = np.uint32(neighbour[e])
+                if _joins(joins, relation[e], roles[v], roles[x]):
+                    kept_neighbour[size], kept_relation[size] = position[x], relation[e]
                     kept_hops[size], kept_types[size] = hops[e], types[e]
-                    size += 1
+                    size += np.uint64(1)
             nodes += 1
             kept_start[nodes] = size
 

@@ -7,7 +7,9 @@ import numpy as np
 
 from strongsim.errors import InputError
 from strongsim.kernels.primitives import AHEAD, bit, bit_count, coming, prefetch
-from strongsim.kernels.signatures import Int32s, Int64s, UInt32s, inline, kernel
+from strongsim.kernels.signatures import Int32s, Int64s, UInt32s, inline, kernel, subroutine
+
+_SHORT = 16  # values
 
 
 def order_by(*keys: np.ndarray, after_each: Callable[[], None] = lambda: None) -> np.ndarray:
@@ -98,30 +100,55 @@ def _neighbour_lists(src: Int32s, dst: Int32s, both_ways: bool, start: Int64s, n
             start[dst[e] + 1] += 1
 
 
+def sort_lists(start: np.ndarray, values: np.ndarray, lists: tuple[int, int]) -> None:
+    """Sorts each of a run of lists, given as CSR arrays."""
+    _sort_lists(start, values, lists, np.empty(start[lists[1]] - start[lists[0]], np.int64))
+
+
 @kernel
-def sort_entries(start: Int64s, packed: Int64s, first: int, last: int) -> None:
-    """Those of each node from `first` up to `last`."""
-    for v in range(first, last):
-        sort_in_place(packed, start[v], start[v + 1])
+def _sort_lists(start: Int64s, values: Int64s, lists: tuple[int, int], spare: Int64s) -> None:
+    for v in range(*lists):
+        sort_in_place(values, start[v], start[v + 1], spare)
 
 
 @inline
-def sort_in_place(values: np.ndarray, low: int, high: int) -> None:
-    """Shell's sort, which for the few entries of most nodes is insertion."""
-    at = low + 1
-    while at < high and values[at - 1] <= values[at]:
+def sort_in_place(values: np.ndarray, low: Any, high: Any, spare: np.ndarray) -> None:
+    """Sorts by insertion, or a long list by merging its ascending runs, of which a node's entries have few."""
+    if high - low > _SHORT:
+        _merge_runs(values[low:high], spare)
+        return
+    for e in range(np.uint64(low + 1), np.uint64(high)):
+        value, at = values[e], np.uint64(e)
+        while at > np.uint64(low) and values[at - np.uint64(1)] > value:
+            values[at] = values[at - np.uint64(1)]
+            at -= np.uint64(1)
+        values[at] = value
+
+
+@subroutine
+def _merge_runs(values: np.ndarray, spare: np.ndarray) -> None:
+    """Merges neighbouring runs in pairs, until one is left."""
+    low, middle = 0, _end_of_run(values, 0)
+    while middle < len(values):
+        high = _end_of_run(values, middle)
+        for k in range(middle - low):
+            spare[k] = values[low + k]
+        left, right, at = np.uint64(0), np.uint64(middle), np.uint64(low)
+        while at < right:
+            takes_right = right < np.uint64(high) and values[right] < spare[left]
+            values[at] = values[right] if takes_right else spare[left]
+            left, right, at = left + np.uint64(not takes_right), right + np.uint64(takes_right), at + np.uint64(1)
+        low, middle = high, _end_of_run(values, high)
+        if middle >= len(values):
+            low, middle = 0, _end_of_run(values, 0)
+
+
+@inline
+def _end_of_run(values: np.ndarray, first: int) -> int:
+    at = first + 1
+    while at < len(values) and values[at - 1] <= values[at]:
         at += 1
-    gap = int(at < high)  # many come sorted
-    while gap and 9 * gap < high - low:
-        gap = 3 * gap + 1
-    while gap:
-        for e in range(low + gap, high):
-            value, at = values[e], e
-            while at - gap >= low and values[at - gap] > value:
-                values[at] = values[at - gap]
-                at -= gap
-            values[at] = value
-        gap //= 3
+    return at
 
 
 @inline

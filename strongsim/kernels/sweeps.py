@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from strongsim.kernels.primitives import bit, bit_count, has, trailing_zeros
-from strongsim.kernels.signatures import Flags, Int32s, Int64s, Int64Table, kernel
+from strongsim.kernels.signatures import Flags, Int32s, Int64s, Int64Table, inline, kernel
+from strongsim.kernels.sorting import seek
 
 
 class EdgeIndex(NamedTuple):
@@ -22,6 +23,26 @@ class EdgeIndex(NamedTuple):
     run_dst_set: Int32s
     run_first: Int64s
     run_last: Int64s
+
+
+def find_label_runs(src: np.ndarray, dst: np.ndarray, first_node: np.ndarray) -> np.ndarray:
+    """The rows at which the label pair changes. Label set s has the nodes from first_node[s] on."""
+    first = np.empty(len(src), np.int64)
+    return first[: _find_label_runs(src, dst, first_node, first)].copy()
+
+
+@kernel
+def _find_label_runs(src: Int32s, dst: Int32s, first_node: Int64s, first: Int64s) -> int:
+    count = src_low = src_high = dst_low = dst_high = 0
+    for row in range(len(src)):
+        if not (src_low <= src[row] < src_high and dst_low <= dst[row] < dst_high):
+            s, t = (
+                seek(first_node, 0, len(first_node), src[row] + 1),
+                seek(first_node, 0, len(first_node), dst[row] + 1),
+            )
+            src_low, src_high, dst_low, dst_high = first_node[s - 1], first_node[s], first_node[t - 1], first_node[t]
+            first[count], count = row, count + 1
+    return count
 
 
 @kernel
@@ -41,10 +62,17 @@ def edges_between(
     type_wanted: np.ndarray,
     sources: np.ndarray,
     targets: np.ndarray,
-) -> np.ndarray:
-    """The rows of the edges of a wanted type that lead from `sources` to `targets`."""
-    rows = np.empty(_count_rows(index, src_sets, dst_wanted), np.int64)
-    return rows[: _edges_between(index, src_sets, dst_wanted, type_wanted, sources, targets, rows)]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The two ends and the rows of the edges of a wanted type that lead from `sources` to `targets`."""
+    src, dst, rows = found = _room_for_pairs(_count_rows(index, src_sets, dst_wanted))
+    count = _edges_between(index, src_sets, dst_wanted, type_wanted, sources, targets, found)
+    return src[:count], dst[:count], rows[:count]
+
+
+def _room_for_pairs(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """In one block, since the allocator gives only large blocks back to the system."""
+    ends, rows = np.empty((2, count), np.int64)
+    return ends.view(np.int32)[:count], ends.view(np.int32)[count:], rows
 
 
 @kernel
@@ -64,21 +92,26 @@ def _edges_between(
     type_wanted: Flags,
     sources: Int64s,
     targets: Int64s,
-    rows: Int64s,
+    found: tuple[Int32s, Int32s, Int64s],
 ) -> int:
-    src, dst, types, count = index.src, index.dst, index.type, 0
+    (near, far, rows), count = found, np.uint64(0)
     for s in src_sets:
         for run in range(index.runs_of[s], index.runs_of[s + 1]):
             if dst_wanted[index.run_dst_set[run]]:
-                for row in range(index.run_first[run], index.run_last[run]):
-                    rows[count] = row
-                    count += has(sources, src[row]) & has(targets, dst[row]) & type_wanted[types[row] + 1]
-    return count
+                for row in range(np.uint64(index.run_first[run]), np.uint64(index.run_last[run])):
+                    a, b, is_wanted = (
+                        np.uint32(index.src[row]),
+                        np.uint32(index.dst[row]),
+                        type_wanted[np.uint32(index.type[row] + 1)],
+                    )
+                    near[count], far[count], rows[count] = a, b, row
+                    count += np.uint64(has(sources, a) & has(targets, b) & is_wanted)
+    return int(count)
 
 
 def both_ways(src: np.ndarray, dst: np.ndarray, rows: np.ndarray, back: np.ndarray) -> tuple[np.ndarray, ...]:
     """The ends of some `rows`, and of others turned `back`, with their numbers inverted. No self-loop is turned."""
-    near, far, detail = (np.empty(len(rows) + len(back), kind) for kind in (np.int32, np.int32, np.int64))
+    near, far, detail = _room_for_pairs(len(rows) + len(back))
     count = _both_ways(src, dst, rows, back, near, far, detail)
     return near[:count], far[:count], detail[:count]
 
@@ -95,19 +128,35 @@ def _both_ways(src: Int32s, dst: Int32s, rows: Int64s, back: Int64s, near: Int32
 
 
 def sweep(
-    src: np.ndarray, dst: np.ndarray, detail: np.ndarray, sources: np.ndarray, targets: np.ndarray, dual: bool
+    src: np.ndarray,
+    dst: np.ndarray,
+    detail: np.ndarray,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    dual: bool,
+    sizes: np.ndarray,
 ) -> int:
     """Moves to the front the pairs whose ends are both still candidates, and counts them.
 
-    It then strikes out the candidates that are in none.
+    It then strikes out the candidates that are in none. Sets only shrink, so it has nothing to do while the two have
+    the `sizes` that its last call noted.
     """
-    return _sweep(src, dst, detail, sources, targets, dual, np.zeros((2, len(sources)), np.int64))
+    return _sweep(src, dst, detail, sources, targets, dual, sizes, np.zeros((2, len(sources)), np.int64))
 
 
 @kernel
 def _sweep(
-    src: Int32s, dst: Int32s, detail: Int64s, sources: Int64s, targets: Int64s, dual: bool, seen: Int64Table
+    src: Int32s,
+    dst: Int32s,
+    detail: Int64s,
+    sources: Int64s,
+    targets: Int64s,
+    dual: bool,
+    sizes: Int64s,
+    seen: Int64Table,
 ) -> int:
+    if sizes[0] == _size(sources) and sizes[1] == _size(targets):
+        return len(src)
     count = np.uint64(0)
     for i in range(len(src)):
         a, b = np.uint32(src[i]), np.uint32(dst[i])
@@ -118,9 +167,35 @@ def _sweep(
         a, b = np.uint32(src[i]), np.uint32(dst[i])
         parents[a >> 6] |= bit(a)
         children[b >> 6] |= bit(b)
+    sizes[0], sizes[1] = _size(parents), _size(children if dual else targets)  # the two sets may be one array
     for word in range(len(sources)):
         sources[word] &= parents[word]
         targets[word] &= children[word] if dual else -1
+    return int(count)
+
+
+def pairs_between(
+    pairs: tuple[np.ndarray, ...], sources: np.ndarray, targets: np.ndarray, ends_differ: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The two ends and the rows of those pairs whose ends are candidates. No row is inverted."""
+    near, far, row = np.empty((3, len(pairs[0])), np.int32)
+    count = _pairs_between(pairs, sources, targets, ends_differ, (near, far, row))  # type: ignore[arg-type]
+    return near[:count], far[:count], row[:count].view(np.uint32)
+
+
+@kernel
+def _pairs_between(
+    pairs: tuple[Int32s, Int32s, Int64s],
+    sources: Int64s,
+    targets: Int64s,
+    ends_differ: bool,
+    kept: tuple[Int32s, Int32s, Int32s],
+) -> int:
+    (src, dst, detail), (near, far, row), count = pairs, kept, np.uint64(0)
+    for i in range(len(src)):
+        a, b = np.uint32(src[i]), np.uint32(dst[i])
+        near[count], far[count], row[count] = a, b, max(detail[i], ~detail[i])
+        count += np.uint64(has(sources, a) & has(targets, b) & ((a != b) | (not ends_differ)))
     return int(count)
 
 
@@ -134,6 +209,11 @@ def roles_of(candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 @kernel
 def count_members(members: Int64s) -> int:
     """The size of a bit set."""
+    return _size(members)
+
+
+@inline
+def _size(members: np.ndarray) -> int:
     count = 0
     for word in members:
         count += bit_count(word)

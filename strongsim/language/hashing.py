@@ -20,14 +20,14 @@ class HashedOnce:
         try:
             return self._hash
         except AttributeError:
-            object.__setattr__(self, "_hash", hash(_compared_fields(self.__class__)(self)))
+            object.__setattr__(self, "_hash", hash(self._compared()(self)))
             return self._hash
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the hash, since text has another in each process."""
         return vars(self)
 
-
-@cache
-def _compared_fields(cls: Any) -> Callable[[Any], Any]:
-    return attrgetter(*(each.name for each in fields(cls) if each.compare))
+    @classmethod
+    @cache
+    def _compared(cls: Any) -> Callable[[Any], Any]:
+        return attrgetter(*(each.name for each in fields(cls) if each.compare))

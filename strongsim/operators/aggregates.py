@@ -57,10 +57,7 @@ def partial_result(function: str, column: Column | None, weights: np.ndarray | N
         return _whole_sum(whole if weights is None else whole * weights, whole, weights)
     if function == "sum" and column is not None and pa.types.is_decimal(column.type):
         return _decimal_sum(column, weights)
-    counts = np.ones(size, np.int64) if weights is None else weights
-    if column is not None and column.null_count:
-        counts = counts * np.asarray(column.is_valid())
-    counted = {} if function == "sum" else _whole_sum(counts, counts, None)
+    counted = {} if function == "sum" else _count(column, weights, size)
     if function == "count" or column is None:
         return counted
     is_decimal = pa.types.is_decimal(column.type)
@@ -91,6 +88,13 @@ def finish_aggregate(aggregate: AggregateCall, merged: Partial) -> Column:
     if whole is None or floats is None:
         return pa.array(floats if whole is None else whole)
     return pa.array(floats / np.maximum(whole, 1), mask=whole == 0)
+
+
+def _count(column: Column | None, weights: np.ndarray | None, size: int) -> Partial:
+    counts = np.ones(size, np.int64) if weights is None else weights
+    if column is not None and column.null_count:
+        counts = counts * np.asarray(column.is_valid())
+    return _whole_sum(counts, counts, None)
 
 
 def _fill_nulls(column: Column, zero: float) -> np.ndarray:
@@ -138,7 +142,8 @@ def _float_sum(rest: np.ndarray, weights: np.ndarray | None) -> Partial:
     for place, unit in enumerate(_UNITS):
         pieces[f"sum_{place}"] = nothing
         if largest > unit / 2:
-            piece = np.rint(rest * (1 / unit)) * unit
+            piece = rest * (1 / unit)
+            np.multiply(np.rint(piece, out=piece), unit, out=piece)
             rest = rest - piece
             largest = max(rest.max(), -rest.min())
             pieces[f"sum_{place}"] = pa.array(piece if weights is None else piece * weights)

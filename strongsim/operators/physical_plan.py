@@ -249,6 +249,7 @@ def _to_partial(
     beside them, whose repeated values are counted.
     """
     weights = np.asarray(rows.values(WEIGHT).stored) if is_weighted else None
+    weights = None if weights is None or weights.max(initial=1) == 1 else weights
     common, shared, copies = dict[str, Column](), dict[str, Column](), list[dict[str, Column]]()
     for name, key in keys.items():
         common |= _key_columns(name, rows.values(key))

@@ -10,17 +10,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from strongsim.arrays import distinct, starts_of, widen_long_text
+from strongsim.arrays import starts_of, widen_long_text
 from strongsim.errors import InputError, printable
 from strongsim.expressions.evaluator import Evaluator
 from strongsim.expressions.lists import Lists, comparable, make_lists, order_keys, storable_type
 from strongsim.expressions.values.column import Column, Values
 from strongsim.expressions.values.meanings import ValueType
+from strongsim.kernels.groups import number_groups, sum_groups
 from strongsim.language.expression_tree import Condition
 
 RANK = "min_rank"  # it grows along the order of the latest Sorting, and a group has that of its first row
 
 _MERGES = ("sum", "min", "max", "list")
+_PLAIN = (pa.int64(), pa.float64())
 _EXACT = 2.0**53  # floats tell whole numbers apart up to here
 
 
@@ -77,11 +79,10 @@ class Grouping:
         return [name for name in names if name.partition("_")[0] not in _MERGES]
 
     def __call__(self, rows: pa.Table) -> pa.Table:
-        keys, rows = self.keys(names := rows.column_names), widen_long_text(rows)
-        if len(keys) == 1 and not self.has_lists and _holds_nodes(rows[keys[0]]):
-            rows = _sum_runs(rows, keys[0])
-            if len(distinct(rows[keys[0]].to_numpy())) == len(rows):
-                return rows
+        keys = self.keys(names := rows.column_names)
+        if len(keys) == 1 and (sums := _sum_by_node(rows, keys[0])) is not None:
+            return sums
+        rows = widen_long_text(rows)
         lists = [name for name in names if name.startswith("list_") or pa.types.is_nested(rows[name].type)]
         idle = [name for name in names if name not in (*keys, *lists) and rows[name].null_count == len(rows)]
         merges = [(name, name.partition("_")[0]) for name in names if name not in (*keys, *lists, *idle)]
@@ -177,19 +178,21 @@ def _list_key(values: Values) -> Column:
     return pc.binary_join(make_lists(lists.size, keys.fill_null("\U0010ffff"), lists.is_null), "\0")
 
 
-def _holds_nodes(column: pa.ChunkedArray) -> bool:
-    return bool(column.type == pa.int32() and len(column) and not column.null_count)
-
-
-def _sum_runs(rows: pa.Table, key: str) -> pa.Table:
-    """Sums the adjacent rows of each node, if all columns are sums. A search gives them so, and needs no hashing."""
-    filled = [name for name in rows.column_names if name != key and rows[name].null_count < len(rows)]
-    is_plain = (rows[name].type in (pa.int64(), pa.float64()) and not rows[name].null_count for name in filled)
-    first = np.flatnonzero(np.diff(nodes := rows[key].to_numpy(), prepend=-1))
-    if 2 * len(first) > len(rows) or not all(is_plain) or not all(name.startswith("sum_") for name in filled):
+def _sum_by_node(rows: pa.Table, key: str) -> pa.Table | None:
+    """The groups, if their key is a node and all other columns are sums of plain numbers."""
+    columns = dict(zip(rows.column_names, rows.columns, strict=True))
+    nodes, filled = columns.pop(key), {name: own for name, own in columns.items() if own.null_count < len(own)}
+    if nodes.type != pa.int32() or nodes.null_count or not len(nodes):
+        return None
+    if not all(name.startswith("sum_") and own.type in _PLAIN for name, own in columns.items()):
+        return None
+    different, group = number_groups(nodes.to_numpy())
+    if len(different) == len(nodes):
         return rows
-    sums = {key: nodes[first]} | {name: np.add.reduceat(rows[name].to_numpy(), first) for name in filled}
-    return pa.table({x: sums[x] if x in sums else pa.nulls(len(first), rows[x].type) for x in rows.column_names})
+    sums = {name: pa.nulls(len(different), own.type) for name, own in columns.items()} | {key: different}
+    for name, own in filled.items():
+        sums[name] = sum_groups(group, (own.fill_null(0) if own.null_count else own).to_numpy(), len(different))
+    return pa.table({name: sums[name] for name in rows.column_names})
 
 
 def _lists(rows: pa.Table, name: str, members: pa.ListArray) -> pa.ListArray:

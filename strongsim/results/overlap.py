@@ -19,7 +19,8 @@ from strongsim.simulation.matcher import Matcher
 from strongsim.simulation.union import Collector
 
 _SAMPLED_MATCHES = 16
-_SAMPLED_EDGES = 100_000
+_SAMPLED_EDGES = 100_000  # at most
+_ENOUGH_EDGES = 10_000
 _HUBS = 3
 
 
@@ -81,8 +82,10 @@ def format_roughly(count: int) -> str:
 
 
 def _typical(sizes: np.ndarray) -> np.ndarray:
-    """The matches that hold evenly spaced rows."""
-    rows = (np.arange(_SAMPLED_MATCHES) + 0.5) / _SAMPLED_MATCHES * sizes.sum()
+    """The matches that hold evenly spaced rows. The larger they are, the fewer it takes."""
+    usual = np.square(sizes, dtype=float).sum() / max(sizes.sum(), 1)
+    count = int(np.clip(_ENOUGH_EDGES // max(usual, 1), 2, _SAMPLED_MATCHES))
+    rows = (np.arange(count) + 0.5) / count * sizes.sum()
     return np.unique(np.searchsorted(np.cumsum(sizes), rows))
 
 

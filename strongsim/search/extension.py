@@ -28,6 +28,7 @@ from strongsim.operators.aggregates import TOO_MANY_TO_COUNT
 from strongsim.search.binding_columns import BindingColumns, Bound
 from strongsim.search.chains import Chains
 from strongsim.search.descent import Descent, wanted_steps
+from strongsim.search.edge_scan import EdgeScan, can_scan
 from strongsim.search.find_plan import FindPlan
 from strongsim.search.multiplication import Hanging, Multiplier
 from strongsim.search.order import Extension, find_closing, list_extensions
@@ -41,6 +42,7 @@ _FEWEST_SEEDS, _MOST_FOR_SEEDS = 64, 4  # bindings, and steps
 _RUNS = 256  # of bindings, in one share
 _POOLED = 32  # batches
 _MARKS = 1 << 17
+_BLOCK = ""  # in place of a name, where a seed is some blocks of a scan
 _NO_TRAILS: TrailsOf = MappingProxyType({})
 
 _New = dict[str, np.ndarray]  # for each name that a step binds, its node or edge in each binding
@@ -56,8 +58,14 @@ class Batch(NamedTuple):
 
     def share(self, k: int, of: int) -> "Batch":
         """Takes every n-th run of bindings, to balance the load. Those of one run often have the same lists."""
-        own = np.flatnonzero(np.arange(self.size) // (1 + self.size // (_RUNS * of)) % of == k)
-        return Batch(self.depth, len(own), {name: column[own] for name, column in self.bound.items()}, self.work / of)
+        if of == 1:
+            return self
+        run = 1 + self.size // (_RUNS * of)
+        own = np.add.outer(np.arange(k * run, self.size, of * run), np.arange(run)).ravel()
+        own = own[: np.searchsorted(own, self.size)]
+        return Batch(
+            self.depth, len(own), {name: column.take(own) for name, column in self.bound.items()}, self.work / of
+        )
 
 
 _ROOT = Batch(0, 1, {}, 1.0)
@@ -78,7 +86,8 @@ class Search:
         self._wide = self._wide_steps()
         ways = [Way.to(step.node, edge, plan) for step in self._steps[: self._wide] for edge in self._with_lists(step)]
         tested = [Way(edge, "along") for edge in plan.edge_tests]
-        self._entries, self._lists = piece.lists([self._start, *ways, *tested])
+        self._scan = EdgeScan(plan, piece, self._steps, self._room(BATCH)) if can_scan(plan, self._steps) else None
+        self._entries, self._lists = piece.lists([*tested] if self._scan else [self._start, *ways, *tested])
         self._further_lists, self._lock = cache(lambda *ways: piece.lists(list(ways))), threading.Lock()
         self._expander = TrailExpander(plan, piece, self._evaluator) if plan.listings else None
         if self._wide < len(order):
@@ -86,7 +95,9 @@ class Search:
 
     def seeds(self, batch: Batch = _ROOT) -> Iterator[Batch]:
         """Batches whose completions are all the bindings. One that is smaller than SEED has no wide step left."""
-        if batch.size >= SEED or batch.depth == self._wide:
+        if self._scan:
+            yield Batch(0, self._scan.blocks, {_BLOCK: np.arange(self._scan.blocks)}, 1.0)
+        elif batch.size >= SEED or batch.depth == self._wide:
             yield batch
         else:
             for longer in _pool(self._extend(batch), self._room):
@@ -96,12 +107,7 @@ class Search:
         return batch.depth == len(self._steps)
 
     def completions(self, seed: Batch) -> Iterator[Batch]:
-        batches = _pool([seed], self._room)
-        for _ in self._steps[seed.depth : self._wide]:
-            batches = _pool(chain.from_iterable(map(self._extend, batches)), self._room)
-        if self._wide < len(self._steps):
-            batches = chain.from_iterable(map(self._descend, batches))
-        for batch in batches:
+        for batch in self._scan_blocks(self._scan, seed) if self._scan else self._take_steps(seed):
             if batch.size:
                 yield from self._with_trails(self._multiply(batch))
             progress.advance(batch.work)
@@ -115,6 +121,21 @@ class Search:
         return self._plan.physical.first(
             self._evaluator(batch.bound.__getitem__, batch.size, batch.trails, batch.counts)
         )
+
+    def _take_steps(self, seed: Batch) -> Iterator[Batch]:
+        batches = _pool([seed], self._room)
+        for _ in self._steps[seed.depth : self._wide]:
+            batches = _pool(chain.from_iterable(map(self._extend, batches)), self._room)
+        return chain.from_iterable(map(self._descend, batches)) if self._wide < len(self._steps) else batches
+
+    def _scan_blocks(self, scan: EdgeScan, seed: Batch) -> Iterator[Batch]:
+        tests = [partial(self._holds, each) for step in self._steps for each in step.conditions]
+        for block in takewhile(lambda _: not self._is_stopped, seed.bound[_BLOCK].tolist()):
+            bound = scan.read(block)
+            for test in tests:
+                kept = np.flatnonzero(test(bound.__getitem__, _count_rows(bound)))
+                bound = {name: column.take(kept) for name, column in bound.items()}
+            yield Batch(len(self._steps), _count_rows(bound), bound, seed.work / seed.size)
 
     def _wide_steps(self) -> int:
         """How many steps go a batch at a time. The rest are the descent's."""
@@ -299,6 +320,10 @@ class Search:
         look_up(self._lists[Way(self._plan.between_roles(edge), "along")], src, low, high)
         are_listed(self._entries, low, high, dst, found)
         return found
+
+
+def _count_rows(bound: _New) -> int:
+    return len(next(iter(bound.values())))
 
 
 def _pool(batches: Iterable[Batch], room: Callable[[int], int]) -> Iterator[Batch]:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strongsim.arrays import members_of
-from strongsim.kernels.leaf_counts import Leaves, count_leaves, multiply, sum_lists
+from strongsim.arrays import as_mask
+from strongsim.kernels.leaf_counts import Leaves, count_leaves, multiply, sum_neighbours
 from strongsim.kernels.leapfrog import Spans, look_up
 from strongsim.language import Edge
 from strongsim.machine import checkpoint
@@ -56,17 +56,16 @@ class Multiplier:
     """Tells how many whole bindings each binding of the other nodes stands for."""
 
     def __init__(self, plan: FindPlan, piece: Piece, hanging: Hanging, order: list[int]) -> None:
-        self._groups, branches = _groups(plan, hanging.leaves), [_join(plan, step) for step in hanging.branches]
-        self._entries, self._lists = piece.lists([way for _, way in (*branches, *self._groups)])
-        self._weights: dict[int, np.ndarray] = {}
-        ones = np.ones(64 * piece.sets.shape[1] * bool(branches), np.int64)
-        for step, (parent, way) in zip(hanging.branches, branches, strict=True):
-            candidates = members_of(self._lists[way].keys)
-            sums = np.empty(len(candidates), np.int64)
-            sum_lists(self._entries, self._lists[way].start, self._weights.pop(step.node, ones), sums)
-            multiply(sums, self._weights.get(parent, ones)[candidates])
-            self._weights[parent] = np.zeros_like(ones)
-            self._weights[parent][candidates] = sums
+        self._groups, self._weights = _groups(plan, hanging.leaves), dict[int, np.ndarray]()
+        self._entries, self._lists = piece.lists([way for _, way in self._groups])
+        for step in hanging.branches:
+            parent, way = _join(plan, step)
+            _, targets, (near, far, _) = piece.pairs_along(way)
+            weight = as_mask(targets) * self._weights.pop(step.node, np.int64(1))
+            sums = sum_neighbours(near, far, weight, counts_repeats=way.is_named)
+            if parent in self._weights:
+                multiply(sums, self._weights[parent])
+            self._weights[parent] = sums
         leaves = [step.node for step in hanging.leaves]
         rivals = {u for step in list_extensions(plan, order + leaves)[len(order) :] for u in step.rivals}
         self._rivals = [u for u in order if u in rivals]

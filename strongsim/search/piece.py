@@ -73,7 +73,7 @@ class Piece:
         """All entries, and the lists of each way. A start and a loop have one list, under the key 0."""
         if len(self.edges) > MAX_EDGE_ROWS:
             raise InputError(f"One process can search {MAX_EDGE_ROWS:,} edges at most. Use --engine spark.")
-        sources = {way: self._source(way) for way in dict.fromkeys(ways)}
+        sources = {way: self.pairs_along(way) for way in dict.fromkeys(ways)}
         offsets = list(accumulate((len(pairs[0]) for *_, pairs in sources.values()), initial=0))
         entries = np.empty(offsets[-1] + 1, np.int64)
         named = [isinstance(way, Way) and way.is_named for way in sources]
@@ -84,10 +84,13 @@ class Piece:
         made = (side_by_side if len(entries) > _WORTH_THREADS else map)(lambda each: sorted_lists(*each), work)
         return entries, dict(zip(sources, made, strict=True))
 
-    def _source(self, way: Way | Start) -> "_Source":
+    def keep_anchors(self, members: np.ndarray) -> np.ndarray:
+        return members if self.anchors is None else members & self.anchors
+
+    def pairs_along(self, way: Way | Start) -> _Source:
+        """The bit sets of the nodes that it may lead from and to, and its pairs with their rows."""
         if isinstance(way, Start):
-            members = self.sets[way.role] & (-1 if self.anchors is None else self.anchors)
-            anchors = members_of(members)
+            anchors = members_of(members := self.keep_anchors(self.sets[way.role]))
             return _under_zero(members, anchors, np.zeros(len(anchors), np.int64))
         pairs, sources, targets = self.pairs[way.edge], self.sets[way.edge.src], self.sets[way.edge.dst]
         rows = pairs.detail.astype(np.int64, copy=False)

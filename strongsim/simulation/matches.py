@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from strongsim.arrays import distinct, numbers, ragged, starts_of
+from strongsim.arrays import numbers, ragged, starts_of
 from strongsim.filter.paths import is_omitted
 from strongsim.kernels.ball_match import FACTS, Shared
 from strongsim.kernels.match_graph import Links
-from strongsim.kernels.ragged import rows_with_bit
+from strongsim.kernels.ragged import list_matched, rows_with_bit
 from strongsim.planner.pattern_plan import Plan
 
 # A match_id is the smallest center's number, since no two matches share a center. A lower score ranks higher.
@@ -155,8 +155,8 @@ class Matches:
 
     def matched_nodes(self) -> np.ndarray:
         """The nodes that are in any of the matches, in ascending order."""
-        is_matched = self.shared.node_bits & np.repeat(self._bits_by_batch(), np.diff(self.shared.node_start)) != 0
-        return distinct(self.shared.node[is_matched])
+        shared = self.shared
+        return list_matched(shared.node_start, shared.node, shared.node_bits, self._bits_by_batch())
 
     def table(self) -> pa.Table:
         """As rows of SCHEMA."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from strongsim import progress
 from strongsim.kernels.balls import Space
-from strongsim.kernels.center_screen import mark_balls, may_match
+from strongsim.kernels.center_screen import locate_targets, mark_balls, may_match
 from strongsim.kernels.match_graph import MatchGraph
 from strongsim.kernels.simulation import simulate
 from strongsim.kernels.sorting import positions
@@ -40,10 +40,10 @@ def may_gain(wanted: np.ndarray, plan: Plan) -> bool:
 
 def screen_centers(graph: MatchGraph, space: Space, wanted: np.ndarray, plan: Plan, share: Share | None) -> np.ndarray:
     """The share of `wanted`, less centers that can have no match. It is `wanted` itself if too few of all fail."""
-    centers = np.flatnonzero(wanted)
+    centers, targets = np.flatnonzero(wanted), locate_targets(graph, space, len(plan.minimal.nodes))
 
     def screen(some: np.ndarray) -> np.ndarray:
-        passed = may_match(graph, space, plan.needs, plan.rules.central, some, plan.radius)
+        passed = may_match(graph, space, targets, plan.needs, plan.rules.central, some, plan.radius)
         progress.advance(len(some))
         return passed
 

@@ -29,8 +29,9 @@ MIRROR, DIRECTED, UNDIRECTED = -1, 0, 1
 
 # Property columns follow these. No property's column begins with an underscore.
 NODE_COLUMNS = ("node", "id", "label_set", IS_LISTED)
-EDGE_COLUMNS = ("src", "dst", "src_label_set", "dst_label_set", "type")
-EDGE_ORDER = ("src_label_set", "dst_label_set", "src", "dst", "type")  # and then DIRECTION and the properties
+LABEL_PAIR = ("src_label_set", "dst_label_set")  # a graph in memory does without these, since the ends tell them
+EDGE_COLUMNS = ("src", "dst", *LABEL_PAIR, "type")
+EDGE_ORDER = (*LABEL_PAIR, "src", "dst", "type")  # and then DIRECTION and the properties
 
 _ARROW_TYPES = {
     "integer": pa.int64(),

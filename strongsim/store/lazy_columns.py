@@ -12,7 +12,7 @@ import pyarrow as pa
 from strongsim import progress
 from strongsim.arrays import widen_long_text
 from strongsim.machine import side_by_side
-from strongsim.store.catalog import Tables
+from strongsim.store.catalog import EDGE_COLUMNS, LABEL_PAIR, Tables
 from strongsim.store.folders.files import local_path
 from strongsim.store.folders.parquet import open_file, open_parquet
 from strongsim.store.fragments import Store
@@ -38,9 +38,9 @@ class StoredTable:
 
     def __init__(self, store: Store, name: str, outlives: bool) -> None:
         self._store, self._empty, self._lock = store, store.catalog.empty_table(name), threading.Lock()
-        self.column_names: list[str] = self._empty.column_names
+        self.column_names = [each for each in self._empty.column_names if each not in LABEL_PAIR]
         paths = [local_path(store.folder) / part for part in store.parts(name)]
-        fixed = store.catalog.fixed_columns(name)
+        fixed = [each for each in store.catalog.fixed_columns(name) if each not in LABEL_PAIR]
         holds_open = outlives and fixed != self.column_names and len(_open_files) + len(paths) <= _MOST_OPEN
         self._files = {path: open_file(path) if holds_open else None for path in paths}
         _open_files.update(self._files.values() if holds_open else ())
@@ -76,7 +76,7 @@ class StoredTable:
 
 
 def open_tables(store: Store, outlives: bool = False) -> tuple[StoredTable, StoredTable]:
-    """The nodes, by number, and the edges."""
+    """The nodes, by number, and the edges without their LABEL_PAIR."""
     progress.expect(store.catalog.node_count + store.catalog.edge_rows)
     progress.advance(len(nodes := StoredTable(store, "nodes", outlives)))
     progress.advance(len(edges := StoredTable(store, "edges", outlives)))
@@ -89,4 +89,11 @@ def read_all_columns(table: Columns) -> pa.Table:
 
 def read_tables(store: Store) -> Tables:
     nodes, edges = map(read_all_columns, open_tables(store))
-    return Tables(nodes, edges, store.catalog)
+    return Tables(nodes, add_label_pairs(edges, nodes), store.catalog)
+
+
+def add_label_pairs(edges: pa.Table, nodes: Columns) -> pa.Table:
+    label_set = nodes.select(["label_set"])[0]
+    for name, end in zip(LABEL_PAIR, ("src", "dst"), strict=True):
+        edges = edges.add_column(EDGE_COLUMNS.index(name), name, label_set.take(edges[end]))
+    return edges

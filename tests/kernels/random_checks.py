@@ -53,7 +53,8 @@ def check_a_node_without_a_place():
     rules = Rules(*np.ones((2, 2, 1), np.int64), 1, np.empty((0, 4), np.int64))
     space = Space(*neighbour_lists(3, *np.array([[0, 1], [1, 2]], np.int32), True), np.arange(-1, 3, dtype=np.int32))
     center_screen.LIMITS = center_screen.Limits(99, 99, 0)
-    assert not center_screen.may_match(graph, space, Needs.of(rules), 1, np.array([1]), 1)[0]
+    targets = center_screen.locate_targets(graph, space, 1)
+    assert not center_screen.may_match(graph, space, targets, Needs.of(rules), 1, np.array([1]), 1)[0]
 
 
 def check_a_guard():

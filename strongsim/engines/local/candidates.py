@@ -12,7 +12,7 @@ from strongsim.engines.local.index import Index
 from strongsim.filter.pairs import Pairs
 from strongsim.filter.paths import PairsOf, Path, add_paths, list_all_pairs, open_paths
 from strongsim.filter.relation import build_links
-from strongsim.kernels.match_graph import Links
+from strongsim.kernels.match_graph import MatchGraph, assemble
 from strongsim.kernels.sweeps import add_ranges, edges_between, roles_of
 from strongsim.language import Edge
 from strongsim.language.expression_tree import can_fail
@@ -65,10 +65,11 @@ def _counts(index: Index, subquery: Plan) -> np.ndarray:
     return np.bincount(own, minlength=index.catalog.node_count)
 
 
-def candidates(index: Index, plan: Plan) -> tuple[np.ndarray, np.ndarray, Links]:
-    """Nodes, their roles and links."""
+def candidate_graph(index: Index, plan: Plan) -> MatchGraph:
+    """The candidates with their roles and links, which is M and usually little else."""
     sets, found, _ = candidate_pairs(index, plan, partial(list_all_pairs, plan))
-    return *roles_of(sets), build_links(found, index.by_label_pair.type, plan)
+    node, roles = roles_of(sets)
+    return assemble(node, roles, build_links(found, index.by_label_pair.type, plan))  # which can then free the links
 
 
 def candidate_pairs(index: Index, plan: Plan, pairs_of: PairsOf) -> tuple[np.ndarray, list[Pairs], dict[Edge, Path]]:
@@ -99,19 +100,20 @@ def edge_pairs(index: Index, plan: Plan, edge: Edge, sets: np.ndarray, is_counte
     edges, types = index.by_label_pair, plan.type_wanted[plan.kinds.index(edge.kind)]
     may_fail = can_fail(edge.kind.condition, unread_names(plan.edge_operands))
 
-    def between(u: int, v: int) -> np.ndarray:
+    def between(u: int, v: int) -> tuple[np.ndarray, ...]:
         dst_wanted = np.zeros(len(index.catalog.label_sets), np.bool_)
         dst_wanted[plan.label_sets[v]] = True
         # The sites test all edges with these labels, and whether a condition fails must not depend on the engine.
         ends = [np.full_like(sets[u], -1)] * 2 if may_fail else [sets[u], sets[v]]
-        rows = edges_between(edges, plan.label_sets[u], dst_wanted, types, *ends)
-        if edge.kind.condition:
-            values = index.edges.select(plan.edge_columns or ["type"]).take(rows)
-            return rows[plan.edges_meeting(edge.kind.condition, values)]
-        return rows
+        found = edges_between(edges, plan.label_sets[u], dst_wanted, types, *ends)
+        if not edge.kind.condition:
+            return found
+        values = index.edges.select(plan.edge_columns or ["type"]).take(found[2])
+        kept = np.flatnonzero(plan.edges_meeting(edge.kind.condition, values))
+        return tuple(column.take(kept) for column in found)
 
-    rows = back = between(edge.src, edge.dst)
-    if edge.kind.either:
-        back = between(edge.dst, edge.src)
-        back = back[index.directions[back] == DIRECTED] if is_counted or plan.is_for_find else back
+    if not edge.kind.either:
+        return Pairs(edge, *between(edge.src, edge.dst))
+    rows, back = between(edge.src, edge.dst)[2], between(edge.dst, edge.src)[2]
+    back = back[index.directions[back] == DIRECTED] if is_counted or plan.is_for_find else back
     return Pairs.of_rows(edge, edges.src, edges.dst, rows, back)

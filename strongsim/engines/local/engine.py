@@ -11,12 +11,12 @@ import pyarrow.compute as pc
 
 from strongsim import progress
 from strongsim.arrays import starts_of
-from strongsim.engines.local.candidates import candidate_sets, candidates
+from strongsim.engines.local.candidates import candidate_graph, candidate_sets
 from strongsim.engines.local.index import Index
 from strongsim.engines.local.parts import find
 from strongsim.filter.edge_relation import ComparedRows
 from strongsim.filter.paths import drop_unlisted_needs
-from strongsim.filter.relation import build_match_graph, count_roles
+from strongsim.filter.relation import count_roles, refine_to_match_graph
 from strongsim.incremental import result_diff
 from strongsim.incremental.match_diff import Comparison, compare_matches
 from strongsim.incremental.result_diff import Compared
@@ -39,7 +39,7 @@ from strongsim.simulation.matches import Matches
 from strongsim.simulation.ranking import Ranking, weight_rows, weight_source
 from strongsim.simulation.screening import possible_centers
 from strongsim.simulation.union import Collector, relation_of
-from strongsim.store.lazy_columns import read_all_columns
+from strongsim.store.lazy_columns import add_label_pairs, read_all_columns
 
 
 class LocalEngine:
@@ -74,7 +74,7 @@ class LocalEngine:
     def _filter(self, plan: Plan, record: Record) -> tuple[MatchGraph, ComparedRows | None]:
         with record.step("filter"):
             progress.expect(3)  # candidates, their graph and its refinement take about as long each
-            graph = build_match_graph(*candidates(self.index, plan), drop_unlisted_needs(plan))
+            graph = refine_to_match_graph(candidate_graph(self.index, plan), drop_unlisted_needs(plan))
             if not plan.pattern.compared_edges:
                 return graph, None
             edges = self._edges_among(graph.node, plan.compared_columns("edges"))
@@ -140,8 +140,9 @@ class LocalEngine:
         return self.index.nodes.select(["id"])[0].take(np.array(nodes, np.int64)).to_pylist()
 
     def edges_at(self, nodes: np.ndarray, limit: int) -> pa.Table | None:
-        touching = np.logical_or(*self._ends_among(nodes))
-        return read_all_columns(self.index.edges).filter(touching) if np.count_nonzero(touching) <= limit else None
+        if np.count_nonzero(touching := np.logical_or(*self._ends_among(nodes))) > limit:
+            return None
+        return add_label_pairs(read_all_columns(self.index.edges).filter(touching), self.index.nodes)
 
     def _edges_among(self, nodes: np.ndarray, columns: list[str]) -> pa.Table:
         return self.index.edges.select(columns).filter(np.logical_and(*self._ends_among(nodes)))

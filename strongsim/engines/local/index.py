@@ -10,36 +10,42 @@ import pyarrow as pa
 from strongsim.filter.paths import Arcs, LineGraph, PathEdges, build_arcs
 from strongsim.kernels.balls import Scratch
 from strongsim.kernels.sorting import neighbour_lists
-from strongsim.kernels.sweeps import EdgeIndex
+from strongsim.kernels.sweeps import EdgeIndex, find_label_runs
 from strongsim.language import Kind
 from strongsim.language.expression_tree import ITSELF
 from strongsim.planner.pattern_plan import Plan
 from strongsim.search.binding_columns import add_edge_identities, number_edges
-from strongsim.store.catalog import DIRECTION, Catalog, directions
-from strongsim.store.lazy_columns import Columns
+from strongsim.store.catalog import DIRECTION, LABEL_PAIR, Catalog, Tables, directions
+from strongsim.store.lazy_columns import Columns, add_label_pairs, read_all_columns
 
 _KEPT_ARCS = 4
 
 
 class Index:
     def __init__(self, nodes: Columns, edges: Columns, catalog: Catalog) -> None:
-        """The tables are as in `Tables`, and each column of the nodes is in one chunk."""
+        """The tables are as `open_tables` gives them."""
         self.nodes, self.edges, self.catalog = nodes, edges, catalog
         self.spare_scratch: list[Scratch] = []
         self.path_lists: dict[object, Any] = {}  # what `open_paths` keeps
         self._arcs: dict[tuple[Kind, bool], Arcs] = {}
         self._line_graphs: dict[Kind, LineGraph] = {}
 
+    @classmethod
+    def of(cls, tables: Tables) -> "Index":
+        return cls(tables.nodes.combine_chunks(), tables.edges.drop_columns(list(LABEL_PAIR)), tables.catalog)
+
+    def tables(self) -> Tables:
+        nodes = read_all_columns(self.nodes)
+        return Tables(nodes, add_label_pairs(read_all_columns(self.edges), nodes), self.catalog)
+
     @cached_property
     def by_label_pair(self) -> EdgeIndex:
-        src_set, dst_set = (each.to_numpy() for each in self.edges.select(["src_label_set", "dst_label_set"]).columns)
-        changes = np.flatnonzero((src_set[1:] != src_set[:-1]) | (dst_set[1:] != dst_set[:-1])) + 1
-        first = np.concatenate([[0], changes])[: len(src_set)]
-        last = np.append(first[1:], len(src_set))
-        order = np.argsort(src_set[first], kind="stable")
-        runs_of = np.searchsorted(src_set[first[order]], np.arange(len(self.catalog.label_sets) + 1))
         src, dst, types = (each.to_numpy() for each in self.edges.select(["src", "dst", "type"]).columns)
-        return EdgeIndex(src, dst, types, runs_of, dst_set[first[order]], first[order], last[order])
+        first = find_label_runs(src, dst, self.catalog.first_node)
+        src_set, dst_set = (self.catalog.label_set_of(end[first]).astype(np.int32) for end in (src, dst))
+        order, last = np.argsort(src_set, kind="stable"), np.append(first[1:], len(src))
+        runs_of = np.searchsorted(src_set[order], np.arange(len(self.catalog.label_sets) + 1))
+        return EdgeIndex(src, dst, types, runs_of, dst_set[order], first[order], last[order])
 
     @cached_property
     def undirected(self) -> tuple[np.ndarray, np.ndarray]:

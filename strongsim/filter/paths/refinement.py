@@ -6,6 +6,7 @@ from functools import cache, partial
 import numpy as np
 
 from strongsim import progress
+from strongsim.arrays import as_mask
 from strongsim.errors import InputError
 from strongsim.filter.pairs import Pairs, narrow
 from strongsim.filter.paths import automata
@@ -138,7 +139,7 @@ def _fixed_point(found: list[Pairs], paths: list[Path], sets: np.ndarray, plan: 
     cycle, so one leads to a candidate exactly while it holds one, or has a neighbour that still leads to one.
     """
     width = 64 * sets.shape[1]
-    alive = [np.unpackbits(sets.view(np.uint8), bitorder="little").view(bool)]
+    alive = [as_mask(sets)]
     owners, supporters, needs, wanted = (list[np.ndarray]() for _ in range(4))
 
     def add_needs(first: int, count: int, *supports: tuple[np.ndarray, np.ndarray], least: int = 1) -> None:

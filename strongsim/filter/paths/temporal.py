@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strongsim.arrays import members_of, starts_of
+from strongsim.arrays import as_mask, members_of, starts_of
 from strongsim.filter.pairs import Pairs
 from strongsim.filter.paths.line_graph import LineGraph
 from strongsim.filter.paths.plan_rules import may_walk_backwards
@@ -32,7 +32,7 @@ class TemporalPath(Path):
         self, nodes: np.ndarray, targets: np.ndarray, backwards: bool, each: int = EVERY, room: int = ROOM
     ) -> Iterator[tuple[np.ndarray, int]]:
         graph, before = self.line_graph().turned if backwards else self.line_graph(), 0
-        is_wanted = np.unpackbits(targets.view(np.uint8), bitorder="little").view(bool)[: len(graph.arcs.start) - 1]
+        is_wanted = as_mask(targets)[: len(graph.arcs.start) - 1]
         for rows, _, done in reach(graph, self._hops, nodes, is_wanted):
             rows = rows[:, :3]
             if not self._hops[0]:

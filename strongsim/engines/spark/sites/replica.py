@@ -27,8 +27,8 @@ from strongsim.filter.paths import (
     drop_unlisted_needs,
     open_paths,
 )
-from strongsim.filter.relation import build_links, build_match_graph
-from strongsim.kernels.match_graph import Links, MatchGraph
+from strongsim.filter.relation import build_links, refine_to_match_graph
+from strongsim.kernels.match_graph import Links, MatchGraph, assemble
 from strongsim.kernels.sorting import order_by, positions
 from strongsim.kernels.sweeps import roles_of
 from strongsim.language import Edge, Kind
@@ -116,9 +116,9 @@ def filter_replica(plan: Plan, inbox: Inbox, pairs_of: PairsOf | None = None) ->
     order = order_by(numbers(inbox.table(HALO_NODES)["node"]))
     node, roles, fragment = (column[order] for column in inbox.arrays(HALO_NODES)[:3])
     if pairs_of and any(edge.kind.is_path for edge in plan.minimal.edges):
-        graph = build_match_graph(*Replica(plan, inbox).list_links(pairs_of), drop_unlisted_needs(plan))
+        graph = refine_to_match_graph(Replica(plan, inbox).assemble(pairs_of), drop_unlisted_needs(plan))
     else:
-        graph = build_match_graph(node, roles, Links(*inbox.arrays(HALO_LINKS)), plan)
+        graph = refine_to_match_graph(assemble(node, roles, Links(*inbox.arrays(HALO_LINKS))), plan)
     return Filtered(graph, fragment[positions(node, graph.node)])
 
 
@@ -171,12 +171,14 @@ class Replica:
         add_paths(found, self.sets, self._plan, list(paths.values()), pairs_of)
         return paths
 
-    def list_links(self, pairs_of: PairsOf) -> tuple[np.ndarray, np.ndarray, Links]:
-        """The nodes that remain once the paths are walked, their roles, and the links of single edges and of paths."""
+    def assemble(self, pairs_of: PairsOf) -> MatchGraph:
+        """The nodes that remain once the paths are walked, with the links of single edges and of paths."""
         found = self.pairs_from_links([edge for edge in self._plan.minimal.edges if not edge.kind.is_path])
         self.walk(found, pairs_of)
-        links, (at, roles) = build_links(found, numbers(self._links["type"]), self._plan), roles_of(self.sets)
-        return self.node[at], roles, links._replace(src=self.node[links.src], dst=self.node[links.dst])
+        at, roles = roles_of(self.sets)
+        return assemble(at, roles, build_links(found, numbers(self._links["type"]), self._plan))._replace(
+            node=self.node[at]
+        )
 
     def admits(self, kind: Kind, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
         """Whether both ends of some edges, given by their positions, meet a path's condition on nodes."""

@@ -106,7 +106,7 @@ class Properties:
     ) -> tuple[dict[Field, Operand], _Answer]:
         """Finds the properties that a query reads. Its `trial_run` on no rows tells whose meaning it needs."""
         found = {each: self._find(each, table_of(each)) for each in fields}
-        empty = {each: self._without_rows(each) for each in found.values()}
+        empty = {each: self._without_rows(each) for each in dict.fromkeys(found.values())}
         answer = trial_run(without_rows({field: empty[each] for field, each in found.items()}))
         return {field: self._operand(each) for field, each in found.items()}, answer
 

@@ -221,8 +221,9 @@ def plan_search(tree: logical.Operator, setting: Setting, is_result: bool, seede
     read = ex.inputs(*conditions, *physical.reads, *physical.looked_up, *tree.items.values())
     tables = {**setting.tables, **{edge.name: "edges" for edge in match.pattern.edges}}
     operands, no_rows = properties.bind(fields := list(sources_in(*read)), lambda field: tables[field.owner], trial_run)
+    no_ids = catalog.empty_table("nodes")["id"]
     for name in physical.node_columns if len(physical.steps) == 1 else ():  # later parts get them as ids
-        no_rows = no_rows.set_column(no_rows.column_names.index(name), name, catalog.empty_table("nodes")["id"])
+        no_rows = no_rows.set_column(no_rows.column_names.index(name), name, no_ids)
     further = [each for each in fields if operands[each].column not in filtering.subqueries]
     filtering = replace(
         filtering, subqueries=filtering.subqueries | plan_subqueries(further, properties), is_for_find=True

@@ -137,6 +137,10 @@ class Catalog:
         return np.array([self.edge_count - sum(self.type_sizes), *self.type_sizes])
 
     @cached_property
+    def directed_by_type(self) -> np.ndarray:
+        return self.edges_by_type - np.array(self.undirected_sizes or 0)
+
+    @cached_property
     def rows_by_type(self) -> np.ndarray:
         return self.edges_by_type + np.array(self.mirror_sizes or 0)
 

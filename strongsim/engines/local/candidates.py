@@ -112,8 +112,9 @@ def edge_pairs(index: Index, plan: Plan, edge: Edge, sets: np.ndarray, is_counte
         kept = np.flatnonzero(plan.edges_meeting(edge.kind.condition, values))
         return tuple(column.take(kept) for column in found)
 
-    if not edge.kind.either:
+    turns_only_directed = is_counted or plan.is_for_find
+    if not edge.kind.either or (turns_only_directed and not index.catalog.directed_by_type[types].any()):
         return Pairs(edge, *between(edge.src, edge.dst))
     rows, back = between(edge.src, edge.dst)[2], between(edge.dst, edge.src)[2]
-    back = back[index.directions[back] == DIRECTED] if is_counted or plan.is_for_find else back
+    back = back[index.directions[back] == DIRECTED] if turns_only_directed else back
     return Pairs.of_rows(edge, edges.src, edges.dst, rows, back)

@@ -12,6 +12,7 @@ import strongsim
 from strongsim.engines.spark.runtime.session import start
 
 NODES = 1_000_000
+_BEYOND_A_TASK = "random, beyond a task"  # its edges are twice --task-limit, so that supersteps walk them
 
 
 def run(bench: Bench) -> None:
@@ -29,6 +30,9 @@ def _shapes() -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray, str, st
         yield f"chain, {model}", node % 2 == 1, node[:-1], node[1:], "(a:A)-->(b:B)-->(a)", model
     yield "chain, a path along it", node == NODES - 1, node[:-1], node[1:], "(a:A)-[*]->(b:B)", "dual"
     yield "chain, a path back to its start", node < 0, node[:-1], node[1:], "(a:A)-[*]->(a)", "strict"
+    src, dst = np.random.default_rng(0).integers(NODES, size=(2, 4 * NODES))
+    yield f"{_BEYOND_A_TASK}, cycles", node < 0, src, dst, "(a)-[*]->(a)", "strict"
+    yield f"{_BEYOND_A_TASK}, a count", node % 2 == 1, src, dst, "(a:A)-[*]->(b:B) WHERE count(a PER b) >= 3", "dual"
 
 
 def _rows(bench: Bench) -> Iterator[list[Any]]:
@@ -39,9 +43,9 @@ def _rows(bench: Bench) -> Iterator[list[Any]]:
         nodes = pa.table({"id": np.arange(NODES), "label": np.where(is_b, "B", "A")})
         edges = pa.table({"src": src, "dst": dst}).group_by(["src", "dst"]).aggregate([])
         expected, local = _timed(strongsim.load(nodes, edges, engine="local"), pattern, model)
-        manifest, spread = _timed(
-            strongsim.load(nodes, edges, spark=spark, fragments=4, gather_limit=0), pattern, model
-        )
+        limit = len(src) // 2 if name.startswith(_BEYOND_A_TASK) else None
+        on_spark = strongsim.load(nodes, edges, spark=spark, fragments=4, gather_limit=0, task_limit=limit)
+        manifest, spread = _timed(on_spark, pattern, model)
         check(f"{name} on Spark against the local engine", manifest["counts"], expected["counts"])
         work = len(manifest["exchanges"]), sum(site["tasks"] for site in manifest["sites"])
         yield [name, expected["counts"]["matches"], f"{local:.1f}", f"{spread:.1f}", *work]

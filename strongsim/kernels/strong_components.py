@@ -37,6 +37,19 @@ def _strong_components(start: Int64s, neighbour: Int32s, cursor: Int64s, room: I
                 component[unfinished[waiting]] = v
 
 
+@kernel
+def pass_on_least(start: Int64s, neighbour: Int32s, seeds: Int64s, label: Int64s, stack: Int32s) -> None:
+    """Lowers each node's label to that of any seed that reaches it. The seeds come in the order of their labels."""
+    for seed in seeds:
+        stack[0], depth = seed, 1
+        while depth:
+            depth -= 1
+            v = stack[depth]
+            for e in range(start[v], start[v + 1]):
+                if label[neighbour[e]] > label[seed]:
+                    label[neighbour[e]], stack[depth], depth = label[seed], neighbour[e], depth + 1
+
+
 def strike_unsupported(
     alive: np.ndarray, owner: np.ndarray, least: np.ndarray, start: np.ndarray, supports: np.ndarray
 ) -> None:

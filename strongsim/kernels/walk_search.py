@@ -69,15 +69,29 @@ def walks(
     return found[:rows], search
 
 
-def explore(graph: Walkable, seeds: Seeds, first: int, room: int, marks: np.ndarray) -> tuple[np.ndarray, int]:
-    """The same for all that the searches reach anew, as rows of (search, node, states, hops)."""
+def explore(
+    graph: Walkable, seeds: Seeds, first: int, room: int, marks: np.ndarray, vacancies: np.ndarray
+) -> tuple[np.ndarray, int]:
+    """The same for all that the searches reach anew, as rows of (search, node, states, hops).
+
+    Unless it is empty, `vacancies` has by [node, state] how many more searches may pass. The marks must then have
+    the states that have none, as `marks_without` gives them, and they gain those that fill up.
+    """
     nobody, found = np.zeros(len(marks) // 64 + 1, np.int64), np.empty((0, 3), np.int32)
     for log in _logs(marks):
         reached = np.empty((room + len(log), 4), np.int64)
-        rows, search = _explore(graph, seeds, first, nobody, room, marks, log, found, reached)
+        rows, search = _explore(graph, seeds, first, nobody, room, marks, vacancies, log, found, reached)
         if search > first or search == len(seeds.start) - 1:
             break
     return reached[:rows], search
+
+
+def marks_without(graph: Walkable, vacancies: np.ndarray) -> np.ndarray:
+    """The same as `marks_for`, in which the states without a vacancy count as seen."""
+    marks = marks_for(graph)
+    if len(vacancies):
+        marks[:, _SEEN] = (vacancies <= 0) @ (1 << np.arange(vacancies.shape[1]))
+    return marks
 
 
 def trace(
@@ -151,6 +165,7 @@ def _explore(
     nobody: Int64s,
     room: int,
     marks: Int64Table,
+    vacancies: Int64Table,
     log: Int64Table,
     found: Int32Table,
     reached: Int64Table,
@@ -159,6 +174,11 @@ def _explore(
     while search < len(seeds.start) - 1 and rows < room and effort < _EFFORT:
         size, hits, edges = _search(graph, seeds, search, nobody, 1, marks, log, found)
         _clear(seeds, search, log, size, marks)
+        if len(vacancies):
+            for row in range(1, size):
+                _occupy(log[row, _NODE], log[row, _STATES] * (hits != _NO_ROOM), vacancies, marks)
+            for at in range(seeds.start[search], seeds.start[search + 1]):
+                _occupy(seeds.node[at], 0, vacancies, marks)
         if hits == _NO_ROOM:
             break
         for row in range(1, size):
@@ -377,6 +397,14 @@ def _degree(graph: Walkable, node: Any) -> Any:
     for move in range(len(graph.start)):
         degree += graph.start[move, node + 1] - graph.start[move, node]
     return degree
+
+
+@inline
+def _occupy(node: Any, states: Any, vacancies: np.ndarray, marks: np.ndarray) -> None:
+    """Takes a vacancy of some states of a node, and marks again all its states that have none."""
+    for state in range(vacancies.shape[1]):
+        vacancies[node, state] -= states >> state & 1
+        marks[node, _SEEN] |= bit(state) * (vacancies[node, state] <= 0)
 
 
 @inline

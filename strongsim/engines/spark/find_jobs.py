@@ -50,7 +50,8 @@ _Job = Callable[["_Task", StructType, str], int]
 
 def find(coordinator: Coordinator, plan: FindPlan) -> Found:
     sites, found = coordinator.sites, Candidates(plan.filter, coordinator.sites.stored.catalog)
-    load = Workload(coordinator, found, search_inputs.list_side_inputs(sites, plan, found))
+    side_inputs = search_inputs.list_side_inputs(sites, plan, found)
+    load = Workload(coordinator, found, side_inputs, needs_lengths=bool(plan.match.named_chains))
     ways = {
         Placement.DRIVER: partial(_find_on_driver, plan),
         Placement.REPLICATED: partial(_find_replicated, plan),

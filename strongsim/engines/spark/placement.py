@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import partial
 from typing import TypeVar
 
 from strongsim.engines.spark.runtime.exchange import Messages
@@ -11,9 +10,10 @@ from strongsim.engines.spark.runtime.failures import OUT_OF_MEMORY, find_size_fa
 from strongsim.engines.spark.runtime.memory import FEWEST_ROWS
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.coordinator import Coordinator, Sent
+from strongsim.engines.spark.sites.filter_start import filter_in_one_task, filter_in_partitions
 from strongsim.engines.spark.sites.halos import SideInput
 from strongsim.engines.spark.sites.replica import all_candidates
-from strongsim.engines.spark.sites.site_filter import SiteFilter, filter_in_one_task, filter_in_partitions
+from strongsim.engines.spark.sites.site_filter import SiteFilter
 from strongsim.errors import TooLargeError
 from strongsim.store.scan import estimate_rows
 
@@ -36,6 +36,7 @@ class Workload:
     candidates: Candidates
     side_inputs: Sequence[SideInput] = ()  # what a replica needs beside the candidates
     source_stride: int = 1  # for a sample, paths start only at the nodes whose numbers this divides
+    needs_lengths: bool = False  # of its paths' walks
     site_filter: SiteFilter | None = None  # once it has started
 
     @property
@@ -84,8 +85,11 @@ class Workload:
         found, limit = self.candidates, self.coordinator.sites.work.task_limit
         in_one_task |= bool(found.paths) and found.most_rows <= limit and not self.is_walked_by_search
         in_one_task |= self.needs_one_filter and found.most_rows <= limit
-        start = filter_in_one_task if in_one_task else partial(filter_in_partitions, source_stride=self.source_stride)
-        self.site_filter = self.site_filter or start(self.coordinator, found)
+        self.site_filter = self.site_filter or (
+            filter_in_one_task(self.coordinator, found)
+            if in_one_task
+            else filter_in_partitions(self.coordinator, found, self.source_stride, self.needs_lengths)
+        )
         return self.site_filter
 
 

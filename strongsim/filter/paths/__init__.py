@@ -15,7 +15,9 @@ from strongsim.filter.paths.plan_rules import (
     may_walk_backwards,
     path_links,
     reach_beyond_ball,
+    repeated_part,
     too_many_pairs,
+    unlisted_paths,
     walks_give_same_ends,
 )
 from strongsim.filter.paths.refinement import PairsOf, add_paths, list_all_pairs, open_paths
@@ -23,3 +25,4 @@ from strongsim.filter.paths.temporal_trails import TemporalLister
 from strongsim.filter.paths.trails import TrailLister, Trails, Wanted, build_arcs
 from strongsim.filter.paths.walks import EVERY, Path
 from strongsim.kernels.trail_search import Arcs
+from strongsim.kernels.walk_search import NO_WALK

@@ -8,7 +8,7 @@ from strongsim.errors import InputError, TaskLimitError, printable, suppress_war
 from strongsim.kernels.match_graph import Links
 from strongsim.language import Edge, Kind, MatchClause
 from strongsim.language.expression_tree import FIRST, ITSELF, PREVIOUS, Comparison, Field, conjuncts, owners_in
-from strongsim.language.regular import Regular, steps_in, wanted_types
+from strongsim.language.regular import Regular, Repeat, steps_in, wanted_types
 from strongsim.planner.pattern_plan import Plan
 from strongsim.planner.pattern_planner import sets_with
 from strongsim.store.catalog import NO_TYPE, Catalog
@@ -17,6 +17,11 @@ from strongsim.store.catalog import NO_TYPE, Catalog
 def may_be_empty(edge: Edge) -> bool:
     """Whether it is a path that a walk of no edges satisfies, so that its two ends may be one node."""
     return edge.kind.hops is not None and not edge.kind.hops[0]
+
+
+def repeated_part(path: Edge) -> Regular | None:
+    """What a path repeats without an upper bound, if that is all it does. Its walks in a row are then one walk."""
+    return walk.part if isinstance(walk := path.kind.walk, Repeat) and walk.high is None else None
 
 
 def may_walk_backwards(path: Edge) -> bool:

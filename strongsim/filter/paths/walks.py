@@ -10,12 +10,12 @@ from strongsim.arrays import bit_set, members_of, starts_of
 from strongsim.errors import InputError
 from strongsim.filter.pairs import Pairs
 from strongsim.filter.paths.automata import product_edges, product_size, states_in
+from strongsim.filter.paths.plan_rules import repeated_part
 from strongsim.kernels.sorting import neighbour_lists, order_by
 from strongsim.kernels.strong_components import strong_components
 from strongsim.kernels.sweeps import count_members
 from strongsim.kernels.walk_search import NO_WALK, Seeds, Walkable, marks_for, shortest_walks, trace, walks
 from strongsim.language import Edge
-from strongsim.language.regular import Repeat
 from strongsim.machine import CORES, checkpoint, side_by_side
 
 EVERY = 1 << 31  # of the ends of one source
@@ -93,10 +93,10 @@ class Path:
 
     def cycles(self, sets: np.ndarray) -> Pairs:
         """Lists only the pairs whose two ends are one node. Their lengths are NO_WALK where none was needed."""
-        nodes, walk = members_of(sets[self.edge.src]), self.edge.kind.walk
+        nodes = members_of(sets[self.edge.src])
         if self.edge.kind.is_unbounded and len(nodes) > _SAMPLE and product_size(self.graph(False)) < MOST_PRODUCT:
             nodes = nodes[self._on_repeated_walks()[nodes]]
-            if isinstance(walk, Repeat) and walk.high is None:  # several of its walks in a row are then one
+            if repeated_part(self.edge):
                 return Pairs(self.edge, nodes, nodes.copy(), np.full_like(nodes, NO_WALK))
         has_walk = (hops := self.lengths(nodes, nodes)) != NO_WALK
         return Pairs(self.edge, nodes[has_walk], nodes[has_walk], hops[has_walk])

@@ -104,6 +104,9 @@ class MatchPartition:
         yield NODES.to(self.here, **nodes, roles=roles)
         yield ENTRIES.to(self.here, neighbour=neighbour, relation=relation, hops=hops, type=types)
 
+    def own_nodes_in(self, role: int) -> np.ndarray:
+        return self.graph.node[self.adjacency.own & (self.graph.roles >> role & 1 != 0)]
+
     def own_links(self) -> tuple[Links, np.ndarray, np.ndarray]:
         """The links whose source is an own node, and the positions of their two ends."""
         return self.graph.links_from(self.adjacency.own)
@@ -141,10 +144,16 @@ class GraphPartition:
 
 
 def links_to_both_ends(links: Links, src_partition: np.ndarray, dst_partition: np.ndarray) -> Iterator[Message]:
-    table = pa.table(links._asdict() | {"src_partition": src_partition, "dst_partition": dst_partition})
+    ends = {"src_partition": src_partition, "dst_partition": dst_partition}
+    return to_both_ends(LINKS, pa.table(links._asdict() | ends))
+
+
+def to_both_ends(kind: MessageType, edges: pa.Table) -> Iterator[Message]:
+    """Sends each row to its `src_partition`, and to its `dst_partition` if that is another."""
+    src_partition, dst_partition = (edges[name].to_numpy() for name in ("src_partition", "dst_partition"))
     is_cut = src_partition != dst_partition
-    yield LINKS.to(src_partition, table)
-    yield LINKS.to(dst_partition[is_cut], table.filter(pa.array(is_cut)))
+    yield kind.to(src_partition, edges)
+    yield kind.to(dst_partition[is_cut], edges.filter(pa.array(is_cut)))
 
 
 def edge_ends(partitioning: Partitioning, rows: pa.Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -157,10 +166,10 @@ def graph_partitions(coordinator: Coordinator, plan: Plan) -> Messages:
     """Persists the edges of G on which the plan's distances may depend. A cut edge is sent to its target too."""
     partitioning, found = coordinator.sites.partitioning, Candidates(plan, coordinator.sites.stored.catalog)
 
-    def to_both_ends(here: int, rows: pa.Table) -> Iterator[Message]:
+    def send(here: int, rows: pa.Table) -> Iterator[Message]:
         src, dst, there = edge_ends(partitioning, found.keep_within(rows))
         cut = np.flatnonzero(there != here)
         yield EDGES.to(here, own=src, other=dst, partition=there)
         yield EDGES.to(there[cut], own=dst[cut], other=src[cut], partition=np.full(len(cut), here, np.int32))
 
-    return coordinator.persist(coordinator.scan("measure", found.measuring_edges("dst_fragment"), to_both_ends))
+    return coordinator.persist(coordinator.scan("measure", found.measuring_edges("dst_fragment"), send))

@@ -6,15 +6,12 @@ from functools import cached_property, partial
 import numpy as np
 import pyarrow as pa
 
-from strongsim.arrays import distinct, numbers
+from strongsim.arrays import distinct
 from strongsim.engines.spark.runtime.exchange import Messages, Spread
 from strongsim.engines.spark.runtime.messages import DRIVER, Inbox, Message, MessageType
 from strongsim.engines.spark.sites import component_mover
 from strongsim.engines.spark.sites.candidates import Candidates
-from strongsim.engines.spark.sites.compared_rows import list_compared_rows
 from strongsim.engines.spark.sites.coordinator import Coordinator
-from strongsim.engines.spark.sites.halos import HALO_NODES
-from strongsim.engines.spark.sites.partition_map import Partitioning
 from strongsim.engines.spark.sites.partition_state import (
     CANDIDATES,
     CHANGED,
@@ -23,11 +20,7 @@ from strongsim.engines.spark.sites.partition_state import (
     NODES,
     REMOVALS,
     MatchPartition,
-    links_to_both_ends,
 )
-from strongsim.engines.spark.sites.replica import all_candidates, filter_in_task
-from strongsim.engines.spark.sites.walk_supersteps import walk_to_links
-from strongsim.filter.paths import check_plain_steps, drop_unlisted_needs, list_all_pairs
 from strongsim.filter.relation import count_roles
 from strongsim.kernels.match_graph import Links, Rules, assemble
 from strongsim.kernels.sorting import positions
@@ -91,7 +84,16 @@ class SiteFilter:
 
     def refine_fully(self) -> None:
         """Leaves exactly M."""
-        while self._removals and self._record.rounds < self._depth + _PATIENCE:
+        self._refine_until(self._depth + _PATIENCE)
+
+    def remove(self, removals: Messages) -> None:
+        """Takes roles from the partitions' own nodes, and then leaves exactly the largest relation within the rest."""
+        self._refine(removals)
+        self._refine_until(self._record.rounds + self._depth + _PATIENCE)
+
+    def _refine_until(self, rounds: int) -> None:
+        """What is left after so many supersteps is done by moving components together."""
+        while self._removals and self._record.rounds < rounds:
             self._refine()
         if self._removals:
             mover = component_mover.Mover(self._coordinator, self._found.plan.rules)
@@ -116,9 +118,9 @@ class SiteFilter:
         self._persisted = self._persisted or self._coordinator.persist(self._assembled)
         return self._persisted
 
-    def _refine(self) -> None:
+    def _refine(self, *further: Messages) -> None:
         """Removals ripple as far as the pattern is deep in any case, so those supersteps are one plan."""
-        changes, count = self._sent.only(CHANGED, REMOVALS), max(1, self._depth + 1 - self._record.rounds)
+        changes, count = sum(further, self._sent.only(CHANGED, REMOVALS)), max(1, self._depth + 1 - self._record.rounds)
         for left in reversed(range(count)):
             handle = partial(_refine, self._found.plan, not left)
             changes = self._coordinator.superstep("filter", handle, self._assembled_state(), changes)
@@ -197,48 +199,3 @@ def _counts(part: MatchPartition, plan: Plan) -> Iterator[Message]:
     yield _role_counts(part.graph.roles[own], plan)
     links = np.diff(part.graph.start)[own].sum() / 2  # each has an entry at both its ends
     yield _ROWS_LEFT.to(DRIVER, rows=[np.count_nonzero(own) + links])
-
-
-def filter_in_one_task(coordinator: Coordinator, found: Candidates) -> SiteFilter:
-    """One task filters all candidates, and then sends each partition its part of M."""
-    rows = [
-        coordinator.scan("filter", each.scan, each.to_one_task)
-        for each in (*all_candidates(found), *list_compared_rows(found))
-    ]
-    alone = partial(_filter_alone, found, coordinator.sites.partitioning)
-    filtered = coordinator.superstep("filter", alone, *rows, spread=coordinator.spread(1))
-    left = Candidates(drop_unlisted_needs(found.plan), coordinator.sites.stored.catalog)
-    return SiteFilter(coordinator, left, filtered)
-
-
-def filter_in_partitions(coordinator: Coordinator, found: Candidates, source_stride: int) -> SiteFilter:
-    """Paths start only at the nodes whose numbers `source_stride` divides."""
-    sites, scan = coordinator.sites, partial(coordinator.scan, "filter")
-    check_plain_steps(found.plan, sites.work.task_limit)
-    counts = count_candidates(coordinator, found) if found.paths else []
-    paths = [walk_to_links(coordinator, found, path, counts, source_stride) for path in found.paths]
-    nodes = scan(found.nodes(), partial(_candidate_nodes, found))
-    links = scan(found.edges("dst_fragment"), partial(_candidate_links, found, sites.partitioning))
-    return SiteFilter(coordinator, found, sum(paths, nodes + links))
-
-
-def _candidate_nodes(found: Candidates, here: int, rows: pa.Table) -> Iterator[Message]:
-    rows = rows if found.plan.within is None else rows.filter(found.plan.is_within(numbers(rows["node"])))
-    node = numbers(rows["node"])
-    known = found.roles_by_label(node)
-    yield CANDIDATES.to(here, node=node, roles=found.roles(rows), known_roles=known, origin=np.full_like(node, here))
-
-
-def _candidate_links(found: Candidates, partitioning: Partitioning, here: int, rows: pa.Table) -> Iterator[Message]:
-    links, source_rows = found.links(rows)
-    there = partitioning.of(links.dst, rows["dst_fragment"].to_numpy()[source_rows])
-    return links_to_both_ends(links, np.full_like(there, here), there)
-
-
-def _filter_alone(found: Candidates, partitioning: Partitioning, here: int, inbox: Inbox) -> Iterator[Message]:
-    if HALO_NODES in inbox:
-        graph, fragment, _ = filter_in_task(found.plan, inbox, partial(list_all_pairs, found.plan))
-        home, known = partitioning.of(graph.node, fragment), found.roles_by_label(graph.node)
-        yield CANDIDATES.to(home, node=graph.node, roles=graph.roles, known_roles=known, origin=home)
-        links, src, dst = graph.links_from(np.ones(len(home), bool))
-        yield from links_to_both_ends(links, home[src], home[dst])

@@ -20,11 +20,12 @@ from strongsim.engines.spark.runtime.messages import Inbox, Message, MessageType
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.coordinator import Coordinator
 from strongsim.engines.spark.sites.partition_map import Partitioning
-from strongsim.engines.spark.sites.partition_state import LINKS, edge_ends, links_to_both_ends
+from strongsim.engines.spark.sites.partition_state import LINKS, REMOVALS, MatchPartition, edge_ends, links_to_both_ends
 from strongsim.errors import InputError, printable
 from strongsim.filter.paths import PartitionWalker, path_links, too_many_pairs
 from strongsim.kernels.sorting import order_by, positions
 from strongsim.language import Edge
+from strongsim.planner.pattern_plan import role_mask
 
 MOST_SUPERSTEPS = 64  # for one path; a bounded one needs no more
 
@@ -39,7 +40,7 @@ def walk_to_links(
 ) -> Messages:
     """Links, each sent to the partitions of both its ends. Walks start at the end that has fewer candidates."""
     walker = _Walker(found, path, role_counts[path.dst] < role_counts[path.src], source_stride)
-    sent = coordinator.run(coordinator.superstep("filter", walker.links, _run_walks(coordinator, walker)))
+    sent = coordinator.run(coordinator.superstep("filter", walker.links, _walk_from_candidates(coordinator, walker)))
     walker.check_size(sent.rows(LINKS) // 2)
     return sent.only(LINKS)
 
@@ -48,7 +49,9 @@ def reached_nodes(
     coordinator: Coordinator, found: Candidates, path: Edge, backwards: bool, is_alone: bool
 ) -> DataFrame:
     """The nodes with the labels of a path's one end that any candidate of its other end reaches, by one search."""
-    walked = _run_walks(coordinator, walker := _Walker(found, path, backwards, as_one=True, is_alone=is_alone))
+    walked = _walk_from_candidates(
+        coordinator, walker := _Walker(found, path, backwards, as_one=True, is_alone=is_alone)
+    )
 
     def nodes(_: int, inbox: Inbox) -> Batches:
         yield pa.record_batch({"node": distinct(inbox.arrays(_WALKED)[2][walker.accepted_rows(inbox)])})
@@ -59,23 +62,51 @@ def reached_nodes(
     return coordinator.sites.work.keep(frame)  # now, since the walks' files go with the last reference to them
 
 
-def _run_walks(coordinator: Coordinator, walker: "_Walker") -> Messages:
-    """All walks, at the partitions of their ends."""
-    found, partitioning = walker.found, coordinator.sites.partitioning
-    scan = found.path_edges("dst_fragment", kinds=[walker.path.kind])
-    moves = coordinator.persist(coordinator.scan("filter", scan, partial(walker.moves, partitioning)))
-    walking, walked, rows = coordinator.scan("filter", found.nodes(), walker.empty_walks), Messages(), 0
+class PathSweep:
+    """Walks one way along an unbounded path, from all nodes that still play the role at one end.
+
+    It lists no pairs: a node is passed by as many sources as the path's count asks, or by one.
+    """
+
+    def __init__(self, coordinator: Coordinator, found: Candidates, path: Edge, backwards: bool) -> None:
+        self._coordinator, least = coordinator, max(path.least[not backwards], 1)
+        self._walker = _Walker(found, path, backwards, as_one=least == 1, most_sources=least)
+        self._moves, self.role = _persist_moves(coordinator, self._walker), self._walker.near_role
+
+    def find_removals(self, partitions: Messages) -> Messages | None:
+        """Plans REMOVALS for the nodes at the other end that too few reach. None if walks cross too many cuts."""
+        superstep = partial(self._coordinator.superstep, "filter")
+        walked = _run_walks(self._coordinator, self._walker, self._moves, superstep(self._walker.from_role, partitions))
+        return None if walked is None else superstep(self._walker.removals, partitions, walked)
+
+
+def _persist_moves(coordinator: Coordinator, walker: "_Walker") -> Messages:
+    scan = walker.found.path_edges("dst_fragment", kinds=[walker.path.kind])
+    return coordinator.persist(coordinator.scan("filter", scan, partial(walker.moves, coordinator.sites.partitioning)))
+
+
+def _walk_from_candidates(coordinator: Coordinator, walker: "_Walker") -> Messages:
+    moves, found = _persist_moves(coordinator, walker), walker.found
+    walked = _run_walks(coordinator, walker, moves, coordinator.scan("filter", found.nodes(), walker.from_candidates))
+    if walked is None:
+        raise InputError(
+            f"The walks of {printable(found.plan.written(walker.path))} cross between partitions more than "
+            f"{MOST_SUPERSTEPS} times. Ways out: an upper bound, a --task-limit that holds all edges of the path's "
+            "types, or an import with --partitioner metis or range, which keeps chains together."
+        )
+    return walked
+
+
+def _run_walks(coordinator: Coordinator, walker: "_Walker", moves: Messages, walking: Messages) -> Messages | None:
+    """All walks, at the partitions of their ends, unless they need more than MOST_SUPERSTEPS."""
+    walked, rows = Messages(), 0
     for _ in range(MOST_SUPERSTEPS):
         sent = coordinator.run(coordinator.superstep("filter", walker.walk_on, moves, walking, walked))
         walked, rows = walked + sent.only(_WALKED), rows + sent.rows(_WALKED)
-        walker.check_size((rows + sent.rows(_WALKS)) // partitioning.count)
+        walker.check_size((rows + sent.rows(_WALKS)) // coordinator.sites.partitioning.count)
         if not (walking := sent.only(_WALKS)):
             return walked
-    raise InputError(
-        f"The walks of {printable(found.plan.written(walker.path))} cross between partitions more than "
-        f"{MOST_SUPERSTEPS} times. Ways out: an upper bound, a --task-limit that holds all edges of the path's types, "
-        "or an import with --partitioner metis or range, which keeps chains together."
-    )
+    return None
 
 
 @dataclass(frozen=True)
@@ -88,10 +119,19 @@ class _Walker:
     source_stride: int = 1  # walks start at the nodes whose numbers this divides
     as_one: bool = False  # all walks count as from one source, so that a node is reached once in each state
     is_alone: bool = False  # the first partition gets all edges, so that no walk crosses a cut
+    most_sources: int = 0  # unless it is 0, so many that reach a node in a state are enough, and hops do not matter
+
+    @property
+    def near_role(self) -> int:
+        return self.path.dst if self.backwards else self.path.src
+
+    @property
+    def far_role(self) -> int:
+        return self.path.src if self.backwards else self.path.dst
 
     @cached_property
     def _search(self) -> PartitionWalker:
-        return PartitionWalker(self.path, self.found.plan, self.backwards)
+        return PartitionWalker(self.path.kind.walk, self.found.plan, self.backwards)
 
     def moves(self, partitioning: Partitioning, here: int, rows: pa.Table) -> Iterator[Message]:
         (src, dst, there), meets = edge_ends(partitioning, rows), self.found.plan.edges_of_kind(self.path.kind, rows)
@@ -103,13 +143,17 @@ class _Walker:
             else:
                 yield _MOVES.to(here, move=move, near=src[own], far=dst[own], far_partition=there[own])
 
-    def empty_walks(self, here: int, rows: pa.Table) -> Iterator[Message]:
-        role = self.path.dst if self.backwards else self.path.src
-        node = numbers(rows["node"])[self.found.roles(rows) >> role & 1 != 0]
-        node = node[node % self.source_stride == 0]
+    def from_candidates(self, here: int, rows: pa.Table) -> Iterator[Message]:
+        node = numbers(rows["node"])[self.found.roles(rows) >> self.near_role & 1 != 0]
+        yield self._empty_walks(here, node[node % self.source_stride == 0])
+
+    def from_role(self, here: int, inbox: Inbox) -> Iterator[Message]:
+        yield self._empty_walks(here, MatchPartition.opened(here, inbox).own_nodes_in(self.near_role))
+
+    def _empty_walks(self, here: int, node: np.ndarray) -> Message:
         here, source, hops = 0 if self.is_alone else here, node * (not self.as_one), np.zeros_like(node)
         states, home = np.full(len(node), self._search.initial_states), np.full_like(node, here)
-        yield _WALKS.to(here, source=source, source_partition=home, end=node, states=states, hops=hops)
+        return _WALKS.to(here, source=source, source_partition=home, end=node, states=states, hops=hops)
 
     def walk_on(self, here: int, inbox: Inbox) -> Iterator[Message]:
         if _WALKS not in inbox:
@@ -122,7 +166,12 @@ class _Walker:
         node, count = distinct(np.concatenate([end, near, far])), 0
         partition, (near, far, end) = np.full_like(node, here), (positions(node, each) for each in (near, far, end))
         partition[far] = there
-        for longer in self._search.extend(len(node), (move, near, far), (source, end, states, hops), is_of_use.sum()):
+        vacancies = None
+        if self.most_sources:
+            at, hops = positions(node, walked[2]), np.zeros_like(hops)
+            vacancies = self._search.count_vacancies(len(node), self.most_sources, at[at >= 0], walked[3][at >= 0])
+        moves, seeds = (move, near, far), (source, end, states, hops)
+        for longer in self._search.extend(len(node), moves, seeds, is_of_use.sum(), vacancies):
             source, at, states, hops = longer
             self.check_size(count := count + len(at))
             home = new[1][first][np.searchsorted(sources, source)]
@@ -134,7 +183,7 @@ class _Walker:
     def accepted_rows(self, inbox: Inbox) -> np.ndarray:
         """The rows of the walks that the automaton accepts, and whose ends have the labels that they must."""
         _, _, end, states, _ = inbox.arrays(_WALKED)
-        may_end = self.found.roles_by_label(end) >> (self.path.src if self.backwards else self.path.dst) & 1 != 0
+        may_end = self.found.roles_by_label(end) >> self.far_role & 1 != 0
         return np.flatnonzero(may_end & self._search.accepts(states))
 
     def links(self, here: int, inbox: Inbox) -> Iterator[Message]:
@@ -146,6 +195,13 @@ class _Walker:
         links = path_links(self.path, src, dst, hops[rows], self.found.plan)
         return links_to_both_ends(links, src_partition, dst_partition)
 
+    def removals(self, here: int, inbox: Inbox) -> Iterator[Message]:
+        (source, _, end, _, _), rows = inbox.arrays(_WALKED), self.accepted_rows(inbox)
+        ends, sources = np.unique(np.unique(end[rows].astype(np.int64) << 32 | source[rows]) >> 32, return_counts=True)
+        node = MatchPartition.opened(here, inbox).own_nodes_in(self.far_role)
+        node = node[positions(ends[sources >= self.most_sources].astype(np.int32), node) < 0]
+        yield REMOVALS.to(here, node=node, roles=np.full(len(node), ~role_mask([self.far_role])))
+
     def check_size(self, pairs: int) -> None:
-        if pairs > self.found.plan.interim_rows and not self.as_one:
+        if pairs > self.found.plan.interim_rows and not self.as_one and not self.most_sources:
             raise too_many_pairs(self.path, self.found.plan)

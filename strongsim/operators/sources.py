@@ -16,8 +16,8 @@ from strongsim.arrays import expand_runs, one_chunk, starts_of, widen_long_text
 from strongsim.errors import printable
 from strongsim.expressions.comparisons import equality_key
 from strongsim.expressions.evaluator import Evaluator, restore_meaning
-from strongsim.expressions.lists import Lists, as_bytes, common_type, comparable
-from strongsim.expressions.values.column import Values
+from strongsim.expressions.lists import Lists, as_bytes, common_type, comparable, storable_type
+from strongsim.expressions.values.column import Column, Values
 from strongsim.kernels.sorting import order_by
 from strongsim.language import expression_tree as ex
 from strongsim.language.printer import value_text
@@ -27,6 +27,9 @@ from strongsim.operators.part import Part
 from strongsim.planner import logical
 
 ONE_ROW = pa.table({"_": [True]})
+
+_UNTYPED: dict[ex.Expression, pa.DataType] = {ex.literal(None): pa.null()}
+_UNTYPED |= dict.fromkeys([ex.ListOf(()), ex.Constant([], "[]")], pa.list_(pa.null()))
 
 _BATCH, _BATCH_BYTES = 1 << 16, 32 << 20
 
@@ -146,25 +149,27 @@ def unwind(part: Part, rows: pa.Table) -> Iterator[pa.Table]:
 
 
 def union_schema(part: Part, branches: Sequence[pa.Schema]) -> pa.Schema:
-    """The columns into which those of all branches fit. A column that is only ever null fits any."""
+    """The columns into which those of all branches fit. A column that is only ever null fits any, and [] any list."""
     fields = []
     for name in branches[0].names:
-        is_null = (each.tree.items[name] == ex.literal(None) for each in part.inputs)
-        kinds = [each.field(name).type for each, is_unknown in zip(branches, is_null, strict=True) if not is_unknown]
+        written = (_UNTYPED.get(each.tree.items[name]) for each in part.inputs)
+        kinds = [each.field(name).type if kind is None else kind for each, kind in zip(branches, written, strict=True)]
         what = next(value_text(read) for read, own in part.physical.names.items() if own == name)
-        fields.append((name, common_type(f"The column {printable(what)} of UNION", kinds or [pa.string()])))
+        fields.append((name, storable_type(common_type(f"The column {printable(what)} of UNION", kinds))))
     return pa.schema(fields)
 
 
 def unite(part: Part, schema: pa.Schema, rows: pa.Table) -> pa.Table:
     """Takes some rows of a branch."""
-    columns = [
-        pa.nulls(len(rows), field.type)
-        if rows[field.name].null_count == len(rows)
-        else rows[field.name].cast(field.type, safe=False)
-        for field in schema
-    ]
-    return part.physical.first(part.evaluator(pa.table(columns, schema)))
+
+    def convert(column: pa.ChunkedArray, kind: pa.DataType) -> Column:
+        if column.null_count == len(rows):
+            return pa.nulls(len(rows), kind)
+        if pa.types.is_list(kind) and not column.null_count and not len(pc.list_flatten(column)):
+            return pa.repeat(pa.scalar([], kind), len(rows))
+        return column.cast(kind, safe=False)
+
+    return part.physical.first(part.evaluator(pa.table([convert(rows[x.name], x.type) for x in schema], schema)))
 
 
 def _is_node(value: Any) -> bool:

@@ -34,8 +34,14 @@ def check_all(seeds):
         assert rows_in(question.put_to(world.load())) == answer, str(question)
         extension.FEW_STEPS, question = rng.choice([1, 8]), hanging_question(rng)
         assert rows_in(question.put_to((world := random_world(rng, 6)).load())) == question.answer(world), str(question)
+    check_small_balls_of_a_giant_component()
     check_the_widest_values()
     check_a_node_without_a_place()
+
+
+def check_small_balls_of_a_giant_component():
+    ring = " ".join(f"n{i}>n{(i + step) % 3000}" for i in range(3000) for step in (1, 1 + i % 3))
+    check_match(World.of(" ".join(f"n{i}" for i in range(3000)), ring), "(a)-->(b)-->(c)")
 
 
 def check_the_widest_values():

@@ -115,6 +115,14 @@ def test_values_keep_their_order_their_meaning_and_their_properties(shop, text, 
     assert [list(row.values()) for row in shop.find(text).read().to_pylist()] == rows
 
 
+@pytest.mark.parametrize(
+    ("other", "value"), [("[1]", [1]), ("[[1.5]]", [[1.5]]), ("[{a: 1}]", [{"a": 1}]), ("null", None)]
+)
+def test_an_empty_list_in_a_union_fits_any_list(shop, other, value):
+    united = shop.find(f"RETURN [] AS x UNION ALL RETURN {other} AS x UNION ALL RETURN $none AS x", params={"none": []})
+    assert sorted(united.read()["x"].to_pylist(), key=str) == sorted([[], value, []], key=str)
+
+
 def test_a_union_has_one_type_for_each_column(shop):
     united = shop.find("RETURN null AS x UNION RETURN 1.5 AS x UNION RETURN 1 AS x UNION RETURN 1.0 AS x")
     assert rows_of(united) == {(None,): 1, (1.5,): 1, (1.0,): 1}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from strongsim.caches import LeastRecentlyUsed
 from strongsim.filter.paths import Arcs, LineGraph, PathEdges, build_arcs
 from strongsim.kernels.balls import Scratch
 from strongsim.kernels.sorting import neighbour_lists
@@ -18,7 +19,7 @@ from strongsim.search.binding_columns import add_edge_identities, number_edges
 from strongsim.store.catalog import DIRECTION, LABEL_PAIR, Catalog, Tables, directions
 from strongsim.store.lazy_columns import Columns, add_label_pairs, read_all_columns
 
-_KEPT_ARCS = 4
+_KEPT = 4  # of each thing that paths need
 
 
 class Index:
@@ -26,9 +27,8 @@ class Index:
         """The tables are as `open_tables` gives them."""
         self.nodes, self.edges, self.catalog = nodes, edges, catalog
         self.spare_scratch: list[Scratch] = []
-        self.path_lists: dict[object, Any] = {}  # what `open_paths` keeps
-        self._arcs: dict[tuple[Kind, bool], Arcs] = {}
-        self._line_graphs: dict[Kind, LineGraph] = {}
+        self.path_lists = LeastRecentlyUsed[Any](_KEPT)  # for `open_paths`
+        self._arcs, self._line_graphs = LeastRecentlyUsed[Arcs](_KEPT), LeastRecentlyUsed[LineGraph](_KEPT)
 
     @classmethod
     def of(cls, tables: Tables) -> "Index":
@@ -75,21 +75,18 @@ class Index:
         return edges.take(self._may_take(plan, kind)) if kind.condition or kind.node_condition else edges
 
     def arcs(self, plan: Plan, kind: Kind, backwards: bool) -> Arcs:
-        """The latest few are kept for later queries."""
-        key = replace(kind, hops=None, is_trail=False, between_steps=None), backwards
-        if (arcs := self._arcs.get(key)) is None:
+        def build() -> Arcs:
             rows = np.flatnonzero(self._may_take(plan, kind))
             edges = PathEdges(*self.by_label_pair[:3], self.directions).take(rows)
-            arcs = build_arcs(edges, rows, self.edge_numbers[rows], kind, backwards, self.catalog.node_count)
-            self._arcs = dict([*self._arcs.items(), (key, arcs)][-_KEPT_ARCS:])
-        return arcs
+            return build_arcs(edges, rows, self.edge_numbers[rows], kind, backwards, self.catalog.node_count)
+
+        return self._arcs.get((replace(kind, hops=None, is_trail=False, between_steps=None), backwards), build)
 
     def line_graph(self, plan: Plan, kind: Kind) -> LineGraph:
-        """The latest few are kept for later queries."""
-        if (graph := self._line_graphs.get(key := replace(kind, hops=None, is_trail=False))) is None:
-            graph = LineGraph(plan, kind, self.arcs(plan, kind, False), self.edges.select(plan.edge_columns))
-            self._line_graphs = dict([*self._line_graphs.items(), (key, graph)][-_KEPT_ARCS:])
-        return graph
+        def build() -> LineGraph:
+            return LineGraph(plan, kind, self.arcs(plan, kind, False), self.edges.select(plan.edge_columns))
+
+        return self._line_graphs.get(replace(kind, hops=None, is_trail=False), build)
 
     def _may_take(self, plan: Plan, kind: Kind) -> np.ndarray:
         is_inside: np.ndarray | bool = True

@@ -7,6 +7,7 @@ import numpy as np
 
 from strongsim import progress
 from strongsim.arrays import as_mask
+from strongsim.caches import LeastRecentlyUsed
 from strongsim.errors import InputError
 from strongsim.filter.pairs import Pairs, narrow
 from strongsim.filter.paths import automata
@@ -25,7 +26,6 @@ from strongsim.planner.pattern_plan import Plan
 
 PairsOf = Callable[[Path, np.ndarray], Pairs | None]  # a path's pairs among the sets, if they are to be listed
 
-_KEPT_LISTS = 4
 ROUNDS = 4  # of sweeps; removals that go on longer are running along chains
 _ROUNDS_FOR_COUNTS = 16
 _FEW_ENDS = 4  # from so few, listing the pairs costs no more than a sweep
@@ -36,7 +36,7 @@ def open_paths(
     nodes: int,
     edges_of: Callable[[Kind], automata.PathEdges],
     line_graph_of: Callable[[Kind], LineGraph],
-    kept: dict[object, automata.Lists],
+    kept: LeastRecentlyUsed[automata.Lists],
     undirected: Callable[[], automata.Lists] | None = None,
 ) -> dict[Edge, Path]:
     """The plan's paths in a graph of so many nodes, in which `edges_of` gives the edges that meet a kind's condition.
@@ -50,10 +50,8 @@ def open_paths(
         is_free = not kind.condition and not kind.node_condition
         if undirected and is_free and len(moves) == 1 and not moves[0].direction and moves[0].types.all():
             return Walkable(automaton, *automata.stack_lists([undirected()]))
-        if (lists := kept.get(key := (kind.condition, kind.node_condition, moves))) is None:
-            lists = kept[key] = automata.build_lists(moves, nodes, edges_of(kind))
-            for oldest in list(kept)[:-_KEPT_LISTS]:
-                kept.pop(oldest, None)
+        key = kind.condition, kind.node_condition, moves
+        lists = kept.get(key, lambda: automata.build_lists(moves, nodes, edges_of(kind)))
         return Walkable(automaton, *lists)
 
     def path(edge: Edge) -> Path:

@@ -39,6 +39,16 @@ def test_a_few_balls_of_a_long_ring_with_hubs_agree_with_figure_3():
     assert found_in(world.load().match(pattern, radius=1)) == world.expected(pattern, radius=1)
 
 
+@pytest.mark.parametrize(("seed", "radius"), enumerate([0, 1, 2, 2, 3]))
+def test_small_balls_of_a_giant_component_agree_with_figure_3(seed, radius):
+    rng, size = random.Random(seed), 4000
+    names = [f"{'aaab'[i % 4]}{i}" for i in range(size)]
+    edges = (f"{names[i]}>{names[(i + rng.randint(-5, 5)) % size]}" for i in range(size) for _ in range(2))
+    chain = (f"{names[i]}>{names[i + 1 + (i % 4 == 2)]}" for i in range(size - 2) if i % 4 != 3)
+    world, pattern = World.of(" ".join(names), " ".join([*edges, *chain])), "(x:A)-->(y:A)-->(z:A)"
+    assert found_in(world.load().match(pattern, radius=radius)) == world.expected(pattern, radius=radius)
+
+
 def test_a_hub_gives_a_match_for_each_neighbour_and_one_for_all():
     leaves = 200_000
     nodes = pa.table({"id": np.arange(leaves + 1), "label": ["Hub"] + ["Leaf"] * leaves})

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from strongsim.arrays import bit_set, distinct, numbers
+from strongsim.caches import LeastRecentlyUsed
 from strongsim.engines.spark.runtime.messages import Inbox, MessageType
 from strongsim.engines.spark.sites.candidates import Candidates
 from strongsim.engines.spark.sites.compared_rows import open_compared_rows
@@ -167,7 +168,7 @@ class Replica:
         """Adds the pairs of the paths that are to be listed to those of the single edges. Gives all paths."""
         for each in found:
             each.sweep(self.sets, self._plan)
-        paths = open_paths(self._plan, len(self.node), self._edges, self._line_graph, kept={})
+        paths = open_paths(self._plan, len(self.node), self._edges, self._line_graph, LeastRecentlyUsed(4))
         add_paths(found, self.sets, self._plan, list(paths.values()), pairs_of)
         return paths
 

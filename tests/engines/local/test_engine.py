@@ -39,7 +39,7 @@ def test_a_few_balls_of_a_long_ring_with_hubs_agree_with_figure_3():
     assert found_in(world.load().match(pattern, radius=1)) == world.expected(pattern, radius=1)
 
 
-@pytest.mark.parametrize(("seed", "radius"), enumerate([0, 1, 2, 2, 3]))
+@pytest.mark.parametrize(("seed", "radius"), list(enumerate([0, 1, 2, 2, 3])))
 def test_small_balls_of_a_giant_component_agree_with_figure_3(seed, radius):
     rng, size = random.Random(seed), 4000
     names = [f"{'aaab'[i % 4]}{i}" for i in range(size)]

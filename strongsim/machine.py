@@ -39,7 +39,7 @@ def keep_freed_memory() -> None:
 
     glibc keeps up to twice as much free memory as the largest block that was freed, if that is below 32 MiB.
     """
-    bytes(31 << 20)
+    bytes(31 << 20)  # which is allocated without being touched, and freed at once
 
 
 def side_by_side(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:

@@ -17,6 +17,7 @@ def run(_: Bench) -> None:
         "`nodes(p)` into a hub of 10^5, and of 10^6": (_into_a_hub, 10**5, 10**6),
         "`CASE x WHEN` nested 6 deep, and 12": (_nested_case, 6, 12),
         "`WITH v + v AS v` 6 times, and 12": (_doubled_name, 6, 12),
+        "`match` with a hub on the border of 10^4 balls, and of 10^5": (_hub_on_the_border, 10**4, 10**5),
         "`match` of `(a)-[*]->(a)` on a ring of 10^5, and of 10^6": (_ring, 10**5, 10**6),
     }
     with suppress_warnings():
@@ -55,3 +56,13 @@ def _doubled_name(times: int) -> Callable[[], object]:
 
 def _ring(size: int) -> Callable[[], object]:
     return partial(_load(src=np.arange(size), dst=(np.arange(size) + 1) % size).match, "(a)-[*]->(a)")
+
+
+def _hub_on_the_border(size: int) -> Callable[[], object]:
+    """Paths of three edges. A quarter of them go through one hub, and only those close a triangle."""
+    a, b, c, d = np.arange(16 * size).reshape(4, -1)
+    c[:size], d[:size] = c[0], d[0]
+    nodes = pa.table({"id": np.arange(16 * size), "label": np.repeat([*"ABCD"], 4 * size)})
+    edges = pa.table({"src": np.concatenate([a, b, c, b[:size]]), "dst": np.concatenate([b, c, d, d[:size]])})
+    graph = strongsim.load(nodes, edges, drop_duplicates=True, engine="local")
+    return partial(graph.match, "(a:A)-->(:B)-->(:C)-->(:D)", radius=2, center="a")

@@ -51,7 +51,7 @@ class Evaluator:
         return is_true(truth.stored)
 
     def values(self, tree: ex.Expression) -> Values:
-        """No tree is computed more than twice, however often an expression repeats it."""
+        """It computes no tree more than twice, however often an expression repeats it."""
         if isinstance(tree, ex.Input | ex.LoopVariable):
             return self._input(tree.name if isinstance(tree, ex.LoopVariable) else tree)
         if (values := self._computed.get(tree)) is None:

@@ -144,7 +144,7 @@ def _search(
 ) -> tuple[int, np.ndarray]:
     """Leaves in scratch.bits, for each of `nodes` that may be in a match, the centers within the radius.
 
-    Gives the number of nodes that got bits, and those of `nodes`.
+    Gives how many nodes of the space got bits, and the `nodes` that may be in a match.
     """
     start, neighbour, place = space
     bits, marked, _, lists, carried = scratch
@@ -203,7 +203,7 @@ def _search(
                             behind += start[y + 1] - start[y]
                 known += 1
                 layer_end[known] = size
-    else:
+    else:  # no step is left for `_finish_connected`
         width = ahead = 0
 
     if not pulls and _FEW * (count + ahead) < len(nodes):
@@ -240,6 +240,7 @@ def _finish_connected(
 
     So it only marks the balls, finds what M connects to the centers within the marks, and gives bits to those nodes.
     Gives the new count of nodes with bits, and how many it has listed in `found`, in ascending order.
+    The frontier must have fewer edges than the space has nodes, since they are copied to the scratch's lists.
     """
     (start, neighbour, place), (bits, _, in_balls, lists, carried) = space, scratch
     reached, ends, origins, edges = lists[0], lists[3], lists[4], np.uint64(0)
@@ -250,8 +251,8 @@ def _finish_connected(
         prefetch(neighbour, start[later + 1] - 1)
         for e in entries(start, x):
             ends[edges], origins[edges], edges = neighbour[e], i, edges + np.uint64(1)
-    marked = reached[:count], ends[: np.int64(edges)]
-    for some in marked:
+    balls = reached[:count], ends[: np.int64(edges)]
+    for some in balls:
         for k in range(len(some)):
             in_balls[np.uint32(some[k]) >> 6] |= bit(some[k])
 
@@ -264,7 +265,7 @@ def _finish_connected(
             reached[count] = y
             count += bits[y, 0] == 0
             bits[y, 0] |= carried[origins[k]]
-    for some in marked:
+    for some in balls:
         for k in range(len(some)):
             in_balls[np.uint32(some[k]) >> 6] = 0
     sort_in_place(found, 0, size, ends)

@@ -17,6 +17,7 @@ from strongsim.kernels.signatures import Flags, Int32s, Int64s, Int64Table, inli
 from strongsim.machine import CORES, side_by_side
 
 _DEEPEST = 12
+_SHORT = 64  # entries; a longer list is searched only up to its first witness
 
 
 class Limits(NamedTuple):
@@ -43,10 +44,9 @@ class _Room(NamedTuple):
 
 
 def locate_targets(graph: MatchGraph, space: Space, roles: int) -> Targets:
-    """A node that has no place counts as node 0, which at worst lets a center pass."""
-    place, targets = np.maximum(space.place, 0), Targets(np.empty_like(graph.neighbour), np.empty((roles, 2), np.int64))
-    side_by_side(partial(_look_up_places, graph, place, targets.place), in_pieces(graph.start, CORES))
-    _bound_places(graph.roles, place, targets.bounds)
+    targets = Targets(np.empty_like(graph.neighbour), np.empty((roles, 2), np.int64))
+    side_by_side(partial(_look_up_places, graph, space.place, targets.place), in_pieces(graph.start, CORES))
+    _bound_places(graph.roles, space.place, targets.bounds)
     return targets
 
 
@@ -111,7 +111,7 @@ def _walk(
                     # Near the border most witnesses fail at their own first need, which is quicker to test from here.
                     onward = needs.start[role] + (needs.start[role] == needs.back[need])
                     looks_on = known == radius and walked + 1 >= radius and onward < needs.start[role + 1]
-                    while e < end:
+                    while e < end and budget >= 0:
                         if _fits(graph, targets, e, wanted):
                             x, inside = targets.place[e], walked < radius and walked + hops[e] <= radius
                             if not inside:
@@ -121,7 +121,7 @@ def _walk(
                                 if not inside and known < radius:
                                     budget -= space.start[x + 1] - space.start[x]
                                     inside = budget < 0 or _touches(space.start, space.neighbour, x, marks)
-                            if inside and looks_on and budget >= 0:
+                            if inside and looks_on and start[neighbour[e] + 1] - start[neighbour[e]] <= _SHORT:
                                 budget -= start[neighbour[e] + 1] - start[neighbour[e]]
                                 inside = _has_marked(
                                     graph, targets, marks, neighbour[e], _describe(needs, targets, onward)

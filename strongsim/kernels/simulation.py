@@ -37,7 +37,9 @@ def simulate(graph: MatchGraph, rules: Rules, fixed: np.ndarray | None = None, i
     start, position = np.zeros(np.count_nonzero(alive) + 1, np.int64), np.empty(len(roles), np.int32)
     columns: Any = graph[3:] if in_place else tuple(map(np.empty_like, graph[3:]))
     _keep_joined(graph._replace(roles=roles), rules.joins, position, start, columns)
-    return MatchGraph(graph.node[alive], roles[alive], start, *(column[: start[-1]] for column in columns))
+    frees_much = in_place and 4 * start[-1] < len(graph.neighbour)
+    kept = (column[: start[-1]].copy() if frees_much else column[: start[-1]] for column in columns)
+    return MatchGraph(graph.node[alive], roles[alive], start, *kept)
 
 
 @kernel

@@ -38,16 +38,16 @@ def _strong_components(start: Int64s, neighbour: Int32s, cursor: Int64s, room: I
 
 
 @kernel
-def pass_on_least(start: Int64s, neighbour: Int32s, seeds: Int64s, label: Int64s, stack: Int32s) -> None:
-    """Lowers each node's label to that of any seed that reaches it. The seeds come in the order of their labels."""
+def pass_on_least(start: Int64s, neighbour: Int32s, seeds: Int64s, colour: Int64s, stack: Int32s) -> None:
+    """Lowers each node's colour to that of any seed that reaches it. The seeds come in the order of their colours."""
     for seed in seeds:
         stack[0], depth = seed, 1
         while depth:
             depth -= 1
             v = stack[depth]
             for e in range(start[v], start[v + 1]):
-                if label[neighbour[e]] > label[seed]:
-                    label[neighbour[e]], stack[depth], depth = label[seed], neighbour[e], depth + 1
+                if colour[neighbour[e]] > colour[seed]:
+                    colour[neighbour[e]], stack[depth], depth = colour[seed], neighbour[e], depth + 1
 
 
 def strike_unsupported(

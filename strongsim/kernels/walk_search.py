@@ -178,7 +178,7 @@ def _explore(
             for row in range(1, size):
                 _occupy(log[row, _NODE], log[row, _STATES] * (hits != _NO_ROOM), vacancies, marks)
             for at in range(seeds.start[search], seeds.start[search + 1]):
-                _occupy(seeds.node[at], 0, vacancies, marks)
+                _occupy(seeds.node[at], 0, vacancies, marks)  # only to restore what `_clear` has wiped
         if hits == _NO_ROOM:
             break
         for row in range(1, size):

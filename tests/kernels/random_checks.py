@@ -36,7 +36,7 @@ def check_all(seeds):
         assert rows_in(question.put_to((world := random_world(rng, 6)).load())) == question.answer(world), str(question)
     check_small_balls_of_a_giant_component()
     check_the_widest_values()
-    check_a_node_without_a_place()
+    check_a_node_outside_the_space()
 
 
 def check_small_balls_of_a_giant_component():
@@ -52,12 +52,12 @@ def check_the_widest_values():
     check_match(chain, "-->".join(f"(u{i}:L{i})" for i in range(64)), center="u63")
 
 
-def check_a_node_without_a_place():
-    """On Spark the space leaves out settled components, so such a node must never be looked up."""
+def check_a_node_outside_the_space():
+    """On Spark the space leaves out settled components, whose nodes all stand at one further place."""
     links = Links(*np.array([[0, 1, 2], [0, 2, 3], [0] * 3, [1] * 3, [-1] * 3], np.int32))
     graph = assemble(np.arange(4, dtype=np.int32), np.ones(4, np.int64), links)
     rules = Rules(*np.ones((2, 2, 1), np.int64), 1, np.empty((0, 4), np.int64))
-    space = Space(*neighbour_lists(3, *np.array([[0, 1], [1, 2]], np.int32), True), np.arange(-1, 3, dtype=np.int32))
+    space = Space(*neighbour_lists(4, *np.array([[0, 1], [1, 2]], np.int32), True), np.array([3, 0, 1, 2], np.int32))
     center_screen.LIMITS = center_screen.Limits(99, 99, 0)
     targets = center_screen.locate_targets(graph, space, 1)
     assert not center_screen.may_match(graph, space, targets, Needs.of(rules), 1, np.array([1]), 1)[0]

@@ -1,9 +1,9 @@
 """The nodes from which a path leads back to themselves, at the sites, without the pairs that it joins.
 
 Those nodes lie on the cycles of the graph times the path's automaton. The strong components are found by the min-label
-algorithm (Yan et al., VLDB 2014). Each vertex learns the least label that reaches it, and the least that it reaches.
-Where the two are equal, it is in that label's component. An edge whose ends differ in either lies on no cycle.
-The edges that remain go to another round, until one task can hold them.
+algorithm (Yan et al., VLDB 2014). Each vertex has a random *colour*. It learns the least colour that reaches it, and
+the least that it reaches. Where the two are equal, it is in that colour's component. An edge whose ends differ in
+either lies on no cycle. The edges that remain go to another round, until one task can hold them.
 """
 
 from collections.abc import Iterator
@@ -34,13 +34,13 @@ _STATES = 64  # a vertex has the number node * _STATES + state
 _ENDS = {"src": "i8", "dst": "i8", "src_partition": "i4", "dst_partition": "i4"}
 _BOTH = {"forward": "i8", "backward": "i8"}
 _EDGES = MessageType.of("product edges", **_ENDS)  # at the partitions of both their ends
-_LABELS = MessageType.of("labels", vertex="i8", **_BOTH)  # that a partition has lowered, and keeps
-_LOWERED = MessageType.of("lowered labels", vertex="i8", **_BOTH)  # for the vertex's own partition
-_LABELLED_EDGES = MessageType.of("labelled edges", **_ENDS, **_BOTH)  # with the labels of their sources
+_COLOURS = MessageType.of("colours", vertex="i8", **_BOTH)  # of a partition's own vertices
+_LOWERED = MessageType.of("lowered colours", vertex="i8", **_BOTH)  # for the vertex's own partition
+_COLOURED_EDGES = MessageType.of("coloured edges", **_ENDS, **_BOTH)  # with the colours of their sources
 
 
 def find_cycles(coordinator: Coordinator, found: Candidates, path: Edge) -> Messages | None:
-    """Links from each such node to itself. Gives None if a label crosses too many cuts.
+    """Links from each such node to itself. Gives None if a colour crosses too many cuts.
 
     The path must have a `repeated_part`.
     """
@@ -49,28 +49,29 @@ def find_cycles(coordinator: Coordinator, found: Candidates, path: Edge) -> Mess
         return coordinator.scan("filter", found.nodes(), cycles.link_all)
     scan, links = found.path_edges("dst_fragment", kinds=[path.kind]), Messages()
     sent = coordinator.run(coordinator.scan("filter", scan, partial(cycles.list_edges, coordinator.sites.partitioning)))
-    for seed in count():
+    for salt in count():
         if sent.rows(_EDGES) <= coordinator.sites.work.task_limit:
             break
         edges = coordinator.persist(sent.only(_EDGES))
-        if (labels := _find_labels(coordinator, edges, seed)) is None:
+        if (colours := _find_colours(coordinator, edges, salt)) is None:
             return None
-        labelled = superstep(partial(_send_to_targets, seed), edges, labels)
-        sent = coordinator.run(superstep(partial(cycles.split, seed), labelled, labels))
+        coloured = superstep(partial(_send_to_targets, salt), edges, colours)
+        sent = coordinator.run(superstep(partial(cycles.split, salt), coloured, colours))
         links += sent.only(LINKS)
     return links + superstep(
         cycles.finish, superstep(_send_to_one_task, sent.only(_EDGES)), spread=coordinator.spread(1)
     )
 
 
-def _find_labels(coordinator: Coordinator, edges: Messages, seed: int) -> Messages | None:
-    labels, lowered = Messages(), Messages()
+def _find_colours(coordinator: Coordinator, edges: Messages, salt: int) -> Messages | None:
+    state = Messages()
     for number in range(walk_supersteps.MOST_SUPERSTEPS):
-        handle = partial(_pass_on_labels, seed, not number)
-        sent = coordinator.run(coordinator.superstep("filter", handle, edges, labels, lowered))
-        labels += sent.only(_LABELS)
-        if not (lowered := sent.only(_LOWERED)):
-            return labels
+        sent = coordinator.run(
+            coordinator.superstep("filter", partial(_pass_on_colours, salt, not number), edges, state)
+        )
+        state = sent.only(_COLOURS, _LOWERED)
+        if not sent.rows(_LOWERED):
+            return state
     return None
 
 
@@ -92,10 +93,10 @@ class _Cycles:
                 vertices = near * np.int64(_STATES) + state, far * np.int64(_STATES) + after
                 yield from to_both_ends(_EDGES, pa.table([*vertices, near_partition, far_partition], list(_ENDS)))
 
-    def split(self, seed: int, here: int, inbox: Inbox) -> Iterator[Message]:
-        edges = inbox.table(_LABELLED_EDGES)
+    def split(self, salt: int, here: int, inbox: Inbox) -> Iterator[Message]:
+        edges = inbox.table(_COLOURED_EDGES)
         graph, of_sources = _Graph.of(edges), np.array([numbers(edges[name]) for name in _BOTH])
-        is_inside = (graph.read_labels(inbox, seed, _LABELS)[:, graph.dst] == of_sources).all(axis=0)
+        is_inside = (graph.read_colours(inbox, salt, _COLOURS)[:, graph.dst] == of_sources).all(axis=0)
         is_found = of_sources[0] == of_sources[1]
         yield from self._link_targets(edges.filter(is_inside & is_found))
         yield from to_both_ends(_EDGES, edges.select(list(_ENDS)).filter(is_inside & ~is_found))
@@ -138,33 +139,33 @@ class _Graph:
         partition[src], partition[dst] = numbers(edges["src_partition"]), numbers(edges["dst_partition"])
         return cls(ends.dictionary, partition, src, dst)
 
-    def read_labels(self, inbox: Inbox, seed: int, *types: MessageType) -> np.ndarray:
-        """Two rows, forward and backward. A vertex's own label is a hash, which each round draws anew."""
-        own = mix_bits(mix_bits(numbers(self.vertex).view(np.uint64)) + np.uint64(seed)).view(np.int64)
-        labels, told = np.array([own, own]), pa.concat_tables(map(inbox.table, types))
+    def read_colours(self, inbox: Inbox, salt: int, *types: MessageType) -> np.ndarray:
+        """Two rows, forward and backward. A vertex's own colour is a hash, which each round draws anew."""
+        own = mix_bits(mix_bits(numbers(self.vertex).view(np.uint64)) + np.uint64(salt)).view(np.int64)
+        colours, told = np.array([own, own]), pa.concat_tables(map(inbox.table, types))
         told = told.append_column("at", pc.index_in(told["vertex"], self.vertex)).drop_null()
-        for row, name in zip(labels, _BOTH, strict=True):
+        for row, name in zip(colours, _BOTH, strict=True):
             np.minimum.at(row, numbers(told["at"]), numbers(told[name]))
-        return labels
+        return colours
 
 
-def _pass_on_labels(seed: int, is_first: bool, here: int, inbox: Inbox) -> Iterator[Message]:
-    """Takes the lowered labels as far as the partition's own edges go."""
+def _pass_on_colours(salt: int, is_first: bool, here: int, inbox: Inbox) -> Iterator[Message]:
+    """Takes the lowered colours as far as the partition's own edges go."""
     graph = _Graph.of(inbox.table(_EDGES))
-    before, labels = graph.read_labels(inbox, seed, _LABELS), graph.read_labels(inbox, seed, _LABELS, _LOWERED)
-    for label, earlier, ends in zip(labels, before, [(graph.src, graph.dst), (graph.dst, graph.src)], strict=True):
-        seeds, stack = np.flatnonzero((label != earlier) | is_first), np.empty(len(label), np.int32)
-        pass_on_least(*neighbour_lists(len(label), *ends, False), seeds[np.argsort(label[seeds])], label, stack)
-    changed = (labels != before).any(axis=0)
-    rows, is_ghost = pa.table([graph.vertex, *labels], _LABELS.schema.names), graph.partition != here
-    yield _LABELS.to(here, rows.filter(changed))
-    yield _LOWERED.to(graph.partition[changed & is_ghost], rows.filter(changed & is_ghost))
+    before, colours = graph.read_colours(inbox, salt, _COLOURS), graph.read_colours(inbox, salt, _COLOURS, _LOWERED)
+    for colour, earlier, ends in zip(colours, before, [(graph.src, graph.dst), (graph.dst, graph.src)], strict=True):
+        seeds, stack = np.flatnonzero((colour != earlier) | is_first), np.empty(len(colour), np.int32)
+        pass_on_least(*neighbour_lists(len(colour), *ends, False), seeds[np.argsort(colour[seeds])], colour, stack)
+    rows, is_own = pa.table([graph.vertex, *colours], _COLOURS.schema.names), graph.partition == here
+    is_news = (colours != before).any(axis=0) & ~is_own
+    yield _COLOURS.to(here, rows.filter(is_own))
+    yield _LOWERED.to(graph.partition[is_news], rows.filter(is_news))
 
 
-def _send_to_targets(seed: int, here: int, inbox: Inbox) -> Iterator[Message]:
+def _send_to_targets(salt: int, here: int, inbox: Inbox) -> Iterator[Message]:
     graph = _Graph.of(edges := _own_edges(here, inbox))
-    labels = graph.read_labels(inbox, seed, _LABELS)[:, graph.src]
-    yield _LABELLED_EDGES.to(graph.partition[graph.dst], pa.table([*edges.columns, *labels], [*_ENDS, *_BOTH]))
+    colours = graph.read_colours(inbox, salt, _COLOURS)[:, graph.src]
+    yield _COLOURED_EDGES.to(graph.partition[graph.dst], pa.table([*edges.columns, *colours], [*_ENDS, *_BOTH]))
 
 
 def _send_to_one_task(here: int, inbox: Inbox) -> Iterator[Message]:

@@ -26,7 +26,8 @@ from strongsim.filter.paths import check_plain_steps, drop_unlisted_needs, list_
 from strongsim.language import Edge
 
 FEW_ENDS = 32  # from so few, the pairs of a path are listed, since that takes the fewest supersteps
-MOST_SWEEPS = 8  # of each path each way; removals that go on longer are running along chains, which pairs settle
+# Of each path each way. Removals that go on longer are running along chains, which pairs settle at once if they fit.
+FEW_SWEEPS, MOST_SWEEPS = 8, 64
 
 
 def filter_in_one_task(coordinator: Coordinator, found: Candidates) -> SiteFilter:
@@ -49,25 +50,32 @@ def filter_in_partitions(
     check_plain_steps(plan, sites.work.task_limit)
     counts = count_candidates(coordinator, found) if found.paths else []
 
-    def has_many_ends(path: Edge) -> bool:
-        return min(counts[path.src], counts[path.dst]) // max(source_stride, 1) > FEW_ENDS
+    def count_sources(path: Edge) -> int:
+        return min(counts[path.src], counts[path.dst]) // max(source_stride, 1)
+
+    def pairs_surely_fit(path: Edge) -> bool:
+        return count_sources(path) * sites.stored.catalog.node_count <= plan.interim_rows
+
+    def has_many_pairs(path: Edge) -> bool:
+        return count_sources(path) > FEW_ENDS or not pairs_surely_fit(path)
 
     def list_links(path: Edge) -> Messages:
-        is_cycle = plan.is_cycle(path) and repeated_part(path) and not needs_lengths
-        cycles = find_cycles(coordinator, found, path) if is_cycle and has_many_ends(path) else None
+        components_tell = plan.is_cycle(path) and repeated_part(path) and not needs_lengths
+        cycles = find_cycles(coordinator, found, path) if components_tell and has_many_pairs(path) else None
         return walk_to_links(coordinator, found, path, counts, source_stride) if cycles is None else cycles
 
     unlisted = unlisted_paths(plan)
     listed = sum((list_links(path) for path in found.paths if path not in unlisted), Messages())
     listed += scan(found.nodes(), partial(_candidate_nodes, found))
     listed += scan(found.edges("dst_fragment"), partial(_candidate_links, found, sites.partitioning))
-    if any(map(has_many_ends, unlisted)) and (filtered := _filter_by_sweeps(coordinator, found, listed)):
+    rounds = FEW_SWEEPS if all(map(pairs_surely_fit, unlisted)) else MOST_SWEEPS
+    if any(map(has_many_pairs, unlisted)) and (filtered := _filter_by_sweeps(coordinator, found, listed, rounds)):
         return filtered
     return SiteFilter(coordinator, found, sum(map(list_links, unlisted), listed))
 
 
-def _filter_by_sweeps(coordinator: Coordinator, found: Candidates, listed: Messages) -> SiteFilter | None:
-    """Takes turns between the links and the `unlisted_paths`, until neither removes a role. None if that is slow."""
+def _filter_by_sweeps(coordinator: Coordinator, found: Candidates, listed: Messages, rounds: int) -> SiteFilter | None:
+    """Takes turns between the links and the `unlisted_paths`, until neither removes a role, if so many rounds do."""
     plan = found.plan
     filtered = SiteFilter(coordinator, Candidates(drop_unlisted_needs(plan), coordinator.sites.stored.catalog), listed)
     ways = [(path, backwards) for path in unlisted_paths(plan) for backwards in (True, False)]
@@ -76,7 +84,7 @@ def _filter_by_sweeps(coordinator: Coordinator, found: Candidates, listed: Messa
     ]
     sources = dict.fromkeys(sweeps, 0)  # how many each had when it last ran
     filtered.refine_fully()
-    for sweep in sweeps * MOST_SWEEPS:
+    for sweep in sweeps * rounds:
         if filtered.role_counts[sweep.role] not in (0, sources[sweep]):
             sources[sweep] = filtered.role_counts[sweep.role]
             if (removals := sweep.find_removals(filtered.refined)) is None:

@@ -38,6 +38,8 @@ from strongsim.search.binding_columns import add_edge_identities, number_edges
 from strongsim.store.catalog import DIRECTION, directions
 from strongsim.store.scan import Scan
 
+_KEPT_LISTS = 4  # so that paths with the same steps share theirs
+
 PATH_EDGES = MessageType.of("path edges", kind="i4", src="i4", dst="i4", type="i4", direction="i1")
 BARRED_NODES = MessageType.of("barred nodes", kind="i4", node="i4")
 
@@ -168,7 +170,7 @@ class Replica:
         """Adds the pairs of the paths that are to be listed to those of the single edges. Gives all paths."""
         for each in found:
             each.sweep(self.sets, self._plan)
-        paths = open_paths(self._plan, len(self.node), self._edges, self._line_graph, LeastRecentlyUsed(4))
+        paths = open_paths(self._plan, len(self.node), self._edges, self._line_graph, LeastRecentlyUsed(_KEPT_LISTS))
         add_paths(found, self.sets, self._plan, list(paths.values()), pairs_of)
         return paths
 

@@ -167,10 +167,10 @@ class _Walker:
         partition, (near, far, end) = np.full_like(node, here), (positions(node, each) for each in (near, far, end))
         partition[far] = there
         vacancies = None
-        if self.most_sources:
-            at, hops = positions(node, walked[2]), np.zeros_like(hops)
+        if self.most_sources > 1:
+            at = positions(node, walked[2])
             vacancies = self._search.count_vacancies(len(node), self.most_sources, at[at >= 0], walked[3][at >= 0])
-        moves, seeds = (move, near, far), (source, end, states, hops)
+        moves, seeds = (move, near, far), (source, end, states, hops * (not self.most_sources))
         for longer in self._search.extend(len(node), moves, seeds, is_of_use.sum(), vacancies):
             source, at, states, hops = longer
             self.check_size(count := count + len(at))
@@ -188,6 +188,7 @@ class _Walker:
 
     def links(self, here: int, inbox: Inbox) -> Iterator[Message]:
         (source, partition, end, _, hops), rows = inbox.arrays(_WALKED), self.accepted_rows(inbox)
+        rows = rows[source[rows] == end[rows]] if self.found.plan.is_cycle(self.path) else rows
         rows = rows[order_by(hops[rows])]
         rows = rows[np.unique(source[rows].astype(np.int64) << 32 | end[rows], return_index=True)[1]]
         ends = [(source[rows], partition[rows]), (end[rows], np.full(len(rows), here, np.int32))]
@@ -203,5 +204,5 @@ class _Walker:
         yield REMOVALS.to(here, node=node, roles=np.full(len(node), ~role_mask([self.far_role])))
 
     def check_size(self, pairs: int) -> None:
-        if pairs > self.found.plan.interim_rows and not self.as_one and not self.most_sources:
+        if pairs > self.found.plan.interim_rows and not self.as_one:
             raise too_many_pairs(self.path, self.found.plan)

@@ -109,8 +109,8 @@ class EdgeRelation:
 
     def _links(self, e: int, own: Candidates, types: np.ndarray) -> Links:
         src, dst = own.stored_ends
-        relation = (2 * self._plan.kinds.index(self._pattern.edges[e].kind) + own.is_turned).astype(np.int32)
-        return Links(src, dst, relation, np.ones_like(src), types[own.row])
+        relation = 2 * self._plan.kinds.index(self._pattern.edges[e].kind) + own.is_turned
+        return Links.of_edges(src, dst, relation, types[own.row])
 
     def _keep(self, e: int, kept: np.ndarray) -> None:
         if not kept.all():

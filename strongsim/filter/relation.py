@@ -20,7 +20,7 @@ def refine_to_match_graph(candidates: MatchGraph, plan: Plan) -> MatchGraph:
 
 def build_links(found: list[Pairs], types: np.ndarray, plan: Plan) -> Links:
     """Empties `found`, so that no edge is held twice. `types` goes by the rows that the single edges' pairs have."""
-    links, at = Links(*np.empty((len(Links._fields), sum(len(each.src) for each in found)), np.int32)), 0
+    links, at = Links.empty(sum(len(each.src) for each in found)), 0
     while found:
         pairs = found.pop(0)
         for column, values in zip(links, _link_columns(pairs, types, plan), strict=True):

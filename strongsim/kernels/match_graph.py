@@ -7,7 +7,7 @@ and that plus one seen from its target.
 
 from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,16 +52,27 @@ class Needs(NamedTuple):
 
 
 class Links(NamedTuple):
-    """Columns of int32, in the data's direction, between the graph's own node numbers."""
+    """In the data's direction, between the graph's own node numbers."""
 
     src: Int32s
     dst: Int32s
-    relation: Int32s  # seen from src
-    hops: Int32s
+    relation: Int16s  # seen from src
+    hops: Int8s
     type: Int32s
 
+    @classmethod
+    def of_edges(cls, src: np.ndarray, dst: np.ndarray, relation: np.ndarray, types: np.ndarray) -> "Links":
+        return cls(src, dst, relation.astype(np.int16, copy=False), np.ones(len(src), np.int8), types)
 
-NO_LINKS = Links(*np.empty((5, 0), np.int32))
+    @classmethod
+    def empty(cls, count: int) -> "Links":
+        """Room for so many. The ends have a block of their own, which `assemble` frees first."""
+        (src, dst), rest = np.empty((2, count), np.int32), np.empty(7 * count, np.int8)
+        types, relation, hops = np.split(rest, [4 * count, 6 * count])
+        return cls(src, dst, relation.view(np.int16), hops, types.view(np.int32))
+
+
+NO_LINKS = Links.empty(0)
 
 
 class MatchGraph(NamedTuple):
@@ -83,7 +94,7 @@ class MatchGraph(NamedTuple):
         """The links from the nodes that a mask keeps, and the positions of their two ends."""
         out = np.flatnonzero((self.type != INWARD) & np.repeat(sources, np.diff(self.start)))
         src, dst = self.owner()[out], self.neighbour[out]
-        details = (column[out].astype(np.int32, copy=False) for column in (self.relation, self.hops, self.type))
+        details = (column[out] for column in (self.relation, self.hops, self.type))
         return Links(self.node[src], self.node[dst], *details), src, dst
 
 
@@ -92,8 +103,7 @@ EntryColumns = tuple[Int32s, Int16s, Int8s, Int32s]  # the last four of those
 
 def assemble(node: np.ndarray, roles: np.ndarray, links: Links) -> MatchGraph:
     """Leaves out repeated links, and those with an end that is not in `node`."""
-    each_end = side_by_side if len(links.src) > _WORTH_THREADS else map
-    links = Links._make([*each_end(partial(positions, node), links[:2]), *links[2:]])
+    links = _with_positions(links, node)
     # An entry is packed into one word, so that it reaches its owner in one write and sorts as a number.
     widths = [int(column.max(initial=0)).bit_length() + 1 for column in (links.hops, links.relation, links.type)]
     shifts = tuple(np.cumsum([0, *widths[:2], widths[2] + 1]).tolist()[1:])
@@ -104,9 +114,17 @@ def assemble(node: np.ndarray, roles: np.ndarray, links: Links) -> MatchGraph:
     side_by_side(partial(_pack, links, shifts, start[:-1].copy(), packed), pieces)
     del links
     side_by_side(partial(sort_lists, start, packed), pieces)
-    columns: Any = tuple(np.empty(len(packed), kind) for kind in (np.int32, np.int16, np.int8, np.int32))
-    _unpack(start, packed, shifts, columns)
-    return MatchGraph(node, roles, start, *(column[: start[-1]] for column in columns))
+    details = np.empty(len(packed), np.int16), np.empty(len(packed), np.int8), np.empty(len(packed), np.int32)
+    _unpack(start, packed, shifts, (packed.view(np.int32), *details))
+    packed.resize((start[-1] + 1) // 2, refcheck=False)  # it now holds the neighbours, in half the room
+    return MatchGraph(node, roles, start, *(column[: start[-1]] for column in (packed.view(np.int32), *details)))
+
+
+def _with_positions(links: Links, node: np.ndarray) -> Links:
+    """Both ends go into one block, since the allocator gives only large blocks back to the system."""
+    each_end, ends = side_by_side if len(links.src) > _WORTH_THREADS else map, np.empty((2, len(links.src)), np.int32)
+    src, dst = each_end(lambda k: positions(node, links[k], ends[k]), range(2))
+    return links._replace(src=src, dst=dst)
 
 
 def in_pieces(start: np.ndarray, pieces: int) -> list[tuple[int, int]]:
@@ -154,7 +172,7 @@ def _pack(links: Links, shifts: tuple[int, int, int], cursor: Int64s, packed: In
 
 @kernel
 def _unpack(start: Int64s, packed: Int64s, shifts: tuple[int, int, int], columns: EntryColumns) -> None:
-    """Leaves out repeated entries, and moves `start` to suit."""
+    """Leaves out repeated entries, and moves `start` to suit. A column may lie over `packed`, from its start."""
     neighbour, relation, hops, types = columns
     size = first = 0
     for v in range(len(start) - 1):

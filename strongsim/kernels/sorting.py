@@ -54,9 +54,10 @@ def _reorder(key: Int32s, low: int, place: Int64s, earlier: UInt32s, order: UInt
         place[key[row] - low] += 1
 
 
-def positions(ascending: np.ndarray, values: np.ndarray) -> np.ndarray:
+def positions(ascending: np.ndarray, values: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     """Where each value stands among distinct, ascending node numbers, or -1."""
-    words, found = int(ascending[-1] >> 6) + 1 if len(ascending) else 0, np.empty(len(values), np.int32)
+    words = int(ascending[-1] >> 6) + 1 if len(ascending) else 0
+    found = np.empty(len(values), np.int32) if out is None else out
     _positions(ascending, values, np.zeros(words, np.int64), np.empty(words, np.int32), found)
     return found
 

@@ -12,7 +12,10 @@ from strongsim.filter.paths import is_omitted
 from strongsim.kernels.ball_match import FACTS, Shared
 from strongsim.kernels.match_graph import Links
 from strongsim.kernels.ragged import list_matched, rows_with_bit
+from strongsim.machine import side_by_side
 from strongsim.planner.pattern_plan import Plan
+
+_WORTH_THREADS = 1 << 17  # rows
 
 # A match_id is the smallest center's number, since no two matches share a center. A lower score ranks higher.
 _COLUMNS = dict.fromkeys(("match_id", *FACTS), np.int64) | {"score": np.float64, "best_score": np.float64}
@@ -75,8 +78,13 @@ class Matches:
         columns = {name: np.concatenate([each[name] for each in parts]) for name in _COLUMNS}
         batches = starts_of([len(each.shared.node_start) - 1 for each in parts])
         columns["batch"] += np.repeat(batches[:-1], list(map(len, parts)))
-        arrays = zip(Shared._fields, *(each.shared for each in parts), strict=True)
-        shared = Shared(*((_chain_starts if name.endswith("start") else np.concatenate)(own) for name, *own in arrays))
+
+        def join(name: str) -> np.ndarray:
+            arrays = [getattr(each.shared, name) for each in parts]
+            return _chain_starts(arrays) if name.endswith("start") else np.concatenate(arrays)
+
+        is_large = sum(len(each.shared.node) for each in parts) > _WORTH_THREADS
+        shared = Shared(*(side_by_side if is_large else map)(join, Shared._fields))
         center = np.concatenate([each.center for each in parts])
         return cls(columns, _chain_starts([each.center_start for each in parts]), center, shared)
 

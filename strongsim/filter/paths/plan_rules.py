@@ -71,8 +71,8 @@ def too_many_pairs(path: Edge, plan: Plan) -> InputError:
 def path_links(path: Edge, src: np.ndarray, dst: np.ndarray, lengths: np.ndarray, plan: Plan) -> Links:
     """The links of M for some pairs. `find` needs no type of a link, so there it holds the walk's true length."""
     lengths = lengths.astype(np.int32, copy=False)
-    hops = np.ones_like(src) if path.kind.is_unbounded else np.maximum(lengths, 1)
-    relation = np.full_like(src, 2 * plan.kinds.index(path.kind))
+    hops = np.ones(len(src), np.int8) if path.kind.is_unbounded else np.maximum(lengths, 1).astype(np.int8)
+    relation = np.full(len(src), 2 * plan.kinds.index(path.kind), np.int16)
     return Links(src, dst, relation, hops, lengths if plan.is_for_find else np.full_like(src, NO_TYPE))
 
 

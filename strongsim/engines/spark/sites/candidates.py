@@ -103,10 +103,10 @@ class Candidates:
             meets = plan.edges_of_kind(kind, edges, np.logical_or.reduce(fits) & is_within)
             for relation, has_labels in zip(relations, fits, strict=True):
                 rows = np.flatnonzero(meets & has_labels)
-                found.append((rows, np.full(len(rows), relation, np.int32)))
+                found.append((rows, np.full(len(rows), relation, np.int16)))
         rows, relation_of = map(np.concatenate, zip(*found, strict=True))
         src, dst = (edges[end].to_numpy()[rows] for end in ("src", "dst"))
-        return Links(src, dst, relation_of, np.ones_like(src), types[rows]), rows
+        return Links.of_edges(src, dst, relation_of, types[rows]), rows
 
     @property
     def most_rows(self) -> int:

@@ -19,7 +19,7 @@ from strongsim.kernels.simulation import simulate
 from strongsim.kernels.sorting import neighbour_lists, positions
 from strongsim.planner.pattern_plan import Plan
 
-LINK_COLUMNS = dict.fromkeys(Links._fields, "i4")
+LINK_COLUMNS = dict.fromkeys(Links._fields, "i4") | {"relation": "i2", "hops": "i1"}
 
 # A partition's share of M as it is sent there. Other partitions take a node to have its `known_roles`.
 CANDIDATES = MessageType.of("candidates", node="i4", roles="i8", known_roles="i8", origin="i4")

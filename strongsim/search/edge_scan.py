@@ -10,7 +10,7 @@ from strongsim.search.piece import Piece, Way
 
 
 def can_scan(plan: FindPlan, steps: list[Extension]) -> bool:
-    """Not if trails follow, since few pairs may then be much work, and a block is not shared out."""
+    """Whether the steps bind one named edge and no more. Trails rule it out, since they can make a block slow."""
     is_one_edge = [len(step.edges) for step in steps] == [0, 1] and steps[1].edges[0].is_bound
     return is_one_edge and not plan.listings and not _gains_from_lists(plan)
 

@@ -63,9 +63,8 @@ class Batch(NamedTuple):
         run = 1 + self.size // (_RUNS * of)
         own = np.add.outer(np.arange(k * run, self.size, of * run), np.arange(run)).ravel()
         own = own[: np.searchsorted(own, self.size)]
-        return Batch(
-            self.depth, len(own), {name: column.take(own) for name, column in self.bound.items()}, self.work / of
-        )
+        bound = {name: column.take(own) for name, column in self.bound.items()}
+        return Batch(self.depth, len(own), bound, self.work / of)
 
 
 _ROOT = Batch(0, 1, {}, 1.0)
@@ -94,7 +93,7 @@ class Search:
             self._descent = Descent(plan, piece, self._steps, self._wide)
 
     def seeds(self, batch: Batch = _ROOT) -> Iterator[Batch]:
-        """Batches whose completions are all the bindings. One that is smaller than SEED has no wide step left."""
+        """Batches whose completions are all the bindings. A small one has no wide step left, or is of a scan."""
         if self._scan:
             yield Batch(0, self._scan.blocks, {_BLOCK: np.arange(self._scan.blocks)}, 1.0)
         elif batch.size >= SEED or batch.depth == self._wide:

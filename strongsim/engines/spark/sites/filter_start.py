@@ -15,10 +15,7 @@ from strongsim.engines.spark.sites.coordinator import Coordinator
 from strongsim.engines.spark.sites.cycle_supersteps import find_cycles
 from strongsim.engines.spark.sites.halos import HALO_NODES
 from strongsim.engines.spark.sites.partition_map import Partitioning
-from strongsim.engines.spark.sites.partition_state import (
-    CANDIDATES,
-    links_to_both_ends,
-)
+from strongsim.engines.spark.sites.partition_state import CANDIDATES, links_to_both_ends
 from strongsim.engines.spark.sites.replica import all_candidates, filter_in_task
 from strongsim.engines.spark.sites.site_filter import SiteFilter, count_candidates
 from strongsim.engines.spark.sites.walk_supersteps import PathSweep, walk_to_links
@@ -75,7 +72,7 @@ def filter_in_partitions(
 
 
 def _filter_by_sweeps(coordinator: Coordinator, found: Candidates, listed: Messages, rounds: int) -> SiteFilter | None:
-    """Takes turns between the links and the `unlisted_paths`, until neither removes a role, if so many rounds do."""
+    """Refines by the links and sweeps the `unlisted_paths` in turn. Gives None if so many rounds are not enough."""
     plan = found.plan
     filtered = SiteFilter(coordinator, Candidates(drop_unlisted_needs(plan), coordinator.sites.stored.catalog), listed)
     ways = [(path, backwards) for path in unlisted_paths(plan) for backwards in (True, False)]

@@ -256,7 +256,7 @@ def _finish_connected(
         for k in range(len(some)):
             in_balls[np.uint32(some[k]) >> 6] |= bit(some[k])
 
-    size = _flood(graph, place, centers, in_balls, found)
+    size = _flood(graph, place, centers, balls, in_balls, found)
     for v in found[:size]:
         prefetch(bits, 2 * np.int64(place[v]))
     for k in range(np.int64(edges)):
@@ -273,22 +273,50 @@ def _finish_connected(
 
 
 @subroutine
-def _flood(graph: tuple, place: np.ndarray, centers: np.ndarray, unseen: np.ndarray, found: np.ndarray) -> int:
-    """Lists the nodes that M connects to the centers through a bit set of places, which it takes them out of."""
+def _flood(
+    graph: tuple, place: np.ndarray, centers: np.ndarray, balls: tuple, unseen: np.ndarray, found: np.ndarray
+) -> int:
+    """Lists the nodes that M connects to the centers through a bit set of places, which it takes them out of.
+
+    `balls` has two lists of the same places. A hub's entries are searched for those, rather than read.
+    """
     (start, neighbour), at, size = graph, 0, len(centers)
     for i, center in enumerate(centers):
         found[i] = center
         unseen[place[center] >> 6] &= ~bit(place[center])
+    most_entries = _FEW * (len(balls[0]) + len(balls[1]))
     while at < size:
         if at + AHEAD < size:
             prefetch(start, found[at + AHEAD])
             prefetch(neighbour, start[found[at + AHEAD // 2]])
             prefetch(neighbour, start[found[at + AHEAD // 2] + 1] - 1)
-            for e in entries(start, found[at + AHEAD // 4]):
+            soon = found[at + AHEAD // 4]
+            for e in range(start[soon], min(start[soon + 1], start[soon] + AHEAD)):
                 prefetch(place, neighbour[e])
-        for e in entries(start, found[at]):
+        v, at = found[at], at + 1
+        if start[v + 1] - start[v] > most_entries:
+            for some in balls:
+                size = _find_neighbours(neighbour[start[v] : start[v + 1]], place, some, unseen, found, size)
+            continue
+        for e in entries(start, v):
             x, found[size] = np.uint32(place[np.uint32(neighbour[e])]), neighbour[e]
             size += has(unseen, x)
             unseen[x >> 6] &= ~bit(x)
-        at += 1
+    return size
+
+
+@subroutine
+def _find_neighbours(
+    neighbours: np.ndarray, place: np.ndarray, wanted: np.ndarray, unseen: np.ndarray, found: np.ndarray, size: int
+) -> int:
+    """Adds to `found` the neighbours at those `wanted` places that are unseen, by bisection. Gives its new size."""
+    for x in wanted:
+        if has(unseen, x):
+            low, high = 0, len(neighbours) - 1
+            while low < high:
+                middle = (low + high) // 2
+                low, high = (middle + 1, high) if place[neighbours[middle]] < x else (low, middle)
+            if place[neighbours[low]] == x:
+                found[size], size = neighbours[low], size + 1
+                unseen[x >> 6] &= ~bit(x)
     return size

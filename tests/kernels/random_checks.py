@@ -42,6 +42,8 @@ def check_all(seeds):
 def check_small_balls_of_a_giant_component():
     ring = " ".join(f"n{i}>n{(i + step) % 3000}" for i in range(3000) for step in (1, 1 + i % 3))
     check_match(World.of(" ".join(f"n{i}" for i in range(3000)), ring), "(a)-->(b)-->(c)")
+    star = " ".join(f"a{i}>b0 a{i}>a{i * 5 % 3000}" for i in range(3000))
+    check_match(World.of(" ".join(f"a{i}" for i in range(3000)) + " b0", star), "(a:A)-->(b:B)", center="a")
 
 
 def check_the_widest_values():

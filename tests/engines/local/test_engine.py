@@ -49,6 +49,13 @@ def test_small_balls_of_a_giant_component_agree_with_figure_3(seed, radius):
     assert found_in(world.load().match(pattern, radius=radius)) == world.expected(pattern, radius=radius)
 
 
+def test_nodes_that_only_a_hub_joins_to_the_center_are_in_its_match():
+    size = 6000
+    edges = " ".join(f"a{i}>b0 a{i}>a{i * 5 % size}" for i in range(size))
+    world, options = World.of(" ".join(f"a{i}" for i in range(size)) + " b0", edges), {"center": "a", "radius": 1}
+    assert found_in(world.load().match("(a:A)-->(b:B)", **options)) == world.expected("(a:A)-->(b:B)", **options)
+
+
 def test_a_hub_gives_a_match_for_each_neighbour_and_one_for_all():
     leaves = 200_000
     nodes = pa.table({"id": np.arange(leaves + 1), "label": ["Hub"] + ["Leaf"] * leaves})

@@ -181,7 +181,7 @@ def _list_key(values: Values) -> Column:
 def _sum_by_node(rows: pa.Table, key: str) -> pa.Table | None:
     """The groups, if their key is a node and all other columns are sums of plain numbers."""
     columns = dict(zip(rows.column_names, rows.columns, strict=True))
-    nodes, filled = columns.pop(key), {name: own for name, own in columns.items() if own.null_count < len(own)}
+    nodes = columns.pop(key)
     if nodes.type != pa.int32() or nodes.null_count or not len(nodes):
         return None
     if not all(name.startswith("sum_") and own.type in _PLAIN for name, own in columns.items()):
@@ -190,8 +190,9 @@ def _sum_by_node(rows: pa.Table, key: str) -> pa.Table | None:
     if len(different) == len(nodes):
         return rows
     sums = {name: pa.nulls(len(different), own.type) for name, own in columns.items()} | {key: different}
-    for name, own in filled.items():
-        sums[name] = sum_groups(group, (own.fill_null(0) if own.null_count else own).to_numpy(), len(different))
+    for name, own in columns.items():
+        if own.null_count < len(own):
+            sums[name] = sum_groups(group, (own.fill_null(0) if own.null_count else own).to_numpy(), len(different))
     return pa.table({name: sums[name] for name in rows.column_names})
 
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 from strongsim import progress
 from strongsim.arrays import widen_long_text
 from strongsim.machine import side_by_side
-from strongsim.store.catalog import EDGE_COLUMNS, LABEL_PAIR, Tables
+from strongsim.store.catalog import EDGE_COLUMNS, LABEL_PAIR, Catalog, Tables
 from strongsim.store.folders.files import local_path
 from strongsim.store.folders.parquet import open_file, open_parquet
 from strongsim.store.fragments import Store
@@ -88,8 +88,12 @@ def read_all_columns(table: Columns) -> pa.Table:
 
 
 def read_tables(store: Store) -> Tables:
-    nodes, edges = map(read_all_columns, open_tables(store))
-    return Tables(nodes, add_label_pairs(edges, nodes), store.catalog)
+    return complete_tables(*open_tables(store), store.catalog)
+
+
+def complete_tables(nodes: Columns, edges: Columns, catalog: Catalog) -> Tables:
+    """All columns of tables that are as `open_tables` gives them."""
+    return Tables(read_all_columns(nodes), add_label_pairs(read_all_columns(edges), nodes), catalog)
 
 
 def add_label_pairs(edges: pa.Table, nodes: Columns) -> pa.Table:

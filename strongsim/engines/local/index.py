@@ -17,7 +17,7 @@ from strongsim.language.expression_tree import ITSELF
 from strongsim.planner.pattern_plan import Plan
 from strongsim.search.binding_columns import add_edge_identities, number_edges
 from strongsim.store.catalog import DIRECTION, LABEL_PAIR, Catalog, Tables, directions
-from strongsim.store.lazy_columns import Columns, add_label_pairs, read_all_columns
+from strongsim.store.lazy_columns import Columns, complete_tables
 
 _KEPT = 4  # of each thing that paths need
 
@@ -35,8 +35,7 @@ class Index:
         return cls(tables.nodes.combine_chunks(), tables.edges.drop_columns(list(LABEL_PAIR)), tables.catalog)
 
     def tables(self) -> Tables:
-        nodes = read_all_columns(self.nodes)
-        return Tables(nodes, add_label_pairs(read_all_columns(self.edges), nodes), self.catalog)
+        return complete_tables(self.nodes, self.edges, self.catalog)
 
     @cached_property
     def by_label_pair(self) -> EdgeIndex:

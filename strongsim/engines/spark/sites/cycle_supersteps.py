@@ -96,7 +96,7 @@ class _Cycles:
     def split(self, salt: int, here: int, inbox: Inbox) -> Iterator[Message]:
         edges = inbox.table(_COLOURED_EDGES)
         graph, of_sources = _Graph.of(edges), np.array([numbers(edges[name]) for name in _BOTH])
-        is_inside = (graph.read_colours(inbox, salt, _COLOURS)[:, graph.dst] == of_sources).all(axis=0)
+        is_inside = (graph.read_colours(inbox, salt)[:, graph.dst] == of_sources).all(axis=0)
         is_found = of_sources[0] == of_sources[1]
         yield from self._link_targets(edges.filter(is_inside & is_found))
         yield from to_both_ends(_EDGES, edges.select(list(_ENDS)).filter(is_inside & ~is_found))
@@ -139,10 +139,13 @@ class _Graph:
         partition[src], partition[dst] = numbers(edges["src_partition"]), numbers(edges["dst_partition"])
         return cls(ends.dictionary, partition, src, dst)
 
-    def read_colours(self, inbox: Inbox, salt: int, *types: MessageType) -> np.ndarray:
+    def read_colours(self, inbox: Inbox, salt: int) -> np.ndarray:
         """Two rows, forward and backward. A vertex's own colour is a hash, which each round draws anew."""
         own = mix_bits(mix_bits(numbers(self.vertex).view(np.uint64)) + np.uint64(salt)).view(np.int64)
-        colours, told = np.array([own, own]), pa.concat_tables(map(inbox.table, types))
+        return self.lower_colours(np.array([own, own]), inbox.table(_COLOURS))
+
+    def lower_colours(self, colours: np.ndarray, told: pa.Table) -> np.ndarray:
+        """Overwrites each of the `colours` that some row has a lower one for, and gives them."""
         told = told.append_column("at", pc.index_in(told["vertex"], self.vertex)).drop_null()
         for row, name in zip(colours, _BOTH, strict=True):
             np.minimum.at(row, numbers(told["at"]), numbers(told[name]))
@@ -152,7 +155,8 @@ class _Graph:
 def _pass_on_colours(salt: int, is_first: bool, here: int, inbox: Inbox) -> Iterator[Message]:
     """Takes the lowered colours as far as the partition's own edges go."""
     graph = _Graph.of(inbox.table(_EDGES))
-    before, colours = graph.read_colours(inbox, salt, _COLOURS), graph.read_colours(inbox, salt, _COLOURS, _LOWERED)
+    before = graph.read_colours(inbox, salt)
+    colours = graph.lower_colours(before.copy(), inbox.table(_LOWERED))
     for colour, earlier, ends in zip(colours, before, [(graph.src, graph.dst), (graph.dst, graph.src)], strict=True):
         seeds, stack = np.flatnonzero((colour != earlier) | is_first), np.empty(len(colour), np.int32)
         pass_on_least(*neighbour_lists(len(colour), *ends, False), seeds[np.argsort(colour[seeds])], colour, stack)
@@ -164,7 +168,7 @@ def _pass_on_colours(salt: int, is_first: bool, here: int, inbox: Inbox) -> Iter
 
 def _send_to_targets(salt: int, here: int, inbox: Inbox) -> Iterator[Message]:
     graph = _Graph.of(edges := _own_edges(here, inbox))
-    colours = graph.read_colours(inbox, salt, _COLOURS)[:, graph.src]
+    colours = graph.read_colours(inbox, salt)[:, graph.src]
     yield _COLOURED_EDGES.to(graph.partition[graph.dst], pa.table([*edges.columns, *colours], [*_ENDS, *_BOTH]))
 
 
